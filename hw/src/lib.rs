@@ -1,0 +1,16 @@
+//! Drivers that reach devices. They speak of devices and properties, and know
+//! nothing of entities or rules.
+
+mod device;
+mod driver;
+mod private_file;
+
+pub use device::{Access, Definition, Device, Property, Shape, Skipped};
+pub use driver::{Driver, Event, Freshness, Outcome, Port, Report, Request, Ticket, Write};
+pub use private_file::write_private;
+
+/// A property's value, as zigbee2mqtt would write it.
+pub type Json = serde_json::Value;
+
+/// Property values by key.
+pub type Properties = serde_json::Map<String, Json>;

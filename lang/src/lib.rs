@@ -1,0 +1,1 @@
+//! The Pantagruel language: syntax, checker and evaluators.

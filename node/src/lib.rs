@@ -1,0 +1,1 @@
+//! Entity actors, discovery and the binding of devices to interfaces.
