@@ -3,7 +3,9 @@
 
 mod device;
 mod driver;
+pub mod mqtt;
 mod private_file;
+pub mod zigbee2mqtt;
 
 pub use device::{Access, Definition, Device, Property, Shape, Skipped};
 pub use driver::{Driver, Event, Freshness, Outcome, Port, Report, Request, Ticket, Write};

@@ -1,0 +1,189 @@
+//! Where a broker is and how to sign in to it.
+
+use std::fmt;
+
+use percent_encoding::percent_decode_str;
+use rumqttc::{MqttOptions, Transport};
+use url::{Host, Url};
+
+use super::tls::Tls;
+
+/// MQTT gives a string a 16-bit length.
+const MAX_TEXT: usize = u16::MAX as usize;
+
+/// A broker's address and credentials. Printing it never shows the credentials.
+#[derive(Clone)]
+pub struct Broker {
+    pub(super) host: String,
+    pub(super) port: u16,
+    tls: Option<Tls>,
+    username: Option<String>,
+    password: Option<String>,
+    client_id: Option<String>,
+}
+
+/// None of these repeats the URL, which may hold a password.
+#[derive(Debug, thiserror::Error)]
+pub enum BrokerError {
+    #[error("the broker's URL must begin with mqtt:// or mqtts://, as in mqtt://127.0.0.1:1883")]
+    Scheme,
+    #[error("the broker's URL cannot be read: {0}")]
+    Url(#[from] url::ParseError),
+    #[error("the broker's URL names no host; write it like mqtt://127.0.0.1:1883")]
+    NoHost,
+    #[error(
+        "the broker's URL must end after the port; the base topic is a setting of its own, \
+         and in a password, / ? and # are written %2F %3F and %23"
+    )]
+    Trailing,
+    #[error("the {0} must be at most 65,535 bytes of UTF-8 text without control characters")]
+    Text(&'static str),
+    #[error("the {0} is empty")]
+    Empty(&'static str),
+    #[error("a password needs a user name")]
+    NoUsername,
+    #[error("certificates are only used with an mqtts:// URL")]
+    NotTls,
+    #[error("the {0} is not in PEM form, or is damaged")]
+    Pem(&'static str),
+    #[error("the client certificate and key cannot be used together: {0}")]
+    Identity(String),
+    #[error("this system has no trusted certificates; name the broker's CA certificate")]
+    NoRoots,
+    #[error("TLS cannot be set up: {0}")]
+    Tls(String),
+}
+
+impl Broker {
+    /// Reads `mqtt://[user[:password]@]host[:port]`, or the same with `mqtts`.
+    pub fn new(url: &str) -> Result<Self, BrokerError> {
+        let scheme = url.trim().split_once("://").map(|(scheme, _)| scheme);
+        let (tls, default_port) = match scheme.map(str::to_ascii_lowercase).as_deref() {
+            Some("mqtt") => (None, 1883),
+            Some("mqtts") => (Some(Tls::default()), 8883),
+            _ => return Err(BrokerError::Scheme),
+        };
+        let url = Url::parse(url)?;
+        if !matches!(url.path(), "" | "/") || url.query().is_some() || url.fragment().is_some() {
+            return Err(BrokerError::Trailing);
+        }
+        let host = match url.host().ok_or(BrokerError::NoHost)? {
+            Host::Ipv6(address) => address.to_string(),
+            host => host.to_string(),
+        };
+        let mut broker = Self {
+            host,
+            port: url.port().unwrap_or(default_port),
+            tls,
+            username: None,
+            password: None,
+            client_id: None,
+        };
+        let decode = |what, text| {
+            percent_decode_str(text)
+                .decode_utf8()
+                .map_err(|_| BrokerError::Text(what))
+        };
+        if !url.username().is_empty() {
+            broker.set_username(&decode("user name", url.username())?)?;
+        }
+        if let Some(password) = url.password() {
+            broker.set_password(&decode("password", password)?)?;
+        }
+        Ok(broker)
+    }
+
+    pub fn username(&self) -> Option<&str> {
+        self.username.as_deref()
+    }
+
+    pub fn has_password(&self) -> bool {
+        self.password.is_some()
+    }
+
+    /// Replaces the URL's user name.
+    pub fn set_username(&mut self, username: &str) -> Result<(), BrokerError> {
+        self.username = Some(checked("user name", username)?);
+        Ok(())
+    }
+
+    /// Replaces the URL's password.
+    pub fn set_password(&mut self, password: &str) -> Result<(), BrokerError> {
+        self.password = Some(checked("password", password)?);
+        Ok(())
+    }
+
+    /// Two connections with one id evict each other, so by default each has a random one.
+    pub fn set_client_id(&mut self, id: &str) -> Result<(), BrokerError> {
+        self.client_id = Some(checked("client id", id)?);
+        Ok(())
+    }
+
+    /// Trusts these certificates in place of the system's.
+    pub fn set_ca(&mut self, pem: &[u8]) -> Result<(), BrokerError> {
+        self.tls.as_mut().ok_or(BrokerError::NotTls)?.trust(pem)
+    }
+
+    pub fn set_client_certificate(
+        &mut self,
+        certificate_pem: &[u8],
+        key_pem: &[u8],
+    ) -> Result<(), BrokerError> {
+        let tls = self.tls.as_mut().ok_or(BrokerError::NotTls)?;
+        tls.identify(certificate_pem, key_pem)
+    }
+
+    pub(super) fn options(&self) -> Result<MqttOptions, BrokerError> {
+        let id = self.client_id.clone().unwrap_or_else(random_client_id);
+        let mut options = MqttOptions::new(id, rumqttc::Broker::tcp(&self.host, self.port));
+        match (&self.username, &self.password) {
+            (Some(username), Some(password)) => {
+                options.set_credentials(username, password.clone());
+            }
+            (Some(username), None) => {
+                options.set_username(username);
+            }
+            (None, Some(_)) => return Err(BrokerError::NoUsername),
+            (None, None) => {}
+        }
+        if let Some(tls) = &self.tls {
+            options.set_transport(Transport::tls_with_config(tls.configuration()?));
+        }
+        Ok(options)
+    }
+}
+
+fn checked(what: &'static str, text: &str) -> Result<String, BrokerError> {
+    if text.is_empty() {
+        Err(BrokerError::Empty(what))
+    } else if text.len() > MAX_TEXT || text.contains(char::is_control) {
+        Err(BrokerError::Text(what))
+    } else {
+        Ok(text.to_owned())
+    }
+}
+
+/// Every broker must take up to 23 letters and digits.
+fn random_client_id() -> String {
+    use std::hash::{BuildHasher, RandomState};
+    let random = RandomState::new().hash_one(std::process::id());
+    format!("pantagruel{:012x}", random >> 16)
+}
+
+impl fmt::Display for Broker {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let scheme = if self.tls.is_some() { "mqtts" } else { "mqtt" };
+        let Self { host, port, .. } = self;
+        if host.contains(':') {
+            write!(f, "{scheme}://[{host}]:{port}")
+        } else {
+            write!(f, "{scheme}://{host}:{port}")
+        }
+    }
+}
+
+impl fmt::Debug for Broker {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Broker({self})")
+    }
+}

@@ -1,0 +1,10 @@
+//! A lasting connection to an MQTT broker, for any driver that needs one.
+
+mod broker;
+mod connection;
+mod fault;
+mod tls;
+
+pub use broker::{Broker, BrokerError};
+pub(crate) use connection::{Connection, MAX_UNCONFIRMED, Notice};
+pub(crate) use fault::Fault;

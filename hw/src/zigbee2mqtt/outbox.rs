@@ -1,0 +1,100 @@
+//! Commands on their way to the broker, in order.
+
+use std::collections::VecDeque;
+
+use tokio::time::Instant;
+use tracing::Span;
+
+use crate::mqtt::MAX_UNCONFIRMED;
+use crate::{Event, Outcome, Properties, Ticket, Write};
+
+pub(super) struct Publication {
+    pub(super) topic: String,
+    pub(super) payload: Vec<u8>,
+}
+
+pub(super) struct Outbox {
+    /// The base topic and a slash.
+    prefix: String,
+    /// Writes that wait for room. The node bounds their number.
+    waiting: VecDeque<Write>,
+    /// One entry for each publication, empty if nobody awaits it. The span lasts until it is confirmed.
+    unconfirmed: VecDeque<Option<(Ticket, Span)>>,
+    pub(super) ready: Vec<Publication>,
+}
+
+pub(super) fn written(ticket: Ticket, outcome: Outcome) -> Event {
+    Event::Written { ticket, outcome }
+}
+
+impl Outbox {
+    pub(super) fn new(prefix: String) -> Self {
+        Self {
+            prefix,
+            waiting: VecDeque::new(),
+            unconfirmed: VecDeque::new(),
+            ready: Vec::new(),
+        }
+    }
+
+    pub(super) fn has_room(&self) -> bool {
+        self.unconfirmed.len() < MAX_UNCONFIRMED
+    }
+
+    pub(super) fn set(&mut self, write: Write, now: Instant, events: &mut Vec<Event>) {
+        self.waiting.push_back(write);
+        self.advance(now, events);
+    }
+
+    pub(super) fn get(&mut self, device: &str, keys: &Properties) {
+        self.publish(device, "/get", keys, None);
+    }
+
+    pub(super) fn confirm(&mut self, now: Instant, events: &mut Vec<Event>) {
+        if let Some(Some((ticket, _))) = self.unconfirmed.pop_front() {
+            events.push(written(ticket, Outcome::Done));
+        }
+        self.advance(now, events);
+    }
+
+    /// Hands every write back. The broker may still confirm them, but no bridge was there to listen.
+    pub(super) fn interrupt(&mut self, events: &mut Vec<Event>) {
+        let sent = self.unconfirmed.iter_mut().filter_map(Option::take);
+        let tickets = (sent.map(|(ticket, _)| ticket))
+            .chain(self.waiting.drain(..).map(|write| write.ticket));
+        events.extend(tickets.map(|ticket| written(ticket, Outcome::Interrupted)));
+        // These never reached the connection, so nothing will confirm them.
+        let handed_over = self.unconfirmed.len().saturating_sub(self.ready.len());
+        self.unconfirmed.truncate(handed_over);
+        self.ready.clear();
+    }
+
+    /// After `interrupt`, when the connection is gone as well.
+    pub(super) fn disconnect(&mut self) {
+        self.unconfirmed.clear();
+    }
+
+    fn advance(&mut self, now: Instant, events: &mut Vec<Event>) {
+        while self.has_room()
+            && let Some(write) = self.waiting.pop_front()
+        {
+            if now > write.expires {
+                events.push(written(write.ticket, Outcome::Expired));
+                continue;
+            }
+            let span = tracing::debug_span!(parent: &write.span, "publish", device = %write.device);
+            let owner = Some((write.ticket, span));
+            self.publish(&write.device, "/set", &write.properties, owner);
+        }
+    }
+
+    /// By address, because that survives a rename and works for names that begin with "bridge".
+    fn publish(&mut self, id: &str, verb: &str, body: &Properties, owner: Option<(Ticket, Span)>) {
+        self.ready.push(Publication {
+            topic: [&self.prefix, id, verb].concat(),
+            // A map with string keys always serializes.
+            payload: serde_json::to_vec(body).unwrap_or_default(),
+        });
+        self.unconfirmed.push_back(owner);
+    }
+}

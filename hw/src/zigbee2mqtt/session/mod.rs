@@ -1,0 +1,264 @@
+//! The conversation with one bridge. It does no I/O and is told the time.
+
+mod bridge_topics;
+mod device_topics;
+
+use std::time::Duration;
+
+use foldhash::HashMap;
+use protocol::Name;
+use tokio::time::Instant;
+
+use super::freshness::{Cache, History};
+use super::held::{Held, Message};
+use super::link::{Cause, Link};
+use super::list::Listing;
+use super::outbox::{Outbox, Publication, written};
+use super::reads::{ReadQueue, Reading};
+use crate::mqtt::Notice;
+use crate::{Event, Outcome, Request, Write};
+
+const LIST_WAIT: Duration = Duration::from_secs(5);
+
+/// What the session wants done. Its owner empties this after each call.
+#[derive(Default)]
+pub(super) struct Output {
+    pub(super) events: Vec<Event>,
+    pub(super) warnings: Vec<String>,
+    /// `Session::listings` should be saved.
+    pub(super) list_changed: bool,
+}
+
+pub(super) struct Session {
+    pub(super) output: Output,
+    broker: String,
+    base_topic: String,
+    link: Link,
+    cache: Cache,
+    held: Held,
+    outbox: Outbox,
+    reads: ReadQueue,
+    devices: Vec<Known>,
+    by_name: HashMap<Name, usize>,
+    by_id: HashMap<Name, usize>,
+    /// The node has had a list, even if only a remembered one.
+    listed: bool,
+    list_wait: ListWait,
+    /// `bridge/info` says that no JSON is published.
+    attribute_output: bool,
+}
+
+struct Known {
+    listing: Listing,
+    history: History,
+    reading: Reading,
+    offline: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum ListWait {
+    NotConnected,
+    Until(Instant),
+    /// The list came, or we have said that it did not.
+    Over,
+}
+
+impl Session {
+    pub(super) fn new(broker: String, base_topic: String) -> Self {
+        Self {
+            output: Output::default(),
+            broker,
+            outbox: Outbox::new(format!("{base_topic}/")),
+            base_topic,
+            link: Link::default(),
+            cache: Cache::default(),
+            held: Held::default(),
+            reads: ReadQueue::default(),
+            devices: Vec::new(),
+            by_name: HashMap::default(),
+            by_id: HashMap::default(),
+            listed: false,
+            list_wait: ListWait::NotConnected,
+            attribute_output: false,
+        }
+    }
+
+    pub(super) fn listings(&self) -> impl Iterator<Item = &Listing> {
+        self.devices.iter().map(|known| &known.listing)
+    }
+
+    /// Each of these must be answered, in order, by `Notice::Confirmed`, or all by `Notice::Lost`.
+    pub(super) fn publications(&mut self) -> impl Iterator<Item = Publication> {
+        self.outbox.ready.drain(..)
+    }
+
+    pub(super) fn notice(&mut self, notice: Notice, now: Instant) {
+        match notice {
+            Notice::Message(message) => {
+                let topic = (message.topic.strip_prefix(self.base_topic.as_bytes()))
+                    .and_then(|rest| rest.strip_prefix(b"/"))
+                    .and_then(|rest| str::from_utf8(rest).ok());
+                if let Some(topic) = topic {
+                    self.message(Message {
+                        topic,
+                        payload: &message.payload,
+                        retained: message.retain,
+                        arrived: now,
+                    });
+                }
+            }
+            Notice::Confirmed => self.outbox.confirm(now, &mut self.output.events),
+            Notice::Connected => {
+                self.link.subscribed(now);
+                if self.list_wait == ListWait::NotConnected {
+                    self.list_wait = ListWait::Until(now + LIST_WAIT);
+                }
+            }
+            Notice::Lost(fault) => {
+                self.go_down(&Cause::Broker(fault));
+                self.outbox.disconnect();
+                self.held = Held::default();
+                for known in &mut self.devices {
+                    known.history.disconnect();
+                }
+                if self.list_wait != ListWait::Over {
+                    self.list_wait = ListWait::NotConnected;
+                }
+            }
+        }
+    }
+
+    fn message(&mut self, message: Message) {
+        match message.topic {
+            // A retained message was cleared.
+            _ if message.payload.is_empty() => {}
+            "bridge/state" => self.bridge_state(message),
+            "bridge/devices" => self.bridge_devices(message),
+            "bridge/info" => self.bridge_info(message),
+            _ => self.device_message(message, message.arrived),
+        }
+    }
+
+    pub(super) fn request(&mut self, request: Request, now: Instant) {
+        match request {
+            Request::Write(write) => self.write(write, now),
+            Request::Watch { device, keys } => {
+                if let Some(&index) = self.by_id.get(&device) {
+                    self.devices[index].reading.watched = keys.into();
+                    self.plan_read(index, now);
+                }
+            }
+        }
+    }
+
+    fn write(&mut self, write: Write, now: Instant) {
+        let events = &mut self.output.events;
+        match self.by_id.get(&write.device) {
+            _ if !self.link.is_up() => events.push(written(write.ticket, Outcome::Interrupted)),
+            Some(&index) => {
+                self.devices[index].reading.note_write();
+                self.outbox.set(write, now, events);
+            }
+            None => {
+                let reason = "zigbee2mqtt no longer lists the device".to_owned();
+                events.push(written(write.ticket, Outcome::Failed(reason)));
+            }
+        }
+    }
+
+    /// When `wake` has something to do. An idle session has no deadline.
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        let list = match self.list_wait {
+            ListWait::Until(at) => Some(at),
+            _ => None,
+        };
+        let deadlines = [self.link.expected(), self.read_deadline(), list];
+        deadlines.into_iter().flatten().min()
+    }
+
+    pub(super) fn wake(&mut self, now: Instant) {
+        if self.link.expected().is_some_and(|at| at <= now) {
+            self.go_up(now);
+        }
+        if self.read_deadline().is_some_and(|at| at <= now) {
+            self.read_next(now);
+        }
+        if matches!(self.list_wait, ListWait::Until(at) if at <= now) {
+            self.list_wait = ListWait::Over;
+            let advice = match self.listed {
+                true => "using the saved one until zigbee2mqtt restarts",
+                false => "check the base topic, or restart zigbee2mqtt so that it sends one",
+            };
+            self.output.warnings.push(format!(
+                "the broker at {} has no device list under the base topic {:?}; {advice}",
+                self.broker, self.base_topic
+            ));
+        }
+    }
+
+    fn go_up(&mut self, now: Instant) {
+        if self.link.go_up() {
+            self.output.events.push(Event::Up);
+            (0..self.devices.len()).for_each(|index| self.plan_read(index, now));
+            self.reads.settle(now);
+        }
+    }
+
+    fn go_down(&mut self, cause: &Cause) {
+        if self.link.go_down(cause) {
+            let reason = cause.describe(&self.broker, &self.base_topic);
+            self.output.events.push(Event::Down { reason });
+        }
+        self.outbox.interrupt(&mut self.output.events);
+        for known in &mut self.devices {
+            known.reading.forget();
+        }
+    }
+
+    fn plan_read(&mut self, index: usize, now: Instant) {
+        let known = &self.devices[index];
+        if known.listing.mains && !known.reading.watched.is_empty() {
+            self.reads.push(&known.listing.id, now);
+        }
+    }
+
+    fn read_deadline(&self) -> Option<Instant> {
+        let next = self.reads.deadline()?;
+        let after_burst = self.cache.burst_end().map_or(next, |end| end.max(next));
+        (self.link.is_up() && self.outbox.has_room()).then_some(after_burst)
+    }
+
+    fn read_next(&mut self, now: Instant) {
+        while let Some(id) = self.reads.pop(now) {
+            if let Some(known) = self.by_id.get(&id).map(|&index| &mut self.devices[index])
+                && !known.offline
+                && let Some(definition) = known.listing.definition()
+                && let Some(keys) = known.reading.ask(definition, now)
+            {
+                return self.outbox.get(&id, &keys);
+            }
+        }
+    }
+
+    fn malformed(&mut self, topic: &str, why: impl std::fmt::Display) {
+        let reason = format!("the message on {}/{topic} {why}", self.base_topic);
+        self.output.events.push(Event::Malformed { reason });
+    }
+}
+
+/// Reads `{"state":"online"}`, or the bare word of 1.x.
+fn parse_online(payload: &[u8]) -> Result<bool, &'static str> {
+    #[derive(serde::Deserialize)]
+    struct State<'a> {
+        state: &'a str,
+    }
+    let word = match serde_json::from_slice(payload) {
+        Ok(State { state }) => state.as_bytes(),
+        Err(_) => payload.trim_ascii(),
+    };
+    match word {
+        b"online" => Ok(true),
+        b"offline" => Ok(false),
+        _ => Err("says neither online nor offline"),
+    }
+}

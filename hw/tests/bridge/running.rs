@@ -1,0 +1,84 @@
+//! A bridge driver, with the test in the node's place.
+
+use std::path::PathBuf;
+
+use hw::mqtt::Broker;
+use hw::zigbee2mqtt::Bridge;
+use hw::{Driver, Event, Port, Request, Ticket, Write};
+use tokio::sync::mpsc;
+use tokio::task::{JoinHandle, LocalSet, spawn_local};
+use tokio::time::{Instant, timeout};
+
+use crate::mosquitto::PATIENCE;
+
+pub(crate) fn on_one_thread(test: impl Future<Output = ()>) {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build();
+    LocalSet::new().block_on(&runtime.unwrap(), test);
+}
+
+pub(crate) struct Running {
+    events: mpsc::Receiver<Event>,
+    requests: mpsc::UnboundedSender<Request>,
+    task: JoinHandle<()>,
+}
+
+impl Running {
+    pub(crate) fn start(broker: Broker, memory: Option<PathBuf>) -> Self {
+        let (event_sender, events) = mpsc::channel(4096);
+        let (requests, request_receiver) = mpsc::unbounded_channel();
+        let port = Port {
+            events: event_sender,
+            requests: request_receiver,
+        };
+        let task = spawn_local(Box::new(Bridge::new(broker, "z", memory).unwrap()).run(port));
+        Self {
+            events,
+            requests,
+            task,
+        }
+    }
+
+    pub(crate) async fn next(&mut self) -> Event {
+        timeout(PATIENCE, self.events.recv())
+            .await
+            .unwrap()
+            .unwrap()
+    }
+
+    pub(crate) async fn down(&mut self) -> String {
+        match self.next().await {
+            Event::Down { reason } => reason,
+            other => panic!("expected Down, got {other:?}"),
+        }
+    }
+
+    /// Waits for the list and for `Up`, in either order.
+    pub(crate) async fn ready(&mut self) -> Vec<hw::Device> {
+        match [self.next().await, self.next().await] {
+            [Event::Up, Event::Devices(list)] | [Event::Devices(list), Event::Up] => list,
+            other => panic!("expected Up and Devices, got {other:?}"),
+        }
+    }
+
+    /// Sets `level` of device `0x0` to the ticket's serial.
+    pub(crate) fn write(&self, serial: u64) -> Ticket {
+        let ticket = Ticket { owner: 0, serial };
+        let write = Write {
+            ticket,
+            device: "0x0".into(),
+            properties: [("level".into(), serial.into())].into_iter().collect(),
+            supersedes: true,
+            expires: Instant::now() + PATIENCE,
+            span: tracing::Span::none(),
+        };
+        self.requests.send(Request::Write(write)).unwrap();
+        ticket
+    }
+
+    pub(crate) async fn stop(self) {
+        drop(self.requests);
+        timeout(PATIENCE, self.task).await.unwrap().unwrap();
+    }
+}
