@@ -3,8 +3,10 @@
 
 mod device;
 mod driver;
+pub mod emulator;
 pub mod mqtt;
 mod private_file;
+pub mod zigbee;
 pub mod zigbee2mqtt;
 
 pub use device::{Access, Definition, Device, Property, Shape, Skipped};

@@ -1,0 +1,86 @@
+//! How a node, the coordinator included, describes itself.
+
+use crate::zigbee::Ieee;
+use crate::zigbee::radio::Packet;
+use crate::zigbee::wire::{List, Message, Wire};
+use crate::zigbee::zdo::{self, Measured, SimpleDescriptor};
+
+const NOT_ACTIVE: u8 = 0x83;
+const NEIGHBOURS: u16 = 0x0031;
+const ROUTES: u16 = 0x0032;
+
+pub(super) struct Node<'a> {
+    pub(super) address: u16,
+    pub(super) ieee: Ieee,
+    pub(super) is_sleepy: bool,
+    pub(super) endpoints: &'a [SimpleDescriptor],
+}
+
+pub(super) fn capabilities(is_sleepy: bool) -> u8 {
+    if is_sleepy { 0x80 } else { 0x8e }
+}
+
+pub(super) fn reply(request: &Packet, body: &[u8]) -> Packet {
+    let sequence = request.payload.get(..1).unwrap_or(&[0]);
+    Packet {
+        endpoint: 0,
+        cluster: request.cluster | zdo::REPLY,
+        payload: [sequence, body].concat(),
+    }
+}
+
+impl Node<'_> {
+    pub(super) fn answer(&self, request: &Packet, was_broadcast: bool) -> Option<Packet> {
+        let (body, address) = (request.payload.get(1..)?, self.address);
+        let addresses = zdo::Addresses {
+            status: 0,
+            ieee: self.ieee,
+            address,
+        };
+        let answer = match request.cluster {
+            zdo::NetworkAddress::ID if Ieee::decode(body) == Ok(self.ieee) => addresses.encode(),
+            _ if was_broadcast => return None,
+            zdo::IeeeAddress::ID => addresses.encode(),
+            zdo::DescribeNode::ID => (0u8, address, self.describe()).encode(),
+            zdo::ListEndpoints::ID => (
+                0u8,
+                address,
+                List(self.endpoints.iter().map(|it| it.endpoint).collect()),
+            )
+                .encode(),
+            zdo::DescribeEndpoint::ID => {
+                let wanted = zdo::DescribeEndpoint::decode(body).ok()?.endpoint;
+                match self.endpoints.iter().find(|it| it.endpoint == wanted) {
+                    Some(descriptor) => (0u8, address, Measured(descriptor.clone())).encode(),
+                    None => (NOT_ACTIVE, address, 0u8).encode(),
+                }
+            }
+            zdo::PermitJoining::ID => vec![0],
+            // There is no mesh, so these tables are empty.
+            NEIGHBOURS | ROUTES => vec![0; 4],
+            zdo::REPLY.. => return None,
+            _ => vec![zdo::NOT_SUPPORTED],
+        };
+        Some(reply(request, &answer))
+    }
+
+    fn describe(&self) -> zdo::NodeDescriptor {
+        zdo::NodeDescriptor {
+            role: if self.address == 0 {
+                0
+            } else {
+                1 + u8::from(self.is_sleepy)
+            },
+            bands: 0x40,
+            capabilities: capabilities(self.is_sleepy),
+            // One of the codes set aside for tests.
+            manufacturer: 0xfff1,
+            buffer_size: 82,
+            incoming_size: 82,
+            // Revision 22 of the specification.
+            server_mask: 22 << 9,
+            outgoing_size: 82,
+            descriptors: 0,
+        }
+    }
+}

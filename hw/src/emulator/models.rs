@@ -1,0 +1,225 @@
+//! The kinds of virtual device. These tables are kept apart from the driver's,
+//! so that a mistake in one shows against the other.
+
+use crate::zigbee::zcl::cluster::*;
+use crate::zigbee::zcl::kind::*;
+
+#[derive(Debug)]
+pub struct Model {
+    pub name: &'static str,
+    pub(super) vendor: &'static str,
+    /// The real product whose oddities it has.
+    pub(super) poses_as: Option<&'static str>,
+    pub(super) is_sleepy: bool,
+    /// It answers nothing, and reports without being asked to.
+    pub(super) is_mute: bool,
+    pub(super) device_type: u16,
+    /// How many like endpoints it has.
+    pub(super) gangs: u8,
+    pub(super) attributes: &'static [&'static [Attribute]],
+    pub(super) buttons: &'static [Button],
+}
+
+#[derive(Debug)]
+pub(super) struct Attribute {
+    pub(super) cluster: u16,
+    pub(super) id: u16,
+    pub(super) kind: u8,
+    pub(super) initial: i64,
+    /// The name it is set and read by; empty if it has none.
+    pub(super) name: &'static str,
+    pub(super) scale: Scale,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Scale {
+    /// The attribute is this many times the value.
+    Times(f64),
+    Flag,
+    InvertedFlag,
+    Lux,
+    /// The attribute says how far it is closed.
+    Openness,
+}
+
+/// A name, and the cluster, command and payload that a press sends.
+pub(super) type Button = (&'static str, u16, u8, &'static [u8]);
+
+use Scale::{Flag, InvertedFlag, Lux, Openness, Times};
+
+const fn named(
+    name: &'static str,
+    cluster: u16,
+    id: u16,
+    kind: u8,
+    initial: i64,
+    scale: Scale,
+) -> Attribute {
+    Attribute {
+        cluster,
+        id,
+        kind,
+        initial,
+        name,
+        scale,
+    }
+}
+
+const fn fixed(cluster: u16, id: u16, kind: u8, initial: i64) -> Attribute {
+    named("", cluster, id, kind, initial, Times(1.0))
+}
+
+const fn zone(name: &'static str, zone_type: i64, scale: Scale) -> [Attribute; 5] {
+    [
+        fixed(ZONE, 0x0000, ENUM8, 0),
+        fixed(ZONE, 0x0001, ENUM16, zone_type),
+        named(name, ZONE, 0x0002, MAP16, 0, scale),
+        fixed(ZONE, 0x0010, IEEE, 0),
+        fixed(ZONE, 0x0011, U8, 0xff),
+    ]
+}
+
+const SWITCHED: &[Attribute] = &[
+    named("state", ON_OFF, 0, BOOL, 0, Flag),
+    fixed(GROUPS, 0, MAP8, 0),
+];
+const DIMMED: &[Attribute] = &[named("brightness", LEVEL, 0, U8, 254, Times(1.0))];
+const BATTERY: &[Attribute] = &[
+    named("battery", POWER, 0x0021, U8, 200, Times(2.0)),
+    fixed(POWER, 0x0020, U8, 30),
+];
+
+const fn mains(
+    name: &'static str,
+    device_type: u16,
+    attributes: &'static [&'static [Attribute]],
+) -> Model {
+    Model {
+        name,
+        vendor: "Pantagruel",
+        poses_as: None,
+        is_sleepy: false,
+        is_mute: false,
+        device_type,
+        gangs: 1,
+        attributes,
+        buttons: &[],
+    }
+}
+
+const fn battery(
+    name: &'static str,
+    device_type: u16,
+    attributes: &'static [&'static [Attribute]],
+) -> Model {
+    Model {
+        is_sleepy: true,
+        ..mains(name, device_type, attributes)
+    }
+}
+
+#[rustfmt::skip]
+pub static MODELS: &[Model] = &[
+    mains("light", 0x0101, &[SWITCHED, DIMMED]),
+    mains("color-light", 0x010d, &[SWITCHED, DIMMED, &[
+        named("hue", COLOR, 0x0000, U8, 0, Times(254.0 / 360.0)),
+        named("saturation", COLOR, 0x0001, U8, 0, Times(2.54)),
+        named("x", COLOR, 0x0003, U16, 24939, Times(65535.0)),
+        named("y", COLOR, 0x0004, U16, 24701, Times(65535.0)),
+        named("color_temp", COLOR, 0x0007, U16, 250, Times(1.0)),
+        fixed(COLOR, 0x0008, ENUM8, 2), fixed(COLOR, 0x400a, MAP16, 0x19),
+        fixed(COLOR, 0x400b, U16, 153), fixed(COLOR, 0x400c, U16, 454),
+    ]]),
+    mains("plug", 0x0051, &[SWITCHED, &[
+        named("energy", METERING, 0x0000, U48, 0, Times(1000.0)),
+        fixed(METERING, 0x0301, U24, 1), fixed(METERING, 0x0302, U24, 1000),
+        named("voltage", ELECTRICAL, 0x0505, U16, 2300, Times(10.0)),
+        named("current", ELECTRICAL, 0x0508, U16, 0, Times(1000.0)),
+        named("power", ELECTRICAL, 0x050b, I16, 0, Times(10.0)),
+        fixed(ELECTRICAL, 0x0600, U16, 1), fixed(ELECTRICAL, 0x0601, U16, 10),
+        fixed(ELECTRICAL, 0x0602, U16, 1), fixed(ELECTRICAL, 0x0603, U16, 1000),
+        fixed(ELECTRICAL, 0x0604, U16, 1), fixed(ELECTRICAL, 0x0605, U16, 10),
+    ]]),
+    // The second cluster is a maker's own, which no driver knows.
+    Model { gangs: 2, ..mains("double-switch", 0x0002, &[SWITCHED, &[fixed(0xfc57, 0, U8, 0)]]) },
+    mains("fan", 0x0300, &[&[named("fan_mode", FAN, 0, ENUM8, 0, Times(1.0)), fixed(FAN, 1, ENUM8, 2)]]),
+    mains("cover", 0x0202, &[&[
+        named("position", COVER, 0x0008, U8, 100, Openness), named("tilt", COVER, 0x0009, U8, 100, Openness),
+    ]]),
+    mains("thermostat", 0x0301, &[&[
+        named("local_temperature", THERMOSTAT, 0x0000, I16, 2000, Times(100.0)),
+        fixed(THERMOSTAT, 0x0003, I16, 700), fixed(THERMOSTAT, 0x0004, I16, 3000),
+        named("occupied_heating_setpoint", THERMOSTAT, 0x0012, I16, 1900, Times(100.0)),
+        named("system_mode", THERMOSTAT, 0x001c, ENUM8, 4, Times(1.0)),
+        named("running_state", THERMOSTAT, 0x0029, MAP16, 0, Times(1.0)),
+    ]]),
+    battery("lock", 0x000a, &[BATTERY, &[named("lock_state", LOCK, 0, ENUM8, 1, Times(1.0))]]),
+    battery("motion", 0x0107, &[BATTERY, &[
+        named("occupancy", OCCUPANCY, 0, MAP8, 0, Flag), named("illuminance", ILLUMINANCE, 0, U16, 20001, Lux),
+    ]]),
+    battery("climate", 0x0302, &[BATTERY, &[
+        named("temperature", TEMPERATURE, 0, I16, 2100, Times(100.0)),
+        named("humidity", HUMIDITY, 0, U16, 4500, Times(100.0)),
+        named("pressure", PRESSURE, 0, I16, 1013, Times(1.0)),
+    ]]),
+    battery("contact", 0x0402, &[BATTERY, &zone("contact", 0x0015, InvertedFlag)]),
+    battery("leak", 0x0402, &[BATTERY, &zone("water_leak", 0x002a, Flag)]),
+    battery("smoke", 0x0402, &[BATTERY, &zone("smoke", 0x0028, Flag)]),
+    battery("intruder", 0x0402, &[BATTERY, &zone("occupancy", 0x000d, Flag)]),
+    Model { buttons: &[
+        ("on", ON_OFF, 0x01, &[]), ("off", ON_OFF, 0x00, &[]), ("toggle", ON_OFF, 0x02, &[]),
+        ("brightness_step_up", LEVEL, 0x02, &[0, 32, 5, 0]), ("brightness_step_down", LEVEL, 0x02, &[1, 32, 5, 0]),
+    ], ..battery("remote", 0x0104, &[BATTERY]) },
+    Model { vendor: "LUMI", poses_as: Some("lumi.sensor_magnet.aq2"), is_mute: true,
+        ..battery("aqara-contact", 0x5f01, &[&[named("contact", ON_OFF, 0, BOOL, 0, InvertedFlag)]]) },
+    Model { vendor: "_TZ3000_emulated", poses_as: Some("TS0044"), gangs: 4, buttons: &[
+        ("single", ON_OFF, 0xfd, &[0]), ("double", ON_OFF, 0xfd, &[1]), ("hold", ON_OFF, 0xfd, &[2]),
+    ], ..battery("tuya-button", 0x0000, &[BATTERY, &[fixed(ON_OFF, 0, BOOL, 0)]]) },
+];
+
+impl Model {
+    pub fn named(name: &str) -> Result<&'static Self, String> {
+        MODELS
+            .iter()
+            .find(|model| model.name == name)
+            .ok_or_else(|| {
+                let names: Vec<_> = MODELS.iter().map(|model| model.name).collect();
+                format!("there is no model {name:?}; there are {}", names.join(", "))
+            })
+    }
+
+    /// Bare words such as "plug" are the model identifiers of real products.
+    pub(super) fn identifier(&self) -> String {
+        self.poses_as
+            .map_or_else(|| format!("virtual-{}", self.name), String::from)
+    }
+
+    pub(super) fn attributes(&self) -> impl Iterator<Item = &'static Attribute> + use<> {
+        self.attributes.iter().copied().flatten()
+    }
+
+    /// What can be set and read on such a device.
+    pub fn properties(&self) -> Vec<String> {
+        self.on_each_gang(
+            self.attributes()
+                .map(|attribute| attribute.name)
+                .filter(|name| !name.is_empty()),
+        )
+    }
+
+    /// What can be pressed on such a device.
+    pub fn buttons(&self) -> Vec<String> {
+        self.on_each_gang(self.buttons.iter().map(|button| button.0))
+    }
+
+    /// Gangs after the first add `_l2` and so on to a name.
+    fn on_each_gang<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<String> {
+        let gangs = |name: &str| {
+            [name.to_owned()]
+                .into_iter()
+                .chain((2..=self.gangs).map(|gang| format!("{name}_l{gang}")))
+                .collect::<Vec<_>>()
+        };
+        names.flat_map(gangs).collect()
+    }
+}

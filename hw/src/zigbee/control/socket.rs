@@ -1,0 +1,151 @@
+//! The owner-only Unix socket of a running driver. Each connection carries one
+//! order and one answer, as JSON.
+
+use std::fs::{self, File, Permissions};
+use std::io;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{UnixListener, UnixStream};
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+
+use super::{Answer, Call, Order, call};
+use crate::zigbee::store::{create_folder, port_name};
+use crate::zigbee::{Fault, Settings};
+
+const MAX_PATH: usize = 100;
+const MAX_MESSAGE: u64 = 8 << 20;
+const MAX_CLIENTS: usize = 16;
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// A path to the socket that fits in a socket address.
+struct Place {
+    path: PathBuf,
+    /// A long path goes through this descriptor.
+    _folder: Option<File>,
+}
+
+impl Place {
+    fn of(folder: &Path, settings: &Settings) -> io::Result<Self> {
+        let name = port_name(&settings.port) + ".sock";
+        let path = folder.join(&name);
+        if path.as_os_str().len() <= MAX_PATH {
+            return Ok(Self {
+                path,
+                _folder: None,
+            });
+        }
+        let folder = File::open(folder)?;
+        Ok(Self {
+            path: format!("/proc/self/fd/{}/{name}", folder.as_raw_fd()).into(),
+            _folder: Some(folder),
+        })
+    }
+}
+
+pub(super) async fn connect(settings: &Settings) -> Result<Option<UnixStream>, Fault> {
+    let Some(folder) = &settings.folder else {
+        return Ok(None);
+    };
+    let stream = async { UnixStream::connect(&Place::of(folder, settings)?.path).await };
+    match stream.await {
+        Ok(stream) => Ok(Some(stream)),
+        Err(error)
+            if matches!(
+                error.kind(),
+                io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused
+            ) =>
+        {
+            Ok(None)
+        }
+        Err(error) => Err(Fault(format!(
+            "the socket in {} cannot be used: {error}",
+            folder.display()
+        ))),
+    }
+}
+
+pub(super) async fn ask(settings: &Settings, order: &Order) -> Result<Answer, Fault> {
+    let stopped = || Fault("the site has stopped".into());
+    let mut stream = connect(settings).await?.ok_or_else(stopped)?;
+    let answer = async {
+        send(&mut stream, order).await?;
+        Ok(serde_json::from_slice(&receive(&mut stream).await?)?)
+    };
+    answer
+        .await
+        .map_err(|error: io::Error| Fault(format!("the running site did not answer: {error}")))
+}
+
+async fn send(stream: &mut UnixStream, message: &impl serde::Serialize) -> io::Result<()> {
+    stream.write_all(&serde_json::to_vec(message)?).await?;
+    stream.shutdown().await
+}
+
+async fn receive(stream: &mut UnixStream) -> io::Result<Vec<u8>> {
+    let mut message = Vec::new();
+    stream.take(MAX_MESSAGE).read_to_end(&mut message).await?;
+    Ok(message)
+}
+
+struct Listener {
+    socket: UnixListener,
+    place: Place,
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        fs::remove_file(&self.place.path).ok();
+    }
+}
+
+async fn bind(folder: &Path, settings: &Settings) -> io::Result<Listener> {
+    create_folder(folder)?;
+    let place = Place::of(folder, settings)?;
+    if UnixStream::connect(&place.path).await.is_ok() {
+        return Err(io::Error::other("another process drives this dongle"));
+    }
+    // A crash leaves the file behind.
+    fs::remove_file(&place.path).ok();
+    let socket = UnixListener::bind(&place.path)?;
+    fs::set_permissions(&place.path, Permissions::from_mode(0o600))?;
+    Ok(Listener { socket, place })
+}
+
+/// Passes on orders until it is dropped. It ends at once if it cannot listen.
+pub(crate) async fn listen(settings: &Settings, calls: mpsc::Sender<Call>) -> io::Result<()> {
+    let Some(folder) = &settings.folder else {
+        return Ok(());
+    };
+    let listener = bind(folder, settings).await?;
+    let mut clients = JoinSet::new();
+    loop {
+        tokio::select! {
+            client = listener.socket.accept(), if clients.len() < MAX_CLIENTS => match client {
+                Ok((stream, _)) => drop(clients.spawn_local(serve(stream, calls.clone()))),
+                // Out of descriptors, most likely.
+                Err(_) => sleep(Duration::from_secs(1)).await,
+            },
+            Some(_) = clients.join_next() => {}
+        }
+    }
+}
+
+async fn serve(mut stream: UnixStream, calls: mpsc::Sender<Call>) -> io::Result<()> {
+    let user = stream.peer_cred()?.uid();
+    if user != 0 && user != rustix::process::geteuid().as_raw() {
+        return Ok(());
+    }
+    let answer = match serde_json::from_slice(&timeout(PATIENCE, receive(&mut stream)).await??) {
+        Ok(order) => call(&calls, order).await,
+        Err(_) => {
+            Err("the running site does not understand the order; is it of another release?".into())
+        }
+    };
+    timeout(PATIENCE, send(&mut stream, &answer)).await?
+}
