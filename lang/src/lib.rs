@@ -1,1 +1,53 @@
-//! The Pantagruel language: syntax, checker and evaluators.
+//! The Pantagruel language: syntax, checker and evaluators. No I/O, clock or async.
+//!
+//! ```
+//! use lang::{Source, engine::Engine};
+//!
+//! let text = "
+//!     interface Button { momentary event pressed : Boolean }
+//!     interface Bell { action ring() }
+//!     door : Button {}  hall : Bell {}
+//!     rules when event pressed from door value = true trigger action ring() on b:Bell end end";
+//! let program = lang::compile(&[Source::new("bell.pg", text)]).expect("the program is valid");
+//!
+//! let mut engine = Engine::new(program, Default::default());
+//! let line = lang::trace::parse_line(r#"{"set": {"door": {"pressed": true}}}"#)?;
+//! let ticks = engine.run(0, line.input.as_ref())?;
+//! assert_eq!(ticks[0].actions[0].to_string(), "hall.ring()");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod check;
+mod diagnostic;
+pub mod duration;
+pub mod engine;
+pub mod limits;
+mod program;
+#[cfg(feature = "testing")]
+pub mod random;
+#[cfg(feature = "testing")]
+pub mod reference;
+pub mod spelling;
+mod syntax;
+mod tick;
+pub mod trace;
+
+pub use check::compile;
+pub use diagnostic::{Diagnostic, Severity, Source, Span};
+pub use program::{Declared, Interface, Kind, KindError, Member, Program, Role, Type};
+pub use tick::{Action, Arguments, Conflict, Tick};
+
+/// How `A and B` fires.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Conjunction {
+    /// One side fires while the other holds.
+    #[default]
+    OneEdge,
+    /// Both sides fire in the same tick, as in the paper's equations.
+    Simultaneous,
+}
+
+type HashMap<K, V> = std::collections::HashMap<K, V, foldhash::fast::RandomState>;
+type HashSet<T> = std::collections::HashSet<T, foldhash::fast::RandomState>;
+type IndexMap<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;
+type IndexSet<T> = indexmap::IndexSet<T, foldhash::fast::RandomState>;

@@ -1,10 +1,16 @@
 //! What nodes and coordinators say to each other: values, inputs, commands,
 //! their encoding, and the link that carries them.
 
+pub mod codec;
 mod input;
+pub mod link;
+mod message;
+mod throttle;
 mod value;
 
 pub use input::{Arrival, Change, Input};
+pub use message::{Admission, Basis, Command, CommandId, Outcome, Update};
+pub use throttle::Throttle;
 pub use value::Value;
 
 /// The name of an entity, interface, member or device. Cheap to clone.

@@ -1,0 +1,103 @@
+//! From a tree to a program: the static rules. One fault gives one error, so
+//! what depends on something already reported is passed over.
+
+mod entities;
+mod expressions;
+mod interfaces;
+mod rules;
+
+use std::sync::Arc;
+
+use protocol::Name;
+
+use crate::diagnostic::Errors;
+use crate::program::{InterfaceId, Schema};
+use crate::syntax::{self, ast::Word};
+use crate::{Declared, Diagnostic, HashSet, IndexMap, Member, Program, Source, Span};
+
+/// Reads and checks the files of one program.
+pub fn compile(sources: &[Source]) -> Result<Arc<Program>, Vec<Diagnostic>> {
+    let mut errors = Errors::default();
+    let tree = syntax::parse(sources, &mut errors);
+    let mut checker = Checker {
+        errors,
+        schema: Schema::new(),
+        entities: IndexMap::default(),
+        excused: tree.skipped_words,
+        incomplete: HashSet::default(),
+    };
+    checker.interfaces(&tree.interfaces);
+    checker.entities(&tree.entities);
+    let rules = checker.rules(tree.rules);
+    let errors = checker.errors.into_sorted();
+    if !errors.is_empty() {
+        return Err(errors);
+    }
+    Ok(Arc::new(Program {
+        sources: sources.to_vec(),
+        schema: checker.schema,
+        entities: checker.entities,
+        rules,
+    }))
+}
+
+struct Checker<'a> {
+    errors: Errors,
+    schema: Schema,
+    entities: IndexMap<Name, Declared>,
+    /// Names whose declaration was faulty.
+    excused: HashSet<&'a str>,
+    /// Interfaces with a faulty parent, whose members are not all known.
+    incomplete: HashSet<InterfaceId>,
+}
+
+impl Checker<'_> {
+    /// Reports that `word` names nothing, unless an earlier error explains that.
+    fn unknown(&mut self, word: Word<'_>, error: impl FnOnce(&Self) -> Diagnostic) {
+        if !self.excused.contains(word.text) && !self.errors.is_full() {
+            self.errors.push(error(self));
+        }
+    }
+
+    fn interface_named(&mut self, name: Word<'_>) -> Option<InterfaceId> {
+        let found = self.schema.interfaces.get_index_of(name.text);
+        if found.is_none() {
+            self.unknown(name, |checker| {
+                Diagnostic::error(
+                    "unknown-name",
+                    name.span,
+                    format!("there is no interface called `{}`", name.text),
+                )
+                .maybe_hint(checker.schema.interface_hint(name.text))
+            });
+        }
+        found.map(|index| InterfaceId(index as u32))
+    }
+
+    fn repeated(&mut self, what: &str, name: &str, span: Span, first: Span) {
+        let error = Diagnostic::error("repeated-name", span, format!("there are two {what} called `{name}`"));
+        self.errors.push(error.related(first, "the first is here").hint("give each its own name"));
+    }
+
+    fn clash(&mut self, span: Span, members: &[Member; 2]) {
+        let [one, other] = members;
+        let mut error = Diagnostic::error(
+            "member-clash",
+            span,
+            format!("`{}` means two different things here", one.name),
+        )
+        .hint(format!("one is `{one}` and the other `{other}`; make them the same, or rename one"));
+        if one.is_built_in() {
+            error = error.hint(format!("every entity already has `{one}`; choose another name"));
+        }
+        for declared in members.iter().filter_map(|member| member.span).filter(|declared| *declared != span) {
+            error = error.related(declared, "declared here");
+        }
+        self.errors.push(error);
+    }
+}
+
+/// All the parts, if none is faulty. Unlike `collect`, it goes on after a fault, to report the rest.
+fn every<T>(parts: impl Iterator<Item = Option<T>>) -> Option<Vec<T>> {
+    parts.collect::<Vec<_>>().into_iter().collect()
+}

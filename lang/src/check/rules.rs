@@ -1,0 +1,298 @@
+//! Rules: names, variables, tests and calls.
+
+use protocol::Name;
+
+use super::entities::Wanted;
+use super::{Checker, every};
+use crate::program::{Call, Comparison, Group, Rule, Subject, Test, Variable};
+use crate::syntax::ast::{self, Word};
+use crate::{Diagnostic, HashMap, Member, Role, Span, Type, limits, spelling};
+
+/// The checker inside one rule.
+pub(super) struct Scope<'c, 'a> {
+    pub checker: &'c mut Checker<'a>,
+    variables: Vec<Variable>,
+    /// Variables whose declaration was faulty.
+    faulty: Vec<&'a str>,
+    /// What has been read since this was last emptied.
+    pub reads: Vec<Read>,
+}
+
+pub(super) struct Read {
+    pub subject: Subject,
+    pub member: Member,
+    pub span: Span,
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn rules(&mut self, written: Vec<Option<ast::Rule<'a>>>) -> Vec<Rule> {
+        let mut names: HashMap<Name, (Span, bool)> = HashMap::default();
+        let mut rules = Vec::new();
+        for (position, rule) in (1_usize..).zip(written) {
+            let Some(rule) = rule else { continue };
+            let (name, span): (Name, _) = match rule.label {
+                Some(label) => (label.text.into(), label.span),
+                None => (position.to_string().into(), rule.span),
+            };
+            match names.insert(name.clone(), (span, rule.label.is_some())) {
+                Some((first, true)) if rule.label.is_some() => self.repeated("rules", &name, span, first),
+                Some((first, _)) => self.errors.push(
+                    Diagnostic::error("repeated-name", span, format!("there are two rules called `{name}`"))
+                        .related(first, "the first is here")
+                        .hint("a rule with no label is called by its position; give it a label such as `(night)`"),
+                ),
+                None => {}
+            }
+            let scope = Scope { checker: self, variables: Vec::new(), faulty: Vec::new(), reads: Vec::new() };
+            rules.extend(scope.rule(name, rule));
+        }
+        rules
+    }
+}
+
+impl<'a> Scope<'_, 'a> {
+    fn rule(mut self, name: Name, rule: ast::Rule<'a>) -> Option<Rule> {
+        let subjects =
+            rule.tests.iter().map(|test| &test.subject).chain(rule.calls.iter().map(|call| &call.subject));
+        for subject in subjects {
+            if let Some(interface) = subject.interface
+                && self.declare(subject.name, interface).is_none()
+            {
+                self.faulty.push(subject.name.text);
+            }
+        }
+        let tests = every(rule.tests.iter().map(|test| self.test(test)));
+        let calls = every(rule.calls.iter().map(|call| self.call(call)));
+        let ast::Rule { essence, when, guard, order, .. } = rule;
+        Some(Rule {
+            name,
+            essence,
+            variables: self.variables,
+            tests: tests?,
+            when,
+            guard,
+            calls: calls?,
+            order,
+        })
+    }
+
+    fn declare(&mut self, name: Word<'a>, interface_name: Word<'a>) -> Option<()> {
+        let interface = self.checker.interface_named(interface_name)?;
+        let span = name.span.to(interface_name.span);
+        let error = if let Some(entity) = self.checker.entities.get(name.text) {
+            Diagnostic::error(
+                "repeated-name",
+                name.span,
+                format!("`{}` is an entity, so it cannot be a variable too", name.text),
+            )
+            .related(entity.span, "the entity is declared here")
+            .hint(format!(
+                "write `{0}` alone for that entity, or choose another name to mean every `{1}`",
+                name.text, interface_name.text
+            ))
+        } else if let Some(earlier) = self.variables.iter().find(|variable| variable.name == name.text) {
+            if earlier.interface == interface {
+                return Some(());
+            }
+            let first = &self.checker.schema.interface(earlier.interface).name;
+            Diagnostic::error(
+                "repeated-name",
+                span,
+                format!("`{}` cannot stand for both `{first}` and `{}`", name.text, interface_name.text),
+            )
+            .related(earlier.span, "first declared here")
+            .hint("a variable means the same in the whole rule; give this one another name")
+        } else if self.variables.len() == limits::VARIABLES_IN_RULE {
+            Diagnostic::error(
+                "limit",
+                span,
+                format!("there are more than {} variables in this rule", limits::VARIABLES_IN_RULE),
+            )
+        } else {
+            self.variables.push(Variable { name: name.text.into(), span, interface });
+            return Some(());
+        };
+        self.checker.errors.push(error);
+        None
+    }
+
+    pub(super) fn subject(&mut self, name: Word<'a>) -> Option<Subject> {
+        if self.faulty.contains(&name.text) {
+            return None;
+        }
+        let variable =
+            self.variables.iter().position(|variable| variable.name == name.text).map(Subject::Variable);
+        let found = variable.or_else(|| self.checker.entities.get_index_of(name.text).map(Subject::Entity));
+        if found.is_none() {
+            self.checker.unknown(name, |checker| {
+                let variables = self.variables.iter().map(|variable| variable.name.as_str());
+                let hint = if checker.schema.interfaces.contains_key(name.text) {
+                    Some(format!("`{0}` is an interface; write `x:{0}` to mean each entity of it", name.text))
+                } else {
+                    spelling::hint(name.text, variables.chain(checker.entities.keys().map(Name::as_str)))
+                };
+                Diagnostic::error(
+                    "unknown-name",
+                    name.span,
+                    format!("there is no entity or variable called `{}`", name.text),
+                )
+                .maybe_hint(hint)
+            });
+        }
+        found
+    }
+
+    pub(super) fn member(&mut self, subject: Subject, name: Word<'a>, wanted: Wanted) -> Option<Member> {
+        let kind = match subject {
+            Subject::Variable(index) => &self.checker.schema.interface(self.variables[index].interface).kind,
+            Subject::Entity(index) => &self.checker.entities[index].kind,
+        }
+        .clone();
+        self.checker.member_of(&kind, name, wanted)
+    }
+
+    /// A member whose value is used.
+    pub(super) fn read(
+        &mut self,
+        subject: Option<Subject>,
+        name: Word<'a>,
+        wanted: Wanted,
+    ) -> Option<Member> {
+        let subject = subject?;
+        let member = self.member(subject, name, wanted)?;
+        self.reads.push(Read { subject, member: member.clone(), span: name.span });
+        Some(member)
+    }
+
+    fn filter(&mut self, subject: Option<Subject>, filter: &[ast::Filter<'a>]) -> Option<Vec<Comparison>> {
+        every(filter.iter().map(|part| {
+            let member = self.read(subject, part.member, Wanted::Any);
+            self.comparison(subject.zip(member.as_ref()), &part.comparison)
+        }))
+    }
+
+    fn test(&mut self, test: &ast::Test<'a>) -> Option<Test> {
+        self.reads.clear();
+        let subject = self.subject(test.subject.name);
+        let event = self.read(subject, test.event, Wanted::Event);
+        let comparison =
+            test.comparison.as_ref().map(|written| self.comparison(subject.zip(event.as_ref()), written));
+        let compared = self.reads.len();
+        let filter = self.filter(subject, &test.filter);
+        let by =
+            test.groupby.zip(subject).map(|(name, subject)| self.member(subject, name, Wanted::Attribute));
+        let subject = subject?;
+        self.check_all_and_for(test, subject, compared);
+        let group = match (test.all, subject) {
+            (Some(_), Subject::Variable(variable)) => {
+                Some(Group { variable, by: present(by)?.map(|member| member.id) })
+            }
+            _ => None,
+        };
+        let wait = test.wait.map(|(wait, _)| wait);
+        Some(Test {
+            subject,
+            event: event?.id,
+            filter: filter?,
+            comparison: present(comparison)?,
+            group,
+            wait,
+        })
+    }
+
+    /// `compared` is how many of the test's reads belong to its comparison; the rest are its filter's.
+    fn check_all_and_for(&mut self, test: &ast::Test<'a>, subject: Subject, compared: usize) {
+        let mut misuse = |span, message: String, hint: &str| {
+            self.checker.errors.push(Diagnostic::error("misuse", span, message).hint(hint))
+        };
+        if let (Some(name), None) = (test.groupby, test.all) {
+            misuse(name.span, "`groupby` needs `all`".into(), "write `all` before `event`");
+        }
+        if let (Some(_), Subject::Entity(_)) = (test.all, subject) {
+            let message =
+                format!("`all` needs a variable, but `{}` is a single entity", test.subject.name.text);
+            misuse(
+                test.subject.name.span,
+                message,
+                "remove `all`, or name an interface, as in `from m:Motion`",
+            );
+        }
+        for (keyword, span) in [("all", test.all), ("for", test.wait.map(|(_, span)| span))] {
+            let Some(span) = span else { continue };
+            if test.comparison.is_none() {
+                misuse(
+                    span,
+                    format!("`{keyword}` cannot go with `changed`"),
+                    "a change lasts only an instant; compare the value instead, as in `value = true`",
+                );
+            } else if let Some(read) = self.reads.iter().find(|read| read.member.is_momentary()) {
+                let message =
+                    format!("`{keyword}` cannot look at `{}`, which lasts only an instant", read.member.name);
+                misuse(
+                    read.span,
+                    message,
+                    "presses and actions do not last; use an event that keeps its value",
+                );
+            }
+        }
+        let timed = if test.all.is_some() { &self.reads[..] } else { &self.reads[..compared] };
+        let foreign = timed.iter().find_map(|read| match read.subject {
+            Subject::Variable(other) if read.subject != subject && test.wait.is_some() => {
+                Some((read.span, other))
+            }
+            _ => None,
+        });
+        if let Some((span, other)) = foreign {
+            let message =
+                format!("what `for` waits on cannot depend on the variable `{}`", self.variables[other].name);
+            misuse(
+                span,
+                message,
+                &format!("it may mention `{}`, declared entities and fixed values", test.subject.name.text),
+            );
+        }
+    }
+
+    fn call(&mut self, call: &ast::Call<'a>) -> Option<Call> {
+        let subject = self.subject(call.subject.name);
+        let action = subject.and_then(|subject| self.member(subject, call.action, Wanted::Action));
+        let given: Vec<_> = call.arguments.iter().map(|argument| self.expression(argument)).collect();
+        let filter = self.filter(subject, &call.filter);
+        let action = action?;
+        let Role::Action { cumulative, parameters } = &action.role else { return None };
+        if given.len() != parameters.len() {
+            let count = |count| if count == 1 { "1 value".to_owned() } else { format!("{count} values") };
+            let message = format!(
+                "`{}` takes {}, but is given {}",
+                action.name,
+                count(parameters.len()),
+                count(given.len())
+            );
+            let error = Diagnostic::error("argument-count", call.action.span, message);
+            self.checker.errors.push(error.hint(format!("it is declared as `{action}`")));
+            return None;
+        }
+        let arguments = every(given.into_iter().zip(parameters).zip(&call.arguments).map(
+            |((given, wanted), written)| {
+                let (expression, found) = given?;
+                if found != *wanted && (&found, wanted) != (&Type::Integer, &Type::Float) {
+                    self.checker.mismatch(written.span, &format!("`{}` takes", action.name), wanted, &found);
+                    return None;
+                }
+                Some((expression, wanted.clone()))
+            },
+        ));
+        Some(Call {
+            subject: subject?,
+            action: action.id,
+            cumulative: *cumulative,
+            arguments: arguments?,
+            filter: filter?,
+        })
+    }
+}
+
+/// An optional part: `None` if it is there but faulty.
+fn present<T>(part: Option<Option<T>>) -> Option<Option<T>> {
+    part.map_or(Some(None), |checked| checked.map(Some))
+}

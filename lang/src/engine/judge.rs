@@ -1,0 +1,209 @@
+//! Whether a test holds or fires, and what a call gives, under one binding.
+
+use std::cell::RefCell;
+
+use protocol::Value;
+use smallvec::SmallVec;
+
+use super::evaluator::Memory;
+use super::groups::{GroupKey, Standing};
+use super::plan::{Claim, GoalId, Grouping, Partition, Plan};
+use super::store::{EntityId, Store, View, index_key};
+use super::waits::Waiter;
+use super::world::World;
+use crate::program::{Comparison, Group, MemberId, Rule, Subject, Test};
+use crate::{Arguments, HashMap};
+
+/// By variable, its entity; `None` while it is unbound.
+pub(super) type Binding = SmallVec<[Option<EntityId>; 4]>;
+
+/// The store as one binding sees it.
+#[derive(Clone, Copy)]
+pub(super) struct Sight<'a> {
+    pub store: &'a Store,
+    pub binding: &'a Binding,
+}
+
+impl Sight<'_> {
+    pub(super) fn entity(self, subject: Subject) -> Option<EntityId> {
+        match subject {
+            Subject::Variable(variable) => self.binding[variable],
+            Subject::Entity(index) => Some(EntityId(index as u32)),
+        }
+    }
+
+    pub(super) fn reader(self, view: View) -> impl Fn(Subject, MemberId) -> Option<Value> {
+        move |subject, member| self.store.entity(self.entity(subject)?).value(view, member).cloned()
+    }
+
+    pub(super) fn all_true(self, view: View, comparisons: &[Comparison]) -> bool {
+        comparisons.iter().all(|comparison| comparison.is_true(&self.reader(view)))
+    }
+
+    /// The subject's place among the groups of an `all` test, if it has one.
+    pub(super) fn standing(self, view: View, test: &Test) -> Option<Standing> {
+        if !self.store.entity(self.entity(test.subject)?).is_present(view)
+            || !self.all_true(view, &test.filter)
+        {
+            return None;
+        }
+        let key = match test.group?.by {
+            Some(by) => Some(self.reader(view)(test.subject, by)?),
+            None => None,
+        };
+        Some(Standing { key, agrees: self.all_true(view, test.comparison.as_slice()) })
+    }
+}
+
+/// One rule in one tick.
+pub(super) struct Judge<'a> {
+    pub world: &'a World,
+    pub rule: &'a Rule,
+    pub plan: &'a Plan,
+    memories: &'a [Memory],
+    /// Each member of a searched group asks the same question.
+    agreements: RefCell<HashMap<(usize, View, GroupKey, Binding), bool>>,
+    /// By test: the touched entities, by their partition's value in `before`. Indexes know only `now`.
+    strays: RefCell<HashMap<usize, HashMap<Option<Value>, Vec<EntityId>>>>,
+}
+
+impl<'a> Judge<'a> {
+    pub(super) fn new(world: &'a World, rule: usize, memories: &'a [Memory]) -> Self {
+        Self {
+            world,
+            rule: &world.program.rules[rule],
+            plan: &world.plans[rule],
+            memories,
+            agreements: RefCell::default(),
+            strays: RefCell::default(),
+        }
+    }
+
+    pub(super) fn sight<'b>(&'b self, binding: &'b Binding) -> Sight<'b> {
+        Sight { store: &self.world.store, binding }
+    }
+
+    pub(super) fn meets(&self, goal: GoalId, binding: &Binding) -> bool {
+        match &self.plan.goals[goal as usize].claim {
+            Claim::Holds(test) => self.test(*test, binding, false),
+            Claim::Fires(test) => self.test(*test, binding, true),
+            Claim::Agrees(test) => {
+                self.memories[*test].groups.as_ref().is_some_and(|groups| groups.agrees(&None))
+            }
+            Claim::Either(alternatives) => {
+                alternatives.iter().any(|goals| goals.iter().all(|goal| self.meets(*goal, binding)))
+            }
+            Claim::Reaches(call) => self.reaches(*call, binding),
+            Claim::Outlives { call, later } => {
+                let entity = |place: usize| self.sight(binding).entity(self.rule.calls[place].subject);
+                entity(*call) != entity(*later)
+                    || !self.reaches(*later, binding)
+                    || self.arguments(*later, binding).is_none()
+            }
+        }
+    }
+
+    pub(super) fn arguments(&self, place: usize, binding: &Binding) -> Option<Arguments> {
+        let read = self.sight(binding).reader(View::Now);
+        self.rule.calls[place]
+            .arguments
+            .iter()
+            .map(|(argument, parameter)| parameter.admit(&argument.value(&read)?))
+            .collect()
+    }
+
+    fn reaches(&self, place: usize, binding: &Binding) -> bool {
+        let (call, sight) = (&self.rule.calls[place], self.sight(binding));
+        sight.entity(call.subject).is_some_and(|id| sight.store.entity(id).is_present(View::Now))
+            && sight.all_true(View::Now, &call.filter)
+    }
+
+    fn test(&self, position: usize, binding: &Binding, must_fire: bool) -> bool {
+        let (test, memory, sight) =
+            (&self.rule.tests[position], &self.memories[position], self.sight(binding));
+        let waited = |waiter: Waiter| {
+            let waits = memory.waits.as_ref()?;
+            Some(if must_fire {
+                waits.due.contains(&waiter)
+            } else {
+                waits.has_lasted(&waiter, self.world.time)
+            })
+        };
+        if let Some(group) = test.group {
+            let Some(Standing { key, agrees: true }) = sight.standing(View::Now, test) else { return false };
+            return waited(Waiter::Group(key.clone())).unwrap_or_else(|| match &memory.groups {
+                Some(groups) if must_fire => groups.fresh.contains(&key),
+                Some(groups) => groups.agrees(&key),
+                None => {
+                    let agrees = |view| self.searched_group_agrees(position, group, view, &key, binding);
+                    agrees(View::Now) && !(must_fire && agrees(View::Before))
+                }
+            });
+        }
+        let Some(id) = sight.entity(test.subject).filter(|_| sight.all_true(View::Now, &test.filter)) else {
+            return false;
+        };
+        let Some(comparison) = &test.comparison else {
+            let value = |view| sight.store.entity(id).value(view, test.event);
+            return value(View::Now).is_some() && value(View::Now) != value(View::Before);
+        };
+        let is_true = |view| comparison.is_true(&sight.reader(view));
+        waited(Waiter::Entity(id))
+            .unwrap_or_else(|| is_true(View::Now) && !(must_fire && is_true(View::Before)))
+    }
+
+    fn searched_group_agrees(
+        &self,
+        position: usize,
+        group: Group,
+        view: View,
+        key: &GroupKey,
+        binding: &Binding,
+    ) -> bool {
+        let (test, store) = (&self.rule.tests[position], &self.world.store);
+        let Grouping::Searched(partition) = self.plan.tests[position].grouping else { return false };
+        let mut member = binding.clone();
+        member[group.variable] = None;
+        let question = (position, view, key.clone(), member.clone());
+        if let Some(answer) = self.agreements.borrow().get(&question) {
+            return *answer;
+        }
+        let shared = match partition {
+            Partition::Whole => None,
+            Partition::GroupBy(_) => key.clone(),
+            Partition::Filter(_, part) => test.filter[part].right.value(&self.sight(binding).reader(view)),
+        };
+        let interface = self.rule.variables[group.variable].interface;
+        let mut candidates: Vec<EntityId> = match (partition.member(), &shared) {
+            (None, _) => store.extent(interface).iter().copied().collect(),
+            (Some(member), Some(value)) => store.having(interface, member, value).to_vec(),
+            (Some(_), None) => return false,
+        };
+        if view == View::Before {
+            let mut strays = self.strays.borrow_mut();
+            let strays = strays.entry(position).or_insert_with(|| {
+                let mut strays: HashMap<_, Vec<_>> = HashMap::default();
+                for (id, entity) in
+                    store.touched.iter().map(|touch| (touch.entity, store.entity(touch.entity)))
+                {
+                    if entity.kind.is_a(interface) && entity.is_present(View::Before) {
+                        let value = partition.member().and_then(|member| entity.value(View::Before, member));
+                        strays.entry(value.map(index_key)).or_default().push(id);
+                    }
+                }
+                strays
+            });
+            candidates.extend(strays.get(&shared.as_ref().map(index_key)).into_iter().flatten());
+        }
+        let mut agreements = candidates.into_iter().filter_map(|id| {
+            member[group.variable] = Some(id);
+            self.sight(&member)
+                .standing(view, test)
+                .filter(|standing| standing.key == *key)
+                .map(|standing| standing.agrees)
+        });
+        let answer = agreements.next() == Some(true) && agreements.all(|agrees| agrees);
+        self.agreements.borrow_mut().insert(question, answer);
+        answer
+    }
+}

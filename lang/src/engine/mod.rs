@@ -1,0 +1,100 @@
+//! The evaluator that everything runs on. A tick costs what changed.
+//!
+//! It comes in two halves so that actors can own them: the [`World`] holds the
+//! stores and drives rounds, and an [`Evaluator`] for each rule turns a look at
+//! the world into a [`PartialStore`]. [`Engine`] is the two put together.
+//!
+//! A change wakes only the rules that watch it (`watch`). It gives each a few
+//! *seeds*, bindings of one variable under which a test may fire (`evaluator`),
+//! and a search extends these along the filters' indexes (`search`).
+
+mod admit;
+mod evaluator;
+mod groups;
+mod image;
+mod judge;
+mod partial;
+mod plan;
+mod search;
+mod store;
+mod waits;
+mod watch;
+mod world;
+
+use std::sync::Arc;
+
+pub use admit::InputError;
+pub use evaluator::{Contribution, Evaluator};
+pub use image::{EntityImage, Image, Recast, RunningWait, WaitsOn};
+pub use partial::PartialStore;
+use protocol::{Input, Millis};
+pub use world::{Difference, World};
+
+use crate::{Conjunction, Program, Tick};
+
+pub struct Engine {
+    world: World,
+    evaluators: Vec<Evaluator>,
+}
+
+impl Engine {
+    pub fn new(program: Arc<Program>, conjunction: Conjunction) -> Self {
+        let image = Image::declared(&program, 0);
+        Self::restore(program, conjunction, &image)
+    }
+
+    pub fn restore(program: Arc<Program>, conjunction: Conjunction, image: &Image) -> Self {
+        let (world, evaluators) = World::restore(program, conjunction, image);
+        Self { world, evaluators }
+    }
+
+    /// Ask between rounds.
+    pub fn image(&self) -> Image {
+        self.world.image(self.evaluators.iter().flat_map(|evaluator| evaluator.waits(&self.world)).collect())
+    }
+
+    pub fn into_parts(self) -> (World, Vec<Evaluator>) {
+        (self.world, self.evaluators)
+    }
+
+    pub fn world(&self) -> &World {
+        &self.world
+    }
+
+    /// Starts a round, as [`World::begin`] does. Then call [`Self::tick`] until a tick ends it.
+    pub fn begin(&mut self, at: Millis, input: Option<&Input>) -> Result<(), InputError> {
+        self.world.begin(at, input)
+    }
+
+    pub fn tick(&mut self) -> Tick {
+        for rule in self.world.concerned_rules() {
+            let contribution = self.evaluators[rule].evaluate(&self.world);
+            self.world.gather(contribution);
+        }
+        self.world.conclude()
+    }
+
+    /// One whole round. Gives the ticks in which something happened.
+    pub fn round(&mut self, at: Millis, input: Option<&Input>) -> Result<Vec<Tick>, InputError> {
+        self.begin(at, input)?;
+        let mut ticks = Vec::new();
+        loop {
+            let tick = self.tick();
+            let last = tick.ends_round();
+            ticks.extend(Some(tick).filter(|tick| !tick.is_quiet()));
+            if last {
+                return Ok(ticks);
+            }
+        }
+    }
+
+    /// Lets time pass until `at`, with a round at each deadline, and then takes `input`.
+    pub fn run(&mut self, at: Millis, input: Option<&Input>) -> Result<Vec<Tick>, InputError> {
+        let mut ticks = Vec::new();
+        while let Some(deadline) = self.world.deadline_by(at) {
+            ticks.extend(self.round(deadline, None)?);
+        }
+        ticks.extend(self.round(at, input)?);
+        Ok(ticks)
+    }
+}

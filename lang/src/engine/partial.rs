@@ -1,0 +1,84 @@
+//! Partial stores and their join.
+
+use protocol::Name;
+
+use super::store::{EntityId, Store};
+use crate::program::MemberId;
+use crate::{Action, Arguments, Conflict, Program};
+
+/// Who gave which arguments to which action of which entity: a sorted set.
+/// Nothing is decided until it is resolved, so the join is a plain union.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct PartialStore(Vec<Offer>);
+
+/// Ordered so that, for one entity and action, the least wins a conflict.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Offer {
+    pub entity: EntityId,
+    pub action: MemberId,
+    pub rule: u32,
+    pub arguments: Arguments,
+    pub place: u32,
+}
+
+impl Offer {
+    pub(super) fn action(&self, program: &Program, store: &Store) -> Action {
+        Action {
+            rule: self.rule_name(program),
+            entity: store.entity(self.entity).name.clone(),
+            action: program.schema.member_name(self.action).clone(),
+            arguments: self.arguments.clone(),
+        }
+    }
+
+    fn rule_name(&self, program: &Program) -> Name {
+        program.rules[self.rule as usize].name.clone()
+    }
+}
+
+impl PartialStore {
+    pub(super) fn new(mut offers: Vec<Offer>) -> Self {
+        // The stable sort merges runs that are in order already, as in a join.
+        offers.sort();
+        offers.dedup();
+        Self(offers)
+    }
+
+    pub fn join(mut self, other: Self) -> Self {
+        if self.0.is_empty() {
+            return other;
+        }
+        if other.0.is_empty() {
+            return self;
+        }
+        self.0.extend(other.0);
+        Self::new(self.0)
+    }
+
+    /// The offers that are delivered, in order, and the conflicts.
+    pub(super) fn resolve(self, program: &Program, store: &Store) -> (Vec<Offer>, Vec<Conflict>) {
+        let mut delivered = Vec::with_capacity(self.0.len());
+        let mut conflicts = Vec::new();
+        for rivals in self.0.chunk_by(|a, b| (a.entity, a.action) == (b.entity, b.action)) {
+            let first = &rivals[0];
+            if program.rules[first.rule as usize].calls[first.place as usize].cumulative {
+                let mut seen = crate::HashSet::default();
+                delivered.extend(rivals.iter().filter(|offer| seen.insert(&offer.arguments)).cloned());
+                continue;
+            }
+            delivered.push(first.clone());
+            if rivals.iter().any(|offer| offer.arguments != first.arguments) {
+                let mut rules: Vec<Name> = rivals.iter().map(|offer| offer.rule_name(program)).collect();
+                rules.dedup();
+                let Action { entity, action, .. } = first.action(program, store);
+                conflicts.push(Conflict { entity, action, rules });
+            }
+        }
+        let name = |offer: &Offer| &store.entity(offer.entity).name;
+        delivered.sort_unstable_by(|a, b| {
+            (name(a), a.rule, a.place, &a.arguments).cmp(&(name(b), b.rule, b.place, &b.arguments))
+        });
+        conflicts.sort_unstable_by(|a, b| (&a.entity, &a.action).cmp(&(&b.entity, &b.action)));
+        (delivered, conflicts)
+    }
+}

@@ -1,0 +1,212 @@
+//! The stores, the deadlines, and the course of a round.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use protocol::{Input, Millis, Name, Value};
+use smallvec::SmallVec;
+
+use super::admit::{self, InputError, Kinds};
+use super::evaluator::{Contribution, Evaluator};
+use super::image::{EntityImage, Image, RunningWait};
+use super::partial::PartialStore;
+use super::plan::Plan;
+use super::store::{Store, View};
+use super::watch::Watchers;
+use crate::{Conjunction, Kind, Program, Tick};
+
+/// A round is [`begin`](Self::begin), and then for each tick: have the
+/// [`concerned_rules`](Self::concerned_rules) evaluated, [`gather`](Self::gather)
+/// what they give in any order, and [`conclude`](Self::conclude).
+pub struct World {
+    pub(super) program: Arc<Program>,
+    pub(super) plans: Vec<Plan>,
+    pub(super) store: Store,
+    pub(super) time: Millis,
+    kinds: Kinds,
+    watchers: Watchers,
+    /// Each rule's next deadline, by rule and by time.
+    deadline_of: Vec<Option<Millis>>,
+    deadlines: BTreeSet<(Millis, usize)>,
+    ticks: u32,
+    gathered: PartialStore,
+    overruns: Vec<usize>,
+}
+
+/// What an input did to `now`.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Difference {
+    Joined(Name),
+    Left(Name),
+    /// `learnt` values went into `before` too, so they fire nothing.
+    Value {
+        entity: Name,
+        member: Name,
+        value: Option<Value>,
+        learnt: bool,
+    },
+}
+
+impl World {
+    /// The world that `image` shows, and an evaluator for each rule, in program order.
+    /// A `for` whose comparison is true and which has no wait in the image begins one.
+    pub fn restore(program: Arc<Program>, conjunction: Conjunction, image: &Image) -> (Self, Vec<Evaluator>) {
+        let plans: Vec<Plan> = program.rules.iter().map(|rule| Plan::new(rule, conjunction)).collect();
+        let mut store = Store::new(&program, plans.iter().flat_map(|plan| plan.indexed.iter().copied()));
+        let mut kinds = Kinds::default();
+        image.fill(&program, &mut kinds, &mut store);
+        let mut world = Self {
+            watchers: Watchers::new(&plans),
+            deadline_of: vec![None; plans.len()],
+            deadlines: BTreeSet::new(),
+            time: image.at,
+            ticks: 0,
+            gathered: PartialStore::default(),
+            overruns: Vec::new(),
+            program,
+            plans,
+            store,
+            kinds,
+        };
+        let mut evaluators: Vec<_> =
+            (0..world.plans.len()).map(|rule| Evaluator::new(&world, rule)).collect();
+        for wait in &image.waits {
+            if let Some(evaluator) = evaluators.get_mut(wait.rule) {
+                evaluator.resume(&world, wait);
+            }
+        }
+        for (rule, evaluator) in evaluators.iter().enumerate() {
+            world.schedule(rule, evaluator.next_deadline());
+        }
+        (world, evaluators)
+    }
+
+    /// Ask between rounds, with what each [`Evaluator::waits`] gives.
+    pub fn image(&self, waits: Vec<RunningWait>) -> Image {
+        Image { at: self.time, entities: self.store.present().map(EntityImage::of).collect(), waits }
+    }
+
+    /// What a present entity is.
+    pub fn kind_of(&self, entity: &str) -> Option<&Kind> {
+        Some(&self.store.entity(self.store.find(entity)?).kind)
+    }
+
+    /// The parts of `input` that would not be refused, for one that was made for another program.
+    pub fn salvage(&self, input: Input) -> Input {
+        admit::salvage(&self.program, &self.store, input)
+    }
+
+    pub fn program(&self) -> &Arc<Program> {
+        &self.program
+    }
+
+    /// When the last round was.
+    pub fn time(&self) -> Millis {
+        self.time
+    }
+
+    pub fn value(&self, entity: &str, member: &str) -> Option<&Value> {
+        self.store.entity(self.store.find(entity)?).value(View::Now, self.program.schema.member_id(member)?)
+    }
+
+    pub fn next_deadline(&self) -> Option<Millis> {
+        self.deadlines.first().map(|(deadline, _)| *deadline)
+    }
+
+    /// The next deadline, if it is at or before `at`: its round comes before an input at `at`.
+    pub fn deadline_by(&self, at: Millis) -> Option<Millis> {
+        self.next_deadline().filter(|deadline| *deadline <= at)
+    }
+
+    /// Starts a round. Deadlines up to `at` that have had no round of their own fall
+    /// in this one, each wait firing once. A refused input changes nothing.
+    pub fn begin(&mut self, at: Millis, input: Option<&Input>) -> Result<(), InputError> {
+        if let Some(input) = input {
+            admit::admit(&self.program, &mut self.kinds, &mut self.store, input)?;
+        }
+        self.time = self.time.max(at);
+        self.ticks = 0;
+        Ok(())
+    }
+
+    /// What the input did. Ask before the round's first tick.
+    pub fn differences(&self) -> impl Iterator<Item = Difference> {
+        self.store.touched.iter().map(|touch| {
+            let entity = self.store.entity(touch.entity);
+            let name = entity.name.clone();
+            match touch.member {
+                None if entity.is_present(View::Now) => Difference::Joined(name),
+                None => Difference::Left(name),
+                Some(member) => {
+                    let value = entity.value(View::Now, member);
+                    let learnt = entity.value(View::Before, member) == value;
+                    Difference::Value {
+                        entity: name,
+                        member: self.program.schema.member_name(member).clone(),
+                        value: value.cloned(),
+                        learnt,
+                    }
+                }
+            }
+        })
+    }
+
+    /// The positions of the rules that must be evaluated in this tick.
+    pub fn concerned_rules(&self) -> SmallVec<[usize; 4]> {
+        let mut rules = self.watchers.concerned(&self.store);
+        rules.extend(
+            self.deadlines.iter().take_while(|(deadline, _)| *deadline <= self.time).map(|(_, rule)| *rule),
+        );
+        rules.sort_unstable();
+        rules.dedup();
+        rules
+    }
+
+    pub fn gather(&mut self, contribution: Contribution) {
+        let Contribution { rule, store, deadline } = contribution;
+        self.schedule(rule, deadline);
+        match store {
+            Some(store) => self.gathered = std::mem::take(&mut self.gathered).join(store),
+            None => self.overruns.push(rule),
+        }
+    }
+
+    /// Resolves the join, and moves the stores on to the next tick or the end of the round.
+    pub fn conclude(&mut self) -> Tick {
+        self.ticks += 1;
+        self.overruns.sort_unstable();
+        let overruns = self.overruns.drain(..).map(|rule| self.program.rules[rule].name.clone()).collect();
+        let (delivered, conflicts) = std::mem::take(&mut self.gathered).resolve(&self.program, &self.store);
+        self.store.settle();
+        self.store.clear_momentary();
+        let mut tick = Tick {
+            at: self.time,
+            number: self.ticks,
+            actions: Vec::with_capacity(delivered.len()),
+            conflicts,
+            overruns,
+        };
+        for offer in delivered {
+            let action = offer.action(&self.program, &self.store);
+            if let Some(slot) = self.store.entity(offer.entity).kind.slot(offer.action) {
+                self.store.set(offer.entity, slot, Some(action.event()));
+            }
+            tick.actions.push(action);
+        }
+        if tick.ends_round() {
+            self.store.clear_momentary();
+            self.store.settle();
+        }
+        tick
+    }
+
+    fn schedule(&mut self, rule: usize, deadline: Option<Millis>) {
+        let previous = std::mem::replace(&mut self.deadline_of[rule], deadline);
+        if previous != deadline {
+            if let Some(previous) = previous {
+                self.deadlines.remove(&(previous, rule));
+            }
+            self.deadlines.extend(deadline.map(|deadline| (deadline, rule)));
+        }
+    }
+}

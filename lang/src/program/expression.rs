@@ -1,0 +1,187 @@
+//! Expressions and comparisons, and what they come to in a given store.
+
+use std::cmp::Ordering;
+
+use protocol::Value;
+
+use super::MemberId;
+use crate::limits;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Subject {
+    /// A position in the rule's variables.
+    Variable(usize),
+    /// A position in the program's entities.
+    Entity(usize),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Expression {
+    Literal(Value),
+    Member(Subject, MemberId),
+    Tuple(Vec<Expression>),
+    Negate(Box<Expression>),
+    Binary(Arithmetic, Box<[Expression; 2]>),
+}
+
+impl Expression {
+    /// `None` is undefined, here and in `read`.
+    pub(crate) fn value(&self, read: &impl Fn(Subject, MemberId) -> Option<Value>) -> Option<Value> {
+        match self {
+            Self::Literal(value) => Some(value.clone()),
+            Self::Member(subject, member) => read(*subject, *member),
+            Self::Tuple(parts) => {
+                let parts: Option<Vec<Value>> = parts.iter().map(|part| part.value(read)).collect();
+                Some(Value::Tuple(parts?.into()))
+            }
+            Self::Negate(operand) => Arithmetic::Subtract.apply(&Value::Integer(0), &operand.value(read)?),
+            Self::Binary(operator, operands) => {
+                operator.apply(&operands[0].value(read)?, &operands[1].value(read)?)
+            }
+        }
+    }
+
+    /// Every `x.m` in it.
+    pub(crate) fn reads(&self) -> Vec<(Subject, MemberId)> {
+        match self {
+            Self::Literal(_) => Vec::new(),
+            Self::Member(subject, member) => vec![(*subject, *member)],
+            Self::Tuple(parts) => parts.iter().flat_map(Self::reads).collect(),
+            Self::Negate(operand) => operand.reads(),
+            Self::Binary(_, operands) => operands.iter().flat_map(Self::reads).collect(),
+        }
+    }
+}
+
+/// `subject.member relation right`
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Comparison {
+    pub subject: Subject,
+    pub member: MemberId,
+    pub relation: Relation,
+    pub right: Expression,
+}
+
+impl Comparison {
+    pub(crate) fn is_true(&self, read: &impl Fn(Subject, MemberId) -> Option<Value>) -> bool {
+        read(self.subject, self.member).is_some_and(|left| {
+            self.right.value(read).is_some_and(|right| self.relation.holds(&left, &right))
+        })
+    }
+
+    /// Its left side, and every `x.m` on its right.
+    pub(crate) fn reads(&self) -> Vec<(Subject, MemberId)> {
+        let mut reads = vec![(self.subject, self.member)];
+        reads.extend(self.right.reads());
+        reads
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Relation {
+    Equal,
+    Unequal,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+}
+
+impl Relation {
+    pub(crate) const ALL: [Self; 6] =
+        [Self::Equal, Self::Unequal, Self::Less, Self::AtMost, Self::Greater, Self::AtLeast];
+
+    pub(crate) fn sign(self) -> &'static str {
+        match self {
+            Self::Equal => "=",
+            Self::Unequal => "!=",
+            Self::Less => "<",
+            Self::AtMost => "<=",
+            Self::Greater => ">",
+            Self::AtLeast => ">=",
+        }
+    }
+
+    pub(crate) fn holds(self, left: &Value, right: &Value) -> bool {
+        let order = order(left, right);
+        match self {
+            Self::Equal => order.is_eq(),
+            Self::Unequal => order.is_ne(),
+            Self::Less => order.is_lt(),
+            Self::AtMost => order.is_le(),
+            Self::Greater => order.is_gt(),
+            Self::AtLeast => order.is_ge(),
+        }
+    }
+}
+
+fn order(left: &Value, right: &Value) -> Ordering {
+    match (left, right) {
+        (Value::Integer(left), Value::Float(right)) => (*left as f64).total_cmp(right),
+        (Value::Float(left), Value::Integer(right)) => left.total_cmp(&(*right as f64)),
+        (Value::Tuple(left), Value::Tuple(right)) => {
+            let mut parts = left.iter().zip(right.iter()).map(|(left, right)| order(left, right));
+            parts.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+        }
+        _ => left.cmp(right),
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Min,
+    Max,
+}
+
+impl Arithmetic {
+    pub(crate) fn sign(self) -> &'static str {
+        match self {
+            Self::Add => "+",
+            Self::Subtract => "-",
+            Self::Multiply => "*",
+            Self::Divide => "/",
+            Self::Min => "min",
+            Self::Max => "max",
+        }
+    }
+
+    fn apply(self, left: &Value, right: &Value) -> Option<Value> {
+        match (left, right) {
+            (Value::String(_), _) | (_, Value::String(_)) => {
+                let text = as_text(left) + &as_text(right);
+                (text.len() <= limits::TEXT_BYTES).then(|| Value::String(text.into()))
+            }
+            (Value::Integer(left), Value::Integer(right)) => match self {
+                Self::Add => left.checked_add(*right),
+                Self::Subtract => left.checked_sub(*right),
+                Self::Multiply => left.checked_mul(*right),
+                Self::Divide => left.checked_div(*right),
+                Self::Min => Some(*left.min(right)),
+                Self::Max => Some(*left.max(right)),
+            }
+            .map(Value::Integer),
+            _ => {
+                let (left, right) = (left.as_float()?, right.as_float()?);
+                Value::float(match self {
+                    Self::Add => left + right,
+                    Self::Subtract => left - right,
+                    Self::Multiply => left * right,
+                    Self::Divide => left / right,
+                    Self::Min => left.min(right),
+                    Self::Max => left.max(right),
+                })
+            }
+        }
+    }
+}
+
+fn as_text(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.to_string(),
+        other => other.to_string(),
+    }
+}

@@ -1,0 +1,261 @@
+//! Interfaces, their members, and the kinds of entity that they make up.
+
+use std::fmt;
+
+use protocol::{Name, Value};
+
+use crate::{IndexMap, IndexSet, Span, spelling};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct InterfaceId(pub u32);
+
+/// A member's name as a number. Two interfaces that never meet may give it different types.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct MemberId(pub u32);
+
+impl MemberId {
+    pub(crate) const NAME: Self = Self(0);
+    pub(crate) const AVAILABLE: Self = Self(1);
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Type {
+    Boolean,
+    Integer,
+    Float,
+    String,
+    Tuple(Vec<Type>),
+}
+
+impl Type {
+    pub fn of(value: &Value) -> Self {
+        match value {
+            Value::Boolean(_) => Self::Boolean,
+            Value::Integer(_) => Self::Integer,
+            Value::Float(_) => Self::Float,
+            Value::String(_) => Self::String,
+            Value::Tuple(parts) => Self::Tuple(parts.iter().map(Self::of).collect()),
+        }
+    }
+
+    /// `value` as it is stored in a place of this type, if it fits.
+    pub fn admit(&self, value: &Value) -> Option<Value> {
+        match (self, value) {
+            (Self::Float, _) => value.as_float().and_then(Value::float),
+            (Self::Boolean, Value::Boolean(_))
+            | (Self::Integer, Value::Integer(_))
+            | (Self::String, Value::String(_)) => Some(value.clone()),
+            _ => None,
+        }
+    }
+
+    pub fn is_number(&self) -> bool {
+        matches!(self, Self::Integer | Self::Float)
+    }
+
+    /// For a sentence: "a whole number (Integer)".
+    pub fn in_words(&self) -> String {
+        let words = match self {
+            Self::Boolean => "true or false",
+            Self::Integer => "a whole number",
+            Self::Float => "a decimal number",
+            Self::String => "text",
+            Self::Tuple(_) => return format!("a list of values {self}"),
+        };
+        format!("{words} ({self})")
+    }
+}
+
+impl fmt::Display for Type {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Tuple(parts) => {
+                let parts: Vec<String> = parts.iter().map(Self::to_string).collect();
+                write!(out, "({})", parts.join(", "))
+            }
+            simple => write!(out, "{simple:?}"),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Role {
+    Attribute,
+    Event { momentary: bool },
+    Action { cumulative: bool, parameters: Vec<Type> },
+}
+
+#[derive(Clone, Debug)]
+pub struct Member {
+    pub name: Name,
+    pub role: Role,
+    /// For an action, the type of its implicit event.
+    pub value_type: Type,
+    pub(crate) id: MemberId,
+    /// `None` for `name` and `available`.
+    pub(crate) span: Option<Span>,
+}
+
+impl Member {
+    /// Whether every entity has it.
+    pub fn is_built_in(&self) -> bool {
+        self.span.is_none()
+    }
+
+    /// Whether its value lasts one tick, as implicit events do too.
+    pub fn is_momentary(&self) -> bool {
+        matches!(self.role, Role::Event { momentary: true } | Role::Action { .. })
+    }
+}
+
+/// Writes its declaration.
+impl fmt::Display for Member {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { name, value_type, .. } = self;
+        match &self.role {
+            Role::Attribute => write!(out, "attribute {name} : {value_type}"),
+            Role::Event { momentary: false } => write!(out, "event {name} : {value_type}"),
+            Role::Event { momentary: true } => write!(out, "momentary event {name} : {value_type}"),
+            Role::Action { cumulative, parameters } => {
+                let prefix = if *cumulative { "cumulative " } else { "" };
+                write!(out, "{prefix}action {name}{}", Type::Tuple(parameters.clone()))
+            }
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Interface {
+    pub name: Name,
+    /// With everything that it inherits.
+    pub kind: Kind,
+}
+
+/// Some interfaces taken together, with their ancestors.
+#[derive(Clone, Debug)]
+pub struct Kind {
+    /// As they were listed.
+    pub interfaces: Vec<Name>,
+    /// Sorted.
+    pub(crate) lineage: Vec<InterfaceId>,
+    /// Sorted by id.
+    pub(crate) members: Vec<Member>,
+}
+
+impl Kind {
+    /// Of no interface, with only what every entity has.
+    pub(crate) fn bare() -> Self {
+        let built_in =
+            |id, name: &str, role, value_type| Member { name: name.into(), role, value_type, id, span: None };
+        let members = vec![
+            built_in(MemberId::NAME, "name", Role::Attribute, Type::String),
+            built_in(MemberId::AVAILABLE, "available", Role::Event { momentary: false }, Type::Boolean),
+        ];
+        Self { interfaces: Vec::new(), lineage: Vec::new(), members }
+    }
+
+    pub fn members(&self) -> &[Member] {
+        &self.members
+    }
+
+    pub fn member(&self, name: &str) -> Option<&Member> {
+        self.members.iter().find(|member| member.name == name)
+    }
+
+    /// Whether entities of the two are of the same interfaces, however those were listed.
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.lineage == other.lineage
+    }
+
+    /// Whether every entity of this kind is one of `other` too.
+    pub fn includes(&self, other: &Self) -> bool {
+        other.lineage.iter().all(|interface| self.is_a(*interface))
+    }
+
+    pub(crate) fn slot(&self, member: MemberId) -> Option<usize> {
+        self.members.binary_search_by_key(&member, |member| member.id).ok()
+    }
+
+    pub(crate) fn is_a(&self, interface: InterfaceId) -> bool {
+        self.lineage.binary_search(&interface).is_ok()
+    }
+
+    /// Adds `member`, or gives the one of that name that differs from it.
+    pub(crate) fn add(&mut self, member: &Member) -> Option<Member> {
+        match self.members.binary_search_by_key(&member.id, |known| known.id) {
+            Ok(slot) => {
+                let known = &self.members[slot];
+                (known.role != member.role || known.value_type != member.value_type).then(|| known.clone())
+            }
+            Err(slot) => {
+                self.members.insert(slot, member.clone());
+                None
+            }
+        }
+    }
+
+    /// Takes on all of `other`, and gives the pairs of members that clash.
+    pub(crate) fn absorb(&mut self, other: &Self) -> Vec<[Member; 2]> {
+        self.lineage.extend(&other.lineage);
+        self.lineage.sort_unstable();
+        self.lineage.dedup();
+        other.members.iter().filter_map(|member| Some([self.add(member)?, member.clone()])).collect()
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum KindError {
+    #[error("an entity needs at least one interface")]
+    Empty,
+    #[error("{}", spelling::with_hint(format!("there is no interface called `{}`", name.escape_debug()), hint.clone()))]
+    Unknown { name: Name, hint: Option<String> },
+    #[error("one interface has `{0}` and another `{1}`, but one name can mean only one thing")]
+    Clash(String, String),
+}
+
+#[derive(Debug)]
+pub(crate) struct Schema {
+    /// An [`InterfaceId`] is a position here.
+    pub interfaces: IndexMap<Name, Interface>,
+    /// A [`MemberId`] is a position here.
+    pub member_names: IndexSet<Name>,
+}
+
+impl Schema {
+    pub(crate) fn new() -> Self {
+        let member_names = Kind::bare().members.into_iter().map(|member| member.name).collect();
+        Self { interfaces: IndexMap::default(), member_names }
+    }
+
+    pub(crate) fn interface(&self, id: InterfaceId) -> &Interface {
+        &self.interfaces[id.0 as usize]
+    }
+
+    pub(crate) fn member_id(&self, name: &str) -> Option<MemberId> {
+        self.member_names.get_index_of(name).map(|index| MemberId(index as u32))
+    }
+
+    pub(crate) fn member_name(&self, id: MemberId) -> &Name {
+        &self.member_names[id.0 as usize]
+    }
+
+    pub(crate) fn interface_hint(&self, name: &str) -> Option<String> {
+        spelling::hint(name, self.interfaces.keys().map(Name::as_str))
+    }
+
+    pub(crate) fn kind(&self, interfaces: &[Name]) -> Result<Kind, KindError> {
+        if interfaces.is_empty() {
+            return Err(KindError::Empty);
+        }
+        let mut kind = Kind { interfaces: interfaces.to_vec(), ..Kind::bare() };
+        for name in interfaces {
+            let unknown = || KindError::Unknown { name: name.clone(), hint: self.interface_hint(name) };
+            if let Some([one, other]) =
+                kind.absorb(&self.interfaces.get(name).ok_or_else(unknown)?.kind).first()
+            {
+                return Err(KindError::Clash(one.to_string(), other.to_string()));
+            }
+        }
+        Ok(kind)
+    }
+}

@@ -1,0 +1,206 @@
+//! Random rules that pass the checker.
+
+use fastrand::Rng;
+
+use super::{pick, value};
+use crate::{Kind, Member, Program, Role, Type};
+
+#[derive(Clone)]
+struct Subject<'a> {
+    name: String,
+    kind: &'a Kind,
+    is_variable: bool,
+}
+
+/// What an expression may read.
+#[derive(Clone, Copy)]
+struct Reach<'s> {
+    momentary: bool,
+    /// The one variable, if others are ruled out.
+    only: Option<&'s str>,
+}
+
+impl Reach<'_> {
+    fn sees(self, subject: &Subject<'_>) -> bool {
+        !subject.is_variable || self.only.is_none_or(|only| only == subject.name)
+    }
+}
+
+const ANYTHING: Reach<'static> = Reach { momentary: true, only: None };
+
+pub(super) fn rule(rng: &mut Rng, program: &Program) -> String {
+    let entities = program.entities().map(|entity| Subject {
+        name: entity.name.to_string(),
+        kind: &entity.kind,
+        is_variable: false,
+    });
+    let mut writer = Writer { subjects: entities.collect(), variables: 0, rng, program };
+    let when = writer.condition(2);
+    let guard =
+        if writer.rng.u8(..4) == 0 { format!(" while {}", writer.condition(1)) } else { String::new() };
+    format!("  when {when}{guard}\n  trigger {} end\n", writer.calls(2))
+}
+
+struct Writer<'a> {
+    rng: &'a mut Rng,
+    program: &'a Program,
+    subjects: Vec<Subject<'a>>,
+    variables: usize,
+}
+
+impl<'a> Writer<'a> {
+    fn condition(&mut self, depth: u8) -> String {
+        if depth == 0 || self.rng.u8(..5) < 3 {
+            return self.test();
+        }
+        let operator = pick(self.rng, &["and", "or"]);
+        format!("({} {operator} {})", self.condition(depth - 1), self.condition(depth - 1))
+    }
+
+    fn test(&mut self) -> String {
+        let (subject, written) = self.subject(
+            &["Sensor", "Sensor", "Probe", "Button", "Light", "Light", "Siren"],
+            &self.subjects.clone(),
+        );
+        let (all, waits) = (subject.is_variable && self.rng.u8(..3) == 0, self.rng.u8(..5) == 0);
+        let reach = Reach { momentary: !all && !waits, only: waits.then_some(&subject.name) };
+        let event = self.member(subject.kind, |member| {
+            member.role != Role::Attribute && (reach.momentary || !member.is_momentary())
+        });
+        let filter = self.filter(&subject, Reach { only: reach.only.filter(|_| all), ..reach });
+        let check = if reach.momentary && self.rng.u8(..4) == 0 {
+            "changed".to_owned()
+        } else {
+            self.comparison(&event.value_type, reach)
+        };
+        let groupby = if all { pick(self.rng, &["", " groupby room", " groupby zone"]) } else { "" };
+        let wait = if waits {
+            pick(self.rng, &[" for 500ms", " for 1s", " for 2s", " for 1s every 1500ms"])
+        } else {
+            ""
+        };
+        format!(
+            "{}event {} from {written}{filter} value {check}{groupby}{wait}",
+            if all { "all " } else { "" },
+            event.name
+        )
+    }
+
+    fn calls(&mut self, depth: u8) -> String {
+        if depth > 0 && self.rng.bool() {
+            let operator = pick(self.rng, &[",", "||"]);
+            return format!("({} {operator} {})", self.calls(depth - 1), self.calls(depth - 1));
+        }
+        let is_action = |member: &Member| matches!(member.role, Role::Action { .. });
+        let able: Vec<_> = self
+            .subjects
+            .iter()
+            .filter(|subject| subject.kind.members.iter().any(is_action))
+            .cloned()
+            .collect();
+        let (subject, written) = self.subject(&["Light", "Light", "Siren"], &able);
+        let action = self.member(subject.kind, is_action);
+        let parameters = match &action.role {
+            Role::Action { parameters, .. } => parameters.as_slice(),
+            _ => &[],
+        };
+        let arguments: Vec<String> =
+            parameters.iter().map(|parameter| self.expression(parameter, ANYTHING, 2)).collect();
+        format!(
+            "action {}({}) on {written}{}",
+            action.name,
+            arguments.join(", "),
+            self.filter(&subject, ANYTHING)
+        )
+    }
+
+    /// A subject, and how it is written.
+    fn subject(&mut self, interfaces: &[&str], known: &[Subject<'a>]) -> (Subject<'a>, String) {
+        self.variable(interfaces, known.is_empty()).unwrap_or_else(|| {
+            let known = pick(self.rng, known);
+            (known.clone(), known.name)
+        })
+    }
+
+    /// Perhaps a new variable. The reference evaluator tries every binding, so they are few.
+    fn variable(&mut self, interfaces: &[&str], needed: bool) -> Option<(Subject<'a>, String)> {
+        if !needed && (self.variables >= 3 || self.rng.u8(..3) == 0) {
+            return None;
+        }
+        let interface = self.program.interface(pick(self.rng, interfaces))?;
+        let subject =
+            Subject { name: format!("v{}", self.variables), kind: &interface.kind, is_variable: true };
+        self.variables += 1;
+        // Twice, so that variables are met more often than entities.
+        self.subjects.extend([subject.clone(), subject.clone()]);
+        let written = format!("{}:{}", subject.name, interface.name);
+        Some((subject, written))
+    }
+
+    fn member(&mut self, kind: &'a Kind, wanted: impl Fn(&Member) -> bool) -> &'a Member {
+        let weighted = kind.members.iter().filter(|member| wanted(member)).flat_map(|member| {
+            vec![
+                member;
+                if member.is_built_in() {
+                    1
+                } else if member.is_momentary() {
+                    3
+                } else {
+                    8
+                }
+            ]
+        });
+        pick(self.rng, &weighted.collect::<Vec<_>>())
+    }
+
+    fn filter(&mut self, subject: &Subject<'a>, reach: Reach<'_>) -> String {
+        let parts: Vec<String> = (0..pick(self.rng, &[0, 0, 0, 1, 1, 1, 2]))
+            .map(|_| {
+                let other = pick(self.rng, &self.subjects);
+                if self.rng.bool() && reach.sees(&other) {
+                    return format!("{0} = {1}.{0}", pick(self.rng, &["room", "zone"]), other.name);
+                }
+                let member = self.member(subject.kind, |member| reach.momentary || !member.is_momentary());
+                format!("{} {}", member.name, self.comparison(&member.value_type, reach))
+            })
+            .collect();
+        if parts.is_empty() { String::new() } else { format!(" with {}", parts.join(" and ")) }
+    }
+
+    fn comparison(&mut self, left: &Type, reach: Reach<'_>) -> String {
+        let relations: &[&str] = if left.is_number() {
+            &["=", "=", "=", "=", "!=", "<", "<=", ">", ">="]
+        } else {
+            &["=", "=", "!="]
+        };
+        let right = if left.is_number() && self.rng.u8(..5) == 0 { &Type::Float } else { left };
+        format!("{} {}", pick(self.rng, relations), self.expression(right, reach, 1))
+    }
+
+    fn expression(&mut self, of: &Type, reach: Reach<'_>, depth: u8) -> String {
+        let of = if *of == Type::Float && self.rng.u8(..4) == 0 { &Type::Integer } else { of };
+        let subject = pick(self.rng, &self.subjects);
+        let visible = reach.sees(&subject);
+        let readable =
+            |member: &Member| member.value_type == *of && (reach.momentary || !member.is_momentary());
+        match (self.rng.u8(..10), of) {
+            (0..=2, _) if visible && subject.kind.members.iter().any(readable) => {
+                format!("{}.{}", subject.name, self.member(subject.kind, readable).name)
+            }
+            (5, Type::Integer | Type::Float) if depth > 0 => {
+                let (left, right) =
+                    (self.expression(of, reach, depth - 1), self.expression(of, reach, depth - 1));
+                match pick(self.rng, &["+", "-", "*", "/", "min", "max", "negate"]) {
+                    function @ ("min" | "max") => format!("{function}({left}, {right})"),
+                    "negate" => format!("-({left})"),
+                    operator => format!("({left} {operator} {right})"),
+                }
+            }
+            (5, Type::String) if depth > 0 => {
+                let other = pick(self.rng, &[Type::Boolean, Type::Integer, Type::Float]);
+                format!("({} + {})", self.expression(of, reach, depth - 1), self.expression(&other, reach, 0))
+            }
+            _ => value(self.rng, of).to_string(),
+        }
+    }
+}

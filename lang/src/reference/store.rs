@@ -1,0 +1,73 @@
+//! A store maps each present entity to the values of its members.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use protocol::{Name, Value};
+
+use crate::program::InterfaceId;
+use crate::{Kind, Member, Program};
+
+#[derive(Clone, Default)]
+pub(super) struct Store(BTreeMap<Name, Entity>);
+
+#[derive(Clone)]
+struct Entity {
+    kind: Arc<Kind>,
+    values: BTreeMap<Name, Value>,
+}
+
+impl Store {
+    pub(super) fn declared(program: &Program) -> Self {
+        let mut store = Self::default();
+        for entity in program.entities() {
+            store.add(&entity.name, entity.kind.clone());
+            for (attribute, value) in &entity.attributes {
+                store.update(&entity.name, attribute, Some(value));
+            }
+        }
+        store
+    }
+
+    pub(super) fn add(&mut self, name: &Name, kind: Arc<Kind>) {
+        let values =
+            [("name".into(), Value::String(name.clone())), ("available".into(), Value::Boolean(true))];
+        self.0.insert(name.clone(), Entity { kind, values: values.into() });
+    }
+
+    pub(super) fn remove(&mut self, name: &str) {
+        self.0.remove(name);
+    }
+
+    pub(super) fn contains(&self, name: &str) -> bool {
+        self.0.contains_key(name)
+    }
+
+    pub(super) fn entities_of(&self, interface: InterfaceId) -> impl Iterator<Item = &Name> {
+        self.0.iter().filter(move |(_, entity)| entity.kind.is_a(interface)).map(|(name, _)| name)
+    }
+
+    pub(super) fn access(&self, entity: &str, member: &str) -> Option<Value> {
+        self.0.get(entity)?.values.get(member).cloned()
+    }
+
+    pub(super) fn update(&mut self, entity: &str, member: &Name, value: Option<&Value>) {
+        let Some(Entity { kind, values }) = self.0.get_mut(entity) else { return };
+        let Some(value) = value else {
+            values.remove(member);
+            return;
+        };
+        let widened = kind.member(member).and_then(|member| member.value_type.admit(value));
+        values.insert(member.clone(), widened.unwrap_or_else(|| value.clone()));
+    }
+
+    pub(super) fn is_momentary(&self, entity: &str, member: &str) -> bool {
+        self.0.get(entity).and_then(|entity| entity.kind.member(member)).is_some_and(Member::is_momentary)
+    }
+
+    pub(super) fn clear_momentary(&mut self) {
+        for Entity { kind, values } in self.0.values_mut() {
+            values.retain(|member, _| !kind.member(member).is_some_and(Member::is_momentary));
+        }
+    }
+}

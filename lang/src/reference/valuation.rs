@@ -1,0 +1,219 @@
+//! The valuation functions: the paper's R is `rule`, W is `condition` and C is `calls`.
+
+use protocol::{Millis, Name, Value};
+
+use super::Waits;
+use super::partial::{Given, PartialStore, Target};
+use super::store::Store;
+use crate::program::{Calls, Comparison, Condition, Group, MemberId, Rule, Subject, Test, Wait};
+use crate::{Arguments, Conjunction, Program};
+
+/// The paper's ρ: for each variable, its entity, or `None` while it is unbound.
+type Environment = Vec<Option<Name>>;
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Waiter {
+    Entity(Name),
+    /// With its value of `groupby`.
+    Group(Option<Value>),
+}
+
+#[derive(Clone, Copy, Default)]
+struct Truth {
+    holds: bool,
+    fires: bool,
+}
+
+/// All that one tick looks at.
+pub(super) struct Instant<'a> {
+    pub program: &'a Program,
+    pub conjunction: Conjunction,
+    pub before: &'a Store,
+    pub now: &'a Store,
+    pub waits: &'a Waits,
+    pub previous: Millis,
+    pub at: Millis,
+}
+
+impl Instant<'_> {
+    pub(super) fn rule(&self, index: usize) -> PartialStore {
+        let rule = &self.program.rules[index];
+        let acting = self.instantiate(rule).into_iter().filter(|environment| {
+            self.condition(index, &rule.when, environment).fires
+                && rule.guard.as_ref().is_none_or(|guard| self.condition(index, guard, environment).holds)
+        });
+        PartialStore::join_all(acting.map(|environment| self.calls(index, &rule.order, &environment)))
+    }
+
+    /// Every way to bind the rule's variables to entities of `now`.
+    fn instantiate(&self, rule: &Rule) -> Vec<Environment> {
+        rule.variables.iter().fold(vec![Vec::new()], |environments, variable| {
+            let mut choices: Vec<_> = self.now.entities_of(variable.interface).cloned().map(Some).collect();
+            if choices.is_empty() {
+                choices.push(None);
+            }
+            let extend = |environment: &Environment| -> Vec<Environment> {
+                choices
+                    .iter()
+                    .map(|choice| [&environment[..], std::slice::from_ref(choice)].concat())
+                    .collect()
+            };
+            environments.iter().flat_map(extend).collect()
+        })
+    }
+
+    fn condition(&self, rule: usize, condition: &Condition, environment: &Environment) -> Truth {
+        let and = |a: Truth, b: Truth| Truth {
+            holds: a.holds && b.holds,
+            fires: match self.conjunction {
+                Conjunction::OneEdge => a.fires && b.holds || a.holds && b.fires,
+                Conjunction::Simultaneous => a.fires && b.fires,
+            },
+        };
+        let or = |a: Truth, b: Truth| Truth { holds: a.holds || b.holds, fires: a.fires || b.fires };
+        let part = |part| self.condition(rule, part, environment);
+        match condition {
+            Condition::Test(test) => self.test(rule, *test, environment),
+            Condition::And(parts) => parts.iter().map(part).reduce(and),
+            Condition::Or(parts) => parts.iter().map(part).reduce(or),
+        }
+        .unwrap_or_default()
+    }
+
+    fn test(&self, rule: usize, position: usize, environment: &Environment) -> Option<Truth> {
+        let definition = &self.program.rules[rule];
+        let test = &definition.tests[position];
+        let passes = self.all_true(self.now, &test.filter, environment);
+        let waiter = self.waiter(test, environment).filter(|_| passes)?;
+        if test.comparison.is_none() {
+            let value = |store| self.reader(store, environment)(test.subject, test.event);
+            let changed = value(self.now).is_some() && value(self.now) != value(self.before);
+            return Some(Truth { holds: changed, fires: changed });
+        }
+        let is_true = |store| self.is_true(store, definition, test, &waiter, environment);
+        let Some(wait) = test.wait else {
+            return Some(Truth {
+                holds: is_true(self.now),
+                fires: is_true(self.now) && !is_true(self.before),
+            });
+        };
+        let since = self.waits.get(&(rule, position, waiter))?;
+        let reached = |time: Millis| deadlines_reached(wait, time.saturating_sub(*since));
+        Some(Truth { holds: reached(self.at) > 0, fires: reached(self.at) > reached(self.previous) })
+    }
+
+    /// What the test's comparison is about: its subject, or with `all` the subject's group.
+    fn waiter(&self, test: &Test, environment: &Environment) -> Option<Waiter> {
+        let entity = self.entity(test.subject, environment).filter(|entity| self.now.contains(entity))?;
+        Some(match test.group {
+            None => Waiter::Entity(entity),
+            Some(Group { by: None, .. }) => Waiter::Group(None),
+            Some(Group { by: Some(by), .. }) => {
+                Waiter::Group(Some(self.reader(self.now, environment)(test.subject, by)?))
+            }
+        })
+    }
+
+    /// Whether the comparison is true in `store`, or with `all`, whether the group agrees there.
+    fn is_true(
+        &self,
+        store: &Store,
+        rule: &Rule,
+        test: &Test,
+        waiter: &Waiter,
+        environment: &Environment,
+    ) -> bool {
+        let (Some(Group { variable, by }), Waiter::Group(key)) = (test.group, waiter) else {
+            return self.all_true(store, test.comparison.as_slice(), environment);
+        };
+        let members: Vec<Environment> = (store.entities_of(rule.variables[variable].interface))
+            .map(|member| bind(environment, variable, member))
+            .filter(|member| self.all_true(store, &test.filter, member))
+            .filter(|member| by.is_none_or(|by| self.reader(store, member)(test.subject, by) == *key))
+            .collect();
+        !members.is_empty()
+            && members.iter().all(|member| self.all_true(store, test.comparison.as_slice(), member))
+    }
+
+    /// The waits after this tick's look at `now`: those that go on, and those that begin.
+    pub(super) fn waits(&self) -> Waits {
+        let mut waits = Waits::new();
+        for (index, rule) in self.program.rules.iter().enumerate() {
+            for (position, test) in rule.tests.iter().enumerate().filter(|(_, test)| test.wait.is_some()) {
+                for environment in self.instantiate(rule) {
+                    let waiter = self.waiter(test, &environment);
+                    if let Some(waiter) =
+                        waiter.filter(|waiter| self.is_true(self.now, rule, test, waiter, &environment))
+                    {
+                        let key = (index, position, waiter);
+                        let since = self.waits.get(&key).copied().unwrap_or(self.at);
+                        waits.insert(key, since);
+                    }
+                }
+            }
+        }
+        waits
+    }
+
+    fn calls(&self, rule: usize, calls: &Calls, environment: &Environment) -> PartialStore {
+        let part = |part| self.calls(rule, part, environment);
+        match calls {
+            Calls::Call(place) => self.call(rule, *place, environment),
+            Calls::Sequence(parts) => parts.iter().map(part).reduce(PartialStore::then),
+            Calls::Parallel(parts) => parts.iter().map(part).reduce(PartialStore::join),
+        }
+        .unwrap_or_default()
+    }
+
+    fn call(&self, rule: usize, place: usize, environment: &Environment) -> Option<PartialStore> {
+        let call = &self.program.rules[rule].calls[place];
+        let entity = self.entity(call.subject, environment).filter(|entity| self.now.contains(entity))?;
+        let read = self.reader(self.now, environment);
+        let arguments =
+            call.arguments.iter().map(|(argument, parameter)| parameter.admit(&argument.value(&read)?));
+        let arguments: Arguments = arguments.collect::<Option<_>>()?;
+        let target = Target {
+            entity,
+            action: self.program.schema.member_name(call.action).clone(),
+            cumulative: call.cumulative,
+        };
+        self.all_true(self.now, &call.filter, environment)
+            .then(|| PartialStore::single(target, Given { rule, arguments, place }))
+    }
+
+    fn all_true(&self, store: &Store, comparisons: &[Comparison], environment: &Environment) -> bool {
+        comparisons.iter().all(|comparison| comparison.is_true(&self.reader(store, environment)))
+    }
+
+    fn reader(
+        &self,
+        store: &Store,
+        environment: &Environment,
+    ) -> impl Fn(Subject, MemberId) -> Option<Value> {
+        move |subject, member| {
+            store.access(&self.entity(subject, environment)?, self.program.schema.member_name(member))
+        }
+    }
+
+    fn entity(&self, subject: Subject, environment: &Environment) -> Option<Name> {
+        match subject {
+            Subject::Variable(variable) => environment[variable].clone(),
+            Subject::Entity(index) => Some(self.program.entities[index].name.clone()),
+        }
+    }
+}
+
+fn bind(environment: &Environment, variable: usize, entity: &Name) -> Environment {
+    let mut bound = environment.clone();
+    bound[variable] = Some(entity.clone());
+    bound
+}
+
+/// How many of a wait's deadlines lie within `elapsed`.
+pub(super) fn deadlines_reached(wait: Wait, elapsed: Millis) -> u64 {
+    match (elapsed.checked_sub(wait.length), wait.every) {
+        (None, _) => 0,
+        (Some(_), None) => 1,
+        (Some(beyond), Some(every)) => 1 + beyond / every,
+    }
+}

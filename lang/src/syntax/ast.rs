@@ -1,0 +1,105 @@
+//! A program as it was written: names are not yet looked up.
+
+use protocol::Value;
+
+use crate::Span;
+use crate::program::{Arithmetic, Calls, Condition, Relation, Wait};
+
+#[derive(Default)]
+pub(crate) struct Tree<'a> {
+    pub interfaces: Vec<Interface<'a>>,
+    pub entities: Vec<Entity<'a>>,
+    /// `None` keeps the position of a rule that could not be read.
+    pub rules: Vec<Option<Rule<'a>>>,
+    /// Words in declarations that could not be read. Their use raises no second error.
+    pub skipped_words: crate::HashSet<&'a str>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Word<'a> {
+    pub text: &'a str,
+    pub span: Span,
+}
+
+pub(crate) struct Interface<'a> {
+    pub name: Word<'a>,
+    pub parents: Vec<Word<'a>>,
+    pub members: Vec<Member<'a>>,
+}
+
+pub(crate) struct Member<'a> {
+    pub name: Word<'a>,
+    pub form: MemberForm<'a>,
+}
+
+pub(crate) enum MemberForm<'a> {
+    Attribute(Word<'a>),
+    Event { momentary: bool, type_name: Word<'a> },
+    Action { cumulative: bool, parameters: Vec<Word<'a>> },
+}
+
+pub(crate) struct Entity<'a> {
+    pub name: Word<'a>,
+    pub interfaces: Vec<Word<'a>>,
+    pub attributes: Vec<(Word<'a>, Value, Span)>,
+}
+
+pub(crate) struct Rule<'a> {
+    pub label: Option<Word<'a>>,
+    /// Of its first token.
+    pub span: Span,
+    /// Its tokens without label, spacing or comments.
+    pub essence: String,
+    pub tests: Vec<Test<'a>>,
+    pub when: Condition,
+    pub guard: Option<Condition>,
+    pub calls: Vec<Call<'a>>,
+    pub order: Calls,
+}
+
+pub(crate) struct Test<'a> {
+    pub all: Option<Span>,
+    pub event: Word<'a>,
+    pub subject: Subject<'a>,
+    pub filter: Vec<Filter<'a>>,
+    /// `None` is `changed`.
+    pub comparison: Option<Comparison<'a>>,
+    pub groupby: Option<Word<'a>>,
+    pub wait: Option<(Wait, Span)>,
+}
+
+pub(crate) struct Call<'a> {
+    pub action: Word<'a>,
+    pub arguments: Vec<Expression<'a>>,
+    pub subject: Subject<'a>,
+    pub filter: Vec<Filter<'a>>,
+}
+
+pub(crate) struct Subject<'a> {
+    pub name: Word<'a>,
+    pub interface: Option<Word<'a>>,
+}
+
+pub(crate) struct Filter<'a> {
+    pub member: Word<'a>,
+    pub comparison: Comparison<'a>,
+}
+
+pub(crate) struct Comparison<'a> {
+    pub relation: Relation,
+    pub span: Span,
+    pub right: Expression<'a>,
+}
+
+pub(crate) struct Expression<'a> {
+    pub span: Span,
+    pub form: Form<'a>,
+}
+
+pub(crate) enum Form<'a> {
+    Literal(Value),
+    Member(Word<'a>, Word<'a>),
+    Tuple(Vec<Expression<'a>>),
+    Negate(Box<Expression<'a>>),
+    Binary(Arithmetic, Box<[Expression<'a>; 2]>),
+}

@@ -1,0 +1,174 @@
+//! The parser's place in the tokens, and its words for what it did not find.
+
+use std::collections::VecDeque;
+
+use super::ast::Word;
+use super::lexer::{Kind, Lexer, Token};
+use crate::diagnostic::Errors;
+use crate::{Diagnostic, Span, limits, spelling};
+
+/// The error has been reported; the caller skips to where it can go on.
+pub(super) struct Reported;
+
+pub(super) type Parsed<T> = Result<T, Reported>;
+
+const LOOKAHEAD: usize = 4;
+
+pub(super) struct Cursor<'a, 'e> {
+    lexer: Lexer<'a>,
+    ahead: VecDeque<Token<'a>>,
+    errors: &'e mut Errors,
+    /// The last token taken.
+    pub previous: Span,
+    /// Keywords and signs that were tried at this token, for the error message.
+    tried: Vec<&'static str>,
+    depth: usize,
+    pub operators: usize,
+    /// The tokens taken, while it is `Some`.
+    pub recording: Option<String>,
+}
+
+impl<'a, 'e> Cursor<'a, 'e> {
+    pub(super) fn new(mut lexer: Lexer<'a>, errors: &'e mut Errors) -> Self {
+        let ahead: VecDeque<_> = (0..LOOKAHEAD).map(|_| lexer.next(errors)).collect();
+        let previous = ahead[0].span;
+        Self { lexer, ahead, errors, previous, tried: Vec::new(), depth: 0, operators: 0, recording: None }
+    }
+
+    pub(super) fn peek(&self, distance: usize) -> &Token<'a> {
+        &self.ahead[distance]
+    }
+
+    pub(super) fn at_end(&self) -> bool {
+        self.peek(0).kind == Kind::End
+    }
+
+    /// Whether a keyword, in any letter case, or a sign is `distance` ahead.
+    pub(super) fn sees(&self, distance: usize, text: &str) -> bool {
+        let token = self.peek(distance);
+        matches!(token.kind, Kind::Word | Kind::Sign) && token.text.eq_ignore_ascii_case(text)
+    }
+
+    pub(super) fn advance(&mut self) -> Token<'a> {
+        let next = self.lexer.next(self.errors);
+        let token = std::mem::replace(&mut self.ahead[0], next);
+        self.ahead.rotate_left(1);
+        self.tried.clear();
+        if token.kind != Kind::End {
+            self.previous = token.span;
+        }
+        if let Some(recording) = &mut self.recording {
+            recording.push_str(token.text);
+            recording.push(' ');
+        }
+        token
+    }
+
+    /// Takes a keyword or sign if it is next.
+    pub(super) fn take(&mut self, text: &'static str) -> bool {
+        let taken = self.take_unannounced(text);
+        if !taken && !self.tried.contains(&text) {
+            self.tried.push(text);
+        }
+        taken
+    }
+
+    /// As [`Self::take`], for what would only clutter the list of what may come next.
+    pub(super) fn take_unannounced(&mut self, text: &'static str) -> bool {
+        if !self.sees(0, text) {
+            return false;
+        }
+        let token = self.advance();
+        if token.text != text {
+            let message = format!("`{}` must be written in lower case", token.text);
+            self.report(
+                Diagnostic::error("letter-case", token.span, message).hint(format!("write `{text}`")),
+            );
+        }
+        true
+    }
+
+    pub(super) fn expect(&mut self, text: &'static str) -> Parsed<()> {
+        if self.take(text) { Ok(()) } else { Err(self.unexpected()) }
+    }
+
+    pub(super) fn word(&mut self, what: &str) -> Parsed<Word<'a>> {
+        if self.peek(0).kind != Kind::Word {
+            return Err(self.missing(what, None));
+        }
+        let Token { text, span, .. } = self.advance();
+        Ok(Word { text, span })
+    }
+
+    /// One or more of `item`, with `separator` between them.
+    pub(super) fn separated<T>(
+        &mut self,
+        separator: &'static str,
+        mut item: impl FnMut(&mut Self) -> Parsed<T>,
+    ) -> Parsed<Vec<T>> {
+        let mut items = vec![item(self)?];
+        while self.take(separator) {
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+
+    /// `(a, b)`, which may be empty.
+    pub(super) fn bracketed<T>(&mut self, item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+        self.expect("(")?;
+        if self.take_unannounced(")") {
+            return Ok(Vec::new());
+        }
+        let items = self.separated(",", item)?;
+        self.expect(")")?;
+        Ok(items)
+    }
+
+    pub(super) fn nested<T>(&mut self, inner: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        self.within(self.depth, limits::NESTING, "levels of nesting")?;
+        self.depth += 1;
+        let parsed = inner(self);
+        self.depth -= 1;
+        parsed
+    }
+
+    /// Fails unless there is room for one more after `count`.
+    pub(super) fn within(&mut self, count: usize, limit: usize, what: &str) -> Parsed<()> {
+        if count < limit {
+            return Ok(());
+        }
+        let message = format!("there are more than {limit} {what} here");
+        Err(self.report(
+            Diagnostic::error("limit", self.peek(0).span, message).hint("split it into simpler parts"),
+        ))
+    }
+
+    /// Reports that none of the keywords and signs tried here was found.
+    pub(super) fn unexpected(&mut self) -> Reported {
+        let token = self.peek(0);
+        let keywords = self.tried.iter().copied().filter(|tried| tried.len() > 1 && token.kind == Kind::Word);
+        let hint = spelling::nearest(token.text, keywords).map(|near| format!("did you mean `{near}`?"));
+        self.missing(&spelling::alternatives(&self.tried), hint)
+    }
+
+    pub(super) fn missing(&mut self, what: &str, hint: Option<String>) -> Reported {
+        let token = self.peek(0);
+        let (span, message) = match token.kind {
+            Kind::Unreadable => return Reported,
+            Kind::End => (self.previous, format!("expected {what} after this, but the file ends")),
+            Kind::String(_) => (token.span, format!("expected {what}, but found text in quotes")),
+            _ => (token.span, format!("expected {what}, but found `{}`", token.text)),
+        };
+        self.report(Diagnostic::error("syntax", span, message).maybe_hint(hint))
+    }
+
+    pub(super) fn report(&mut self, error: Diagnostic) -> Reported {
+        self.errors.push(error);
+        Reported
+    }
+
+    /// Forgets what was tried, once it is in a message or no longer of use to one.
+    pub(super) fn start_afresh(&mut self) {
+        self.tried.clear();
+    }
+}

@@ -1,0 +1,153 @@
+//! Interfaces and entities.
+
+use super::ast::{Entity, Interface, Member, MemberForm, Tree};
+use super::cursor::{Cursor, Parsed};
+use super::lexer::Kind;
+use crate::spelling;
+
+const MEMBER_KEYWORDS: [&str; 5] = ["attribute", "event", "action", "momentary", "cumulative"];
+
+impl<'a> Cursor<'a, '_> {
+    pub(super) fn file(&mut self, tree: &mut Tree<'a>) {
+        while !self.at_end() {
+            let start = self.peek(0).span;
+            self.start_afresh();
+            if self.take_unannounced(";") || self.declaration(tree).is_ok() {
+                continue;
+            }
+            // Always move on, or the same error would come for ever.
+            while !self.at_end() && (self.peek(0).span == start || !self.at_declaration()) {
+                tree.skipped_words.insert(self.advance().text);
+            }
+        }
+    }
+
+    fn declaration(&mut self, tree: &mut Tree<'a>) -> Parsed<()> {
+        if self.sees(1, ":") || self.take_unannounced("entity") {
+            self.entity(tree)
+        } else if self.take_unannounced("interface") {
+            self.interface(tree)
+        } else if self.take_unannounced("rules") {
+            self.rules(tree);
+            Ok(())
+        } else {
+            let near = spelling::nearest(self.peek(0).text, ["interface", "entity", "rules"]);
+            let hint = if self.at_rule() {
+                Some("rules go between `rules` and a last `end`".to_owned())
+            } else {
+                near.map(|near| format!("did you mean `{near}`?"))
+            };
+            let reported = self.missing("`interface`, `rules` or an entity such as `lamp : Light {}`", hint);
+            if near == Some("rules") && !self.at_rule() {
+                self.advance();
+            }
+            if self.at_rule() {
+                self.rules(tree);
+                return Ok(());
+            }
+            Err(reported)
+        }
+    }
+
+    pub(super) fn at_declaration(&self) -> bool {
+        let word = |distance| self.peek(distance).kind == Kind::Word;
+        let interface =
+            self.sees(0, "interface") && word(1) && (self.sees(2, "{") || self.sees(2, "extends"));
+        let entity = word(0) && self.sees(1, ":") && word(2) && self.sees(3, "{");
+        let rules = self.sees(0, "rules") && (self.sees(1, "when") || self.sees(1, "("));
+        interface || entity || rules || self.sees(0, "entity") && word(1) && self.sees(2, ":")
+    }
+
+    fn interface(&mut self, tree: &mut Tree<'a>) -> Parsed<()> {
+        let name = self.word("the interface's name")?;
+        let mut interface = Interface { name, parents: Vec::new(), members: Vec::new() };
+        let parsed = self.interface_body(&mut interface, tree);
+        tree.interfaces.push(interface);
+        parsed
+    }
+
+    fn interface_body(&mut self, interface: &mut Interface<'a>, tree: &mut Tree<'a>) -> Parsed<()> {
+        if self.take("extends") {
+            interface.parents = self.separated(",", |cursor| cursor.word("an interface's name"))?;
+        }
+        self.expect("{")?;
+        while !self.take("}") {
+            if self.at_end() || self.at_declaration() {
+                return Err(self.missing(&format!("`}}` to close `{}`", interface.name.text), None));
+            }
+            if self.take_unannounced(";") {
+                continue;
+            }
+            let start = self.peek(0).span;
+            let opening = [0, 1, 2].map(|distance| self.peek(distance).text);
+            match self.member() {
+                Ok(member) => interface.members.push(member),
+                Err(_) => {
+                    tree.skipped_words.extend(opening);
+                    while !self.at_end() && (self.peek(0).span == start || !self.at_member_or_beyond()) {
+                        tree.skipped_words.insert(self.advance().text);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn at_member_or_beyond(&self) -> bool {
+        let member =
+            MEMBER_KEYWORDS.iter().any(|keyword| self.sees(0, keyword)) && self.peek(1).kind == Kind::Word;
+        member || self.sees(0, "}") || self.at_declaration()
+    }
+
+    fn member(&mut self) -> Parsed<Member<'a>> {
+        const TYPE: &str = "a type such as `Integer` or `Boolean`";
+        if self.take("attribute") {
+            let name = self.word("the attribute's name")?;
+            self.expect(":")?;
+            return Ok(Member { name, form: MemberForm::Attribute(self.word(TYPE)?) });
+        }
+        let momentary = self.take("momentary");
+        let cumulative = !momentary && self.take("cumulative");
+        if !cumulative && self.take("event") {
+            let name = self.word("the event's name")?;
+            self.expect(":")?;
+            Ok(Member { name, form: MemberForm::Event { momentary, type_name: self.word(TYPE)? } })
+        } else if !momentary && self.take("action") {
+            let name = self.word("the action's name")?;
+            let parameters = self.bracketed(|cursor| cursor.word(TYPE))?;
+            Ok(Member { name, form: MemberForm::Action { cumulative, parameters } })
+        } else {
+            Err(self.unexpected())
+        }
+    }
+
+    fn entity(&mut self, tree: &mut Tree<'a>) -> Parsed<()> {
+        let name = self.word("the entity's name")?;
+        let mut entity = Entity { name, interfaces: Vec::new(), attributes: Vec::new() };
+        let parsed = self.entity_body(&mut entity);
+        tree.entities.push(entity);
+        parsed
+    }
+
+    fn entity_body(&mut self, entity: &mut Entity<'a>) -> Parsed<()> {
+        self.expect(":")?;
+        entity.interfaces = self.separated(",", |cursor| cursor.word("an interface's name"))?;
+        self.expect("{")?;
+        while !self.take("}") {
+            if self.at_declaration() {
+                return Err(self.missing(&format!("`}}` to close `{}`", entity.name.text), None));
+            }
+            let attribute = self.word("an attribute's name or `}`")?;
+            if !self.take(":") {
+                self.expect("=")?;
+            }
+            let start = self.peek(0).span;
+            let Some(value) = self.literal()? else {
+                return Err(self.missing_value());
+            };
+            entity.attributes.push((attribute, value, start.to(self.previous)));
+            let _ = self.take_unannounced(",") || self.take_unannounced(";");
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,24 @@
+//! From text to a tree. Parsing always gives a tree, with the errors beside it.
+
+pub(crate) mod ast;
+mod cursor;
+mod declarations;
+mod expressions;
+mod lexer;
+mod rules;
+
+use crate::diagnostic::Errors;
+use crate::{Diagnostic, Source, Span, limits};
+
+pub(crate) fn parse<'a>(sources: &'a [Source], errors: &mut Errors) -> ast::Tree<'a> {
+    let mut tree = ast::Tree::default();
+    for (file, source) in sources.iter().enumerate() {
+        if source.text.len() > limits::FILE_BYTES {
+            let message = format!("this file is larger than {} MiB", limits::FILE_BYTES >> 20);
+            errors.push(Diagnostic::error("limit", Span::new(file, 0..0), message));
+            continue;
+        }
+        cursor::Cursor::new(lexer::Lexer::new(file, &source.text), errors).file(&mut tree);
+    }
+    tree
+}

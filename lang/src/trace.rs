@@ -1,0 +1,210 @@
+//! Traces and results as JSON Lines.
+
+use protocol::{Arrival, Change, Input, Millis, Name, Value};
+use serde_json::{Map, Value as Json, json};
+
+use crate::{Tick, spelling};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Line {
+    /// `None` is the time of the previous line.
+    pub at: Option<Millis>,
+    pub input: Option<Input>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}", spelling::with_hint(message.clone(), hint.clone()))]
+pub struct LineError {
+    pub message: String,
+    pub hint: Option<String>,
+    /// The bytes of the line that are at fault.
+    pub place: std::ops::Range<usize>,
+}
+
+impl LineError {
+    /// An error at the first mention of the JSON string `culprit`, or else at the whole line.
+    pub fn about(line: &str, culprit: &str, message: String, hint: Option<String>) -> Self {
+        let quoted = Json::from(culprit).to_string();
+        let place = line.find(&quoted).map_or(0..line.len(), |start| start..start + quoted.len());
+        Self { message, hint, place }
+    }
+}
+
+pub fn parse_line(text: &str) -> Result<Line, LineError> {
+    const KEYS: [&str; 5] = ["at", "set", "baseline", "join", "leave"];
+    let reader = Reader(text);
+    let json = serde_json::from_str(text).map_err(|error| not_json(text, &error))?;
+    let mut line = Line::default();
+    for (key, value) in
+        reader.object(json, "", r#"a line looks like {"at": 5, "set": {"m10": {"detected": true}}}"#)?
+    {
+        let input = match key.as_str() {
+            "at" => {
+                let whole = value
+                    .as_f64()
+                    .filter(|at| at.fract() == 0.0 && (0.0..9e15).contains(at))
+                    .map(|at| at as Millis);
+                let at = value.as_u64().or(whole).filter(|at| *at <= Millis::MAX / 2);
+                line.at = Some(at.ok_or_else(|| {
+                    reader.error("at", "`at` must be a whole number of milliseconds since the start")
+                })?);
+                continue;
+            }
+            "set" => Input::Set(reader.changes(&key, value)?),
+            "baseline" => Input::Baseline(reader.changes(&key, value)?),
+            "join" => {
+                let entities = reader.object(
+                    value,
+                    "join",
+                    r#"`join` looks like {"l30": {"interfaces": ["Light"]}}"#,
+                )?;
+                Input::Join(
+                    entities
+                        .into_iter()
+                        .map(|(entity, body)| reader.arrival(&entity, body))
+                        .collect::<Result<_, _>>()?,
+                )
+            }
+            "leave" => Input::Leave(reader.names("leave", value)?),
+            _ => return Err(reader.unknown_key(&key, &KEYS)),
+        };
+        if line.input.replace(input).is_some() {
+            return Err(
+                reader.error(&key, "a line can have only one of `set`, `baseline`, `join` and `leave`")
+            );
+        }
+    }
+    Ok(line)
+}
+
+fn not_json(text: &str, error: &serde_json::Error) -> LineError {
+    let start = text.floor_char_boundary(error.column().saturating_sub(1));
+    let place = start..text.ceil_char_boundary(start + 1);
+    let cause = error.to_string();
+    let cause = cause.rsplit_once(" at line ").map_or(cause.as_str(), |(cause, _)| cause);
+    let word = text[start..].split(|c: char| !c.is_alphabetic()).next().unwrap_or_default().to_lowercase();
+    let hint = if text[start..].contains(['“', '”', '„', '‘', '’']) {
+        Some("it has curly quotes; write straight ones, \"like this\"")
+    } else if ["true", "false", "null"].contains(&word.as_str()) {
+        Some("`true`, `false` and `null` must be written in lower case")
+    } else if text[start..].starts_with('\'') {
+        Some("names and text go in double quotes")
+    } else {
+        error.is_eof().then_some("each input must be whole on one line")
+    };
+    LineError { message: format!("this line is not valid JSON: {cause}"), hint: hint.map(Into::into), place }
+}
+
+struct Reader<'a>(&'a str);
+
+impl Reader<'_> {
+    fn error(&self, culprit: &str, message: &str) -> LineError {
+        LineError::about(self.0, culprit, message.into(), None)
+    }
+
+    fn unknown_key(&self, key: &str, known: &[&str]) -> LineError {
+        let message = format!("there is no key called `{}` here", key.escape_debug());
+        LineError::about(self.0, key, message, spelling::hint(key, known.iter().copied()))
+    }
+
+    fn object(&self, json: Json, culprit: &str, form: &str) -> Result<Map<String, Json>, LineError> {
+        match json {
+            Json::Object(object) => Ok(object),
+            _ => Err(self.error(culprit, form)),
+        }
+    }
+
+    fn names(&self, key: &str, json: Json) -> Result<Vec<Name>, LineError> {
+        serde_json::from_value(json)
+            .map_err(|_| self.error(key, &format!(r#"`{key}` must be a list of names, such as ["a", "b"]"#)))
+    }
+
+    fn changes(&self, key: &str, json: Json) -> Result<Vec<Change>, LineError> {
+        let mut changes = Vec::new();
+        for (entity, members) in
+            self.object(json, key, r#"entities go in braces, as in {"m10": {"detected": true}}"#)?
+        {
+            let entity = Name::from(entity);
+            changes.extend(self.values(&entity, members)?.into_iter().map(|(member, value)| Change {
+                entity: entity.clone(),
+                member,
+                value,
+            }));
+        }
+        Ok(changes)
+    }
+
+    fn values(&self, owner: &str, json: Json) -> Result<Vec<(Name, Option<Value>)>, LineError> {
+        let members = self.object(json, owner, r#"values go in braces, as in {"room": 101}"#)?;
+        let values = members.into_iter().map(|(member, json)| {
+            let value = match json {
+                Json::Null => None,
+                Json::Bool(truth) => Some(Value::Boolean(truth)),
+                Json::String(text) => Some(Value::String(text.into())),
+                Json::Number(number) => {
+                    number.as_i64().map(Value::Integer).or_else(|| Value::float(number.as_f64()?))
+                }
+                _ => return Err(self.error(&member, "a value must be true, false, a number, text or null")),
+            };
+            Ok((member.into(), value))
+        });
+        values.collect()
+    }
+
+    fn arrival(&self, entity: &str, json: Json) -> Result<Arrival, LineError> {
+        let mut arrival = Arrival { entity: entity.into(), interfaces: Vec::new(), attributes: Vec::new() };
+        for (key, value) in self.object(
+            json,
+            entity,
+            r#"an entity that joins looks like {"interfaces": ["Light"], "attributes": {"room": 1}}"#,
+        )? {
+            match key.as_str() {
+                "interfaces" => arrival.interfaces = self.names(&key, value)?,
+                "attributes" => arrival.attributes = self.values(&key, value)?,
+                _ => return Err(self.unknown_key(&key, &["interfaces", "attributes"])),
+            }
+        }
+        Ok(arrival)
+    }
+}
+
+pub fn to_json(value: &Value) -> Json {
+    match value {
+        Value::Boolean(truth) => json!(truth),
+        Value::Integer(number) => json!(number),
+        Value::Float(number) => json!(number),
+        Value::String(text) => json!(text),
+        Value::Tuple(parts) => parts.iter().map(to_json).collect(),
+    }
+}
+
+/// One line of `simulate --format json`.
+#[derive(serde::Serialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub enum Row<'a> {
+    Action { at: Millis, tick: u32, rule: &'a str, entity: &'a str, action: &'a str, args: Vec<Json> },
+    Conflict { at: Millis, tick: u32, entity: &'a str, action: &'a str, rules: &'a [Name] },
+    Overrun { at: Millis, tick: u32, rule: &'a str },
+    Loop { at: Millis, tick: u32 },
+}
+
+pub fn rows(whole: &Tick) -> impl Iterator<Item = Row<'_>> {
+    let (at, tick) = (whole.at, whole.number);
+    let actions = whole.actions.iter().map(move |done| Row::Action {
+        at,
+        tick,
+        rule: &done.rule,
+        entity: &done.entity,
+        action: &done.action,
+        args: done.arguments.iter().map(to_json).collect(),
+    });
+    let conflicts = whole.conflicts.iter().map(move |clash| Row::Conflict {
+        at,
+        tick,
+        entity: &clash.entity,
+        action: &clash.action,
+        rules: &clash.rules,
+    });
+    let overruns = whole.overruns.iter().map(move |rule| Row::Overrun { at, tick, rule });
+    actions.chain(conflicts).chain(overruns).chain(whole.is_loop().then_some(Row::Loop { at, tick }))
+}

@@ -1,0 +1,146 @@
+//! Seeded properties: the two evaluators are equal, and the join is lawful.
+
+use std::fmt::Debug;
+
+use lang::engine::{Engine, PartialStore};
+use lang::random::Case;
+use lang::reference::{self, Reference};
+use lang::{Conjunction, Source};
+
+/// `PANTAGRUEL_CASES` asks for a longer run.
+fn seeds() -> std::ops::Range<u64> {
+    0..std::env::var("PANTAGRUEL_CASES")
+        .map_or(1500, |count| count.parse().expect("PANTAGRUEL_CASES is a number"))
+}
+
+#[test]
+fn the_engine_gives_what_the_reference_gives() {
+    let (mut actions, mut conflicts, mut loops) = (0, 0, 0);
+    for seed in seeds() {
+        let case = Case::new(seed);
+        let conjunction = if seed % 5 == 0 { Conjunction::Simultaneous } else { Conjunction::OneEdge };
+        let mut engine = Engine::new(case.program.clone(), conjunction);
+        let mut reference = Reference::new(case.program.clone(), conjunction);
+        for (line, (at, input)) in case.trace.iter().enumerate() {
+            if (seed + line as u64).is_multiple_of(29) {
+                engine = Engine::restore(case.program.clone(), conjunction, &engine.image());
+            }
+            // Now and then deadlines get no round of their own, as after a stop.
+            let (got, expected) = if (seed + line as u64).is_multiple_of(11) {
+                (engine.round(*at, input.as_ref()), reference.round(*at, input.as_ref()))
+            } else {
+                (engine.run(*at, input.as_ref()), reference.run(*at, input.as_ref()))
+            };
+            assert_eq!(
+                got.as_ref(),
+                Ok(&expected),
+                "seed {seed}\n{}\n{:#?}",
+                case.text(),
+                &case.trace[..=line]
+            );
+            for tick in expected {
+                actions += tick.actions.len();
+                conflicts += tick.conflicts.len();
+                loops += usize::from(tick.is_loop());
+            }
+        }
+    }
+    assert!(actions > 10_000 && conflicts > 500 && loops > 0, "too tame: {actions}, {conflicts}, {loops}");
+}
+
+/// Checks the laws on the stores that are not empty, and says how many triples there were.
+fn check_laws<S: Clone + Debug + Default + PartialEq>(mut stores: Vec<S>, join: fn(S, S) -> S) -> usize {
+    stores.retain(|store| *store != S::default());
+    let join = |a: &S, b: &S| join(a.clone(), b.clone());
+    for triple in stores.windows(3) {
+        let (a, b, c) = (&triple[0], &triple[1], &triple[2]);
+        assert_eq!(join(a, b), join(b, a));
+        assert_eq!(join(&join(a, b), c), join(a, &join(b, c)));
+        assert_eq!(join(a, &S::default()), *a);
+    }
+    stores.windows(3).len()
+}
+
+#[test]
+fn the_reference_join_is_associative_and_commutative() {
+    let mut triples = 0;
+    for case in (0..150).map(Case::new) {
+        let mut reference = Reference::new(case.program.clone(), Conjunction::OneEdge);
+        let mut stores = Vec::new();
+        for (at, input) in &case.trace {
+            stores.extend(input.iter().flat_map(|input| reference.clone().partial_stores(input)));
+            reference.run(*at, input.as_ref());
+        }
+        triples += check_laws(stores, reference::PartialStore::join);
+    }
+    assert!(triples > 200, "only {triples} triples");
+}
+
+#[test]
+fn the_engine_join_is_associative_and_commutative() {
+    let mut triples = 0;
+    for case in (0..300).map(Case::new) {
+        let (mut world, mut evaluators) =
+            Engine::new(case.program.clone(), Conjunction::OneEdge).into_parts();
+        let mut stores = Vec::new();
+        for (at, input) in &case.trace {
+            world.begin(*at, input.as_ref()).unwrap();
+            loop {
+                for rule in world.concerned_rules() {
+                    let contribution = evaluators[rule].evaluate(&world);
+                    stores.extend(contribution.partial_store().cloned());
+                    world.gather(contribution);
+                }
+                if world.conclude().ends_round() {
+                    break;
+                }
+            }
+        }
+        triples += check_laws(stores, PartialStore::join);
+    }
+    assert!(triples > 500, "only {triples} triples");
+}
+
+#[test]
+fn mangled_programs_are_refused_or_run_but_never_panic() {
+    const SCRAPS: [&str; 16] = [
+        "(",
+        ")",
+        "{",
+        "}",
+        "\"",
+        "“",
+        "/*",
+        "end",
+        "rules",
+        "é",
+        "\u{0}",
+        ":",
+        "-",
+        "1.",
+        "\r",
+        "interface",
+    ];
+    let mut refused = 0;
+    for seed in 0..1500 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut text = Case::new(seed % 50).text().to_owned();
+        for _ in 0..rng.usize(1..5) {
+            let start = text.floor_char_boundary(rng.usize(..text.len()));
+            let end = text.floor_char_boundary(start + rng.usize(..12));
+            text.replace_range(start..end, if rng.bool() { SCRAPS[rng.usize(..SCRAPS.len())] } else { "" });
+        }
+        let sources = [Source::new("mangled.pg", text)];
+        match lang::compile(&sources) {
+            Ok(program) => drop(Engine::new(program, Conjunction::OneEdge).run(5000, None).unwrap()),
+            Err(errors) => {
+                refused += 1;
+                assert!(
+                    errors.iter().all(|error| error.render(&sources, false).contains("mangled.pg:")),
+                    "seed {seed}"
+                );
+            }
+        }
+    }
+    assert!(refused > 1000);
+}

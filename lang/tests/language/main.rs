@@ -1,0 +1,16 @@
+//! The language through its public face.
+
+mod carry_over;
+mod cost;
+mod equivalence;
+mod meaning;
+mod messages;
+
+use std::sync::Arc;
+
+use lang::{Program, Source};
+
+fn program(text: &str) -> Arc<Program> {
+    let sources = [Source::new("test.pg", text)];
+    lang::compile(&sources).unwrap_or_else(|errors| panic!("{}", errors[0].render(&sources, false)))
+}

@@ -1,0 +1,136 @@
+//! The link between nodes and the coordinator. In one process it is two queues;
+//! a transport between processes stands in for the far end of each.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use tokio::sync::{Notify, mpsc};
+use tracing::Span;
+
+use crate::{Command, Name, Update};
+
+/// Spans do not cross a mailbox by themselves, so each message carries its parent.
+#[derive(Debug)]
+pub struct Upward {
+    pub node: Name,
+    pub update: Update,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Downward {
+    /// `None` for an entity that no node has admitted.
+    pub node: Option<Name>,
+    pub command: Command,
+    pub span: Span,
+}
+
+pub struct NodeEnd {
+    pub updates: Sender<Upward>,
+    pub commands: Receiver<Downward>,
+}
+
+pub struct CoordinatorEnd {
+    pub updates: Receiver<Upward>,
+    pub commands: Sender<Downward>,
+}
+
+pub fn in_process() -> (NodeEnd, CoordinatorEnd) {
+    let ((up_sender, up_receiver), (down_sender, down_receiver)) = (queue(), queue());
+    (
+        NodeEnd { updates: up_sender, commands: down_receiver },
+        CoordinatorEnd { updates: up_receiver, commands: down_sender },
+    )
+}
+
+/// A queue is full at this many messages.
+const CAPACITY: usize = 1024;
+
+/// An actor cannot wait in a handler, so sending always works. The bound is kept
+/// further up: whoever feeds the sending actor waits for [`Sender::room`] first.
+fn queue<T>() -> (Sender<T>, Receiver<T>) {
+    let (sender, receiver) = mpsc::unbounded_channel();
+    let gauge = Arc::new(Gauge::default());
+    (Sender { sender, gauge: gauge.clone() }, Receiver { receiver, gauge })
+}
+
+#[derive(Default)]
+struct Gauge {
+    length: AtomicUsize,
+    drained: Notify,
+}
+
+pub struct Sender<T> {
+    sender: mpsc::UnboundedSender<T>,
+    gauge: Arc<Gauge>,
+}
+
+impl<T> Clone for Sender<T> {
+    fn clone(&self) -> Self {
+        Self { sender: self.sender.clone(), gauge: self.gauge.clone() }
+    }
+}
+
+impl<T> Sender<T> {
+    /// The far end goes only when the process stops, and the message with it.
+    pub fn send(&self, message: T) {
+        self.gauge.length.fetch_add(1, Ordering::AcqRel);
+        if self.sender.send(message).is_err() {
+            self.gauge.length.fetch_sub(1, Ordering::AcqRel);
+        }
+    }
+
+    /// Waits while the queue is full.
+    pub async fn room(&self) {
+        loop {
+            let drained = self.gauge.drained.notified();
+            if self.waiting() < CAPACITY {
+                return;
+            }
+            drained.await;
+        }
+    }
+
+    pub fn waiting(&self) -> usize {
+        self.gauge.length.load(Ordering::Acquire)
+    }
+}
+
+pub struct Receiver<T> {
+    receiver: mpsc::UnboundedReceiver<T>,
+    gauge: Arc<Gauge>,
+}
+
+impl<T> Receiver<T> {
+    /// The messages that wait, up to a fair share; `None` once the far end is gone.
+    pub async fn batch(&mut self) -> Option<Vec<T>> {
+        let mut batch = Vec::new();
+        let count = self.receiver.recv_many(&mut batch, CAPACITY / 4).await;
+        if self.gauge.length.fetch_sub(count, Ordering::AcqRel) >= CAPACITY {
+            self.gauge.drained.notify_waiters();
+        }
+        (count > 0).then_some(batch)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::pin::pin;
+    use std::task::{Context, Waker};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_full_queue_holds_back_its_feeder_and_loses_nothing() {
+        let (sender, mut receiver) = queue();
+        (0..CAPACITY + 1).for_each(|number| sender.send(number));
+        let mut room = pin!(sender.room());
+        assert!(room.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending());
+        let mut taken = Vec::new();
+        while sender.waiting() > 0 {
+            taken.extend(receiver.batch().await.unwrap());
+        }
+        room.await;
+        assert!(taken.into_iter().eq(0..CAPACITY + 1));
+    }
+}

@@ -1,0 +1,62 @@
+//! Updates go from a node to the coordinator, and commands the other way.
+//!
+//! An update states how things are, not how they changed, so a node need not
+//! know what the coordinator remembers. The coordinator makes inputs of them.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Arrival, Change, Millis, Name, Value};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Update {
+    /// What one device message changed.
+    Changes(Basis, Vec<Change>),
+    /// These entities are the node's, and are as described.
+    Admit(Vec<Admission>),
+    /// These entities are no longer the node's.
+    Dismiss(Vec<Name>),
+    /// The node knows all its devices, and has no entities but these.
+    Census(Vec<Name>),
+    Receipt(CommandId, Outcome),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Basis {
+    /// Seen to happen: a `set`.
+    Seen,
+    /// A `baseline`.
+    Learnt,
+    /// A `baseline` of only those members that are undefined.
+    Stale,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Admission {
+    /// With every attribute, defined or not.
+    pub arrival: Arrival,
+    /// An entity that the same device may have been, whose values and waits go with the device.
+    pub formerly: Option<Name>,
+}
+
+/// Counts a site's commands from its first ever.
+pub type CommandId = u64;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Command {
+    pub id: CommandId,
+    pub entity: Name,
+    pub action: Name,
+    pub arguments: Vec<Value>,
+    /// How long ago the rule gave it.
+    pub age: Millis,
+}
+
+/// How a command ended.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Outcome {
+    Done,
+    /// A newer command for the same action took its place while it waited.
+    Superseded,
+    Expired,
+    Failed(String),
+}
