@@ -63,7 +63,7 @@ impl Action {
 
 impl fmt::Display for Action {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}.{}", self.entity.escape_debug(), self.call())
+        write!(out, "{}.{}", protocol::printable(&self.entity), self.call())
     }
 }
 

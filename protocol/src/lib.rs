@@ -18,3 +18,9 @@ pub type Name = arcstr::ArcStr;
 
 /// Milliseconds on the site's clock, which never runs backwards.
 pub type Millis = u64;
+
+/// Text from outside, with control characters spelt out so that it cannot forge log lines or drive a terminal.
+pub fn printable(text: &str) -> String {
+    let spelt = |c: char| if c.is_control() { c.escape_default().collect() } else { String::from(c) };
+    text.chars().map(spelt).collect()
+}

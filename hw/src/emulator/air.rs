@@ -56,9 +56,7 @@ impl Air {
 
     /// Scattered like real ones, but the same in every run.
     pub(super) fn new_address(&mut self) -> u16 {
-        let mut address = (self.given_addresses.len() as u16)
-            .wrapping_mul(0x2f4b)
-            .wrapping_add(0x1a2b);
+        let mut address = (self.given_addresses.len() as u16).wrapping_mul(0x2f4b).wrapping_add(0x1a2b);
         while !(1..FIRST_BROADCAST).contains(&address)
             || self.devices.iter().any(|device| device.address == address)
         {
@@ -78,29 +76,18 @@ impl Air {
     ) -> bool {
         match to {
             Destination::Address(0) => {
-                let node = Node {
-                    address: 0,
-                    ieee: network.coordinator,
-                    is_sleepy: false,
-                    endpoints,
-                };
+                let node = Node { address: 0, ieee: network.coordinator, is_sleepy: false, endpoints };
                 if let Some(packet) = node.answer(packet, false).filter(|_| packet.endpoint == 0) {
                     self.looped.push(Heard {
                         address: 0,
                         ieee: node.ieee,
-                        what: News::Packet {
-                            packet,
-                            group: None,
-                        },
+                        what: News::Packet { packet, group: None },
                     });
                 }
                 true
             }
             Destination::Address(address @ ..FIRST_BROADCAST) => {
-                let mut devices = self
-                    .devices
-                    .iter_mut()
-                    .filter(|device| device.address == address);
+                let mut devices = self.devices.iter_mut().filter(|device| device.address == address);
                 let device = devices.find(|device| device.is_on(network));
                 device.is_some_and(|device| device.receive(network, packet, false))
             }
@@ -123,19 +110,13 @@ impl Air {
     pub(super) fn listen(&mut self, network: Option<Network>) -> Vec<Heard> {
         let mut heard = std::mem::take(&mut self.looped);
         for index in 0..self.devices.len() {
-            if let Some(network) =
-                network.filter(|_| self.is_open() && self.devices[index].is_searching())
-            {
+            if let Some(network) = network.filter(|_| self.is_open() && self.devices[index].is_searching()) {
                 let address = self.new_address();
                 self.devices[index].join(network, address);
             }
             let device = &mut self.devices[index];
-            heard.extend(
-                device
-                    .sent
-                    .drain(..)
-                    .filter_map(|(on, sent)| network?.is_same(&on).then_some(sent)),
-            );
+            heard
+                .extend(device.sent.drain(..).filter_map(|(on, sent)| network?.is_same(&on).then_some(sent)));
         }
         heard
     }

@@ -53,12 +53,7 @@ impl Network {
     /// Whether devices of one can be reached on the other.
     pub fn is_same(&self, other: &Self) -> bool {
         (self.pan_id, self.extended_pan_id, self.channel, self.key)
-            == (
-                other.pan_id,
-                other.extended_pan_id,
-                other.channel,
-                other.key,
-            )
+            == (other.pan_id, other.extended_pan_id, other.channel, other.key)
     }
 }
 
@@ -103,8 +98,7 @@ impl Board {
     }
 
     pub(super) fn confirm_later(&mut self, confirmation: Vec<u8>) {
-        self.late
-            .push_back((Instant::now() + FAILURE_TIME, confirmation));
+        self.late.push_back((Instant::now() + FAILURE_TIME, confirmation));
         self.most_in_flight = self.most_in_flight.max(self.late.len());
     }
 
@@ -134,27 +128,14 @@ impl Bench {
         while let Some((_, confirmation)) = board.late.pop_front_if(|late| late.0 <= now) {
             self.firmware.confirm(confirmation, board);
         }
-        if self
-            .firmware
-            .deadline()
-            .is_some_and(|deadline| deadline <= now)
-        {
+        if self.firmware.deadline().is_some_and(|deadline| deadline <= now) {
             self.firmware.expire(board);
         }
-        let network = self
-            .firmware
-            .stored()
-            .filter(|_| self.firmware.is_running());
+        let network = self.firmware.stored().filter(|_| self.firmware.is_running());
         for heard in board.air.listen(network) {
             self.firmware.hear(heard, board);
         }
         board.output.truncate(MAX_OUTPUT);
-        board
-            .late
-            .front()
-            .map(|late| late.0)
-            .into_iter()
-            .chain(self.firmware.deadline())
-            .min()
+        board.late.front().map(|late| late.0).into_iter().chain(self.firmware.deadline()).min()
     }
 }

@@ -22,32 +22,21 @@ pub(super) fn capabilities(is_sleepy: bool) -> u8 {
 
 pub(super) fn reply(request: &Packet, body: &[u8]) -> Packet {
     let sequence = request.payload.get(..1).unwrap_or(&[0]);
-    Packet {
-        endpoint: 0,
-        cluster: request.cluster | zdo::REPLY,
-        payload: [sequence, body].concat(),
-    }
+    Packet { endpoint: 0, cluster: request.cluster | zdo::REPLY, payload: [sequence, body].concat() }
 }
 
 impl Node<'_> {
     pub(super) fn answer(&self, request: &Packet, was_broadcast: bool) -> Option<Packet> {
         let (body, address) = (request.payload.get(1..)?, self.address);
-        let addresses = zdo::Addresses {
-            status: 0,
-            ieee: self.ieee,
-            address,
-        };
+        let addresses = zdo::Addresses { status: 0, ieee: self.ieee, address };
         let answer = match request.cluster {
             zdo::NetworkAddress::ID if Ieee::decode(body) == Ok(self.ieee) => addresses.encode(),
             _ if was_broadcast => return None,
             zdo::IeeeAddress::ID => addresses.encode(),
             zdo::DescribeNode::ID => (0u8, address, self.describe()).encode(),
-            zdo::ListEndpoints::ID => (
-                0u8,
-                address,
-                List(self.endpoints.iter().map(|it| it.endpoint).collect()),
-            )
-                .encode(),
+            zdo::ListEndpoints::ID => {
+                (0u8, address, List(self.endpoints.iter().map(|it| it.endpoint).collect())).encode()
+            }
             zdo::DescribeEndpoint::ID => {
                 let wanted = zdo::DescribeEndpoint::decode(body).ok()?.endpoint;
                 match self.endpoints.iter().find(|it| it.endpoint == wanted) {
@@ -66,11 +55,7 @@ impl Node<'_> {
 
     fn describe(&self) -> zdo::NodeDescriptor {
         zdo::NodeDescriptor {
-            role: if self.address == 0 {
-                0
-            } else {
-                1 + u8::from(self.is_sleepy)
-            },
+            role: if self.address == 0 { 0 } else { 1 + u8::from(self.is_sleepy) },
             bands: 0x40,
             capabilities: capabilities(self.is_sleepy),
             // One of the codes set aside for tests.

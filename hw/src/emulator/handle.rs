@@ -30,15 +30,8 @@ impl Emulator {
     /// A blank dongle. Emulators with different numbers share no IEEE address.
     pub fn new(chip: Chip, number: u8) -> Self {
         let first_address = OWN_ADDRESSES | u64::from(number) << 16;
-        let bench = Bench {
-            firmware: firmware(chip, Ieee(first_address)),
-            board: Board::default(),
-        };
-        Self(Arc::new(Shared {
-            bench: Mutex::new(bench),
-            stirred: Notify::new(),
-            first_address,
-        }))
+        let bench = Bench { firmware: firmware(chip, Ieee(first_address)), board: Board::default() };
+        Self(Arc::new(Shared { bench: Mutex::new(bench), stirred: Notify::new(), first_address }))
     }
 
     pub(super) fn bench(&self) -> MutexGuard<'_, Bench> {
@@ -61,26 +54,15 @@ impl Emulator {
     pub fn add(&self, model: &'static Model) -> VirtualDevice {
         let index = self.act(|bench| {
             let devices = &mut bench.board.air.devices;
-            devices.push(Device::new(
-                model,
-                Ieee(self.0.first_address + 1 + devices.len() as u64),
-            ));
+            devices.push(Device::new(model, Ieee(self.0.first_address + 1 + devices.len() as u64)));
             devices.len() - 1
         });
-        VirtualDevice {
-            emulator: self.clone(),
-            index,
-        }
+        VirtualDevice { emulator: self.clone(), index }
     }
 
     pub fn devices(&self) -> Vec<VirtualDevice> {
         let count = self.bench().board.air.devices.len();
-        (0..count)
-            .map(|index| VirtualDevice {
-                emulator: self.clone(),
-                index,
-            })
-            .collect()
+        (0..count).map(|index| VirtualDevice { emulator: self.clone(), index }).collect()
     }
 
     /// The network in the chip's memory.
@@ -132,8 +114,7 @@ impl VirtualDevice {
     }
 
     fn act<T>(&self, action: impl FnOnce(&mut Device) -> T) -> T {
-        self.emulator
-            .act(|bench| action(&mut bench.board.air.devices[self.index]))
+        self.emulator.act(|bench| action(&mut bench.board.air.devices[self.index]))
     }
 
     pub fn ieee(&self) -> Ieee {
@@ -229,25 +210,14 @@ impl VirtualDevice {
     pub fn send_raw(&self, endpoint: u8, cluster: u16, frame: &[u8], group: Option<u16>) {
         // More would not fit in a dongle's frame.
         let payload = frame[..frame.len().min(200)].to_vec();
-        self.act(|device| {
-            device.speak(
-                Packet {
-                    endpoint,
-                    cluster,
-                    payload,
-                },
-                group,
-            )
-        });
+        self.act(|device| device.speak(Packet { endpoint, cluster, payload }, group));
     }
 
     /// The latest ZCL frames that reached one of its clusters, oldest first.
     pub fn received(&self, cluster: u16) -> Vec<Vec<u8>> {
         self.look(|device| {
-            let frames = device
-                .received
-                .iter()
-                .filter(|packet| packet.endpoint != 0 && packet.cluster == cluster);
+            let frames =
+                device.received.iter().filter(|packet| packet.endpoint != 0 && packet.cluster == cluster);
             frames.map(|packet| packet.payload.clone()).collect()
         })
     }

@@ -47,22 +47,8 @@ pub(super) type Button = (&'static str, u16, u8, &'static [u8]);
 
 use Scale::{Flag, InvertedFlag, Lux, Openness, Times};
 
-const fn named(
-    name: &'static str,
-    cluster: u16,
-    id: u16,
-    kind: u8,
-    initial: i64,
-    scale: Scale,
-) -> Attribute {
-    Attribute {
-        cluster,
-        id,
-        kind,
-        initial,
-        name,
-        scale,
-    }
+const fn named(name: &'static str, cluster: u16, id: u16, kind: u8, initial: i64, scale: Scale) -> Attribute {
+    Attribute { cluster, id, kind, initial, name, scale }
 }
 
 const fn fixed(cluster: u16, id: u16, kind: u8, initial: i64) -> Attribute {
@@ -79,21 +65,12 @@ const fn zone(name: &'static str, zone_type: i64, scale: Scale) -> [Attribute; 5
     ]
 }
 
-const SWITCHED: &[Attribute] = &[
-    named("state", ON_OFF, 0, BOOL, 0, Flag),
-    fixed(GROUPS, 0, MAP8, 0),
-];
+const SWITCHED: &[Attribute] = &[named("state", ON_OFF, 0, BOOL, 0, Flag), fixed(GROUPS, 0, MAP8, 0)];
 const DIMMED: &[Attribute] = &[named("brightness", LEVEL, 0, U8, 254, Times(1.0))];
-const BATTERY: &[Attribute] = &[
-    named("battery", POWER, 0x0021, U8, 200, Times(2.0)),
-    fixed(POWER, 0x0020, U8, 30),
-];
+const BATTERY: &[Attribute] =
+    &[named("battery", POWER, 0x0021, U8, 200, Times(2.0)), fixed(POWER, 0x0020, U8, 30)];
 
-const fn mains(
-    name: &'static str,
-    device_type: u16,
-    attributes: &'static [&'static [Attribute]],
-) -> Model {
+const fn mains(name: &'static str, device_type: u16, attributes: &'static [&'static [Attribute]]) -> Model {
     Model {
         name,
         vendor: "Pantagruel",
@@ -107,15 +84,8 @@ const fn mains(
     }
 }
 
-const fn battery(
-    name: &'static str,
-    device_type: u16,
-    attributes: &'static [&'static [Attribute]],
-) -> Model {
-    Model {
-        is_sleepy: true,
-        ..mains(name, device_type, attributes)
-    }
+const fn battery(name: &'static str, device_type: u16, attributes: &'static [&'static [Attribute]]) -> Model {
+    Model { is_sleepy: true, ..mains(name, device_type, attributes) }
 }
 
 #[rustfmt::skip]
@@ -179,19 +149,15 @@ pub static MODELS: &[Model] = &[
 
 impl Model {
     pub fn named(name: &str) -> Result<&'static Self, String> {
-        MODELS
-            .iter()
-            .find(|model| model.name == name)
-            .ok_or_else(|| {
-                let names: Vec<_> = MODELS.iter().map(|model| model.name).collect();
-                format!("there is no model {name:?}; there are {}", names.join(", "))
-            })
+        MODELS.iter().find(|model| model.name == name).ok_or_else(|| {
+            let names: Vec<_> = MODELS.iter().map(|model| model.name).collect();
+            format!("there is no model {name:?}; there are {}", names.join(", "))
+        })
     }
 
     /// Bare words such as "plug" are the model identifiers of real products.
     pub(super) fn identifier(&self) -> String {
-        self.poses_as
-            .map_or_else(|| format!("virtual-{}", self.name), String::from)
+        self.poses_as.map_or_else(|| format!("virtual-{}", self.name), String::from)
     }
 
     pub(super) fn attributes(&self) -> impl Iterator<Item = &'static Attribute> + use<> {
@@ -200,11 +166,7 @@ impl Model {
 
     /// What can be set and read on such a device.
     pub fn properties(&self) -> Vec<String> {
-        self.on_each_gang(
-            self.attributes()
-                .map(|attribute| attribute.name)
-                .filter(|name| !name.is_empty()),
-        )
+        self.on_each_gang(self.attributes().map(|attribute| attribute.name).filter(|name| !name.is_empty()))
     }
 
     /// What can be pressed on such a device.

@@ -35,28 +35,15 @@ impl Pty {
         pty::grantpt(&master)?;
         pty::unlockpt(&master)?;
         rustix::fs::fcntl_setfl(&master, OFlags::NONBLOCK)?;
-        let path = PathBuf::from(
-            pty::ptsname(&master, Vec::new())?
-                .to_string_lossy()
-                .into_owned(),
-        );
-        let slave = rustix::fs::open(
-            &path,
-            OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC,
-            Mode::empty(),
-        )?;
+        let path = PathBuf::from(pty::ptsname(&master, Vec::new())?.to_string_lossy().into_owned());
+        let slave = rustix::fs::open(&path, OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty())?;
         let mut modes = termios::tcgetattr(&slave)?;
         modes.make_raw();
         termios::tcsetattr(&slave, OptionalActions::Now, &modes)?;
         if let Some(link) = link {
             symlink(&path, link)?;
         }
-        Ok(Self {
-            master,
-            slave,
-            path,
-            link: link.map(Path::to_owned),
-        })
+        Ok(Self { master, slave, path, link: link.map(Path::to_owned) })
     }
 
     pub fn path(&self) -> &Path {
@@ -79,8 +66,7 @@ impl Emulator {
         let to_host = pipe::Sender::from_owned_fd_unchecked(pty.master.try_clone()?)?;
         // A host that is killed would leave the port exclusive, since we hold it open.
         let share = || Ok(termios::ioctl_tiocnxcl(&pty.slave)?);
-        self.converse(tokio::io::join(from_host, to_host), share)
-            .await
+        self.converse(tokio::io::join(from_host, to_host), share).await
     }
 
     /// Serves one host at a time, until it is dropped. Like LAN coordinators, it

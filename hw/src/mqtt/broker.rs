@@ -79,11 +79,7 @@ impl Broker {
             password: None,
             client_id: None,
         };
-        let decode = |what, text| {
-            percent_decode_str(text)
-                .decode_utf8()
-                .map_err(|_| BrokerError::Text(what))
-        };
+        let decode = |what, text| percent_decode_str(text).decode_utf8().map_err(|_| BrokerError::Text(what));
         if !url.username().is_empty() {
             broker.set_username(&decode("user name", url.username())?)?;
         }

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use futures_util::stream::{self, LocalBoxStream, StreamExt};
 use rumqttc::{
-    AsyncClient, ConnectionError, Event, EventLoop, MqttOptions, Outgoing, Packet, Publish,
-    PublishOptions, QoS, SubscribeReasonCode,
+    AsyncClient, ConnectionError, Event, EventLoop, MqttOptions, Outgoing, Packet, Publish, PublishOptions,
+    QoS, SubscribeReasonCode,
 };
 use tokio::net::TcpStream;
 use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
@@ -146,9 +146,7 @@ async fn open_socket(address: (String, u16)) -> io::Result<TcpStream> {
 
 impl Attempt {
     fn new(options: MqttOptions) -> Self {
-        let (client, events) = AsyncClient::builder(options)
-            .capacity(MAX_UNCONFIRMED)
-            .build();
+        let (client, events) = AsyncClient::builder(options).capacity(MAX_UNCONFIRMED).build();
         let batches = stream::unfold(Box::new(events), |mut events: Box<EventLoop>| async {
             let first = events.poll().await;
             let mut batch = Vec::with_capacity(1 + events.state.events.len());
@@ -207,8 +205,7 @@ impl Attempt {
             }
             Event::Outgoing(Outgoing::Publish(id)) => self.sent.push_back((id, false)),
             Event::Incoming(Packet::PubAck(ack)) => {
-                if let Some(sent) = (self.sent.iter_mut()).find(|sent| **sent == (ack.pkid, false))
-                {
+                if let Some(sent) = (self.sent.iter_mut()).find(|sent| **sent == (ack.pkid, false)) {
                     sent.1 = true;
                 }
                 while self.sent.pop_front_if(|(_, done)| *done).is_some() {

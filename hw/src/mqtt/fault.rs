@@ -41,11 +41,11 @@ impl Fault {
                 Self::of_io(error, accepted)
             }
             MqttState(StateError::ConnectionAborted) => Self::closed(accepted),
-            MqttState(StateError::Deserialization(mqttbytes::Error::PayloadSizeLimitExceeded(
-                size,
-            ))) if accepted => Self::Setup(format!(
-                "sent a message of {size} bytes, and the limit is {MAX_PACKET}"
-            )),
+            MqttState(StateError::Deserialization(mqttbytes::Error::PayloadSizeLimitExceeded(size)))
+                if accepted =>
+            {
+                Self::Setup(format!("sent a message of {size} bytes, and the limit is {MAX_PACKET}"))
+            }
             Tls(error) => Self::Setup(format!("cannot be reached with TLS ({error})")),
             _ if !accepted => Self::setup("does not speak MQTT; check the port and mqtt(s)://"),
             error => Self::Outage(format!("broke the rules of MQTT ({error})")),
@@ -80,9 +80,7 @@ impl Fault {
         match error.kind() {
             Kind::ConnectionRefused => Self::outage("refused the connection; is it running?"),
             Kind::TimedOut => Self::silence(),
-            Kind::ConnectionReset | Kind::BrokenPipe | Kind::UnexpectedEof => {
-                Self::closed(accepted)
-            }
+            Kind::ConnectionReset | Kind::BrokenPipe | Kind::UnexpectedEof => Self::closed(accepted),
             _ => Self::Outage(format!("cannot be reached ({error})")),
         }
     }

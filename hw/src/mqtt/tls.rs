@@ -54,10 +54,7 @@ fn provider() -> CryptoProvider {
     ring::default_provider()
 }
 
-fn certificates(
-    what: &'static str,
-    pem: &[u8],
-) -> Result<Vec<CertificateDer<'static>>, BrokerError> {
+fn certificates(what: &'static str, pem: &[u8]) -> Result<Vec<CertificateDer<'static>>, BrokerError> {
     CertificateDer::pem_slice_iter(without_mark(pem))
         .collect::<Result<Vec<_>, _>>()
         .ok()

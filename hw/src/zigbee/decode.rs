@@ -32,16 +32,11 @@ pub fn decode(layer: Layer, bytes: &[u8]) -> Vec<Decoded> {
         Layer::Znp => {
             let mut deframer = znp::frame::Deframer::default();
             let frames = [deframer.feed(bytes), deframer.give_up()].concat();
-            frames
-                .iter()
-                .map(|frame| one(&|decoded| decoded.znp(frame)))
-                .collect()
+            frames.iter().map(|frame| one(&|decoded| decoded.znp(frame))).collect()
         }
         Layer::Ash { ezsp_version } => {
             let frames = ash::Deframer::default().feed(bytes).into_iter();
-            frames
-                .map(|frame| one(&|decoded| decoded.ash(ezsp_version, &frame.clone()?)))
-                .collect()
+            frames.map(|frame| one(&|decoded| decoded.ash(ezsp_version, &frame.clone()?))).collect()
         }
         Layer::Ezsp { version } => vec![one(&|decoded| decoded.ezsp(version, bytes))],
         Layer::Zdo { cluster } => vec![one(&|decoded| decoded.zdo(cluster, bytes))],
@@ -51,38 +46,26 @@ pub fn decode(layer: Layer, bytes: &[u8]) -> Vec<Decoded> {
 
 impl Decoded {
     fn header(&mut self, name: &str, fields: Shown, encoded: Vec<u8>) {
-        self.parts.push(Explained {
-            name: name.into(),
-            fields,
-            encoded,
-        });
+        self.parts.push(Explained { name: name.into(), fields, encoded });
     }
 
     fn znp(&mut self, frame: &znp::frame::Frame) -> Result<(), Malformed> {
         use znp::commands::{Incoming, Send, SendExtended, ZdoMessage, explain};
         let data = &frame.data[..];
-        self.header(
-            "ZNP",
-            Shown::record(vec![("command", Shown::integer(frame.command))]),
-            frame.to_bytes(),
-        );
+        self.header("ZNP", Shown::record(vec![("command", Shown::integer(frame.command))]), frame.to_bytes());
         let request = frame.answers();
-        self.parts.push(explain(
-            request.unwrap_or(frame.command),
-            request.is_some(),
-            Dialect::Plain,
-            data,
-        )?);
+        self.parts.push(explain(request.unwrap_or(frame.command), request.is_some(), Dialect::Plain, data)?);
         match frame.command {
-            Send::ID => {
-                Send::decode(data).and_then(|it| self.packet(it.endpoint, it.cluster, &it.data.0))
+            Send::ID => Send::decode(data).and_then(|it| self.packet(it.endpoint, it.cluster, &it.data.0)),
+            SendExtended::ID => {
+                SendExtended::decode(data).and_then(|it| self.packet(it.endpoint, it.cluster, &it.data.0))
             }
-            SendExtended::ID => SendExtended::decode(data)
-                .and_then(|it| self.packet(it.endpoint, it.cluster, &it.data.0)),
-            Incoming::ID => Incoming::decode(data)
-                .and_then(|it| self.packet(it.endpoint, it.cluster, &it.data.0)),
-            ZdoMessage::ID => ZdoMessage::decode(data)
-                .and_then(|it| self.zdo(it.cluster, &(it.sequence, it.data).encode())),
+            Incoming::ID => {
+                Incoming::decode(data).and_then(|it| self.packet(it.endpoint, it.cluster, &it.data.0))
+            }
+            ZdoMessage::ID => {
+                ZdoMessage::decode(data).and_then(|it| self.zdo(it.cluster, &(it.sequence, it.data).encode()))
+            }
             _ => Ok(()),
         }
     }
@@ -90,12 +73,7 @@ impl Decoded {
     fn ash(&mut self, version: u8, frame: &ash::Frame) -> Result<(), Malformed> {
         let number = |name, number: &u8| (name, Shown::integer(*number));
         let (name, fields) = match frame {
-            ash::Frame::Data {
-                number: own,
-                is_repeat,
-                expects,
-                payload,
-            } => (
+            ash::Frame::Data { number: own, is_repeat, expects, payload } => (
                 "ASH Data",
                 vec![
                     number("number", own),
@@ -118,9 +96,7 @@ impl Decoded {
     }
 
     fn ezsp(&mut self, version: u8, bytes: &[u8]) -> Result<(), Malformed> {
-        use ezsp::commands::{
-            CALLBACKS, Incoming, SendBroadcast, SendMulticast, SendUnicast, explain,
-        };
+        use ezsp::commands::{CALLBACKS, Incoming, SendBroadcast, SendMulticast, SendUnicast, explain};
         let frame = ezsp::frame::Frame::decode(bytes)?;
         let (dialect, data) = (ezsp::frame::dialect(version), &frame.data[..]);
         self.header("EZSP", frame.show(dialect), frame.encode());
@@ -130,32 +106,20 @@ impl Decoded {
             _ if is_reply => return Ok(()),
             Incoming::ID => Incoming::decode_in(dialect, data).map(|it| (it.aps, it.data))?,
             SendUnicast::ID => SendUnicast::decode_in(dialect, data).map(|it| (it.aps, it.data))?,
-            SendBroadcast::ID => {
-                SendBroadcast::decode_in(dialect, data).map(|it| (it.aps, it.data))?
-            }
-            SendMulticast::ID => {
-                SendMulticast::decode_in(dialect, data).map(|it| (it.aps, it.data))?
-            }
+            SendBroadcast::ID => SendBroadcast::decode_in(dialect, data).map(|it| (it.aps, it.data))?,
+            SendMulticast::ID => SendMulticast::decode_in(dialect, data).map(|it| (it.aps, it.data))?,
             _ => return Ok(()),
         };
         self.packet(aps.source_endpoint, aps.cluster, &payload.0)
     }
 
     fn packet(&mut self, endpoint: u8, cluster: u16, bytes: &[u8]) -> Result<(), Malformed> {
-        if endpoint == 0 {
-            self.zdo(cluster, bytes)
-        } else {
-            self.zcl(cluster, bytes)
-        }
+        if endpoint == 0 { self.zdo(cluster, bytes) } else { self.zcl(cluster, bytes) }
     }
 
     fn zdo(&mut self, cluster: u16, bytes: &[u8]) -> Result<(), Malformed> {
         let (sequence, Rest(body)): (u8, _) = Wire::decode(bytes)?;
-        self.header(
-            "ZDO",
-            Shown::record(vec![("sequence", Shown::integer(sequence))]),
-            bytes.to_vec(),
-        );
+        self.header("ZDO", Shown::record(vec![("sequence", Shown::integer(sequence))]), bytes.to_vec());
         self.parts.push(zdo::explain(
             cluster & !zdo::REPLY,
             cluster & zdo::REPLY != 0,
@@ -168,8 +132,7 @@ impl Decoded {
     fn zcl(&mut self, cluster: u16, bytes: &[u8]) -> Result<(), Malformed> {
         let frame = zcl::Frame::decode(bytes)?;
         self.header("ZCL", frame.show(Dialect::Plain), frame.encode());
-        self.parts
-            .push(zcl::commands::explain_payload(cluster, &frame)?);
+        self.parts.push(zcl::commands::explain_payload(cluster, &frame)?);
         Ok(())
     }
 }

@@ -38,13 +38,9 @@ impl FromStr for Address {
                 Some((host, port)) if !host.is_empty() && port.parse::<u16>().is_ok() => {
                     Ok(Self::Tcp(format!("{host}:{port}")))
                 }
-                _ => Err(format!(
-                    "{text:?} needs a host and a port, as in tcp://192.0.2.7:6638"
-                )),
+                _ => Err(format!("{text:?} needs a host and a port, as in tcp://192.0.2.7:6638")),
             },
-            Some(_) => Err(format!(
-                "{text:?} is neither a serial port's path nor tcp://HOST:PORT"
-            )),
+            Some(_) => Err(format!("{text:?} is neither a serial port's path nor tcp://HOST:PORT")),
         }
     }
 }
@@ -64,24 +60,16 @@ pub(crate) enum Line {
 }
 
 impl Line {
-    pub(crate) async fn open(
-        address: &Address,
-        baud: u32,
-        flow: FlowControl,
-    ) -> Result<Self, Fault> {
+    pub(crate) async fn open(address: &Address, baud: u32, flow: FlowControl) -> Result<Self, Fault> {
         match address {
             Address::Serial(path) => {
                 let port = tokio_serial::new(path, baud).flow_control(flow.into());
-                port.open_native_async()
-                    .map(Self::Serial)
-                    .map_err(|error| cannot_open(path, &error))
+                port.open_native_async().map(Self::Serial).map_err(|error| cannot_open(path, &error))
             }
             Address::Tcp(place) => {
                 let stream = timeout(PATIENCE, connect(place)).await;
                 let stream = stream.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()));
-                stream
-                    .map(Self::Tcp)
-                    .map_err(|error| Fault(format!("cannot connect: {error}")))
+                stream.map(Self::Tcp).map_err(|error| Fault(format!("cannot connect: {error}")))
             }
         }
     }
@@ -128,9 +116,7 @@ impl Line {
         let Self::Serial(port) = self else {
             return Ok(());
         };
-        let tuned = port
-            .set_baud_rate(baud)
-            .and_then(|()| port.set_flow_control(flow.into()));
+        let tuned = port.set_baud_rate(baud).and_then(|()| port.set_flow_control(flow.into()));
         tuned.map_err(|error| Fault(format!("the port cannot be set to {baud} baud: {error}")))
     }
 
@@ -139,10 +125,7 @@ impl Line {
         let Self::Serial(port) = self else { return };
         for level in [false, true, false] {
             // Pseudo-terminals and some adapters have no such pins.
-            if port
-                .write_data_terminal_ready(false)
-                .and_then(|()| port.write_request_to_send(level))
-                .is_err()
+            if port.write_data_terminal_ready(false).and_then(|()| port.write_request_to_send(level)).is_err()
             {
                 return;
             }

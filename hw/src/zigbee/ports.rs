@@ -9,27 +9,11 @@ use super::Fault;
 
 /// USB identifiers name the serial chip more often than the product, so these are only hints.
 const HINTS: [(u16, u16, &str); 8] = [
-    (
-        0x10c4,
-        0xea60,
-        "Sonoff, SMLIGHT or SkyConnect; zstack or ember",
-    ),
+    (0x10c4, 0xea60, "Sonoff, SMLIGHT or SkyConnect; zstack or ember"),
     (0x1a86, 0x55d4, "Sonoff ZBDongle-E; ember"),
-    (
-        0x303a,
-        0x4001,
-        "Home Assistant ZBT-2; ember at 460800 baud, hardware flow control",
-    ),
-    (
-        0x303a,
-        0x831a,
-        "Home Assistant ZBT-2; ember at 460800 baud, hardware flow control",
-    ),
-    (
-        0x0403,
-        0x6015,
-        "zzh, which is zstack, or ConBee III, which is not supported",
-    ),
+    (0x303a, 0x4001, "Home Assistant ZBT-2; ember at 460800 baud, hardware flow control"),
+    (0x303a, 0x831a, "Home Assistant ZBT-2; ember at 460800 baud, hardware flow control"),
+    (0x0403, 0x6015, "zzh, which is zstack, or ConBee III, which is not supported"),
     (0x0451, 0x16a8, "CC2531; zstack"),
     (0x0451, 0xbef3, "TI LaunchPad; zstack"),
     (0x1cf1, 0x0030, "ConBee II, which is not supported"),
@@ -49,28 +33,16 @@ pub fn usb_ports() -> Result<Vec<UsbPort>, Fault> {
         return Ok(Vec::new());
     }
     let ports = tokio_serial::available_ports();
-    let ports =
-        ports.map_err(|error| Fault(format!("the serial ports cannot be listed: {error}")))?;
+    let ports = ports.map_err(|error| Fault(format!("the serial ports cannot be listed: {error}")))?;
     let describe = |port: tokio_serial::SerialPortInfo| {
         let SerialPortType::UsbPort(usb) = port.port_type else {
             return None;
         };
-        let names: Vec<_> = [usb.manufacturer, usb.product]
-            .into_iter()
-            .flatten()
-            .collect();
-        let hint = HINTS
-            .iter()
-            .find(|hint| (hint.0, hint.1) == (usb.vid, usb.pid));
+        let names: Vec<_> = [usb.manufacturer, usb.product].into_iter().flatten().collect();
+        let hint = HINTS.iter().find(|hint| (hint.0, hint.1) == (usb.vid, usb.pid));
         Some(UsbPort {
-            path: lasting_name(Path::new("/dev/serial/by-id"), &port.port_name)
-                .unwrap_or(port.port_name),
-            description: format!(
-                "{:04x}:{:04x} {}",
-                usb.vid,
-                usb.pid,
-                names.join(" ").escape_debug()
-            ),
+            path: lasting_name(Path::new("/dev/serial/by-id"), &port.port_name).unwrap_or(port.port_name),
+            description: format!("{:04x}:{:04x} {}", usb.vid, usb.pid, names.join(" ").escape_debug()),
             hint: hint.map(|hint| hint.2),
         })
     };
@@ -78,12 +50,8 @@ pub fn usb_ports() -> Result<Vec<UsbPort>, Fault> {
 }
 
 fn lasting_name(links: &Path, port: &str) -> Option<String> {
-    let mut links = fs::read_dir(links)
-        .ok()?
-        .flatten()
-        .map(|entry| entry.path());
-    let link =
-        links.find(|link| fs::canonicalize(link).is_ok_and(|target| target == Path::new(port)))?;
+    let mut links = fs::read_dir(links).ok()?.flatten().map(|entry| entry.path());
+    let link = links.find(|link| fs::canonicalize(link).is_ok_and(|target| target == Path::new(port)))?;
     Some(link.display().to_string())
 }
 
@@ -96,10 +64,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let link = folder.path().join("usb-Maker_Stick-if00");
         std::os::unix::fs::symlink("/dev/null", &link).unwrap();
-        assert_eq!(
-            lasting_name(folder.path(), "/dev/null").as_deref(),
-            link.to_str()
-        );
+        assert_eq!(lasting_name(folder.path(), "/dev/null").as_deref(), link.to_str());
         assert_eq!(lasting_name(folder.path(), "/dev/zero"), None);
     }
 }

@@ -59,22 +59,14 @@ impl Record {
     }
 
     pub(crate) fn cluster_mut(&mut self, endpoint: u8, cluster: u16) -> &mut Cluster {
-        self.endpoints
-            .entry(endpoint)
-            .or_default()
-            .inputs
-            .entry(cluster)
-            .or_default()
+        self.endpoints.entry(endpoint).or_default().inputs.entry(cluster).or_default()
     }
 
     /// A device that joins afresh has forgotten its bindings.
     pub(crate) fn forget_setup(&mut self) {
         for endpoint in self.endpoints.values_mut() {
             endpoint.bound.clear();
-            endpoint
-                .inputs
-                .values_mut()
-                .for_each(|cluster| cluster.reports.clear());
+            endpoint.inputs.values_mut().for_each(|cluster| cluster.reports.clear());
         }
         if self.stage == Stage::Ready {
             self.stage = Stage::Unfinished;

@@ -107,9 +107,7 @@ impl FromStr for FlowControl {
             "none" => Ok(Self::None),
             "software" => Ok(Self::Software),
             "hardware" => Ok(Self::Hardware),
-            _ => Err(format!(
-                "{text:?} is not a flow control; write none, software or hardware"
-            )),
+            _ => Err(format!("{text:?} is not a flow control; write none, software or hardware")),
         }
     }
 }

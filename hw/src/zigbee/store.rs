@@ -45,13 +45,10 @@ pub(super) struct Store {
 pub(super) fn port_name(port: &Address) -> String {
     let port = port.to_string();
     // FNV-1a, because the name must be the same in every release.
-    let hash = port.bytes().fold(0x811c_9dc5_u32, |hash, byte| {
-        (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
-    });
+    let hash =
+        port.bytes().fold(0x811c_9dc5_u32, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193));
     let last = port.rsplit('/').next().unwrap_or_default().chars().take(24);
-    let last: String = last
-        .map(|c| if c.is_ascii_alphanumeric() { c } else { '-' })
-        .collect();
+    let last: String = last.map(|c| if c.is_ascii_alphanumeric() { c } else { '-' }).collect();
     format!("port-{last}-{hash:08x}")
 }
 
@@ -76,15 +73,11 @@ impl Store {
     }
 
     pub(super) fn last_network(&self) -> Result<Option<Ieee>, Fault> {
-        Ok(self
-            .read(&self.port, versioned::<PortFile>)?
-            .map(|file| file.network))
+        Ok(self.read(&self.port, versioned::<PortFile>)?.map(|file| file.network))
     }
 
     pub(super) fn devices(&self, network: Ieee) -> Result<Option<Records>, Fault> {
-        Ok(self
-            .read(&file_of(network, "devices"), versioned::<DevicesFile>)?
-            .map(|file| file.devices))
+        Ok(self.read(&file_of(network, "devices"), versioned::<DevicesFile>)?.map(|file| file.devices))
     }
 
     pub(super) fn backup(&self, network: Ieee) -> Result<Option<Backup>, Fault> {
@@ -92,50 +85,25 @@ impl Store {
     }
 
     pub(super) fn backup_path(&self, network: Ieee) -> PathBuf {
-        self.folder
-            .clone()
-            .unwrap_or_default()
-            .join(file_of(network, "backup"))
+        self.folder.clone().unwrap_or_default().join(file_of(network, "backup"))
     }
 
     pub(super) async fn save_network(&self, network: Ieee) -> Result<(), Fault> {
-        self.write(
-            &self.port,
-            pretty(&PortFile {
-                version: VERSION,
-                network,
-            })?,
-        )
-        .await
+        self.write(&self.port, pretty(&PortFile { version: VERSION, network })?).await
     }
 
     pub(super) async fn save_devices(&self, network: Ieee, devices: Records) -> Result<(), Fault> {
-        self.write(
-            &file_of(network, "devices"),
-            pretty(&DevicesFile {
-                version: VERSION,
-                devices,
-            })?,
-        )
-        .await
+        self.write(&file_of(network, "devices"), pretty(&DevicesFile { version: VERSION, devices })?).await
     }
 
     pub(super) async fn save_backup(&self, backup: &Backup) -> Result<(), Fault> {
-        self.write(&file_of(backup.extended_pan_id, "backup"), backup.to_text())
-            .await
+        self.write(&file_of(backup.extended_pan_id, "backup"), backup.to_text()).await
     }
 
     /// Keeps a backup whose place another network of the same extended PAN ID is about to take.
     pub(super) async fn set_aside(&self, backup: &Backup) -> Result<(), Fault> {
-        let now = std::time::UNIX_EPOCH
-            .elapsed()
-            .unwrap_or_default()
-            .as_secs();
-        self.write(
-            &file_of(backup.extended_pan_id, &format!("replaced-{now}")),
-            backup.to_text(),
-        )
-        .await
+        let now = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+        self.write(&file_of(backup.extended_pan_id, &format!("replaced-{now}")), backup.to_text()).await
     }
 
     fn read<T>(&self, name: &str, parse: fn(&str) -> Result<T, Fault>) -> Result<Option<T>, Fault> {
@@ -167,9 +135,7 @@ impl Store {
             let _turn = turn;
             create_folder(&folder).and_then(|()| write_private(&target, text.as_bytes()))
         });
-        let written = written
-            .await
-            .unwrap_or_else(|error| Err(io::Error::other(error)));
+        let written = written.await.unwrap_or_else(|error| Err(io::Error::other(error)));
         written.map_err(|error| Fault(format!("{} cannot be written: {error}", path.display())))
     }
 }
@@ -181,9 +147,9 @@ fn pretty(file: &impl Serialize) -> Result<String, Fault> {
 fn versioned<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
     let damaged = |error| Fault(format!("it is damaged: {error}"));
     match serde_json::from_str::<Json>(text).map_err(damaged)?["version"].as_u64() {
-        Some(version) if version > VERSION => Err(Fault(format!(
-            "a newer release wrote it, as version {version}"
-        ))),
+        Some(version) if version > VERSION => {
+            Err(Fault(format!("a newer release wrote it, as version {version}")))
+        }
         _ => serde_json::from_str(text).map_err(damaged),
     }
 }

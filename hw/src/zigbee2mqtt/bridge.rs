@@ -33,11 +33,7 @@ pub enum BridgeError {
 
 impl Bridge {
     /// `memory` is a file for the last device list. Nothing is opened before `run`.
-    pub fn new(
-        broker: Broker,
-        base_topic: &str,
-        memory: Option<PathBuf>,
-    ) -> Result<Self, BridgeError> {
+    pub fn new(broker: Broker, base_topic: &str, memory: Option<PathBuf>) -> Result<Self, BridgeError> {
         let flaw = if base_topic.is_empty() {
             "is empty"
         } else if base_topic.len() > MAX_BASE_TOPIC {

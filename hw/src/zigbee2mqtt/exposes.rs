@@ -81,9 +81,7 @@ fn flatten(
 
 fn label(expose: &RawValue) -> String {
     let expose: Json = serde_json::from_str(expose.get()).unwrap_or_default();
-    let label = ["property", "name", "type"]
-        .iter()
-        .find_map(|field| expose[field].as_str());
+    let label = ["property", "name", "type"].iter().find_map(|field| expose[field].as_str());
     label.unwrap_or("an unnamed property").to_owned()
 }
 
@@ -115,10 +113,7 @@ fn add(
         },
         "numeric" => match (expose.value_min, expose.value_max) {
             // Nothing could be clamped to such a range.
-            (Some(min), Some(max)) if min > max => Shape::Numeric {
-                min: None,
-                max: None,
-            },
+            (Some(min), Some(max)) if min > max => Shape::Numeric { min: None, max: None },
             (min, max) => Shape::Numeric { min, max },
         },
         "enum" => Shape::Enum(expose.values.unwrap_or_default()),
@@ -150,15 +145,8 @@ fn add(
     let name = expose.name.unwrap_or_else(|| key.clone());
     let detail = name.starts_with("action_") && !access.settable;
     let momentary = access.reported && (is_press(&name) || detail);
-    let property = Property {
-        key,
-        name,
-        kind: context.kind,
-        endpoint: context.endpoint,
-        access,
-        momentary,
-        shape,
-    };
+    let property =
+        Property { key, name, kind: context.kind, endpoint: context.endpoint, access, momentary, shape };
     merge(properties, property)
 }
 

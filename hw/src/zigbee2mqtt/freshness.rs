@@ -121,10 +121,7 @@ impl Cache {
 
 impl History {
     pub(super) fn new(awaits_burst: bool) -> Self {
-        Self {
-            awaits_burst,
-            ..Self::default()
-        }
+        Self { awaits_burst, ..Self::default() }
     }
 
     pub(super) fn rename(&mut self, now: Instant) {

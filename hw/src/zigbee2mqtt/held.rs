@@ -29,12 +29,7 @@ pub(super) struct Kept {
 
 impl Kept {
     pub(super) fn message(&self) -> Message<'_> {
-        Message {
-            topic: &self.topic,
-            payload: &self.payload,
-            retained: self.retained,
-            arrived: self.arrived,
-        }
+        Message { topic: &self.topic, payload: &self.payload, retained: self.retained, arrived: self.arrived }
     }
 
     fn size(&self) -> usize {

@@ -98,9 +98,8 @@ pub(super) fn parse_list<'a>(
         Err(_) => String::from_utf8_lossy(json),
     };
     let entries: Vec<&RawValue> = serde_json::from_str(&text)?;
-    let previous: HashMap<&str, &Listing> = (previous.into_iter())
-        .map(|listing| (listing.id.as_str(), listing))
-        .collect();
+    let previous: HashMap<&str, &Listing> =
+        (previous.into_iter()).map(|listing| (listing.id.as_str(), listing)).collect();
     let mut models = Models::default();
     for model in previous.values().flat_map(|listing| &listing.model) {
         models.share(model.clone());
@@ -163,12 +162,7 @@ fn parse_entry<'a>(
         Some(source) if source.to_ascii_lowercase().contains("mains") => true,
         _ => role == Some("Router"),
     };
-    Ok(Some(Listing {
-        id,
-        name,
-        mains,
-        model,
-    }))
+    Ok(Some(Listing { id, name, mains, model }))
 }
 
 /// An address goes into topics, so it must hold nothing that means something there.

@@ -105,21 +105,15 @@ fn encode<'a>(listings: impl Iterator<Item = &'a Listing>) -> serde_json::Result
             name: listing.name.clone(),
             mains: listing.mains,
             definition: match &listing.model {
-                Ok(model) => {
-                    Reference::Index(*indices.entry(Arc::as_ptr(model)).or_insert_with(|| {
-                        definitions.push(&*model.source);
-                        definitions.len() - 1
-                    }))
-                }
+                Ok(model) => Reference::Index(*indices.entry(Arc::as_ptr(model)).or_insert_with(|| {
+                    definitions.push(&*model.source);
+                    definitions.len() - 1
+                })),
                 Err(reason) => Reference::Unusable(reason.clone()),
             },
         })
         .collect();
-    serde_json::to_vec(&File {
-        version: VERSION,
-        definitions,
-        devices,
-    })
+    serde_json::to_vec(&File { version: VERSION, definitions, devices })
 }
 
 fn load(path: &Path) -> Result<Option<Vec<Listing>>, String> {

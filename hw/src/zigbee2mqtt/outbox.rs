@@ -29,12 +29,7 @@ pub(super) fn written(ticket: Ticket, outcome: Outcome) -> Event {
 
 impl Outbox {
     pub(super) fn new(prefix: String) -> Self {
-        Self {
-            prefix,
-            waiting: VecDeque::new(),
-            unconfirmed: VecDeque::new(),
-            ready: Vec::new(),
-        }
+        Self { prefix, waiting: VecDeque::new(), unconfirmed: VecDeque::new(), ready: Vec::new() }
     }
 
     pub(super) fn has_room(&self) -> bool {
@@ -60,8 +55,8 @@ impl Outbox {
     /// Hands every write back. The broker may still confirm them, but no bridge was there to listen.
     pub(super) fn interrupt(&mut self, events: &mut Vec<Event>) {
         let sent = self.unconfirmed.iter_mut().filter_map(Option::take);
-        let tickets = (sent.map(|(ticket, _)| ticket))
-            .chain(self.waiting.drain(..).map(|write| write.ticket));
+        let tickets =
+            (sent.map(|(ticket, _)| ticket)).chain(self.waiting.drain(..).map(|write| write.ticket));
         events.extend(tickets.map(|ticket| written(ticket, Outcome::Interrupted)));
         // These never reached the connection, so nothing will confirm them.
         let handed_over = self.unconfirmed.len().saturating_sub(self.ready.len());

@@ -12,11 +12,8 @@ async fn announce(mosquitto: &Mosquitto, count: usize) -> Peer {
     let definition = json!({"description": "x".repeat(4000),
         "exposes": [{"type": "numeric", "property": "level", "access": 3}]})
     .to_string();
-    let lamp = |at| {
-        format!(
-            r#"{{"ieee_address":"0x{at}","friendly_name":"lamp{at}","definition":{definition}}}"#
-        )
-    };
+    let lamp =
+        |at| format!(r#"{{"ieee_address":"0x{at}","friendly_name":"lamp{at}","definition":{definition}}}"#);
     let list = format!("[{}]", (0..count).map(lamp).collect::<Vec<_>>().join(","));
     let mut peer = Peer::join(mosquitto).await;
     peer.publish("bridge/state", "online", true).await;
@@ -104,10 +101,7 @@ fn a_password_is_sent_and_a_wrong_one_is_named() {
         mosquitto.start("password_file users");
         let url = |password| format!("mqtt://me:{password}@127.0.0.1:{}", mosquitto.port);
         let reason = start(&url("guess")).down().await;
-        assert!(
-            reason.contains("password is wrong") && !reason.contains("guess"),
-            "{reason}"
-        );
+        assert!(reason.contains("password is wrong") && !reason.contains("guess"), "{reason}");
         assert_eq!(start(&url("p%40ss%2Fé")).next().await, Event::Up);
     });
 }
@@ -119,12 +113,7 @@ fn tls_checks_both_sides_and_says_which_is_at_fault() {
         let mut mosquitto = Mosquitto::new();
         let leaf = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE \
                     -addext subjectAltName=IP:127.0.0.1";
-        for (name, signing) in [
-            ("ca", ""),
-            ("stranger", ""),
-            ("server", leaf),
-            ("client", leaf),
-        ] {
+        for (name, signing) in [("ca", ""), ("stranger", ""), ("server", leaf), ("client", leaf)] {
             mosquitto.prepare(&format!(
                 "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes \
                  -subj /CN={name} -keyout {name}.key -out {name}.pem {signing}"
@@ -140,24 +129,17 @@ fn tls_checks_both_sides_and_says_which_is_at_fault() {
             broker
         };
         for (broker, words) in [
-            (
-                trusting("127.0.0.1", "stranger.pem"),
-                "untrusted certificate",
-            ),
+            (trusting("127.0.0.1", "stranger.pem"), "untrusted certificate"),
             (trusting("localhost", "ca.pem"), "does not list this host"),
-            (
-                trusting("127.0.0.1", "ca.pem"),
-                "wants a client certificate",
-            ),
+            (trusting("127.0.0.1", "ca.pem"), "wants a client certificate"),
             (Broker::new(&mosquitto.url()).unwrap(), "mqtt(s)://"),
         ] {
             let reason = Running::start(broker, None).down().await;
             assert!(reason.contains(words), "{reason}");
         }
         let mut broker = trusting("127.0.0.1", "ca.pem");
-        let mut identify = |key| {
-            broker.set_client_certificate(&mosquitto.file("client.pem"), &mosquitto.file(key))
-        };
+        let mut identify =
+            |key| broker.set_client_certificate(&mosquitto.file("client.pem"), &mosquitto.file(key));
         assert!(identify("server.key").is_err());
         identify("client.key").unwrap();
         assert_eq!(Running::start(broker, None).next().await, Event::Up);
@@ -184,9 +166,7 @@ fn the_saved_list_serves_when_the_broker_has_forgotten_it() {
         assert_eq!(bridge.ready().await, devices);
         Peer::join(&blank).await.publish("lamp2", "{}", false).await;
         let event = bridge.next().await;
-        assert!(
-            matches!(event, Event::Report(it) if it.device == "0x2" && it.freshness == Freshness::Live)
-        );
+        assert!(matches!(event, Event::Report(it) if it.device == "0x2" && it.freshness == Freshness::Live));
     });
 }
 
@@ -196,10 +176,7 @@ fn a_newer_or_damaged_saved_list_is_left_alone() {
     on_one_thread(async {
         let mosquitto = Mosquitto::open();
         announce(&mosquitto, 1).await;
-        for content in [
-            r#"{"version":2,"definitions":[],"devices":[]}"#,
-            r#"{"version":1,"#,
-        ] {
+        for content in [r#"{"version":2,"definitions":[],"devices":[]}"#, r#"{"version":1,"#] {
             let file = tempfile::NamedTempFile::new().unwrap();
             fs::write(&file, content).unwrap();
             let broker = Broker::new(&mosquitto.url()).unwrap();

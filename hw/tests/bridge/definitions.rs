@@ -10,10 +10,7 @@ use serde_json::json;
 fn shared(file: &str) -> Option<PathBuf> {
     let folder = std::env::var_os("PANTAGRUEL_SHARED");
     if folder.is_none() {
-        assert!(
-            std::env::var_os("CI").is_none(),
-            "CI must set PANTAGRUEL_SHARED"
-        );
+        assert!(std::env::var_os("CI").is_none(), "CI must set PANTAGRUEL_SHARED");
         eprintln!("skipped: PANTAGRUEL_SHARED is not set");
     }
     Some(Path::new(&folder?).join("zigbee2mqtt").join(file))
@@ -38,18 +35,9 @@ fn features_take_their_wrappers_kind_and_endpoint_and_keep_their_own_key() {
          "value_on": "ON", "value_off": "OFF"}]}]));
     let state = &definition.properties[0];
     assert_eq!((&*state.key, &*state.name), ("fan_state", "state"));
-    assert_eq!(
-        (state.kind.as_deref(), state.endpoint.as_deref()),
-        (Some("fan"), Some("left"))
-    );
+    assert_eq!((state.kind.as_deref(), state.endpoint.as_deref()), (Some("fan"), Some("left")));
     assert!(state.access.reported && state.access.settable && !state.access.readable);
-    assert_eq!(
-        state.shape,
-        Shape::Binary {
-            on: json!("ON"),
-            off: json!("OFF")
-        }
-    );
+    assert_eq!(state.shape, Shape::Binary { on: json!("ON"), off: json!("OFF") });
 }
 
 #[test]
@@ -72,10 +60,7 @@ fn repeated_keys_become_one_property() {
     assert!(
         matches!(&color.shape, Shape::Composite(parts) if keys(parts) == ["x", "y", "hue", "saturation"])
     );
-    assert_eq!(
-        mode.shape,
-        Shape::Enum(vec![json!("a"), json!(1), json!("b")])
-    );
+    assert_eq!(mode.shape, Shape::Enum(vec![json!("a"), json!(1), json!("b")]));
 }
 
 #[test]
@@ -86,20 +71,13 @@ fn actions_and_their_details_are_momentary_but_settings_are_not() {
         number("action_reporting", 7),
         number("battery", 1),
     ]));
-    let momentary: Vec<_> = definition
-        .properties
-        .iter()
-        .map(|it| it.momentary)
-        .collect();
+    let momentary: Vec<_> = definition.properties.iter().map(|it| it.momentary).collect();
     assert_eq!(momentary, [true, true, false, false]);
 }
 
 #[test]
 fn an_unusable_expose_is_skipped_with_a_reason_and_costs_nothing_else() {
-    let deep = (0..20).fold(
-        json!([]),
-        |inner, _| json!([{"type": "light", "features": inner}]),
-    );
+    let deep = (0..20).fold(json!([]), |inner, _| json!([{"type": "light", "features": inner}]));
     let definition = define(json!([
         {"type": "list", "property": "schedule", "access": 3},
         number("hidden", 0),
@@ -120,17 +98,13 @@ fn an_unusable_expose_is_skipped_with_a_reason_and_costs_nothing_else() {
     ];
     assert_eq!(definition.skipped.len(), expected.len());
     for (skipped, (what, why)) in definition.skipped.iter().zip(expected) {
-        assert!(
-            skipped.what == what && skipped.reason.contains(why),
-            "{skipped:?}"
-        );
+        assert!(skipped.what == what && skipped.reason.contains(why), "{skipped:?}");
     }
 }
 
 #[test]
 fn odd_entries_are_listed_with_a_reason_and_like_devices_share_a_definition() {
-    let definition =
-        |words| json!({"model": "M", "description": words, "exposes": [number("a", 1)]});
+    let definition = |words| json!({"model": "M", "description": words, "exposes": [number("a", 1)]});
     let list = json!([
         {"ieee_address": "0x0", "type": "Coordinator", "supported": true},
         {"ieee_address": "0x1", "supported": false, "definition": definition("one")},
@@ -168,23 +142,10 @@ fn every_property_in_the_catalog_is_offered_or_skipped_for_a_known_reason() {
         count += 1;
         let definition = parse_definition(line.as_bytes()).unwrap();
         let mut known: HashSet<_> = keys(&definition.properties).into_iter().collect();
-        assert_eq!(
-            known.len(),
-            definition.properties.len(),
-            "{}",
-            definition.model
-        );
+        assert_eq!(known.len(), definition.properties.len(), "{}", definition.model);
         for skipped in &definition.skipped {
-            let expected = [
-                "a list",
-                "neither reported",
-                "same key",
-                "none of its parts",
-            ];
-            assert!(
-                expected.iter().any(|why| skipped.reason.contains(why)),
-                "{skipped:?}"
-            );
+            let expected = ["a list", "neither reported", "same key", "none of its parts"];
+            assert!(expected.iter().any(|why| skipped.reason.contains(why)), "{skipped:?}");
             known.insert(&skipped.what);
         }
         let source: Json = serde_json::from_str(&line).unwrap();

@@ -20,17 +20,9 @@ pub(crate) struct Mosquitto {
 impl Mosquitto {
     /// Not started yet.
     pub(crate) fn new() -> Self {
-        let port = TcpListener::bind("127.0.0.1:0")
-            .unwrap()
-            .local_addr()
-            .unwrap()
-            .port();
+        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
         let folder = tempfile::tempdir().unwrap();
-        Self {
-            port,
-            folder,
-            process: None,
-        }
+        Self { port, folder, process: None }
     }
 
     pub(crate) fn open() -> Self {
@@ -47,11 +39,7 @@ impl Mosquitto {
     pub(crate) fn prepare(&self, line: &str) {
         let mut words = line.split_whitespace();
         let mut command = Command::new(words.next().unwrap());
-        let output = command
-            .args(words)
-            .current_dir(&self.folder)
-            .output()
-            .unwrap();
+        let output = command.args(words).current_dir(&self.folder).output().unwrap();
         assert!(output.status.success(), "{line}: {output:?}");
     }
 
@@ -60,24 +48,16 @@ impl Mosquitto {
     }
 
     pub(crate) fn start(&mut self, settings: &str) {
-        let settings = format!(
-            "listener {} 127.0.0.1\nset_tcp_nodelay true\n{settings}\n",
-            self.port
-        );
+        let settings = format!("listener {} 127.0.0.1\nset_tcp_nodelay true\n{settings}\n", self.port);
         fs::write(self.folder.path().join("conf"), settings).unwrap();
         // Started by root, Mosquitto becomes another user.
-        let files = fs::read_dir(&self.folder)
-            .unwrap()
-            .map(|file| file.unwrap().path());
+        let files = fs::read_dir(&self.folder).unwrap().map(|file| file.unwrap().path());
         for path in files.chain([self.folder.path().to_owned()]) {
             fs::set_permissions(path, fs::Permissions::from_mode(0o755)).unwrap();
         }
         let path = format!("{}:/usr/sbin", std::env::var("PATH").unwrap());
         let mut command = Command::new("mosquitto");
-        command
-            .env("PATH", path)
-            .args(["-c", "conf"])
-            .current_dir(&self.folder);
+        command.env("PATH", path).args(["-c", "conf"]).current_dir(&self.folder);
         self.process = Some(command.stderr(Stdio::null()).spawn().unwrap());
         let deadline = Instant::now() + PATIENCE;
         while TcpStream::connect(("127.0.0.1", self.port)).is_err() {
@@ -89,11 +69,7 @@ impl Mosquitto {
     /// It keeps its sockets, and answers nothing.
     pub(crate) fn freeze(&self) {
         use rustix::process::{Pid, Signal, kill_process};
-        kill_process(
-            Pid::from_child(self.process.as_ref().unwrap()),
-            Signal::STOP,
-        )
-        .unwrap();
+        kill_process(Pid::from_child(self.process.as_ref().unwrap()), Signal::STOP).unwrap();
     }
 
     pub(crate) fn stop(&mut self) {
@@ -138,13 +114,7 @@ impl Peer {
 
     pub(crate) async fn publish(&mut self, topic: &str, payload: &str, retain: bool) {
         let options = PublishOptions::new(QoS::AtLeastOnce).retain(retain);
-        self.client
-            .try_publish(
-                format!("z/{topic}"),
-                payload.to_owned().into_bytes(),
-                options,
-            )
-            .unwrap();
+        self.client.try_publish(format!("z/{topic}"), payload.to_owned().into_bytes(), options).unwrap();
         while !matches!(self.packet().await, Packet::PubAck(_)) {}
     }
 

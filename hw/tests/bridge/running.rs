@@ -12,9 +12,7 @@ use tokio::time::{Instant, timeout};
 use crate::mosquitto::PATIENCE;
 
 pub(crate) fn on_one_thread(test: impl Future<Output = ()>) {
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build();
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     LocalSet::new().block_on(&runtime.unwrap(), test);
 }
 
@@ -28,23 +26,13 @@ impl Running {
     pub(crate) fn start(broker: Broker, memory: Option<PathBuf>) -> Self {
         let (event_sender, events) = mpsc::channel(4096);
         let (requests, request_receiver) = mpsc::unbounded_channel();
-        let port = Port {
-            events: event_sender,
-            requests: request_receiver,
-        };
+        let port = Port { events: event_sender, requests: request_receiver };
         let task = spawn_local(Box::new(Bridge::new(broker, "z", memory).unwrap()).run(port));
-        Self {
-            events,
-            requests,
-            task,
-        }
+        Self { events, requests, task }
     }
 
     pub(crate) async fn next(&mut self) -> Event {
-        timeout(PATIENCE, self.events.recv())
-            .await
-            .unwrap()
-            .unwrap()
+        timeout(PATIENCE, self.events.recv()).await.unwrap().unwrap()
     }
 
     pub(crate) async fn down(&mut self) -> String {

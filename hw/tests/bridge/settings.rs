@@ -26,10 +26,7 @@ fn a_bad_url_is_explained_and_not_repeated() {
         ("mqtt://me:secret%ff@broker", "UTF-8"),
     ] {
         let error = Broker::new(url).unwrap_err().to_string();
-        assert!(
-            error.contains(words) && !error.contains("secret"),
-            "{url}: {error}"
-        );
+        assert!(error.contains(words) && !error.contains("secret"), "{url}: {error}");
     }
 }
 
@@ -42,19 +39,8 @@ fn settings_that_cannot_work_are_refused_before_connecting() {
     }
     let nameless = Broker::new("mqtt://:secret@broker").unwrap();
     assert_eq!(refusal(nameless, "a"), "a password needs a user name");
-    assert!(
-        plain()
-            .set_ca(b"")
-            .unwrap_err()
-            .to_string()
-            .contains("mqtts://")
-    );
+    assert!(plain().set_ca(b"").unwrap_err().to_string().contains("mqtts://"));
     let mut tls = Broker::new("mqtts://broker").unwrap();
-    assert!(
-        tls.set_ca(b"words")
-            .unwrap_err()
-            .to_string()
-            .contains("PEM")
-    );
+    assert!(tls.set_ca(b"words").unwrap_err().to_string().contains("PEM"));
     assert!(tls.set_password(&"x".repeat(70_000)).is_err());
 }

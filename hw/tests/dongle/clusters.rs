@@ -10,10 +10,7 @@ fn every_model_is_described_with_the_bridges_names() {
     on_both(async |mut rig| {
         let expected = [
             ("light", "light.state light.brightness"),
-            (
-                "color-light",
-                "light.state light.brightness light.color_temp light.color",
-            ),
+            ("color-light", "light.state light.brightness light.color_temp light.color"),
             ("plug", "switch.state energy power voltage current"),
             ("double-switch", "switch.state_l1 switch.state_l2"),
             ("fan", "fan.fan_state fan.fan_mode"),
@@ -37,25 +34,12 @@ fn every_model_is_described_with_the_bridges_names() {
         let devices = rig.join(expected.map(|row| row.0)).await;
         for (device, (model, keys)) in devices.iter().zip(expected) {
             let properties = rig.seen.definition(device).unwrap().properties.iter();
-            let found = properties.map(|it| {
-                it.kind
-                    .as_ref()
-                    .map_or(it.key.to_string(), |kind| format!("{kind}.{}", it.key))
-            });
-            assert_eq!(
-                found.collect::<Vec<_>>().join(" "),
-                format!("{keys} linkquality"),
-                "{model}"
-            );
+            let found = properties
+                .map(|it| it.kind.as_ref().map_or(it.key.to_string(), |kind| format!("{kind}.{}", it.key)));
+            assert_eq!(found.collect::<Vec<_>>().join(" "), format!("{keys} linkquality"), "{model}");
         }
         let colour = &rig.seen.definition(&devices[1]).unwrap().properties[2];
-        assert_eq!(
-            colour.shape,
-            Shape::Numeric {
-                min: Some(153.0),
-                max: Some(454.0)
-            }
-        );
+        assert_eq!(colour.shape, Shape::Numeric { min: Some(153.0), max: Some(454.0) });
         assert_eq!(rig.seen.malformed, [""; 0]);
     });
 }
@@ -64,21 +48,12 @@ fn every_model_is_described_with_the_bridges_names() {
 fn an_unknown_cluster_is_shown_and_the_rest_works() {
     on_one(async |mut rig| {
         let [switch] = rig.join(["double-switch"]).await;
-        assert_eq!(
-            rig.seen.definition(&switch).unwrap().skipped[0].what,
-            "cluster 0xfc57 on endpoint 1"
-        );
+        assert_eq!(rig.seen.definition(&switch).unwrap().skipped[0].what, "cluster 0xfc57 on endpoint 1");
         switch.send_raw(1, 0xfc57, &[0x18, 1, 0x0a, 0, 0, 0x20, 7], None);
-        assert_eq!(
-            rig.write(&switch, json!({"state_l2": "ON"})).await,
-            Outcome::Done
-        );
+        assert_eq!(rig.write(&switch, json!({"state_l2": "ON"})).await, Outcome::Done);
         rig.expect(&switch, "state_l2", "ON").await;
         assert_eq!(
-            (
-                switch.get("state").unwrap(),
-                switch.get("state_l2").unwrap()
-            ),
+            (switch.get("state").unwrap(), switch.get("state_l2").unwrap()),
             (json!(false), json!(true))
         );
     });
@@ -120,13 +95,7 @@ fn actuators_obey_and_their_reports_come_back() {
         // The model, what is written, and what the device itself then holds.
         let writes = [
             ("light", "brightness", json!(100), "brightness", json!(100)),
-            (
-                "color-light",
-                "color_temp",
-                json!(370),
-                "color_temp",
-                json!(370),
-            ),
+            ("color-light", "color_temp", json!(370), "color_temp", json!(370)),
             ("plug", "state", json!("ON"), "state", json!(true)),
             ("fan", "fan_mode", json!("medium"), "fan_mode", json!(2)),
             ("fan", "fan_state", json!("ON"), "fan_mode", json!(4)),
@@ -140,22 +109,12 @@ fn actuators_obey_and_their_reports_come_back() {
                 "occupied_heating_setpoint",
                 json!(21.5),
             ),
-            (
-                "thermostat",
-                "system_mode",
-                json!("off"),
-                "system_mode",
-                json!(0),
-            ),
+            ("thermostat", "system_mode", json!("off"), "system_mode", json!(0)),
             ("lock", "state", json!("UNLOCK"), "lock_state", json!(2)),
         ];
         let devices = rig.join(writes.clone().map(|write| write.0)).await;
         for (device, (_, key, value, own_key, own_value)) in devices.iter().zip(writes) {
-            assert_eq!(
-                rig.write(device, json!({key: value})).await,
-                Outcome::Done,
-                "{key}"
-            );
+            assert_eq!(rig.write(device, json!({key: value})).await, Outcome::Done, "{key}");
             assert_eq!(device.get(own_key).unwrap(), own_value);
             rig.expect(device, key, value).await;
         }
@@ -166,30 +125,11 @@ fn actuators_obey_and_their_reports_come_back() {
 fn a_colour_is_written_and_reported_whole() {
     on_one(async |mut rig| {
         let [light] = rig.join(["color-light"]).await;
-        assert_eq!(
-            rig.write(&light, json!({"color": {"x": 0.25, "y": 0.5}}))
-                .await,
-            Outcome::Done
-        );
-        assert_eq!(
-            rig.write(&light, json!({"color": {"hue": 180, "saturation": 50}}))
-                .await,
-            Outcome::Done
-        );
-        rig.expect(
-            &light,
-            "color",
-            json!({"x": 0.25, "y": 0.5, "hue": 180, "saturation": 50}),
-        )
-        .await;
-        assert_eq!(
-            light.received(0x0300).last().unwrap()[2..],
-            [0x06, 127, 127, 0, 0]
-        );
-        assert!(matches!(
-            rig.write(&light, json!({"color": {"x": 0.1}})).await,
-            Outcome::Failed(_)
-        ));
+        assert_eq!(rig.write(&light, json!({"color": {"x": 0.25, "y": 0.5}})).await, Outcome::Done);
+        assert_eq!(rig.write(&light, json!({"color": {"hue": 180, "saturation": 50}})).await, Outcome::Done);
+        rig.expect(&light, "color", json!({"x": 0.25, "y": 0.5, "hue": 180, "saturation": 50})).await;
+        assert_eq!(light.received(0x0300).last().unwrap()[2..], [0x06, 127, 127, 0, 0]);
+        assert!(matches!(rig.write(&light, json!({"color": {"x": 0.1}})).await, Outcome::Failed(_)));
     });
 }
 
@@ -197,10 +137,8 @@ fn a_colour_is_written_and_reported_whole() {
 fn off_wins_over_a_brightness_in_the_same_write() {
     on_one(async |mut rig| {
         let [light] = rig.join(["light"]).await;
-        rig.write(&light, json!({"state": "ON", "brightness": 40}))
-            .await;
-        rig.write(&light, json!({"state": "OFF", "brightness": 90}))
-            .await;
+        rig.write(&light, json!({"state": "ON", "brightness": 40})).await;
+        rig.write(&light, json!({"state": "OFF", "brightness": 90})).await;
         rig.expect(&light, "state", "OFF").await;
         assert_eq!(rig.seen.values(&light, "state"), ["OFF", "ON", "OFF"]);
         assert_eq!(light.get("brightness").unwrap(), 40);
@@ -212,9 +150,7 @@ fn each_press_of_a_remote_is_an_action() {
     on_both(async |mut rig| {
         let [remote] = rig.join(["remote"]).await;
         let presses = ["toggle", "toggle", "brightness_step_down", "on"];
-        presses
-            .iter()
-            .for_each(|button| remote.press(button).unwrap());
+        presses.iter().for_each(|button| remote.press(button).unwrap());
         rig.expect(&remote, "action", "on").await;
         assert_eq!(rig.seen.values(&remote, "action"), presses);
     });
@@ -227,15 +163,9 @@ fn a_watched_property_is_read_as_learnt() {
         light.refuse_reporting(true);
         rig.admit(std::slice::from_ref(&light)).await;
         light.set("brightness", 7).unwrap();
-        rig.request(Request::Watch {
-            device: id(&light).into(),
-            keys: vec!["brightness".into()],
-        });
+        rig.request(Request::Watch { device: id(&light).into(), keys: vec!["brightness".into()] });
         rig.expect(&light, "brightness", 7).await;
-        assert_eq!(
-            rig.seen.reports.last().unwrap().freshness,
-            Freshness::Learnt
-        );
+        assert_eq!(rig.seen.reports.last().unwrap().freshness, Freshness::Learnt);
         // It will not report, so after a write it is asked.
         rig.flip(&light).await;
         assert_eq!(rig.seen.reports.last().unwrap().freshness, Freshness::Live);

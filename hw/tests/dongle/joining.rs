@@ -10,10 +10,7 @@ use crate::rig::{eventually, id, on_both, on_each, on_one};
 
 #[test]
 fn a_light_joins_and_switches_on_every_chip() {
-    let chips: Vec<_> = (13..=19)
-        .map(Chip::Ember)
-        .chain([Chip::Cc2652, Chip::Cc2531])
-        .collect();
+    let chips: Vec<_> = (13..=19).map(Chip::Ember).chain([Chip::Cc2652, Chip::Cc2531]).collect();
     on_each(&chips, async |mut rig| {
         let [light] = rig.join(["light"]).await;
         rig.flip(&light).await;
@@ -27,18 +24,11 @@ fn the_network_is_closed_until_opened_and_closes_by_itself() {
         let early = rig.add("light");
         rig.start().await;
         assert!(!early.is_joined() && !rig.emulator.is_open());
-        rig.remote()
-            .permit_join(Duration::from_secs(2))
-            .await
-            .unwrap();
+        rig.remote().permit_join(Duration::from_secs(2)).await.unwrap();
         assert!(early.is_joined());
         eventually("it closes", async || !rig.emulator.is_open()).await;
         assert!(!rig.add("light").is_joined());
-        let refusal = rig
-            .remote()
-            .permit_join(Duration::from_secs(3601))
-            .await
-            .unwrap_err();
+        let refusal = rig.remote().permit_join(Duration::from_secs(3601)).await.unwrap_err();
         assert!(refusal.to_string().contains("an hour"));
     });
 }
@@ -47,20 +37,8 @@ fn the_network_is_closed_until_opened_and_closes_by_itself() {
 fn stopping_the_driver_closes_the_network() {
     on_both(async |mut rig| {
         rig.start().await;
-        rig.remote()
-            .permit_join(Duration::from_secs(600))
-            .await
-            .unwrap();
-        assert!(
-            rig.remote()
-                .info()
-                .await
-                .unwrap()
-                .network
-                .unwrap()
-                .open_seconds
-                > 254
-        );
+        rig.remote().permit_join(Duration::from_secs(600)).await.unwrap();
+        assert!(rig.remote().info().await.unwrap().network.unwrap().open_seconds > 254);
         rig.stop().await;
         assert!(!rig.emulator.is_open());
     });
@@ -83,11 +61,7 @@ fn devices_are_remembered_and_listed_before_the_dongle_answers() {
         rig.flip(&light).await;
         door.set("contact", false).unwrap();
         rig.expect(&door, "contact", false).await;
-        assert_eq!(
-            light.received(0).len(),
-            questions,
-            "it was interviewed again"
-        );
+        assert_eq!(light.received(0).len(), questions, "it was interviewed again");
     });
 }
 
@@ -97,10 +71,7 @@ fn a_device_that_leaves_is_unlisted_and_is_set_up_again_when_it_returns() {
         let [light] = rig.join(["light"]).await;
         light.leave();
         rig.until(|seen| seen.devices.is_empty()).await;
-        assert!(matches!(
-            rig.write(&light, json!({"state": "ON"})).await,
-            Outcome::Failed(_)
-        ));
+        assert!(matches!(rig.write(&light, json!({"state": "ON"})).await, Outcome::Failed(_)));
         light.pair();
         rig.admit(std::slice::from_ref(&light)).await;
         rig.flip(&light).await;
@@ -111,18 +82,9 @@ fn a_device_that_leaves_is_unlisted_and_is_set_up_again_when_it_returns() {
 fn a_device_that_was_reset_without_leaving_is_bound_again() {
     on_both(async |mut rig| {
         let [sensor] = rig.join(["motion"]).await;
-        let configured = || {
-            sensor
-                .received(0x0406)
-                .iter()
-                .filter(|frame| frame[2] == 0x06)
-                .count()
-        };
+        let configured = || sensor.received(0x0406).iter().filter(|frame| frame[2] == 0x06).count();
         sensor.pair();
-        rig.remote()
-            .permit_join(Duration::from_secs(60))
-            .await
-            .unwrap();
+        rig.remote().permit_join(Duration::from_secs(60)).await.unwrap();
         eventually("it is configured again", async || configured() == 2).await;
         sensor.set("occupancy", true).unwrap();
         rig.expect(&sensor, "occupancy", true).await;
@@ -141,14 +103,7 @@ fn removing_needs_an_answer_or_force() {
         assert_eq!(rig.remote().info().await.unwrap().devices.len(), 1);
         rig.remote().remove(&id(&gone), true).await.unwrap();
         rig.until(|seen| seen.devices.is_empty()).await;
-        assert!(
-            rig.remote()
-                .remove("attic", true)
-                .await
-                .unwrap_err()
-                .to_string()
-                .contains("no device")
-        );
+        assert!(rig.remote().remove("attic", true).await.unwrap_err().to_string().contains("no device"));
     });
 }
 
@@ -182,10 +137,7 @@ fn a_sensor_that_will_not_enrol_is_kept_and_tried_again_when_it_speaks() {
         sensor.refuse_enrolment(false);
         sensor.set("battery", 80).unwrap();
         rig.expect(&sensor, "battery", 80).await;
-        eventually("it is enrolled", async || {
-            remote.info().await.unwrap().devices[0].ready
-        })
-        .await;
+        eventually("it is enrolled", async || remote.info().await.unwrap().devices[0].ready).await;
         sensor.set("water_leak", true).unwrap();
         rig.expect(&sensor, "water_leak", true).await;
     });
@@ -197,10 +149,7 @@ fn what_a_device_reports_is_kept_though_it_never_answers_its_interview() {
         let sensor = rig.add("climate");
         sensor.drop_frames(usize::MAX);
         rig.start().await;
-        rig.remote()
-            .permit_join(Duration::from_secs(60))
-            .await
-            .unwrap();
+        rig.remote().permit_join(Duration::from_secs(60)).await.unwrap();
         sensor.send_raw(1, 0x0402, &[0x18, 1, 0x0a, 0, 0, 0x29, 0x34, 0x08], None);
         rig.expect(&sensor, "temperature", 21).await;
         assert_eq!(rig.seen.reports[0].freshness, Freshness::Live);
@@ -212,10 +161,7 @@ fn a_sleeping_device_takes_a_write_only_once_it_has_woken() {
     on_one(async |mut rig| {
         let [lock] = rig.join(["lock"]).await;
         lock.set_asleep(true);
-        assert!(matches!(
-            rig.write(&lock, json!({"state": "UNLOCK"})).await,
-            Outcome::Failed(_)
-        ));
+        assert!(matches!(rig.write(&lock, json!({"state": "UNLOCK"})).await, Outcome::Failed(_)));
         let write = rig.post(&lock, json!({"state": "UNLOCK"}));
         lock.set("battery", 50).unwrap();
         assert_eq!(rig.outcome(write).await, Outcome::Done);
@@ -229,12 +175,7 @@ fn silence_makes_a_device_unavailable_unless_it_answers_when_asked() {
         rig.settings.battery_silence = Duration::from_secs(1);
         let [sound, dead, sensor] = rig.join(["light", "light", "motion"]).await;
         dead.vanish();
-        rig.until(|seen| {
-            [&dead, &sensor]
-                .iter()
-                .all(|it| seen.online.get(&id(it)) == Some(&false))
-        })
-        .await;
+        rig.until(|seen| [&dead, &sensor].iter().all(|it| seen.online.get(&id(it)) == Some(&false))).await;
         assert_eq!(rig.seen.online.get(&id(&sound)), None);
         dead.reappear();
         rig.until(|seen| seen.online[&id(&dead)]).await;

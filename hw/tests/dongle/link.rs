@@ -27,17 +27,11 @@ async fn behind_a_bridge(rig: &mut Rig, answers: Vec<Vec<&'static str>>) {
                 while !heard.ends_with(&unhex(RESET).unwrap()) {
                     heard.push(host.read_u8().await.unwrap());
                 }
-                host.write_all(&unhex(&answer.join(" ")).unwrap())
-                    .await
-                    .unwrap();
+                host.write_all(&unhex(&answer.join(" ")).unwrap()).await.unwrap();
             }
             let mut dongle = TcpStream::connect(dongle).await.unwrap();
-            host.set_nodelay(true)
-                .and(dongle.set_nodelay(true))
-                .unwrap();
-            tokio::io::copy_bidirectional(&mut host, &mut dongle)
-                .await
-                .ok();
+            host.set_nodelay(true).and(dongle.set_nodelay(true)).unwrap();
+            tokio::io::copy_bidirectional(&mut host, &mut dongle).await.ok();
         }
     });
 }
@@ -48,11 +42,7 @@ fn both_families_are_recognised_over_tcp() {
         rig.use_tcp().await;
         let [light] = rig.join(["light"]).await;
         rig.flip(&light).await;
-        let expected = if rig.chip == Chip::Cc2652 {
-            Adapter::ZStack
-        } else {
-            Adapter::Ember
-        };
+        let expected = if rig.chip == Chip::Cc2652 { Adapter::ZStack } else { Adapter::Ember };
         assert_eq!(rig.remote().info().await.unwrap().adapter, expected);
     });
 }
@@ -127,11 +117,7 @@ fn a_dongle_that_never_answers_gets_all_three_suspects_named() {
         rig.launch();
         rig.until_down("does not answer").await;
         for suspect in ["baud rate (tried 460800)", "flow control", "bootloader"] {
-            assert!(
-                rig.seen.last_down().contains(suspect),
-                "{}",
-                rig.seen.last_down()
-            );
+            assert!(rig.seen.last_down().contains(suspect), "{}", rig.seen.last_down());
         }
     });
 }
@@ -141,8 +127,7 @@ fn the_wrong_adapter_is_named_with_the_right_one() {
     on_one(async |mut rig| {
         rig.settings.adapter = Some(Adapter::Ember);
         rig.launch();
-        rig.until_down("`adapter` is \"ember\", but the dongle answers as \"zstack\"")
-            .await;
+        rig.until_down("`adapter` is \"ember\", but the dongle answers as \"zstack\"").await;
     });
 }
 
@@ -150,8 +135,7 @@ fn the_wrong_adapter_is_named_with_the_right_one() {
 fn old_firmware_is_refused_with_what_to_flash() {
     on_each(&[Chip::Ember(12)], async |mut rig| {
         rig.launch();
-        rig.until_down("EZSP 12, and only 13 to 19 are supported; flash")
-            .await;
+        rig.until_down("EZSP 12, and only 13 to 19 are supported; flash").await;
     });
 }
 
@@ -162,10 +146,7 @@ fn another_process_reaches_the_driver_however_long_the_folders_path() {
         assert!(Remote::find(&rig.settings).await.unwrap().is_none());
         rig.join(["light"]).await;
         let remote = Remote::find(&rig.settings).await.unwrap().unwrap();
-        assert_eq!(
-            remote.info().await.unwrap().devices[0].model,
-            "virtual-light"
-        );
+        assert_eq!(remote.info().await.unwrap().devices[0].model, "virtual-light");
         rig.stop().await;
         assert!(Remote::find(&rig.settings).await.unwrap().is_none());
     });

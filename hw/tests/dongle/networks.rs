@@ -26,19 +26,10 @@ fn a_blank_dongle_gets_a_random_key_that_is_private_and_never_logged() {
         let backup = parse(&rig.remote().backup().await.unwrap());
         let key = backup["network_key"]["key"].as_str().unwrap().to_owned();
         let listed = format!("{:?}", unhex(&key).unwrap());
-        assert!(
-            !log().is_empty()
-                && !log().contains(&key)
-                && !log().contains(&listed[1..listed.len() - 1])
-        );
+        assert!(!log().is_empty() && !log().contains(&key) && !log().contains(&listed[1..listed.len() - 1]));
         let mode = |path| fs::metadata(path).unwrap().permissions().mode() & 0o777;
         assert_eq!(
-            [
-                rig.file("backup.json"),
-                rig.file(".sock"),
-                rig.settings.folder.unwrap()
-            ]
-            .map(mode),
+            [rig.file("backup.json"), rig.file(".sock"), rig.settings.folder.unwrap()].map(mode),
             [0o600, 0o600, 0o700]
         );
         keys.lock().unwrap().push(key);
@@ -72,12 +63,7 @@ fn a_network_is_adopted_with_its_devices_when_we_have_no_files() {
         rig.stop().await;
         fs::remove_dir_all(rig.settings.folder.as_ref().unwrap()).unwrap();
         rig.start().await;
-        rig.until(|seen| {
-            seen.definition(&light)
-                .and(seen.definition(&sensor))
-                .is_some()
-        })
-        .await;
+        rig.until(|seen| seen.definition(&light).and(seen.definition(&sensor)).is_some()).await;
         rig.flip(&light).await;
     });
 }
@@ -92,15 +78,11 @@ fn a_backup_moves_a_network_to_any_other_chip_without_pairing() {
             rig.stop().await;
             rig.emulator.swap_chip(chip);
             rig.launch();
-            rig.until_down("the dongle is blank, but this port had a network")
-                .await;
+            rig.until_down("the dongle is blank, but this port had a network").await;
             assert_eq!(rig.emulator.network(), None);
             rig.remote().restore(&backup, false).await.unwrap();
             rig.until(|seen| seen.is_up).await;
-            assert_eq!(
-                rig.emulator.network().unwrap().coordinator,
-                network.coordinator
-            );
+            assert_eq!(rig.emulator.network().unwrap().coordinator, network.coordinator);
             rig.flip(&light).await;
         }
         door.set("contact", false).unwrap();
@@ -113,30 +95,22 @@ fn link_keys_are_written_to_the_dongle_and_read_back() {
     on_each(&ALL, async |mut rig| {
         rig.join(["light"]).await;
         let mut backup = parse(&rig.remote().backup().await.unwrap());
-        let key =
-            json!({"key": "000102030405060708090a0b0c0d0e0f", "tx_counter": 0, "rx_counter": 0});
+        let key = json!({"key": "000102030405060708090a0b0c0d0e0f", "tx_counter": 0, "rx_counter": 0});
         let stranger = json!({"ieee_address": "00124b0000000007", "nwk_address": null, "is_child": false, "link_key": key});
         backup["devices"].as_array_mut().unwrap().push(stranger);
-        rig.remote()
-            .restore(&backup.to_string(), false)
-            .await
-            .unwrap();
+        rig.remote().restore(&backup.to_string(), false).await.unwrap();
         // Without our own copy, the keys can only come from the dongle.
         rig.stop().await;
         fs::remove_dir_all(rig.settings.folder.as_ref().unwrap()).unwrap();
         rig.start().await;
         let keys = |backup: &Json| {
             let devices = backup["devices"].as_array().unwrap().iter();
-            let mut keys: Vec<_> = devices
-                .filter_map(|it| Some(it["link_key"]["key"].as_str()?.to_owned()))
-                .collect();
+            let mut keys: Vec<_> =
+                devices.filter_map(|it| Some(it["link_key"]["key"].as_str()?.to_owned())).collect();
             keys.sort();
             keys
         };
-        assert_eq!(
-            keys(&parse(&rig.remote().backup().await.unwrap())),
-            keys(&backup)
-        );
+        assert_eq!(keys(&parse(&rig.remote().backup().await.unwrap())), keys(&backup));
     });
 }
 
@@ -153,10 +127,7 @@ fn a_frame_counter_that_has_gone_back_is_named_and_a_restore_cures_it() {
         rig.emulator.set_frame_counter(10);
         rig.start().await;
         assert!(log().contains("frame counter has gone back"));
-        assert!(matches!(
-            rig.write(&light, json!({"state": "OFF"})).await,
-            Outcome::Failed(_)
-        ));
+        assert!(matches!(rig.write(&light, json!({"state": "OFF"})).await, Outcome::Failed(_)));
         rig.remote().restore(&stale, false).await.unwrap();
         rig.until(|seen| seen.is_up && !seen.downs.is_empty()).await;
         rig.flip(&light).await;
@@ -168,18 +139,10 @@ fn a_network_is_replaced_only_by_force_and_can_be_put_back() {
     on_both(async |mut rig| {
         let [light] = rig.join(["light"]).await;
         let (first, copy) = (rig.emulator.network().unwrap(), rig.file("backup.json"));
-        assert!(
-            rig.remote()
-                .form(false)
-                .await
-                .unwrap_err()
-                .to_string()
-                .contains("--force")
-        );
+        assert!(rig.remote().form(false).await.unwrap_err().to_string().contains("--force"));
         assert!(rig.emulator.network().unwrap().is_same(&first));
         rig.remote().form(true).await.unwrap();
-        rig.until(|seen| seen.is_up && seen.devices.is_empty())
-            .await;
+        rig.until(|seen| seen.is_up && seen.devices.is_empty()).await;
         assert!(!rig.emulator.network().unwrap().is_same(&first));
         let backup = fs::read_to_string(copy).unwrap();
         assert!(
@@ -191,8 +154,7 @@ fn a_network_is_replaced_only_by_force_and_can_be_put_back() {
                 .contains("another extended PAN ID")
         );
         rig.remote().restore(&backup, true).await.unwrap();
-        rig.until(|seen| seen.is_up && seen.definition(&light).is_some())
-            .await;
+        rig.until(|seen| seen.is_up && seen.definition(&light).is_some()).await;
         rig.flip(&light).await;
     });
 }
@@ -203,33 +165,17 @@ fn a_bad_backup_is_refused_by_its_field_and_nothing_is_lost() {
         let [light] = rig.join(["light"]).await;
         let good = parse(&rig.remote().backup().await.unwrap());
         for (field, value, words) in [
-            (
-                "/network_key/key",
-                json!("5ec2e7"),
-                "`network_key.key` is not 32 hexadecimal digits",
-            ),
+            ("/network_key/key", json!("5ec2e7"), "`network_key.key` is not 32 hexadecimal digits"),
             ("/channel", json!(99), "`channel` is not from 11 to 26"),
             ("/pan_id", json!(null), "`pan_id` is missing"),
             ("/metadata/version", json!(2), "it is of version 2"),
             ("/metadata", json!([]), "`metadata.format` is not"),
-            (
-                "/devices/0/ieee_address",
-                json!(7),
-                "`devices[0].ieee_address` is not",
-            ),
+            ("/devices/0/ieee_address", json!(7), "`devices[0].ieee_address` is not"),
         ] {
             let mut backup = good.clone();
             *backup.pointer_mut(field).unwrap() = value;
-            let refusal = rig
-                .remote()
-                .restore(&backup.to_string(), true)
-                .await
-                .unwrap_err()
-                .to_string();
-            assert!(
-                refusal.contains(words) && !refusal.contains("5ec2e7"),
-                "{refusal}"
-            );
+            let refusal = rig.remote().restore(&backup.to_string(), true).await.unwrap_err().to_string();
+            assert!(refusal.contains(words) && !refusal.contains("5ec2e7"), "{refusal}");
         }
         rig.flip(&light).await;
         assert_eq!(rig.seen.downs, [""; 0]);
@@ -241,11 +187,7 @@ fn a_damaged_or_newer_file_is_refused_and_left_as_it_is() {
     on_one(async |mut rig| {
         rig.join(["light"]).await;
         for (ending, content, words) in [
-            (
-                "devices.json",
-                r#"{"version": 2}"#,
-                "a newer release wrote it",
-            ),
+            ("devices.json", r#"{"version": 2}"#, "a newer release wrote it"),
             ("devices.json", r#"{"version": 1, "devi"#, "it is damaged"),
             ("backup.json", "{}", "`metadata.format`"),
         ] {
@@ -256,8 +198,7 @@ fn a_damaged_or_newer_file_is_refused_and_left_as_it_is() {
             rig.until_down(words).await;
             assert_eq!(fs::read_to_string(&path).unwrap(), content);
             fs::write(&path, good).unwrap();
-            rig.until(|seen| seen.is_up && seen.devices.len() == 1)
-                .await;
+            rig.until(|seen| seen.is_up && seen.devices.len() == 1).await;
         }
     });
 }

@@ -6,49 +6,31 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use crate::rig::{on_both, on_one};
 
-const CLUSTERS: [u16; 12] = [
-    0, 1, 6, 8, 0x12, 0x101, 0x102, 0x300, 0x400, 0x500, 0x702, 0xef00,
-];
+const CLUSTERS: [u16; 12] = [0, 1, 6, 8, 0x12, 0x101, 0x102, 0x300, 0x400, 0x500, 0x702, 0xef00];
 
 /// Bytes that lean towards the values that mean something.
 fn bytes(rng: &mut Rng, most: usize) -> Vec<u8> {
-    let telling = [
-        0, 0, 0, 1, 1, 2, 5, 0x0a, 0x10, 0x20, 0x21, 0x29, 0x39, 0x41, 0x42, 0x48, 0x4c, 0xf7, 0xff,
-    ];
+    let telling =
+        [0, 0, 0, 1, 1, 2, 5, 0x0a, 0x10, 0x20, 0x21, 0x29, 0x39, 0x41, 0x42, 0x48, 0x4c, 0xf7, 0xff];
     let byte = |rng: &mut Rng| {
-        if rng.bool() {
-            rng.u8(..)
-        } else {
-            telling[rng.usize(..telling.len())]
-        }
+        if rng.bool() { rng.u8(..) } else { telling[rng.usize(..telling.len())] }
     };
     (0..rng.usize(..=most)).map(|_| byte(rng)).collect()
 }
 
 fn zcl_frame(rng: &mut Rng) -> Vec<u8> {
-    let header = [
-        [0x18, 0x08, 0x09, 0x01][rng.usize(..4)],
-        rng.u8(..),
-        [0x0a, 0x0a, 0, 1, 2, 6][rng.usize(..6)],
-    ];
+    let header =
+        [[0x18, 0x08, 0x09, 0x01][rng.usize(..4)], rng.u8(..), [0x0a, 0x0a, 0, 1, 2, 6][rng.usize(..6)]];
     [&header[..], &bytes(rng, 30)].concat()
 }
 
 fn znp_frame(command: u16, data: &[u8]) -> Vec<u8> {
     let body = [&[data.len() as u8], &command.to_be_bytes()[..], data].concat();
-    [
-        &[0xfe],
-        &body[..],
-        &[body.iter().fold(0, |sum, byte| sum ^ byte)],
-    ]
-    .concat()
+    [&[0xfe], &body[..], &[body.iter().fold(0, |sum, byte| sum ^ byte)]].concat()
 }
 
 fn outermost(frames: &[Decoded]) -> Vec<Vec<u8>> {
-    frames
-        .iter()
-        .filter_map(|frame| Some(frame.parts.first()?.encoded.clone()))
-        .collect()
+    frames.iter().filter_map(|frame| Some(frame.parts.first()?.encoded.clone())).collect()
 }
 
 #[test]
@@ -58,54 +40,24 @@ fn whatever_decodes_encodes_to_bytes_that_decode_alike() {
     for _ in 0..20_000 {
         let ezsp_ids = [0x00, 0x19, 0x24, 0x28, 0x34, 0x36, 0x38, 0x3f, 0x45, 0x4a];
         let (layer, input) = match rng.u8(..4) {
-            0 => (
-                Layer::Zcl {
-                    cluster: CLUSTERS[rng.usize(..12)],
-                },
-                zcl_frame(&mut rng),
-            ),
-            1 => (
-                Layer::Zdo {
-                    cluster: rng.u16(..) & 0x8037,
-                },
-                bytes(&mut rng, 30),
-            ),
+            0 => (Layer::Zcl { cluster: CLUSTERS[rng.usize(..12)] }, zcl_frame(&mut rng)),
+            1 => (Layer::Zdo { cluster: rng.u16(..) & 0x8037 }, bytes(&mut rng, 30)),
             2 => (
                 Layer::Znp,
-                znp_frame(
-                    [0x4481, 0x2402, 0x4584, 0x45ff, 0x6102][rng.usize(..5)],
-                    &bytes(&mut rng, 60),
-                ),
+                znp_frame([0x4481, 0x2402, 0x4584, 0x45ff, 0x6102][rng.usize(..5)], &bytes(&mut rng, 60)),
             ),
             _ => {
-                let header = [
-                    0,
-                    [0, 0x80, 0x90][rng.usize(..3)],
-                    1,
-                    ezsp_ids[rng.usize(..10)],
-                    0,
-                ];
-                (
-                    Layer::Ezsp {
-                        version: rng.u8(13..=14),
-                    },
-                    [&header[..], &bytes(&mut rng, 60)].concat(),
-                )
+                let header = [0, [0, 0x80, 0x90][rng.usize(..3)], 1, ezsp_ids[rng.usize(..10)], 0];
+                (Layer::Ezsp { version: rng.u8(13..=14) }, [&header[..], &bytes(&mut rng, 60)].concat())
             }
         };
-        for frame in decode(layer, &input)
-            .iter()
-            .filter(|frame| frame.flaw.is_none())
-        {
+        for frame in decode(layer, &input).iter().filter(|frame| frame.flaw.is_none()) {
             whole += 1;
             assert_eq!(frame.parts[0].encoded, input, "{layer:?}");
             // A body may be normalised once, and must then stay as it is.
             if let (Layer::Zcl { .. }, Some(header)) = (layer, input.get(..3)) {
                 let again = decode(layer, &[header, &frame.parts[1].encoded].concat());
-                assert_eq!(
-                    again[0].parts[1].encoded, frame.parts[1].encoded,
-                    "{input:02x?}"
-                );
+                assert_eq!(again[0].parts[1].encoded, frame.parts[1].encoded, "{input:02x?}");
             }
         }
     }
@@ -116,9 +68,8 @@ fn whatever_decodes_encodes_to_bytes_that_decode_alike() {
 fn a_znp_frame_is_found_behind_any_noise_without_a_start_byte() {
     let mut rng = Rng::with_seed(2);
     for _ in 0..2000 {
-        let frames: Vec<_> = (0..3)
-            .map(|_| znp_frame(0x4400 | rng.u16(..256), &bytes(&mut rng, 250)))
-            .collect();
+        let frames: Vec<_> =
+            (0..3).map(|_| znp_frame(0x4400 | rng.u16(..256), &bytes(&mut rng, 250))).collect();
         let mut stream = Vec::new();
         for frame in &frames {
             stream.extend(bytes(&mut rng, 20).into_iter().filter(|byte| *byte != 0xfe));
@@ -148,16 +99,8 @@ fn an_ash_frame_is_found_behind_any_noise_and_no_flipped_bit_goes_unseen() {
 #[test]
 fn the_driver_outlasts_devices_that_talk_nonsense() {
     on_both(async |mut rig| {
-        let [light, ranters @ ..] = rig
-            .join([
-                "light",
-                "color-light",
-                "aqara-contact",
-                "tuya-button",
-                "plug",
-                "smoke",
-            ])
-            .await;
+        let [light, ranters @ ..] =
+            rig.join(["light", "color-light", "aqara-contact", "tuya-button", "plug", "smoke"]).await;
         let mut rng = Rng::with_seed(4);
         for round in 1..=20 {
             for _ in 0..100 {
@@ -176,18 +119,14 @@ fn the_driver_outlasts_devices_that_talk_nonsense() {
 fn the_emulator_outlasts_a_host_that_talks_nonsense() {
     on_one(async |mut rig| {
         rig.add("light");
-        let mut host = tokio::net::TcpStream::connect(rig.use_tcp().await)
-            .await
-            .unwrap();
+        let mut host = tokio::net::TcpStream::connect(rig.use_tcp().await).await.unwrap();
         host.set_nodelay(true).unwrap();
         let mut rng = Rng::with_seed(5);
         let pong = znp_frame(0x6101, &[0x59, 0x06]);
         for _ in 0..50 {
             for _ in 0..100 {
                 let command = [0x2100, 0x2400, 0x2500, 0x2f00][rng.usize(..4)] | rng.u16(2..0x50);
-                host.write_all(&znp_frame(command, &bytes(&mut rng, 40)))
-                    .await
-                    .unwrap();
+                host.write_all(&znp_frame(command, &bytes(&mut rng, 40))).await.unwrap();
             }
             host.write_all(&znp_frame(0x2101, &[])).await.unwrap();
             let mut heard = Vec::new();

@@ -16,29 +16,16 @@ fn aqara_tags_are_read_whatever_their_length_byte_says() {
             let [low, high] = millivolts.to_le_bytes();
             let is_open = sequence % 2;
             let tags = [1, 0x21, low, high, 3, 0x28, 0xfe, 100, 0x10, is_open];
-            let header = [
-                0x1c,
-                0x5f,
-                0x11,
-                sequence,
-                0x0a,
-                0x01,
-                0xff,
-                0x42,
-                10u8.wrapping_add_signed(error),
-            ];
+            let header =
+                [0x1c, 0x5f, 0x11, sequence, 0x0a, 0x01, 0xff, 0x42, 10u8.wrapping_add_signed(error)];
             door.send_raw(1, 0, &[&header[..], &tags].concat(), None);
             rig.expect(&door, "voltage", millivolts).await;
-            assert_eq!(
-                rig.seen.reports.last().unwrap().properties["contact"],
-                is_open == 0
-            );
+            assert_eq!(rig.seen.reports.last().unwrap().properties["contact"], is_open == 0);
         }
         assert_eq!(rig.seen.values(&door, "battery"), [33, 50, 67, 83]);
         assert_eq!(rig.seen.values(&door, "device_temperature"), [-2; 4]);
         door.set("contact", false).unwrap();
-        rig.until(|seen| seen.values(&door, "contact").len() == 5)
-            .await;
+        rig.until(|seen| seen.values(&door, "contact").len() == 5).await;
         assert_eq!(rig.seen.malformed, [""; 0]);
     });
 }
@@ -55,11 +42,7 @@ fn a_repeated_tuya_press_is_answered_each_time_and_counted_once() {
         rig.expect(&button, "action", "3_double").await;
         assert_eq!(rig.seen.values(&button, "action"), ["1_single", "3_double"]);
         let answers = || {
-            button
-                .received(0x0006)
-                .iter()
-                .filter(|frame| **frame == [0x18, 0x4a, 0x0b, 0xfd, 0x00])
-                .count()
+            button.received(0x0006).iter().filter(|frame| **frame == [0x18, 0x4a, 0x0b, 0xfd, 0x00]).count()
         };
         eventually("both are answered", async || answers() == 2).await;
     });
@@ -72,12 +55,8 @@ fn a_confirmation_of_a_frame_we_never_sent_completes_no_write() {
         let [light] = rig.join(["light"]).await;
         light.vanish();
         let write = rig.post(&light, json!({"state": "ON"}));
-        eventually("it is on its way", async || {
-            rig.emulator.most_in_flight() == 1
-        })
-        .await;
-        rig.emulator
-            .inject(&[0xfe, 0x03, 0x44, 0x80, 0x00, 0x01, 0x00, 0xc6]);
+        eventually("it is on its way", async || rig.emulator.most_in_flight() == 1).await;
+        rig.emulator.inject(&[0xfe, 0x03, 0x44, 0x80, 0x00, 0x01, 0x00, 0xc6]);
         assert!(matches!(rig.outcome(write).await, Outcome::Failed(_)));
     });
 }
@@ -94,12 +73,7 @@ fn a_ninth_group_is_warned_of_once_and_the_first_eight_work() {
         remote.send_raw(1, 0x0006, &[0x01, 2, 0x01], Some(8));
         rig.expect(&remote, "action", "on").await;
         assert_eq!(rig.seen.values(&remote, "action"), ["on"]);
-        assert_eq!(
-            log()
-                .matches("room for 8 groups, so [9, 10] are not received")
-                .count(),
-            1
-        );
+        assert_eq!(log().matches("room for 8 groups, so [9, 10] are not received").count(), 1);
     });
 }
 
@@ -109,12 +83,7 @@ fn copies_of_a_report_in_one_read_count_once() {
     on_both(async |mut rig| {
         let [sensor] = rig.join(["motion"]).await;
         for _ in 0..12 {
-            sensor.send_raw(
-                1,
-                0x0400,
-                &[0x18, 0xd5, 0x0a, 0, 0, 0x21, 0x31, 0x75],
-                Some(0),
-            );
+            sensor.send_raw(1, 0x0400, &[0x18, 0xd5, 0x0a, 0, 0, 0x21, 0x31, 0x75], Some(0));
         }
         sensor.set("illuminance", 10).unwrap();
         rig.expect(&sensor, "illuminance", 10).await;
@@ -129,9 +98,7 @@ fn a_report_that_is_cut_short_gives_what_came_before_the_cut() {
         light.send_raw(
             1,
             0x0300,
-            &[
-                0x18, 200, 0x0a, 7, 0, 0x21, 0x2c, 0x01, 0x00, 0xf0, 0x48, 0x21, 9, 0, 1,
-            ],
+            &[0x18, 200, 0x0a, 7, 0, 0x21, 0x2c, 0x01, 0x00, 0xf0, 0x48, 0x21, 9, 0, 1],
             None,
         );
         rig.expect(&light, "color_temp", 300).await;
@@ -145,10 +112,7 @@ fn a_device_is_told_the_time_and_that_there_is_no_upgrade() {
         let [plug] = rig.join(["plug"]).await;
         plug.send_raw(1, 0x000a, &[0x00, 7, 0x00, 0, 0], None);
         plug.send_raw(1, 0x0019, &[0x01, 8, 0x01, 0, 0, 0, 0, 0, 0, 0, 0, 0], None);
-        eventually("both are answered", async || {
-            !plug.received(0x0019).is_empty()
-        })
-        .await;
+        eventually("both are answered", async || !plug.received(0x0019).is_empty()).await;
         assert_eq!(plug.received(0x0019), [[0x19, 8, 0x02, 0x98]]);
         let time = &plug.received(0x000a)[0];
         assert_eq!(time[..7], [0x18, 7, 0x01, 0, 0, 0, 0xe2]);
@@ -161,11 +125,7 @@ fn a_device_is_told_the_time_and_that_there_is_no_upgrade() {
 fn a_model_with_a_row_of_its_own_is_read_by_that_row() {
     on_one(async |mut rig| {
         let named = |attribute, name: &str| {
-            [
-                &[0x18, attribute, 0x0a, attribute, 0, 0x42, name.len() as u8],
-                name.as_bytes(),
-            ]
-            .concat()
+            [&[0x18, attribute, 0x0a, attribute, 0, 0x42, name.len() as u8], name.as_bytes()].concat()
         };
         // The name it gives, a frame it sends, and what that means.
         let cases: [(Vec<u8>, u16, &[u8], _, _); 4] = [

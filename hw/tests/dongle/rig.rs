@@ -48,9 +48,7 @@ pub(crate) fn run(test: impl Future<Output = ()>) {
     // It is one logger for all tests, which writes to the calling thread's log.
     logger.with_writer(|| LOG.with(Log::clone)).try_init().ok();
     LOG.with(|log| log.0.lock().unwrap().clear());
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build();
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     LocalSet::new().block_on(&runtime.unwrap(), test);
 }
 
@@ -59,9 +57,7 @@ pub(crate) fn on_each(chips: &[Chip], test: impl AsyncFn(Rig) + Sync) {
     std::thread::scope(|scope| {
         for chip in chips {
             let thread = std::thread::Builder::new().name(format!("{chip:?}"));
-            thread
-                .spawn_scoped(scope, || run(async { test(Rig::new(*chip)).await }))
-                .unwrap();
+            thread.spawn_scoped(scope, || run(async { test(Rig::new(*chip)).await })).unwrap();
         }
     });
 }
@@ -106,16 +102,10 @@ impl Seen {
             }
             Event::Devices(devices) => self.devices = devices,
             Event::Report(report) => {
-                let device = self
-                    .devices
-                    .iter()
-                    .find(|device| device.id == report.device);
+                let device = self.devices.iter().find(|device| device.id == report.device);
                 let known = &device.unwrap().definition.as_ref().unwrap().properties;
                 assert!(
-                    report
-                        .properties
-                        .keys()
-                        .all(|key| known.iter().any(|it| it.key == *key)),
+                    report.properties.keys().all(|key| known.iter().any(|it| it.key == *key)),
                     "{report:?}"
                 );
                 self.reports.push(report);
@@ -125,10 +115,7 @@ impl Seen {
             }
             Event::Written { ticket, outcome } => {
                 assert!(self.outcome(ticket.serial).is_none(), "a second outcome");
-                assert!(
-                    outcome != Outcome::Interrupted || !self.is_up,
-                    "interrupted while up"
-                );
+                assert!(outcome != Outcome::Interrupted || !self.is_up, "interrupted while up");
                 self.outcomes.push((ticket.serial, outcome));
             }
             Event::Malformed { reason } => self.malformed.push(reason),
@@ -136,28 +123,18 @@ impl Seen {
     }
 
     pub(crate) fn outcome(&self, serial: u64) -> Option<&Outcome> {
-        self.outcomes
-            .iter()
-            .find(|it| it.0 == serial)
-            .map(|it| &it.1)
+        self.outcomes.iter().find(|it| it.0 == serial).map(|it| &it.1)
     }
 
     pub(crate) fn definition(&self, device: &VirtualDevice) -> Option<&Definition> {
-        self.devices
-            .iter()
-            .find(|it| it.id == id(device))?
-            .definition
-            .as_deref()
-            .ok()
+        self.devices.iter().find(|it| it.id == id(device))?.definition.as_deref().ok()
     }
 
     /// Every value that was reported for a property, oldest first.
     pub(crate) fn values(&self, device: &VirtualDevice, key: &str) -> Vec<Json> {
         let device = id(device);
         let reports = self.reports.iter().filter(|report| report.device == device);
-        reports
-            .filter_map(|report| report.properties.get(key).cloned())
-            .collect()
+        reports.filter_map(|report| report.properties.get(key).cloned()).collect()
     }
 
     pub(crate) fn last_down(&self) -> &str {
@@ -191,10 +168,7 @@ impl Rig {
     fn new(chip: Chip) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let port = Address::Serial(folder.path().join("stick").display().to_string());
-        let settings = Settings {
-            folder: Some(folder.path().join("zigbee")),
-            ..Settings::new(port)
-        };
+        let settings = Settings { folder: Some(folder.path().join("zigbee")), ..Settings::new(port) };
         let emulator = Emulator::new(chip, 0);
         let mut rig = Self {
             chip,
@@ -211,13 +185,9 @@ impl Rig {
     }
 
     pub(crate) fn plug_in(&mut self) {
-        let (emulator, pty) = (
-            self.emulator.clone(),
-            Pty::open(Some(&self.folder.path().join("stick"))).unwrap(),
-        );
-        self.plug = Some(spawn_local(async move {
-            emulator.serve_pty(pty).await.unwrap()
-        }));
+        let (emulator, pty) =
+            (self.emulator.clone(), Pty::open(Some(&self.folder.path().join("stick"))).unwrap());
+        self.plug = Some(spawn_local(async move { emulator.serve_pty(pty).await.unwrap() }));
     }
 
     pub(crate) async fn unplug(&mut self) {
@@ -232,9 +202,7 @@ impl Rig {
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (emulator, address) = (self.emulator.clone(), listener.local_addr().unwrap());
         self.settings.port = Address::Tcp(address.to_string());
-        self.plug = Some(spawn_local(async move {
-            emulator.serve_tcp(listener).await.unwrap()
-        }));
+        self.plug = Some(spawn_local(async move { emulator.serve_tcp(listener).await.unwrap() }));
         address
     }
 
@@ -243,17 +211,9 @@ impl Rig {
         let (requests, request_receiver) = mpsc::unbounded_channel();
         let dongle = Box::new(Dongle::new(self.settings.clone()));
         let remote = dongle.remote();
-        let task = spawn_local(dongle.run(Port {
-            events: event_sender,
-            requests: request_receiver,
-        }));
+        let task = spawn_local(dongle.run(Port { events: event_sender, requests: request_receiver }));
         self.seen = Seen::default();
-        self.running = Some(Running {
-            events,
-            requests,
-            remote,
-            task,
-        });
+        self.running = Some(Running { events, requests, remote, task });
     }
 
     pub(crate) async fn start(&mut self) {
@@ -262,12 +222,7 @@ impl Rig {
     }
 
     pub(crate) async fn stop(&mut self) {
-        let Running {
-            requests,
-            task,
-            events: _events,
-            ..
-        } = self.running.take().unwrap();
+        let Running { requests, task, events: _events, .. } = self.running.take().unwrap();
         drop(requests);
         task.await.unwrap();
     }
@@ -277,12 +232,7 @@ impl Rig {
     }
 
     pub(crate) fn request(&self, request: Request) {
-        self.running
-            .as_ref()
-            .unwrap()
-            .requests
-            .send(request)
-            .unwrap();
+        self.running.as_ref().unwrap().requests.send(request).unwrap();
     }
 
     pub(crate) async fn until(&mut self, holds: impl Fn(&Seen) -> bool) {
@@ -296,20 +246,13 @@ impl Rig {
     }
 
     pub(crate) async fn until_down(&mut self, words: &str) {
-        self.until(|seen| !seen.is_up && seen.last_down().contains(words))
-            .await;
+        self.until(|seen| !seen.is_up && seen.last_down().contains(words)).await;
     }
 
     /// Waits until the last report of a property is this.
-    pub(crate) async fn expect(
-        &mut self,
-        device: &VirtualDevice,
-        key: &str,
-        value: impl Into<Json>,
-    ) {
+    pub(crate) async fn expect(&mut self, device: &VirtualDevice, key: &str, value: impl Into<Json>) {
         let value = value.into();
-        self.until(|seen| seen.values(device, key).last() == Some(&value))
-            .await;
+        self.until(|seen| seen.values(device, key).last() == Some(&value)).await;
     }
 
     pub(crate) fn add(&self, model: &str) -> VirtualDevice {
@@ -322,12 +265,7 @@ impl Rig {
             self.start().await;
         }
         self.remote().permit_join(PATIENCE).await.unwrap();
-        self.until(|seen| {
-            devices
-                .iter()
-                .all(|device| seen.definition(device).is_some())
-        })
-        .await;
+        self.until(|seen| devices.iter().all(|device| seen.definition(device).is_some())).await;
         self.remote().permit_join(Duration::ZERO).await.unwrap();
     }
 
@@ -345,10 +283,7 @@ impl Rig {
     ) -> u64 {
         self.last_serial += 1;
         let mut write = Write {
-            ticket: Ticket {
-                owner: 0,
-                serial: self.last_serial,
-            },
+            ticket: Ticket { owner: 0, serial: self.last_serial },
             device: id(device).into(),
             properties: serde_json::from_value(properties).unwrap(),
             supersedes: true,
@@ -376,16 +311,8 @@ impl Rig {
 
     /// Shows that commands reach a light and its reports reach us.
     pub(crate) async fn flip(&mut self, light: &VirtualDevice) {
-        let wanted = if light.get("state").unwrap() == true {
-            "OFF"
-        } else {
-            "ON"
-        };
-        assert_eq!(
-            self.write(light, serde_json::json!({"state": wanted}))
-                .await,
-            Outcome::Done
-        );
+        let wanted = if light.get("state").unwrap() == true { "OFF" } else { "ON" };
+        assert_eq!(self.write(light, serde_json::json!({"state": wanted})).await, Outcome::Done);
         assert_eq!(light.get("state").unwrap(), wanted == "ON");
         self.expect(light, "state", wanted).await;
     }
@@ -393,9 +320,6 @@ impl Rig {
     /// The stored file whose name ends so.
     pub(crate) fn file(&self, ending: &str) -> PathBuf {
         let files = std::fs::read_dir(self.settings.folder.as_ref().unwrap()).unwrap();
-        files
-            .map(|file| file.unwrap().path())
-            .find(|path| path.to_str().unwrap().ends_with(ending))
-            .unwrap()
+        files.map(|file| file.unwrap().path()).find(|path| path.to_str().unwrap().ends_with(ending)).unwrap()
     }
 }

@@ -19,10 +19,7 @@ fn writes_keep_their_order_through_lost_frames() {
         rig.outcome(last).await;
         assert_eq!(rig.seen.outcomes, [(1, Outcome::Done), (2, Outcome::Done)]);
         assert_eq!(
-            (
-                light.get("brightness").unwrap(),
-                light.get("state").unwrap()
-            ),
+            (light.get("brightness").unwrap(), light.get("state").unwrap()),
             (json!(10), json!(false))
         );
     });
@@ -33,15 +30,9 @@ fn a_newer_value_replaces_one_that_still_waits() {
     on_one(async |mut rig| {
         let [light] = rig.join(["light"]).await;
         let before = light.received(0x0008).len();
-        let serials: Vec<_> = (1..=50)
-            .map(|level| rig.post(&light, json!({"brightness": level})))
-            .collect();
+        let serials: Vec<_> = (1..=50).map(|level| rig.post(&light, json!({"brightness": level}))).collect();
         assert_eq!(rig.outcome(serials[49]).await, Outcome::Done);
-        let superseded = rig
-            .seen
-            .outcomes
-            .iter()
-            .filter(|it| it.1 == Outcome::Superseded);
+        let superseded = rig.seen.outcomes.iter().filter(|it| it.1 == Outcome::Superseded);
         assert_eq!(superseded.count(), 49);
         assert_eq!(light.get("brightness").unwrap(), 50);
         assert_eq!(light.received(0x0008).len(), before + 1);
@@ -53,23 +44,12 @@ fn every_toggle_counts_and_none_is_repeated_on_a_lost_acknowledgement() {
     on_both(async |mut rig| {
         let [light] = rig.join(["light"]).await;
         light.drop_acks(1);
-        let toggles = [(); 3].map(|()| {
-            rig.post_with(&light, json!({"state": "TOGGLE"}), |write| {
-                write.supersedes = false
-            })
-        });
+        let toggles = [(); 3]
+            .map(|()| rig.post_with(&light, json!({"state": "TOGGLE"}), |write| write.supersedes = false));
         assert_eq!(rig.outcome(toggles[2]).await, Outcome::Done);
-        rig.until(|seen| seen.values(&light, "state").len() == 4)
-            .await;
+        rig.until(|seen| seen.values(&light, "state").len() == 4).await;
         assert_eq!(rig.seen.values(&light, "state"), ["OFF", "ON", "OFF", "ON"]);
-        assert_eq!(
-            light
-                .received(0x0006)
-                .iter()
-                .filter(|frame| frame[0] & 1 == 1)
-                .count(),
-            3
-        );
+        assert_eq!(light.received(0x0006).iter().filter(|frame| frame[0] & 1 == 1).count(), 3);
         // The device's own answer shows that it had the first.
         assert_eq!(rig.seen.outcome(toggles[0]), Some(&Outcome::Done));
     });
@@ -91,63 +71,41 @@ fn a_write_does_not_go_out_after_it_has_expired() {
 fn a_refusal_by_the_device_fails_the_write_with_its_reason() {
     on_one(async |mut rig| {
         let [thermostat] = rig.join(["thermostat"]).await;
-        let outcome = rig
-            .write(&thermostat, json!({"occupied_heating_setpoint": 45}))
-            .await;
-        assert_eq!(
-            outcome,
-            Outcome::Failed("the device refused it (invalid value, status 0x87)".into())
-        );
-        assert!(matches!(
-            rig.write(&thermostat, json!({"local_temperature": 5}))
-                .await,
-            Outcome::Failed(_)
-        ));
+        let outcome = rig.write(&thermostat, json!({"occupied_heating_setpoint": 45})).await;
+        assert_eq!(outcome, Outcome::Failed("the device refused it (invalid value, status 0x87)".into()));
+        assert!(matches!(rig.write(&thermostat, json!({"local_temperature": 5})).await, Outcome::Failed(_)));
     });
 }
 
 #[test]
 fn a_dead_device_delays_no_other() {
-    on_each(
-        &[Chip::Cc2531, Chip::Cc2652, Chip::Ember(13)],
-        async |mut rig| {
-            let [dead, sound] = rig.join(["light", "light"]).await;
-            dead.vanish();
-            let doomed = rig.post(&dead, json!({"state": "ON"}));
-            rig.flip(&sound).await;
-            assert_eq!(rig.seen.outcome(doomed), None);
-            assert_eq!(
-                rig.outcome(doomed).await,
-                Outcome::Failed("the device did not acknowledge".into())
-            );
-        },
-    );
+    on_each(&[Chip::Cc2531, Chip::Cc2652, Chip::Ember(13)], async |mut rig| {
+        let [dead, sound] = rig.join(["light", "light"]).await;
+        dead.vanish();
+        let doomed = rig.post(&dead, json!({"state": "ON"}));
+        rig.flip(&sound).await;
+        assert_eq!(rig.seen.outcome(doomed), None);
+        assert_eq!(rig.outcome(doomed).await, Outcome::Failed("the device did not acknowledge".into()));
+    });
 }
 
 #[test]
 fn no_more_frames_are_in_flight_than_the_chip_has_room_for() {
-    on_each(
-        &[Chip::Cc2531, Chip::Cc2652, Chip::Ember(13)],
-        async |mut rig| {
-            let lights = rig.join(["light"; 20]).await;
-            for light in &lights {
-                light.drop_frames(1);
-                rig.post(light, json!({"state": "ON"}));
-            }
-            rig.until(|seen| seen.outcomes.len() == lights.len()).await;
-            assert!(rig.seen.outcomes.iter().all(|it| it.1 == Outcome::Done));
-            let limit = match rig.chip {
-                Chip::Cc2531 => 4,
-                Chip::Cc2652 => 16,
-                Chip::Ember(_) => 8,
-            };
-            assert!(
-                (2..=limit).contains(&rig.emulator.most_in_flight()),
-                "{}",
-                rig.emulator.most_in_flight()
-            );
-        },
-    );
+    on_each(&[Chip::Cc2531, Chip::Cc2652, Chip::Ember(13)], async |mut rig| {
+        let lights = rig.join(["light"; 20]).await;
+        for light in &lights {
+            light.drop_frames(1);
+            rig.post(light, json!({"state": "ON"}));
+        }
+        rig.until(|seen| seen.outcomes.len() == lights.len()).await;
+        assert!(rig.seen.outcomes.iter().all(|it| it.1 == Outcome::Done));
+        let limit = match rig.chip {
+            Chip::Cc2531 => 4,
+            Chip::Cc2652 => 16,
+            Chip::Ember(_) => 8,
+        };
+        assert!((2..=limit).contains(&rig.emulator.most_in_flight()), "{}", rig.emulator.most_in_flight());
+    });
 }
 
 #[test]
@@ -157,22 +115,14 @@ fn an_unplugging_interrupts_what_can_be_sent_again_and_fails_what_cannot() {
         first.vanish();
         second.vanish();
         let plain = rig.post(&first, json!({"state": "ON"}));
-        let toggle = rig.post_with(&second, json!({"state": "TOGGLE"}), |write| {
-            write.supersedes = false
-        });
+        let toggle = rig.post_with(&second, json!({"state": "TOGGLE"}), |write| write.supersedes = false);
         let waiting = rig.post(&first, json!({"brightness": 5}));
-        eventually("both are on their way", async || {
-            rig.emulator.most_in_flight() == 2
-        })
-        .await;
+        eventually("both are on their way", async || rig.emulator.most_in_flight() == 2).await;
         rig.unplug().await;
         assert_eq!(rig.outcome(plain).await, Outcome::Interrupted);
         assert_eq!(rig.outcome(waiting).await, Outcome::Interrupted);
         assert!(matches!(rig.outcome(toggle).await, Outcome::Failed(_)));
-        assert_eq!(
-            rig.write(&first, json!({"state": "ON"})).await,
-            Outcome::Interrupted
-        );
+        assert_eq!(rig.write(&first, json!({"state": "ON"})).await, Outcome::Interrupted);
     });
 }
 
@@ -181,10 +131,6 @@ fn sending_and_confirming_are_spans_under_the_write() {
     on_both(async |mut rig| {
         let [light] = rig.join(["light"]).await;
         rig.flip(&light).await;
-        assert!(
-            log().contains(" write:send: ") && log().contains(" write:confirm: "),
-            "{}",
-            log()
-        );
+        assert!(log().contains(" write:send: ") && log().contains(" write:confirm: "), "{}", log());
     });
 }

@@ -35,17 +35,11 @@ impl<'de> Visitor<'de> for Object {
 
 impl Object {
     fn get(&self, key: &str) -> Option<&RawValue> {
-        self.0
-            .iter()
-            .find(|entry| entry.0 == key)
-            .map(|entry| &*entry.1)
+        self.0.iter().find(|entry| entry.0 == key).map(|entry| &*entry.1)
     }
 
     fn values(&self, keys: &[&str]) -> Vec<String> {
-        keys.iter()
-            .filter_map(|key| self.get(key))
-            .flat_map(stated)
-            .collect()
+        keys.iter().filter_map(|key| self.get(key)).flat_map(stated).collect()
     }
 }
 
@@ -55,22 +49,13 @@ fn stated(value: &RawValue) -> Vec<String> {
     if let Ok(Object(fields)) = serde_json::from_str(text) {
         // Aqara's tags are keys, and the bit fields of a node descriptor's first two bytes are whole bytes to us.
         let json: Json = serde_json::from_str(text).unwrap();
-        if let (Some(role), Some(bands)) = (
-            json["logical_type"].as_u64(),
-            json["frequency_band"].as_u64(),
-        ) {
+        if let (Some(role), Some(bands)) = (json["logical_type"].as_u64(), json["frequency_band"].as_u64()) {
             assert!(fields[1..5].iter().all(|field| field.1.get() == "0"));
             let rest = fields[6..].iter().flat_map(|field| stated(&field.1));
-            return [role.to_string(), (bands << 3).to_string()]
-                .into_iter()
-                .chain(rest)
-                .collect();
+            return [role.to_string(), (bands << 3).to_string()].into_iter().chain(rest).collect();
         }
         let leaves = |(key, value): (String, Box<RawValue>)| {
-            key.parse::<u8>()
-                .map(|_| key)
-                .into_iter()
-                .chain(stated(&value))
+            key.parse::<u8>().map(|_| key).into_iter().chain(stated(&value))
         };
         return fields.into_iter().flat_map(leaves).collect();
     }
@@ -109,26 +94,16 @@ fn check(line: &str) {
     let number = |key: &str| facts[key].as_u64().unwrap();
     let bytes = unhex(vector["hex"].as_str().unwrap()).unwrap();
     let (layer, header) = match vector["layer"].as_str().unwrap() {
-        "znp" => (
-            Layer::Znp,
-            vec![(number("cmd0") << 8 | number("cmd1")).to_string()],
-        ),
+        "znp" => (Layer::Znp, vec![(number("cmd0") << 8 | number("cmd1")).to_string()]),
         "ash" => (
             Layer::Ash { ezsp_version: 13 },
             ordered.values(&["frm_num", "re_tx", "ack_num", "ezsp_frame", "reset_code"]),
         ),
         "ezsp" => (
-            Layer::Ezsp {
-                version: number("ezsp_version") as u8,
-            },
+            Layer::Ezsp { version: number("ezsp_version") as u8 },
             ordered.values(&["legacy_header", "seq", "from_ncp", "id"]),
         ),
-        "zdo" => (
-            Layer::Zdo {
-                cluster: number("cluster") as u16,
-            },
-            ordered.values(&["tsn"]),
-        ),
+        "zdo" => (Layer::Zdo { cluster: number("cluster") as u16 }, ordered.values(&["tsn"])),
         _ => {
             let keys = [
                 "cluster_specific",
@@ -139,24 +114,13 @@ fn check(line: &str) {
                 "command",
                 "payload",
             ];
-            (
-                Layer::Zcl {
-                    cluster: number("cluster") as u16,
-                },
-                ordered.values(&keys),
-            )
+            (Layer::Zcl { cluster: number("cluster") as u16 }, ordered.values(&keys))
         }
     };
-    let [Decoded { parts, flaw }] = &decode(layer, &bytes)[..] else {
-        panic!("not one frame: {line}")
-    };
+    let [Decoded { parts, flaw }] = &decode(layer, &bytes)[..] else { panic!("not one frame: {line}") };
     assert_eq!(leaves(&parts[0].fields), header, "{line}");
     let uncancelled = |bytes: &[u8]| bytes.strip_prefix(&[0x1a]).unwrap_or(bytes).to_vec();
-    assert_eq!(
-        uncancelled(&parts[0].encoded),
-        uncancelled(&bytes),
-        "{line}"
-    );
+    assert_eq!(uncancelled(&parts[0].encoded), uncancelled(&bytes), "{line}");
     if let Some(kind) = facts["kind"].as_str() {
         let kinds = [
             ("DataFrame", "Data"),
@@ -172,35 +136,20 @@ fn check(line: &str) {
         return assert!(flaw.is_some(), "{line}");
     }
     let body = parts.get(1).unwrap_or_else(|| panic!("{flaw:?}: {line}"));
-    assert!(
-        !body.name.starts_with("Unknown") && body.name != "ClusterCommand",
-        "{line}"
-    );
+    assert!(!body.name.starts_with("Unknown") && body.name != "ClusterCommand", "{line}");
     let found = leaves(&body.fields);
     if let Some(aqara) = ordered.get("aqara") {
-        let expected = serde_json::from_str::<Object>(aqara.get())
-            .unwrap()
-            .values(&["declared_length", "tags"]);
+        let expected =
+            serde_json::from_str::<Object>(aqara.get()).unwrap().values(&["declared_length", "tags"]);
         assert!(found.ends_with(&expected), "{found:?}: {line}");
     } else {
-        assert_eq!(
-            found,
-            ordered.values(&["fields", "tuya_seq", "datapoints"]),
-            "{line}"
-        );
+        assert_eq!(found, ordered.values(&["fields", "tuya_seq", "datapoints"]), "{line}");
     }
     let (start, end) = match layer {
         Layer::Znp => (4, 1),
         Layer::Ezsp { .. } => (if facts["legacy_header"] == true { 3 } else { 5 }, 0),
         Layer::Zdo { .. } => (1, 0),
-        _ => (
-            if facts["manufacturer"].is_null() {
-                3
-            } else {
-                5
-            },
-            0,
-        ),
+        _ => (if facts["manufacturer"].is_null() { 3 } else { 5 }, 0),
     };
     assert_eq!(body.encoded, bytes[start..bytes.len() - end], "{line}");
 }
@@ -208,14 +157,10 @@ fn check(line: &str) {
 #[test]
 fn every_shared_vector_decodes_to_its_fields_and_encodes_to_its_bytes() {
     let Some(shared) = std::env::var_os("PANTAGRUEL_SHARED") else {
-        assert!(
-            std::env::var_os("CI").is_none(),
-            "CI must set PANTAGRUEL_SHARED"
-        );
+        assert!(std::env::var_os("CI").is_none(), "CI must set PANTAGRUEL_SHARED");
         return eprintln!("skipped: PANTAGRUEL_SHARED is not set");
     };
-    let vectors =
-        std::fs::read_to_string(std::path::Path::new(&shared).join("serial/frames.jsonl")).unwrap();
+    let vectors = std::fs::read_to_string(std::path::Path::new(&shared).join("serial/frames.jsonl")).unwrap();
     assert!(vectors.lines().map(check).count() >= 124);
 }
 

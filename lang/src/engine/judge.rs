@@ -55,6 +55,9 @@ impl Sight<'_> {
     }
 }
 
+/// The touched entities, by their partition's value in `before`. Indexes know only `now`.
+type Strays = HashMap<Option<Value>, Vec<EntityId>>;
+
 /// One rule in one tick.
 pub(super) struct Judge<'a> {
     pub world: &'a World,
@@ -63,8 +66,8 @@ pub(super) struct Judge<'a> {
     memories: &'a [Memory],
     /// Each member of a searched group asks the same question.
     agreements: RefCell<HashMap<(usize, View, GroupKey, Binding), bool>>,
-    /// By test: the touched entities, by their partition's value in `before`. Indexes know only `now`.
-    strays: RefCell<HashMap<usize, HashMap<Option<Value>, Vec<EntityId>>>>,
+    /// By test.
+    strays: RefCell<HashMap<usize, Strays>>,
 }
 
 impl<'a> Judge<'a> {
@@ -182,7 +185,7 @@ impl<'a> Judge<'a> {
         if view == View::Before {
             let mut strays = self.strays.borrow_mut();
             let strays = strays.entry(position).or_insert_with(|| {
-                let mut strays: HashMap<_, Vec<_>> = HashMap::default();
+                let mut strays = Strays::default();
                 for (id, entity) in
                     store.touched.iter().map(|touch| (touch.entity, store.entity(touch.entity)))
                 {

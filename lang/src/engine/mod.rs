@@ -35,6 +35,7 @@ use crate::{Conjunction, Program, Tick};
 pub struct Engine {
     world: World,
     evaluators: Vec<Evaluator>,
+    conjunction: Conjunction,
 }
 
 impl Engine {
@@ -45,12 +46,19 @@ impl Engine {
 
     pub fn restore(program: Arc<Program>, conjunction: Conjunction, image: &Image) -> Self {
         let (world, evaluators) = World::restore(program, conjunction, image);
-        Self { world, evaluators }
+        Self { world, evaluators, conjunction }
     }
 
     /// Ask between rounds.
     pub fn image(&self) -> Image {
         self.world.image(self.evaluators.iter().flat_map(|evaluator| evaluator.waits(&self.world)).collect())
+    }
+
+    /// Goes on at `at` with some entities under other names or interfaces.
+    pub fn recast(&mut self, at: Millis, recasts: &[Recast]) {
+        let mut image = Image { at, ..self.image() };
+        image.recast(recasts);
+        *self = Self::restore(self.world.program.clone(), self.conjunction, &image);
     }
 
     pub fn into_parts(self) -> (World, Vec<Evaluator>) {

@@ -44,6 +44,10 @@ impl PartialStore {
         Self(offers)
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn join(mut self, other: Self) -> Self {
         if self.0.is_empty() {
             return other;

@@ -86,6 +86,14 @@ impl World {
         Image { at: self.time, entities: self.store.present().map(EntityImage::of).collect(), waits }
     }
 
+    /// What people call an entity: its `name`, which follows a device's renames.
+    pub fn display_name<'a>(&'a self, entity: &'a Name) -> &'a Name {
+        match self.value(entity, "name") {
+            Some(Value::String(name)) => name,
+            _ => entity,
+        }
+    }
+
     /// What a present entity is.
     pub fn kind_of(&self, entity: &str) -> Option<&Kind> {
         Some(&self.store.entity(self.store.find(entity)?).kind)

@@ -8,30 +8,18 @@ use crate::zigbee::zcl::{Frame, kind};
 
 /// Splits `state_l2` into its name and its endpoint.
 fn split_gang(name: &str) -> (&str, u8) {
-    name.rsplit_once("_l")
-        .and_then(|(name, gang)| Some((name, gang.parse().ok()?)))
-        .unwrap_or((name, 1))
+    name.rsplit_once("_l").and_then(|(name, gang)| Some((name, gang.parse().ok()?))).unwrap_or((name, 1))
 }
 
 impl Device {
     fn lacks(&self, what: &str, name: &str, known: &[String]) -> String {
-        let known = if known.is_empty() {
-            "none".into()
-        } else {
-            known.join(", ")
-        };
-        format!(
-            "a {} has no {what} {name:?}; it has {known}",
-            self.model.name
-        )
+        let known = if known.is_empty() { "none".into() } else { known.join(", ") };
+        format!("a {} has no {what} {name:?}; it has {known}", self.model.name)
     }
 
     fn knob(&self, property: &str) -> Result<(Place, &'static Attribute), String> {
         let (name, endpoint) = split_gang(property);
-        let found = self
-            .model
-            .attributes()
-            .find(|attribute| attribute.name == name && !name.is_empty());
+        let found = self.model.attributes().find(|attribute| attribute.name == name && !name.is_empty());
         found
             .map(|attribute| ((endpoint, attribute.cluster, attribute.id), attribute))
             .filter(|(place, _)| self.values.contains_key(place))
@@ -48,11 +36,7 @@ impl Device {
             Scale::Lux => 10f64.powf((raw - 1.0) / 10_000.0).round(),
             Scale::Openness => 100.0 - raw,
         };
-        Ok(if number.fract() == 0.0 {
-            (number as i64).into()
-        } else {
-            number.into()
-        })
+        Ok(if number.fract() == 0.0 { (number as i64).into() } else { number.into() })
     }
 
     pub(crate) fn set(&mut self, property: &str, value: &Json) -> Result<(), String> {
@@ -86,20 +70,12 @@ impl Device {
     /// A remote that is not bound sends to group 0, as many do.
     pub(crate) fn press(&mut self, button: &str) -> Result<(), String> {
         let (name, endpoint) = split_gang(button);
-        let found = self
-            .model
-            .buttons
-            .iter()
-            .find(|it| it.0 == name && (1..=self.model.gangs).contains(&endpoint));
+        let found =
+            self.model.buttons.iter().find(|it| it.0 == name && (1..=self.model.gangs).contains(&endpoint));
         let &(_, cluster, command, payload) =
             found.ok_or_else(|| self.lacks("button", button, &self.model.buttons()))?;
         let group = (!self.is_bound(endpoint, cluster)).then_some(0);
-        self.send(
-            endpoint,
-            cluster,
-            Frame::specific(command, &Rest(payload.into())),
-            group,
-        );
+        self.send(endpoint, cluster, Frame::specific(command, &Rest(payload.into())), group);
         Ok(())
     }
 }

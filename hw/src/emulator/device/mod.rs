@@ -66,18 +66,14 @@ impl Device {
                 (0x0000, Typed::integer(kind::U8, 8)),
                 (attribute::MANUFACTURER, Typed::text(model.vendor)),
                 (attribute::MODEL, Typed::text(&model.identifier())),
-                (
-                    0x0007,
-                    Typed::integer(kind::ENUM8, if model.is_sleepy { 3 } else { 1 }),
-                ),
+                (0x0007, Typed::integer(kind::ENUM8, if model.is_sleepy { 3 } else { 1 })),
             ];
             values.extend(basic.map(|(id, value)| ((endpoint, cluster::BASIC, id), value)));
-            values.extend(model.attributes().map(|it| {
-                (
-                    (endpoint, it.cluster, it.id),
-                    Typed::integer(it.kind, it.initial),
-                )
-            }));
+            values.extend(
+                model
+                    .attributes()
+                    .map(|it| ((endpoint, it.cluster, it.id), Typed::integer(it.kind, it.initial))),
+            );
         }
         Self {
             model,
@@ -112,9 +108,7 @@ impl Device {
     pub(super) fn join(&mut self, network: Network, address: u16) {
         self.forget_network();
         (self.network, self.address, self.wants_to_join) = (Some(network), address, false);
-        self.tell(News::Joined {
-            is_child: self.model.is_sleepy,
-        });
+        self.tell(News::Joined { is_child: self.model.is_sleepy });
         self.announce();
         if self.model.is_mute {
             self.send_report((1, cluster::BASIC, attribute::MODEL));
@@ -123,11 +117,7 @@ impl Device {
 
     pub(super) fn announce(&mut self) {
         let capabilities = descriptors::capabilities(self.model.is_sleepy);
-        let announce = zdo::Announce {
-            address: self.address,
-            ieee: self.ieee,
-            capabilities,
-        };
+        let announce = zdo::Announce { address: self.address, ieee: self.ieee, capabilities };
         let packet = Packet::zdo(self.next_sequence(), &announce);
         self.speak(packet, None);
     }
@@ -149,14 +139,7 @@ impl Device {
 
     pub(super) fn tell(&mut self, what: News) {
         if let Some(network) = self.network.filter(|_| !self.habits.is_gone) {
-            self.sent.push((
-                network,
-                Heard {
-                    address: self.address,
-                    ieee: self.ieee,
-                    what,
-                },
-            ));
+            self.sent.push((network, Heard { address: self.address, ieee: self.ieee, what }));
         }
     }
 
@@ -171,18 +154,11 @@ impl Device {
     }
 
     /// Whether it acknowledged the frame.
-    pub(super) fn receive(
-        &mut self,
-        network: &Network,
-        packet: &Packet,
-        was_broadcast: bool,
-    ) -> bool {
+    pub(super) fn receive(&mut self, network: &Network, packet: &Packet, was_broadcast: bool) -> bool {
         let is_deaf = self.habits.is_gone
             || self.model.is_mute
             || (self.habits.is_asleep && Instant::now() > self.awake_until);
-        let is_replay = self
-            .network
-            .is_some_and(|own| network.frame_counter <= own.frame_counter);
+        let is_replay = self.network.is_some_and(|own| network.frame_counter <= own.frame_counter);
         if is_deaf
             || is_replay
             || !self.is_on(network)
@@ -190,10 +166,7 @@ impl Device {
         {
             return false;
         }
-        self.network = self.network.map(|own| Network {
-            frame_counter: network.frame_counter,
-            ..own
-        });
+        self.network = self.network.map(|own| Network { frame_counter: network.frame_counter, ..own });
         if self.received.len() == MAX_LOG {
             self.received.pop_front();
         }
@@ -212,19 +185,12 @@ impl Device {
         let done = descriptors::reply(request, &[0]);
         match request.cluster {
             zdo::Bind::ID => {
-                let zdo::Bind {
-                    endpoint,
-                    cluster,
-                    target,
-                    ..
-                } = Wire::decode(body).ok()?;
+                let zdo::Bind { endpoint, cluster, target, .. } = Wire::decode(body).ok()?;
                 self.bindings.insert((endpoint, cluster), target);
                 self.speak(done, None);
             }
             zdo::Unbind::ID => {
-                let zdo::Unbind {
-                    endpoint, cluster, ..
-                } = Wire::decode(body).ok()?;
+                let zdo::Unbind { endpoint, cluster, .. } = Wire::decode(body).ok()?;
                 self.bindings.remove(&(endpoint, cluster));
                 self.speak(done, None);
             }
@@ -233,9 +199,8 @@ impl Device {
                 self.leave();
             }
             _ => {
-                let endpoints: Vec<_> = (1..=self.model.gangs)
-                    .map(|endpoint| self.descriptor(endpoint))
-                    .collect();
+                let endpoints: Vec<_> =
+                    (1..=self.model.gangs).map(|endpoint| self.descriptor(endpoint)).collect();
                 let node = Node {
                     address: self.address,
                     ieee: self.ieee,
@@ -293,16 +258,11 @@ impl Device {
                 self.send(
                     endpoint,
                     cluster,
-                    Frame {
-                        from_server: true,
-                        ..Frame::specific(commands::ZONE_CHANGED, &change)
-                    },
+                    Frame { from_server: true, ..Frame::specific(commands::ZONE_CHANGED, &change) },
                     None,
                 );
             }
-        } else if self.model.is_mute
-            || (self.reported.contains(&place) && self.is_bound(endpoint, cluster))
-        {
+        } else if self.model.is_mute || (self.reported.contains(&place) && self.is_bound(endpoint, cluster)) {
             self.send_report(place);
         }
     }
@@ -316,18 +276,8 @@ impl Device {
         let Some(value) = self.values.get(&place).cloned() else {
             return;
         };
-        let report = Frame::global(&ReportAttributes {
-            records: Many(vec![Attribute { id, value }]),
-        });
-        self.send(
-            endpoint,
-            cluster,
-            Frame {
-                from_server: true,
-                ..report
-            },
-            None,
-        );
+        let report = Frame::global(&ReportAttributes { records: Many(vec![Attribute { id, value }]) });
+        self.send(endpoint, cluster, Frame { from_server: true, ..report }, None);
     }
 
     fn send(&mut self, endpoint: u8, cluster: u16, mut frame: Frame, group: Option<u16>) {

@@ -50,46 +50,30 @@ impl Device {
         Ok(Respond(match request.command.into() {
             Read::ID => {
                 // More would not fit in a frame.
-                let answers = Read::decode(payload)?
-                    .attributes
-                    .0
-                    .into_iter()
-                    .take(10)
-                    .map(|id| {
-                        let value = self
-                            .values
-                            .get(&(endpoint, cluster, id))
-                            .filter(|_| request.manufacturer.is_none())
-                            .cloned();
-                        Answer {
-                            id,
-                            status: if value.is_some() {
-                                0
-                            } else {
-                                status::UNSUPPORTED_ATTRIBUTE
-                            },
-                            value,
-                        }
-                    });
-                Frame::global(&ReadResponse {
-                    records: Many(answers.collect()),
-                })
+                let answers = Read::decode(payload)?.attributes.0.into_iter().take(10).map(|id| {
+                    let value = self
+                        .values
+                        .get(&(endpoint, cluster, id))
+                        .filter(|_| request.manufacturer.is_none())
+                        .cloned();
+                    Answer {
+                        id,
+                        status: if value.is_some() { 0 } else { status::UNSUPPORTED_ATTRIBUTE },
+                        value,
+                    }
+                });
+                Frame::global(&ReadResponse { records: Many(answers.collect()) })
             }
             WriteAttributes::ID => {
                 let writes = WriteAttributes::decode(payload)?.records.0.into_iter();
-                let results =
-                    writes.map(|write| (self.write(endpoint, cluster, &write), Some(write.id)));
-                Frame::global(&WriteResponse {
-                    records: failures(results),
-                })
+                let results = writes.map(|write| (self.write(endpoint, cluster, &write), Some(write.id)));
+                Frame::global(&WriteResponse { records: failures(results) })
             }
             ConfigureReporting::ID => {
                 let wishes = ConfigureReporting::decode(payload)?.records.0.into_iter();
-                let results = wishes
-                    .map(|wish| (self.configure(endpoint, cluster, &wish), Some((0, wish.id))));
-                Frame::global(&ConfigureResponse {
-                    records: failures(results),
-                })
+                let results =
+                    wishes.map(|wish| (self.configure(endpoint, cluster, &wish), Some((0, wish.id))));
+                Frame::global(&ConfigureResponse { records: failures(results) })
             }
             _ => return Ok(Status(status::UNSUPPORTED_COMMAND)),
         }))
@@ -108,34 +92,18 @@ impl Device {
         let limit = |id| self.number((endpoint, cluster, id)).unwrap_or_default();
         match (self.check_type(place, write.value.kind), &write.value.value) {
             (0, Value::Integer(number))
-                if (cluster, write.id) == (THERMOSTAT, 0x0012)
-                    && !(limit(3)..=limit(4)).contains(number) =>
+                if (cluster, write.id) == (THERMOSTAT, 0x0012) && !(limit(3)..=limit(4)).contains(number) =>
             {
                 status::INVALID_VALUE
             }
             (0, Value::Integer(number)) => {
                 self.change(place, *number);
                 if (cluster, write.id) == (ZONE, attribute::ZONE_PANEL) {
-                    let zone_type = self
-                        .number((endpoint, ZONE, attribute::ZONE_TYPE))
-                        .unwrap_or_default() as u16;
-                    let request = Frame::specific(
-                        ENROL_REQUEST,
-                        &EnrolRequest {
-                            zone_type,
-                            manufacturer: 0,
-                        },
-                    );
-                    self.send(
-                        endpoint,
-                        ZONE,
-                        Frame {
-                            from_server: true,
-                            quiet: true,
-                            ..request
-                        },
-                        None,
-                    );
+                    let zone_type =
+                        self.number((endpoint, ZONE, attribute::ZONE_TYPE)).unwrap_or_default() as u16;
+                    let request =
+                        Frame::specific(ENROL_REQUEST, &EnrolRequest { zone_type, manufacturer: 0 });
+                    self.send(endpoint, ZONE, Frame { from_server: true, quiet: true, ..request }, None);
                 }
                 0
             }
@@ -160,8 +128,7 @@ impl Device {
         let (command, payload) = (request.command, &request.payload[..]);
         let is_on = self.number((endpoint, ON_OFF, 0)) == Some(1);
         let has_cluster = self.values.keys().any(|place| place.1 == cluster);
-        let mut set =
-            |cluster, id, number: u16| self.change((endpoint, cluster, id), number.into());
+        let mut set = |cluster, id, number: u16| self.change((endpoint, cluster, id), number.into());
         match (cluster, command) {
             _ if !has_cluster => return Ok(Status(status::UNSUPPORTED_COMMAND)),
             (ON_OFF, 0 | 1) => set(ON_OFF, 0, command.into()),
@@ -186,11 +153,9 @@ impl Device {
             (COLOR, 0x0a) => set(COLOR, 7, <(u16, u16)>::decode(payload)?.0),
             (COVER, 0 | 1) => set(COVER, 8, 100 * u16::from(command)),
             (COVER, 2) => {}
-            (COVER, 5 | 8) => set(
-                COVER,
-                if command == 5 { 8 } else { 9 },
-                u8::decode(payload)?.min(100).into(),
-            ),
+            (COVER, 5 | 8) => {
+                set(COVER, if command == 5 { 8 } else { 9 }, u8::decode(payload)?.min(100).into())
+            }
             (LOCK, 0 | 1) => {
                 set(LOCK, 0, 1 + u16::from(command));
                 return Ok(Respond(Frame::specific(command, &0u8)));
@@ -218,9 +183,5 @@ impl Device {
 /// The records that failed, or the one short record that says none did.
 fn failures<T>(results: impl Iterator<Item = (u8, Option<T>)>) -> Many<(u8, Option<T>)> {
     let failed: Vec<_> = results.filter(|result| result.0 != 0).collect();
-    Many(if failed.is_empty() {
-        vec![(0, None)]
-    } else {
-        failed
-    })
+    Many(if failed.is_empty() { vec![(0, None)] } else { failed })
 }

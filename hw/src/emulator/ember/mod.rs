@@ -81,29 +81,15 @@ impl Ember {
     }
 
     fn notify<T: Message>(&mut self, callback: &T) {
-        self.volatile
-            .callbacks
-            .push((T::ID, callback.encode_in(self.dialect)));
+        self.volatile.callbacks.push((T::ID, callback.encode_in(self.dialect)));
     }
 
     fn flush(&mut self, board: &mut Board) {
-        let Volatile {
-            link,
-            callbacks,
-            sequence,
-            ..
-        } = &mut self.volatile;
+        let Volatile { link, callbacks, sequence, .. } = &mut self.volatile;
         for (id, data) in callbacks.drain(..) {
             if let Some(link) = link.as_mut().filter(|link| link.backlog() < MAX_BACKLOG) {
                 link.send(
-                    Frame {
-                        sequence: *sequence,
-                        control: CALLBACK,
-                        is_short: false,
-                        id,
-                        data,
-                    }
-                    .encode(),
+                    Frame { sequence: *sequence, control: CALLBACK, is_short: false, id, data }.encode(),
                     &mut board.output,
                 );
             }
@@ -111,37 +97,20 @@ impl Ember {
     }
 
     fn boot(&mut self, code: u8, board: &mut Board) {
-        self.volatile = Volatile {
-            link: Some(Link::default()),
-            ..Volatile::default()
-        };
+        self.volatile = Volatile { link: Some(Link::default()), ..Volatile::default() };
         self.flash.boot();
         board.power_cycle();
-        board
-            .output
-            .extend(ash::Frame::HasReset { code }.to_bytes());
+        board.output.extend(ash::Frame::HasReset { code }.to_bytes());
     }
 
     fn command(&mut self, request: Frame, board: &mut Board) {
         let (id, data) = match self.serve(request.id, &request.data, board) {
             Ok(Some(data)) => (request.id, data),
-            Ok(None) | Err(_) => (
-                ezsp::InvalidCommand::ID,
-                Status::FAILED.encode_in(self.dialect),
-            ),
+            Ok(None) | Err(_) => (ezsp::InvalidCommand::ID, Status::FAILED.encode_in(self.dialect)),
         };
         self.volatile.sequence = request.sequence;
         if let Some(link) = &mut self.volatile.link {
-            link.send(
-                Frame {
-                    control: REPLY,
-                    id,
-                    data,
-                    ..request
-                }
-                .encode(),
-                &mut board.output,
-            );
+            link.send(Frame { control: REPLY, id, data, ..request }.encode(), &mut board.output);
         }
         self.flush(board);
     }
@@ -158,12 +127,7 @@ impl Ember {
         }
     }
 
-    fn serve(
-        &mut self,
-        id: u16,
-        data: &[u8],
-        board: &mut Board,
-    ) -> Result<Option<Vec<u8>>, Malformed> {
+    fn serve(&mut self, id: u16, data: &[u8], board: &mut Board) -> Result<Option<Vec<u8>>, Malformed> {
         let (dialect, [major, minor]) = (self.dialect, self.release());
         let is_wide = dialect == Dialect::Wide;
         let ok = Status::OK.encode_in(dialect);
@@ -198,22 +162,12 @@ impl Ember {
             }
             ezsp::AddEndpoint::ID => {
                 let ezsp::AddEndpoint {
-                    endpoint,
-                    profile,
-                    device_type,
-                    version,
-                    input_count,
-                    clusters,
-                    ..
+                    endpoint, profile, device_type, version, input_count, clusters, ..
                 } = Wire::decode(data)?;
-                let (inputs, outputs) = clusters
-                    .0
-                    .split_at_checked(input_count.into())
-                    .ok_or(Malformed("it is cut short"))?;
+                let (inputs, outputs) =
+                    clusters.0.split_at_checked(input_count.into()).ok_or(Malformed("it is cut short"))?;
                 let (inputs, outputs) = (List(inputs.into()), List(outputs.into()));
-                self.volatile
-                    .endpoints
-                    .retain(|known| known.endpoint != endpoint);
+                self.volatile.endpoints.retain(|known| known.endpoint != endpoint);
                 self.volatile.endpoints.push(SimpleDescriptor {
                     endpoint,
                     profile,
@@ -226,14 +180,8 @@ impl Ember {
             }
             ezsp::SetGroup::ID => {
                 let ezsp::SetGroup { index, entry } = Wire::decode(data)?;
-                let stored = self
-                    .volatile
-                    .groups
-                    .get_mut(usize::from(index))
-                    .map(|slot| *slot = entry);
-                stored
-                    .map_or(Status::INVALID_INDEX, |()| Status::OK)
-                    .encode_in(dialect)
+                let stored = self.volatile.groups.get_mut(usize::from(index)).map(|slot| *slot = entry);
+                stored.map_or(Status::INVALID_INDEX, |()| Status::OK).encode_in(dialect)
             }
             ezsp::GetGroup::ID => match self.volatile.groups.get(usize::from(u8::decode(data)?)) {
                 Some(entry) => (Status::OK, entry.clone()).encode_in(dialect),
@@ -244,12 +192,8 @@ impl Ember {
                 let quiet = (11..=26)
                     .filter(|channel| channels >> channel & 1 == 1)
                     .map(|channel: u8| (channel, -90i8).encode());
-                self.volatile
-                    .callbacks
-                    .extend(quiet.map(|result| (other::ENERGY_MEASURED, result)));
-                self.volatile
-                    .callbacks
-                    .push((other::SCAN_ENDED, (0u8, Status::OK).encode_in(dialect)));
+                self.volatile.callbacks.extend(quiet.map(|result| (other::ENERGY_MEASURED, result)));
+                self.volatile.callbacks.push((other::SCAN_ENDED, (0u8, Status::OK).encode_in(dialect)));
                 ok
             }
             ezsp::SetConcentrator::ID | other::SET_POWER => ok,
@@ -261,17 +205,11 @@ impl Ember {
             ezsp::DiscoverRoutes::ID => vec![0; 4],
             other::OWN_SHORT_ADDRESS => vec![0; 2],
             other::GET_FACTORY_TOKEN => Bytes::<u8>::from([0xff; 8]).encode(),
-            other::GET_EXTENDED_VALUE => {
-                (Status::NOT_FOUND, Bytes::<u8>::from([0; 2])).encode_in(dialect)
-            }
+            other::GET_EXTENDED_VALUE => (Status::NOT_FOUND, Bytes::<u8>::from([0; 2])).encode_in(dialect),
             other::GET_EXTENDED_TIMEOUT => ok,
             other::FIND_LINK_KEY => vec![0xff],
-            other::REPLACE_ADDRESS_ENTRY => {
-                (Status::OK, Ieee(0), 0xffffu16, 0u8).encode_in(dialect)
-            }
-            other::ADDRESS_ENTRY if is_wide => {
-                (Status::NOT_FOUND, 0xffffu16, Ieee(0)).encode_in(dialect)
-            }
+            other::REPLACE_ADDRESS_ENTRY => (Status::OK, Ieee(0), 0xffffu16, 0u8).encode_in(dialect),
+            other::ADDRESS_ENTRY if is_wide => (Status::NOT_FOUND, 0xffffu16, Ieee(0)).encode_in(dialect),
             other::ADDRESS_ENTRY => vec![0; 8],
             other::LOOK_UP_SHORT if is_wide => (Status::NOT_FOUND, 0xffffu16).encode_in(dialect),
             other::LOOK_UP_SHORT => vec![0xff; 2],
@@ -304,9 +242,7 @@ impl Firmware for Ember {
     }
 
     fn confirm(&mut self, confirmation: Vec<u8>, board: &mut Board) {
-        self.volatile
-            .callbacks
-            .push((ezsp::MessageSent::ID, confirmation));
+        self.volatile.callbacks.push((ezsp::MessageSent::ID, confirmation));
         self.flush(board);
     }
 
@@ -331,19 +267,9 @@ impl Firmware for Ember {
     }
 
     fn expire(&mut self, board: &mut Board) {
-        if self
-            .volatile
-            .link
-            .as_mut()
-            .is_some_and(|link| link.expire(&mut board.output).is_err())
-        {
+        if self.volatile.link.as_mut().is_some_and(|link| link.expire(&mut board.output).is_err()) {
             self.volatile.link = None;
-            board.output.extend(
-                ash::Frame::Error {
-                    code: TOO_MANY_TIMEOUTS,
-                }
-                .to_bytes(),
-            );
+            board.output.extend(ash::Frame::Error { code: TOO_MANY_TIMEOUTS }.to_bytes());
         }
     }
 }

@@ -31,30 +31,16 @@ pub(super) struct Flash {
 
 impl Flash {
     pub(super) fn new(factory_address: Ieee) -> Self {
-        Self {
-            factory_address,
-            address: factory_address,
-            ..Self::default()
-        }
+        Self { factory_address, address: factory_address, ..Self::default() }
     }
 
     pub(super) fn boot(&mut self) {
-        self.address = self
-            .written_address
-            .filter(|address| address.is_real())
-            .unwrap_or(self.factory_address);
+        self.address =
+            self.written_address.filter(|address| address.is_real()).unwrap_or(self.factory_address);
     }
 
     pub(super) fn network(&self) -> Option<Network> {
-        let (
-            ezsp::Network {
-                pan_id,
-                extended_pan_id,
-                channel,
-                ..
-            },
-            security,
-        ) = self.network.clone()?;
+        let (ezsp::Network { pan_id, extended_pan_id, channel, .. }, security) = self.network.clone()?;
         Some(Network {
             coordinator: self.address,
             pan_id,
@@ -70,11 +56,7 @@ impl Ember {
     fn set_running(&mut self, is_running: bool) -> Status {
         self.volatile.is_running = is_running;
         self.notify(&ezsp::StackChanged {
-            status: if is_running {
-                Status::NETWORK_UP
-            } else {
-                Status::NETWORK_DOWN
-            },
+            status: if is_running { Status::NETWORK_UP } else { Status::NETWORK_DOWN },
         });
         Status::OK
     }
@@ -120,29 +102,19 @@ impl Ember {
             }
             ezsp::PermitJoining::ID => board.air.permit_join(0),
             ezsp::SetPolicy::ID => {
-                if let ezsp::SetPolicy {
-                    id: ezsp::TRUST_CENTER_POLICY,
-                    decision,
-                } = Wire::decode(data)?
-                {
+                if let ezsp::SetPolicy { id: ezsp::TRUST_CENTER_POLICY, decision } = Wire::decode(data)? {
                     self.volatile.allows_joins = decision & ezsp::ALLOW_JOINS != 0;
                 }
             }
             ezsp::SetValue::ID => {
-                if let ezsp::SetValue {
-                    id: ezsp::FRAME_COUNTER_VALUE,
-                    value,
-                } = Wire::decode(data)?
-                {
+                if let ezsp::SetValue { id: ezsp::FRAME_COUNTER_VALUE, value } = Wire::decode(data)? {
                     self.flash.frame_counter = u32::decode(&value.0)?;
                 }
             }
             ezsp::SetToken::ID => match Wire::decode(data)? {
-                ezsp::SetToken {
-                    token: ezsp::IEEE_TOKEN,
-                    value,
-                    ..
-                } => self.flash.written_address = Some(Ieee::decode(&value.0)?),
+                ezsp::SetToken { token: ezsp::IEEE_TOKEN, value, .. } => {
+                    self.flash.written_address = Some(Ieee::decode(&value.0)?)
+                }
                 _ => return Ok(Some(Status::NOT_FOUND)),
             },
             ezsp::ClearLinkKeys::ID => self.flash.link_keys.clear(),
@@ -158,16 +130,8 @@ impl Ember {
         board: &mut Board,
     ) -> Result<Option<Vec<u8>>, Malformed> {
         let dialect = self.dialect;
-        let stored = self
-            .flash
-            .network
-            .clone()
-            .filter(|_| self.volatile.is_running);
-        let status = if stored.is_some() {
-            Status::OK
-        } else {
-            Status::NOT_JOINED
-        };
+        let stored = self.flash.network.clone().filter(|_| self.volatile.is_running);
+        let status = if stored.is_some() { Status::OK } else { Status::NOT_JOINED };
         let (network, security) = stored.unwrap_or_default();
         Ok(Some(match id {
             ezsp::OwnAddress::ID => self.flash.address.encode(),
@@ -204,37 +168,21 @@ impl Ember {
             }
             ezsp::ImportLinkKey::ID => {
                 let ezsp::ImportLinkKey { index, ieee, key } = Wire::decode(data)?;
-                let stored =
-                    (index < KEY_ROOM).then(|| self.flash.link_keys.insert(index, (ieee, key)));
-                stored
-                    .map_or(Status::INVALID_INDEX, |_| Status::OK)
-                    .0
-                    .encode()
+                let stored = (index < KEY_ROOM).then(|| self.flash.link_keys.insert(index, (ieee, key)));
+                stored.map_or(Status::INVALID_INDEX, |_| Status::OK).0.encode()
             }
             ezsp::ExportLinkKey::ID => {
                 let entry = self.flash.link_keys.get(&u8::decode(data)?).copied();
                 let status = entry.map_or(Status::NOT_FOUND, |_| Status::OK).0;
                 let (ieee, key) = entry.unwrap_or_default();
-                let context = ezsp::KeyContext {
-                    ieee,
-                    ..Default::default()
-                }
-                .into();
+                let context = ezsp::KeyContext { ieee, ..Default::default() }.into();
                 let (status, old_status, old_ieee) = (status.into(), status.into(), ieee.into());
-                ezsp::ExportedLinkKey {
-                    status,
-                    context,
-                    old_ieee,
-                    key,
-                    old_status,
-                    ..Default::default()
-                }
-                .encode_in(dialect)
+                ezsp::ExportedLinkKey { status, context, old_ieee, key, old_status, ..Default::default() }
+                    .encode_in(dialect)
             }
             // Hosts disagree on whether flags follow the key.
             ezsp::ImportJoinKey::ID => {
-                self.volatile.has_join_key |=
-                    <(Ieee, Key)>::decode(data)?.1 == Key(*b"ZigBeeAlliance09");
+                self.volatile.has_join_key |= <(Ieee, Key)>::decode(data)?.1 == Key(*b"ZigBeeAlliance09");
                 0u32.encode()
             }
             ezsp::ClearJoinKeys::ID => {
@@ -243,32 +191,21 @@ impl Ember {
             }
             ezsp::GetChild::ID => {
                 let child = self.flash.children.iter().nth(u8::decode(data)?.into());
-                let child = child.map(|(&ieee, &address)| ezsp::Child {
-                    ieee,
-                    role: SLEEPY_CHILD,
-                    address,
-                });
-                let status = if child.is_some() {
-                    Status::OK
-                } else {
-                    Status::NOT_JOINED
-                };
+                let child = child.map(|(&ieee, &address)| ezsp::Child { ieee, role: SLEEPY_CHILD, address });
+                let status = if child.is_some() { Status::OK } else { Status::NOT_JOINED };
                 (status, child.unwrap_or_default(), [0; 7]).encode_in(dialect)
             }
-            ezsp::GetToken::ID if u32::decode(data)? == ezsp::IEEE_TOKEN => (
-                Status::OK,
-                Bytes::<u32>::from(self.flash.written_address.unwrap_or(Ieee::ANY).encode()),
-            )
-                .encode_in(dialect),
+            ezsp::GetToken::ID if u32::decode(data)? == ezsp::IEEE_TOKEN => {
+                (Status::OK, Bytes::<u32>::from(self.flash.written_address.unwrap_or(Ieee::ANY).encode()))
+                    .encode_in(dialect)
+            }
             ezsp::GetToken::ID => Status::NOT_FOUND.encode_in(dialect),
             FACTORY_RESET => {
                 self.flash = Flash::new(self.flash.factory_address);
                 vec![]
             }
             _ => {
-                return Ok(self
-                    .change_network(id, data, board)?
-                    .map(|status| status.encode_in(dialect)));
+                return Ok(self.change_network(id, data, board)?.map(|status| status.encode_in(dialect)));
             }
         }))
     }

@@ -17,12 +17,7 @@ const FOR_GROUP: u8 = 2;
 const FOR_ALL: u8 = 4;
 
 impl Ember {
-    pub(super) fn send(
-        &mut self,
-        id: u16,
-        data: &[u8],
-        board: &mut Board,
-    ) -> Result<Accepted, Malformed> {
+    pub(super) fn send(&mut self, id: u16, data: &[u8], board: &mut Board) -> Result<Accepted, Malformed> {
         let dialect = self.dialect;
         let (kind, address, mut aps, tag, data) = match id {
             ezsp::SendUnicast::ID => ezsp::SendUnicast::decode_in(dialect, data)
@@ -33,37 +28,17 @@ impl Ember {
                 .map(|it| (TO_GROUP, 0xfffd, it.aps, it.tag, it.data))?,
         };
         if board.is_busy() {
-            return Ok(Accepted {
-                status: Status::TOO_MANY_MESSAGES,
-                sequence: 0,
-            });
+            return Ok(Accepted { status: Status::TOO_MANY_MESSAGES, sequence: 0 });
         }
         let Some(network) = self.next_frame() else {
-            return Ok(Accepted {
-                status: Status::NETWORK_DOWN,
-                sequence: 0,
-            });
+            return Ok(Accepted { status: Status::NETWORK_DOWN, sequence: 0 });
         };
         self.volatile.aps_sequence = self.volatile.aps_sequence.wrapping_add(1);
         aps.sequence = self.volatile.aps_sequence;
-        let to = if kind == TO_GROUP {
-            Destination::Group(aps.group)
-        } else {
-            Destination::Address(address)
-        };
-        let packet = Packet {
-            endpoint: aps.endpoint,
-            cluster: aps.cluster,
-            payload: data.0,
-        };
-        let is_delivered = board
-            .air
-            .transmit(&network, &self.volatile.endpoints, to, &packet);
-        let status = if is_delivered {
-            Status::OK
-        } else {
-            Status::DELIVERY_FAILED
-        };
+        let to = if kind == TO_GROUP { Destination::Group(aps.group) } else { Destination::Address(address) };
+        let packet = Packet { endpoint: aps.endpoint, cluster: aps.cluster, payload: data.0 };
+        let is_delivered = board.air.transmit(&network, &self.volatile.endpoints, to, &packet);
+        let status = if is_delivered { Status::OK } else { Status::DELIVERY_FAILED };
         let sent = ezsp::MessageSent {
             status: status.into(),
             kind,
@@ -78,25 +53,13 @@ impl Ember {
         } else {
             board.confirm_later(sent.encode_in(dialect));
         }
-        Ok(Accepted {
-            status: Status::OK,
-            sequence: self.volatile.aps_sequence,
-        })
+        Ok(Accepted { status: Status::OK, sequence: self.volatile.aps_sequence })
     }
 
-    pub(super) fn pass_on(
-        &mut self,
-        Heard {
-            address,
-            ieee,
-            what,
-        }: Heard,
-    ) {
+    pub(super) fn pass_on(&mut self, Heard { address, ieee, what }: Heard) {
         match what {
             News::Joined { is_child } => {
-                self.flash
-                    .children
-                    .extend(is_child.then_some((ieee, address)));
+                self.flash.children.extend(is_child.then_some((ieee, address)));
                 self.notify(&ezsp::JoinChanged {
                     address,
                     ieee,
@@ -115,19 +78,11 @@ impl Ember {
                     parent: 0xffff,
                 });
             }
-            News::Packet {
-                group: Some(group), ..
-            } if !self
-                .volatile
-                .groups
-                .iter()
-                .any(|it| it.endpoint != 0 && it.group == group) => {}
+            News::Packet { group: Some(group), .. }
+                if !self.volatile.groups.iter().any(|it| it.endpoint != 0 && it.group == group) => {}
             News::Packet { packet, group } => {
                 let is_zdo = packet.endpoint == 0;
-                let signal = ezsp::Signal {
-                    link_quality: 180,
-                    strength: -55,
-                };
+                let signal = ezsp::Signal { link_quality: 180, strength: -55 };
                 self.notify(&ezsp::Incoming {
                     kind: if group.is_some() {
                         FOR_GROUP

@@ -24,13 +24,7 @@ const UNKNOWN_COMMAND: u8 = 2;
 const BAD_LENGTH: u8 = 4;
 const FIND_CHILD: u16 = 0x2749;
 /// Commands that only need to succeed: the LED, the power, and whether a route exists.
-const HARMLESS: [u16; 5] = [
-    0x270a,
-    0x2114,
-    0x2546,
-    znp::Tune::ID,
-    znp::DiscoverRoute::ID,
-];
+const HARMLESS: [u16; 5] = [0x270a, 0x2114, 0x2546, znp::Tune::ID, znp::DiscoverRoute::ID];
 
 pub(super) struct ZStack {
     memory: Memory,
@@ -68,9 +62,7 @@ impl ZStack {
     }
 
     fn flush(&mut self, board: &mut Board) {
-        board
-            .output
-            .extend(self.notices.drain(..).flat_map(|frame| frame.to_bytes()));
+        board.output.extend(self.notices.drain(..).flat_map(|frame| frame.to_bytes()));
     }
 
     fn product(&self) -> u8 {
@@ -78,31 +70,19 @@ impl ZStack {
     }
 
     fn state(&self) -> u8 {
-        if self.volatile.is_running {
-            znp::COORDINATING
-        } else {
-            0
-        }
+        if self.volatile.is_running { znp::COORDINATING } else { 0 }
     }
 
     fn handle(&mut self, frames: Vec<Frame>, board: &mut Board) {
-        self.stalls_at = self
-            .deframer
-            .is_waiting()
-            .then(|| Instant::now() + MAX_PAUSE);
+        self.stalls_at = self.deframer.is_waiting().then(|| Instant::now() + MAX_PAUSE);
         for frame in frames {
             if frame.command == znp::Reset::ID {
                 self.restart(board);
             } else if frame.is_request() {
-                let refusal = |error| Frame {
-                    command: REFUSAL,
-                    data: (error, frame.command.to_be_bytes()).encode(),
-                };
+                let refusal =
+                    |error| Frame { command: REFUSAL, data: (error, frame.command.to_be_bytes()).encode() };
                 let reply = match self.serve(frame.command, &frame.data, board) {
-                    Ok(Some(data)) => Frame {
-                        command: Frame::reply_to(frame.command),
-                        data,
-                    },
+                    Ok(Some(data)) => Frame { command: Frame::reply_to(frame.command), data },
                     Ok(None) => refusal(UNKNOWN_COMMAND),
                     Err(_) => refusal(BAD_LENGTH),
                 };
@@ -112,12 +92,7 @@ impl ZStack {
         }
     }
 
-    fn serve(
-        &mut self,
-        command: u16,
-        data: &[u8],
-        board: &mut Board,
-    ) -> Result<Option<Vec<u8>>, Malformed> {
+    fn serve(&mut self, command: u16, data: &[u8], board: &mut Board) -> Result<Option<Vec<u8>>, Malformed> {
         let ieee = self.memory.own_address();
         Ok(Some(match command {
             znp::Ping::ID => SUBSYSTEMS.encode(),
@@ -148,22 +123,14 @@ impl ZStack {
             // Hosts learn how structures are padded from the size of this reply.
             FIND_CHILD => vec![0xff; if self.memory.is_arm { 36 } else { 28 }],
             znp::NetworkInfo::ID => {
-                let running = self.stored().map(
-                    |Network {
-                         pan_id,
-                         extended_pan_id,
-                         channel,
-                         ..
-                     }| {
-                        znp::Running {
-                            state: self.state(),
-                            pan_id,
-                            extended_pan_id,
-                            channel,
-                            ..Default::default()
-                        }
-                    },
-                );
+                let running =
+                    self.stored().map(|Network { pan_id, extended_pan_id, channel, .. }| znp::Running {
+                        state: self.state(),
+                        pan_id,
+                        extended_pan_id,
+                        channel,
+                        ..Default::default()
+                    });
                 running.unwrap_or_default().encode()
             }
             znp::SetChannels::ID => {
@@ -176,21 +143,9 @@ impl ZStack {
                 vec![self.start(command == znp::Commission::ID)]
             }
             znp::Register::ID => {
-                let znp::Register {
-                    endpoint,
-                    profile,
-                    device_type,
-                    version,
-                    inputs,
-                    outputs,
-                    ..
-                } = Wire::decode(data)?;
-                if self
-                    .volatile
-                    .endpoints
-                    .iter()
-                    .any(|known| known.endpoint == endpoint)
-                {
+                let znp::Register { endpoint, profile, device_type, version, inputs, outputs, .. } =
+                    Wire::decode(data)?;
+                if self.volatile.endpoints.iter().any(|known| known.endpoint == endpoint) {
                     return Ok(Some(vec![status::DUPLICATE]));
                 }
                 self.volatile.endpoints.push(SimpleDescriptor {
@@ -209,18 +164,11 @@ impl ZStack {
             }
             znp::FindGroup::ID => {
                 let entry: (u8, u16) = Wire::decode(data)?;
-                (
-                    u8::from(!self.volatile.groups.contains(&entry)),
-                    entry.1,
-                    [0; 16],
-                )
-                    .encode()
+                (u8::from(!self.volatile.groups.contains(&entry)), entry.1, [0; 16]).encode()
             }
-            znp::AddGroup::ID => vec![if self.volatile.groups.insert(Wire::decode(data)?) {
-                0
-            } else {
-                status::DUPLICATE
-            }],
+            znp::AddGroup::ID => {
+                vec![if self.volatile.groups.insert(Wire::decode(data)?) { 0 } else { status::DUPLICATE }]
+            }
             _ if HARMLESS.contains(&command) => vec![0],
             _ if (0x2400..0x2600).contains(&command) => {
                 return self.serve_traffic(command, data, board);
@@ -234,19 +182,12 @@ impl ZStack {
         let is_new = self.stored().is_none();
         if is_new {
             let channels = Some(self.volatile.channels).filter(|mask| *mask != 0);
-            self.memory
-                .form(channels.or(self.memory.get(item::CHANNELS)).unwrap_or(0));
+            self.memory.form(channels.or(self.memory.get(item::CHANNELS)).unwrap_or(0));
         }
         self.volatile.is_running = true;
-        self.notify(&znp::StateChanged {
-            state: znp::COORDINATING,
-        });
+        self.notify(&znp::StateChanged { state: znp::COORDINATING });
         if is_commissioning {
-            self.notify(&znp::Commissioned {
-                status: 0,
-                mode: 2,
-                remaining: 0,
-            });
+            self.notify(&znp::Commissioned { status: 0, mode: 2, remaining: 0 });
         }
         u8::from(is_new && !is_commissioning)
     }

@@ -22,67 +22,28 @@ impl ZStack {
         data: &[u8],
         board: &mut Board,
     ) -> Result<Option<Vec<u8>>, Malformed> {
-        let zdo = |body: &[u8]| Packet {
-            endpoint: 0,
-            cluster: command & 0xff,
-            payload: [&[0], body].concat(),
-        };
+        let zdo =
+            |body: &[u8]| Packet { endpoint: 0, cluster: command & 0xff, payload: [&[0], body].concat() };
         let status = match command {
             znp::Send::ID => {
-                let znp::Send {
-                    address,
-                    endpoint,
-                    source_endpoint,
-                    cluster,
-                    tag,
-                    data,
-                    ..
-                } = Wire::decode(data)?;
-                let packet = Packet {
-                    endpoint,
-                    cluster,
-                    payload: data.0,
-                };
-                self.send(
-                    Destination::Address(address),
-                    &packet,
-                    source_endpoint,
-                    tag,
-                    board,
-                )
+                let znp::Send { address, endpoint, source_endpoint, cluster, tag, data, .. } =
+                    Wire::decode(data)?;
+                let packet = Packet { endpoint, cluster, payload: data.0 };
+                self.send(Destination::Address(address), &packet, source_endpoint, tag, board)
             }
             znp::SendExtended::ID => {
                 let znp::SendExtended {
-                    mode,
-                    address,
-                    endpoint,
-                    source_endpoint,
-                    cluster,
-                    tag,
-                    data,
-                    ..
+                    mode, address, endpoint, source_endpoint, cluster, tag, data, ..
                 } = Wire::decode(data)?;
                 let to = if mode == mode::GROUP {
                     Destination::Group(address.0)
                 } else {
                     Destination::Address(address.0)
                 };
-                self.send(
-                    to,
-                    &Packet {
-                        endpoint,
-                        cluster,
-                        payload: data.0,
-                    },
-                    source_endpoint,
-                    tag,
-                    board,
-                )
+                self.send(to, &Packet { endpoint, cluster, payload: data.0 }, source_endpoint, tag, board)
             }
             znp::PermitJoin::ID if self.is_running() => {
-                board
-                    .air
-                    .permit_join(znp::PermitJoin::decode(data)?.seconds);
+                board.air.permit_join(znp::PermitJoin::decode(data)?.seconds);
                 self.notify(&znp::JoinPermitted { from: 0, status: 0 });
                 0
             }
@@ -90,13 +51,9 @@ impl ZStack {
             _ if command == ZDO_REQUESTS + zdo::NetworkAddress::ID => {
                 self.send(Destination::Address(0xfffd), &zdo(data), 0, 0, board)
             }
-            _ if command == ZDO_REQUESTS + zdo::IeeeAddress::ID => self.send(
-                Destination::Address(u16::decode(data)?),
-                &zdo(data),
-                0,
-                0,
-                board,
-            ),
+            _ if command == ZDO_REQUESTS + zdo::IeeeAddress::ID => {
+                self.send(Destination::Address(u16::decode(data)?), &zdo(data), 0, 0, board)
+            }
             0x2502..=0x2506 | 0x2521 | 0x2522 | 0x2531..=0x2534 => {
                 let (address, Rest(body)) = Wire::decode(data)?;
                 self.send(Destination::Address(address), &zdo(&body), 0, 0, board)
@@ -106,21 +63,8 @@ impl ZStack {
         Ok(Some(vec![status]))
     }
 
-    fn send(
-        &mut self,
-        to: Destination,
-        packet: &Packet,
-        endpoint: u8,
-        tag: u8,
-        board: &mut Board,
-    ) -> u8 {
-        if endpoint != 0
-            && self
-                .volatile
-                .endpoints
-                .iter()
-                .all(|known| known.endpoint != endpoint)
-        {
+    fn send(&mut self, to: Destination, packet: &Packet, endpoint: u8, tag: u8, board: &mut Board) -> u8 {
+        if endpoint != 0 && self.volatile.endpoints.iter().all(|known| known.endpoint != endpoint) {
             return BAD_PARAMETER;
         }
         if board.is_busy() {
@@ -129,15 +73,9 @@ impl ZStack {
         let Some(network) = self.next_frame() else {
             return status::NO_NETWORK;
         };
-        let is_delivered = board
-            .air
-            .transmit(&network, &self.volatile.endpoints, to, packet);
+        let is_delivered = board.air.transmit(&network, &self.volatile.endpoints, to, packet);
         let is_asleep = |address| {
-            board
-                .air
-                .devices
-                .iter()
-                .any(|device| device.address == address && device.model.is_sleepy)
+            board.air.devices.iter().any(|device| device.address == address && device.model.is_sleepy)
         };
         let status = match to {
             _ if endpoint == 0 => return 0,
@@ -145,11 +83,7 @@ impl ZStack {
             Destination::Address(address) if is_asleep(address) => status::EXPIRED,
             _ => status::NO_MAC_ACK,
         };
-        let confirm = znp::Confirm {
-            status,
-            endpoint,
-            tag,
-        };
+        let confirm = znp::Confirm { status, endpoint, tag };
         if is_delivered {
             self.notify(&confirm);
         } else {
@@ -158,43 +92,23 @@ impl ZStack {
         0
     }
 
-    pub(super) fn pass_on(
-        &mut self,
-        Heard {
-            address,
-            ieee,
-            what,
-        }: Heard,
-    ) {
+    pub(super) fn pass_on(&mut self, Heard { address, ieee, what }: Heard) {
         match what {
             News::Joined { is_child } => {
                 self.memory.note_member(ieee, Some((address, is_child)));
-                self.notify(&znp::Joined {
-                    address,
-                    ieee,
-                    parent: 0,
-                });
+                self.notify(&znp::Joined { address, ieee, parent: 0 });
             }
             News::Left { rejoins } => {
                 if !rejoins {
                     self.memory.note_member(ieee, None);
                 }
-                self.notify(&znp::Left {
-                    address,
-                    ieee,
-                    rejoins: rejoins.into(),
-                    ..Default::default()
-                });
+                self.notify(&znp::Left { address, ieee, rejoins: rejoins.into(), ..Default::default() });
             }
-            News::Packet { packet, .. } if packet.endpoint == 0 => {
-                self.pass_on_zdo(address, &packet)
-            }
+            News::Packet { packet, .. } if packet.endpoint == 0 => self.pass_on_zdo(address, &packet),
             News::Packet { packet, group } => {
                 let endpoints = self.volatile.endpoints.iter().map(|known| known.endpoint);
                 let is_meant = |endpoint: &u8| {
-                    group.map_or(*endpoint == 1, |group| {
-                        self.volatile.groups.contains(&(*endpoint, group))
-                    })
+                    group.map_or(*endpoint == 1, |group| self.volatile.groups.contains(&(*endpoint, group)))
                 };
                 for endpoint in endpoints.filter(is_meant).collect::<Vec<_>>() {
                     self.notify(&znp::Incoming {
@@ -232,29 +146,13 @@ impl ZStack {
         if self.memory.get(item::ZDO_CALLBACKS) != Some(1u8) {
             return;
         }
-        if let Some(zdo::Announce {
-            address,
-            ieee,
-            capabilities,
-        }) = announcement(packet)
-        {
-            self.notify(&znp::Announced {
-                from,
-                address,
-                ieee,
-                capabilities,
-            });
+        if let Some(zdo::Announce { address, ieee, capabilities }) = announcement(packet) {
+            self.notify(&znp::Announced { from, address, ieee, capabilities });
         } else if cluster & zdo::REPLY != 0 {
             // The two replies about addresses name no sender, and always count their children.
-            let data = if cluster & 0xff <= 1 {
-                [body, &[0, 0]].concat()
-            } else {
-                [&from.encode(), body].concat()
-            };
-            self.notices.push(Frame {
-                command: ZDO_REPLIES | cluster & 0x7f,
-                data,
-            });
+            let data =
+                if cluster & 0xff <= 1 { [body, &[0, 0]].concat() } else { [&from.encode(), body].concat() };
+            self.notices.push(Frame { command: ZDO_REPLIES | cluster & 0x7f, data });
         }
     }
 }

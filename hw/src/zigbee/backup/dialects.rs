@@ -13,9 +13,7 @@ pub(super) fn standardise(mut backup: Json) -> Json {
     }
     // zigbee2mqtt's EmberZNet driver writes long addresses backwards.
     let metadata = &backup["metadata"];
-    if metadata["source"]
-        .as_str()
-        .is_some_and(|source| source.starts_with("zigbee-herdsman"))
+    if metadata["source"].as_str().is_some_and(|source| source.starts_with("zigbee-herdsman"))
         && metadata["internal"]["ezspVersion"].is_number()
     {
         reverse(backup.get_mut("coordinator_ieee"));
@@ -40,13 +38,9 @@ fn reverse(field: Option<&mut Json>) {
 fn from_zha(backup: &Json) -> Json {
     let network = &backup["network_info"];
     let list = |name: &str| network[name].as_array().into_iter().flatten();
-    let addressed = network["nwk_addresses"]
-        .as_object()
-        .into_iter()
-        .flat_map(|addresses| addresses.keys());
+    let addressed = network["nwk_addresses"].as_object().into_iter().flat_map(|addresses| addresses.keys());
     let keyed = list("key_table").filter_map(|key| key["partner_ieee"].as_str());
-    let members: std::collections::BTreeSet<&str> =
-        addressed.map(String::as_str).chain(keyed).collect();
+    let members: std::collections::BTreeSet<&str> = addressed.map(String::as_str).chain(keyed).collect();
     let devices = members.into_iter().map(|ieee| {
         json!({
             "ieee_address": ieee,

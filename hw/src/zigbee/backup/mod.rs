@@ -52,12 +52,7 @@ pub(crate) struct MemberKey {
 
 impl Member {
     pub(crate) fn new(ieee: Ieee, address: Option<u16>) -> Self {
-        Self {
-            ieee,
-            address,
-            is_child: false,
-            link_key: None,
-        }
+        Self { ieee, address, is_child: false, link_key: None }
     }
 
     fn to_json(&self) -> Json {
@@ -66,14 +61,8 @@ impl Member {
             "nwk_address": self.address.map(|address| format!("{address:04x}")),
             "is_child": self.is_child,
         });
-        if let Some(MemberKey {
-            key,
-            sent,
-            received,
-        }) = self.link_key
-        {
-            member["link_key"] =
-                json!({"key": hex(&key.0), "tx_counter": sent, "rx_counter": received});
+        if let Some(MemberKey { key, sent, received }) = self.link_key {
+            member["link_key"] = json!({"key": hex(&key.0), "tx_counter": sent, "rx_counter": received});
         }
         member
     }
@@ -101,12 +90,8 @@ impl Backup {
     pub(crate) fn fresh(settings: &Settings) -> Result<Self, Fault> {
         Ok(Self {
             coordinator: Ieee::ANY,
-            pan_id: settings
-                .pan_id
-                .unwrap_or(u16::from_le_bytes(random()?) % 0xfff0 + 1),
-            extended_pan_id: settings
-                .extended_pan_id
-                .unwrap_or(Ieee(u64::from_le_bytes(random()?))),
+            pan_id: settings.pan_id.unwrap_or(u16::from_le_bytes(random()?) % 0xfff0 + 1),
+            extended_pan_id: settings.extended_pan_id.unwrap_or(Ieee(u64::from_le_bytes(random()?))),
             channel: settings.channel.unwrap_or(DEFAULT_CHANNEL),
             update_id: 0,
             key: Key(random()?),
@@ -158,34 +143,20 @@ impl Backup {
         if json["metadata"]["format"] != FORMAT {
             return Err(Fault(format!("`metadata.format` is not \"{FORMAT}\"")));
         }
-        let root = Field {
-            json: &json,
-            path: String::new(),
-        };
+        let root = Field { json: &json, path: String::new() };
         let version: u32 = root.get("metadata").get("version").number()?;
         if version != 1 {
-            return Err(Fault(format!(
-                "it is of version {version}, and only version 1 can be read"
-            )));
+            return Err(Fault(format!("it is of version {version}, and only version 1 can be read")));
         }
-        let (key, stack, devices) = (
-            root.get("network_key"),
-            root.get("stack_specific"),
-            root.get("devices"),
-        );
-        let devices = devices
-            .json
-            .as_array()
-            .ok_or_else(|| devices.is_not("a list"))?;
+        let (key, stack, devices) =
+            (root.get("network_key"), root.get("stack_specific"), root.get("devices"));
+        let devices = devices.json.as_array().ok_or_else(|| devices.is_not("a list"))?;
         let backup = Self {
             coordinator: root.get("coordinator_ieee").long()?,
             pan_id: root.get("pan_id").short()?,
             extended_pan_id: root.get("extended_pan_id").long()?,
             channel: root.get("channel").number()?,
-            update_id: root
-                .get("nwk_update_id")
-                .optional(Field::number)?
-                .unwrap_or(0),
+            update_id: root.get("nwk_update_id").optional(Field::number)?.unwrap_or(0),
             key: key.get("key").key()?,
             key_sequence: key.get("sequence_number").number()?,
             frame_counter: key.get("frame_counter").number()?,
@@ -196,12 +167,7 @@ impl Backup {
             devices: devices
                 .iter()
                 .enumerate()
-                .map(|(index, json)| {
-                    Member::parse(&Field {
-                        json,
-                        path: format!("devices[{index}]"),
-                    })
-                })
+                .map(|(index, json)| Member::parse(&Field { json, path: format!("devices[{index}]") }))
                 .collect::<Result<_, _>>()?,
         };
         if !CHANNELS.contains(&backup.channel) {
@@ -229,10 +195,7 @@ struct Field<'a> {
 impl Field<'_> {
     fn get(&self, key: &str) -> Self {
         let dot = if self.path.is_empty() { "" } else { "." };
-        Self {
-            json: &self.json[key],
-            path: format!("{}{dot}{key}", self.path),
-        }
+        Self { json: &self.json[key], path: format!("{}{dot}{key}", self.path) }
     }
 
     fn is_not(&self, wanted: &str) -> Fault {
@@ -242,38 +205,23 @@ impl Field<'_> {
         }
     }
 
-    fn optional<T>(
-        &self,
-        read: impl FnOnce(&Self) -> Result<T, Fault>,
-    ) -> Result<Option<T>, Fault> {
+    fn optional<T>(&self, read: impl FnOnce(&Self) -> Result<T, Fault>) -> Result<Option<T>, Fault> {
         (!self.json.is_null()).then(|| read(self)).transpose()
     }
 
     fn number<T: TryFrom<u64>>(&self) -> Result<T, Fault> {
         let number = self.json.as_u64().and_then(|number| number.try_into().ok());
-        number.ok_or_else(|| {
-            self.is_not(&format!(
-                "a whole number of at most {} bits",
-                8 * size_of::<T>()
-            ))
-        })
+        number.ok_or_else(|| self.is_not(&format!("a whole number of at most {} bits", 8 * size_of::<T>())))
     }
 
     fn bytes<const N: usize>(&self) -> Result<[u8; N], Fault> {
-        let bytes = self
-            .json
-            .as_str()
-            .and_then(unhex)
-            .and_then(|bytes| bytes.try_into().ok());
+        let bytes = self.json.as_str().and_then(unhex).and_then(|bytes| bytes.try_into().ok());
         bytes.ok_or_else(|| self.is_not(&format!("{} hexadecimal digits", 2 * N)))
     }
 
     /// zigbee2mqtt leaves out leading zeros here.
     fn short(&self) -> Result<u16, Fault> {
-        let number = self
-            .json
-            .as_str()
-            .and_then(|digits| u16::from_str_radix(digits, 16).ok());
+        let number = self.json.as_str().and_then(|digits| u16::from_str_radix(digits, 16).ok());
         number.ok_or_else(|| self.is_not("4 hexadecimal digits"))
     }
 

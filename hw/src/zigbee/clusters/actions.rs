@@ -22,11 +22,7 @@ enum Name {
 use Name::{Chosen, Fixed, Numbered};
 
 const fn gesture(cluster: u16, commands: &'static [u8], name: Name) -> Gesture {
-    Gesture {
-        cluster,
-        commands,
-        name,
-    }
+    Gesture { cluster, commands, name }
 }
 
 #[rustfmt::skip]
@@ -53,11 +49,8 @@ pub(super) static STANDARD: &[Gesture] = &[
     gesture(ALARM_CONTROL, &[0x04], Fixed("panic")),
 ];
 
-pub(super) static TUYA_BUTTONS: &[Gesture] = &[gesture(
-    ON_OFF,
-    &[0xfd],
-    Chosen(&[(0, "single"), (1, "double"), (2, "hold")]),
-)];
+pub(super) static TUYA_BUTTONS: &[Gesture] =
+    &[gesture(ON_OFF, &[0xfd], Chosen(&[(0, "single"), (1, "double"), (2, "hold")]))];
 
 impl Gesture {
     pub(super) fn name(&self, cluster: u16, command: u8, payload: &[u8]) -> Option<String> {
@@ -66,9 +59,7 @@ impl Gesture {
         }
         match self.name {
             Fixed(name) => Some(name.into()),
-            Chosen(names) => {
-                super::reading::name_of(names, (*payload.first()?).into()).map(String::from)
-            }
+            Chosen(names) => super::reading::name_of(names, (*payload.first()?).into()).map(String::from),
             Numbered(start, offset) => Some(format!("{start}{}", payload.get(offset)?)),
         }
     }

@@ -86,13 +86,7 @@ enum Presence {
     OtherZones,
 }
 
-const fn row(
-    key: &'static str,
-    cluster: u16,
-    attribute: u16,
-    data_type: u8,
-    meaning: Meaning,
-) -> Row {
+const fn row(key: &'static str, cluster: u16, attribute: u16, data_type: u8, meaning: Meaning) -> Row {
     Row {
         key,
         part: None,
@@ -123,31 +117,19 @@ impl Row {
 
     /// It is reported at least hourly.
     const fn reported(self, min_seconds: u16, change: u32) -> Self {
-        Self {
-            report: Some((min_seconds, 3600, change)),
-            ..self
-        }
+        Self { report: Some((min_seconds, 3600, change)), ..self }
     }
 
     const fn within(self, min: f64, max: f64) -> Self {
-        Self {
-            range: Some((min, max)),
-            ..self
-        }
+        Self { range: Some((min, max)), ..self }
     }
 
     const fn limited_by(self, min: u16, max: u16) -> Self {
-        Self {
-            limits: Some((min, max)),
-            ..self
-        }
+        Self { limits: Some((min, max)), ..self }
     }
 
     const fn part(self, part: &'static str) -> Self {
-        Self {
-            part: Some(part),
-            ..self
-        }
+        Self { part: Some(part), ..self }
     }
 
     /// Whether a device can be asked for it.

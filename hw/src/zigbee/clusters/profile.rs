@@ -38,12 +38,8 @@ impl Profile {
     pub(crate) fn of(record: &Record) -> Self {
         let (vendor, model) = (record.vendor.as_deref(), record.model.as_deref());
         let quirk = quirks::find(vendor.unwrap_or_default(), model.unwrap_or_default());
-        let mut profile = Self {
-            quirk,
-            slots: Vec::new(),
-            buttons: BTreeSet::new(),
-            definition: Arc::default(),
-        };
+        let mut profile =
+            Self { quirk, slots: Vec::new(), buttons: BTreeSet::new(), definition: Arc::default() };
         profile.find_slots(record);
         profile.find_buttons(record);
         profile.definition = Arc::new(Definition {
@@ -63,9 +59,7 @@ impl Profile {
     /// Every row that could apply, the quirk's first.
     pub(crate) fn rows(&self) -> impl Iterator<Item = &'static Row> + use<> {
         let quirk = self.quirk;
-        let standard = ROWS
-            .iter()
-            .filter(|row| !quirk.is_mute && !quirk.ignores.contains(&row.cluster));
+        let standard = ROWS.iter().filter(|row| !quirk.is_mute && !quirk.ignores.contains(&row.cluster));
         quirk.rows.iter().copied().flatten().chain(standard)
     }
 
@@ -82,12 +76,7 @@ impl Profile {
         let special = self.quirk.rows.iter().copied().flatten().count();
         for (index, row) in self.rows().enumerate() {
             let has_cluster = |endpoint: &&u8| record.cluster(**endpoint, row.cluster).is_some();
-            let mut endpoints: Vec<u8> = record
-                .endpoints
-                .keys()
-                .filter(has_cluster)
-                .copied()
-                .collect();
+            let mut endpoints: Vec<u8> = record.endpoints.keys().filter(has_cluster).copied().collect();
             if endpoints.is_empty() && (self.quirk.is_mute || !row.is_readable()) {
                 endpoints.push(1);
             }
@@ -114,18 +103,9 @@ impl Profile {
             }
         }
         // The gangs of a switch are told apart as `state_l1`, `state_l2` and so on.
-        let places: BTreeSet<_> = self
-            .slots
-            .iter()
-            .map(|slot| (slot.row.key, slot.endpoint))
-            .collect();
+        let places: BTreeSet<_> = self.slots.iter().map(|slot| (slot.row.key, slot.endpoint)).collect();
         for slot in &mut self.slots {
-            if places
-                .iter()
-                .filter(|place| place.0 == slot.row.key)
-                .count()
-                > 1
-            {
+            if places.iter().filter(|place| place.0 == slot.row.key).count() > 1 {
                 slot.key = format!("{}_l{}", slot.row.key, slot.endpoint).into();
                 slot.gang = Some(format!("l{}", slot.endpoint).into());
             }
@@ -147,9 +127,7 @@ impl Profile {
     pub(super) fn action(&self, endpoint: u8, name: &str) -> Json {
         if self.quirk.numbers_buttons {
             format!("{endpoint}_{name}").into()
-        } else if self.quirk.gestures.is_empty()
-            && self.buttons.iter().any(|button| button.0 != endpoint)
-        {
+        } else if self.quirk.gestures.is_empty() && self.buttons.iter().any(|button| button.0 != endpoint) {
             format!("{name}_{endpoint}").into()
         } else {
             name.into()
@@ -170,20 +148,11 @@ impl Profile {
                 };
                 property.shape = Shape::Composite(vec![part]);
             }
-            match (
-                properties.iter_mut().find(|known| known.key == slot.key),
-                property,
-            ) {
+            match (properties.iter_mut().find(|known| known.key == slot.key), property) {
                 (None, property) => properties.push(property),
                 (
-                    Some(Property {
-                        shape: Shape::Composite(parts),
-                        ..
-                    }),
-                    Property {
-                        shape: Shape::Composite(more),
-                        ..
-                    },
+                    Some(Property { shape: Shape::Composite(parts), .. }),
+                    Property { shape: Shape::Composite(more), .. },
                 ) => {
                     parts.extend(more);
                 }
@@ -194,21 +163,11 @@ impl Profile {
             let mut names = Vec::new();
             for &(endpoint, cluster) in &self.buttons {
                 let gestures = self.gestures().filter(|gesture| gesture.cluster == cluster);
-                names.extend(
-                    gestures
-                        .flat_map(Gesture::names)
-                        .map(|name| self.action(endpoint, name)),
-                );
+                names.extend(gestures.flat_map(Gesture::names).map(|name| self.action(endpoint, name)));
             }
             properties.push(reported(actions::KEY, Shape::Enum(names)));
         }
-        properties.push(reported(
-            LINK_QUALITY,
-            Shape::Numeric {
-                min: Some(0.0),
-                max: Some(255.0),
-            },
-        ));
+        properties.push(reported(LINK_QUALITY, Shape::Numeric { min: Some(0.0), max: Some(255.0) }));
         properties
     }
 
@@ -226,11 +185,7 @@ impl Profile {
             name: row.key.strip_prefix("fan_").unwrap_or(row.key).into(),
             kind: kind.map(Name::from),
             endpoint: slot.gang.clone(),
-            access: Access {
-                reported: true,
-                settable,
-                readable: row.is_readable() && !self.quirk.is_mute,
-            },
+            access: Access { reported: true, settable, readable: row.is_readable() && !self.quirk.is_mute },
             momentary: row.key == actions::KEY,
             shape: shape(row, record.cluster(slot.endpoint, row.cluster)),
         }
@@ -245,26 +200,19 @@ impl Profile {
         };
         let mut skipped = Vec::new();
         for (id, endpoint) in &record.endpoints {
-            skipped.extend(
-                endpoint
-                    .inputs
-                    .keys()
-                    .filter(|cluster| !is_known(cluster))
-                    .map(|cluster| Skipped {
-                        what: format!("cluster {cluster:#06x} on endpoint {id}").into(),
-                        reason: "the dongle driver does not know it".into(),
-                    }),
-            );
+            skipped.extend(endpoint.inputs.keys().filter(|cluster| !is_known(cluster)).map(|cluster| {
+                Skipped {
+                    what: format!("cluster {cluster:#06x} on endpoint {id}").into(),
+                    reason: "the dongle driver does not know it".into(),
+                }
+            }));
         }
         skipped
     }
 }
 
 fn is_present(row: &Row, known: &Cluster) -> bool {
-    let zone_type = known
-        .constants
-        .get(&attribute::ZONE_TYPE)
-        .map(|zone_type| *zone_type as u16);
+    let zone_type = known.constants.get(&attribute::ZONE_TYPE).map(|zone_type| *zone_type as u16);
     let covers = |row: &Row| matches!(row.presence, Presence::Zones(types) if zone_type.is_some_and(|it| types.contains(&it)));
     match row.presence {
         Presence::Always => true,
@@ -275,14 +223,7 @@ fn is_present(row: &Row, known: &Cluster) -> bool {
 }
 
 fn factor(row: &Row, known: &Cluster) -> f64 {
-    let constant = |id| {
-        known
-            .constants
-            .get(&id)
-            .copied()
-            .filter(|value| *value > 0.0)
-            .unwrap_or(1.0)
-    };
+    let constant = |id| known.constants.get(&id).copied().filter(|value| *value > 0.0).unwrap_or(1.0);
     match row.meaning {
         Meaning::Scaled(times, over, unit) => unit * constant(times) / constant(over),
         Meaning::Divided(divisor) => 1.0 / divisor,
@@ -292,9 +233,7 @@ fn factor(row: &Row, known: &Cluster) -> f64 {
 
 fn is_light(endpoint: &Endpoint) -> bool {
     endpoint.inputs.contains_key(&cluster::LEVEL)
-        || endpoint
-            .role
-            .is_some_and(|role| PLAIN_LIGHTS.contains(&role))
+        || endpoint.role.is_some_and(|role| PLAIN_LIGHTS.contains(&role))
 }
 
 fn shape(row: &Row, known: Option<&Cluster>) -> Shape {
@@ -308,25 +247,16 @@ fn shape(row: &Row, known: Option<&Cluster>) -> Shape {
         Shape::Enum(words)
     };
     match (row.meaning, row.setter) {
-        (Meaning::Switch(on, off) | Meaning::Is(_, on, off), _) => Shape::Binary {
-            on: on.into(),
-            off: off.into(),
-        },
-        (Meaning::Bit(_), _) => Shape::Binary {
-            on: true.into(),
-            off: false.into(),
-        },
-        (Meaning::ClearBit(_), _) => Shape::Binary {
-            on: false.into(),
-            off: true.into(),
-        },
+        (Meaning::Switch(on, off) | Meaning::Is(_, on, off), _) => {
+            Shape::Binary { on: on.into(), off: off.into() }
+        }
+        (Meaning::Bit(_), _) => Shape::Binary { on: true.into(), off: false.into() },
+        (Meaning::ClearBit(_), _) => Shape::Binary { on: false.into(), off: true.into() },
         (Meaning::Named(names), _) | (Meaning::Cover, Setter::Commands(names, _)) => words(names),
         _ => {
             let stated = row.limits.zip(known).and_then(|((min, max), known)| {
                 let limit = |id| Some(known.constants.get(&id)? * factor(row, known));
-                limit(min)
-                    .zip(limit(max))
-                    .filter(|(min, max)| 0.0 < *min && min < max)
+                limit(min).zip(limit(max)).filter(|(min, max)| 0.0 < *min && min < max)
             });
             let (min, max) = stated.or(row.range).unzip();
             Shape::Numeric { min, max }
@@ -340,11 +270,7 @@ fn reported(key: &'static str, shape: Shape) -> Property {
         name: key.into(),
         kind: None,
         endpoint: None,
-        access: Access {
-            reported: true,
-            settable: false,
-            readable: false,
-        },
+        access: Access { reported: true, settable: false, readable: false },
         momentary: key == actions::KEY,
         shape,
     }

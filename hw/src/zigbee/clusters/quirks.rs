@@ -41,12 +41,7 @@ const NONE: Quirk = Quirk {
 };
 
 const fn aqara(names: &'static [&'static str], rows: &'static [&'static [Row]]) -> Quirk {
-    Quirk {
-        names,
-        rows,
-        is_mute: true,
-        ..NONE
-    }
+    Quirk { names, rows, is_mute: true, ..NONE }
 }
 
 const fn tag(key: &'static str, tag: u16, meaning: super::Meaning) -> Row {
@@ -69,13 +64,8 @@ const AQARA_CLIMATE: &[Row] = &[
     tag("humidity", 101, Divided(100.0)),
 ];
 const AQARA_MOTION: &[Row] = &[row("occupancy", OCCUPANCY, 0, MAP8, Bit(0))];
-const AQARA_PRESSES: super::Names = &[
-    (0, "hold"),
-    (1, "single"),
-    (2, "double"),
-    (3, "triple"),
-    (255, "release"),
-];
+const AQARA_PRESSES: super::Names =
+    &[(0, "hold"), (1, "single"), (2, "double"), (3, "triple"), (255, "release")];
 const MOTION_TIME: Option<Duration> = Some(Duration::from_secs(90));
 const TUYA_GREETING: &[u16] = &[0x0004, 0x0000, 0x0001, 0x0005, 0x0007, 0xfffe];
 
@@ -123,8 +113,5 @@ static QUIRKS: &[Quirk] = &[
 
 pub(super) fn find(vendor: &str, model: &str) -> &'static Quirk {
     let matches = |name: &&str| model.starts_with(name) || vendor.starts_with(name);
-    QUIRKS
-        .iter()
-        .find(|quirk| quirk.names.iter().any(matches))
-        .unwrap_or(&NONE)
+    QUIRKS.iter().find(|quirk| quirk.names.iter().any(matches)).unwrap_or(&NONE)
 }

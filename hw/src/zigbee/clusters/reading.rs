@@ -27,26 +27,20 @@ pub(crate) fn unpack(cluster: u16, frame: &Frame) -> Readings {
         Many::salvage(&mut from)
     } else if frame.is::<ReadResponse>() {
         let (answers, flaw) = Many::<Answer>::salvage(&mut from);
-        let found = answers.into_iter().filter_map(|answer| {
-            Some(Attribute {
-                id: answer.id,
-                value: answer.value?,
-            })
-        });
+        let found =
+            answers.into_iter().filter_map(|answer| Some(Attribute { id: answer.id, value: answer.value? }));
         (found.collect(), flaw)
     } else {
-        from_command(cluster, frame)
-            .map_or_else(|flaw| (Vec::new(), Some(flaw)), |found| (found, None))
+        from_command(cluster, frame).map_or_else(|flaw| (Vec::new(), Some(flaw)), |found| (found, None))
     };
     for Attribute { id, value } in attributes {
         match value.value {
-            Value::Packed(_, tags) => readings.values.extend(
-                tags.into_iter()
-                    .map(|(tag, value)| (PACKED, tag.into(), value)),
-            ),
-            Value::Struct(items) if id == AQARA_STRUCT => readings
-                .values
-                .extend(items.get(1).map(|item| (PACKED, 1, item.clone()))),
+            Value::Packed(_, tags) => {
+                readings.values.extend(tags.into_iter().map(|(tag, value)| (PACKED, tag.into(), value)))
+            }
+            Value::Struct(items) if id == AQARA_STRUCT => {
+                readings.values.extend(items.get(1).map(|item| (PACKED, 1, item.clone())))
+            }
             // A maker's own attributes may reuse standard numbers, but Aqara sends its model this way.
             _ if frame.manufacturer.is_some() && cluster != cluster::BASIC => {}
             _ => readings.values.push((cluster, id, value)),
@@ -61,22 +55,13 @@ fn from_command(cluster: u16, frame: &Frame) -> Result<Vec<Attribute>, Malformed
         _ if !frame.specific => Vec::new(),
         (cluster::ZONE, commands::ZONE_CHANGED) if frame.from_server => {
             let status = commands::ZoneChanged::decode(&frame.payload)?.status;
-            vec![Attribute {
-                id: attribute::ZONE_STATUS,
-                value: Typed::integer(kind::MAP16, status),
-            }]
+            vec![Attribute { id: attribute::ZONE_STATUS, value: Typed::integer(kind::MAP16, status) }]
         }
         (cluster::TUYA, command) if commands::TUYA_REPORTS.contains(&command) => {
-            let points = commands::TuyaReport::decode(&frame.payload)?
-                .points
-                .0
-                .into_iter();
+            let points = commands::TuyaReport::decode(&frame.payload)?.points.0.into_iter();
             points
                 .filter_map(|point| {
-                    Some(Attribute {
-                        id: point.id.into(),
-                        value: Typed::integer(kind::U32, point.number()?),
-                    })
+                    Some(Attribute { id: point.id.into(), value: Typed::integer(kind::U32, point.number()?) })
                 })
                 .collect()
         }
@@ -86,12 +71,7 @@ fn from_command(cluster: u16, frame: &Frame) -> Result<Vec<Attribute>, Malformed
 
 impl Profile {
     /// What one frame says. `parts` remembers composite properties, which arrive piecemeal.
-    pub(crate) fn interpret(
-        &self,
-        endpoint: u8,
-        readings: &Readings,
-        parts: &mut Properties,
-    ) -> Properties {
+    pub(crate) fn interpret(&self, endpoint: u8, readings: &Readings, parts: &mut Properties) -> Properties {
         let mut properties = Properties::new();
         for (cluster, attribute, value) in &readings.values {
             let applies = |slot: &&Slot| {
@@ -99,9 +79,7 @@ impl Profile {
                     && (slot.endpoint == endpoint || *cluster == PACKED)
             };
             for slot in self.slots.iter().filter(applies) {
-                let mut meant = value
-                    .number()
-                    .map_or(Json::Null, |number| slot.meaning_of(number));
+                let mut meant = value.number().map_or(Json::Null, |number| slot.meaning_of(number));
                 if let Some(part) = slot.row.part {
                     let whole = parts.entry(slot.key.as_str()).or_insert(Json::Null);
                     whole[part] = meant;
@@ -145,8 +123,7 @@ impl Profile {
 impl Slot {
     fn meaning_of(&self, raw: f64) -> Json {
         let whole = raw as i64;
-        let pick =
-            |is_first, first: &str, second: &str| Json::from(if is_first { first } else { second });
+        let pick = |is_first, first: &str, second: &str| Json::from(if is_first { first } else { second });
         match self.row.meaning {
             Meaning::Switch(on, off) => pick(whole != 0, on, off),
             Meaning::Is(value, on, off) => pick(whole == value, on, off),
@@ -158,29 +135,20 @@ impl Slot {
             Meaning::Lux => number(10f64.powf((raw - 1.0) / 10_000.0).round()),
             Meaning::Remainder if (0..=100).contains(&whole) => (100 - whole).into(),
             Meaning::Remainder => Json::Null,
-            Meaning::Charge(empty, full) => number(
-                (100.0 * (raw - empty) / (full - empty))
-                    .clamp(0.0, 100.0)
-                    .round(),
-            ),
+            Meaning::Charge(empty, full) => {
+                number((100.0 * (raw - empty) / (full - empty)).clamp(0.0, 100.0).round())
+            }
             Meaning::Named(names) => name_of(names, whole).into(),
         }
     }
 }
 
 pub(super) fn name_of(names: Names, number: i64) -> Option<&'static str> {
-    names
-        .iter()
-        .find(|name| name.0 == number)
-        .map(|name| name.1)
+    names.iter().find(|name| name.0 == number).map(|name| name.1)
 }
 
 /// To four decimals, and whole where it can be.
 fn number(value: f64) -> Json {
     let value = (value * 10_000.0).round() / 10_000.0;
-    if value.fract() == 0.0 {
-        (value as i64).into()
-    } else {
-        value.into()
-    }
+    if value.fract() == 0.0 { (value as i64).into() } else { value.into() }
 }

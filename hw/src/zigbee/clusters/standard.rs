@@ -14,23 +14,9 @@ const NO_PIN: &[u8] = &[0];
 const WHOLE: super::Meaning = Divided(1.0);
 const POWER_ON: Names = &[(0, "off"), (1, "on"), (2, "toggle"), (255, "previous")];
 const LOCK_STATES: Names = &[(0, "not_fully_locked"), (1, "locked"), (2, "unlocked")];
-const FAN_MODES: Names = &[
-    (0, "off"),
-    (1, "low"),
-    (2, "medium"),
-    (3, "high"),
-    (4, "on"),
-    (5, "auto"),
-    (6, "smart"),
-];
-const RUNNING: Names = &[
-    (0, "idle"),
-    (1, "heat"),
-    (2, "cool"),
-    (4, "fan_only"),
-    (5, "heat"),
-    (6, "cool"),
-];
+const FAN_MODES: Names =
+    &[(0, "off"), (1, "low"), (2, "medium"), (3, "high"), (4, "on"), (5, "auto"), (6, "smart")];
+const RUNNING: Names = &[(0, "idle"), (1, "heat"), (2, "cool"), (4, "fan_only"), (5, "heat"), (6, "cool")];
 const SYSTEM_MODES: Names = &[
     (0, "off"),
     (1, "auto"),
@@ -48,17 +34,11 @@ pub(super) const fn zone(key: &'static str, meaning: super::Meaning) -> Row {
 }
 
 const fn setpoint(key: &'static str, attribute: u16) -> Row {
-    row(key, THERMOSTAT, attribute, I16, Divided(100.0))
-        .set(Attribute)
-        .reported(0, 10)
-        .optional()
+    row(key, THERMOSTAT, attribute, I16, Divided(100.0)).set(Attribute).reported(0, 10).optional()
 }
 
 const fn colour(part: &'static str, attribute: u16, data_type: u8, divisor: f64) -> Row {
-    row("color", COLOR, attribute, data_type, Divided(divisor))
-        .part(part)
-        .reported(1, 1)
-        .optional()
+    row("color", COLOR, attribute, data_type, Divided(divisor)).part(part).reported(1, 1).optional()
 }
 
 #[rustfmt::skip]
@@ -124,10 +104,7 @@ pub(crate) static CONSTANTS: &[(u16, &[u16])] = &[
     (THERMOSTAT, &[0x0003, 0x0004, 0x0005, 0x0006]),
     (ZONE, &[ZONE_TYPE]),
     (METERING, &[0x0301, 0x0302]),
-    (
-        ELECTRICAL,
-        &[0x0600, 0x0601, 0x0602, 0x0603, 0x0604, 0x0605],
-    ),
+    (ELECTRICAL, &[0x0600, 0x0601, 0x0602, 0x0603, 0x0604, 0x0605]),
 ];
 
 /// The kind that a cluster's properties are features of. On/off is a switch unless it is a light's.
@@ -145,6 +122,5 @@ pub(super) static KINDS: &[(u16, &str)] = &[
 pub(super) static PLAIN_LIGHTS: &[(u16, u16)] = &[(0x0104, 0x0100), (0xc05e, 0x0000)];
 
 /// Housekeeping that no rule would want, and so is not listed as skipped.
-pub(super) static PLUMBING: &[u16] = &[
-    BASIC, POWER, IDENTIFY, GROUPS, SCENES, TIME, UPGRADE, POLL, 0x0021, 0x0b05, 0x1000,
-];
+pub(super) static PLUMBING: &[u16] =
+    &[BASIC, POWER, IDENTIFY, GROUPS, SCENES, TIME, UPGRADE, POLL, 0x0021, 0x0b05, 0x1000];

@@ -18,30 +18,17 @@ impl Profile {
     pub(crate) fn steps(&self, properties: &Properties) -> Result<Vec<Step>, String> {
         let mut steps = Vec::new();
         let mut used = Vec::new();
-        for slot in self
-            .slots
-            .iter()
-            .filter(|slot| !matches!(slot.row.setter, Setter::None))
-        {
+        for slot in self.slots.iter().filter(|slot| !matches!(slot.row.setter, Setter::None)) {
             let Some(value) = properties.get(slot.key.as_str()) else {
                 continue;
             };
-            let frame = slot
-                .frame(value)
-                .map_err(|()| format!("`{}` cannot be {value}", slot.key))?;
+            let frame = slot.frame(value).map_err(|()| format!("`{}` cannot be {value}", slot.key))?;
             if let Some(frame) = frame {
                 used.push(slot.key.as_str());
-                steps.push(Step {
-                    endpoint: slot.endpoint,
-                    cluster: slot.row.cluster,
-                    frame,
-                });
+                steps.push(Step { endpoint: slot.endpoint, cluster: slot.row.cluster, frame });
             }
         }
-        if let Some((key, value)) = properties
-            .iter()
-            .find(|(key, _)| !used.contains(&key.as_str()))
-        {
+        if let Some((key, value)) = properties.iter().find(|(key, _)| !used.contains(&key.as_str())) {
             return Err(format!("`{key}` cannot be set to {value} on this device"));
         }
         Ok(without_flicker(steps))
@@ -57,9 +44,9 @@ fn without_flicker(mut steps: Vec<Step>) -> Vec<Step> {
         .map(|step| (step.endpoint, step.cluster, step.frame.command))
         .collect();
     steps.retain(|step| match (step.cluster, step.frame.command) {
-        (cluster::ON_OFF, 1) => !sent
-            .iter()
-            .any(|other| (other.0, other.1) == (step.endpoint, cluster::LEVEL)),
+        (cluster::ON_OFF, 1) => {
+            !sent.iter().any(|other| (other.0, other.1) == (step.endpoint, cluster::LEVEL))
+        }
         (cluster::LEVEL, _) => !sent.contains(&(step.endpoint, cluster::ON_OFF, 0)),
         _ => true,
     });
@@ -73,36 +60,21 @@ impl Slot {
         let attribute = |raw| {
             let value = Typed::integer(self.row.data_type, raw);
             Frame::global(&WriteAttributes {
-                records: Many(vec![Attribute {
-                    id: self.row.attribute,
-                    value,
-                }]),
+                records: Many(vec![Attribute { id: self.row.attribute, value }]),
             })
         };
         Ok(Some(match (self.row.setter, self.row.part) {
             (Setter::Attribute, _) => attribute(self.raw(value, self.factor, self.row.range)?),
             (Setter::Choice(names), _) => attribute(number_of(names, value)?),
-            (Setter::Commands(names, payload), _) => {
-                command(number_of(names, value)? as u8, &[payload])
+            (Setter::Commands(names, payload), _) => command(number_of(names, value)? as u8, &[payload]),
+            (Setter::Command(id, tail), _) => {
+                command(id, &[&self.bytes(self.raw(value, self.factor, self.row.range)?), tail])
             }
-            (Setter::Command(id, tail), _) => command(
-                id,
-                &[
-                    &self.bytes(self.raw(value, self.factor, self.row.range)?),
-                    tail,
-                ],
-            ),
             (Setter::Pair(id, other, tail), Some(part)) if !value[part].is_null() => {
                 let partner = super::standard::ROWS.iter().find(|row| {
-                    row.part == Some(other)
-                        && matches!(row.setter, Setter::Follows(first) if first == part)
+                    row.part == Some(other) && matches!(row.setter, Setter::Follows(first) if first == part)
                 });
-                let Some(&super::Row {
-                    meaning: Meaning::Divided(divisor),
-                    range,
-                    ..
-                }) = partner
-                else {
+                let Some(&super::Row { meaning: Meaning::Divided(divisor), range, .. }) = partner else {
                     return Err(());
                 };
                 let first = self.raw(&value[part], self.factor, self.row.range)?;
@@ -141,9 +113,5 @@ impl Slot {
 
 fn number_of(names: Names, value: &Json) -> Result<i64, ()> {
     let word = value.as_str().ok_or(())?;
-    names
-        .iter()
-        .find(|name| name.1.eq_ignore_ascii_case(word))
-        .map(|name| name.0)
-        .ok_or(())
+    names.iter().find(|name| name.1.eq_ignore_ascii_case(word)).map(|name| name.0).ok_or(())
 }

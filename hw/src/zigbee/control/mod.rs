@@ -84,9 +84,7 @@ impl Remote {
 
     /// The driver that another process runs with these settings, if there is one.
     pub async fn find(settings: &Settings) -> Result<Option<Self>, Fault> {
-        Ok(socket::connect(settings)
-            .await?
-            .map(|_| Self(Route::Socket(Box::new(settings.clone())))))
+        Ok(socket::connect(settings).await?.map(|_| Self(Route::Socket(Box::new(settings.clone())))))
     }
 
     pub async fn info(&self) -> Result<Info, Fault> {
@@ -95,20 +93,13 @@ impl Remote {
 
     /// Lets devices join for this long from now; zero closes the network.
     pub async fn permit_join(&self, time: Duration) -> Result<(), Fault> {
-        self.give(Order::PermitJoin {
-            seconds: time.as_secs_f64().ceil() as u64,
-        })
-        .await
+        self.give(Order::PermitJoin { seconds: time.as_secs_f64().ceil() as u64 }).await
     }
 
     /// Tells a device, given by name or address, to leave. With `force` it is
     /// forgotten even if it does not answer.
     pub async fn remove(&self, device: &str, force: bool) -> Result<(), Fault> {
-        self.give(Order::Remove {
-            device: device.into(),
-            force,
-        })
-        .await
+        self.give(Order::Remove { device: device.into(), force }).await
     }
 
     /// The network and its keys, in the open coordinator backup format.
@@ -118,11 +109,7 @@ impl Remote {
 
     /// Puts a backup on the dongle. Only with `force` does it replace another network.
     pub async fn restore(&self, backup: &str, force: bool) -> Result<(), Fault> {
-        self.give(Order::Restore {
-            backup: backup.into(),
-            force,
-        })
-        .await
+        self.give(Order::Restore { backup: backup.into(), force }).await
     }
 
     /// Forms a new network. Only with `force` does it replace another.
@@ -135,21 +122,13 @@ impl Remote {
             Route::Local(calls) => call(calls, order).await,
             Route::Socket(settings) => socket::ask(settings, &order).await?,
         };
-        serde_json::from_value(answer.map_err(Fault)?).map_err(|error| {
-            Fault(format!(
-                "the running site's answer is not understood: {error}"
-            ))
-        })
+        serde_json::from_value(answer.map_err(Fault)?)
+            .map_err(|error| Fault(format!("the running site's answer is not understood: {error}")))
     }
 }
 
 async fn call(calls: &mpsc::Sender<Call>, order: Order) -> Answer {
     let (reply, answer) = oneshot::channel();
-    calls
-        .send((order, reply))
-        .await
-        .map_err(|_| "the driver has stopped")?;
-    answer
-        .await
-        .map_err(|_| "the link to the dongle was lost before the order was done")?
+    calls.send((order, reply)).await.map_err(|_| "the driver has stopped")?;
+    answer.await.map_err(|_| "the link to the dongle was lost before the order was done")?
 }

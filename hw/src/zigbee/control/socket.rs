@@ -35,10 +35,7 @@ impl Place {
         let name = port_name(&settings.port) + ".sock";
         let path = folder.join(&name);
         if path.as_os_str().len() <= MAX_PATH {
-            return Ok(Self {
-                path,
-                _folder: None,
-            });
+            return Ok(Self { path, _folder: None });
         }
         let folder = File::open(folder)?;
         Ok(Self {
@@ -55,18 +52,10 @@ pub(super) async fn connect(settings: &Settings) -> Result<Option<UnixStream>, F
     let stream = async { UnixStream::connect(&Place::of(folder, settings)?.path).await };
     match stream.await {
         Ok(stream) => Ok(Some(stream)),
-        Err(error)
-            if matches!(
-                error.kind(),
-                io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused
-            ) =>
-        {
+        Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused) => {
             Ok(None)
         }
-        Err(error) => Err(Fault(format!(
-            "the socket in {} cannot be used: {error}",
-            folder.display()
-        ))),
+        Err(error) => Err(Fault(format!("the socket in {} cannot be used: {error}", folder.display()))),
     }
 }
 
@@ -77,9 +66,7 @@ pub(super) async fn ask(settings: &Settings, order: &Order) -> Result<Answer, Fa
         send(&mut stream, order).await?;
         Ok(serde_json::from_slice(&receive(&mut stream).await?)?)
     };
-    answer
-        .await
-        .map_err(|error: io::Error| Fault(format!("the running site did not answer: {error}")))
+    answer.await.map_err(|error: io::Error| Fault(format!("the running site did not answer: {error}")))
 }
 
 async fn send(stream: &mut UnixStream, message: &impl serde::Serialize) -> io::Result<()> {
@@ -143,9 +130,7 @@ async fn serve(mut stream: UnixStream, calls: mpsc::Sender<Call>) -> io::Result<
     }
     let answer = match serde_json::from_slice(&timeout(PATIENCE, receive(&mut stream)).await??) {
         Ok(order) => call(&calls, order).await,
-        Err(_) => {
-            Err("the running site does not understand the order; is it of another release?".into())
-        }
+        Err(_) => Err("the running site does not understand the order; is it of another release?".into()),
     };
     timeout(PATIENCE, send(&mut stream, &answer)).await?
 }

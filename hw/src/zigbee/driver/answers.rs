@@ -19,23 +19,12 @@ const CHECK_IN: u8 = 0x00;
 pub(super) fn answer(cluster: u16, request: &Frame) -> Option<Frame> {
     let response = match (request.specific, cluster, request.command) {
         (true, cluster::ZONE, ENROL_REQUEST) if request.from_server => enrolment(),
-        (true, cluster::UPGRADE, QUERY_NEXT_IMAGE) => {
-            Frame::specific(NEXT_IMAGE, &status::NO_IMAGE)
-        }
+        (true, cluster::UPGRADE, QUERY_NEXT_IMAGE) => Frame::specific(NEXT_IMAGE, &status::NO_IMAGE),
         // It need not stay awake.
-        (true, cluster::POLL, CHECK_IN) if request.from_server => {
-            Frame::specific(CHECK_IN, &(0u8, 0u16))
-        }
+        (true, cluster::POLL, CHECK_IN) if request.from_server => Frame::specific(CHECK_IN, &(0u8, 0u16)),
         _ if request.is::<Read>() => {
-            let ids = Read::decode(&request.payload)
-                .ok()?
-                .attributes
-                .0
-                .into_iter()
-                .take(8);
-            Frame::global(&ReadResponse {
-                records: Many(ids.map(|id| own_attribute(cluster, id)).collect()),
-            })
+            let ids = Read::decode(&request.payload).ok()?.attributes.0.into_iter().take(8);
+            Frame::global(&ReadResponse { records: Many(ids.map(|id| own_attribute(cluster, id)).collect()) })
         }
         _ if request.quiet || request.is::<DefaultResponse>() => return None,
         _ if request.specific || request.is::<ReportAttributes>() => request.default_response(0),
@@ -50,23 +39,12 @@ fn own_attribute(cluster: u16, id: u16) -> Answer {
         // Mains power.
         (cluster::BASIC, 0x0007) => Some(Typed::integer(kind::ENUM8, 1)),
         (cluster::TIME, 0x0000) => {
-            let now = UNIX_EPOCH
-                .elapsed()
-                .ok()
-                .and_then(|now| now.as_secs().checked_sub(EPOCH));
+            let now = UNIX_EPOCH.elapsed().ok().and_then(|now| now.as_secs().checked_sub(EPOCH));
             now.map(|now| Typed::integer(kind::UTC, now))
         }
         // A master clock.
         (cluster::TIME, 0x0001) => Some(Typed::integer(kind::MAP8, 1)),
         _ => None,
     };
-    Answer {
-        id,
-        status: if value.is_some() {
-            0
-        } else {
-            status::UNSUPPORTED_ATTRIBUTE
-        },
-        value,
-    }
+    Answer { id, status: if value.is_some() { 0 } else { status::UNSUPPORTED_ATTRIBUTE }, value }
 }

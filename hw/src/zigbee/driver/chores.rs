@@ -41,11 +41,7 @@ pub(super) fn resume(session: &Rc<Session>, peer: &Rc<Peer>) {
         chores.refresh = true;
         chores.ping = !peer.online.get() && peer.always_listens();
         // The timer that would have ended its motion may have been lost.
-        chores.vacant_at = peer
-            .profile()
-            .quirk
-            .occupied_for
-            .map(|time| Instant::now() + time);
+        chores.vacant_at = peer.profile().quirk.occupied_for.map(|time| Instant::now() + time);
     });
 }
 
@@ -85,14 +81,9 @@ async fn set_up(session: &Rc<Session>, peer: &Rc<Peer>) {
     let failures = {
         let mut chores = peer.chores.borrow_mut();
         chores.is_setting_up = false;
-        chores.failed_setups = if is_ready {
-            0
-        } else {
-            chores.failed_setups + 1
-        };
-        let pause = FIRST_RETRY
-            .saturating_mul(1 << chores.failed_setups.saturating_sub(1).min(16))
-            .min(MAX_RETRY);
+        chores.failed_setups = if is_ready { 0 } else { chores.failed_setups + 1 };
+        let pause =
+            FIRST_RETRY.saturating_mul(1 << chores.failed_setups.saturating_sub(1).min(16)).min(MAX_RETRY);
         chores.set_up_at = (!is_ready).then(|| Instant::now() + pause);
         chores.failed_setups
     };
@@ -106,33 +97,19 @@ async fn set_up(session: &Rc<Session>, peer: &Rc<Peer>) {
             info!(device = %peer.name, model = ?peer.profile().definition.model.as_str(), "is set up")
         }
     }
-    session.set_stage(
-        peer,
-        if is_ready {
-            Stage::Ready
-        } else {
-            Stage::Unfinished
-        },
-    );
+    session.set_stage(peer, if is_ready { Stage::Ready } else { Stage::Unfinished });
 }
 
 async fn ping(session: &Session, peer: &Peer) {
     let asked_at = Instant::now();
     let endpoint = peer.record.borrow().endpoints.keys().next().copied();
     let answered = match endpoint {
-        Some(endpoint) => session
-            .read(peer, (endpoint, cluster::BASIC), &[0], Freshness::Learnt)
-            .await
-            .is_ok(),
-        None => session
-            .ask_zdo(
-                peer,
-                &zdo::DescribeNode {
-                    address: peer.address().unwrap_or(0),
-                },
-            )
-            .await
-            .is_ok(),
+        Some(endpoint) => {
+            session.read(peer, (endpoint, cluster::BASIC), &[0], Freshness::Learnt).await.is_ok()
+        }
+        None => {
+            session.ask_zdo(peer, &zdo::DescribeNode { address: peer.address().unwrap_or(0) }).await.is_ok()
+        }
     };
     if !answered && peer.heard_at.get() < asked_at {
         set_online(&session.hub, peer, false);
@@ -144,21 +121,14 @@ async fn refresh(session: &Session, peer: &Peer) {
     let mut wanted: BTreeMap<(u8, u16), BTreeSet<u16>> = BTreeMap::new();
     for slot in &peer.profile().slots {
         if slot.row.is_readable() && peer.watched.borrow().contains(&slot.key) {
-            wanted
-                .entry((slot.endpoint, slot.row.cluster))
-                .or_default()
-                .insert(slot.row.attribute);
+            wanted.entry((slot.endpoint, slot.row.cluster)).or_default().insert(slot.row.attribute);
         }
     }
     if peer.profile().quirk.is_mute {
         return;
     }
     for (place, attributes) in wanted {
-        if session
-            .read(peer, place, &Vec::from_iter(attributes), Freshness::Learnt)
-            .await
-            .is_err()
-        {
+        if session.read(peer, place, &Vec::from_iter(attributes), Freshness::Learnt).await.is_err() {
             return;
         }
     }
@@ -166,22 +136,14 @@ async fn refresh(session: &Session, peer: &Peer) {
 
 pub(super) fn set_online(hub: &Hub, peer: &Peer, online: bool) {
     if peer.online.replace(online) != online && !peer.has_left.get() {
-        hub.emit(Event::Availability {
-            device: peer.id.clone(),
-            online,
-        });
+        hub.emit(Event::Availability { device: peer.id.clone(), online });
     }
 }
 
 /// Sleeps until the earliest deadline of any device.
 pub(super) async fn keep_time(session: Rc<Session>) {
     loop {
-        let next = session
-            .hub
-            .peers()
-            .iter()
-            .filter_map(|peer| meet_deadlines(&session, peer))
-            .min();
+        let next = session.hub.peers().iter().filter_map(|peer| meet_deadlines(&session, peer)).min();
         tokio::select! {
             () = until(next) => {}
             () = session.deadlines_changed.notified() => {}
@@ -198,41 +160,23 @@ fn meet_deadlines(session: &Rc<Session>, peer: &Rc<Peer>) -> Option<Instant> {
     }
     if peer.chores.borrow_mut().vacant_at.take_if(is_due).is_some() {
         let properties = Properties::from_iter([(OCCUPANCY.into(), false.into())]);
-        hub.emit(Event::Report(Report {
-            device: peer.id.clone(),
-            properties,
-            freshness: Freshness::Live,
-        }));
+        hub.emit(Event::Report(Report { device: peer.id.clone(), properties, freshness: Freshness::Live }));
     }
     let silent_at = || match peer.always_listens() {
         true => peer
             .heard_at
             .get()
-            .max(
-                peer.chores
-                    .borrow()
-                    .pinged_at
-                    .unwrap_or(peer.heard_at.get()),
-            )
+            .max(peer.chores.borrow().pinged_at.unwrap_or(peer.heard_at.get()))
             .checked_add(hub.settings.mains_silence),
-        false => peer
-            .heard_at
-            .get()
-            .checked_add(hub.settings.battery_silence)
-            .filter(|_| peer.online.get()),
+        false => peer.heard_at.get().checked_add(hub.settings.battery_silence).filter(|_| peer.online.get()),
     };
     if silent_at().is_some_and(|at| at <= now) {
         if peer.always_listens() {
-            request(session, peer, |chores| {
-                (chores.ping, chores.pinged_at) = (true, Some(now))
-            });
+            request(session, peer, |chores| (chores.ping, chores.pinged_at) = (true, Some(now)));
         } else {
             set_online(hub, peer, false);
         }
     }
     let chores = peer.chores.borrow();
-    [chores.set_up_at, chores.vacant_at, silent_at()]
-        .into_iter()
-        .flatten()
-        .min()
+    [chores.set_up_at, chores.vacant_at, silent_at()].into_iter().flatten().min()
 }

@@ -67,10 +67,7 @@ impl Hub {
 
     pub(super) fn emit(&self, event: Event) {
         let mut events = self.events.borrow_mut();
-        if matches!(
-            (events.back(), &event),
-            (Some(Event::Devices(_)), Event::Devices(_))
-        ) {
+        if matches!((events.back(), &event), (Some(Event::Devices(_)), Event::Devices(_))) {
             events.pop_back();
         }
         events.push_back(event);
@@ -111,30 +108,15 @@ impl Hub {
     }
 
     fn publish(&self) {
-        self.emit(Event::Devices(
-            self.peers
-                .borrow()
-                .values()
-                .map(|peer| peer.device())
-                .collect(),
-        ));
+        self.emit(Event::Devices(self.peers.borrow().values().map(|peer| peer.device()).collect()));
     }
 
     /// Makes these the devices, in place of any others.
     pub(super) fn load(&self, network: Ieee, records: Records) {
         self.network.set(Some(network));
-        self.by_address.replace(
-            records
-                .iter()
-                .filter_map(|(ieee, record)| Some((record.address?, *ieee)))
-                .collect(),
-        );
-        let peer = |(ieee, record)| {
-            (
-                ieee,
-                Rc::new(Peer::new(ieee, self.settings.names.get(&ieee), record)),
-            )
-        };
+        self.by_address
+            .replace(records.iter().filter_map(|(ieee, record)| Some((record.address?, *ieee))).collect());
+        let peer = |(ieee, record)| (ieee, Rc::new(Peer::new(ieee, self.settings.names.get(&ieee), record)));
         self.peers.replace(records.into_iter().map(peer).collect());
         self.publish();
     }
@@ -145,11 +127,7 @@ impl Hub {
             Some(peer) => peer,
             None if !ieee.is_real() || self.peers.borrow().len() >= MAX_DEVICES => return None,
             None => {
-                let peer = Rc::new(Peer::new(
-                    ieee,
-                    self.settings.names.get(&ieee),
-                    Record::default(),
-                ));
+                let peer = Rc::new(Peer::new(ieee, self.settings.names.get(&ieee), Record::default()));
                 self.peers.borrow_mut().insert(ieee, peer.clone());
                 self.publish();
                 self.mark_unsaved();
@@ -174,12 +152,8 @@ impl Hub {
         };
         info!(device = %peer.name, "left the network");
         peer.has_left.set(true);
-        self.by_address
-            .borrow_mut()
-            .retain(|_, owner| *owner != ieee);
-        peer.writes.borrow_mut().end_all(self, |_| {
-            Outcome::Failed("the device has left the network".into())
-        });
+        self.by_address.borrow_mut().retain(|_, owner| *owner != ieee);
+        peer.writes.borrow_mut().end_all(self, |_| Outcome::Failed("the device has left the network".into()));
         self.publish();
         self.mark_unsaved();
     }
@@ -217,12 +191,8 @@ impl Hub {
         let Some(network) = self.network.get().filter(|_| self.is_unsaved.get()) else {
             return;
         };
-        let records = || {
-            self.peers()
-                .iter()
-                .map(|peer| (peer.ieee, peer.record.borrow().clone()))
-                .collect::<Records>()
-        };
+        let records =
+            || self.peers().iter().map(|peer| (peer.ieee, peer.record.borrow().clone())).collect::<Records>();
         let saved = records();
         // Only a write that has ended counts, since this may be cancelled at any point.
         match self.store.save_devices(network, saved.clone()).await {

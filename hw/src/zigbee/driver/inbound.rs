@@ -61,18 +61,15 @@ impl Session {
             Indication::Returned { address, ieee } => self.welcome_back(ieee, address),
             // Our own broadcasts come back.
             Indication::Packet { from: 0, .. } => {}
-            Indication::Packet {
-                from, ref packet, ..
-            } if packet.endpoint == 0 => self.hear_zdo(from, packet),
-            Indication::Packet {
-                from,
-                link_quality,
-                was_broadcast,
-                ref packet,
-            } => match self.hub.peer_at(from) {
-                Some(peer) => self.hear_zcl(&peer, packet, link_quality, was_broadcast),
-                None => self.ask_who(from, indication),
-            },
+            Indication::Packet { from, ref packet, .. } if packet.endpoint == 0 => {
+                self.hear_zdo(from, packet)
+            }
+            Indication::Packet { from, link_quality, was_broadcast, ref packet } => {
+                match self.hub.peer_at(from) {
+                    Some(peer) => self.hear_zcl(&peer, packet, link_quality, was_broadcast),
+                    None => self.ask_who(from, indication),
+                }
+            }
         }
     }
 
@@ -116,9 +113,7 @@ impl Session {
         let peer = self.hub.admit(ieee, Some(address))?;
         self.note_life(&peer, true);
         let said = self.strangers.borrow_mut().remove(&address);
-        said.into_iter()
-            .flatten()
-            .for_each(|indication| self.hear(indication));
+        said.into_iter().flatten().for_each(|indication| self.hear(indication));
         Some(peer)
     }
 
@@ -127,22 +122,15 @@ impl Session {
         if !strangers.contains_key(&address) {
             let session = self.clone();
             let ask = async move {
-                let request = zdo::IeeeAddress {
-                    address,
-                    ..Default::default()
-                };
+                let request = zdo::IeeeAddress { address, ..Default::default() };
                 session
                     .radio
-                    .send(
-                        address,
-                        &Packet::zdo(session.waiters.next_sequence(), &request),
-                    )
+                    .send(address, &Packet::zdo(session.waiters.next_sequence(), &request))
                     .await
                     .ok();
                 sleep(STRANGER_TIME).await;
                 if session.strangers.borrow_mut().remove(&address).is_some() {
-                    let reason =
-                        format!("a device at {address:#06x} reports, but will not say who it is");
+                    let reason = format!("a device at {address:#06x} reports, but will not say who it is");
                     session.hub.emit(Event::Malformed { reason });
                 }
             };
@@ -182,28 +170,16 @@ impl Session {
         } else if packet.cluster == request {
             // The dongle answers requests by itself.
         } else if [zdo::NetworkAddress::ID, zdo::IeeeAddress::ID].contains(&request) {
-            if let Ok(zdo::Addresses {
-                status: 0,
-                ieee,
-                address,
-            }) = Wire::decode(body)
-            {
+            if let Ok(zdo::Addresses { status: 0, ieee, address }) = Wire::decode(body) {
                 self.locate(ieee, address);
             }
         } else if let Some(peer) = self.hub.peer_at(from) {
             self.note_life(&peer, false);
-            self.waiters
-                .answer((peer.ieee, true, request, sequence), body);
+            self.waiters.answer((peer.ieee, true, request, sequence), body);
         }
     }
 
-    fn hear_zcl(
-        self: &Rc<Self>,
-        peer: &Rc<Peer>,
-        packet: &Packet,
-        link_quality: u8,
-        was_broadcast: bool,
-    ) {
+    fn hear_zcl(self: &Rc<Self>, peer: &Rc<Peer>, packet: &Packet, link_quality: u8, was_broadcast: bool) {
         let place @ (endpoint, cluster) = (packet.endpoint, packet.cluster);
         let frame = match Frame::decode(&packet.payload) {
             Ok(frame) => frame,
@@ -224,16 +200,9 @@ impl Session {
         };
         if let Some(response) = answer(cluster, &frame).filter(|_| !was_broadcast) {
             let (session, peer) = (self.clone(), peer.clone());
-            let effort = Effort {
-                is_chore: false,
-                can_repeat: false,
-                ..Effort::CHORE
-            };
+            let effort = Effort { is_chore: false, can_repeat: false, ..Effort::CHORE };
             self.errand(async move {
-                session
-                    .deliver(&peer, &Packet::zcl(endpoint, cluster, &response), &effort)
-                    .await
-                    .ok();
+                session.deliver(&peer, &Packet::zcl(endpoint, cluster, &response), &effort).await.ok();
             });
         }
         if (is_reply && !frame.is::<ReadResponse>()) || (!is_reply && is_repeat(peer, packet)) {
@@ -244,12 +213,7 @@ impl Session {
             self.complain(peer, cluster, flaw);
         }
         self.learn(peer, place, &frame, &readings);
-        let message = Message {
-            place,
-            frame,
-            link_quality,
-            freshness,
-        };
+        let message = Message { place, frame, link_quality, freshness };
         if peer.stage() == Stage::New {
             hold(&mut peer.held.borrow_mut(), message);
         } else {
@@ -261,54 +225,31 @@ impl Session {
     }
 
     fn complain(&self, peer: &Peer, cluster: u16, flaw: impl std::fmt::Display) {
-        let reason = format!(
-            "a frame from {} for cluster {cluster:#06x} cannot be read: {flaw}",
-            peer.name
-        );
+        let reason = format!("a frame from {} for cluster {cluster:#06x} cannot be read: {flaw}", peer.name);
         self.hub.emit(Event::Malformed { reason });
     }
 
     /// What a device says shows what it has, even if it never answers an interview.
-    fn learn(
-        &self,
-        peer: &Peer,
-        (endpoint, cluster): (u8, u16),
-        frame: &Frame,
-        readings: &Readings,
-    ) {
-        if peer.profile().is_gesture(cluster, frame)
-            && !peer.profile().buttons.contains(&(endpoint, cluster))
+    fn learn(&self, peer: &Peer, (endpoint, cluster): (u8, u16), frame: &Frame, readings: &Readings) {
+        if peer.profile().is_gesture(cluster, frame) && !peer.profile().buttons.contains(&(endpoint, cluster))
         {
             self.hub.update(peer, |record| {
-                record
-                    .endpoints
-                    .entry(endpoint)
-                    .or_default()
-                    .outputs
-                    .insert(cluster);
+                record.endpoints.entry(endpoint).or_default().outputs.insert(cluster);
             });
         }
         for &(cluster, id, ref value) in &readings.values {
             let known = |test: &dyn Fn(&crate::zigbee::record::Cluster) -> bool| {
-                peer.record
-                    .borrow()
-                    .cluster(endpoint, cluster)
-                    .is_some_and(test)
+                peer.record.borrow().cluster(endpoint, cluster).is_some_and(test)
             };
             if cluster == cluster::BASIC {
                 match (id, value.as_text().filter(|text| !text.is_empty())) {
-                    (attribute::MODEL, text @ Some(_)) => {
-                        self.hub.update(peer, |record| record.model = text)
-                    }
+                    (attribute::MODEL, text @ Some(_)) => self.hub.update(peer, |record| record.model = text),
                     (attribute::MANUFACTURER, text @ Some(_)) => {
                         self.hub.update(peer, |record| record.vendor = text)
                     }
                     _ => {}
                 }
-            } else if CONSTANTS
-                .iter()
-                .any(|row| row.0 == cluster && row.1.contains(&id))
-            {
+            } else if CONSTANTS.iter().any(|row| row.0 == cluster && row.1.contains(&id)) {
                 self.hub.update(peer, |record| {
                     record
                         .cluster_mut(endpoint, cluster)
@@ -317,10 +258,7 @@ impl Session {
                 });
             } else if !known(&|known| known.answered.contains(&id))
                 && value.number().is_some()
-                && peer
-                    .profile()
-                    .rows()
-                    .any(|row| (row.cluster, row.attribute) == (cluster, id))
+                && peer.profile().rows().any(|row| (row.cluster, row.attribute) == (cluster, id))
             {
                 self.hub.update(peer, |record| {
                     record.cluster_mut(endpoint, cluster).answered.insert(id);
@@ -339,18 +277,9 @@ impl Session {
 
     fn report(&self, peer: &Peer, message: &Message, readings: &Readings) {
         let profile = peer.profile();
-        let mut properties =
-            profile.interpret(message.place.0, readings, &mut peer.parts.borrow_mut());
-        profile.complete(
-            &mut properties,
-            message.place,
-            &message.frame,
-            message.link_quality,
-        );
-        if let Some(time) = profile
-            .quirk
-            .occupied_for
-            .filter(|_| properties.contains_key(chores::OCCUPANCY))
+        let mut properties = profile.interpret(message.place.0, readings, &mut peer.parts.borrow_mut());
+        profile.complete(&mut properties, message.place, &message.frame, message.link_quality);
+        if let Some(time) = profile.quirk.occupied_for.filter(|_| properties.contains_key(chores::OCCUPANCY))
         {
             peer.chores.borrow_mut().vacant_at = Some(Instant::now() + time);
             self.deadlines_changed.notify_one();
@@ -369,9 +298,7 @@ impl Session {
 fn is_repeat(peer: &Peer, packet: &Packet) -> bool {
     let mut last_frames = peer.last_frames.borrow_mut();
     last_frames.retain(|_, (at, _)| at.elapsed() < REPEAT_TIME);
-    let last = last_frames.insert(
-        (packet.endpoint, packet.cluster),
-        (Instant::now(), packet.payload.clone()),
-    );
+    let last =
+        last_frames.insert((packet.endpoint, packet.cluster), (Instant::now(), packet.payload.clone()));
     last.is_some_and(|(_, payload)| payload == packet.payload)
 }

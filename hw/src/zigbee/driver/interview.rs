@@ -58,45 +58,25 @@ impl Session {
     async fn describe(&self, peer: &Peer) -> Result<(), Setback> {
         let address = || peer.address().unwrap_or(0);
         if peer.record.borrow().always_listens.is_none() {
-            let (_, _, node) = self
-                .ask_zdo(peer, &zdo::DescribeNode { address: address() })
-                .await?;
+            let (_, _, node) = self.ask_zdo(peer, &zdo::DescribeNode { address: address() }).await?;
             let listens = node.ok_or(Setback::Undescribed)?.capabilities & zdo::ALWAYS_LISTENS != 0;
-            self.hub
-                .update(peer, |record| record.always_listens = Some(listens));
+            self.hub.update(peer, |record| record.always_listens = Some(listens));
         }
         if !peer.record.borrow().listed {
-            let (status, _, endpoints) = self
-                .ask_zdo(peer, &zdo::ListEndpoints { address: address() })
-                .await?;
-            let endpoints = endpoints
-                .filter(|_| status == 0)
-                .ok_or(Setback::Undescribed)?
-                .0;
+            let (status, _, endpoints) =
+                self.ask_zdo(peer, &zdo::ListEndpoints { address: address() }).await?;
+            let endpoints = endpoints.filter(|_| status == 0).ok_or(Setback::Undescribed)?.0;
             self.hub.update(peer, |record| {
-                for endpoint in endpoints
-                    .into_iter()
-                    .filter(|id| (1..GREEN_POWER).contains(id))
-                {
+                for endpoint in endpoints.into_iter().filter(|id| (1..GREEN_POWER).contains(id)) {
                     record.endpoints.entry(endpoint).or_default();
                 }
                 record.listed = true;
             });
         }
         let endpoints = peer.record.borrow().endpoints.clone();
-        for (endpoint, _) in endpoints
-            .into_iter()
-            .filter(|(_, known)| known.role.is_none())
-        {
-            let (_, _, descriptor) = self
-                .ask_zdo(
-                    peer,
-                    &zdo::DescribeEndpoint {
-                        address: address(),
-                        endpoint,
-                    },
-                )
-                .await?;
+        for (endpoint, _) in endpoints.into_iter().filter(|(_, known)| known.role.is_none()) {
+            let (_, _, descriptor) =
+                self.ask_zdo(peer, &zdo::DescribeEndpoint { address: address(), endpoint }).await?;
             let descriptor = descriptor.unwrap_or_default().0;
             self.hub.update(peer, |record| {
                 let known = record.endpoints.entry(endpoint).or_default();
@@ -112,18 +92,13 @@ impl Session {
 
     async fn identify(&self, peer: &Peer) -> Result<(), Failure> {
         let record = peer.record.borrow().clone();
-        let basic = record
-            .endpoints
-            .keys()
-            .find(|id| record.cluster(**id, cluster::BASIC).is_some());
+        let basic = record.endpoints.keys().find(|id| record.cluster(**id, cluster::BASIC).is_some());
         let Some(&endpoint) = basic else {
             return Ok(());
         };
         let place = (endpoint, cluster::BASIC);
-        for (attribute, known) in [
-            (attribute::MODEL, record.model),
-            (attribute::MANUFACTURER, record.vendor),
-        ] {
+        for (attribute, known) in [(attribute::MODEL, record.model), (attribute::MANUFACTURER, record.vendor)]
+        {
             if known.is_none() {
                 self.read(peer, place, &[attribute], Learnt).await?;
             }
@@ -139,24 +114,15 @@ impl Session {
         let (endpoints, profile) = (peer.record.borrow().endpoints.clone(), peer.profile());
         for (endpoint, known) in endpoints {
             for (cluster, _) in known.inputs.into_iter().filter(|(_, known)| !known.probed) {
-                let constants = CONSTANTS
-                    .iter()
-                    .filter(|row| row.0 == cluster)
-                    .flat_map(|row| row.1)
-                    .copied();
-                let rows = profile
-                    .rows()
-                    .filter(|row| row.cluster == cluster && row.is_readable());
-                let attributes: Vec<u16> = constants
-                    .chain(BTreeSet::from_iter(rows.map(|row| row.attribute)))
-                    .collect();
+                let constants =
+                    CONSTANTS.iter().filter(|row| row.0 == cluster).flat_map(|row| row.1).copied();
+                let rows = profile.rows().filter(|row| row.cluster == cluster && row.is_readable());
+                let attributes: Vec<u16> =
+                    constants.chain(BTreeSet::from_iter(rows.map(|row| row.attribute))).collect();
                 for attributes in attributes.chunks(READ_AT_ONCE) {
-                    self.read(peer, (endpoint, cluster), attributes, Learnt)
-                        .await?;
+                    self.read(peer, (endpoint, cluster), attributes, Learnt).await?;
                 }
-                self.hub.update(peer, |record| {
-                    record.cluster_mut(endpoint, cluster).probed = true
-                });
+                self.hub.update(peer, |record| record.cluster_mut(endpoint, cluster).probed = true);
             }
         }
         Ok(())
@@ -183,23 +149,13 @@ impl Session {
             let agreed = self.bind(peer, endpoint, cluster).await? && {
                 let change = Typed::integer(row.data_type, change);
                 let request = ConfigureReporting {
-                    records: Many(vec![Reporting {
-                        id,
-                        min_seconds,
-                        max_seconds,
-                        change,
-                    }]),
+                    records: Many(vec![Reporting { id, min_seconds, max_seconds, change }]),
                 };
-                let reply = self
-                    .ask_zcl(peer, (endpoint, cluster), Frame::global(&request), Learnt)
-                    .await?;
+                let reply = self.ask_zcl(peer, (endpoint, cluster), Frame::global(&request), Learnt).await?;
                 reply.is::<ConfigureResponse>() && reply.payload.first() == Some(&0)
             };
             self.hub.update(peer, |record| {
-                record
-                    .cluster_mut(endpoint, cluster)
-                    .reports
-                    .insert(id, agreed);
+                record.cluster_mut(endpoint, cluster).reports.insert(id, agreed);
             });
         }
         Ok(())
@@ -211,17 +167,7 @@ impl Session {
             return Ok(true);
         }
         let target = zdo::Target::Endpoint(self.network.coordinator, ENDPOINT);
-        let status = self
-            .ask_zdo(
-                peer,
-                &zdo::Bind {
-                    source: peer.ieee,
-                    endpoint,
-                    cluster,
-                    target,
-                },
-            )
-            .await?;
+        let status = self.ask_zdo(peer, &zdo::Bind { source: peer.ieee, endpoint, cluster, target }).await?;
         if status == 0 {
             self.mark_bound(peer, endpoint, cluster);
         } else {
@@ -232,20 +178,14 @@ impl Session {
 
     fn mark_bound(&self, peer: &Peer, endpoint: u8, cluster: u16) {
         self.hub.update(peer, |record| {
-            record
-                .endpoints
-                .entry(endpoint)
-                .or_default()
-                .bound
-                .insert(cluster);
+            record.endpoints.entry(endpoint).or_default().bound.insert(cluster);
         });
     }
 
     async fn enrol_zones(&self, peer: &Peer) -> Result<(), Setback> {
         let endpoints = peer.record.borrow().endpoints.clone();
         for (endpoint, known) in endpoints {
-            if known.inputs.contains_key(&cluster::ZONE) && !is_bound(peer, endpoint, cluster::ZONE)
-            {
+            if known.inputs.contains_key(&cluster::ZONE) && !is_bound(peer, endpoint, cluster::ZONE) {
                 self.enrol(peer, endpoint).await?;
                 self.mark_bound(peer, endpoint, cluster::ZONE);
             }
@@ -259,34 +199,17 @@ impl Session {
             id: attribute::ZONE_PANEL,
             value: Typed::integer(kind::IEEE, self.network.coordinator.0),
         };
-        self.ask_zcl(
-            peer,
-            place,
-            Frame::global(&WriteAttributes {
-                records: Many(vec![panel]),
-            }),
-            Learnt,
-        )
-        .await?;
+        self.ask_zcl(peer, place, Frame::global(&WriteAttributes { records: Many(vec![panel]) }), Learnt)
+            .await?;
         for round in 0..ENROL_CHECKS {
-            let state = self
-                .read(peer, place, &[attribute::ZONE_STATE], Learnt)
-                .await?;
-            if state
-                .iter()
-                .any(|answer| answer.value.as_ref().and_then(Typed::number) == Some(1.0))
-            {
+            let state = self.read(peer, place, &[attribute::ZONE_STATE], Learnt).await?;
+            if state.iter().any(|answer| answer.value.as_ref().and_then(Typed::number) == Some(1.0)) {
                 return Ok(());
             }
             // Some sensors never ask to be enrolled, and wait to be told.
             let mut response = enrolment();
             response.sequence = self.waiters.next_sequence();
-            self.deliver(
-                peer,
-                &Packet::zcl(endpoint, cluster::ZONE, &response),
-                &Effort::CHORE,
-            )
-            .await?;
+            self.deliver(peer, &Packet::zcl(endpoint, cluster::ZONE, &response), &Effort::CHORE).await?;
             if round > 0 {
                 sleep(ENROL_PAUSE).await;
             }
@@ -296,20 +219,13 @@ impl Session {
 }
 
 fn is_bound(peer: &Peer, endpoint: u8, cluster: u16) -> bool {
-    peer.record
-        .borrow()
-        .endpoints
-        .get(&endpoint)
-        .is_some_and(|known| known.bound.contains(&cluster))
+    peer.record.borrow().endpoints.get(&endpoint).is_some_and(|known| known.bound.contains(&cluster))
 }
 
 /// Zones are told apart by their sender, so all can have one number.
 pub(super) fn enrolment() -> Frame {
     Frame {
         quiet: true,
-        ..Frame::specific(
-            commands::ENROL_RESPONSE,
-            &commands::EnrolResponse { status: 0, zone: 1 },
-        )
+        ..Frame::specific(commands::ENROL_RESPONSE, &commands::EnrolResponse { status: 0, zone: 1 })
     }
 }

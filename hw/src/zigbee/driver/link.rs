@@ -33,21 +33,13 @@ struct Link<'a> {
 }
 
 pub(super) async fn keep(hub: &Rc<Hub>, calls: &mut mpsc::Receiver<Call>) {
-    let mut link = Link {
-        hub,
-        calls,
-        reason: None,
-    };
+    let mut link = Link { hub, calls, reason: None };
     let mut pause = FIRST_PAUSE;
     loop {
         let began = Instant::now();
         let fault = link.attempt().await;
         link.go_down(&fault);
-        pause = if began.elapsed() > 12 * MAX_PAUSE {
-            FIRST_PAUSE
-        } else {
-            pause
-        };
+        pause = if began.elapsed() > 12 * MAX_PAUSE { FIRST_PAUSE } else { pause };
         let refuse = async {
             while let Some((_, reply)) = link.calls.recv().await {
                 reply.send(Err(fault.to_string())).ok();
@@ -95,14 +87,7 @@ impl Link<'_> {
             };
             self.go_down(&Fault("its network is being replaced".into()));
             let replaced = network::replace(self.hub, radio, backup).await;
-            reply
-                .send(
-                    replaced
-                        .as_ref()
-                        .map(|_| Json::Null)
-                        .map_err(Fault::to_string),
-                )
-                .ok();
+            reply.send(replaced.as_ref().map(|_| Json::Null).map_err(Fault::to_string)).ok();
             found = replaced?;
         }
     }
@@ -111,9 +96,7 @@ impl Link<'_> {
     fn go_down(&mut self, fault: &Fault) {
         let reason = fault.to_string();
         if self.reason.as_ref() != Some(&reason) {
-            self.hub.emit(Event::Down {
-                reason: reason.clone(),
-            });
+            self.hub.emit(Event::Down { reason: reason.clone() });
             self.reason = Some(reason);
         }
         if let Some(session) = self.hub.set_session(None) {

@@ -36,11 +36,7 @@ pub struct Dongle {
 impl Dongle {
     pub fn new(settings: Settings) -> Self {
         let (caller, calls) = mpsc::channel(16);
-        Self {
-            settings,
-            caller,
-            calls,
-        }
+        Self { settings, caller, calls }
     }
 
     pub fn remote(&self) -> Remote {
@@ -51,15 +47,8 @@ impl Dongle {
 impl Driver for Dongle {
     fn run(self: Box<Self>, port: Port) -> Pin<Box<dyn Future<Output = ()>>> {
         Box::pin(async move {
-            let Self {
-                settings,
-                caller,
-                mut calls,
-            } = *self;
-            let Port {
-                events,
-                mut requests,
-            } = port;
+            let Self { settings, caller, mut calls } = *self;
+            let Port { events, mut requests } = port;
             let hub = Rc::new(Hub::new(settings));
             let listen = async {
                 if let Err(error) = control::listen(&hub.settings, caller.clone()).await {

@@ -38,9 +38,7 @@ pub(super) async fn bring_up(hub: &Hub, radio: &Radio) -> Result<Found, Fault> {
     let (why, is_blank) = match (radio.start().await?, hub.network.get()) {
         (Holds::Network(network), _) => return adopt(hub, radio, *network, &[]).await,
         (Holds::Unusable(why), _) => (
-            format!(
-                "the dongle is not used, because {why}; `pantagruel dongle form --force` wipes it"
-            ),
+            format!("the dongle is not used, because {why}; `pantagruel dongle form --force` wipes it"),
             false,
         ),
         // Restoring unasked could clone a network whose dongle has only moved to another port.
@@ -57,29 +55,16 @@ pub(super) async fn bring_up(hub: &Hub, radio: &Radio) -> Result<Found, Fault> {
         }
         (Holds::Nothing, _) => ("the dongle is blank".into(), true),
     };
-    Ok(Found::Nothing {
-        why: Fault(why),
-        is_blank,
-    })
+    Ok(Found::Nothing { why: Fault(why), is_blank })
 }
 
 pub(super) async fn replace(hub: &Hub, radio: &Radio, mut backup: Backup) -> Result<Found, Fault> {
     // A fresh network has no coordinator yet, and no device that remembers a counter.
     if backup.coordinator.is_real() {
-        let saved = hub
-            .store
-            .backup(backup.extended_pan_id)?
-            .filter(|saved| saved.key == backup.key);
+        let saved = hub.store.backup(backup.extended_pan_id)?.filter(|saved| saved.key == backup.key);
         let seen = saved.map_or(0, |saved| saved.frame_counter);
-        backup.frame_counter = backup
-            .frame_counter
-            .max(seen)
-            .saturating_add(COUNTER_MARGIN);
-        for key in backup
-            .devices
-            .iter_mut()
-            .filter_map(|member| member.link_key.as_mut())
-        {
+        backup.frame_counter = backup.frame_counter.max(seen).saturating_add(COUNTER_MARGIN);
+        for key in backup.devices.iter_mut().filter_map(|member| member.link_key.as_mut()) {
             key.sent = key.sent.saturating_add(COUNTER_MARGIN);
         }
     }
@@ -91,14 +76,10 @@ pub(super) async fn replace(hub: &Hub, radio: &Radio, mut backup: Backup) -> Res
         }
     }
     let Holds::Network(network) = radio.start().await? else {
-        return Err(Fault(
-            "the dongle did not keep the network that was written to it".into(),
-        ));
+        return Err(Fault("the dongle did not keep the network that was written to it".into()));
     };
     if let Some(field) = difference(&backup, &network) {
-        return Err(Fault(format!(
-            "the dongle did not take the network's {field}"
-        )));
+        return Err(Fault(format!("the dongle did not take the network's {field}")));
     }
     info!(%port, channel = network.channel, "the dongle now holds network {}", network.extended_pan_id);
     adopt(hub, radio, *network, &backup.devices).await
@@ -107,26 +88,15 @@ pub(super) async fn replace(hub: &Hub, radio: &Radio, mut backup: Backup) -> Res
 /// The first field in which two networks differ.
 pub(super) fn difference(one: &Backup, other: &Backup) -> Option<&'static str> {
     let fields = [
-        (
-            "extended PAN ID",
-            one.extended_pan_id != other.extended_pan_id,
-        ),
+        ("extended PAN ID", one.extended_pan_id != other.extended_pan_id),
         ("key", one.key != other.key),
         ("PAN ID", one.pan_id != other.pan_id),
         ("channel", one.channel != other.channel),
     ];
-    fields
-        .into_iter()
-        .find(|field| field.1)
-        .map(|field| field.0)
+    fields.into_iter().find(|field| field.1).map(|field| field.0)
 }
 
-async fn adopt(
-    hub: &Hub,
-    radio: &Radio,
-    network: Backup,
-    restored: &[Member],
-) -> Result<Found, Fault> {
+async fn adopt(hub: &Hub, radio: &Radio, network: Backup, restored: &[Member]) -> Result<Found, Fault> {
     let (id, port) = (network.extended_pan_id, &hub.settings.port);
     let saved = hub.store.backup(id)?;
     let mut is_new = !restored.is_empty();
@@ -136,11 +106,7 @@ async fn adopt(
             warn!(%port, "the extended PAN ID on this port was {former} and is now {id}; the files of both networks are kept");
             hub.save().await;
         }
-        let members = if records.is_none() {
-            radio.read_members().await?
-        } else {
-            Vec::new()
-        };
+        let members = if records.is_none() { radio.read_members().await? } else { Vec::new() };
         is_new |= records.is_none();
         hub.store.save_network(id).await?;
         hub.load(id, records.unwrap_or_default());
@@ -149,15 +115,12 @@ async fn adopt(
         }
         hub.mark_unsaved();
     }
-    for member in restored
-        .iter()
-        .filter(|member| hub.peer(member.ieee).is_none())
-    {
+    for member in restored.iter().filter(|member| hub.peer(member.ieee).is_none()) {
         hub.admit(member.ieee, member.address);
     }
     warn_of_settings(&hub.settings, &network);
-    if let Some(saved) = saved
-        .filter(|saved| saved.key == network.key && saved.frame_counter > network.frame_counter)
+    if let Some(saved) =
+        saved.filter(|saved| saved.key == network.key && saved.frame_counter > network.frame_counter)
     {
         warn!(
             %port,
@@ -168,30 +131,15 @@ async fn adopt(
     keep_copy(hub, network.clone(), restored).await?;
     radio.permit_join(0).await?;
     listen_to_groups(hub, radio).await?;
-    Ok(Found::Network {
-        network: Box::new(network),
-        is_new,
-    })
+    Ok(Found::Network { network: Box::new(network), is_new })
 }
 
 fn warn_of_settings(settings: &Settings, network: &Backup) {
     let pan_id = |id| format!("{id:#06x}");
     let fields = [
-        (
-            "channel",
-            settings.channel.map(|it| it.to_string()),
-            network.channel.to_string(),
-        ),
-        (
-            "pan_id",
-            settings.pan_id.map(pan_id),
-            pan_id(network.pan_id),
-        ),
-        (
-            "extended_pan_id",
-            settings.extended_pan_id.map(String::from),
-            network.extended_pan_id.into(),
-        ),
+        ("channel", settings.channel.map(|it| it.to_string()), network.channel.to_string()),
+        ("pan_id", settings.pan_id.map(pan_id), pan_id(network.pan_id)),
+        ("extended_pan_id", settings.extended_pan_id.map(String::from), network.extended_pan_id.into()),
     ];
     for (field, wanted, actual) in fields {
         if let Some(wanted) = wanted.filter(|wanted| *wanted != actual) {
@@ -216,15 +164,7 @@ async fn listen_to_groups(hub: &Hub, radio: &Radio) -> Result<(), Fault> {
 /// Reads the whole network from the dongle, and keeps a copy.
 pub(super) async fn back_up(hub: &Hub, radio: &Radio) -> Result<Backup, Fault> {
     let devices = radio.read_members().await?;
-    keep_copy(
-        hub,
-        Backup {
-            devices,
-            ..radio.read_network().await?
-        },
-        &[],
-    )
-    .await
+    keep_copy(hub, Backup { devices, ..radio.read_network().await? }, &[]).await
 }
 
 /// Stores a backup without losing what only the older copy knows: a higher
@@ -244,24 +184,12 @@ async fn keep_copy(hub: &Hub, mut backup: Backup, restored: &[Member]) -> Result
         None => {}
     }
     for peer in hub.peers() {
-        let find = |members: &[Member]| {
-            members
-                .iter()
-                .find(|member| member.ieee == peer.ieee)
-                .cloned()
-        };
+        let find = |members: &[Member]| members.iter().find(|member| member.ieee == peer.ieee).cloned();
         let (current, older) = (find(&backup.devices), find(&known));
-        let link_key = current
-            .iter()
-            .chain(&older)
-            .find_map(|member| member.link_key);
+        let link_key = current.iter().chain(&older).find_map(|member| member.link_key);
         let member = current.or(older).unwrap_or(Member::new(peer.ieee, None));
         backup.devices.retain(|member| member.ieee != peer.ieee);
-        backup.devices.push(Member {
-            address: peer.address().or(member.address),
-            link_key,
-            ..member
-        });
+        backup.devices.push(Member { address: peer.address().or(member.address), link_key, ..member });
     }
     if saved.as_ref() != Some(&backup) {
         hub.store.save_backup(&backup).await?;

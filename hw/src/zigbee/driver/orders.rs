@@ -68,10 +68,7 @@ pub(super) async fn while_idle(
 }
 
 impl Session {
-    pub(super) async fn take_orders(
-        self: &Rc<Self>,
-        calls: &mut mpsc::Receiver<Call>,
-    ) -> Replacement {
+    pub(super) async fn take_orders(self: &Rc<Self>, calls: &mut mpsc::Receiver<Call>) -> Replacement {
         loop {
             let Some((order, reply)) = calls.recv().await else {
                 return std::future::pending().await;
@@ -85,9 +82,7 @@ impl Session {
                 None => {
                     let session = self.clone();
                     self.spawn(async move {
-                        reply
-                            .send(session.obey(order).await.map_err(|fault| fault.to_string()))
-                            .ok();
+                        reply.send(session.obey(order).await.map_err(|fault| fault.to_string())).ok();
                     });
                 }
             }
@@ -97,8 +92,8 @@ impl Session {
     /// Checks that the running network may go, and keeps a last copy of it.
     async fn make_way(&self, wanted: Result<(Backup, bool), Fault>) -> Result<Backup, Fault> {
         let (mut backup, force) = wanted?;
-        let is_same = (backup.extended_pan_id, backup.key)
-            == (self.network.extended_pan_id, self.network.key);
+        let is_same =
+            (backup.extended_pan_id, backup.key) == (self.network.extended_pan_id, self.network.key);
         if !is_same && !force {
             return Err(Fault(format!(
                 "the dongle holds network {}, which has another {}; add --force to replace it",
@@ -121,13 +116,7 @@ impl Session {
     async fn obey(&self, order: Order) -> Result<Json, Fault> {
         match order {
             Order::Info => {
-                let Backup {
-                    coordinator,
-                    channel,
-                    pan_id,
-                    extended_pan_id,
-                    ..
-                } = self.network;
+                let Backup { coordinator, channel, pan_id, extended_pan_id, .. } = self.network;
                 let network = NetworkInfo {
                     coordinator,
                     channel,
@@ -138,10 +127,7 @@ impl Session {
                 return Ok(describe(&self.hub, &self.radio, Ok(network)));
             }
             Order::Backup => {
-                return Ok(network::back_up(&self.hub, &self.radio)
-                    .await?
-                    .to_text()
-                    .into());
+                return Ok(network::back_up(&self.hub, &self.radio).await?.to_text().into());
             }
             Order::PermitJoin { seconds } if seconds > MAX_JOIN_TIME.as_secs() => {
                 return Err(Fault("a network can be opened for an hour at most".into()));
@@ -158,23 +144,10 @@ impl Session {
     }
 
     async fn remove(&self, device: &str, force: bool) -> Result<(), Fault> {
-        let found = self
-            .hub
-            .peers()
-            .into_iter()
-            .find(|peer| peer.name == device || device.parse() == Ok(peer.ieee));
-        let peer =
-            found.ok_or_else(|| Fault(format!("there is no device {device:?} on this dongle")))?;
-        let refusal = match self
-            .ask_zdo(
-                &peer,
-                &zdo::Leave {
-                    ieee: peer.ieee,
-                    options: 0,
-                },
-            )
-            .await
-        {
+        let found =
+            self.hub.peers().into_iter().find(|peer| peer.name == device || device.parse() == Ok(peer.ieee));
+        let peer = found.ok_or_else(|| Fault(format!("there is no device {device:?} on this dongle")))?;
+        let refusal = match self.ask_zdo(&peer, &zdo::Leave { ieee: peer.ieee, options: 0 }).await {
             Ok(0) => None,
             Ok(status) => Some(format!("it refused with status {status:#04x}")),
             Err(why) => Some(why.to_string()),

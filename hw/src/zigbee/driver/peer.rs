@@ -106,11 +106,7 @@ impl Peer {
             }
             Stage::Unfinished | Stage::Ready => Ok(profile.definition.clone()),
         };
-        Device {
-            id: self.id.clone(),
-            name: self.name.clone(),
-            definition,
-        }
+        Device { id: self.id.clone(), name: self.name.clone(), definition }
     }
 
     pub(super) fn info(&self) -> DeviceInfo {
@@ -123,16 +119,8 @@ impl Peer {
             model: definition.model.to_string(),
             online: self.online.get(),
             ready: self.stage() == Stage::Ready,
-            properties: definition
-                .properties
-                .iter()
-                .map(|property| property.key.to_string())
-                .collect(),
-            skipped: definition
-                .skipped
-                .iter()
-                .map(|skipped| skipped.what.to_string())
-                .collect(),
+            properties: definition.properties.iter().map(|property| property.key.to_string()).collect(),
+            skipped: definition.skipped.iter().map(|skipped| skipped.what.to_string()).collect(),
         }
     }
 }

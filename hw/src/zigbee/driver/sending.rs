@@ -19,11 +19,8 @@ use crate::zigbee::zcl::commands::{Answer, Read, ReadResponse};
 use crate::zigbee::{Ieee, zdo};
 
 /// The pause after each failed try. There is one try more than there are pauses.
-const PAUSES: [Duration; 3] = [
-    Duration::from_millis(100),
-    Duration::from_millis(500),
-    Duration::from_secs(1),
-];
+const PAUSES: [Duration; 3] =
+    [Duration::from_millis(100), Duration::from_millis(500), Duration::from_secs(1)];
 const REPLY_TIME: Duration = Duration::from_secs(5);
 /// A parent holds a frame for its sleeping child for 7.68 s.
 const SLEEPY_REPLY_TIME: Duration = Duration::from_secs(10);
@@ -68,11 +65,7 @@ impl Waiters {
     }
 
     /// `freshness` is what the values in the reply will count as.
-    pub(super) fn expect(
-        &self,
-        question: Question,
-        freshness: Freshness,
-    ) -> oneshot::Receiver<Vec<u8>> {
+    pub(super) fn expect(&self, question: Question, freshness: Freshness) -> oneshot::Receiver<Vec<u8>> {
         let (waiter, reply) = oneshot::channel();
         let mut waiting = self.waiting.borrow_mut();
         waiting.retain(|_, (_, waiter)| !waiter.is_closed());
@@ -97,11 +90,8 @@ pub(super) struct Effort<'a> {
 }
 
 impl Effort<'_> {
-    pub(super) const CHORE: Effort<'static> = Effort {
-        is_chore: true,
-        can_repeat: true,
-        is_wanted: &|| true,
-    };
+    pub(super) const CHORE: Effort<'static> =
+        Effort { is_chore: true, can_repeat: true, is_wanted: &|| true };
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -142,12 +132,7 @@ impl Session {
         }
     }
 
-    async fn try_once(
-        &self,
-        peer: &Peer,
-        packet: &Packet,
-        effort: &Effort<'_>,
-    ) -> Result<(), Failure> {
+    async fn try_once(&self, peer: &Peer, packet: &Packet, effort: &Effort<'_>) -> Result<(), Failure> {
         let is_slow = peer.failing.get() || peer.record.borrow().always_listens == Some(false);
         let _share = match (is_slow, effort.is_chore) {
             (true, _) => Some(self.slots.slow.acquire().await),
@@ -183,17 +168,8 @@ impl Session {
             }
             searches.insert(peer.ieee, Instant::now());
         }
-        let request = zdo::NetworkAddress {
-            ieee: peer.ieee,
-            ..Default::default()
-        };
-        self.radio
-            .send(
-                LISTENERS,
-                &Packet::zdo(self.waiters.next_sequence(), &request),
-            )
-            .await
-            .ok();
+        let request = zdo::NetworkAddress { ieee: peer.ieee, ..Default::default() };
+        self.radio.send(LISTENERS, &Packet::zdo(self.waiters.next_sequence(), &request)).await.ok();
     }
 
     async fn ask(
@@ -203,23 +179,13 @@ impl Session {
         sequence: u8,
         freshness: Freshness,
     ) -> Result<Vec<u8>, Failure> {
-        let mut reply = self.waiters.expect(
-            (peer.ieee, packet.endpoint == 0, packet.cluster, sequence),
-            freshness,
-        );
-        let patience = if peer.always_listens() {
-            REPLY_TIME
-        } else {
-            SLEEPY_REPLY_TIME
-        };
+        let mut reply =
+            self.waiters.expect((peer.ieee, packet.endpoint == 0, packet.cluster, sequence), freshness);
+        let patience = if peer.always_listens() { REPLY_TIME } else { SLEEPY_REPLY_TIME };
         for _ in 0..2 {
             let delivered = self.deliver(peer, packet, &Effort::CHORE).await;
             // A reply outweighs a lost acknowledgement.
-            let patience = if delivered.is_ok() {
-                patience
-            } else {
-                Duration::ZERO
-            };
+            let patience = if delivered.is_ok() { patience } else { Duration::ZERO };
             if let Ok(Ok(payload)) = timeout(patience, &mut reply).await {
                 return Ok(payload);
             }
@@ -232,20 +198,9 @@ impl Session {
         Err(Failure::Unanswered)
     }
 
-    pub(super) async fn ask_zdo<T: Message>(
-        &self,
-        peer: &Peer,
-        request: &T,
-    ) -> Result<T::Reply, Failure> {
+    pub(super) async fn ask_zdo<T: Message>(&self, peer: &Peer, request: &T) -> Result<T::Reply, Failure> {
         let sequence = self.waiters.next_sequence();
-        let reply = self
-            .ask(
-                peer,
-                &Packet::zdo(sequence, request),
-                sequence,
-                Freshness::Learnt,
-            )
-            .await?;
+        let reply = self.ask(peer, &Packet::zdo(sequence, request), sequence, Freshness::Learnt).await?;
         T::Reply::decode(&reply).map_err(|_| Failure::Unreadable)
     }
 
@@ -257,14 +212,8 @@ impl Session {
         freshness: Freshness,
     ) -> Result<Frame, Failure> {
         frame.sequence = self.waiters.next_sequence();
-        let reply = self
-            .ask(
-                peer,
-                &Packet::zcl(endpoint, cluster, &frame),
-                frame.sequence,
-                freshness,
-            )
-            .await?;
+        let reply =
+            self.ask(peer, &Packet::zcl(endpoint, cluster, &frame), frame.sequence, freshness).await?;
         Frame::decode(&reply).map_err(|_| Failure::Unreadable)
     }
 
@@ -276,13 +225,9 @@ impl Session {
         attributes: &[u16],
         freshness: Freshness,
     ) -> Result<Vec<Answer>, Failure> {
-        let request = Frame::global(&Read {
-            attributes: Many(attributes.to_vec()),
-        });
+        let request = Frame::global(&Read { attributes: Many(attributes.to_vec()) });
         let reply = self.ask_zcl(peer, place, request, freshness).await?;
-        let answers = ReadResponse::decode(&reply.payload)
-            .ok()
-            .filter(|_| reply.is::<ReadResponse>());
+        let answers = ReadResponse::decode(&reply.payload).ok().filter(|_| reply.is::<ReadResponse>());
         Ok(answers.map(|answers| answers.records.0).unwrap_or_default())
     }
 }

@@ -52,12 +52,7 @@ pub(super) struct Session {
 }
 
 impl Session {
-    pub(super) fn start(
-        hub: &Rc<Hub>,
-        radio: &Rc<Radio>,
-        network: Backup,
-        is_new: bool,
-    ) -> Rc<Self> {
+    pub(super) fn start(hub: &Rc<Hub>, radio: &Rc<Radio>, network: Backup, is_new: bool) -> Rc<Self> {
         let session = Rc::new(Self {
             hub: hub.clone(),
             radio: radio.clone(),
@@ -88,10 +83,7 @@ impl Session {
     }
 
     /// Handles what the dongle and the user say, until the link is lost or the network is to go.
-    pub(super) async fn run(
-        self: &Rc<Self>,
-        calls: &mut mpsc::Receiver<Call>,
-    ) -> Result<Replacement, Fault> {
+    pub(super) async fn run(self: &Rc<Self>, calls: &mut mpsc::Receiver<Call>) -> Result<Replacement, Fault> {
         let exchange = self.radio.exchange();
         let listen = async {
             loop {
@@ -139,27 +131,18 @@ impl Session {
     pub(super) async fn stop(&self) {
         self.abort();
         if self.open_seconds() > 0 {
-            timeout(Duration::from_secs(2), self.radio.permit_join(0))
-                .await
-                .ok();
+            timeout(Duration::from_secs(2), self.radio.permit_join(0)).await.ok();
         }
         self.radio.exchange().close().await;
     }
 
     pub(super) fn open_seconds(&self) -> u64 {
-        self.open_until
-            .borrow()
-            .saturating_duration_since(Instant::now())
-            .as_secs_f64()
-            .ceil() as u64
+        self.open_until.borrow().saturating_duration_since(Instant::now()).as_secs_f64().ceil() as u64
     }
 
     pub(super) async fn permit_join(&self, seconds: u64) -> Result<(), Fault> {
-        self.radio
-            .permit_join(seconds.min(MAX_OPENING) as u8)
-            .await?;
-        self.open_until
-            .send_replace(Instant::now() + Duration::from_secs(seconds));
+        self.radio.permit_join(seconds.min(MAX_OPENING) as u8).await?;
+        self.open_until.send_replace(Instant::now() + Duration::from_secs(seconds));
         Ok(())
     }
 
@@ -168,16 +151,10 @@ impl Session {
         let mut changes = self.open_until.subscribe();
         while changes.changed().await.is_ok() {
             while self.open_seconds() > 0 {
-                let left = changes
-                    .borrow_and_update()
-                    .saturating_duration_since(Instant::now());
-                if timeout(left.min(REOPEN_AFTER), changes.changed())
-                    .await
-                    .is_err()
-                    && let Err(fault) = self
-                        .radio
-                        .permit_join(self.open_seconds().min(MAX_OPENING) as u8)
-                        .await
+                let left = changes.borrow_and_update().saturating_duration_since(Instant::now());
+                if timeout(left.min(REOPEN_AFTER), changes.changed()).await.is_err()
+                    && let Err(fault) =
+                        self.radio.permit_join(self.open_seconds().min(MAX_OPENING) as u8).await
                 {
                     debug!(%fault, "joining was not renewed or closed");
                 }
@@ -187,9 +164,7 @@ impl Session {
 
     async fn keep_backed_up(self: Rc<Self>) {
         loop {
-            timeout(BACKUP_EVERY, self.members_changed.notified())
-                .await
-                .ok();
+            timeout(BACKUP_EVERY, self.members_changed.notified()).await.ok();
             sleep(BACKUP_DELAY).await;
             if let Err(fault) = network::back_up(&self.hub, &self.radio).await {
                 warn!(port = %self.hub.settings.port, "the network was not backed up: {fault}");
@@ -200,15 +175,9 @@ impl Session {
     /// Dongles and backups list only some devices. Those that listen answer
     /// this and are then interviewed as strangers; the rest are when they next report.
     async fn call_the_roll(self: Rc<Self>) {
-        let mut frame = Frame::global(&commands::Read {
-            attributes: Many(vec![attribute::MODEL]),
-        });
+        let mut frame = Frame::global(&commands::Read { attributes: Many(vec![attribute::MODEL]) });
         frame.sequence = self.waiters.next_sequence();
-        if let Err(why) = self
-            .radio
-            .send(LISTENERS, &Packet::zcl(0xff, cluster::BASIC, &frame))
-            .await
-        {
+        if let Err(why) = self.radio.send(LISTENERS, &Packet::zcl(0xff, cluster::BASIC, &frame)).await {
             debug!(%why, "the roll was not called");
         }
     }

@@ -36,10 +36,7 @@ fn supersedes(newer: &Write, older: &Write) -> bool {
 }
 
 fn end(hub: &Hub, write: &Write, outcome: Outcome) {
-    hub.emit(Event::Written {
-        ticket: write.ticket,
-        outcome,
-    });
+    hub.emit(Event::Written { ticket: write.ticket, outcome });
 }
 
 impl Queue {
@@ -48,9 +45,7 @@ impl Queue {
         if let Some(write) = self.current.take() {
             end(hub, &write, outcome(self.has_sent && !write.supersedes));
         }
-        self.waiting
-            .drain(..)
-            .for_each(|write| end(hub, &write, outcome(false)));
+        self.waiting.drain(..).for_each(|write| end(hub, &write, outcome(false)));
     }
 
     pub(super) fn interrupt(&mut self, hub: &Hub) {
@@ -74,27 +69,16 @@ pub(super) fn accept(hub: &Hub, write: Write) {
         return end(hub, &write, Outcome::Interrupted);
     };
     let Some(peer) = write.device.parse().ok().and_then(|ieee| hub.peer(ieee)) else {
-        return end(
-            hub,
-            &write,
-            Outcome::Failed("the device is not on this dongle".into()),
-        );
+        return end(hub, &write, Outcome::Failed("the device is not on this dongle".into()));
     };
     let mut queue = peer.writes.borrow_mut();
-    if let Some(index) = queue
-        .waiting
-        .iter()
-        .position(|older| supersedes(&write, older))
+    if let Some(index) = queue.waiting.iter().position(|older| supersedes(&write, older))
         && let Some(older) = queue.waiting.remove(index)
     {
         end(hub, &older, Outcome::Superseded);
     }
     if queue.waiting.len() >= MAX_WAITING {
-        return end(
-            hub,
-            &write,
-            Outcome::Failed("too many writes are waiting for the device".into()),
-        );
+        return end(hub, &write, Outcome::Failed("too many writes are waiting for the device".into()));
     }
     queue.waiting.push_back(write);
     if queue.current.is_none() {
@@ -106,9 +90,7 @@ pub(super) fn accept(hub: &Hub, write: Write) {
 async fn work(session: Rc<Session>, peer: Rc<Peer>) {
     let mut next = peer.writes.borrow().current.clone();
     while let Some(write) = next {
-        let outcome = carry_out(&session, &peer, &write)
-            .instrument(write.span.clone())
-            .await;
+        let outcome = carry_out(&session, &peer, &write).instrument(write.span.clone()).await;
         // Its leaving has ended every write.
         if peer.has_left.get() {
             return;
@@ -119,39 +101,19 @@ async fn work(session: Rc<Session>, peer: Rc<Peer>) {
 }
 
 async fn carry_out(session: &Rc<Session>, peer: &Rc<Peer>, write: &Write) -> Result<(), Outcome> {
-    let is_superseded = || {
-        peer.writes
-            .borrow()
-            .waiting
-            .iter()
-            .any(|newer| supersedes(newer, write))
-    };
+    let is_superseded = || peer.writes.borrow().waiting.iter().any(|newer| supersedes(newer, write));
     let is_wanted = || {
         let is_wanted = Instant::now() < write.expires && !is_superseded();
         peer.writes.borrow_mut().has_sent |= is_wanted;
         is_wanted
     };
-    let effort = Effort {
-        is_chore: false,
-        can_repeat: write.supersedes,
-        is_wanted: &is_wanted,
-    };
-    for Step {
-        endpoint,
-        cluster,
-        mut frame,
-    } in peer
-        .profile()
-        .steps(&write.properties)
-        .map_err(Outcome::Failed)?
+    let effort = Effort { is_chore: false, can_repeat: write.supersedes, is_wanted: &is_wanted };
+    for Step { endpoint, cluster, mut frame } in
+        peer.profile().steps(&write.properties).map_err(Outcome::Failed)?
     {
         frame.sequence = session.waiters.next_sequence();
-        let mut reply = session
-            .waiters
-            .expect((peer.ieee, false, cluster, frame.sequence), Freshness::Live);
-        let delivered = session
-            .deliver(peer, &Packet::zcl(endpoint, cluster, &frame), &effort)
-            .await;
+        let mut reply = session.waiters.expect((peer.ieee, false, cluster, frame.sequence), Freshness::Live);
+        let delivered = session.deliver(peer, &Packet::zcl(endpoint, cluster, &frame), &effort).await;
         let reply = match (reply.try_recv(), delivered) {
             // An answer outweighs a lost acknowledgement.
             (Ok(reply), _) => Some(reply),
@@ -161,10 +123,7 @@ async fn carry_out(session: &Rc<Session>, peer: &Rc<Peer>, write: &Write) -> Res
             (_, Err(failure)) => return Err(Outcome::Failed(failure.to_string())),
         };
         if let Some(status @ 1..) = reply.as_deref().and_then(verdict) {
-            return Err(Outcome::Failed(format!(
-                "the device refused it ({})",
-                status::describe(status)
-            )));
+            return Err(Outcome::Failed(format!("the device refused it ({})", status::describe(status))));
         }
         read_back(session, peer, endpoint, cluster);
     }
@@ -174,16 +133,10 @@ async fn carry_out(session: &Rc<Session>, peer: &Rc<Peer>, write: &Write) -> Res
 fn verdict(reply: &[u8]) -> Option<u8> {
     let frame = Frame::decode(reply).ok()?;
     if frame.is::<DefaultResponse>() {
-        DefaultResponse::decode(&frame.payload)
-            .ok()
-            .map(|response| response.status)
+        DefaultResponse::decode(&frame.payload).ok().map(|response| response.status)
     } else {
         // A lock answers with a command of its own, which also begins with a status.
-        frame
-            .payload
-            .first()
-            .copied()
-            .filter(|_| frame.specific || frame.is::<WriteResponse>())
+        frame.payload.first().copied().filter(|_| frame.specific || frame.is::<WriteResponse>())
     }
 }
 
@@ -192,11 +145,8 @@ fn read_back(session: &Rc<Session>, peer: &Rc<Peer>, endpoint: u8, written: u16)
     let also = (written == cluster::LEVEL).then_some(cluster::ON_OFF);
     for cluster in also.into_iter().chain([written]) {
         let record = peer.record.borrow();
-        let reports = |id| {
-            record
-                .cluster(endpoint, cluster)
-                .is_some_and(|known| known.reports.get(&id) == Some(&true))
-        };
+        let reports =
+            |id| record.cluster(endpoint, cluster).is_some_and(|known| known.reports.get(&id) == Some(&true));
         let profile = peer.profile();
         let rows = profile
             .slots
@@ -211,18 +161,12 @@ fn read_back(session: &Rc<Session>, peer: &Rc<Peer>, endpoint: u8, written: u16)
                 .any(|slot| slot.row.attribute == id && peer.watched.borrow().contains(&slot.key))
         };
         let wanted = rows.filter(|row| row.report.is_some() || is_watched(row.attribute));
-        let mut attributes: Vec<u16> = wanted
-            .map(|row| row.attribute)
-            .filter(|id| !reports(*id))
-            .collect();
+        let mut attributes: Vec<u16> = wanted.map(|row| row.attribute).filter(|id| !reports(*id)).collect();
         attributes.dedup();
         if !attributes.is_empty() {
             let (asker, peer) = (session.clone(), peer.clone());
             session.errand(async move {
-                asker
-                    .read(&peer, (endpoint, cluster), &attributes, Freshness::Live)
-                    .await
-                    .ok();
+                asker.read(&peer, (endpoint, cluster), &attributes, Freshness::Live).await.ok();
             });
         }
     }

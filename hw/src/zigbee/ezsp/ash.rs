@@ -19,36 +19,18 @@ pub(crate) const POWER_ON: u8 = 0x02;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Frame {
-    Data {
-        number: u8,
-        is_repeat: bool,
-        expects: u8,
-        payload: Vec<u8>,
-    },
-    Ack {
-        expects: u8,
-    },
-    Nak {
-        expects: u8,
-    },
+    Data { number: u8, is_repeat: bool, expects: u8, payload: Vec<u8> },
+    Ack { expects: u8 },
+    Nak { expects: u8 },
     Reset,
-    HasReset {
-        code: u8,
-    },
-    Error {
-        code: u8,
-    },
+    HasReset { code: u8 },
+    Error { code: u8 },
 }
 
 impl Frame {
     pub(crate) fn to_bytes(&self) -> Vec<u8> {
         let mut body = match self {
-            Self::Data {
-                number,
-                is_repeat,
-                expects,
-                payload,
-            } => {
+            Self::Data { number, is_repeat, expects, payload } => {
                 let control = number << 4 | u8::from(*is_repeat) << 3 | expects;
                 [control].into_iter().chain(whiten(payload)).collect()
             }
@@ -65,9 +47,7 @@ impl Frame {
         }
         for byte in body {
             match byte {
-                FLAG | ESCAPE | XON | XOFF | SUBSTITUTE | CANCEL => {
-                    bytes.extend([ESCAPE, byte ^ 0x20])
-                }
+                FLAG | ESCAPE | XON | XOFF | SUBSTITUTE | CANCEL => bytes.extend([ESCAPE, byte ^ 0x20]),
                 _ => bytes.push(byte),
             }
         }
@@ -76,9 +56,7 @@ impl Frame {
     }
 
     fn parse(bytes: &[u8]) -> Result<Self, Malformed> {
-        let (body, sum) = bytes
-            .split_last_chunk()
-            .ok_or(Malformed("it is cut short"))?;
+        let (body, sum) = bytes.split_last_chunk().ok_or(Malformed("it is cut short"))?;
         if crc(body) != u16::from_be_bytes(*sum) {
             return Err(Malformed("its checksum is wrong"));
         }
@@ -89,12 +67,8 @@ impl Frame {
                 expects: control & 7,
                 payload: whiten(payload).collect(),
             }),
-            [control @ 0x80..0xa0] => Ok(Self::Ack {
-                expects: control & 7,
-            }),
-            [control @ 0xa0..0xc0] => Ok(Self::Nak {
-                expects: control & 7,
-            }),
+            [control @ 0x80..0xa0] => Ok(Self::Ack { expects: control & 7 }),
+            [control @ 0xa0..0xc0] => Ok(Self::Nak { expects: control & 7 }),
             [0xc0] => Ok(Self::Reset),
             [0xc1, VERSION, code] => Ok(Self::HasReset { code }),
             [0xc2, VERSION, code] => Ok(Self::Error { code }),
@@ -106,18 +80,14 @@ impl Frame {
 /// Its own inverse.
 fn whiten(bytes: &[u8]) -> impl Iterator<Item = u8> {
     let next = |mask: &u8| Some(mask >> 1 ^ if mask & 1 == 1 { 0xb8 } else { 0 });
-    bytes
-        .iter()
-        .zip(std::iter::successors(Some(0x42), next))
-        .map(|(byte, mask)| byte ^ mask)
+    bytes.iter().zip(std::iter::successors(Some(0x42), next)).map(|(byte, mask)| byte ^ mask)
 }
 
 /// CRC-CCITT.
 fn crc(bytes: &[u8]) -> u16 {
     bytes.iter().fold(0xffff, |sum, byte| {
-        (0..8).fold(sum ^ u16::from(*byte) << 8, |sum, _| {
-            sum << 1 ^ if sum & 0x8000 == 0 { 0 } else { 0x1021 }
-        })
+        (0..8)
+            .fold(sum ^ u16::from(*byte) << 8, |sum, _| sum << 1 ^ if sum & 0x8000 == 0 { 0 } else { 0x1021 })
     })
 }
 
@@ -134,9 +104,7 @@ impl Deframer {
         for &byte in bytes {
             match byte {
                 FLAG => match std::mem::take(self) {
-                    Self { spoiled: true, .. } => {
-                        frames.push(Err(Malformed("the line lost part of it")))
-                    }
+                    Self { spoiled: true, .. } => frames.push(Err(Malformed("the line lost part of it"))),
                     Self { body, .. } if body.is_empty() => {}
                     Self { body, .. } => frames.push(Frame::parse(&body)),
                 },

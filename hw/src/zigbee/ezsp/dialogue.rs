@@ -50,13 +50,7 @@ impl Dialogue for Ezsp {
     fn ask(&mut self, id: u16, data: Vec<u8>, turn: &mut Turn) {
         self.sequence = self.sequence.wrapping_add(1);
         self.asked = id;
-        let frame = Frame {
-            sequence: self.sequence,
-            control: COMMAND,
-            is_short: false,
-            id,
-            data,
-        };
+        let frame = Frame { sequence: self.sequence, control: COMMAND, is_short: false, id, data };
         self.link.send(frame.encode(), &mut turn.output);
     }
 
@@ -73,9 +67,7 @@ impl Dialogue for Ezsp {
                     turn.note(frame.id, self.callback(&frame));
                 }
                 Ok(frame) if frame.sequence != self.sequence => {}
-                Ok(frame) => turn
-                    .heard
-                    .push(Heard::Reply((frame.id == self.asked).then_some(frame.data))),
+                Ok(frame) => turn.heard.push(Heard::Reply((frame.id == self.asked).then_some(frame.data))),
                 Err(flaw) => turn.note(0, Err(flaw)),
             }
         }
@@ -107,14 +99,9 @@ impl Ezsp {
                     Ok(ash::Frame::HasReset { .. } | ash::Frame::Error { .. }) if has_reset => {
                         return Ok(None);
                     }
-                    Ok(ash::Frame::HasReset {
-                        code: ash::SOFTWARE_RESET,
-                    }) => {
+                    Ok(ash::Frame::HasReset { code: ash::SOFTWARE_RESET }) => {
                         has_reset = true;
-                        let data = ezsp::Version {
-                            wanted: *VERSIONS.start(),
-                        }
-                        .encode();
+                        let data = ezsp::Version { wanted: *VERSIONS.start() }.encode();
                         let ask = Frame {
                             sequence: 0,
                             control: COMMAND,
@@ -127,11 +114,9 @@ impl Ezsp {
                     _ if !has_reset => {}
                     frame => {
                         let payload = self.link.receive(frame, &mut output).unwrap_or_default();
-                        let reply = Frame::decode(&payload)
-                            .ok()
-                            .filter(|reply| reply.id == ezsp::Version::ID);
-                        release =
-                            release.or(reply.and_then(|reply| Wire::decode(&reply.data).ok()));
+                        let reply =
+                            Frame::decode(&payload).ok().filter(|reply| reply.id == ezsp::Version::ID);
+                        release = release.or(reply.and_then(|reply| Wire::decode(&reply.data).ok()));
                     }
                 }
             }
@@ -154,38 +139,20 @@ impl Ezsp {
             ezsp::MessageSent::ID => {
                 let sent = ezsp::MessageSent::decode_in(dialect, data)?;
                 let result = delivery(sent.status.0).and(delivery(sent.old_status.0));
-                Heard::Confirm {
-                    tag: sent.tag.0,
-                    address: Some(sent.address),
-                    result,
-                }
+                Heard::Confirm { tag: sent.tag.0, address: Some(sent.address), result }
             }
             ezsp::Incoming::ID => {
                 let message = ezsp::Incoming::decode_in(dialect, data)?;
-                let ezsp::Aps {
-                    source_endpoint: endpoint,
-                    cluster,
-                    ..
-                } = message.aps;
+                let ezsp::Aps { source_endpoint: endpoint, cluster, .. } = message.aps;
                 Heard::Indication(Indication::Packet {
                     from: message.address,
                     link_quality: message.signal.0.link_quality | message.old_signal.0.link_quality,
                     was_broadcast: message.kind >= FIRST_MULTICAST,
-                    packet: Packet {
-                        endpoint,
-                        cluster,
-                        payload: message.data.0,
-                    },
+                    packet: Packet { endpoint, cluster, payload: message.data.0 },
                 })
             }
             ezsp::JoinChanged::ID => {
-                let ezsp::JoinChanged {
-                    address,
-                    ieee,
-                    status,
-                    decision,
-                    ..
-                } = Wire::decode(data)?;
+                let ezsp::JoinChanged { address, ieee, status, decision, .. } = Wire::decode(data)?;
                 Heard::Indication(match status {
                     ezsp::LEFT => Indication::Left { ieee },
                     _ if decision == ezsp::DENIED => return Ok(None),
@@ -220,9 +187,7 @@ mod tests {
     #[tokio::test]
     async fn a_confirmation_of_a_frame_we_never_sent_completes_no_request() {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let line = TcpStream::connect(listener.local_addr().unwrap())
-            .await
-            .unwrap();
+        let line = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
         let mut dongle = listener.accept().await.unwrap().0;
         let test = async {
             let exchange = Exchange::start(Line::Tcp(line), Ezsp::default(), Dialect::Plain);
@@ -250,15 +215,7 @@ mod tests {
                 }
                 .encode();
                 dongle
-                    .write_all(
-                        &ash::Frame::Data {
-                            number,
-                            is_repeat: false,
-                            expects: 0,
-                            payload,
-                        }
-                        .to_bytes(),
-                    )
+                    .write_all(&ash::Frame::Data { number, is_repeat: false, expects: 0, payload }.to_bytes())
                     .await
                     .unwrap();
             }

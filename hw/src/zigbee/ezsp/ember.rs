@@ -5,8 +5,7 @@ use super::dialogue::{Ezsp, delivery};
 use super::frame::{Status, Tag, dialect};
 use crate::zigbee::line::Line;
 use crate::zigbee::radio::{
-    Dialogue, ENDPOINT, Exchange, FIRST_BROADCAST, Packet, RADIUS, ROUTERS, Undelivered,
-    own_endpoint,
+    Dialogue, ENDPOINT, Exchange, FIRST_BROADCAST, Packet, RADIUS, ROUTERS, Undelivered, own_endpoint,
 };
 use crate::zigbee::wire::{Ieee, Key, Many, Message};
 use crate::zigbee::{Fault, zcl, zdo};
@@ -53,13 +52,7 @@ impl Ember {
 
     pub(crate) fn firmware(&self) -> String {
         let [high, low] = self.release.stack_version.to_be_bytes();
-        format!(
-            "EmberZNet {}.{}.{}, EZSP {}",
-            high >> 4,
-            high & 15,
-            low >> 4,
-            self.release.version
-        )
+        format!("EmberZNet {}.{}.{}, EZSP {}", high >> 4, high & 15, low >> 4, self.release.version)
     }
 
     /// Calls a command whose only good answer is success.
@@ -76,25 +69,15 @@ impl Ember {
 
     /// Says again all that the dongle forgets at a reset.
     pub(super) async fn configure(&self) -> Result<(), Fault> {
-        self.exchange
-            .call(&ezsp::Version {
-                wanted: self.release.version,
-            })
-            .await?;
+        self.exchange.call(&ezsp::Version { wanted: self.release.version }).await?;
         for (id, value) in CONFIGURATION {
             self.exchange.call(&ezsp::SetConfig { id, value }).await?;
         }
         for (id, decision) in POLICIES {
             self.order(&ezsp::SetPolicy { id, decision }).await?;
         }
-        let zdo::SimpleDescriptor {
-            endpoint,
-            profile,
-            device_type,
-            version,
-            inputs,
-            outputs,
-        } = own_endpoint();
+        let zdo::SimpleDescriptor { endpoint, profile, device_type, version, inputs, outputs } =
+            own_endpoint();
         let (input_count, output_count) = (inputs.0.len() as u8, outputs.0.len() as u8);
         let clusters = Many([inputs.0, outputs.0].concat());
         let add = ezsp::AddEndpoint {
@@ -114,11 +97,7 @@ impl Ember {
         let confirm = self.exchange.expect_confirm(address);
         let (tag, data) = (Tag(confirm.tag.into()), packet.payload.clone().into());
         let mut aps = ezsp::Aps {
-            profile: if packet.endpoint == 0 {
-                0
-            } else {
-                zcl::HOME_AUTOMATION
-            },
+            profile: if packet.endpoint == 0 { 0 } else { zcl::HOME_AUTOMATION },
             cluster: packet.cluster,
             source_endpoint: packet.own_endpoint(),
             endpoint: packet.endpoint,
@@ -126,25 +105,12 @@ impl Ember {
         };
         if address >= FIRST_BROADCAST {
             let (alias, alias_sequence) = (0xffff.into(), 0.into());
-            let request = ezsp::SendBroadcast {
-                alias,
-                address,
-                alias_sequence,
-                aps,
-                radius: RADIUS,
-                tag,
-                data,
-            };
+            let request =
+                ezsp::SendBroadcast { alias, address, alias_sequence, aps, radius: RADIUS, tag, data };
             return delivery(self.exchange.hand_over(&request).await?.status);
         }
         aps.options = UNICAST_OPTIONS;
-        let request = ezsp::SendUnicast {
-            kind: 0,
-            address,
-            aps,
-            tag,
-            data,
-        };
+        let request = ezsp::SendUnicast { kind: 0, address, aps, tag, data };
         delivery(self.exchange.hand_over(&request).await?.status)?;
         confirm.wait().await
     }
@@ -155,43 +121,23 @@ impl Ember {
             self.exchange.call(&ezsp::ClearJoinKeys {}).await?;
         } else {
             decision |= ezsp::ALLOW_JOINS;
-            let import = ezsp::ImportJoinKey {
-                ieee: Ieee::ANY,
-                key: JOIN_KEY,
-                flags: 0.into(),
-            };
+            let import = ezsp::ImportJoinKey { ieee: Ieee::ANY, key: JOIN_KEY, flags: 0.into() };
             match self.exchange.call(&import).await? {
                 0 => {}
                 status => return Err(Fault::refused(ezsp::ImportJoinKey::NAME, status)),
             }
         }
-        self.order(&ezsp::SetPolicy {
-            id: ezsp::TRUST_CENTER_POLICY,
-            decision,
-        })
-        .await?;
+        self.order(&ezsp::SetPolicy { id: ezsp::TRUST_CENTER_POLICY, decision }).await?;
         self.order(&ezsp::PermitJoining { seconds }).await?;
-        let packet = Packet::zdo(
-            0,
-            &zdo::PermitJoining {
-                seconds,
-                trust_center: 1,
-            },
-        );
-        self.send(ROUTERS, &packet)
-            .await
-            .map_err(|why| Fault(format!("the routers were not told: {why}")))
+        let packet = Packet::zdo(0, &zdo::PermitJoining { seconds, trust_center: 1 });
+        self.send(ROUTERS, &packet).await.map_err(|why| Fault(format!("the routers were not told: {why}")))
     }
 
     pub(crate) async fn listen_to(&self, index: usize, group: u16) -> Result<bool, Fault> {
         let Ok(index) = index.try_into() else {
             return Ok(false);
         };
-        let entry = ezsp::Group {
-            group,
-            endpoint: ENDPOINT,
-            network: 0,
-        };
+        let entry = ezsp::Group { group, endpoint: ENDPOINT, network: 0 };
         Ok(self.exchange.call(&ezsp::SetGroup { index, entry }).await? == Status::OK)
     }
 }

@@ -11,11 +11,7 @@ pub(crate) const REPLY: u8 = 0x80;
 pub(crate) const CALLBACK: u8 = 0x90;
 
 pub(crate) fn dialect(version: u8) -> Dialect {
-    if version >= 14 {
-        Dialect::Wide
-    } else {
-        Dialect::Plain
-    }
+    if version >= 14 { Dialect::Wide } else { Dialect::Plain }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -43,13 +39,7 @@ impl Wire for Frame {
         let (sequence, control, format): (u8, u8, u8) = from.get()?;
         let is_short = format & 0x03 != 1;
         let id = if is_short { format.into() } else { from.get()? };
-        Ok(Self {
-            sequence,
-            control,
-            is_short,
-            id,
-            data: from.get::<Rest>()?.0,
-        })
+        Ok(Self { sequence, control, is_short, id, data: from.get::<Rest>()?.0 })
     }
 
     fn write(&self, to: &mut Writer) {
@@ -115,11 +105,7 @@ impl Status {
 
     /// The number that the dongle sent.
     pub(crate) fn number(self, dialect: Dialect) -> u32 {
-        if dialect == Dialect::Wide {
-            self.0
-        } else {
-            self.narrow().into()
-        }
+        if dialect == Dialect::Wide { self.0 } else { self.narrow().into() }
     }
 }
 
@@ -134,11 +120,7 @@ impl Wire for Status {
     }
 
     fn write(&self, to: &mut Writer) {
-        if to.dialect == Dialect::Wide {
-            self.0.write(to)
-        } else {
-            self.narrow().write(to)
-        }
+        if to.dialect == Dialect::Wide { self.0.write(to) } else { self.narrow().write(to) }
     }
 
     fn show(&self, dialect: Dialect) -> Shown {
@@ -152,19 +134,11 @@ pub(crate) struct Tag(pub(crate) u16);
 
 impl Wire for Tag {
     fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
-        Ok(Self(if from.dialect == Dialect::Wide {
-            from.get()?
-        } else {
-            from.get::<u8>()?.into()
-        }))
+        Ok(Self(if from.dialect == Dialect::Wide { from.get()? } else { from.get::<u8>()?.into() }))
     }
 
     fn write(&self, to: &mut Writer) {
-        if to.dialect == Dialect::Wide {
-            self.0.write(to)
-        } else {
-            (self.0 as u8).write(to)
-        }
+        if to.dialect == Dialect::Wide { self.0.write(to) } else { (self.0 as u8).write(to) }
     }
 
     fn show(&self, dialect: Dialect) -> Shown {

@@ -60,24 +60,14 @@ impl Link {
         output: &mut Vec<u8>,
     ) -> Option<Vec<u8>> {
         match frame {
-            Ok(Frame::Data {
-                number,
-                is_repeat,
-                expects,
-                payload,
-            }) => {
+            Ok(Frame::Data { number, is_repeat, expects, payload }) => {
                 let is_new = number == self.expects;
                 if is_new {
                     self.expects = (number + 1) & 7;
                     self.has_complained = false;
                 }
                 if is_new || is_repeat {
-                    output.extend(
-                        Frame::Ack {
-                            expects: self.expects,
-                        }
-                        .to_bytes(),
-                    );
+                    output.extend(Frame::Ack { expects: self.expects }.to_bytes());
                 } else {
                     self.complain(output);
                 }
@@ -109,12 +99,7 @@ impl Link {
 
     fn complain(&mut self, output: &mut Vec<u8>) {
         if !std::mem::replace(&mut self.has_complained, true) {
-            output.extend(
-                Frame::Nak {
-                    expects: self.expects,
-                }
-                .to_bytes(),
-            );
+            output.extend(Frame::Nak { expects: self.expects }.to_bytes());
         }
     }
 
@@ -133,15 +118,7 @@ impl Link {
     fn transmit(&mut self, is_repeat: bool, output: &mut Vec<u8>) {
         self.sent_at = self.waiting.front().map(|payload| {
             let (number, expects, payload) = (self.number, self.expects, payload.clone());
-            output.extend(
-                Frame::Data {
-                    number,
-                    is_repeat,
-                    expects,
-                    payload,
-                }
-                .to_bytes(),
-            );
+            output.extend(Frame::Data { number, is_repeat, expects, payload }.to_bytes());
             Instant::now()
         });
     }

@@ -18,11 +18,7 @@ impl Ember {
     /// Brings up the stored network, if there is one.
     async fn resume(&self) -> Result<bool, Fault> {
         if !self.exchange.is_running() {
-            match self
-                .exchange
-                .call(&ezsp::NetworkInit { options: 0 })
-                .await?
-            {
+            match self.exchange.call(&ezsp::NetworkInit { options: 0 }).await? {
                 Status::NOT_JOINED => return Ok(false),
                 status => self.check::<ezsp::NetworkInit>(status)?,
             }
@@ -48,17 +44,12 @@ impl Ember {
             max_hops: 0,
         })
         .await?;
-        self.exchange
-            .call(&ezsp::DiscoverRoutes { mode: 2 })
-            .await?;
+        self.exchange.call(&ezsp::DiscoverRoutes { mode: 2 }).await?;
         Ok(Holds::Network(Box::new(self.read_network().await?)))
     }
 
     async fn export(&self, kind: u8) -> Result<Key, Fault> {
-        let context = ezsp::KeyContext {
-            kind,
-            ..Default::default()
-        };
+        let context = ezsp::KeyContext { kind, ..Default::default() };
         let exported = self.exchange.call(&ezsp::ExportKey { context }).await?;
         match exported.status.0 | exported.old_status.0 {
             0 => Ok(exported.key),
@@ -82,10 +73,7 @@ impl Ember {
             key: self.export(ezsp::NETWORK_KEY).await?,
             key_sequence: info.sequence,
             frame_counter: info.frame_counter,
-            secrets: Secrets {
-                seed: None,
-                hashed: Some(self.export(ezsp::TRUST_CENTER_KEY).await?),
-            },
+            secrets: Secrets { seed: None, hashed: Some(self.export(ezsp::TRUST_CENTER_KEY).await?) },
             devices: Vec::new(),
         })
     }
@@ -100,12 +88,8 @@ impl Ember {
     pub(crate) async fn read_members(&self) -> Result<Vec<Member>, Fault> {
         let mut members: Vec<Member> = Vec::new();
         for index in 0..self.size_of(config::MAX_CHILDREN).await? {
-            if let (Status::OK, Some(child)) = self.exchange.call(&ezsp::GetChild { index }).await?
-            {
-                members.push(Member {
-                    is_child: true,
-                    ..Member::new(child.ieee, Some(child.address))
-                });
+            if let (Status::OK, Some(child)) = self.exchange.call(&ezsp::GetChild { index }).await? {
+                members.push(Member { is_child: true, ..Member::new(child.ieee, Some(child.address)) });
             }
         }
         for index in 0..self.size_of(config::KEY_TABLE_SIZE).await? {
@@ -114,17 +98,10 @@ impl Ember {
                 continue;
             }
             let ieee = Ieee(entry.context.0.ieee.0 | entry.old_ieee.0.0);
-            let link_key = Some(MemberKey {
-                key: entry.key,
-                sent: entry.sent,
-                received: entry.received,
-            });
+            let link_key = Some(MemberKey { key: entry.key, sent: entry.sent, received: entry.received });
             match members.iter_mut().find(|member| member.ieee == ieee) {
                 Some(member) => member.link_key = link_key,
-                None => members.push(Member {
-                    link_key,
-                    ..Member::new(ieee, None)
-                }),
+                None => members.push(Member { link_key, ..Member::new(ieee, None) }),
             }
         }
         Ok(members)
@@ -136,18 +113,14 @@ impl Ember {
         let own = self.exchange.call(&ezsp::OwnAddress {}).await?;
         if backup.coordinator.is_real() && backup.coordinator != own {
             let value = backup.coordinator.encode().into();
-            self.order(&ezsp::SetToken {
-                token: ezsp::IEEE_TOKEN,
-                index: 0,
-                value,
-            })
-            .await
-            .map_err(|fault| {
-                Fault(format!(
-                    "this firmware cannot take the address {}, so update it ({fault})",
-                    backup.coordinator
-                ))
-            })?;
+            self.order(&ezsp::SetToken { token: ezsp::IEEE_TOKEN, index: 0, value }).await.map_err(
+                |fault| {
+                    Fault(format!(
+                        "this firmware cannot take the address {}, so update it ({fault})",
+                        backup.coordinator
+                    ))
+                },
+            )?;
         }
         if self.resume().await? {
             self.order(&ezsp::LeaveNetwork::default()).await?;
@@ -156,11 +129,7 @@ impl Ember {
         self.exchange.reset().await?;
         self.configure().await?;
         let value = backup.frame_counter.encode().into();
-        self.order(&ezsp::SetValue {
-            id: ezsp::FRAME_COUNTER_VALUE,
-            value,
-        })
-        .await?;
+        self.order(&ezsp::SetValue { id: ezsp::FRAME_COUNTER_VALUE, value }).await?;
         self.order(&ezsp::SetSecurity {
             options: SECURITY | ezsp::KEEP_COUNTER,
             trust_center_key: backup.secrets.hashed.unwrap_or(Key(random()?)),
@@ -187,18 +156,11 @@ impl Ember {
     /// Returns how many keys found no room.
     async fn write_link_keys(&self, members: &[Member]) -> Result<usize, Fault> {
         self.order(&ezsp::ClearLinkKeys {}).await?;
-        let keys: Vec<_> = members
-            .iter()
-            .filter_map(|member| Some((member.ieee, member.link_key?.key)))
-            .collect();
+        let keys: Vec<_> =
+            members.iter().filter_map(|member| Some((member.ieee, member.link_key?.key))).collect();
         let mut left_out = keys.len();
         for (index, (ieee, key)) in (0..self.size_of(config::KEY_TABLE_SIZE).await?).zip(keys) {
-            if self
-                .exchange
-                .call(&ezsp::ImportLinkKey { index, ieee, key })
-                .await?
-                == 0
-            {
+            if self.exchange.call(&ezsp::ImportLinkKey { index, ieee, key }).await? == 0 {
                 left_out -= 1;
             }
         }

@@ -67,40 +67,23 @@ impl Exchange {
 
     pub(crate) async fn call<T: Message>(&self, command: &T) -> Result<T::Reply, Fault> {
         let (asker, reply) = oneshot::channel();
-        let job = Job::Ask {
-            id: T::ID,
-            data: command.encode_in(self.dialect),
-            asker,
-        };
+        let job = Job::Ask { id: T::ID, data: command.encode_in(self.dialect), asker };
         self.jobs.send(job).await.map_err(|_| self.fault())?;
         let reply = reply.await.map_err(|_| self.fault())?;
         let reply = reply.map_err(|why| Fault(format!("{why} {}", T::NAME)))?;
-        T::Reply::decode_in(self.dialect, &reply).map_err(|flaw| {
-            Fault(format!(
-                "the dongle's reply to {} cannot be read: {flaw}",
-                T::NAME
-            ))
-        })
+        T::Reply::decode_in(self.dialect, &reply)
+            .map_err(|flaw| Fault(format!("the dongle's reply to {} cannot be read: {flaw}", T::NAME)))
     }
 
     /// Calls a command that sends a frame.
     pub(crate) async fn hand_over<T: Message>(&self, command: &T) -> Result<T::Reply, Undelivered> {
         let reply = self.call(command).instrument(debug_span!("send")).await;
-        reply.map_err(|_| {
-            if self.jobs.is_closed() {
-                Undelivered::LinkDown
-            } else {
-                Undelivered::NoAck
-            }
-        })
+        reply.map_err(|_| if self.jobs.is_closed() { Undelivered::LinkDown } else { Undelivered::NoAck })
     }
 
     pub(crate) async fn reset(&self) -> Result<(), Fault> {
         let (done, is_done) = oneshot::channel();
-        self.jobs
-            .send(Job::Reset(done))
-            .await
-            .map_err(|_| self.fault())?;
+        self.jobs.send(Job::Reset(done)).await.map_err(|_| self.fault())?;
         is_done.await.map_err(|_| self.fault())
     }
 
@@ -133,16 +116,10 @@ impl Exchange {
 
     pub(crate) async fn next(&self) -> Result<Indication, Fault> {
         match self.shared.dropped.take() {
-            0 => self
-                .indications
-                .lock()
-                .await
-                .recv()
-                .await
-                .ok_or_else(|| self.fault()),
-            count => Ok(Indication::Unreadable(format!(
-                "{count} messages came faster than they were handled"
-            ))),
+            0 => self.indications.lock().await.recv().await.ok_or_else(|| self.fault()),
+            count => {
+                Ok(Indication::Unreadable(format!("{count} messages came faster than they were handled")))
+            }
         }
     }
 
@@ -155,11 +132,7 @@ impl Exchange {
         let (waiter, result) = oneshot::channel();
         confirms.insert(tag, (address, waiter));
         self.last_tag.set(tag as u8);
-        Confirm {
-            tag: tag as u8,
-            result,
-            shared: &self.shared,
-        }
+        Confirm { tag: tag as u8, result, shared: &self.shared }
     }
 
     /// Returns once the port is free for the next program.
@@ -183,10 +156,7 @@ pub(crate) struct Confirm<'a> {
 
 impl Confirm<'_> {
     pub(crate) async fn wait(mut self) -> Result<(), Undelivered> {
-        match timeout(CONFIRM_TIME, &mut self.result)
-            .instrument(debug_span!("confirm"))
-            .await
-        {
+        match timeout(CONFIRM_TIME, &mut self.result).instrument(debug_span!("confirm")).await {
             Ok(result) => result.unwrap_or(Err(Undelivered::LinkDown)),
             Err(_) => Err(Undelivered::NoAck),
         }

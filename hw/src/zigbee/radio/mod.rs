@@ -31,28 +31,8 @@ pub(crate) fn own_endpoint() -> SimpleDescriptor {
         // A configuration tool.
         device_type: 0x0005,
         version: 0,
-        inputs: List(vec![
-            BASIC,
-            SCENES,
-            ON_OFF,
-            LEVEL,
-            TIME,
-            UPGRADE,
-            COVER,
-            COLOR,
-            ALARM_CONTROL,
-        ]),
-        outputs: List(vec![
-            BASIC,
-            POWER,
-            ON_OFF,
-            LEVEL,
-            POLL,
-            TEMPERATURE,
-            OCCUPANCY,
-            ZONE,
-            METERING,
-        ]),
+        inputs: List(vec![BASIC, SCENES, ON_OFF, LEVEL, TIME, UPGRADE, COVER, COLOR, ALARM_CONTROL]),
+        outputs: List(vec![BASIC, POWER, ON_OFF, LEVEL, POLL, TEMPERATURE, OCCUPANCY, ZONE, METERING]),
     }
 }
 
@@ -67,19 +47,11 @@ pub(crate) struct Packet {
 
 impl Packet {
     pub(crate) fn zdo<T: Message>(sequence: u8, request: &T) -> Self {
-        Self {
-            endpoint: 0,
-            cluster: T::ID,
-            payload: [vec![sequence], request.encode()].concat(),
-        }
+        Self { endpoint: 0, cluster: T::ID, payload: [vec![sequence], request.encode()].concat() }
     }
 
     pub(crate) fn zcl(endpoint: u8, cluster: u16, frame: &zcl::Frame) -> Self {
-        Self {
-            endpoint,
-            cluster,
-            payload: frame.encode(),
-        }
+        Self { endpoint, cluster, payload: frame.encode() }
     }
 
     pub(crate) fn own_endpoint(&self) -> u8 {
@@ -228,11 +200,9 @@ impl Radio {
     pub(crate) async fn pose_as(&self, code: u16) -> Result<(), Fault> {
         match self {
             Self::ZStack(_) => Ok(()),
-            Self::Ember(chip) => chip
-                .exchange
-                .call(&ezsp::commands::SetManufacturer { code })
-                .await
-                .map(drop),
+            Self::Ember(chip) => {
+                chip.exchange.call(&ezsp::commands::SetManufacturer { code }).await.map(drop)
+            }
         }
     }
 

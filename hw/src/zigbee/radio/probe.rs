@@ -38,16 +38,12 @@ pub(super) async fn find(settings: &Settings) -> Result<(Line, Adapter), Fault> 
             continue;
         };
         if let Some(wanted) = settings.adapter.filter(|wanted| *wanted != adapter) {
-            return Err(Fault(format!(
-                "`adapter` is \"{wanted}\", but the dongle answers as \"{adapter}\""
-            )));
+            return Err(Fault(format!("`adapter` is \"{wanted}\", but the dongle answers as \"{adapter}\"")));
         }
         match (adapter, settings.flow_control) {
             (Adapter::Ember, None) => line.tune(baud, FlowControl::Software)?,
             (Adapter::ZStack, Some(FlowControl::Software)) => {
-                return Err(Fault(
-                    "a Z-Stack dongle cannot use software flow control".into(),
-                ));
+                return Err(Fault("a Z-Stack dongle cannot use software flow control".into()));
             }
             _ => {}
         }
@@ -55,11 +51,7 @@ pub(super) async fn find(settings: &Settings) -> Result<(Line, Adapter), Fault> 
     }
     bauds.dedup();
     let bauds: Vec<_> = bauds.iter().map(u32::to_string).collect();
-    let tried = if is_serial {
-        format!("tried {}", bauds.join(", "))
-    } else {
-        "set on the bridge".into()
-    };
+    let tried = if is_serial { format!("tried {}", bauds.join(", ")) } else { "set on the bridge".into() };
     Err(Fault(format!(
         "the dongle does not answer; check the baud rate ({tried}) and the flow control, and that it \
          runs a Zigbee coordinator firmware and is not waiting in its bootloader"
@@ -81,11 +73,7 @@ async fn greet(line: &mut Line, only: Option<Adapter>) -> Result<Option<Adapter>
         if znp.feed(&bytes).iter().any(is_pong) {
             return Ok(Some(Adapter::ZStack));
         }
-        if ash
-            .feed(&bytes)
-            .iter()
-            .any(|frame| matches!(frame, Ok(ash::Frame::HasReset { .. })))
-        {
+        if ash.feed(&bytes).iter().any(|frame| matches!(frame, Ok(ash::Frame::HasReset { .. }))) {
             return Ok(Some(Adapter::Ember));
         }
     }

@@ -60,11 +60,7 @@ pub(crate) enum Heard {
 pub(super) type Asker = oneshot::Sender<Result<Vec<u8>, &'static str>>;
 
 pub(super) enum Job {
-    Ask {
-        id: u16,
-        data: Vec<u8>,
-        asker: Asker,
-    },
+    Ask { id: u16, data: Vec<u8>, asker: Asker },
     Reset(oneshot::Sender<()>),
 }
 
@@ -137,11 +133,7 @@ impl Pump {
                             asker.send(reply.ok_or("the dongle's firmware lacks")).ok();
                         }
                     }
-                    Heard::Confirm {
-                        tag,
-                        address,
-                        result,
-                    } => self.confirm(tag, address, result),
+                    Heard::Confirm { tag, address, result } => self.confirm(tag, address, result),
                     Heard::Running(is_running) => drop(self.running.send_replace(is_running)),
                     Heard::Indication(indication) => {
                         if self.indications.try_send(indication).is_err() {
@@ -156,9 +148,7 @@ impl Pump {
     /// Dongles also confirm frames that the stack sent by itself or relayed.
     fn confirm(&self, tag: u16, address: Option<u16>, result: Result<(), Undelivered>) {
         let mut confirms = self.shared.confirms.borrow_mut();
-        let is_ours = confirms
-            .get(&tag)
-            .is_some_and(|(to, _)| address.is_none_or(|address| address == *to));
+        let is_ours = confirms.get(&tag).is_some_and(|(to, _)| address.is_none_or(|address| address == *to));
         if is_ours && let Some((_, waiter)) = confirms.remove(&tag) {
             waiter.send(result).ok();
         }

@@ -73,8 +73,7 @@ impl<T: Wire> Wire for Option<T> {
     }
 
     fn show(&self, dialect: Dialect) -> Shown {
-        self.as_ref()
-            .map_or(Shown::Absent, |tail| tail.show(dialect))
+        self.as_ref().map_or(Shown::Absent, |tail| tail.show(dialect))
     }
 }
 
@@ -198,11 +197,7 @@ impl<T, const WIDE: bool> From<T> for Only<T, WIDE> {
 
 impl<T: Wire + Default, const WIDE: bool> Wire for Only<T, WIDE> {
     fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
-        if Self::is_in(from.dialect) {
-            from.get().map(Self)
-        } else {
-            Ok(Self::default())
-        }
+        if Self::is_in(from.dialect) { from.get().map(Self) } else { Ok(Self::default()) }
     }
 
     fn write(&self, to: &mut Writer) {
@@ -212,10 +207,6 @@ impl<T: Wire + Default, const WIDE: bool> Wire for Only<T, WIDE> {
     }
 
     fn show(&self, dialect: Dialect) -> Shown {
-        if Self::is_in(dialect) {
-            self.0.show(dialect)
-        } else {
-            Shown::Absent
-        }
+        if Self::is_in(dialect) { self.0.show(dialect) } else { Shown::Absent }
     }
 }

@@ -43,9 +43,7 @@ impl FromStr for Ieee {
         let bytes = super::unhex(&digits).and_then(|bytes| bytes.try_into().ok());
         bytes
             .map(|bytes| Self(u64::from_be_bytes(bytes)))
-            .ok_or_else(|| {
-                format!("{text:?} is not 16 hexadecimal digits, such as 0x00158d0001a2b3c4")
-            })
+            .ok_or_else(|| format!("{text:?} is not 16 hexadecimal digits, such as 0x00158d0001a2b3c4"))
     }
 }
 

@@ -68,11 +68,7 @@ pub(crate) struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub(crate) fn new(bytes: &'a [u8], dialect: Dialect) -> Self {
-        Self {
-            bytes,
-            at: 0,
-            dialect,
-        }
+        Self { bytes, at: 0, dialect }
     }
 
     pub(crate) fn get<T: Wire>(&mut self) -> Result<T, Malformed> {
@@ -109,8 +105,7 @@ impl Writer {
 
     fn align(&mut self, size: usize) {
         if self.dialect == Dialect::Padded {
-            self.bytes
-                .resize(self.bytes.len().next_multiple_of(size), 0);
+            self.bytes.resize(self.bytes.len().next_multiple_of(size), 0);
         }
     }
 }

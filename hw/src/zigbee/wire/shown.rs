@@ -14,17 +14,9 @@ pub struct Explained {
 }
 
 impl Explained {
-    pub(crate) fn of<T: Wire>(
-        name: &str,
-        dialect: Dialect,
-        bytes: &[u8],
-    ) -> Result<Self, Malformed> {
+    pub(crate) fn of<T: Wire>(name: &str, dialect: Dialect, bytes: &[u8]) -> Result<Self, Malformed> {
         let decoded = T::decode_in(dialect, bytes)?;
-        Ok(Self {
-            name: name.into(),
-            fields: decoded.show(dialect),
-            encoded: decoded.encode_in(dialect),
-        })
+        Ok(Self { name: name.into(), fields: decoded.show(dialect), encoded: decoded.encode_in(dialect) })
     }
 
     pub(crate) fn message<T: Message>(
@@ -79,9 +71,7 @@ impl fmt::Display for Shown {
                 write!(out, "[{}]", items.join(", "))
             }
             Self::Record(fields) => {
-                let fields = fields
-                    .iter()
-                    .map(|(name, value)| format!("{name}: {value}"));
+                let fields = fields.iter().map(|(name, value)| format!("{name}: {value}"));
                 write!(out, "{{{}}}", fields.collect::<Vec<_>>().join(", "))
             }
         }

@@ -2,8 +2,7 @@
 
 use super::{Frame, Typed, Value, cluster, kind};
 use crate::zigbee::wire::{
-    Bytes, Dialect, Explained, Malformed, Many, Reader, Rest, Shown, Wire, Writer, messages,
-    records,
+    Bytes, Dialect, Explained, Malformed, Many, Reader, Rest, Shown, Wire, Writer, messages, records,
 };
 
 messages! {
@@ -42,12 +41,8 @@ pub(crate) fn explain_payload(cluster: u16, frame: &Frame) -> Result<Explained, 
         return explain(frame.command.into(), false, plain, bytes);
     }
     match (cluster, frame.from_server, frame.command) {
-        (cluster::ZONE, true, ZONE_CHANGED) => {
-            Explained::of::<ZoneChanged>("ZoneChanged", plain, bytes)
-        }
-        (cluster::ZONE, true, ENROL_REQUEST) => {
-            Explained::of::<EnrolRequest>("EnrolRequest", plain, bytes)
-        }
+        (cluster::ZONE, true, ZONE_CHANGED) => Explained::of::<ZoneChanged>("ZoneChanged", plain, bytes),
+        (cluster::ZONE, true, ENROL_REQUEST) => Explained::of::<EnrolRequest>("EnrolRequest", plain, bytes),
         (cluster::ZONE, false, ENROL_RESPONSE) => {
             Explained::of::<EnrolResponse>("EnrolResponse", plain, bytes)
         }
@@ -66,11 +61,7 @@ pub(crate) fn explain_payload(cluster: u16, frame: &Frame) -> Result<Explained, 
 const PACKED: [u16; 2] = [0xff01, 0x00f7];
 
 fn read_value(id: u16, from: &mut Reader<'_>) -> Result<Typed, Malformed> {
-    if PACKED.contains(&id) {
-        Typed::read_packed(from)
-    } else {
-        from.get()
-    }
+    if PACKED.contains(&id) { Typed::read_packed(from) } else { from.get() }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -82,10 +73,7 @@ pub(crate) struct Attribute {
 impl Wire for Attribute {
     fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
         let id = from.get()?;
-        Ok(Self {
-            id,
-            value: read_value(id, from)?,
-        })
+        Ok(Self { id, value: read_value(id, from)? })
     }
 
     fn write(&self, to: &mut Writer) {
@@ -94,10 +82,7 @@ impl Wire for Attribute {
     }
 
     fn show(&self, dialect: Dialect) -> Shown {
-        Shown::record(vec![
-            ("id", self.id.show(dialect)),
-            ("value", self.value.show(dialect)),
-        ])
+        Shown::record(vec![("id", self.id.show(dialect)), ("value", self.value.show(dialect))])
     }
 }
 
@@ -148,27 +133,13 @@ impl Wire for Reporting {
         let change = if kind::is_analog(kind) {
             Typed::read_as(kind, from)?
         } else {
-            Typed {
-                kind,
-                value: Value::Nothing,
-            }
+            Typed { kind, value: Value::Nothing }
         };
-        Ok(Self {
-            id,
-            min_seconds,
-            max_seconds,
-            change,
-        })
+        Ok(Self { id, min_seconds, max_seconds, change })
     }
 
     fn write(&self, to: &mut Writer) {
-        (
-            0u8,
-            self.id,
-            self.change.kind,
-            (self.min_seconds, self.max_seconds),
-        )
-            .write(to);
+        (0u8, self.id, self.change.kind, (self.min_seconds, self.max_seconds)).write(to);
         if kind::is_analog(self.change.kind) {
             self.change.write_value(to);
         }
@@ -215,22 +186,14 @@ impl DataPoint {
     /// The value, unless it is raw bytes or text.
     pub(crate) fn number(&self) -> Option<i32> {
         let is_number = !matches!(self.kind, 0 | 3) && (1..=4).contains(&self.data.len());
-        is_number.then(|| {
-            self.data
-                .iter()
-                .fold(0, |sum, byte| sum << 8 | i32::from(*byte))
-        })
+        is_number.then(|| self.data.iter().fold(0, |sum, byte| sum << 8 | i32::from(*byte)))
     }
 }
 
 impl Wire for DataPoint {
     fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
         let (id, kind, BigEndian(length)) = from.get()?;
-        Ok(Self {
-            id,
-            kind,
-            data: from.take(length.into())?.to_vec(),
-        })
+        Ok(Self { id, kind, data: from.take(length.into())?.to_vec() })
     }
 
     fn write(&self, to: &mut Writer) {

@@ -84,21 +84,11 @@ pub(crate) struct Frame {
 
 impl Frame {
     pub(crate) fn global<T: Message>(message: &T) -> Self {
-        Self {
-            command: T::ID as u8,
-            payload: message.encode(),
-            quiet: true,
-            ..Self::default()
-        }
+        Self { command: T::ID as u8, payload: message.encode(), quiet: true, ..Self::default() }
     }
 
     pub(crate) fn specific(command: u8, payload: &impl Wire) -> Self {
-        Self {
-            specific: true,
-            command,
-            payload: payload.encode(),
-            ..Self::default()
-        }
+        Self { specific: true, command, payload: payload.encode(), ..Self::default() }
     }
 
     /// This frame as the answer to `request`.
@@ -129,11 +119,7 @@ impl Wire for Frame {
             specific: control & 0x01 != 0,
             from_server: control & 0x08 != 0,
             quiet: control & 0x10 != 0,
-            manufacturer: if control & 0x04 == 0 {
-                None
-            } else {
-                Some(from.get()?)
-            },
+            manufacturer: if control & 0x04 == 0 { None } else { Some(from.get()?) },
             sequence: from.get()?,
             command: from.get()?,
             payload: from.get::<Rest>()?.0,

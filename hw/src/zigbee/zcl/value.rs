@@ -97,17 +97,11 @@ fn length(from: &mut Reader<'_>, size: usize) -> Result<usize, Malformed> {
 
 impl Typed {
     pub(crate) fn integer(kind: u8, number: impl Into<i128>) -> Self {
-        Self {
-            kind,
-            value: Value::Integer(number.into()),
-        }
+        Self { kind, value: Value::Integer(number.into()) }
     }
 
     pub(crate) fn text(text: &str) -> Self {
-        Self {
-            kind: kind::TEXT,
-            value: Value::Bytes(text.into()),
-        }
+        Self { kind: kind::TEXT, value: Value::Bytes(text.into()) }
     }
 
     /// The number this is, unless it is its type's mark for "no reading".
@@ -160,8 +154,7 @@ impl Typed {
                 Value::Array(item, items.collect::<Result<_, _>>()?)
             }
             Form::Struct => {
-                let items =
-                    (0..length(from, 2)?).map(|_| Self::read_nested(from.get()?, from, depth + 1));
+                let items = (0..length(from, 2)?).map(|_| Self::read_nested(from.get()?, from, depth + 1));
                 Value::Struct(items.collect::<Result<_, _>>()?)
             }
         };
@@ -190,10 +183,7 @@ impl Typed {
             ahead.take(ahead.remaining())?;
         }
         *from = ahead;
-        Ok(Self {
-            kind,
-            value: Value::Packed(claimed, tags),
-        })
+        Ok(Self { kind, value: Value::Packed(claimed, tags) })
     }
 
     /// Writes the value without its type.
@@ -229,9 +219,7 @@ impl Typed {
     pub(crate) fn show_value(&self, dialect: Dialect) -> Shown {
         match &self.value {
             Value::Nothing => Shown::Absent,
-            Value::Integer(number) if self.kind == kind::IEEE => {
-                Shown::Address(Ieee(*number as u64))
-            }
+            Value::Integer(number) if self.kind == kind::IEEE => Shown::Address(Ieee(*number as u64)),
             Value::Integer(number) => Shown::Integer(*number),
             Value::Float(number) => Shown::Float(*number),
             Value::Bytes(bytes) if self.kind == kind::TEXT => {
@@ -243,10 +231,7 @@ impl Typed {
             }
             Value::Packed(claimed, tags) => Shown::record(vec![
                 ("claimed_length", claimed.show(dialect)),
-                (
-                    "tags",
-                    Shown::List(tags.iter().map(|tag| tag.show(dialect)).collect()),
-                ),
+                ("tags", Shown::List(tags.iter().map(|tag| tag.show(dialect)).collect())),
             ]),
         }
     }
@@ -263,9 +248,6 @@ impl Wire for Typed {
     }
 
     fn show(&self, dialect: Dialect) -> Shown {
-        Shown::record(vec![
-            ("type", self.kind.show(dialect)),
-            ("value", self.show_value(dialect)),
-        ])
+        Shown::record(vec![("type", self.kind.show(dialect)), ("value", self.show_value(dialect))])
     }
 }

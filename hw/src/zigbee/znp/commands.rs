@@ -127,22 +127,7 @@ impl Wire for Padded {
 
 impl From<SimpleDescriptor> for Register {
     fn from(descriptor: SimpleDescriptor) -> Self {
-        let SimpleDescriptor {
-            endpoint,
-            profile,
-            device_type,
-            version,
-            inputs,
-            outputs,
-        } = descriptor;
-        Self {
-            endpoint,
-            profile,
-            device_type,
-            version,
-            latency: 0,
-            inputs,
-            outputs,
-        }
+        let SimpleDescriptor { endpoint, profile, device_type, version, inputs, outputs } = descriptor;
+        Self { endpoint, profile, device_type, version, latency: 0, inputs, outputs }
     }
 }

@@ -25,18 +25,14 @@ pub(super) struct Znp {
 impl Dialogue for Znp {
     async fn reset(&mut self, line: &mut Line) -> Result<(), Fault> {
         *self = Self::default();
-        line.write(&Frame::of(&znp::Reset { soft: 1 }).to_bytes())
-            .await?;
+        line.write(&Frame::of(&znp::Reset { soft: 1 }).to_bytes()).await?;
         let end = Instant::now() + RESET_TIME;
         while Instant::now() < end {
             let frames = match line.read_until(Instant::now() + MAX_PAUSE).await? {
                 Some(bytes) => self.deframer.feed(&bytes),
                 None => self.deframer.give_up(),
             };
-            if frames
-                .iter()
-                .any(|frame| frame.command == znp::HasReset::ID)
-            {
+            if frames.iter().any(|frame| frame.command == znp::HasReset::ID) {
                 return Ok(());
             }
         }
@@ -65,10 +61,7 @@ impl Dialogue for Znp {
 
 impl Znp {
     fn handle(&mut self, frames: Vec<Frame>, turn: &mut Turn) -> Result<(), Fault> {
-        self.stalls_at = self
-            .deframer
-            .is_waiting()
-            .then(|| Instant::now() + MAX_PAUSE);
+        self.stalls_at = self.deframer.is_waiting().then(|| Instant::now() + MAX_PAUSE);
         for frame in frames {
             if frame.command == znp::HasReset::ID {
                 return Err(Fault("the dongle reset itself".into()));
@@ -89,11 +82,7 @@ fn notice(frame: &Frame) -> Result<Option<Heard>, Malformed> {
     let indication = match frame.command {
         znp::Confirm::ID => {
             let znp::Confirm { status, tag, .. } = Wire::decode(data)?;
-            return Ok(Some(Heard::Confirm {
-                tag: tag.into(),
-                address: None,
-                result: delivery(status),
-            }));
+            return Ok(Some(Heard::Confirm { tag: tag.into(), address: None, result: delivery(status) }));
         }
         znp::StateChanged::ID => {
             let znp::StateChanged { state } = Wire::decode(data)?;
@@ -119,11 +108,7 @@ fn notice(frame: &Frame) -> Result<Option<Heard>, Malformed> {
                 from: message.from,
                 link_quality: 0,
                 was_broadcast: message.was_broadcast != 0,
-                packet: Packet {
-                    endpoint: 0,
-                    cluster: message.cluster,
-                    payload,
-                },
+                packet: Packet { endpoint: 0, cluster: message.cluster, payload },
             }
         }
         znp::Joined::ID => {
@@ -135,9 +120,7 @@ fn notice(frame: &Frame) -> Result<Option<Heard>, Malformed> {
             Indication::Returned { address, ieee }
         }
         znp::Left::ID => match Wire::decode(data)? {
-            znp::Left {
-                ieee, rejoins: 0, ..
-            } => Indication::Left { ieee },
+            znp::Left { ieee, rejoins: 0, .. } => Indication::Left { ieee },
             _ => return Ok(None),
         },
         _ => return Ok(None),

@@ -20,10 +20,7 @@ pub(crate) struct Frame {
 
 impl Frame {
     pub(crate) fn of<T: Message>(message: &T) -> Self {
-        Self {
-            command: T::ID,
-            data: message.encode(),
-        }
+        Self { command: T::ID, data: message.encode() }
     }
 
     /// The command of the reply to `request`.
@@ -81,17 +78,12 @@ impl Deframer {
         while let Some(start) = rest.iter().position(|byte| *byte == START) {
             rest = &rest[start..];
             let length = rest.get(1).map_or(0, |length| usize::from(*length));
-            let kind = rest
-                .get(2)
-                .map_or(NOTICE, |high| u16::from(*high) << 8 & TYPE);
+            let kind = rest.get(2).map_or(NOTICE, |high| u16::from(*high) << 8 & TYPE);
             if length <= MAX_DATA && [REQUEST, NOTICE, REPLY].contains(&kind) {
                 match rest.get(1..length + 5) {
                     Some(body) if checksum(body) == 0 => {
                         let command = u16::from_be_bytes([body[1], body[2]]);
-                        frames.push(Frame {
-                            command,
-                            data: body[3..length + 3].to_vec(),
-                        });
+                        frames.push(Frame { command, data: body[3..length + 3].to_vec() });
                         rest = &rest[length + 5..];
                         continue;
                     }

@@ -10,11 +10,7 @@ const CHUNK: usize = 240;
 const MAX_ENTRIES: u16 = 2048;
 
 fn place(table: Table, index: u16) -> znp::Place {
-    znp::Place {
-        system: 1,
-        table: table.id,
-        index,
-    }
+    znp::Place { system: 1, table: table.id, index }
 }
 
 impl ZStack {
@@ -27,10 +23,7 @@ impl ZStack {
             match self.exchange.call(&znp::ItemRead { id, offset }).await? {
                 (0, part) if !part.0.is_empty() => value.extend(part.0),
                 (status, _) => {
-                    return Err(Fault::refused(
-                        &format!("to read item {id:#06x}"),
-                        status.into(),
-                    ));
+                    return Err(Fault::refused(&format!("to read item {id:#06x}"), status.into()));
                 }
             }
         }
@@ -54,11 +47,7 @@ impl ZStack {
 
     pub(super) async fn write(&self, id: u16, value: &[u8]) -> Result<(), Fault> {
         if self.exchange.call(&znp::ItemLength { id }).await? == 0 {
-            let create = znp::ItemCreate {
-                id,
-                length: value.len() as u16,
-                ..Default::default()
-            };
+            let create = znp::ItemCreate { id, length: value.len() as u16, ..Default::default() };
             match self.exchange.call(&create).await? {
                 0 | status::ITEM_CREATED => {}
                 status => return Err(Fault::refused(znp::ItemCreate::NAME, status.into())),
@@ -66,12 +55,7 @@ impl ZStack {
         }
         for (index, part) in value.chunks(CHUNK).enumerate() {
             let offset = (index * CHUNK) as u16;
-            self.order(&znp::ItemWrite {
-                id,
-                offset,
-                value: part.into(),
-            })
-            .await?;
+            self.order(&znp::ItemWrite { id, offset, value: part.into() }).await?;
         }
         Ok(())
     }
@@ -85,11 +69,7 @@ impl ZStack {
 
     pub(super) async fn read_table<T: Wire>(&self, table: Table) -> Result<Vec<T>, Fault> {
         let mut entries = Vec::new();
-        for index in 0..if self.has_tables() {
-            MAX_ENTRIES
-        } else {
-            table.max_items
-        } {
+        for index in 0..if self.has_tables() { MAX_ENTRIES } else { table.max_items } {
             let bytes = if self.has_tables() {
                 self.read_entry(place(table, index)).await?
             } else {
@@ -104,45 +84,23 @@ impl ZStack {
     }
 
     async fn read_entry(&self, place: znp::Place) -> Result<Vec<u8>, Fault> {
-        let length = self
-            .exchange
-            .call(&znp::EntryLength {
-                place: place.clone(),
-            })
-            .await?;
+        let length = self.exchange.call(&znp::EntryLength { place: place.clone() }).await?;
         if length == 0 {
             return Ok(Vec::new());
         }
-        match self
-            .exchange
-            .call(&znp::EntryRead {
-                place,
-                offset: 0,
-                length,
-            })
-            .await?
-        {
+        match self.exchange.call(&znp::EntryRead { place, offset: 0, length }).await? {
             (0, value) => Ok(value.0),
             (status, _) => Err(Fault::refused(znp::EntryRead::NAME, status.into())),
         }
     }
 
     /// Replaces the first entries of a table.
-    pub(super) async fn write_table<T: Wire>(
-        &self,
-        table: Table,
-        entries: &[T],
-    ) -> Result<(), Fault> {
+    pub(super) async fn write_table<T: Wire>(&self, table: Table, entries: &[T]) -> Result<(), Fault> {
         for (index, entry) in (0..).zip(entries) {
             let value = entry.encode_in(self.layout);
             if self.has_tables() {
                 let place = place(table, index);
-                self.order(&znp::EntryWrite {
-                    place,
-                    offset: 0,
-                    value: value.into(),
-                })
-                .await?;
+                self.order(&znp::EntryWrite { place, offset: 0, value: value.into() }).await?;
             } else {
                 self.write(table.first_item + index, &value).await?;
             }
@@ -153,17 +111,11 @@ impl ZStack {
     /// Splits a run of structures that are stored in one item.
     pub(super) fn parse_run<T: Wire + Default>(&self, bytes: &[u8]) -> Result<Vec<T>, Fault> {
         let size = T::default().encode_in(self.layout).len();
-        bytes
-            .chunks_exact(size)
-            .map(|entry| self.parse(entry))
-            .collect()
+        bytes.chunks_exact(size).map(|entry| self.parse(entry)).collect()
     }
 
     pub(super) fn join_run<T: Wire>(&self, entries: &[T]) -> Vec<u8> {
-        entries
-            .iter()
-            .flat_map(|entry| entry.encode_in(self.layout))
-            .collect()
+        entries.iter().flat_map(|entry| entry.encode_in(self.layout)).collect()
     }
 
     pub(super) async fn read_addresses(&self) -> Result<Vec<Address>, Fault> {

@@ -14,11 +14,7 @@ const WIPE: u8 = 0x03;
 
 impl ZStack {
     pub(crate) async fn start(&self) -> Result<Holds, Fault> {
-        if !self
-            .read::<Nib>(item::NIB)
-            .await?
-            .is_some_and(|nib| nib.has_network())
-        {
+        if !self.read::<Nib>(item::NIB).await?.is_some_and(|nib| nib.has_network()) {
             return Ok(Holds::Nothing);
         }
         if self.read::<u8>(item::ROLE).await?.unwrap_or(0) != 0 {
@@ -26,9 +22,7 @@ impl ZStack {
         }
         // Starting it now would form a new network over what is left.
         if self.read::<u8>(item::ON_NETWORK).await? != Some(1) {
-            return Ok(Holds::Unusable(
-                "it holds the remains of a network that it has left",
-            ));
+            return Ok(Holds::Unusable("it holds the remains of a network that it has left"));
         }
         self.run_network().await?;
         Ok(Holds::Network(Box::new(self.read_network().await?)))
@@ -38,11 +32,7 @@ impl ZStack {
         let nib: Nib = self.require(item::NIB).await?;
         let key: NetworkKey = self.require(item::ACTIVE_KEY).await?;
         let counters: Vec<Counter> = self.read_table(COUNTERS).await?;
-        let counter_of = |network| {
-            counters
-                .iter()
-                .find(|entry| entry.extended_pan_id == network)
-        };
+        let counter_of = |network| counters.iter().find(|entry| entry.extended_pan_id == network);
         let counter = counter_of(nib.extended_pan_id).or_else(|| counter_of(Ieee::ANY));
         Ok(Backup {
             coordinator: self.exchange.call(&znp::OwnAddress {}).await?,
@@ -53,10 +43,7 @@ impl ZStack {
             key: key.key,
             key_sequence: key.sequence,
             frame_counter: counter.map_or(0, |entry| entry.frames),
-            secrets: Secrets {
-                seed: self.read(item::SEED).await?,
-                ..Secrets::default()
-            },
+            secrets: Secrets { seed: self.read(item::SEED).await?, ..Secrets::default() },
             devices: Vec::new(),
         })
     }
@@ -73,10 +60,7 @@ impl ZStack {
             channels,
             ..self.form_any(channels).await?
         };
-        let key = NetworkKey {
-            sequence: backup.key_sequence,
-            key: backup.key,
-        };
+        let key = NetworkKey { sequence: backup.key_sequence, key: backup.key };
         let seed = backup.secrets.seed.unwrap_or(Key(random()?));
         if backup.coordinator.is_real() {
             self.write(item::IEEE, &backup.coordinator.encode()).await?;
@@ -94,18 +78,11 @@ impl ZStack {
         ] {
             self.write(id, &value).await?;
         }
-        let mut counters =
-            vec![Counter::default(); self.read_table::<Counter>(COUNTERS).await?.len()];
+        let mut counters = vec![Counter::default(); self.read_table::<Counter>(COUNTERS).await?.len()];
         let frames = backup.frame_counter;
         if let Some(last) = counters.last_mut() {
-            *last = Counter {
-                frames,
-                extended_pan_id: Ieee::ANY,
-            };
-            counters[0] = Counter {
-                frames,
-                extended_pan_id: backup.extended_pan_id,
-            };
+            *last = Counter { frames, extended_pan_id: Ieee::ANY };
+            counters[0] = Counter { frames, extended_pan_id: backup.extended_pan_id };
         }
         self.write_table(COUNTERS, &counters).await?;
         let left_out = self.write_members(&backup.devices, seed).await?;
@@ -131,35 +108,18 @@ impl ZStack {
         ] {
             self.write(id, value).await?;
         }
-        self.order(&znp::SetChannels {
-            primary: 1,
-            mask: channels,
-        })
-        .await?;
-        self.order(&znp::SetChannels {
-            primary: 0,
-            mask: 0,
-        })
-        .await?;
-        self.order(&znp::Commission {
-            mode: znp::FORMATION,
-        })
-        .await?;
+        self.order(&znp::SetChannels { primary: 1, mask: channels }).await?;
+        self.order(&znp::SetChannels { primary: 0, mask: 0 }).await?;
+        self.order(&znp::Commission { mode: znp::FORMATION }).await?;
         self.exchange.until_running(true).await?;
         // The network is stored a few seconds after it has started.
         for _ in 0..30 {
-            if self
-                .read::<Nib>(item::NIB)
-                .await?
-                .is_some_and(|nib| nib.has_network())
-            {
+            if self.read::<Nib>(item::NIB).await?.is_some_and(|nib| nib.has_network()) {
                 self.exchange.reset().await?;
                 return self.require(item::NIB).await;
             }
             tokio::time::sleep(Duration::from_secs(1)).await;
         }
-        Err(Fault(
-            "the dongle formed a network but did not store it".into(),
-        ))
+        Err(Fault("the dongle formed a network but did not store it".into()))
     }
 }

@@ -37,26 +37,10 @@ pub(crate) struct Table {
     pub(crate) max_items: u16,
 }
 
-pub(crate) const ADDRESS_TABLE: Table = Table {
-    id: 1,
-    first_item: item::ADDRESSES,
-    max_items: 1,
-};
-pub(crate) const SEEDED_KEYS: Table = Table {
-    id: 4,
-    first_item: 0x0111,
-    max_items: 239,
-};
-pub(crate) const LINK_KEYS: Table = Table {
-    id: 6,
-    first_item: 0x0201,
-    max_items: 255,
-};
-pub(crate) const COUNTERS: Table = Table {
-    id: 7,
-    first_item: 0x0075,
-    max_items: 12,
-};
+pub(crate) const ADDRESS_TABLE: Table = Table { id: 1, first_item: item::ADDRESSES, max_items: 1 };
+pub(crate) const SEEDED_KEYS: Table = Table { id: 4, first_item: 0x0111, max_items: 239 };
+pub(crate) const LINK_KEYS: Table = Table { id: 6, first_item: 0x0201, max_items: 255 };
+pub(crate) const COUNTERS: Table = Table { id: 7, first_item: 0x0075, max_items: 12 };
 
 /// Bits of `Address::uses`.
 pub(crate) const CHILD: u8 = 0x01;
@@ -89,7 +73,5 @@ impl Nib {
 /// The link key that Z-Stack derives for a device.
 pub(crate) fn derive(seed: Key, shift: u8, ieee: Ieee) -> Key {
     let address = ieee.0.to_le_bytes();
-    Key(std::array::from_fn(|at| {
-        seed.0[(at + usize::from(shift)) % 16] ^ address[at % 8]
-    }))
+    Key(std::array::from_fn(|at| seed.0[(at + usize::from(shift)) % 16] ^ address[at % 8]))
 }

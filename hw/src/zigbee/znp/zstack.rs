@@ -24,32 +24,18 @@ impl ZStack {
         let exchange = Exchange::start(line, Znp::default(), Dialect::Plain);
         let release = exchange.call(&znp::Version {}).await?;
         if release.product == 0 {
-            return Err(Fault(
-                "the dongle runs Z-Stack 1.2; flash a Z-Stack 3 coordinator firmware".into(),
-            ));
+            return Err(Fault("the dongle runs Z-Stack 1.2; flash a Z-Stack 3 coordinator firmware".into()));
         }
-        let layout = match exchange
-            .call(&znp::ItemLength {
-                id: item::KEY_AND_COUNTER,
-            })
-            .await?
-        {
+        let layout = match exchange.call(&znp::ItemLength { id: item::KEY_AND_COUNTER }).await? {
             21 => Dialect::Plain,
             _ => Dialect::Padded,
         };
-        Ok(Self {
-            exchange,
-            release,
-            layout,
-        })
+        Ok(Self { exchange, release, layout })
     }
 
     pub(crate) fn firmware(&self) -> String {
         let family = if self.has_tables() { "3.x.0" } else { "3.0.x" };
-        format!(
-            "Z-Stack {family}, revision {}",
-            self.release.revision.unwrap_or(0)
-        )
+        format!("Z-Stack {family}, revision {}", self.release.revision.unwrap_or(0))
     }
 
     pub(super) fn has_tables(&self) -> bool {
@@ -58,11 +44,7 @@ impl ZStack {
 
     /// The 8-bit CC2530 and CC2531 have room for few frames.
     pub(crate) fn in_flight(&self) -> usize {
-        if self.layout == Dialect::Padded {
-            16
-        } else {
-            4
-        }
+        if self.layout == Dialect::Padded { 16 } else { 4 }
     }
 
     /// Calls a command whose only good answer is success.
@@ -80,11 +62,7 @@ impl ZStack {
             self.exchange.call(&znp::Start { delay: 100 }).await?;
             self.exchange.until_running(true).await?;
         }
-        match self
-            .exchange
-            .call(&znp::Register::from(own_endpoint()))
-            .await?
-        {
+        match self.exchange.call(&znp::Register::from(own_endpoint())).await? {
             0 | status::DUPLICATE => self.order(&znp::ForwardZdo { cluster: 0xffff }).await,
             status => Err(Fault::refused(znp::Register::NAME, status.into())),
         }
@@ -92,19 +70,13 @@ impl ZStack {
 
     pub(crate) async fn send(&self, address: u16, packet: &Packet) -> Result<(), Undelivered> {
         let confirm = self.exchange.expect_confirm(address);
-        let Packet {
-            endpoint, cluster, ..
-        } = *packet;
+        let Packet { endpoint, cluster, .. } = *packet;
         let (tag, radius) = (confirm.tag, RADIUS);
         let is_broadcast = address >= FIRST_BROADCAST;
         // Z-Stack confirms neither ZDO requests nor broadcasts reliably.
         if endpoint == 0 || is_broadcast {
             let request = znp::SendExtended {
-                mode: if is_broadcast {
-                    mode::BROADCAST
-                } else {
-                    mode::UNICAST
-                },
+                mode: if is_broadcast { mode::BROADCAST } else { mode::UNICAST },
                 address: znp::Padded(address),
                 source_endpoint: packet.own_endpoint(),
                 data: packet.payload.clone().into(),
@@ -132,45 +104,20 @@ impl ZStack {
     }
 
     pub(crate) async fn discover_route(&self, address: u16) -> Result<(), Fault> {
-        self.order(&znp::DiscoverRoute {
-            address,
-            options: 0,
-            radius: RADIUS,
-        })
-        .await
+        self.order(&znp::DiscoverRoute { address, options: 0, radius: RADIUS }).await
     }
 
     /// Sent as a plain ZDO broadcast this would open the routers, but no key would be handed out.
     pub(crate) async fn permit_join(&self, seconds: u8) -> Result<(), Fault> {
-        self.order(&znp::PermitJoin {
-            mode: mode::BROADCAST,
-            to: ROUTERS,
-            seconds,
-            trust_center: 1,
-        })
-        .await
+        self.order(&znp::PermitJoin { mode: mode::BROADCAST, to: ROUTERS, seconds, trust_center: 1 }).await
     }
 
     pub(crate) async fn listen_to(&self, group: u16) -> Result<bool, Fault> {
         let endpoint = ENDPOINT;
-        if self
-            .exchange
-            .call(&znp::FindGroup { endpoint, group })
-            .await?
-            .0
-            == 0
-        {
+        if self.exchange.call(&znp::FindGroup { endpoint, group }).await?.0 == 0 {
             return Ok(true);
         }
         let name = Rest(vec![0]);
-        Ok(self
-            .exchange
-            .call(&znp::AddGroup {
-                endpoint,
-                group,
-                name,
-            })
-            .await?
-            == 0)
+        Ok(self.exchange.call(&znp::AddGroup { endpoint, group, name }).await? == 0)
     }
 }

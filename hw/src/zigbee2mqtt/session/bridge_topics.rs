@@ -57,12 +57,9 @@ impl Session {
             Err(error) => return self.malformed(message.topic, format!("is unreadable ({error})")),
         };
         let settings = config.advanced;
-        self.cache.silent = [
-            settings.cache_state,
-            settings.cache_state_persistent,
-            settings.cache_state_send_on_startup,
-        ]
-        .contains(&Some(false));
+        self.cache.silent =
+            [settings.cache_state, settings.cache_state_persistent, settings.cache_state_send_on_startup]
+                .contains(&Some(false));
         let output = settings.output.or(config.experimental.output);
         let attribute_output = output.as_deref() == Some("attribute");
         if attribute_output && !self.attribute_output {

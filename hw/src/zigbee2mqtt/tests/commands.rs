@@ -6,13 +6,7 @@ fn writes_go_to_the_address_unmerged_and_end_when_the_broker_confirms() {
     let mut rig = Rig::running();
     rig.write(1, "0xa", "ON");
     rig.write(2, "0xa", "OFF");
-    assert_eq!(
-        rig.published(),
-        [
-            "site/z2m/0xa/set {state:ON}",
-            "site/z2m/0xa/set {state:OFF}"
-        ]
-    );
+    assert_eq!(rig.published(), ["site/z2m/0xa/set {state:ON}", "site/z2m/0xa/set {state:OFF}"]);
     assert_eq!(rig.said(), NOTHING);
     rig.notice(Notice::Confirmed);
     assert_eq!(rig.said(), ["1 Done"]);

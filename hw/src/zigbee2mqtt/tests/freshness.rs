@@ -42,10 +42,7 @@ fn the_list_that_follows_a_start_is_in_its_burst_and_a_later_join_is_not() {
     let mut rig = Rig::connected();
     rig.live("bridge/state", ONLINE);
     rig.live("bridge/devices", json!([door("0x1", "old")]));
-    rig.live(
-        "bridge/devices",
-        json!([door("0x1", "old"), door("0x2", "new")]),
-    );
+    rig.live("bridge/devices", json!([door("0x1", "old"), door("0x2", "new")]));
     assert_eq!(rig.hear("old", CACHED), Learnt);
     assert_eq!(rig.hear("new", CACHED), Live);
 }
@@ -58,29 +55,16 @@ fn a_press_during_the_burst_counts_each_time_and_a_blank_one_never() {
         assert_eq!(rig.hear("button", r#"{"action":"single"}"#), Live);
     }
     rig.live("button", r#"{"action":"","battery":9}"#);
-    rig.live(
-        "button",
-        r#"{"action":null,"action_rate":null,"click":"","battery":null}"#,
-    );
-    assert_eq!(
-        rig.said(),
-        ["Learnt 0xb {battery:9}", "Live 0xb {battery:null}"]
-    );
+    rig.live("button", r#"{"action":null,"action_rate":null,"click":"","battery":null}"#);
+    assert_eq!(rig.said(), ["Learnt 0xb {battery:9}", "Live 0xb {battery:null}"]);
 }
 
 #[test]
 fn a_bridge_that_sends_no_cache_has_no_burst() {
-    for setting in [
-        "cache_state",
-        "cache_state_persistent",
-        "cache_state_send_on_startup",
-    ] {
+    for setting in ["cache_state", "cache_state_persistent", "cache_state_send_on_startup"] {
         let mut rig = Rig::running();
         rig.restart_bridge();
-        rig.live(
-            "bridge/info",
-            json!({"config": {"advanced": {setting: false}}}),
-        );
+        rig.live("bridge/info", json!({"config": {"advanced": {setting: false}}}));
         assert_eq!(rig.hear("door", FROM_RADIO), Live);
     }
 }
@@ -122,11 +106,7 @@ fn a_cache_older_than_what_we_heard_is_stale_until_the_device_reports() {
     rig.lose_broker();
     rig.notice(Notice::Connected);
     rig.restart_bridge();
-    assert_eq!(
-        rig.hear("door", CACHED),
-        Learnt,
-        "it may have reported while we were away"
-    );
+    assert_eq!(rig.hear("door", CACHED), Learnt, "it may have reported while we were away");
 }
 
 #[test]

@@ -49,10 +49,7 @@ fn an_offline_bridge_stays_down_whatever_else_is_heard() {
     rig.live("door/availability", ONLINE);
     rig.live("bridge/state", OFFLINE);
     rig.pass(60_000);
-    assert_eq!(
-        rig.said(),
-        ["down", "devices door, button, plug", "0xd online=true"]
-    );
+    assert_eq!(rig.said(), ["down", "devices door, button, plug", "0xd online=true"]);
 }
 
 #[test]
@@ -64,9 +61,7 @@ fn an_outage_is_told_once_unless_it_turns_out_to_need_a_person() {
         rig.notice(Notice::Lost(Fault::Setup("wants a password".into())));
         rig.lose_broker();
     }
-    let down = |what| Event::Down {
-        reason: format!("the broker at mqtt://broker:1883 {what}"),
-    };
+    let down = |what| Event::Down { reason: format!("the broker at mqtt://broker:1883 {what}") };
     assert_eq!(rig.events(), [down("went away"), down("wants a password")]);
 }
 
@@ -79,10 +74,7 @@ fn a_missing_device_list_is_one_warning_that_names_the_base_topic() {
         rig.notice(Notice::Connected);
     }
     let warnings = &rig.session.output.warnings;
-    assert!(
-        matches!(&warnings[..], [only] if only.contains(BASE)),
-        "{warnings:?}"
-    );
+    assert!(matches!(&warnings[..], [only] if only.contains(BASE)), "{warnings:?}");
 }
 
 #[test]

@@ -48,11 +48,7 @@ fn plug(id: &str, name: &str) -> Json {
 
 /// A door `0xd`, a button `0xb` and a plug `0xa`.
 fn building() -> Json {
-    json!([
-        door("0xd", "door"),
-        button("0xb", "button"),
-        plug("0xa", "plug")
-    ])
+    json!([door("0xd", "door"), button("0xb", "button"), plug("0xa", "plug")])
 }
 
 struct Rig {
@@ -62,10 +58,7 @@ struct Rig {
 
 impl Rig {
     fn new(base: &str) -> Self {
-        Self {
-            session: Session::new("mqtt://broker:1883".into(), base.into()),
-            now: Instant::now(),
-        }
+        Self { session: Session::new("mqtt://broker:1883".into(), base.into()), now: Instant::now() }
     }
 
     fn connected() -> Self {

@@ -3,8 +3,7 @@ use super::*;
 impl Rig {
     fn watch(&mut self, device: &str, keys: &[&str]) {
         let (device, keys) = (device.into(), keys.iter().map(|&key| key.into()).collect());
-        self.session
-            .request(Request::Watch { device, keys }, self.now);
+        self.session.request(Request::Watch { device, keys }, self.now);
     }
 
     fn with_plug_asked() -> Self {
@@ -21,15 +20,10 @@ fn only_mains_devices_are_asked_one_at_a_time_for_what_they_have_not_reported() 
     let mut rig = Rig::running();
     let plugs = ["0x1", "0x2", "0x3", "0x4"];
     let list = plugs.iter().map(|id| plug(id, id));
-    rig.live(
-        "bridge/devices",
-        list.chain([button("0xb", "button")]).collect::<Json>(),
-    );
+    rig.live("bridge/devices", list.chain([button("0xb", "button")]).collect::<Json>());
     rig.retained("0x1", r#"{"state":"ON","power":null}"#);
     rig.watch("0xb", &["battery"]);
-    plugs
-        .iter()
-        .for_each(|id| rig.watch(id, &["state", "power"]));
+    plugs.iter().for_each(|id| rig.watch(id, &["state", "power"]));
     rig.live("0x2", r#"{"state":"ON","power":3}"#);
     rig.live("0x3/availability", OFFLINE);
     rig.pass(1099);
@@ -48,14 +42,7 @@ fn the_first_word_on_each_asked_key_is_learnt() {
     for payload in [r#"{"state":"ON"}"#, r#"{"state":"OFF"}"#, r#"{"power":0}"#] {
         rig.live("plug", payload);
     }
-    assert_eq!(
-        rig.said(),
-        [
-            "Learnt 0xa {state:ON}",
-            "Live 0xa {state:OFF}",
-            "Learnt 0xa {power:0}"
-        ]
-    );
+    assert_eq!(rig.said(), ["Learnt 0xa {state:ON}", "Live 0xa {state:OFF}", "Learnt 0xa {power:0}"]);
 }
 
 #[test]

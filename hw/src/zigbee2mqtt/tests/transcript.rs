@@ -35,10 +35,7 @@ fn replay(transcript: &str) -> Vec<(String, crate::Report)> {
 #[test]
 fn the_transcript_has_no_false_edge_and_no_lost_press() {
     let Some(shared) = std::env::var_os("PANTAGRUEL_SHARED") else {
-        assert!(
-            std::env::var_os("CI").is_none(),
-            "CI must set PANTAGRUEL_SHARED"
-        );
+        assert!(std::env::var_os("CI").is_none(), "CI must set PANTAGRUEL_SHARED");
         return eprintln!("skipped: PANTAGRUEL_SHARED is not set");
     };
     let path = std::path::Path::new(&shared).join("zigbee2mqtt/transcript.jsonl");
@@ -51,12 +48,7 @@ fn the_transcript_has_no_false_edge_and_no_lost_press() {
     };
     assert_eq!(
         steps(Freshness::Live, "action"),
-        [
-            "button pressed twice",
-            "button pressed twice",
-            "rename",
-            "retained button"
-        ]
+        ["button pressed twice", "button pressed twice", "rename", "retained button"]
     );
     assert_eq!(
         steps(Freshness::Live, "contact"),
@@ -64,19 +56,12 @@ fn the_transcript_has_no_false_edge_and_no_lost_press() {
     );
     assert_eq!(
         steps(Freshness::Stale, "contact"),
-        [
-            "start after crash",
-            "start with last_seen and attribute_and_json",
-            "restart request"
-        ]
+        ["start after crash", "start with last_seen and attribute_and_json", "restart request"]
     );
     // In this recording, linkquality happens to tell the radio from the cache exactly.
     for (step, report) in &reports {
         let from_radio = report.properties.contains_key("linkquality");
         let live = report.freshness == Freshness::Live;
-        assert!(
-            live == from_radio || step.starts_with("late"),
-            "{step}: {report:?}"
-        );
+        assert!(live == from_radio || step.starts_with("late"), "{step}: {report:?}");
     }
 }

@@ -1,15 +1,27 @@
-//! Traces and results as JSON Lines.
+//! Reading a trace.
 
 use protocol::{Arrival, Change, Input, Millis, Name, Value};
-use serde_json::{Map, Value as Json, json};
+use serde_json::{Map, Value as Json};
 
-use crate::{Tick, spelling};
+use super::State;
+use crate::spelling;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Line {
     /// `None` is the time of the previous line.
     pub at: Option<Millis>,
     pub input: Option<Input>,
+    /// With one, the line has no input, and deadlines before `at` get no round of their own.
+    pub jump: Option<Jump>,
+}
+
+/// What only a trace of a real run needs.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Jump {
+    /// The site starts again after a stop.
+    Resume,
+    /// The trace goes on from this state.
+    State(State),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -31,14 +43,28 @@ impl LineError {
 }
 
 pub fn parse_line(text: &str) -> Result<Line, LineError> {
-    const KEYS: [&str; 5] = ["at", "set", "baseline", "join", "leave"];
+    const KEYS: [&str; 7] = ["at", "set", "baseline", "join", "leave", "resume", "state"];
     let reader = Reader(text);
     let json = serde_json::from_str(text).map_err(|error| not_json(text, &error))?;
     let mut line = Line::default();
     for (key, value) in
         reader.object(json, "", r#"a line looks like {"at": 5, "set": {"m10": {"detected": true}}}"#)?
     {
-        let input = match key.as_str() {
+        if key != "at" && KEYS.contains(&key.as_str()) && (line.input.is_some() || line.jump.is_some()) {
+            return Err(reader.error(&key, "a line can have only one key beside `at`"));
+        }
+        line.input = Some(match key.as_str() {
+            "resume" if value == true => {
+                line.jump = Some(Jump::Resume);
+                continue;
+            }
+            "resume" => return Err(reader.error(&key, "`resume` can only be true")),
+            "state" => {
+                let state = serde_json::from_value(value)
+                    .map_err(|error| reader.error(&key, &format!("this state cannot be read: {error}")))?;
+                line.jump = Some(Jump::State(state));
+                continue;
+            }
             "at" => {
                 let whole = value
                     .as_f64()
@@ -67,12 +93,7 @@ pub fn parse_line(text: &str) -> Result<Line, LineError> {
             }
             "leave" => Input::Leave(reader.names("leave", value)?),
             _ => return Err(reader.unknown_key(&key, &KEYS)),
-        };
-        if line.input.replace(input).is_some() {
-            return Err(
-                reader.error(&key, "a line can have only one of `set`, `baseline`, `join` and `leave`")
-            );
-        }
+        });
     }
     Ok(line)
 }
@@ -137,15 +158,10 @@ impl Reader<'_> {
     fn values(&self, owner: &str, json: Json) -> Result<Vec<(Name, Option<Value>)>, LineError> {
         let members = self.object(json, owner, r#"values go in braces, as in {"room": 101}"#)?;
         let values = members.into_iter().map(|(member, json)| {
-            let value = match json {
-                Json::Null => None,
-                Json::Bool(truth) => Some(Value::Boolean(truth)),
-                Json::String(text) => Some(Value::String(text.into())),
-                Json::Number(number) => {
-                    number.as_i64().map(Value::Integer).or_else(|| Value::float(number.as_f64()?))
-                }
-                _ => return Err(self.error(&member, "a value must be true, false, a number, text or null")),
-            };
+            let value = from_json(&json);
+            if value.is_none() && !json.is_null() {
+                return Err(self.error(&member, "a value must be true, false, a number, text or null"));
+            }
             Ok((member.into(), value))
         });
         values.collect()
@@ -168,43 +184,11 @@ impl Reader<'_> {
     }
 }
 
-pub fn to_json(value: &Value) -> Json {
-    match value {
-        Value::Boolean(truth) => json!(truth),
-        Value::Integer(number) => json!(number),
-        Value::Float(number) => json!(number),
-        Value::String(text) => json!(text),
-        Value::Tuple(parts) => parts.iter().map(to_json).collect(),
+/// The value that a JSON boolean, number or string is.
+pub fn from_json(json: &Json) -> Option<Value> {
+    match json {
+        Json::Bool(truth) => Some(Value::Boolean(*truth)),
+        Json::String(text) => Some(Value::String(text.into())),
+        other => other.as_i64().map(Value::Integer).or_else(|| Value::float(other.as_f64()?)),
     }
-}
-
-/// One line of `simulate --format json`.
-#[derive(serde::Serialize)]
-#[serde(tag = "kind", rename_all = "lowercase")]
-pub enum Row<'a> {
-    Action { at: Millis, tick: u32, rule: &'a str, entity: &'a str, action: &'a str, args: Vec<Json> },
-    Conflict { at: Millis, tick: u32, entity: &'a str, action: &'a str, rules: &'a [Name] },
-    Overrun { at: Millis, tick: u32, rule: &'a str },
-    Loop { at: Millis, tick: u32 },
-}
-
-pub fn rows(whole: &Tick) -> impl Iterator<Item = Row<'_>> {
-    let (at, tick) = (whole.at, whole.number);
-    let actions = whole.actions.iter().map(move |done| Row::Action {
-        at,
-        tick,
-        rule: &done.rule,
-        entity: &done.entity,
-        action: &done.action,
-        args: done.arguments.iter().map(to_json).collect(),
-    });
-    let conflicts = whole.conflicts.iter().map(move |clash| Row::Conflict {
-        at,
-        tick,
-        entity: &clash.entity,
-        action: &clash.action,
-        rules: &clash.rules,
-    });
-    let overruns = whole.overruns.iter().map(move |rule| Row::Overrun { at, tick, rule });
-    actions.chain(conflicts).chain(overruns).chain(whole.is_loop().then_some(Row::Loop { at, tick }))
 }

@@ -1,0 +1,90 @@
+//! A whole state in a trace, for one that does not begin at the beginning.
+
+use std::collections::BTreeMap;
+
+use protocol::{Millis, Name};
+use serde::{Deserialize, Serialize};
+use serde_json::Value as Json;
+
+use super::{from_json, to_json};
+use crate::Program;
+use crate::engine::{EntityImage, Image, RunningWait, WaitsOn};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct State {
+    entities: BTreeMap<Name, Entity>,
+    #[serde(default)]
+    waits: Vec<Wait>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Entity {
+    interfaces: Vec<Name>,
+    values: BTreeMap<Name, Json>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Wait {
+    rule: Name,
+    /// From 1, in the order written.
+    test: usize,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    entity: Option<Name>,
+    #[serde(default, skip_serializing_if = "Json::is_null")]
+    group: Json,
+    since: Millis,
+}
+
+impl State {
+    pub fn of(image: Image, program: &Program) -> Self {
+        let entities = image.entities.into_iter().map(|EntityImage { name, interfaces, values }| {
+            (
+                name,
+                Entity {
+                    interfaces,
+                    values: values.into_iter().map(|(member, value)| (member, to_json(&value))).collect(),
+                },
+            )
+        });
+        let waits = image.waits.into_iter().filter_map(|RunningWait { rule, test, on, since }| {
+            let (entity, group) = match on {
+                WaitsOn::Entity(entity) => (Some(entity), Json::Null),
+                WaitsOn::Group(key) => (None, key.as_ref().map_or(Json::Null, to_json)),
+            };
+            Some(Wait { rule: program.rules.get(rule)?.name.clone(), test: test + 1, entity, group, since })
+        });
+        Self { entities: entities.collect(), waits: waits.collect() }
+    }
+
+    /// Waits of rules that `program` lacks are left out, so one trace serves for trying edits.
+    pub fn image(self, at: Millis, program: &Program) -> Result<Image, String> {
+        let entities = self.entities.into_iter().map(|(name, Entity { interfaces, values })| {
+            let kind = program
+                .kind(&interfaces)
+                .map_err(|error| format!("`{name}` does not fit the program: {error}"))?;
+            let values = values.into_iter().filter(|(_, json)| !json.is_null()).map(|(member, json)| {
+                let value = kind
+                    .member(&member)
+                    .zip(from_json(&json))
+                    .and_then(|(known, value)| known.value_type.admit(&value));
+                value
+                    .map(|value| (member.clone(), value))
+                    .ok_or_else(|| format!("`{name}` has no `{member}` that can be {json}"))
+            });
+            Ok(EntityImage { values: values.collect::<Result<_, String>>()?, name, interfaces })
+        });
+        let waits = self.waits.into_iter().filter_map(|Wait { rule, test, entity, group, since }| {
+            let on = entity.map_or_else(|| WaitsOn::Group(from_json(&group)), WaitsOn::Entity);
+            Some(RunningWait {
+                rule: program.rule_names().position(|name| *name == rule)?,
+                test: test.checked_sub(1)?,
+                on,
+                since,
+            })
+        });
+        Ok(Image { at, entities: entities.collect::<Result<_, String>>()?, waits: waits.collect() })
+    }
+}
