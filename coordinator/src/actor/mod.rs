@@ -1,0 +1,259 @@
+//! The coordinator actor. It takes one step at a time from its agenda, and
+//! commits records and commands together when the agenda is empty.
+
+mod agenda;
+mod round;
+
+use std::cell::RefCell;
+use std::collections::{BTreeSet, VecDeque};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use actix::fut::wrap_future;
+use actix::{Actor, ActorFutureExt, Addr, AsyncContext, Context, Handler, Message, SpawnHandle};
+use agenda::Step;
+use lang::Program;
+use lang::engine::{Evaluator, World};
+use protocol::link::{Downward, Receiver, Upward};
+use protocol::{Command, Millis, Name, Throttle};
+use round::Phase;
+use tokio::sync::oneshot;
+use tracing::Span;
+
+use crate::books::Books;
+use crate::clock::Clock;
+use crate::journal::Journal;
+use crate::rule_actor::{Question, RuleActor};
+use crate::{HashSet, Past, Record, Snapshot};
+
+/// Under load, commands wait for no more records than this.
+const LARGEST_COMMIT: usize = 512;
+/// While a wait runs, a jump of the wall clock is recorded within this time, for the next start.
+const LONGEST_SLEEP: Duration = Duration::from_secs(600);
+
+pub struct Setup {
+    /// Where to go on from.
+    pub past: Past,
+    pub program: Arc<Program>,
+    /// All the site's nodes.
+    pub nodes: BTreeSet<Name>,
+    pub updates: Receiver<Upward>,
+    pub journal: Box<dyn Journal>,
+}
+
+/// The handle of a running coordinator.
+#[derive(Clone)]
+pub struct Coordinator(Addr<CoordinatorActor>);
+
+impl Coordinator {
+    /// Starts it and its rule actors on the current thread's arbiter.
+    pub fn start(setup: Setup) -> Self {
+        let Setup { mut past, program, nodes, updates, mut journal } = setup;
+        if past.world().program().sources() != program.sources() {
+            past.change_program(past.world().time(), program);
+        }
+        let clock = Clock::resume(past.books.anchor.as_ref(), past.world().time());
+        past.books.anchor = Some(clock.anchor().clone());
+        journal.begin(past.snapshot());
+        let (world, evaluators) = past.engine.into_parts();
+        Self(CoordinatorActor::create(|context| {
+            let mut actor = CoordinatorActor {
+                world: Rc::new(RefCell::new(world)),
+                rules: Vec::new(),
+                books: past.books,
+                clock,
+                journal,
+                updates: Some(updates),
+                agenda: VecDeque::new(),
+                phase: Phase::Between,
+                records: Vec::new(),
+                commands: Vec::new(),
+                alarm: None,
+                nodes,
+                counted: BTreeSet::new(),
+                warned: HashSet::default(),
+                throttle: Throttle::default(),
+            };
+            actor.start_rules(evaluators, context);
+            actor
+        }))
+    }
+
+    /// Swaps the program between rounds. Unchanged rules keep their waits.
+    pub async fn reload(&self, program: Arc<Program>, nodes: BTreeSet<Name>) {
+        self.ask(|done| Step::Reload { program, nodes, done }).await;
+    }
+
+    /// Waits until every update that it has taken has had its round and is committed.
+    pub async fn settle(&self) {
+        self.ask(Step::Settle).await;
+    }
+
+    /// All that it knows, as of the next pause between rounds.
+    pub async fn snapshot(&self) -> Option<Snapshot> {
+        self.ask(Step::Show).await
+    }
+
+    /// Stores a last snapshot and stops.
+    pub async fn stop(&self) {
+        self.ask(Step::Stop).await;
+    }
+
+    async fn ask<T>(&self, step: impl FnOnce(oneshot::Sender<T>) -> Step) -> Option<T> {
+        let (reply, answer) = oneshot::channel();
+        self.0.do_send(step(reply));
+        answer.await.ok()
+    }
+}
+
+struct CoordinatorActor {
+    /// Rule actors borrow it only while this actor waits for their answers.
+    world: Rc<RefCell<World>>,
+    rules: Vec<Addr<RuleActor>>,
+    books: Books,
+    clock: Clock,
+    journal: Box<dyn Journal>,
+    /// Away while a batch is awaited. None is taken until the agenda is empty, which bounds it.
+    updates: Option<Receiver<Upward>>,
+    agenda: VecDeque<Step>,
+    phase: Phase,
+    /// Not yet committed.
+    records: Vec<Record>,
+    commands: Vec<Downward>,
+    alarm: Option<(Millis, SpawnHandle)>,
+    nodes: BTreeSet<Name>,
+    /// The nodes that have sent a census.
+    counted: BTreeSet<Name>,
+    /// Declared entities that are known to have no device.
+    warned: HashSet<Name>,
+    throttle: Throttle,
+}
+
+impl Actor for CoordinatorActor {
+    type Context = Context<Self>;
+
+    fn started(&mut self, context: &mut Context<Self>) {
+        let at = self.clock.now();
+        for command in self.books.unfinished(at).collect::<Vec<_>>() {
+            self.dispatch(command, Span::none());
+        }
+        self.record(Record::Resumed { at });
+        self.begin_round(at, None, &Span::none());
+        self.advance(context);
+    }
+
+    fn stopped(&mut self, _: &mut Context<Self>) {
+        self.rules.iter().for_each(|rule| rule.do_send(Question::Retire));
+    }
+}
+
+impl Message for Step {
+    type Result = ();
+}
+
+impl Handler<Step> for CoordinatorActor {
+    type Result = ();
+
+    fn handle(&mut self, step: Step, context: &mut Context<Self>) {
+        self.agenda.push_back(step);
+        self.advance(context);
+    }
+}
+
+impl CoordinatorActor {
+    /// Works until it must wait: for rule actors, for updates or for a deadline.
+    fn advance(&mut self, context: &mut Context<Self>) {
+        while matches!(self.phase, Phase::Between) {
+            if self.records.len() >= LARGEST_COMMIT {
+                self.commit();
+            }
+            let now = self.clock.now();
+            let deadline = self.world.borrow().deadline_by(now);
+            if let Some(deadline) = deadline {
+                self.begin_round(deadline, None, &Span::none());
+            } else if let Some(step) = self.agenda.pop_front() {
+                self.take(step, now, context);
+            } else {
+                self.commit();
+                if self.agenda.is_empty() {
+                    self.set_alarm(context);
+                    return self.await_updates(context);
+                }
+            }
+        }
+    }
+
+    fn start_rules(&mut self, evaluators: Vec<Evaluator>, context: &Context<Self>) {
+        self.rules.drain(..).for_each(|rule| rule.do_send(Question::Retire));
+        let program = self.world.borrow().program().clone();
+        self.rules.extend(program.rule_names().zip(evaluators).map(|(name, evaluator)| {
+            RuleActor {
+                name: name.clone(),
+                evaluator,
+                world: self.world.clone(),
+                coordinator: context.address().recipient(),
+            }
+            .start()
+        }));
+    }
+
+    fn record(&mut self, record: Record) {
+        self.books.enter(&record);
+        self.records.push(record);
+    }
+
+    fn dispatch(&mut self, command: Command, span: Span) {
+        self.commands.push(Downward { node: self.books.owner(&command.entity).cloned(), command, span });
+    }
+
+    /// Flushes, and plans a snapshot if the journal then wants one.
+    fn commit(&mut self) {
+        if self.flush() && self.journal.wants_snapshot() && !matches!(self.agenda.front(), Some(Step::Store))
+        {
+            self.agenda.push_front(Step::Store);
+        }
+    }
+
+    /// Hands the journal what has gathered, and says whether there was any.
+    fn flush(&mut self) -> bool {
+        if let Some(anchor) = self.clock.notice_jump() {
+            self.record(Record::Anchor(anchor));
+        }
+        let any = !self.records.is_empty() || !self.commands.is_empty();
+        if any {
+            self.journal.commit(&self.records, std::mem::take(&mut self.commands));
+            self.records.clear();
+        }
+        any
+    }
+
+    fn await_updates(&mut self, context: &mut Context<Self>) {
+        let Some(mut updates) = self.updates.take() else { return };
+        let next = wrap_future(async move { updates.batch().await.map(|batch| (batch, updates)) });
+        context.spawn(next.map(|next, actor: &mut Self, context| {
+            if let Some((batch, updates)) = next {
+                actor.updates = Some(updates);
+                actor.agenda.extend(batch.into_iter().map(Step::Update));
+                actor.advance(context);
+            }
+        }));
+    }
+
+    fn set_alarm(&mut self, context: &mut Context<Self>) {
+        let deadline = self.world.borrow().next_deadline();
+        if self.alarm.map(|(at, _)| at) == deadline {
+            return;
+        }
+        if let Some((_, alarm)) = self.alarm.take() {
+            context.cancel_future(alarm);
+        }
+        self.alarm = deadline.map(|at| {
+            let alarm = context.run_later(self.clock.until(at).min(LONGEST_SLEEP), |actor, context| {
+                actor.alarm = None;
+                actor.advance(context);
+            });
+            (at, alarm)
+        });
+    }
+}

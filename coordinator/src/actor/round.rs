@@ -1,0 +1,117 @@
+//! A round: wake the rule actors, join their answers, dispatch, and tick again.
+
+use actix::{Context, Handler};
+use lang::engine::Image;
+use protocol::{Input, Millis};
+use tracing::{Span, debug_span, warn};
+
+use super::CoordinatorActor;
+use super::agenda::Purpose;
+use crate::Record;
+use crate::announce::announce;
+use crate::rule_actor::{Answer, Question};
+
+pub(super) enum Phase {
+    Between,
+    Ticking {
+        round: Span,
+        tick: Span,
+        number: u32,
+        missing: usize,
+    },
+    /// The rule actors are listing their waits.
+    Imaging {
+        image: Image,
+        purpose: Purpose,
+        missing: usize,
+    },
+    Stopped,
+}
+
+impl CoordinatorActor {
+    pub(super) fn begin_round(&mut self, at: Millis, mut input: Option<Input>, cause: &Span) {
+        let mut world = self.world.borrow_mut();
+        if let Err(error) = world.begin(at, input.as_ref()) {
+            // Around a reload, a node may still speak of the previous program.
+            if self.throttle.allows("unfit input") {
+                warn!("part of an input does not fit the program and was dropped: {error}");
+            }
+            input = input.map(|input| world.salvage(input));
+            if world.begin(at, input.as_ref()).is_err() {
+                return;
+            }
+        }
+        drop(world);
+        self.record(Record::Round { at, input, first_command: self.books.next_command() });
+        self.tick(debug_span!(parent: cause, "round", at), 1);
+    }
+
+    fn tick(&mut self, round: Span, number: u32) {
+        let tick = debug_span!(parent: &round, "tick", number);
+        let concerned = self.world.borrow().concerned_rules();
+        for rule in &concerned {
+            self.rules[*rule].do_send(Question::Evaluate(tick.clone()));
+        }
+        if concerned.is_empty() {
+            self.conclude(round, tick, number);
+        } else {
+            self.phase = Phase::Ticking { round, tick, number, missing: concerned.len() };
+        }
+    }
+
+    fn conclude(&mut self, round: Span, tick: Span, number: u32) {
+        let join = debug_span!(parent: &tick, "join");
+        let result = self.world.borrow_mut().conclude();
+        drop(join);
+        tick.in_scope(|| announce(&result, &self.world.borrow(), &mut self.throttle));
+        for action in &result.actions {
+            let id = self.books.issue(result.at, action);
+            let span = debug_span!(parent: &tick, "dispatch", rule = %action.rule, entity = %action.entity, action = %action.action);
+            if let Some(command) = self.books.command(id, result.at) {
+                self.dispatch(command, span);
+            }
+        }
+        drop(tick);
+        if !result.ends_round() {
+            self.tick(round, number + 1);
+        }
+    }
+
+    /// Makes an image of the world for `purpose`, once the rule actors have given their waits.
+    pub(super) fn take_image(&mut self, at: Millis, purpose: Purpose, context: &mut Context<Self>) {
+        let image = Image { at, ..self.world.borrow().image(Vec::new()) };
+        self.rules.iter().for_each(|rule| rule.do_send(Question::ListWaits));
+        match self.rules.len() {
+            0 => self.use_image(image, purpose, context),
+            missing => self.phase = Phase::Imaging { image, purpose, missing },
+        }
+    }
+}
+
+impl Handler<Answer> for CoordinatorActor {
+    type Result = ();
+
+    fn handle(&mut self, answer: Answer, context: &mut Context<Self>) {
+        let missing = match (answer, &mut self.phase) {
+            (Answer::Evaluated(contribution), Phase::Ticking { missing, .. }) => {
+                self.world.borrow_mut().gather(contribution);
+                missing
+            }
+            (Answer::Waits(waits), Phase::Imaging { image, missing, .. }) => {
+                image.waits.extend(waits);
+                missing
+            }
+            _ => return,
+        };
+        *missing -= 1;
+        if *missing > 0 {
+            return;
+        }
+        match std::mem::replace(&mut self.phase, Phase::Between) {
+            Phase::Ticking { round, tick, number, .. } => self.conclude(round, tick, number),
+            Phase::Imaging { image, purpose, .. } => self.use_image(image, purpose, context),
+            Phase::Between | Phase::Stopped => {}
+        }
+        self.advance(context);
+    }
+}

@@ -1,0 +1,96 @@
+//! From what a node says is so to the inputs that make it so.
+
+use std::collections::BTreeSet;
+
+use lang::engine::{Recast, World};
+use protocol::{Admission, Arrival, Basis, Change, Input, Name, Value};
+use tracing::warn;
+
+use crate::HashSet;
+use crate::books::Books;
+
+/// The input for a device's changes, unless they change nothing.
+pub(crate) fn changes(world: &World, basis: Basis, mut changes: Vec<Change>) -> Option<Input> {
+    changes.retain(|change| match world.value(&change.entity, &change.member) {
+        Some(_) if basis == Basis::Stale => false,
+        known => known != change.value.as_ref(),
+    });
+    (!changes.is_empty())
+        .then(|| if basis == Basis::Seen { Input::Set(changes) } else { Input::Baseline(changes) })
+}
+
+/// The admitted entities that are present under another name or with other interfaces.
+pub(crate) fn recasts(world: &World, admissions: &[Admission]) -> Vec<Recast> {
+    let moves = admissions.iter().filter_map(|admission| {
+        let formerly = admission.formerly.as_ref().filter(|formerly| world.kind_of(formerly).is_some())?;
+        Some((formerly, &admission.arrival))
+    });
+    let changed = admissions.iter().map(|admission| (&admission.arrival.entity, &admission.arrival)).filter(
+        |(entity, arrival)| {
+            world.program().entity(entity).is_none()
+                && world.kind_of(entity).is_some_and(|kind| kind.interfaces != arrival.interfaces)
+        },
+    );
+    let (mut sources, mut targets) = (HashSet::default(), HashSet::default());
+    moves
+        .chain(changed)
+        .filter(|(formerly, arrival)| {
+            !targets.contains(&arrival.entity) && sources.insert(*formerly) && targets.insert(&arrival.entity)
+        })
+        .map(|(formerly, arrival)| Recast {
+            formerly: formerly.clone(),
+            entity: arrival.entity.clone(),
+            interfaces: arrival.interfaces.clone(),
+        })
+        .collect()
+}
+
+/// A `join` of those that are absent, and a `set` of the others' attributes.
+pub(crate) fn arrivals(
+    world: &World,
+    arrivals: Vec<Arrival>,
+) -> impl DoubleEndedIterator<Item = Input> + use<> {
+    let (present, absent): (Vec<_>, Vec<_>) =
+        arrivals.into_iter().partition(|arrival| world.kind_of(&arrival.entity).is_some());
+    let attributes = present.into_iter().flat_map(|Arrival { entity, attributes, .. }| {
+        attributes.into_iter().map(move |(member, value)| Change { entity: entity.clone(), member, value })
+    });
+    let join = (!absent.is_empty()).then_some(Input::Join(absent));
+    [join, changes(world, Basis::Seen, attributes.collect())].into_iter().flatten()
+}
+
+/// The entities that `node` no longer lists, and those of nodes that the site no longer has.
+pub(crate) fn unlisted(books: &Books, nodes: &BTreeSet<Name>, node: &Name, listed: &[Name]) -> Vec<Name> {
+    let listed: HashSet<&Name> = listed.iter().collect();
+    let gone = books
+        .owners()
+        .filter(|(entity, owner)| *owner == node && !listed.contains(entity) || !nodes.contains(*owner));
+    let mut gone: Vec<Name> = gone.map(|(entity, _)| entity.clone()).collect();
+    gone.sort_unstable();
+    gone
+}
+
+/// Warns of each declared entity that has just been found to have no device, and makes it unavailable.
+pub(crate) fn deviceless(world: &World, books: &Books, warned: &mut HashSet<Name>) -> Option<Input> {
+    warned.retain(|entity| books.owner(entity).is_none());
+    let program = world.program();
+    let mut unavailable = Vec::new();
+    for declared in program.entities().filter(|declared| books.owner(&declared.name).is_none()) {
+        if warned.insert(declared.name.clone()) && warned.len() <= lang::limits::ERRORS {
+            let (file, line) =
+                (&program.sources()[declared.span.file()].name, declared.span.line(program.sources()));
+            warn!(
+                "{file}:{line}: the entity `{}` has no device; `pantagruel devices` shows the devices that there are",
+                declared.name
+            );
+        }
+        if world.kind_of(&declared.name).is_some() {
+            unavailable.push(Change {
+                entity: declared.name.clone(),
+                member: "available".into(),
+                value: Some(Value::Boolean(false)),
+            });
+        }
+    }
+    changes(world, Basis::Seen, unavailable)
+}

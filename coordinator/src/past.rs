@@ -1,0 +1,94 @@
+//! Living through stored records again, with no actors and no clock.
+
+use std::sync::Arc;
+
+use lang::engine::{Engine, InputError, World};
+use lang::{Conjunction, Program, Source, Tick};
+use protocol::Millis;
+
+use crate::books::Books;
+use crate::record::change_program;
+use crate::{Record, Reshape, Snapshot};
+
+#[derive(Debug, thiserror::Error)]
+pub enum PastError {
+    #[error("its program is refused: {0}")]
+    Program(String),
+    #[error("one of its inputs is refused: {0}")]
+    Input(#[from] InputError),
+}
+
+pub struct Past {
+    pub(crate) engine: Engine,
+    pub(crate) books: Books,
+}
+
+impl Past {
+    /// A site that has never run.
+    pub fn none(program: Arc<Program>) -> Self {
+        Self { engine: Engine::new(program, Conjunction::OneEdge), books: Books::default() }
+    }
+
+    pub fn restore(snapshot: Snapshot) -> Result<Self, PastError> {
+        let engine = Engine::restore(compile(&snapshot.sources)?, Conjunction::OneEdge, &snapshot.image);
+        Ok(Self { engine, books: snapshot.books })
+    }
+
+    /// Gives the ticks in which something happened.
+    pub fn apply(&mut self, record: &Record) -> Result<Vec<Tick>, PastError> {
+        self.books.enter(record);
+        match record {
+            Record::Round { at, input, .. } => {
+                let ticks = self.engine.round(*at, input.as_ref())?;
+                for action in ticks.iter().flat_map(|tick| &tick.actions) {
+                    self.books.issue(*at, action);
+                }
+                return Ok(ticks);
+            }
+            Record::Reshaped { at, reshape: Reshape::Program(sources) } => {
+                self.change_program(*at, compile(sources)?)
+            }
+            Record::Reshaped { at, reshape: Reshape::Recast(recasts) } => self.engine.recast(*at, recasts),
+            _ => {}
+        }
+        Ok(Vec::new())
+    }
+
+    /// Goes on with another program from `at`, up to which every deadline has had its round.
+    pub fn change_program(&mut self, at: Millis, program: Arc<Program>) {
+        let mut image = self.engine.image();
+        image.at = at;
+        change_program(&mut image, &self.books, self.world().program(), &program);
+        self.engine = Engine::restore(program, Conjunction::OneEdge, &image);
+    }
+
+    /// An engine that stands where this does, but with another program.
+    pub fn fork(&self, program: Arc<Program>) -> Engine {
+        let mut image = self.engine.image();
+        change_program(&mut image, &self.books, self.world().program(), &program);
+        Engine::restore(program, Conjunction::OneEdge, &image)
+    }
+
+    pub fn world(&self) -> &World {
+        self.engine.world()
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot {
+            sources: self.world().program().sources().to_vec(),
+            image: self.engine.image(),
+            books: self.books.clone(),
+        }
+    }
+
+    /// The Unix time, in milliseconds, of a moment on the site's clock.
+    pub fn wall_time(&self, at: Millis) -> i64 {
+        self.books.wall_time(at)
+    }
+}
+
+fn compile(sources: &[Source]) -> Result<Arc<Program>, PastError> {
+    lang::compile(sources).map_err(|errors| {
+        PastError::Program(errors.into_iter().next().map(|error| error.message).unwrap_or_default())
+    })
+}
