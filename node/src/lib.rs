@@ -1,1 +1,19 @@
-//! Entity actors, discovery and the binding of devices to interfaces.
+//! A node runs drivers, finds out which entities their devices are, and keeps
+//! an actor for each.
+//!
+//! [`Bindings`] and [`discover`] are plain functions of the site file and the
+//! device lists. [`Node`] runs them whenever either changes.
+
+mod actor;
+mod binding;
+mod discovery;
+mod entity;
+mod memory;
+
+pub use actor::{Counts, LinkSetup, Node, Plan};
+pub use binding::{Attributes, Bindings, Fault, Settings, settings};
+pub use discovery::{Discovered, Listing, Placed, Verdict, discover};
+pub use memory::{Memory, MemoryError};
+
+type HashMap<K, V> = std::collections::HashMap<K, V, foldhash::fast::RandomState>;
+type HashSet<T> = std::collections::HashSet<T, foldhash::fast::RandomState>;

@@ -1,0 +1,197 @@
+//! The node's drivers, and what their events do.
+
+use std::sync::Arc;
+
+use actix::{Addr, AsyncContext, Context};
+use hw::{Device, Event, Freshness, Port, Report};
+use protocol::link::{Sender, Upward};
+use protocol::{Basis, Name, printable};
+use smallvec::SmallVec;
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
+use tracing::{Span, debug_span, info, warn};
+
+use super::{Call, LinkSetup, NodeActor, Plan};
+use crate::entity::{Order, Route};
+use crate::{Attributes, HashMap};
+
+/// A driver that is this far ahead of the node waits.
+const EVENT_QUEUE: usize = 256;
+
+pub(super) struct Link {
+    pub name: Name,
+    /// Tells this driver's events from those of the one that it replaced.
+    pub serial: u64,
+    pub attributes: Attributes,
+    pub route: Arc<Route>,
+    /// `None` until the driver has said.
+    pub is_up: Option<bool>,
+    pub devices: Option<Vec<Device>>,
+    /// By device, the numbers of its entities.
+    pub entities: HashMap<Name, SmallVec<[u64; 2]>>,
+    /// Why it is down, as the user was told.
+    told: Option<String>,
+    settings_hash: u64,
+    task: JoinHandle<()>,
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
+
+impl Link {
+    fn start(setup: LinkSetup, serial: u64, node: Addr<NodeActor>, updates: Sender<Upward>) -> Self {
+        let LinkSetup { name, attributes, command_lifetime, settings_hash, driver } = setup;
+        let (events, mut inbox) = mpsc::channel(EVENT_QUEUE);
+        let (requests, driver_requests) = mpsc::unbounded_channel();
+        let task = actix::spawn(driver.run(Port { events, requests: driver_requests }));
+        actix::spawn(async move {
+            let mut batch = Vec::new();
+            while inbox.recv_many(&mut batch, EVENT_QUEUE).await > 0 {
+                updates.room().await;
+                if node.send(Call::Events(serial, std::mem::take(&mut batch))).await.is_err() {
+                    return;
+                }
+            }
+            // For a link that was stopped on purpose, nobody hears this.
+            node.do_send(Call::Events(serial, vec![Event::Down { reason: "its driver has stopped".into() }]));
+        });
+        let route = Arc::new(Route { requests, lifetime: command_lifetime });
+        Self {
+            name,
+            serial,
+            attributes,
+            route,
+            is_up: None,
+            devices: None,
+            entities: HashMap::default(),
+            told: None,
+            settings_hash,
+            task,
+        }
+    }
+}
+
+impl NodeActor {
+    pub(super) fn follow(&mut self, plan: Plan, context: &Context<Self>) {
+        let mut old = std::mem::take(&mut self.links);
+        for setup in plan.links {
+            let link =
+                match old.iter().position(|link| link.name == setup.name).map(|place| old.swap_remove(place))
+                {
+                    Some(mut same)
+                        if (same.settings_hash, same.route.lifetime)
+                            == (setup.settings_hash, setup.command_lifetime) =>
+                    {
+                        same.attributes = setup.attributes;
+                        same
+                    }
+                    replaced => {
+                        self.links_started += 1;
+                        let mut link =
+                            Link::start(setup, self.links_started, context.address(), self.updates.clone());
+                        link.devices = replaced.and_then(|mut replaced| replaced.devices.take());
+                        link
+                    }
+                };
+            self.links.push(link);
+        }
+        self.bindings = plan.bindings;
+        self.is_counted = false;
+        self.rediscover(true);
+    }
+
+    pub(super) fn take(&mut self, link: usize, event: Event) {
+        match event {
+            Event::Up => self.set_link(link, None),
+            Event::Down { reason } => self.set_link(link, Some(reason)),
+            Event::Devices(devices) if self.links[link].devices.as_ref() == Some(&devices) => {}
+            Event::Devices(devices) => {
+                self.links[link].devices = Some(devices);
+                self.rediscover(false);
+            }
+            Event::Report(_) if self.is_draining => {}
+            Event::Report(report) => self.report(link, report),
+            Event::Availability { device, online } => self.set_online(link, &device, online),
+            Event::Written { ticket, outcome } => {
+                if let Some(hosted) = self.entities.get(&ticket.owner) {
+                    hosted.actor.do_send(Order::Written(ticket.serial, outcome));
+                }
+            }
+            Event::Malformed { reason } => self.malformed(&self.links[link].name.clone(), &reason),
+        }
+    }
+
+    fn report(&mut self, link: usize, report: Report) {
+        self.counts.reports += 1;
+        let basis = match report.freshness {
+            Freshness::Live => Basis::Seen,
+            Freshness::Learnt => Basis::Learnt,
+            Freshness::Stale => Basis::Stale,
+        };
+        if basis == Basis::Seen {
+            self.set_online(link, &report.device, true);
+        }
+        let Some(numbers) = self.links[link].entities.get(&report.device) else { return };
+        let span = debug_span!(parent: None, "report", device = %report.device, basis = ?basis);
+        let turn = self.sequencer.open(basis, numbers.len(), span.clone());
+        let report = Arc::new(report);
+        for number in numbers {
+            self.entities[number].actor.do_send(Order::Hear(turn, report.clone(), span.clone()));
+        }
+    }
+
+    /// `down` is the reason, if it is.
+    fn set_link(&mut self, link: usize, down: Option<String>) {
+        let Link { name, is_up, told, entities, .. } = &mut self.links[link];
+        match (&down, &told) {
+            (Some(reason), told) if told.as_ref() != Some(reason) => {
+                warn!("{name}: {}; waiting for it", printable(reason))
+            }
+            (None, Some(_)) => info!("{name}: connected again"),
+            (None, None) if is_up.is_none() => info!("{name}: connected"),
+            _ => {}
+        }
+        let is_news = is_up.replace(down.is_none()) != Some(down.is_none());
+        *told = down;
+        if is_news {
+            let mut numbers: Vec<u64> = entities.values().flatten().copied().collect();
+            numbers.sort_unstable();
+            self.tell_reach(&numbers);
+        }
+    }
+
+    pub(super) fn set_online(&mut self, link: usize, device: &Name, online: bool) {
+        if self.memory.borrow().offline.contains(device) != online {
+            return;
+        }
+        self.memory.send_if_modified(|memory| {
+            if online { memory.offline.remove(device) } else { memory.offline.insert(device.clone()) }
+        });
+        let numbers = self.links[link].entities.get(device).cloned().unwrap_or_default();
+        self.tell_reach(&numbers);
+    }
+
+    /// All in one round: no rule must see half a bridge's devices gone.
+    pub(super) fn tell_reach(&mut self, numbers: &[u64]) {
+        let turn = self.sequencer.open(Basis::Seen, numbers.len(), Span::none());
+        let memory = self.memory.borrow();
+        for hosted in numbers.iter().map(|number| &self.entities[number]) {
+            let online = !memory.offline.contains(&hosted.fitting.device);
+            hosted.actor.do_send(Order::Reach { turn, link_is_up: self.links[hosted.link].is_up, online });
+        }
+    }
+
+    pub(super) fn malformed(&mut self, source: &str, reason: &str) {
+        self.counts.malformed += 1;
+        if self.throttle.allows(&format!("malformed {source}")) {
+            warn!(
+                "{source}: dropped a malformed message or value ({} so far): {}",
+                self.counts.malformed,
+                printable(reason)
+            );
+        }
+    }
+}

@@ -1,0 +1,248 @@
+//! How a device's properties become an entity's members.
+
+mod layout;
+mod names;
+mod reader;
+pub mod settings;
+mod writer;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use lang::{Interface, Member, Program, Role, Type, spelling};
+pub(crate) use layout::{Layout, Units, endpoints};
+pub(crate) use names::Pattern;
+use protocol::Value;
+pub use settings::{Attributes, Settings};
+use settings::{Bind, MemberBinding};
+
+const KINDS: [&str; 6] = ["light", "switch", "climate", "cover", "lock", "fan"];
+
+/// Something in the site file that does not fit the program.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Fault {
+    /// The keys that lead to it; a position in a list is a number.
+    pub path: Vec<String>,
+    pub message: String,
+    pub hint: Option<String>,
+    /// The site can run all the same.
+    pub is_warning: bool,
+}
+
+impl Fault {
+    pub fn new(path: &[&str], message: String, hint: Option<String>) -> Self {
+        Self { path: path.iter().map(|key| (*key).to_owned()).collect(), message, hint, is_warning: false }
+    }
+}
+
+/// A program and the site file's binding tables, checked against each other.
+pub struct Bindings {
+    pub(crate) program: Arc<Program>,
+    bind: BTreeMap<String, Bind>,
+    pub(crate) patterns: Vec<Pattern>,
+    pub(crate) devices: BTreeMap<String, String>,
+}
+
+impl Bindings {
+    /// It is fit to use if it adds only warnings to `faults`.
+    pub fn new(program: Arc<Program>, settings: Settings, faults: &mut Vec<Fault>) -> Self {
+        let mut bindings =
+            Self { program, bind: settings.bind, patterns: Vec::new(), devices: settings.devices };
+        for (name, bind) in &bindings.bind {
+            bindings.check_bind(name, bind, faults);
+        }
+        for (position, text) in settings.discovery.names.iter().enumerate() {
+            let path = ["discovery", "names", &position.to_string()];
+            match Pattern::new(text) {
+                Ok(pattern) => {
+                    faults.extend(
+                        pattern
+                            .attributes()
+                            .filter_map(|attribute| bindings.attribute_types(&path, attribute).err()),
+                    );
+                    bindings.patterns.push(pattern);
+                }
+                Err(message) => faults.push(Fault::new(
+                    &path,
+                    message,
+                    Some("a pattern looks like \"light_{room}_*\"".into()),
+                )),
+            }
+        }
+        for entity in bindings.devices.keys().filter(|entity| bindings.program.entity(entity).is_none()) {
+            let hint =
+                spelling::hint(entity, bindings.program.entities().map(|declared| declared.name.as_str()));
+            faults.push(Fault::new(
+                &["devices", entity],
+                format!("the program declares no entity called `{entity}`"),
+                hint,
+            ));
+        }
+        bindings
+    }
+
+    pub fn program(&self) -> &Arc<Program> {
+        &self.program
+    }
+
+    /// Checks the `attributes` table that `path` leads to.
+    pub fn check_attributes(&self, path: &[&str], attributes: &Attributes, faults: &mut Vec<Fault>) {
+        for (name, json) in attributes {
+            let path = [path, &[name]].concat();
+            match self.attribute_types(&path, name) {
+                Err(warning) => faults.push(warning),
+                Ok(types) if types.iter().any(|of| literal(json, of).is_some()) => {}
+                Ok(types) => faults.push(Fault::new(
+                    &path,
+                    format!("`{name}` holds {}, which {json} is not", types[0].in_words()),
+                    None,
+                )),
+            }
+        }
+    }
+
+    /// The types that interfaces give an attribute: at least one, or else a warning.
+    fn attribute_types(&self, path: &[&str], name: &str) -> Result<Vec<&Type>, Fault> {
+        let attributes = || {
+            self.program
+                .interfaces()
+                .flat_map(|interface| interface.kind.members())
+                .filter(|member| member.role == Role::Attribute)
+        };
+        let types: Vec<&Type> =
+            attributes().filter(|member| member.name == name).map(|member| &member.value_type).collect();
+        if types.is_empty() {
+            let near = spelling::nearest(name, attributes().map(|member| member.name.as_str()));
+            let message = format!("no interface has an attribute called `{name}`, so it is not used");
+            return Err(Fault {
+                is_warning: true,
+                ..Fault::new(path, message, near.map(|near| format!("did you mean `{near}`?")))
+            });
+        }
+        Ok(types)
+    }
+
+    fn check_bind(&self, name: &str, bind: &Bind, faults: &mut Vec<Fault>) {
+        let Some(interface) = self.program.interface(name) else {
+            let hint =
+                spelling::hint(name, self.program.interfaces().map(|interface| interface.name.as_str()));
+            return faults.push(Fault::new(
+                &["bind", name],
+                format!("the program has no interface called `{name}`"),
+                hint,
+            ));
+        };
+        if let Some(kind) = bind.kind.as_deref().filter(|kind| !KINDS.contains(kind)) {
+            faults.push(Fault::new(
+                &["bind", name, "kind"],
+                format!("there is no kind of device called `{kind}`"),
+                spelling::hint(kind, KINDS),
+            ));
+        }
+        for (member, binding) in &bind.members {
+            let path = ["bind", name, "members", member];
+            match supplied(interface.kind.members()).find(|known| known.name == *member) {
+                Some(member) => {
+                    faults.extend(misfit(member, binding).map(|message| Fault::new(&path, message, None)))
+                }
+                None => {
+                    let hint = match interface.kind.member(member) {
+                        Some(known) if known.role == Role::Attribute => {
+                            Some("attributes come from `[discovery] names` and `attributes`".into())
+                        }
+                        _ => spelling::hint(
+                            member,
+                            supplied(interface.kind.members()).map(|member| member.name.as_str()),
+                        ),
+                    };
+                    faults.push(Fault::new(
+                        &path,
+                        format!("`{name}` has no event or action called `{member}` to bind"),
+                        hint,
+                    ));
+                }
+            }
+        }
+        for member in supplied(interface.kind.members())
+            .filter(|member| !bind.members.contains_key(member.name.as_str()))
+        {
+            let message = misfit(member, &self.member_binding(&[interface], member));
+            faults.extend(message.map(|message| {
+                Fault::new(&["bind", name], message, Some(format!("list `{}` under `members`", member.name)))
+            }));
+        }
+    }
+
+    /// The interfaces that discovered devices can join, in program order.
+    fn bound(&self) -> impl Iterator<Item = &Interface> {
+        self.program.interfaces().filter(|interface| self.bind.contains_key(interface.name.as_str()))
+    }
+
+    /// The tables that speak for these interfaces: their own and their ancestors', nearest first.
+    fn tables(&self, interfaces: &[&Interface]) -> Vec<&Bind> {
+        let mut ancestors: Vec<&Interface> = self
+            .bound()
+            .filter(|bound| interfaces.iter().any(|own| own.kind.includes(&bound.kind)))
+            .collect();
+        let generation =
+            |interface: &Interface| self.bound().filter(|other| interface.kind.includes(&other.kind)).count();
+        ancestors.sort_by_cached_key(|interface| std::cmp::Reverse(generation(interface)));
+        ancestors.iter().map(|interface| &self.bind[interface.name.as_str()]).collect()
+    }
+
+    fn member_binding(&self, interfaces: &[&Interface], member: &Member) -> MemberBinding {
+        let listed =
+            self.tables(interfaces).into_iter().find_map(|table| table.members.get(member.name.as_str()));
+        listed.cloned().unwrap_or_else(|| MemberBinding::plain(&member.name))
+    }
+
+    fn device_kind(&self, interface: &Interface) -> Option<&str> {
+        self.tables(&[interface]).into_iter().find_map(|table| table.kind.as_deref())
+    }
+}
+
+/// The members that a device must supply.
+fn supplied(members: &[Member]) -> impl Iterator<Item = &Member> {
+    members.iter().filter(|member| member.role != Role::Attribute && !member.is_built_in())
+}
+
+/// Why no device could supply `member` in this way.
+fn misfit(member: &Member, binding: &MemberBinding) -> Option<String> {
+    let (name, given) = (&member.name, binding.properties.len());
+    let types = match &member.role {
+        Role::Action { parameters, .. } if parameters.is_empty() => {
+            match given + usize::from(!binding.payload.is_empty()) {
+                1 => &[Type::Boolean][..],
+                _ => {
+                    return Some(format!(
+                        "`{name}` takes no value, so it needs a `payload`, such as {{ payload = {{ state = \"TOGGLE\" }} }}"
+                    ));
+                }
+            }
+        }
+        Role::Action { parameters, .. } if parameters.len() == given => parameters,
+        Role::Action { parameters, .. } => {
+            return Some(format!(
+                "`{name}` needs one property for each value that it takes: {}, not {given}",
+                parameters.len()
+            ));
+        }
+        _ if given == 1 && binding.payload.is_empty() => std::slice::from_ref(&member.value_type),
+        _ => return Some(format!("`{name}` is an event, so it needs exactly one property and no `payload`")),
+    };
+    binding.properties.iter().zip(types).find_map(|(source, of)| match source.scale {
+        _ if source.invert && *of != Type::Boolean => {
+            Some(format!("`invert` needs true or false, but `{name}` has {}", of.in_words()))
+        }
+        Some(_) if !of.is_number() => {
+            Some(format!("`scale` needs a number, but `{name}` has {}", of.in_words()))
+        }
+        Some(scale) if !scale.is_normal() => Some("`scale` must be a number other than zero".into()),
+        _ => None,
+    })
+}
+
+/// A value from the site file, if it is of the type.
+pub(crate) fn literal(json: &hw::Json, of: &Type) -> Option<Value> {
+    of.admit(&lang::trace::from_json(json)?)
+}

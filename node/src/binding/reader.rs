@@ -1,0 +1,135 @@
+//! From a reported property to an event's value.
+
+use hw::{Json, Properties, Property, Shape};
+use lang::{Member, Type};
+use protocol::{Name, Value};
+
+use super::settings::Source;
+
+/// A property, or a part of a composite one, and how its values are turned.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Channel {
+    /// Keys from the top of a message down.
+    pub path: Vec<Name>,
+    pub shape: Shape,
+    pub value_type: Type,
+    pub invert: bool,
+    pub scale: Option<f64>,
+}
+
+impl Channel {
+    /// `chain` leads from a top-level property to the one that is meant.
+    pub(super) fn new(chain: &[&Property], source: &Source, value_type: &Type) -> Result<Self, String> {
+        let path: Vec<Name> = chain.iter().map(|property| property.key.clone()).collect();
+        let shape = chain.last().map_or(Shape::Text, |property| property.shape.clone());
+        let shape = match (shape, value_type) {
+            (Shape::Enum(values), Type::Boolean)
+                if values.contains(&"ON".into()) && values.contains(&"OFF".into()) =>
+            {
+                Shape::Binary { on: "ON".into(), off: "OFF".into() }
+            }
+            (shape, _) => shape,
+        };
+        let (fits, holds) = match &shape {
+            Shape::Binary { on, .. } => (
+                *value_type == Type::Boolean || *value_type == Type::String && on.is_string(),
+                "on or off (Boolean)".into(),
+            ),
+            Shape::Numeric { .. } => (value_type.is_number(), "a number".into()),
+            Shape::Enum(values) => (
+                *value_type == Type::String
+                    || value_type.is_number() && values.iter().all(|value| number(value).is_some()),
+                "one of some words (String)".into(),
+            ),
+            Shape::Text => (*value_type == Type::String, "text".into()),
+            Shape::Composite(parts) => (
+                false,
+                format!(
+                    "made of parts, such as `{}.{}`",
+                    path.join("."),
+                    parts.first().map_or("", |part| &part.key)
+                ),
+            ),
+        };
+        if !fits {
+            return Err(format!("`{}` is {holds}, not {}", path.join("."), value_type.in_words()));
+        }
+        Ok(Self { path, shape, value_type: value_type.clone(), invert: source.invert, scale: source.scale })
+    }
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) struct Reader {
+    pub member: Name,
+    pub member_is_momentary: bool,
+    /// Each report of the property is an occurrence, not a state said again.
+    pub occurs: bool,
+    channel: Channel,
+}
+
+impl Reader {
+    pub(super) fn new(member: &Member, chain: &[&Property], source: &Source) -> Result<Self, String> {
+        let channel = Channel::new(chain, source, &member.value_type)?;
+        if !chain.iter().all(|property| property.access.reported) {
+            return Err(format!("it does not report `{}`", channel.path.join(".")));
+        }
+        let occurs = chain.iter().any(|property| property.momentary);
+        Ok(Self { member: member.name.clone(), member_is_momentary: member.is_momentary(), occurs, channel })
+    }
+
+    /// `Ok(None)` if the message says nothing of the event. A null says nothing,
+    /// as some bridges pad every message with them.
+    pub(crate) fn read(&self, properties: &Properties) -> Result<Option<Value>, String> {
+        let Channel { path, shape, value_type, invert, .. } = &self.channel;
+        let top = path.first().and_then(|key| properties.get(key.as_str()));
+        let json = top.and_then(|top| path.iter().skip(1).try_fold(top, |json, key| json.get(key.as_str())));
+        let Some(json) = json.filter(|json| !json.is_null()) else { return Ok(None) };
+        let value = match (value_type, shape, json) {
+            (_, _, Json::String(text)) if text.is_empty() && self.occurs => return Ok(None),
+            (Type::Boolean, _, Json::Bool(truth)) => Some(Value::Boolean(truth != invert)),
+            (Type::Boolean, Shape::Binary { on, off }, _) => {
+                (json == on || json == off).then(|| Value::Boolean((json == on) != *invert))
+            }
+            (Type::String, _, Json::String(text)) => Some(Value::String(text.into())),
+            (Type::String, _, Json::Number(number)) => Some(Value::String(number.to_string().into())),
+            (Type::Integer | Type::Float, ..) => match number(json) {
+                Some(reading) if self.is_placeholder(reading) => return Ok(None),
+                reading => reading.and_then(|reading| self.scaled(json, reading)),
+            },
+            _ => None,
+        };
+        value.map(Some).ok_or_else(|| {
+            let shown: String = json.to_string().chars().take(60).collect();
+            format!("`{}` is {shown}, which is not {}", path.join("."), value_type.in_words())
+        })
+    }
+
+    fn scaled(&self, json: &Json, reading: f64) -> Option<Value> {
+        let scaled = reading * self.channel.scale.unwrap_or(1.0);
+        match (&self.channel.value_type, json.as_i64(), self.channel.scale) {
+            (Type::Integer, Some(whole), None) => Some(Value::Integer(whole)),
+            (Type::Integer, ..) => {
+                (scaled.abs() < i64::MAX as f64).then(|| Value::Integer(scaled.round() as i64))
+            }
+            _ => Value::float(scaled),
+        }
+    }
+
+    /// Whether a number is a device's way to say that it has no reading.
+    fn is_placeholder(&self, reading: f64) -> bool {
+        const NO_READING: [f64; 3] = [-8000.0, -32768.0, -327.68];
+        let Shape::Numeric { min, max } = self.channel.shape else { return false };
+        // Devices do pass their stated range a little, as with a brightness of 255.
+        let far_outside = min.zip(max).is_some_and(|(min, max)| {
+            min < max && !(min - (max - min)..=max + (max - min)).contains(&reading)
+        });
+        let cannot_be_meant = min.is_some_and(|min| reading <= min)
+            || self.channel.path.iter().any(|key| key.contains("temperature"));
+        far_outside || cannot_be_meant && NO_READING.contains(&reading)
+    }
+}
+
+/// Some devices send their numbers as text.
+pub(super) fn number(json: &Json) -> Option<f64> {
+    json.as_f64().or_else(|| json.as_str()?.trim().parse().ok()).filter(|number| number.is_finite())
+}

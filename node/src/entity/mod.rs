@@ -1,0 +1,255 @@
+//! The actor of one entity. It owns the entity's slice of the store, turns its
+//! device's reports into changes, and sees its commands through.
+
+mod outbox;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use actix::{Actor, ActorContext, AsyncContext, Context, Handler, Message, Recipient, SpawnHandle};
+use hw::{Freshness, Report, Request, Ticket, Write};
+use outbox::{Outbox, Pending};
+use protocol::{Change, Command, CommandId, Name, Outcome, Value};
+use tokio::sync::mpsc;
+use tokio::time::Instant;
+use tracing::{Span, debug_span};
+
+use crate::binding::Layout;
+
+/// The way to a link's driver. A driver that is started anew gets a new one.
+pub(crate) struct Route {
+    pub requests: mpsc::UnboundedSender<Request>,
+    /// A command that cannot go out within this time expires.
+    pub lifetime: Duration,
+}
+
+/// What ties an entity to its device.
+#[derive(Clone)]
+pub(crate) struct Fitting {
+    pub device: Name,
+    pub layout: Arc<Layout>,
+    pub route: Arc<Route>,
+}
+
+/// The place of a device message in the order of all, which its changes must keep.
+pub(crate) type Turn = u64;
+
+pub(crate) enum Order {
+    Hear(Turn, Arc<Report>, Span),
+    /// `link_is_up` is `None` until the driver has said.
+    Reach {
+        turn: Turn,
+        link_is_up: Option<bool>,
+        online: bool,
+    },
+    Perform(Command, Span),
+    Written(CommandId, hw::Outcome),
+    Refit(Fitting),
+    Retire,
+}
+
+pub(crate) enum Reply {
+    /// The one answer to a `Hear` or `Reach`.
+    Changes(Turn, Vec<Change>),
+    Unreadable {
+        entity: Name,
+        reason: String,
+    },
+    Finished {
+        entity: Name,
+        action: Name,
+        command: CommandId,
+        outcome: Outcome,
+    },
+}
+
+impl Message for Order {
+    type Result = ();
+}
+
+impl Message for Reply {
+    type Result = ();
+}
+
+pub(crate) struct Entity {
+    name: Name,
+    /// What its writes' tickets carry.
+    number: u64,
+    fitting: Fitting,
+    /// By reader, what was last passed on.
+    slice: Box<[Option<Value>]>,
+    available: Option<bool>,
+    link_is_up: bool,
+    outbox: Outbox,
+    expiry: Option<SpawnHandle>,
+    node: Arc<Recipient<Reply>>,
+}
+
+impl Actor for Entity {
+    type Context = Context<Self>;
+}
+
+impl Handler<Order> for Entity {
+    type Result = ();
+
+    fn handle(&mut self, order: Order, context: &mut Context<Self>) {
+        match order {
+            Order::Hear(turn, report, cause) => {
+                let _span = debug_span!(parent: &cause, "entity", entity = %self.name);
+                let changes = self.hear(&report);
+                return self.node.do_send(Reply::Changes(turn, changes));
+            }
+            Order::Reach { turn, link_is_up, online } => {
+                self.link_is_up = link_is_up == Some(true);
+                let available = if online { link_is_up } else { Some(false) };
+                let is_news =
+                    available.is_some() && std::mem::replace(&mut self.available, available) != available;
+                let change = is_news
+                    .then(|| self.change(&arcstr::literal!("available"), available.map(Value::Boolean)));
+                self.node.do_send(Reply::Changes(turn, change.into_iter().collect()));
+            }
+            Order::Perform(command, cause) => self.perform(command, &cause),
+            Order::Written(command, outcome) => self.written(command, outcome),
+            Order::Refit(fitting) => {
+                if !Arc::ptr_eq(&fitting.route, &self.fitting.route) {
+                    self.link_is_up = false;
+                    self.outbox.recall_all();
+                }
+                self.slice = vec![None; fitting.layout.readers.len()].into();
+                self.available = None;
+                self.fitting = fitting;
+            }
+            Order::Retire => {
+                for pending in self.outbox.take_all() {
+                    self.finish(&pending, Outcome::Failed("its device has left".into()));
+                }
+                return context.stop();
+            }
+        }
+        self.pump(context);
+    }
+}
+
+impl Entity {
+    pub(crate) fn new(name: Name, number: u64, fitting: Fitting, node: Arc<Recipient<Reply>>) -> Self {
+        let slice = vec![None; fitting.layout.readers.len()].into();
+        Self {
+            name,
+            number,
+            fitting,
+            slice,
+            available: None,
+            link_is_up: false,
+            outbox: Outbox::default(),
+            expiry: None,
+            node,
+        }
+    }
+
+    fn hear(&mut self, report: &Report) -> Vec<Change> {
+        let is_live = report.freshness == Freshness::Live;
+        let mut changes = Vec::new();
+        for (slot, reader) in
+            self.fitting.layout.readers.iter().enumerate().filter(|(_, reader)| is_live || !reader.occurs)
+        {
+            let value = match reader.read(&report.properties) {
+                Ok(Some(value)) => Some(value),
+                Ok(None) => continue,
+                Err(reason) => {
+                    self.node.do_send(Reply::Unreadable { entity: self.name.clone(), reason });
+                    continue;
+                }
+            };
+            let is_news = match report.freshness {
+                // The coordinator may know better from before a restart, so the slice does not take it.
+                Freshness::Stale => self.slice[slot].is_none(),
+                // A bridge repeats every remembered state in every message, but never a press.
+                _ => {
+                    std::mem::replace(&mut self.slice[slot], value.clone()) != value
+                        || reader.occurs && reader.member_is_momentary
+                }
+            };
+            if is_news && (is_live || !reader.member_is_momentary) {
+                changes.push(self.change(&reader.member, value));
+            }
+        }
+        changes
+    }
+
+    fn change(&self, member: &Name, value: Option<Value>) -> Change {
+        Change { entity: self.name.clone(), member: member.clone(), value }
+    }
+
+    fn perform(&mut self, command: Command, cause: &Span) {
+        let Command { id, action, arguments, age, .. } = command;
+        let writer = self.fitting.layout.writers.iter().find(|writer| writer.action == action);
+        let checked = writer.ok_or_else(|| "its device cannot do this".to_owned()).and_then(|writer| {
+            let properties = writer.write(&arguments)?;
+            Ok((writer.supersedes(&properties), properties))
+        });
+        match checked {
+            Ok((supersedes, properties)) => {
+                let expires =
+                    Instant::now() + self.fitting.route.lifetime.saturating_sub(Duration::from_millis(age));
+                let span = debug_span!(parent: cause, "command", entity = %self.name, action = %action, outcome = tracing::field::Empty);
+                self.outbox.push(Pending { command: id, action, properties, supersedes, expires, span });
+            }
+            Err(reason) => self.node.do_send(Reply::Finished {
+                entity: self.name.clone(),
+                action,
+                command: id,
+                outcome: Outcome::Failed(reason),
+            }),
+        }
+    }
+
+    fn written(&mut self, command: CommandId, outcome: hw::Outcome) {
+        let outcome = match outcome {
+            hw::Outcome::Interrupted => return self.outbox.recall(command),
+            hw::Outcome::Done => Outcome::Done,
+            hw::Outcome::Superseded => Outcome::Superseded,
+            hw::Outcome::Expired => Outcome::Expired,
+            hw::Outcome::Failed(reason) => Outcome::Failed(reason),
+        };
+        if let Some(pending) = self.outbox.land(command) {
+            self.finish(&pending, outcome);
+        }
+    }
+
+    /// Sends what can go, drops what need not or must not, and wakes for the next expiry.
+    fn pump(&mut self, context: &mut Context<Self>) {
+        if let Some(timer) = self.expiry.take() {
+            context.cancel_future(timer);
+        }
+        if self.outbox.next_expiry().is_none() {
+            return;
+        }
+        let now = Instant::now();
+        for (pending, outcome) in self.outbox.weed(now) {
+            self.finish(&pending, outcome);
+        }
+        while let Some(pending) = self.link_is_up.then(|| self.outbox.launch()).flatten() {
+            let write = Write {
+                ticket: Ticket { owner: self.number, serial: pending.command },
+                device: self.fitting.device.clone(),
+                properties: pending.properties.clone(),
+                supersedes: pending.supersedes,
+                expires: pending.expires,
+                span: pending.span.clone(),
+            };
+            // A driver is gone only when it is being replaced, and the refit recalls this write.
+            let _ = self.fitting.route.requests.send(Request::Write(write));
+        }
+        self.expiry = self.outbox.next_expiry().map(|expiry| context.run_later(expiry - now, Self::pump));
+    }
+
+    fn finish(&self, pending: &Pending, outcome: Outcome) {
+        pending.span.record("outcome", tracing::field::debug(&outcome));
+        self.node.do_send(Reply::Finished {
+            entity: self.name.clone(),
+            action: pending.action.clone(),
+            command: pending.command,
+            outcome,
+        });
+    }
+}

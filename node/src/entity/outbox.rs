@@ -1,0 +1,109 @@
+//! One entity's unfinished commands, in order.
+
+use std::collections::VecDeque;
+
+use hw::Properties;
+use protocol::{CommandId, Name, Outcome};
+use tokio::time::Instant;
+use tracing::Span;
+
+/// More wait their turn here, where a newer value replaces an older.
+const MOST_IN_FLIGHT: usize = 1024;
+/// Past this, the oldest fails.
+const MOST_WAITING: usize = 256;
+
+pub(super) struct Pending {
+    pub command: CommandId,
+    pub action: Name,
+    pub properties: Properties,
+    pub supersedes: bool,
+    pub expires: Instant,
+    pub span: Span,
+}
+
+#[derive(Default)]
+pub(super) struct Outbox {
+    in_flight: VecDeque<Pending>,
+    /// By command.
+    waiting: VecDeque<Pending>,
+}
+
+impl Outbox {
+    pub(super) fn push(&mut self, pending: Pending) {
+        let place = self.waiting.partition_point(|earlier| earlier.command < pending.command);
+        self.waiting.insert(place, pending);
+    }
+
+    /// The next to send, now counted as in flight.
+    pub(super) fn launch(&mut self) -> Option<&Pending> {
+        if self.in_flight.len() == MOST_IN_FLIGHT {
+            return None;
+        }
+        let next = self.waiting.pop_front()?;
+        self.in_flight.push_back(next);
+        release_if_empty(&mut self.waiting);
+        self.in_flight.back()
+    }
+
+    pub(super) fn land(&mut self, command: CommandId) -> Option<Pending> {
+        let landed =
+            self.in_flight.remove(self.in_flight.iter().position(|pending| pending.command == command)?);
+        release_if_empty(&mut self.in_flight);
+        landed
+    }
+
+    /// It did not get out, and waits again in its old place.
+    pub(super) fn recall(&mut self, command: CommandId) {
+        if let Some(pending) = self.land(command) {
+            self.push(pending);
+        }
+    }
+
+    pub(super) fn recall_all(&mut self) {
+        std::mem::take(&mut self.in_flight).into_iter().for_each(|pending| self.push(pending));
+    }
+
+    pub(super) fn take_all(&mut self) -> Vec<Pending> {
+        self.in_flight.drain(..).chain(self.waiting.drain(..)).collect()
+    }
+
+    pub(super) fn next_expiry(&self) -> Option<Instant> {
+        self.waiting.iter().map(|pending| pending.expires).min()
+    }
+
+    /// Takes out the waiting commands that have expired, been replaced or are too many.
+    pub(super) fn weed(&mut self, now: Instant) -> Vec<(Pending, Outcome)> {
+        let mut weeded = Vec::new();
+        let mut place = 0;
+        while let Some(pending) = self.waiting.get(place) {
+            let replaces = |later: &Pending| {
+                later.command > pending.command && later.supersedes && later.action == pending.action
+            };
+            let outcome = if pending.expires <= now {
+                Outcome::Expired
+            } else if self
+                .waiting
+                .iter()
+                .rev()
+                .chain(self.in_flight.iter().rev().take_while(|later| later.command > pending.command))
+                .any(replaces)
+            {
+                Outcome::Superseded
+            } else if self.waiting.len() > MOST_WAITING {
+                Outcome::Failed(format!("more than {MOST_WAITING} commands were waiting"))
+            } else {
+                place += 1;
+                continue;
+            };
+            weeded.extend(self.waiting.remove(place).map(|pending| (pending, outcome)));
+        }
+        weeded
+    }
+}
+
+/// Most entities have nothing to do most of the time, and there can be very many.
+fn release_if_empty(queue: &mut VecDeque<Pending>) {
+    if queue.is_empty() {
+        *queue = VecDeque::new();
+    }
+}
