@@ -1,0 +1,63 @@
+//! The subcommands, one module each.
+
+mod check;
+mod devices;
+mod replay;
+mod run;
+mod simulate;
+
+use clap::{Parser, ValueEnum};
+
+/// Runs a building by typed rules that are checked before they run.
+#[derive(Parser)]
+#[command(name = "pantagruel", version)]
+pub(crate) enum Command {
+    /// Check a program, or a site file and its program
+    Check(check::Check),
+    /// Run a program on a trace of inputs, in virtual time
+    Simulate(simulate::Simulate),
+    /// Run a site in this process
+    Run(run::Run),
+    /// List a site's devices and the entities that they become
+    Devices(devices::Devices),
+    /// Show what a site did, or what another program would have done
+    Replay(replay::Replay),
+}
+
+impl Command {
+    pub(crate) fn execute(self) -> anyhow::Result<()> {
+        match self {
+            Self::Check(command) => command.execute(),
+            Self::Simulate(command) => command.execute(),
+            Self::Run(command) => command.execute(),
+            Self::Devices(command) => command.execute(),
+            Self::Replay(command) => command.execute(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Format {
+    Text,
+    /// One object a line
+    Json,
+}
+
+/// Runs `work` on a new actix system.
+fn on_actors<T>(work: impl Future<Output = T>) -> T {
+    actix::System::new().block_on(work)
+}
+
+fn duration(text: &str) -> Result<std::time::Duration, lang::duration::DurationError> {
+    lang::duration::parse(text).map(std::time::Duration::from_millis)
+}
+
+fn write_json(out: &mut impl std::io::Write, row: &impl serde::Serialize) -> std::io::Result<()> {
+    serde_json::to_writer(&mut *out, row)?;
+    writeln!(out)
+}
+
+/// "1 rule", "2 rules"
+fn counted(count: usize, one: &str, many: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { many })
+}

@@ -1,0 +1,117 @@
+//! What `replay` prints.
+
+use std::io::{self, BufWriter, Write};
+
+use coordinator::Past;
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use lang::engine::World;
+use lang::trace::{self, Row};
+use lang::{Action, Tick};
+use protocol::{Millis, printable};
+use serde_json::json;
+
+use crate::commands::{Format, counted, write_json};
+
+pub(super) struct Output {
+    format: Format,
+    out: BufWriter<Box<dyn Write>>,
+    zone: TimeZone,
+    actions: usize,
+    added: usize,
+    removed: usize,
+}
+
+/// The action, on the name that people know its entity by.
+pub(super) fn named(world: &World, action: Action) -> Action {
+    Action { entity: world.display_name(&action.entity).clone(), ..action }
+}
+
+#[derive(serde::Serialize)]
+struct Timed<'a> {
+    #[serde(flatten)]
+    row: Row<'a>,
+    time: String,
+}
+
+impl Output {
+    pub(super) fn new(format: Format, is_wanted: bool) -> Self {
+        let out: Box<dyn Write> = if is_wanted { Box::new(io::stdout()) } else { Box::new(io::sink()) };
+        Self { format, out: BufWriter::new(out), zone: TimeZone::system(), actions: 0, added: 0, removed: 0 }
+    }
+
+    pub(super) fn tick(&mut self, past: &Past, mut tick: Tick) -> io::Result<()> {
+        tick.actions = tick.actions.into_iter().map(|action| named(past.world(), action)).collect();
+        tick.actions.sort_by(|a, b| a.entity.cmp(&b.entity));
+        tick.conflicts
+            .iter_mut()
+            .for_each(|conflict| conflict.entity = past.world().display_name(&conflict.entity).clone());
+        self.actions += tick.actions.len();
+        let time = self.time(past, tick.at);
+        if self.format == Format::Json {
+            return trace::rows(&tick)
+                .try_for_each(|row| write_json(&mut self.out, &Timed { row, time: time.clone() }));
+        }
+        for action in &tick.actions {
+            writeln!(self.out, "{time}  rule {}: {action}", action.rule)?;
+        }
+        for conflict in &tick.conflicts {
+            writeln!(
+                self.out,
+                "{time}  conflict on {}.{} between rules {}",
+                printable(&conflict.entity),
+                conflict.action,
+                conflict.rules.join(", ")
+            )?;
+        }
+        if tick.is_loop() {
+            writeln!(self.out, "{time}  loop: the round was cut")?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn difference(
+        &mut self,
+        past: &Past,
+        at: Millis,
+        is_added: bool,
+        action: &Action,
+    ) -> io::Result<()> {
+        let (count, sign, kind) =
+            if is_added { (&mut self.added, '+', "added") } else { (&mut self.removed, '-', "removed") };
+        *count += 1;
+        let time = self.time(past, at);
+        if self.format == Format::Text {
+            return writeln!(self.out, "{sign} {time}  rule {}: {action}", action.rule);
+        }
+        let args: Vec<_> = action.arguments.iter().map(trace::to_json).collect();
+        write_json(
+            &mut self.out,
+            &json!({ "kind": kind, "at": at, "time": time, "rule": action.rule, "entity": action.entity, "action": action.action, "args": args }),
+        )
+    }
+
+    /// `alike` is how many actions both programs give, if two were compared.
+    pub(super) fn finish(mut self, alike: Option<usize>) -> io::Result<()> {
+        match alike {
+            _ if self.format == Format::Json => {}
+            Some(alike) => writeln!(
+                self.out,
+                "{} the same, {} new (+), {} no longer given (-)",
+                counted(alike, "action", "actions"),
+                self.added,
+                self.removed
+            )?,
+            None => writeln!(self.out, "{}", counted(self.actions, "action", "actions"))?,
+        }
+        self.out.flush()
+    }
+
+    fn time(&self, past: &Past, at: Millis) -> String {
+        let time = Timestamp::from_millisecond(past.wall_time(at)).unwrap_or_default();
+        match self.format {
+            Format::Json => format!("{time:.3}"),
+            Format::Text => time.to_zoned_datetime(self.zone.clone()).strftime("%F %T%.3f").to_string(),
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! A second engine that is fed the recorded inputs, as far as they fit its
+//! program. It has deadlines of its own.
+
+use lang::Tick;
+use lang::engine::{Engine, Image, Recast};
+use protocol::{Input, Millis};
+
+use super::comparison::Comparison;
+use super::export::Export;
+
+pub(super) struct Shadow(Engine);
+
+/// The shadow, with those who are told what it is fed and what it does.
+pub(super) struct Step<'a> {
+    engine: &'a mut Engine,
+    export: Option<&'a mut Export>,
+    comparison: Option<&'a mut Comparison>,
+}
+
+impl Shadow {
+    pub(super) fn new(engine: Engine, export: Option<&mut Export>) -> anyhow::Result<Self> {
+        if let Some(export) = export {
+            let start = Engine::new(engine.world().program().clone(), Default::default());
+            let image: Image = engine.image();
+            if image != start.image() {
+                export.state(&engine)?;
+            }
+        }
+        Ok(Self(engine))
+    }
+
+    pub(super) fn time(&self) -> Millis {
+        self.0.world().time()
+    }
+
+    pub(super) fn step<'a>(
+        &'a mut self,
+        export: Option<&'a mut Export>,
+        comparison: Option<&'a mut Comparison>,
+    ) -> Step<'a> {
+        Step { engine: &mut self.0, export, comparison }
+    }
+}
+
+impl Step<'_> {
+    pub(super) fn pass(&mut self, at: Millis) -> anyhow::Result<()> {
+        self.input(at, None)
+    }
+
+    pub(super) fn input(&mut self, at: Millis, input: Option<Input>) -> anyhow::Result<()> {
+        let at = at.max(self.engine.world().time());
+        let input = input.map(|input| self.engine.world().salvage(input));
+        let is_idle = input.is_none() && self.engine.world().deadline_by(at).is_none();
+        let ticks = self.engine.run(at, input.as_ref())?;
+        self.tell(ticks);
+        self.export
+            .as_mut()
+            .filter(|_| !is_idle)
+            .map_or(Ok(()), |export| export.input(at, input, self.engine.world().program()))
+    }
+
+    pub(super) fn resume(&mut self, at: Millis) -> anyhow::Result<()> {
+        if self.engine.world().deadline_by(at).is_some() {
+            let ticks = self.engine.round(at, None)?;
+            self.tell(ticks);
+            self.export.as_mut().map_or(Ok(()), |export| export.resume(at))?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn recast(&mut self, at: Millis, recasts: &[Recast]) -> anyhow::Result<()> {
+        self.pass(at)?;
+        let program = self.engine.world().program().clone();
+        let known = recasts.iter().cloned().map(|mut recast| {
+            recast.interfaces.retain(|interface| program.interface(interface).is_some());
+            recast
+        });
+        self.engine.recast(at, &known.collect::<Vec<_>>());
+        self.export.as_mut().map_or(Ok(()), |export| export.state(self.engine))
+    }
+
+    fn tell(&mut self, ticks: Vec<Tick>) {
+        if let Some(comparison) = &mut self.comparison {
+            comparison.would_happen(self.engine.world(), ticks);
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! A run as people read it. States are numbered as in the paper: there is a new
+//! one after each input that changes something and each tick that acts.
+
+use std::io::{self, Write};
+
+use lang::engine::{Difference, Image};
+use lang::{Tick, duration, limits};
+use protocol::{Millis, printable};
+
+#[derive(Default)]
+pub(super) struct Story {
+    /// The next state's number; 0 until s0 is told.
+    state: u64,
+    /// What is known in s0.
+    known: Vec<String>,
+}
+
+impl Story {
+    /// Tells s0, unless that has been done.
+    pub(super) fn open(&mut self, out: &mut impl Write) -> io::Result<()> {
+        if self.state > 0 {
+            return Ok(());
+        }
+        let mut known = std::mem::take(&mut self.known);
+        if known.is_empty() {
+            known.push("the declared entities, with no events yet".into());
+        }
+        self.new_state(out, "start", &known)
+    }
+
+    pub(super) fn restored(&mut self, out: &mut impl Write, image: &Image) -> io::Result<()> {
+        let line = format!("a given state: {} entities, {} waits", image.entities.len(), image.waits.len());
+        self.new_state(out, &moment(image.at), &[line])
+    }
+
+    pub(super) fn input(
+        &mut self,
+        out: &mut impl Write,
+        at: Millis,
+        differences: Vec<Difference>,
+    ) -> io::Result<()> {
+        let all_learnt =
+            differences.iter().all(|difference| matches!(difference, Difference::Value { learnt: true, .. }));
+        let is_start = self.state == 0 && at == 0 && all_learnt;
+        let lines = differences.into_iter().map(|difference| match difference {
+            Difference::Joined(entity) => format!("{entity} joins"),
+            Difference::Left(entity) => format!("{entity} leaves"),
+            Difference::Value { entity, member, value: None, .. } => {
+                format!("{entity}.{member} becomes undefined")
+            }
+            Difference::Value { entity, member, value: Some(value), learnt } => {
+                format!(
+                    "{entity}.{member} = {value}{}",
+                    if learnt && !is_start { " (learnt, so it fires nothing)" } else { "" }
+                )
+            }
+        });
+        let lines: Vec<String> = lines.collect();
+        if is_start {
+            self.known.extend(lines);
+            return Ok(());
+        }
+        self.open(out)?;
+        if lines.is_empty() {
+            row(out, "", &moment(at), "nothing changes")
+        } else {
+            self.new_state(out, &moment(at), &lines)
+        }
+    }
+
+    pub(super) fn tick(&mut self, out: &mut impl Write, tick: &Tick, is_deadline: bool) -> io::Result<()> {
+        if tick.is_quiet() {
+            return Ok(());
+        }
+        self.open(out)?;
+        if is_deadline && tick.number == 1 {
+            row(out, "", &moment(tick.at), "a wait ends")?;
+        }
+        let mut lines: Vec<String> =
+            tick.actions.iter().map(|action| format!("rule {}: {action}", action.rule)).collect();
+        lines.extend(tick.conflicts.iter().map(|conflict| {
+            format!(
+                "conflict: {}.{} got different values from rule {}",
+                conflict.entity,
+                conflict.action,
+                conflict.rules.join(" and rule ")
+            )
+        }));
+        lines.extend(tick.overruns.iter().map(|rule| {
+            format!(
+                "rule {rule} did nothing: it had more than {} combinations to try",
+                limits::BINDINGS_IN_TICK
+            )
+        }));
+        lines.extend(
+            tick.is_loop().then(|| {
+                "loop: the rules are still answering each other, so the round is cut here".to_owned()
+            }),
+        );
+        self.new_state(out, &format!("  tick {}", tick.number), &lines)
+    }
+
+    fn new_state(&mut self, out: &mut impl Write, when: &str, lines: &[String]) -> io::Result<()> {
+        let mut heading = Some((format!("s{}", self.state), when));
+        self.state += 1;
+        lines.iter().try_for_each(|line| {
+            let (state, when) = heading.take().unwrap_or_default();
+            row(out, &state, when, line)
+        })
+    }
+}
+
+fn moment(at: Millis) -> String {
+    format!("at {}", duration::format(at))
+}
+
+fn row(out: &mut impl Write, state: &str, when: &str, what: &str) -> io::Result<()> {
+    writeln!(out, "{state:<4} {when:<12} {}", printable(what))
+}

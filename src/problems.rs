@@ -1,0 +1,52 @@
+//! Faults in the user's files, and how errors reach the terminal.
+
+use std::fmt;
+use std::io::{IsTerminal, Write};
+
+use lang::{Diagnostic, Severity, Source};
+
+/// Diagnostics with the files that they point into.
+#[derive(Debug, Default)]
+pub(crate) struct Problems {
+    pub sources: Vec<Source>,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+impl Problems {
+    pub(crate) fn has_errors(&self) -> bool {
+        self.diagnostics.iter().any(|diagnostic| diagnostic.severity == Severity::Error)
+    }
+
+    pub(crate) fn print(&self) {
+        if !self.diagnostics.is_empty() {
+            let _ = writeln!(std::io::stderr(), "{}", self.render(wants_colour()));
+        }
+    }
+
+    fn render(&self, colour: bool) -> String {
+        self.diagnostics
+            .iter()
+            .map(|diagnostic| diagnostic.render(&self.sources, colour))
+            .collect::<Vec<_>>()
+            .join("\n\n")
+    }
+}
+
+impl fmt::Display for Problems {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.render(false))
+    }
+}
+
+impl std::error::Error for Problems {}
+
+pub(crate) fn print_error(error: &anyhow::Error) {
+    match error.downcast_ref::<Problems>() {
+        Some(problems) => problems.print(),
+        None => drop(writeln!(std::io::stderr(), "error: {error:#}")),
+    }
+}
+
+pub(crate) fn wants_colour() -> bool {
+    std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+}

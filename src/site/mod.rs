@@ -1,0 +1,152 @@
+//! The site file: what to run, and through which links.
+
+mod forms;
+mod journal;
+mod reading;
+mod zigbee2mqtt;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::Context;
+use coordinator::journal::Retention;
+use forms::OneOrMore;
+use lang::Source;
+use node::settings::{Bind, Discovery};
+use node::{Bindings, LinkSetup, Plan, Settings};
+use protocol::Name;
+use reading::Reading;
+use serde::Deserialize;
+
+use crate::files::{self, Files};
+use crate::problems::Problems;
+use crate::text;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SiteFile {
+    program: OneOrMore,
+    state: Option<PathBuf>,
+    #[serde(default)]
+    journal: journal::Table,
+    #[serde(default)]
+    zigbee2mqtt: Vec<zigbee2mqtt::Table>,
+    #[serde(default)]
+    bind: BTreeMap<String, Bind>,
+    #[serde(default)]
+    discovery: Discovery,
+    #[serde(default)]
+    devices: BTreeMap<String, String>,
+}
+
+/// A site file and its program, checked.
+pub(crate) struct Site {
+    pub state: PathBuf,
+    pub retention: Retention,
+    pub bindings: Arc<Bindings>,
+    pub links: Vec<Link>,
+    pub warnings: Problems,
+}
+
+pub(crate) struct Link {
+    pub setup: LinkSetup,
+    /// Which node owns it in a cluster.
+    pub node: Option<Name>,
+}
+
+impl Link {
+    fn new(setup: LinkSetup, node: Option<&str>, reading: &mut Reading<'_>, path: &[&str]) -> Option<Self> {
+        let is_plain = |name: &str| {
+            (1..=63).contains(&name.len())
+                && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-' || c == '_')
+        };
+        if node.is_some_and(|name| !is_plain(name)) {
+            return reading.check(
+                path,
+                "node",
+                Err("a node's name is up to 63 of a-z, A-Z, 0-9, `-` and `_`"),
+            );
+        }
+        Some(Self { setup, node: node.map(Name::from) })
+    }
+}
+
+/// What the drivers will be used for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    Run,
+    /// Beside a site that may be running: nothing is written, and no identity is taken over.
+    Look,
+    /// They will not be started, so secrets need not be at hand.
+    Check,
+}
+
+impl Site {
+    /// `files` gains every file that was asked for, also when this fails.
+    pub(crate) fn load(path: &Path, purpose: Purpose, files: &mut Files) -> anyhow::Result<Self> {
+        let source =
+            files.source(path).with_context(|| format!("cannot read the site file {}", path.display()))?;
+        let source = Source::new(source.name, text::plain_spaces(&source.text));
+        let file: SiteFile = reading::parse(&source)?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let state = folder.join(file.state.as_deref().unwrap_or(Path::new("state")));
+        let mut reading = Reading { folder, state: &state, purpose, files, faults: Vec::new() };
+
+        let mut sources = Vec::new();
+        for (position, program) in file.program.0.iter().enumerate() {
+            sources.extend(reading.source(&["program", &position.to_string()], Path::new(program)));
+        }
+        let retention = file.journal.retention(&mut reading);
+        let links = file.links(&mut reading);
+        if sources.len() < file.program.0.len() {
+            return Err(reading::locate(source, reading.faults).into());
+        }
+        let settings = Settings { bind: file.bind, discovery: file.discovery, devices: file.devices };
+        let bindings = Bindings::new(files::compile(sources)?, settings, &mut reading.faults);
+        for (table, position, link) in &links {
+            bindings.check_attributes(
+                &[table, position, "attributes"],
+                &link.setup.attributes,
+                &mut reading.faults,
+            );
+        }
+        let problems = reading::locate(source, reading.faults);
+        if problems.has_errors() {
+            return Err(problems.into());
+        }
+        let links = links.into_iter().map(|(.., link)| link).collect();
+        Ok(Self { state, retention, bindings: Arc::new(bindings), links, warnings: problems })
+    }
+
+    /// The plan of a node that owns every link.
+    pub(crate) fn into_plan(self) -> Plan {
+        Plan { bindings: self.bindings, links: self.links.into_iter().map(|link| link.setup).collect() }
+    }
+
+    pub(crate) fn memory_file(&self, node: &Name) -> PathBuf {
+        self.state.join(format!("node-{}.json", reading::file_name(node)))
+    }
+}
+
+impl SiteFile {
+    /// Each with its table's name and position.
+    fn links(&self, reading: &mut Reading<'_>) -> Vec<(&'static str, String, Link)> {
+        let mut links: Vec<(_, _, Link)> = Vec::new();
+        let mut add = |reading: &mut Reading<'_>,
+                       table,
+                       position: usize,
+                       make: &dyn Fn(&mut Reading<'_>, &[&str]) -> Option<Link>| {
+            let position = position.to_string();
+            let Some(link) = make(reading, &[table, &position]) else { return };
+            if links.iter().any(|(.., earlier)| earlier.setup.name == link.setup.name) {
+                return reading.fault(&[table, &position], format!("{} is listed twice", link.setup.name));
+            }
+            links.push((table, position, link));
+        };
+        for (position, table) in self.zigbee2mqtt.iter().enumerate() {
+            add(reading, "zigbee2mqtt", position, &|reading, path| table.link(reading, path));
+        }
+        links
+    }
+}

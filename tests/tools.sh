@@ -1,0 +1,32 @@
+# shellcheck shell=bash
+# Installing the tools that tests and linters need. Sourced from the project's root.
+
+TOOLS=$PWD/target/tools
+export PATH=$PATH:/usr/sbin
+
+# need_package COMMAND PACKAGE: installs the Debian package unless the command is there.
+need_package() {
+    command -v "$1" >/dev/null && return
+    if ! command -v apt-get >/dev/null; then
+        echo "$1 is missing: install $2 with your system's package manager" >&2
+        return 1
+    fi
+    local as_root=()
+    [ "$(id -u)" = 0 ] || as_root=(sudo)
+    "${as_root[@]}" apt-get update -qq
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "$2"
+}
+
+# need_python NAME REQUIREMENT...: a virtual environment in target/tools/NAME, put last on the PATH.
+need_python() {
+    local folder=$TOOLS/$1
+    shift
+    if [ "$(cat "$folder/installed" 2>/dev/null)" != "$*" ]; then
+        need_package python3 python3
+        python3 -c 'import ensurepip' 2>/dev/null || need_package python3-venv python3-venv
+        python3 -m venv --clear "$folder"
+        "$folder/bin/pip" install --quiet "$@"
+        echo "$*" >"$folder/installed"
+    fi
+    export PATH=$PATH:$folder/bin
+}

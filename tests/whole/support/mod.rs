@@ -1,0 +1,113 @@
+//! What the whole-program tests share.
+
+mod bridge;
+pub(crate) mod devices;
+#[path = "../../../hw/tests/bridge/mosquitto.rs"]
+#[allow(dead_code, reason = "the drivers' own tests use the rest")]
+mod mosquitto;
+mod process;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+pub(crate) use bridge::Bridge;
+pub(crate) use mosquitto::{Mosquitto, PATIENCE};
+pub(crate) use process::{Finished, Process};
+use serde_json::Value as Json;
+use tempfile::TempDir;
+
+/// A file or folder of the project.
+pub(crate) fn project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// A file or folder of the outside data, or `None` after saying that the test is skipped.
+pub(crate) fn shared(path: &str) -> Option<PathBuf> {
+    let folder = std::env::var_os("PANTAGRUEL_SHARED");
+    if folder.is_none() {
+        assert!(std::env::var_os("CI").is_none(), "CI must set PANTAGRUEL_SHARED");
+        eprintln!("skipped: PANTAGRUEL_SHARED is not set");
+    }
+    Some(Path::new(&folder?).join(path))
+}
+
+pub(crate) fn json_lines(text: &str) -> Vec<Json> {
+    text.lines()
+        .map(|line| serde_json::from_str(line).unwrap_or_else(|error| panic!("{line}: {error}")))
+        .collect()
+}
+
+/// Asks until there is an answer.
+#[track_caller]
+pub(crate) fn eventually<T>(what: impl Fn() -> String, mut ask: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        if let Some(answer) = ask() {
+            return answer;
+        }
+        assert!(Instant::now() < deadline, "gave up waiting for {}", what());
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
+/// A scratch folder in which commands are run.
+pub(crate) struct Folder(TempDir);
+
+impl Folder {
+    pub(crate) fn new() -> Self {
+        Self(tempfile::tempdir().expect("a scratch folder"))
+    }
+
+    /// With `building.pg`, and a `site.toml` of one bridge whose table `settings` goes on from.
+    pub(crate) fn site(broker: &Mosquitto, program: &str, settings: &str) -> Self {
+        let folder = Self::new();
+        folder.write("building.pg", program);
+        folder.write(
+            "site.toml",
+            format!("program = \"building.pg\"\n[[zigbee2mqtt]]\nurl = \"{}\"\n{settings}\n", broker.url()),
+        );
+        folder
+    }
+
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    /// Replaces the file whole, as a careful editor does.
+    pub(crate) fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        let draft = self.path(".draft");
+        fs::write(&draft, content)
+            .and_then(|()| fs::rename(draft, self.path(name)))
+            .expect("the file is written");
+    }
+
+    pub(crate) fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).expect("the file is read")
+    }
+
+    pub(crate) fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_pantagruel"));
+        command.args(arguments).current_dir(&self.0).env_remove("PANTAGRUEL_LOG");
+        command
+    }
+
+    /// Runs a command to its end.
+    pub(crate) fn pantagruel(&self, arguments: &[&str]) -> Finished {
+        Process::spawn(self.command(arguments)).finish()
+    }
+
+    /// Starts `run site.toml`.
+    pub(crate) fn start(&self) -> Process {
+        Process::spawn(self.command(&["run", "site.toml", "--verbose"]))
+    }
+
+    /// Starts `run site.toml`, and waits until it knows its devices and the bridge listens.
+    pub(crate) fn run(&self) -> Process {
+        let process = self.start();
+        process.wait_for("entities: ");
+        process.wait_for(": connected");
+        process
+    }
+}
