@@ -49,9 +49,7 @@ fn a_filter_that_joins_two_interfaces_forms_no_product() {
         format!(
             "{when} while event open from w:Window with room = m.room value = false or event detected from o:Motion with room = m.room + 1 value = true {lights} end"
         ),
-        format!(
-            "when event detected from m:Motion with room = l.room value = true trigger action switch(true) on l:Light end"
-        ),
+        "when event detected from m:Motion with room = l.room value = true trigger action switch(true) on l:Light end".to_owned(),
     ] {
         let tick = everyone_moves(&mut building(|index| index, &rule));
         assert_eq!((tick.actions.len(), tick.overruns.len()), (MANY, 0), "{rule}");

@@ -1,5 +1,7 @@
 //! The language through its public face.
 
+#![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
+
 mod carry_over;
 mod cost;
 mod equivalence;
