@@ -11,7 +11,7 @@ mod entity;
 mod memory;
 
 pub use actor::{Counts, LinkSetup, Node, Plan};
-pub use binding::{Attributes, Bindings, Fault, Settings, settings};
+pub use binding::{Attributes, Bindings, Fault, Pattern, Settings, settings};
 pub use discovery::{Discovered, Listing, Placed, Verdict, discover};
 pub use memory::{Memory, MemoryError};
 

@@ -137,7 +137,7 @@ impl Devices {
 }
 
 /// The link's first device list, or why there is none.
-async fn list(driver: Box<dyn Driver + Send>, timeout: Duration) -> Result<Vec<Device>, String> {
+pub(super) async fn list(driver: Box<dyn Driver + Send>, timeout: Duration) -> Result<Vec<Device>, String> {
     let (events, mut inbox) = mpsc::channel(64);
     let (_requests, requests) = mpsc::unbounded_channel();
     let mut driver = driver.run(Port { events, requests });

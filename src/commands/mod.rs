@@ -2,6 +2,7 @@
 
 mod check;
 mod devices;
+mod init;
 mod replay;
 mod run;
 mod simulate;
@@ -12,6 +13,8 @@ use clap::{Parser, ValueEnum};
 #[derive(Parser)]
 #[command(name = "pantagruel", version)]
 pub(crate) enum Command {
+    /// Write a first program and site file for the devices of a zigbee2mqtt
+    Init(init::Init),
     /// Check a program, or a site file and its program
     Check(check::Check),
     /// Run a program on a trace of inputs, in virtual time
@@ -27,6 +30,7 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) fn execute(self) -> anyhow::Result<()> {
         match self {
+            Self::Init(command) => command.execute(),
             Self::Check(command) => command.execute(),
             Self::Simulate(command) => command.execute(),
             Self::Run(command) => command.execute(),

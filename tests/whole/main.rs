@@ -3,7 +3,9 @@
 #![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
 
 mod actors;
+mod bridge;
 mod conformance;
 mod files;
+mod init;
 mod paper;
 mod support;

@@ -7,7 +7,7 @@ use rumqttc::{ConnectReturnCode, ConnectionError, StateError, TlsError, mqttbyte
 
 use super::connection::MAX_PACKET;
 
-/// The text follows the broker's name, as in "the broker at … refuses connections".
+/// The text follows "the broker".
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Fault {
     /// It may pass by itself.
@@ -78,7 +78,7 @@ impl Fault {
             return Self::of_tls(error);
         }
         match error.kind() {
-            Kind::ConnectionRefused => Self::outage("refused the connection; is it running?"),
+            Kind::ConnectionRefused => Self::outage("refused the connection"),
             Kind::TimedOut => Self::silence(),
             Kind::ConnectionReset | Kind::BrokenPipe | Kind::UnexpectedEof => Self::closed(accepted),
             _ => Self::Outage(format!("cannot be reached ({error})")),

@@ -18,14 +18,11 @@ pub(super) enum Cause {
 }
 
 impl Cause {
-    pub(super) fn describe(&self, broker: &str, base_topic: &str) -> String {
+    /// The node puts the link's name, with the broker's address, before this.
+    pub(super) fn describe(&self) -> String {
         match self {
-            Self::Broker(Fault::Outage(what) | Fault::Setup(what)) => {
-                format!("the broker at {broker} {what}")
-            }
-            Self::BridgeOffline => {
-                format!("zigbee2mqtt is offline, says {base_topic}/bridge/state")
-            }
+            Self::Broker(Fault::Outage(what) | Fault::Setup(what)) => format!("the broker {what}"),
+            Self::BridgeOffline => "the broker answers, but zigbee2mqtt is offline".into(),
         }
     }
 }

@@ -111,14 +111,7 @@ fn a_password_is_sent_and_a_wrong_one_is_named() {
 fn tls_checks_both_sides_and_says_which_is_at_fault() {
     on_one_thread(async {
         let mut mosquitto = Mosquitto::new();
-        let leaf = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE \
-                    -addext subjectAltName=IP:127.0.0.1";
-        for (name, signing) in [("ca", ""), ("stranger", ""), ("server", leaf), ("client", leaf)] {
-            mosquitto.prepare(&format!(
-                "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes \
-                 -subj /CN={name} -keyout {name}.key -out {name}.pem {signing}"
-            ));
-        }
+        mosquitto.make_certificates();
         mosquitto.start(
             "allow_anonymous true\ncafile ca.pem\ncertfile server.pem\nkeyfile server.key\n\
              require_certificate true",

@@ -43,6 +43,18 @@ impl Mosquitto {
         assert!(output.status.success(), "{line}: {output:?}");
     }
 
+    /// `ca` signs `server` and `client`; `stranger` signs nothing. Each has a `.pem` and a `.key`.
+    pub(crate) fn make_certificates(&self) {
+        let leaf = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE \
+                    -addext subjectAltName=IP:127.0.0.1";
+        for (name, signing) in [("ca", ""), ("stranger", ""), ("server", leaf), ("client", leaf)] {
+            self.prepare(&format!(
+                "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes \
+                 -subj /CN={name} -keyout {name}.key -out {name}.pem {signing}"
+            ));
+        }
+    }
+
     pub(crate) fn file(&self, name: &str) -> Vec<u8> {
         fs::read(self.folder.path().join(name)).unwrap()
     }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use lang::{Interface, Member, Program, Role, Type, spelling};
 pub(crate) use layout::{Layout, Units, endpoints};
-pub(crate) use names::Pattern;
+pub use names::Pattern;
 use protocol::Value;
 pub use settings::{Attributes, Settings};
 use settings::{Bind, MemberBinding};

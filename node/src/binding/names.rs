@@ -5,13 +5,13 @@ use protocol::Value;
 use regex_lite::Regex;
 
 /// `{room}` takes as little as it can, at least one character and no `/`. `*` takes anything.
-pub(crate) struct Pattern {
+pub struct Pattern {
     regex: Regex,
     attributes: Vec<String>,
 }
 
 impl Pattern {
-    pub(crate) fn new(text: &str) -> Result<Self, String> {
+    pub fn new(text: &str) -> Result<Self, String> {
         let (mut regex, mut attributes) = ("(?s)^".to_owned(), Vec::new());
         let mut rest = text;
         while let Some(special) = rest.find(['{', '}', '*']) {
@@ -42,7 +42,7 @@ impl Pattern {
     }
 
     /// Each attribute with its part of `name`, if the whole name matches.
-    pub(crate) fn read<'a>(&'a self, name: &'a str) -> Option<Vec<(&'a str, &'a str)>> {
+    pub fn read<'a>(&'a self, name: &'a str) -> Option<Vec<(&'a str, &'a str)>> {
         let captures = self.regex.captures(name)?;
         Some(self.attributes().zip(captures.iter().skip(1).flatten().map(|part| part.as_str())).collect())
     }

@@ -21,11 +21,16 @@ pub(crate) struct Bridge {
 
 impl Bridge {
     pub(crate) fn connect(broker: &Mosquitto, base: &str) -> Self {
+        Self::listen(broker, base, "set")
+    }
+
+    /// Its commands are those that go to `verb`.
+    pub(crate) fn listen(broker: &Mosquitto, base: &str, verb: &str) -> Self {
         let mut options = MqttOptions::new("", ("127.0.0.1", broker.port));
         options.set_max_packet_size(64 << 20, 64 << 20);
         let (client, mut events) = AsyncClient::builder(options).capacity(4096).build();
         events.network_options.set_tcp_nodelay(true);
-        client.try_subscribe(format!("{base}/+/set"), QoS::AtMostOnce).expect("there is room");
+        client.try_subscribe(format!("{base}/+/{verb}"), QoS::AtMostOnce).expect("there is room");
         let ((command, commands), (acknowledge, acknowledgements)) = (mpsc::channel(), mpsc::channel());
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().expect("a runtime");
         std::thread::spawn(move || {

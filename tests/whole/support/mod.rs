@@ -52,6 +52,22 @@ pub(crate) fn eventually<T>(what: impl Fn() -> String, mut ask: impl FnMut() -> 
     }
 }
 
+/// A broker that also listens at the URL given back, where it wants TLS, a client certificate and the
+/// user `me` with the password `s3cret`. The certificates are put in `folder`.
+pub(crate) fn guarded_broker(folder: &Folder) -> (Mosquitto, String) {
+    let (mut broker, port) = (Mosquitto::new(), Mosquitto::new().port);
+    broker.make_certificates();
+    broker.prepare("mosquitto_passwd -c -b users me s3cret");
+    for name in ["ca.pem", "stranger.pem", "client.pem", "client.key"] {
+        folder.write(name, broker.file(name));
+    }
+    broker.start(&format!(
+        "allow_anonymous true\nlistener {port} 127.0.0.1\npassword_file users\ncafile ca.pem\n\
+         certfile server.pem\nkeyfile server.key\nrequire_certificate true"
+    ));
+    (broker, format!("mqtts://127.0.0.1:{port}"))
+}
+
 /// A scratch folder in which commands are run.
 pub(crate) struct Folder(TempDir);
 

@@ -206,7 +206,7 @@ impl Session {
 
     fn go_down(&mut self, cause: &Cause) {
         if self.link.go_down(cause) {
-            let reason = cause.describe(&self.broker, &self.base_topic);
+            let reason = cause.describe();
             self.output.events.push(Event::Down { reason });
         }
         self.outbox.interrupt(&mut self.output.events);

@@ -61,7 +61,7 @@ fn an_outage_is_told_once_unless_it_turns_out_to_need_a_person() {
         rig.notice(Notice::Lost(Fault::Setup("wants a password".into())));
         rig.lose_broker();
     }
-    let down = |what| Event::Down { reason: format!("the broker at mqtt://broker:1883 {what}") };
+    let down = |what| Event::Down { reason: format!("the broker {what}") };
     assert_eq!(rig.events(), [down("went away"), down("wants a password")]);
 }
 
