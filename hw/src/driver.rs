@@ -82,6 +82,8 @@ pub enum Request {
         device: Name,
         keys: Vec<Name>,
     },
+    /// Start-up is over: the links have said how things are. Only a driver that waits for this gets it.
+    Settled,
 }
 
 /// Properties to set. A device's writes are carried out in order.

@@ -5,7 +5,10 @@ mod device;
 mod driver;
 pub mod emulator;
 pub mod mqtt;
+pub mod plain;
 mod private_file;
+pub mod template;
+pub mod webhook;
 pub mod zigbee;
 pub mod zigbee2mqtt;
 

@@ -33,6 +33,8 @@ pub struct Verdict<'a> {
     pub device: &'a Device,
     pub entities: Vec<Placed>,
     pub warnings: Vec<String>,
+    /// Whether the site file made it up.
+    pub is_software: bool,
     units: Option<Arc<Units>>,
 }
 
@@ -66,6 +68,7 @@ pub fn discover<'a>(
             device,
             entities: Vec::new(),
             warnings: Vec::new(),
+            is_software: bindings.software(listings[link].link).is_some(),
             units: None,
         })
         .collect();
@@ -186,7 +189,12 @@ impl<'a> Survey<'a, '_> {
             let Ok(definition) = &device.definition else { continue };
             let units = models
                 .entry(Arc::as_ptr(definition))
-                .or_insert_with(|| Arc::new(self.bindings.units(definition)))
+                .or_insert_with(|| {
+                    Arc::new(match self.bindings.software(self.listings[self.verdicts[index].link].link) {
+                        Some(software) => self.bindings.named_units(definition, software.interfaces(device)),
+                        None => self.bindings.units(definition),
+                    })
+                })
                 .clone();
             let identity = self.identity(index);
             if identity != device.id {
@@ -219,6 +227,8 @@ impl<'a> Survey<'a, '_> {
     }
 
     fn add(&mut self, index: usize, entity: Name, name: Name, layout: Arc<Layout>, formerly: Option<Name>) {
+        // A software device's address is its name, which can be its entity's too.
+        let formerly = formerly.filter(|formerly| *formerly != entity);
         let attributes = self.attributes(index, &entity, name, &layout.kind);
         let verdict = &mut self.verdicts[index];
         for warning in &layout.warnings {
@@ -240,8 +250,15 @@ impl<'a> Survey<'a, '_> {
     ) -> Vec<(Name, Option<Value>)> {
         let Verdict { link, device, warnings, .. } = &mut self.verdicts[index];
         let stated = self.bindings.program.entity(entity).map_or(&[][..], |declared| &declared.attributes);
-        let parts =
-            self.bindings.patterns.iter().find_map(|pattern| pattern.read(&device.name)).unwrap_or_default();
+        let parts = match self.bindings.software(self.listings[*link].link).filter(|own| !own.is_physical()) {
+            Some(software) => software.room_of(device).into_iter().collect(),
+            None => self
+                .bindings
+                .patterns
+                .iter()
+                .find_map(|pattern| pattern.read(&device.name))
+                .unwrap_or_default(),
+        };
         let attributes =
             kind.members().iter().filter(|member| member.role == Role::Attribute).map(|member| {
                 let (attribute, of) = (&member.name, &member.value_type);

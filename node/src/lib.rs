@@ -9,8 +9,9 @@ mod binding;
 mod discovery;
 mod entity;
 mod memory;
+pub mod software;
 
-pub use actor::{Counts, LinkSetup, Node, Plan};
+pub use actor::{Counts, LinkSetup, Node, Plan, SilenceLimit};
 pub use binding::{Attributes, Bindings, Fault, Pattern, Settings, settings};
 pub use discovery::{Discovered, Listing, Placed, Verdict, discover};
 pub use memory::{Memory, MemoryError};

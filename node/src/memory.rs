@@ -18,6 +18,9 @@ pub struct Memory {
     pub(crate) claims: BTreeMap<Name, Claim>,
     /// Devices that are unavailable, and must not seem to come back when we do.
     pub(crate) offline: BTreeSet<Name>,
+    /// Those of them that passed their silence limit, and come back only by speaking.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) silent: BTreeSet<Name>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -50,7 +50,7 @@ impl Devices {
             }
             anyhow::Ok(links)
         })?;
-        let listings: Vec<_> = links
+        let mut listings: Vec<_> = links
             .iter()
             .map(|(link, attributes, _, devices)| Listing {
                 link,
@@ -58,6 +58,10 @@ impl Devices {
                 devices: devices.as_deref().unwrap_or_default(),
             })
             .collect();
+        let rooms = node::software::room_devices(&site.bindings, &listings, &memory);
+        for (link, devices) in &rooms {
+            listings[*link].devices = devices;
+        }
         let discovered = discover(&site.bindings, &listings, &memory, |_| None);
         let mut out = io::BufWriter::new(io::stdout().lock());
         for (position, (name, _, node, _)) in
@@ -159,6 +163,9 @@ pub(super) async fn list(driver: Box<dyn Driver + Send>, timeout: Duration) -> R
 fn why_none(verdict: &Verdict<'_>) -> Option<String> {
     verdict.entities.is_empty().then(|| match &verdict.device.definition {
         Err(reason) => reason.to_string(),
+        Ok(_) if verdict.is_software => {
+            "no declared entity has its name, and its table has no `interface`".into()
+        }
         Ok(_) if verdict.refusals().is_empty() => {
             "no declared entity has its name, and the site file has no [bind] table".into()
         }

@@ -29,6 +29,7 @@ impl From<Duration> for std::time::Duration {
 }
 
 /// `"a"` or `["a", "b"]`
+#[derive(Debug, Default)]
 pub(super) struct OneOrMore(pub Vec<String>);
 
 impl<'de> Deserialize<'de> for OneOrMore {

@@ -1,8 +1,11 @@
 //! The site file: what to run, and through which links.
 
+mod broker;
 mod forms;
 mod journal;
 mod reading;
+mod silence;
+mod software;
 mod zigbee2mqtt;
 
 use std::collections::BTreeMap;
@@ -32,6 +35,18 @@ struct SiteFile {
     journal: journal::Table,
     #[serde(default)]
     zigbee2mqtt: Vec<zigbee2mqtt::Table>,
+    #[serde(default)]
+    mqtt: Vec<software::mqtt::Table>,
+    #[serde(default)]
+    clock: Vec<software::clock::Table>,
+    #[serde(default)]
+    variables: Vec<software::variables::Table>,
+    #[serde(default)]
+    startup: Vec<software::startup::Table>,
+    #[serde(default)]
+    notify: software::notify::Tables,
+    #[serde(default)]
+    silence: Vec<silence::Table>,
     #[serde(default)]
     bind: BTreeMap<String, Bind>,
     #[serde(default)]
@@ -99,11 +114,12 @@ impl Site {
         }
         let retention = file.journal.retention(&mut reading);
         let links = file.links(&mut reading);
+        let software = software::read(&file, &mut reading);
         if sources.len() < file.program.0.len() {
             return Err(reading::locate(source, reading.faults).into());
         }
         let settings = Settings { bind: file.bind, discovery: file.discovery, devices: file.devices };
-        let bindings = Bindings::new(files::compile(sources)?, settings, &mut reading.faults);
+        let mut bindings = Bindings::new(files::compile(sources)?, settings, &mut reading.faults);
         for (table, position, link) in &links {
             bindings.check_attributes(
                 &[table, position, "attributes"],
@@ -111,12 +127,15 @@ impl Site {
                 &mut reading.faults,
             );
         }
+        // They come first, so that a Zigbee device of the same name does not take their place.
+        let mut all = software::install(software, &mut bindings, &mut reading.faults);
+        all.extend(links.into_iter().map(|(.., link)| link));
+        bindings.silence = silence::limits(&file.silence, &all, &mut reading);
         let problems = reading::locate(source, reading.faults);
         if problems.has_errors() {
             return Err(problems.into());
         }
-        let links = links.into_iter().map(|(.., link)| link).collect();
-        Ok(Self { state, retention, bindings: Arc::new(bindings), links, warnings: problems })
+        Ok(Self { state, retention, bindings: Arc::new(bindings), links: all, warnings: problems })
     }
 
     /// The plan of a node that owns every link.

@@ -176,7 +176,16 @@ fn without_secrets(source: &Source) -> Source {
                 ["pas", "word", "pwd", "token", "secret", "auth"].iter().any(|part| key.contains(part));
             (is_secret && !line[sign + 1..].trim_start().starts_with('{')).then_some(sign + 1..line.len())
         });
-        let hidden = after_key.or_else(|| Some(line.find("://")? + 3..line.rfind('@')?)).unwrap_or(0..0);
+        // A webhook's path is its password.
+        let after_host = || {
+            let host = line.find("https://").or_else(|| line.find("http://"))? + "https://".len();
+            let path = host + line.get(host..)?.find('/')?;
+            Some(if line[host..path].contains('@') { host - 1 } else { path + 1 }..line.len())
+        };
+        let hidden = after_key
+            .or_else(after_host)
+            .or_else(|| Some(line.find("://")? + 3..line.rfind('@')?))
+            .unwrap_or(0..0);
         let star = |(offset, c): (usize, char)| {
             let keeps = !hidden.contains(&offset) || c.is_whitespace() || "\"'“”".contains(c);
             // A star of the same width in bytes.

@@ -8,4 +8,6 @@ mod conformance;
 mod files;
 mod init;
 mod paper;
+mod recipes;
+mod software;
 mod support;

@@ -8,7 +8,7 @@ use std::time::Duration;
 use futures_util::stream::{self, LocalBoxStream, StreamExt};
 use rumqttc::{
     AsyncClient, ConnectionError, Event, EventLoop, MqttOptions, Outgoing, Packet, Publish, PublishOptions,
-    QoS, SubscribeReasonCode,
+    QoS, SubscribeFilter, SubscribeReasonCode,
 };
 use tokio::net::TcpStream;
 use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
@@ -39,7 +39,7 @@ pub(crate) enum Notice {
 
 pub(crate) struct Connection {
     options: MqttOptions,
-    filter: String,
+    filters: Vec<String>,
     attempt: Option<Attempt>,
     pause: Duration,
     /// The end of the pause, or the next look at whether confirmations come.
@@ -79,10 +79,15 @@ impl Connection {
 
     /// Subscribes to `filter` at QoS 0. Nothing moves unless `receive` is awaited.
     pub(crate) fn new(options: MqttOptions, filter: String) -> Self {
+        Self::to_all(options, vec![filter])
+    }
+
+    /// The same with any number of filters.
+    pub(crate) fn to_all(options: MqttOptions, filters: Vec<String>) -> Self {
         Self {
             attempt: Some(Attempt::new(options.clone())),
             options,
-            filter,
+            filters,
             pause: FIRST_PAUSE,
             timer: Box::pin(sleep(Duration::ZERO)),
         }
@@ -110,7 +115,7 @@ impl Connection {
             self.attempt = Some(Attempt::new(self.options.clone()));
             return;
         };
-        let Err(fault) = attempt.step(&self.filter, &mut self.timer, notices).await else {
+        let Err(fault) = attempt.step(&self.filters, &mut self.timer, notices).await else {
             return;
         };
         // A broker that accepts us and then hangs up must not be hammered either.
@@ -169,7 +174,7 @@ impl Attempt {
 
     async fn step(
         &mut self,
-        filter: &str,
+        filters: &[String],
         timer: &mut Pin<Box<Sleep>>,
         notices: &mut Vec<Notice>,
     ) -> Result<(), Fault> {
@@ -184,7 +189,7 @@ impl Attempt {
             biased;
             Some((batch, error)) = self.batches.next() => {
                 for event in batch {
-                    self.take(event, filter, notices)?;
+                    self.take(event, filters, notices)?;
                 }
                 error.map_or(Ok(()), |error| Err(Fault::of(&error, self.accepted_at.is_some())))
             }
@@ -195,8 +200,8 @@ impl Attempt {
         }
     }
 
-    fn take(&mut self, event: Event, filter: &str, notices: &mut Vec<Notice>) -> Result<(), Fault> {
-        let refused = || Fault::Setup(format!("does not let us subscribe to {filter}"));
+    fn take(&mut self, event: Event, filters: &[String], notices: &mut Vec<Notice>) -> Result<(), Fault> {
+        let refused = || Fault::Setup(format!("does not let us subscribe to {}", filters.join(", ")));
         match event {
             Event::Incoming(Packet::Publish(message)) => {
                 // A broker may send messages before it acknowledges the subscription.
@@ -215,7 +220,13 @@ impl Attempt {
             }
             Event::Incoming(Packet::ConnAck(_)) => {
                 self.accepted_at = Some(Instant::now());
-                (self.client.try_subscribe(filter, QoS::AtMostOnce)).map_err(|_| refused())?;
+                if filters.is_empty() {
+                    self.note_subscribed(notices);
+                } else {
+                    let all =
+                        filters.iter().map(|filter| SubscribeFilter::new(filter.clone(), QoS::AtMostOnce));
+                    self.client.try_subscribe_many(all).map_err(|_| refused())?;
+                }
             }
             Event::Incoming(Packet::SubAck(ack)) => {
                 if ack.return_codes.contains(&SubscribeReasonCode::Failure) {

@@ -8,3 +8,4 @@ mod tls;
 pub use broker::{Broker, BrokerError};
 pub(crate) use connection::{Connection, MAX_UNCONFIRMED, Notice};
 pub(crate) use fault::Fault;
+pub(crate) use tls::Tls;

@@ -12,13 +12,18 @@ use rumqttc::tokio_rustls::rustls::{ClientConfig, RootCertStore};
 use super::BrokerError;
 
 #[derive(Clone, Default)]
-pub(super) struct Tls {
+pub(crate) struct Tls {
     roots: Option<RootCertStore>,
     identity: Option<Arc<SingleCertAndKey>>,
 }
 
 impl Tls {
-    pub(super) fn trust(&mut self, pem: &[u8]) -> Result<(), BrokerError> {
+    /// For a client that needs TLS settings though it will not use them.
+    pub(crate) fn trusting_nobody() -> Self {
+        Self { roots: Some(RootCertStore::empty()), identity: None }
+    }
+
+    pub(crate) fn trust(&mut self, pem: &[u8]) -> Result<(), BrokerError> {
         const WHAT: &str = "CA certificate";
         self.roots = Some(root_store(certificates(WHAT, pem)?).ok_or(BrokerError::Pem(WHAT))?);
         Ok(())
@@ -35,6 +40,10 @@ impl Tls {
     }
 
     pub(super) fn configuration(&self) -> Result<TlsConfiguration, BrokerError> {
+        Ok(TlsConfiguration::Rustls(Arc::new(self.client()?)))
+    }
+
+    pub(crate) fn client(&self) -> Result<ClientConfig, BrokerError> {
         let roots = (self.roots.clone())
             .or_else(|| root_store(rustls_native_certs::load_native_certs().certs))
             .ok_or(BrokerError::NoRoots)?;
@@ -42,10 +51,10 @@ impl Tls {
             .with_safe_default_protocol_versions()
             .map_err(|error| BrokerError::Tls(error.to_string()))?
             .with_root_certificates(roots);
-        Ok(TlsConfiguration::Rustls(Arc::new(match &self.identity {
+        Ok(match &self.identity {
             Some(identity) => builder.with_client_cert_resolver(identity.clone()),
             None => builder.with_no_client_auth(),
-        })))
+        })
     }
 }
 

@@ -13,7 +13,8 @@ use tracing::{Span, debug_span, info, warn};
 
 use super::{Call, LinkSetup, NodeActor, Plan};
 use crate::entity::{Order, Route};
-use crate::{Attributes, HashMap};
+use crate::software::Sort;
+use crate::{Attributes, HashMap, Listing};
 
 /// A driver that is this far ahead of the node waits.
 const EVENT_QUEUE: usize = 256;
@@ -42,6 +43,14 @@ impl Drop for Link {
 }
 
 impl Link {
+    pub(super) fn listing(&self) -> Listing<'_> {
+        Listing {
+            link: &self.name,
+            attributes: &self.attributes,
+            devices: self.devices.as_deref().unwrap_or_default(),
+        }
+    }
+
     fn start(setup: LinkSetup, serial: u64, node: Addr<NodeActor>, updates: Sender<Upward>) -> Self {
         let LinkSetup { name, attributes, command_lifetime, settings_hash, driver } = setup;
         let (events, mut inbox) = mpsc::channel(EVENT_QUEUE);
@@ -112,8 +121,11 @@ impl NodeActor {
                 self.links[link].devices = Some(devices);
                 self.rediscover(false);
             }
-            Event::Report(_) if self.is_draining => {}
+            // A variable's report is what carries out its command.
+            Event::Report(_) if self.is_draining && !matches!(self.sort(link), Some(Sort::Variables(_))) => {}
             Event::Report(report) => self.report(link, report),
+            Event::Availability { device, online: true } if self.memory.borrow().silent.contains(&device) => {
+            }
             Event::Availability { device, online } => self.set_online(link, &device, online),
             Event::Written { ticket, outcome } => {
                 if let Some(hosted) = self.entities.get(&ticket.owner) {
@@ -132,7 +144,10 @@ impl NodeActor {
             Freshness::Stale => Basis::Stale,
         };
         if basis == Basis::Seen {
+            self.heard_from(&report.device);
             self.set_online(link, &report.device, true);
+        } else {
+            self.learnt_reports += 1;
         }
         let Some(numbers) = self.links[link].entities.get(&report.device) else { return };
         let span = debug_span!(parent: None, "report", device = %report.device, basis = ?basis);
@@ -145,13 +160,14 @@ impl NodeActor {
 
     /// `down` is the reason, if it is.
     fn set_link(&mut self, link: usize, down: Option<String>) {
+        let is_remote = matches!(self.sort(link), None | Some(Sort::Mqtt));
         let Link { name, is_up, told, entities, .. } = &mut self.links[link];
         match (&down, &told) {
             (Some(reason), told) if told.as_ref() != Some(reason) => {
                 warn!("{name}: {}; waiting for it", printable(reason))
             }
             (None, Some(_)) => info!("{name}: connected again"),
-            (None, None) if is_up.is_none() => info!("{name}: connected"),
+            (None, None) if is_up.is_none() && is_remote => info!("{name}: connected"),
             _ => {}
         }
         let is_news = is_up.replace(down.is_none()) != Some(down.is_none());
@@ -160,6 +176,7 @@ impl NodeActor {
             let mut numbers: Vec<u64> = entities.values().flatten().copied().collect();
             numbers.sort_unstable();
             self.tell_reach(&numbers);
+            self.restart_silence(link);
         }
     }
 

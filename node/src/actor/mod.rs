@@ -4,6 +4,8 @@ mod commands;
 mod links;
 mod roster;
 mod sequencer;
+mod silence;
+mod software;
 
 use std::collections::VecDeque;
 use std::path::PathBuf;
@@ -16,6 +18,8 @@ use protocol::link::{Downward, NodeEnd, Sender, Upward};
 use protocol::{Name, Throttle};
 use roster::Hosted;
 use sequencer::Sequencer;
+use silence::Silence;
+pub use silence::SilenceLimit;
 use tokio::sync::{oneshot, watch};
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
@@ -82,8 +86,11 @@ impl Node {
                 warnings: HashSet::default(),
                 counts: Counts::default(),
                 throttle: Throttle::default(),
+                silence: Silence::default(),
+                learnt_reports: 0,
             };
             actor.follow(plan, context);
+            actor.await_startup(context);
             actor
         });
         let address = actor.clone();
@@ -145,6 +152,9 @@ struct NodeActor {
     warnings: HashSet<String>,
     counts: Counts,
     throttle: Throttle,
+    silence: Silence,
+    /// Reports that were not live.
+    learnt_reports: u64,
 }
 
 enum Call {
@@ -196,6 +206,7 @@ impl Handler<Call> for NodeActor {
                 return context.stop();
             }
         }
+        self.mind_silence(context);
         self.pass_on();
     }
 }

@@ -23,6 +23,7 @@ pub(super) struct Hosted {
 impl NodeActor {
     /// Brings the entity actors and the coordinator in line with the device lists.
     pub(super) fn rediscover(&mut self, is_reload: bool) {
+        self.list_rooms();
         let found = self.survey();
         let staying: HashSet<&Name> = found.iter().map(|(.., placed)| &placed.arrival.entity).collect();
         let mut gone: Vec<Name> =
@@ -58,18 +59,13 @@ impl NodeActor {
             let devices: usize = self.links.iter().flat_map(|link| &link.devices).map(Vec::len).sum();
             info!("devices: {devices}, entities: {}", self.entities.len());
         }
+        self.watch_silence();
         self.route_again();
     }
 
     /// Each entity that there should be, with its link and device. Says new warnings, and remembers claims.
     fn survey(&mut self) -> Vec<(usize, Name, Placed)> {
-        let listings: Vec<Listing<'_>> = (self.links.iter())
-            .map(|link| Listing {
-                link: &link.name,
-                attributes: &link.attributes,
-                devices: link.devices.as_deref().unwrap_or_default(),
-            })
-            .collect();
+        let listings: Vec<Listing<'_>> = self.links.iter().map(|link| link.listing()).collect();
         let holder = |device: &Name| {
             let route = &self.entities.get(self.numbers.get(device)?)?.fitting.route;
             self.links.iter().position(|link| Arc::ptr_eq(&link.route, route))
@@ -82,6 +78,7 @@ impl NodeActor {
                 let listed: HashSet<&Name> =
                     discovered.verdicts.iter().map(|verdict| &verdict.device.id).collect();
                 memory.offline.retain(|device| listed.contains(device));
+                memory.silent.retain(|device| listed.contains(device));
             }
             std::mem::replace(&mut memory.claims, discovered.claims.clone()) != memory.claims
                 || offline != memory.offline.len()

@@ -70,6 +70,14 @@ impl Bindings {
         units
     }
 
+    /// The one entity of a device whose table in the site file names its interfaces, if it does.
+    pub(crate) fn named_units(&self, definition: &Definition, names: &[Name]) -> Units {
+        let interfaces: Vec<&Interface> =
+            names.iter().filter_map(|name| self.program.interface(name)).collect();
+        let layout = |kind| (None, Arc::new(self.layout(definition, None, &interfaces, kind)));
+        Units { layouts: self.program.kind(names).into_iter().map(layout).collect(), refusals: Vec::new() }
+    }
+
     /// A declared entity gets the members that its device can supply, and a warning for each other.
     pub(crate) fn declared_layout(
         &self,

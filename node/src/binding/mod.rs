@@ -12,9 +12,12 @@ use std::sync::Arc;
 use lang::{Interface, Member, Program, Role, Type, spelling};
 pub(crate) use layout::{Layout, Units, endpoints};
 pub use names::Pattern;
-use protocol::Value;
+use protocol::{Name, Value};
 pub use settings::{Attributes, Settings};
 use settings::{Bind, MemberBinding};
+
+use crate::SilenceLimit;
+use crate::software::Software;
 
 const KINDS: [&str; 6] = ["light", "switch", "climate", "cover", "lock", "fan"];
 
@@ -41,13 +44,22 @@ pub struct Bindings {
     bind: BTreeMap<String, Bind>,
     pub(crate) patterns: Vec<Pattern>,
     pub(crate) devices: BTreeMap<String, String>,
+    /// By link.
+    pub(crate) software: BTreeMap<Name, Software>,
+    pub silence: Vec<SilenceLimit>,
 }
 
 impl Bindings {
     /// It is fit to use if it adds only warnings to `faults`.
     pub fn new(program: Arc<Program>, settings: Settings, faults: &mut Vec<Fault>) -> Self {
-        let mut bindings =
-            Self { program, bind: settings.bind, patterns: Vec::new(), devices: settings.devices };
+        let mut bindings = Self {
+            program,
+            bind: settings.bind,
+            patterns: Vec::new(),
+            devices: settings.devices,
+            software: BTreeMap::new(),
+            silence: Vec::new(),
+        };
         for (name, bind) in &bindings.bind {
             bindings.check_bind(name, bind, faults);
         }

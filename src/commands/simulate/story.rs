@@ -13,6 +13,9 @@ pub(super) struct Story {
     state: u64,
     /// What is known in s0.
     known: Vec<String>,
+    /// Whether inputs are told only if a rule acts on them, as a clock gives very many.
+    pub is_terse: bool,
+    untold: Option<Vec<String>>,
 }
 
 impl Story {
@@ -56,8 +59,13 @@ impl Story {
             }
         });
         let lines: Vec<String> = lines.collect();
+        self.untold = None;
         if is_start {
             self.known.extend(lines);
+            return Ok(());
+        }
+        if self.is_terse {
+            self.untold = Some(lines);
             return Ok(());
         }
         self.open(out)?;
@@ -69,10 +77,14 @@ impl Story {
     }
 
     pub(super) fn tick(&mut self, out: &mut impl Write, tick: &Tick, is_deadline: bool) -> io::Result<()> {
+        let untold = self.untold.take();
         if tick.is_quiet() {
             return Ok(());
         }
         self.open(out)?;
+        if let Some(lines) = untold {
+            self.new_state(out, &moment(tick.at), &lines)?;
+        }
         if is_deadline && tick.number == 1 {
             row(out, "", &moment(tick.at), "a wait ends")?;
         }

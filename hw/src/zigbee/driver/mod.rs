@@ -61,6 +61,7 @@ impl Driver for Dongle {
                     match request {
                         Request::Write(write) => writes::accept(&hub, write),
                         Request::Watch { device, keys } => chores::watch(&hub, &device, keys),
+                        Request::Settled => {}
                     }
                 }
             };

@@ -142,6 +142,7 @@ impl Session {
     pub(super) fn request(&mut self, request: Request, now: Instant) {
         match request {
             Request::Write(write) => self.write(write, now),
+            Request::Settled => {}
             Request::Watch { device, keys } => {
                 if let Some(&index) = self.by_id.get(&device) {
                     self.devices[index].reading.watched = keys.into();

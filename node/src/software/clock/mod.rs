@@ -1,0 +1,83 @@
+//! The time of day, the date and the sun, as functions of the wall clock.
+
+mod alarm;
+mod sun;
+#[cfg(test)]
+mod tests;
+mod ticker;
+
+pub(super) use alarm::serve;
+use hw::{Device, Json, Shape};
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+pub use sun::Sun;
+pub(super) use ticker::Ticker;
+
+use super::{NUMBER, reading, truth};
+
+/// Whole minutes since 1970, in UTC or on a local calendar.
+type Minute = i64;
+
+const DAY: Minute = 24 * 60;
+/// No time zone puts its clocks back by more.
+const LONGEST_FOLD: Minute = 180;
+const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+
+#[derive(Clone)]
+pub struct Clock {
+    pub zone: TimeZone,
+    pub sun: Option<Sun>,
+}
+
+impl Clock {
+    pub fn device(&self, name: &str) -> Device {
+        let mut properties =
+            Vec::from(["time", "hour", "minute", "day", "month"].map(|key| reading(key, NUMBER)));
+        properties.push(reading("weekday", Shape::Enum(WEEKDAYS.map(Json::from).into())));
+        properties.push(reading("weekend", truth()));
+        let solar =
+            [reading("daylight", truth()), reading("sun_elevation", NUMBER), reading("sun_azimuth", NUMBER)];
+        let mut skipped = Vec::new();
+        if self.sun.is_some() {
+            properties.extend(solar);
+        } else {
+            let reason = arcstr::literal!("the clock has no `latitude` and `longitude`");
+            skipped.extend(solar.map(|property| hw::Skipped { what: property.key, reason: reason.clone() }));
+        }
+        let mut device = hw::template::software(name, "clock", properties);
+        if let Ok(definition) = &mut device.definition {
+            std::sync::Arc::make_mut(definition).skipped = skipped;
+        }
+        device
+    }
+
+    fn offset(&self, at: Minute) -> Minute {
+        Timestamp::from_second(at * 60).map_or(0, |at| Minute::from(self.zone.to_offset(at).seconds()) / 60)
+    }
+
+    /// The local minute. While an hour is repeated, it stands at that hour's last minute.
+    fn local(&self, at: Minute) -> Minute {
+        let back = if self.offset(at - LONGEST_FOLD) > self.offset(at) { LONGEST_FOLD } else { 0 };
+        (at - back..=at).map(|at| at + self.offset(at)).max().unwrap_or(at)
+    }
+
+    fn value(&self, key: &str, at: Minute, local: Minute) -> Option<Json> {
+        let time = local.rem_euclid(DAY);
+        // 1 January 1970 was a Thursday.
+        let weekday = (local.div_euclid(DAY) + 3).rem_euclid(7) as usize;
+        let date = || Some(TimeZone::UTC.to_datetime(Timestamp::from_second(local * 60).ok()?));
+        Some(match key {
+            "time" => time.into(),
+            "hour" => (time / 60).into(),
+            "minute" => (time % 60).into(),
+            "day" => date()?.day().into(),
+            "month" => date()?.month().into(),
+            "weekday" => WEEKDAYS[weekday].into(),
+            "weekend" => (weekday >= 5).into(),
+            "daylight" => self.sun.as_ref()?.is_daylight(at).into(),
+            "sun_elevation" => (self.sun.as_ref()?.position(at).elevation.round() as i64).into(),
+            "sun_azimuth" => (self.sun.as_ref()?.position(at).azimuth.round() as i64 % 360).into(),
+            _ => return None,
+        })
+    }
+}

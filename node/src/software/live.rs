@@ -1,0 +1,66 @@
+//! The driver of the software devices that need nothing outside this process.
+
+use std::pin::Pin;
+
+use hw::{Device, Driver, Event, Json, Outcome, Port, Request, Write};
+use protocol::{Millis, printable};
+use tokio::time::Instant;
+use tracing::info;
+
+use super::variables::Echo;
+use super::{Software, Sort, clock, started};
+
+/// A clock, some variables, the start-up event, or a notifier that writes to the log.
+pub struct Local(pub Software);
+
+impl Driver for Local {
+    fn run(self: Box<Self>, port: Port) -> Pin<Box<dyn Future<Output = ()>>> {
+        Box::pin(async move {
+            serve(self.0, port).await;
+        })
+    }
+}
+
+async fn serve(software: Software, mut port: Port) -> Option<()> {
+    // The node knows the rooms, and lists their variables itself.
+    let own = software.devices.iter().filter(|_| software.per().is_none());
+    let devices: Vec<Device> = own.map(|(device, _)| device.clone()).collect();
+    port.events.send(Event::Up).await.ok()?;
+    port.events.send(Event::Devices(devices.clone())).await.ok()?;
+    if let Sort::Clock(clock) = software.sort {
+        return clock::serve(clock, port).await;
+    }
+    let (mut echo, start) = (Echo::default(), Instant::now());
+    loop {
+        let done = |write: &Write, outcome| Event::Written { ticket: write.ticket, outcome };
+        let events = match (&software.sort, port.requests.recv().await?) {
+            (Sort::Variables(variables), Request::Watch { device, .. }) => {
+                vec![Event::Report(variables.initial(&device))]
+            }
+            (Sort::Variables(_), Request::Write(write)) => {
+                match echo.write(
+                    &write.device,
+                    write.properties.clone(),
+                    start.elapsed().as_millis() as Millis,
+                ) {
+                    // In this order, so that no crash finds the command done and the value lost.
+                    Ok(report) => vec![Event::Report(report), done(&write, Outcome::Done)],
+                    Err(reason) => vec![done(&write, Outcome::Failed(reason))],
+                }
+            }
+            (Sort::Startup(_), Request::Settled) => {
+                devices.iter().map(|device| Event::Report(started(&device.id))).collect()
+            }
+            (_, Request::Write(write)) => {
+                let parts = ["title", "message"].map(|key| write.properties.get(key).and_then(Json::as_str));
+                let text = parts.into_iter().flatten().collect::<Vec<_>>().join(": ");
+                info!(target: "notification", "{}: {}", write.device, printable(&text));
+                vec![done(&write, Outcome::Done)]
+            }
+            _ => Vec::new(),
+        };
+        for event in events {
+            port.events.send(event).await.ok()?;
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! The `[[silence]]` table.
+
+use node::{Fault, SilenceLimit};
+use serde::Deserialize;
+
+use super::Link;
+use super::forms::{Duration, OneOrMore};
+use super::reading::Reading;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table such as [[silence]]")]
+pub(super) struct Table {
+    limit: Duration,
+    #[serde(default)]
+    devices: OneOrMore,
+    #[serde(default)]
+    link: OneOrMore,
+}
+
+pub(super) fn limits(tables: &[Table], links: &[Link], reading: &mut Reading<'_>) -> Vec<SilenceLimit> {
+    let limits = tables.iter().enumerate().filter_map(|(position, table)| {
+        let path = ["silence", &position.to_string(), "link"];
+        let limit = SilenceLimit::new(table.limit.into(), &table.devices.0, &table.link.0);
+        let limit = reading.check(&path[..2], "devices", limit)?;
+        let names = || links.iter().map(|link| link.setup.name.as_str());
+        if !table.link.0.is_empty() && !names().any(|name| limit.covers_link(name)) {
+            let hint = format!(
+                "`*` stands for any text in {}",
+                lang::spelling::alternatives(&names().collect::<Vec<_>>())
+            );
+            reading.faults.push(Fault::new(&path, "no link has such a name".into(), Some(hint)));
+        }
+        Some(limit)
+    });
+    limits.collect()
+}

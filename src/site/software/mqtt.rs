@@ -1,0 +1,159 @@
+//! The `[[mqtt]]` table and its `[[mqtt.device]]` tables.
+
+use std::collections::BTreeMap;
+
+use hw::plain::{Field, Plain, Presence, Thing, check_topic};
+use hw::{Json, Shape};
+use node::software::{Software, Sort};
+use node::{Attributes, LinkSetup};
+use serde::Deserialize;
+
+use super::{Duration, Made, OneOrMore, Reading, names};
+use crate::files::hash;
+use crate::site::broker::table_with_broker;
+use crate::site::zigbee2mqtt::COMMAND_EXPIRY;
+
+/// One write must fit among the publications that may be unconfirmed.
+const MOST_PROPERTIES: usize = 200;
+
+table_with_broker! {
+    "a table such as [[mqtt]]",
+    struct Table {
+        device: Vec<Device>,
+        command_expiry: Option<Duration>,
+        #[serde(default)]
+        attributes: Attributes,
+        node: Option<String>,
+    }
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table such as [[mqtt.device]]")]
+struct Device {
+    name: String,
+    topic: Option<String>,
+    properties: BTreeMap<String, Property>,
+    availability: Option<Availability>,
+    #[serde(default)]
+    interface: OneOrMore,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table such as { type = \"number\", field = \"ENERGY.Power\" }")]
+struct Property {
+    r#type: Type,
+    topic: Option<String>,
+    field: Option<String>,
+    set_topic: Option<String>,
+    set_field: Option<String>,
+    on: Option<Json>,
+    off: Option<Json>,
+    #[serde(default)]
+    momentary: bool,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Type {
+    Boolean,
+    Number,
+    Text,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table such as { topic = \"tele/plug/LWT\" }")]
+struct Availability {
+    topic: String,
+    online: Option<String>,
+    offline: Option<String>,
+}
+
+impl Table {
+    pub(super) fn make(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Made> {
+        let (broker, broker_hash) = self.keys().broker(reading, path)?;
+        let things = self.device.iter().enumerate().map(|(position, device)| {
+            device.thing(reading, &[path, &["device", &position.to_string()]].concat())
+        });
+        let things = things.collect::<Vec<_>>().into_iter().collect::<Option<_>>()?;
+        let driver = reading.check(path, "url", Plain::things(&broker, things))?;
+        let interfaces = self.device.iter().map(|device| names(&device.interface));
+        let software =
+            Software { sort: Sort::Mqtt, devices: driver.devices().into_iter().zip(interfaces).collect() };
+        let on_node = self.node.as_ref().map(|node| format!(" for {node}")).unwrap_or_default();
+        let setup = LinkSetup {
+            name: format!("MQTT devices at {broker}{on_node}").into(),
+            attributes: self.attributes.clone(),
+            command_lifetime: self.command_expiry.unwrap_or(COMMAND_EXPIRY).into(),
+            settings_hash: hash(&(broker_hash, format!("{:?}", self.device))),
+            driver: Box::new(driver),
+        };
+        Made::new(setup, software, &self.node, reading, path)
+    }
+}
+
+impl Device {
+    fn thing(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Thing> {
+        reading.check(path, "topic", self.topic.as_deref().map_or(Ok(()), check_topic))?;
+        if self.properties.len() > MOST_PROPERTIES {
+            return reading.check(
+                path,
+                "properties",
+                Err(format!("a device has at most {MOST_PROPERTIES} properties")),
+            );
+        }
+        let mut presence = None;
+        if let Some(Availability { topic, online, offline }) = &self.availability {
+            reading.check(path, "availability", check_topic(topic))?;
+            let word = |word: &Option<String>, usual: &str| word.as_deref().unwrap_or(usual).to_owned();
+            presence = Some(Presence {
+                topic: topic.clone(),
+                online: word(online, "online"),
+                offline: word(offline, "offline"),
+            });
+        }
+        let within = [path, &["properties"]].concat();
+        let fields = self
+            .properties
+            .iter()
+            .map(|(key, property)| reading.check(&within, key, property.field(key, self.topic.as_ref())));
+        Some(Thing { name: self.name.as_str().into(), fields: fields.collect::<Option<_>>()?, presence })
+    }
+}
+
+impl Property {
+    fn field(&self, key: &str, usual_topic: Option<&String>) -> Result<Field, &'static str> {
+        let topic = self.topic.as_ref().or(usual_topic).cloned();
+        topic.iter().chain(&self.set_topic).try_for_each(|topic| check_topic(topic))?;
+        if topic.is_none() && self.set_topic.is_none() {
+            return Err("a property needs a `topic` to be read from, or a `set_topic` to be written to");
+        }
+        if self.set_field.is_some() && self.set_topic.is_none() {
+            return Err("`set_field` needs a `set_topic`");
+        }
+        let shape = match (&self.r#type, self.on.clone(), self.off.clone()) {
+            (Type::Boolean, None, None) => Shape::Binary { on: true.into(), off: false.into() },
+            (Type::Boolean, Some(on), Some(off)) if on != off && !on.is_boolean() => {
+                Shape::Binary { on, off }
+            }
+            (Type::Number, None, None) => Shape::Numeric { min: None, max: None },
+            (Type::Text, None, None) => Shape::Text,
+            _ => {
+                return Err(
+                    "`on` and `off` are two different words or numbers, and go with type = \"boolean\"",
+                );
+            }
+        };
+        let steps = |field: &Option<String>| {
+            field.iter().flat_map(|field| field.split('.')).map(Into::into).collect()
+        };
+        Ok(Field {
+            key: key.into(),
+            shape,
+            momentary: self.momentary,
+            topic,
+            path: steps(&self.field),
+            set_topic: self.set_topic.clone(),
+            set_path: steps(&self.set_field),
+        })
+    }
+}

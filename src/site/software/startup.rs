@@ -1,0 +1,31 @@
+//! The `[[startup]]` table.
+
+use node::Attributes;
+use node::software::{Sort, startup};
+use serde::Deserialize;
+
+use super::{Common, Draft, Duration, Made, OneOrMore, Reading};
+
+const WAIT: Duration = Duration(30_000);
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table such as [[startup]]")]
+pub(in crate::site) struct Table {
+    name: Option<String>,
+    wait: Option<Duration>,
+    #[serde(default)]
+    interface: OneOrMore,
+    #[serde(default)]
+    attributes: Attributes,
+    node: Option<String>,
+}
+
+impl Table {
+    pub(super) fn make(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Made> {
+        let Self { interface, attributes, node, .. } = self;
+        let name = self.name.as_deref().unwrap_or("startup");
+        let sort = Sort::Startup(self.wait.unwrap_or(WAIT).into());
+        let common = Common { name, interface, attributes, node };
+        Draft::local("start-up event", sort, startup(name), &name).finish(common, reading, path)
+    }
+}

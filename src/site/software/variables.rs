@@ -1,0 +1,41 @@
+//! The `[[variables]]` table.
+
+use hw::{Json, Properties};
+use node::Attributes;
+use node::software::{Sort, Variables};
+use serde::Deserialize;
+
+use super::{Common, Draft, Made, OneOrMore, Reading};
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table such as [[variables]]")]
+pub(in crate::site) struct Table {
+    name: String,
+    initial: Properties,
+    per: Option<String>,
+    #[serde(default)]
+    interface: OneOrMore,
+    #[serde(default)]
+    attributes: Attributes,
+    node: Option<String>,
+}
+
+impl Table {
+    pub(super) fn make(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Made> {
+        let Self { name, initial, per, interface, attributes, node } = self;
+        for (key, value) in initial {
+            let checked = if !matches!(value, Json::Bool(_) | Json::Number(_) | Json::String(_)) {
+                Err("a variable holds true or false, a number, or text in quotes".into())
+            } else if key.strip_prefix("set_").is_some_and(|other| initial.contains_key(other)) {
+                Err(format!("`{key}` is already the action that sets another variable"))
+            } else {
+                Ok(())
+            };
+            reading.check(&[path, &["initial"]].concat(), key, checked)?;
+        }
+        let variables = Variables { initial: initial.clone(), per: per.as_deref().map(Into::into) };
+        let device = variables.device(name);
+        let common = Common { name, interface, attributes, node };
+        Draft::local("variables", Sort::Variables(variables), device, self).finish(common, reading, path)
+    }
+}
