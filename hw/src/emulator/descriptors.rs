@@ -8,6 +8,7 @@ use crate::zigbee::zdo::{self, Measured, SimpleDescriptor};
 const NOT_ACTIVE: u8 = 0x83;
 const NEIGHBOURS: u16 = 0x0031;
 const ROUTES: u16 = 0x0032;
+const ENERGY_SCAN: u16 = 0x0038;
 
 pub(super) struct Node<'a> {
     pub(super) address: u16,
@@ -47,6 +48,11 @@ impl Node<'_> {
             zdo::PermitJoining::ID => vec![0],
             // There is no mesh, so these tables are empty.
             NEIGHBOURS | ROUTES => vec![0; 4],
+            // Every channel is quiet.
+            ENERGY_SCAN => {
+                let channels = u32::decode(body).ok()?;
+                (0u8, channels, [0; 4], List(vec![0u8; channels.count_ones() as usize])).encode()
+            }
             zdo::REPLY.. => return None,
             _ => vec![zdo::NOT_SUPPORTED],
         };

@@ -23,7 +23,7 @@ pub(crate) mod znp;
 
 pub use control::{DeviceInfo, Info, MAX_JOIN_TIME, NetworkInfo, Remote};
 pub use decode::{Decoded, Layer, decode};
-pub use driver::Dongle;
+pub use driver::{Dongle, Remembered};
 pub use line::Address;
 pub use ports::{UsbPort, usb_ports};
 pub use settings::{Adapter, CHANNELS, FlowControl, Settings};

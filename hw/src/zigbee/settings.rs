@@ -14,7 +14,7 @@ use super::{Address, Ieee};
 
 pub const CHANNELS: RangeInclusive<u8> = 11..=26;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct Settings {
     pub port: Address,
     /// Where networks and their devices are remembered. Dongles can share it.
@@ -24,8 +24,8 @@ pub struct Settings {
     pub adapter: Option<Adapter>,
     pub baud: Option<u32>,
     pub flow_control: Option<FlowControl>,
-    /// Whether a blank dongle is given a new network.
-    pub forms: bool,
+    /// It only takes orders: it forms no network unasked, and sets up no device.
+    pub is_passive: bool,
     /// This and the next two shape a new network; they never change an existing one.
     pub channel: Option<u8>,
     pub pan_id: Option<u16>,
@@ -48,7 +48,7 @@ impl Settings {
             adapter: None,
             baud: None,
             flow_control: None,
-            forms: true,
+            is_passive: false,
             channel: None,
             pan_id: None,
             extended_pan_id: None,
@@ -61,7 +61,7 @@ impl Settings {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Adapter {
     ZStack,
@@ -89,7 +89,7 @@ impl FromStr for Adapter {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum FlowControl {
     None,

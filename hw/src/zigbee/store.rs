@@ -1,16 +1,16 @@
 //! The driver's files. A network's are named after the network, not the port,
 //! so that dongles can change ports and none overwrites another's keys.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::fs::{self, DirBuilder};
 use std::io;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tokio::sync::Mutex;
 
 use super::backup::Backup;
 use super::record::Record;
@@ -37,8 +37,10 @@ struct PortFile {
 pub(super) struct Store {
     folder: Option<PathBuf>,
     port: String,
-    /// Held until a write has ended, even if its caller has gone.
-    writing: Arc<Mutex<()>>,
+    last_number: Cell<u64>,
+    /// The number of the last write to each file. A write goes on though its
+    /// caller has gone, and must not undo a later one.
+    written: Arc<Mutex<BTreeMap<PathBuf, u64>>>,
 }
 
 /// A short file name that differs for each port.
@@ -68,7 +70,8 @@ impl Store {
         Self {
             folder: settings.folder.clone(),
             port: port_name(&settings.port) + ".json",
-            writing: Arc::default(),
+            last_number: Cell::new(0),
+            written: Arc::default(),
         }
     }
 
@@ -94,6 +97,10 @@ impl Store {
 
     pub(super) async fn save_devices(&self, network: Ieee, devices: Records) -> Result<(), Fault> {
         self.write(&file_of(network, "devices"), pretty(&DevicesFile { version: VERSION, devices })?).await
+    }
+
+    pub(super) fn save_devices_now(&self, network: Ieee, devices: Records) -> Result<(), Fault> {
+        self.writer(&file_of(network, "devices"), pretty(&DevicesFile { version: VERSION, devices })?)()
     }
 
     pub(super) async fn save_backup(&self, backup: &Backup) -> Result<(), Fault> {
@@ -125,18 +132,26 @@ impl Store {
     }
 
     async fn write(&self, name: &str, text: String) -> Result<(), Fault> {
-        let Some(folder) = self.folder.clone() else {
-            return Ok(());
-        };
-        let path = folder.join(name);
-        let turn = self.writing.clone().lock_owned().await;
-        let target = path.clone();
-        let written = tokio::task::spawn_blocking(move || {
-            let _turn = turn;
-            create_folder(&folder).and_then(|()| write_private(&target, text.as_bytes()))
-        });
-        let written = written.await.unwrap_or_else(|error| Err(io::Error::other(error)));
-        written.map_err(|error| Fault(format!("{} cannot be written: {error}", path.display())))
+        let written = tokio::task::spawn_blocking(self.writer(name, text)).await;
+        written.map_err(|error| Fault(error.to_string()))?
+    }
+
+    fn writer(&self, name: &str, text: String) -> impl FnOnce() -> Result<(), Fault> + use<> {
+        self.last_number.update(|number| number + 1);
+        let (number, written) = (self.last_number.get(), self.written.clone());
+        let place = self.folder.clone().map(|folder| (folder.join(name), folder));
+        move || {
+            let Some((path, folder)) = place else {
+                return Ok(());
+            };
+            let mut written = written.lock().unwrap_or_else(PoisonError::into_inner);
+            if written.get(&path).is_some_and(|later| *later > number) {
+                return Ok(());
+            }
+            written.insert(path.clone(), number);
+            let done = create_folder(&folder).and_then(|()| write_private(&path, text.as_bytes()));
+            done.map_err(|error| Fault(format!("{} cannot be written: {error}", path.display())))
+        }
     }
 }
 

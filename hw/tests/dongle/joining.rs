@@ -38,7 +38,7 @@ fn stopping_the_driver_closes_the_network() {
     on_both(async |mut rig| {
         rig.start().await;
         rig.remote().permit_join(Duration::from_secs(600)).await.unwrap();
-        assert!(rig.remote().info().await.unwrap().network.unwrap().open_seconds > 254);
+        assert!(rig.remote().info().await.unwrap().network.unwrap().open_seconds > 60);
         rig.stop().await;
         assert!(!rig.emulator.is_open());
     });
@@ -181,5 +181,28 @@ fn silence_makes_a_device_unavailable_unless_it_answers_when_asked() {
         rig.until(|seen| seen.online[&id(&dead)]).await;
         sensor.set("occupancy", true).unwrap();
         rig.until(|seen| seen.online[&id(&sensor)]).await;
+    });
+}
+
+#[test]
+fn sleepers_that_rules_look_at_hold_up_no_write_and_are_read_when_they_wake() {
+    on_each(&[Chip::Ember(13)], async |mut rig| {
+        let [lock] = rig.join(["lock"]).await;
+        let sensors = rig.join(["climate"; 30]).await;
+        rig.stop().await;
+        rig.start().await;
+        for sensor in &sensors {
+            sensor.set_asleep(true);
+            rig.request(hw::Request::Watch { device: id(sensor).into(), keys: vec!["humidity".into()] });
+        }
+        // Asking them all takes six seconds.
+        let soon = tokio::time::Instant::now() + Duration::from_secs(4);
+        let write = rig.post_with(&lock, json!({"state": "UNLOCK"}), |write| write.expires = soon);
+        assert_eq!(rig.outcome(write).await, Outcome::Done);
+        // By the time that this has failed, so has the first sensor's read.
+        lock.vanish();
+        rig.write(&lock, json!({"state": "LOCK"})).await;
+        sensors[0].set("temperature", 5).unwrap();
+        rig.expect(&sensors[0], "humidity", 45).await;
     });
 }

@@ -151,3 +151,33 @@ fn another_process_reaches_the_driver_however_long_the_folders_path() {
         assert!(Remote::find(&rig.settings).await.unwrap().is_none());
     });
 }
+
+#[test]
+fn a_dongle_that_hangs_is_given_up_and_found_again() {
+    on_both(async |mut rig| {
+        let dongle = rig.use_tcp().await;
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        rig.settings.port = Address::Tcp(listener.local_addr().unwrap().to_string());
+        let (hang, mut hangs) = tokio::sync::mpsc::channel(1);
+        spawn_local(async move {
+            let mut hung = Vec::new();
+            loop {
+                let (mut host, mut dongle) =
+                    (listener.accept().await.unwrap().0, TcpStream::connect(dongle).await.unwrap());
+                host.set_nodelay(true).and(dongle.set_nodelay(true)).unwrap();
+                tokio::select! {
+                    biased;
+                    Some(()) = hangs.recv() => {}
+                    _ = tokio::io::copy_bidirectional(&mut host, &mut dongle) => {}
+                }
+                hung.push(host);
+            }
+        });
+        let [light] = rig.join(["light"]).await;
+        hang.send(()).await.unwrap();
+        assert_eq!(rig.write(&light, serde_json::json!({"state": "ON"})).await, hw::Outcome::Interrupted);
+        assert!(rig.seen.last_down().contains("has stopped"), "{}", rig.seen.last_down());
+        rig.until(|seen| seen.is_up).await;
+        rig.flip(&light).await;
+    });
+}

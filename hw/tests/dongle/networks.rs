@@ -59,12 +59,14 @@ fn settings_that_differ_from_the_dongle_are_named_and_nothing_is_formed() {
 #[test]
 fn a_network_is_adopted_with_its_devices_when_we_have_no_files() {
     on_each(&ALL, async |mut rig| {
-        let [light, sensor] = rig.join(["light", "motion"]).await;
+        let [sensor] = rig.join(["motion"]).await;
+        let lights = rig.join(["light"; 70]).await;
         rig.stop().await;
         fs::remove_dir_all(rig.settings.folder.as_ref().unwrap()).unwrap();
         rig.start().await;
-        rig.until(|seen| seen.definition(&light).and(seen.definition(&sensor)).is_some()).await;
-        rig.flip(&light).await;
+        rig.until(|seen| seen.devices.iter().filter(|it| it.definition.is_ok()).count() == 71).await;
+        assert!(rig.seen.definition(&sensor).is_some());
+        rig.flip(&lights[69]).await;
     });
 }
 

@@ -36,6 +36,7 @@ pub(super) fn watch(hub: &Hub, device: &str, keys: Vec<Name>) {
 /// Takes a device up again after an outage, which is not its silence.
 pub(super) fn resume(session: &Rc<Session>, peer: &Rc<Peer>) {
     peer.heard_at.set(Instant::now());
+    peer.has_spoken.set(false);
     request(session, peer, |chores| {
         chores.set_up = true;
         chores.refresh = true;
@@ -48,7 +49,7 @@ pub(super) fn resume(session: &Rc<Session>, peer: &Rc<Peer>) {
 pub(super) fn request(session: &Rc<Session>, peer: &Rc<Peer>, change: impl FnOnce(&mut Chores)) {
     let mut chores = peer.chores.borrow_mut();
     change(&mut chores);
-    if !std::mem::replace(&mut chores.has_worker, true) {
+    if !session.hub.settings.is_passive && !std::mem::replace(&mut chores.has_worker, true) {
         session.spawn(work(session.clone(), peer.clone()));
     }
 }
@@ -128,7 +129,9 @@ async fn refresh(session: &Session, peer: &Peer) {
         return;
     }
     for (place, attributes) in wanted {
+        let may_be_asleep = peer.may_be_asleep();
         if session.read(peer, place, &Vec::from_iter(attributes), Freshness::Learnt).await.is_err() {
+            peer.chores.borrow_mut().refresh_on_waking = may_be_asleep;
             return;
         }
     }

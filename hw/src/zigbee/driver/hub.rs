@@ -14,7 +14,7 @@ use super::session::Session;
 use crate::zigbee::clusters::Profile;
 use crate::zigbee::record::Record;
 use crate::zigbee::store::{Records, Store};
-use crate::zigbee::{Ieee, Settings};
+use crate::zigbee::{Fault, Ieee, Settings};
 use crate::{Event, Outcome};
 
 /// Beyond this, no more is taken from the dongle until the node has caught up.
@@ -35,7 +35,8 @@ pub(super) struct Hub {
     events: RefCell<VecDeque<Event>>,
     has_events: Notify,
     has_room: Notify,
-    is_unsaved: Cell<bool>,
+    changes: Cell<u64>,
+    saved_changes: Cell<u64>,
     wants_saving: Notify,
 }
 
@@ -52,7 +53,8 @@ impl Hub {
             events: RefCell::default(),
             has_events: Notify::new(),
             has_room: Notify::new(),
-            is_unsaved: Cell::new(false),
+            changes: Cell::new(0),
+            saved_changes: Cell::new(0),
             wants_saving: Notify::new(),
         }
     }
@@ -175,7 +177,7 @@ impl Hub {
     }
 
     pub(super) fn mark_unsaved(&self) {
-        self.is_unsaved.set(true);
+        self.changes.update(|changes| changes + 1);
         self.wants_saving.notify_one();
     }
 
@@ -188,15 +190,33 @@ impl Hub {
     }
 
     pub(super) async fn save(&self) {
-        let Some(network) = self.network.get().filter(|_| self.is_unsaved.get()) else {
+        let Some(network) = self.unsaved_network() else {
             return;
         };
-        let records =
-            || self.peers().iter().map(|peer| (peer.ieee, peer.record.borrow().clone())).collect::<Records>();
-        let saved = records();
+        let changes = self.changes.get();
         // Only a write that has ended counts, since this may be cancelled at any point.
-        match self.store.save_devices(network, saved.clone()).await {
-            Ok(()) => self.is_unsaved.set(saved != records()),
+        let saved = self.store.save_devices(network, self.records()).await;
+        self.note_saved(changes, saved);
+    }
+
+    /// Waits for the disk on this thread, so it is only for the driver's end.
+    pub(super) fn save_now(&self) {
+        if let Some(network) = self.unsaved_network() {
+            self.note_saved(self.changes.get(), self.store.save_devices_now(network, self.records()));
+        }
+    }
+
+    fn unsaved_network(&self) -> Option<Ieee> {
+        self.network.get().filter(|_| self.saved_changes.get() < self.changes.get())
+    }
+
+    fn records(&self) -> Records {
+        self.peers.borrow().iter().map(|(ieee, peer)| (*ieee, peer.record.borrow().clone())).collect()
+    }
+
+    fn note_saved(&self, changes: u64, saved: Result<(), Fault>) {
+        match saved {
+            Ok(()) => self.saved_changes.set(changes),
             Err(fault) => warn!(port = %self.settings.port, "the devices were not saved: {fault}"),
         }
     }

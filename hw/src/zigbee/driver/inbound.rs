@@ -24,6 +24,7 @@ use crate::{Event, Freshness, Report};
 /// The same frame within this time is a repeat.
 const REPEAT_TIME: Duration = Duration::from_secs(3);
 const MAX_HELD: usize = 64;
+const MAX_STRANGERS: usize = 512;
 const STRANGER_TIME: Duration = Duration::from_secs(10);
 /// Aqara's devices stay only if the coordinator claims to be Aqara's while they join.
 const AQARA_PREFIXES: [u64; 2] = [0x04_cf8c, 0x54_ef44];
@@ -120,23 +121,18 @@ impl Session {
     fn ask_who(self: &Rc<Self>, address: u16, said: Indication) {
         let mut strangers = self.strangers.borrow_mut();
         if !strangers.contains_key(&address) {
+            if strangers.len() >= MAX_STRANGERS {
+                return;
+            }
             let session = self.clone();
-            let ask = async move {
-                let request = zdo::IeeeAddress { address, ..Default::default() };
-                session
-                    .radio
-                    .send(address, &Packet::zdo(session.waiters.next_sequence(), &request))
-                    .await
-                    .ok();
+            self.spawn(async move {
+                session.ask_address(address).await;
                 sleep(STRANGER_TIME).await;
                 if session.strangers.borrow_mut().remove(&address).is_some() {
                     let reason = format!("a device at {address:#06x} reports, but will not say who it is");
                     session.hub.emit(Event::Malformed { reason });
                 }
-            };
-            if !self.errand(ask) {
-                return;
-            }
+            });
         }
         hold(strangers.entry(address).or_default(), said);
     }
@@ -144,8 +140,10 @@ impl Session {
     /// `is_unasked` shows that it is awake, which is the moment to finish its set-up.
     fn note_life(self: &Rc<Self>, peer: &Rc<Peer>, is_unasked: bool) {
         peer.heard_at.set(Instant::now());
+        peer.has_spoken.set(true);
         peer.failing.set(false);
-        if !peer.online.get() {
+        let missed_refresh = std::mem::take(&mut peer.chores.borrow_mut().refresh_on_waking);
+        if missed_refresh || !peer.online.get() {
             chores::set_online(&self.hub, peer, true);
             chores::request(self, peer, |chores| chores.refresh = true);
         }

@@ -75,8 +75,8 @@ impl Link<'_> {
         let mut found = network::bring_up(self.hub, radio).await?;
         loop {
             let Replacement { backup, reply } = match found {
-                Found::Network { network, is_new } => {
-                    let session = Session::start(self.hub, radio, *network, is_new);
+                Found::Network(network) => {
+                    let session = Session::start(self.hub, radio, *network);
                     self.reason = None;
                     session.run(self.calls).await?
                 }

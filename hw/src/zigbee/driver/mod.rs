@@ -17,6 +17,7 @@ mod writes;
 use std::future::{Future, pending};
 use std::pin::Pin;
 use std::rc::Rc;
+use std::time::Duration;
 
 use tokio::sync::mpsc;
 use tracing::warn;
@@ -24,7 +25,7 @@ use tracing::warn;
 use self::hub::Hub;
 use super::control::{self, Call};
 use super::{Remote, Settings};
-use crate::{Driver, Port, Request};
+use crate::{Driver, Event, Port, Request};
 
 /// Drives one dongle. It must run in a `LocalSet`, as under actix.
 pub struct Dongle {
@@ -49,6 +50,8 @@ impl Driver for Dongle {
         Box::pin(async move {
             let Self { settings, caller, mut calls } = *self;
             let Port { events, mut requests } = port;
+            // A driver that this one replaces lets go of the port and the socket first.
+            tokio::time::sleep(Duration::from_millis(10)).await;
             let hub = Rc::new(Hub::new(settings));
             let listen = async {
                 if let Err(error) = control::listen(&hub.settings, caller.clone()).await {
@@ -76,12 +79,12 @@ impl Driver for Dongle {
             if let Some(session) = hub.session() {
                 session.stop().await;
             }
-            hub.save().await;
         })
     }
 }
 
-/// A session and its tasks refer to each other, so dropping the driver would not end them.
+/// Runs also when the driver is dropped. A session and its tasks refer to each
+/// other, so they would not end by themselves.
 struct Cleanup<'a>(&'a Hub);
 
 impl Drop for Cleanup<'_> {
@@ -89,5 +92,24 @@ impl Drop for Cleanup<'_> {
         if let Some(session) = self.0.set_session(None) {
             session.abort();
         }
+        self.0.save_now();
+    }
+}
+
+/// Lists the devices that a [`Dongle`] with these settings has stored. It leaves
+/// the port alone, so it can run beside that driver.
+pub struct Remembered(pub Settings);
+
+impl Driver for Remembered {
+    fn run(self: Box<Self>, mut port: Port) -> Pin<Box<dyn Future<Output = ()>>> {
+        Box::pin(async move {
+            let hub = Hub::new(self.0);
+            let event = match network::recall(&hub) {
+                Ok(()) => Event::Devices(hub.peers().iter().map(|peer| peer.device()).collect()),
+                Err(fault) => Event::Down { reason: fault.to_string() },
+            };
+            port.events.send(event).await.ok();
+            while port.requests.recv().await.is_some() {}
+        })
     }
 }

@@ -12,15 +12,8 @@ use crate::zigbee::{Fault, Settings};
 const COUNTER_MARGIN: u32 = 1_000_000;
 
 pub(super) enum Found {
-    /// `is_new` if we may not know all of its devices.
-    Network {
-        network: Box<Backup>,
-        is_new: bool,
-    },
-    Nothing {
-        why: Fault,
-        is_blank: bool,
-    },
+    Network(Box<Backup>),
+    Nothing { why: Fault, is_blank: bool },
 }
 
 /// Lists the devices that were on this port last time, before the dongle has answered.
@@ -50,7 +43,7 @@ pub(super) async fn bring_up(hub: &Hub, radio: &Radio) -> Result<Found, Fault> {
             ),
             true,
         ),
-        (Holds::Nothing, _) if hub.settings.forms => {
+        (Holds::Nothing, _) if !hub.settings.is_passive => {
             return replace(hub, radio, Backup::fresh(&hub.settings)?).await;
         }
         (Holds::Nothing, _) => ("the dongle is blank".into(), true),
@@ -99,7 +92,7 @@ pub(super) fn difference(one: &Backup, other: &Backup) -> Option<&'static str> {
 async fn adopt(hub: &Hub, radio: &Radio, network: Backup, restored: &[Member]) -> Result<Found, Fault> {
     let (id, port) = (network.extended_pan_id, &hub.settings.port);
     let saved = hub.store.backup(id)?;
-    let mut is_new = !restored.is_empty();
+
     if hub.network.get() != Some(id) {
         let records = hub.store.devices(id)?;
         if let Some(former) = hub.network.get() {
@@ -107,7 +100,7 @@ async fn adopt(hub: &Hub, radio: &Radio, network: Backup, restored: &[Member]) -
             hub.save().await;
         }
         let members = if records.is_none() { radio.read_members().await? } else { Vec::new() };
-        is_new |= records.is_none();
+
         hub.store.save_network(id).await?;
         hub.load(id, records.unwrap_or_default());
         for member in members {
@@ -131,7 +124,7 @@ async fn adopt(hub: &Hub, radio: &Radio, network: Backup, restored: &[Member]) -
     keep_copy(hub, network.clone(), restored).await?;
     radio.permit_join(0).await?;
     listen_to_groups(hub, radio).await?;
-    Ok(Found::Network { network: Box::new(network), is_new })
+    Ok(Found::Network(Box::new(network)))
 }
 
 fn warn_of_settings(settings: &Settings, network: &Backup) {

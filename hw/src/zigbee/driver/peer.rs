@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, VecDeque};
 use std::rc::Rc;
+use std::time::Duration;
 
 use protocol::Name;
 use tokio::sync::Mutex;
@@ -14,6 +15,9 @@ use crate::zigbee::clusters::Profile;
 use crate::zigbee::record::{Record, Stage};
 use crate::zigbee::{DeviceInfo, Ieee};
 use crate::{Device, Properties};
+
+/// How long a battery device is taken to listen after it has spoken.
+const AWAKE_TIME: Duration = Duration::from_secs(5);
 
 /// A frame, and when it came.
 type Timed = (Instant, Vec<u8>);
@@ -29,7 +33,9 @@ pub(super) struct Peer {
     pub(super) air: Mutex<()>,
     pub(super) writes: RefCell<Queue>,
     pub(super) chores: RefCell<Chores>,
+    /// When it last spoke, or else when the link came up.
     pub(super) heard_at: Cell<Instant>,
+    pub(super) has_spoken: Cell<bool>,
     pub(super) online: Cell<bool>,
     /// The last frame to it was not delivered.
     pub(super) failing: Cell<bool>,
@@ -50,6 +56,8 @@ pub(super) struct Chores {
     pub(super) set_up: bool,
     pub(super) is_setting_up: bool,
     pub(super) refresh: bool,
+    /// It slept through a refresh.
+    pub(super) refresh_on_waking: bool,
     pub(super) ping: bool,
     pub(super) failed_setups: u32,
     pub(super) set_up_at: Option<Instant>,
@@ -71,6 +79,7 @@ impl Peer {
             writes: RefCell::default(),
             chores: RefCell::default(),
             heard_at: Cell::new(Instant::now()),
+            has_spoken: Cell::new(false),
             online: Cell::new(true),
             failing: Cell::new(false),
             has_left: Cell::new(false),
@@ -95,6 +104,10 @@ impl Peer {
 
     pub(super) fn always_listens(&self) -> bool {
         self.record.borrow().always_listens == Some(true)
+    }
+
+    pub(super) fn may_be_asleep(&self) -> bool {
+        !(self.always_listens() || (self.has_spoken.get() && self.heard_at.get().elapsed() < AWAKE_TIME))
     }
 
     pub(super) fn device(&self) -> Device {

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::future::pending;
 use std::time::Duration;
 
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::{Semaphore, SemaphorePermit, oneshot};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::peer::Peer;
@@ -27,12 +27,12 @@ const SLEEPY_REPLY_TIME: Duration = Duration::from_secs(10);
 /// Networks carry few broadcasts, so a lost device is called for only this often.
 const SEARCH_EVERY: Duration = Duration::from_secs(10);
 
-/// Room for frames that await their confirmation. Slow devices can fill only
-/// half of it and chores a quarter, so a write to a sound device never waits for them.
+/// Room for frames that await their confirmation. Writes to slow devices, chores
+/// and chores for slow devices can each fill only a quarter of it, so none of
+/// them holds up another, or a write to a sound device.
 pub(super) struct Slots {
     all: Semaphore,
-    slow: Semaphore,
-    chores: Semaphore,
+    quarters: [Semaphore; 3],
     searches: RefCell<HashMap<Ieee, Instant>>,
 }
 
@@ -40,10 +40,19 @@ impl Slots {
     pub(super) fn new(count: usize) -> Self {
         Self {
             all: Semaphore::new(count),
-            slow: Semaphore::new(count / 2),
-            chores: Semaphore::new(count / 4),
+            quarters: [(); 3].map(|()| Semaphore::new(count / 4)),
             searches: RefCell::default(),
         }
+    }
+
+    async fn share(&self, is_chore: bool, is_slow: bool) -> Option<SemaphorePermit<'_>> {
+        let quarter = match (is_chore, is_slow) {
+            (false, false) => return None,
+            (false, true) => 0,
+            (true, false) => 1,
+            (true, true) => 2,
+        };
+        self.quarters[quarter].acquire().await.ok()
     }
 }
 
@@ -119,8 +128,10 @@ impl Session {
                 Err(Failure::Undelivered(why)) => why,
                 ended => return ended,
             };
+            // A chore can wait until a sleeper next speaks.
+            let persists = effort.can_repeat && !(effort.is_chore && peer.may_be_asleep());
             let (round, pause) = match pauses.next() {
-                Some(next) if effort.can_repeat || why != Undelivered::NoAck => next,
+                Some(next) if persists || why != Undelivered::NoAck => next,
                 _ => return Err(Failure::Undelivered(why)),
             };
             match (round, peer.address()) {
@@ -133,12 +144,7 @@ impl Session {
     }
 
     async fn try_once(&self, peer: &Peer, packet: &Packet, effort: &Effort<'_>) -> Result<(), Failure> {
-        let is_slow = peer.failing.get() || peer.record.borrow().always_listens == Some(false);
-        let _share = match (is_slow, effort.is_chore) {
-            (true, _) => Some(self.slots.slow.acquire().await),
-            (false, true) => Some(self.slots.chores.acquire().await),
-            (false, false) => None,
-        };
+        let _share = self.slots.share(effort.is_chore, peer.failing.get() || peer.may_be_asleep()).await;
         let _air = peer.air.lock().await;
         let _slot = self.slots.all.acquire().await;
         if peer.has_left.get() || !(effort.is_wanted)() {
@@ -156,6 +162,14 @@ impl Session {
             Err(Undelivered::Busy) => {}
         }
         sent.map_err(Failure::Undelivered)
+    }
+
+    /// Asks a sender for its long address. The answer is heard like an announcement.
+    pub(super) async fn ask_address(&self, address: u16) {
+        let _share = self.slots.share(true, false).await;
+        let _slot = self.slots.all.acquire().await;
+        let request = zdo::IeeeAddress { address, ..Default::default() };
+        self.radio.send(address, &Packet::zdo(self.waiters.next_sequence(), &request)).await.ok();
     }
 
     /// Asks the whole network for a device's address. The answer is heard like an announcement.
@@ -194,7 +208,9 @@ impl Session {
                 return Err(Failure::Unwanted);
             }
         }
-        self.search_for(peer).await;
+        if !peer.may_be_asleep() {
+            self.search_for(peer).await;
+        }
         Err(Failure::Unanswered)
     }
 

@@ -21,19 +21,22 @@ use crate::zigbee::Fault;
 use crate::zigbee::backup::Backup;
 use crate::zigbee::control::Call;
 use crate::zigbee::radio::{LISTENERS, Packet, Radio};
+use crate::zigbee::record::Stage;
 use crate::zigbee::wire::Many;
 use crate::zigbee::zcl::{Frame, attribute, cluster, commands};
 
 /// The dongle's own clock closes the network after this, should we die.
-const MAX_OPENING: u64 = 254;
-const REOPEN_AFTER: Duration = Duration::from_secs(240);
+const MAX_OPENING: u64 = 60;
+const REOPEN_AFTER: Duration = Duration::from_secs(45);
 const BACKUP_EVERY: Duration = Duration::from_secs(24 * 3600);
 /// A new device's link key settles within this.
 const BACKUP_DELAY: Duration = Duration::from_secs(60);
 /// A dongle that has said nothing for this long is asked whether it is there.
 const QUIET_TIME: Duration = Duration::from_secs(300);
-/// Replies to devices and look-ups of strangers that may be under way.
-const MAX_ERRANDS: usize = 64;
+/// Replies to devices, and reads after writes, that may be under way.
+const MAX_ERRANDS: usize = 256;
+/// The pause before each roll call. Answers to a broadcast collide, so one is not enough.
+const ROLL_CALLS: [Duration; 3] = [Duration::ZERO, Duration::from_secs(30), Duration::from_secs(120)];
 
 pub(super) struct Session {
     pub(super) hub: Rc<Hub>,
@@ -52,7 +55,7 @@ pub(super) struct Session {
 }
 
 impl Session {
-    pub(super) fn start(hub: &Rc<Hub>, radio: &Rc<Radio>, network: Backup, is_new: bool) -> Rc<Self> {
+    pub(super) fn start(hub: &Rc<Hub>, radio: &Rc<Radio>, network: Backup) -> Rc<Self> {
         let session = Rc::new(Self {
             hub: hub.clone(),
             radio: radio.clone(),
@@ -76,8 +79,8 @@ impl Session {
         for peer in hub.peers() {
             chores::resume(&session, &peer);
         }
-        if is_new {
-            session.errand(session.clone().call_the_roll());
+        if !hub.settings.is_passive && hub.peers().iter().all(|peer| peer.stage() == Stage::New) {
+            session.spawn(session.clone().call_the_roll());
         }
         session
     }
@@ -110,9 +113,9 @@ impl Session {
     }
 
     /// Runs a task that can be left undone if there are too many.
-    pub(super) fn errand(&self, task: impl Future<Output = ()> + 'static) -> bool {
+    pub(super) fn errand(&self, task: impl Future<Output = ()> + 'static) {
         let Ok(permit) = self.errands.try_acquire() else {
-            return false;
+            return;
         };
         permit.forget();
         let errands = self.errands.clone();
@@ -120,7 +123,6 @@ impl Session {
             task.await;
             errands.add_permits(1);
         });
-        true
     }
 
     pub(super) fn abort(&self) {
@@ -176,9 +178,12 @@ impl Session {
     /// this and are then interviewed as strangers; the rest are when they next report.
     async fn call_the_roll(self: Rc<Self>) {
         let mut frame = Frame::global(&commands::Read { attributes: Many(vec![attribute::MODEL]) });
-        frame.sequence = self.waiters.next_sequence();
-        if let Err(why) = self.radio.send(LISTENERS, &Packet::zcl(0xff, cluster::BASIC, &frame)).await {
-            debug!(%why, "the roll was not called");
+        for pause in ROLL_CALLS {
+            sleep(pause).await;
+            frame.sequence = self.waiters.next_sequence();
+            if let Err(why) = self.radio.send(LISTENERS, &Packet::zcl(0xff, cluster::BASIC, &frame)).await {
+                debug!(%why, "the roll was not called");
+            }
         }
     }
 }

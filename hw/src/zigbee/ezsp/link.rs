@@ -123,3 +123,42 @@ impl Link {
         });
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::zigbee::ezsp::ash::Deframer;
+
+    #[test]
+    fn every_payload_arrives_once_and_in_order_over_a_bad_line() {
+        for seed in 0..50 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let mut ends: [(Link, Deframer, Vec<u8>, Vec<u8>); 2] = Default::default();
+            for (link, _, output, _) in &mut ends {
+                (0..40).for_each(|number| link.send(vec![number], output));
+            }
+            for turn in 0..4000 {
+                let mut bytes = std::mem::take(&mut ends[turn % 2].2);
+                match rng.u8(..12) {
+                    // A line that stays bad is rightly given up.
+                    _ if ends.iter().any(|end| end.0.timeouts >= 2) => {}
+                    0 => bytes.clear(),
+                    1 if !bytes.is_empty() => bytes[0] ^= 0x04,
+                    _ => {}
+                }
+                let (link, deframer, output, arrived) = &mut ends[1 - turn % 2];
+                if bytes.is_empty() && link.deadline().is_some() {
+                    link.expire(output).unwrap();
+                }
+                arrived.extend(
+                    deframer
+                        .feed(&bytes)
+                        .into_iter()
+                        .filter_map(|frame| link.receive(frame, output))
+                        .flatten(),
+                );
+            }
+            assert!(ends.iter().all(|end| end.3.iter().copied().eq(0..40)), "seed {seed}");
+        }
+    }
+}

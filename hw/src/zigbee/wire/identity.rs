@@ -17,7 +17,8 @@ impl Ieee {
     /// Stands for any address, or for none.
     pub(crate) const ANY: Self = Self(u64::MAX);
 
-    pub(crate) fn is_real(self) -> bool {
+    /// All zeros and all ones are reserved.
+    pub fn is_real(self) -> bool {
         self.0 != 0 && self != Self::ANY
     }
 }
