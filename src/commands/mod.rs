@@ -1,7 +1,10 @@
 //! The subcommands, one module each.
 
 mod check;
+mod demo;
 mod devices;
+mod dongle;
+mod emulate;
 mod init;
 mod replay;
 mod run;
@@ -25,6 +28,13 @@ pub(crate) enum Command {
     Devices(devices::Devices),
     /// Show what a site did, or what another program would have done
     Replay(replay::Replay),
+    /// Manage a Zigbee dongle, its network and its devices
+    #[command(subcommand)]
+    Dongle(dongle::Dongle),
+    /// Be a Zigbee dongle with virtual devices
+    Emulate(emulate::Emulate),
+    /// Run a three-floor building that needs no hardware
+    Demo(demo::Demo),
 }
 
 impl Command {
@@ -36,12 +46,15 @@ impl Command {
             Self::Run(command) => command.execute(),
             Self::Devices(command) => command.execute(),
             Self::Replay(command) => command.execute(),
+            Self::Dongle(command) => command.execute(),
+            Self::Emulate(command) => command.execute(),
+            Self::Demo(command) => command.execute(),
         }
     }
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Format {
+pub(crate) enum Format {
     Text,
     /// One object a line
     Json,

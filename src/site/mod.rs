@@ -1,6 +1,7 @@
 //! The site file: what to run, and through which links.
 
 mod broker;
+mod dongle;
 mod forms;
 mod journal;
 mod reading;
@@ -47,6 +48,8 @@ struct SiteFile {
     notify: software::notify::Tables,
     #[serde(default)]
     silence: Vec<silence::Table>,
+    #[serde(default)]
+    dongle: Vec<dongle::Table>,
     #[serde(default)]
     bind: BTreeMap<String, Bind>,
     #[serde(default)]
@@ -100,12 +103,8 @@ pub(crate) enum Purpose {
 impl Site {
     /// `files` gains every file that was asked for, also when this fails.
     pub(crate) fn load(path: &Path, purpose: Purpose, files: &mut Files) -> anyhow::Result<Self> {
-        let source =
-            files.source(path).with_context(|| format!("cannot read the site file {}", path.display()))?;
-        let source = Source::new(source.name, text::plain_spaces(&source.text));
-        let file: SiteFile = reading::parse(&source)?;
-        let folder = path.parent().unwrap_or(Path::new(""));
-        let state = folder.join(file.state.as_deref().unwrap_or(Path::new("state")));
+        let (source, file) = SiteFile::read(path, files)?;
+        let (folder, state) = file.folders(path);
         let mut reading = Reading { folder, state: &state, purpose, files, faults: Vec::new() };
 
         let mut sources = Vec::new();
@@ -148,7 +147,34 @@ impl Site {
     }
 }
 
+/// A site's dongles alone, so that a fault in its program cannot stand in the way of a backup.
+pub(crate) fn dongles(path: &Path) -> anyhow::Result<Vec<hw::zigbee::Settings>> {
+    let files = &mut Files::default();
+    let (source, file) = SiteFile::read(path, files)?;
+    let (folder, state) = file.folders(path);
+    let mut reading = Reading { folder, state: &state, purpose: Purpose::Look, files, faults: Vec::new() };
+    let tables = file.dongle.iter().enumerate();
+    let dongles = tables
+        .filter_map(|(position, table)| table.settings(&mut reading, &["dongle", &position.to_string()]))
+        .collect();
+    if reading.faults.is_empty() { Ok(dongles) } else { Err(reading::locate(source, reading.faults).into()) }
+}
+
 impl SiteFile {
+    fn read(path: &Path, files: &mut Files) -> anyhow::Result<(Source, Self)> {
+        let source =
+            files.source(path).with_context(|| format!("cannot read the site file {}", path.display()))?;
+        let source = Source::new(source.name, text::plain_spaces(&source.text));
+        let file = reading::parse(&source)?;
+        Ok((source, file))
+    }
+
+    /// Its own folder, and that of its state.
+    fn folders<'a>(&self, path: &'a Path) -> (&'a Path, PathBuf) {
+        let folder = path.parent().unwrap_or(Path::new(""));
+        (folder, folder.join(self.state.as_deref().unwrap_or(Path::new("state"))))
+    }
+
     /// Each with its table's name and position.
     fn links(&self, reading: &mut Reading<'_>) -> Vec<(&'static str, String, Link)> {
         let mut links: Vec<(_, _, Link)> = Vec::new();
@@ -165,6 +191,9 @@ impl SiteFile {
         };
         for (position, table) in self.zigbee2mqtt.iter().enumerate() {
             add(reading, "zigbee2mqtt", position, &|reading, path| table.link(reading, path));
+        }
+        for (position, table) in self.dongle.iter().enumerate() {
+            add(reading, "dongle", position, &|reading, path| table.link(reading, path));
         }
         links
     }

@@ -1,0 +1,154 @@
+//! What happens in the demo building. It only touches devices; the rest is the rules' doing.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use anyhow::{Context, ensure};
+use hw::zigbee::Remote;
+use tokio::time::{Instant, sleep};
+use tracing::info;
+
+use super::building::{Building, GUEST};
+
+const PACE: Duration = Duration::from_millis(450);
+const PATIENCE: Duration = Duration::from_secs(60);
+
+enum Scene {
+    /// Someone walks into a room, or with `None` out of the building.
+    Walk(&'static str, Option<&'static str>),
+    Door(bool),
+    Dim,
+    Weather(&'static str, f64),
+    Leak(bool),
+    GuestJoins,
+    GuestLeaves,
+}
+
+use Scene::*;
+
+const CLEANER: &str = "the cleaner";
+const DESIGNER: &str = "a designer";
+
+const DAY: [Scene; 18] = [
+    Door(true),
+    Walk(CLEANER, Some("lobby")),
+    GuestJoins,
+    Walk(DESIGNER, Some("lobby")),
+    Door(false),
+    Walk(CLEANER, Some("kitchen")),
+    Walk(DESIGNER, Some("office")),
+    Leak(true),
+    Weather("the sun heats the studio", 27.5),
+    Walk(DESIGNER, Some("boardroom")),
+    Dim,
+    Leak(false),
+    GuestLeaves,
+    Walk(CLEANER, Some("studio")),
+    Weather("clouds cool the studio", 21.5),
+    Walk(DESIGNER, Some("office")),
+    Walk(CLEANER, None),
+    Walk(DESIGNER, None),
+];
+
+/// Goes on for ever, unless something fails.
+pub(super) async fn tell(building: &Building) -> anyhow::Result<()> {
+    info!(
+        "three floors on emulated dongles; the site is {}, and its rules can be edited as it runs",
+        building.site.display()
+    );
+    let drivers = building.drivers().await?;
+    for (floor, driver) in (1..).zip(&drivers) {
+        let count = pair(driver).await?;
+        info!(
+            "floor {floor}: {count} devices have joined a dongle that runs {}",
+            driver.info().await?.firmware
+        );
+    }
+    let mut whereabouts = BTreeMap::new();
+    loop {
+        for scene in &DAY {
+            sleep(PACE).await;
+            play(scene, building, &drivers, &mut whereabouts).await?;
+        }
+        sleep(6 * PACE).await;
+    }
+}
+
+async fn play(
+    scene: &Scene,
+    building: &Building,
+    drivers: &[Remote],
+    whereabouts: &mut BTreeMap<&str, &str>,
+) -> anyhow::Result<()> {
+    match *scene {
+        Walk(person, to) => {
+            info!("{person} {}", to.map_or("goes home".into(), |room| format!("walks into the {room}")));
+            let from = match to {
+                Some(room) => whereabouts.insert(person, room),
+                None => whereabouts.remove(person),
+            };
+            for room in to.into_iter().chain(from) {
+                building.set(
+                    &format!("{room}/motion"),
+                    "occupancy",
+                    whereabouts.values().any(|place| *place == room),
+                )?;
+            }
+        }
+        Door(is_open) => {
+            info!("the front door {}", if is_open { "opens" } else { "closes" });
+            building.set("lobby/door", "contact", !is_open)?;
+        }
+        Dim => {
+            info!("someone presses the boardroom's remote");
+            building.device("boardroom/remote")?.press("brightness_step_down").map_err(anyhow::Error::msg)?;
+        }
+        Weather(words, celsius) => {
+            info!("{words} to {celsius} °C");
+            building.set("studio/climate", "temperature", celsius)?;
+        }
+        Leak(is_wet) => {
+            info!("the kitchen floor is {}", if is_wet { "wet" } else { "dry again" });
+            building.set("kitchen/leak", "water_leak", is_wet)?;
+        }
+        GuestJoins => {
+            let lamp = building.device(GUEST.0)?;
+            lamp.pair();
+            lamp.reappear();
+            pair(drivers.get(GUEST.1).context("a floor's [[dongle]] table is gone")?).await?;
+            info!("{} joins the network, and no rule names it", GUEST.0);
+        }
+        GuestLeaves => {
+            info!("{} leaves the network", GUEST.0);
+            building.device(GUEST.0)?.leave();
+        }
+    }
+    Ok(())
+}
+
+/// Opens a floor's network until the devices that were waiting are set up. Returns how many it has.
+async fn pair(driver: &Remote) -> anyhow::Result<usize> {
+    let before = driver.info().await?.devices.len();
+    driver.permit_join(PATIENCE).await?;
+    let count = eventually("the devices' interviews", async || {
+        let devices = driver.info().await?.devices;
+        Ok((devices.len() > before && devices.iter().all(|device| device.ready)).then_some(devices.len()))
+    })
+    .await?;
+    driver.permit_join(Duration::ZERO).await?;
+    Ok(count)
+}
+
+pub(super) async fn eventually<T>(
+    what: &str,
+    look: impl AsyncFn() -> anyhow::Result<Option<T>>,
+) -> anyhow::Result<T> {
+    let end = Instant::now() + PATIENCE;
+    loop {
+        if let Some(found) = look().await? {
+            return Ok(found);
+        }
+        ensure!(Instant::now() < end, "the demo waited in vain for {what}");
+        sleep(Duration::from_millis(20)).await;
+    }
+}

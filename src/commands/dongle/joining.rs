@@ -1,0 +1,68 @@
+//! `pantagruel dongle permit-join`
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::time::Duration;
+
+use hw::zigbee::{Ieee, Remote, Settings};
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::describe;
+use super::target::visit;
+
+const LOOK_EVERY: Duration = Duration::from_millis(250);
+
+/// Opens the network for `time`, or closes it.
+pub(super) async fn permit(
+    out: &mut impl Write,
+    mut settings: Settings,
+    time: Option<Duration>,
+) -> anyhow::Result<()> {
+    settings.is_passive = time.is_none();
+    visit(settings, async |remote| {
+        if let Some(time) = time {
+            let known =
+                remote.info().await?.devices.iter().map(|device| (device.ieee, device.ready)).collect();
+            let (mut interrupt, mut terminate) =
+                (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+            remote.permit_join(time).await?;
+            writeln!(
+                out,
+                "devices can join for {}; put them in pairing mode, and press Ctrl-C when done",
+                lang::duration::format(time.as_millis() as u64)
+            )?;
+            tokio::select! {
+                ended = show_arrivals(out, remote, known) => ended?,
+                _ = interrupt.recv() => {}
+                _ = terminate.recv() => {}
+            }
+        }
+        remote.permit_join(Duration::ZERO).await?;
+        Ok(writeln!(out, "the network is closed")?)
+    })
+    .await
+}
+
+/// Ends when the network has closed. `known` says which devices are set up.
+async fn show_arrivals(
+    out: &mut impl Write,
+    remote: &Remote,
+    mut known: BTreeMap<Ieee, bool>,
+) -> anyhow::Result<()> {
+    loop {
+        let info = remote.info().await?;
+        for device in &info.devices {
+            let was_ready = known.insert(device.ieee, device.ready);
+            if was_ready.is_none() {
+                writeln!(out, "joined  {}", device.ieee)?;
+            }
+            if device.ready && was_ready != Some(true) {
+                writeln!(out, "ready   {}", describe::device(device))?;
+            }
+        }
+        if info.network.is_none_or(|network| network.open_seconds == 0) {
+            return Ok(());
+        }
+        tokio::time::sleep(LOOK_EVERY).await;
+    }
+}

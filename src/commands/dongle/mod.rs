@@ -1,0 +1,151 @@
+//! `pantagruel dongle`
+
+mod decode;
+mod describe;
+mod joining;
+mod target;
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, ensure};
+use target::{Target, visit};
+
+use super::{Format, on_actors, write_json};
+use crate::files::Files;
+use crate::telemetry;
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Dongle {
+    /// List the USB serial ports that may be dongles
+    List {
+        #[arg(long, value_enum, default_value = "text")]
+        format: Format,
+    },
+    /// Show a dongle's firmware, network and devices
+    Info {
+        #[command(flatten)]
+        target: Target,
+        #[arg(long, value_enum, default_value = "text")]
+        format: Format,
+    },
+    /// Let new devices join for a while, and show those that do
+    PermitJoin {
+        #[command(flatten)]
+        target: Target,
+        /// For how long, an hour at most
+        #[arg(long = "for", value_name = "DURATION", default_value = "2m", value_parser = super::duration)]
+        time: Duration,
+        /// Close the network instead
+        #[arg(long, conflicts_with = "time")]
+        close: bool,
+    },
+    /// Tell a device to leave the network
+    Remove {
+        #[command(flatten)]
+        target: Target,
+        /// Its name or IEEE address
+        device: String,
+        /// Forget it even if it does not answer
+        #[arg(long)]
+        force: bool,
+    },
+    /// Save the network and its keys, in the open coordinator backup format
+    Backup {
+        #[command(flatten)]
+        target: Target,
+        file: PathBuf,
+        /// Replace the file if it exists
+        #[arg(long)]
+        force: bool,
+    },
+    /// Put a backup on a dongle: ours, zigbee2mqtt's, ZHA's or zigpy's
+    Restore {
+        #[command(flatten)]
+        target: Target,
+        file: PathBuf,
+        /// Replace another network that the dongle holds
+        #[arg(long)]
+        force: bool,
+    },
+    /// Form a new network, to which every device must be paired
+    Form {
+        #[command(flatten)]
+        target: Target,
+        /// Replace the network that the dongle holds
+        #[arg(long)]
+        force: bool,
+    },
+    /// Explain captured frames
+    Decode(decode::Decode),
+}
+
+impl Dongle {
+    pub(super) fn execute(self) -> anyhow::Result<()> {
+        telemetry::start_quietly()?;
+        let out = &mut io::stdout();
+        on_actors(async {
+            match self {
+                Self::List { format } => describe::ports(out, format),
+                Self::Info { target, format } => info(out, &target, format).await,
+                Self::PermitJoin { target, time, close } => {
+                    joining::permit(out, target.one()?, (!close).then_some(time)).await
+                }
+                Self::Remove { target, device, force } => {
+                    visit(target.one()?, async |remote| Ok(remote.remove(&device, force).await?)).await?;
+                    Ok(writeln!(out, "removed {device}")?)
+                }
+                Self::Backup { target, file, force } => back_up(out, &target, &file, force).await,
+                Self::Restore { target, file, force } => {
+                    let backup = Files::default()
+                        .source(&file)
+                        .with_context(|| format!("cannot read {}", file.display()))?;
+                    let backup = crate::text::plain_spaces(&backup.text);
+                    let info = visit(target.one()?, async |remote| {
+                        remote.restore(&backup, force).await?;
+                        Ok(remote.info().await?)
+                    });
+                    Ok(describe::dongle(out, &info.await?)?)
+                }
+                Self::Form { target, force } => {
+                    let info = visit(target.one()?, async |remote| {
+                        remote.form(force).await?;
+                        Ok(remote.info().await?)
+                    });
+                    Ok(describe::dongle(out, &info.await?)?)
+                }
+                Self::Decode(decode) => decode.execute(out),
+            }
+        })
+    }
+}
+
+/// One dongle that cannot be reached does not hide the others.
+async fn info(out: &mut impl Write, target: &Target, format: Format) -> anyhow::Result<()> {
+    let mut troubles = Vec::new();
+    for settings in target.all()? {
+        match (visit(settings, async |remote| Ok(remote.info().await?)).await, format) {
+            (Ok(info), Format::Text) => describe::dongle(out, &info)?,
+            (Ok(info), Format::Json) => write_json(out, &info)?,
+            (Err(error), _) => troubles.push(format!("{error:#}")),
+        }
+    }
+    ensure!(troubles.is_empty(), "{}", troubles.join("\n       "));
+    Ok(())
+}
+
+async fn back_up(out: &mut impl Write, target: &Target, file: &Path, force: bool) -> anyhow::Result<()> {
+    let shown = file.display();
+    // The file is replaced by renaming, which would take the place of a device or a link.
+    match file.symlink_metadata() {
+        Ok(found) if !found.is_file() => anyhow::bail!("{shown} is not a plain file"),
+        Ok(_) => {
+            ensure!(force, "{shown} exists, and may hold another network's keys; add --force to replace it")
+        }
+        Err(_) => {}
+    }
+    let backup = visit(target.one()?, async |remote| Ok(remote.backup().await?)).await?;
+    hw::write_private(file, backup.as_bytes()).with_context(|| format!("cannot write {shown}"))?;
+    Ok(writeln!(out, "saved {shown}; it holds the network's keys, so keep it private")?)
+}
