@@ -5,6 +5,7 @@
 mod actors;
 mod bridge;
 mod conformance;
+mod dongle;
 mod files;
 mod init;
 mod paper;

@@ -46,6 +46,11 @@ impl Process {
         Self { child, out, log }
     }
 
+    /// Its standard output so far.
+    pub(crate) fn out(&self) -> String {
+        self.out.text()
+    }
+
     /// Its standard error so far.
     pub(crate) fn log(&self) -> String {
         self.log.text()
