@@ -89,6 +89,8 @@ impl Stick {
         site.wait_for(": connected");
         let joining = Process::spawn(folder.command(&["dongle", "permit-join", "site.toml"]));
         site.wait_for_count("is set up", self.devices.len());
+        // It answers Ctrl-C only once it has said that the network is open.
+        eventually(|| joining.log(), || joining.out().contains("can join").then_some(()));
         joining.stop();
         site
     }

@@ -9,10 +9,7 @@ use crate::support::{Folder, eventually};
 fn a_site_goes_on_after_it_is_killed_and_after_its_dongle_resets() {
     let stick = Stick::new(Chip::Cc2652, &ROOMS);
     let folder = stick.site();
-    let first = stick.pair(&folder);
-    let stored = || folder.pantagruel(&["devices", "site.toml"]).succeeded();
-    eventually(stored, || (stored().matches("    entity ").count() == ROOMS.len()).then_some(()));
-    drop(first);
+    drop(stick.pair(&folder));
     let site = folder.run();
     stick.walk_through();
     stick.emulator.reset();

@@ -82,7 +82,10 @@ impl Session {
                 None => {
                     let session = self.clone();
                     self.spawn(async move {
-                        reply.send(session.obey(order).await.map_err(|fault| fault.to_string())).ok();
+                        let answer = session.obey(order).await.map_err(|fault| fault.to_string());
+                        // The user's next command may read the files.
+                        session.hub.save().await;
+                        reply.send(answer).ok();
                     });
                 }
             }
@@ -161,7 +164,7 @@ impl Session {
         }
         self.hub.remove(peer.ieee);
         self.members_changed.notify_one();
-        self.hub.save().await;
+
         Ok(())
     }
 }
