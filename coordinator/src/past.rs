@@ -73,6 +73,11 @@ impl Past {
         self.engine.world()
     }
 
+    /// How many commands have no receipt yet.
+    pub fn unfinished_commands(&self) -> usize {
+        self.books.unfinished(0).count()
+    }
+
     pub fn snapshot(&self) -> Snapshot {
         Snapshot {
             sources: self.world().program().sources().to_vec(),

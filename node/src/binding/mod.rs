@@ -4,6 +4,8 @@ mod layout;
 mod names;
 mod reader;
 pub mod settings;
+#[cfg(test)]
+mod tests;
 mod writer;
 
 use std::collections::BTreeMap;

@@ -107,3 +107,61 @@ fn release_if_empty(queue: &mut VecDeque<Pending>) {
         *queue = VecDeque::new();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    fn pending(command: CommandId, action: &str, expires: Instant) -> Pending {
+        Pending {
+            command,
+            action: action.into(),
+            properties: Properties::new(),
+            supersedes: action != "toggle",
+            expires,
+            span: Span::none(),
+        }
+    }
+
+    fn launch_all(outbox: &mut Outbox) -> Vec<CommandId> {
+        std::iter::from_fn(|| outbox.launch().map(|pending| pending.command)).collect()
+    }
+
+    fn weed(outbox: &mut Outbox, now: Instant) -> Vec<(CommandId, Outcome)> {
+        outbox.weed(now).into_iter().map(|(pending, outcome)| (pending.command, outcome)).collect()
+    }
+
+    #[test]
+    fn after_an_outage_the_latest_values_and_every_toggle_go_out_in_order() {
+        let (mut outbox, now) = (Outbox::default(), Instant::now());
+        let later = now + Duration::from_secs(30);
+        outbox.push(pending(1, "toggle", later));
+        outbox.push(pending(2, "switch", later));
+        assert_eq!(launch_all(&mut outbox), [1, 2]);
+        for (command, action, expires) in [(3, "dim", now), (4, "toggle", later), (5, "switch", later)] {
+            outbox.push(pending(command, action, expires));
+        }
+        outbox.recall_all();
+        assert_eq!(weed(&mut outbox, now), [(2, Outcome::Superseded), (3, Outcome::Expired)]);
+        assert_eq!(launch_all(&mut outbox), [1, 4, 5]);
+    }
+
+    #[test]
+    fn an_interrupted_value_does_not_follow_a_newer_one_that_is_in_flight() {
+        let (mut outbox, now) = (Outbox::default(), Instant::now());
+        (1..=2).for_each(|command| outbox.push(pending(command, "switch", now + Duration::from_secs(30))));
+        launch_all(&mut outbox);
+        outbox.recall(1);
+        assert_eq!(weed(&mut outbox, now), [(1, Outcome::Superseded)]);
+    }
+
+    #[test]
+    fn a_full_outbox_fails_its_oldest() {
+        let (mut outbox, now) = (Outbox::default(), Instant::now());
+        (0..=MOST_WAITING as u64)
+            .for_each(|command| outbox.push(pending(command, "toggle", now + Duration::from_secs(30))));
+        assert!(matches!(weed(&mut outbox, now)[..], [(0, Outcome::Failed(_))]));
+    }
+}

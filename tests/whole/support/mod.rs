@@ -2,9 +2,11 @@
 
 mod bridge;
 pub(crate) mod devices;
+pub(crate) mod heaters;
 #[path = "../../../hw/tests/bridge/mosquitto.rs"]
 #[allow(dead_code, reason = "the drivers' own tests use the rest")]
 mod mosquitto;
+pub(crate) mod oracle;
 mod process;
 
 use std::fs;

@@ -1,0 +1,180 @@
+//! The journal on disk: what it gives back, and how large it grows.
+#![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
+
+use std::fs;
+use std::path::Path;
+
+use coordinator::journal::{DiskJournal, Entry, Folder, History, Journal, Retention, StateError};
+use coordinator::{Past, Record, Snapshot};
+use lang::Source;
+use lang::random::Case;
+use protocol::{Change, Input, Millis, link};
+
+const AMPLE: Retention = Retention { age: Millis::MAX, bytes: 1 << 30 };
+
+/// Drives a journal as a coordinator does, with no actors.
+struct Writer {
+    journal: DiskJournal,
+    past: Past,
+}
+
+impl Writer {
+    fn open(folder: &Path, retention: Retention, fresh: Past) -> Self {
+        let (mut journal, past) =
+            DiskJournal::open(Folder::lock(folder).unwrap(), retention, link::in_process().1.commands)
+                .unwrap();
+        let past = past.unwrap_or(fresh);
+        journal.begin(past.snapshot());
+        Self { journal, past }
+    }
+
+    fn round(&mut self, at: Millis, input: Option<Input>) {
+        let record = Record::Round { at, input, first_command: at * 1000 };
+        self.past.apply(&record).unwrap();
+        self.journal.commit(&[record], Vec::new());
+    }
+
+    fn close(mut self) {
+        self.journal.close(self.past.snapshot());
+    }
+}
+
+fn in_order(mut snapshot: Snapshot) -> Snapshot {
+    snapshot.image.entities.sort_by(|a, b| a.name.cmp(&b.name));
+    snapshot
+}
+
+fn latest(folder: &Path) -> Snapshot {
+    in_order(History::open(folder).unwrap().latest().unwrap().unwrap().snapshot())
+}
+
+fn rounds(folder: &Path) -> Vec<Millis> {
+    let mut rounds = Vec::new();
+    let visit = |entry| {
+        if let Entry::Record(Record::Round { at, .. }) = entry {
+            rounds.push(at);
+        }
+        Ok::<_, StateError>(())
+    };
+    History::open(folder).unwrap().since(i64::MIN, visit).unwrap();
+    rounds
+}
+
+#[test]
+fn a_reader_finds_the_writers_state_while_chapters_turn_and_runs_end() {
+    for seed in 0..6 {
+        let (case, folder, mut rng) =
+            (Case::new(seed), tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(seed));
+        let open = || Writer::open(folder.path(), AMPLE, Past::none(case.program.clone()));
+        let mut writer = open();
+        for (at, input) in &case.trace {
+            writer.round(*at, input.clone());
+            let expected = in_order(writer.past.snapshot());
+            match rng.u8(..12) {
+                0 | 1 => writer.journal.snapshot(expected.clone()),
+                2 => {
+                    writer.close();
+                    writer = open();
+                }
+                _ => {}
+            }
+            assert_eq!(latest(folder.path()), expected, "seed {seed}");
+        }
+        assert_eq!(rounds(folder.path()), case.trace.iter().map(|(at, _)| *at).collect::<Vec<_>>());
+        writer.close();
+    }
+}
+
+fn display() -> Past {
+    Past::none(
+        lang::compile(&[Source::new("test.pg", "interface I { event text : String } it : I {}")]).unwrap(),
+    )
+}
+
+fn show(text: String) -> Option<Input> {
+    Some(Input::Set(vec![Change {
+        entity: "it".into(),
+        member: "text".into(),
+        value: Some(text.as_str().into()),
+    }]))
+}
+
+#[test]
+fn the_folder_stays_within_its_size() {
+    let (folder, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+    let retention = Retention { bytes: 4 << 20, ..AMPLE };
+    let mut writer = Writer::open(folder.path(), retention, display());
+    for at in 0..3_000 {
+        writer.round(at, show((0..4_000).map(|_| rng.alphanumeric()).collect()));
+        // In real time a chapter takes far longer to fill than to store.
+        if at % 30 == 29 {
+            writer.journal.snapshot(writer.past.snapshot());
+        }
+        let size: u64 = fs::read_dir(&folder)
+            .unwrap()
+            .flatten()
+            .filter_map(|file| Some(file.metadata().ok()?.len()))
+            .sum();
+        assert!(size <= retention.bytes, "{size} bytes after {at} rounds");
+    }
+    writer.close();
+    let kept = rounds(folder.path());
+    assert!(kept.len() > 150 && kept.iter().copied().eq(kept[0]..3_000), "{} rounds kept", kept.len());
+}
+
+#[test]
+fn history_older_than_the_setting_is_dropped_by_whole_chapters() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut writer = Writer::open(folder.path(), Retention { age: 25, ..AMPLE }, display());
+    for at in (10..=100).step_by(10) {
+        writer.round(at, show(at.to_string()));
+        writer.journal.snapshot(writer.past.snapshot());
+    }
+    writer.close();
+    assert_eq!(rounds(folder.path()), [80, 90, 100]);
+}
+
+#[test]
+fn a_power_cut_that_tears_the_tail_costs_only_its_end() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut writer = Writer::open(folder.path(), AMPLE, display());
+    (1..=5).for_each(|at| writer.round(at, show(at.to_string())));
+    drop(writer);
+    let tail = folder.path().join("journal-1.log");
+    let bytes = fs::read(&tail).unwrap();
+    fs::write(&tail, [&bytes[..bytes.len() - 3], &[0; 500]].concat()).unwrap();
+    let mut writer = Writer::open(folder.path(), AMPLE, display());
+    assert_eq!(writer.past.world().value("it", "text"), Some(&"4".into()));
+    writer.round(6, None);
+    assert_eq!(rounds(folder.path()), [1, 2, 3, 4, 6]);
+}
+
+#[test]
+fn damage_anywhere_is_refused_or_harmless_and_never_a_panic() {
+    let (folder, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(2));
+    let mut writer = Writer::open(folder.path(), AMPLE, display());
+    (1..=50).for_each(|at| writer.round(at, show(at.to_string())));
+    writer.close();
+    let (archive, expected) = (folder.path().join("journal.redb"), latest(folder.path()));
+    let whole = fs::read(&archive).unwrap();
+    let used: Vec<usize> = (0..whole.len()).filter(|place| whole[*place] != 0).collect();
+    let mut refused = 0;
+    for _ in 0..300 {
+        let (mut bytes, place) = (whole.clone(), used[rng.usize(..used.len())]);
+        if rng.u8(..5) == 0 {
+            bytes.truncate(place)
+        } else {
+            bytes[place] ^= rng.u8(1..)
+        }
+        fs::write(&archive, &bytes).unwrap();
+        match DiskJournal::open(Folder::lock(folder.path()).unwrap(), AMPLE, link::in_process().1.commands) {
+            Ok((_, past)) => assert_eq!(in_order(past.unwrap().snapshot()), expected, "byte {place}"),
+            Err(error) => {
+                refused += 1;
+                assert!(matches!(error, StateError::Damaged(..)), "byte {place}: {error}");
+                assert!(fs::read(&archive).unwrap() == bytes, "byte {place}: the file was changed");
+            }
+        }
+    }
+    assert!(refused > 50, "only {refused} were refused");
+}

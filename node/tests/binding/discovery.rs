@@ -1,0 +1,131 @@
+//! Which entities devices become.
+
+use hw::Device;
+use node::Bindings;
+use serde_json::{Value as Json, json};
+
+use crate::{bindings, device, with_verdicts};
+
+const PROGRAM: &str = "
+    interface Placed { attribute room : Integer  attribute floor : Integer }
+    interface Light extends Placed { action switch(Boolean) }
+    interface Dimmer extends Light { action dim(Integer) }
+    interface Button { momentary event action : String }";
+
+fn tables() -> Json {
+    json!({
+        "bind": { "Light": { "members": { "switch": "state" } }, "Dimmer": { "members": { "dim": "brightness" } }, "Button": {} },
+        "discovery": { "names": ["light_{room}_*", "{floor}/{room}"] },
+    })
+}
+
+fn state(kind: &str, endpoint: Option<&str>) -> Json {
+    let key = endpoint.map_or("state".into(), |endpoint| format!("state_{endpoint}"));
+    let feature = json!({ "type": "binary", "name": "state", "property": key, "endpoint": endpoint, "access": 7, "value_on": "ON", "value_off": "OFF" });
+    json!({ "type": kind, "endpoint": endpoint, "features": [feature] })
+}
+
+fn model(exposes: &[Json]) -> Json {
+    json!({ "vendor": "Acme", "model": "Test", "exposes": exposes })
+}
+
+fn brightness() -> Json {
+    json!({ "type": "numeric", "name": "brightness", "property": "brightness", "access": 7 })
+}
+
+fn action() -> Json {
+    json!({ "type": "enum", "name": "action", "property": "action", "access": 1, "values": ["single"] })
+}
+
+/// Each entity with its interfaces and defined attributes, then each warning.
+fn outcome(bindings: &Bindings, devices: &[Device]) -> Vec<String> {
+    with_verdicts(bindings, devices, |verdicts| {
+        let entities = verdicts.iter().flat_map(|verdict| &verdict.entities).map(|placed| {
+            let attributes = placed
+                .arrival
+                .attributes
+                .iter()
+                .filter_map(|(name, value)| Some(format!(" {name}={}", value.as_ref()?)));
+            format!(
+                "{} {}{}",
+                placed.arrival.entity,
+                placed.arrival.interfaces.join("+"),
+                attributes.collect::<String>()
+            )
+        });
+        entities.chain(verdicts.iter().flat_map(|verdict| verdict.warnings.clone())).collect()
+    })
+}
+
+#[test]
+fn a_device_is_of_every_interface_that_it_can_supply_and_inherits_bindings() {
+    let devices = [
+        device("0x1", "light_7_a", &model(&[state("light", None), brightness()])),
+        device("0x2", "1/2", &model(&[state("switch", None)])),
+    ];
+    let expected =
+        [r#"0x1 Light+Dimmer name="light_7_a" room=7 floor=3"#, r#"0x2 Light name="1/2" room=2 floor=1"#];
+    assert_eq!(outcome(&bindings(PROGRAM, tables()), &devices), expected);
+}
+
+#[test]
+fn like_endpoints_are_an_entity_each_and_a_lone_one_is_the_device() {
+    let gangs = model(&[state("switch", Some("left")), state("switch", Some("right")), action()]);
+    let devices = [
+        device("0x1", "wall", &gangs),
+        device("0x2", "relay", &model(&[state("switch", Some("l1")), action()])),
+    ];
+    let expected = [
+        r#"0x1 Button name="wall""#,
+        r#"0x1/left Light name="wall/left" floor=3"#,
+        r#"0x1/right Light name="wall/right" floor=3"#,
+        r#"0x2 Light+Button name="relay" floor=3"#,
+    ];
+    assert_eq!(outcome(&bindings(PROGRAM, tables()), &devices), expected);
+}
+
+#[test]
+fn a_declared_entity_takes_a_device_or_endpoint_by_name_or_address() {
+    let program = format!("{PROGRAM} desk : Dimmer {{ room : 1 }}  hall : Light {{ floor : 0 }}");
+    let mut tables = tables();
+    tables["devices"] = json!({ "hall": "0xAB/right" });
+    let gangs = model(&[state("switch", Some("left")), state("switch", Some("right"))]);
+    let devices = [device("0x1", "desk", &model(&[state("light", None)])), device("0xab", "wall", &gangs)];
+    let expected = [
+        r#"desk Dimmer name="desk" room=1 floor=3"#,
+        r#"hall Light name="hall" floor=0"#,
+        r#"0xab/left Light name="wall/left" floor=3"#,
+        "`dim` is not bound, because it has no `brightness`",
+    ];
+    assert_eq!(outcome(&bindings(&program, tables), &devices), expected);
+}
+
+#[test]
+fn kind_keeps_other_devices_out_and_says_so() {
+    let mut tables = tables();
+    tables["bind"]["Light"]["kind"] = json!("light");
+    let devices = [device("0x1", "outlet", &model(&[state("switch", None), brightness()]))];
+    with_verdicts(&bindings(PROGRAM, tables), &devices, |verdicts| {
+        assert!(verdicts[0].entities.is_empty());
+        let reasons: Vec<&str> = verdicts[0].refusals().iter().map(|(_, reason)| reason.as_str()).collect();
+        assert_eq!(
+            reasons,
+            ["it is not of the kind `light`", "it is not of the kind `light`", "it has no `action`"]
+        );
+    });
+}
+
+#[test]
+fn likely_mistakes_are_warned_of() {
+    let program = PROGRAM.replace("momentary ", "");
+    let devices = [device("0x1", "light_hall_a", &model(&[state("lock", None), action()]))];
+    let warnings = &outcome(&bindings(&program, tables()), &devices)[1..];
+    assert_eq!(
+        warnings,
+        [
+            "its name gives `hall` for `room`, which holds a whole number (Integer)",
+            "`switch` locks and unlocks it; set `kind` in the `[bind]` table, to `lock` if that is meant",
+            "declare `action` as a `momentary event`, or the same press twice in a row counts once",
+        ]
+    );
+}

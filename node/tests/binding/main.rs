@@ -1,0 +1,47 @@
+//! Binding and discovery, as plain functions of a site's tables and device lists.
+#![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
+
+mod catalog;
+mod discovery;
+
+use std::sync::Arc;
+
+use hw::Device;
+use lang::Source;
+use node::{Bindings, Listing, Memory, Settings, Verdict, discover};
+use serde_json::{Value as Json, json};
+
+/// `tables` has the site file's `bind`, `discovery` and `devices`.
+fn bindings(program: &str, tables: Json) -> Bindings {
+    fn table<T: serde::de::DeserializeOwned>(tables: &Json, key: &str) -> T {
+        serde_json::from_value(tables.get(key).cloned().unwrap_or(json!({}))).unwrap()
+    }
+    let settings = Settings {
+        bind: table(&tables, "bind"),
+        discovery: table(&tables, "discovery"),
+        devices: table(&tables, "devices"),
+    };
+    let mut faults = Vec::new();
+    let bindings =
+        Bindings::new(lang::compile(&[Source::new("test.pg", program)]).unwrap(), settings, &mut faults);
+    assert_eq!(faults, []);
+    bindings
+}
+
+fn device(id: &str, name: &str, definition: &Json) -> Device {
+    let definition = hw::zigbee2mqtt::parse_definition(definition.to_string().as_bytes()).unwrap();
+    Device { id: id.into(), name: name.into(), definition: Ok(Arc::new(definition)) }
+}
+
+fn with_verdicts<T>(bindings: &Bindings, devices: &[Device], look: impl FnOnce(&[Verdict<'_>]) -> T) -> T {
+    let (link, attributes) = ("link".into(), [("floor".to_owned(), json!(3))].into());
+    look(
+        &discover(
+            bindings,
+            &[Listing { link: &link, attributes: &attributes, devices }],
+            &Memory::default(),
+            |_| None,
+        )
+        .verdicts,
+    )
+}
