@@ -70,7 +70,8 @@ pub(crate) struct Reader {
 impl Reader {
     pub(super) fn new(member: &Member, chain: &[&Property], source: &Source) -> Result<Self, String> {
         let channel = Channel::new(chain, source, &member.value_type)?;
-        if !chain.iter().all(|property| property.access.reported) {
+        // The part decides: some composites state an access that their parts contradict.
+        if !chain.last().is_some_and(|property| property.access.reported) {
             return Err(format!("it does not report `{}`", channel.path.join(".")));
         }
         let occurs = chain.iter().any(|property| property.momentary);

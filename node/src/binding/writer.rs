@@ -129,7 +129,7 @@ fn is_relative(key: &str) -> bool {
 }
 
 fn settable(chain: &[&Property]) -> Result<(), String> {
-    match chain.iter().find(|property| !property.access.settable) {
+    match chain.last().filter(|property| !property.access.settable) {
         Some(property) => Err(format!("its `{}` cannot be set", property.key)),
         None => Ok(()),
     }
@@ -148,7 +148,6 @@ fn binary(on: &Json, off: &Json, truth: bool) -> Json {
 
 /// A value from a fixed payload, as the property takes it.
 fn accept(property: &Property, value: &Json) -> Result<Json, String> {
-    settable(&[property])?;
     match (&property.shape, value) {
         (Shape::Composite(parts), Json::Object(values)) => {
             let checked = values.iter().map(|(key, value)| {
@@ -160,7 +159,10 @@ fn accept(property: &Property, value: &Json) -> Result<Json, String> {
             });
             checked.collect::<Result<_, _>>().map(Json::Object)
         }
-        (shape, _) => fit(shape, value).map_err(|cause| format!("for `{}`, {cause}", property.key)),
+        (shape, _) => {
+            settable(&[property])?;
+            fit(shape, value).map_err(|cause| format!("for `{}`, {cause}", property.key))
+        }
     }
 }
 

@@ -14,11 +14,9 @@ fn leaves(
     access: (bool, bool),
 ) -> Vec<(String, &'static str, (bool, bool))> {
     let path = format!("{prefix}{}", property.key);
-    let access = (access.0 && property.access.reported, access.1 && property.access.settable);
+    let access = (property.access.reported, property.access.settable);
     match &property.shape {
-        Shape::Composite(parts) => {
-            parts.iter().flat_map(|part| leaves(&format!("{path}."), part, access)).collect()
-        }
+        Shape::Composite(parts) => parts.iter().flat_map(|part| leaves(&format!("{path}."), part)).collect(),
         Shape::Binary { .. } => vec![(path, "Boolean", access)],
         Shape::Numeric { .. } => vec![(path, "Float", access)],
         Shape::Enum(_) | Shape::Text => vec![(path, "String", access)],
@@ -31,8 +29,7 @@ fn bind_everything(definition: &Json) -> usize {
     let model = devices[0].definition.as_ref().unwrap();
     assert!(model.skipped.iter().all(|skipped| !skipped.reason.is_empty()));
     let (mut members, mut table, mut count) = (String::new(), json!({}), 0);
-    for (path, of, (reported, settable)) in
-        model.properties.iter().flat_map(|property| leaves("", property, (true, true)))
+    for (path, of, (reported, settable)) in model.properties.iter().flat_map(|property| leaves("", property))
     {
         assert!(reported || settable, "{}: `{path}` is of no use and is not skipped", model.model);
         count += 1;
