@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use protocol::Name;
 use tokio::time::Instant;
 use tracing::Span;
 
@@ -16,8 +17,8 @@ pub(super) struct Publication {
 pub(super) struct Outbox {
     /// The base topic and a slash.
     prefix: String,
-    /// Writes that wait for room. The node bounds their number.
-    waiting: VecDeque<Write>,
+    /// Writes that wait for room, each with what its topic calls the device. The node bounds their number.
+    waiting: VecDeque<(Name, Write)>,
     /// One entry for each publication, empty if nobody awaits it. The span lasts until it is confirmed.
     unconfirmed: VecDeque<Option<(Ticket, Span)>>,
     pub(super) ready: Vec<Publication>,
@@ -36,8 +37,8 @@ impl Outbox {
         self.unconfirmed.len() < MAX_UNCONFIRMED
     }
 
-    pub(super) fn set(&mut self, write: Write, now: Instant, events: &mut Vec<Event>) {
-        self.waiting.push_back(write);
+    pub(super) fn set(&mut self, target: Name, write: Write, now: Instant, events: &mut Vec<Event>) {
+        self.waiting.push_back((target, write));
         self.advance(now, events);
     }
 
@@ -56,7 +57,7 @@ impl Outbox {
     pub(super) fn interrupt(&mut self, events: &mut Vec<Event>) {
         let sent = self.unconfirmed.iter_mut().filter_map(Option::take);
         let tickets =
-            (sent.map(|(ticket, _)| ticket)).chain(self.waiting.drain(..).map(|write| write.ticket));
+            (sent.map(|(ticket, _)| ticket)).chain(self.waiting.drain(..).map(|(_, write)| write.ticket));
         events.extend(tickets.map(|ticket| written(ticket, Outcome::Interrupted)));
         // These never reached the connection, so nothing will confirm them.
         let handed_over = self.unconfirmed.len().saturating_sub(self.ready.len());
@@ -71,7 +72,7 @@ impl Outbox {
 
     fn advance(&mut self, now: Instant, events: &mut Vec<Event>) {
         while self.has_room()
-            && let Some(write) = self.waiting.pop_front()
+            && let Some((target, write)) = self.waiting.pop_front()
         {
             if now > write.expires {
                 events.push(written(write.ticket, Outcome::Expired));
@@ -79,11 +80,10 @@ impl Outbox {
             }
             let span = tracing::debug_span!(parent: &write.span, "publish", device = %write.device);
             let owner = Some((write.ticket, span));
-            self.publish(&write.device, "/set", &write.properties, owner);
+            self.publish(&target, "/set", &write.properties, owner);
         }
     }
 
-    /// By address, because that survives a rename and works for names that begin with "bridge".
     fn publish(&mut self, id: &str, verb: &str, body: &Properties, owner: Option<(Ticket, Span)>) {
         self.ready.push(Publication {
             topic: [&self.prefix, id, verb].concat(),

@@ -84,14 +84,14 @@ impl Session {
         let faults = list.faults.into_iter();
         (self.output.events).extend(faults.map(|reason| Event::Malformed { reason }));
         let in_burst = self.cache.note_list(now);
-        if self.listed && self.listings().eq(&list.listings) {
-            return;
+        if !self.listed || !self.listings().eq(&list.listings) {
+            self.output.list_changed = true;
+            self.adopt(list.listings, in_burst, (!message.retained).then_some(now));
+            for kept in self.held.take(now) {
+                self.device_message(kept.message(), now);
+            }
         }
-        self.output.list_changed = true;
-        self.adopt(list.listings, in_burst, (!message.retained).then_some(now));
-        for kept in self.held.take(now) {
-            self.device_message(kept.message(), now);
-        }
+        self.devices.iter_mut().for_each(|known| known.is_name_sure = true);
     }
 
     /// Starts from a list that an earlier run saved.
@@ -112,6 +112,7 @@ impl Session {
                     history: History::new(in_burst),
                     reading: Reading::default(),
                     offline: false,
+                    is_name_sure: false,
                 },
             });
         }

@@ -53,6 +53,22 @@ struct Known {
     history: History,
     reading: Reading,
     offline: bool,
+    /// The bridge has listed it under this name, and no rename can have been missed since.
+    is_name_sure: bool,
+}
+
+impl Known {
+    /// What a command's topic calls it. The name is what people and their tools watch for, but the
+    /// bridge ignores one that begins with "bridge", and can read slashes and numbers in other ways.
+    fn target(&self) -> &Name {
+        let Listing { id, name, .. } = &self.listing;
+        let is_plain = !name.starts_with("bridge")
+            && !name.starts_with("0x")
+            && !name.bytes().all(|byte| byte.is_ascii_digit())
+            && !name.contains(|c: char| matches!(c, '/' | '+' | '#') || c.is_control())
+            && name.len() <= 256;
+        if self.is_name_sure && is_plain { name } else { id }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -120,6 +136,7 @@ impl Session {
                 self.held = Held::default();
                 for known in &mut self.devices {
                     known.history.disconnect();
+                    known.is_name_sure = false;
                 }
                 if self.list_wait != ListWait::Over {
                     self.list_wait = ListWait::NotConnected;
@@ -130,8 +147,12 @@ impl Session {
 
     fn message(&mut self, message: Message) {
         match message.topic {
-            // A retained message was cleared.
-            _ if message.payload.is_empty() => {}
+            // A retained message was cleared, which is how a rename begins.
+            topic if message.payload.is_empty() => {
+                if let Some(&index) = self.by_name.get(topic) {
+                    self.devices[index].is_name_sure = false;
+                }
+            }
             "bridge/state" => self.bridge_state(message),
             "bridge/devices" => self.bridge_devices(message),
             "bridge/info" => self.bridge_info(message),
@@ -158,7 +179,7 @@ impl Session {
             _ if !self.link.is_up() => events.push(written(write.ticket, Outcome::Interrupted)),
             Some(&index) => {
                 self.devices[index].reading.note_write();
-                self.outbox.set(write, now, events);
+                self.outbox.set(self.devices[index].target().clone(), write, now, events);
             }
             None => {
                 let reason = "zigbee2mqtt no longer lists the device".to_owned();

@@ -2,11 +2,11 @@ use super::*;
 use crate::mqtt::MAX_UNCONFIRMED;
 
 #[test]
-fn writes_go_to_the_address_unmerged_and_end_when_the_broker_confirms() {
+fn writes_go_out_unmerged_and_end_when_the_broker_confirms() {
     let mut rig = Rig::running();
     rig.write(1, "0xa", "ON");
     rig.write(2, "0xa", "OFF");
-    assert_eq!(rig.published(), ["site/z2m/0xa/set {state:ON}", "site/z2m/0xa/set {state:OFF}"]);
+    assert_eq!(rig.published(), ["site/z2m/plug/set {state:ON}", "site/z2m/plug/set {state:OFF}"]);
     assert_eq!(rig.said(), NOTHING);
     rig.notice(Notice::Confirmed);
     assert_eq!(rig.said(), ["1 Done"]);
@@ -64,4 +64,18 @@ fn a_write_to_a_device_that_has_left_fails() {
     rig.write(1, "0x99", "ON");
     assert!(rig.said()[0].starts_with("1 Failed"));
     assert_eq!(rig.published(), NOTHING);
+}
+
+#[test]
+fn a_name_that_the_bridge_could_misread_or_may_have_changed_gives_way_to_the_address() {
+    let mut rig = Rig::running();
+    for name in ["bridge lamp", "hall/set", "hall/left", "12", "0xd", "a+b"] {
+        rig.retained("bridge/devices", &json!([plug("0xa", name)]).to_string());
+        rig.write(1, "0xa", "ON");
+        assert_eq!(rig.published(), ["site/z2m/0xa/set {state:ON}"], "{name}");
+    }
+    let mut rig = Rig::running();
+    rig.retained("plug", "");
+    rig.write(1, "0xa", "ON");
+    assert_eq!(rig.published(), ["site/z2m/0xa/set {state:ON}"]);
 }
