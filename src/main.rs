@@ -2,6 +2,7 @@
 
 mod commands;
 mod files;
+mod inventory;
 mod problems;
 mod runtime;
 mod site;

@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 
 use lang::Action;
+use protocol::link::Cursor;
 use protocol::{Command, CommandId, Millis, Name, Value};
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +21,8 @@ pub(crate) struct Books {
     next_command: CommandId,
     unfinished: BTreeMap<CommandId, Issued>,
     pub anchor: Option<Anchor>,
+    /// By node.
+    pub cursors: BTreeMap<Name, Cursor>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -64,6 +67,7 @@ impl Books {
                 }
             }
             Record::Anchor(anchor) => self.anchor = Some(anchor.clone()),
+            Record::Taken { node, cursor } => _ = self.cursors.insert(node.clone(), *cursor),
             Record::Reshaped { .. } | Record::Resumed { .. } => {}
         }
     }

@@ -48,7 +48,7 @@ fn uptime() -> Option<Millis> {
     None
 }
 
-fn wall_now() -> i64 {
+pub(crate) fn wall_now() -> i64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
 }
 
@@ -73,34 +73,45 @@ impl Anchor {
     }
 }
 
-pub(crate) struct Clock {
+#[derive(Clone, Copy)]
+pub(crate) struct Time {
     started: Instant,
     at_start: Millis,
+}
+
+impl Time {
+    pub(crate) fn starting(at_start: Millis) -> Self {
+        Self { started: Instant::now(), at_start }
+    }
+
+    pub(crate) fn now(self) -> Millis {
+        self.at_start.saturating_add(self.started.elapsed().as_millis() as Millis)
+    }
+
+    /// How long it is until `at`.
+    pub(crate) fn until(self, at: Millis) -> Duration {
+        Duration::from_millis(at.saturating_sub(self.at_start)).saturating_sub(self.started.elapsed())
+    }
+}
+
+pub(crate) struct Clock {
+    pub time: Time,
     anchor: Anchor,
 }
 
 impl Clock {
     pub(crate) fn resume(previous: Option<&Anchor>, last: Millis) -> Self {
         let anchor = Anchor::resume(previous, last, Reading::take());
-        Self { started: Instant::now(), at_start: anchor.site, anchor }
+        Self { time: Time::starting(anchor.site), anchor }
     }
 
     pub(crate) fn anchor(&self) -> &Anchor {
         &self.anchor
     }
 
-    pub(crate) fn now(&self) -> Millis {
-        self.at_start + self.started.elapsed().as_millis() as Millis
-    }
-
-    /// How long it is until `at`.
-    pub(crate) fn until(&self, at: Millis) -> Duration {
-        Duration::from_millis(at.saturating_sub(self.at_start)).saturating_sub(self.started.elapsed())
-    }
-
     /// A new anchor, if the wall clock has jumped since the last.
     pub(crate) fn notice_jump(&mut self) -> Option<Anchor> {
-        let site = self.now();
+        let site = self.time.now();
         if wall_now().abs_diff(self.anchor.wall_time(site)) <= TOLERANCE as u64 {
             return None;
         }
@@ -161,7 +172,7 @@ mod tests {
         let mut clock = Clock::resume(None, 500);
         clock.anchor.machine.wall -= 1000 * HOUR;
         let anchor = clock.notice_jump().unwrap();
-        assert!(clock.now() < HOUR as Millis);
-        assert!(anchor.wall_time(clock.now()).abs_diff(wall_now()) < HOUR as u64);
+        assert!(clock.time.now() < HOUR as Millis);
+        assert!(anchor.wall_time(clock.time.now()).abs_diff(wall_now()) < HOUR as u64);
     }
 }

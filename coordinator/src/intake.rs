@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use lang::Member;
 use lang::engine::{Recast, World};
 use protocol::{Admission, Arrival, Basis, Change, Input, Name, Value};
 use tracing::warn;
@@ -11,12 +12,24 @@ use crate::books::Books;
 
 /// The input for a device's changes, unless they change nothing.
 pub(crate) fn changes(world: &World, basis: Basis, mut changes: Vec<Change>) -> Option<Input> {
+    let is_momentary = |change: &Change| {
+        world
+            .kind_of(&change.entity)
+            .and_then(|kind| kind.member(&change.member))
+            .is_some_and(Member::is_momentary)
+    };
     changes.retain(|change| match world.value(&change.entity, &change.member) {
         Some(_) if basis == Basis::Stale => false,
+        _ if basis == Basis::Late && is_momentary(change) => false,
         known => known != change.value.as_ref(),
     });
-    (!changes.is_empty())
-        .then(|| if basis == Basis::Seen { Input::Set(changes) } else { Input::Baseline(changes) })
+    (!changes.is_empty()).then(|| {
+        if matches!(basis, Basis::Seen | Basis::Late) {
+            Input::Set(changes)
+        } else {
+            Input::Baseline(changes)
+        }
+    })
 }
 
 /// The admitted entities that are present under another name or with other interfaces.
@@ -74,7 +87,6 @@ pub(crate) fn unlisted(books: &Books, nodes: &BTreeSet<Name>, node: &Name, liste
 pub(crate) fn deviceless(world: &World, books: &Books, warned: &mut HashSet<Name>) -> Option<Input> {
     warned.retain(|entity| books.owner(entity).is_none());
     let program = world.program();
-    let mut unavailable = Vec::new();
     for declared in program.entities().filter(|declared| books.owner(&declared.name).is_none()) {
         if warned.insert(declared.name.clone()) && warned.len() <= lang::limits::ERRORS {
             let (file, line) =
@@ -84,13 +96,31 @@ pub(crate) fn deviceless(world: &World, books: &Books, warned: &mut HashSet<Name
                 declared.name
             );
         }
-        if world.kind_of(&declared.name).is_some() {
-            unavailable.push(Change {
-                entity: declared.name.clone(),
-                member: "available".into(),
-                value: Some(Value::Boolean(false)),
-            });
-        }
     }
-    changes(world, Basis::Seen, unavailable)
+    unavailable(
+        world,
+        program.entities().map(|declared| &declared.name).filter(|entity| books.owner(entity).is_none()),
+    )
+}
+
+/// Makes a silent node's entities unavailable.
+pub(crate) fn silence(world: &World, books: &Books, node: &Name) -> Option<Input> {
+    let mut entities: Vec<&Name> =
+        books.owners().filter(|(_, owner)| *owner == node).map(|(entity, _)| entity).collect();
+    entities.sort_unstable();
+    unavailable(world, entities.into_iter())
+}
+
+fn unavailable<'a>(world: &World, entities: impl Iterator<Item = &'a Name>) -> Option<Input> {
+    let member = Name::from("available");
+    let change = |entity: &Name| Change {
+        entity: entity.clone(),
+        member: member.clone(),
+        value: Some(Value::Boolean(false)),
+    };
+    changes(
+        world,
+        Basis::Seen,
+        entities.filter(|entity| world.kind_of(entity).is_some()).map(change).collect(),
+    )
 }

@@ -8,6 +8,7 @@ mod actor;
 mod announce;
 mod books;
 mod clock;
+pub mod cluster;
 mod intake;
 pub mod journal;
 mod past;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use lang::engine::{Image, Recast};
 use lang::{Program, Source};
+use protocol::link::Cursor;
 use protocol::{CommandId, Input, Millis, Name, Outcome};
 use serde::{Deserialize, Serialize};
 
@@ -37,6 +38,11 @@ pub enum Record {
     /// A coordinator took over. Deadlines that passed with none running fall in the next round.
     Resumed {
         at: Millis,
+    },
+    /// The records so far have all that the node said up to `cursor`.
+    Taken {
+        node: Name,
+        cursor: Cursor,
     },
 }
 

@@ -1,11 +1,13 @@
 //! What nodes and coordinators say to each other: values, inputs, commands,
 //! their encoding, and the link that carries them.
 
+pub mod cluster;
 pub mod codec;
 mod input;
 pub mod link;
 mod message;
 mod throttle;
+mod trace_parent;
 mod value;
 
 pub use input::{Arrival, Change, Input};

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use tokio::sync::{Notify, mpsc};
 use tracing::Span;
 
+pub use crate::trace_parent::TraceParent;
 use crate::{Command, Name, Update};
 
 /// Spans do not cross a mailbox by themselves, so each message carries its parent.
@@ -14,7 +15,16 @@ use crate::{Command, Name, Update};
 pub struct Upward {
     pub node: Name,
     pub update: Update,
+    /// Its place among the node's updates, where the link can lose or repeat them.
+    pub cursor: Option<Cursor>,
     pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct Cursor {
+    /// Tells one process of a node from the next.
+    pub incarnation: u64,
+    pub number: u64,
 }
 
 #[derive(Debug)]

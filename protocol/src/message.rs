@@ -18,6 +18,8 @@ pub enum Update {
     /// The node knows all its devices, and has no entities but these.
     Census(Vec<Name>),
     Receipt(CommandId, Outcome),
+    /// The node cannot be heard, so its entities are unavailable. Said on its behalf.
+    Silent,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,6 +30,8 @@ pub enum Basis {
     Learnt,
     /// A `baseline` of only those members that are undefined.
     Stale,
+    /// Seen, but too long ago to act on: a `set` without the momentary events.
+    Late,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

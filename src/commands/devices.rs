@@ -4,17 +4,19 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use hw::{Device, Driver, Event, Port, Property, Shape};
-use lang::trace::to_json;
-use node::{Listing, Memory, Verdict, discover};
-use protocol::{Arrival, printable};
+use hw::{Device, Driver, Event, Json, Port};
+use lang::Program;
+use node::{Listing, Memory, discover};
+use protocol::cluster::Topic;
+use protocol::printable;
 use serde_json::json;
 use tokio::sync::mpsc;
 
-use super::{Format, write_json};
+use super::{Format, cluster, write_json};
 use crate::files::Files;
+use crate::inventory::{DeviceRow, EntityRow, Inventory};
 use crate::runtime::NODE;
-use crate::site::{Purpose, Site};
+use crate::site::{Part, Purpose, Site};
 
 #[derive(clap::Args)]
 pub(crate) struct Devices {
@@ -28,114 +30,134 @@ pub(crate) struct Devices {
     timeout: Duration,
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
+    /// Ask the links from here, though the site has a [cluster] whose nodes could be asked
+    #[arg(long)]
+    local: bool,
 }
 
 impl Devices {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let site = Site::load(&self.site, Purpose::Look, &mut Files::default())?;
+        let site = Site::load_part(&self.site, Purpose::Check, &Part::Coordinator, &mut Files::default())?;
         site.warnings.print();
+        let inventory = if site.cluster.is_some() && !self.local {
+            super::on_actors(self.ask_nodes())
+        } else {
+            super::on_actors(self.ask_links())
+        }?;
+        self.print(&inventory, site.bindings.program())?;
+        anyhow::ensure!(inventory.gaps.is_empty(), "{}", inventory.gaps.join("\n       "));
+        Ok(())
+    }
+
+    async fn ask_links(&self) -> anyhow::Result<Inventory> {
+        let site = Site::load(&self.site, Purpose::Look, &mut Files::default())?;
         let memory = Memory::load(&site.memory_file(&NODE.into()))?;
-        let links = super::on_actors(async {
-            let asked = site.links.into_iter().map(|link| {
+        let (links, answers): (Vec<_>, Vec<_>) = (site.links.into_iter())
+            .map(|link| {
                 (
-                    link.setup.name,
-                    link.setup.attributes,
-                    link.node,
+                    (link.setup.name, link.node, link.setup.attributes),
                     actix::spawn(list(link.setup.driver, self.timeout)),
                 )
-            });
-            let mut links = Vec::new();
-            for (name, attributes, node, answer) in asked.collect::<Vec<_>>() {
-                links.push((name, attributes, node, answer.await?));
-            }
-            anyhow::Ok(links)
-        })?;
+            })
+            .unzip();
+        let (mut lists, mut gaps) = (Vec::new(), Vec::new());
+        for ((name, ..), answer) in links.iter().zip(answers) {
+            lists.push(
+                answer
+                    .await?
+                    .map_err(|cause| gaps.push(format!("{name} gave no device list: {cause}")))
+                    .unwrap_or_default(),
+            );
+        }
         let mut listings: Vec<_> = links
             .iter()
-            .map(|(link, attributes, _, devices)| Listing {
-                link,
-                attributes,
-                devices: devices.as_deref().unwrap_or_default(),
-            })
+            .zip(&lists)
+            .map(|((link, _, attributes), devices)| Listing { link, attributes, devices })
             .collect();
         let rooms = node::software::room_devices(&site.bindings, &listings, &memory);
         for (link, devices) in &rooms {
             listings[*link].devices = devices;
         }
         let discovered = discover(&site.bindings, &listings, &memory, |_| None);
-        let mut out = io::BufWriter::new(io::stdout().lock());
-        for (position, (name, _, node, _)) in
-            links.iter().enumerate().filter(|(_, (.., devices))| devices.is_ok())
-        {
-            if self.format == Format::Text {
-                writeln!(
-                    out,
-                    "{name}{}",
-                    node.as_ref().map(|node| format!(", on the node {node}")).unwrap_or_default()
-                )?;
-            }
-            for verdict in discovered.verdicts.iter().filter(|verdict| verdict.link == position) {
-                match self.format {
-                    Format::Text => self.describe(&mut out, verdict)?,
-                    Format::Json => write_json(&mut out, &row(name, verdict))?,
-                }
-            }
+        Ok(Inventory {
+            gaps,
+            ..Inventory::of(&discovered, |link| (links[link].0.clone(), links[link].1.clone()))
+        })
+    }
+
+    async fn ask_nodes(&self) -> anyhow::Result<Inventory> {
+        let (settings, site) = cluster::settings(&self.site)?;
+        let nats = cluster::connect(&settings).await?;
+        let (deadline, mut inboxes) = (tokio::time::Instant::now() + self.timeout, Vec::new());
+        for node in &site.nodes {
+            inboxes.push(nats.ask::<String>(Topic::Devices(node)).await.map_err(anyhow::Error::msg)?);
         }
-        let sources = site.bindings.program().sources();
-        for (declared, reason) in &discovered.deviceless {
-            let (file, line) = (&sources[declared.span.file()].name, declared.span.line(sources));
+        let mut whole = Inventory::default();
+        for (node, mut inbox) in site.nodes.iter().zip(inboxes) {
+            let Ok(answer) = tokio::time::timeout_at(deadline, inbox.next()).await else {
+                whole
+                    .gaps
+                    .push(format!("the node {node} does not answer; `--local` asks the links from here"));
+                continue;
+            };
+            let part: Inventory = serde_json::from_str(&answer)?;
+            whole.devices.extend(part.devices);
+            whole.deviceless.extend(part.deviceless);
+            whole.gaps.extend(part.gaps);
+        }
+        for entity in whole.devices.iter().flat_map(|device| &device.entities) {
+            whole.deviceless.remove(&entity.id);
+        }
+        Ok(whole)
+    }
+
+    fn print(&self, inventory: &Inventory, program: &Program) -> io::Result<()> {
+        let mut out = io::BufWriter::new(io::stdout().lock());
+        for devices in inventory.devices.chunk_by(|a, b| a.link == b.link) {
+            if self.format == Format::Json {
+                devices.iter().try_for_each(|device| write_json(&mut out, device))?;
+                continue;
+            }
+            let node =
+                devices[0].node.as_ref().map(|node| format!(", on the node {node}")).unwrap_or_default();
+            writeln!(out, "{}{node}", printable(&devices[0].link))?;
+            devices.iter().try_for_each(|device| self.describe(&mut out, device))?;
+        }
+        for (declared, reason) in program
+            .entities()
+            .filter_map(|declared| Some((declared, inventory.deviceless.get(&declared.name)?)))
+        {
+            let (entity, file, line) = (
+                &declared.name,
+                &program.sources()[declared.span.file()].name,
+                declared.span.line(program.sources()),
+            );
+            let row = json!({ "kind": "deviceless", "entity": entity, "reason": reason, "file": file, "line": line });
             match self.format {
                 Format::Text => writeln!(
                     out,
-                    "warning: {file}:{line}: the entity `{}` has no device: {}",
-                    declared.name,
+                    "warning: {file}:{line}: the entity `{entity}` has no device: {}",
                     printable(reason)
                 )?,
-                Format::Json => write_json(
-                    &mut out,
-                    &json!({ "kind": "deviceless", "entity": declared.name, "reason": reason, "file": file, "line": line }),
-                )?,
+                Format::Json => write_json(&mut out, &row)?,
             }
         }
-        out.flush()?;
-        let silent: Vec<String> = links
-            .iter()
-            .filter_map(|(name, .., devices)| {
-                Some(format!("{name} gave no device list: {}", devices.as_ref().err()?))
-            })
-            .collect();
-        anyhow::ensure!(silent.is_empty(), "{}", silent.join("\n       "));
-        Ok(())
+        out.flush()
     }
 
-    fn describe(&self, out: &mut impl Write, verdict: &Verdict<'_>) -> io::Result<()> {
-        let Device { id, name, definition } = verdict.device;
-        let model = definition
-            .as_ref()
-            .map(|definition| format!(", {} {}", definition.vendor, definition.model))
-            .unwrap_or_default();
-        let mut lines: Vec<String> = verdict
-            .entities
-            .iter()
-            .map(|placed| format!("entity {}", declaration(&placed.arrival)))
-            .collect();
-        lines.extend(why_none(verdict).map(|reason| format!("no entity, because {reason}")));
-        if self.verbose || verdict.entities.is_empty() {
+    fn describe(&self, out: &mut impl Write, device: &DeviceRow) -> io::Result<()> {
+        let mut lines: Vec<String> =
+            device.entities.iter().map(|entity| format!("entity {}", declaration(entity))).collect();
+        lines.extend(device.reason.iter().map(|reason| format!("no entity, because {reason}")));
+        if self.verbose || device.entities.is_empty() {
             lines.extend(
-                verdict.refusals().iter().map(|(interface, reason)| format!("  not {interface}: {reason}")),
+                device.refusals.iter().map(|(interface, reason)| format!("  not {interface}: {reason}")),
             );
         }
-        lines.extend(verdict.warnings.iter().map(|warning| format!("warning: {warning}")));
-        if let Some(definition) = definition.as_ref().ok().filter(|_| self.verbose) {
-            lines.extend(definition.properties.iter().flat_map(|property| properties("", property)));
-            lines.extend(
-                definition
-                    .skipped
-                    .iter()
-                    .map(|skipped| format!("skipped {}: {}", skipped.what, skipped.reason)),
-            );
-        }
-        writeln!(out, "  {}", printable(&format!("{name} ({id}{model})")))?;
+        lines.extend(device.warnings.iter().map(|warning| format!("warning: {warning}")));
+        lines.extend(device.properties.iter().filter(|_| self.verbose).cloned());
+        let model = device.model.as_ref().map(|model| format!(", {model}")).unwrap_or_default();
+        writeln!(out, "  {}", printable(&format!("{} ({}{model})", device.name, device.id)))?;
         lines.iter().try_for_each(|line| writeln!(out, "    {}", printable(line)))
     }
 }
@@ -160,78 +182,15 @@ pub(super) async fn list(driver: Box<dyn Driver + Send>, timeout: Duration) -> R
     }
 }
 
-fn why_none(verdict: &Verdict<'_>) -> Option<String> {
-    verdict.entities.is_empty().then(|| match &verdict.device.definition {
-        Err(reason) => reason.to_string(),
-        Ok(_) if verdict.is_software => {
-            "no declared entity has its name, and its table has no `interface`".into()
-        }
-        Ok(_) if verdict.refusals().is_empty() => {
-            "no declared entity has its name, and the site file has no [bind] table".into()
-        }
-        Ok(_) => "it fits no bound interface".into(),
-    })
-}
-
 /// The entity as a program would declare it, under the name that people know it by.
-fn declaration(arrival: &Arrival) -> String {
-    let mut name = arrival.entity.to_string();
-    let mut attributes = String::new();
-    for (attribute, value) in &arrival.attributes {
-        match value {
-            Some(protocol::Value::String(own)) if attribute == "name" => name = own.to_string(),
-            Some(value) => attributes += &format!(" {attribute} : {value},"),
-            None => attributes += &format!(" {attribute} undefined,"),
-        }
-    }
-    format!("{name} : {} {{{} }}", arrival.interfaces.join(", "), attributes.trim_end_matches(','))
-}
-
-fn properties(prefix: &str, property: &Property) -> Vec<String> {
-    let key = format!("{prefix}{}", property.key);
-    let holds = match &property.shape {
-        Shape::Composite(parts) => {
-            return parts.iter().flat_map(|part| properties(&format!("{key}."), part)).collect();
-        }
-        Shape::Binary { on, off } => format!("{on} or {off}"),
-        Shape::Numeric { min: Some(min), max: Some(max) } => format!("a number from {min} to {max}"),
-        Shape::Numeric { .. } => "a number".into(),
-        Shape::Enum(values) => {
-            format!("one of {}", values.iter().map(ToString::to_string).collect::<Vec<_>>().join(", "))
-        }
-        Shape::Text => "text".into(),
-    };
-    let uses = [
-        (property.momentary, "momentary"),
-        (property.access.reported, "reported"),
-        (property.access.settable, "settable"),
-    ];
-    let uses: Vec<&str> = property
-        .kind
-        .as_deref()
-        .into_iter()
-        .chain(uses.into_iter().filter_map(|(has, word)| has.then_some(word)))
-        .collect();
-    vec![format!("property {key} ({}): {holds}", uses.join(", "))]
-}
-
-fn row(link: &str, verdict: &Verdict<'_>) -> serde_json::Value {
-    let entities = verdict.entities.iter().map(|placed| {
-        let Arrival { entity, interfaces, attributes } = &placed.arrival;
-        let attributes: serde_json::Value = attributes
-            .iter()
-            .map(|(name, value)| (name.as_str(), json!(value.as_ref().map(to_json))))
-            .collect();
-        json!({ "id": entity, "interfaces": interfaces, "attributes": attributes })
-    });
-    json!({
-        "kind": "device",
-        "link": link,
-        "id": verdict.device.id,
-        "name": verdict.device.name,
-        "entities": entities.collect::<Vec<_>>(),
-        "reason": why_none(verdict),
-        "refusals": verdict.refusals().iter().map(|(interface, reason)| (interface.as_str(), reason.as_str())).collect::<serde_json::Value>(),
-        "warnings": verdict.warnings,
-    })
+fn declaration(entity: &EntityRow) -> String {
+    let name = entity.attributes.get("name").and_then(Json::as_str).unwrap_or(&entity.id);
+    let attributes =
+        entity.attributes.iter().filter(|(attribute, _)| *attribute != "name").map(|(attribute, value)| {
+            match value {
+                Json::Null => format!(" {attribute} undefined"),
+                value => format!(" {attribute} : {value}"),
+            }
+        });
+    format!("{name} : {} {{{} }}", entity.interfaces.join(", "), attributes.collect::<Vec<_>>().join(","))
 }

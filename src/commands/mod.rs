@@ -1,6 +1,7 @@
 //! The subcommands, one module each.
 
 mod check;
+mod cluster;
 mod demo;
 mod devices;
 mod dongle;
@@ -24,6 +25,12 @@ pub(crate) enum Command {
     Simulate(simulate::Simulate),
     /// Run a site in this process
     Run(run::Run),
+    /// Run one node of a cluster: its links and their entities
+    Node(cluster::Node),
+    /// Run a coordinator of a cluster: the rules, or standing by to run them
+    Coordinator(cluster::Coordinator),
+    /// Show a cluster's active coordinator and its nodes
+    Status(cluster::Status),
     /// List a site's devices and the entities that they become
     Devices(devices::Devices),
     /// Show what a site did, or what another program would have done
@@ -44,6 +51,9 @@ impl Command {
             Self::Check(command) => command.execute(),
             Self::Simulate(command) => command.execute(),
             Self::Run(command) => command.execute(),
+            Self::Node(command) => command.execute(),
+            Self::Coordinator(command) => command.execute(),
+            Self::Status(command) => command.execute(),
             Self::Devices(command) => command.execute(),
             Self::Replay(command) => command.execute(),
             Self::Dongle(command) => command.execute(),

@@ -1,23 +1,19 @@
-//! A whole site in one process: the coordinator, one node, and the link between.
+//! The long-running processes: a whole site, or a cluster's node or coordinator.
 
+mod coordinator;
+mod node;
 mod signals;
+mod single;
+mod supervisor;
 mod watch;
 
-use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use coordinator::journal::{DiskJournal, Folder, Retention};
-use coordinator::{Coordinator, Past, Setup};
-use node::{Counts, Memory, Node};
-use protocol::Name;
-use protocol::link::{self, Downward, Sender};
-use signals::{Signal, Signals};
-use tracing::{error, info, warn};
-use watch::Watch;
-
-use crate::files::Files;
-use crate::site::{Purpose, Site};
+use ::node::Counts;
+pub(crate) use coordinator::run_coordinator;
+pub(crate) use node::run_node;
+pub(crate) use single::run;
+use tracing::info;
 
 /// The one node of `run`.
 pub(crate) const NODE: &str = "main";
@@ -25,114 +21,11 @@ pub(crate) const NODE: &str = "main";
 /// Commands that are still unfinished after this are kept for the next start.
 const DRAIN_TIME: Duration = Duration::from_secs(3);
 
-/// Runs the site until a signal stops it or `until` ends, and reloads it when its files change.
-pub(crate) async fn run(path: &Path, until: impl Future<Output = ()>) -> anyhow::Result<()> {
-    let mut signals = Signals::listen()?;
-    let mut files = Files::default();
-    let site = Site::load(path, Purpose::Run, &mut files)?;
-    site.warnings.print();
-    let mut watch = Watch::new(&files);
-    let running = Running::start(site)?;
-    let mut until = std::pin::pin!(until);
-    loop {
-        let is_asked = tokio::select! {
-            () = &mut until => break,
-            signal = signals.next() => match signal {
-                Signal::Stop => break,
-                Signal::Reload => true,
-            },
-            () = watch.changed() => false,
-        };
-        let mut read = Files::default();
-        let site = Site::load(path, Purpose::Run, &mut read);
-        watch.follow(&read);
-        if std::mem::replace(&mut files, read) != files || is_asked {
-            match site {
-                Ok(site) => running.reload(site).await,
-                Err(cause) => error!("reload refused; the previous program keeps running\n{cause:#}"),
-            }
-        }
-    }
-    running.stop().await;
-    Ok(())
-}
-
-struct Running {
-    coordinator: Coordinator,
-    node: Node,
-    commands: Sender<Downward>,
-    /// What a reload cannot change.
-    fixed: (PathBuf, Retention),
-}
-
-fn nodes() -> BTreeSet<Name> {
-    [NODE.into()].into()
-}
-
-impl Running {
-    fn start(site: Site) -> anyhow::Result<Self> {
-        let (node_end, coordinator_end) = link::in_process();
-        let folder = Folder::lock(&site.state)?;
-        let memory_file = site.memory_file(&NODE.into());
-        let memory = Memory::load(&memory_file)?;
-        let commands = coordinator_end.commands;
-        let (journal, past) = DiskJournal::open(folder, site.retention, commands.clone())?;
-        let program = site.bindings.program().clone();
-        let from = if past.is_some() { "going on from" } else { "keeping state in" };
-        info!("running {} rules, {from} {}", program.rule_names().len(), site.state.display());
-        let past = past.unwrap_or_else(|| Past::none(program.clone()));
-        let coordinator = Coordinator::start(Setup {
-            past,
-            program,
-            nodes: nodes(),
-            updates: coordinator_end.updates,
-            journal: Box::new(journal),
-        });
-        let fixed = (site.state.clone(), site.retention);
-        let node = Node::start(NODE.into(), site.into_plan(), node_end, memory, memory_file);
-        Ok(Self { coordinator, node, commands, fixed })
-    }
-
-    async fn reload(&self, site: Site) {
-        if site.state != self.fixed.0 {
-            return error!("reload refused; `state` can change only with a restart");
-        }
-        if site.retention != self.fixed.1 {
-            warn!("the changes to [journal] take effect at the next restart");
-        }
-        site.warnings.print();
-        let program = site.bindings.program().clone();
-        let rules = program.rule_names().len();
-        // The coordinator first: it can drop what the old bindings still say, but not place what new ones say.
-        self.coordinator.reload(program, nodes()).await;
-        self.node.reload(site.into_plan()).await;
-        info!("reloaded: {rules} rules");
-    }
-
-    async fn stop(self) {
-        let drained = async {
-            // Twice in a row, as work can be between the two when each is asked.
-            let mut calm = 0;
-            while calm < 2 {
-                let is_idle = self.node.drain().await;
-                self.coordinator.settle().await;
-                calm = if is_idle && self.commands.waiting() == 0 { calm + 1 } else { 0 };
-                tokio::time::sleep(Duration::from_millis(5)).await;
-            }
-        };
-        let _ = tokio::time::timeout(DRAIN_TIME, drained).await;
-        self.coordinator.stop().await;
-        let Counts {
-            reports,
-            malformed,
-            commands_done,
-            commands_superseded,
-            commands_expired,
-            commands_failed,
-        } = self.node.stop().await;
-        info!(
-            "stopped after {reports} reports and {malformed} malformed messages or values; \
-             commands: {commands_done} done, {commands_superseded} replaced, {commands_expired} expired, {commands_failed} failed"
-        );
-    }
+fn log_totals(counts: Counts) {
+    let Counts { reports, malformed, commands_done, commands_superseded, commands_expired, commands_failed } =
+        counts;
+    info!(
+        "stopped after {reports} reports and {malformed} malformed messages or values; \
+         commands: {commands_done} done, {commands_superseded} replaced, {commands_expired} expired, {commands_failed} failed"
+    );
 }

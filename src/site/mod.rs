@@ -1,6 +1,7 @@
 //! The site file: what to run, and through which links.
 
 mod broker;
+mod cluster;
 mod dongle;
 mod forms;
 mod journal;
@@ -9,11 +10,12 @@ mod silence;
 mod software;
 mod zigbee2mqtt;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::Context;
+pub(crate) use cluster::Part;
 use coordinator::journal::Retention;
 use forms::OneOrMore;
 use lang::Source;
@@ -56,6 +58,7 @@ struct SiteFile {
     discovery: Discovery,
     #[serde(default)]
     devices: BTreeMap<String, String>,
+    cluster: Option<cluster::Table>,
 }
 
 /// A site file and its program, checked.
@@ -64,6 +67,9 @@ pub(crate) struct Site {
     pub retention: Retention,
     pub bindings: Arc<Bindings>,
     pub links: Vec<Link>,
+    pub cluster: Option<protocol::cluster::Settings>,
+    /// The nodes that its links name.
+    pub nodes: BTreeSet<Name>,
     pub warnings: Problems,
 }
 
@@ -75,11 +81,7 @@ pub(crate) struct Link {
 
 impl Link {
     fn new(setup: LinkSetup, node: Option<&str>, reading: &mut Reading<'_>, path: &[&str]) -> Option<Self> {
-        let is_plain = |name: &str| {
-            (1..=63).contains(&name.len())
-                && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-' || c == '_')
-        };
-        if node.is_some_and(|name| !is_plain(name)) {
+        if node.is_some_and(|name| !cluster::is_plain(name)) {
             return reading.check(
                 path,
                 "node",
@@ -103,22 +105,39 @@ pub(crate) enum Purpose {
 impl Site {
     /// `files` gains every file that was asked for, also when this fails.
     pub(crate) fn load(path: &Path, purpose: Purpose, files: &mut Files) -> anyhow::Result<Self> {
+        Self::load_part(path, purpose, &Part::Whole, files)
+    }
+
+    /// As [`Self::load`], for one process of a cluster. It has only that process's links, and needs only its secrets.
+    pub(crate) fn load_part(
+        path: &Path,
+        purpose: Purpose,
+        part: &Part,
+        files: &mut Files,
+    ) -> anyhow::Result<Self> {
         let (source, file) = SiteFile::read(path, files)?;
         let (folder, state) = file.folders(path);
-        let mut reading = Reading { folder, state: &state, purpose, files, faults: Vec::new() };
+        let owners = cluster::Owners::of(&source.text);
+        let mut reading =
+            Reading { folder, state: &state, purpose, part, owners: &owners, files, faults: Vec::new() };
 
         let mut sources = Vec::new();
         for (position, program) in file.program.0.iter().enumerate() {
             sources.extend(reading.source(&["program", &position.to_string()], Path::new(program)));
         }
         let retention = file.journal.retention(&mut reading);
+        let cluster = file.cluster.as_ref().and_then(|table| table.settings(&mut reading));
         let links = file.links(&mut reading);
         let software = software::read(&file, &mut reading);
         if sources.len() < file.program.0.len() {
             return Err(reading::locate(source, reading.faults).into());
         }
         let settings = Settings { bind: file.bind, discovery: file.discovery, devices: file.devices };
-        let mut bindings = Bindings::new(files::compile(sources)?, settings, &mut reading.faults);
+        let mut bindings = Bindings::new(
+            part.program().map_or_else(|| files::compile(sources), Ok)?,
+            settings,
+            &mut reading.faults,
+        );
         for (table, position, link) in &links {
             bindings.check_attributes(
                 &[table, position, "attributes"],
@@ -134,10 +153,18 @@ impl Site {
         if problems.has_errors() {
             return Err(problems.into());
         }
-        Ok(Self { state, retention, bindings: Arc::new(bindings), links: all, warnings: problems })
+        all.retain(|link| part.has_link_of(link.node.as_ref().or(owners.first())));
+        Ok(Self {
+            state,
+            retention,
+            bindings: Arc::new(bindings),
+            links: all,
+            cluster,
+            nodes: owners.nodes(),
+            warnings: problems,
+        })
     }
 
-    /// The plan of a node that owns every link.
     pub(crate) fn into_plan(self) -> Plan {
         Plan { bindings: self.bindings, links: self.links.into_iter().map(|link| link.setup).collect() }
     }
@@ -152,7 +179,9 @@ pub(crate) fn dongles(path: &Path) -> anyhow::Result<Vec<hw::zigbee::Settings>> 
     let files = &mut Files::default();
     let (source, file) = SiteFile::read(path, files)?;
     let (folder, state) = file.folders(path);
-    let mut reading = Reading { folder, state: &state, purpose: Purpose::Look, files, faults: Vec::new() };
+    let (part, owners) = (&Part::Whole, &cluster::Owners::of(&source.text));
+    let mut reading =
+        Reading { folder, state: &state, purpose: Purpose::Look, part, owners, files, faults: Vec::new() };
     let tables = file.dongle.iter().enumerate();
     let dongles = tables
         .filter_map(|(position, table)| table.settings(&mut reading, &["dongle", &position.to_string()]))

@@ -10,6 +10,7 @@ use serde::de::DeserializeOwned;
 use toml::de::{DeTable, DeValue};
 
 use super::Purpose;
+use super::cluster::{Owners, Part};
 use super::forms::Secret;
 use crate::files::Files;
 use crate::problems::Problems;
@@ -21,6 +22,8 @@ pub(super) struct Reading<'a> {
     pub folder: &'a Path,
     pub state: &'a Path,
     pub purpose: Purpose,
+    pub part: &'a Part,
+    pub owners: &'a Owners,
     pub files: &'a mut Files,
     pub faults: Vec<Fault>,
 }
@@ -40,6 +43,14 @@ impl Reading<'_> {
         result.map_err(|error| self.fault(&[path, &[key]].concat(), error)).ok()
     }
 
+    /// Whether this process uses the table. Another's files and secrets may be on another machine.
+    pub(super) fn is_ours(&self, path: &[&str]) -> bool {
+        match path {
+            ["cluster", ..] => !matches!(self.part, Part::Whole),
+            _ => self.part.has_link_of(self.owners.owner(path)),
+        }
+    }
+
     pub(super) fn source(&mut self, path: &[&str], file: &Path) -> Option<Source> {
         let file = self.folder.join(file);
         self.files
@@ -49,6 +60,9 @@ impl Reading<'_> {
     }
 
     pub(super) fn bytes(&mut self, path: &[&str], key: &str, file: &Path) -> Option<Vec<u8>> {
+        if !self.is_ours(path) {
+            return None;
+        }
         let file = self.folder.join(file);
         let read =
             self.files.bytes(&file).map_err(|error| format!("cannot read {}: {error}", file.display()));
@@ -58,7 +72,7 @@ impl Reading<'_> {
     pub(super) fn secret(&mut self, path: &[&str], key: &str, secret: &Secret) -> Option<String> {
         let text = match secret {
             Secret::Plain(text) => Ok(text.clone()),
-            _ if self.purpose == Purpose::Check => Ok("not needed for a check".into()),
+            _ if self.purpose == Purpose::Check || !self.is_ours(path) => Ok("not needed here".into()),
             Secret::Env(variable) => {
                 std::env::var(variable).map_err(|_| format!("the environment variable {variable} is not set"))
             }

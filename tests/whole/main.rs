@@ -4,6 +4,7 @@
 
 mod actors;
 mod bridge;
+mod cluster;
 mod conformance;
 mod dongle;
 mod files;

@@ -67,8 +67,18 @@ impl CoordinatorActor {
         }
     }
 
-    fn update(&mut self, Upward { node, update, span }: Upward, now: Millis, context: &mut Context<Self>) {
+    fn update(
+        &mut self,
+        Upward { node, update, cursor, span }: Upward,
+        now: Millis,
+        context: &mut Context<Self>,
+    ) {
+        self.taken.extend(cursor.map(|cursor| (node.clone(), cursor)));
         match update {
+            Update::Silent => {
+                let input = intake::silence(&self.world.borrow(), &self.books, &node);
+                self.agenda_first(input, &span);
+            }
             Update::Changes(basis, changes) => {
                 let input = intake::changes(&self.world.borrow(), basis, changes);
                 if input.is_some() {

@@ -5,7 +5,7 @@ mod agenda;
 mod round;
 
 use std::cell::RefCell;
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,14 +15,14 @@ use actix::{Actor, ActorFutureExt, Addr, AsyncContext, Context, Handler, Message
 use agenda::Step;
 use lang::Program;
 use lang::engine::{Evaluator, World};
-use protocol::link::{Downward, Receiver, Upward};
+use protocol::link::{Cursor, Downward, Receiver, Upward};
 use protocol::{Command, Millis, Name, Throttle};
 use round::Phase;
 use tokio::sync::oneshot;
 use tracing::Span;
 
 use crate::books::Books;
-use crate::clock::Clock;
+use crate::clock::{Clock, Time};
 use crate::journal::Journal;
 use crate::rule_actor::{Question, RuleActor};
 use crate::{HashSet, Past, Record, Snapshot};
@@ -44,20 +44,34 @@ pub struct Setup {
 
 /// The handle of a running coordinator.
 #[derive(Clone)]
-pub struct Coordinator(Addr<CoordinatorActor>);
+pub struct Coordinator {
+    actor: Addr<CoordinatorActor>,
+    time: Time,
+}
 
 impl Coordinator {
     /// Starts it and its rule actors on the current thread's arbiter.
     pub fn start(setup: Setup) -> Self {
+        Self::start_at(setup, None)
+    }
+
+    /// `time` is the site's clock, if a coordinator that ran it was heard.
+    pub(crate) fn start_at(setup: Setup, time: Option<Millis>) -> Self {
         let Setup { mut past, program, nodes, updates, mut journal } = setup;
         if past.world().program().sources() != program.sources() {
             past.change_program(past.world().time(), program);
         }
-        let clock = Clock::resume(past.books.anchor.as_ref(), past.world().time());
+        let last = past.world().time();
+        // Another machine's wall clock may be off, so it is asked only when nothing better is known.
+        let clock = time.map_or_else(
+            || Clock::resume(past.books.anchor.as_ref(), last),
+            |time| Clock::resume(None, time.max(last)),
+        );
+        let time = clock.time;
         past.books.anchor = Some(clock.anchor().clone());
         journal.begin(past.snapshot());
         let (world, evaluators) = past.engine.into_parts();
-        Self(CoordinatorActor::create(|context| {
+        let actor = CoordinatorActor::create(|context| {
             let mut actor = CoordinatorActor {
                 world: Rc::new(RefCell::new(world)),
                 rules: Vec::new(),
@@ -69,6 +83,7 @@ impl Coordinator {
                 phase: Phase::Between,
                 records: Vec::new(),
                 commands: Vec::new(),
+                taken: BTreeMap::new(),
                 alarm: None,
                 nodes,
                 counted: BTreeSet::new(),
@@ -77,7 +92,13 @@ impl Coordinator {
             };
             actor.start_rules(evaluators, context);
             actor
-        }))
+        });
+        Self { actor, time }
+    }
+
+    /// The site's clock.
+    pub fn now(&self) -> Millis {
+        self.time.now()
     }
 
     /// Swaps the program between rounds. Unchanged rules keep their waits.
@@ -102,7 +123,7 @@ impl Coordinator {
 
     async fn ask<T>(&self, step: impl FnOnce(oneshot::Sender<T>) -> Step) -> Option<T> {
         let (reply, answer) = oneshot::channel();
-        self.0.do_send(step(reply));
+        self.actor.do_send(step(reply));
         answer.await.ok()
     }
 }
@@ -121,6 +142,7 @@ struct CoordinatorActor {
     /// Not yet committed.
     records: Vec<Record>,
     commands: Vec<Downward>,
+    taken: BTreeMap<Name, Cursor>,
     alarm: Option<(Millis, SpawnHandle)>,
     nodes: BTreeSet<Name>,
     /// The nodes that have sent a census.
@@ -134,7 +156,7 @@ impl Actor for CoordinatorActor {
     type Context = Context<Self>;
 
     fn started(&mut self, context: &mut Context<Self>) {
-        let at = self.clock.now();
+        let at = self.clock.time.now();
         for command in self.books.unfinished(at).collect::<Vec<_>>() {
             self.dispatch(command, Span::none());
         }
@@ -165,10 +187,12 @@ impl CoordinatorActor {
     /// Works until it must wait: for rule actors, for updates or for a deadline.
     fn advance(&mut self, context: &mut Context<Self>) {
         while matches!(self.phase, Phase::Between) {
-            if self.records.len() >= LARGEST_COMMIT {
+            // An update's steps are committed together, or it would be half taken after a crash.
+            let is_midway = matches!(self.agenda.front(), Some(Step::Round(..) | Step::Disown(_)));
+            if self.records.len() >= LARGEST_COMMIT && !is_midway {
                 self.commit();
             }
-            let now = self.clock.now();
+            let now = self.clock.time.now();
             let deadline = self.world.borrow().deadline_by(now);
             if let Some(deadline) = deadline {
                 self.begin_round(deadline, None, &Span::none());
@@ -220,6 +244,9 @@ impl CoordinatorActor {
         if let Some(anchor) = self.clock.notice_jump() {
             self.record(Record::Anchor(anchor));
         }
+        while let Some((node, cursor)) = self.taken.pop_first() {
+            self.record(Record::Taken { node, cursor });
+        }
         let any = !self.records.is_empty() || !self.commands.is_empty();
         if any {
             self.journal.commit(&self.records, std::mem::take(&mut self.commands));
@@ -249,7 +276,7 @@ impl CoordinatorActor {
             context.cancel_future(alarm);
         }
         self.alarm = deadline.map(|at| {
-            let alarm = context.run_later(self.clock.until(at).min(LONGEST_SLEEP), |actor, context| {
+            let alarm = context.run_later(self.clock.time.until(at).min(LONGEST_SLEEP), |actor, context| {
                 actor.alarm = None;
                 actor.advance(context);
             });

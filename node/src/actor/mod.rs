@@ -16,7 +16,7 @@ use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler, Message, 
 use links::Link;
 use protocol::link::{Downward, NodeEnd, Sender, Upward};
 use protocol::{Name, Throttle};
-use roster::Hosted;
+use roster::{Hosted, discovered};
 use sequencer::Sequencer;
 use silence::Silence;
 pub use silence::SilenceLimit;
@@ -25,7 +25,7 @@ use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
 use crate::entity::{Order, Reply};
-use crate::{Attributes, Bindings, HashMap, HashSet, Memory};
+use crate::{Attributes, Bindings, Discovered, HashMap, HashSet, Memory};
 
 /// What a node is to run.
 pub struct Plan {
@@ -109,6 +109,22 @@ impl Node {
         let _ = self.actor.send(Call::Follow(plan)).await;
     }
 
+    /// Says again which entities are available, for a coordinator that may think otherwise.
+    pub fn reannounce(&self) {
+        self.actor.do_send(Call::Reannounce);
+    }
+
+    /// Shows `look` what the devices have become, and for each link its name and whether it has listed them.
+    pub async fn inspect<T: Send + 'static>(
+        &self,
+        look: impl FnOnce(&Discovered<'_>, &[(Name, bool)]) -> T + Send + 'static,
+    ) -> Option<T> {
+        self.ask(|reply| {
+            Call::Inspect(Box::new(move |discovered, links| drop(reply.send(look(discovered, links)))))
+        })
+        .await
+    }
+
     /// Takes no more reports, and says whether all that it has taken is passed on and all commands that can finish have.
     pub async fn drain(&self) -> bool {
         self.ask(Call::Drain).await.unwrap_or(true)
@@ -157,11 +173,15 @@ struct NodeActor {
     learnt_reports: u64,
 }
 
+type Look = Box<dyn FnOnce(&Discovered<'_>, &[(Name, bool)]) + Send>;
+
 enum Call {
     /// From the driver of the link with this serial number.
     Events(u64, Vec<hw::Event>),
     Commands(Vec<Downward>),
     Follow(Plan),
+    Reannounce,
+    Inspect(Look),
     Drain(oneshot::Sender<bool>),
     Stop(oneshot::Sender<Counts>),
 }
@@ -192,6 +212,16 @@ impl Handler<Call> for NodeActor {
                 commands.into_iter().for_each(|command| self.route(Instant::now(), command))
             }
             Call::Follow(plan) => self.follow(plan, context),
+            Call::Reannounce => {
+                let mut numbers: Vec<u64> = self.entities.keys().copied().collect();
+                numbers.sort_unstable();
+                self.tell_reach(&numbers);
+            }
+            Call::Inspect(look) => {
+                let links: Vec<_> =
+                    self.links.iter().map(|link| (link.name.clone(), link.devices.is_some())).collect();
+                look(&discovered(&self.bindings, &self.links, &self.memory.borrow(), |_| None), &links);
+            }
             Call::Drain(reply) => {
                 self.is_draining = true;
                 let commands_can_finish =
@@ -230,7 +260,7 @@ impl Handler<Reply> for NodeActor {
 impl NodeActor {
     fn pass_on(&mut self) {
         while let Some((update, span)) = self.sequencer.pop() {
-            self.updates.send(Upward { node: self.name.clone(), update, span });
+            self.updates.send(Upward { node: self.name.clone(), update, cursor: None, span });
         }
     }
 }

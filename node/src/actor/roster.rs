@@ -8,8 +8,9 @@ use protocol::{Admission, Arrival, Name, Update, Value, printable};
 use tracing::{info, warn};
 
 use super::NodeActor;
+use super::links::Link;
 use crate::entity::{Entity, Fitting, Order};
-use crate::{HashSet, Listing, Placed, discover};
+use crate::{Bindings, Discovered, HashSet, Memory, Placed, discover};
 
 pub(super) struct Hosted {
     pub actor: Addr<Entity>,
@@ -18,6 +19,15 @@ pub(super) struct Hosted {
     pub fitting: Fitting,
     /// As the coordinator was told.
     arrival: Arrival,
+}
+
+pub(super) fn discovered<'a>(
+    bindings: &'a Bindings,
+    links: &'a [Link],
+    memory: &Memory,
+    holder: impl Fn(&Name) -> Option<usize>,
+) -> Discovered<'a> {
+    discover(bindings, &links.iter().map(Link::listing).collect::<Vec<_>>(), memory, holder)
 }
 
 impl NodeActor {
@@ -65,12 +75,11 @@ impl NodeActor {
 
     /// Each entity that there should be, with its link and device. Says new warnings, and remembers claims.
     fn survey(&mut self) -> Vec<(usize, Name, Placed)> {
-        let listings: Vec<Listing<'_>> = self.links.iter().map(|link| link.listing()).collect();
         let holder = |device: &Name| {
             let route = &self.entities.get(self.numbers.get(device)?)?.fitting.route;
             self.links.iter().position(|link| Arc::ptr_eq(&link.route, route))
         };
-        let discovered = discover(&self.bindings, &listings, &self.memory.borrow(), holder);
+        let discovered = discovered(&self.bindings, &self.links, &self.memory.borrow(), holder);
         let all_listed = self.links.iter().all(|link| link.devices.is_some());
         self.memory.send_if_modified(|memory| {
             let offline = memory.offline.len();

@@ -78,7 +78,6 @@ pub(crate) struct Entity {
     fitting: Fitting,
     /// By reader, what was last passed on.
     slice: Box<[Option<Value>]>,
-    available: Option<bool>,
     link_is_up: bool,
     outbox: Outbox,
     expiry: Option<SpawnHandle>,
@@ -102,10 +101,9 @@ impl Handler<Order> for Entity {
             Order::Reach { turn, link_is_up, online } => {
                 self.link_is_up = link_is_up == Some(true);
                 let available = if online { link_is_up } else { Some(false) };
-                let is_news =
-                    available.is_some() && std::mem::replace(&mut self.available, available) != available;
-                let change = is_news
-                    .then(|| self.change(&arcstr::literal!("available"), available.map(Value::Boolean)));
+                // Always passed on: a coordinator that could not hear the node may have changed it.
+                let change = available
+                    .map(|available| self.change(&arcstr::literal!("available"), Some(available.into())));
                 self.node.do_send(Reply::Changes(turn, change.into_iter().collect()));
             }
             Order::Perform(command, cause) => self.perform(command, &cause),
@@ -116,7 +114,7 @@ impl Handler<Order> for Entity {
                     self.outbox.recall_all();
                 }
                 self.slice = vec![None; fitting.layout.readers.len()].into();
-                self.available = None;
+
                 self.fitting = fitting;
             }
             Order::Retire => {
@@ -138,7 +136,7 @@ impl Entity {
             number,
             fitting,
             slice,
-            available: None,
+
             link_is_up: false,
             outbox: Outbox::default(),
             expiry: None,

@@ -8,11 +8,7 @@ use serde_json::{Value as Json, json};
 use crate::{bindings, device, with_verdicts};
 
 /// Each leaf under `property`: its path, its type, and whether it is reported and settable.
-fn leaves(
-    prefix: &str,
-    property: &Property,
-    access: (bool, bool),
-) -> Vec<(String, &'static str, (bool, bool))> {
+fn leaves(prefix: &str, property: &Property) -> Vec<(String, &'static str, (bool, bool))> {
     let path = format!("{prefix}{}", property.key);
     let access = (property.access.reported, property.access.settable);
     match &property.shape {

@@ -8,7 +8,7 @@ mod shadow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context, bail};
+use anyhow::{Context, ensure};
 use comparison::Comparison;
 use coordinator::journal::{Entry, History};
 use coordinator::{Past, Record, Reshape};
@@ -21,7 +21,7 @@ use shadow::Shadow;
 
 use super::Format;
 use crate::files::{self, Files};
-use crate::site::{Purpose, Site};
+use crate::site::{Part, Purpose, Site};
 
 #[derive(clap::Args)]
 pub(crate) struct Replay {
@@ -41,6 +41,9 @@ pub(crate) struct Replay {
     export: Option<PathBuf>,
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
+    /// Read the state folder, though the site has a [cluster]
+    #[arg(long)]
+    local: bool,
 }
 
 /// Unix time in milliseconds.
@@ -64,15 +67,8 @@ fn moment(text: &str) -> Result<i64, String> {
 
 impl Replay {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let site = Site::load(&self.site, Purpose::Check, &mut Files::default())?;
+        let site = Site::load_part(&self.site, Purpose::Check, &Part::Coordinator, &mut Files::default())?;
         let other = (!self.program.is_empty()).then(|| files::program(&self.program)).transpose()?;
-        if !site.state.is_dir() {
-            bail!(
-                "there is nothing to replay: the state folder {} does not exist, so this site has not run",
-                site.state.display()
-            );
-        }
-        let history = History::open(&site.state)?;
         let prints_trace = self.export.as_ref().is_some_and(|path| path == "-");
         let mut walk = Walk {
             since: self.since.unwrap_or(i64::MIN),
@@ -86,7 +82,26 @@ impl Replay {
             shadow: None,
             output: Output::new(self.format, !prints_trace),
         };
-        history.since(walk.since, |entry| walk.take(entry))?;
+        let since = walk.since;
+        if site.cluster.is_some() && !self.local {
+            let (settings, _) = super::cluster::settings(&self.site)?;
+            let has_log = super::on_actors(async {
+                let nats = super::cluster::connect(&settings).await?;
+                coordinator::cluster::history(&nats, &settings, since, |entry| walk.take(entry)).await
+            })?;
+            ensure!(
+                has_log,
+                "there is nothing to replay: no coordinator of `{}` has run; `--local` reads the state folder",
+                settings.site
+            );
+        } else {
+            ensure!(
+                site.state.is_dir(),
+                "there is nothing to replay: the state folder {} does not exist, so this site has not run",
+                site.state.display()
+            );
+            History::open(&site.state)?.since(since, |entry| walk.take(entry))?;
+        }
         walk.finish()
     }
 }

@@ -1,0 +1,225 @@
+//! The replicated log: one JetStream stream for each site.
+
+use std::time::Duration;
+
+use async_nats::jetstream::context::{GetStreamErrorKind, PublishErrorKind};
+use async_nats::jetstream::message::PublishMessage;
+use async_nats::jetstream::{self, Context, ErrorCode, stream};
+use async_nats::{StatusCode, header};
+use futures_util::StreamExt;
+use protocol::Millis;
+use protocol::cluster::{Nats, Settings};
+use serde::{Deserialize, Serialize};
+
+use super::LogError;
+use crate::{Record, Snapshot};
+
+/// The most that one entry, and so one snapshot, can hold.
+pub(super) const ENTRY_BYTES: usize = 128 << 20;
+const TIMEOUT: Duration = Duration::from_secs(2);
+const DESCRIPTION: &str = "Pantagruel log, history ";
+
+/// Stored, so see `protocol::codec` before changing it. Its frame's id is the sequence of its first piece.
+#[derive(Serialize, Deserialize)]
+pub(super) enum LogEntry {
+    Records(Vec<Record>),
+    Snapshot(Snapshot),
+    Mark(Mark),
+}
+
+/// Follows a snapshot once all of it is in the log, under a subject of its own so that it can be found.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Mark {
+    /// Where the snapshot begins.
+    pub sequence: u64,
+    pub at: Millis,
+    pub wall: i64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Channel {
+    /// A takeover; it holds the coordinator's name as text.
+    Epoch,
+    Entry,
+    Mark,
+    Any,
+}
+
+pub(super) struct Stored {
+    pub sequence: u64,
+    pub is_epoch: bool,
+    pub payload: Vec<u8>,
+}
+
+#[derive(Clone)]
+pub(super) struct Log {
+    pub context: Context,
+    stream: stream::Stream,
+    site: String,
+    /// When it was created.
+    pub history: u64,
+}
+
+impl Log {
+    /// `None` if the site has no log yet.
+    pub(super) async fn find(nats: &Nats, settings: &Settings) -> Result<Option<Self>, LogError> {
+        if !nats.client().is_server_compatible(2, 11, 0) {
+            return Err(LogError::Unusable(format!(
+                "the server is version {}, and 2.11 or later is needed",
+                nats.client().server_info().version
+            )));
+        }
+        let context = jetstream::ContextBuilder::new()
+            .timeout(TIMEOUT)
+            .ack_timeout(TIMEOUT)
+            .build(nats.client().clone());
+        let stream = match context.get_stream(name(settings)).await {
+            Ok(stream) => stream,
+            Err(error) if matches!(error.kind(), GetStreamErrorKind::JetStream(cause) if cause.error_code() == ErrorCode::STREAM_NOT_FOUND) =>
+            {
+                return Ok(None);
+            }
+            Err(error) => return Err(LogError::unavailable(error)),
+        };
+        let history = stream
+            .cached_info()
+            .config
+            .description
+            .as_deref()
+            .and_then(|text| text.strip_prefix(DESCRIPTION)?.parse().ok());
+        let history = history.ok_or_else(|| {
+            LogError::Unusable(format!("the stream {} is not one that Pantagruel made", name(settings)))
+        })?;
+        Ok(Some(Self { context, stream, site: settings.site.clone(), history }))
+    }
+
+    pub(super) async fn open(nats: &Nats, settings: &Settings) -> Result<Self, LogError> {
+        if let Some(log) = Self::find(nats, settings).await? {
+            return Ok(log);
+        }
+        let config = stream::Config {
+            name: name(settings),
+            description: Some(format!("{DESCRIPTION}{}", crate::clock::wall_now())),
+            subjects: vec![subject(&settings.site, Channel::Any)],
+            num_replicas: settings.replicas,
+            allow_direct: true,
+            deny_delete: true,
+            ..Default::default()
+        };
+        let mut context = jetstream::new(nats.client().clone());
+        context.set_timeout(TIMEOUT);
+        let created = context.create_stream(config).await;
+        // Another coordinator may have been quicker.
+        Self::find(nats, settings).await?.ok_or_else(|| match created {
+            Err(error) => LogError::Unavailable(format!(
+                "a stream of {} replicas cannot be created: {error}",
+                settings.replicas
+            )),
+            Ok(_) => LogError::unavailable("it is being created"),
+        })
+    }
+
+    /// The last sequence and the size in bytes, as the stream's leader has them.
+    pub(super) async fn extent(&self) -> Result<(u64, u64), LogError> {
+        let info = self.stream.get_info().await.map_err(LogError::unavailable)?;
+        Ok((info.state.last_sequence, info.state.bytes))
+    }
+
+    /// Appends an epoch, which fences every other coordinator, and gives its sequence.
+    pub(super) async fn claim(&self, holder: &str) -> Result<u64, LogError> {
+        let sent = self.context.publish(subject(&self.site, Channel::Epoch), holder.to_owned().into()).await;
+        Ok(sent.map_err(LogError::unavailable)?.await.map_err(LogError::unavailable)?.sequence)
+    }
+
+    /// Appends right after `last`, or says `false` if something else is there. It is safe to try again.
+    pub(super) async fn append(
+        &self,
+        channel: Channel,
+        epoch: u64,
+        last: u64,
+        payload: &[u8],
+    ) -> Result<bool, LogError> {
+        // A repeated id is acknowledged before the sequence is checked, so it must be this epoch's alone.
+        let message = PublishMessage::build()
+            .payload(payload.to_vec().into())
+            .message_id(format!("{epoch}-{last}"))
+            .expected_last_sequence(last);
+        let sent = self
+            .context
+            .send_publish(subject(&self.site, channel), message)
+            .await
+            .map_err(LogError::unavailable)?;
+        match sent.await {
+            Ok(_) => Ok(true),
+            Err(error) if error.kind() == PublishErrorKind::WrongLastSequence => Ok(false),
+            Err(error) => Err(LogError::unavailable(error)),
+        }
+    }
+
+    /// Some of the messages from `first` on. Any replica may answer, so the newest may be missing.
+    pub(super) async fn fetch(
+        &self,
+        channel: Channel,
+        first: u64,
+        most: usize,
+    ) -> Result<Vec<Stored>, LogError> {
+        let client = self.context.client();
+        let reply = client.new_inbox();
+        let mut answers = client.subscribe(reply.clone()).await.map_err(LogError::unavailable)?;
+        let request = format!(
+            r#"{{"seq":{},"batch":{most},"max_bytes":{},"next_by_subj":"{}"}}"#,
+            first.max(1),
+            4 << 20,
+            subject(&self.site, channel)
+        );
+        let endpoint = format!("$JS.API.DIRECT.GET.{}", self.stream.cached_info().config.name);
+        client.publish_with_reply(endpoint, reply, request.into()).await.map_err(LogError::unavailable)?;
+        let (mut stored, epochs) = (Vec::new(), subject(&self.site, Channel::Epoch));
+        loop {
+            let answer = tokio::time::timeout(TIMEOUT, answers.next())
+                .await
+                .ok()
+                .flatten()
+                .ok_or_else(|| LogError::unavailable("no replica answers"))?;
+            match answer.status {
+                None => {}
+                Some(status) if status == StatusCode::NOT_FOUND || status.as_u16() == 204 => {
+                    return Ok(stored);
+                }
+                Some(status) => {
+                    return Err(LogError::Unavailable(format!("reading gives the status {status}")));
+                }
+            }
+            let header = |name| {
+                answer.headers.as_ref().and_then(|headers| headers.get_last(name)).map(|value| value.as_str())
+            };
+            let sequence = header(header::NATS_SEQUENCE)
+                .and_then(|text| text.parse().ok())
+                .ok_or_else(|| LogError::unavailable("a message has no sequence"))?;
+            stored.push(Stored {
+                sequence,
+                is_epoch: header(header::NATS_SUBJECT) == Some(&epochs),
+                payload: answer.payload.to_vec(),
+            });
+        }
+    }
+
+    /// Drops all before `sequence`.
+    pub(super) async fn purge(&self, sequence: u64) -> Result<(), LogError> {
+        self.stream.purge().sequence(sequence).await.map(drop).map_err(LogError::unavailable)
+    }
+}
+
+fn name(settings: &Settings) -> String {
+    format!("pantagruel-{}", settings.site)
+}
+
+fn subject(site: &str, channel: Channel) -> String {
+    let last = match channel {
+        Channel::Epoch => "epoch",
+        Channel::Entry => "entry",
+        Channel::Mark => "mark",
+        Channel::Any => "*",
+    };
+    format!("pantagruel.{site}.log.{last}")
+}

@@ -1,0 +1,108 @@
+//! `pantagruel node`, `coordinator` and `status`
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::Context;
+use coordinator::cluster::edition;
+use protocol::cluster::{Beat, Nats, NodeStatus, Settings, Topic};
+use protocol::printable;
+use serde_json::json;
+
+use super::{Format, on_actors, write_json};
+use crate::files::Files;
+use crate::site::{Part, Purpose, Site};
+use crate::{runtime, telemetry};
+
+#[derive(clap::Args)]
+pub(crate) struct Node {
+    /// The site file
+    site: PathBuf,
+    /// It runs the links that have this as their `node`
+    #[arg(long)]
+    name: String,
+}
+
+impl Node {
+    pub(super) fn execute(self) -> anyhow::Result<()> {
+        telemetry::start(false)?;
+        on_actors(runtime::run_node(&self.site, self.name.into()))
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Coordinator {
+    /// The site file
+    site: PathBuf,
+    /// Log each action that a rule gives
+    #[arg(short, long)]
+    verbose: bool,
+}
+
+impl Coordinator {
+    pub(super) fn execute(self) -> anyhow::Result<()> {
+        telemetry::start(self.verbose)?;
+        on_actors(runtime::run_coordinator(&self.site))
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Status {
+    /// The site file
+    site: PathBuf,
+    /// How long to wait for an active coordinator
+    #[arg(long, default_value = "5s", value_parser = super::duration)]
+    timeout: Duration,
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
+}
+
+impl Status {
+    pub(super) fn execute(self) -> anyhow::Result<()> {
+        let (settings, site) = settings(&self.site)?;
+        let beat: Beat = on_actors(async {
+            let nats = connect(&settings).await?;
+            let mut beats = nats.listen(Topic::Beat).await.map_err(anyhow::Error::msg)?;
+            tokio::time::timeout(self.timeout, beats.next())
+                .await
+                .ok()
+                .with_context(|| format!("no coordinator of `{}` is active", settings.site))
+        })?;
+        let is_ours = beat.program == edition(site.bindings.program().sources()).checksum();
+        let hex = |checksum: u32| format!("{checksum:08x}");
+        let mut out = io::stdout().lock();
+        if self.format == Format::Json {
+            let node = |node: &NodeStatus| json!({ "name": node.name, "present": node.program.is_some(), "program": node.program.map(hex), "unfinished_commands": node.unfinished_commands });
+            let nodes: Vec<_> = beat.nodes.iter().map(node).collect();
+            let row = json!({ "coordinator": beat.holder, "epoch": beat.epoch.number, "program": hex(beat.program), "same_as_here": is_ours, "nodes": nodes });
+            return Ok(write_json(&mut out, &row)?);
+        }
+        writeln!(out, "coordinator {}, epoch {}", printable(&beat.holder), beat.epoch.number)?;
+        writeln!(
+            out,
+            "program {}, {} the files here",
+            hex(beat.program),
+            if is_ours { "the same as" } else { "not that of" }
+        )?;
+        for NodeStatus { name, program, unfinished_commands } in &beat.nodes {
+            let state = match program {
+                None => "silent",
+                Some(program) if *program == beat.program => "present",
+                Some(_) => "present, but its site file does not fit the program yet",
+            };
+            writeln!(out, "node {}: {state}; {unfinished_commands} unfinished commands", printable(name))?;
+        }
+        Ok(())
+    }
+}
+
+/// For a command that looks at a cluster.
+pub(super) fn settings(path: &Path) -> anyhow::Result<(Settings, Site)> {
+    let site = Site::load_part(path, Purpose::Look, &Part::Coordinator, &mut Files::default())?;
+    Ok((site.cluster_settings()?, site))
+}
+
+pub(super) async fn connect(settings: &Settings) -> anyhow::Result<Nats> {
+    Nats::try_connect(settings, "inspection").await.map_err(anyhow::Error::msg)
+}

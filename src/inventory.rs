@@ -1,0 +1,134 @@
+//! What a site's devices have become, as `devices --format json` prints it.
+
+use std::collections::BTreeMap;
+
+use hw::{Json, Property, Shape};
+use lang::trace::to_json;
+use node::{Discovered, Verdict};
+use protocol::Name;
+use serde::{Deserialize, Serialize};
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Inventory {
+    pub devices: Vec<DeviceRow>,
+    /// By declared entity that has no device here, why.
+    pub deviceless: BTreeMap<Name, String>,
+    /// What is missing from it, and why.
+    pub gaps: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "kind", rename = "device")]
+pub(crate) struct DeviceRow {
+    pub link: Name,
+    pub node: Option<Name>,
+    pub id: Name,
+    pub name: Name,
+    pub model: Option<String>,
+    pub entities: Vec<EntityRow>,
+    /// Why it is no entity.
+    pub reason: Option<String>,
+    /// By bound interface that it is not of, why.
+    pub refusals: BTreeMap<Name, String>,
+    pub warnings: Vec<String>,
+    /// In words.
+    pub properties: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct EntityRow {
+    pub id: Name,
+    pub interfaces: Vec<Name>,
+    /// Null where undefined.
+    pub attributes: BTreeMap<Name, Json>,
+}
+
+impl Inventory {
+    /// `link` gives a link's name and node by its position.
+    pub(crate) fn of(discovered: &Discovered<'_>, link: impl Fn(usize) -> (Name, Option<Name>)) -> Self {
+        Self {
+            devices: discovered.verdicts.iter().map(|verdict| row(link(verdict.link), verdict)).collect(),
+            deviceless: discovered
+                .deviceless
+                .iter()
+                .map(|(declared, reason)| (declared.name.clone(), reason.clone()))
+                .collect(),
+            gaps: Vec::new(),
+        }
+    }
+}
+
+fn row((link, node): (Name, Option<Name>), verdict: &Verdict<'_>) -> DeviceRow {
+    let definition = verdict.device.definition.as_ref().ok();
+    let entities = verdict.entities.iter().map(|placed| EntityRow {
+        id: placed.arrival.entity.clone(),
+        interfaces: placed.arrival.interfaces.clone(),
+        attributes: placed
+            .arrival
+            .attributes
+            .iter()
+            .map(|(name, value)| (name.clone(), value.as_ref().map_or(Json::Null, to_json)))
+            .collect(),
+    });
+    let bindable = definition
+        .iter()
+        .flat_map(|definition| &definition.properties)
+        .flat_map(|property| properties("", property));
+    let skipped = definition
+        .iter()
+        .flat_map(|definition| &definition.skipped)
+        .map(|skipped| format!("skipped {}: {}", skipped.what, skipped.reason));
+    DeviceRow {
+        link,
+        node,
+        id: verdict.device.id.clone(),
+        name: verdict.device.name.clone(),
+        model: definition.map(|definition| format!("{} {}", definition.vendor, definition.model)),
+        entities: entities.collect(),
+        reason: why_none(verdict),
+        refusals: verdict.refusals().iter().cloned().collect(),
+        warnings: verdict.warnings.clone(),
+        properties: bindable.chain(skipped).collect(),
+    }
+}
+
+fn why_none(verdict: &Verdict<'_>) -> Option<String> {
+    verdict.entities.is_empty().then(|| match &verdict.device.definition {
+        Err(reason) => reason.to_string(),
+        Ok(_) if verdict.is_software => {
+            "no declared entity has its name, and its table has no `interface`".into()
+        }
+        Ok(_) if verdict.refusals().is_empty() => {
+            "no declared entity has its name, and the site file has no [bind] table".into()
+        }
+        Ok(_) => "it fits no bound interface".into(),
+    })
+}
+
+fn properties(prefix: &str, property: &Property) -> Vec<String> {
+    let key = format!("{prefix}{}", property.key);
+    let holds = match &property.shape {
+        Shape::Composite(parts) => {
+            return parts.iter().flat_map(|part| properties(&format!("{key}."), part)).collect();
+        }
+        Shape::Binary { on, off } => format!("{on} or {off}"),
+        Shape::Numeric { min: Some(min), max: Some(max) } => format!("a number from {min} to {max}"),
+        Shape::Numeric { .. } => "a number".into(),
+        Shape::Enum(values) => {
+            format!("one of {}", values.iter().map(ToString::to_string).collect::<Vec<_>>().join(", "))
+        }
+        Shape::Text => "text".into(),
+    };
+    let uses = [
+        (property.momentary, "momentary"),
+        (property.access.reported, "reported"),
+        (property.access.settable, "settable"),
+    ];
+    let uses: Vec<&str> = property
+        .kind
+        .as_deref()
+        .into_iter()
+        .chain(uses.into_iter().filter_map(|(has, word)| has.then_some(word)))
+        .collect();
+    vec![format!("property {key} ({}): {holds}", uses.join(", "))]
+}

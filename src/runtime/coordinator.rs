@@ -1,0 +1,44 @@
+//! A cluster's coordinator process. It keeps nothing on its own disk.
+
+use std::path::Path;
+
+use coordinator::cluster::{Member, Wish};
+use protocol::cluster::Nats;
+use tokio::sync::watch;
+use tracing::{info, warn};
+
+use super::supervisor::{Cue, Supervisor};
+use crate::site::{Part, Site};
+
+pub(crate) async fn run_coordinator(path: &Path) -> anyhow::Result<()> {
+    let (mut supervisor, site) = Supervisor::start(path, &Part::Coordinator)?;
+    let (settings, retention) = (site.cluster_settings()?, site.retention);
+    let wish = |site: Site| Wish { program: site.bindings.program().clone(), nodes: site.nodes };
+    let ((wisher, wishes), (stopper, mut stop)) = (watch::channel(wish(site)), watch::channel(false));
+    let holder = format!("{}/{}", rustix::system::uname().nodename().to_string_lossy(), std::process::id());
+    info!("the coordinator {holder} of the site {} is starting", settings.site);
+    let serve = async {
+        let nats = tokio::select! {
+            nats = Nats::connect(&settings, "coordinator") => nats,
+            _ = stop.changed() => return Ok(()),
+        };
+        Member { nats, settings: settings.clone(), retention, holder, wishes, stop }.serve().await
+    };
+    let mut serve = std::pin::pin!(serve);
+    loop {
+        let cue = tokio::select! {
+            ended = &mut serve => break ended?,
+            cue = supervisor.next() => cue,
+        };
+        if cue == Cue::Stop {
+            stopper.send_replace(true);
+        } else if let Some(site) = supervisor.reload(cue, &Part::Coordinator) {
+            if site.cluster.as_ref() != Some(&settings) || site.retention != retention {
+                warn!("the changes to [cluster] and [journal] take effect at the next restart");
+            }
+            wisher.send_replace(wish(site));
+        }
+    }
+    info!("stopped");
+    Ok(())
+}

@@ -1,0 +1,176 @@
+//! A cluster's node process.
+
+use std::fs::{self, File};
+use std::path::Path;
+use std::rc::Rc;
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use coordinator::cluster::edition;
+use lang::{Source, spelling};
+use node::{Memory, Node};
+use protocol::cluster::{Edition, Nats, Notice, Settings, Topic, Uplink};
+use protocol::{Name, link, printable};
+use tokio::sync::{mpsc, watch};
+use tracing::{error, info, warn};
+
+use super::DRAIN_TIME;
+use super::supervisor::{Cue, Supervisor};
+use crate::files;
+use crate::inventory::Inventory;
+use crate::site::{Part, Site};
+
+pub(crate) async fn run_node(path: &Path, name: Name) -> anyhow::Result<()> {
+    let part = Part::Node { name: name.clone(), program: None };
+    let (mut supervisor, mut site) = Supervisor::start(path, &part)?;
+    let settings = site.cluster_settings()?;
+    if !site.nodes.contains(&name) {
+        let hint = spelling::hint(&name, site.nodes.iter().map(Name::as_str));
+        bail!(spelling::with_hint(
+            format!("no link of {} has `node = \"{}\"`", path.display(), printable(&name)),
+            hint
+        ));
+    }
+    let _locks = lock(&site, &name)?;
+    info!("the node {name} of the site {} is starting", settings.site);
+    while serve(&mut supervisor, site, &name, &settings).await? == Ending::NewHistory {
+        warn!("the site's log in NATS is a new one, so this node starts afresh");
+        site = supervisor.reload(Cue::Reload, &part).context("the site file is needed for that")?;
+    }
+    Ok(())
+}
+
+/// Nodes can share a state folder with each other, but not with `run`.
+fn lock(site: &Site, name: &Name) -> anyhow::Result<[File; 2]> {
+    let open = || {
+        fs::create_dir_all(&site.state)?;
+        std::io::Result::Ok([
+            File::open(&site.state)?,
+            File::create(site.memory_file(name).with_extension("lock"))?,
+        ])
+    };
+    let [folder, own] = open().with_context(|| format!("cannot use {}", site.state.display()))?;
+    if folder.try_lock_shared().and_then(|()| own.try_lock()).is_err() {
+        bail!(
+            "the state folder {} is in use by another Pantagruel process, as `run` or as the node {name}",
+            site.state.display()
+        );
+    }
+    Ok([folder, own])
+}
+
+#[derive(PartialEq)]
+enum Ending {
+    Stopped,
+    NewHistory,
+}
+
+async fn serve(
+    supervisor: &mut Supervisor,
+    site: Site,
+    name: &Name,
+    settings: &Settings,
+) -> anyhow::Result<Ending> {
+    let (memory_file, state) = (site.memory_file(name), site.state.clone());
+    let mut program = site.bindings.program().clone();
+    let (node_end, link) = link::in_process();
+    let (binds_by, checksum) = watch::channel(edition(program.sources()).checksum());
+    let ((notices, mut noticed), (is_logged, logged)) = (mpsc::unbounded_channel(), watch::channel(false));
+    let uplink = Uplink {
+        name: name.clone(),
+        settings: settings.clone(),
+        link,
+        receipt_file: memory_file.with_extension("receipts"),
+        program: checksum,
+        notices,
+        is_logged,
+    };
+    let node = Rc::new(Node::start(
+        name.clone(),
+        site.into_plan(),
+        node_end,
+        Memory::load(&memory_file)?,
+        memory_file,
+    ));
+    let (connected, connection) = tokio::sync::oneshot::channel();
+    let answering = actix::spawn(answer_questions(node.clone(), name.clone(), settings.clone(), connected));
+    let mut uplink = actix::spawn(uplink.run(connection));
+    let ending = loop {
+        let cue = tokio::select! {
+            cue = supervisor.next() => cue,
+            ended = &mut uplink => bail!("the link to NATS has ended: {}", ended?.err().unwrap_or_default()),
+            Some(notice) = noticed.recv() => match notice {
+                Notice::Reannounce => {
+                    node.reannounce();
+                    continue;
+                }
+                Notice::Program(Edition(sources)) => {
+                    match files::compile(sources.into_iter().map(|(name, text)| Source::new(name, text)).collect()) {
+                        Ok(in_force) => program = in_force,
+                        Err(problems) => error!("this version cannot read the program in force\n{problems}"),
+                    }
+                    Cue::Reload
+                }
+                Notice::Retired => bail!("another process is now the node {name}; each node needs its own name"),
+                Notice::NewHistory => break Ending::NewHistory,
+            },
+        };
+        if cue == Cue::Stop {
+            break Ending::Stopped;
+        }
+        // Its own copy of the program may be ahead of the coordinator's or behind it, so it is not asked.
+        match supervisor.reload(cue, &Part::Node { name: name.clone(), program: Some(program.clone()) }) {
+            Some(site) if site.state != state => {
+                error!("reload refused; `state` can change only with a restart")
+            }
+            Some(site) => {
+                if site.cluster.as_ref() != Some(settings) {
+                    warn!("the changes to [cluster] take effect at the next restart");
+                }
+                node.reload(site.into_plan()).await;
+                binds_by.send_replace(edition(program.sources()).checksum());
+                info!("reloaded, for the program in force: {} rules", program.rule_names().len());
+            }
+            None => {}
+        }
+    };
+    let drained = async {
+        while !(node.drain().await && *logged.borrow()) {
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+    };
+    let patience = if ending == Ending::Stopped { DRAIN_TIME } else { Duration::ZERO };
+    if tokio::time::timeout(patience, drained).await.is_err() {
+        warn!("stopping with reports or commands that no coordinator knows the end of");
+    }
+    uplink.abort();
+    answering.abort();
+    let _ = answering.await;
+    if let Some(node) = Rc::into_inner(node) {
+        super::log_totals(node.stop().await);
+    }
+    Ok(ending)
+}
+
+/// Connects, shares the connection, and then answers `pantagruel devices`.
+async fn answer_questions(
+    node: Rc<Node>,
+    name: Name,
+    settings: Settings,
+    connected: tokio::sync::oneshot::Sender<Nats>,
+) -> Option<()> {
+    let nats = Nats::connect(&settings, &format!("node {name}")).await;
+    let mut questions = nats.listen::<()>(Topic::Devices(&name)).await.ok()?;
+    connected.send(nats.clone()).ok()?;
+    loop {
+        let ((), Some(reply)) = questions.next_with_reply().await else { continue };
+        let own = name.clone();
+        let inventory = node.inspect(move |discovered, links| {
+            let unlisted = links.iter().filter(|(_, has_listed)| !has_listed);
+            let gaps =
+                unlisted.map(|(link, _)| format!("{link} has given the node {own} no device list")).collect();
+            Inventory { gaps, ..Inventory::of(discovered, |link| (links[link].0.clone(), Some(own.clone()))) }
+        });
+        nats.send_to(reply, &serde_json::to_string(&inventory.await?).ok()?).await;
+    }
+}

@@ -1,0 +1,57 @@
+//! One process's way to NATS, which a test can cut.
+
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::{Arc, Condvar, Mutex};
+use std::thread;
+
+/// While it is cut nothing is refused or closed: bytes just stop, and come late
+/// when it heals. That is the harder case, and what a pulled cable does.
+pub(super) struct Proxy {
+    pub ports: Vec<u16>,
+    gate: Arc<Gate>,
+}
+
+#[derive(Default)]
+struct Gate {
+    is_cut: Mutex<bool>,
+    healed: Condvar,
+}
+
+impl Proxy {
+    pub(super) fn to(servers: &[u16]) -> Self {
+        let gate = Arc::new(Gate::default());
+        let listen = |server: &u16| {
+            let (listener, server, gate) = (TcpListener::bind("127.0.0.1:0").unwrap(), *server, gate.clone());
+            let port = listener.local_addr().unwrap().port();
+            thread::spawn(move || {
+                for near in listener.incoming().flatten() {
+                    if let Ok(far) = TcpStream::connect(("127.0.0.1", server)) {
+                        pump(near.try_clone().unwrap(), far.try_clone().unwrap(), gate.clone());
+                        pump(far, near, gate.clone());
+                    }
+                }
+            });
+            port
+        };
+        Self { ports: servers.iter().map(listen).collect(), gate }
+    }
+
+    pub(super) fn set_cut(&self, is_cut: bool) {
+        *self.gate.is_cut.lock().unwrap() = is_cut;
+        self.gate.healed.notify_all();
+    }
+}
+
+fn pump(mut from: TcpStream, mut to: TcpStream, gate: Arc<Gate>) {
+    thread::spawn(move || {
+        let (mut buffer, _) = ([0; 16 << 10], to.set_nodelay(true));
+        while let Ok(length @ 1..) = from.read(&mut buffer) {
+            drop(gate.healed.wait_while(gate.is_cut.lock().unwrap(), |is_cut| *is_cut));
+            if to.write_all(&buffer[..length]).is_err() {
+                break;
+            }
+        }
+        let _ = to.shutdown(Shutdown::Both);
+    });
+}
