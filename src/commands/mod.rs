@@ -2,6 +2,7 @@
 
 mod check;
 mod cluster;
+mod completions;
 mod demo;
 mod devices;
 mod dongle;
@@ -42,6 +43,8 @@ pub(crate) enum Command {
     Emulate(emulate::Emulate),
     /// Run a three-floor building that needs no hardware
     Demo(demo::Demo),
+    /// Print a script that completes these commands in a shell
+    Completions(completions::Completions),
 }
 
 impl Command {
@@ -59,6 +62,7 @@ impl Command {
             Self::Dongle(command) => command.execute(),
             Self::Emulate(command) => command.execute(),
             Self::Demo(command) => command.execute(),
+            Self::Completions(command) => command.execute(),
         }
     }
 }
