@@ -23,7 +23,7 @@ const DESCRIPTION: &str = "Pantagruel log, history ";
 #[derive(Serialize, Deserialize)]
 pub(super) enum LogEntry {
     Records(Vec<Record>),
-    Snapshot(Snapshot),
+    Snapshot(Box<Snapshot>),
     Mark(Mark),
 }
 

@@ -45,7 +45,7 @@ impl Reader {
                 Some(LogEntry::Records(records)) => {
                     records.into_iter().map(Entry::Record).try_for_each(&mut visit)?
                 }
-                Some(LogEntry::Snapshot(snapshot)) => visit(Entry::Snapshot(snapshot))?,
+                Some(LogEntry::Snapshot(snapshot)) => visit(Entry::Snapshot(*snapshot))?,
                 Some(LogEntry::Mark(_)) | None => {}
             }
         }

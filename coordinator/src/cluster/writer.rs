@@ -105,7 +105,7 @@ impl Writer {
                     }
                     Job::Snapshot(snapshot) => {
                         self.commit(&mut records, &mut commands).await?;
-                        self.snapshot(*snapshot).await?;
+                        self.snapshot(snapshot).await?;
                     }
                 }
             }
@@ -136,7 +136,7 @@ impl Writer {
         Ok(())
     }
 
-    async fn snapshot(&mut self, snapshot: Snapshot) -> Result<(), String> {
+    async fn snapshot(&mut self, snapshot: Box<Snapshot>) -> Result<(), String> {
         let mark = Mark { sequence: self.last + 1, at: snapshot.image.at, wall: snapshot.wall_time() };
         let program = Some(edition(&snapshot.sources));
         self.append(Channel::Entry, LogEntry::Snapshot(snapshot)).await?;
