@@ -4,6 +4,14 @@
 TOOLS=$PWD/target/tools
 export PATH=$PATH:/usr/sbin
 
+as_root() {
+    if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
+}
+
+update_packages() {
+    as_root apt-get update -qq
+}
+
 # need_package COMMAND PACKAGE: installs the Debian package unless the command is there.
 need_package() {
     command -v "$1" >/dev/null && return
@@ -11,10 +19,8 @@ need_package() {
         echo "$1 is missing: install $2 with your system's package manager" >&2
         return 1
     fi
-    local as_root=()
-    [ "$(id -u)" = 0 ] || as_root=(sudo)
-    "${as_root[@]}" apt-get update -qq
-    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "$2"
+    update_packages
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "$2"
 }
 
 # need_python NAME REQUIREMENT...: a virtual environment in target/tools/NAME, put last on the PATH.

@@ -16,4 +16,5 @@ mod reload;
 mod replay;
 mod restart;
 mod software;
+mod stored;
 mod support;

@@ -6,7 +6,7 @@ use super::{BINDINGS, PROGRAM};
 use crate::support::{Folder, Process, eventually};
 
 /// Starts a blank dongle on a free port, and returns that too.
-pub(super) fn listening(folder: &Folder, adapter: &str) -> (Process, String) {
+pub(crate) fn listening(folder: &Folder, adapter: &str) -> (Process, String) {
     let mut command = folder.command(&["emulate", "--adapter", adapter, "--listen", "127.0.0.1:0"]);
     command.stdin(std::process::Stdio::null());
     let emulator = Process::spawn(command);
