@@ -26,6 +26,11 @@ pub struct Port {
     pub requests: mpsc::UnboundedReceiver<Request>,
 }
 
+/// Waits until the node has taken every event.
+pub(crate) async fn all_taken(events: &mpsc::Sender<Event>) {
+    drop(events.reserve_many(events.max_capacity()).await);
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Event {
     /// Writes can go out. The node sends none before this.
@@ -52,6 +57,11 @@ pub enum Event {
     /// Something from outside could not be read and was dropped. The node counts it.
     Malformed {
         reason: String,
+    },
+    /// Messages from `source` came faster than the node took them, and so many were dropped.
+    Dropped {
+        source: String,
+        count: u64,
     },
 }
 

@@ -55,6 +55,8 @@ pub fn in_process() -> (NodeEnd, CoordinatorEnd) {
 
 /// A queue is full at this many messages.
 const CAPACITY: usize = 1024;
+/// With fewer than this, a new message hardly waits.
+const FEW: usize = 16;
 
 /// An actor cannot wait in a handler, so sending always works. The bound is kept
 /// further up: whoever feeds the sending actor waits for [`Sender::room`] first.
@@ -92,9 +94,18 @@ impl<T> Sender<T> {
 
     /// Waits while the queue is full.
     pub async fn room(&self) {
+        self.shorter_than(CAPACITY).await;
+    }
+
+    /// Waits until the queue is all but empty, so that a backlog stays where it can be overtaken.
+    pub async fn lull(&self) {
+        self.shorter_than(FEW).await;
+    }
+
+    async fn shorter_than(&self, length: usize) {
         loop {
             let drained = self.gauge.drained.notified();
-            if self.waiting() < CAPACITY {
+            if self.waiting() < length {
                 return;
             }
             drained.await;
@@ -116,7 +127,7 @@ impl<T> Receiver<T> {
     pub async fn batch(&mut self) -> Option<Vec<T>> {
         let mut batch = Vec::new();
         let count = self.receiver.recv_many(&mut batch, CAPACITY / 4).await;
-        if self.gauge.length.fetch_sub(count, Ordering::AcqRel) >= CAPACITY {
+        if self.gauge.length.fetch_sub(count, Ordering::AcqRel) >= FEW {
             self.gauge.drained.notify_waiters();
         }
         (count > 0).then_some(batch)

@@ -22,10 +22,17 @@ pub(crate) const NODE: &str = "main";
 const DRAIN_TIME: Duration = Duration::from_secs(3);
 
 fn log_totals(counts: Counts) {
-    let Counts { reports, malformed, commands_done, commands_superseded, commands_expired, commands_failed } =
-        counts;
+    let Counts {
+        reports,
+        dropped,
+        malformed,
+        commands_done,
+        commands_superseded,
+        commands_expired,
+        commands_failed,
+    } = counts;
     info!(
-        "stopped after {reports} reports and {malformed} malformed messages or values; \
+        "stopped after {reports} reports, {dropped} dropped, and {malformed} malformed messages or values; \
          commands: {commands_done} done, {commands_superseded} replaced, {commands_expired} expired, {commands_failed} failed"
     );
 }

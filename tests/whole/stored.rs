@@ -41,7 +41,8 @@ fn a_site_goes_on_from_format_1_with_its_devices_variables_waits_and_network() {
     let (_emulator, dongle) = listening(&folder, "zstack");
     let site = folder.read("site.toml").replace("tcp://127.0.0.1:16638", &dongle);
     folder.write("site.toml", site.replace("mqtt://127.0.0.1:18830", &broker.url()));
-    let list = |port| folder.path(&format!("state/bridge-mqtt_3a_2f_2f127.0.0.1_3a{port}_2fzigbee2mqtt.json"));
+    let list =
+        |port| folder.path(&format!("state/bridge-mqtt_3a_2f_2f127.0.0.1_3a{port}_2fzigbee2mqtt.json"));
     fs::rename(list(18830), list(broker.port)).unwrap();
     let backup = "state/zigbee/b47d6bed111930aa-backup.json";
     folder.pantagruel(&["dongle", "restore", "site.toml", backup]).succeeded();

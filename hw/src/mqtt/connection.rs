@@ -13,6 +13,7 @@ use rumqttc::{
 use tokio::net::TcpStream;
 use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 
+use super::lane::Lane;
 use super::{Broker, BrokerError, Fault};
 
 /// A device list takes about 4 KB a device.
@@ -31,6 +32,11 @@ pub(crate) enum Notice {
     /// The subscription stands. Retained messages follow.
     Connected,
     Message(Publish),
+    /// Messages that came faster than they were taken are gone. `topic` is that of the first.
+    Dropped {
+        topic: String,
+        count: u64,
+    },
     /// The broker has the oldest publication that was not confirmed yet.
     Confirmed,
     /// An attempt failed or the connection broke. Unconfirmed publications are forgotten.
@@ -60,6 +66,7 @@ struct Attempt {
     /// How many publications must be confirmed when the timer ends.
     due: Option<u64>,
     failure: Option<Fault>,
+    lane: Lane,
 }
 
 impl Connection {
@@ -122,10 +129,23 @@ impl Connection {
         if (attempt.accepted_at).is_some_and(|at| at.elapsed() > LONGEST_PAUSE) {
             self.pause = FIRST_PAUSE;
         }
+        attempt.lane.flush(notices);
         self.attempt = None;
         self.timer.set(sleep_until(Instant::now() + self.pause));
         self.pause = (self.pause * 2).min(LONGEST_PAUSE);
         notices.push(Notice::Lost(fault));
+    }
+
+    /// Whether messages of a chatty topic wait for `catch_up`.
+    pub(crate) fn is_behind(&self) -> bool {
+        self.attempt.as_ref().is_some_and(|attempt| !attempt.lane.is_empty())
+    }
+
+    /// Hands over a few of them. Call it when there is nothing better to do.
+    pub(crate) fn catch_up(&mut self, notices: &mut Vec<Notice>) {
+        if let Some(attempt) = &mut self.attempt {
+            attempt.lane.release(notices);
+        }
     }
 
     /// Gives what was published a moment to arrive, then says goodbye.
@@ -169,6 +189,7 @@ impl Attempt {
             sent: VecDeque::new(),
             due: None,
             failure: None,
+            lane: Lane::default(),
         }
     }
 
@@ -188,8 +209,9 @@ impl Attempt {
         tokio::select! {
             biased;
             Some((batch, error)) = self.batches.next() => {
+                let now = Instant::now();
                 for event in batch {
-                    self.take(event, filters, notices)?;
+                    self.take(event, now, filters, notices)?;
                 }
                 error.map_or(Ok(()), |error| Err(Fault::of(&error, self.accepted_at.is_some())))
             }
@@ -200,13 +222,19 @@ impl Attempt {
         }
     }
 
-    fn take(&mut self, event: Event, filters: &[String], notices: &mut Vec<Notice>) -> Result<(), Fault> {
+    fn take(
+        &mut self,
+        event: Event,
+        now: Instant,
+        filters: &[String],
+        notices: &mut Vec<Notice>,
+    ) -> Result<(), Fault> {
         let refused = || Fault::Setup(format!("does not let us subscribe to {}", filters.join(", ")));
         match event {
             Event::Incoming(Packet::Publish(message)) => {
                 // A broker may send messages before it acknowledges the subscription.
                 self.note_subscribed(notices);
-                notices.push(Notice::Message(message));
+                self.lane.admit(message, now, notices);
             }
             Event::Outgoing(Outgoing::Publish(id)) => self.sent.push_back((id, false)),
             Event::Incoming(Packet::PubAck(ack)) => {
@@ -219,7 +247,7 @@ impl Attempt {
                 }
             }
             Event::Incoming(Packet::ConnAck(_)) => {
-                self.accepted_at = Some(Instant::now());
+                self.accepted_at = Some(now);
                 if filters.is_empty() {
                     self.note_subscribed(notices);
                 } else {

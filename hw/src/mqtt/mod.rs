@@ -3,6 +3,7 @@
 mod broker;
 mod connection;
 mod fault;
+mod lane;
 mod tls;
 
 pub use broker::{Broker, BrokerError};

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use tokio::time::Instant;
 
 use super::Plain;
+use crate::driver::all_taken;
 use crate::mqtt::{Connection, Fault, MAX_UNCONFIRMED, Notice};
 use crate::{Event, Outcome, Port, Request, Ticket, Write};
 
@@ -54,6 +55,9 @@ pub(super) async fn serve(plain: Plain, mut port: Port) {
                 Some(_) => {}
                 None => return session.connection.close().await,
             },
+            () = all_taken(&port.events), if session.connection.is_behind() && session.waiting.is_empty() => {
+                session.connection.catch_up(&mut notices);
+            }
             () = session.connection.receive(&mut notices) => {}
         }
         notices.drain(..).for_each(|notice| session.take(notice));
@@ -75,6 +79,7 @@ impl Session<'_> {
                     thing.hear(&topic, &message.payload, message.retain, &mut self.events);
                 }
             }
+            Notice::Dropped { topic, count } => self.events.push(Event::Dropped { source: topic, count }),
             Notice::Confirmed => {
                 if let Some(Some(ticket)) = self.unconfirmed.pop_front() {
                     self.end(ticket, Outcome::Done);

@@ -9,6 +9,7 @@ use tokio::time::{Instant, sleep_until};
 
 use super::memory::Memory;
 use super::session::Session;
+use crate::driver::all_taken;
 use crate::mqtt::{Broker, BrokerError, Connection};
 use crate::{Driver, Port};
 
@@ -124,10 +125,14 @@ async fn exchange(
                 requests.drain(..).for_each(|request| session.request(request, now));
             }
             () = &mut timer, if deadline.is_some() => session.wake(Instant::now()),
-            () = connection.receive(&mut notices) => {
-                let now = Instant::now();
-                notices.drain(..).for_each(|notice| session.notice(notice, now));
+            () = all_taken(&port.events), if connection.is_behind() && session.keeps_up() => {
+                connection.catch_up(&mut notices);
             }
+            () = connection.receive(&mut notices) => {}
+        }
+        if !notices.is_empty() {
+            let now = Instant::now();
+            notices.drain(..).for_each(|notice| session.notice(notice, now));
         }
     }
 }

@@ -180,3 +180,31 @@ fn a_newer_or_damaged_saved_list_is_left_alone() {
         }
     });
 }
+
+#[test]
+#[ignore = "needs mosquitto; run tests/run"]
+fn of_a_flood_that_the_node_does_not_take_the_oldest_are_dropped_and_counted() {
+    const SENT: u64 = 2000;
+    on_one_thread(async {
+        let mut mosquitto = Mosquitto::new();
+        mosquitto.start("allow_anonymous true\nmax_queued_messages 0");
+        let mut peer = announce(&mosquitto, 1).await;
+        let mut bridge = start(&mosquitto.url());
+        bridge.ready().await;
+        let more = "x".repeat(4000);
+        for level in 0..SENT {
+            peer.publish("lamp0", &format!(r#"{{"level":{level},"more":"{more}"}}"#), false).await;
+        }
+
+        let (mut levels, mut dropped) = (Vec::new(), 0);
+        while levels.last() != Some(&(SENT - 1)) {
+            match bridge.next().await {
+                Event::Report(report) => levels.extend(report.properties["level"].as_u64()),
+                Event::Dropped { count, .. } => dropped += count,
+                other => panic!("{other:?}"),
+            }
+        }
+        assert!(levels.is_sorted() && dropped > 0);
+        assert_eq!(levels.len() as u64 + dropped, SENT);
+    });
+}

@@ -108,7 +108,8 @@ impl Peer {
     pub(crate) async fn join(broker: &Mosquitto) -> Self {
         let mut options = MqttOptions::new("", ("127.0.0.1", broker.port));
         options.set_max_packet_size(64 << 20, 64 << 20);
-        let (client, events) = AsyncClient::builder(options).capacity(10).build();
+        let (client, mut events) = AsyncClient::builder(options).capacity(10).build();
+        events.network_options.set_tcp_nodelay(true);
         client.try_subscribe("z/+/set", QoS::AtMostOnce).unwrap();
         let mut peer = Self { client, events };
         while !matches!(peer.packet().await, Packet::SubAck(_)) {}

@@ -119,6 +119,7 @@ impl Seen {
                 self.outcomes.push((ticket.serial, outcome));
             }
             Event::Malformed { reason } => self.malformed.push(reason),
+            Event::Dropped { .. } => panic!("a dongle is never too fast"),
         }
     }
 

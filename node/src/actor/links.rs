@@ -59,7 +59,7 @@ impl Link {
         actix::spawn(async move {
             let mut batch = Vec::new();
             while inbox.recv_many(&mut batch, EVENT_QUEUE).await > 0 {
-                updates.room().await;
+                updates.lull().await;
                 if node.send(Call::Events(serial, std::mem::take(&mut batch))).await.is_err() {
                     return;
                 }
@@ -133,6 +133,7 @@ impl NodeActor {
                 }
             }
             Event::Malformed { reason } => self.malformed(&self.links[link].name.clone(), &reason),
+            Event::Dropped { source, count } => self.dropped(&source, count),
         }
     }
 
@@ -198,6 +199,17 @@ impl NodeActor {
         for hosted in numbers.iter().map(|number| &self.entities[number]) {
             let online = !memory.offline.contains(&hosted.fitting.device);
             hosted.actor.do_send(Order::Reach { turn, link_is_up: self.links[hosted.link].is_up, online });
+        }
+    }
+
+    fn dropped(&mut self, source: &str, count: u64) {
+        self.counts.dropped += count;
+        if self.throttle.allows("dropped") {
+            warn!(
+                "{}: messages come faster than the rules can follow, so its oldest are dropped ({} so far)",
+                printable(source),
+                self.counts.dropped
+            );
         }
     }
 

@@ -47,6 +47,8 @@ pub struct LinkSetup {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Counts {
     pub reports: u64,
+    /// Messages that a flood washed away.
+    pub dropped: u64,
     /// Messages and single properties that could not be read.
     pub malformed: u64,
     pub commands_done: u64,

@@ -14,18 +14,23 @@ const MOST_UPDATES: usize = 100_000;
 /// Sent and not yet logged. This is what bounds the coordinator's memory.
 const WINDOW: usize = 4_096;
 const MOST_IN_MESSAGE: usize = 512;
+/// Enough to keep a working log busy.
+const PLENTY: usize = 1_024;
+/// A log that has confirmed nothing for this long is not slow but away.
+const STANDSTILL: Duration = Duration::from_millis(250);
 
 pub(super) struct Backlog {
     expiry: Duration,
     items: VecDeque<(Instant, Numbered)>,
     last: u64,
+    last_logged_at: Option<Instant>,
     /// The last that was sent since the last rewind.
     pub sent: u64,
 }
 
 impl Backlog {
     pub(super) fn new(expiry: Duration) -> Self {
-        Self { expiry, items: VecDeque::new(), last: 0, sent: 0 }
+        Self { expiry, items: VecDeque::new(), last: 0, last_logged_at: None, sent: 0 }
     }
 
     /// Says whether it was full, so that presses which had not expired were given up.
@@ -43,8 +48,15 @@ impl Backlog {
         self.items.iter().map(|(_, item)| &item.update)
     }
 
-    pub(super) fn forget_through(&mut self, logged: u64) {
-        while self.items.pop_front_if(|(_, item)| item.number <= logged).is_some() {}
+    pub(super) fn forget_through(&mut self, logged: u64, now: Instant) {
+        while self.items.pop_front_if(|(_, item)| item.number <= logged).is_some() {
+            self.last_logged_at = Some(now);
+        }
+    }
+
+    /// Whether further updates had better wait in the drivers, where a flood can be overtaken.
+    pub(super) fn is_congested(&self, now: Instant) -> bool {
+        self.items.len() >= PLENTY && self.last_logged_at.is_some_and(|at| now - at < STANDSTILL)
     }
 
     /// The next updates to send, with the number of the one before them.

@@ -92,6 +92,10 @@ impl Outpost {
         self.epoch.is_some() && self.echo.silence(now) < OUT_OF_TOUCH
     }
 
+    pub(super) fn is_congested(&self, now: Instant) -> bool {
+        self.backlog.is_congested(now)
+    }
+
     pub(super) fn unlogged(&self) -> impl Iterator<Item = &Update> {
         self.backlog.updates()
     }
@@ -131,7 +135,7 @@ impl Outpost {
             return Vec::new();
         }
         self.echo.hear(message.stamp.sent, now);
-        self.backlog.forget_through(message.logged);
+        self.backlog.forget_through(message.logged, now);
         self.follow_progress(message.received, now);
         self.notices.extend(message.is_retired.then_some(Notice::Retired));
         if message.silences > self.silences {

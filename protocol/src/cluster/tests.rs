@@ -222,3 +222,14 @@ fn a_nodes_next_process_gets_only_what_the_last_had_not_carried_out_and_retires_
     pair.hub.outgoing(pair.now).into_iter().for_each(|(_, message)| drop(previous.hear(message, pair.now)));
     assert_eq!(previous.notices.last(), Some(&Notice::Retired));
 }
+
+#[test]
+fn a_slow_log_holds_the_node_back_and_an_absent_one_does_not() {
+    let mut pair = Pair::new();
+    (0..10_000).for_each(|value| pair.report("level", value));
+    assert!(!pair.outpost.is_congested(pair.now));
+    pair.pass(2, &mut || true);
+    assert!(pair.outpost.is_congested(pair.now));
+    pair.pass(1, &mut || false);
+    assert!(!pair.outpost.is_congested(pair.now));
+}

@@ -61,8 +61,9 @@ impl Uplink {
         heartbeat.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut followed = None;
         loop {
+            let is_congested = books.outpost.is_congested(Instant::now());
             tokio::select! {
-                batch = self.link.updates.batch() => match batch {
+                batch = self.link.updates.batch(), if !is_congested => match batch {
                     Some(batch) => books.take(batch),
                     None => return Ok(()),
                 },

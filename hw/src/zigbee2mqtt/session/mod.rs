@@ -108,6 +108,11 @@ impl Session {
         self.outbox.ready.drain(..)
     }
 
+    /// Whether a command would go out at once.
+    pub(super) fn keeps_up(&self) -> bool {
+        self.outbox.has_room()
+    }
+
     pub(super) fn notice(&mut self, notice: Notice, now: Instant) {
         match notice {
             Notice::Message(message) => {
@@ -122,6 +127,9 @@ impl Session {
                         arrived: now,
                     });
                 }
+            }
+            Notice::Dropped { topic, count } => {
+                self.output.events.push(Event::Dropped { source: topic, count })
             }
             Notice::Confirmed => self.outbox.confirm(now, &mut self.output.events),
             Notice::Connected => {
