@@ -161,5 +161,6 @@ fn describe(event: &Event) -> String {
         Event::Availability { device, online } => format!("{device} online={online}"),
         Event::Written { ticket, outcome } => format!("{} {outcome:?}", ticket.serial),
         Event::Malformed { .. } => "malformed".into(),
+        Event::Dropped { .. } => "dropped".into(),
     }
 }
