@@ -2,12 +2,14 @@
 
 mod commands;
 mod files;
+mod http;
 mod inventory;
 mod problems;
 mod runtime;
 mod site;
 mod telemetry;
 mod text;
+mod vitals;
 
 use std::io::ErrorKind;
 use std::process::ExitCode;
@@ -21,7 +23,9 @@ fn main() -> ExitCode {
         report(panic);
         std::process::abort();
     }));
-    match commands::Command::parse().execute() {
+    let ended = commands::Command::parse().execute();
+    telemetry::stop();
+    match ended {
         Ok(()) => ExitCode::SUCCESS,
         // The reader has had enough, as with `| head`.
         Err(error)

@@ -4,6 +4,9 @@ use std::fmt;
 use std::io::{IsTerminal, Write};
 
 use lang::{Diagnostic, Severity, Source};
+use tracing::{error, warn};
+
+use crate::telemetry;
 
 /// Diagnostics with the files that they point into.
 #[derive(Debug, Default)]
@@ -18,7 +21,14 @@ impl Problems {
     }
 
     pub(crate) fn print(&self) {
-        if !self.diagnostics.is_empty() {
+        if telemetry::logs_json() {
+            for diagnostic in &self.diagnostics {
+                match diagnostic.severity {
+                    Severity::Error => error!("{}", diagnostic.render(&self.sources, false)),
+                    Severity::Warning => warn!("{}", diagnostic.render(&self.sources, false)),
+                }
+            }
+        } else if !self.diagnostics.is_empty() {
             let _ = writeln!(std::io::stderr(), "{}", self.render(wants_colour()));
         }
     }
@@ -43,6 +53,7 @@ impl std::error::Error for Problems {}
 pub(crate) fn print_error(error: &anyhow::Error) {
     match error.downcast_ref::<Problems>() {
         Some(problems) => problems.print(),
+        None if telemetry::logs_json() => error!("{error:#}"),
         None => drop(writeln!(std::io::stderr(), "error: {error:#}")),
     }
 }

@@ -94,6 +94,14 @@ impl Books {
         Some(self.unfinished.get(&id)?.command(id, now))
     }
 
+    pub(crate) fn issued_at(&self, id: CommandId) -> Option<Millis> {
+        Some(self.unfinished.get(&id)?.at)
+    }
+
+    pub(crate) fn unfinished_count(&self) -> usize {
+        self.unfinished.len()
+    }
+
     /// Oldest first.
     pub(crate) fn unfinished(&self, now: Millis) -> impl Iterator<Item = Command> {
         self.unfinished.iter().map(move |(id, issued)| issued.command(*id, now))

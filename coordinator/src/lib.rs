@@ -11,6 +11,7 @@ mod clock;
 pub mod cluster;
 mod intake;
 pub mod journal;
+pub mod monitor;
 mod past;
 mod record;
 mod rule_actor;

@@ -75,7 +75,7 @@ impl Past {
 
     /// How many commands have no receipt yet.
     pub fn unfinished_commands(&self) -> usize {
-        self.books.unfinished(0).count()
+        self.books.unfinished_count()
     }
 
     pub fn snapshot(&self) -> Snapshot {

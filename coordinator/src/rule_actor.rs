@@ -9,9 +9,12 @@ use lang::engine::{Contribution, Evaluator, RunningWait, World};
 use protocol::Name;
 use tracing::{Span, debug_span};
 
+use crate::monitor::Firings;
+
 pub(crate) struct RuleActor {
     pub name: Name,
     pub evaluator: Evaluator,
+    pub firings: Rc<RefCell<Firings>>,
     pub world: Rc<RefCell<World>>,
     pub coordinator: Recipient<Answer>,
 }
@@ -49,7 +52,11 @@ impl Handler<Question> for RuleActor {
                 let span =
                     debug_span!(parent: &tick, "rule", rule = %self.name, fired = tracing::field::Empty);
                 let contribution = self.evaluator.evaluate(&self.world.borrow());
-                span.record("fired", contribution.partial_store().is_some_and(|store| !store.is_empty()));
+                let fired = contribution.partial_store().is_some_and(|store| !store.is_empty());
+                span.record("fired", fired);
+                if fired {
+                    self.firings.borrow_mut().count(self.world.borrow().time());
+                }
                 Answer::Evaluated(contribution)
             }
             Question::ListWaits => Answer::Waits(self.evaluator.waits(&self.world.borrow())),

@@ -11,7 +11,7 @@ mod entity;
 mod memory;
 pub mod software;
 
-pub use actor::{Counts, LinkSetup, Node, Plan, SilenceLimit};
+pub use actor::{Counts, Inspector, LinkSetup, LinkStatus, Node, Plan, SilenceLimit, Status};
 pub use binding::{Attributes, Bindings, Fault, Pattern, Settings, settings};
 pub use discovery::{Discovered, Listing, Placed, Verdict, discover};
 pub use memory::{Memory, MemoryError};

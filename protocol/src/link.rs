@@ -1,14 +1,16 @@
 //! The link between nodes and the coordinator. In one process it is two queues;
 //! a transport between processes stands in for the far end of each.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Instant;
 
 use tokio::sync::{Notify, mpsc};
 use tracing::Span;
 
-pub use crate::trace_parent::TraceParent;
-use crate::{Command, Name, Update};
+pub use crate::trace_parent::{TraceParent, end_span};
+use crate::{Command, CommandId, Name, Update};
 
 /// Spans do not cross a mailbox by themselves, so each message carries its parent.
 #[derive(Debug)]
@@ -17,6 +19,8 @@ pub struct Upward {
     pub update: Update,
     /// Its place among the node's updates, where the link can lose or repeat them.
     pub cursor: Option<Cursor>,
+    /// When this process learnt of it.
+    pub heard: Instant,
     pub span: Span,
 }
 
@@ -33,6 +37,16 @@ pub struct Downward {
     pub node: Option<Name>,
     pub command: Command,
     pub span: Span,
+}
+
+impl Downward {
+    /// From the first's number to the last's.
+    pub fn ids<'a>(
+        mut commands: impl DoubleEndedIterator<Item = &'a Self>,
+    ) -> Option<RangeInclusive<CommandId>> {
+        let first = commands.next()?;
+        Some(first.command.id..=commands.next_back().unwrap_or(first).command.id)
+    }
 }
 
 pub struct NodeEnd {

@@ -64,3 +64,15 @@ pub enum Outcome {
     Expired,
     Failed(String),
 }
+
+impl Outcome {
+    /// What metrics, traces and the API call it.
+    pub fn word(&self) -> &'static str {
+        match self {
+            Self::Done => "done",
+            Self::Superseded => "superseded",
+            Self::Expired => "expired",
+            Self::Failed(_) => "failed",
+        }
+    }
+}

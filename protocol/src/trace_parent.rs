@@ -6,6 +6,13 @@ use serde::{Deserialize, Serialize};
 use tracing::{Span, debug_span};
 use tracing_opentelemetry::OpenTelemetrySpanExt;
 
+/// Ends an exported span now. Left alone, it would last as long as its last descendant.
+pub fn end_span(span: &Span) {
+    if !span.is_disabled() {
+        span.context().span().end();
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TraceParent {
     trace: [u8; 16],
@@ -15,7 +22,7 @@ pub struct TraceParent {
 
 impl TraceParent {
     /// `None` unless spans are exported.
-    pub(crate) fn of(span: &Span) -> Option<Self> {
+    pub fn of(span: &Span) -> Option<Self> {
         if span.is_disabled() {
             return None;
         }
@@ -25,6 +32,10 @@ impl TraceParent {
             span: identity.span_id().to_bytes(),
             flags: identity.trace_flags().to_u8(),
         })
+    }
+
+    pub fn trace_id(&self) -> String {
+        TraceId::from_bytes(self.trace).to_string()
     }
 
     /// A span of this process whose parent is the other's.

@@ -10,9 +10,10 @@ use protocol::cluster::{Beat, Nats, NodeStatus, Settings, Topic};
 use protocol::printable;
 use serde_json::json;
 
-use super::{Format, on_actors, write_json};
+use super::{Format, Serving, on_actors, write_json};
 use crate::files::Files;
 use crate::site::{Part, Purpose, Site};
+use crate::vitals::{Role, Vitals};
 use crate::{runtime, telemetry};
 
 #[derive(clap::Args)]
@@ -22,12 +23,15 @@ pub(crate) struct Node {
     /// It runs the links that have this as their `node`
     #[arg(long)]
     name: String,
+    #[command(flatten)]
+    serving: Serving,
 }
 
 impl Node {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        telemetry::start(false)?;
-        on_actors(runtime::run_node(&self.site, self.name.into()))
+        let vitals = Vitals::new(Role::Node(self.name.as_str().into()));
+        telemetry::start(&vitals.role, self.serving.log_format, false)?;
+        on_actors(runtime::run_node(&self.site, self.name.into(), vitals, self.serving.listen))
     }
 }
 
@@ -38,12 +42,15 @@ pub(crate) struct Coordinator {
     /// Log each action that a rule gives
     #[arg(short, long)]
     verbose: bool,
+    #[command(flatten)]
+    serving: Serving,
 }
 
 impl Coordinator {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        telemetry::start(self.verbose)?;
-        on_actors(runtime::run_coordinator(&self.site))
+        let vitals = Vitals::new(Role::Coordinator);
+        telemetry::start(&vitals.role, self.serving.log_format, self.verbose)?;
+        on_actors(runtime::run_coordinator(&self.site, vitals, self.serving.listen))
     }
 }
 

@@ -74,6 +74,16 @@ pub(crate) enum Format {
     Json,
 }
 
+/// The flags of every long-running process.
+#[derive(clap::Args)]
+struct Serving {
+    /// Serve the console, probes and metrics here, whatever the site file says; port 0 takes a free one
+    #[arg(long, env = "PANTAGRUEL_LISTEN", value_name = "ADDRESS:PORT", value_parser = crate::site::parse_listen)]
+    listen: Option<std::net::SocketAddr>,
+    #[arg(long, env = "PANTAGRUEL_LOG_FORMAT", value_enum, default_value = "text")]
+    log_format: Format,
+}
+
 /// Runs `work` on a new actix system.
 fn on_actors<T>(work: impl Future<Output = T>) -> T {
     actix::System::new().block_on(work)

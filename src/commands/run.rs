@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use crate::vitals::{Role, Vitals};
 use crate::{runtime, telemetry};
 
 #[derive(clap::Args)]
@@ -11,11 +12,14 @@ pub(crate) struct Run {
     /// Log each action that a rule gives
     #[arg(short, long)]
     verbose: bool,
+    #[command(flatten)]
+    serving: super::Serving,
 }
 
 impl Run {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        telemetry::start(self.verbose)?;
-        super::on_actors(runtime::run(&self.site, std::future::pending()))
+        let vitals = Vitals::new(Role::Run);
+        telemetry::start(&vitals.role, self.serving.log_format, self.verbose)?;
+        super::on_actors(runtime::run(&self.site, vitals, self.serving.listen, std::future::pending()))
     }
 }

@@ -1,6 +1,8 @@
 //! A cluster's coordinator process. It keeps nothing on its own disk.
 
+use std::net::SocketAddr;
 use std::path::Path;
+use std::rc::Rc;
 
 use coordinator::cluster::{Member, Wish};
 use protocol::cluster::Nats;
@@ -9,9 +11,14 @@ use tracing::{info, warn};
 
 use super::supervisor::{Cue, Supervisor};
 use crate::site::{Part, Site};
+use crate::vitals::Vitals;
 
-pub(crate) async fn run_coordinator(path: &Path) -> anyhow::Result<()> {
-    let (mut supervisor, site) = Supervisor::start(path, &Part::Coordinator)?;
+pub(crate) async fn run_coordinator(
+    path: &Path,
+    vitals: Rc<Vitals>,
+    listen: Option<SocketAddr>,
+) -> anyhow::Result<()> {
+    let (mut supervisor, site) = Supervisor::start(path, &Part::Coordinator, vitals.clone(), listen)?;
     let (settings, retention) = (site.cluster_settings()?, site.retention);
     let wish = |site: Site| Wish { program: site.bindings.program().clone(), nodes: site.nodes };
     let ((wisher, wishes), (stopper, mut stop)) = (watch::channel(wish(site)), watch::channel(false));
@@ -22,7 +29,8 @@ pub(crate) async fn run_coordinator(path: &Path) -> anyhow::Result<()> {
             nats = Nats::connect(&settings, "coordinator") => nats,
             _ = stop.changed() => return Ok(()),
         };
-        Member { nats, settings: settings.clone(), retention, holder, wishes, stop }.serve().await
+        let monitor = vitals.monitor.clone();
+        Member { nats, settings: settings.clone(), retention, holder, monitor, wishes, stop }.serve().await
     };
     let mut serve = std::pin::pin!(serve);
     loop {

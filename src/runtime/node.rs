@@ -1,6 +1,7 @@
 //! A cluster's node process.
 
 use std::fs::{self, File};
+use std::net::SocketAddr;
 use std::path::Path;
 use std::rc::Rc;
 use std::time::Duration;
@@ -8,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, bail};
 use coordinator::cluster::edition;
 use lang::{Source, spelling};
-use node::{Memory, Node};
+use node::{Inspector, Memory, Node};
 use protocol::cluster::{Edition, Nats, Notice, Settings, Topic, Uplink};
 use protocol::{Name, link, printable};
 use tokio::sync::{mpsc, watch};
@@ -19,10 +20,16 @@ use super::supervisor::{Cue, Supervisor};
 use crate::files;
 use crate::inventory::Inventory;
 use crate::site::{Part, Site};
+use crate::vitals::Vitals;
 
-pub(crate) async fn run_node(path: &Path, name: Name) -> anyhow::Result<()> {
+pub(crate) async fn run_node(
+    path: &Path,
+    name: Name,
+    vitals: Rc<Vitals>,
+    listen: Option<SocketAddr>,
+) -> anyhow::Result<()> {
     let part = Part::Node { name: name.clone(), program: None };
-    let (mut supervisor, mut site) = Supervisor::start(path, &part)?;
+    let (mut supervisor, mut site) = Supervisor::start(path, &part, vitals, listen)?;
     let settings = site.cluster_settings()?;
     if !site.nodes.contains(&name) {
         let hint = spelling::hint(&name, site.nodes.iter().map(Name::as_str));
@@ -71,11 +78,11 @@ async fn serve(
     name: &Name,
     settings: &Settings,
 ) -> anyhow::Result<Ending> {
-    let (memory_file, state) = (site.memory_file(name), site.state.clone());
+    let (memory_file, vitals) = (site.memory_file(name), supervisor.vitals.clone());
     let mut program = site.bindings.program().clone();
     let (node_end, link) = link::in_process();
     let (binds_by, checksum) = watch::channel(edition(program.sources()).checksum());
-    let ((notices, mut noticed), (is_logged, logged)) = (mpsc::unbounded_channel(), watch::channel(false));
+    let (notices, mut noticed) = mpsc::unbounded_channel();
     let uplink = Uplink {
         name: name.clone(),
         settings: settings.clone(),
@@ -83,17 +90,14 @@ async fn serve(
         receipt_file: memory_file.with_extension("receipts"),
         program: checksum,
         notices,
-        is_logged,
+        status: vitals.uplink.clone(),
     };
-    let node = Rc::new(Node::start(
-        name.clone(),
-        site.into_plan(),
-        node_end,
-        Memory::load(&memory_file)?,
-        memory_file,
-    ));
+    let node =
+        Node::start(name.clone(), site.into_plan(), node_end, Memory::load(&memory_file)?, memory_file);
+    vitals.node.replace(Some(node.inspector()));
     let (connected, connection) = tokio::sync::oneshot::channel();
-    let answering = actix::spawn(answer_questions(node.clone(), name.clone(), settings.clone(), connected));
+    let answering =
+        actix::spawn(answer_questions(node.inspector(), name.clone(), settings.clone(), connected));
     let mut uplink = actix::spawn(uplink.run(connection));
     let ending = loop {
         let cue = tokio::select! {
@@ -119,23 +123,19 @@ async fn serve(
             break Ending::Stopped;
         }
         // Its own copy of the program may be ahead of the coordinator's or behind it, so it is not asked.
-        match supervisor.reload(cue, &Part::Node { name: name.clone(), program: Some(program.clone()) }) {
-            Some(site) if site.state != state => {
-                error!("reload refused; `state` can change only with a restart")
+        if let Some(site) =
+            supervisor.reload(cue, &Part::Node { name: name.clone(), program: Some(program.clone()) })
+        {
+            if site.cluster.as_ref() != Some(settings) {
+                warn!("the changes to [cluster] take effect at the next restart");
             }
-            Some(site) => {
-                if site.cluster.as_ref() != Some(settings) {
-                    warn!("the changes to [cluster] take effect at the next restart");
-                }
-                node.reload(site.into_plan()).await;
-                binds_by.send_replace(edition(program.sources()).checksum());
-                info!("reloaded, for the program in force: {} rules", program.rule_names().len());
-            }
-            None => {}
+            node.reload(site.into_plan()).await;
+            binds_by.send_replace(edition(program.sources()).checksum());
+            info!("reloaded, for the program in force: {} rules", program.rule_names().len());
         }
     };
     let drained = async {
-        while !(node.drain().await && *logged.borrow()) {
+        while !(node.drain().await && vitals.uplink.get().is_some_and(|uplink| uplink.unlogged == 0)) {
             tokio::time::sleep(Duration::from_millis(5)).await;
         }
     };
@@ -145,16 +145,13 @@ async fn serve(
     }
     uplink.abort();
     answering.abort();
-    let _ = answering.await;
-    if let Some(node) = Rc::into_inner(node) {
-        super::log_totals(node.stop().await);
-    }
+    super::log_totals(node.stop().await);
     Ok(ending)
 }
 
 /// Connects, shares the connection, and then answers `pantagruel devices`.
 async fn answer_questions(
-    node: Rc<Node>,
+    node: Inspector,
     name: Name,
     settings: Settings,
     connected: tokio::sync::oneshot::Sender<Nats>,
@@ -165,7 +162,7 @@ async fn answer_questions(
     loop {
         let ((), Some(reply)) = questions.next_with_reply().await else { continue };
         let own = name.clone();
-        let inventory = node.inspect(move |discovered, links| {
+        let inventory = node.devices(move |discovered, links| {
             let unlisted = links.iter().filter(|(_, has_listed)| !has_listed);
             let gaps =
                 unlisted.map(|(link, _)| format!("{link} has given the node {own} no device list")).collect();

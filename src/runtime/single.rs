@@ -1,7 +1,9 @@
 //! A whole site in one process: the coordinator, one node, and the link between.
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::net::SocketAddr;
+use std::path::Path;
+use std::rc::Rc;
 use std::time::Duration;
 
 use coordinator::journal::{DiskJournal, Folder, Retention};
@@ -9,16 +11,22 @@ use coordinator::{Coordinator, Past, Setup};
 use node::{Memory, Node};
 use protocol::Name;
 use protocol::link::{self, Downward, Sender};
-use tracing::{error, info, warn};
+use tracing::{info, warn};
 
 use super::supervisor::{Cue, Supervisor};
 use super::{DRAIN_TIME, NODE};
 use crate::site::{Part, Site};
+use crate::vitals::Vitals;
 
 /// Runs the site until a signal stops it or `until` ends, and reloads it when its files change.
-pub(crate) async fn run(path: &Path, until: impl Future<Output = ()>) -> anyhow::Result<()> {
-    let (mut supervisor, site) = Supervisor::start(path, &Part::Whole)?;
-    let running = Running::start(site)?;
+pub(crate) async fn run(
+    path: &Path,
+    vitals: Rc<Vitals>,
+    listen: Option<SocketAddr>,
+    until: impl Future<Output = ()>,
+) -> anyhow::Result<()> {
+    let (mut supervisor, site) = Supervisor::start(path, &Part::Whole, vitals, listen)?;
+    let running = Running::start(site, &supervisor.vitals)?;
     let mut until = std::pin::pin!(until);
     loop {
         let cue = tokio::select! {
@@ -40,7 +48,7 @@ struct Running {
     node: Node,
     commands: Sender<Downward>,
     /// What a reload cannot change.
-    fixed: (PathBuf, Retention),
+    retention: Retention,
 }
 
 fn nodes() -> BTreeSet<Name> {
@@ -48,7 +56,7 @@ fn nodes() -> BTreeSet<Name> {
 }
 
 impl Running {
-    fn start(site: Site) -> anyhow::Result<Self> {
+    fn start(site: Site, vitals: &Vitals) -> anyhow::Result<Self> {
         let (node_end, coordinator_end) = link::in_process();
         let folder = Folder::lock(&site.state)?;
         let memory_file = site.memory_file(&NODE.into());
@@ -65,17 +73,16 @@ impl Running {
             nodes: nodes(),
             updates: coordinator_end.updates,
             journal: Box::new(journal),
+            monitor: vitals.monitor.clone(),
         });
-        let fixed = (site.state.clone(), site.retention);
+        let retention = site.retention;
         let node = Node::start(NODE.into(), site.into_plan(), node_end, memory, memory_file);
-        Ok(Self { coordinator, node, commands, fixed })
+        vitals.node.replace(Some(node.inspector()));
+        Ok(Self { coordinator, node, commands, retention })
     }
 
     async fn reload(&self, site: Site) {
-        if site.state != self.fixed.0 {
-            return error!("reload refused; `state` can change only with a restart");
-        }
-        if site.retention != self.fixed.1 {
+        if site.retention != self.retention {
             warn!("the changes to [journal] take effect at the next restart");
         }
         let program = site.bindings.program().clone();

@@ -1,13 +1,18 @@
 //! What every long-running process waits for: signals, and changes to its files.
 
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
+use anyhow::ensure;
 use tracing::error;
 
 use super::signals::{Signal, Signals};
 use super::watch::Watch;
 use crate::files::Files;
+use crate::http::Server;
 use crate::site::{Part, Purpose, Site};
+use crate::vitals::Vitals;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Cue {
@@ -22,14 +27,25 @@ pub(super) struct Supervisor {
     signals: Signals,
     watch: Watch,
     files: Files,
+    state: PathBuf,
+    server: Server,
+    pub vitals: Rc<Vitals>,
 }
 
 impl Supervisor {
-    pub(super) fn start(path: &Path, part: &Part) -> anyhow::Result<(Self, Site)> {
+    pub(super) fn start(
+        path: &Path,
+        part: &Part,
+        vitals: Rc<Vitals>,
+        listen: Option<SocketAddr>,
+    ) -> anyhow::Result<(Self, Site)> {
         let (signals, mut files) = (Signals::listen()?, Files::default());
         let site = Site::load_part(path, Purpose::Run, part, &mut files)?;
         site.warnings.print();
-        Ok((Self { path: path.to_owned(), signals, watch: Watch::new(&files), files }, site))
+        let server = Server::start(site.http.as_ref(), listen, vitals.clone())?;
+        vitals.follow(&site);
+        let (watch, state) = (Watch::new(&files), site.state.clone());
+        Ok((Self { path: path.to_owned(), signals, watch, files, state, server, vitals }, site))
     }
 
     pub(super) async fn next(&mut self) -> Cue {
@@ -50,8 +66,22 @@ impl Supervisor {
         if std::mem::replace(&mut self.files, files) == self.files && cue == Cue::Stirred {
             return None;
         }
-        site.inspect(|site| site.warnings.print())
-            .inspect_err(|cause| error!("reload refused; the previous program keeps running\n{cause:#}"))
-            .ok()
+        let site = site.and_then(|site| {
+            ensure!(
+                site.state == self.state || matches!(part, Part::Coordinator),
+                "`state` can change only with a restart"
+            );
+            self.server.follow(site.http.as_ref())?;
+            Ok(site)
+        });
+        match &site {
+            Ok(site) => {
+                site.warnings.print();
+                self.vitals.follow(site);
+            }
+            Err(cause) => error!("reload refused; the previous program keeps running\n{cause:#}"),
+        }
+        self.vitals.count_reload(site.as_ref().err().map(|cause| format!("{cause:#}")));
+        site.ok()
     }
 }

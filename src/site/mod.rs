@@ -4,6 +4,7 @@ mod broker;
 mod cluster;
 mod dongle;
 mod forms;
+mod http;
 mod journal;
 mod reading;
 mod silence;
@@ -18,6 +19,7 @@ use anyhow::Context;
 pub(crate) use cluster::Part;
 use coordinator::journal::Retention;
 use forms::OneOrMore;
+pub(crate) use http::{Http, check_token, parse_listen};
 use lang::Source;
 use node::settings::{Bind, Discovery};
 use node::{Bindings, LinkSetup, Plan, Settings};
@@ -59,6 +61,7 @@ struct SiteFile {
     #[serde(default)]
     devices: BTreeMap<String, String>,
     cluster: Option<cluster::Table>,
+    http: Option<http::Table>,
 }
 
 /// A site file and its program, checked.
@@ -68,6 +71,7 @@ pub(crate) struct Site {
     pub bindings: Arc<Bindings>,
     pub links: Vec<Link>,
     pub cluster: Option<protocol::cluster::Settings>,
+    pub http: Option<Http>,
     /// The nodes that its links name.
     pub nodes: BTreeSet<Name>,
     pub warnings: Problems,
@@ -127,6 +131,7 @@ impl Site {
         }
         let retention = file.journal.retention(&mut reading);
         let cluster = file.cluster.as_ref().and_then(|table| table.settings(&mut reading));
+        let http = file.http.as_ref().map(|table| table.settings(&mut reading));
         let links = file.links(&mut reading);
         let software = software::read(&file, &mut reading);
         if sources.len() < file.program.0.len() {
@@ -160,6 +165,7 @@ impl Site {
             bindings: Arc::new(bindings),
             links: all,
             cluster,
+            http,
             nodes: owners.nodes(),
             warnings: problems,
         })

@@ -46,6 +46,7 @@ impl Reading<'_> {
     /// Whether this process uses the table. Another's files and secrets may be on another machine.
     pub(super) fn is_ours(&self, path: &[&str]) -> bool {
         match path {
+            ["http", ..] => true,
             ["cluster", ..] => !matches!(self.part, Part::Whole),
             _ => self.part.has_link_of(self.owners.owner(path)),
         }

@@ -241,6 +241,7 @@ async fn by_the_actors(program: &Arc<Program>, events: Vec<(Millis, Event)>, end
         nodes: ["n".into()].into(),
         updates,
         journal: Box::new(Unkept(commands)),
+        monitor: Default::default(),
     };
     let coordinator = Coordinator::start(setup);
     let (puppet, port) = oneshot::channel();

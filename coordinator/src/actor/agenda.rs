@@ -69,7 +69,7 @@ impl CoordinatorActor {
 
     fn update(
         &mut self,
-        Upward { node, update, cursor, span }: Upward,
+        Upward { node, update, cursor, heard, span }: Upward,
         now: Millis,
         context: &mut Context<Self>,
     ) {
@@ -82,10 +82,14 @@ impl CoordinatorActor {
             Update::Changes(basis, changes) => {
                 let input = intake::changes(&self.world.borrow(), basis, changes);
                 if input.is_some() {
+                    self.monitor.write().hear(heard);
                     self.begin_round(now, input, &span);
                 }
             }
-            Update::Receipt(command, outcome) => self.record(Record::Receipt { at: now, command, outcome }),
+            Update::Receipt(command, outcome) => {
+                self.monitor.write().receipt(command, &outcome, now, &self.books);
+                self.record(Record::Receipt { at: now, command, outcome });
+            }
             Update::Admit(admissions) => {
                 let recasts = intake::recasts(&self.world.borrow(), &admissions);
                 if recasts.is_empty() {
@@ -170,6 +174,7 @@ impl CoordinatorActor {
                 let snapshot = snapshot(self, image);
                 self.journal.close(snapshot);
                 self.phase = Phase::Stopped;
+                self.monitor.write().active = None;
                 context.stop();
                 let _ = done.send(());
             }

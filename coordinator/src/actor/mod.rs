@@ -24,6 +24,7 @@ use tracing::Span;
 use crate::books::Books;
 use crate::clock::{Clock, Time};
 use crate::journal::Journal;
+use crate::monitor::Monitor;
 use crate::rule_actor::{Question, RuleActor};
 use crate::{HashSet, Past, Record, Snapshot};
 
@@ -40,6 +41,7 @@ pub struct Setup {
     pub nodes: BTreeSet<Name>,
     pub updates: Receiver<Upward>,
     pub journal: Box<dyn Journal>,
+    pub monitor: Monitor,
 }
 
 /// The handle of a running coordinator.
@@ -57,7 +59,7 @@ impl Coordinator {
 
     /// `time` is the site's clock, if a coordinator that ran it was heard.
     pub(crate) fn start_at(setup: Setup, time: Option<Millis>) -> Self {
-        let Setup { mut past, program, nodes, updates, mut journal } = setup;
+        let Setup { mut past, program, nodes, updates, mut journal, monitor } = setup;
         if past.world().program().sources() != program.sources() {
             past.change_program(past.world().time(), program);
         }
@@ -71,13 +73,15 @@ impl Coordinator {
         past.books.anchor = Some(clock.anchor().clone());
         journal.begin(past.snapshot());
         let (world, evaluators) = past.engine.into_parts();
+        let world = Rc::new(RefCell::new(world));
         let actor = CoordinatorActor::create(|context| {
             let mut actor = CoordinatorActor {
-                world: Rc::new(RefCell::new(world)),
+                world: world.clone(),
                 rules: Vec::new(),
                 books: past.books,
                 clock,
                 journal,
+                monitor: monitor.clone(),
                 updates: Some(updates),
                 agenda: VecDeque::new(),
                 phase: Phase::Between,
@@ -93,7 +97,9 @@ impl Coordinator {
             actor.start_rules(evaluators, context);
             actor
         });
-        Self { actor, time }
+        let coordinator = Self { actor, time };
+        monitor.write().begin_term(coordinator.clone(), world);
+        coordinator
     }
 
     /// The site's clock.
@@ -135,6 +141,7 @@ struct CoordinatorActor {
     books: Books,
     clock: Clock,
     journal: Box<dyn Journal>,
+    monitor: Monitor,
     /// Away while a batch is awaited. None is taken until the agenda is empty, which bounds it.
     updates: Option<Receiver<Upward>>,
     agenda: VecDeque<Step>,
@@ -211,10 +218,12 @@ impl CoordinatorActor {
     fn start_rules(&mut self, evaluators: Vec<Evaluator>, context: &Context<Self>) {
         self.rules.drain(..).for_each(|rule| rule.do_send(Question::Retire));
         let program = self.world.borrow().program().clone();
+        self.monitor.write().follow(&program);
         self.rules.extend(program.rule_names().zip(evaluators).map(|(name, evaluator)| {
             RuleActor {
                 name: name.clone(),
                 evaluator,
+                firings: self.monitor.read().counter(name),
                 world: self.world.clone(),
                 coordinator: context.address().recipient(),
             }
@@ -249,8 +258,10 @@ impl CoordinatorActor {
         }
         let any = !self.records.is_empty() || !self.commands.is_empty();
         if any {
+            let ids = Downward::ids(self.commands.iter());
             self.journal.commit(&self.records, std::mem::take(&mut self.commands));
             self.records.clear();
+            self.monitor.write().committed(ids, &self.books, self.journal.is_failing());
         }
         any
     }

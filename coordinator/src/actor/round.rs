@@ -2,6 +2,7 @@
 
 use actix::{Context, Handler};
 use lang::engine::Image;
+use protocol::link::end_span;
 use protocol::{Input, Millis};
 use tracing::{Span, debug_span, warn};
 
@@ -32,6 +33,7 @@ impl CoordinatorActor {
     pub(super) fn begin_round(&mut self, at: Millis, mut input: Option<Input>, cause: &Span) {
         let mut world = self.world.borrow_mut();
         if let Err(error) = world.begin(at, input.as_ref()) {
+            self.monitor.write().totals.unfit += 1;
             // Around a reload, a node may still speak of the previous program.
             if self.throttle.allows("unfit input") {
                 warn!("part of an input does not fit the program and was dropped: {error}");
@@ -42,6 +44,7 @@ impl CoordinatorActor {
             }
         }
         drop(world);
+        self.monitor.write().begin_round(self.books.wall_time(at), input.as_ref());
         self.record(Record::Round { at, input, first_command: self.books.next_command() });
         self.tick(debug_span!(parent: cause, "round", at), 1);
     }
@@ -64,6 +67,10 @@ impl CoordinatorActor {
         let result = self.world.borrow_mut().conclude();
         drop(join);
         tick.in_scope(|| announce(&result, &self.world.borrow(), &mut self.throttle));
+        // Nothing else is recorded or committed during a round.
+        if let Some(Record::Round { input, .. }) = self.records.last() {
+            self.monitor.write().tick(&result, input.as_ref(), &self.books, &round);
+        }
         for action in &result.actions {
             let id = self.books.issue(result.at, action);
             let span = debug_span!(parent: &tick, "dispatch", rule = %action.rule, entity = %action.entity, action = %action.action);
@@ -71,8 +78,10 @@ impl CoordinatorActor {
                 self.dispatch(command, span);
             }
         }
-        drop(tick);
-        if !result.ends_round() {
+        end_span(&tick);
+        if result.ends_round() {
+            end_span(&round);
+        } else {
             self.tick(round, number + 1);
         }
     }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use protocol::cluster::{Beat, FromNode, HEARTBEAT, Hub, Inbox, Nats, Topic};
-use protocol::link::{self, Sender, Upward};
+use protocol::link::{self, Downward, Sender, Upward};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, MissedTickBehavior};
 use tracing::info;
@@ -11,6 +11,7 @@ use tracing::info;
 use super::standby::Term;
 use super::writer::{LogJournal, Logged, Writer};
 use super::{LogError, Member};
+use crate::monitor::Monitor;
 use crate::{Coordinator, Setup};
 
 /// On a clean stop, how long the log gets for what is left.
@@ -19,7 +20,7 @@ const LAST_WRITES: Duration = Duration::from_secs(2);
 /// Gives why it was deposed, or `None` if it was stopped.
 pub(super) async fn lead(member: &mut Member, term: Term) -> Result<Option<String>, LogError> {
     let Term { log, lease, epoch, past, wish, time } = term;
-    let Member { nats, settings, retention, holder, wishes, stop } = member;
+    let Member { nats, settings, retention, holder, monitor, wishes, stop } = member;
     let mut from_nodes: Inbox<FromNode> = nats.listen(Topic::FromNodes).await.map_err(LogError::Unusable)?;
     let mut beats: Inbox<Beat> = nats.listen(Topic::Beat).await.map_err(LogError::Unusable)?;
     let mut hub = Hub::new(
@@ -44,6 +45,7 @@ pub(super) async fn lead(member: &mut Member, term: Term) -> Result<Option<Strin
         nodes: wish.nodes,
         updates: coordinator_end.updates,
         journal: Box::new(LogJournal::new(jobs)),
+        monitor: monitor.clone(),
     };
     let coordinator = Coordinator::start_at(setup, time);
     info!("active in epoch {}, running {rules} rules", epoch.number);
@@ -57,8 +59,14 @@ pub(super) async fn lead(member: &mut Member, term: Term) -> Result<Option<Strin
                 let waiting = std::iter::from_fn(|| from_nodes.ready()).take(64);
                 [message].into_iter().chain(waiting).for_each(|message| hub.hear(message, Instant::now()));
             }
-            Some(logged) = news.recv() => release(&mut hub, logged),
-            _ = heartbeat.tick() => nats.send(Topic::Beat, &hub.beat(holder, coordinator.now(), Instant::now())).await,
+            Some(logged) = news.recv() => release(&mut hub, monitor, logged),
+            _ = heartbeat.tick() => {
+                let beat = hub.beat(holder, coordinator.now(), Instant::now());
+                nats.send(Topic::Beat, &beat).await;
+                if let Some(active) = &mut monitor.write().active {
+                    (active.nodes, active.waiting) = (beat.nodes, node_end.updates.waiting());
+                }
+            }
             beat = beats.next() => {
                 if beat.epoch > epoch {
                     break Some(format!("{} has taken over", protocol::printable(&beat.holder)));
@@ -85,14 +93,15 @@ pub(super) async fn lead(member: &mut Member, term: Term) -> Result<Option<Strin
     coordinator.stop().await;
     if deposed.is_none() {
         let _ = tokio::time::timeout(LAST_WRITES, &mut writer).await;
-        std::iter::from_fn(|| news.try_recv().ok()).for_each(|logged| release(&mut hub, logged));
+        std::iter::from_fn(|| news.try_recv().ok()).for_each(|logged| release(&mut hub, monitor, logged));
         pass_on(&mut hub, nats, &node_end.updates).await;
     }
     lease.release().await;
     Ok(deposed)
 }
 
-fn release(hub: &mut Hub, logged: Logged) {
+fn release(hub: &mut Hub, monitor: &Monitor, logged: Logged) {
+    monitor.write().timeline.release(Downward::ids(logged.commands.iter().map(|(command, _)| command)));
     logged.program.into_iter().for_each(|program| hub.set_program(program));
     logged.cursors.into_iter().for_each(|(node, cursor)| hub.logged(&node, cursor));
     logged.commands.into_iter().for_each(|(command, given)| hub.command(command, given));

@@ -23,6 +23,7 @@ use tokio::sync::watch;
 use tracing::warn;
 
 use crate::journal::Retention;
+use crate::monitor::Monitor;
 
 /// What a coordinator's own files say.
 #[derive(Clone)]
@@ -37,6 +38,7 @@ pub struct Member {
     pub retention: Retention,
     /// Tells this process from the other coordinators.
     pub holder: String,
+    pub monitor: Monitor,
     pub wishes: watch::Receiver<Wish>,
     /// Becomes true when the process is to stop.
     pub stop: watch::Receiver<bool>,

@@ -122,7 +122,9 @@ async fn campaign(member: &Member) -> Result<(Log, Lease, Epoch, Option<Past>), 
     let mut follower = Follower::new(&log).await?;
     let mut failures = 0;
     loop {
-        match try_to_take_over(&log, &lease, &mut follower, &member.holder).await {
+        let attempt = try_to_take_over(&log, &lease, &mut follower, &member.holder).await;
+        member.monitor.write().is_standing_by = attempt.is_ok();
+        match attempt {
             Ok(Some(number)) => {
                 return Ok((log.clone(), lease, Epoch { history: log.history, number }, follower.past));
             }

@@ -125,6 +125,10 @@ impl Journal for DiskJournal {
         commands.into_iter().for_each(|command| self.commands.send(command));
     }
 
+    fn is_failing(&self) -> bool {
+        self.archivist.health.is_failing()
+    }
+
     fn wants_snapshot(&self) -> bool {
         let due = match &self.tail {
             Some(tail) if !self.archivist.health.is_failing() => {

@@ -30,6 +30,11 @@ pub trait Journal {
 
     fn wants_snapshot(&self) -> bool;
 
+    /// Whether records are being lost.
+    fn is_failing(&self) -> bool {
+        false
+    }
+
     /// The state after all the records so far.
     fn snapshot(&mut self, snapshot: Snapshot);
 

@@ -51,26 +51,8 @@ impl Webhook {
         self.tls.trust(pem).map_err(|error| error.to_string())
     }
 
-    fn client(&self) -> Result<Client, String> {
-        let tls = if self.url.scheme() == "https" { self.tls.clone() } else { Tls::trusting_nobody() };
-        let tls = tls.client().map_err(|error| match error {
-            BrokerError::NoRoots => "this system has no trusted certificates; set `ca_file`".into(),
-            error => error.to_string(),
-        })?;
-        Client::builder()
-            .tls_backend_preconfigured(tls)
-            // A redirect would carry the headers elsewhere, or turn the POST into a GET.
-            .redirect(reqwest::redirect::Policy::none())
-            .no_proxy()
-            .pool_max_idle_per_host(0)
-            .timeout(self.timeout)
-            .user_agent(concat!("pantagruel/", env!("CARGO_PKG_VERSION")))
-            .build()
-            .map_err(|error| error.to_string())
-    }
-
     async fn serve(self, mut port: Port) -> Option<()> {
-        let client = self.client();
+        let client = client(&self.url, &self.tls, self.timeout);
         let state =
             client.as_ref().map_or_else(|reason| Event::Down { reason: reason.clone() }, |_| Event::Up);
         port.events.send(state).await.ok()?;
@@ -89,4 +71,29 @@ impl Driver for Webhook {
             self.serve(port).await;
         })
     }
+}
+
+/// A client for other posts than notifications. With `ca` it trusts those certificates in place of the system's.
+pub fn client_for(url: &Url, ca: Option<&[u8]>, timeout: Duration) -> Result<Client, String> {
+    let mut tls = Tls::default();
+    ca.map_or(Ok(()), |pem| tls.trust(pem)).map_err(|error| error.to_string())?;
+    client(url, &tls, timeout)
+}
+
+fn client(url: &Url, tls: &Tls, timeout: Duration) -> Result<Client, String> {
+    let tls = if url.scheme() == "https" { tls.clone() } else { Tls::trusting_nobody() };
+    let tls = tls.client().map_err(|error| match error {
+        BrokerError::NoRoots => "this system has no trusted certificates; set `ca_file`".into(),
+        error => error.to_string(),
+    })?;
+    Client::builder()
+        .tls_backend_preconfigured(tls)
+        // A redirect would carry the headers elsewhere, or turn the POST into a GET.
+        .redirect(reqwest::redirect::Policy::none())
+        .no_proxy()
+        .pool_max_idle_per_host(0)
+        .timeout(timeout)
+        .user_agent(concat!("pantagruel/", env!("CARGO_PKG_VERSION")))
+        .build()
+        .map_err(|error| error.to_string())
 }

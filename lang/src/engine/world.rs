@@ -13,6 +13,7 @@ use super::partial::PartialStore;
 use super::plan::Plan;
 use super::store::{Store, View};
 use super::watch::Watchers;
+use crate::program::MemberId;
 use crate::{Conjunction, Kind, Program, Tick};
 
 /// A round is [`begin`](Self::begin), and then for each tick: have the
@@ -92,6 +93,14 @@ impl World {
             Some(Value::String(name)) => name,
             _ => entity,
         }
+    }
+
+    /// Each present entity, with whether it is available.
+    pub fn availability(&self) -> impl Iterator<Item = (&Name, bool)> {
+        let offline = Some(&Value::Boolean(false));
+        self.store
+            .present()
+            .map(move |entity| (&entity.name, entity.value(View::Now, MemberId::AVAILABLE) != offline))
     }
 
     /// What a present entity is.

@@ -3,7 +3,7 @@
 use protocol::link::Downward;
 use protocol::{CommandId, Name, Outcome, Update, printable};
 use tokio::time::Instant;
-use tracing::warn;
+use tracing::{Span, warn};
 
 use super::NodeActor;
 use crate::entity::Order;
@@ -22,13 +22,14 @@ impl NodeActor {
         self.unrouted.push_back((came, downward));
         let patience = if self.is_counted { 0 } else { MOST_UNROUTED };
         while self.unrouted.len() > patience
-            && let Some((_, Downward { command, .. })) = self.unrouted.pop_front()
+            && let Some((_, Downward { command, span, .. })) = self.unrouted.pop_front()
         {
             self.finish(
                 &command.entity,
                 &command.action,
                 command.id,
                 Outcome::Failed("it has no device".into()),
+                &span,
             );
         }
     }
@@ -39,7 +40,14 @@ impl NodeActor {
         }
     }
 
-    pub(super) fn finish(&mut self, entity: &Name, action: &Name, command: CommandId, outcome: Outcome) {
+    pub(super) fn finish(
+        &mut self,
+        entity: &Name,
+        action: &Name,
+        command: CommandId,
+        outcome: Outcome,
+        span: &Span,
+    ) {
         let (count, trouble) = match &outcome {
             Outcome::Done => (&mut self.counts.commands_done, None),
             Outcome::Superseded => (&mut self.counts.commands_superseded, None),
@@ -49,9 +57,11 @@ impl NodeActor {
             Outcome::Failed(reason) => (&mut self.counts.commands_failed, Some(reason.as_str())),
         };
         *count += 1;
+        span.record("outcome", outcome.word()).record("otel.status_description", trouble);
         if let Some(trouble) = trouble.filter(|_| {
             self.throttle.allows(&format!("command {entity} {action} {:?}", std::mem::discriminant(&outcome)))
         }) {
+            let _in_trace = span.enter();
             warn!("{}: `{action}` was not carried out: {}", self.shown(entity), printable(trouble));
         }
         self.sequencer.push(Update::Receipt(command, outcome));

@@ -31,7 +31,7 @@ pub(super) struct Link {
     /// By device, the numbers of its entities.
     pub entities: HashMap<Name, SmallVec<[u64; 2]>>,
     /// Why it is down, as the user was told.
-    told: Option<String>,
+    pub told: Option<String>,
     settings_hash: u64,
     task: JoinHandle<()>,
 }

@@ -6,6 +6,7 @@ mod roster;
 mod sequencer;
 mod silence;
 mod software;
+mod status;
 
 use std::collections::VecDeque;
 use std::path::PathBuf;
@@ -16,16 +17,17 @@ use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler, Message, 
 use links::Link;
 use protocol::link::{Downward, NodeEnd, Sender, Upward};
 use protocol::{Name, Throttle};
-use roster::{Hosted, discovered};
+use roster::Hosted;
 use sequencer::Sequencer;
 use silence::Silence;
 pub use silence::SilenceLimit;
+pub use status::{Inspector, LinkStatus, Status};
 use tokio::sync::{oneshot, watch};
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
 use crate::entity::{Order, Reply};
-use crate::{Attributes, Bindings, Discovered, HashMap, HashSet, Memory};
+use crate::{Attributes, Bindings, HashMap, HashSet, Memory};
 
 /// What a node is to run.
 pub struct Plan {
@@ -116,15 +118,8 @@ impl Node {
         self.actor.do_send(Call::Reannounce);
     }
 
-    /// Shows `look` what the devices have become, and for each link its name and whether it has listed them.
-    pub async fn inspect<T: Send + 'static>(
-        &self,
-        look: impl FnOnce(&Discovered<'_>, &[(Name, bool)]) -> T + Send + 'static,
-    ) -> Option<T> {
-        self.ask(|reply| {
-            Call::Inspect(Box::new(move |discovered, links| drop(reply.send(look(discovered, links)))))
-        })
-        .await
+    pub fn inspector(&self) -> Inspector {
+        Inspector(self.actor.clone())
     }
 
     /// Takes no more reports, and says whether all that it has taken is passed on and all commands that can finish have.
@@ -175,15 +170,12 @@ struct NodeActor {
     learnt_reports: u64,
 }
 
-type Look = Box<dyn FnOnce(&Discovered<'_>, &[(Name, bool)]) + Send>;
-
 enum Call {
     /// From the driver of the link with this serial number.
     Events(u64, Vec<hw::Event>),
     Commands(Vec<Downward>),
     Follow(Plan),
     Reannounce,
-    Inspect(Look),
     Drain(oneshot::Sender<bool>),
     Stop(oneshot::Sender<Counts>),
 }
@@ -219,11 +211,6 @@ impl Handler<Call> for NodeActor {
                 numbers.sort_unstable();
                 self.tell_reach(&numbers);
             }
-            Call::Inspect(look) => {
-                let links: Vec<_> =
-                    self.links.iter().map(|link| (link.name.clone(), link.devices.is_some())).collect();
-                look(&discovered(&self.bindings, &self.links, &self.memory.borrow(), |_| None), &links);
-            }
             Call::Drain(reply) => {
                 self.is_draining = true;
                 let commands_can_finish =
@@ -250,9 +237,9 @@ impl Handler<Reply> for NodeActor {
         match reply {
             Reply::Changes(turn, changes) => self.sequencer.answer(turn, changes),
             Reply::Unreadable { entity, reason } => self.malformed(&self.shown(&entity), &reason),
-            Reply::Finished { entity, action, command, outcome } => {
+            Reply::Finished { entity, action, command, outcome, span } => {
                 self.unfinished -= 1;
-                self.finish(&entity, &action, command, outcome);
+                self.finish(&entity, &action, command, outcome, &span);
             }
         }
         self.pass_on();
@@ -261,8 +248,8 @@ impl Handler<Reply> for NodeActor {
 
 impl NodeActor {
     fn pass_on(&mut self) {
-        while let Some((update, span)) = self.sequencer.pop() {
-            self.updates.send(Upward { node: self.name.clone(), update, cursor: None, span });
+        while let Some((update, heard, span)) = self.sequencer.pop() {
+            self.updates.send(Upward { node: self.name.clone(), update, cursor: None, heard, span });
         }
     }
 }

@@ -2,6 +2,7 @@
 //! causes, and the changes of one device message as one update.
 
 use std::collections::VecDeque;
+use std::time::Instant;
 
 use protocol::{Basis, Change, Update};
 use tracing::Span;
@@ -17,13 +18,19 @@ pub(super) struct Sequencer {
 struct Slot {
     missing: usize,
     update: Update,
+    heard: Instant,
     span: Span,
 }
 
 impl Sequencer {
     /// Holds a place for the changes of so many entities.
     pub(super) fn open(&mut self, basis: Basis, entities: usize, span: Span) -> Turn {
-        self.slots.push_back(Slot { missing: entities, update: Update::Changes(basis, Vec::new()), span });
+        self.slots.push_back(Slot {
+            missing: entities,
+            update: Update::Changes(basis, Vec::new()),
+            heard: Instant::now(),
+            span,
+        });
         self.first + self.slots.len() as Turn - 1
     }
 
@@ -42,16 +49,16 @@ impl Sequencer {
 
     /// An update that is ready, to follow all before it.
     pub(super) fn push(&mut self, update: Update) {
-        self.slots.push_back(Slot { missing: 0, update, span: Span::none() });
+        self.slots.push_back(Slot { missing: 0, update, heard: Instant::now(), span: Span::none() });
     }
 
     /// The next update whose turn has come. Those that change nothing are dropped.
-    pub(super) fn pop(&mut self) -> Option<(Update, Span)> {
+    pub(super) fn pop(&mut self) -> Option<(Update, Instant, Span)> {
         loop {
-            let Slot { update, span, .. } = self.slots.pop_front_if(|slot| slot.missing == 0)?;
+            let Slot { update, heard, span, .. } = self.slots.pop_front_if(|slot| slot.missing == 0)?;
             self.first += 1;
             if !matches!(&update, Update::Changes(_, changes) if changes.is_empty()) {
-                return Some((update, span));
+                return Some((update, heard, span));
             }
         }
     }
@@ -79,7 +86,7 @@ mod tests {
         sequencer.answer(gang, vec![change("left")]);
         assert!(sequencer.pop().is_none());
         sequencer.answer(gang, vec![change("right")]);
-        let updates: Vec<_> = std::iter::from_fn(|| sequencer.pop()).map(|(update, _)| update).collect();
+        let updates: Vec<_> = std::iter::from_fn(|| sequencer.pop()).map(|(update, ..)| update).collect();
         let expected = [vec![change("left"), change("right")], vec![change("button")]];
         assert_eq!(updates, expected.map(|changes| Update::Changes(Basis::Seen, changes)));
     }

@@ -12,6 +12,7 @@ use outbox::{Outbox, Pending};
 use protocol::{Change, Command, CommandId, Name, Outcome, Value};
 use tokio::sync::mpsc;
 use tokio::time::Instant;
+use tracing::field::Empty;
 use tracing::{Span, debug_span};
 
 use crate::binding::Layout;
@@ -60,6 +61,7 @@ pub(crate) enum Reply {
         action: Name,
         command: CommandId,
         outcome: Outcome,
+        span: Span,
     },
 }
 
@@ -185,11 +187,11 @@ impl Entity {
             let properties = writer.write(&arguments)?;
             Ok((writer.supersedes(&properties), properties))
         });
+        let span = debug_span!(parent: cause, "command", entity = %self.name, action = %action, outcome = Empty, otel.status_description = Empty);
         match checked {
             Ok((supersedes, properties)) => {
                 let expires =
                     Instant::now() + self.fitting.route.lifetime.saturating_sub(Duration::from_millis(age));
-                let span = debug_span!(parent: cause, "command", entity = %self.name, action = %action, outcome = tracing::field::Empty);
                 self.outbox.push(Pending { command: id, action, properties, supersedes, expires, span });
             }
             Err(reason) => self.node.do_send(Reply::Finished {
@@ -197,6 +199,7 @@ impl Entity {
                 action,
                 command: id,
                 outcome: Outcome::Failed(reason),
+                span,
             }),
         }
     }
@@ -242,12 +245,12 @@ impl Entity {
     }
 
     fn finish(&self, pending: &Pending, outcome: Outcome) {
-        pending.span.record("outcome", tracing::field::debug(&outcome));
         self.node.do_send(Reply::Finished {
             entity: self.name.clone(),
             action: pending.action.clone(),
             command: pending.command,
             outcome,
+            span: pending.span.clone(),
         });
     }
 }

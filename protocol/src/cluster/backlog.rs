@@ -26,11 +26,13 @@ pub(super) struct Backlog {
     last_logged_at: Option<Instant>,
     /// The last that was sent since the last rewind.
     pub sent: u64,
+    /// Updates that were merged into later ones.
+    pub merged: u64,
 }
 
 impl Backlog {
     pub(super) fn new(expiry: Duration) -> Self {
-        Self { expiry, items: VecDeque::new(), last: 0, last_logged_at: None, sent: 0 }
+        Self { expiry, items: VecDeque::new(), last: 0, last_logged_at: None, sent: 0, merged: 0 }
     }
 
     /// Says whether it was full, so that presses which had not expired were given up.
@@ -42,6 +44,10 @@ impl Backlog {
             self.merge(MOST_UPDATES / 2);
         }
         is_full
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.items.len()
     }
 
     pub(super) fn updates(&self) -> impl Iterator<Item = &Update> {
@@ -107,6 +113,7 @@ impl Backlog {
         for (born, mut item) in old.into_iter().rev() {
             if let Update::Changes(basis @ (Basis::Learnt | Basis::Late), changes) = &mut item.update {
                 if !carriers.values().any(|carrier| *carrier == item.number) {
+                    self.merged += 1;
                     continue;
                 }
                 let own = latest.iter().filter(|(_, (of, _))| of == basis);

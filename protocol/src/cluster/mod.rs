@@ -23,7 +23,7 @@ use std::time::Duration;
 pub use async_nats::ServerAddr;
 pub use hub::Hub;
 pub use nats::{Inbox, Nats, Topic};
-pub use outpost::Notice;
+pub use outpost::{Notice, UplinkStatus};
 pub use uplink::Uplink;
 pub use wire::{Beat, Edition, Epoch, FromNode, NodeStatus};
 

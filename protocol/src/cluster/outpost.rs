@@ -29,6 +29,16 @@ pub enum Notice {
     NewHistory,
 }
 
+#[derive(Clone, Copy, Default)]
+pub struct UplinkStatus {
+    /// Whether a coordinator can be heard.
+    pub is_in_touch: bool,
+    /// Updates that the log does not have yet.
+    pub unlogged: usize,
+    /// Updates that waited too long, and of which only the latest values were kept.
+    pub merged: u64,
+}
+
 pub(super) struct Outpost {
     name: Name,
     incarnation: u64,
@@ -94,6 +104,14 @@ impl Outpost {
 
     pub(super) fn is_congested(&self, now: Instant) -> bool {
         self.backlog.is_congested(now)
+    }
+
+    pub(super) fn status(&self, now: Instant) -> UplinkStatus {
+        UplinkStatus {
+            is_in_touch: self.is_in_touch(now),
+            unlogged: self.backlog.len(),
+            merged: self.backlog.merged,
+        }
     }
 
     pub(super) fn unlogged(&self) -> impl Iterator<Item = &Update> {

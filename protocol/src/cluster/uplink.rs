@@ -1,6 +1,8 @@
 //! Runs a node's end of the link over NATS, standing in for the coordinator's end in the process.
 
+use std::cell::Cell;
 use std::path::PathBuf;
+use std::rc::Rc;
 
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{Instant, MissedTickBehavior};
@@ -10,7 +12,7 @@ use super::nats::random;
 use super::outpost::Outpost;
 use super::receipts::{Receipt, ReceiptFile};
 use super::wire::{Beat, ToNode};
-use super::{HEARTBEAT, Nats, Notice, Settings, Topic};
+use super::{HEARTBEAT, Nats, Notice, Settings, Topic, UplinkStatus};
 use crate::link::{CoordinatorEnd, Downward, TraceParent, Upward};
 use crate::{Name, Throttle, Update, printable};
 
@@ -22,8 +24,8 @@ pub struct Uplink {
     /// The checksum of the program that the node binds by.
     pub program: watch::Receiver<u32>,
     pub notices: mpsc::UnboundedSender<Notice>,
-    /// Whether the log has all that the node has said.
-    pub is_logged: watch::Sender<bool>,
+    /// `None` until it is connected.
+    pub status: Rc<Cell<Option<UplinkStatus>>>,
 }
 
 struct Books {
@@ -87,7 +89,7 @@ impl Uplink {
             }
             books.outpost.program = *self.program.borrow();
             books.outpost.notices.drain(..).for_each(|notice| drop(self.notices.send(notice)));
-            self.is_logged.send_replace(books.outpost.unlogged().next().is_none());
+            self.status.set(Some(books.outpost.status(Instant::now())));
             while let Some(message) = books.outpost.outgoing(Instant::now()) {
                 nats.send(Topic::FromNodes, &message).await;
             }

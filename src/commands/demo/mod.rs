@@ -9,6 +9,7 @@ use std::time::Duration;
 use anyhow::Context;
 use building::Building;
 
+use crate::vitals::{Role, Vitals};
 use crate::{runtime, telemetry};
 
 #[derive(clap::Args)]
@@ -16,11 +17,13 @@ pub(crate) struct Demo {
     /// Stop after this long [default: at Ctrl-C]
     #[arg(long = "for", value_name = "DURATION", value_parser = super::duration)]
     time: Option<Duration>,
+    #[command(flatten)]
+    serving: super::Serving,
 }
 
 impl Demo {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        telemetry::start_for_demo()?;
+        telemetry::start_for_demo(self.serving.log_format)?;
         let folder = tempfile::Builder::new()
             .prefix("pantagruel-demo-")
             .tempdir()
@@ -40,7 +43,7 @@ impl Demo {
                     () = time_is_up => {}
                 }
             };
-            runtime::run(&building.site, end).await?;
+            runtime::run(&building.site, Vitals::new(Role::Run), self.serving.listen, end).await?;
             told
         })
     }

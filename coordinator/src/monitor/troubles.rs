@@ -1,0 +1,49 @@
+//! What has gone wrong lately. A fault that repeats is one entry with a count.
+
+use std::collections::VecDeque;
+
+use lang::Tick;
+use protocol::Name;
+
+const MOST_TROUBLES: usize = 100;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Fault {
+    Conflict(lang::Conflict),
+    Loop { rule: Name },
+    Overrun { rule: Name },
+    Command { entity: Name, action: Name, reason: Name },
+}
+
+impl Fault {
+    pub(super) fn all_in(tick: &Tick) -> impl Iterator<Item = Self> {
+        let conflicts = tick.conflicts.iter().cloned().map(Self::Conflict);
+        let overruns = tick.overruns.iter().map(|rule| Self::Overrun { rule: rule.clone() });
+        let cut = tick.actions.first().filter(|_| tick.is_loop());
+        conflicts.chain(overruns).chain(cut.map(|action| Self::Loop { rule: action.rule.clone() }))
+    }
+}
+
+pub struct Trouble {
+    pub fault: Fault,
+    pub count: u64,
+    /// The Unix time of the last, in milliseconds.
+    pub wall: i64,
+}
+
+#[derive(Default)]
+pub struct Troubles(VecDeque<Trouble>);
+
+impl Troubles {
+    /// Newest first.
+    pub fn iter(&self) -> impl Iterator<Item = &Trouble> {
+        self.0.iter()
+    }
+
+    pub(super) fn note(&mut self, wall: i64, fault: Fault) {
+        let earlier = self.0.iter().position(|trouble| trouble.fault == fault);
+        let count = earlier.and_then(|place| self.0.remove(place)).map_or(0, |trouble| trouble.count);
+        self.0.truncate(MOST_TROUBLES - 1);
+        self.0.push_front(Trouble { fault, count: count + 1, wall });
+    }
+}

@@ -1,0 +1,132 @@
+//! The HTTP server: probes, metrics, the API and the console.
+//!
+//! It shares the actors' thread, so an answer proves that they are not stuck.
+
+mod connection;
+mod guard;
+mod metrics;
+mod reply;
+mod routes;
+
+use std::cell::RefCell;
+use std::io::ErrorKind;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener};
+use std::rc::Rc;
+
+use anyhow::{Context, anyhow, ensure};
+use guard::Guard;
+use tracing::{info, warn};
+
+use crate::site::{Http, check_token};
+use crate::vitals::Vitals;
+
+/// Where an `[http]` table with no `listen` listens, if it is free.
+pub(crate) const USUAL_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8080);
+const TOKEN_VARIABLE: &str = "PANTAGRUEL_HTTP_TOKEN";
+
+pub(crate) struct Server {
+    /// From the command line.
+    overridden: Option<SocketAddr>,
+    /// What was asked for at the start.
+    wish: Wish,
+    service: Option<Rc<Service>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Wish {
+    None,
+    Usual,
+    At(SocketAddr),
+}
+
+/// What every request can use.
+struct Service {
+    vitals: Rc<Vitals>,
+    guard: RefCell<Guard>,
+}
+
+impl Server {
+    pub(crate) fn start(
+        table: Option<&Http>,
+        overridden: Option<SocketAddr>,
+        vitals: Rc<Vitals>,
+    ) -> anyhow::Result<Self> {
+        let mut server = Self { overridden, wish: Wish::of(table, overridden), service: None };
+        if server.wish == Wish::None {
+            return Ok(server);
+        }
+        let guard = RefCell::new(server.guard(table)?);
+        let listener = server.wish.bind()?;
+        listener.set_nonblocking(true)?;
+        let address = listener.local_addr()?;
+        let all = if address.ip().is_unspecified() { ", and on every address of this machine" } else { "" };
+        info!("the console is at http://{}{all}", reachable(address));
+        let service = server.service.insert(Rc::new(Service { vitals, guard }));
+        actix::spawn(connection::accept(tokio::net::TcpListener::from_std(listener)?, service.clone()));
+        Ok(server)
+    }
+
+    /// Takes a new token and host names at once.
+    pub(crate) fn follow(&self, table: Option<&Http>) -> anyhow::Result<()> {
+        if let Some(service) = &self.service {
+            service.guard.replace(self.guard(table)?);
+        }
+        if Wish::of(table, self.overridden) != self.wish {
+            warn!("the change to where [http] listens takes effect at the next restart");
+        }
+        Ok(())
+    }
+
+    fn guard(&self, table: Option<&Http>) -> anyhow::Result<Guard> {
+        let token = token(table)?;
+        if let Wish::At(address) = self.wish {
+            ensure!(
+                token.is_some() || address.ip().is_loopback(),
+                "other machines can reach {address}, so it needs a token: \
+                 set `token` in [http], or the variable {TOKEN_VARIABLE}"
+            );
+        }
+        Ok(Guard::new(token.as_deref(), table.map(|table| table.hosts.clone()).unwrap_or_default()))
+    }
+}
+
+/// The site file's, or else the environment's.
+pub(crate) fn token(table: Option<&Http>) -> anyhow::Result<Option<String>> {
+    let check = |text: String| check_token(&text).map_err(|fault| anyhow!("{TOKEN_VARIABLE}: {fault}"));
+    match table.and_then(|table| table.token.clone()) {
+        None => std::env::var(TOKEN_VARIABLE).ok().filter(|text| !text.is_empty()).map(check).transpose(),
+        token => Ok(token),
+    }
+}
+
+/// Where this machine reaches a listener.
+pub(crate) fn reachable(address: SocketAddr) -> SocketAddr {
+    match address.ip() {
+        IpAddr::V4(Ipv4Addr::UNSPECIFIED) => (Ipv4Addr::LOCALHOST, address.port()).into(),
+        IpAddr::V6(Ipv6Addr::UNSPECIFIED) => (Ipv6Addr::LOCALHOST, address.port()).into(),
+        _ => address,
+    }
+}
+
+impl Wish {
+    fn of(table: Option<&Http>, overridden: Option<SocketAddr>) -> Self {
+        match (overridden.or(table.and_then(|table| table.listen)), table) {
+            (Some(address), _) => Self::At(address),
+            (None, Some(_)) => Self::Usual,
+            (None, None) => Self::None,
+        }
+    }
+
+    fn bind(self) -> anyhow::Result<TcpListener> {
+        let address = if let Self::At(address) = self { address } else { USUAL_ADDRESS };
+        match TcpListener::bind(address) {
+            Err(error) if error.kind() == ErrorKind::AddrInUse && self == Self::Usual => {
+                Ok(TcpListener::bind((address.ip(), 0))?)
+            }
+            Err(error) if error.kind() == ErrorKind::AddrInUse => Err(anyhow!(
+                "another program is listening on {address}; stop it, or give this one another port with --listen"
+            )),
+            bound => bound.with_context(|| format!("cannot listen on {address}")),
+        }
+    }
+}

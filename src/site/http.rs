@@ -1,0 +1,70 @@
+//! The `[http]` table.
+
+use std::net::{Ipv4Addr, SocketAddr};
+
+use serde::Deserialize;
+
+use super::Purpose;
+use super::forms::{OneOrMore, Secret};
+use super::reading::Reading;
+
+const PATH: &[&str] = &["http"];
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table")]
+pub(super) struct Table {
+    listen: Option<String>,
+    token: Option<Secret>,
+    #[serde(default)]
+    hosts: OneOrMore,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Http {
+    pub listen: Option<SocketAddr>,
+    pub token: Option<String>,
+    /// Names that the console is reached by, in lower case.
+    pub hosts: Vec<String>,
+}
+
+impl Table {
+    pub(super) fn settings(&self, reading: &mut Reading<'_>) -> Http {
+        let listen = self.listen.as_ref().and_then(|text| reading.check(PATH, "listen", parse_listen(text)));
+        if listen.is_some_and(|address| !address.ip().is_loopback()) && self.token.is_none() {
+            reading.fault(
+                &["http", "listen"],
+                "other machines can reach this address, so [http] needs a `token`, such as \
+                 token = { env = \"PANTAGRUEL_HTTP_TOKEN\" }",
+            );
+        }
+        // Commands that only look at a site need not have its token.
+        let secret = self.token.as_ref().filter(|_| reading.purpose == Purpose::Run);
+        let token = secret.and_then(|secret| {
+            let text = reading.secret(PATH, "token", secret)?;
+            reading.check(PATH, "token", check_token(&text))
+        });
+        let hosts = self.hosts.0.iter().filter_map(|name| reading.check(PATH, "hosts", host(name)));
+        Http { listen, token, hosts: hosts.collect() }
+    }
+}
+
+pub(crate) fn parse_listen(text: &str) -> Result<SocketAddr, &'static str> {
+    let local = || Some((Ipv4Addr::LOCALHOST, text.trim().strip_prefix("localhost:")?.parse().ok()?).into());
+    text.trim().parse().ok().or_else(local).ok_or(
+        "write an address and a port, such as 127.0.0.1:8080 for this machine alone or 0.0.0.0:8080 for all",
+    )
+}
+
+pub(crate) fn check_token(text: &str) -> Result<String, &'static str> {
+    match text.trim() {
+        "" => Err("the token is empty"),
+        token if token.len() <= 1024 && token.bytes().all(|byte| byte.is_ascii_graphic()) => Ok(token.into()),
+        _ => Err("a token is up to 1,024 letters, digits and punctuation marks, with no spaces or accents"),
+    }
+}
+
+fn host(name: &str) -> Result<String, &'static str> {
+    url::Host::parse(name.trim())
+        .map(|host| host.to_string())
+        .map_err(|_| "write only the name, such as \"building.example.org\", with no http:// or port")
+}

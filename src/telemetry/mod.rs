@@ -1,0 +1,112 @@
+//! Where logs and spans go.
+
+mod json;
+mod otlp;
+
+use std::fmt;
+use std::io::IsTerminal;
+use std::sync::OnceLock;
+
+use jiff::ZonedDateTime;
+use opentelemetry::trace::{SpanContext, TraceContextExt};
+pub(crate) use otlp::{export_failures, stop};
+use tracing::{Event, Level};
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::format::{DefaultFields, Writer};
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, MakeWriter};
+use tracing_subscriber::layer::{Layer, SubscriberExt};
+use tracing_subscriber::registry::Registry;
+use tracing_subscriber::util::SubscriberInitExt;
+
+use crate::commands::Format;
+use crate::problems::wants_colour;
+use crate::vitals::Role;
+
+static FORMAT: OnceLock<Format> = OnceLock::new();
+
+/// Logs to standard error, as much as `PANTAGRUEL_LOG` says, and each action too if asked.
+pub(crate) fn start(role: &Role, format: Format, show_actions: bool) -> anyhow::Result<()> {
+    let filter = filter(Targets::new().with_default(Level::INFO))?;
+    let filter = if show_actions { with_actions(filter) } else { filter };
+    install(Some(role), format, filter, std::io::stderr, wants_colour())
+}
+
+/// For a command that prints its own results, and so logs only warnings.
+pub(crate) fn start_quietly() -> anyhow::Result<()> {
+    let filter = filter(Targets::new().with_default(Level::WARN))?;
+    install(None, Format::Text, filter, std::io::stderr, wants_colour())
+}
+
+/// For the demo, whose log is its output. The drivers' many joins would drown its story.
+pub(crate) fn start_for_demo(format: Format) -> anyhow::Result<()> {
+    let filter = filter(Targets::new().with_default(Level::INFO).with_target("hw", Level::WARN))?;
+    let colour = wants_colour() && std::io::stdout().is_terminal();
+    install(Some(&Role::Run), format, with_actions(filter), std::io::stdout, colour)
+}
+
+/// Whether whatever is said must go through the log, to be JSON too.
+pub(crate) fn logs_json() -> bool {
+    FORMAT.get() == Some(&Format::Json)
+}
+
+fn filter(default: Targets) -> anyhow::Result<Targets> {
+    match std::env::var("PANTAGRUEL_LOG") {
+        Ok(text) if !text.is_empty() => {
+            text.parse().map_err(|error| anyhow::anyhow!("PANTAGRUEL_LOG cannot be read: {error}"))
+        }
+        _ => Ok(default),
+    }
+}
+
+fn with_actions(filter: Targets) -> Targets {
+    filter.with_target(coordinator::ACTION_LOG, Level::DEBUG)
+}
+
+/// Only a process with a `role` exports spans.
+fn install(
+    role: Option<&Role>,
+    format: Format,
+    filter: Targets,
+    writer: impl for<'a> MakeWriter<'a> + Send + Sync + 'static,
+    colour: bool,
+) -> anyhow::Result<()> {
+    let log = tracing_subscriber::fmt::layer()
+        .with_writer(writer)
+        // A log on a full disk must not take the site down.
+        .log_internal_errors(false)
+        .with_ansi(colour && format == Format::Text)
+        .event_format(Line(FORMAT.get_or_init(|| format)));
+    let logged = tracing_subscriber::registry().with(log.with_filter(filter));
+    // Apart, so that with no collector no span is ever made.
+    match role.map_or(Ok(None), otlp::layer) {
+        Ok(Some(spans)) => Ok(logged.with(spans).try_init()?),
+        unexported => {
+            logged.try_init()?;
+            unexported.map(drop)
+        }
+    }
+}
+
+struct Line(&'static Format);
+
+impl FormatEvent<Registry, DefaultFields> for Line {
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, Registry, DefaultFields>,
+        mut out: Writer<'_>,
+        event: &Event<'_>,
+    ) -> fmt::Result {
+        let trace = opentelemetry::Context::map_current(|current| current.span().span_context().clone());
+        let trace = Some(trace).filter(SpanContext::is_sampled);
+        if *self.0 == Format::Json {
+            return writeln!(out, "{}", json::line(event, trace.as_ref()));
+        }
+        let local_time: fn(&mut Writer<'_>) -> fmt::Result =
+            |out| write!(out, "{}", ZonedDateTime::now().strftime("%F %T%.3f"));
+        let plain = tracing_subscriber::fmt::format().with_target(false).with_timer(local_time);
+        let Some(trace) = trace else { return plain.format_event(context, out, event) };
+        let mut line = String::new();
+        plain.with_ansi(out.has_ansi_escapes()).format_event(context, Writer::new(&mut line), event)?;
+        writeln!(out, "{} trace_id={}", line.trim_end(), trace.trace_id())
+    }
+}

@@ -1,0 +1,108 @@
+//! How a long-running process is doing, gathered where the HTTP server can see it.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use coordinator::monitor::Monitor;
+use jiff::Timestamp;
+use node::{Inspector, Status};
+use protocol::Name;
+use protocol::cluster::UplinkStatus;
+
+use crate::site::Site;
+
+pub(crate) enum Role {
+    Run,
+    Node(Name),
+    Coordinator,
+}
+
+impl Role {
+    pub(crate) fn word(&self) -> &'static str {
+        match self {
+            Self::Run => "run",
+            Self::Node(_) => "node",
+            Self::Coordinator => "coordinator",
+        }
+    }
+}
+
+pub(crate) struct Vitals {
+    pub role: Role,
+    pub started: Timestamp,
+    pub monitor: Monitor,
+    pub node: RefCell<Option<Inspector>>,
+    pub uplink: Rc<Cell<Option<UplinkStatus>>>,
+    pub reloads: RefCell<Reloads>,
+    /// What its own files say.
+    pub outline: RefCell<Outline>,
+}
+
+#[derive(Default)]
+pub(crate) struct Reloads {
+    pub accepted: u64,
+    pub refused: u64,
+    /// Why the last was refused, if it was.
+    pub refusal: Option<String>,
+}
+
+#[derive(Default)]
+pub(crate) struct Outline {
+    pub rules: Vec<Name>,
+    pub nodes: Vec<Name>,
+}
+
+impl Vitals {
+    pub(crate) fn new(role: Role) -> Rc<Self> {
+        Rc::new(Self {
+            role,
+            started: Timestamp::now(),
+            monitor: Monitor::default(),
+            node: RefCell::default(),
+            uplink: Rc::default(),
+            reloads: RefCell::default(),
+            outline: RefCell::default(),
+        })
+    }
+
+    pub(crate) fn follow(&self, site: &Site) {
+        self.outline.replace(Outline {
+            rules: site.bindings.program().rule_names().cloned().collect(),
+            nodes: site.nodes.iter().cloned().collect(),
+        });
+    }
+
+    pub(crate) fn count_reload(&self, refusal: Option<String>) {
+        let reloads = &mut *self.reloads.borrow_mut();
+        *if refusal.is_some() { &mut reloads.refused } else { &mut reloads.accepted } += 1;
+        reloads.refusal = refusal;
+    }
+
+    /// Empty in a process that has no node.
+    pub(crate) async fn node_status(&self) -> Status {
+        let node = self.node.borrow().clone();
+        async { node?.status().await }.await.unwrap_or_default()
+    }
+
+    /// A link that goes down later does not count: restarting or avoiding this process would not help.
+    pub(crate) fn why_unready(&self, node: &Status) -> Option<String> {
+        let observed = self.monitor.read();
+        if let Some(link) = node.links.iter().find(|link| !link.listed) {
+            // Probes need no token, so the link's address is not given.
+            return Some(format!(
+                "a link is {} and has not listed its devices",
+                if link.up { "up" } else { "down" }
+            ));
+        }
+        let (is_ready, lack) = match self.role {
+            Role::Run => (observed.active.is_some(), "the rules are not running"),
+            Role::Node(_) => {
+                (self.uplink.get().is_some_and(|uplink| uplink.is_in_touch), "no coordinator can be heard")
+            }
+            Role::Coordinator => {
+                (observed.active.is_some() || observed.is_standing_by, "the log in NATS cannot be reached")
+            }
+        };
+        (!is_ready).then(|| lack.into())
+    }
+}
