@@ -2,6 +2,7 @@
 
 mod commands;
 mod files;
+mod history;
 mod http;
 mod inventory;
 mod problems;

@@ -1,7 +1,7 @@
 //! What the log says of a tick.
 
 use lang::engine::World;
-use lang::{Tick, limits};
+use lang::{Tick, Violation, limits};
 use protocol::{Name, Throttle};
 use tracing::{debug, warn};
 
@@ -41,6 +41,24 @@ pub(crate) fn announce(tick: &Tick, world: &World, throttle: &mut Throttle) {
             "loop: rule {} was still answering other actions after {} ticks, so the round was cut",
             action.rule, tick.number
         );
+    }
+}
+
+pub(crate) fn announce_violations(violations: &[Violation], world: &World, throttle: &mut Throttle) {
+    // A floor that goes offline at once must not fill the log.
+    const MOST_NAMED: usize = 5;
+    for alike in violations.chunk_by(|a, b| a.property == b.property) {
+        let property = &alike[0].property;
+        for violation in
+            alike.iter().take(MOST_NAMED).map(|violation| world.display_violation(violation).to_string())
+        {
+            if throttle.allows(&violation) {
+                warn!("{violation}");
+            }
+        }
+        if alike.len() > MOST_NAMED && throttle.allows(&format!("violations {property}")) {
+            warn!("property {property} is violated {} more times", alike.len() - MOST_NAMED);
+        }
     }
 }
 

@@ -9,6 +9,7 @@ mod announce;
 mod books;
 mod clock;
 pub mod cluster;
+pub mod explain;
 mod intake;
 pub mod journal;
 pub mod monitor;

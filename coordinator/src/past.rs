@@ -36,10 +36,19 @@ impl Past {
 
     /// Gives the ticks in which something happened.
     pub fn apply(&mut self, record: &Record) -> Result<Vec<Tick>, PastError> {
+        self.apply_by(record, Engine::tick)
+    }
+
+    /// As [`Self::apply`], with each tick taken by `tick`.
+    pub fn apply_by(
+        &mut self,
+        record: &Record,
+        tick: impl FnMut(&mut Engine) -> Tick,
+    ) -> Result<Vec<Tick>, PastError> {
         self.books.enter(record);
         match record {
             Record::Round { at, input, .. } => {
-                let ticks = self.engine.round(*at, input.as_ref())?;
+                let ticks = self.engine.round_by(*at, input.as_ref(), tick)?;
                 for action in ticks.iter().flat_map(|tick| &tick.actions) {
                     self.books.issue(*at, action);
                 }

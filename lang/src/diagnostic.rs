@@ -47,6 +47,11 @@ impl Span {
         1 + text.iter().take(self.start as usize).filter(|byte| **byte == b'\n').count()
     }
 
+    /// What it covers, on one line.
+    pub fn quote(self, sources: &[Source]) -> String {
+        sources[self.file()].text[self.bytes()].lines().map(str::trim).collect::<Vec<_>>().join(" ")
+    }
+
     pub(crate) fn to(self, last: Self) -> Self {
         Self { end: last.end, ..self }
     }

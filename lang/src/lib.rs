@@ -35,7 +35,7 @@ pub mod trace;
 pub use check::compile;
 pub use diagnostic::{Diagnostic, Severity, Source, Span};
 pub use program::{Declared, Interface, Kind, KindError, Member, Program, Role, Type};
-pub use tick::{Action, Arguments, Conflict, Tick};
+pub use tick::{Action, Arguments, Conflict, Tick, Violation};
 
 /// How `A and B` fires.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

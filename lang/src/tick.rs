@@ -19,6 +19,8 @@ pub struct Tick {
     pub conflicts: Vec<Conflict>,
     /// Rules that gave nothing, as they passed [`limits::BINDINGS_IN_TICK`].
     pub overruns: Vec<Name>,
+    /// Those that began in this tick, sorted.
+    pub violations: Vec<Violation>,
 }
 
 impl Tick {
@@ -32,7 +34,7 @@ impl Tick {
     }
 
     pub fn is_quiet(&self) -> bool {
-        self.actions.is_empty() && self.overruns.is_empty()
+        self.actions.is_empty() && self.overruns.is_empty() && self.violations.is_empty()
     }
 }
 
@@ -74,4 +76,23 @@ pub struct Conflict {
     pub action: Name,
     /// Every rule that gave arguments, in program order. The first won.
     pub rules: Vec<Name>,
+}
+
+/// What a property says must never be is so.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Violation {
+    pub property: Name,
+    /// Those that its condition looked at, sorted.
+    pub entities: Vec<Name>,
+}
+
+impl fmt::Display for Violation {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            out,
+            "property {} is violated by {}",
+            self.property,
+            protocol::printable(&self.entities.join(", "))
+        )
+    }
 }

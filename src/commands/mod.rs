@@ -8,9 +8,12 @@ mod devices;
 mod dongle;
 mod emulate;
 mod init;
+mod moment;
+mod profile;
 mod replay;
 mod run;
 mod simulate;
+mod why;
 
 use clap::{Parser, ValueEnum};
 
@@ -36,6 +39,10 @@ pub(crate) enum Command {
     Devices(devices::Devices),
     /// Show what a site did, or what another program would have done
     Replay(replay::Replay),
+    /// Show why an entity got its last command
+    Why(why::Why),
+    /// Show what kept a rule from acting
+    WhyNot(why::WhyNot),
     /// Manage a Zigbee dongle, its network and its devices
     #[command(subcommand)]
     Dongle(dongle::Dongle),
@@ -59,6 +66,8 @@ impl Command {
             Self::Status(command) => command.execute(),
             Self::Devices(command) => command.execute(),
             Self::Replay(command) => command.execute(),
+            Self::Why(command) => command.execute(),
+            Self::WhyNot(command) => command.execute(),
             Self::Dongle(command) => command.execute(),
             Self::Emulate(command) => command.execute(),
             Self::Demo(command) => command.execute(),

@@ -21,6 +21,7 @@ use round::Phase;
 use tokio::sync::oneshot;
 use tracing::Span;
 
+use crate::announce::announce_violations;
 use crate::books::Books;
 use crate::clock::{Clock, Time};
 use crate::journal::Journal;
@@ -93,6 +94,7 @@ impl Coordinator {
                 counted: BTreeSet::new(),
                 warned: HashSet::default(),
                 throttle: Throttle::default(),
+                violations_told: Throttle::default(),
             };
             actor.start_rules(evaluators, context);
             actor
@@ -157,6 +159,8 @@ struct CoordinatorActor {
     /// Declared entities that are known to have no device.
     warned: HashSet<Name>,
     throttle: Throttle,
+    /// Apart, so that violations and other warnings cannot crowd each other out.
+    violations_told: Throttle,
 }
 
 impl Actor for CoordinatorActor {
@@ -217,6 +221,12 @@ impl CoordinatorActor {
 
     fn start_rules(&mut self, evaluators: Vec<Evaluator>, context: &Context<Self>) {
         self.rules.drain(..).for_each(|rule| rule.do_send(Question::Retire));
+        // These were so before the world was built, and so begin in no tick.
+        announce_violations(
+            &self.world.borrow().violations(),
+            &self.world.borrow(),
+            &mut self.violations_told,
+        );
         let program = self.world.borrow().program().clone();
         self.monitor.write().follow(&program);
         self.rules.extend(program.rule_names().zip(evaluators).map(|(name, evaluator)| {

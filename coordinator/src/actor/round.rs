@@ -9,7 +9,7 @@ use tracing::{Span, debug_span, warn};
 use super::CoordinatorActor;
 use super::agenda::Purpose;
 use crate::Record;
-use crate::announce::announce;
+use crate::announce::{announce, announce_violations};
 use crate::rule_actor::{Answer, Question};
 
 pub(super) enum Phase {
@@ -70,6 +70,11 @@ impl CoordinatorActor {
         // Nothing else is recorded or committed during a round.
         if let Some(Record::Round { input, .. }) = self.records.last() {
             self.monitor.write().tick(&result, input.as_ref(), &self.books, &round);
+        }
+        if !result.violations.is_empty() {
+            tick.in_scope(|| {
+                announce_violations(&result.violations, &self.world.borrow(), &mut self.violations_told)
+            });
         }
         for action in &result.actions {
             let id = self.books.issue(result.at, action);

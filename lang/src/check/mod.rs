@@ -28,7 +28,7 @@ pub fn compile(sources: &[Source]) -> Result<Arc<Program>, Vec<Diagnostic>> {
     };
     checker.interfaces(&tree.interfaces);
     checker.entities(&tree.entities);
-    let rules = checker.rules(tree.rules);
+    let rules = checker.rules(tree.rules, tree.properties);
     let errors = checker.errors.into_sorted();
     if !errors.is_empty() {
         return Err(errors);
@@ -37,6 +37,7 @@ pub fn compile(sources: &[Source]) -> Result<Arc<Program>, Vec<Diagnostic>> {
         sources: sources.to_vec(),
         schema: checker.schema,
         entities: checker.entities,
+        acting: rules.partition_point(|rule| !rule.is_property()),
         rules,
     }))
 }

@@ -25,14 +25,21 @@ pub(super) struct Read {
 }
 
 impl<'a> Checker<'a> {
-    pub(super) fn rules(&mut self, written: Vec<Option<ast::Rule<'a>>>) -> Vec<Rule> {
+    pub(super) fn rules(
+        &mut self,
+        written: Vec<Option<ast::Rule<'a>>>,
+        properties: Vec<ast::Rule<'a>>,
+    ) -> Vec<Rule> {
         let mut names: HashMap<Name, (Span, bool)> = HashMap::default();
         let mut rules = Vec::new();
-        for (position, rule) in (1_usize..).zip(written) {
-            let Some(rule) = rule else { continue };
+        let written =
+            (1_usize..).zip(written).filter_map(|(position, rule)| Some((position.to_string(), rule?)));
+        let properties =
+            (1_usize..).zip(properties).map(|(position, rule)| (format!("never-{position}"), rule));
+        for (position, rule) in written.chain(properties) {
             let (name, span): (Name, _) = match rule.label {
                 Some(label) => (label.text.into(), label.span),
-                None => (position.to_string().into(), rule.span),
+                None => (position.into(), rule.span),
             };
             match names.insert(name.clone(), (span, rule.label.is_some())) {
                 Some((first, true)) if rule.label.is_some() => self.repeated("rules", &name, span, first),
@@ -63,9 +70,10 @@ impl<'a> Scope<'_, 'a> {
         }
         let tests = every(rule.tests.iter().map(|test| self.test(test)));
         let calls = every(rule.calls.iter().map(|call| self.call(call)));
-        let ast::Rule { essence, when, guard, order, .. } = rule;
+        let ast::Rule { whole, essence, when, guard, order, .. } = rule;
         Some(Rule {
             name,
+            span: whole,
             essence,
             variables: self.variables,
             tests: tests?,
@@ -191,6 +199,7 @@ impl<'a> Scope<'_, 'a> {
         };
         let wait = test.wait.map(|(wait, _)| wait);
         Some(Test {
+            span: test.span,
             subject,
             event: event?.id,
             filter: filter?,
@@ -283,6 +292,7 @@ impl<'a> Scope<'_, 'a> {
             },
         ));
         Some(Call {
+            span: call.span,
             subject: subject?,
             action: action.id,
             cumulative: *cumulative,

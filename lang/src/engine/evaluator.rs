@@ -17,12 +17,12 @@ use crate::HashSet;
 use crate::program::{Rule, Subject, Test};
 
 type Entities = SmallVec<[EntityId; 4]>;
-type Seeds = SmallVec<[Seed; 4]>;
+pub(super) type Seeds = SmallVec<[Seed; 4]>;
 
 pub struct Evaluator {
-    rule: usize,
+    pub(super) rule: usize,
     /// By test.
-    memories: Vec<Memory>,
+    pub(super) memories: Vec<Memory>,
 }
 
 pub(super) struct Memory {
@@ -37,6 +37,8 @@ pub struct Contribution {
     /// `None` if the rule tried too many bindings.
     pub(super) store: Option<PartialStore>,
     pub(super) deadline: Option<Millis>,
+    /// How many it tried.
+    pub(super) bindings: u32,
 }
 
 impl Contribution {
@@ -62,6 +64,16 @@ impl Evaluator {
 
     /// Must be called in each tick that [concerns](World::concerned_rules) the rule.
     pub fn evaluate(&mut self, world: &World) -> Contribution {
+        self.remember(world);
+        let judge = Judge::new(world, self.rule, &self.memories);
+        let mut search = Search::new(&judge, self.rule);
+        let (ended, bindings) = (self.search(&judge, &mut search), search.spent());
+        let store = ended.ok().map(|()| PartialStore::new(search.offers));
+        Contribution { rule: self.rule, store, deadline: self.next_deadline(), bindings }
+    }
+
+    /// Brings its groups and waits up to this tick.
+    pub(super) fn remember(&mut self, world: &World) {
         let rule = &world.program.rules[self.rule];
         for (position, memory) in self.memories.iter_mut().enumerate().filter(|(_, memory)| memory.is_kept())
         {
@@ -81,7 +93,6 @@ impl Evaluator {
             }
             memory.update(world, rule, test, &affected);
         }
-        Contribution { rule: self.rule, store: self.search(world).ok(), deadline: self.next_deadline() }
     }
 
     /// Its waits, also those that have fired and whose comparison is still true.
@@ -115,12 +126,10 @@ impl Evaluator {
         self.memories.iter().filter_map(|memory| memory.waits.as_ref()?.next_deadline()).min()
     }
 
-    fn search(&self, world: &World) -> Result<PartialStore, Overrun> {
-        let judge = Judge::new(world, self.rule, &self.memories);
-        let mut search = Search::new(&judge, self.rule);
+    fn search(&self, judge: &Judge<'_>, search: &mut Search<'_>) -> Result<(), Overrun> {
         for (position, plan) in judge.plan.tests.iter().enumerate() {
             let Some(trigger) = &plan.trigger else { continue };
-            let mut seeds = self.seeds(world, position);
+            let mut seeds = self.seeds(judge.world, position);
             seeds.sort_unstable();
             seeds.dedup();
             if seeds.first() == Some(&None) {
@@ -131,11 +140,11 @@ impl Evaluator {
                 search.grow(seed, trigger)?;
             }
         }
-        Ok(PartialStore::new(search.offers))
+        Ok(())
     }
 
     /// Every binding under which the test fires extends one of these.
-    fn seeds(&self, world: &World, position: usize) -> Seeds {
+    pub(super) fn seeds(&self, world: &World, position: usize) -> Seeds {
         let test = &world.program.rules[self.rule].tests[position];
         let Memory { groups, waits } = &self.memories[position];
         let grouping = world.plans[self.rule].tests[position].grouping;
@@ -227,7 +236,7 @@ impl Memory {
 }
 
 /// The touched entities that one test's watches see.
-fn sightings(world: &World, rule: usize, test: usize) -> impl Iterator<Item = (&Watch, EntityId)> {
+pub(super) fn sightings(world: &World, rule: usize, test: usize) -> impl Iterator<Item = (&Watch, EntityId)> {
     let watches = world.plans[rule].watches.iter().filter(move |watch| watch.test == test);
     watches.flat_map(|watch| {
         world
@@ -249,7 +258,7 @@ fn subjects(world: &World, rule: &Rule, test: &Test) -> Entities {
     }
 }
 
-fn seed(subject: Subject, entity: EntityId) -> Seed {
+pub(super) fn seed(subject: Subject, entity: EntityId) -> Seed {
     match subject {
         Subject::Variable(variable) => Some((variable, entity)),
         Subject::Entity(_) => None,

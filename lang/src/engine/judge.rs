@@ -63,7 +63,7 @@ pub(super) struct Judge<'a> {
     pub world: &'a World,
     pub rule: &'a Rule,
     pub plan: &'a Plan,
-    memories: &'a [Memory],
+    pub memories: &'a [Memory],
     /// Each member of a searched group asks the same question.
     agreements: RefCell<HashMap<(usize, View, GroupKey, Binding), bool>>,
     /// By test.
@@ -115,13 +115,13 @@ impl<'a> Judge<'a> {
             .collect()
     }
 
-    fn reaches(&self, place: usize, binding: &Binding) -> bool {
+    pub(super) fn reaches(&self, place: usize, binding: &Binding) -> bool {
         let (call, sight) = (&self.rule.calls[place], self.sight(binding));
         sight.entity(call.subject).is_some_and(|id| sight.store.entity(id).is_present(View::Now))
             && sight.all_true(View::Now, &call.filter)
     }
 
-    fn test(&self, position: usize, binding: &Binding, must_fire: bool) -> bool {
+    pub(super) fn test(&self, position: usize, binding: &Binding, must_fire: bool) -> bool {
         let (test, memory, sight) =
             (&self.rule.tests[position], &self.memories[position], self.sight(binding));
         let waited = |waiter: Waiter| {

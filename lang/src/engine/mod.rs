@@ -10,11 +10,14 @@
 
 mod admit;
 mod evaluator;
+mod explain;
 mod groups;
 mod image;
 mod judge;
 mod partial;
 mod plan;
+mod profile;
+mod property;
 mod search;
 mod store;
 mod waits;
@@ -25,8 +28,10 @@ use std::sync::Arc;
 
 pub use admit::InputError;
 pub use evaluator::{Contribution, Evaluator};
+pub use explain::{Account, Bound, Check, Part, Probe, Reading, Response};
 pub use image::{EntityImage, Image, Recast, RunningWait, WaitsOn};
 pub use partial::PartialStore;
+pub use profile::{Cost, Profile};
 use protocol::{Input, Millis};
 pub use world::{Difference, World};
 
@@ -75,19 +80,53 @@ impl Engine {
     }
 
     pub fn tick(&mut self) -> Tick {
+        self.evaluate();
+        self.world.conclude()
+    }
+
+    fn evaluate(&mut self) {
         for rule in self.world.concerned_rules() {
             let contribution = self.evaluators[rule].evaluate(&self.world);
             self.world.gather(contribution);
         }
-        self.world.conclude()
+    }
+
+    /// As [`Self::tick`], and adds what each rule and property cost to `profile`.
+    pub fn profiled_tick(&mut self, profile: &mut Profile) -> Tick {
+        let program = self.world.program.clone();
+        for rule in self.world.concerned_rules() {
+            profile.measure(&program.rules[rule], || {
+                let contribution = self.evaluators[rule].evaluate(&self.world);
+                let counts = (
+                    contribution.bindings,
+                    contribution.partial_store().is_some_and(|store| !store.is_empty()),
+                );
+                self.world.gather(contribution);
+                counts
+            });
+        }
+        for property in self.world.concerned_properties() {
+            profile.measure(&program.rules[property], || self.world.judge_property(property));
+        }
+        self.world.move_on()
     }
 
     /// One whole round. Gives the ticks in which something happened.
     pub fn round(&mut self, at: Millis, input: Option<&Input>) -> Result<Vec<Tick>, InputError> {
+        self.round_by(at, input, Self::tick)
+    }
+
+    /// As [`Self::round`], with each tick taken by `tick`.
+    pub fn round_by(
+        &mut self,
+        at: Millis,
+        input: Option<&Input>,
+        mut tick: impl FnMut(&mut Self) -> Tick,
+    ) -> Result<Vec<Tick>, InputError> {
         self.begin(at, input)?;
         let mut ticks = Vec::new();
         loop {
-            let tick = self.tick();
+            let tick = tick(self);
             let last = tick.ends_round();
             ticks.extend(Some(tick).filter(|tick| !tick.is_quiet()));
             if last {
@@ -98,11 +137,21 @@ impl Engine {
 
     /// Lets time pass until `at`, with a round at each deadline, and then takes `input`.
     pub fn run(&mut self, at: Millis, input: Option<&Input>) -> Result<Vec<Tick>, InputError> {
+        self.run_by(at, input, Self::tick)
+    }
+
+    /// As [`Self::run`], with each tick taken by `tick`.
+    pub fn run_by(
+        &mut self,
+        at: Millis,
+        input: Option<&Input>,
+        mut tick: impl FnMut(&mut Self) -> Tick,
+    ) -> Result<Vec<Tick>, InputError> {
         let mut ticks = Vec::new();
         while let Some(deadline) = self.world.deadline_by(at) {
-            ticks.extend(self.round(deadline, None)?);
+            ticks.extend(self.round_by(deadline, None, &mut tick)?);
         }
-        ticks.extend(self.round(at, input)?);
+        ticks.extend(self.round_by(at, input, tick)?);
         Ok(ticks)
     }
 }

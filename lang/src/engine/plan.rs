@@ -20,7 +20,7 @@ pub(super) struct Plan {
     pub goals: Vec<Goal>,
     /// By test.
     pub tests: Vec<TestPlan>,
-    /// By place.
+    /// By place; for a property, by side of its `or`.
     pub calls: Vec<CallPlan>,
 }
 
@@ -102,6 +102,10 @@ impl Plan {
         for (position, test) in rule.tests.iter().enumerate() {
             planner.test(position, test);
         }
+        if rule.is_property() {
+            planner.property();
+            return planner.plan;
+        }
         let guard = rule.guard.as_ref().map(|guard| planner.goals(guard, false)).unwrap_or_default();
         planner.triggers(&rule.when, guard);
         for position in 0..rule.tests.len() {
@@ -121,10 +125,25 @@ struct Planner<'a> {
 }
 
 impl Planner<'_> {
+    /// A property is a level, so every write to what it reads counts.
+    fn property(&mut self) {
+        self.seeded = None;
+        for side in self.rule.when.sides() {
+            let outputs = self.rule.variables_of(side).iter().fold(0, |all, variable| all | 1 << variable);
+            let goals = self.goals(side, false);
+            self.plan.calls.push(CallPlan { goals, outputs });
+        }
+        for (position, test) in self.rule.tests.iter().enumerate() {
+            for (subject, member) in test.reads() {
+                self.watch(position, subject, member, Interest::Always);
+            }
+        }
+    }
+
     fn test(&mut self, position: usize, test: &Test) {
         let grouping = match test.group {
             None => Grouping::None,
-            Some(group) if variables(&test_reads(test)) == 1 << group.variable => {
+            Some(group) if variables(&test.reads()) == 1 << group.variable => {
                 Grouping::Counted { alike: self.members_are_alike(position) }
             }
             Some(group) => {
@@ -148,8 +167,8 @@ impl Planner<'_> {
         let others =
             self.rule.tests.iter().enumerate().filter(|(other, _)| *other != position).map(|(_, test)| test);
         let mut reads = (0..self.rule.calls.len())
-            .flat_map(|place| call_reads(self.rule, place))
-            .chain(others.clone().flat_map(test_reads));
+            .flat_map(|place| self.rule.calls[place].reads())
+            .chain(others.clone().flat_map(Test::reads));
         // A test that must fire too reads `before`, where the members may have differed.
         (self.conjunction == Conjunction::OneEdge || self.rule.tests.len() == 1)
             && self.rule.calls.iter().all(|call| call.subject != *subject)
@@ -174,7 +193,7 @@ impl Planner<'_> {
                 let claim = if fires { Claim::Fires(*position) } else { Claim::Holds(*position) };
                 let mut goals = vec![self.goal(
                     claim,
-                    variables(&test_reads(test)),
+                    variables(&test.reads()),
                     test.filter.iter().chain(&test.comparison),
                 )];
                 let counted = matches!(self.plan.tests[*position].grouping, Grouping::Counted { .. });
@@ -215,11 +234,7 @@ impl Planner<'_> {
             return;
         }
         // A plain test's filter is read only when its comparison has an edge.
-        let reads = match &test.comparison {
-            _ if test.group.is_some() => test_reads(test),
-            Some(comparison) => comparison.reads(),
-            None => vec![(test.subject, test.event)],
-        };
+        let reads = if test.group.is_some() { test.reads() } else { test.compared() };
         let fixed =
             test.filter.iter().chain(&test.comparison).find_map(|part| match (&part.right, part.relation) {
                 (Expression::Literal(value), Relation::Equal) => {
@@ -233,12 +248,16 @@ impl Planner<'_> {
                 Some(fixed) if subject == test.subject => fixed.clone(),
                 _ => Interest::Edge,
             };
-            let target = match subject {
-                Subject::Variable(variable) => Target::Interface(self.rule.variables[variable].interface),
-                Subject::Entity(index) => Target::Entity(EntityId(index as u32)),
-            };
-            self.plan.watches.push(Watch { test: position, subject, target, member, interest });
+            self.watch(position, subject, member, interest);
         }
+    }
+
+    fn watch(&mut self, test: usize, subject: Subject, member: MemberId, interest: Interest) {
+        let target = match subject {
+            Subject::Variable(variable) => Target::Interface(self.rule.variables[variable].interface),
+            Subject::Entity(index) => Target::Entity(EntityId(index as u32)),
+        };
+        self.plan.watches.push(Watch { test, subject, target, member, interest });
     }
 
     /// `later` are the places that come after `calls` in some sequence. Places are met in order.
@@ -247,8 +266,11 @@ impl Planner<'_> {
             Calls::Parallel(parts) => parts.iter().for_each(|part| self.calls(part, later)),
             Calls::Sequence(parts) => {
                 for (index, part) in parts.iter().enumerate() {
-                    let later: Vec<usize> =
-                        parts[index + 1..].iter().flat_map(places).chain(later.iter().copied()).collect();
+                    let later: Vec<usize> = parts[index + 1..]
+                        .iter()
+                        .flat_map(Calls::places)
+                        .chain(later.iter().copied())
+                        .collect();
                     self.calls(part, &later);
                 }
             }
@@ -267,7 +289,7 @@ impl Planner<'_> {
                 {
                     let variables = bit(call.subject)
                         | bit(self.rule.calls[other].subject)
-                        | variables(&call_reads(self.rule, other));
+                        | variables(&self.rule.calls[other].reads());
                     goals.push(self.goal(Claim::Outlives { call: *place, later: other }, variables, []));
                 }
                 let outputs = call
@@ -309,35 +331,11 @@ fn always_seeded(rule: &Rule) -> Option<Subject> {
     let Condition::Test(only) = rule.when else { return None };
     let test = &rule.tests[only];
     let watched = if test.group.is_some() {
-        test_reads(test)
+        test.reads()
     } else {
         test.comparison.iter().flat_map(Comparison::reads).collect()
     };
     watched.iter().all(|(subject, _)| *subject == test.subject).then_some(test.subject)
-}
-
-fn test_reads(test: &Test) -> Vec<(Subject, MemberId)> {
-    let mut reads = vec![(test.subject, test.event)];
-    reads.extend(test.comparison.iter().flat_map(|comparison| comparison.right.reads()));
-    reads.extend(test.filter.iter().flat_map(Comparison::reads));
-    reads.extend(test.group.and_then(|group| group.by).map(|by| (test.subject, by)));
-    reads
-}
-
-fn call_reads(rule: &Rule, place: usize) -> Vec<(Subject, MemberId)> {
-    let call = &rule.calls[place];
-    call.arguments
-        .iter()
-        .flat_map(|(argument, _)| argument.reads())
-        .chain(call.filter.iter().flat_map(Comparison::reads))
-        .collect()
-}
-
-fn places(calls: &Calls) -> Vec<usize> {
-    match calls {
-        Calls::Call(place) => vec![*place],
-        Calls::Sequence(parts) | Calls::Parallel(parts) => parts.iter().flat_map(places).collect(),
-    }
 }
 
 fn bit(subject: Subject) -> Variables {

@@ -30,6 +30,14 @@ pub(super) struct Search<'a> {
     binding: Binding,
     budget: u32,
     pub offers: Vec<Offer>,
+    /// With one, bindings are listed and no offers made.
+    listing: Option<Listing<'a>>,
+}
+
+struct Listing<'a> {
+    outputs: Variables,
+    /// Says whether to go on.
+    visit: &'a mut dyn FnMut(&Binding) -> bool,
 }
 
 #[derive(Clone, Copy)]
@@ -67,15 +75,48 @@ impl Candidates<'_> {
 impl<'a> Search<'a> {
     pub(super) fn new(judge: &'a Judge<'a>, rule: usize) -> Self {
         let binding = smallvec![None; judge.rule.variables.len()];
-        Self { judge, rule: rule as u32, binding, budget: limits::BINDINGS_IN_TICK, offers: Vec::new() }
+        Self {
+            judge,
+            rule: rule as u32,
+            binding,
+            budget: limits::BINDINGS_IN_TICK,
+            offers: Vec::new(),
+            listing: None,
+        }
+    }
+
+    /// A search that shows `visit` each way to bind `outputs`, perhaps more than once, until it gives false.
+    pub(super) fn listing(
+        judge: &'a Judge<'a>,
+        outputs: Variables,
+        visit: &'a mut dyn FnMut(&Binding) -> bool,
+    ) -> Self {
+        Self { listing: Some(Listing { outputs, visit }), ..Self::new(judge, 0) }
+    }
+
+    /// Lists the bindings that extend `start` and meet `goals`. Being told to stop counts as an overrun.
+    pub(super) fn list(&mut self, start: &[(usize, EntityId)], goals: &[GoalId]) -> Result<(), Overrun> {
+        self.spend()?;
+        let decided = self.start(start);
+        self.solve(goals, Quest { decided, place: Some(0), splits: 0 }).map(drop)
+    }
+
+    /// How many bindings it has tried.
+    pub(super) fn spent(&self) -> u32 {
+        limits::BINDINGS_IN_TICK - self.budget
+    }
+
+    fn start(&mut self, bound: &[(usize, EntityId)]) -> Variables {
+        self.binding.fill(None);
+        bound.iter().fold(0, |decided, (variable, entity)| {
+            self.binding[*variable] = Some(*entity);
+            decided | 1 << variable
+        })
     }
 
     pub(super) fn grow(&mut self, seed: Seed, trigger: &[GoalId]) -> Result<(), Overrun> {
-        self.binding.fill(None);
-        let decided = seed.map_or(0, |(variable, entity)| {
-            self.binding[variable] = Some(entity);
-            1 << variable
-        });
+        self.spend()?;
+        let decided = self.start(seed.as_slice());
         let Some(open) = self.still_open(trigger, decided) else { return Ok(()) };
         for (place, call) in self.judge.plan.calls.iter().enumerate() {
             let goals: Goals = open.iter().chain(&call.goals).copied().collect();
@@ -100,7 +141,12 @@ impl<'a> Search<'a> {
     /// With no call in the quest, gives whether the goals can be met.
     fn solve(&mut self, goals: &[GoalId], quest: Quest) -> Result<bool, Overrun> {
         let Some(mut goals) = self.still_open(goals, quest.decided) else { return Ok(false) };
-        let outputs = quest.place.map_or(0, |place| self.judge.plan.calls[place].outputs) & !quest.decided;
+        let outputs = !quest.decided
+            & match (quest.place, &self.listing) {
+                (None, _) => 0,
+                (Some(_), Some(listing)) => listing.outputs,
+                (Some(place), None) => self.judge.plan.calls[place].outputs,
+            };
         let (wanted, tied) = self.take_linked(&mut goals, outputs, quest.decided);
         while let Some(first) = goals.first() {
             let start = self.goal(*first).variables & !quest.decided;
@@ -112,8 +158,10 @@ impl<'a> Search<'a> {
         if outputs != 0 {
             return self.branch(&tied, wanted, outputs, quest);
         }
-        if let Some(place) = quest.place {
-            self.offer(place);
+        match (quest.place, &mut self.listing) {
+            (None, _) => {}
+            (Some(_), Some(listing)) => (listing.visit)(&self.binding).then_some(()).ok_or(Overrun)?,
+            (Some(place), None) => self.offer(place),
         }
         Ok(true)
     }

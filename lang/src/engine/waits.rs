@@ -80,6 +80,10 @@ impl Waits {
         }
     }
 
+    pub(super) fn since(&self, waiter: &Waiter) -> Option<Millis> {
+        self.running.get(waiter).map(|running| running.since)
+    }
+
     pub(super) fn has_lasted(&self, waiter: &Waiter, now: Millis) -> bool {
         self.running.get(waiter).is_some_and(|running| now - running.since >= self.wait.length)
     }

@@ -1,5 +1,7 @@
 //! Which rules a change can concern.
 
+use std::ops::Range;
+
 use protocol::Value;
 use smallvec::SmallVec;
 
@@ -62,10 +64,11 @@ struct Rules {
 }
 
 impl Watchers {
-    pub(super) fn new(plans: &[Plan]) -> Self {
+    /// Of the rules at `positions`.
+    pub(super) fn new(plans: &[Plan], positions: Range<usize>) -> Self {
         let mut table: HashMap<_, Rules> = HashMap::default();
-        for (rule, plan) in plans.iter().enumerate() {
-            for watch in &plan.watches {
+        for rule in positions {
+            for watch in &plans[rule].watches {
                 let rules = table.entry((watch.target, watch.member)).or_default();
                 let list = match &watch.interest {
                     Interest::Always => &mut rules.always,

@@ -1,6 +1,7 @@
 //! The stores, the deadlines, and the course of a round.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 use protocol::{Input, Millis, Name, Value};
@@ -11,10 +12,11 @@ use super::evaluator::{Contribution, Evaluator};
 use super::image::{EntityImage, Image, RunningWait};
 use super::partial::PartialStore;
 use super::plan::Plan;
+use super::property::Property;
 use super::store::{Store, View};
 use super::watch::Watchers;
 use crate::program::MemberId;
-use crate::{Conjunction, Kind, Program, Tick};
+use crate::{Conjunction, Kind, Program, Tick, Violation};
 
 /// A round is [`begin`](Self::begin), and then for each tick: have the
 /// [`concerned_rules`](Self::concerned_rules) evaluated, [`gather`](Self::gather)
@@ -32,6 +34,10 @@ pub struct World {
     ticks: u32,
     gathered: PartialStore,
     overruns: Vec<usize>,
+    /// They give no actions and so have no actors.
+    pub(super) properties: Vec<Property>,
+    property_watchers: Watchers,
+    begun: Vec<Violation>,
 }
 
 /// What an input did to `now`.
@@ -57,7 +63,10 @@ impl World {
         let mut kinds = Kinds::default();
         image.fill(&program, &mut kinds, &mut store);
         let mut world = Self {
-            watchers: Watchers::new(&plans),
+            watchers: Watchers::new(&plans, 0..program.acting),
+            property_watchers: Watchers::new(&plans, program.acting..plans.len()),
+            properties: Vec::new(),
+            begun: Vec::new(),
             deadline_of: vec![None; plans.len()],
             deadlines: BTreeSet::new(),
             time: image.at,
@@ -79,12 +88,31 @@ impl World {
         for (rule, evaluator) in evaluators.iter().enumerate() {
             world.schedule(rule, evaluator.next_deadline());
         }
+        let properties = evaluators.split_off(world.program.acting);
+        world.properties = properties.into_iter().map(|evaluator| Property::new(&world, evaluator)).collect();
         (world, evaluators)
     }
 
     /// Ask between rounds, with what each [`Evaluator::waits`] gives.
-    pub fn image(&self, waits: Vec<RunningWait>) -> Image {
+    pub fn image(&self, mut waits: Vec<RunningWait>) -> Image {
+        waits.extend(self.properties.iter().flat_map(|property| property.evaluator.waits(self)));
         Image { at: self.time, entities: self.store.present().map(EntityImage::of).collect(), waits }
+    }
+
+    /// The violations that stand, sorted. Those that were so when the world was restored are in no tick.
+    pub fn violations(&self) -> Vec<Violation> {
+        sorted(self.properties.iter().flat_map(|property| property.violations(self)).collect())
+    }
+
+    /// The violations that stand, as a tick with the number 0.
+    pub fn standing(&self) -> Tick {
+        Tick { at: self.time, violations: self.violations(), ..Tick::default() }
+    }
+
+    /// The violation, with the names that people know its entities by.
+    pub fn display_violation(&self, violation: &Violation) -> Violation {
+        let entities = violation.entities.iter().map(|entity| self.display_name(entity).clone());
+        Violation { property: violation.property.clone(), entities: sorted(entities.collect()) }
     }
 
     /// What people call an entity: its `name`, which follows a device's renames.
@@ -101,6 +129,17 @@ impl World {
         self.store
             .present()
             .map(move |entity| (&entity.name, entity.value(View::Now, MemberId::AVAILABLE) != offline))
+    }
+
+    /// The present entity that has this name, as its own or as what people call it.
+    pub fn entity_called(&self, name: &str) -> Option<&Name> {
+        let own = self.store.find(name).map(|id| &self.store.entity(id).name);
+        own.or_else(|| self.entities().find(|entity| self.display_name(entity) == name))
+    }
+
+    /// Those that are present.
+    pub fn entities(&self) -> impl Iterator<Item = &Name> {
+        self.store.present().map(|entity| &entity.name)
     }
 
     /// What a present entity is.
@@ -170,17 +209,24 @@ impl World {
 
     /// The positions of the rules that must be evaluated in this tick.
     pub fn concerned_rules(&self) -> SmallVec<[usize; 4]> {
-        let mut rules = self.watchers.concerned(&self.store);
-        rules.extend(
-            self.deadlines.iter().take_while(|(deadline, _)| *deadline <= self.time).map(|(_, rule)| *rule),
-        );
+        self.concerned(&self.watchers, 0..self.program.acting)
+    }
+
+    pub(super) fn concerned_properties(&self) -> SmallVec<[usize; 4]> {
+        self.concerned(&self.property_watchers, self.program.acting..self.plans.len())
+    }
+
+    fn concerned(&self, watchers: &Watchers, positions: Range<usize>) -> SmallVec<[usize; 4]> {
+        let mut rules = watchers.concerned(&self.store);
+        let due = self.deadlines.iter().take_while(|(deadline, _)| *deadline <= self.time);
+        rules.extend(due.map(|(_, rule)| *rule).filter(|rule| positions.contains(rule)));
         rules.sort_unstable();
         rules.dedup();
         rules
     }
 
     pub fn gather(&mut self, contribution: Contribution) {
-        let Contribution { rule, store, deadline } = contribution;
+        let Contribution { rule, store, deadline, .. } = contribution;
         self.schedule(rule, deadline);
         match store {
             Some(store) => self.gathered = std::mem::take(&mut self.gathered).join(store),
@@ -188,8 +234,30 @@ impl World {
         }
     }
 
-    /// Resolves the join, and moves the stores on to the next tick or the end of the round.
+    /// Judges the properties, resolves the join, and moves the stores on to the next tick or the end of the round.
     pub fn conclude(&mut self) -> Tick {
+        if !self.properties.is_empty() {
+            for property in self.concerned_properties() {
+                self.judge_property(property);
+            }
+        }
+        self.move_on()
+    }
+
+    /// Gives how many bindings it tried, and whether a violation began.
+    pub(super) fn judge_property(&mut self, position: usize) -> (u32, bool) {
+        let mut properties = std::mem::take(&mut self.properties);
+        let property = &mut properties[position - self.program.acting];
+        let verdict = property.judge(self);
+        self.schedule(position, property.evaluator.next_deadline());
+        self.properties = properties;
+        self.overruns.extend(verdict.overran.then_some(position));
+        let any = !verdict.begun.is_empty();
+        self.begun.extend(verdict.begun);
+        (verdict.bindings, any)
+    }
+
+    pub(super) fn move_on(&mut self) -> Tick {
         self.ticks += 1;
         self.overruns.sort_unstable();
         let overruns = self.overruns.drain(..).map(|rule| self.program.rules[rule].name.clone()).collect();
@@ -202,6 +270,7 @@ impl World {
             actions: Vec::with_capacity(delivered.len()),
             conflicts,
             overruns,
+            violations: sorted(std::mem::take(&mut self.begun)),
         };
         for offer in delivered {
             let action = offer.action(&self.program, &self.store);
@@ -213,6 +282,11 @@ impl World {
         if tick.ends_round() {
             self.store.clear_momentary();
             self.store.settle();
+        }
+        if !self.properties.is_empty() {
+            let mut properties = std::mem::take(&mut self.properties);
+            properties.iter_mut().for_each(|property| property.let_pass(self));
+            self.properties = properties;
         }
         tick
     }
@@ -226,4 +300,10 @@ impl World {
             self.deadlines.extend(deadline.map(|deadline| (deadline, rule)));
         }
     }
+}
+
+fn sorted<T: Ord>(mut items: Vec<T>) -> Vec<T> {
+    items.sort_unstable();
+    items.dedup();
+    items
 }

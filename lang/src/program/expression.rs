@@ -15,6 +15,15 @@ pub(crate) enum Subject {
     Entity(usize),
 }
 
+impl Subject {
+    pub(crate) fn variable(self) -> Option<usize> {
+        match self {
+            Self::Variable(variable) => Some(variable),
+            Self::Entity(_) => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Expression {
     Literal(Value),
@@ -99,6 +108,18 @@ impl Relation {
             Self::AtMost => "<=",
             Self::Greater => ">",
             Self::AtLeast => ">=",
+        }
+    }
+
+    /// To stand before a value: "above ".
+    pub(crate) fn in_words(self) -> &'static str {
+        match self {
+            Self::Equal => "",
+            Self::Unequal => "other than ",
+            Self::Less => "below ",
+            Self::AtMost => "at most ",
+            Self::Greater => "above ",
+            Self::AtLeast => "at least ",
         }
     }
 

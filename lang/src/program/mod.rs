@@ -12,14 +12,17 @@ pub(crate) use rule::{Call, Calls, Condition, Group, Rule, Test, Variable, Wait}
 pub use schema::{Interface, Kind, KindError, Member, Role, Type};
 pub(crate) use schema::{InterfaceId, MemberId, Schema};
 
-use crate::{IndexMap, Source, Span};
+use crate::{IndexMap, Source, Span, Violation};
 
 #[derive(Debug)]
 pub struct Program {
     pub(crate) sources: Vec<Source>,
     pub(crate) schema: Schema,
     pub(crate) entities: IndexMap<Name, Declared>,
+    /// The rules that act, and then the properties.
     pub(crate) rules: Vec<Rule>,
+    /// How many act.
+    pub(crate) acting: usize,
 }
 
 /// An entity that the program names.
@@ -59,6 +62,50 @@ impl Program {
 
     /// In program order.
     pub fn rule_names(&self) -> impl ExactSizeIterator<Item = &Name> {
-        self.rules.iter().map(|rule| &rule.name)
+        self.rules[..self.acting].iter().map(|rule| &rule.name)
+    }
+
+    /// In program order. Where rules have positions, as in a running wait, properties follow the last rule.
+    pub fn property_names(&self) -> impl ExactSizeIterator<Item = &Name> {
+        self.rules[self.acting..].iter().map(|property| &property.name)
+    }
+
+    /// The position of a rule or property.
+    pub fn position(&self, name: &str) -> Option<usize> {
+        self.rules.iter().position(|rule| rule.name == name)
+    }
+
+    /// What a subject of `rule` is at least.
+    pub(crate) fn kind_of(&self, rule: &Rule, subject: Subject) -> &Kind {
+        match subject {
+            Subject::Variable(variable) => &self.schema.interface(rule.variables[variable].interface).kind,
+            Subject::Entity(index) => &self.entities[index].kind,
+        }
+    }
+
+    /// A member that `rule` reads or calls.
+    pub(crate) fn member(&self, rule: &Rule, subject: Subject, member: MemberId) -> &Member {
+        let kind = self.kind_of(rule, subject);
+        &kind.members[kind.slot(member).expect("the checker found it")]
+    }
+
+    /// The violation of a property by one side of its `or`. `entity` gives each variable's.
+    pub(crate) fn violation(
+        &self,
+        property: usize,
+        side: usize,
+        entity: impl Fn(usize) -> Option<Name>,
+    ) -> Violation {
+        let property = &self.rules[property];
+        let reads =
+            property.when.sides()[side].tests().into_iter().flat_map(|test| property.tests[test].reads());
+        let entities = reads.filter_map(|(subject, _)| match subject {
+            Subject::Variable(variable) => entity(variable),
+            Subject::Entity(index) => Some(self.entities[index].name.clone()),
+        });
+        let mut entities: Vec<Name> = entities.collect();
+        entities.sort_unstable();
+        entities.dedup();
+        Violation { property: property.name.clone(), entities }
     }
 }

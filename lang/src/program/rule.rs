@@ -5,9 +5,12 @@ use protocol::{Millis, Name};
 use super::{Comparison, Expression, InterfaceId, MemberId, Subject, Type};
 use crate::Span;
 
+/// With no calls it is a property, and `when` is what must never hold.
 #[derive(Debug)]
 pub(crate) struct Rule {
     pub name: Name,
+    /// From its label to its `end`.
+    pub span: Span,
     /// Equal for two rules that differ only in name, spacing and comments.
     pub essence: String,
     pub variables: Vec<Variable>,
@@ -19,6 +22,21 @@ pub(crate) struct Rule {
     /// A call's position here is its *place*.
     pub calls: Vec<Call>,
     pub order: Calls,
+}
+
+impl Rule {
+    pub(crate) fn is_property(&self) -> bool {
+        self.calls.is_empty()
+    }
+
+    /// The variables that the tests of `condition` mention, in order.
+    pub(crate) fn variables_of(&self, condition: &Condition) -> Vec<usize> {
+        let reads = condition.tests().into_iter().flat_map(|test| self.tests[test].reads());
+        let mut variables: Vec<usize> = reads.filter_map(|(subject, _)| subject.variable()).collect();
+        variables.sort_unstable();
+        variables.dedup();
+        variables
+    }
 }
 
 #[derive(Debug)]
@@ -36,8 +54,34 @@ pub(crate) enum Condition {
     Or(Vec<Condition>),
 }
 
+impl Condition {
+    pub(crate) fn tests(&self) -> Vec<usize> {
+        match self {
+            Self::Test(position) => vec![*position],
+            Self::And(parts) | Self::Or(parts) => parts.iter().flat_map(Self::tests).collect(),
+        }
+    }
+
+    /// The sides of its outermost `or`, or else itself.
+    pub(crate) fn sides(&self) -> Vec<&Self> {
+        match self {
+            Self::Or(parts) => parts.iter().flat_map(Self::sides).collect(),
+            _ => vec![self],
+        }
+    }
+
+    pub(crate) fn has_or(&self) -> bool {
+        match self {
+            Self::Test(_) => false,
+            Self::And(parts) => parts.iter().any(Self::has_or),
+            Self::Or(_) => true,
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Test {
+    pub span: Span,
     pub subject: Subject,
     pub event: MemberId,
     pub filter: Vec<Comparison>,
@@ -46,6 +90,20 @@ pub(crate) struct Test {
     /// Present with `all`.
     pub group: Option<Group>,
     pub wait: Option<Wait>,
+}
+
+impl Test {
+    pub(crate) fn reads(&self) -> Vec<(Subject, MemberId)> {
+        let mut reads = self.compared();
+        reads.extend(self.filter.iter().flat_map(Comparison::reads));
+        reads.extend(self.group.and_then(|group| group.by).map(|by| (self.subject, by)));
+        reads
+    }
+
+    /// The event, and what it is compared with.
+    pub(crate) fn compared(&self) -> Vec<(Subject, MemberId)> {
+        self.comparison.as_ref().map_or_else(|| vec![(self.subject, self.event)], Comparison::reads)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -83,12 +141,29 @@ pub(crate) enum Calls {
     Parallel(Vec<Calls>),
 }
 
+impl Calls {
+    pub(crate) fn places(&self) -> Vec<usize> {
+        match self {
+            Self::Call(place) => vec![*place],
+            Self::Sequence(parts) | Self::Parallel(parts) => parts.iter().flat_map(Self::places).collect(),
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Call {
+    pub span: Span,
     pub subject: Subject,
     pub action: MemberId,
     pub cumulative: bool,
     /// Each with the type of its parameter.
     pub arguments: Vec<(Expression, Type)>,
     pub filter: Vec<Comparison>,
+}
+
+impl Call {
+    pub(crate) fn reads(&self) -> Vec<(Subject, MemberId)> {
+        let arguments = self.arguments.iter().flat_map(|(argument, _)| argument.reads());
+        arguments.chain(self.filter.iter().flat_map(Comparison::reads)).collect()
+    }
 }

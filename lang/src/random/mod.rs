@@ -48,6 +48,12 @@ impl Case {
         for _ in 0..rng.usize(2..8) {
             text += &rules::rule(&mut rng, &declarations);
         }
+        for _ in 0..pick(&mut rng, &[0, 0, 1, 3]) {
+            text += &rules::follower(&mut rng, &declarations);
+        }
+        for _ in 0..pick(&mut rng, &[0, 1, 2]) {
+            text += &rules::property(&mut rng, &declarations);
+        }
         let program = compile(&(text + "end\n"));
         let trace = trace(&mut rng, &program);
         Self { program, trace }

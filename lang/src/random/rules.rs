@@ -29,16 +29,26 @@ impl Reach<'_> {
 const ANYTHING: Reach<'static> = Reach { momentary: true, only: None };
 
 pub(super) fn rule(rng: &mut Rng, program: &Program) -> String {
-    let entities = program.entities().map(|entity| Subject {
-        name: entity.name.to_string(),
-        kind: &entity.kind,
-        is_variable: false,
-    });
-    let mut writer = Writer { subjects: entities.collect(), variables: 0, rng, program };
+    let mut writer = Writer::new(rng, program);
     let when = writer.condition(2);
     let guard =
         if writer.rng.u8(..4) == 0 { format!(" while {}", writer.condition(1)) } else { String::new() };
     format!("  when {when}{guard}\n  trigger {} end\n", writer.calls(2))
+}
+
+/// A rule that answers an action with another, so that chains and loops come about.
+pub(super) fn follower(rng: &mut Rng, program: &Program) -> String {
+    let mut writer = Writer::new(rng, program);
+    let tests: Vec<String> = (0..pick(writer.rng, &[1, 1, 1, 2])).map(|_| writer.implicit_test()).collect();
+    format!(
+        "  when {}\n  trigger {} end\n",
+        tests.join(pick(writer.rng, &[" and ", " or "])),
+        writer.calls(1)
+    )
+}
+
+pub(super) fn property(rng: &mut Rng, program: &Program) -> String {
+    format!("  never {} end\n", Writer::new(rng, program).condition(2).replace(" every 1500ms", ""))
 }
 
 struct Writer<'a> {
@@ -49,6 +59,15 @@ struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
+    fn new(rng: &'a mut Rng, program: &'a Program) -> Self {
+        let entities = program.entities().map(|entity| Subject {
+            name: entity.name.to_string(),
+            kind: &entity.kind,
+            is_variable: false,
+        });
+        Self { subjects: entities.collect(), variables: 0, rng, program }
+    }
+
     fn condition(&mut self, depth: u8) -> String {
         if depth == 0 || self.rng.u8(..5) < 3 {
             return self.test();
@@ -91,15 +110,7 @@ impl<'a> Writer<'a> {
             let operator = pick(self.rng, &[",", "||"]);
             return format!("({} {operator} {})", self.calls(depth - 1), self.calls(depth - 1));
         }
-        let is_action = |member: &Member| matches!(member.role, Role::Action { .. });
-        let able: Vec<_> = self
-            .subjects
-            .iter()
-            .filter(|subject| subject.kind.members.iter().any(is_action))
-            .cloned()
-            .collect();
-        let (subject, written) = self.subject(&["Light", "Light", "Siren"], &able);
-        let action = self.member(subject.kind, is_action);
+        let (subject, written, action) = self.action();
         let parameters = match &action.role {
             Role::Action { parameters, .. } => parameters.as_slice(),
             _ => &[],
@@ -112,6 +123,26 @@ impl<'a> Writer<'a> {
             arguments.join(", "),
             self.filter(&subject, ANYTHING)
         )
+    }
+
+    fn implicit_test(&mut self) -> String {
+        let (subject, written, action) = self.action();
+        let check = if self.rng.u8(..3) == 0 {
+            "changed".into()
+        } else {
+            self.comparison(&action.value_type, ANYTHING)
+        };
+        format!("event {} from {written}{} value {check}", action.name, self.filter(&subject, ANYTHING))
+    }
+
+    /// A subject, how it is written, and one of its actions.
+    fn action(&mut self) -> (Subject<'a>, String, &'a Member) {
+        let is_action = |member: &Member| matches!(member.role, Role::Action { .. });
+        let able = self.subjects.iter().filter(|subject| subject.kind.members.iter().any(is_action));
+        let (subject, written) =
+            self.subject(&["Light", "Light", "Siren"], &able.cloned().collect::<Vec<_>>());
+        let action = self.member(subject.kind, is_action);
+        (subject, written, action)
     }
 
     /// A subject, and how it is written.

@@ -5,15 +5,15 @@ mod partial;
 mod store;
 mod valuation;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub use partial::PartialStore;
 use protocol::{Input, Millis, Value};
 use store::Store;
-use valuation::{Instant, Waiter};
+use valuation::{Breach, Instant, Waiter};
 
-use crate::{Conjunction, Program, Tick};
+use crate::{Conjunction, Program, Tick, Violation};
 
 /// For each `for` test (rule, position) and what it waits on, since when that has been true.
 type Waits = BTreeMap<(usize, usize, Waiter), Millis>;
@@ -25,6 +25,7 @@ pub struct Reference {
     before: Store,
     now: Store,
     waits: Waits,
+    breaches: BTreeSet<Breach>,
     /// When the previous tick was.
     time: Millis,
 }
@@ -32,9 +33,17 @@ pub struct Reference {
 impl Reference {
     pub fn new(program: Arc<Program>, conjunction: Conjunction) -> Self {
         let now = Store::declared(&program);
-        let mut reference =
-            Self { program, conjunction, before: now.clone(), now, waits: Waits::new(), time: 0 };
+        let mut reference = Self {
+            program,
+            conjunction,
+            before: now.clone(),
+            now,
+            waits: Waits::new(),
+            breaches: BTreeSet::new(),
+            time: 0,
+        };
         reference.waits = reference.instant(0).waits();
+        reference.breaches = reference.instant(0).breaches();
         reference
     }
 
@@ -64,7 +73,20 @@ impl Reference {
         }
         self.before.clear_momentary();
         self.now.clear_momentary();
+        self.breaches = self.instant(at).breaches();
         ticks
+    }
+
+    /// Those that stand between rounds.
+    pub fn violations(&self) -> Vec<Violation> {
+        self.describe(self.breaches.iter())
+    }
+
+    fn describe<'a>(&self, breaches: impl Iterator<Item = &'a Breach>) -> Vec<Violation> {
+        let violations = breaches.map(|(property, side, environment)| {
+            self.program.violation(*property, *side, |variable| environment[variable].clone())
+        });
+        violations.collect::<BTreeSet<_>>().into_iter().collect()
     }
 
     pub fn value(&self, entity: &str, member: &str) -> Option<Value> {
@@ -75,21 +97,23 @@ impl Reference {
     pub fn partial_stores(mut self, input: &Input) -> Vec<PartialStore> {
         self.take(input);
         self.waits = self.instant(self.time).waits();
-        (0..self.program.rules.len()).map(|rule| self.instant(self.time).rule(rule)).collect()
+        (0..self.program.acting).map(|rule| self.instant(self.time).rule(rule)).collect()
     }
 
     fn tick(&mut self, at: Millis, number: u32) -> Tick {
         self.waits = self.instant(at).waits();
-        let joined =
-            PartialStore::join_all((0..self.program.rules.len()).map(|rule| self.instant(at).rule(rule)));
+        let joined = PartialStore::join_all((0..self.program.acting).map(|rule| self.instant(at).rule(rule)));
         let (actions, conflicts) = joined.resolve(&self.program);
+        let breaches = self.instant(at).breaches();
+        let violations = self.describe(breaches.difference(&self.breaches));
+        self.breaches = breaches;
         self.time = at;
         self.before = self.now.clone();
         self.now.clear_momentary();
         for action in &actions {
             self.now.update(&action.entity, &action.action, Some(&action.event()));
         }
-        Tick { at, number, actions, conflicts, overruns: Vec::new() }
+        Tick { at, number, actions, conflicts, overruns: Vec::new(), violations }
     }
 
     fn take(&mut self, input: &Input) {
@@ -134,7 +158,7 @@ impl Reference {
     }
 
     fn instant(&self, at: Millis) -> Instant<'_> {
-        let Self { program, conjunction, before, now, waits, time } = self;
+        let Self { program, conjunction, before, now, waits, time, .. } = self;
         Instant { program, conjunction: *conjunction, before, now, waits, previous: *time, at }
     }
 }

@@ -1,5 +1,7 @@
 //! The valuation functions: the paper's R is `rule`, W is `condition` and C is `calls`.
 
+use std::collections::BTreeSet;
+
 use protocol::{Millis, Name, Value};
 
 use super::Waits;
@@ -10,6 +12,9 @@ use crate::{Arguments, Conjunction, Program};
 
 /// The paper's ρ: for each variable, its entity, or `None` while it is unbound.
 type Environment = Vec<Option<Name>>;
+
+/// A property, a side of its `or`, and that side's variables, under which it holds.
+pub(super) type Breach = (usize, usize, Environment);
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Waiter {
@@ -43,6 +48,23 @@ impl Instant<'_> {
                 && rule.guard.as_ref().is_none_or(|guard| self.condition(index, guard, environment).holds)
         });
         PartialStore::join_all(acting.map(|environment| self.calls(index, &rule.order, &environment)))
+    }
+
+    pub(super) fn breaches(&self) -> BTreeSet<Breach> {
+        let mut breaches = BTreeSet::new();
+        for (index, property) in self.program.rules.iter().enumerate().skip(self.program.acting) {
+            for (position, side) in property.when.sides().into_iter().enumerate() {
+                let own = property.variables_of(side);
+                for environment in self.instantiate(property) {
+                    if self.condition(index, side, &environment).holds {
+                        let kept =
+                            (0..).zip(environment).map(|(at, entity)| entity.filter(|_| own.contains(&at)));
+                        breaches.insert((index, position, kept.collect()));
+                    }
+                }
+            }
+        }
+        breaches
     }
 
     /// Every way to bind the rule's variables to entities of `now`.

@@ -11,6 +11,8 @@ pub(crate) struct Tree<'a> {
     pub entities: Vec<Entity<'a>>,
     /// `None` keeps the position of a rule that could not be read.
     pub rules: Vec<Option<Rule<'a>>>,
+    /// A property is a rule with no calls.
+    pub properties: Vec<Rule<'a>>,
     /// Words in declarations that could not be read. Their use raises no second error.
     pub skipped_words: crate::HashSet<&'a str>,
 }
@@ -48,6 +50,8 @@ pub(crate) struct Rule<'a> {
     pub label: Option<Word<'a>>,
     /// Of its first token.
     pub span: Span,
+    /// From there to its `end`.
+    pub whole: Span,
     /// Its tokens without label, spacing or comments.
     pub essence: String,
     pub tests: Vec<Test<'a>>,
@@ -58,6 +62,7 @@ pub(crate) struct Rule<'a> {
 }
 
 pub(crate) struct Test<'a> {
+    pub span: Span,
     pub all: Option<Span>,
     pub event: Word<'a>,
     pub subject: Subject<'a>,
@@ -69,6 +74,7 @@ pub(crate) struct Test<'a> {
 }
 
 pub(crate) struct Call<'a> {
+    pub span: Span,
     pub action: Word<'a>,
     pub arguments: Vec<Expression<'a>>,
     pub subject: Subject<'a>,

@@ -26,13 +26,24 @@ pub(super) struct Cursor<'a, 'e> {
     pub operators: usize,
     /// The tokens taken, while it is `Some`.
     pub recording: Option<String>,
+    pub in_property: bool,
 }
 
 impl<'a, 'e> Cursor<'a, 'e> {
     pub(super) fn new(mut lexer: Lexer<'a>, errors: &'e mut Errors) -> Self {
         let ahead: VecDeque<_> = (0..LOOKAHEAD).map(|_| lexer.next(errors)).collect();
         let previous = ahead[0].span;
-        Self { lexer, ahead, errors, previous, tried: Vec::new(), depth: 0, operators: 0, recording: None }
+        Self {
+            lexer,
+            ahead,
+            errors,
+            previous,
+            tried: Vec::new(),
+            depth: 0,
+            operators: 0,
+            recording: None,
+            in_property: false,
+        }
     }
 
     pub(super) fn peek(&self, distance: usize) -> &Token<'a> {

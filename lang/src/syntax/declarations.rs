@@ -54,7 +54,7 @@ impl<'a> Cursor<'a, '_> {
         let interface =
             self.sees(0, "interface") && word(1) && (self.sees(2, "{") || self.sees(2, "extends"));
         let entity = word(0) && self.sees(1, ":") && word(2) && self.sees(3, "{");
-        let rules = self.sees(0, "rules") && (self.sees(1, "when") || self.sees(1, "("));
+        let rules = self.sees(0, "rules") && ["when", "never", "("].iter().any(|next| self.sees(1, next));
         interface || entity || rules || self.sees(0, "entity") && word(1) && self.sees(2, ":")
     }
 

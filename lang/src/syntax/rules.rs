@@ -5,8 +5,8 @@ use protocol::Millis;
 use super::ast::{Call, Comparison, Filter, Rule, Subject, Test, Tree, Word};
 use super::cursor::{Cursor, Parsed};
 use super::lexer::Kind;
-use crate::limits;
 use crate::program::{Calls, Condition, Relation, Wait};
+use crate::{Diagnostic, Span, limits};
 
 impl<'a> Cursor<'a, '_> {
     /// What follows `rules`, with its `end`.
@@ -21,10 +21,15 @@ impl<'a> Cursor<'a, '_> {
                 continue;
             }
             let start = self.peek(0).span;
+            let is_property = self.sees(0, "never") || self.sees(0, "(") && self.sees(3, "never");
             let rule = self.rule().ok();
             self.recording = None;
             let broken = rule.is_none();
-            tree.rules.push(rule);
+            if is_property {
+                tree.properties.extend(rule);
+            } else {
+                tree.rules.push(rule);
+            }
             if broken {
                 while !self.at_end()
                     && (self.peek(0).span == start || !self.at_rule() && !self.at_declaration())
@@ -39,23 +44,40 @@ impl<'a> Cursor<'a, '_> {
     }
 
     pub(super) fn at_rule(&self) -> bool {
-        let labelled = self.sees(0, "(") && self.sees(2, ")") && self.sees(3, "when");
-        labelled || self.sees(0, "when") && ["event", "all", "("].iter().any(|next| self.sees(1, next))
+        let opens = |distance| self.sees(distance, "when") || self.sees(distance, "never");
+        let labelled = self.sees(0, "(") && self.sees(2, ")") && opens(3);
+        labelled || opens(0) && ["event", "all", "("].iter().any(|next| self.sees(1, next))
     }
 
     fn rule(&mut self) -> Parsed<Rule<'a>> {
         let start = self.peek(0).span;
         let label = if self.take_unannounced("(") { Some(self.label()?) } else { None };
         self.recording = Some(String::new());
-        self.expect("when")?;
+        self.in_property = !self.take("when");
+        if self.in_property {
+            self.expect("never")?;
+        }
         let (mut tests, mut calls) = (Vec::new(), Vec::new());
         let when = self.condition(&mut tests)?;
-        let guard = if self.take("while") { Some(self.condition(&mut tests)?) } else { None };
-        self.expect("trigger")?;
-        let order = self.calls(&mut calls)?;
+        let (mut guard, mut order) = (None, Calls::Parallel(Vec::new()));
+        if !self.in_property {
+            guard = if self.take("while") { Some(self.condition(&mut tests)?) } else { None };
+            self.expect("trigger")?;
+            order = self.calls(&mut calls)?;
+        }
         self.expect("end")?;
         let essence = self.recording.take().unwrap_or_default();
-        Ok(Rule { label, span: start, essence, tests, when, guard, calls, order })
+        Ok(Rule {
+            label,
+            span: start,
+            whole: start.to(self.previous),
+            essence,
+            tests,
+            when,
+            guard,
+            calls,
+            order,
+        })
     }
 
     fn label(&mut self) -> Parsed<Word<'a>> {
@@ -81,13 +103,32 @@ impl<'a> Cursor<'a, '_> {
 
     fn test_or_group(&mut self, tests: &mut Vec<Test<'a>>) -> Parsed<Condition> {
         if self.take_unannounced("(") {
+            let first = tests.len();
             let inner = self.nested(|cursor| cursor.condition(tests))?;
             self.expect(")")?;
+            if self.in_property
+                && let Some(wait) = self.wait()?
+            {
+                self.share_wait(wait, &inner, &mut tests[first..])?;
+            }
             return Ok(inner);
         }
         self.within(tests.len(), limits::PARTS_IN_RULE, "tests in one rule")?;
         tests.push(self.test()?);
         Ok(Condition::Test(tests.len() - 1))
+    }
+
+    /// `(A and B) for 5m` is `A for 5m and B for 5m`. That does not go for `or`.
+    fn share_wait(&mut self, wait: (Wait, Span), inner: &Condition, tests: &mut [Test<'a>]) -> Parsed<()> {
+        let (message, hint) = if inner.has_or() {
+            ("`for` cannot follow brackets with `or` in them", "give each side of the `or` its own `for`")
+        } else if tests.iter().any(|test| test.wait.is_some()) {
+            ("a test in these brackets has a `for` already", "keep one of the two")
+        } else {
+            tests.iter_mut().for_each(|test| test.wait = Some(wait));
+            return Ok(());
+        };
+        Err(self.report(Diagnostic::error("misuse", wait.1, message).hint(hint)))
     }
 
     fn test(&mut self) -> Parsed<Test<'a>> {
@@ -101,18 +142,22 @@ impl<'a> Cursor<'a, '_> {
         self.expect("value")?;
         let comparison = if self.take("changed") { None } else { Some(self.comparison()?) };
         let groupby = if self.take("groupby") { Some(self.word("an attribute's name")?) } else { None };
-        let wait_start = self.peek(0).span;
-        let wait = if self.take("for") {
-            let length = self.duration()?;
-            let every = if self.take("every") { Some(self.duration()?) } else { None };
-            Some((Wait { length, every }, wait_start.to(self.previous)))
-        } else {
-            None
-        };
-        Ok(Test { all, event, subject, filter, comparison, groupby, wait })
+        let wait = self.wait()?;
+        Ok(Test { span: start.to(self.previous), all, event, subject, filter, comparison, groupby, wait })
     }
 
-    fn duration(&mut self) -> Parsed<Millis> {
+    fn wait(&mut self) -> Parsed<Option<(Wait, Span)>> {
+        let start = self.peek(0).span;
+        if !self.take("for") {
+            return Ok(None);
+        }
+        let length = self.duration()?;
+        // A violation lasts, so there is nothing to repeat.
+        let every = if !self.in_property && self.take("every") { Some(self.duration()?) } else { None };
+        Ok(Some((Wait { length, every }, start.to(self.previous))))
+    }
+
+    pub(super) fn duration(&mut self) -> Parsed<Millis> {
         let Kind::Duration(millis) = self.peek(0).kind else {
             let hint = "write the number and its unit (ms, s, m, h or d) with no space: 90s, 5m, 1h30m";
             return Err(self.missing("a duration", Some(hint.into())));
@@ -136,13 +181,14 @@ impl<'a> Cursor<'a, '_> {
             return Ok(inner);
         }
         self.within(calls.len(), limits::PARTS_IN_RULE, "actions in one rule")?;
+        let start = self.peek(0).span;
         self.expect("action")?;
         let action = self.word("an action's name")?;
         let arguments = self.bracketed(Self::expression)?;
         self.expect("on")?;
         let subject = self.subject()?;
         let filter = self.filter()?;
-        calls.push(Call { action, arguments, subject, filter });
+        calls.push(Call { span: start.to(self.previous), action, arguments, subject, filter });
         Ok(Calls::Call(calls.len() - 1))
     }
 

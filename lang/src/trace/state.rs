@@ -78,12 +78,7 @@ impl State {
         });
         let waits = self.waits.into_iter().filter_map(|Wait { rule, test, entity, group, since }| {
             let on = entity.map_or_else(|| WaitsOn::Group(from_json(&group)), WaitsOn::Entity);
-            Some(RunningWait {
-                rule: program.rule_names().position(|name| *name == rule)?,
-                test: test.checked_sub(1)?,
-                on,
-                since,
-            })
+            Some(RunningWait { rule: program.position(&rule)?, test: test.checked_sub(1)?, on, since })
         });
         Ok(Image { at, entities: entities.collect::<Result<_, String>>()?, waits: waits.collect() })
     }

@@ -59,6 +59,7 @@ pub fn to_json(value: &Value) -> Json {
 pub enum Row<'a> {
     Action { at: Millis, tick: u32, rule: &'a str, entity: &'a str, action: &'a str, args: Vec<Json> },
     Conflict { at: Millis, tick: u32, entity: &'a str, action: &'a str, rules: &'a [Name] },
+    Violation { at: Millis, tick: u32, property: &'a str, entities: &'a [Name] },
     Overrun { at: Millis, tick: u32, rule: &'a str },
     Loop { at: Millis, tick: u32 },
 }
@@ -81,5 +82,15 @@ pub fn rows(whole: &Tick) -> impl Iterator<Item = Row<'_>> {
         rules: &clash.rules,
     });
     let overruns = whole.overruns.iter().map(move |rule| Row::Overrun { at, tick, rule });
-    actions.chain(conflicts).chain(overruns).chain(whole.is_loop().then_some(Row::Loop { at, tick }))
+    let violations = whole.violations.iter().map(move |violation| Row::Violation {
+        at,
+        tick,
+        property: &violation.property,
+        entities: &violation.entities,
+    });
+    actions
+        .chain(conflicts)
+        .chain(violations)
+        .chain(overruns)
+        .chain(whole.is_loop().then_some(Row::Loop { at, tick }))
 }

@@ -15,7 +15,7 @@ fn seeds() -> std::ops::Range<u64> {
 
 #[test]
 fn the_engine_gives_what_the_reference_gives() {
-    let (mut actions, mut conflicts, mut loops) = (0, 0, 0);
+    let (mut actions, mut conflicts, mut loops, mut violations) = (0, 0, 0, 0);
     for seed in seeds() {
         let case = Case::new(seed);
         let conjunction = if seed % 5 == 0 { Conjunction::Simultaneous } else { Conjunction::OneEdge };
@@ -38,14 +38,22 @@ fn the_engine_gives_what_the_reference_gives() {
                 case.text(),
                 &case.trace[..=line]
             );
+            assert_eq!(
+                engine.world().violations(),
+                reference.violations(),
+                "seed {seed}, line {line}\n{}",
+                case.text()
+            );
             for tick in expected {
+                violations += tick.violations.len();
                 actions += tick.actions.len();
                 conflicts += tick.conflicts.len();
                 loops += usize::from(tick.is_loop());
             }
         }
     }
-    assert!(actions > 10_000 && conflicts > 500 && loops > 0, "too tame: {actions}, {conflicts}, {loops}");
+    assert!(actions > 10_000 && conflicts > 500 && loops > 20, "too tame: {actions}, {conflicts}, {loops}");
+    assert!(violations > 2000, "only {violations} violations");
 }
 
 /// Checks the laws on the stores that are not empty, and says how many triples there were.

@@ -5,8 +5,10 @@
 mod carry_over;
 mod cost;
 mod equivalence;
+mod explaining;
 mod meaning;
 mod messages;
+mod properties;
 
 use std::sync::Arc;
 

@@ -1,6 +1,6 @@
 //! What two programs do differently, instant by instant. Which rule gave an action does not count.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::io;
 
 use coordinator::Past;
@@ -14,6 +14,8 @@ use super::output::{Output, named};
 pub(super) struct Comparison {
     /// By time, entity, action and arguments: the actions of the real program and of the other.
     open: BTreeMap<(Millis, Name, Name, Arguments), [Vec<Action>; 2]>,
+    /// Those of the other program, whether or not the real one had them too.
+    violations: VecDeque<Tick>,
     pub alike: usize,
 }
 
@@ -23,6 +25,10 @@ impl Comparison {
     }
 
     pub(super) fn would_happen(&mut self, world: &World, ticks: Vec<Tick>) {
+        for Tick { at, number, violations, .. } in ticks.iter().filter(|tick| !tick.violations.is_empty()) {
+            let violations = violations.iter().map(|violation| world.display_violation(violation)).collect();
+            self.violations.push_back(Tick { at: *at, number: *number, violations, ..Tick::default() });
+        }
         self.add(1, world, ticks);
     }
 
@@ -39,10 +45,18 @@ impl Comparison {
     pub(super) fn report_before(&mut self, now: Millis, past: &Past, output: &mut Output) -> io::Result<()> {
         while let Some(entry) = self.open.first_entry().filter(|entry| entry.key().0 < now) {
             let ((at, ..), [real, other]) = entry.remove_entry();
+            self.report_violations(at.saturating_add(1), past, output)?;
             let alike = real.len().min(other.len());
             self.alike += alike;
             real[alike..].iter().try_for_each(|action| output.difference(past, at, false, action))?;
             other[alike..].iter().try_for_each(|action| output.difference(past, at, true, action))?;
+        }
+        self.report_violations(now, past, output)
+    }
+
+    fn report_violations(&mut self, before: Millis, past: &Past, output: &mut Output) -> io::Result<()> {
+        while let Some(tick) = self.violations.pop_front_if(|tick| tick.at < before) {
+            output.tick(past, tick)?;
         }
         Ok(())
     }

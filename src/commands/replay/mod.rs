@@ -8,30 +8,31 @@ mod shadow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context, ensure};
+use anyhow::Context;
 use comparison::Comparison;
-use coordinator::journal::{Entry, History};
+use coordinator::journal::Entry;
 use coordinator::{Past, Record, Reshape};
 use export::Export;
 use jiff::Timestamp;
-use lang::Program;
+use lang::engine::Profile;
+use lang::{Program, Tick, Violation};
 use output::Output;
 use protocol::Millis;
 use shadow::Shadow;
 
-use super::Format;
-use crate::files::{self, Files};
-use crate::site::{Part, Purpose, Site};
+use super::{Format, moment, profile};
+use crate::files;
+use crate::history::Journal;
 
 #[derive(clap::Args)]
 pub(crate) struct Replay {
     /// The site file
     site: PathBuf,
     /// From this long ago (7d) or this time ("2026-12-20 07:30"); left out, all that is kept
-    #[arg(long, value_parser = moment, value_name = "WHEN")]
+    #[arg(long, value_parser = moment::parse, value_name = "WHEN")]
     since: Option<i64>,
     /// Up to this long ago or this time
-    #[arg(long, value_parser = moment, value_name = "WHEN")]
+    #[arg(long, value_parser = moment::parse, value_name = "WHEN")]
     until: Option<i64>,
     /// Show what this program would have done differently; repeat it for several files
     #[arg(long, value_name = "PROGRAM")]
@@ -44,30 +45,14 @@ pub(crate) struct Replay {
     /// Read the state folder, though the site has a [cluster]
     #[arg(long)]
     local: bool,
-}
-
-/// Unix time in milliseconds.
-fn moment(text: &str) -> Result<i64, String> {
-    let ago = lang::duration::parse(text)
-        .ok()
-        .map(|ago| Timestamp::now().as_millisecond().saturating_sub(ago as i64));
-    let local = || {
-        Some(
-            text.parse::<jiff::civil::DateTime>()
-                .ok()?
-                .to_zoned_datetime(jiff::tz::TimeZone::system())
-                .ok()?
-                .timestamp(),
-        )
-    };
-    ago.or_else(|| Some(text.parse().ok().or_else(local)?.as_millisecond())).ok_or_else(|| {
-        "write how long ago, such as 7d or 90m, or a time, such as \"2026-12-20 07:30\"".into()
-    })
+    /// Also show what each rule cost; with --program, each of that program's
+    #[arg(long)]
+    profile: bool,
 }
 
 impl Replay {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let site = Site::load_part(&self.site, Purpose::Check, &Part::Coordinator, &mut Files::default())?;
+        let (journal, site) = Journal::open(&self.site, self.local)?;
         let other = (!self.program.is_empty()).then(|| files::program(&self.program)).transpose()?;
         let prints_trace = self.export.as_ref().is_some_and(|path| path == "-");
         let mut walk = Walk {
@@ -80,28 +65,10 @@ impl Replay {
             export: self.export.as_deref().map(Export::create).transpose()?,
             shadow_program: other.or_else(|| self.export.is_some().then(|| site.bindings.program().clone())),
             shadow: None,
+            profile: self.profile.then(profile::start),
             output: Output::new(self.format, !prints_trace),
         };
-        let since = walk.since;
-        if site.cluster.is_some() && !self.local {
-            let (settings, _) = super::cluster::settings(&self.site)?;
-            let has_log = super::on_actors(async {
-                let nats = super::cluster::connect(&settings).await?;
-                coordinator::cluster::history(&nats, &settings, since, |entry| walk.take(entry)).await
-            })?;
-            ensure!(
-                has_log,
-                "there is nothing to replay: no coordinator of `{}` has run; `--local` reads the state folder",
-                settings.site
-            );
-        } else {
-            ensure!(
-                site.state.is_dir(),
-                "there is nothing to replay: the state folder {} does not exist, so this site has not run",
-                site.state.display()
-            );
-            History::open(&site.state)?.since(since, |entry| walk.take(entry))?;
-        }
+        journal.since(walk.since, |entry| walk.take(entry))?;
         walk.finish()
     }
 }
@@ -118,6 +85,7 @@ struct Walk {
     shadow_program: Option<Arc<Program>>,
     shadow: Option<Shadow>,
     output: Output,
+    profile: Option<Profile>,
 }
 
 impl Walk {
@@ -146,6 +114,7 @@ impl Walk {
 
     fn record(&mut self, record: &Record) -> anyhow::Result<()> {
         let Some(past) = &mut self.past else { return Ok(()) };
+        let had_begun = self.has_begun;
         if let Record::Round { at, .. } | Record::Resumed { at } = record {
             self.has_begun |= past.wall_time(*at) >= self.since;
             self.has_ended = self.has_begun && past.wall_time(*at) > self.until;
@@ -156,9 +125,18 @@ impl Walk {
         if let Some(program) =
             self.shadow_program.as_ref().filter(|_| self.has_begun && self.shadow.is_none())
         {
-            self.shadow = Some(Shadow::new(past.fork(program.clone()), self.export.as_mut())?);
+            let engine = past.fork(program.clone());
+            if let Some(comparison) = self.comparison.as_mut().filter(|_| !had_begun) {
+                comparison.would_happen(engine.world(), standing(engine.world(), &[]));
+            }
+            self.shadow = Some(Shadow::new(engine, self.export.as_mut())?);
         }
-        let ticks = past.apply(record).context("a record cannot be replayed")?;
+        let mut ticks = if had_begun { Vec::new() } else { standing(past.world(), &[]) };
+        let known = matches!(record, Record::Reshaped { .. }).then(|| past.world().violations());
+        let mut profile = self.profile.as_mut().filter(|_| self.has_begun && self.comparison.is_none());
+        let lived = past.apply_by(record, |engine| profile::tick(engine, profile.as_deref_mut()));
+        ticks.extend(lived.context("a record cannot be replayed")?);
+        ticks.extend(known.iter().flat_map(|known| standing(past.world(), known)));
         match &mut self.comparison {
             _ if !self.has_begun => {}
             Some(comparison) => comparison.happened(past.world(), ticks),
@@ -179,7 +157,8 @@ impl Walk {
         step: impl FnOnce(&mut shadow::Step<'_>) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
         let (Some(shadow), Some(past)) = (&mut self.shadow, &self.past) else { return Ok(()) };
-        step(&mut shadow.step(self.export.as_mut(), self.comparison.as_mut()))?;
+        let profile = self.profile.as_mut().filter(|_| self.comparison.is_some());
+        step(&mut shadow.step(self.export.as_mut(), self.comparison.as_mut(), profile))?;
         let now: Millis = shadow.time();
         self.comparison
             .as_mut()
@@ -204,8 +183,21 @@ impl Walk {
             comparison.report_before(Millis::MAX, past, &mut self.output)?;
         }
         self.export.map_or(Ok(()), Export::finish)?;
-        Ok(self.output.finish(self.comparison.map(|comparison| comparison.alike))?)
+        let profiled = self.shadow_program.as_ref().filter(|_| self.comparison.is_some());
+        if let Some((profile, program)) =
+            self.profile.as_mut().zip(profiled.or(self.past.as_ref().map(|past| past.world().program())))
+        {
+            profile.include(program);
+        }
+        Ok(self.output.finish(self.comparison.map(|comparison| comparison.alike), self.profile.as_ref())?)
     }
+}
+
+/// The violations that stand, other than the `known`, as a tick of their own.
+fn standing(world: &lang::engine::World, known: &[Violation]) -> Vec<Tick> {
+    let mut tick = world.standing();
+    tick.violations.retain(|violation| known.binary_search(violation).is_err());
+    Some(tick).filter(|tick| !tick.is_quiet()).into_iter().collect()
 }
 
 fn same_entities(mut one: lang::engine::Image, mut other: lang::engine::Image) -> bool {

@@ -5,13 +5,13 @@ use std::io::{self, BufWriter, Write};
 use coordinator::Past;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use lang::engine::World;
+use lang::engine::{Profile, World};
 use lang::trace::{self, Row};
 use lang::{Action, Tick};
 use protocol::{Millis, printable};
 use serde_json::json;
 
-use crate::commands::{Format, counted, write_json};
+use crate::commands::{Format, counted, moment, profile, write_json};
 
 pub(super) struct Output {
     format: Format,
@@ -46,6 +46,9 @@ impl Output {
         tick.conflicts
             .iter_mut()
             .for_each(|conflict| conflict.entity = past.world().display_name(&conflict.entity).clone());
+        tick.violations
+            .iter_mut()
+            .for_each(|violation| *violation = past.world().display_violation(violation));
         self.actions += tick.actions.len();
         let time = self.time(past, tick.at);
         if self.format == Format::Json {
@@ -63,6 +66,9 @@ impl Output {
                 conflict.action,
                 conflict.rules.join(", ")
             )?;
+        }
+        for violation in &tick.violations {
+            writeln!(self.out, "{time}  {violation}")?;
         }
         if tick.is_loop() {
             writeln!(self.out, "{time}  loop: the round was cut")?;
@@ -92,7 +98,7 @@ impl Output {
     }
 
     /// `alike` is how many actions both programs give, if two were compared.
-    pub(super) fn finish(mut self, alike: Option<usize>) -> io::Result<()> {
+    pub(super) fn finish(mut self, alike: Option<usize>, profile: Option<&Profile>) -> io::Result<()> {
         match alike {
             _ if self.format == Format::Json => {}
             Some(alike) => writeln!(
@@ -104,14 +110,15 @@ impl Output {
             )?,
             None => writeln!(self.out, "{}", counted(self.actions, "action", "actions"))?,
         }
+        profile.into_iter().try_for_each(|profile| profile::print(profile, self.format, &mut self.out))?;
         self.out.flush()
     }
 
     fn time(&self, past: &Past, at: Millis) -> String {
-        let time = Timestamp::from_millisecond(past.wall_time(at)).unwrap_or_default();
+        let time = past.wall_time(at);
         match self.format {
-            Format::Json => format!("{time:.3}"),
-            Format::Text => time.to_zoned_datetime(self.zone.clone()).strftime("%F %T%.3f").to_string(),
+            Format::Json => format!("{:.3}", Timestamp::from_millisecond(time).unwrap_or_default()),
+            Format::Text => moment::local(time, &self.zone),
         }
     }
 }

@@ -2,11 +2,12 @@
 //! program. It has deadlines of its own.
 
 use lang::Tick;
-use lang::engine::{Engine, Image, Recast};
+use lang::engine::{Engine, Image, Profile, Recast};
 use protocol::{Input, Millis};
 
 use super::comparison::Comparison;
 use super::export::Export;
+use crate::commands::profile;
 
 pub(super) struct Shadow(Engine);
 
@@ -15,6 +16,7 @@ pub(super) struct Step<'a> {
     engine: &'a mut Engine,
     export: Option<&'a mut Export>,
     comparison: Option<&'a mut Comparison>,
+    profile: Option<&'a mut Profile>,
 }
 
 impl Shadow {
@@ -37,8 +39,9 @@ impl Shadow {
         &'a mut self,
         export: Option<&'a mut Export>,
         comparison: Option<&'a mut Comparison>,
+        profile: Option<&'a mut Profile>,
     ) -> Step<'a> {
-        Step { engine: &mut self.0, export, comparison }
+        Step { engine: &mut self.0, export, comparison, profile }
     }
 }
 
@@ -51,7 +54,9 @@ impl Step<'_> {
         let at = at.max(self.engine.world().time());
         let input = input.map(|input| self.engine.world().salvage(input));
         let is_idle = input.is_none() && self.engine.world().deadline_by(at).is_none();
-        let ticks = self.engine.run(at, input.as_ref())?;
+        let ticks = self
+            .engine
+            .run_by(at, input.as_ref(), |engine| profile::tick(engine, self.profile.as_deref_mut()))?;
         self.tell(ticks);
         self.export
             .as_mut()
@@ -61,7 +66,9 @@ impl Step<'_> {
 
     pub(super) fn resume(&mut self, at: Millis) -> anyhow::Result<()> {
         if self.engine.world().deadline_by(at).is_some() {
-            let ticks = self.engine.round(at, None)?;
+            let ticks = self
+                .engine
+                .round_by(at, None, |engine| profile::tick(engine, self.profile.as_deref_mut()))?;
             self.tell(ticks);
             self.export.as_mut().map_or(Ok(()), |export| export.resume(at))?;
         }

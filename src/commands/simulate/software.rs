@@ -14,14 +14,14 @@ use lang::{Action, Program};
 use node::software::Simulation;
 use protocol::{Input, Millis};
 
-use super::Run;
+use super::{Audience, Run};
 use crate::files::Files;
 use crate::site::{Purpose, Site};
 
 /// Fixed, so that a trace gives the same result on any day.
 const START: &str = "2026-01-05T00:00";
 
-pub(super) struct Software {
+pub(crate) struct Software {
     simulation: Simulation,
     /// What variables have answered, each for a round of its own.
     answers: VecDeque<Input>,
@@ -57,7 +57,7 @@ impl Software {
     }
 }
 
-impl<W: Write> Run<W> {
+impl<A: Audience + ?Sized> Run<'_, A> {
     pub(super) fn survey(&mut self, at: Millis) -> io::Result<()> {
         while let Some(software) = &mut self.software
             && let inputs = software.simulation.survey(self.engine.world(), at)
@@ -77,7 +77,7 @@ impl<W: Write> Run<W> {
         self.follow(None)
     }
 
-    pub(super) fn announce_start(&mut self) -> io::Result<()> {
+    pub(crate) fn announce_start(&mut self) -> io::Result<()> {
         let Some(software) = self.software.as_mut().filter(|software| software.is_starting) else {
             return Ok(());
         };
@@ -115,9 +115,7 @@ impl<W: Write> Run<W> {
         {
             // The trace may have made the entity leave.
             let input = self.engine.world().salvage(input);
-            self.story.iter_mut().for_each(|story| story.is_terse = is_terse);
-            self.own_round(at, Some(&input))?;
-            self.story.iter_mut().for_each(|story| story.is_terse = false);
+            self.own_round(at, Some(&input), is_terse)?;
         }
         Ok(())
     }

@@ -3,24 +3,29 @@
 
 use std::io::{self, Write};
 
-use lang::engine::{Difference, Image};
+use lang::engine::{Difference, Image, World};
 use lang::{Tick, duration, limits};
 use protocol::{Millis, printable};
 
-#[derive(Default)]
-pub(super) struct Story {
+use super::Audience;
+
+pub(super) struct Story<W> {
+    out: W,
     /// The next state's number; 0 until s0 is told.
     state: u64,
     /// What is known in s0.
     known: Vec<String>,
-    /// Whether inputs are told only if a rule acts on them, as a clock gives very many.
-    pub is_terse: bool,
+    /// A terse input, which is told only if a rule acts on it.
     untold: Option<Vec<String>>,
 }
 
-impl Story {
+impl<W: Write> Story<W> {
+    pub(super) fn new(out: W) -> Self {
+        Self { out, state: 0, known: Vec::new(), untold: None }
+    }
+
     /// Tells s0, unless that has been done.
-    pub(super) fn open(&mut self, out: &mut impl Write) -> io::Result<()> {
+    fn open(&mut self) -> io::Result<()> {
         if self.state > 0 {
             return Ok(());
         }
@@ -28,20 +33,31 @@ impl Story {
         if known.is_empty() {
             known.push("the declared entities, with no events yet".into());
         }
-        self.new_state(out, "start", &known)
+        self.new_state("start", &known)
     }
 
-    pub(super) fn restored(&mut self, out: &mut impl Write, image: &Image) -> io::Result<()> {
+    fn new_state(&mut self, when: &str, lines: &[String]) -> io::Result<()> {
+        let mut heading = Some((format!("s{}", self.state), when));
+        self.state += 1;
+        lines.iter().try_for_each(|line| {
+            let (state, when) = heading.take().unwrap_or_default();
+            row(&mut self.out, &state, when, line)
+        })
+    }
+}
+
+impl<W: Write> Audience for Story<W> {
+    fn finish(&mut self) -> io::Result<()> {
+        self.open()
+    }
+
+    fn restored(&mut self, image: &Image) -> io::Result<()> {
         let line = format!("a given state: {} entities, {} waits", image.entities.len(), image.waits.len());
-        self.new_state(out, &moment(image.at), &[line])
+        self.new_state(&moment(image.at), &[line])
     }
 
-    pub(super) fn input(
-        &mut self,
-        out: &mut impl Write,
-        at: Millis,
-        differences: Vec<Difference>,
-    ) -> io::Result<()> {
+    fn input(&mut self, world: &World, is_terse: bool) -> io::Result<()> {
+        let (at, differences): (_, Vec<_>) = (world.time(), world.differences().collect());
         let all_learnt =
             differences.iter().all(|difference| matches!(difference, Difference::Value { learnt: true, .. }));
         let is_start = self.state == 0 && at == 0 && all_learnt;
@@ -64,29 +80,29 @@ impl Story {
             self.known.extend(lines);
             return Ok(());
         }
-        if self.is_terse {
+        if is_terse {
             self.untold = Some(lines);
             return Ok(());
         }
-        self.open(out)?;
+        self.open()?;
         if lines.is_empty() {
-            row(out, "", &moment(at), "nothing changes")
+            row(&mut self.out, "", &moment(at), "nothing changes")
         } else {
-            self.new_state(out, &moment(at), &lines)
+            self.new_state(&moment(at), &lines)
         }
     }
 
-    pub(super) fn tick(&mut self, out: &mut impl Write, tick: &Tick, is_deadline: bool) -> io::Result<()> {
+    fn tick(&mut self, tick: &Tick, is_deadline: bool) -> io::Result<()> {
         let untold = self.untold.take();
         if tick.is_quiet() {
             return Ok(());
         }
-        self.open(out)?;
+        self.open()?;
         if let Some(lines) = untold {
-            self.new_state(out, &moment(tick.at), &lines)?;
+            self.new_state(&moment(tick.at), &lines)?;
         }
         if is_deadline && tick.number == 1 {
-            row(out, "", &moment(tick.at), "a wait ends")?;
+            row(&mut self.out, "", &moment(tick.at), "a wait ends")?;
         }
         let mut lines: Vec<String> =
             tick.actions.iter().map(|action| format!("rule {}: {action}", action.rule)).collect();
@@ -109,16 +125,10 @@ impl Story {
                 "loop: the rules are still answering each other, so the round is cut here".to_owned()
             }),
         );
-        self.new_state(out, &format!("  tick {}", tick.number), &lines)
-    }
-
-    fn new_state(&mut self, out: &mut impl Write, when: &str, lines: &[String]) -> io::Result<()> {
-        let mut heading = Some((format!("s{}", self.state), when));
-        self.state += 1;
-        lines.iter().try_for_each(|line| {
-            let (state, when) = heading.take().unwrap_or_default();
-            row(out, &state, when, line)
-        })
+        if !lines.is_empty() {
+            self.new_state(&format!("  tick {}", tick.number), &lines)?;
+        }
+        tick.violations.iter().try_for_each(|violation| row(&mut self.out, "", "", &violation.to_string()))
     }
 }
 
