@@ -36,7 +36,7 @@ fn a_20_mb_list_comes_in_and_a_flood_of_commands_goes_out_in_order_and_unretaine
         let tickets: Vec<_> = (0..900).map(|serial| bridge.write(serial)).collect();
         for ticket in tickets {
             let command = peer.command().await;
-            assert_eq!(command.topic, "z/0x0/set");
+            assert_eq!(command.topic, "z/lamp0/set");
             assert_eq!(command.payload, json!({"level": ticket.serial}).to_string());
             let outcome = Outcome::Done;
             assert_eq!(bridge.next().await, Event::Written { ticket, outcome });

@@ -47,6 +47,7 @@ fn a_broker_that_restarts_empty_costs_neither_the_devices_nor_their_state() {
     let site = building.run();
     building.bridge.report("door", contact(false));
     assert_eq!(building.notes(), ["door opened"]);
+    assert_eq!(building.notes(), NOTHING);
     building.restart_broker();
     site.wait_for_count("connected again", 2);
     building.bridge.report("door", contact(false));

@@ -5,6 +5,8 @@ mod connections;
 mod recordings;
 mod reports;
 
+use std::cell::Cell;
+
 use serde_json::{Value as Json, json};
 
 use crate::support::devices::{binary, device, light, motion, numeric};
@@ -95,6 +97,7 @@ struct Building {
     folder: Folder,
     bridge: Bridge,
     witness: Bridge,
+    markers: Cell<u32>,
 }
 
 impl Building {
@@ -108,7 +111,7 @@ impl Building {
         let second = format!("[[zigbee2mqtt]]\nurl = \"{}\"\nbase_topic = \"annex/z2m\"", broker.url());
         let folder =
             Folder::site(&broker, &format!("{PROGRAM}{rules}\nend"), &format!("{keys}\n{second}{BINDINGS}"));
-        Self { bridge: Bridge::online(&broker, devices), witness: witness(&broker), broker, folder }
+        Self { bridge: Bridge::online(&broker, devices), witness: witness(&broker), markers: Cell::new(0), broker, folder }
     }
 
     fn run(&self) -> Process {
@@ -136,8 +139,12 @@ impl Building {
     /// All the notes that the messages so far have caused.
     #[track_caller]
     fn notes(&self) -> Vec<String> {
-        self.bridge.report("marker", press("end"));
-        std::iter::repeat_with(|| self.note()).take_while(|note| note != "marker end").collect()
+        // Numbered, as one that was unconfirmed when a broker died comes again.
+        let number = self.markers.replace(self.markers.get() + 1);
+        self.bridge.report("marker", press(&format!("end {number}")));
+        let notes = std::iter::repeat_with(|| self.note());
+        let before = notes.take_while(|note| *note != format!("marker end {number}"));
+        before.filter(|note| !note.starts_with("marker end")).collect()
     }
 }
 

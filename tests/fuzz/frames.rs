@@ -1,9 +1,8 @@
-//! Feeds libFuzzer's inputs to every frame decoder. `run` beside this builds it.
-#![no_main]
+//! Every decoder of dongles' and devices' frames.
 
 use hw::zigbee::{Layer, decode};
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+pub(crate) fn feed(input: &[u8]) {
     let [choice, low, high, bytes @ ..] = input else {
         return;
     };
@@ -24,4 +23,4 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     for part in decode(layer, &bytes).iter().flat_map(|frame| &frame.parts) {
         assert!(!part.fields.to_string().is_empty());
     }
-});
+}

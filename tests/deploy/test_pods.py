@@ -1,0 +1,71 @@
+"""Our binary and NATS, started with the chart's configuration and arguments."""
+
+import json
+import subprocess
+from contextlib import ExitStack
+
+import pytest
+from helm import BINARY, MONITORED, THREE_FLOORS, render, run
+from kubelet import Kubelet, eventually, get
+from monitoring import Prometheus, queries
+
+
+def start_stick(stack, path, adapter, number):
+    command = [BINARY, "emulate", "--adapter", adapter, "--pty", path, "--number", str(number)]
+    stick = subprocess.Popen([*command, "--device", "motion,light"], stdin=subprocess.PIPE, text=True)
+    stack.enter_context(stick)
+    stack.callback(stick.kill)
+    eventually(path.exists)
+    return stick
+
+
+def wait_for_probes(kubelet):
+    for probe in ("startupProbe", "livenessProbe", "readinessProbe"):
+        for pod in kubelet.pods:
+            eventually(lambda: pod.passes(probe))
+
+
+def test_the_default_install_gets_ready_logs_json_and_guards_its_console(tmp_path):
+    with Kubelet(render({}), tmp_path, {}) as kubelet:
+        wait_for_probes(kubelet)
+        (pod,) = kubelet.pods
+        url, token = f"http://{pod.address('http')}/api/status", kubelet.secret("hq-pantagruel-http", "token")
+        assert (get(url)[0], get(url, token)[0]) == (401, 200)
+        pod.process.terminate()
+        assert pod.process.wait() == 0
+        assert [json.loads(line) for line in pod.log().splitlines()]
+
+
+@pytest.fixture
+def campus(tmp_path):
+    with ExitStack() as stack:
+        dongles = [floor["dongle"] for floor in THREE_FLOORS["floors"].values()]
+        devices = {dongle["port"]: tmp_path / f"stick{number}" for number, dongle in enumerate(dongles)}
+        sticks = [
+            start_stick(stack, devices[dongle["port"]], dongle["adapter"], number)
+            for number, dongle in enumerate(dongles)
+        ]
+        yield stack, Kubelet(render(THREE_FLOORS | MONITORED), tmp_path, devices), sticks
+
+
+def test_three_floors_switch_a_light_answer_every_query_and_reload(campus, tmp_path):
+    _, kubelet, sticks = campus
+    with kubelet, Prometheus(kubelet, tmp_path) as prometheus:
+        wait_for_probes(kubelet)
+        (ground,) = (pod for pod in kubelet.pods if "ground" in pod.name)
+        site = ground.mounts["/etc/pantagruel"] / "site.toml"
+        port = ground.mounts[THREE_FLOORS["floors"]["ground"]["dongle"]["port"]]
+        run(BINARY, "dongle", "permit-join", site, "--port", port)
+        eventually(lambda: ground.log().count("has joined") >= 2)
+
+        def a_light_is_switched():
+            print("1 set occupancy false\n1 set occupancy true", file=sticks[0].stdin, flush=True)
+            return prometheus.answer('pantagruel_commands_total{outcome="done"} > 0')
+
+        eventually(a_light_is_switched)
+        for query in queries():
+            eventually(lambda: a_light_is_switched() and prometheus.answer(query) or print(query), 20)
+
+        edited = THREE_FLOORS["program"].replace("(floor_on)", "(renamed)")
+        kubelet.upgrade(render(THREE_FLOORS | MONITORED | {"program": edited}))
+        eventually(lambda: prometheus.answer('pantagruel_rule_firings_total{rule="renamed"}'))

@@ -1,0 +1,51 @@
+//! Programs and traces. What is accepted is also run.
+
+use std::sync::{Arc, LazyLock};
+
+use lang::engine::Engine;
+use lang::trace::{Jump, format_line, parse_line};
+use lang::{Program, Source};
+
+/// Each recipe's file of that name.
+pub(crate) fn examples(name: &str) -> Vec<Vec<u8>> {
+    let mut folders: Vec<_> = std::fs::read_dir("../../examples").unwrap().flatten().collect();
+    folders.sort_by_key(std::fs::DirEntry::file_name);
+    folders.iter().map(|folder| std::fs::read(folder.path().join(name)).unwrap_or_default()).collect()
+}
+
+pub(crate) fn program(input: &[u8]) {
+    let sources = [Source::new("fuzz.pg", String::from_utf8_lossy(input))];
+    match lang::compile(&sources) {
+        Ok(program) => drop(Engine::new(program, Default::default()).run(0, None)),
+        Err(errors) => errors.iter().for_each(|error| assert!(!error.render(&sources, false).is_empty())),
+    }
+}
+
+/// The first byte says which recipe a trace is for.
+pub(crate) fn numbered_traces() -> Vec<Vec<u8>> {
+    (0..).zip(examples("trace.jsonl")).map(|(number, trace)| [vec![number], trace].concat()).collect()
+}
+
+pub(crate) fn trace(input: &[u8]) {
+    static PROGRAMS: LazyLock<Vec<Arc<Program>>> = LazyLock::new(|| {
+        let compile = |text: &Vec<u8>| lang::compile(&[Source::new("", String::from_utf8_lossy(text))]).ok();
+        examples("building.pg").iter().filter_map(compile).collect()
+    });
+    let [number, text @ ..] = input else { return };
+    let program = &PROGRAMS[usize::from(*number) % PROGRAMS.len()];
+    let (mut engine, mut at) = (Engine::new(program.clone(), Default::default()), 0);
+    for text in String::from_utf8_lossy(text).lines() {
+        let line = match parse_line(text) {
+            Ok(line) => line,
+            Err(error) => return assert!(text.get(error.place).is_some()),
+        };
+        assert!(parse_line(&format_line(&line)).is_ok());
+        at = line.at.unwrap_or(at).max(at);
+        if let Some(Jump::State(state)) = line.jump {
+            let Ok(image) = state.image(at, program) else { return };
+            engine = Engine::restore(program.clone(), Default::default(), &image);
+        }
+        // One round, as a rule with `every` could have millions before `at`.
+        let _ = engine.round(at, line.input.as_ref());
+    }
+}

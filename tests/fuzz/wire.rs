@@ -1,0 +1,28 @@
+//! What nodes and coordinators send each other.
+
+use protocol::cluster::frame::{Assembler, Piece, split};
+use protocol::cluster::{Beat, FromNode};
+use protocol::{Basis, Change, Command, Update};
+
+const LIMIT: usize = 1 << 20;
+
+pub(crate) fn seeds() -> Vec<Vec<u8>> {
+    let change = Change { entity: "lamp".into(), member: "on".into(), value: Some(true.into()) };
+    let sizes = [1, 1000].map(|count| Update::Changes(Basis::Seen, vec![change.clone(); count]));
+    let unchecked = |piece: Vec<u8>| [&[0], &piece[..piece.len() - 4]].concat();
+    sizes.iter().flat_map(|update| split(update, 1, LIMIT).unwrap()).map(unchecked).collect()
+}
+
+pub(crate) fn feed(input: &[u8]) {
+    let [choice, bytes @ ..] = input else { return };
+    // With a right checksum, or little would get past it.
+    let checked = [bytes, &crc32fast::hash(bytes).to_le_bytes()].concat();
+    let Ok(piece) = Piece::read(if choice & 0x80 == 0 { &checked } else { bytes }) else { return };
+    let mut assembler = Assembler::new(LIMIT);
+    match choice % 4 {
+        0 => drop(assembler.add::<Update>(piece)),
+        1 => drop(assembler.add::<Command>(piece)),
+        2 => drop(assembler.add::<Beat>(piece)),
+        _ => drop(assembler.add::<FromNode>(piece)),
+    }
+}
