@@ -55,6 +55,8 @@ enum Meaning {
     /// The share of a battery that is left, between these millivolts.
     Charge(f64, f64),
     Named(Names),
+    /// The first name whose mask has a bit that is set; the last if none has.
+    Flags(Names),
     /// A cover is open unless it is wholly closed.
     Cover,
 }

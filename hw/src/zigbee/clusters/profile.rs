@@ -237,22 +237,14 @@ fn is_light(endpoint: &Endpoint) -> bool {
 }
 
 fn shape(row: &Row, known: Option<&Cluster>) -> Shape {
-    let words = |names: super::Names| {
-        let mut words: Vec<Json> = Vec::new();
-        for (_, name) in names {
-            if !words.iter().any(|word| word == name) {
-                words.push((*name).into());
-            }
-        }
-        Shape::Enum(words)
-    };
+    let words = |names: super::Names| Shape::Enum(names.iter().map(|name| name.1.into()).collect());
     match (row.meaning, row.setter) {
         (Meaning::Switch(on, off) | Meaning::Is(_, on, off), _) => {
             Shape::Binary { on: on.into(), off: off.into() }
         }
         (Meaning::Bit(_), _) => Shape::Binary { on: true.into(), off: false.into() },
         (Meaning::ClearBit(_), _) => Shape::Binary { on: false.into(), off: true.into() },
-        (Meaning::Named(names), _) | (Meaning::Cover, Setter::Commands(names, _)) => words(names),
+        (Meaning::Named(names) | Meaning::Flags(names), _) | (Meaning::Cover, Setter::Commands(names, _)) => words(names),
         _ => {
             let stated = row.limits.zip(known).and_then(|((min, max), known)| {
                 let limit = |id| Some(known.constants.get(&id)? * factor(row, known));

@@ -139,6 +139,9 @@ impl Slot {
                 number((100.0 * (raw - empty) / (full - empty)).clamp(0.0, 100.0).round())
             }
             Meaning::Named(names) => name_of(names, whole).into(),
+            Meaning::Flags(names) => {
+                names.iter().find(|(mask, _)| whole & mask != 0).or(names.last()).map(|name| name.1).into()
+            }
         }
     }
 }

@@ -16,7 +16,8 @@ const POWER_ON: Names = &[(0, "off"), (1, "on"), (2, "toggle"), (255, "previous"
 const LOCK_STATES: Names = &[(0, "not_fully_locked"), (1, "locked"), (2, "unlocked")];
 const FAN_MODES: Names =
     &[(0, "off"), (1, "low"), (2, "medium"), (3, "high"), (4, "on"), (5, "auto"), (6, "smart")];
-const RUNNING: Names = &[(0, "idle"), (1, "heat"), (2, "cool"), (4, "fan_only"), (5, "heat"), (6, "cool")];
+/// Heating and cooling have two stages, and the fan three.
+const RUNNING: Names = &[(0x09, "heat"), (0x12, "cool"), (0x64, "fan_only"), (0, "idle")];
 const SYSTEM_MODES: Names = &[
     (0, "off"),
     (1, "auto"),
@@ -84,7 +85,7 @@ pub(super) static ROWS: &[Row] = &[
     row("system_mode", THERMOSTAT, 0x001c, ENUM8, Named(SYSTEM_MODES)).set(Attribute).reported(0, 0),
     setpoint("occupied_heating_setpoint", 0x0012).within(5.0, 35.0).limited_by(0x0003, 0x0004),
     setpoint("occupied_cooling_setpoint", 0x0011).within(16.0, 35.0).limited_by(0x0005, 0x0006),
-    row("running_state", THERMOSTAT, 0x0029, MAP16, Named(RUNNING)).reported(0, 0).optional(),
+    row("running_state", THERMOSTAT, 0x0029, MAP16, Flags(RUNNING)).reported(0, 0).optional(),
     row("pi_heating_demand", THERMOSTAT, 0x0008, U8, WHOLE).reported(10, 5).optional(),
 
     row("fan_state", FAN, 0x0000, ENUM8, Switch("ON", "OFF")).set(Choice(&[(0, "OFF"), (4, "ON")])),
