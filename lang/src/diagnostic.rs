@@ -47,6 +47,12 @@ impl Span {
         1 + text.iter().take(self.start as usize).filter(|byte| **byte == b'\n').count()
     }
 
+    /// The character of its line at which it starts, from 1.
+    pub fn column(self, sources: &[Source]) -> usize {
+        let before = sources[self.file()].text.get(..self.start as usize).unwrap_or_default();
+        1 + before.chars().rev().take_while(|c| *c != '\n').count()
+    }
+
     /// What it covers, on one line.
     pub fn quote(self, sources: &[Source]) -> String {
         sources[self.file()].text[self.bytes()].lines().map(str::trim).collect::<Vec<_>>().join(" ")
@@ -79,6 +85,10 @@ impl Diagnostic {
     pub fn error(code: &'static str, span: Span, message: impl Into<String>) -> Self {
         let message = message.into();
         Self { severity: Severity::Error, code, message, span, related: Vec::new(), hint: None }
+    }
+
+    pub fn warning(code: &'static str, span: Span, message: impl Into<String>) -> Self {
+        Self { severity: Severity::Warning, ..Self::error(code, span, message) }
     }
 
     pub fn hint(mut self, hint: impl Into<String>) -> Self {

@@ -17,6 +17,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+pub mod analysis;
 mod check;
 mod diagnostic;
 pub mod duration;
@@ -27,6 +28,7 @@ mod program;
 pub mod random;
 #[cfg(feature = "testing")]
 pub mod reference;
+pub mod scenario;
 pub mod spelling;
 mod syntax;
 mod tick;
@@ -35,6 +37,7 @@ pub mod trace;
 pub use check::compile;
 pub use diagnostic::{Diagnostic, Severity, Source, Span};
 pub use program::{Declared, Interface, Kind, KindError, Member, Program, Role, Type};
+pub use syntax::format;
 pub use tick::{Action, Arguments, Conflict, Tick, Violation};
 
 /// How `A and B` fires.

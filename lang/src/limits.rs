@@ -12,6 +12,8 @@ pub const INTERFACES: usize = 10_000;
 pub const MEMBERS_IN_INTERFACE: usize = 1_000;
 /// Errors reported in one run.
 pub const ERRORS: usize = 200;
+/// Warnings of one kind.
+pub const WARNINGS: usize = 200;
 /// Longer text is undefined, or a loop that doubles a string would eat all memory.
 pub const TEXT_BYTES: usize = 1 << 20;
 pub const TICKS_IN_ROUND: u32 = 32;

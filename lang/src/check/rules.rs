@@ -293,6 +293,7 @@ impl<'a> Scope<'_, 'a> {
         ));
         Some(Call {
             span: call.span,
+            head: call.head,
             subject: subject?,
             action: action.id,
             cumulative: *cumulative,

@@ -111,6 +111,18 @@ impl Relation {
         }
     }
 
+    /// What holds of two defined values when this does not.
+    pub(crate) fn opposite(self) -> Self {
+        match self {
+            Self::Equal => Self::Unequal,
+            Self::Unequal => Self::Equal,
+            Self::Less => Self::AtLeast,
+            Self::AtMost => Self::Greater,
+            Self::Greater => Self::AtMost,
+            Self::AtLeast => Self::Less,
+        }
+    }
+
     /// To stand before a value: "above ".
     pub(crate) fn in_words(self) -> &'static str {
         match self {
@@ -148,7 +160,7 @@ fn order(left: &Value, right: &Value) -> Ordering {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Arithmetic {
     Add,
     Subtract,
@@ -170,7 +182,7 @@ impl Arithmetic {
         }
     }
 
-    fn apply(self, left: &Value, right: &Value) -> Option<Value> {
+    pub(crate) fn apply(self, left: &Value, right: &Value) -> Option<Value> {
         match (left, right) {
             (Value::String(_), _) | (_, Value::String(_)) => {
                 let text = as_text(left) + &as_text(right);

@@ -142,6 +142,19 @@ pub(crate) enum Calls {
 }
 
 impl Calls {
+    /// The places that follow `place` in some sequence, and so can replace what it gives.
+    pub(crate) fn after(&self, place: usize) -> Vec<usize> {
+        let (Self::Sequence(parts) | Self::Parallel(parts)) = self else { return Vec::new() };
+        let Some(own) = parts.iter().position(|part| part.places().contains(&place)) else {
+            return Vec::new();
+        };
+        let mut later = parts[own].after(place);
+        if matches!(self, Self::Sequence(_)) {
+            later.extend(parts[own + 1..].iter().flat_map(Self::places));
+        }
+        later
+    }
+
     pub(crate) fn places(&self) -> Vec<usize> {
         match self {
             Self::Call(place) => vec![*place],
@@ -153,6 +166,8 @@ impl Calls {
 #[derive(Debug)]
 pub(crate) struct Call {
     pub span: Span,
+    /// The action and its arguments.
+    pub head: Span,
     pub subject: Subject,
     pub action: MemberId,
     pub cumulative: bool,

@@ -172,6 +172,14 @@ impl Kind {
         other.lineage.iter().all(|interface| self.is_a(*interface))
     }
 
+    /// Whether one entity can be of both.
+    pub(crate) fn can_meet(&self, other: &Self) -> bool {
+        other.members.iter().all(|member| {
+            let own = self.slot(member.id).map(|slot| &self.members[slot]);
+            own.is_none_or(|own| own.role == member.role && own.value_type == member.value_type)
+        })
+    }
+
     pub(crate) fn slot(&self, member: MemberId) -> Option<usize> {
         self.members.binary_search_by_key(&member, |member| member.id).ok()
     }

@@ -39,6 +39,14 @@ pub(super) fn rule(rng: &mut Rng, program: &Program) -> String {
 /// A rule that answers an action with another, so that chains and loops come about.
 pub(super) fn follower(rng: &mut Rng, program: &Program) -> String {
     let mut writer = Writer::new(rng, program);
+    if writer.rng.u8(..4) == 0 {
+        let (light, written) = writer.subject(&["Light"], &[]);
+        let filter = writer.filter(&light, ANYTHING);
+        let (name, step) = (light.name, writer.expression(&Type::Integer, ANYTHING, 0));
+        return format!(
+            "  when event dim from {written}{filter} value changed\n  trigger action dim({name}.dim + {step}) on {name} end\n"
+        );
+    }
     let tests: Vec<String> = (0..pick(writer.rng, &[1, 1, 1, 2])).map(|_| writer.implicit_test()).collect();
     format!(
         "  when {}\n  trigger {} end\n",

@@ -24,12 +24,15 @@ pub(crate) struct Word<'a> {
 }
 
 pub(crate) struct Interface<'a> {
+    pub span: Span,
     pub name: Word<'a>,
     pub parents: Vec<Word<'a>>,
     pub members: Vec<Member<'a>>,
 }
 
 pub(crate) struct Member<'a> {
+    /// Of its first token.
+    pub start: Span,
     pub name: Word<'a>,
     pub form: MemberForm<'a>,
 }
@@ -41,6 +44,7 @@ pub(crate) enum MemberForm<'a> {
 }
 
 pub(crate) struct Entity<'a> {
+    pub span: Span,
     pub name: Word<'a>,
     pub interfaces: Vec<Word<'a>>,
     pub attributes: Vec<(Word<'a>, Value, Span)>,
@@ -75,6 +79,8 @@ pub(crate) struct Test<'a> {
 
 pub(crate) struct Call<'a> {
     pub span: Span,
+    /// The action and its arguments.
+    pub head: Span,
     pub action: Word<'a>,
     pub arguments: Vec<Expression<'a>>,
     pub subject: Subject<'a>,

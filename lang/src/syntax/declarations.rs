@@ -3,7 +3,7 @@
 use super::ast::{Entity, Interface, Member, MemberForm, Tree};
 use super::cursor::{Cursor, Parsed};
 use super::lexer::Kind;
-use crate::spelling;
+use crate::{Span, spelling};
 
 const MEMBER_KEYWORDS: [&str; 5] = ["attribute", "event", "action", "momentary", "cumulative"];
 
@@ -23,10 +23,11 @@ impl<'a> Cursor<'a, '_> {
     }
 
     fn declaration(&mut self, tree: &mut Tree<'a>) -> Parsed<()> {
+        let start = self.peek(0).span;
         if self.sees(1, ":") || self.take_unannounced("entity") {
-            self.entity(tree)
+            self.entity(start, tree)
         } else if self.take_unannounced("interface") {
-            self.interface(tree)
+            self.interface(start, tree)
         } else if self.take_unannounced("rules") {
             self.rules(tree);
             Ok(())
@@ -58,11 +59,11 @@ impl<'a> Cursor<'a, '_> {
         interface || entity || rules || self.sees(0, "entity") && word(1) && self.sees(2, ":")
     }
 
-    fn interface(&mut self, tree: &mut Tree<'a>) -> Parsed<()> {
+    fn interface(&mut self, start: Span, tree: &mut Tree<'a>) -> Parsed<()> {
         let name = self.word("the interface's name")?;
-        let mut interface = Interface { name, parents: Vec::new(), members: Vec::new() };
+        let mut interface = Interface { span: start, name, parents: Vec::new(), members: Vec::new() };
         let parsed = self.interface_body(&mut interface, tree);
-        tree.interfaces.push(interface);
+        tree.interfaces.push(Interface { span: start.to(self.previous), ..interface });
         parsed
     }
 
@@ -101,35 +102,36 @@ impl<'a> Cursor<'a, '_> {
 
     fn member(&mut self) -> Parsed<Member<'a>> {
         const TYPE: &str = "a type such as `Integer` or `Boolean`";
+        let start = self.peek(0).span;
         if self.take("attribute") {
             let name = self.word("the attribute's name")?;
             self.expect(":")?;
-            return Ok(Member { name, form: MemberForm::Attribute(self.word(TYPE)?) });
+            return Ok(Member { start, name, form: MemberForm::Attribute(self.word(TYPE)?) });
         }
         let momentary = self.take("momentary");
         let cumulative = !momentary && self.take("cumulative");
         if !cumulative && self.take("event") {
             let name = self.word("the event's name")?;
             self.expect(":")?;
-            Ok(Member { name, form: MemberForm::Event { momentary, type_name: self.word(TYPE)? } })
+            Ok(Member { start, name, form: MemberForm::Event { momentary, type_name: self.word(TYPE)? } })
         } else if !momentary && self.take("action") {
             let name = self.word("the action's name")?;
             let parameters = self.bracketed(|cursor| cursor.word(TYPE))?;
-            Ok(Member { name, form: MemberForm::Action { cumulative, parameters } })
+            Ok(Member { start, name, form: MemberForm::Action { cumulative, parameters } })
         } else {
             Err(self.unexpected())
         }
     }
 
-    fn entity(&mut self, tree: &mut Tree<'a>) -> Parsed<()> {
+    fn entity(&mut self, start: Span, tree: &mut Tree<'a>) -> Parsed<()> {
         let name = self.word("the entity's name")?;
-        let mut entity = Entity { name, interfaces: Vec::new(), attributes: Vec::new() };
+        let mut entity = Entity { span: start, name, interfaces: Vec::new(), attributes: Vec::new() };
         let parsed = self.entity_body(&mut entity);
-        tree.entities.push(entity);
+        tree.entities.push(Entity { span: start.to(self.previous), ..entity });
         parsed
     }
 
-    fn entity_body(&mut self, entity: &mut Entity<'a>) -> Parsed<()> {
+    pub(super) fn entity_body(&mut self, entity: &mut Entity<'a>) -> Parsed<()> {
         self.expect(":")?;
         entity.interfaces = self.separated(",", |cursor| cursor.word("an interface's name"))?;
         self.expect("{")?;

@@ -4,8 +4,15 @@ pub(crate) mod ast;
 mod cursor;
 mod declarations;
 mod expressions;
+mod format;
 mod lexer;
+mod pieces;
 mod rules;
+mod scenarios;
+
+pub use format::format;
+pub(crate) use pieces::{Sort, pieces};
+pub use scenarios::parse_scenarios;
 
 use crate::diagnostic::Errors;
 use crate::{Diagnostic, Source, Span, limits};

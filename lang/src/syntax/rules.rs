@@ -185,10 +185,11 @@ impl<'a> Cursor<'a, '_> {
         self.expect("action")?;
         let action = self.word("an action's name")?;
         let arguments = self.bracketed(Self::expression)?;
+        let head = action.span.to(self.previous);
         self.expect("on")?;
         let subject = self.subject()?;
         let filter = self.filter()?;
-        calls.push(Call { span: start.to(self.previous), action, arguments, subject, filter });
+        calls.push(Call { span: start.to(self.previous), head, action, arguments, subject, filter });
         Ok(Calls::Call(calls.len() - 1))
     }
 

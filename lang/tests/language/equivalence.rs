@@ -7,11 +7,7 @@ use lang::random::Case;
 use lang::reference::{self, Reference};
 use lang::{Conjunction, Source};
 
-/// `PANTAGRUEL_CASES` asks for a longer run.
-fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("PANTAGRUEL_CASES")
-        .map_or(1500, |count| count.parse().expect("PANTAGRUEL_CASES is a number"))
-}
+use crate::seeds;
 
 #[test]
 fn the_engine_gives_what_the_reference_gives() {

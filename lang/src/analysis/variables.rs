@@ -1,0 +1,121 @@
+//! Variables that range over more of the building than was likely meant.
+
+use super::Findings;
+use crate::program::{Comparison, Condition, Rule, Subject};
+use crate::{Diagnostic, Program, Role};
+
+pub(super) fn find(program: &Program, findings: &mut Findings<'_>) {
+    for (position, rule) in program.rules.iter().enumerate() {
+        let mut loose = Vec::new();
+        // Each side of a property's outermost `or` has its own variables.
+        let parts = if rule.is_property() {
+            rule.when.sides()
+        } else {
+            [&rule.when].into_iter().chain(&rule.guard).collect()
+        };
+        for part in parts {
+            let scope = if rule.is_property() { part.tests() } else { (0..rule.tests.len()).collect() };
+            one_sided(rule, part, &scope, &mut loose);
+        }
+        for (variable, side) in &loose {
+            let own = &rule.variables[*variable];
+            let interface = &program.schema.interface(own.interface).name;
+            let message = format!(
+                "`{}` is on only one side of `or`; when the other side is true, it stands for every {interface} in the building",
+                own.name
+            );
+            let warning = Diagnostic::warning("one-sided-or", own.span, message)
+                .related(rule.tests[*side].span, format!("this side says nothing of `{}`", own.name));
+            findings.add(&[position], warning.hint("write a rule for each side"));
+        }
+        if let Some(warning) = product(program, rule).filter(|_| loose.is_empty()) {
+            findings.add(&[position], warning);
+        }
+    }
+}
+
+/// Adds each variable that one side of an `or` picks out, another does not, and something else uses; with a test of that other side.
+fn one_sided(rule: &Rule, condition: &Condition, scope: &[usize], found: &mut Vec<(usize, usize)>) {
+    let (Condition::And(parts) | Condition::Or(parts)) = condition else { return };
+    parts.iter().for_each(|part| one_sided(rule, part, scope, found));
+    if matches!(condition, Condition::And(_)) {
+        return;
+    }
+    let inside = condition.tests();
+    let outside = || scope.iter().filter(|test| !inside.contains(test)).map(|test| &rule.tests[*test]);
+    for variable in inside.iter().filter_map(|test| rule.tests[*test].subject.variable()) {
+        let subject = Subject::Variable(variable);
+        let Some(side) = parts.iter().find(|part| !rule.variables_of(part).contains(&variable)) else {
+            continue;
+        };
+        let is_tested = outside().any(|test| test.subject == subject);
+        let is_read = outside().any(|test| test.reads().iter().any(|(read, _)| *read == subject));
+        let is_called = rule.calls.iter().any(|call| match call.subject == subject {
+            true => call.filter.is_empty(),
+            false => call.reads().iter().any(|(read, _)| *read == subject),
+        });
+        if !is_tested && (is_read || is_called) && found.iter().all(|(known, _)| *known != variable) {
+            found.push((variable, side.tests()[0]));
+        }
+    }
+}
+
+/// Two variables that nothing ties together or narrows down, though they meet.
+fn product(program: &Program, rule: &Rule) -> Option<Diagnostic> {
+    let tested = rule.tests.iter().flat_map(|test| test.filter.iter().chain(&test.comparison));
+    let comparisons: Vec<&Comparison> =
+        tested.chain(rule.calls.iter().flat_map(|call| &call.filter)).collect();
+    let variables = |part: &Comparison| {
+        part.reads().iter().filter_map(|(subject, _)| subject.variable()).collect::<Vec<_>>()
+    };
+    let is_free = |variable: &usize| {
+        let subject = Subject::Variable(*variable);
+        // An `all` with no `groupby` is one fact about the whole building.
+        let mut tests = rule.tests.iter().filter(|test| test.subject == subject);
+        tests.all(|test| test.filter.is_empty() && test.group.is_none_or(|group| group.by.is_some()))
+            && rule.calls.iter().all(|call| call.subject != subject || call.filter.is_empty())
+            && comparisons
+                .iter()
+                .map(|part| variables(part))
+                .all(|read| !read.contains(variable) || read.iter().all(|other| other == variable))
+    };
+    let free: Vec<usize> = (0..rule.variables.len()).filter(is_free).collect();
+    let is_tested = |variable| rule.tests.iter().any(|test| test.subject == Subject::Variable(variable));
+    let pairs =
+        free.iter().enumerate().flat_map(|(at, one)| free[at + 1..].iter().map(move |other| (*one, *other)));
+    pairs.filter(|(one, _)| is_tested(*one)).find_map(|(one, other)| {
+        let [first, second] = [one, other].map(|variable| &rule.variables[variable]);
+        let [left, right] = [first, second].map(|variable| program.schema.interface(variable.interface));
+        let mut attributes =
+            left.kind.members.iter().filter(|member| member.role == Role::Attribute && !member.is_built_in());
+        let shared = attributes.rfind(|member| right.kind.slot(member.id).is_some());
+        let apart =
+            [&rule.when].into_iter().chain(&rule.guard).any(|part| are_alternatives(rule, part, one, other));
+        // Telling every siren of one alarm is plain enough, where no attribute could have tied the two.
+        (!apart && (shared.is_some() || is_tested(other))).then_some(())?;
+        let message = format!(
+            "nothing ties `{}` to `{}`, so every {} goes with every {} in the building",
+            second.name, first.name, left.name, right.name
+        );
+        let hint = match shared {
+            Some(shared) => format!("add a filter such as `with {0} = {1}.{0}`", shared.name, first.name),
+            None => "give both an attribute such as `room`, and compare it in a filter".into(),
+        };
+        Some(
+            Diagnostic::warning("product", second.span, message)
+                .related(first.span, "the other variable")
+                .hint(hint),
+        )
+    })
+}
+
+/// Whether the two variables are both in `condition`, but only on different sides of an `or`.
+fn are_alternatives(rule: &Rule, condition: &Condition, one: usize, other: usize) -> bool {
+    let (Condition::And(parts) | Condition::Or(parts)) = condition else { return false };
+    let has_both =
+        |part: &&Condition| [one, other].iter().all(|variable| rule.variables_of(part).contains(variable));
+    match parts.iter().find(has_both) {
+        Some(part) => are_alternatives(rule, part, one, other),
+        None => matches!(condition, Condition::Or(_)) && has_both(&condition),
+    }
+}

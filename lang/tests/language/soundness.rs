@@ -1,0 +1,88 @@
+//! Seeded properties: what happens in a run was warned of, and what was called impossible does not happen.
+
+use lang::analysis::{Options, analyse};
+use lang::engine::Engine;
+use lang::random::Case;
+use lang::{Conjunction, Role};
+use protocol::{Change, Input};
+
+/// The input as a site would get it: each entity's own events in a round of their own.
+fn one_at_a_time(engine: &Engine, input: &Input) -> Vec<Input> {
+    let (Input::Set(changes) | Input::Baseline(changes)) = input else { return vec![input.clone()] };
+    let is_own_event = |change: &Change| {
+        let member = engine.world().kind_of(&change.entity).unwrap().member(&change.member).unwrap();
+        member.role != Role::Attribute && !member.is_built_in()
+    };
+    let reports = changes.chunk_by(|a, b| a.entity == b.entity);
+    let (reports, others): (Vec<_>, Vec<_>) = reports.partition(|report| report.iter().any(is_own_event));
+    let all = reports.into_iter().map(<[Change]>::to_vec).chain([others.concat()]);
+    all.map(if matches!(input, Input::Set(_)) { Input::Set } else { Input::Baseline }).collect()
+}
+
+fn hold(strict: bool) {
+    let (mut conflicts, mut loops, mut dead, mut spared) = (0, 0, 0, 0);
+    for seed in crate::seeds() {
+        let case = Case::new(seed);
+        let warnings = analyse(&case.program, Options { strict, ..Options::default() });
+        let warned = |code: &'static str| {
+            warnings
+                .iter()
+                .filter(move |warning| warning.diagnostic.code == code)
+                .map(|warning| &warning.rules)
+        };
+        dead += warned("never-fires").count();
+        spared += usize::from(warned("conflict").count() == 0);
+        let mut engine = Engine::new(case.program.clone(), Conjunction::OneEdge);
+        for (at, input) in &case.trace {
+            let inputs = match input {
+                Some(input) if !strict => one_at_a_time(&engine, input).into_iter().map(Some).collect(),
+                _ => vec![input.clone()],
+            };
+            for input in inputs {
+                let ticks = engine.run(*at, input.as_ref()).unwrap();
+                let acted =
+                    |rule| ticks.iter().flat_map(|tick| &tick.actions).any(|action| action.rule == rule);
+                let context = || format!("seed {seed}\n{}\n{input:?}\n{ticks:?}", case.text());
+                for conflict in ticks.iter().flat_map(|tick| &tick.conflicts) {
+                    let (action, winner) = (format!(" {}(", conflict.action), &conflict.rules[0]);
+                    let is_warned = warnings.iter().any(|warning| {
+                        warning.diagnostic.code == "conflict"
+                            && warning.diagnostic.message.contains(&action)
+                            && warning.rules[0] == *winner
+                            && warning.rules.iter().all(|rule| conflict.rules.contains(rule))
+                    });
+                    assert!(is_warned, "{conflict:?}, {}", context());
+                    conflicts += 1;
+                }
+                if ticks.iter().any(|tick| tick.is_loop()) {
+                    assert!(warned("loop").flatten().cloned().any(acted), "{}", context());
+                    loops += 1;
+                }
+                let violated = |name| {
+                    ticks.iter().flat_map(|tick| &tick.violations).any(|violation| violation.property == name)
+                };
+                assert!(
+                    !warned("never-fires")
+                        .flatten()
+                        .any(|name| acted(name.clone()) || violated(name.clone())),
+                    "{}",
+                    context()
+                );
+            }
+        }
+    }
+    assert!(
+        conflicts > 500 && loops > 20 && dead > 500 && spared > 300,
+        "too tame: {conflicts}, {loops}, {dead}, {spared}"
+    );
+}
+
+#[test]
+fn whatever_a_site_can_report_was_warned_of() {
+    hold(false);
+}
+
+#[test]
+fn whatever_any_trace_can_report_was_warned_of_when_strict() {
+    hold(true);
+}
