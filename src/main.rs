@@ -17,6 +17,10 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+/// Actors' messages are many small allocations, on which the system's allocator spent a seventh of our time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     // actix would end only the actor that panicked, and the site would go on without it.
     let report = std::panic::take_hook();

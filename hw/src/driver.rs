@@ -2,6 +2,7 @@
 
 use std::future::Future;
 use std::pin::Pin;
+use std::sync::Arc;
 
 use protocol::Name;
 use tokio::sync::mpsc;
@@ -102,7 +103,7 @@ pub struct Write {
     pub ticket: Ticket,
     pub device: Name,
     /// Already checked against the device's definition.
-    pub properties: Properties,
+    pub properties: Arc<Properties>,
     /// Whether this makes a waiting write of the same keys pointless. It is
     /// false for a toggle or a notification, where each one counts.
     pub supersedes: bool,

@@ -95,7 +95,11 @@ struct Serving {
 
 /// Runs `work` on a new actix system.
 fn on_actors<T>(work: impl Future<Output = T>) -> T {
-    actix::System::new().block_on(work)
+    let runtime = || {
+        let mut builder = tokio::runtime::Builder::new_current_thread();
+        builder.enable_all().on_thread_park(node::nap_after_crowd).build().expect("a runtime can be made")
+    };
+    actix::System::with_tokio_rt(runtime).block_on(work)
 }
 
 fn duration(text: &str) -> Result<std::time::Duration, lang::duration::DurationError> {

@@ -39,9 +39,10 @@ def get(url, token=None):
 
 
 class Pod:
-    def __init__(self, name, spec, folder):
-        self.name, self.spec, self.folder = name, spec, folder
-        (self.container,) = spec["containers"]
+    def __init__(self, name, workload, folder):
+        self.name, self.spec, self.folder = name, pod_of(workload), folder
+        self.labels = workload["spec"]["template"]["metadata"]["labels"]
+        (self.container,) = self.spec["containers"]
         self.addresses = {port["containerPort"]: free_address() for port in self.container["ports"]}
         self.mounts = {mount["mountPath"]: folder / mount["name"] for mount in self.container["volumeMounts"]}
         self.is_ours = self.container["name"] == "pantagruel"
@@ -66,7 +67,7 @@ class Kubelet:
         self.manifests, self.devices, self.pods, self.hosts = manifests, devices, [], {}
         for name, workload in workloads(manifests).items():
             for number in range(workload["spec"]["replicas"]):
-                pod = Pod(f"{name}-{number}", pod_of(workload), folder / f"{name}-{number}")
+                pod = Pod(f"{name}-{number}", workload, folder / f"{name}-{number}")
                 self.pods.append(pod)
                 if workload["spec"].get("serviceName") in of_kind(manifests, "Service"):
                     host = f"{pod.name}.{workload['spec']['serviceName']}"
@@ -118,7 +119,7 @@ class Kubelet:
                 project(place, {name: self.localised(pod, text) for name, text in data.items()})
 
     def start(self, pod):
-        environment = {}
+        environment = pod.environment = {}
 
         def expanded(text):
             return self.localised(pod, re.sub(r"\$\((\w+)\)", lambda found: environment[found[1]], text))

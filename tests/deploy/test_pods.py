@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import pytest
 from helm import BINARY, MONITORED, THREE_FLOORS, render, run
 from kubelet import Kubelet, eventually, get
-from monitoring import Prometheus, queries
+from monitoring import Prometheus, alerts, dashboard_queries, selectors
 
 
 def start_stick(stack, path, adapter, number):
@@ -29,7 +29,7 @@ def test_the_default_install_gets_ready_logs_json_and_guards_its_console(tmp_pat
     with Kubelet(render({}), tmp_path, {}) as kubelet:
         wait_for_probes(kubelet)
         (pod,) = kubelet.pods
-        url, token = f"http://{pod.address('http')}/api/status", kubelet.secret("hq-pantagruel-http", "token")
+        url, token = f"http://{pod.address('http')}/api/health", kubelet.secret("hq-pantagruel-http", "token")
         assert (get(url)[0], get(url, token)[0]) == (401, 200)
         pod.process.terminate()
         assert pod.process.wait() == 0
@@ -45,26 +45,31 @@ def campus(tmp_path):
             start_stick(stack, devices[dongle["port"]], dongle["adapter"], number)
             for number, dongle in enumerate(dongles)
         ]
-        yield stack, Kubelet(render(THREE_FLOORS | MONITORED), tmp_path, devices), sticks
+        yield Kubelet(render(THREE_FLOORS | MONITORED), tmp_path, devices), sticks
 
 
 def test_three_floors_switch_a_light_answer_every_query_and_reload(campus, tmp_path):
-    _, kubelet, sticks = campus
+    kubelet, sticks = campus
     with kubelet, Prometheus(kubelet, tmp_path) as prometheus:
         wait_for_probes(kubelet)
         (ground,) = (pod for pod in kubelet.pods if "ground" in pod.name)
         site = ground.mounts["/etc/pantagruel"] / "site.toml"
-        port = ground.mounts[THREE_FLOORS["floors"]["ground"]["dongle"]["port"]]
-        run(BINARY, "dongle", "permit-join", site, "--port", port)
-        eventually(lambda: ground.log().count("has joined") >= 2)
+        command = [BINARY, "dongle", "permit-join", site, "--port", str(ground.folder)]
+        with subprocess.Popen(command, env=ground.environment) as joining:
+            eventually(lambda: prometheus.answer("pantagruel_entities == 2"))
+            joining.terminate()
 
         def a_light_is_switched():
             print("1 set occupancy false\n1 set occupancy true", file=sticks[0].stdin, flush=True)
             return prometheus.answer('pantagruel_commands_total{outcome="done"} > 0')
 
         eventually(a_light_is_switched)
-        for query in queries():
-            eventually(lambda: a_light_is_switched() and prometheus.answer(query) or print(query), 20)
+        watched = [each for rule in alerts(kubelet.manifests) for each in selectors(rule["expr"])]
+        for query in dashboard_queries() + watched:
+            print(query)
+            eventually(lambda: prometheus.answer(query), 20)
+        for pod in kubelet.ours():
+            run("promtool", "check", "metrics", text=get(f"http://{pod.address('http')}/metrics")[1])
 
         edited = THREE_FLOORS["program"].replace("(floor_on)", "(renamed)")
         kubelet.upgrade(render(THREE_FLOORS | MONITORED | {"program": edited}))

@@ -263,7 +263,7 @@ async fn by_the_actors(program: &Arc<Program>, events: Vec<(Millis, Event)>, end
                 .borrow_mut()
                 .entry(write.device)
                 .or_default()
-                .push((start.elapsed().as_millis() as Millis, loosely(write.properties.into())));
+                .push((start.elapsed().as_millis() as Millis, loosely((*write.properties).clone().into())));
             let _ = answers.send(Event::Written { ticket: write.ticket, outcome: Outcome::Done }).await;
         }
     });

@@ -56,7 +56,7 @@ impl Running {
         let write = Write {
             ticket,
             device: "0x0".into(),
-            properties: [("level".into(), serial.into())].into_iter().collect(),
+            properties: hw::Properties::from_iter([("level".into(), serial.into())]).into(),
             supersedes: true,
             expires: Instant::now() + PATIENCE,
             span: tracing::Span::none(),

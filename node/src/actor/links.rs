@@ -139,6 +139,7 @@ impl NodeActor {
 
     fn report(&mut self, link: usize, report: Report) {
         self.counts.reports += 1;
+        crate::pacing::note_report();
         let basis = match report.freshness {
             Freshness::Live => Basis::Seen,
             Freshness::Learnt => Basis::Learnt,

@@ -224,7 +224,7 @@ impl<'a> Fitter<'a> {
                 member.name
             ));
         }
-        self.layout.writers.push(writer);
+        self.layout.writers.push(writer.finish());
         Ok(())
     }
 

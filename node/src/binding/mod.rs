@@ -17,6 +17,7 @@ pub use names::Pattern;
 use protocol::{Name, Value};
 pub use settings::{Attributes, Settings};
 use settings::{Bind, MemberBinding};
+pub(crate) use writer::Setting;
 
 use crate::SilenceLimit;
 use crate::software::Software;

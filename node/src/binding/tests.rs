@@ -146,7 +146,7 @@ fn arguments_become_what_the_device_accepts() {
     ] {
         let layout = layout(&format!("action m({parameters})"), binding);
         let written = layout.writers[0].write(&arguments).unwrap();
-        assert_eq!((layout.writers[0].supersedes(&written), Json::from(written)), (supersedes, expected));
+        assert_eq!((written.supersedes, Json::from((*written.properties).clone())), (supersedes, expected));
     }
 }
 

@@ -1,5 +1,7 @@
 //! From an action's arguments to properties that the device accepts.
 
+use std::sync::Arc;
+
 use hw::{Json, Properties, Property, Shape};
 use lang::Type;
 use protocol::{Name, Value};
@@ -31,11 +33,21 @@ pub(crate) struct Writer {
     fixed: Properties,
     /// One for each argument.
     channels: Vec<Channel>,
+    /// For false and for true, as most commands switch something.
+    switchings: [Option<Setting>; 2],
+}
+
+/// What a command comes to.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Setting {
+    pub properties: Arc<Properties>,
+    /// Whether doing only this has the same effect as doing an earlier one first.
+    pub supersedes: bool,
 }
 
 impl Writer {
     pub(super) fn new(action: Name, cumulative: bool) -> Self {
-        Self { action, cumulative, fixed: Properties::new(), channels: Vec::new() }
+        Self { action, cumulative, fixed: Properties::new(), channels: Vec::new(), switchings: [None, None] }
     }
 
     pub(super) fn add_argument(
@@ -85,7 +97,18 @@ impl Writer {
         );
     }
 
-    pub(crate) fn write(&self, arguments: &[Value]) -> Result<Properties, String> {
+    /// Call it when all is added.
+    pub(super) fn finish(mut self) -> Self {
+        self.switchings = [false, true].map(|truth| self.write(&[truth.into()]).ok());
+        self
+    }
+
+    pub(crate) fn write(&self, arguments: &[Value]) -> Result<Setting, String> {
+        if let [Value::Boolean(truth)] = arguments
+            && let Some(setting) = &self.switchings[usize::from(*truth)]
+        {
+            return Ok(setting.clone());
+        }
         if arguments.len() != self.channels.len() {
             return Err(format!("it takes {} values, not {}", self.channels.len(), arguments.len()));
         }
@@ -110,13 +133,10 @@ impl Writer {
             };
             put(&mut properties, &channel.path, json);
         }
-        Ok(properties)
-    }
 
-    /// Whether doing only this write has the same effect as doing an earlier one first.
-    pub(crate) fn supersedes(&self, properties: &Properties) -> bool {
         let counts = |(key, value): (&String, &Json)| is_toggle(value) || is_relative(key);
-        !self.cumulative && !self.channels.is_empty() && !properties.iter().any(counts)
+        let supersedes = !self.cumulative && !self.channels.is_empty() && !properties.iter().any(counts);
+        Ok(Setting { properties: Arc::new(properties), supersedes })
     }
 }
 

@@ -15,7 +15,7 @@ use tokio::time::Instant;
 use tracing::field::Empty;
 use tracing::{Span, debug_span};
 
-use crate::binding::Layout;
+use crate::binding::{Layout, Setting};
 
 /// The way to a link's driver. A driver that is started anew gets a new one.
 pub(crate) struct Route {
@@ -30,6 +30,21 @@ pub(crate) struct Fitting {
     pub device: Name,
     pub layout: Arc<Layout>,
     pub route: Arc<Route>,
+}
+
+impl Fitting {
+    fn send(&self, owner: u64, pending: &Pending) {
+        let write = Write {
+            ticket: Ticket { owner, serial: pending.command },
+            device: self.device.clone(),
+            properties: pending.properties.clone(),
+            supersedes: pending.supersedes,
+            expires: pending.expires,
+            span: pending.span.clone(),
+        };
+        // A driver is gone only when it is being replaced, and the refit recalls this write.
+        let _ = self.route.requests.send(Request::Write(write));
+    }
 }
 
 /// The place of a device message in the order of all, which its changes must keep.
@@ -183,16 +198,21 @@ impl Entity {
     fn perform(&mut self, command: Command, cause: &Span) {
         let Command { id, action, arguments, age, .. } = command;
         let writer = self.fitting.layout.writers.iter().find(|writer| writer.action == action);
-        let checked = writer.ok_or_else(|| "its device cannot do this".to_owned()).and_then(|writer| {
-            let properties = writer.write(&arguments)?;
-            Ok((writer.supersedes(&properties), properties))
-        });
+        let checked = writer
+            .ok_or_else(|| "its device cannot do this".to_owned())
+            .and_then(|writer| writer.write(&arguments));
         let span = debug_span!(parent: cause, "command", entity = %self.name, action = %action, outcome = Empty, otel.status_description = Empty);
         match checked {
-            Ok((supersedes, properties)) => {
-                let expires =
-                    Instant::now() + self.fitting.route.lifetime.saturating_sub(Duration::from_millis(age));
-                self.outbox.push(Pending { command: id, action, properties, supersedes, expires, span });
+            Ok(Setting { properties, supersedes }) => {
+                let life = self.fitting.route.lifetime.saturating_sub(Duration::from_millis(age));
+                let expires = Instant::now() + life;
+                let pending = Pending { command: id, action, properties, supersedes, expires, span };
+                if self.link_is_up && !life.is_zero() && self.outbox.is_idle() {
+                    self.fitting.send(self.number, &pending);
+                    self.outbox.skip_the_queue(pending);
+                } else {
+                    self.outbox.push(pending);
+                }
             }
             Err(reason) => self.node.do_send(Reply::Finished {
                 entity: self.name.clone(),
@@ -230,16 +250,7 @@ impl Entity {
             self.finish(&pending, outcome);
         }
         while let Some(pending) = self.link_is_up.then(|| self.outbox.launch()).flatten() {
-            let write = Write {
-                ticket: Ticket { owner: self.number, serial: pending.command },
-                device: self.fitting.device.clone(),
-                properties: pending.properties.clone(),
-                supersedes: pending.supersedes,
-                expires: pending.expires,
-                span: pending.span.clone(),
-            };
-            // A driver is gone only when it is being replaced, and the refit recalls this write.
-            let _ = self.fitting.route.requests.send(Request::Write(write));
+            self.fitting.send(self.number, pending);
         }
         self.expiry = self.outbox.next_expiry().map(|expiry| context.run_later(expiry - now, Self::pump));
     }

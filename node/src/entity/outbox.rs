@@ -1,6 +1,7 @@
 //! One entity's unfinished commands, in order.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use hw::Properties;
 use protocol::{CommandId, Name, Outcome};
@@ -15,7 +16,7 @@ const MOST_WAITING: usize = 256;
 pub(super) struct Pending {
     pub command: CommandId,
     pub action: Name,
-    pub properties: Properties,
+    pub properties: Arc<Properties>,
     pub supersedes: bool,
     pub expires: Instant,
     pub span: Span,
@@ -32,6 +33,15 @@ impl Outbox {
     pub(super) fn push(&mut self, pending: Pending) {
         let place = self.waiting.partition_point(|earlier| earlier.command < pending.command);
         self.waiting.insert(place, pending);
+    }
+
+    pub(super) fn is_idle(&self) -> bool {
+        self.in_flight.is_empty() && self.waiting.is_empty()
+    }
+
+    /// Counts it as in flight, for an outbox that was idle.
+    pub(super) fn skip_the_queue(&mut self, pending: Pending) {
+        self.in_flight = [pending].into();
     }
 
     /// The next to send, now counted as in flight.
@@ -118,7 +128,7 @@ mod tests {
         Pending {
             command,
             action: action.into(),
-            properties: Properties::new(),
+            properties: Arc::default(),
             supersedes: action != "toggle",
             expires,
             span: Span::none(),

@@ -2,7 +2,7 @@
 
 use std::pin::Pin;
 
-use hw::{Device, Driver, Event, Json, Outcome, Port, Request, Write};
+use hw::{Device, Driver, Event, Json, Outcome, Port, Properties, Request, Write};
 use protocol::{Millis, printable};
 use tokio::time::Instant;
 use tracing::info;
@@ -40,7 +40,7 @@ async fn serve(software: Software, mut port: Port) -> Option<()> {
             (Sort::Variables(_), Request::Write(write)) => {
                 match echo.write(
                     &write.device,
-                    write.properties.clone(),
+                    Properties::clone(&write.properties),
                     start.elapsed().as_millis() as Millis,
                 ) {
                     // In this order, so that no crash finds the command done and the value lost.

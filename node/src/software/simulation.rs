@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hw::{Device, Freshness, Report};
+use hw::{Device, Freshness, Properties, Report};
 use jiff::tz::TimeZone;
 use lang::Action;
 use lang::engine::World;
@@ -155,7 +155,11 @@ impl Simulation {
         let (Sort::Variables(_), Some(writer)) = (&self.links[own.link].2.sort, writer) else {
             return Ok(None);
         };
-        let report = self.echo.write(&own.device, writer.write(&action.arguments)?, world.time())?;
+        let report = self.echo.write(
+            &own.device,
+            Properties::clone(&writer.write(&action.arguments)?.properties),
+            world.time(),
+        )?;
         Ok(set(own.hear(&action.entity, &report, world)))
     }
 }

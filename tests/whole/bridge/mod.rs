@@ -111,7 +111,13 @@ impl Building {
         let second = format!("[[zigbee2mqtt]]\nurl = \"{}\"\nbase_topic = \"annex/z2m\"", broker.url());
         let folder =
             Folder::site(&broker, &format!("{PROGRAM}{rules}\nend"), &format!("{keys}\n{second}{BINDINGS}"));
-        Self { bridge: Bridge::online(&broker, devices), witness: witness(&broker), markers: Cell::new(0), broker, folder }
+        Self {
+            bridge: Bridge::online(&broker, devices),
+            witness: witness(&broker),
+            markers: Cell::new(0),
+            broker,
+            folder,
+        }
     }
 
     fn run(&self) -> Process {

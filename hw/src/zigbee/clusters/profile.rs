@@ -244,7 +244,9 @@ fn shape(row: &Row, known: Option<&Cluster>) -> Shape {
         }
         (Meaning::Bit(_), _) => Shape::Binary { on: true.into(), off: false.into() },
         (Meaning::ClearBit(_), _) => Shape::Binary { on: false.into(), off: true.into() },
-        (Meaning::Named(names) | Meaning::Flags(names), _) | (Meaning::Cover, Setter::Commands(names, _)) => words(names),
+        (Meaning::Named(names) | Meaning::Flags(names), _) | (Meaning::Cover, Setter::Commands(names, _)) => {
+            words(names)
+        }
         _ => {
             let stated = row.limits.zip(known).and_then(|((min, max), known)| {
                 let limit = |id| Some(known.constants.get(&id)? * factor(row, known));

@@ -118,7 +118,7 @@ impl Rig {
         let write = Write {
             ticket: Ticket { owner: 0, serial },
             device: device.into(),
-            properties: [("state".into(), state.into())].into_iter().collect(),
+            properties: crate::Properties::from_iter([("state".into(), state.into())]).into(),
             supersedes: true,
             expires: self.now + Duration::from_secs(10),
             span: tracing::Span::none(),
