@@ -56,6 +56,15 @@ impl Inventory {
             gaps: Vec::new(),
         }
     }
+
+    /// Only the devices that are no entity.
+    pub(crate) fn unbound(
+        discovered: &Discovered<'_>,
+        link: impl Fn(usize) -> (Name, Option<Name>),
+    ) -> Vec<DeviceRow> {
+        let unbound = discovered.verdicts.iter().filter(|verdict| verdict.entities.is_empty());
+        unbound.map(|verdict| row(link(verdict.link), verdict)).collect()
+    }
 }
 
 fn row((link, node): (Name, Option<Name>), verdict: &Verdict<'_>) -> DeviceRow {

@@ -1,5 +1,6 @@
 //! The `pantagruel` command.
 
+mod api;
 mod commands;
 mod files;
 mod history;

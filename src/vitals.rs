@@ -1,14 +1,17 @@
 //! How a long-running process is doing, gathered where the HTTP server can see it.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
+use std::collections::BTreeMap;
 use std::rc::Rc;
+use std::time::Instant;
 
 use coordinator::monitor::Monitor;
 use jiff::Timestamp;
 use node::{Inspector, Status};
 use protocol::Name;
-use protocol::cluster::UplinkStatus;
+use protocol::cluster::{Nats, UplinkStatus};
 
+use crate::history::Journal;
 use crate::site::Site;
 
 pub(crate) enum Role {
@@ -36,6 +39,29 @@ pub(crate) struct Vitals {
     pub reloads: RefCell<Reloads>,
     /// What its own files say.
     pub outline: RefCell<Outline>,
+    /// In a cluster, once it is connected.
+    pub nats: RefCell<Option<Nats>>,
+    /// By link, until when the API has let devices join.
+    pub open_until: RefCell<BTreeMap<Name, Instant>>,
+    pub journal: OnceCell<Journal>,
+    pub playground: OnceCell<Rc<dyn Playground>>,
+}
+
+/// The demo's devices, which a visitor can work.
+pub(crate) trait Playground {
+    fn describe(&self) -> serde_json::Value;
+    fn play(&self, play: Play) -> Result<(), String>;
+}
+
+#[derive(serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Play {
+    /// Whether the demo's people go on moving about.
+    Story(bool),
+    Control {
+        entity: String,
+        label: String,
+    },
 }
 
 #[derive(Default)]
@@ -49,6 +75,7 @@ pub(crate) struct Reloads {
 #[derive(Default)]
 pub(crate) struct Outline {
     pub rules: Vec<Name>,
+    pub properties: Vec<Name>,
     pub nodes: Vec<Name>,
 }
 
@@ -62,12 +89,27 @@ impl Vitals {
             uplink: Rc::default(),
             reloads: RefCell::default(),
             outline: RefCell::default(),
+            nats: RefCell::default(),
+            open_until: RefCell::default(),
+            journal: OnceCell::new(),
+            playground: OnceCell::new(),
         })
     }
 
+    /// Whether this process runs the rules.
+    pub(crate) fn is_active(&self) -> bool {
+        self.monitor.read().active.is_some()
+    }
+
     pub(crate) fn follow(&self, site: &Site) {
+        // Neither can change without a restart.
+        self.journal.get_or_init(|| match (&self.role, &site.cluster) {
+            (Role::Run, _) | (_, None) => Journal::Folder(site.state.clone()),
+            (_, Some(settings)) => Journal::Cluster(Box::new(settings.clone())),
+        });
         self.outline.replace(Outline {
             rules: site.bindings.program().rule_names().cloned().collect(),
+            properties: site.bindings.program().property_names().cloned().collect(),
             nodes: site.nodes.iter().cloned().collect(),
         });
     }

@@ -36,3 +36,14 @@ need_python() {
     fi
     export PATH=$PATH:$folder/bin
 }
+
+# need_node NAME PACKAGE_JSON: its dependencies in target/tools/NAME/node_modules.
+need_node() {
+    local folder=$TOOLS/$1
+    cmp -s "$2" "$folder/installed" && return
+    need_package npm npm
+    mkdir -p "$folder"
+    cp "$2" "$folder/package.json"
+    npm install --prefix "$folder" --no-audit --no-fund --no-package-lock --loglevel error
+    cp "$2" "$folder/installed"
+}

@@ -3,9 +3,10 @@
 use std::future::Future;
 use std::pin::Pin;
 use std::sync::Arc;
+use std::time::Duration;
 
 use protocol::Name;
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 use tracing::Span;
 
@@ -95,7 +96,12 @@ pub enum Request {
     },
     /// Start-up is over: the links have said how things are. Only a driver that waits for this gets it.
     Settled,
+    /// Lets devices join for this long; zero closes the network. Only a Zigbee driver gets it.
+    PermitJoin(Duration, Consent),
 }
+
+/// Takes a network's yes, or why not.
+pub type Consent = oneshot::Sender<Result<(), String>>;
 
 /// Properties to set. A device's writes are carried out in order.
 #[derive(Debug)]

@@ -13,7 +13,7 @@ pub mod zigbee;
 pub mod zigbee2mqtt;
 
 pub use device::{Access, Definition, Device, Property, Shape, Skipped};
-pub use driver::{Driver, Event, Freshness, Outcome, Port, Report, Request, Ticket, Write};
+pub use driver::{Consent, Driver, Event, Freshness, Outcome, Port, Report, Request, Ticket, Write};
 pub use private_file::write_private;
 
 /// A property's value, as zigbee2mqtt would write it.

@@ -36,8 +36,8 @@ pub mod trace;
 
 pub use check::compile;
 pub use diagnostic::{Diagnostic, Severity, Source, Span};
-pub use program::{Declared, Interface, Kind, KindError, Member, Program, Role, Type};
 pub use syntax::format;
+pub use program::{Declared, Drawing, DrawnTest, Interface, Kind, KindError, Member, Program, Role, Type};
 pub use tick::{Action, Arguments, Conflict, Tick, Violation};
 
 /// How `A and B` fires.

@@ -90,7 +90,7 @@ impl Devices {
         let nats = cluster::connect(&settings).await?;
         let (deadline, mut inboxes) = (tokio::time::Instant::now() + self.timeout, Vec::new());
         for node in &site.nodes {
-            inboxes.push(nats.ask::<String>(Topic::Devices(node)).await.map_err(anyhow::Error::msg)?);
+            inboxes.push(nats.ask::<String>(Topic::Devices(node), &()).await.map_err(anyhow::Error::msg)?);
         }
         let mut whole = Inventory::default();
         for (node, mut inbox) in site.nodes.iter().zip(inboxes) {

@@ -13,6 +13,7 @@ mod profile;
 mod replay;
 mod run;
 mod simulate;
+mod watch;
 mod why;
 
 use clap::{Parser, ValueEnum};
@@ -35,6 +36,8 @@ pub(crate) enum Command {
     Coordinator(cluster::Coordinator),
     /// Show a cluster's active coordinator and its nodes
     Status(cluster::Status),
+    /// Show a running site's changes and actions as they happen
+    Watch(watch::Watch),
     /// List a site's devices and the entities that they become
     Devices(devices::Devices),
     /// Show what a site did, or what another program would have done
@@ -64,6 +67,7 @@ impl Command {
             Self::Node(command) => command.execute(),
             Self::Coordinator(command) => command.execute(),
             Self::Status(command) => command.execute(),
+            Self::Watch(command) => command.execute(),
             Self::Devices(command) => command.execute(),
             Self::Replay(command) => command.execute(),
             Self::Why(command) => command.execute(),

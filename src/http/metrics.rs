@@ -57,11 +57,13 @@ impl Page {
         self.metric("ticks_total", "Ticks in all rounds.").is(totals.ticks);
         self.metric("round_duration_seconds", "From the start of a round to its end.")
             .buckets(&observed.round_time);
-        let rules = match (active, &vitals.role) {
-            (Some(active), _) => active.world.borrow().program().rule_names().cloned().collect(),
-            (None, Role::Node(_)) => Vec::new(),
-            (None, _) => vitals.outline.borrow().rules.clone(),
-        };
+        let (world, outline) = (active.map(|active| active.world.borrow()), vitals.outline.borrow());
+        let (rules, properties): (Vec<_>, Vec<_>) =
+            match (world.as_ref().map(|world| world.program()), &vitals.role) {
+                (Some(program), _) => (program.rule_names().collect(), program.property_names().collect()),
+                (None, Role::Node(_)) => Default::default(),
+                (None, _) => (outline.rules.iter().collect(), outline.properties.iter().collect()),
+            };
         let firings =
             rules.iter().map(|rule| (rule.as_str(), observed.firings(rule).map_or(0, |it| it.total)));
         self.metric("rule_firings_total", "Ticks in which a rule gave an action.").by("rule", firings);
@@ -71,6 +73,10 @@ impl Page {
         self.metric("overruns_total", "Times that a rule had too many bindings to try.").is(totals.overruns);
         self.metric("property_violations_total", "Times that a `never` property was violated.")
             .is(totals.violations);
+        let standing = world.as_ref().map(|world| world.violations()).unwrap_or_default();
+        let count = |name: &str| standing.iter().filter(|violation| violation.property == name).count();
+        self.metric("standing_violations", "Violations of a property that stand now.")
+            .by("property", properties.iter().map(|name| (name.as_str(), count(name))));
     }
 
     fn flow(&mut self, vitals: &Vitals, observed: &Observed, node: &Status) {

@@ -2,11 +2,14 @@
 //!
 //! It shares the actors' thread, so an answer proves that they are not stuck.
 
+mod assets;
 mod connection;
 mod guard;
 mod metrics;
+mod query;
 mod reply;
 mod routes;
+mod stream;
 
 use std::cell::RefCell;
 use std::io::ErrorKind;
@@ -15,6 +18,8 @@ use std::rc::Rc;
 
 use anyhow::{Context, anyhow, ensure};
 use guard::Guard;
+pub(crate) use reply::Refusal;
+pub(crate) use stream::KEEP_ALIVE;
 use tracing::{info, warn};
 
 use crate::site::{Http, check_token};
@@ -42,7 +47,9 @@ enum Wish {
 /// What every request can use.
 struct Service {
     vitals: Rc<Vitals>,
-    guard: RefCell<Guard>,
+    guard: Rc<RefCell<Guard>>,
+    /// Each open stream holds a clone.
+    streams: Rc<()>,
 }
 
 impl Server {
@@ -55,13 +62,13 @@ impl Server {
         if server.wish == Wish::None {
             return Ok(server);
         }
-        let guard = RefCell::new(server.guard(table)?);
+        let guard = Rc::new(RefCell::new(server.guard(table)?));
         let listener = server.wish.bind()?;
         listener.set_nonblocking(true)?;
         let address = listener.local_addr()?;
         let all = if address.ip().is_unspecified() { ", and on every address of this machine" } else { "" };
         info!("the console is at http://{}{all}", reachable(address));
-        let service = server.service.insert(Rc::new(Service { vitals, guard }));
+        let service = server.service.insert(Rc::new(Service { vitals, guard, streams: Rc::default() }));
         actix::spawn(connection::accept(tokio::net::TcpListener::from_std(listener)?, service.clone()));
         Ok(server)
     }

@@ -30,10 +30,22 @@ impl Refusal {
         Self { status: status.as_u16(), message: message.into() }
     }
 
+    pub(crate) fn bad(message: impl Into<String>) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, message)
+    }
+
+    pub(super) fn wants_token(&self) -> bool {
+        self.status == StatusCode::UNAUTHORIZED
+    }
+
     pub(super) fn into_reply(self) -> Reply {
         let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::BAD_GATEWAY);
         whole(status, JSON, serde_json::json!({ "error": self.message }).to_string())
     }
+}
+
+pub(super) fn json(text: String) -> Reply {
+    whole(StatusCode::OK, JSON, text)
 }
 
 pub(super) fn whole(status: StatusCode, kind: &'static str, body: impl Into<Bytes>) -> Reply {

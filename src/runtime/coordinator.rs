@@ -22,13 +22,14 @@ pub(crate) async fn run_coordinator(
     let (settings, retention) = (site.cluster_settings()?, site.retention);
     let wish = |site: Site| Wish { program: site.bindings.program().clone(), nodes: site.nodes };
     let ((wisher, wishes), (stopper, mut stop)) = (watch::channel(wish(site)), watch::channel(false));
-    let holder = format!("{}/{}", rustix::system::uname().nodename().to_string_lossy(), std::process::id());
+    let holder = super::holder();
     info!("the coordinator {holder} of the site {} is starting", settings.site);
     let serve = async {
         let nats = tokio::select! {
             nats = Nats::connect(&settings, "coordinator") => nats,
             _ = stop.changed() => return Ok(()),
         };
+        actix::spawn(crate::api::serve_on_nats(vitals.clone(), nats.clone()));
         let monitor = vitals.monitor.clone();
         Member { nats, settings: settings.clone(), retention, holder, monitor, wishes, stop }.serve().await
     };

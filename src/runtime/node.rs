@@ -96,8 +96,13 @@ async fn serve(
         Node::start(name.clone(), site.into_plan(), node_end, Memory::load(&memory_file)?, memory_file);
     vitals.node.replace(Some(node.inspector()));
     let (connected, connection) = tokio::sync::oneshot::channel();
-    let answering =
-        actix::spawn(answer_questions(node.inspector(), name.clone(), settings.clone(), connected));
+    let answering = actix::spawn(answer_questions(
+        vitals.clone(),
+        node.inspector(),
+        name.clone(),
+        settings.clone(),
+        connected,
+    ));
     let mut uplink = actix::spawn(uplink.run(connection));
     let ending = loop {
         let cue = tokio::select! {
@@ -149,8 +154,9 @@ async fn serve(
     Ok(ending)
 }
 
-/// Connects, shares the connection, and then answers `pantagruel devices`.
+/// Connects, shares the connection, and then answers `pantagruel devices` and the console.
 async fn answer_questions(
+    vitals: Rc<Vitals>,
     node: Inspector,
     name: Name,
     settings: Settings,
@@ -159,8 +165,13 @@ async fn answer_questions(
     let nats = Nats::connect(&settings, &format!("node {name}")).await;
     let mut questions = nats.listen::<()>(Topic::Devices(&name)).await.ok()?;
     connected.send(nats.clone()).ok()?;
+    let mut console = std::pin::pin!(crate::api::serve_on_nats(vitals, nats.clone()));
     loop {
-        let ((), Some(reply)) = questions.next_with_reply().await else { continue };
+        let question = tokio::select! {
+            question = questions.next_with_reply() => question,
+            ended = &mut console => return ended.ok(),
+        };
+        let ((), Some(reply)) = question else { continue };
         let own = name.clone();
         let inventory = node.devices(move |discovered, links| {
             let unlisted = links.iter().filter(|(_, has_listed)| !has_listed);

@@ -182,17 +182,31 @@ impl Site {
 
 /// A site's dongles alone, so that a fault in its program cannot stand in the way of a backup.
 pub(crate) fn dongles(path: &Path) -> anyhow::Result<Vec<hw::zigbee::Settings>> {
+    read_alone(path, Purpose::Look, |file, reading| {
+        let tables = file.dongle.iter().enumerate();
+        tables
+            .filter_map(|(position, table)| table.settings(reading, &["dongle", &position.to_string()]))
+            .collect()
+    })
+}
+
+/// A site's `[http]` table alone, with its token.
+pub(crate) fn http(path: &Path) -> anyhow::Result<Option<Http>> {
+    read_alone(path, Purpose::Run, |file, reading| file.http.as_ref().map(|table| table.settings(reading)))
+}
+
+fn read_alone<T>(
+    path: &Path,
+    purpose: Purpose,
+    read: impl FnOnce(&SiteFile, &mut Reading<'_>) -> T,
+) -> anyhow::Result<T> {
     let files = &mut Files::default();
     let (source, file) = SiteFile::read(path, files)?;
     let (folder, state) = file.folders(path);
     let (part, owners) = (&Part::Whole, &cluster::Owners::of(&source.text));
-    let mut reading =
-        Reading { folder, state: &state, purpose: Purpose::Look, part, owners, files, faults: Vec::new() };
-    let tables = file.dongle.iter().enumerate();
-    let dongles = tables
-        .filter_map(|(position, table)| table.settings(&mut reading, &["dongle", &position.to_string()]))
-        .collect();
-    if reading.faults.is_empty() { Ok(dongles) } else { Err(reading::locate(source, reading.faults).into()) }
+    let mut reading = Reading { folder, state: &state, purpose, part, owners, files, faults: Vec::new() };
+    let tables = read(&file, &mut reading);
+    if reading.faults.is_empty() { Ok(tables) } else { Err(reading::locate(source, reading.faults).into()) }
 }
 
 impl SiteFile {

@@ -94,11 +94,10 @@ fn endpoint() -> anyhow::Result<Option<Url>> {
 
 /// What the variables do not say is filled in.
 fn resource(role: &Role) -> Resource {
-    let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
     let mut attributes = vec![
         KeyValue::new("service.name", "pantagruel"),
         KeyValue::new("service.version", env!("CARGO_PKG_VERSION")),
-        KeyValue::new("service.instance.id", format!("{host}/{}", std::process::id())),
+        KeyValue::new("service.instance.id", crate::runtime::holder()),
         KeyValue::new("pantagruel.role", role.word()),
     ];
     if let Role::Node(name) = role {

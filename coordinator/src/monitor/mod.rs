@@ -157,7 +157,7 @@ impl Observed {
         for (id, action) in (books.next_command()..).zip(&tick.actions) {
             let cause = round
                 .cause
-                .get_or_insert_with(|| Rc::new(Cause::new(input, wall, round.heard, round.began, span)));
+                .get_or_insert_with(|| Rc::new(Cause::new(id, input, wall, round.heard, round.began, span)));
             let deed = Deed::new(id, action, tick.number, cause.clone(), now);
             if self.feed.is_wanted(now) {
                 self.feed.push(wall, Happening::Action(Box::new(deed.clone())));
@@ -169,6 +169,7 @@ impl Observed {
             self.round = None;
         }
         self.totals.conflicts += tick.conflicts.len() as u64;
+        self.totals.violations += tick.violations.len() as u64;
         self.totals.overruns += tick.overruns.len() as u64;
         self.totals.loops += u64::from(tick.is_loop());
         Fault::all_in(tick).for_each(|fault| self.trouble(wall, fault));

@@ -33,6 +33,8 @@ pub struct Deed {
 }
 
 pub struct Cause {
+    /// The number of its round's first command.
+    pub round: CommandId,
     pub origin: Origin,
     /// How many changes or entities `origin` leaves out.
     pub more: usize,
@@ -54,6 +56,7 @@ pub enum Origin {
 
 impl Cause {
     pub(super) fn new(
+        round: CommandId,
         input: Option<&Input>,
         wall: i64,
         heard: Option<Instant>,
@@ -74,6 +77,7 @@ impl Cause {
             None => (Origin::Wait, 0),
         };
         Self {
+            round,
             origin,
             more: parts.saturating_sub(MOST_PARTS),
             wall,
@@ -163,7 +167,7 @@ mod tests {
             arguments: [text.into()].into(),
         };
         let now = Instant::now();
-        Deed::new(id, &action, 1, Rc::new(Cause::new(None, 0, None, now, &Span::none())), now)
+        Deed::new(id, &action, 1, Rc::new(Cause::new(id, None, 0, None, now, &Span::none())), now)
     }
 
     #[test]

@@ -10,6 +10,7 @@ const MOST_TROUBLES: usize = 100;
 #[derive(Clone, Debug, PartialEq)]
 pub enum Fault {
     Conflict(lang::Conflict),
+    Violation(lang::Violation),
     Loop { rule: Name },
     Overrun { rule: Name },
     Command { entity: Name, action: Name, reason: Name },
@@ -20,7 +21,11 @@ impl Fault {
         let conflicts = tick.conflicts.iter().cloned().map(Self::Conflict);
         let overruns = tick.overruns.iter().map(|rule| Self::Overrun { rule: rule.clone() });
         let cut = tick.actions.first().filter(|_| tick.is_loop());
-        conflicts.chain(overruns).chain(cut.map(|action| Self::Loop { rule: action.rule.clone() }))
+        let violations = tick.violations.iter().cloned().map(Self::Violation);
+        conflicts
+            .chain(violations)
+            .chain(overruns)
+            .chain(cut.map(|action| Self::Loop { rule: action.rule.clone() }))
     }
 }
 

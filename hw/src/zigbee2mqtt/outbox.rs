@@ -7,7 +7,7 @@ use tokio::time::Instant;
 use tracing::Span;
 
 use crate::mqtt::MAX_UNCONFIRMED;
-use crate::{Event, Outcome, Properties, Ticket, Write};
+use crate::{Event, Json, Outcome, Properties, Ticket, Write};
 
 pub(super) struct Publication {
     pub(super) topic: String,
@@ -44,6 +44,10 @@ impl Outbox {
 
     pub(super) fn get(&mut self, device: &str, keys: &Properties) {
         self.publish(device, "/get", keys, None);
+    }
+
+    pub(super) fn request(&mut self, what: &str, body: &Json) {
+        self.publish("bridge/request/", what, body, None);
     }
 
     pub(super) fn confirm(&mut self, now: Instant, events: &mut Vec<Event>) {
@@ -84,7 +88,7 @@ impl Outbox {
         }
     }
 
-    fn publish(&mut self, id: &str, verb: &str, body: &Properties, owner: Option<(Ticket, Span)>) {
+    fn publish(&mut self, id: &str, verb: &str, body: &impl serde::Serialize, owner: Option<(Ticket, Span)>) {
         self.ready.push(Publication {
             topic: [&self.prefix, id, verb].concat(),
             // A map with string keys always serializes.

@@ -1,11 +1,13 @@
 //! A checked program: every name is looked up and every type agrees.
 
+mod drawing;
 mod expression;
 mod rule;
 mod schema;
 
 use std::sync::Arc;
 
+pub use drawing::{Drawing, DrawnTest};
 pub(crate) use expression::{Arithmetic, Comparison, Expression, Relation, Subject};
 use protocol::{Name, Value};
 pub(crate) use rule::{Call, Calls, Condition, Group, Rule, Test, Variable, Wait};

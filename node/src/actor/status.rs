@@ -1,6 +1,9 @@
 //! Looking at a running node from outside.
 
+use std::time::Duration;
+
 use actix::{Addr, Handler, Message};
+use hw::Request;
 use protocol::Name;
 use tokio::sync::oneshot;
 
@@ -23,11 +26,14 @@ pub struct Status {
     pub commands: usize,
 }
 
-#[derive(serde::Serialize, serde::Deserialize)]
+#[derive(serde::Serialize)]
 pub struct LinkStatus {
     pub name: Name,
     /// A bridge, dongle or broker, and not something like a clock.
+    #[serde(skip)]
     pub remote: bool,
+    /// Whether devices can be paired with it.
+    pub pairs: bool,
     pub up: bool,
     /// Why it is down.
     pub reason: Option<String>,
@@ -78,6 +84,30 @@ impl Inspector {
         .await
     }
 
+    /// Asks every Zigbee link, or only the named one, to let devices join. Gives each with its coming answer.
+    pub async fn permit_join(
+        &self,
+        only: Option<Name>,
+        time: Duration,
+    ) -> Option<Vec<(Name, oneshot::Receiver<Result<(), String>>)>> {
+        self.visit(move |node| {
+            let links = node.links.iter().enumerate().filter(|(position, link)| {
+                node.sort(*position).is_none() && only.as_ref().is_none_or(|name| *name == link.name)
+            });
+            let asked = links.map(|(_, link)| {
+                let (consent, answer) = oneshot::channel();
+                if link.is_up == Some(true) {
+                    let _ = link.route.requests.send(Request::PermitJoin(time, consent));
+                } else {
+                    let _ = consent.send(Err("it is not connected".into()));
+                }
+                (link.name.clone(), answer)
+            });
+            asked.collect()
+        })
+        .await
+    }
+
     async fn visit<T: Send + 'static>(
         &self,
         visit: impl FnOnce(&mut NodeActor) -> T + Send + 'static,
@@ -95,6 +125,7 @@ impl NodeActor {
         LinkStatus {
             name: link.name.clone(),
             remote: matches!(self.sort(position), None | Some(Sort::Mqtt)),
+            pairs: self.sort(position).is_none(),
             up,
             reason: link.told.clone(),
             listed: link.devices.is_some(),

@@ -29,6 +29,10 @@ pub enum Topic<'a> {
     ToNode(&'a Name),
     /// Asks a node what its devices have become.
     Devices(&'a Name),
+    /// Asks the active coordinator what a console wants to know.
+    Questions,
+    /// Asks a node for its part of that.
+    Errands(&'a Name),
 }
 
 #[derive(Clone)]
@@ -101,6 +105,10 @@ impl Nats {
         &self.client
     }
 
+    pub fn is_connected(&self) -> bool {
+        self.client.connection_state() == State::Connected
+    }
+
     fn subject(&self, topic: Topic<'_>) -> Subject {
         let site = &self.site;
         Subject::from(match topic {
@@ -108,6 +116,8 @@ impl Nats {
             Topic::FromNodes => format!("pantagruel.{site}.updates"),
             Topic::ToNode(node) => format!("pantagruel.{site}.node.{node}"),
             Topic::Devices(node) => format!("pantagruel.{site}.devices.{node}"),
+            Topic::Questions => format!("pantagruel.{site}.questions"),
+            Topic::Errands(node) => format!("pantagruel.{site}.errands.{node}"),
         })
     }
 
@@ -117,7 +127,7 @@ impl Nats {
     }
 
     pub async fn send_to(&self, subject: Subject, message: &impl Serialize) {
-        if self.client.connection_state() != State::Connected {
+        if !self.is_connected() {
             return;
         }
         let id = self.next_id.replace(self.next_id.get().wrapping_add(1));
@@ -151,11 +161,11 @@ impl Nats {
         })
     }
 
-    /// Sends an empty question, and gives the inbox for its answer.
-    pub async fn ask<T>(&self, topic: Topic<'_>) -> Result<Inbox<T>, String> {
+    /// Sends a question that fits in one piece, and gives the inbox for its answer.
+    pub async fn ask<T>(&self, topic: Topic<'_>, question: &impl Serialize) -> Result<Inbox<T>, String> {
         let reply = Subject::from(self.client.new_inbox());
         let inbox = self.listen_on(reply.clone()).await?;
-        let question = frame::split(&(), 0, MESSAGE_BYTES).unwrap_or_default().concat();
+        let question = frame::split(question, 0, MESSAGE_BYTES).unwrap_or_default().concat();
         self.client
             .publish_with_reply(self.subject(topic), reply, question.into())
             .await

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use hw::emulator::{Chip, Emulator, Model, Pty, VirtualDevice};
 use hw::zigbee::Remote;
+use tokio::sync::watch;
 use tracing::error;
 
 /// The device that comes and goes, and the index of its floor.
@@ -31,6 +32,8 @@ pub(super) struct Building {
     pub site: PathBuf,
     /// By name. Whatever is done to one reaches the rules through its dongle.
     pub devices: Vec<(&'static str, VirtualDevice)>,
+    /// False while a visitor has the building.
+    pub tells_story: watch::Sender<bool>,
 }
 
 impl Building {
@@ -56,7 +59,8 @@ impl Building {
                 }
             });
         }
-        let building = Self { site: folder.join("site.toml"), devices };
+        let building =
+            Self { site: folder.join("site.toml"), devices, tells_story: watch::Sender::new(true) };
         building.device(GUEST.0)?.vanish();
         fs::write(folder.join("building.pg"), include_str!("building.pg"))?;
         fs::write(&building.site, site)?;

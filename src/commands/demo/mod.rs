@@ -1,9 +1,11 @@
 //! `pantagruel demo`: a building of emulated dongles, run like any other site.
 
 mod building;
+mod playground;
 mod story;
 
 use std::future::pending;
+use std::rc::Rc;
 use std::time::Duration;
 
 use anyhow::Context;
@@ -29,7 +31,8 @@ impl Demo {
             .tempdir()
             .context("cannot make a folder for the demo")?;
         super::on_actors(async {
-            let building = Building::raise(folder.path())?;
+            let (building, vitals) = (Rc::new(Building::raise(folder.path())?), Vitals::new(Role::Run));
+            vitals.playground.get_or_init(|| building.clone());
             let mut told = Ok(());
             let end = async {
                 let time_is_up = async {
@@ -43,7 +46,7 @@ impl Demo {
                     () = time_is_up => {}
                 }
             };
-            runtime::run(&building.site, Vitals::new(Role::Run), self.serving.listen, end).await?;
+            runtime::run(&building.site, vitals, self.serving.listen, end).await?;
             told
         })
     }

@@ -65,6 +65,13 @@ impl Driver for Dongle {
                         Request::Write(write) => writes::accept(&hub, write),
                         Request::Watch { device, keys } => chores::watch(&hub, &device, keys),
                         Request::Settled => {}
+                        Request::PermitJoin(time, consent) => {
+                            let remote = Remote::local(caller.clone());
+                            tokio::task::spawn_local(async move {
+                                consent
+                                    .send(remote.permit_join(time).await.map_err(|fault| fault.to_string()))
+                            });
+                        }
                     }
                 }
             };

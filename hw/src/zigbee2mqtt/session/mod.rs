@@ -2,6 +2,7 @@
 
 mod bridge_topics;
 mod device_topics;
+mod joining;
 
 use std::time::Duration;
 
@@ -16,7 +17,7 @@ use super::list::Listing;
 use super::outbox::{Outbox, Publication, written};
 use super::reads::{ReadQueue, Reading};
 use crate::mqtt::Notice;
-use crate::{Event, Outcome, Request, Write};
+use crate::{Consent, Event, Outcome, Request, Write};
 
 const LIST_WAIT: Duration = Duration::from_secs(5);
 
@@ -46,6 +47,8 @@ pub(super) struct Session {
     list_wait: ListWait,
     /// `bridge/info` says that no JSON is published.
     attribute_output: bool,
+    /// The last request to let devices join, by its transaction, until it is answered.
+    joining: Option<(String, Consent)>,
 }
 
 struct Known {
@@ -96,6 +99,7 @@ impl Session {
             listed: false,
             list_wait: ListWait::NotConnected,
             attribute_output: false,
+            joining: None,
         }
     }
 
@@ -163,6 +167,7 @@ impl Session {
             }
             "bridge/state" => self.bridge_state(message),
             "bridge/devices" => self.bridge_devices(message),
+            "bridge/response/permit_join" => self.join_response(message),
             "bridge/info" => self.bridge_info(message),
             _ => self.device_message(message, message.arrived),
         }
@@ -172,6 +177,7 @@ impl Session {
         match request {
             Request::Write(write) => self.write(write, now),
             Request::Settled => {}
+            Request::PermitJoin(time, consent) => self.permit_join(time, consent),
             Request::Watch { device, keys } => {
                 if let Some(&index) = self.by_id.get(&device) {
                     self.devices[index].reading.watched = keys.into();

@@ -1,0 +1,214 @@
+//! A rule taken apart into sensors, conditions and actuators, for drawing.
+
+use protocol::{Millis, Name};
+use serde::Serialize;
+
+use super::{Arithmetic, Call, Comparison, Condition, Expression, Program, Rule, Subject, Test, Wait};
+use crate::{IndexSet, duration};
+
+#[derive(Debug, Serialize)]
+pub struct Drawing {
+    pub name: Name,
+    property: bool,
+    file: String,
+    line: usize,
+    source: String,
+    sensors: Vec<Party>,
+    pub tests: Vec<DrawnTest>,
+    when: Logic,
+    #[serde(rename = "while")]
+    guard: Option<Logic>,
+    calls: Vec<DrawnCall>,
+}
+
+/// A declared entity, or a variable with its interface.
+#[derive(Debug, Serialize)]
+struct Party {
+    name: Name,
+    interface: Option<Name>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct DrawnTest {
+    /// Positions in [`Drawing::sensors`].
+    sensors: Vec<usize>,
+    text: String,
+    notes: Vec<String>,
+    #[serde(skip)]
+    wait: Option<Wait>,
+}
+
+impl DrawnTest {
+    /// When a wait that began at `since` will next run out.
+    pub fn next_deadline(&self, since: Millis, now: Millis) -> Option<Millis> {
+        self.wait?.next_deadline(since, now)
+    }
+}
+
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Logic {
+    Test(usize),
+    And(Vec<Logic>),
+    Or(Vec<Logic>),
+}
+
+#[derive(Debug, Serialize)]
+struct DrawnCall {
+    on: Party,
+    text: String,
+    notes: Vec<String>,
+}
+
+impl Program {
+    /// The text of the rule or property at `position`.
+    pub fn rule_source(&self, position: usize) -> &str {
+        let span = self.rules[position].span;
+        &self.sources[span.file()].text[span.bytes()]
+    }
+
+    pub fn drawing(&self, position: usize) -> Drawing {
+        let (rule, mut sensors) = (&self.rules[position], IndexSet::default());
+        let (pen, file) = (Pen { program: self, rule }, &self.sources[rule.span.file()]);
+        let before = file.text[..rule.span.bytes().start].rsplit('\n').next().unwrap_or_default();
+        let margin = before.strip_suffix(before.trim_start()).unwrap_or_default();
+        let lines = self.rule_source(position).lines().map(|line| line.strip_prefix(margin).unwrap_or(line));
+        Drawing {
+            name: rule.name.clone(),
+            property: rule.is_property(),
+            file: file.name.clone(),
+            line: rule.span.line(&self.sources),
+            source: lines.collect::<Vec<_>>().join("\n"),
+            tests: rule.tests.iter().map(|test| pen.test(test, &mut sensors)).collect(),
+            sensors: sensors.into_iter().map(|subject| pen.party(subject)).collect(),
+            when: logic(&rule.when),
+            guard: rule.guard.as_ref().map(logic),
+            calls: rule.calls.iter().map(|call| pen.call(call)).collect(),
+        }
+    }
+}
+
+fn logic(condition: &Condition) -> Logic {
+    match condition {
+        Condition::Test(position) => Logic::Test(*position),
+        Condition::And(parts) => Logic::And(parts.iter().map(logic).collect()),
+        Condition::Or(parts) => Logic::Or(parts.iter().map(logic).collect()),
+    }
+}
+
+struct Pen<'a> {
+    program: &'a Program,
+    rule: &'a Rule,
+}
+
+impl Pen<'_> {
+    fn party(&self, subject: Subject) -> Party {
+        match subject {
+            Subject::Entity(index) => {
+                Party { name: self.program.entities[index].name.clone(), interface: None }
+            }
+            Subject::Variable(index) => {
+                let variable = &self.rule.variables[index];
+                let interface = self.program.schema.interface(variable.interface).name.clone();
+                Party { name: variable.name.clone(), interface: Some(interface) }
+            }
+        }
+    }
+
+    fn test(&self, test: &Test, sensors: &mut IndexSet<Subject>) -> DrawnTest {
+        let member = |member| self.program.schema.member_name(member);
+        let own: IndexSet<usize> =
+            test.reads().into_iter().map(|read| sensors.insert_full(read.0).0).collect();
+        let all = test.group.map(|group| match group.by {
+            Some(by) => format!("all of one {}", member(by)),
+            None => "all of them".into(),
+        });
+        let wait = test.wait.map(|wait| {
+            let every = wait.every.map(|every| format!(", then every {}", duration::format(every)));
+            format!("for {}{}", duration::format(wait.length), every.unwrap_or_default())
+        });
+        let text = match &test.comparison {
+            Some(comparison) => self.comparison(comparison),
+            None => format!("{} changed", member(test.event)),
+        };
+        DrawnTest {
+            sensors: own.into_iter().collect(),
+            text,
+            notes: all.into_iter().chain(self.filter(&test.filter)).chain(wait).collect(),
+            wait: test.wait,
+        }
+    }
+
+    fn call(&self, call: &Call) -> DrawnCall {
+        let arguments = self.list(call.arguments.iter().map(|(argument, _)| argument));
+        DrawnCall {
+            on: self.party(call.subject),
+            text: format!("{}{arguments}", self.program.schema.member_name(call.action)),
+            notes: self.filter(&call.filter).collect(),
+        }
+    }
+
+    fn filter(&self, filter: &[Comparison]) -> impl Iterator<Item = String> {
+        filter.iter().map(|comparison| format!("with {}", self.comparison(comparison)))
+    }
+
+    fn comparison(&self, comparison: &Comparison) -> String {
+        let member = self.program.schema.member_name(comparison.member);
+        format!("{member} {} {}", comparison.relation.sign(), self.expression(&comparison.right, false))
+    }
+
+    fn list<'e>(&self, parts: impl Iterator<Item = &'e Expression>) -> String {
+        format!("({})", parts.map(|part| self.expression(part, false)).collect::<Vec<_>>().join(", "))
+    }
+
+    fn expression(&self, expression: &Expression, is_operand: bool) -> String {
+        match expression {
+            Expression::Literal(value) => value.to_string(),
+            Expression::Member(subject, member) => {
+                format!("{}.{}", self.party(*subject).name, self.program.schema.member_name(*member))
+            }
+            Expression::Tuple(parts) => self.list(parts.iter()),
+            Expression::Negate(operand) => format!("-{}", self.expression(operand, true)),
+            Expression::Binary(operator @ (Arithmetic::Min | Arithmetic::Max), operands) => {
+                format!("{}{}", operator.sign(), self.list(operands.iter()))
+            }
+            Expression::Binary(operator, operands) => {
+                // Operators group to the left, so a row of the same one needs no brackets.
+                let is_row = matches!(&operands[0], Expression::Binary(inner, _) if inner == operator);
+                let (left, right) =
+                    (self.expression(&operands[0], !is_row), self.expression(&operands[1], true));
+                let text = format!("{left} {} {right}", operator.sign());
+                if is_operand { format!("({text})") } else { text }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use crate::{Source, compile};
+
+    #[test]
+    fn a_rule_comes_apart_into_what_it_reads_tests_and_does() {
+        let text = "interface Probe { attribute room : Integer  event heat : Integer  action set(Integer) }
+            dial : Probe {}
+            rules
+              (r) when all event heat from p:Probe value > dial.heat groupby room for 5m every 1h
+                while event heat from dial with room = 1 value < 9
+              trigger action set(min(9, (p.heat + 1 + 2) * -p.room)) on dial end
+            end";
+        let drawing = json!(compile(&[Source::new("a.pg", text)]).unwrap().drawing(0));
+        assert!(drawing["source"].as_str().unwrap().contains("every 1h\n  while event"));
+        let dial = json!({ "name": "dial", "interface": null });
+        assert_eq!(drawing["sensors"], json!([{ "name": "p", "interface": "Probe" }, dial]));
+        let tests = json!([
+            { "sensors": [0, 1], "text": "heat > dial.heat", "notes": ["all of one room", "for 5m, then every 1h"] },
+            { "sensors": [1], "text": "heat < 9", "notes": ["with room = 1"] },
+        ]);
+        assert_eq!((&drawing["tests"], &drawing["while"]), (&tests, &json!({ "test": 1 })));
+        let call = json!({ "on": dial, "text": "set(min(9, (p.heat + 1 + 2) * -p.room))", "notes": [] });
+        assert_eq!(drawing["calls"], json!([call]));
+    }
+}

@@ -1,0 +1,30 @@
+//! `/api/health`
+
+use lang::engine::World;
+use serde_json::{Value as Json, json};
+
+use super::{events, merged, named};
+use crate::vitals::Vitals;
+
+const MOST_LISTED: usize = 200;
+
+pub(super) fn report(vitals: &Vitals, world: &World, nodes: Vec<Json>) -> Json {
+    let observed = vitals.monitor.read();
+    let unavailable = || world.availability().filter(|(_, is_available)| !is_available);
+    let listed = unavailable().take(MOST_LISTED).map(|(entity, _)| named(world, entity));
+    let troubles = observed.troubles.iter().map(|trouble| {
+        merged(events::fault(world, trouble.wall, &trouble.fault), json!({ "count": trouble.count }))
+    });
+    let violations = world.violations();
+    let standing = violations.iter().take(MOST_LISTED).map(|violation| events::violation(world, violation));
+    json!({
+        "coordinator": crate::runtime::holder(),
+        "reload_refusal": vitals.reloads.borrow().refusal,
+        "journal_failing": observed.active.as_ref().is_some_and(|active| active.is_journal_failing),
+        "nodes": nodes,
+        "entities": world.availability().count(),
+        "unavailable": { "count": unavailable().count(), "entities": listed.collect::<Json>() },
+        "violations": { "count": violations.len(), "standing": standing.collect::<Json>() },
+        "troubles": troubles.collect::<Json>(),
+    })
+}

@@ -1,0 +1,117 @@
+//! The questions that the JSON API answers.
+//!
+//! Only the process that runs the rules can answer them. Any other of a cluster passes them on over NATS.
+
+mod entities;
+mod events;
+mod explain;
+mod health;
+mod links;
+mod relay;
+mod rules;
+
+use std::rc::Rc;
+
+pub(crate) use events::Batch;
+pub(crate) use explain::explain;
+use hyper::StatusCode;
+pub(crate) use links::{Joining, MOST_JOIN_SECONDS};
+use protocol::Name;
+pub(crate) use relay::serve_on_nats;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value as Json, json};
+
+use crate::http::Refusal;
+use crate::vitals::{Role, Vitals};
+
+/// It goes between processes, so add to it only at the end.
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Question {
+    Entities,
+    Rules { search: String, limit: u32 },
+    Actions,
+    Health,
+    Unbound,
+    PermitJoin(Joining),
+    Events { cursor: Option<u64> },
+}
+
+/// JSON text.
+type Answer = Result<String, Refusal>;
+
+pub(crate) async fn ask(vitals: &Rc<Vitals>, question: Question) -> Answer {
+    if vitals.is_active() {
+        answer(vitals, question).await
+    } else {
+        relay::ask_active(vitals, &question).await
+    }
+}
+
+async fn answer(vitals: &Rc<Vitals>, question: Question) -> Answer {
+    let (coordinator, world) = (vitals.monitor.read().active.as_ref())
+        .map(|active| (active.coordinator.clone(), active.world.clone()))
+        .ok_or_else(nobody_is_active)?;
+    match question {
+        Question::Entities => Ok(entities::list(&world.borrow())),
+        Question::Rules { search, limit } => {
+            let snapshot = coordinator.snapshot().await.ok_or_else(nobody_is_active)?;
+            Ok(rules::list(&world.borrow(), &snapshot, &vitals.monitor.read(), &search, limit as usize)
+                .to_string())
+        }
+        Question::Actions => Ok(events::actions(&world.borrow(), &vitals.monitor.read())),
+        Question::Health => {
+            let nodes = links::of_nodes(vitals).await;
+            Ok(health::report(vitals, &world.borrow(), nodes).to_string())
+        }
+        Question::Unbound => Ok(json!({ "devices": links::unbound(vitals).await }).to_string()),
+        Question::PermitJoin(joining) => {
+            Ok(json!({ "links": links::permit_join(vitals, joining).await? }).to_string())
+        }
+        Question::Events { cursor } => Ok(events::since(&world.borrow(), &vitals.monitor, cursor)),
+    }
+}
+
+/// What only the process that was asked knows.
+pub(crate) fn process(vitals: &Vitals) -> Json {
+    json!({
+        "version": env!("CARGO_PKG_VERSION"),
+        "role": vitals.role.word(),
+        "node": if let Role::Node(name) = &vitals.role { Some(name) } else { None },
+        "active": vitals.is_active(),
+        "started": time(vitals.started.as_millisecond()),
+        "reload_refusal": vitals.reloads.borrow().refusal,
+        "demo": vitals.playground.get().is_some(),
+    })
+}
+
+fn nobody_is_active() -> Refusal {
+    Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "no coordinator answers, so the rules may not be running")
+}
+
+/// Unix milliseconds as RFC 3339.
+fn time(wall: i64) -> String {
+    format!("{:.3}", jiff::Timestamp::from_millisecond(wall).unwrap_or_default())
+}
+
+/// An entity's id, and what people call it.
+fn named(world: &lang::engine::World, entity: &Name) -> Json {
+    json!({ "entity": entity, "name": world.display_name(entity) })
+}
+
+/// `head` with the keys of `tail` too.
+fn merged(mut head: Json, tail: Json) -> Json {
+    if let (Json::Object(head), Json::Object(tail)) = (&mut head, tail) {
+        head.extend(tail);
+    }
+    head
+}
+
+/// `{"key": [...]}`, a row at a time: as one tree, a large building would take ten times the memory.
+fn rows(key: &str, rows: impl Iterator<Item = Json>) -> String {
+    let mut text = format!("{{\"{key}\":[");
+    for (position, row) in rows.enumerate() {
+        text.extend((position > 0).then_some(','));
+        text += &row.to_string();
+    }
+    text + "]}"
+}

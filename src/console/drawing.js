@@ -1,0 +1,79 @@
+// A rule as sensors → conditions → actuators.
+
+import { el, fill, svg } from "./dom.js";
+import { iconFor } from "./icons.js";
+
+/** @param {Rule} rule */
+export function drawing(rule) {
+  const sensors = rule.sensors.map((party) => box("sensor", partyLine(party), []));
+  const tests = rule.tests.map(({ text, notes }) => box("test", el("code", "", text), notes));
+  const calls = rule.calls.map(({ on, text, notes }) => box("call", el("div", "", partyLine(on), el("code", "", text)), notes));
+  const results = rule.property ? [box("never", el("b", "", "Must never be"), [])] : calls;
+
+  /**
+   * @param {Logic} logic
+   * @returns {HTMLElement}
+   */
+  function condition(logic, isInner = false) {
+    if ("test" in logic) return tests[logic.test];
+    const [word, parts] = "and" in logic ? ["and", logic.and] : ["or", logic.or];
+    const children = parts.flatMap((part, place) => [place > 0 && el("span", "joint", word), condition(part, true)]);
+    return el("div", isInner ? "logic inner" : "logic", ...children);
+  }
+  const guard = rule.while ? [el("span", "joint", "while"), condition(rule.while, true)] : [];
+  const wires = svg("svg", { class: "wires", "aria-hidden": "true" });
+  const conditions = el("div", "logic", condition(rule.when), ...guard);
+  const root = el(
+    "div",
+    "drawing",
+    wires,
+    column("Sensors", ...sensors),
+    column("Conditions", conditions),
+    column(rule.property ? "Property" : "Actuators", ...results),
+  );
+  new ResizeObserver(() => {
+    const origin = root.getBoundingClientRect();
+    const inward = rule.tests.flatMap((test, place) => test.sensors.map((sensor) => wire(origin, sensors[sensor], tests[place])));
+    // The conditions act together, so one wire leaves them for each actuator.
+    const outward = results.map((result) => wire(origin, conditions, result));
+    fill(wires, ...inward, ...outward);
+  }).observe(root);
+  conditions.classList.toggle("inner", tests.length > 1);
+  return root;
+}
+
+/**
+ * @param {string} title
+ * @param {...HTMLElement} boxes
+ */
+function column(title, ...boxes) {
+  return el("div", "column", el("h4", "", title), el("div", "boxes", ...boxes));
+}
+
+/**
+ * @param {string} kind
+ * @param {HTMLElement} head
+ * @param {string[]} notes
+ */
+function box(kind, head, notes) {
+  return el("div", `box ${kind}`, head, ...notes.map((note) => el("small", "", note)));
+}
+
+/** @param {Party} party */
+function partyLine(party) {
+  const title = party.interface ?? party.name;
+  return el("div", "party", iconFor(title), el("b", "", title), party.interface && el("i", "", party.name));
+}
+
+/**
+ * @param {DOMRect} origin
+ * @param {Element} from
+ * @param {Element} to
+ */
+function wire(origin, from, to) {
+  const [start, end] = [from.getBoundingClientRect(), to.getBoundingClientRect()];
+  const [x1, x2] = [start.right - origin.left, end.left - origin.left - 1];
+  const [y1, y2] = [start, end].map((edge) => edge.top + edge.height / 2 - origin.top);
+  const middle = (x1 + x2 - 6) / 2;
+  return svg("path", { d: `M${x1} ${y1}C${middle} ${y1} ${middle} ${y2} ${x2 - 6} ${y2}h6m-5-4 5 4-5 4` });
+}

@@ -1,0 +1,158 @@
+// What needs someone's attention, and pairing.
+
+import { awaited, get } from "./api.js";
+import { button, el, refill } from "./dom.js";
+import { openEntity } from "./entity.js";
+import { ruleLink } from "./explain.js";
+import { order, site } from "./site.js";
+import { clock, counted, long } from "./words.js";
+
+const JOIN_SECONDS = 120;
+const MOST_UNBOUND = 200;
+
+/** How many things are wrong now. Past faults and unbound devices are not among them. */
+export function problemCount() {
+  const { health } = site;
+  if (!health) return 0;
+  const unreached = health.nodes.flatMap((node) => (node.present ? node.links.filter((link) => !link.up) : []));
+  return alarms(health).length + unreached.length + health.unavailable.count + health.violations.count;
+}
+
+/** @returns {View} */
+export function healthPage() {
+  const [summary, alarmList] = [el("div", "summary"), el("div", "stack")];
+  const [links, violations, offline, unbound, troubles] = Array.from({ length: 5 }, () => el("section", "card"));
+  const cards = el("div", "stack", alarmList, links, el("div", "health-cards", violations, offline, troubles, unbound));
+  function update() {
+    const { health, process } = site;
+    const problems = problemCount();
+    const verdict = !health ? "Waiting for the site" : problems ? `${counted(problems, "thing needs", "things need")} attention` : "All is well";
+    const about = health && `${counted(health.entities, "entity", "entities")} · rules run on ${health.coordinator} · version ${process?.version}`;
+    refill(summary, [verdict, about], () => [
+      el("span", `dot ${health && !problems ? "good" : "bad"}`),
+      el("span", "label", el("h2", "", verdict), el("span", "", about)),
+    ]);
+    cards.hidden = !health;
+    if (!health) return;
+    refill(alarmList, alarms(health), () =>
+      alarms(health).map(([title, detail]) => el("section", "card alarm", el("h3", "", title), el("pre", "source", detail))),
+    );
+    refill(links, health.nodes, () => listCard("Links", "The site has no links.", health.nodes.flatMap(linkRows)));
+    refill(violations, health.violations, () => {
+      const { count, standing } = health.violations;
+      return listCard("Violated properties", "None is violated.", standing.map(violationRow), count);
+    });
+    refill(offline, health.unavailable, () => {
+      const { count, entities } = health.unavailable;
+      const rows = entities.map(({ entity, name }) => el("li", "", el("span", "label", name), button("Show", () => openEntity(entity), "small")));
+      return listCard("Offline", "Every entity can be reached.", rows, count);
+    });
+    refill(troubles, health.troubles, () =>
+      listCard("Conflicts, failed commands and other faults", "None since the start.", health.troubles.map(troubleRow)),
+    );
+    const counts = health.nodes.flatMap((node) => node.links.map((link) => link.unbound));
+    refill(unbound, counts, () => unboundCard(counts.some(Boolean)));
+  }
+  return { root: el("div", "stack", summary, cards), update };
+}
+
+/**
+ * Each as a title and its details.
+ * @param {Health} health
+ */
+function alarms(health) {
+  const refused = "reload was refused, so what ran before still runs";
+  const isStandby = site.process?.role === "coordinator" && !site.process.active;
+  /** @type {[string, string | null | undefined | false][]} */
+  const possible = [
+    [`The last ${refused}`, health.reload_refusal],
+    [`This standby's last ${refused}`, isStandby && site.process?.reload_refusal],
+    ["The journal cannot be written", health.journal_failing && "Is the disk full? The rules run, but a restart would forget what happens now."],
+  ];
+  for (const { name, present, reload_refusal } of health.nodes) {
+    possible.push([`The node ${name} is silent`, !present && "Its entities are unavailable until it is heard again."]);
+    possible.push([`On the node ${name}, the last ${refused}`, reload_refusal]);
+  }
+  return possible.flatMap(([title, detail]) => (detail ? [[title, detail]] : []));
+}
+
+/**
+ * @param {string} title
+ * @param {string} nothing
+ * @param {HTMLElement[]} rows
+ */
+function listCard(title, nothing, rows, count = rows.length) {
+  const more = count > rows.length && el("li", "quiet", `and ${(count - rows.length).toLocaleString()} more`);
+  return [el("h3", "", title), rows.length ? el("ul", "rows", ...rows, more) : el("p", "empty", nothing)];
+}
+
+/** @param {SiteNode} node */
+function linkRows(node) {
+  return node.links.map((link) => {
+    const facts = [
+      site.process?.role !== "run" && `on the node ${node.name}`,
+      link.up ? "connected" : (link.reason ?? "connecting"),
+      counted(link.devices, "device"),
+      link.offline && `${link.offline} offline`,
+      link.unbound && `${link.unbound} unbound`,
+    ];
+    const permit = () => order("permit-join", { node: node.name, link: link.name, seconds: link.open_seconds ? 0 : JOIN_SECONDS });
+    return el(
+      "li",
+      "",
+      el("span", `dot ${link.up ? "good" : "bad"}`),
+      el("span", "label", el("b", "", link.name), el("span", "", facts.filter(Boolean).join(" · "))),
+      link.open_seconds > 0 && el("span", "good", `Devices can join for ${long(1000 * link.open_seconds)}`),
+      link.pairs && link.up && button(link.open_seconds ? "Stop joining" : "Permit join", permit),
+    );
+  });
+}
+
+/** @param {Violation} violation */
+function violationRow({ property, entities }) {
+  return el("li", "", el("span", "dot bad"), el("span", "label", ruleLink(property), el("span", "", names(entities))));
+}
+
+/** @param {Named[]} entities */
+function names(entities) {
+  return entities.map(({ name }) => name).join(", ");
+}
+
+/** @param {Health["troubles"][number]} trouble */
+function troubleRow(trouble) {
+  const [title, detail] = described(trouble);
+  const when = clock(trouble.time) + (trouble.count > 1 ? ` · ${counted(trouble.count, "time")}` : "");
+  return el("li", "", el("span", "label", el("b", "", title), el("span", "", detail)), el("span", "quiet", when));
+}
+
+/** @param {Fault} fault */
+function described(fault) {
+  switch (fault.kind) {
+    case "conflict": {
+      const winner = fault.rules.length > 1 ? `${fault.rules[0]} won` : "the smallest won";
+      return [`Conflict over ${fault.name}`, `${fault.rules.join(" and ")} gave different values for ${fault.action}; ${winner}`];
+    }
+    case "failure":
+      return [`${fault.name}: ${fault.action} was not carried out`, fault.reason];
+    case "violation":
+      return [`Property ${fault.property} was violated`, `by ${names(fault.entities)}`];
+    case "loop":
+      return [`Loop in rule ${fault.rule}`, "rules kept answering each other, so the round was cut"];
+    case "overrun":
+      return [`Rule ${fault.rule} did nothing`, "it had too many combinations of entities to try"];
+  }
+}
+
+/** @param {boolean} hasAny */
+function unboundCard(hasAny) {
+  /** @param {{ devices: Unbound[] }} answer */
+  const card = ({ devices }) => {
+    const rows = devices.slice(0, MOST_UNBOUND).map(({ name, model, reason, refusals }) => {
+      const others = Object.entries(refusals).map(([kind, why]) => el("div", "", `not ${kind}: ${why}`));
+      const details = el("details", "", el("summary", "", reason), ...others);
+      return el("li", "", el("span", "label", el("b", "", model ? `${name} (${model})` : name), others.length ? details : el("span", "", reason)));
+    });
+    return listCard("Devices that no rule can use", "Every device is an entity.", rows, devices.length);
+  };
+  return hasAny ? [awaited(get("unbound"), card)] : card({ devices: [] });
+}

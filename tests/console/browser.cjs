@@ -1,0 +1,81 @@
+// Chromium for one scenario. tests/whole/console starts the site, and this with its address as the argument.
+
+const assert = require("node:assert/strict");
+const { existsSync } = require("node:fs");
+const { delimiter, join } = require("node:path");
+const { chromium } = require("playwright-core");
+
+/** @typedef {import("playwright-core").Page} Page */
+
+const DESK = { viewport: { width: 1360, height: 880 } };
+const PHONE = { viewport: { width: 360, height: 740 }, isMobile: true, hasTouch: true, deviceScaleFactor: 2 };
+
+/**
+ * Runs `scenario`. It fails too if a page throws, breaks its security policy or asks another host for anything.
+ * @param {(open: (device?: import("playwright-core").BrowserContextOptions) => Promise<Page>) => Promise<void>} scenario
+ */
+async function browse(scenario) {
+  const address = process.argv[2];
+  const onPath = (process.env.PATH ?? "").split(delimiter).map((folder) => join(folder, "chromium"));
+  const executablePath = process.env.CHROMIUM ?? onPath.find((path) => existsSync(path));
+  const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
+  /** @type {string[]} */
+  const faults = [];
+  try {
+    await scenario(async (device = DESK) => {
+      const page = await browser.newPage({ locale: "en-GB", ...device });
+      page.setDefaultTimeout(40_000);
+      page.on("pageerror", (error) => faults.push(String(error.stack)));
+      page.on("console", (message) => message.text().includes("Content Security Policy") && faults.push(message.text()));
+      page.on("request", (request) => request.url().startsWith(address) || faults.push(`asked for ${request.url()}`));
+      await page.goto(address);
+      return page;
+    });
+  } catch (error) {
+    const pages = browser.contexts().flatMap((context) => context.pages());
+    for (const page of pages) console.error((await page.locator("body").innerText()).slice(0, 3000));
+    console.error(faults);
+    throw error;
+  } finally {
+    await browser.close();
+  }
+  assert.deepEqual(faults, []);
+}
+
+/**
+ * Has the test that started this do something to the site.
+ * @param {string} order
+ */
+function tell(order) {
+  console.log(order);
+}
+
+/**
+ * Waits until something that fits `selector` shows all of `texts`.
+ * @param {Page} page
+ * @param {string} selector
+ * @param {...(string | RegExp)} texts
+ */
+async function see(page, selector, ...texts) {
+  const found = texts.reduce((locator, hasText) => locator.filter({ hasText }), page.locator(selector)).first();
+  await found.waitFor();
+  return found;
+}
+
+/**
+ * @param {Page} page
+ * @param {string} name
+ */
+async function go(page, name) {
+  await page.getByRole("navigation").getByRole("link", { name }).click();
+}
+
+/**
+ * @param {Page} page
+ * @param {string} device
+ */
+function row(page, device) {
+  return page.locator(".room li").filter({ has: page.getByTitle(device, { exact: true }) });
+}
+
+module.exports = { DESK, PHONE, browse, go, row, see, tell };
