@@ -2,16 +2,15 @@
 
 use std::time::Instant;
 
-use coordinator::monitor::{Cause, Deed, Fault, Happening, Monitor, Observed, Origin};
+use coordinator::monitor::{Cause, Deed, Fault, Happening, Origin};
 use lang::Violation;
-use lang::engine::World;
 use lang::trace::to_json;
 use protocol::{Change, Name, Outcome};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Value as Json, json};
 
-use super::{merged, named, rows, time};
+use super::{Sight, merged, rows, time};
 
 /// What [`since`] gives.
 #[derive(Deserialize)]
@@ -21,56 +20,55 @@ pub(crate) struct Batch<'a> {
     pub events: Vec<&'a RawValue>,
 }
 
-pub(super) fn since(world: &World, monitor: &Monitor, cursor: Option<u64>) -> String {
-    let (happenings, cursor) = monitor.since(cursor);
+pub(super) fn since(sight: Sight<'_>, happenings: Option<&[(i64, Happening)]>, cursor: u64) -> String {
     let reset = happenings.is_none().then(|| json!({ "kind": "reset" }));
-    let events = happenings.iter().flatten().map(|(wall, happening)| event(world, *wall, happening));
+    let events = happenings.into_iter().flatten().map(|(wall, happening)| event(sight, *wall, happening));
     rows("events", reset.into_iter().chain(events)).replacen('{', &format!("{{\"cursor\":{cursor},"), 1)
 }
 
-pub(super) fn actions(world: &World, observed: &Observed) -> String {
-    rows("actions", observed.timeline.deeds().rev().map(|deed| action(world, deed)))
+pub(super) fn actions(sight: Sight<'_>) -> String {
+    rows("actions", sight.observed.timeline.deeds().rev().map(|deed| action(sight, deed)))
 }
 
-fn event(world: &World, wall: i64, happening: &Happening) -> Json {
+fn event(sight: Sight<'_>, wall: i64, happening: &Happening) -> Json {
     let (kind, details) = match happening {
-        Happening::Change(changed) => ("change", change(world, changed)),
-        Happening::Join(entity) => ("join", named(world, entity)),
-        Happening::Leave(entity) => ("leave", named(world, entity)),
-        Happening::Action(deed) => ("action", action(world, deed)),
-        Happening::Outcome(deed) => ("outcome", action(world, deed)),
-        Happening::Fault(happened) => return fault(world, wall, happened),
+        Happening::Change(changed) => ("change", change(sight, changed)),
+        Happening::Join(entity) => ("join", sight.named(entity)),
+        Happening::Leave(entity) => ("leave", sight.named(entity)),
+        Happening::Action(deed) => ("action", action(sight, deed)),
+        Happening::Outcome(deed) => ("outcome", action(sight, deed)),
+        Happening::Fault(happened) => return fault(sight, wall, happened),
     };
     merged(json!({ "kind": kind, "time": time(wall) }), details)
 }
 
-pub(super) fn fault(world: &World, wall: i64, fault: &Fault) -> Json {
+pub(super) fn fault(sight: Sight<'_>, wall: i64, fault: &Fault) -> Json {
     let (kind, details) = match fault {
         Fault::Conflict(conflict) => {
             let details = json!({ "action": conflict.action, "rules": conflict.rules });
-            ("conflict", merged(named(world, &conflict.entity), details))
+            ("conflict", merged(sight.named(&conflict.entity), details))
         }
-        Fault::Violation(violated) => ("violation", violation(world, violated)),
+        Fault::Violation(violated) => ("violation", violation(sight, violated)),
         Fault::Loop { rule } => ("loop", json!({ "rule": rule })),
         Fault::Overrun { rule } => ("overrun", json!({ "rule": rule })),
         Fault::Command { entity, action, reason } => {
-            ("failure", merged(named(world, entity), json!({ "action": action, "reason": reason })))
+            ("failure", merged(sight.named(entity), json!({ "action": action, "reason": reason })))
         }
     };
     merged(json!({ "kind": kind, "time": time(wall) }), details)
 }
 
-pub(super) fn violation(world: &World, violation: &Violation) -> Json {
-    let entities: Json = violation.entities.iter().map(|entity| named(world, entity)).collect();
+pub(super) fn violation(sight: Sight<'_>, violation: &Violation) -> Json {
+    let entities: Json = violation.entities.iter().map(|entity| sight.named(entity)).collect();
     json!({ "property": violation.property, "entities": entities })
 }
 
-fn change(world: &World, change: &Change) -> Json {
+fn change(sight: Sight<'_>, change: &Change) -> Json {
     let details = json!({ "member": change.member, "value": change.value.as_ref().map(to_json) });
-    merged(named(world, &change.entity), details)
+    merged(sight.named(&change.entity), details)
 }
 
-fn action(world: &World, deed: &Deed) -> Json {
+fn action(sight: Sight<'_>, deed: &Deed) -> Json {
     let Deed { id, action, tick, cause: origin, decided, released, finished } = deed;
     let after = |moment: &Instant| (*moment - origin.start()).as_micros() as u64;
     let outcome = finished.as_ref().map(|(_, outcome)| outcome);
@@ -82,7 +80,7 @@ fn action(world: &World, deed: &Deed) -> Json {
         "rule": action.rule,
         "action": action.action,
         "args": action.arguments.iter().map(to_json).collect::<Json>(),
-        "cause": cause(world, origin),
+        "cause": cause(sight, origin),
         "microseconds": {
             "round": after(&origin.began),
             "decided": after(decided),
@@ -93,12 +91,12 @@ fn action(world: &World, deed: &Deed) -> Json {
         "reason": if let Some(Outcome::Failed(reason)) = outcome { Some(reason) } else { None },
         "trace_id": origin.trace.map(|trace| trace.trace_id()),
     });
-    merged(named(world, &action.entity), details)
+    merged(sight.named(&action.entity), details)
 }
 
-fn cause(world: &World, cause: &Cause) -> Json {
-    let changes = |changes: &[Change]| changes.iter().map(|changed| change(world, changed)).collect();
-    let entities = |entities: &[Name]| entities.iter().map(|entity| named(world, entity)).collect();
+fn cause(sight: Sight<'_>, cause: &Cause) -> Json {
+    let changes = |changes: &[Change]| changes.iter().map(|changed| change(sight, changed)).collect();
+    let entities = |entities: &[Name]| entities.iter().map(|entity| sight.named(entity)).collect();
     let (kind, parts): (_, Vec<Json>) = match &cause.origin {
         Origin::Set(parts) => ("set", changes(parts)),
         Origin::Baseline(parts) => ("baseline", changes(parts)),

@@ -1,22 +1,21 @@
 //! `/api/health`
 
-use lang::engine::World;
 use serde_json::{Value as Json, json};
 
-use super::{events, merged, named};
+use super::{Sight, events, merged};
 use crate::vitals::Vitals;
 
 const MOST_LISTED: usize = 200;
 
-pub(super) fn report(vitals: &Vitals, world: &World, nodes: Vec<Json>) -> Json {
-    let observed = vitals.monitor.read();
+pub(super) fn report(vitals: &Vitals, sight: Sight<'_>, nodes: &[Json]) -> Json {
+    let Sight { world, observed } = sight;
     let unavailable = || world.availability().filter(|(_, is_available)| !is_available);
-    let listed = unavailable().take(MOST_LISTED).map(|(entity, _)| named(world, entity));
+    let listed = unavailable().take(MOST_LISTED).map(|(entity, _)| sight.named(entity));
     let troubles = observed.troubles.iter().map(|trouble| {
-        merged(events::fault(world, trouble.wall, &trouble.fault), json!({ "count": trouble.count }))
+        merged(events::fault(sight, trouble.wall, &trouble.fault), json!({ "count": trouble.count }))
     });
     let violations = world.violations();
-    let standing = violations.iter().take(MOST_LISTED).map(|violation| events::violation(world, violation));
+    let standing = violations.iter().take(MOST_LISTED).map(|violation| events::violation(sight, violation));
     json!({
         "coordinator": crate::runtime::holder(),
         "reload_refusal": vitals.reloads.borrow().refusal,

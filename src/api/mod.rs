@@ -12,9 +12,11 @@ mod rules;
 
 use std::rc::Rc;
 
+use coordinator::monitor::Observed;
 pub(crate) use events::Batch;
 pub(crate) use explain::explain;
 use hyper::StatusCode;
+use lang::engine::World;
 pub(crate) use links::{Joining, MOST_JOIN_SECONDS};
 use protocol::Name;
 pub(crate) use relay::serve_on_nats;
@@ -51,24 +53,29 @@ async fn answer(vitals: &Rc<Vitals>, question: Question) -> Answer {
     let (coordinator, world) = (vitals.monitor.read().active.as_ref())
         .map(|active| (active.coordinator.clone(), active.world.clone()))
         .ok_or_else(nobody_is_active)?;
-    match question {
-        Question::Entities => Ok(entities::list(&world.borrow())),
+    let look = |look: &dyn Fn(Sight<'_>) -> String| {
+        look(Sight { world: &world.borrow(), observed: &vitals.monitor.read() })
+    };
+    Ok(match question {
+        Question::Entities => entities::list(&world.borrow()),
         Question::Rules { search, limit } => {
             let snapshot = coordinator.snapshot().await.ok_or_else(nobody_is_active)?;
-            Ok(rules::list(&world.borrow(), &snapshot, &vitals.monitor.read(), &search, limit as usize)
-                .to_string())
+            look(&|sight| rules::list(sight, &snapshot, &search, limit as usize).to_string())
         }
-        Question::Actions => Ok(events::actions(&world.borrow(), &vitals.monitor.read())),
+        Question::Actions => look(&events::actions),
         Question::Health => {
             let nodes = links::of_nodes(vitals).await;
-            Ok(health::report(vitals, &world.borrow(), nodes).to_string())
+            look(&|sight| health::report(vitals, sight, &nodes).to_string())
         }
-        Question::Unbound => Ok(json!({ "devices": links::unbound(vitals).await }).to_string()),
+        Question::Unbound => json!({ "devices": links::unbound(vitals).await }).to_string(),
         Question::PermitJoin(joining) => {
-            Ok(json!({ "links": links::permit_join(vitals, joining).await? }).to_string())
+            json!({ "links": links::permit_join(vitals, joining).await? }).to_string()
         }
-        Question::Events { cursor } => Ok(events::since(&world.borrow(), &vitals.monitor, cursor)),
-    }
+        Question::Events { cursor } => {
+            let (happenings, cursor) = vitals.monitor.since(cursor);
+            look(&|sight| events::since(sight, happenings.as_deref(), cursor))
+        }
+    })
 }
 
 /// What only the process that was asked knows.
@@ -93,9 +100,18 @@ fn time(wall: i64) -> String {
     format!("{:.3}", jiff::Timestamp::from_millisecond(wall).unwrap_or_default())
 }
 
-/// An entity's id, and what people call it.
-fn named(world: &lang::engine::World, entity: &Name) -> Json {
-    json!({ "entity": entity, "name": world.display_name(entity) })
+/// The site, as the active coordinator sees it.
+#[derive(Clone, Copy)]
+struct Sight<'a> {
+    world: &'a World,
+    observed: &'a Observed,
+}
+
+impl Sight<'_> {
+    /// An entity's id, and what people call it.
+    fn named(self, entity: &Name) -> Json {
+        json!({ "entity": entity, "name": self.observed.name(self.world, entity) })
+    }
 }
 
 /// `head` with the keys of `tail` too.

@@ -1,26 +1,19 @@
 //! `/api/rules`
 
 use coordinator::Snapshot;
-use coordinator::monitor::Observed;
 use lang::Drawing;
-use lang::engine::{RunningWait, WaitsOn, World};
+use lang::engine::{RunningWait, WaitsOn};
 use protocol::Millis;
 use serde_json::{Value as Json, json};
 
-use super::{merged, named, time};
+use super::{Sight, merged, time};
 
 /// For each rule, those that end soonest.
 const MOST_WAITS: usize = 20;
 
 /// The first `limit` rules and properties whose source has `search` in it.
-pub(super) fn list(
-    world: &World,
-    snapshot: &Snapshot,
-    observed: &Observed,
-    search: &str,
-    limit: usize,
-) -> Json {
-    let (program, search, now) = (world.program(), search.to_lowercase(), snapshot.image.at);
+pub(super) fn list(sight: Sight<'_>, snapshot: &Snapshot, search: &str, limit: usize) -> Json {
+    let (program, search, now) = (sight.world.program(), search.to_lowercase(), snapshot.image.at);
     let wall = |at: Millis| time(snapshot.wall_time().saturating_add(at.wrapping_sub(now) as i64));
     let found: Vec<usize> = (program.rule_names().chain(program.property_names()).enumerate())
         .filter(|(position, name)| {
@@ -36,12 +29,12 @@ pub(super) fn list(
         waits.sort_unstable();
         let soonest = waits.iter().take(MOST_WAITS).map(|(end, wait)| {
             let on = match &wait.on {
-                WaitsOn::Entity(entity) => named(world, entity),
+                WaitsOn::Entity(entity) => sight.named(entity),
                 WaitsOn::Group(key) => json!({ "group": key.as_ref().map(lang::trace::to_json) }),
             };
             merged(on, json!({ "test": wait.test, "since": wall(wait.since), "until": wall(*end) }))
         });
-        let firings = observed.firings(&drawing.name);
+        let firings = sight.observed.firings(&drawing.name);
         let details = json!({
             "firings": firings.as_ref().map_or(0, |firings| firings.total),
             "last_fired": firings.as_ref().and_then(|firings| firings.last).map(wall),

@@ -26,7 +26,7 @@ export function buildingPage(wanted) {
     limit = PORTION;
     draw();
   };
-  const search = searchBox("Search names, rooms and kinds", narrow, wanted);
+  const search = searchBox("Search the building", narrow, wanted);
   const floorChoice = el("select", { ariaLabel: "Floor", onchange: narrow });
   const [count, floors, demo, end] = [el("span", "quiet count"), el("div", "floors"), el("div"), el("div", "end")];
   const latest = actionList(() => [...site.actions.values()].slice(-11).reverse());

@@ -131,6 +131,7 @@ impl CoordinatorActor {
         }
         let present: Vec<Name> =
             entities.iter().filter(|entity| self.world.borrow().kind_of(entity).is_some()).cloned().collect();
+        self.monitor.write().see_off(&self.world.borrow(), &present);
         // The entities leave before they are disowned, or a crash in between would leave them for good.
         self.agenda.push_front(Step::Disown(entities));
         self.agenda_first((!present.is_empty()).then_some(Input::Leave(present)), span);

@@ -4,6 +4,7 @@ use actix::{Context, Handler};
 use lang::engine::Image;
 use protocol::link::end_span;
 use protocol::{Input, Millis};
+use tracing::field::Empty;
 use tracing::{Span, debug_span, warn};
 
 use super::CoordinatorActor;
@@ -78,7 +79,7 @@ impl CoordinatorActor {
         }
         for action in &result.actions {
             let id = self.books.issue(result.at, action);
-            let span = debug_span!(parent: &tick, "dispatch", rule = %action.rule, entity = %action.entity, action = %action.action);
+            let span = debug_span!(parent: &tick, "dispatch", rule = %action.rule, entity = %action.entity, action = %action.action, outcome = Empty, otel.status_description = Empty);
             if let Some(command) = self.books.command(id, result.at) {
                 self.dispatch(command, span);
             }

@@ -9,6 +9,7 @@ mod timeline;
 mod troubles;
 
 use std::cell::{Ref, RefCell, RefMut};
+use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 use std::rc::Rc;
 use std::time::Instant;
@@ -27,6 +28,8 @@ pub use troubles::{Fault, Trouble, Troubles};
 
 use crate::books::Books;
 use crate::{Coordinator, HashMap};
+
+const MOST_DEPARTED: usize = 256;
 
 /// It outlives a coordinator's terms, and stays on the actors' thread.
 #[derive(Clone, Default)]
@@ -64,6 +67,8 @@ pub struct Observed {
     pub is_standing_by: bool,
     firings: HashMap<Name, Rc<RefCell<Firings>>>,
     feed: Feed,
+    /// The last entities to leave, each with what people called it.
+    departed: VecDeque<(Name, Name)>,
     /// When the report that the next round is for came in.
     heard: Option<Instant>,
     round: Option<Round>,
@@ -109,6 +114,20 @@ impl Observed {
     /// `None` for a rule that has never run here.
     pub fn firings(&self, rule: &Name) -> Option<Ref<'_, Firings>> {
         Some(self.firings.get(rule)?.borrow())
+    }
+
+    /// What people call an entity, also for a while after it has left.
+    pub fn name<'a>(&'a self, world: &'a World, entity: &'a Name) -> &'a Name {
+        let former = || self.departed.iter().find(|(id, _)| id == entity).map(|(_, name)| name);
+        world.kind_of(entity).is_none().then(former).flatten().unwrap_or(world.display_name(entity))
+    }
+
+    /// Call it while the entities are still present.
+    pub(crate) fn see_off(&mut self, world: &World, entities: &[Name]) {
+        for entity in entities {
+            self.departed.truncate(MOST_DEPARTED - 1);
+            self.departed.push_front((entity.clone(), world.display_name(entity).clone()));
+        }
     }
 
     pub(crate) fn begin_term(&mut self, coordinator: Coordinator, world: Rc<RefCell<World>>) {

@@ -3,6 +3,7 @@
 mod access;
 mod faults;
 mod floors;
+mod observed;
 mod proxy;
 mod servers;
 

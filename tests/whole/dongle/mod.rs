@@ -34,18 +34,19 @@ bind.Light = { kind = "light", members = { switch = "state", dim = "brightness" 
 "#;
 
 /// Two rooms. A name ends in its model.
-const ROOMS: [&str; 5] = ["hall/motion", "hall/light", "desk/motion", "desk/color-light", "desk/remote"];
+pub(crate) const ROOMS: [&str; 5] =
+    ["hall/motion", "hall/light", "desk/motion", "desk/color-light", "desk/remote"];
 
 /// An emulator on a loopback port, until this is dropped.
-struct Stick {
-    emulator: Emulator,
+pub(crate) struct Stick {
+    pub emulator: Emulator,
     port: String,
     devices: Vec<(&'static str, VirtualDevice)>,
     _plug: oneshot::Sender<()>,
 }
 
 impl Stick {
-    fn new(chip: Chip, names: &[&'static str]) -> Self {
+    pub(crate) fn new(chip: Chip, names: &[&'static str]) -> Self {
         let emulator = Emulator::new(chip, 0);
         let add = |name: &'static str| {
             (name, emulator.add(Model::named(name.rsplit('/').next().unwrap()).unwrap()))
@@ -66,12 +67,12 @@ impl Stick {
         Self { emulator, port, devices, _plug }
     }
 
-    fn device(&self, name: &str) -> &VirtualDevice {
+    pub(crate) fn device(&self, name: &str) -> &VirtualDevice {
         &self.devices.iter().find(|device| device.0 == name).unwrap().1
     }
 
     /// A folder whose site runs `PROGRAM` over this dongle.
-    fn site(&self) -> Folder {
+    pub(crate) fn site(&self) -> Folder {
         let names: String =
             self.devices.iter().map(|(name, device)| format!("{} = {name:?}\n", device.ieee())).collect();
         let folder = Folder::new();
@@ -84,7 +85,7 @@ impl Stick {
     }
 
     /// Runs the site, and lets every device join it.
-    fn pair(&self, folder: &Folder) -> Process {
+    pub(crate) fn pair(&self, folder: &Folder) -> Process {
         let site = folder.start();
         site.wait_for(": connected");
         let joining = Process::spawn(folder.command(&["dongle", "permit-join", "site.toml"]));
@@ -97,7 +98,7 @@ impl Stick {
 
     /// Walks through `ROOMS` and checks the lights at each step. It ends as it begins.
     #[track_caller]
-    fn walk_through(&self) {
+    pub(crate) fn walk_through(&self) {
         let (hall, desk) = (self.device("hall/light"), self.device("desk/color-light"));
         let lights = || {
             (

@@ -6,6 +6,7 @@ use hw::emulator::Chip;
 use serde_json::json;
 
 use super::{BINDINGS, PROGRAM, ROOMS, Stick, peer};
+use crate::support::http::Http;
 use crate::support::{Bridge, Folder, Mosquitto, Process, eventually};
 
 const OTHERS: [&str; 7] = ["plug", "climate", "contact", "cover", "thermostat", "lock", "double-switch"];
@@ -63,9 +64,16 @@ fn the_same_lights_switch(chip: Chip, adapter: &str, next: Chip) {
     assert!(bridge.out().contains("started (resumed)"));
 
     folder.write("building.pg", PROGRAM);
-    folder.write("site.toml", format!("{BINDINGS}[[zigbee2mqtt]]\nurl = {:?}\n", broker.url()));
+    folder.write(
+        "site.toml",
+        format!("{BINDINGS}[[zigbee2mqtt]]\nurl = {:?}\n[http]\nlisten = \"127.0.0.1:0\"", broker.url()),
+    );
     let site = folder.run();
     stick.walk_through();
+    for seconds in [60, 0] {
+        let answer = Http::of(&site).post("/api/permit-join", json!({ "seconds": seconds }));
+        assert_eq!((answer.status, stick.emulator.is_open()), (200, seconds > 0), "{answer:?}");
+    }
     site.stop();
     bridge.stop();
 

@@ -1,4 +1,4 @@
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::Arc;
 
@@ -8,6 +8,7 @@ use rumqttc::tokio_rustls::rustls::{ServerConfig, ServerConnection, StreamOwned}
 use serde_json::{Value as Json, json};
 
 use super::site;
+use crate::support::http::read_message;
 use crate::support::{Folder, Mosquitto, PATIENCE, eventually};
 
 const TEXT: &str = "Küche \"1\"\r\nX-Forged: yes";
@@ -44,15 +45,9 @@ impl Server {
 }
 
 /// The request's head and body.
-fn answer(stream: impl Read + Write, status: &str) -> (String, String) {
-    let (mut reader, mut head) = (BufReader::new(stream), String::new());
-    while !head.ends_with("\r\n\r\n") {
-        assert_ne!(reader.read_line(&mut head).unwrap(), 0);
-    }
-    let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")).unwrap();
-    let mut body = vec![0; length.parse().unwrap()];
-    reader.read_exact(&mut body).unwrap();
-    write!(reader.get_mut(), "HTTP/1.1 {status}\r\ncontent-length: 0\r\n\r\n").unwrap();
+fn answer(mut stream: impl Read + Write, status: &str) -> (String, String) {
+    let (head, body) = read_message(&mut stream).unwrap();
+    write!(stream, "HTTP/1.1 {status}\r\ncontent-length: 0\r\n\r\n").unwrap();
     (head, String::from_utf8(body).unwrap())
 }
 

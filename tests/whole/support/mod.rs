@@ -1,8 +1,11 @@
 //! What the whole-program tests share.
 
 mod bridge;
+pub(crate) mod browser;
+pub(crate) mod collector;
 pub(crate) mod devices;
 pub(crate) mod heaters;
+pub(crate) mod http;
 #[path = "../../../hw/tests/bridge/mosquitto.rs"]
 #[allow(dead_code, reason = "the drivers' own tests use the rest")]
 mod mosquitto;
@@ -107,7 +110,13 @@ impl Folder {
 
     pub(crate) fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_pantagruel"));
-        command.args(arguments).current_dir(&self.0).env_remove("PANTAGRUEL_LOG");
+        command.args(arguments).current_dir(&self.0);
+        let settings = ["PANTAGRUEL_LOG", "PANTAGRUEL_LISTEN", "PANTAGRUEL_HTTP", "OTEL_"];
+        for (name, _) in std::env::vars_os() {
+            if settings.iter().any(|start| name.to_string_lossy().starts_with(start)) {
+                command.env_remove(name);
+            }
+        }
         command
     }
 

@@ -1,0 +1,33 @@
+const assert = require("node:assert/strict");
+const { browse, row, see, tell } = require("./browser.cjs");
+
+browse(async (open) => {
+  const page = await open();
+  await see(page, ".count", "10,001 entities");
+  console.error(`shown ${Math.round(await page.evaluate(() => performance.now()))} ms after the page was asked for`);
+  const drawn = () => page.locator(".entity").count();
+  assert.equal(await drawn(), 200);
+  await page.locator(".end").scrollIntoViewIfNeeded();
+  await page.locator(".entity").nth(200).waitFor();
+  assert.ok((await drawn()) <= 600);
+
+  // A change redraws its own row and no other, and one out of sight is not lost.
+  const untouched = await row(page, "1/1/motion").locator("em").elementHandle();
+  tell("4999");
+  tell("0");
+  await row(page, "1/0/motion").getByText("occupancy yes").waitFor();
+  assert.ok(await untouched?.evaluate((element) => element.isConnected));
+
+  const times = await page.getByRole("searchbox").evaluate((/** @type {HTMLInputElement} */ box) =>
+    ["m", "motion", "motion 4", "motion 20/4999"].map((text) => {
+      const began = performance.now();
+      box.value = text;
+      box.dispatchEvent(new Event("input"));
+      document.body.getBoundingClientRect();
+      return Math.round(performance.now() - began);
+    }),
+  );
+  console.error(`searches took ${times.join(", ")} ms`);
+  await see(page, ".floor", "Floor 20", "Room 4999", "occupancy yes");
+  assert.equal(await drawn(), 1);
+});
