@@ -40,12 +40,36 @@ pub(crate) fn hash(value: &impl Hash) -> u64 {
     hasher.finish()
 }
 
+pub(crate) fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+}
+
+/// The site file, if that is what a command was given in place of a program's files.
+pub(crate) fn site_among(paths: &[PathBuf]) -> Option<&Path> {
+    paths.first().filter(|site| paths.len() == 1 && has_extension(site, "toml")).map(PathBuf::as_path)
+}
+
+/// The files with this extension in a folder, by name. Hidden ones are editors' and other systems' own.
+pub(crate) fn in_folder(folder: &Path, extension: &str) -> anyhow::Result<Vec<PathBuf>> {
+    let entries = std::fs::read_dir(Path::new(".").join(folder))
+        .with_context(|| format!("cannot read {}", folder.display()))?;
+    let names = entries
+        .flatten()
+        .map(|entry| entry.file_name())
+        .filter(|name| !name.as_encoded_bytes().starts_with(b"."));
+    let mut paths: Vec<PathBuf> =
+        names.map(|name| folder.join(name)).filter(|path| has_extension(path, extension)).collect();
+    paths.sort();
+    Ok(paths)
+}
+
+pub(crate) fn read(path: &Path) -> anyhow::Result<Source> {
+    Files::default().source(path).with_context(|| format!("cannot read {}", path.display()))
+}
+
 /// The program in the files named on a command line.
 pub(crate) fn program(paths: &[PathBuf]) -> anyhow::Result<Arc<Program>> {
-    let read = |path: &PathBuf| {
-        Files::default().source(path).with_context(|| format!("cannot read {}", path.display()))
-    };
-    Ok(compile(paths.iter().map(read).collect::<Result<_, _>>()?)?)
+    Ok(compile(paths.iter().map(|path| read(path)).collect::<Result<_, _>>()?)?)
 }
 
 pub(crate) fn compile(sources: Vec<Source>) -> Result<Arc<Program>, Problems> {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use hw::{Json, Property, Shape};
+use lang::analysis::{Range, Supplier};
 use lang::trace::to_json;
 use node::{Discovered, Verdict};
 use protocol::Name;
@@ -41,9 +42,22 @@ pub(crate) struct EntityRow {
     pub interfaces: Vec<Name>,
     /// Null where undefined.
     pub attributes: BTreeMap<Name, Json>,
+    /// What the device says that its events can be and its actions take.
+    #[serde(default)]
+    pub ranges: BTreeMap<Name, Range>,
 }
 
 impl Inventory {
+    pub(crate) fn into_suppliers(self) -> Vec<Supplier> {
+        let suppliers = self.devices.into_iter().flat_map(|device| device.entities).map(|mut entity| {
+            entity
+                .ranges
+                .extend(entity.attributes.into_iter().map(|(name, value)| (name, Range::OneOf(vec![value]))));
+            Supplier { entity: entity.id, interfaces: entity.interfaces, ranges: entity.ranges }
+        });
+        suppliers.collect()
+    }
+
     /// `link` gives a link's name and node by its position.
     pub(crate) fn of(discovered: &Discovered<'_>, link: impl Fn(usize) -> (Name, Option<Name>)) -> Self {
         Self {
@@ -72,6 +86,7 @@ fn row((link, node): (Name, Option<Name>), verdict: &Verdict<'_>) -> DeviceRow {
     let entities = verdict.entities.iter().map(|placed| EntityRow {
         id: placed.arrival.entity.clone(),
         interfaces: placed.arrival.interfaces.clone(),
+        ranges: placed.ranges(),
         attributes: placed
             .arrival
             .attributes

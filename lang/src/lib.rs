@@ -33,11 +33,12 @@ pub mod spelling;
 mod syntax;
 mod tick;
 pub mod trace;
+pub mod verify;
 
 pub use check::compile;
 pub use diagnostic::{Diagnostic, Severity, Source, Span};
-pub use syntax::format;
 pub use program::{Declared, Drawing, DrawnTest, Interface, Kind, KindError, Member, Program, Role, Type};
+pub use syntax::format;
 pub use tick::{Action, Arguments, Conflict, Tick, Violation};
 
 /// How `A and B` fires.

@@ -21,9 +21,9 @@ pub struct Step {
     pub span: Span,
     pub deed: Deed,
     /// All that must come of it, in any order. With `None`, any actions may.
-    pub outcomes: Option<Vec<(Outcome, Span)>>,
+    pub outcomes: Option<Vec<Outcome>>,
     /// What must be so afterwards.
-    pub values: Vec<(Change, Span)>,
+    pub values: Vec<Change>,
 }
 
 #[derive(Clone, Debug)]

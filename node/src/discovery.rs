@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use hw::{Definition, Device};
+use lang::analysis::Range;
 use lang::{Declared, Kind, Role};
 use protocol::{Arrival, Name, Value};
 
@@ -49,6 +50,22 @@ pub struct Placed {
     pub arrival: Arrival,
     pub(crate) formerly: Option<Name>,
     pub(crate) layout: Arc<Layout>,
+}
+
+impl Placed {
+    /// For the events and actions of which the device says so, what they can be.
+    pub fn ranges(&self) -> BTreeMap<Name, Range> {
+        let events =
+            self.layout.readers.iter().filter_map(|reader| Some((reader.member.clone(), reader.range()?)));
+        events
+            .chain(
+                self.layout
+                    .writers
+                    .iter()
+                    .filter_map(|writer| Some((writer.action.clone(), writer.range()?))),
+            )
+            .collect()
+    }
 }
 
 /// `holders` says which link had each device before, for one that two links list.

@@ -1,10 +1,18 @@
 //! `pantagruel check`
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use super::counted;
+use anyhow::ensure;
+use lang::analysis::{self, Options, Supplier};
+use lang::{Diagnostic, Program, Severity, Source, Span};
+use protocol::Name;
+use serde_json::json;
+
+use super::{Format, counted, devices, write_json};
 use crate::files::{self, Files};
+use crate::problems::Problems;
 use crate::site::{Purpose, Site};
 
 #[derive(clap::Args)]
@@ -12,24 +20,93 @@ pub(crate) struct Check {
     /// The files of one program, or one site file (.toml)
     #[arg(required = true, value_name = "PROGRAM")]
     paths: Vec<PathBuf>,
+    /// Fail if there is a warning
+    #[arg(long)]
+    deny_warnings: bool,
+    /// Also warn of conflicts that need several entities to report in one message
+    #[arg(long)]
+    strict: bool,
+    /// With a site file: ask its links for their devices, and warn of values that none of them has
+    #[arg(long)]
+    devices: bool,
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
 }
 
 impl Check {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let program = match &self.paths[..] {
-            [site] if site.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml")) => {
-                let site = Site::load(site, Purpose::Check, &mut Files::default())?;
-                site.warnings.print();
-                site.bindings.program().clone()
+        let (program, of_site, suppliers) = match self.load() {
+            Err(error) if self.format == Format::Json => {
+                let problems: Problems = error.downcast()?;
+                self.show(&problems, &[])?;
+                let errors =
+                    problems.diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error);
+                anyhow::bail!("the check found {}", counted(errors.count(), "error", "errors"));
             }
-            paths => files::program(paths)?,
+            loaded => loaded?,
         };
-        let interfaces = counted(program.interfaces().count(), "interface", "interfaces");
-        let entities = counted(program.entities().len(), "declared entity", "declared entities");
-        Ok(writeln!(
-            std::io::stdout(),
-            "ok: {interfaces}, {entities}, {}",
-            counted(program.rule_names().len(), "rule", "rules")
-        )?)
+        let warnings = analysis::analyse(&program, Options { strict: self.strict, suppliers: &suppliers });
+        let (diagnostics, rules): (Vec<_>, Vec<_>) =
+            warnings.into_iter().map(|warning| (warning.diagnostic, warning.rules)).unzip();
+        let count = of_site.diagnostics.len() + diagnostics.len();
+        self.show(&of_site, &[])?;
+        self.show(&Problems { sources: program.sources().to_vec(), diagnostics }, &rules)?;
+        ensure!(
+            count == 0 || !self.deny_warnings,
+            "the check found {}, and --deny-warnings is given",
+            counted(count, "warning", "warnings")
+        );
+        if self.format == Format::Text {
+            let mut parts = vec![
+                counted(program.interfaces().count(), "interface", "interfaces"),
+                counted(program.entities().len(), "declared entity", "declared entities"),
+                counted(program.rule_names().len(), "rule", "rules"),
+            ];
+            let properties = program.property_names().len();
+            parts.extend((properties > 0).then(|| counted(properties, "property", "properties")));
+            parts.extend((count > 0).then(|| counted(count, "warning", "warnings")));
+            writeln!(io::stdout(), "ok: {}", parts.join(", "))?;
+        }
+        Ok(())
     }
+
+    /// With the site file's warnings, and its entities if they are asked for.
+    fn load(&self) -> anyhow::Result<(Arc<Program>, Problems, Vec<Supplier>)> {
+        let Some(path) = files::site_among(&self.paths) else {
+            ensure!(
+                !self.devices,
+                "--devices needs a site file, as in `pantagruel check site.toml --devices`"
+            );
+            return Ok((files::program(&self.paths)?, Problems::default(), Vec::new()));
+        };
+        let site = Site::load(path, Purpose::Check, &mut Files::default())?;
+        let suppliers =
+            if self.devices { devices::inventory(path, &site)?.into_suppliers() } else { Vec::new() };
+        Ok((site.bindings.program().clone(), site.warnings, suppliers))
+    }
+
+    /// `rules` are those of each diagnostic, if they have any.
+    fn show(&self, problems: &Problems, rules: &[Vec<Name>]) -> io::Result<()> {
+        if self.format == Format::Text {
+            problems.print();
+            return Ok(());
+        }
+        let mut out = io::stdout().lock();
+        for (position, diagnostic) in problems.diagnostics.iter().enumerate() {
+            let Diagnostic { severity, code, message, span, related, hint } = diagnostic;
+            let mut row = place(*span, message, &problems.sources);
+            row["code"] = json!(code);
+            row["severity"] = json!(if *severity == Severity::Error { "error" } else { "warning" });
+            row["hint"] = json!(hint);
+            row["rules"] = json!(rules.get(position).map_or(&[][..], Vec::as_slice));
+            row["related"] =
+                related.iter().map(|(span, words)| place(*span, words, &problems.sources)).collect();
+            write_json(&mut out, &row)?;
+        }
+        Ok(())
+    }
+}
+
+fn place(span: Span, message: &str, sources: &[Source]) -> serde_json::Value {
+    json!({ "file": sources[span.file()].name, "line": span.line(sources), "column": span.column(sources), "message": message })
 }

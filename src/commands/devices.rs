@@ -1,7 +1,7 @@
 //! `pantagruel devices`
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use hw::{Device, Driver, Event, Json, Port};
@@ -18,6 +18,8 @@ use crate::inventory::{DeviceRow, EntityRow, Inventory};
 use crate::runtime::NODE;
 use crate::site::{Part, Purpose, Site};
 
+const TIMEOUT: &str = "10s";
+
 #[derive(clap::Args)]
 pub(crate) struct Devices {
     /// The site file
@@ -26,7 +28,7 @@ pub(crate) struct Devices {
     #[arg(short, long)]
     verbose: bool,
     /// How long to wait for the links' device lists
-    #[arg(long, default_value = "10s", value_parser = super::duration)]
+    #[arg(long, default_value = TIMEOUT, value_parser = super::duration)]
     timeout: Duration,
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
@@ -35,18 +37,32 @@ pub(crate) struct Devices {
     local: bool,
 }
 
+/// What `devices` would list for `site`, which is in the file at `path`; or why that is not all.
+pub(super) fn inventory(path: &Path, site: &Site) -> anyhow::Result<Inventory> {
+    let timeout = super::duration(TIMEOUT)?;
+    let inventory =
+        Devices { site: path.into(), verbose: false, timeout, format: Format::Json, local: false }
+            .ask(site)?;
+    anyhow::ensure!(inventory.gaps.is_empty(), "{}", inventory.gaps.join("\n       "));
+    Ok(inventory)
+}
+
 impl Devices {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let site = Site::load_part(&self.site, Purpose::Check, &Part::Coordinator, &mut Files::default())?;
         site.warnings.print();
-        let inventory = if site.cluster.is_some() && !self.local {
-            super::on_actors(self.ask_nodes())
-        } else {
-            super::on_actors(self.ask_links())
-        }?;
+        let inventory = self.ask(&site)?;
         self.print(&inventory, site.bindings.program())?;
         anyhow::ensure!(inventory.gaps.is_empty(), "{}", inventory.gaps.join("\n       "));
         Ok(())
+    }
+
+    fn ask(&self, site: &Site) -> anyhow::Result<Inventory> {
+        if site.cluster.is_some() && !self.local {
+            super::on_actors(self.ask_nodes())
+        } else {
+            super::on_actors(self.ask_links())
+        }
     }
 
     async fn ask_links(&self) -> anyhow::Result<Inventory> {

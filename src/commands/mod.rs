@@ -7,12 +7,15 @@ mod demo;
 mod devices;
 mod dongle;
 mod emulate;
+mod fmt;
 mod init;
 mod moment;
 mod profile;
 mod replay;
 mod run;
 mod simulate;
+mod test;
+mod verify;
 mod watch;
 mod why;
 
@@ -24,8 +27,14 @@ use clap::{Parser, ValueEnum};
 pub(crate) enum Command {
     /// Write a first program and site file for the devices of a zigbee2mqtt
     Init(init::Init),
-    /// Check a program, or a site file and its program
+    /// Check a program or a site file for errors, conflicts and loops
     Check(check::Check),
+    /// Run the scenarios beside a program, in virtual time
+    Test(test::Test),
+    /// Search for a shortest run of inputs that violates a property
+    Verify(verify::Verify),
+    /// Lay out programs in the usual way
+    Fmt(fmt::Fmt),
     /// Run a program on a trace of inputs, in virtual time
     Simulate(simulate::Simulate),
     /// Run a site in this process
@@ -62,6 +71,9 @@ impl Command {
         match self {
             Self::Init(command) => command.execute(),
             Self::Check(command) => command.execute(),
+            Self::Test(command) => command.execute(),
+            Self::Verify(command) => command.execute(),
+            Self::Fmt(command) => command.execute(),
             Self::Simulate(command) => command.execute(),
             Self::Run(command) => command.execute(),
             Self::Node(command) => command.execute(),

@@ -1,15 +1,15 @@
-//! The programs in `examples/`, in `simulate` and in a building.
+//! The programs in `examples/`, in their scenarios and in a building.
 
 use std::fs;
 
 use serde_json::json;
 
 use crate::support::devices::{binary, device, light, numeric};
-use crate::support::{Bridge, Folder, Mosquitto, json_lines, project};
+use crate::support::{Bridge, Folder, Mosquitto, project};
 
-fn recipe(name: &str) -> Folder {
+pub(crate) fn recipe(name: &str) -> Folder {
     let folder = Folder::new();
-    for file in ["building.pg", "site.toml", "trace.jsonl", "expected.jsonl"] {
+    for file in ["building.pg", "site.toml", "building.scenario"] {
         fs::copy(project("examples").join(name).join(file), folder.path(file)).expect(file);
     }
     folder
@@ -25,25 +25,30 @@ fn live(name: &str, broker: &Mosquitto, waits: &[&str]) -> Folder {
 }
 
 #[test]
-fn every_recipe_is_listed_passes_check_and_gives_its_expected_actions() {
+fn every_recipe_is_listed_and_formatted_has_no_warning_and_fires_each_rule_in_its_scenarios() {
     let manual = fs::read_to_string(project("docs/recipes.md")).unwrap();
     let entries = fs::read_dir(project("examples")).unwrap().map(|entry| entry.unwrap());
     let names =
         entries.filter(|entry| entry.path().is_dir()).map(|entry| entry.file_name().into_string().unwrap());
-    let names: Vec<String> = names.filter(|name| name != "paper").collect();
-    assert!(names.len() >= 11, "{names:?}");
+    let names: Vec<String> = names.collect();
+    assert!(names.len() >= 12, "{names:?}");
     for name in names {
         assert!(manual.contains(&format!("examples/{name}")), "{name} is not in the manual");
         let folder = recipe(&name);
-        let checked = folder.pantagruel(&["check", "site.toml"]);
-        assert_eq!((checked.code, checked.log.as_str()), (Some(0), ""), "{name}");
-        let site = folder.read("site.toml");
-        let command = site.lines().next().unwrap().strip_prefix("# Try it: pantagruel ").unwrap();
-        let arguments: Vec<&str> = command.split(' ').chain(["--format", "json"]).collect();
-        let rows = json_lines(&folder.pantagruel(&arguments).succeeded());
-        assert_eq!(rows, json_lines(&folder.read("expected.jsonl")), "{name}");
-        assert!(rows.iter().all(|row| row["kind"] == "action"), "{name}");
+        for subject in ["site.toml", "building.pg"] {
+            folder.pantagruel(&["check", subject, "--deny-warnings"]).succeeded();
+        }
+        assert!(!folder.read("building.pg").contains("allow("), "{name}");
+        folder.pantagruel(&["fmt", "--check"]).succeeded();
+        let report = folder.pantagruel(&["test"]).succeeded();
+        assert!(report.ends_with(" 0 failed\nevery rule fired\n"), "{name}: {report}");
     }
+}
+
+#[test]
+fn the_demo_has_no_warning() {
+    let program = project("src/commands/demo/building.pg").display().to_string();
+    Folder::new().pantagruel(&["check", &program, "--deny-warnings"]).succeeded();
 }
 
 #[test]

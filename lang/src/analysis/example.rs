@@ -1,19 +1,19 @@
 //! A scene in words.
 
 use super::scene::{Act, Scene, Who};
-use crate::program::{Expression, Relation};
+use crate::program::{Expression, MemberId, Relation};
 use crate::{IndexSet, duration};
 
 /// What happens in its first tick: "`detected` of m1 becomes true".
 pub(super) fn beginning(scene: &Scene<'_>) -> String {
     let earliest = scene.acts.iter().map(|act| act.ago).max();
     let acts = scene.acts.iter().filter(|act| Some(act.ago) == earliest);
-    let mut named = IndexSet::default();
-    let happenings: IndexSet<String> = acts.filter_map(|act| happening(scene, *act, &mut named)).collect();
+    let mut told = IndexSet::default();
+    let happenings: IndexSet<String> = acts.filter_map(|act| happening(scene, *act, &mut told)).collect();
     happenings.into_iter().collect::<Vec<_>>().join(" and ")
 }
 
-fn happening(scene: &Scene<'_>, act: Act<'_>, named: &mut IndexSet<(Who, String)>) -> Option<String> {
+fn happening(scene: &Scene<'_>, act: Act<'_>, told: &mut IndexSet<(Who, MemberId)>) -> Option<String> {
     let test = &act.rule.tests[act.way.fires?];
     let what = match &test.comparison {
         None => "changes".into(),
@@ -33,10 +33,8 @@ fn happening(scene: &Scene<'_>, act: Act<'_>, named: &mut IndexSet<(Who, String)
         }
     };
     let (event, who) = (scene.program.schema.member_name(test.event), scene.who(act, test.subject));
-    let said = format!("`{event}` {what}");
-    // Two entities that do the same are told once, and one that does two things is named once.
-    let (is_repeat, is_known) =
-        (named.iter().any(|(_, earlier)| *earlier == said), named.iter().any(|(earlier, _)| *earlier == who));
+    let is_known = told.iter().any(|(earlier, _)| *earlier == who);
+    told.insert((who, test.event)).then_some(())?;
     let owner = match test.group {
         Some(group) => {
             let interface =
@@ -47,8 +45,7 @@ fn happening(scene: &Scene<'_>, act: Act<'_>, named: &mut IndexSet<(Who, String)
         None if is_known && matches!(who, Who::Unknown(_)) => "the same entity".into(),
         None => entity(scene, who),
     };
-    named.insert((who, said));
-    (!is_repeat || matches!(who, Who::Declared(_))).then(|| format!("`{event}` of {owner} {what}"))
+    Some(format!("`{event}` of {owner} {what}"))
 }
 
 /// "lamp", "some Light", "an entity that is both Light and Fan"

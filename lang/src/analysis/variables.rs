@@ -62,9 +62,7 @@ fn one_sided(rule: &Rule, condition: &Condition, scope: &[usize], found: &mut Ve
 
 /// Two variables that nothing ties together or narrows down, though they meet.
 fn product(program: &Program, rule: &Rule) -> Option<Diagnostic> {
-    let tested = rule.tests.iter().flat_map(|test| test.filter.iter().chain(&test.comparison));
-    let comparisons: Vec<&Comparison> =
-        tested.chain(rule.calls.iter().flat_map(|call| &call.filter)).collect();
+    let comparisons: Vec<&Comparison> = rule.comparisons().collect();
     let variables = |part: &Comparison| {
         part.reads().iter().filter_map(|(subject, _)| subject.variable()).collect::<Vec<_>>()
     };

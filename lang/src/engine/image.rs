@@ -35,7 +35,7 @@ pub struct RunningWait {
     pub since: Millis,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum WaitsOn {
     Entity(Name),
     /// With its value of `groupby`.

@@ -50,6 +50,16 @@ impl Expression {
         }
     }
 
+    pub(crate) fn literals(&self) -> Vec<&Value> {
+        match self {
+            Self::Literal(value) => vec![value],
+            Self::Member(..) => Vec::new(),
+            Self::Tuple(parts) => parts.iter().flat_map(Self::literals).collect(),
+            Self::Negate(operand) => operand.literals(),
+            Self::Binary(_, operands) => operands.iter().flat_map(Self::literals).collect(),
+        }
+    }
+
     /// Every `x.m` in it.
     pub(crate) fn reads(&self) -> Vec<(Subject, MemberId)> {
         match self {

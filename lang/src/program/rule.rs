@@ -29,6 +29,12 @@ impl Rule {
         self.calls.is_empty()
     }
 
+    /// Those of its tests and of its calls' filters.
+    pub(crate) fn comparisons(&self) -> impl Iterator<Item = &Comparison> {
+        let tested = self.tests.iter().flat_map(|test| test.filter.iter().chain(&test.comparison));
+        tested.chain(self.calls.iter().flat_map(|call| &call.filter))
+    }
+
     /// The variables that the tests of `condition` mention, in order.
     pub(crate) fn variables_of(&self, condition: &Condition) -> Vec<usize> {
         let reads = condition.tests().into_iter().flat_map(|test| self.tests[test].reads());

@@ -109,7 +109,7 @@ impl Cursor<'_, '_> {
         let outcome = if self.sees(1, ".") {
             let (entity, member) = self.path()?;
             if !self.sees(0, "(") {
-                step.values.push((self.change(entity, member)?, start.to(self.previous)));
+                step.values.push(self.change(entity, member)?);
                 return Ok(());
             }
             Some(Outcome::Action { entity, action: member, arguments: self.bracketed(Self::value)?.into() })
@@ -135,7 +135,7 @@ impl Cursor<'_, '_> {
                 "one step cannot expect both nothing and something",
             )));
         }
-        step.outcomes.get_or_insert_default().extend(outcome.map(|outcome| (outcome, span)));
+        step.outcomes.get_or_insert_default().extend(outcome);
         Ok(())
     }
 

@@ -11,7 +11,7 @@ mod writer;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use lang::{Interface, Member, Program, Role, Type, spelling};
+use lang::{Interface, Kind, Member, Program, Role, Type, spelling};
 pub(crate) use layout::{Layout, Units, endpoints};
 pub use names::Pattern;
 use protocol::{Name, Value};
@@ -98,6 +98,23 @@ impl Bindings {
 
     pub fn program(&self) -> &Arc<Program> {
         &self.program
+    }
+
+    /// Each action of `kind` that writes the very property that one of its events reads, with that event.
+    pub fn answers(&self, kind: &Kind) -> Vec<(Name, Name)> {
+        let interfaces: Vec<&Interface> =
+            kind.interfaces.iter().filter_map(|name| self.program.interface(name)).collect();
+        let bound = supplied(kind.members())
+            .map(|member| (member, self.member_binding(&interfaces, member).properties));
+        let (actions, events): (Vec<_>, Vec<_>) =
+            bound.partition(|(member, _)| matches!(member.role, Role::Action { .. }));
+        let pairs = actions.iter().flat_map(|(action, written)| {
+            events
+                .iter()
+                .filter(move |(_, read)| read == written)
+                .map(|(event, _)| (action.name.clone(), event.name.clone()))
+        });
+        pairs.collect()
     }
 
     /// Checks the `attributes` table that `path` leads to.

@@ -1,6 +1,7 @@
 //! From a reported property to an event's value.
 
 use hw::{Json, Properties, Property, Shape};
+use lang::analysis::Range;
 use lang::{Member, Type};
 use protocol::{Name, Value};
 
@@ -56,6 +57,18 @@ impl Channel {
         }
         Ok(Self { path, shape, value_type: value_type.clone(), invert: source.invert, scale: source.scale })
     }
+
+    /// The words that the device lists, if the member is one of them.
+    pub(super) fn words(&self) -> Option<Vec<Json>> {
+        let listed = match &self.shape {
+            Shape::Enum(values) if !values.is_empty() => values.clone(),
+            Shape::Binary { on, off } => vec![on.clone(), off.clone()],
+            _ => return None,
+        };
+        let words =
+            listed.into_iter().map(|value| if value.is_string() { value } else { value.to_string().into() });
+        (self.value_type == Type::String).then(|| words.collect())
+    }
 }
 
 #[derive(Debug, PartialEq)]
@@ -76,6 +89,20 @@ impl Reader {
         }
         let occurs = chain.iter().any(|property| property.momentary);
         Ok(Self { member: member.name.clone(), member_is_momentary: member.is_momentary(), occurs, channel })
+    }
+
+    /// What the device says that it can report.
+    pub(crate) fn range(&self) -> Option<Range> {
+        let Shape::Numeric { min: Some(min), max: Some(max) } = self.channel.shape else {
+            return self.channel.words().map(Range::OneOf);
+        };
+        let [one, other] = [min, max].map(|end| end * self.channel.scale.unwrap_or(1.0));
+        let (low, high) = (one.min(other).floor(), one.max(other).ceil());
+        (min < max && low.is_finite() && high.is_finite()).then_some(Range::Between(low, high))
+    }
+
+    pub(crate) fn key(&self) -> &[Name] {
+        &self.channel.path
     }
 
     /// `Ok(None)` if the message says nothing of the event. A null says nothing,

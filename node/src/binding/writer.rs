@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use hw::{Json, Properties, Property, Shape};
 use lang::Type;
+use lang::analysis::Range;
 use protocol::{Name, Value};
 
 use super::reader::{Channel, number};
@@ -101,6 +102,19 @@ impl Writer {
     pub(super) fn finish(mut self) -> Self {
         self.switchings = [false, true].map(|truth| self.write(&[truth.into()]).ok());
         self
+    }
+
+    /// The words that its one argument can be.
+    pub(crate) fn range(&self) -> Option<Range> {
+        match &self.channels[..] {
+            [only] if matches!(only.shape, Shape::Enum(_)) => only.words().map(Range::OneOf),
+            _ => None,
+        }
+    }
+
+    /// Of the property that its one argument goes to.
+    pub(crate) fn key(&self) -> Option<&[Name]> {
+        self.channels.first().filter(|_| self.channels.len() == 1).map(|only| &only.path[..])
     }
 
     pub(crate) fn write(&self, arguments: &[Value]) -> Result<Setting, String> {

@@ -6,6 +6,7 @@ use hw::{Device, Freshness, Properties, Report};
 use jiff::tz::TimeZone;
 use lang::Action;
 use lang::engine::World;
+use lang::verify::Answer;
 use protocol::{Change, Input, Millis, Name};
 
 use super::clock::Ticker;
@@ -131,6 +132,32 @@ impl Simulation {
         let startups =
             self.entities.iter().filter(|(_, own)| matches!(self.links[own.link].2.sort, Sort::Startup(_)));
         startups.filter_map(|(entity, own)| set(own.hear(entity, &started(&own.device), world))).collect()
+    }
+
+    /// Whether the site file makes entities of this interface.
+    pub fn supplies(&self, interface: &Name) -> bool {
+        let mut devices =
+            self.links.iter().filter(|(.., own)| !own.is_physical()).flat_map(|(.., own)| &own.devices);
+        devices.any(|(_, interfaces)| interfaces.contains(interface))
+    }
+
+    /// How the variables that are present answer their actions.
+    pub fn answers(&self) -> Vec<Answer> {
+        let variables =
+            self.entities.iter().filter(|(_, own)| matches!(self.links[own.link].2.sort, Sort::Variables(_)));
+        let answers = variables.flat_map(|(entity, own)| {
+            own.layout.writers.iter().filter_map(|writer| {
+                let variable = writer.key()?.first()?.strip_prefix("set_")?;
+                let reader = own.layout.readers.iter().find(|reader| reader.key() == [variable])?;
+                Some(Answer {
+                    entity: entity.clone(),
+                    action: writer.action.clone(),
+                    event: reader.member.clone(),
+                    is_only_cause: true,
+                })
+            })
+        });
+        answers.collect()
     }
 
     /// When a clock next changes.

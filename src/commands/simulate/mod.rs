@@ -5,14 +5,14 @@ mod software;
 mod story;
 
 use std::fs::File;
-use std::io::{self, BufWriter, Read, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use lang::trace::{self, LineError};
 use lang::{Conjunction, Diagnostic, Source, Span, Tick};
 pub(super) use run::{Audience, Run, Stop};
-pub(super) use software::Software;
+pub(super) use software::{Beginning, Software};
 use story::Story;
 
 use super::{Format, profile, write_json};
@@ -62,29 +62,11 @@ impl Simulate {
             rows = Rows(&mut *out);
             &mut rows
         };
-        let unreadable = || format!("cannot read {}", self.input.display());
-        let mut lines = open(&self.input).and_then(text::Lines::new).with_context(unreadable)?;
+        let lines = open(&self.input)?;
         let mut profile = self.profile.then(profile::start);
         profile.iter_mut().for_each(|profile| profile.include(&program));
         let mut run = Run::start(program, conjunction, software, audience, profile.as_mut())?;
-        for number in 1.. {
-            let Some(line) = lines.next().with_context(|| format!("{}:{number}", unreadable()))? else {
-                break;
-            };
-            let line = text::plain_spaces(&line);
-            if line.trim().is_empty() {
-                continue;
-            }
-            let error = match trace::parse_line(&line).map(|parsed| run.take(parsed)) {
-                Ok(Ok(())) => continue,
-                Ok(Err(Stop::Output(error))) => return Err(error.into()),
-                Ok(Err(Stop::Refused(error))) => {
-                    LineError::about(&line, &error.culprit, error.message, error.hint)
-                }
-                Err(error) => error,
-            };
-            return Err(at_line(&self.input, number, &line, error).into());
-        }
+        play(&self.input, lines, &mut run, |_| ())?;
         run.announce_start()?;
         run.audience.finish()?;
         profile.iter().try_for_each(|profile| profile::print(profile, self.format, out))?;
@@ -101,8 +83,43 @@ impl<W: Write> Audience for Rows<W> {
     }
 }
 
-fn open(path: &Path) -> io::Result<Box<dyn Read>> {
-    Ok(if path == "-" { Box::new(io::stdin().lock()) } else { Box::new(File::open(path)?) })
+pub(super) fn open(path: &Path) -> anyhow::Result<text::Lines<'static>> {
+    let lines = if path == "-" {
+        text::Lines::new(io::stdin().lock())
+    } else {
+        File::open(path).and_then(text::Lines::new)
+    };
+    lines.with_context(|| format!("cannot read {}", path.display()))
+}
+
+/// Plays the trace at `path`, and shows `each` of its lines first.
+pub(super) fn play<A: Audience + ?Sized>(
+    path: &Path,
+    mut lines: text::Lines<'_>,
+    run: &mut Run<'_, A>,
+    mut each: impl FnMut(&str),
+) -> anyhow::Result<()> {
+    for number in 1.. {
+        let Some(line) = lines.next().with_context(|| format!("cannot read {}:{number}", path.display()))?
+        else {
+            break;
+        };
+        let line = text::plain_spaces(&line);
+        if line.trim().is_empty() {
+            continue;
+        }
+        each(&line);
+        let error = match trace::parse_line(&line).map(|parsed| run.take(parsed)) {
+            Ok(Ok(())) => continue,
+            Ok(Err(Stop::Output(error))) => return Err(error.into()),
+            Ok(Err(Stop::Refused(error))) => {
+                LineError::about(&line, &error.culprit, error.message, error.hint)
+            }
+            Err(error) => error,
+        };
+        return Err(at_line(path, number, &line, error).into());
+    }
+    Ok(())
 }
 
 fn at_line(path: &Path, number: usize, line: &str, error: LineError) -> Problems {

@@ -21,8 +21,38 @@ use crate::site::{Purpose, Site};
 /// Fixed, so that a trace gives the same result on any day.
 const START: &str = "2026-01-05T00:00";
 
+/// When a run in virtual time begins.
+pub(crate) struct Beginning {
+    /// Unix time in milliseconds.
+    time: i64,
+    zone: TimeZone,
+}
+
+impl Beginning {
+    pub(crate) fn new(start: Option<&str>, zone: &TimeZone) -> Option<Self> {
+        let start = start.unwrap_or(START);
+        let exact = start.parse::<Timestamp>().or_else(|_| zone.to_timestamp(start.parse::<DateTime>()?));
+        Some(Self { time: exact.ok()?.as_millisecond(), zone: zone.clone() })
+    }
+
+    /// The first moment later than `after` at which it is so many minutes past midnight.
+    pub(crate) fn next(&self, minutes: i64, after: Millis) -> Option<Millis> {
+        let now = self.time.checked_add(after.try_into().ok()?)?;
+        let today = Timestamp::from_millisecond(now).ok()?.to_zoned_datetime(self.zone.clone()).date();
+        let times = [today, today.tomorrow().ok()?].into_iter().filter_map(|day| {
+            Some(
+                self.zone
+                    .to_timestamp(day.at((minutes / 60) as i8, (minutes % 60) as i8, 0, 0))
+                    .ok()?
+                    .as_millisecond(),
+            )
+        });
+        times.filter(|time| *time > now).map(|time| (time - self.time) as Millis).next()
+    }
+}
+
 pub(crate) struct Software {
-    simulation: Simulation,
+    pub simulation: Simulation,
     /// What variables have answered, each for a round of its own.
     answers: VecDeque<Input>,
     /// Whether `started` has yet to fire.
@@ -34,15 +64,19 @@ impl Software {
         let site = Site::load(site, Purpose::Check, &mut Files::default())?;
         site.warnings.print();
         let program = site.bindings.program().clone();
-        let start = start.unwrap_or(START);
+        let refusal = || format!("--start cannot be `{}`; write it like {START}", start.unwrap_or(START));
+        Ok((program, Self::new(site, start).with_context(refusal)?.0))
+    }
+
+    /// Also gives the beginning, unless `start` is no date and time.
+    pub(crate) fn new(site: Site, start: Option<&str>) -> Option<(Self, Beginning)> {
+        let mut beginning = None;
         let in_zone = |zone: &TimeZone| {
-            let exact = start.parse::<Timestamp>().or_else(|_| zone.to_timestamp(start.parse::<DateTime>()?));
-            exact.map(Timestamp::as_millisecond)
+            beginning = Beginning::new(start, zone);
+            beginning.as_ref().map(|beginning| beginning.time).ok_or(())
         };
-        let simulation = Simulation::new(site.into_plan(), in_zone)
-            .ok()
-            .with_context(|| format!("--start cannot be `{start}`; write it like {START}"))?;
-        Ok((program, Self { simulation, answers: VecDeque::new(), is_starting: true }))
+        let simulation = Simulation::new(site.into_plan(), in_zone).ok()?;
+        Some((Self { simulation, answers: VecDeque::new(), is_starting: true }, beginning?))
     }
 
     pub(super) fn perform(&mut self, world: &World, actions: &[Action]) {

@@ -60,8 +60,7 @@ fn decided_by<'a>(
     binding: &Binding,
     variable: usize,
 ) -> impl Iterator<Item = &'a Comparison> {
-    let tested = judge.rule.tests.iter().flat_map(|test| test.filter.iter().chain(&test.comparison));
-    tested.chain(judge.rule.calls.iter().flat_map(|call| &call.filter)).filter(move |part| {
+    judge.rule.comparisons().filter(move |part| {
         let read: Vec<usize> = part.reads().iter().filter_map(|(subject, _)| subject.variable()).collect();
         read.contains(&variable) && read.iter().all(|other| *other == variable || binding[*other].is_some())
     })

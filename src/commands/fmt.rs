@@ -1,0 +1,93 @@
+//! `pantagruel fmt`
+
+use std::fs;
+use std::io::{self, Read, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+use lang::Source;
+use lang::limits::FILE_BYTES;
+
+use super::counted;
+use crate::files::{self, Files};
+use crate::problems::{self, Problems};
+use crate::text;
+
+#[derive(clap::Args)]
+pub(crate) struct Fmt {
+    /// Program files, or folders that hold them; `-` goes from standard input to standard output
+    #[arg(default_value = ".", value_name = "PROGRAM")]
+    paths: Vec<PathBuf>,
+    /// Change nothing; list the files that would change, and fail if there is one
+    #[arg(long)]
+    check: bool,
+}
+
+impl Fmt {
+    pub(super) fn execute(self) -> anyhow::Result<()> {
+        let mut paths = Vec::new();
+        for path in &self.paths {
+            let found = if path.is_dir() { files::in_folder(path, "pg")? } else { vec![path.clone()] };
+            ensure!(!found.is_empty(), "there is no program (.pg) in {}", path.display());
+            paths.extend(found);
+        }
+        let (mut changed, mut refused) = (0, 0);
+        for path in &paths {
+            match self.format(path) {
+                Ok(differs) => changed += usize::from(differs),
+                Err(error) if paths.len() == 1 => return Err(error),
+                Err(error) => {
+                    problems::print_error(&error);
+                    refused += 1;
+                }
+            }
+        }
+        ensure!(refused == 0, "{} could not be formatted", counted(refused, "file", "files"));
+        ensure!(changed == 0 || !self.check, "{} would change", counted(changed, "file", "files"));
+        Ok(())
+    }
+
+    /// Says whether the layout differs.
+    fn format(&self, path: &Path) -> anyhow::Result<bool> {
+        let mut bytes = Vec::new();
+        let read = match path == "-" {
+            true => io::stdin().take(FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map(|_| bytes),
+            false => Files::default().bytes(path),
+        };
+        let (text, bytes) = read
+            .and_then(|bytes| Ok((text::whole(&bytes)?, bytes)))
+            .with_context(|| format!("cannot read {}", path.display()))?;
+        let source = Source::new(path.display().to_string(), text);
+        let mut formatted = lang::format(&source)
+            .map_err(|diagnostics| Problems { sources: vec![source.clone()], diagnostics })?;
+        let differs = formatted != source.text;
+        if bytes.contains(&b'\r') && bytes.contains(&b'\n') {
+            formatted = formatted.replace('\n', "\r\n");
+        }
+        if path == "-" && !self.check {
+            io::stdout().write_all(formatted.as_bytes())?;
+        } else if differs {
+            if !self.check {
+                replace(path, &formatted).with_context(|| format!("cannot write {}", path.display()))?;
+            }
+            writeln!(io::stdout(), "{}", path.display())?;
+        }
+        Ok(differs)
+    }
+}
+
+/// In one step, as a running site may read the file at any moment.
+fn replace(path: &Path, text: &str) -> io::Result<()> {
+    let (path, old) = (path.canonicalize()?, fs::metadata(path)?);
+    if !old.is_file() || old.permissions().readonly() {
+        return Err(io::Error::other("it is read-only, or not a plain file"));
+    }
+    let mut draft = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(&path))?;
+    draft.write_all(text.as_bytes())?;
+    // Only root can give a file away, and for root it matters: the site's user must still read it.
+    let _ = std::os::unix::fs::fchown(draft.as_file(), Some(old.uid()), Some(old.gid()));
+    draft.as_file().set_permissions(old.permissions())?;
+    draft.as_file().sync_all()?;
+    Ok(draft.persist(path).map(drop)?)
+}

@@ -1,0 +1,112 @@
+//! One scenario, played up to its first failure.
+
+use std::io;
+use std::sync::Arc;
+
+use lang::engine::{Profile, World};
+use lang::scenario::{Deed, Outcome, Scenario, Step, is_same};
+use lang::trace::{Jump, Line};
+use lang::{Conjunction, Program, Source, Tick, duration, spelling};
+use protocol::{Change, Millis};
+
+use crate::commands::simulate::{Audience, Beginning, Run, Software, Stop};
+
+/// What has come about since the last step was judged, each with when and whence.
+#[derive(Default)]
+struct Happened(Vec<(Outcome, String)>);
+
+impl Audience for Happened {
+    fn tick(&mut self, tick: &Tick, _: bool) -> io::Result<()> {
+        self.0.extend(
+            Outcome::of(tick)
+                .map(|(outcome, whence)| (outcome, format!("{whence}, at {}", duration::format(tick.at)))),
+        );
+        Ok(())
+    }
+}
+
+/// Gives the lines that tell of the failure, if there is one.
+pub(super) fn run(
+    program: Arc<Program>,
+    software: Option<Software>,
+    beginning: &Beginning,
+    scenario: &Scenario,
+    source: &Source,
+    profile: &mut Profile,
+) -> io::Result<Vec<String>> {
+    let happened = &mut Happened::default();
+    let mut run = Run::start(program, Conjunction::OneEdge, software, happened, Some(profile))?;
+    for (position, step) in scenario.steps.iter().enumerate() {
+        let next = scenario.steps.get(position + 1);
+        let mut faults = match run.take(line(&step.deed, run.engine.world().time(), beginning)) {
+            Ok(()) => Vec::new(),
+            Err(Stop::Refused(error)) => vec![error.to_string()],
+            Err(Stop::Output(error)) => return Err(error),
+        };
+        // The site starts once the scene is set.
+        let is_given = |step: &Step| matches!(step.deed, Deed::Given(_));
+        let sets_the_scene =
+            is_given(step) && next.is_some_and(is_given) && step.outcomes.is_none() && step.values.is_empty();
+        if faults.is_empty() && !sets_the_scene {
+            run.announce_start()?;
+            faults = diff(step, std::mem::take(&mut run.audience.0));
+            faults.extend(step.values.iter().filter_map(|wanted| wrong_value(wanted, run.engine.world())));
+        }
+        if !faults.is_empty() {
+            let sources = std::slice::from_ref(source);
+            let heading =
+                format!("{}:{}: {}", source.name, step.span.line(sources), step.span.quote(sources));
+            return Ok([heading].into_iter().chain(faults).collect());
+        }
+    }
+    Ok(Vec::new())
+}
+
+fn line(deed: &Deed, now: Millis, beginning: &Beginning) -> Line {
+    let later = |length: &Millis| Some(now.saturating_add(*length).min(Millis::MAX / 2));
+    match deed {
+        Deed::Given(input) | Deed::When(input) => Line { input: Some(input.clone()), ..Line::default() },
+        Deed::Wait(length) => Line { at: later(length), ..Line::default() },
+        Deed::WaitUntil(minutes) => Line { at: beginning.next(*minutes, now), ..Line::default() },
+        Deed::Restart(length) => Line { at: later(length), input: None, jump: Some(Jump::Resume) },
+    }
+}
+
+/// Empty if all is as expected. A step that expects nothing in particular may give any action, but no fault.
+fn diff(step: &Step, happened: Vec<(Outcome, String)>) -> Vec<String> {
+    let mut missing: Vec<&Outcome> = step.outcomes.iter().flatten().collect();
+    let (mut lines, mut differs) = (Vec::new(), false);
+    for (outcome, whence) in happened {
+        let met = missing
+            .iter()
+            .position(|expected| outcome.meets(expected))
+            .map(|position| missing.remove(position));
+        let is_fine = met.is_some() || step.outcomes.is_none() && matches!(outcome, Outcome::Action { .. });
+        differs |= !is_fine;
+        lines.push(format!(
+            "{} {outcome}    ({}{whence})",
+            if is_fine { ' ' } else { '+' },
+            if is_fine { "" } else { "not expected; " }
+        ));
+    }
+    lines.extend(missing.iter().map(|outcome| format!("- {outcome}    (expected, but did not happen)")));
+    if differs || !missing.is_empty() { lines } else { Vec::new() }
+}
+
+fn wrong_value(Change { entity, member, value: wanted }: &Change, world: &World) -> Option<String> {
+    let unknown = |message, hint| Some(spelling::with_hint(message, hint));
+    let Some(kind) = world.kind_of(entity) else {
+        return unknown(
+            format!("there is no entity called `{entity}`"),
+            spelling::hint(entity, world.entities().map(|own| own.as_str())),
+        );
+    };
+    if kind.member(member).is_none() {
+        let hint = spelling::hint(member, kind.members().iter().map(|own| own.name.as_str()));
+        return unknown(format!("`{entity}` has no attribute or event called `{member}`"), hint);
+    }
+    let (value, wanted) = (world.value(entity, member), wanted.as_ref());
+    let is_right = value.zip(wanted).map_or(value == wanted, |(value, wanted)| is_same(value, wanted));
+    let [value, wanted] = [value, wanted].map(|value| value.map_or("undefined".into(), ToString::to_string));
+    (!is_right).then(|| format!("- {entity}.{member} = {wanted}    (expected, but it is {value})"))
+}
