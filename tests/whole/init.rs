@@ -37,6 +37,7 @@ fn edit(folder: &Folder, from: &str, to: &str) {
 }
 
 fn assert_ideas_check(folder: &Folder) {
+    folder.pantagruel(&["fmt", "--check"]).succeeded();
     edit(folder, "// when ", "when ");
     edit(folder, "// trigger ", "trigger ");
     assert_checks(folder);

@@ -4,6 +4,7 @@
 
 mod actors;
 mod bridge;
+mod checking;
 mod cluster;
 mod conformance;
 mod dongle;
@@ -18,7 +19,9 @@ mod recipes;
 mod reload;
 mod replay;
 mod restart;
+mod scenarios;
 mod software;
 mod stored;
 mod support;
 mod traces;
+mod verify;

@@ -8,7 +8,12 @@ use crate::Diagnostic;
 
 pub(super) fn find(stage: &Stage<'_>, findings: &mut Findings<'_>) {
     let program = stage.program;
-    let is_possible = |way: &Way| stage.is_spent() || stage.play(Scene::of(program, way)).is_some();
+    let is_possible = |way: &Way| match way.rule < program.acting {
+        _ if stage.is_spent() => true,
+        true => stage.play(Scene::of(program, way)).is_some(),
+        // That the rules keep a property is good news. It is at fault only if no rules could violate it.
+        false => way.ticks != 0 && stage.is_consistent(&Scene::of(program, way)),
+    };
     for (position, rule) in program.rules.iter().enumerate() {
         let alternatives = ways::alternatives(rule);
         let calls: Vec<Option<usize>> =

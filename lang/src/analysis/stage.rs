@@ -102,7 +102,10 @@ impl<'a> Stage<'a> {
 
     fn spend(&self, scene: &Scene<'_>) {
         let size: usize = scene.acts.iter().map(|act| 1 + act.way.holds.len()).sum();
-        self.effort.set(self.effort.get() + size as u64);
+        let tests = scene.acts.iter().flat_map(|act| act.way.holds.iter().map(|test| &act.rule.tests[*test]));
+        let groups = tests.filter(|test| test.group.is_some()).count();
+        // Roughly what its facts cost: each group is tried on each entity, with a copy of them all.
+        self.effort.set(self.effort.get() + (size + size * size * (1 + 4 * groups) / 16) as u64);
     }
 
     pub(super) fn is_consistent(&self, scene: &Scene<'_>) -> bool {

@@ -1,6 +1,6 @@
 //! `never`, with the right values spelt out.
 
-use lang::engine::Engine;
+use lang::engine::{Engine, Profile};
 use lang::{Conjunction, Source, trace};
 
 use crate::program;
@@ -73,6 +73,22 @@ fn its_waits_outlast_a_change_of_program() {
     image.carry_over(old.world().program(), &new);
     let mut new = Engine::restore(new, Conjunction::OneEdge, &image);
     assert_eq!(violations(&mut new, &[r#"{"at":400000}"#]), ["300000 property waste is violated by h1, w1"]);
+}
+
+#[test]
+fn a_report_costs_its_own_room_and_not_the_building() {
+    let rooms = (10..2000)
+        .map(|room| format!("w{room} : Window {{ room : {room} }}  h{room} : Heater {{ room : {room} }}\n"));
+    let shut = "(stuffy) never all event open from w:Window value = false groupby room end";
+    let text =
+        format!("{ROOM} {} rules {} {shut} end", rooms.collect::<String>(), WASTE.replace("for 5m", ""));
+    let (mut engine, mut profile) =
+        (Engine::new(program(&text), Conjunction::OneEdge), Profile::new(Default::default));
+    let line =
+        trace::parse_line(r#"{"set":{"w77":{"open":true},"h77":{"on":true},"w78":{"open":false}}}"#).unwrap();
+    engine.round_by(0, line.input.as_ref(), |engine| engine.profiled_tick(&mut profile)).unwrap();
+    assert_eq!(engine.world().violations().len(), 2);
+    assert!(profile.costs().all(|(_, cost)| (1..10).contains(&cost.bindings)));
 }
 
 #[test]

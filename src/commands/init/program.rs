@@ -34,8 +34,8 @@ pub(super) fn text(survey: &Survey) -> String {
         blocks.extend(rules.lighting(PRESENCE, "presence", "presence"));
     }
     blocks.extend(rules.ideas());
-    let indent = |block: &String| block.lines().map(|line| format!("  {line}\n")).collect::<String>();
-    format!("{text}\nrules\n{}end\n", blocks.iter().map(indent).collect::<Vec<_>>().join("\n"))
+    let source = lang::Source::new("", format!("{text}\nrules\n{}end\n", blocks.join("\n\n") + "\n"));
+    lang::format(&source).unwrap_or(source.text)
 }
 
 struct Rules<'a> {
@@ -143,7 +143,7 @@ impl Rules<'_> {
                     &format!("every light on at {what}"),
                     format!(
                         "when event {event} from s:{interface} value = true\n\
-                     trigger action switch(true) on l:{LIGHT} end"
+                     trigger action switch(true) on l:{LIGHT} end // allow(product): every room is meant"
                     ),
                 );
             }

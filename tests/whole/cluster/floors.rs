@@ -146,6 +146,8 @@ fn a_standby_goes_on_with_the_same_values_and_waits_and_the_cluster_can_be_inspe
         ["reach", "state", "limit", "echo", "echo"]
     );
     assert!(rows[2]["at"].as_u64().unwrap() >= rows[1]["at"].as_u64().unwrap() + 6000);
+    let why = house.folder.pantagruel(&["why", "site.toml", "heater"]).succeeded();
+    assert!(why.contains("a wait ended\n  tick 1: rule limit gave heater.switch(false)"), "{why}");
     let devices = house.folder.pantagruel(&["devices", "site.toml"]).succeeded();
     assert!(
         devices.contains("on the node up\n  heater") && devices.contains("entity display : Display"),
