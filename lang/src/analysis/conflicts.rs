@@ -1,7 +1,8 @@
 //! Two bindings that can give one entity different arguments for an action in one tick.
 
+use super::moves::Move;
 use super::scene::Scene;
-use super::stage::{Move, Stage};
+use super::stage::Stage;
 use super::{Findings, example};
 use crate::{Diagnostic, HashSet};
 
@@ -14,16 +15,8 @@ pub(super) fn find(stage: &Stage<'_>, findings: &mut Findings<'_>) {
                 if stage.is_spent() {
                     return;
                 }
-                let agree = || {
-                    earlier
-                        .arguments
-                        .iter()
-                        .zip(&later.arguments)
-                        .all(|(one, other)| one.is_some() && one == other)
-                };
                 let rules = [earlier.way.rule, later.way.rule];
-                if !agree()
-                    && earlier.may_meet(later)
+                if earlier.may_conflict(later)
                     && !reported.contains(&rules)
                     && findings.wants("conflict", &rules)
                     && let Some(scene) = scene(stage, earlier, later)

@@ -5,6 +5,7 @@
 
 use protocol::Value;
 
+use super::interval::Interval;
 use super::scene::Who;
 use crate::program::{Arithmetic, MemberId, Relation};
 use crate::{IndexMap, IndexSet, Type};
@@ -126,11 +127,21 @@ impl Facts {
         }
     }
 
-    /// Each member that is mentioned, with its value if that is known.
-    pub(super) fn members(&self) -> impl Iterator<Item = (Who, MemberId, usize, Option<&Value>)> {
+    /// Each member that is mentioned, as whose it is, which, and how many ticks ago; of a tuple, the first part.
+    pub(super) fn members(&self) -> impl Iterator<Item = (Who, MemberId, u8, TermId)> {
         self.terms.keys().enumerate().filter_map(|(id, term)| match term {
-            Term::Member { who, member, part, .. } => Some((*who, *member, *part, self.constant(id))),
+            Term::Member { who, member, ago, part: 0 } => Some((*who, *member, *ago, id)),
             _ => None,
+        })
+    }
+
+    pub(super) fn interval(&self, term: TermId) -> Interval {
+        let end = |own, other, is_strict| {
+            Some((self.constant(other).filter(|_| self.root(own) == self.root(term))?.clone(), is_strict))
+        };
+        self.constant(term).map(Interval::only).unwrap_or_else(|| Interval {
+            low: self.order.iter().filter_map(|(low, high, is_strict)| end(*high, *low, *is_strict)).max(),
+            high: self.order.iter().filter_map(|(low, high, is_strict)| end(*low, *high, *is_strict)).min(),
         })
     }
 

@@ -1,8 +1,9 @@
 //! Rules that can go on answering each other's actions until the round is cut.
 
 use super::Findings;
+use super::moves::{Move, Need};
 use super::scene::Scene;
-use super::stage::{Move, Stage};
+use super::stage::Stage;
 use super::ways::FOLLOWING;
 use crate::{Diagnostic, HashMap, IndexSet, limits};
 
@@ -32,19 +33,23 @@ fn leaders(stage: &Stage<'_>, moves: &[&Move<'_>]) -> Vec<Vec<usize>> {
         .enumerate()
         .for_each(|(position, own)| by_action.entry(own.call.action).or_default().push(position));
     let leaders = moves.iter().map(|follower| {
-        let (scene, Some((subject, action))) =
-            (Scene::of(stage.program, &follower.way), follower.way.follows.first())
+        let scene = Scene::of(stage.program, &follower.way);
+        let Some(((subject, action), (facts, _))) = follower
+            .way
+            .follows
+            .first()
+            .filter(|_| !stage.is_spent())
+            .and_then(|read| Some((read, scene.facts()?)))
         else {
             return Vec::new();
         };
+        let need = Need::new(&scene, &facts, scene.who(scene.acts[0], *subject), *action, 0);
         let givers = by_action.get(action).map_or(&[][..], Vec::as_slice);
         stage.glance(givers.len());
         let leads = |leader: &Move<'_>| {
-            !stage.is_spent()
-                && leader.may_be_on(*subject)
-                && scene
-                    .with(&leader.way, 1, scene.who(scene.acts[0], *subject))
-                    .is_some_and(|scene| stage.is_consistent(&scene))
+            leader.may_give(&need)
+                && !stage.is_spent()
+                && scene.with(&leader.way, 1, need.who).is_some_and(|scene| stage.is_consistent(&scene))
         };
         givers.iter().copied().filter(|leader| leads(moves[*leader])).collect()
     });

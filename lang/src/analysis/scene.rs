@@ -6,7 +6,7 @@
 use super::facts::{Facts, Term, TermId};
 use super::ways::Way;
 use crate::program::{Arithmetic, Comparison, Expression, InterfaceId, MemberId, Relation, Rule, Subject};
-use crate::{IndexSet, Program, Type};
+use crate::{IndexSet, Kind, Program, Type};
 
 /// An entity of a scene.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -87,6 +87,16 @@ impl<'a> Scene<'a> {
     /// Those that an unknown is known to be of.
     pub(super) fn interfaces(&self, who: Who) -> impl Iterator<Item = InterfaceId> + Clone {
         self.unknowns.iter().filter(move |(_, same)| *same == who).map(|(interface, _)| *interface)
+    }
+
+    pub(super) fn is_momentary(&self, who: Who, member: MemberId) -> bool {
+        let is_in = |kind: &Kind| kind.slot(member).is_some_and(|slot| kind.members[slot].is_momentary());
+        match who {
+            Who::Declared(index) => is_in(&self.program.entities[index].kind),
+            Who::Unknown(_) => {
+                self.interfaces(who).any(|own| is_in(&self.program.schema.interface(own).kind))
+            }
+        }
     }
 
     fn is_a(&self, who: Who, interface: InterfaceId) -> bool {

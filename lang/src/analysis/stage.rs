@@ -2,11 +2,10 @@
 
 use std::cell::Cell;
 
-use protocol::Value;
-
+use super::moves::{Move, Need};
 use super::scene::{Scene, Who};
 use super::ways::{self, DEADLINE, FOLLOWING, REPORT, Reporter, SURVEY, Way};
-use crate::program::{Call, MemberId, Subject};
+use crate::program::MemberId;
 use crate::{IndexMap, Program};
 
 /// How many ticks a scene is followed back.
@@ -14,7 +13,7 @@ const DEPTH: u8 = 4;
 /// Past this much work on one scene, it counts as possible.
 const EFFORT_FOR_ONE: u64 = 20_000;
 /// Past this much in all, the analysis ends and says so. It is some seconds.
-const EFFORT_FOR_ALL: u64 = 20_000_000;
+const EFFORT_FOR_ALL: u64 = 5_000_000;
 
 pub(super) struct Stage<'a> {
     pub program: &'a Program,
@@ -24,31 +23,6 @@ pub(super) struct Stage<'a> {
     effort: Cell<u64>,
     /// The effort at which the scene in hand is given up.
     patience: Cell<u64>,
-}
-
-/// A way with a call, and what is known of it alone, by which most pairs are told apart at a glance.
-pub(super) struct Move<'a> {
-    pub way: Way,
-    pub call: &'a Call,
-    pub arguments: Vec<Option<Value>>,
-    /// The values that members must have: a declared entity's, or with `None` the target's.
-    known: Vec<(Option<usize>, MemberId, Value)>,
-}
-
-impl Move<'_> {
-    /// Whether the two can be on one entity in one tick, as far as a glance tells.
-    pub(super) fn may_meet(&self, other: &Self) -> bool {
-        let differ = |(who, member, value): &(_, _, Value)| {
-            other.known.iter().any(|theirs| (*who, *member) == (theirs.0, theirs.1) && *value != theirs.2)
-        };
-        self.way.ticks & other.way.ticks != 0
-            && self.may_be_on(other.call.subject)
-            && !self.known.iter().any(differ)
-    }
-
-    pub(super) fn may_be_on(&self, subject: Subject) -> bool {
-        !matches!((self.call.subject, subject), (Subject::Entity(one), Subject::Entity(other)) if one != other)
-    }
 }
 
 impl<'a> Stage<'a> {
@@ -66,29 +40,14 @@ impl<'a> Stage<'a> {
                     if stage.is_spent() {
                         return stage;
                     }
-                    let found =
-                        stage.move_of(Way::new(program, rule, fires, holds.clone(), Some(place)), call);
+                    let way = Way::new(program, rule, fires, holds.clone(), Some(place));
+                    stage.spend(&Scene::of(program, &way));
+                    let found = Move::new(program, way, call, is_strict);
                     stage.moves.entry(call.action).or_default().extend(found);
                 }
             }
         }
         stage
-    }
-
-    fn move_of(&self, way: Way, call: &'a Call) -> Option<Move<'a>> {
-        let scene = Scene::of(self.program, &way);
-        self.spend(&scene);
-        let ((facts, arguments), target) =
-            (scene.facts().filter(|_| way.ticks != 0)?, scene.target(scene.acts[0]));
-        let known = facts.members().filter_map(|(who, member, part, value)| {
-            let owner = match who {
-                Who::Declared(index) => Some(index),
-                Who::Unknown(_) => (Some(who) == target).then_some(None)?,
-            };
-            Some((owner, member, value.filter(|_| part == 0)?.clone()))
-        });
-        let arguments = arguments.into_iter().map(|argument| facts.constant(argument).cloned()).collect();
-        Some(Move { known: known.collect(), arguments, way, call })
     }
 
     pub(super) fn is_spent(&self) -> bool {
@@ -168,17 +127,16 @@ impl<'a> Stage<'a> {
 
     /// Finds a rule that gave each of these implicit events in the tick before.
     fn follow<'s>(&'s self, scene: Scene<'s>, ago: u8, read: &[(Who, MemberId)]) -> Option<Scene<'s>> {
-        self.is_consistent(&scene).then_some(())?;
+        self.spend(&scene);
+        let (facts, _) = scene.facts()?;
         if ago == DEPTH || self.effort.get() > self.patience.get() {
             return Some(scene);
         }
         let Some(((who, action), rest)) = read.split_first() else { return self.tick(scene, ago + 1) };
         let givers = self.moves.get(action)?;
         self.glance(givers.len());
-        let mut givers = givers.iter().filter(|giver| match who {
-            Who::Declared(index) => giver.may_be_on(Subject::Entity(*index)),
-            Who::Unknown(_) => true,
-        });
+        let need = Need::new(&scene, &facts, *who, *action, ago);
+        let mut givers = givers.iter().filter(|giver| giver.may_give(&need));
         givers.find_map(|giver| self.follow(scene.with(&giver.way, ago + 1, *who)?, ago, rest))
     }
 }

@@ -135,8 +135,13 @@ fn mangled_programs_are_refused_or_run_but_never_panic() {
             text.replace_range(start..end, if rng.bool() { SCRAPS[rng.usize(..SCRAPS.len())] } else { "" });
         }
         let sources = [Source::new("mangled.pg", text)];
+        assert!(lang::scenario::parse(&sources[0]).is_err());
         match lang::compile(&sources) {
-            Ok(program) => drop(Engine::new(program, Conjunction::OneEdge).run(5000, None).unwrap()),
+            Ok(program) => {
+                lang::analysis::analyse(&program, Default::default());
+                crate::program(&lang::format(&sources[0]).unwrap());
+                Engine::new(program, Conjunction::OneEdge).run(5000, None).unwrap();
+            }
             Err(errors) => {
                 refused += 1;
                 assert!(

@@ -3,6 +3,7 @@
 use lang::analysis::{Options, analyse};
 use lang::engine::Engine;
 use lang::random::Case;
+use lang::verify::{Bound, Finding, search};
 use lang::{Conjunction, Role};
 use protocol::{Change, Input};
 
@@ -85,4 +86,27 @@ fn whatever_a_site_can_report_was_warned_of() {
 #[test]
 fn whatever_any_trace_can_report_was_warned_of_when_strict() {
     hold(true);
+}
+
+#[test]
+fn what_verify_finds_is_a_violation_in_the_reference_and_needs_all_its_steps() {
+    let mut found = 0;
+    for case in (0..150).map(Case::new) {
+        let properties: Vec<usize> =
+            case.program.property_names().filter_map(|name| case.program.position(name)).collect();
+        let engine = Engine::new(case.program.clone(), Conjunction::OneEdge);
+        let within = |steps| search(&engine, &properties, &[], &Bound { steps, tries: 300 });
+        let Finding::Violated { violation, steps: steps @ 1.., trace } = within(3) else { continue };
+        let mut reference = lang::reference::Reference::new(case.program.clone(), Conjunction::OneEdge);
+        let last = trace
+            .iter()
+            .map(|line| reference.run(line.at.unwrap(), line.input.as_ref()))
+            .collect::<Vec<_>>()
+            .pop()
+            .unwrap();
+        assert!(last.iter().any(|tick| tick.violations.contains(&violation)), "{}", case.text());
+        assert!(steps == 1 || matches!(within(steps - 1), Finding::NoneWithin { is_cut: false, .. }));
+        found += 1;
+    }
+    assert!(found > 20, "only {found}");
 }
