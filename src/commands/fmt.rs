@@ -62,6 +62,9 @@ impl Fmt {
         let mut formatted = lang::format(&source)
             .map_err(|diagnostics| Problems { sources: vec![source.clone()], diagnostics })?;
         let differs = formatted != source.text;
+        // Its code page is only a guess, and writing a wrong guess back would spoil its text for good.
+        let is_unicode = bytes.contains(&0) || str::from_utf8(&bytes).is_ok();
+        ensure!(is_unicode, "{} is not UTF-8; save it as UTF-8 and try again", path.display());
         if bytes.contains(&b'\r') && bytes.contains(&b'\n') {
             formatted = formatted.replace('\n', "\r\n");
         }

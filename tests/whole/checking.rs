@@ -113,6 +113,8 @@ fn fmt_rewrites_in_place_through_a_link_and_leaves_a_broken_file_alone() {
     assert!(folder.pantagruel(&["fmt", "--check"]).refused().contains("1 file would change"));
     assert_eq!(folder.read("real"), CLASH.replace('\n', "\r\n"));
 
+    folder.write("b.pg", b"// K\xfcche\n\n\n");
+    assert!(folder.pantagruel(&["fmt", "b.pg"]).refused().contains("b.pg is not UTF-8"));
     folder.write("a.pg", "rules when end");
     assert!(folder.pantagruel(&["fmt"]).refused().contains("a.pg:1:"));
     assert_eq!(folder.read("a.pg"), "rules when end");
