@@ -15,13 +15,16 @@ const MOST_WAITS: usize = 20;
 pub(super) fn list(sight: Sight<'_>, snapshot: &Snapshot, search: &str, limit: usize) -> Json {
     let (program, search, now) = (sight.world.program(), search.to_lowercase(), snapshot.image.at);
     let wall = |at: Millis| time(snapshot.wall_time().saturating_add(at.wrapping_sub(now) as i64));
-    let found: Vec<usize> = (program.rule_names().chain(program.property_names()).enumerate())
+    let mut found: Vec<usize> = (program.rule_names().chain(program.property_names()).enumerate())
         .filter(|(position, name)| {
             name.to_lowercase().contains(&search)
                 || program.rule_source(*position).to_lowercase().contains(&search)
         })
         .map(|(position, _)| position)
         .collect();
+    // A link to the rule `1` would find many others.
+    let exact = program.position(&search);
+    found.sort_by_key(|position| Some(*position) != exact);
     let rows = found.iter().take(limit).map(|position| {
         let drawing = program.drawing(*position);
         let running = snapshot.image.waits.iter().filter(|wait| wait.rule == *position);

@@ -20,11 +20,13 @@ export function buildingPage(wanted) {
   let placed = [];
   /** @type {Map<string, () => void>} */
   const painters = new Map();
+  /** Those that are drawn, so that scrolling on builds only the new ones. @type {Map<string, HTMLElement>} */
+  const cards = new Map();
   let limit = PORTION;
 
   const narrow = () => {
     limit = PORTION;
-    draw();
+    redraw();
   };
   const search = searchBox("Search the building", narrow, wanted);
   const floorChoice = el("select", { ariaLabel: "Floor", onchange: narrow });
@@ -40,6 +42,12 @@ export function buildingPage(wanted) {
   );
   watcher.observe(end);
 
+  function redraw() {
+    painters.clear();
+    cards.clear();
+    draw();
+  }
+
   function draw() {
     const matches = matcher(search.value);
     const floor = floorChoice.selectedIndex > 0 ? floorChoice.value : undefined;
@@ -47,7 +55,6 @@ export function buildingPage(wanted) {
     const total = counted(placed.length, "entity", "entities");
     count.textContent = found.length === placed.length ? total : `${found.length.toLocaleString()} of ${total}`;
     end.hidden = found.length <= limit;
-    painters.clear();
     const sections = runs(found.slice(0, limit), "floor").map((places) =>
       el(
         "section",
@@ -62,6 +69,14 @@ export function buildingPage(wanted) {
 
   /** @param {Placed[]} places */
   function roomCard(places) {
+    const key = `${places.length} ${places[0].entity.id}`;
+    const card = cards.get(key) ?? newCard(places);
+    cards.set(key, card);
+    return card;
+  }
+
+  /** @param {Placed[]} places */
+  function newCard(places) {
     const rows = places.map(({ entity }) => {
       const { root, paint } = entityRow(entity);
       painters.set(entity.id, paint);
@@ -80,7 +95,7 @@ export function buildingPage(wanted) {
       ...names.map((value) => el("option", { value, selected: value === chosen }, floorName(value))),
     ]);
     floorChoice.hidden = !names.some(Boolean);
-    draw();
+    redraw();
   }
 
   const toolbar = el("div", "toolbar", search, floorChoice, count);

@@ -7,8 +7,10 @@ browse(async (open) => {
   console.error(`shown ${Math.round(await page.evaluate(() => performance.now()))} ms after the page was asked for`);
   const drawn = () => page.locator(".entity").count();
   assert.equal(await drawn(), 200);
-  await page.locator(".end").scrollIntoViewIfNeeded();
+  const last = row(page, "1/99/motion");
+  const before = await last.evaluate((element) => (element.scrollIntoView(), element.getBoundingClientRect().top));
   await page.locator(".entity").nth(200).waitFor();
+  assert.equal((await last.boundingBox())?.y, before, "the page must not jump as it grows");
   assert.ok((await drawn()) <= 600);
 
   // A change redraws its own row and no other, and one out of sight is not lost.

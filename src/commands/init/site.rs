@@ -11,6 +11,9 @@ pub(super) fn text(connection: &str, survey: &Survey) -> String {
          \n\
          program = {}\n\
          \n\
+         # The console, for this machine alone. `run` prints its address.\n\
+         [http]\n\
+         \n\
          [[zigbee2mqtt]]\n\
          {connection}",
         quoted(PROGRAM)
