@@ -40,7 +40,6 @@ export function buildingPage(wanted) {
     },
     { rootMargin: "600px" },
   );
-  watcher.observe(end);
 
   function redraw() {
     painters.clear();
@@ -55,6 +54,9 @@ export function buildingPage(wanted) {
     const total = counted(placed.length, "entity", "entities");
     count.textContent = found.length === placed.length ? total : `${found.length.toLocaleString()} of ${total}`;
     end.hidden = found.length <= limit;
+    // Anew, as on a large screen it may stay in sight.
+    watcher.disconnect();
+    watcher.observe(end);
     const sections = runs(found.slice(0, limit), "floor").map((places) =>
       el(
         "section",

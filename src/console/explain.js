@@ -21,7 +21,7 @@ export function why(query, isAlone = true) {
       const outcome = [ending(receipt?.outcome ?? null), receipt?.reason].filter(Boolean).join(", as ");
       return [
         (isAlone || steps.length > 1) && el("p", "", "Rule ", ruleLink(rule), ` gave ${entity} `, el("code", "", call), `: ${outcome}.`),
-        account && checks(account),
+        account && checks(account, "acts"),
         conflict.length > 0 && el("p", "bad", `It won a conflict among the rules ${conflict.join(", ")}.`),
       ];
     }),
@@ -50,7 +50,7 @@ export function openWhyNot(rule) {
  */
 function whyNot(rule, { acted, missed, standing }) {
   const isBlocked = standing.checks.some((check) => check.blocks);
-  if (rule.property) return [el("p", isBlocked ? "" : "bad", isBlocked ? "It is kept." : "It is violated."), checks(standing, true)];
+  if (rule.property) return [el("p", isBlocked ? "" : "bad", isBlocked ? "It is kept." : "It is violated."), checks(standing)];
   const excuse = missed?.lost_to
     ? `it lost a conflict to rule ${missed.lost_to}`
     : missed?.overran
@@ -68,10 +68,13 @@ function whyNot(rule, { acted, missed, standing }) {
   ];
 }
 
-/** @param {Account} account */
-function checks(account, isProperty = false) {
+/**
+ * @param {Account} account
+ * @param {string} callVerdict for a call that has an entity to go to
+ */
+function checks(account, callVerdict = "ready") {
   const rows = account.checks.map(({ part, text, holds, fires, blocks, reason }) => {
-    const verdict = fires ? "fires" : holds ? (part === "trigger" ? "acts" : "holds") : blocks && !isProperty ? "blocks" : "no";
+    const verdict = fires ? "fires" : holds ? (part === "trigger" ? callVerdict : "holds") : blocks && part !== "never" ? "blocks" : "no";
     return el("li", "", el("span", `verdict ${verdict}`, verdict), el("span", "label", el("code", "", text), el("span", "", reason)));
   });
   return el("ul", "checks", ...rows);

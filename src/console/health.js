@@ -8,14 +8,16 @@ import { order, site } from "./site.js";
 import { clock, counted, long } from "./words.js";
 
 const JOIN_SECONDS = 120;
+const LATELY = 15 * 60_000;
 const MOST_UNBOUND = 200;
 
-/** How many things are wrong now. Past faults and unbound devices are not among them. */
+/** How many things are wrong now, or went wrong lately. An unbound device may well be meant so. */
 export function problemCount() {
   const { health } = site;
   if (!health) return 0;
   const unreached = health.nodes.flatMap((node) => (node.present ? node.links.filter((link) => !link.up) : []));
-  return alarms(health).length + unreached.length + health.unavailable.count + health.violations.count;
+  const recent = health.troubles.filter(({ kind, time }) => kind !== "violation" && Date.now() - Date.parse(time) < LATELY);
+  return alarms(health).length + unreached.length + recent.length + health.unavailable.count + health.violations.count;
 }
 
 /** @returns {View} */

@@ -23,7 +23,7 @@ pub(crate) use stream::KEEP_ALIVE;
 use tracing::{info, warn};
 
 use crate::site::{Http, check_token};
-use crate::vitals::Vitals;
+use crate::vitals::{Role, Vitals};
 
 /// Where an `[http]` table with no `listen` listens, if it is free.
 pub(crate) const USUAL_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8080);
@@ -60,6 +60,10 @@ impl Server {
     ) -> anyhow::Result<Self> {
         let mut server = Self { overridden, wish: Wish::of(table, overridden), service: None };
         if server.wish == Wish::None {
+            // A coordinator can still be asked through the others.
+            if matches!(vitals.role, Role::Run) {
+                vitals.monitor.switch_off();
+            }
             return Ok(server);
         }
         let guard = Rc::new(RefCell::new(server.guard(table)?));

@@ -53,7 +53,7 @@ browse(async (open) => {
   await see(page, ".card", "Offline", "ghost");
   await see(page, ".card", `Conflict over 1/hall/${MARKUP}`, "lights won", "ghost: switch was not carried out");
   await see(page, ".card", "no rule can use", `smoke ${MARKUP}`, "it fits no bound interface");
-  await see(page, ".badge", /^2$/);
+  await see(page, ".badge", /^4$/);
   tell("break the program");
   await see(page, ".alarm", "reload was refused", "dimm");
   tell("stop the broker");

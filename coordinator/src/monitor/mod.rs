@@ -45,6 +45,11 @@ impl Monitor {
         self.0.borrow_mut()
     }
 
+    /// For a process that nobody can ask. No round or command is then timed or kept.
+    pub fn switch_off(&self) {
+        self.write().is_off = true;
+    }
+
     /// What has happened since `cursor`, each with its Unix time, and the cursor to go on from.
     /// `None` if not all of it is known. Happenings are kept only while someone keeps asking.
     pub fn since(&self, cursor: Option<u64>) -> (Option<Vec<(i64, Happening)>>, u64) {
@@ -65,6 +70,7 @@ pub struct Observed {
     pub active: Option<Active>,
     /// While it keeps up with a cluster's log.
     pub is_standing_by: bool,
+    is_off: bool,
     firings: HashMap<Name, Rc<RefCell<Firings>>>,
     feed: Feed,
     /// The last entities to leave, each with what people called it.
@@ -160,6 +166,9 @@ impl Observed {
     }
 
     pub(crate) fn begin_round(&mut self, wall: i64, input: Option<&Input>) {
+        if self.is_off {
+            return;
+        }
         let began = Instant::now();
         self.totals.rounds += 1;
         self.round = Some(Round { heard: self.heard.take(), began, cause: None });
@@ -208,6 +217,9 @@ impl Observed {
 
     /// Call it before the books have the receipt.
     pub(crate) fn receipt(&mut self, id: CommandId, outcome: &Outcome, at: Millis, books: &Books) {
+        if self.is_off {
+            return;
+        }
         // A command that is sent again after a takeover can be answered twice.
         let Some(issued) = books.issued_at(id) else { return };
         let (now, wall) = (Instant::now(), books.wall_time(at));
