@@ -270,7 +270,7 @@ impl World {
             actions: Vec::with_capacity(delivered.len()),
             conflicts,
             overruns,
-            violations: sorted(std::mem::take(&mut self.begun)),
+            violations: Vec::new(),
         };
         for offer in delivered {
             let action = offer.action(&self.program, &self.store);
@@ -284,6 +284,7 @@ impl World {
             self.store.settle();
         }
         if !self.properties.is_empty() {
+            tick.violations = sorted(std::mem::take(&mut self.begun));
             let mut properties = std::mem::take(&mut self.properties);
             properties.iter_mut().for_each(|property| property.let_pass(self));
             self.properties = properties;
