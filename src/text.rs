@@ -11,6 +11,9 @@ use lang::limits::FILE_BYTES;
 pub(crate) struct Lines<'a> {
     reader: Box<dyn BufRead + 'a>,
     after_return: bool,
+    number: usize,
+    /// Whether the lines so far were UTF-8, once one has shown it.
+    is_utf8: Option<bool>,
 }
 
 impl<'a> Lines<'a> {
@@ -31,7 +34,8 @@ impl<'a> Lines<'a> {
             .utf8_passthru(true)
             .strip_bom(true)
             .build(Cursor::new(start).chain(source));
-        Ok(Self { reader: Box::new(BufReader::with_capacity(64 << 10, decoder)), after_return: false })
+        let reader = Box::new(BufReader::with_capacity(64 << 10, decoder));
+        Ok(Self { reader, after_return: false, number: 0, is_utf8: None })
     }
 
     pub(crate) fn next(&mut self) -> io::Result<Option<String>> {
@@ -39,7 +43,7 @@ impl<'a> Lines<'a> {
         loop {
             let buffer = self.reader.fill_buf()?;
             let Some(first) = buffer.first().copied() else {
-                return Ok((!line.is_empty()).then(|| decode(line)));
+                return (!line.is_empty()).then(|| self.decode(line)).transpose();
             };
             if std::mem::take(&mut self.after_return) && first == b'\n' {
                 self.reader.consume(1);
@@ -54,17 +58,36 @@ impl<'a> Lines<'a> {
             self.after_return = end.is_some_and(|end| buffer[end] == b'\r');
             self.reader.consume(length + usize::from(end.is_some()));
             if end.is_some() {
-                return Ok(Some(decode(line)));
+                return self.decode(line).map(Some);
             }
         }
     }
+
+    fn decode(&mut self, mut line: Vec<u8>) -> io::Result<String> {
+        self.number += 1;
+        // DOS programs end a file with Ctrl-Z.
+        line.pop_if(|last| *last == 0x1a);
+        let (text, is_utf8) = match String::from_utf8(line) {
+            Ok(text) if text.is_ascii() => return Ok(text),
+            Ok(text) => (text, true),
+            Err(error) => (WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned(), false),
+        };
+        let flaw = if *self.is_utf8.get_or_insert(is_utf8) != is_utf8 {
+            "is in another encoding than an earlier line"
+        } else if is_utf8 || looks_western(&text) {
+            return Ok(text);
+        } else {
+            "is not UTF-8, and its code page cannot be told"
+        };
+        Err(invalid(&format!("line {} {flaw}; save the file as UTF-8", self.number)))
+    }
 }
 
-fn decode(mut line: Vec<u8>) -> String {
-    // DOS programs end a file with Ctrl-Z.
-    line.pop_if(|last| *last == 0x1a);
-    String::from_utf8(line)
-        .unwrap_or_else(|error| WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned())
+/// Read as Windows-1252, other scripts come out as long runs of accented letters, and UTF-8 has its Ã.
+fn looks_western(text: &str) -> bool {
+    let mut runs = text.split(|c: char| c.is_ascii() || c.is_whitespace() || "„“”‘’«»…–—€°".contains(c));
+    runs.all(|run| run.chars().count() <= 2 && !run.contains(char::is_control))
+        && text.split(['Ã', 'Â']).skip(1).all(|rest| !rest.starts_with(|c| ('\u{a0}'..='¿').contains(&c)))
 }
 
 /// A whole file's text, with `\n` after each line.
@@ -129,6 +152,16 @@ mod tests {
         ] {
             assert_eq!(whole(&bytes).unwrap(), text, "{bytes:?}");
         }
+    }
+
+    #[test]
+    fn what_could_be_misread_is_refused_with_its_line() {
+        let russian = encoding_rs::WINDOWS_1251.encode("a\nb = \"Кухня\"").0;
+        let chinese = encoding_rs::GBK.encode("a\nb = \"厨房\"").0;
+        for bytes in [&russian[..], &chinese, b"K\xc3\xbcche\nK\xfcche", b"a\nK\xc3\xbcche \xe9"] {
+            assert!(whole(bytes).unwrap_err().to_string().starts_with("line 2 is"), "{bytes:?}");
+        }
+        assert_eq!(whole(b"\x84Gr\xf6\xdfe\x93").unwrap(), "„Größe“\n");
     }
 
     #[test]
