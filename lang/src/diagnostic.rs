@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snippet};
 
 use crate::limits;
 
@@ -118,17 +118,18 @@ impl Diagnostic {
                 files.push(span.file);
             }
         }
-        let mut group = Group::with_title(level.primary_title(&self.message));
+        let message = &self.message[..self.message.floor_char_boundary(LONGEST_SHOWN)];
+        let mut group = Group::with_title(level.primary_title(message));
         for file in files {
             let source = &sources[file as usize];
-            let mut snippet = Snippet::source(&source.text).path(&source.name);
-            if file == self.span.file {
-                snippet = snippet.annotation(AnnotationKind::Primary.span(self.span.bytes()));
+            let related = self.related.iter().map(|(span, words)| (*span, Some(words.as_str())));
+            let marks = [(self.span, None)].into_iter().chain(related).filter(|(span, _)| span.file == file);
+            if source.text.len() <= LARGEST_RENDERED {
+                let marks = marks.map(|(span, words)| mark(span.bytes(), words));
+                group = group.element(Snippet::source(&source.text).path(&source.name).annotations(marks));
+            } else {
+                group = group.elements(marks.map(|(span, words)| excerpt(sources, span, words)));
             }
-            for (span, words) in self.related.iter().filter(|(span, _)| span.file == file) {
-                snippet = snippet.annotation(AnnotationKind::Context.span(span.bytes()).label(words));
-            }
-            group = group.element(snippet);
         }
         if let Some(hint) = &self.hint {
             group = group.element(Level::HELP.message(hint));
@@ -136,6 +137,33 @@ impl Diagnostic {
         let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
         renderer.render(&[group])
     }
+}
+
+/// The renderer goes through all the text that it is given, for each message.
+const LARGEST_RENDERED: usize = 64 << 10;
+const LONGEST_SHOWN: usize = 2_000;
+
+/// The fault's own place has no words.
+fn mark(bytes: Range<usize>, words: Option<&str>) -> Annotation<'_> {
+    match words {
+        None => AnnotationKind::Primary.span(bytes),
+        Some(words) => AnnotationKind::Context.span(bytes).label(words),
+    }
+}
+
+/// Only the lines of `span`, and of a huge line only the part around it.
+fn excerpt<'a>(sources: &'a [Source], span: Span, words: Option<&'a str>) -> Snippet<'a, Annotation<'a>> {
+    let Source { name, text } = &sources[span.file()];
+    let start = text.floor_char_boundary(span.bytes().start);
+    let end = text.floor_char_boundary(span.bytes().end.min(start + LONGEST_SHOWN));
+    let before = &text[text.floor_char_boundary(start.saturating_sub(LONGEST_SHOWN))..start];
+    let after = &text[end..text.floor_char_boundary(end + LONGEST_SHOWN)];
+    let before = before.rsplit('\n').next().map_or(0, str::len);
+    let after = after.split('\n').next().map_or(0, str::len);
+    Snippet::source(&text[start - before..end + after])
+        .path(name)
+        .line_start(span.line(sources))
+        .annotation(mark(before..before + end - start, words))
 }
 
 /// The errors of one run, up to [`limits::ERRORS`].

@@ -1,6 +1,6 @@
 //! Bounds on programs and their runs, far above real use. `docs/language.md` lists them.
 
-/// Bytes in a program file, a site file or one line of a trace.
+/// Bytes in a program file or one line of a trace.
 pub const FILE_BYTES: usize = 32 << 20;
 /// Brackets and minus signs inside each other, and levels of inheritance.
 pub const NESTING: usize = 100;

@@ -209,10 +209,15 @@ fn read_alone<T>(
     if reading.faults.is_empty() { Ok(tables) } else { Err(reading::locate(source, reading.faults).into()) }
 }
 
+/// Reading TOML can take a hundred times its size in memory.
+const LARGEST_SITE_FILE: usize = 2 << 20;
+
 impl SiteFile {
     fn read(path: &Path, files: &mut Files) -> anyhow::Result<(Source, Self)> {
         let source =
             files.source(path).with_context(|| format!("cannot read the site file {}", path.display()))?;
+        let (name, limit) = (&source.name, LARGEST_SITE_FILE);
+        anyhow::ensure!(source.text.len() <= limit, "the site file {name} is larger than {} MiB", limit >> 20);
         let source = Source::new(source.name, text::plain_spaces(&source.text));
         let file = reading::parse(&source)?;
         Ok((source, file))

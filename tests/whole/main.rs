@@ -13,6 +13,8 @@ mod files;
 mod http;
 mod init;
 mod kills;
+mod limits;
+mod manual;
 mod paper;
 mod properties;
 mod recipes;
