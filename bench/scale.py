@@ -74,7 +74,8 @@ def blips(detectors: int) -> Iterator[Line]:
     chance = random.Random(1)
     for _ in range(EVENTS // 2):
         name = detector(chance.randrange(detectors))
-        yield from ({"set": {name: {"detected": detected}}} for detected in (True, False))
+        for detected in (True, False):
+            yield {"set": {name: {"detected": detected}}}
 
 
 def with_idle_rules(count: int) -> str:

@@ -217,7 +217,11 @@ impl SiteFile {
         let source =
             files.source(path).with_context(|| format!("cannot read the site file {}", path.display()))?;
         let (name, limit) = (&source.name, LARGEST_SITE_FILE);
-        anyhow::ensure!(source.text.len() <= limit, "the site file {name} is larger than {} MiB", limit >> 20);
+        anyhow::ensure!(
+            source.text.len() <= limit,
+            "the site file {name} is larger than {} MiB",
+            limit >> 20
+        );
         let source = Source::new(source.name, text::plain_spaces(&source.text));
         let file = reading::parse(&source)?;
         Ok((source, file))

@@ -14,7 +14,7 @@ MONITORED = {"monitoring": {"serviceMonitor": True, "alerts": True, "dashboards"
 
 
 def run(*command, text=None, cwd=None):
-    done = subprocess.run(command, input=text, cwd=cwd, capture_output=True, text=True)
+    done = subprocess.run(command, input=text, cwd=cwd, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 

@@ -64,7 +64,10 @@ def test_a_healthy_site_raises_no_alert_and_each_trouble_only_its_own(tmp_path):
     manifests = render(MONITORED)
     assert [rule["alert"] for rule in alerts(manifests)] == [f"Pantagruel{name}" for name in TROUBLES]
     (rules,) = of_kind(manifests, "PrometheusRule").values()
-    cases = [case(HEALTHY | {(name, labels): values}, [alert]) for alert, (name, labels, values) in TROUBLES.items()]
+    cases = [
+        case(HEALTHY | {(name, labels): values}, [alert])
+        for alert, (name, labels, values) in TROUBLES.items()
+    ]
     tests = {"rule_files": ["rules.yaml"], "tests": [case(HEALTHY, []), *cases]}
     (tmp_path / "rules.yaml").write_text(yaml.safe_dump(rules["spec"]))
     (tmp_path / "tests.yaml").write_text(yaml.safe_dump(tests))

@@ -1,14 +1,19 @@
 """What the chart renders, and what it refuses."""
 
-import pytest
 import tomllib
+
+import pytest
 import yaml
 from helm import CHART, MONITORED, THREE_FLOORS, of_kind, pod_of, render, run, workloads
 
 STICK = {"machine": "edge", "dongle": {"port": "/dev/ttyUSB0"}}
 VARIANTS = {
     "default": {},
-    "one stick": {"floors": {"house": STICK}, "secrets": ["mqtt"], "traces": {"endpoint": "http://tempo:4318"}},
+    "one stick": {
+        "floors": {"house": STICK},
+        "secrets": ["mqtt"],
+        "traces": {"endpoint": "http://tempo:4318"},
+    },
     "device plugin": {"floors": {"house": STICK}, "serial": {"resource": "squat.ai/zigbee"}},
     "three floors": THREE_FLOORS | MONITORED,
     "own NATS": THREE_FLOORS | {"nats": {"external": ["nats://nats:4222"]}},
@@ -39,7 +44,10 @@ def test_it_lints_and_its_manifests_and_site_file_are_valid(values, tmp_path):
         ({"floors": {"Ground Floor": STICK}}, "Ground Floor"),
         ({"mode": "cluster"}, "at least one floor"),
         ({"floors": {"a": {"dongle": {"port": "/dev/ttyUSB0"}}}}, "say which machine has /dev/ttyUSB0"),
-        ({"mode": "cluster", "floors": {"a": STICK, "b": STICK}}, "floors.a already has /dev/ttyUSB0 on edge"),
+        (
+            {"mode": "cluster", "floors": {"a": STICK, "b": STICK}},
+            "floors.a already has /dev/ttyUSB0 on edge",
+        ),
         (THREE_FLOORS | {"mode": "single"}, "one pod cannot be on"),
     ],
 )
@@ -63,7 +71,10 @@ def test_each_floor_is_one_pod_on_the_machine_with_its_stick():
 def test_two_releases_keep_off_one_stick():
     first, second = (workloads(render(VARIANTS["one stick"], name)).popitem()[1] for name in "ab")
     (rule,) = pod_of(first)["affinity"]["podAntiAffinity"]["requiredDuringSchedulingIgnoredDuringExecution"]
-    assert rule["labelSelector"]["matchLabels"].items() <= second["spec"]["template"]["metadata"]["labels"].items()
+    assert (
+        rule["labelSelector"]["matchLabels"].items()
+        <= second["spec"]["template"]["metadata"]["labels"].items()
+    )
 
 
 @pytest.mark.parametrize("values", VARIANTS.values(), ids=VARIANTS)

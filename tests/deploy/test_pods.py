@@ -3,6 +3,7 @@
 import json
 import subprocess
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 from helm import BINARY, MONITORED, THREE_FLOORS, render, run
@@ -22,7 +23,7 @@ def start_stick(stack, path, adapter, number):
 def wait_for_probes(kubelet):
     for probe in ("startupProbe", "livenessProbe", "readinessProbe"):
         for pod in kubelet.pods:
-            eventually(lambda: pod.passes(probe))
+            eventually(partial(pod.passes, probe))
 
 
 def test_the_default_install_gets_ready_logs_json_and_guards_its_console(tmp_path):
@@ -67,7 +68,7 @@ def test_three_floors_switch_a_light_answer_every_query_and_reload(campus, tmp_p
         watched = [each for rule in alerts(kubelet.manifests) for each in selectors(rule["expr"])]
         for query in dashboard_queries() + watched:
             print(query)
-            eventually(lambda: prometheus.answer(query), 20)
+            eventually(partial(prometheus.answer, query))
         for pod in kubelet.ours():
             run("promtool", "check", "metrics", text=get(f"http://{pod.address('http')}/metrics")[1])
 

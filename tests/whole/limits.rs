@@ -11,7 +11,11 @@ const HEAD: &str = "interface A { attribute r : Integer  event e : Boolean  acti
 
 fn capped(folder: &Folder, arguments: &[&str]) -> Process {
     let mut command = Command::new("sh");
-    command.args(["-c", &format!("ulimit -v {CAP_KIB} && exec \"$0\" \"$@\""), env!("CARGO_BIN_EXE_pantagruel")]);
+    command.args([
+        "-c",
+        &format!("ulimit -v {CAP_KIB} && exec \"$0\" \"$@\""),
+        env!("CARGO_BIN_EXE_pantagruel"),
+    ]);
     command.args(arguments).current_dir(folder.path(""));
     Process::spawn(command)
 }
@@ -20,7 +24,8 @@ fn capped(folder: &Folder, arguments: &[&str]) -> Process {
 fn files_that_are_too_large_too_deep_or_too_wrong_are_refused_in_few_words() {
     let (folder, many) = (Folder::new(), 1 << 20);
     folder.write("ok.pg", HEAD);
-    let sum = format!("{HEAD}rules when event e from x:A value = true trigger action a({}", "1+".repeat(many));
+    let sum =
+        format!("{HEAD}rules when event e from x:A value = true trigger action a({}", "1+".repeat(many));
     let cases = [
         ("big.pg", " ".repeat((32 << 20) + 1), "larger than 32 MiB"),
         ("deep.pg", format!("{HEAD}rules when {}", "(".repeat(many)), "100 levels"),
@@ -64,7 +69,7 @@ fn a_huge_packet_and_a_huge_request_are_refused_by_their_first_bytes() {
     assert!(client.read(&mut [0; 256]).unwrap() > 0);
     let (accepted, publish_of_256_mib) = ([0x20, 2, 0, 0], [0x30, 0xff, 0xff, 0xff, 0x7f]);
     client.write_all(&[&accepted[..], &publish_of_256_mib].concat()).unwrap();
-    site.wait_for("64 MiB");
+    site.wait_for("the limit is 67108864");
 
     site.wait_for("http://");
     let log = site.log();

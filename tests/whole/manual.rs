@@ -24,7 +24,7 @@ rules
   (stop) when event action from button value = "stop"
          trigger action switch(false) on heater end
 
-  (cold) never event on from heater value = true and event on from heater value = false end
+  (hot) never event on from heater value = true for 1d end
 end
 "#;
 
@@ -33,12 +33,16 @@ const NOT_ENDING: [&str; 8] = ["run", "node", "coordinator", "status", "emulate"
 
 fn pages() -> Vec<(PathBuf, String)> {
     let docs = fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path());
-    let paths = docs.filter(|path| path.extension().is_some_and(|it| it == "md")).chain([project("README.md")]);
+    let paths =
+        docs.filter(|path| path.extension().is_some_and(|it| it == "md")).chain([project("README.md")]);
     paths.map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
 }
 
 fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str> {
-    page.split("```").skip(1).step_by(2).filter_map(move |block| block.strip_prefix(language)?.strip_prefix('\n'))
+    page.split("```")
+        .skip(1)
+        .step_by(2)
+        .filter_map(move |block| block.strip_prefix(language)?.strip_prefix('\n'))
 }
 
 fn anchors(page: &Path) -> Vec<String> {
@@ -47,7 +51,10 @@ fn anchors(page: &Path) -> Vec<String> {
         kept.collect::<String>().to_lowercase().replace(' ', "-")
     };
     let text = fs::read_to_string(page).unwrap();
-    text.lines().filter(|line| line.starts_with('#')).map(|line| anchor(line.trim_start_matches('#'))).collect()
+    text.lines()
+        .filter(|line| line.starts_with('#'))
+        .map(|line| anchor(line.trim_start_matches('#')))
+        .collect()
 }
 
 #[test]
@@ -67,9 +74,15 @@ fn every_page_is_listed_and_every_link_leads_somewhere() {
 }
 
 #[test]
+#[ignore = "needs openssl; run tests/run"]
 fn every_program_and_site_file_passes_check() {
     let (folder, mut checked) = (Folder::new(), 0);
     folder.write("building.pg", PROGRAM);
+    let authority = Mosquitto::new();
+    authority.make_certificates();
+    for name in ["ca.pem", "client.pem", "client.key"] {
+        folder.write(name, authority.file(name));
+    }
     for (_, page) in pages() {
         for program in blocks(&page, "pg") {
             folder.write("own.pg", program);
@@ -78,7 +91,9 @@ fn every_program_and_site_file_passes_check() {
         }
         for tables in blocks(&page, "toml") {
             let start = if tables.starts_with("program") { "" } else { "program = \"building.pg\"\n" };
-            folder.write("site.toml", [start, tables].concat());
+            let bridge = "[[zigbee2mqtt]]\nurl = \"mqtt://127.0.0.1\"\n";
+            let end = if tables.contains("[[zigbee2mqtt]]") { "" } else { bridge };
+            folder.write("site.toml", [start, tables, end].concat());
             folder.pantagruel(&["check", "site.toml"]).succeeded();
             checked += 1;
         }
@@ -97,9 +112,12 @@ fn shell(folder: &Folder, script: &str) {
 
 /// A site that has run, and has switched its heater off.
 fn lived_in(broker: &Mosquitto) -> (Folder, Bridge) {
-    let action = json!({ "type": "enum", "name": "action", "property": "action", "access": 1, "values": ["stop"] });
-    let devices =
-        [device(1, "button", json!([action])), device(2, "heater", json!([binary("state", 3, json!("ON"), json!("OFF"))]))];
+    let action =
+        json!({ "type": "enum", "name": "action", "property": "action", "access": 1, "values": ["stop"] });
+    let devices = [
+        device(1, "button", json!([action])),
+        device(2, "heater", json!([binary("state", 3, json!("ON"), json!("OFF"))])),
+    ];
     let bindings = "[bind.Heater]\nmembers = { on = \"state\", switch = \"state\" }";
     let program = PROGRAM.replace("m10 : MotionDetector {}\n", "");
     let (folder, bridge) = (Folder::site(broker, &program, bindings), Bridge::online(broker, &devices));
@@ -125,16 +143,18 @@ fn every_command_works() {
     for (_, page) in pages() {
         for block in blocks(&page, "sh") {
             let block = block.replace("cargo run --release --", "pantagruel");
-            let lines = block.lines().filter(|line| line.starts_with("pantagruel ") || line.starts_with("cd "));
+            let lines =
+                block.lines().filter(|line| line.starts_with("pantagruel ") || line.starts_with("cd "));
             let runnable = |line: &str| {
                 count += 1;
                 let line = line.split(" #").next().unwrap().replace("mqtt://127.0.0.1:1883", &broker.url());
                 match line.split_whitespace().nth(1).unwrap() {
                     "init" => format!("cd \"$(mktemp -d -p .)\"\n{line}"),
+                    "verify" => format!("! {line}"),
                     // Its words are at least parsed.
                     command if NOT_ENDING.contains(&command) => format!("{line} --help"),
                     // The site's own first command is later than the page's.
-                    _ => line.replace("--at 07:30", "--at 0s"),
+                    _ => line.replace("--at 07:30", "--at 1ms"),
                 }
             };
             shell(&folder, &lines.map(runnable).collect::<Vec<_>>().join("\n"));

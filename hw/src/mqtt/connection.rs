@@ -61,8 +61,10 @@ struct Attempt {
     subscribed: bool,
     published: u64,
     confirmed: u64,
-    /// Packet ids in the order sent, and whether each is acknowledged.
-    sent: VecDeque<(u16, bool)>,
+    /// Packet ids in the order sent, each with how many publications it confirms and whether it is acknowledged.
+    sent: VecDeque<(u16, u64, bool)>,
+    /// Publications at QoS 0 since the last packet id.
+    unnumbered: u64,
     /// How many publications must be confirmed when the timer ends.
     due: Option<u64>,
     failure: Option<Fault>,
@@ -100,13 +102,15 @@ impl Connection {
         }
     }
 
-    /// Publishes at QoS 1, not retained. Call it only between `Connected` and `Lost`,
+    /// Publishes, not retained. Call it only between `Connected` and `Lost`,
     /// with fewer than `MAX_UNCONFIRMED` publications unconfirmed.
-    pub(crate) fn publish(&mut self, topic: String, payload: Vec<u8>) {
+    ///
+    /// One at QoS 0 must be followed by one at QoS 1, whose acknowledgement confirms both.
+    pub(crate) fn publish(&mut self, topic: String, payload: Vec<u8>, qos: QoS) {
         let Some(attempt) = &mut self.attempt else {
             return;
         };
-        let options = PublishOptions::new(QoS::AtLeastOnce);
+        let options = PublishOptions::new(qos);
         match attempt.client.try_publish(topic, payload, options) {
             Ok(()) => attempt.published += 1,
             Err(error) => {
@@ -187,6 +191,7 @@ impl Attempt {
             published: 0,
             confirmed: 0,
             sent: VecDeque::new(),
+            unnumbered: 0,
             due: None,
             failure: None,
             lane: Lane::default(),
@@ -236,14 +241,17 @@ impl Attempt {
                 self.note_subscribed(notices);
                 self.lane.admit(message, now, notices);
             }
-            Event::Outgoing(Outgoing::Publish(id)) => self.sent.push_back((id, false)),
+            Event::Outgoing(Outgoing::Publish(0)) => self.unnumbered += 1,
+            Event::Outgoing(Outgoing::Publish(id)) => {
+                self.sent.push_back((id, std::mem::take(&mut self.unnumbered) + 1, false));
+            }
             Event::Incoming(Packet::PubAck(ack)) => {
-                if let Some(sent) = (self.sent.iter_mut()).find(|sent| **sent == (ack.pkid, false)) {
-                    sent.1 = true;
+                if let Some(sent) = (self.sent.iter_mut()).find(|(id, _, done)| *id == ack.pkid && !done) {
+                    sent.2 = true;
                 }
-                while self.sent.pop_front_if(|(_, done)| *done).is_some() {
-                    self.confirmed += 1;
-                    notices.push(Notice::Confirmed);
+                while let Some((_, count, _)) = self.sent.pop_front_if(|(.., done)| *done) {
+                    self.confirmed += count;
+                    notices.extend((0..count).map(|_| Notice::Confirmed));
                 }
             }
             Event::Incoming(Packet::ConnAck(_)) => {

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
+use rumqttc::QoS;
 use tokio::time::Instant;
 
 use super::Plain;
@@ -116,7 +117,7 @@ impl Session<'_> {
                 self.unconfirmed.extend(publications.iter().skip(1).map(|_| None));
                 self.unconfirmed.push_back(Some(write.ticket));
                 for (topic, payload) in publications {
-                    self.connection.publish(topic, payload);
+                    self.connection.publish(topic, payload, QoS::AtLeastOnce);
                 }
             }
         }

@@ -4,10 +4,11 @@ use std::future::Future;
 use std::path::PathBuf;
 use std::pin::{Pin, pin};
 
-use rumqttc::MqttOptions;
+use rumqttc::{MqttOptions, QoS};
 use tokio::time::{Instant, sleep_until};
 
 use super::memory::Memory;
+use super::outbox::Publication;
 use super::session::Session;
 use crate::driver::all_taken;
 use crate::mqtt::{Broker, BrokerError, Connection};
@@ -55,7 +56,14 @@ impl Bridge {
     }
 
     async fn serve(self, port: Port) {
-        let mut connection = Connection::new(self.options, format!("{}/#", self.base_topic));
+        let mut connection = if std::env::var_os("NARROW").is_some() {
+            Connection::to_all(
+                self.options,
+                vec![format!("{}/+", self.base_topic), format!("{}/bridge/#", self.base_topic)],
+            )
+        } else {
+            Connection::new(self.options, format!("{}/#", self.base_topic))
+        };
         let mut session = Session::new(self.broker, self.base_topic);
         let memory = match self.memory {
             Some(path) => recall(path, &mut session).await,
@@ -95,11 +103,17 @@ async fn exchange(
     mut port: Port,
 ) {
     let (mut requests, mut notices) = (Vec::new(), Vec::new());
+    let cumulative = std::env::var_os("QOS").is_none();
     let mut timer = pin!(sleep_until(Instant::now()));
     loop {
-        for publication in session.publications() {
-            connection.publish(publication.topic, publication.payload);
+        let mut publications = session.publications().peekable();
+        while let Some(Publication { topic, payload }) = publications.next() {
+            // The bridge subscribes at QoS 0, so all that more can tell us is that the broker has read this far.
+            let qos =
+                if publications.peek().is_some() && cumulative { QoS::AtMostOnce } else { QoS::AtLeastOnce };
+            connection.publish(topic, payload, qos);
         }
+        drop(publications);
         for warning in session.output.warnings.drain(..) {
             tracing::warn!("{warning}");
         }
