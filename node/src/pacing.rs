@@ -20,6 +20,6 @@ pub(crate) fn note_report() {
 pub fn nap_after_crowd() {
     if REPORTS_SINCE_IDLE.take() >= CROWD {
         // A timer would not do: each packet would still wake the thread.
-        std::thread::sleep(std::env::var("NAP").map_or(NAP, |n| Duration::from_micros(n.parse().unwrap())));
+        std::thread::sleep(NAP);
     }
 }

@@ -139,7 +139,7 @@ pub struct Receiver<T> {
 impl<T> Receiver<T> {
     /// The messages that wait, up to a fair share; `None` once the far end is gone.
     pub async fn batch(&mut self) -> Option<Vec<T>> {
-        let mut batch = Vec::new();
+        let mut batch = Vec::with_capacity(self.receiver.len().min(CAPACITY / 4));
         let count = self.receiver.recv_many(&mut batch, CAPACITY / 4).await;
         if self.gauge.length.fetch_sub(count, Ordering::AcqRel) >= FEW {
             self.gauge.drained.notify_waiters();

@@ -28,7 +28,11 @@ pub(super) fn limits(tables: &[Table], links: &[Link], reading: &mut Reading<'_>
                 "`*` stands for any text in {}",
                 lang::spelling::alternatives(&names().collect::<Vec<_>>())
             );
-            reading.faults.push(Fault::new(&path, "no link has such a name".into(), names().next().map(|_| hint)));
+            reading.faults.push(Fault::new(
+                &path,
+                "no link has such a name".into(),
+                names().next().map(|_| hint),
+            ));
         }
         Some(limit)
     });

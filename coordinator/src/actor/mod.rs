@@ -212,6 +212,8 @@ impl CoordinatorActor {
             } else {
                 self.commit();
                 if self.agenda.is_empty() {
+                    // Back to the start of the ring, which is in the cache.
+                    self.agenda.clear();
                     self.set_alarm(context);
                     return self.await_updates(context);
                 }

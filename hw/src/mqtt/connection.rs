@@ -5,6 +5,7 @@ use std::io;
 use std::pin::Pin;
 use std::time::Duration;
 
+use bytes::Bytes;
 use futures_util::stream::{self, LocalBoxStream, StreamExt};
 use rumqttc::{
     AsyncClient, ConnectionError, Event, EventLoop, MqttOptions, Outgoing, Packet, Publish, PublishOptions,
@@ -106,7 +107,7 @@ impl Connection {
     /// with fewer than `MAX_UNCONFIRMED` publications unconfirmed.
     ///
     /// One at QoS 0 must be followed by one at QoS 1, whose acknowledgement confirms both.
-    pub(crate) fn publish(&mut self, topic: String, payload: Vec<u8>, qos: QoS) {
+    pub(crate) fn publish(&mut self, topic: String, payload: Bytes, qos: QoS) {
         let Some(attempt) = &mut self.attempt else {
             return;
         };

@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use std::hash::BuildHasher;
 use std::time::Duration;
 
+use bytes::Bytes;
 use foldhash::HashMap;
 use rumqttc::Publish;
 use tokio::time::Instant;
@@ -66,7 +67,8 @@ impl Lane {
         }
         tally.waiting += 1;
         // Or it would keep the whole read buffer alive.
-        (message.topic, message.payload) = (message.topic.to_vec().into(), message.payload.to_vec().into());
+        (message.topic, message.payload) =
+            (Bytes::copy_from_slice(&message.topic), Bytes::copy_from_slice(&message.payload));
         self.bytes += weight(&message);
         self.waiting.push_back((topic, message));
         self.shed(notices);

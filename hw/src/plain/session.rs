@@ -117,7 +117,7 @@ impl Session<'_> {
                 self.unconfirmed.extend(publications.iter().skip(1).map(|_| None));
                 self.unconfirmed.push_back(Some(write.ticket));
                 for (topic, payload) in publications {
-                    self.connection.publish(topic, payload, QoS::AtLeastOnce);
+                    self.connection.publish(topic, payload.into(), QoS::AtLeastOnce);
                 }
             }
         }

@@ -56,14 +56,7 @@ impl Bridge {
     }
 
     async fn serve(self, port: Port) {
-        let mut connection = if std::env::var_os("NARROW").is_some() {
-            Connection::to_all(
-                self.options,
-                vec![format!("{}/+", self.base_topic), format!("{}/bridge/#", self.base_topic)],
-            )
-        } else {
-            Connection::new(self.options, format!("{}/#", self.base_topic))
-        };
+        let mut connection = Connection::new(self.options, format!("{}/#", self.base_topic));
         let mut session = Session::new(self.broker, self.base_topic);
         let memory = match self.memory {
             Some(path) => recall(path, &mut session).await,
@@ -95,6 +88,16 @@ async fn recall(path: PathBuf, session: &mut Session) -> Option<Memory> {
     Some(memory)
 }
 
+/// The bridge subscribes at QoS 0, so an acknowledgement says only that the broker has read that far.
+/// The last one says it for all.
+fn publish(publications: impl Iterator<Item = Publication>, connection: &mut Connection) {
+    let mut publications = publications.peekable();
+    while let Some(Publication { topic, payload }) = publications.next() {
+        let qos = if publications.peek().is_some() { QoS::AtMostOnce } else { QoS::AtLeastOnce };
+        connection.publish(topic, payload, qos);
+    }
+}
+
 /// Returns when the node has gone.
 async fn exchange(
     session: &mut Session,
@@ -103,17 +106,9 @@ async fn exchange(
     mut port: Port,
 ) {
     let (mut requests, mut notices) = (Vec::new(), Vec::new());
-    let cumulative = std::env::var_os("QOS").is_none();
     let mut timer = pin!(sleep_until(Instant::now()));
     loop {
-        let mut publications = session.publications().peekable();
-        while let Some(Publication { topic, payload }) = publications.next() {
-            // The bridge subscribes at QoS 0, so all that more can tell us is that the broker has read this far.
-            let qos =
-                if publications.peek().is_some() && cumulative { QoS::AtMostOnce } else { QoS::AtLeastOnce };
-            connection.publish(topic, payload, qos);
-        }
-        drop(publications);
+        publish(session.publications(), connection);
         for warning in session.output.warnings.drain(..) {
             tracing::warn!("{warning}");
         }

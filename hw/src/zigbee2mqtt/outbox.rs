@@ -1,7 +1,9 @@
 //! Commands on their way to the broker, in order.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
+use bytes::Bytes;
 use protocol::Name;
 use tokio::time::Instant;
 use tracing::Span;
@@ -11,7 +13,7 @@ use crate::{Event, Json, Outcome, Properties, Ticket, Write};
 
 pub(super) struct Publication {
     pub(super) topic: String,
-    pub(super) payload: Vec<u8>,
+    pub(super) payload: Bytes,
 }
 
 pub(super) struct Outbox {
@@ -22,15 +24,28 @@ pub(super) struct Outbox {
     /// One entry for each publication, empty if nobody awaits it. The span lasts until it is confirmed.
     unconfirmed: VecDeque<Option<(Ticket, Span)>>,
     pub(super) ready: Vec<Publication>,
+    /// The latest payloads, as many devices are told the same.
+    encoded: [Option<(Arc<Properties>, Bytes)>; 2],
 }
 
 pub(super) fn written(ticket: Ticket, outcome: Outcome) -> Event {
     Event::Written { ticket, outcome }
 }
 
+fn encode(body: &impl serde::Serialize) -> Bytes {
+    // A map with string keys always serializes.
+    serde_json::to_vec(body).unwrap_or_default().into()
+}
+
 impl Outbox {
     pub(super) fn new(prefix: String) -> Self {
-        Self { prefix, waiting: VecDeque::new(), unconfirmed: VecDeque::new(), ready: Vec::new() }
+        Self {
+            prefix,
+            waiting: VecDeque::new(),
+            unconfirmed: VecDeque::new(),
+            ready: Vec::new(),
+            encoded: [None, None],
+        }
     }
 
     pub(super) fn has_room(&self) -> bool {
@@ -38,16 +53,20 @@ impl Outbox {
     }
 
     pub(super) fn set(&mut self, target: Name, write: Write, now: Instant, events: &mut Vec<Event>) {
+        if self.waiting.is_empty() {
+            // Back to the start of the ring, which is in the cache.
+            self.waiting.clear();
+        }
         self.waiting.push_back((target, write));
         self.advance(now, events);
     }
 
     pub(super) fn get(&mut self, device: &str, keys: &Properties) {
-        self.publish(device, "/get", keys, None);
+        self.publish(device, "/get", encode(keys), None);
     }
 
     pub(super) fn request(&mut self, what: &str, body: &Json) {
-        self.publish("bridge/request/", what, body, None);
+        self.publish("bridge/request/", what, encode(body), None);
     }
 
     pub(super) fn confirm(&mut self, now: Instant, events: &mut Vec<Event>) {
@@ -84,16 +103,23 @@ impl Outbox {
             }
             let span = tracing::debug_span!(parent: &write.span, "publish", device = %write.device);
             let owner = Some((write.ticket, span));
-            self.publish(&target, "/set", &write.properties, owner);
+            let payload = self.payload(write.properties);
+            self.publish(&target, "/set", payload, owner);
         }
     }
 
-    fn publish(&mut self, id: &str, verb: &str, body: &impl serde::Serialize, owner: Option<(Ticket, Span)>) {
-        self.ready.push(Publication {
-            topic: [&self.prefix, id, verb].concat(),
-            // A map with string keys always serializes.
-            payload: serde_json::to_vec(body).unwrap_or_default(),
-        });
+    fn payload(&mut self, properties: Arc<Properties>) -> Bytes {
+        if let Some((_, payload)) = self.encoded.iter().flatten().find(|(it, _)| Arc::ptr_eq(it, &properties))
+        {
+            return payload.clone();
+        }
+        let payload = encode(&properties);
+        self.encoded = [Some((properties, payload.clone())), self.encoded[0].take()];
+        payload
+    }
+
+    fn publish(&mut self, id: &str, verb: &str, payload: Bytes, owner: Option<(Ticket, Span)>) {
+        self.ready.push(Publication { topic: [&self.prefix, id, verb].concat(), payload });
         self.unconfirmed.push_back(owner);
     }
 }

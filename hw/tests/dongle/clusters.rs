@@ -93,7 +93,7 @@ fn sensors_report_in_everyday_units() {
 fn a_thermostats_running_state_is_a_set_of_relays() {
     on_one(async |mut rig| {
         let [thermostat] = rig.join(["thermostat"]).await;
-        for (relays, word) in [(0x09, "heat"), (0x20, "fan_only"), (0x52, "cool"), (0x8000, "idle")] {
+        for (relays, word) in [(0x09, "heat"), (0x20, "fan_only"), (0x52, "cool"), (0x80, "idle")] {
             thermostat.set("running_state", json!(relays)).unwrap();
             rig.expect(&thermostat, "running_state", word).await;
         }

@@ -33,8 +33,11 @@ pub(super) fn admit(
 ) -> Result<(), InputError> {
     match input {
         Input::Set(changes) | Input::Baseline(changes) => {
-            let checked = changes.iter().map(|change| check_change(program, store, change));
-            for (id, slot, value) in checked.collect::<Result<SmallVec<[_; 4]>, _>>()? {
+            let mut checked = SmallVec::<[_; 4]>::new();
+            for change in changes {
+                checked.push(check_change(program, store, change)?);
+            }
+            for (id, slot, value) in checked {
                 if matches!(input, Input::Set(_)) {
                     store.set(id, slot, value);
                 } else if !store.entity(id).kind.members[slot].is_momentary() {

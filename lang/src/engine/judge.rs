@@ -11,7 +11,7 @@ use super::plan::{Claim, GoalId, Grouping, Partition, Plan};
 use super::store::{EntityId, Store, View, index_key};
 use super::waits::Waiter;
 use super::world::World;
-use crate::program::{Comparison, Group, MemberId, Rule, Subject, Test};
+use crate::program::{Comparison, Expression, Group, MemberId, Rule, Subject, Test};
 use crate::{Arguments, HashMap};
 
 /// By variable, its entity; `None` while it is unbound.
@@ -24,7 +24,7 @@ pub(super) struct Sight<'a> {
     pub binding: &'a Binding,
 }
 
-impl Sight<'_> {
+impl<'a> Sight<'a> {
     pub(super) fn entity(self, subject: Subject) -> Option<EntityId> {
         match subject {
             Subject::Variable(variable) => self.binding[variable],
@@ -32,12 +32,27 @@ impl Sight<'_> {
         }
     }
 
+    fn read(self, view: View, subject: Subject, member: MemberId) -> Option<&'a Value> {
+        self.store.entity(self.entity(subject)?).value(view, member)
+    }
+
     pub(super) fn reader(self, view: View) -> impl Fn(Subject, MemberId) -> Option<Value> {
-        move |subject, member| self.store.entity(self.entity(subject)?).value(view, member).cloned()
+        move |subject, member| self.read(view, subject, member).cloned()
+    }
+
+    /// As [`Comparison::is_true`], with no copies for the usual right sides.
+    fn is_true(self, view: View, comparison: &Comparison) -> bool {
+        let right = match &comparison.right {
+            Expression::Literal(value) => Some(value),
+            Expression::Member(subject, member) => self.read(view, *subject, *member),
+            _ => return comparison.is_true(&self.reader(view)),
+        };
+        let left = self.read(view, comparison.subject, comparison.member);
+        left.zip(right).is_some_and(|(left, right)| comparison.relation.holds(left, right))
     }
 
     pub(super) fn all_true(self, view: View, comparisons: &[Comparison]) -> bool {
-        comparisons.iter().all(|comparison| comparison.is_true(&self.reader(view)))
+        comparisons.iter().all(|comparison| self.is_true(view, comparison))
     }
 
     /// The subject's place among the groups of an `all` test, if it has one.
@@ -108,11 +123,11 @@ impl<'a> Judge<'a> {
 
     pub(super) fn arguments(&self, place: usize, binding: &Binding) -> Option<Arguments> {
         let read = self.sight(binding).reader(View::Now);
-        self.rule.calls[place]
-            .arguments
-            .iter()
-            .map(|(argument, parameter)| parameter.admit(&argument.value(&read)?))
-            .collect()
+        let mut arguments = Arguments::new();
+        for (argument, parameter) in &self.rule.calls[place].arguments {
+            arguments.push(parameter.admit(&argument.value(&read)?)?);
+        }
+        Some(arguments)
     }
 
     pub(super) fn reaches(&self, place: usize, binding: &Binding) -> bool {
@@ -150,7 +165,7 @@ impl<'a> Judge<'a> {
             let value = |view| sight.store.entity(id).value(view, test.event);
             return value(View::Now).is_some() && value(View::Now) != value(View::Before);
         };
-        let is_true = |view| comparison.is_true(&sight.reader(view));
+        let is_true = |view| sight.is_true(view, comparison);
         waited(Waiter::Entity(id))
             .unwrap_or_else(|| is_true(View::Now) && !(must_fire && is_true(View::Before)))
     }

@@ -60,10 +60,13 @@ impl PartialStore {
     }
 
     /// The offers that are delivered, in order, and the conflicts.
-    pub(super) fn resolve(self, program: &Program, store: &Store) -> (Vec<Offer>, Vec<Conflict>) {
-        let mut delivered = Vec::with_capacity(self.0.len());
-        let mut conflicts = Vec::new();
-        for rivals in self.0.chunk_by(|a, b| (a.entity, a.action) == (b.entity, b.action)) {
+    pub(super) fn resolve(mut self, program: &Program, store: &Store) -> (Vec<Offer>, Vec<Conflict>) {
+        let are_rivals = |a: &Offer, b: &Offer| (a.entity, a.action) == (b.entity, b.action);
+        let (mut delivered, mut conflicts) = (Vec::new(), Vec::new());
+        if !self.0.windows(2).any(|pair| are_rivals(&pair[0], &pair[1])) {
+            delivered = std::mem::take(&mut self.0);
+        }
+        for rivals in self.0.chunk_by(are_rivals) {
             let first = &rivals[0];
             if program.rules[first.rule as usize].calls[first.place as usize].cumulative {
                 let mut seen = crate::HashSet::default();

@@ -119,7 +119,8 @@ impl<'a> Search<'a> {
         let decided = self.start(seed.as_slice());
         let Some(open) = self.still_open(trigger, decided) else { return Ok(()) };
         for (place, call) in self.judge.plan.calls.iter().enumerate() {
-            let goals: Goals = open.iter().chain(&call.goals).copied().collect();
+            let mut goals = Goals::from_slice(&open);
+            goals.extend_from_slice(&call.goals);
             self.solve(&goals, Quest { decided, place: Some(place), splits: 0 })?;
         }
         Ok(())

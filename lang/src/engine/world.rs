@@ -15,8 +15,8 @@ use super::plan::Plan;
 use super::property::Property;
 use super::store::{Store, View};
 use super::watch::Watchers;
-use crate::program::MemberId;
-use crate::{Conjunction, Kind, Program, Tick, Violation};
+use crate::program::{MemberId, Rule};
+use crate::{Conjunction, HashSet, Kind, Program, Tick, Violation};
 
 /// A round is [`begin`](Self::begin), and then for each tick: have the
 /// [`concerned_rules`](Self::concerned_rules) evaluated, [`gather`](Self::gather)
@@ -28,6 +28,8 @@ pub struct World {
     pub(super) time: Millis,
     kinds: Kinds,
     watchers: Watchers,
+    /// An implicit event that is not among these is not worth storing.
+    members_read: HashSet<MemberId>,
     /// Each rule's next deadline, by rule and by time.
     deadline_of: Vec<Option<Millis>>,
     deadlines: BTreeSet<(Millis, usize)>,
@@ -65,6 +67,7 @@ impl World {
         let mut world = Self {
             watchers: Watchers::new(&plans, 0..program.acting),
             property_watchers: Watchers::new(&plans, program.acting..plans.len()),
+            members_read: program.rules.iter().flat_map(Rule::members_read).collect(),
             properties: Vec::new(),
             begun: Vec::new(),
             deadline_of: vec![None; plans.len()],
@@ -219,7 +222,7 @@ impl World {
     fn concerned(&self, watchers: &Watchers, positions: Range<usize>) -> SmallVec<[usize; 4]> {
         let mut rules = watchers.concerned(&self.store);
         let due = self.deadlines.iter().take_while(|(deadline, _)| *deadline <= self.time);
-        rules.extend(due.map(|(_, rule)| *rule).filter(|rule| positions.contains(rule)));
+        due.filter(|(_, rule)| positions.contains(rule)).for_each(|(_, rule)| rules.push(*rule));
         rules.sort_unstable();
         rules.dedup();
         rules
@@ -274,7 +277,9 @@ impl World {
         };
         for offer in delivered {
             let action = offer.action(&self.program, &self.store);
-            if let Some(slot) = self.store.entity(offer.entity).kind.slot(offer.action) {
+            if self.members_read.contains(&offer.action)
+                && let Some(slot) = self.store.entity(offer.entity).kind.slot(offer.action)
+            {
                 self.store.set(offer.entity, slot, Some(action.event()));
             }
             tick.actions.push(action);

@@ -35,6 +35,13 @@ impl Rule {
         tested.chain(self.calls.iter().flat_map(|call| &call.filter))
     }
 
+    /// Every member that it looks at, with repeats.
+    pub(crate) fn members_read(&self) -> impl Iterator<Item = MemberId> {
+        let filters = self.calls.iter().flat_map(|call| &call.filter).flat_map(Comparison::reads);
+        let arguments = self.calls.iter().flat_map(|call| &call.arguments).flat_map(|(it, _)| it.reads());
+        self.tests.iter().flat_map(Test::reads).chain(filters).chain(arguments).map(|(_, member)| member)
+    }
+
     /// The variables that the tests of `condition` mention, in order.
     pub(crate) fn variables_of(&self, condition: &Condition) -> Vec<usize> {
         let reads = condition.tests().into_iter().flat_map(|test| self.tests[test].reads());

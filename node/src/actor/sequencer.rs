@@ -57,6 +57,10 @@ impl Sequencer {
         loop {
             let Slot { update, heard, span, .. } = self.slots.pop_front_if(|slot| slot.missing == 0)?;
             self.first += 1;
+            if self.slots.is_empty() {
+                // Back to the start of the ring, which is in the cache.
+                self.slots.clear();
+            }
             if !matches!(&update, Update::Changes(_, changes) if changes.is_empty()) {
                 return Some((update, heard, span));
             }

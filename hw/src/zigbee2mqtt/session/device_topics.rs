@@ -89,14 +89,13 @@ fn parse_state(payload: &[u8]) -> Result<Properties, String> {
     if payload.len() > MAX_STATE_BYTES {
         return Err(format!("is longer than {MAX_STATE_BYTES} bytes"));
     }
-    let mut properties: Properties = serde_json::from_slice(payload)
-        // Devices put raw bytes into text properties.
-        .or_else(|_| serde_json::from_str(&String::from_utf8_lossy(payload)))
-        .map_err(|error| match error.classify() {
-            // That error would quote the whole payload.
-            serde_json::error::Category::Data => "is not a JSON object".to_owned(),
-            _ => format!("is not JSON ({error})"),
-        })?;
+    // Devices put raw bytes into text properties.
+    let text = str::from_utf8(payload).map_or_else(|_| String::from_utf8_lossy(payload), Into::into);
+    let mut properties: Properties = serde_json::from_str(&text).map_err(|error| match error.classify() {
+        // That error would quote the whole payload.
+        serde_json::error::Category::Data => "is not a JSON object".to_owned(),
+        _ => format!("is not JSON ({error})"),
+    })?;
     // The Home Assistant integration follows each press with a blank one.
     properties.retain(|key, value| {
         let blank = value.is_null() || value.as_str() == Some("");

@@ -70,7 +70,7 @@ fn a_write_to_a_device_that_has_left_fails() {
 fn a_name_that_the_bridge_could_misread_or_may_have_changed_gives_way_to_the_address() {
     let mut rig = Rig::running();
     for name in ["bridge lamp", "hall/set", "hall/left", "12", "0xd", "a+b"] {
-        rig.retained("bridge/devices", &json!([plug("0xa", name)]).to_string());
+        rig.retained("bridge/devices", json!([plug("0xa", name)]).to_string());
         rig.write(1, "0xa", "ON");
         assert_eq!(rig.published(), ["site/z2m/0xa/set {state:ON}"], "{name}");
     }
