@@ -66,6 +66,8 @@ http:
   # A Secret whose key `token` guards the console. Empty: the chart makes one.
   tokenSecret: ""
   serviceType: ClusterIP
+  # Names that the console is reached by, as through your Ingress. Under any other it can only be read.
+  hosts: []
 
 # For the state of the single pod, or of each floor. It holds the dongles' network keys.
 storage:

@@ -93,6 +93,11 @@ def test_text_in_values_stays_text():
     assert isinstance(site["zigbee2mqtt"][0]["attributes"]["floor"], int)
 
 
+def test_the_console_is_told_the_name_of_an_ingress():
+    site = site_of(render({"http": {"hosts": ["building.example.org"]}}))
+    assert site["http"]["hosts"] == ["building.example.org"]
+
+
 def test_the_longest_names_fit():
     values = THREE_FLOORS | {"floors": {"f" * 20: STICK}}
     # Kubernetes adds a hash of 11 characters to a StatefulSet's name for a label of at most 63.

@@ -27,6 +27,9 @@ state = "/var/lib/pantagruel/state"
 [http]
 listen = "0.0.0.0:8080"
 token = { env = "PANTAGRUEL_HTTP_TOKEN" }
+{{- with .Values.http.hosts }}
+hosts = {{ include "pantagruel.toml" . }}
+{{- end }}
 {{- if eq .Values.mode "cluster" }}
 {{- $cluster := dict "site" (include "pantagruel.name" .) "nats" .Values.nats.external }}
 {{- if include "pantagruel.bringsNats" . }}
