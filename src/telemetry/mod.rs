@@ -79,7 +79,11 @@ fn install(
     let logged = tracing_subscriber::registry().with(log.with_filter(filter));
     // Apart, so that with no collector no span is ever made.
     match role.map_or(Ok(None), otlp::layer) {
-        Ok(Some(spans)) => Ok(logged.with(spans).try_init()?),
+        Ok(Some(spans)) => {
+            logged.with(spans).try_init()?;
+            otlp::warn_of_ignored_settings();
+            Ok(())
+        }
         unexported => {
             logged.try_init()?;
             unexported.map(drop)

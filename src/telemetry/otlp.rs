@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, anyhow, ensure};
 use opentelemetry::KeyValue;
 use opentelemetry::trace::TracerProvider;
-use opentelemetry_otlp::WithHttpConfig;
+use opentelemetry_otlp::{WithExportConfig, WithHttpConfig};
 use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::error::OTelSdkResult;
 use opentelemetry_sdk::resource::{EnvResourceDetector, ResourceDetector};
@@ -25,6 +25,7 @@ use crate::vitals::Role;
 const CRATES: [&str; 5] = ["pantagruel", "coordinator", "node", "hw", "protocol"];
 /// How long a stop waits for the last spans.
 const LAST_EXPORT: Duration = Duration::from_secs(1);
+const USUAL_TIMEOUT: Duration = Duration::from_secs(10);
 
 static PROVIDER: OnceLock<SdkTracerProvider> = OnceLock::new();
 static FAILURES: AtomicU64 = AtomicU64::new(0);
@@ -71,6 +72,20 @@ fn variable(name: &str) -> Option<String> {
 fn setting(key: &str) -> Option<(String, String)> {
     let names = [format!("OTEL_EXPORTER_OTLP_TRACES_{key}"), format!("OTEL_EXPORTER_OTLP_{key}")];
     names.into_iter().find_map(|name| Some((variable(&name)?, name)))
+}
+
+/// The standard has 0 mean no limit. The error is the name of a variable that holds no number.
+fn timeout() -> Result<Duration, String> {
+    let Some((text, name)) = setting("TIMEOUT") else { return Ok(USUAL_TIMEOUT) };
+    let millis: u32 = text.trim().parse().map_err(|_| name)?;
+    Ok(Duration::from_millis(if millis == 0 { u32::MAX } else { millis }.into()))
+}
+
+/// For once there is a log. The standard wants a warning here, not a refusal.
+pub(super) fn warn_of_ignored_settings() {
+    if let Err(name) = timeout() {
+        warn!("{name} is ignored, as it is not a number of milliseconds");
+    }
 }
 
 fn endpoint() -> anyhow::Result<Option<Url>> {
@@ -123,10 +138,14 @@ impl Exporter {
     fn new(endpoint: &Url) -> anyhow::Result<Self> {
         let read = |(path, name)| std::fs::read(&path).with_context(|| format!("{name}: cannot read {path}"));
         let ca = setting("CERTIFICATE").map(read).transpose()?;
-        let timeout = setting("TIMEOUT").and_then(|(text, _)| text.parse().ok()).unwrap_or(10_000);
-        let client = hw::webhook::client_for(endpoint, ca.as_deref(), Duration::from_millis(timeout))
+        let timeout = timeout().unwrap_or(USUAL_TIMEOUT);
+        let client = hw::webhook::client_for(endpoint, ca.as_deref(), timeout)
             .map_err(|cause| anyhow!("traces cannot be exported: {cause}"))?;
-        let inner = opentelemetry_otlp::SpanExporter::builder().with_http().with_http_client(client).build();
+        let inner = opentelemetry_otlp::SpanExporter::builder()
+            .with_http()
+            .with_http_client(client)
+            .with_timeout(timeout)
+            .build();
         Ok(Self {
             inner: inner.context("traces cannot be exported")?,
             runtime: tokio::runtime::Builder::new_current_thread().enable_all().build()?,

@@ -121,6 +121,21 @@ fn nothing_is_exported_when_switched_off_or_not_sampled() {
 }
 
 #[test]
+fn a_timeout_of_zero_is_no_limit_and_one_that_is_no_number_is_ignored_aloud() {
+    for (timeout, is_ignored) in [("0", false), ("10s", true)] {
+        let (folder, collector) = (crate::http::bare_site(""), Collector::start());
+        let mut command = collector.command(&folder, &["run", "site.toml"]);
+        command.env("OTEL_EXPORTER_OTLP_TIMEOUT", timeout);
+        let site = Process::spawn(command);
+        eventually(|| site.log(), || (!collector.received().spans.is_empty()).then_some(()));
+        site.wait_for("entities: ");
+        let log = site.stop();
+        assert!(!log.contains("takes no traces"), "{log}");
+        assert_eq!(log.contains("OTEL_EXPORTER_OTLP_TIMEOUT is ignored"), is_ignored, "{log}");
+    }
+}
+
+#[test]
 fn a_setting_that_cannot_work_is_named_and_a_json_log_has_even_fatal_errors_as_json() {
     let (folder, collector) = (Folder::new(), Collector::start());
     let wrong = [
