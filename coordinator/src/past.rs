@@ -64,7 +64,7 @@ impl Past {
     }
 
     /// Goes on with another program from `at`, up to which every deadline has had its round.
-    pub fn change_program(&mut self, at: Millis, program: Arc<Program>) {
+    pub(crate) fn change_program(&mut self, at: Millis, program: Arc<Program>) {
         let mut image = self.engine.image();
         image.at = at;
         change_program(&mut image, &self.books, self.world().program(), &program);

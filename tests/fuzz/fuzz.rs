@@ -16,7 +16,8 @@ static FEED: OnceLock<fn(&[u8])> = OnceLock::new();
 
 fn choose() {
     let (feed, seeds): (fn(&[u8]), _) = match std::env::var("PARSER").expect("PARSER is set").as_str() {
-        "language" => (texts::program, texts::examples("building.pg")),
+        "language" => (texts::program, texts::files(texts::RECIPES, "building.pg")),
+        "scenario" => (texts::scenario, texts::files(texts::RECIPES, "building.scenario")),
         "trace" => (texts::trace, texts::numbered_traces()),
         "frames" => (frames::feed, Vec::new()),
         "wire" => (wire::feed, wire::seeds()),

@@ -21,7 +21,7 @@ pub(crate) mod zcl;
 pub(crate) mod zdo;
 pub(crate) mod znp;
 
-pub use control::{DeviceInfo, Info, MAX_JOIN_TIME, NetworkInfo, Remote};
+pub use control::{DeviceInfo, Info, NetworkInfo, Remote};
 pub use decode::{Decoded, Layer, decode};
 pub use driver::{Dongle, Remembered};
 pub use line::Address;

@@ -163,7 +163,7 @@ impl Kind {
     }
 
     /// Whether entities of the two are of the same interfaces, however those were listed.
-    pub fn is_like(&self, other: &Self) -> bool {
+    pub(crate) fn is_like(&self, other: &Self) -> bool {
         self.lineage == other.lineage
     }
 

@@ -39,7 +39,7 @@ impl PartialStore {
     }
 
     /// The paper's `join*`.
-    pub fn join_all(stores: impl IntoIterator<Item = Self>) -> Self {
+    pub(super) fn join_all(stores: impl IntoIterator<Item = Self>) -> Self {
         stores.into_iter().fold(Self::default(), Self::join)
     }
 

@@ -131,7 +131,6 @@ impl Handler<Order> for Entity {
                     self.outbox.recall_all();
                 }
                 self.slice = vec![None; fitting.layout.readers.len()].into();
-
                 self.fitting = fitting;
             }
             Order::Retire => {
@@ -153,7 +152,6 @@ impl Entity {
             number,
             fitting,
             slice,
-
             link_is_up: false,
             outbox: Outbox::default(),
             expiry: None,

@@ -14,7 +14,7 @@ use super::{Adapter, Fault, Ieee, Settings};
 use crate::Json;
 
 /// The longest that a network stays open on one order.
-pub const MAX_JOIN_TIME: Duration = Duration::from_secs(3600);
+pub(crate) const MAX_JOIN_TIME: Duration = Duration::from_secs(3600);
 
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "order", rename_all = "snake_case")]

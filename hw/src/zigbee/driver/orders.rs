@@ -12,9 +12,9 @@ use super::network;
 use super::session::Session;
 use crate::Json;
 use crate::zigbee::backup::Backup;
-use crate::zigbee::control::{Call, Order};
+use crate::zigbee::control::{Call, MAX_JOIN_TIME, Order};
 use crate::zigbee::radio::Radio;
-use crate::zigbee::{Fault, Info, MAX_JOIN_TIME, NetworkInfo, zdo};
+use crate::zigbee::{Fault, Info, NetworkInfo, zdo};
 
 fn describe(hub: &Hub, radio: &Radio, network: Result<NetworkInfo, &Fault>) -> Json {
     json!(Info {
