@@ -3,6 +3,7 @@
 Mosquitto cannot send that fast, so this is the broker too.
 """
 
+import json
 import re
 import select
 import socket
@@ -10,7 +11,7 @@ import time
 from collections import deque
 
 from campus import LIGHT, listed, room_devices
-from mqtt_bench import BASE, CONNACK_OK, HOST, PUBLISH, expose, motion, packet, publish
+from mqtt_bench import BASE, HOST, PUBLISH, expose, packet, string
 from rig import BINDINGS, PROGRAM, Figures, percentile, rig
 
 SECONDS, PRESS_EVERY_S, CALIBRATION = 10, 0.05, 100_000
@@ -20,8 +21,15 @@ interface Button { momentary event action : String }
 rules when event action from b:Button value = "single" trigger action switch(true) on bell end end
 bell : Light {}
 """
-EDGES = motion(0, True)[1] + motion(0, False)[1]
-PRESS = publish(f"{BASE}/button", {"action": "single"})
+
+
+def publish(name: str, value: object, retain: bool = False) -> bytes:
+    """In MQTT 5, with no properties."""
+    return packet(PUBLISH | retain, string(f"{BASE}/{name}") + b"\x00" + json.dumps(value).encode())
+
+
+EDGES = b"".join(publish("motion_0", {"occupancy": on, "linkquality": 120}) for on in (True, False))
+PRESS = publish("button", {"action": "single"})
 
 
 class Broker:
@@ -31,8 +39,8 @@ class Broker:
         self.sock = server.accept()[0]
         self.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.sock.recv(4096)
-        self.sock.sendall(CONNACK_OK)
-        self.sock.sendall(packet(0x90, self.sock.recv(4096)[2:4] + b"\x00"))
+        self.sock.sendall(packet(0x20, bytes(3)))
+        self.sock.sendall(packet(0x90, self.sock.recv(4096)[2:4] + bytes(2)))
         self.sock.setblocking(False)
         self.unsent, self.unread = bytearray(), b""
         self.edges = self.commands = 0
@@ -63,7 +71,8 @@ class Broker:
         while at + 2 <= len(data) and (end := at + 2 + data[at + 1]) <= len(data):
             if data[at] & 0xF0 == PUBLISH:
                 topic_end = at + 4 + data[at + 3]
-                self.unsent += b"\x40\x02" + data[topic_end : topic_end + 2]
+                if data[at] & 0x02:  # QoS 1
+                    self.unsent += b"\x40\x02" + data[topic_end : topic_end + 2]
                 if data.endswith(b"/bell/set", at, topic_end):
                     self.latencies.append((time.perf_counter() - self.presses.popleft()) * 1000)
                 else:
@@ -89,8 +98,8 @@ def measure() -> Figures:
         site = scratch.run_site()
         broker = Broker(server)
         devices = [*room_devices(0), listed(10, "button", BUTTON), listed(11, "bell", LIGHT)]
-        broker.unsent += publish(f"{BASE}/bridge/devices", devices, retain=True)
-        broker.unsent += publish(f"{BASE}/bridge/state", {"state": "online"}, retain=True)
+        broker.unsent += publish("bridge/devices", devices, retain=True)
+        broker.unsent += publish("bridge/state", {"state": "online"}, retain=True)
         rate = capacity(broker)
         before = site.usage.mib("VmRSS")
 

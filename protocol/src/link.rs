@@ -19,8 +19,8 @@ pub struct Upward {
     pub update: Update,
     /// Its place among the node's updates, where the link can lose or repeat them.
     pub cursor: Option<Cursor>,
-    /// When this process learnt of it.
-    pub heard: Instant,
+    /// When this process learnt of it, if it may be a report.
+    pub heard: Option<Instant>,
     pub span: Span,
 }
 
@@ -33,7 +33,7 @@ pub struct Cursor {
 
 #[derive(Debug)]
 pub struct Downward {
-    /// `None` for an entity that no node has admitted.
+    /// `None` within one process, and for an entity that no node has admitted.
     pub node: Option<Name>,
     pub command: Command,
     pub span: Span,
@@ -141,10 +141,20 @@ impl<T> Receiver<T> {
     pub async fn batch(&mut self) -> Option<Vec<T>> {
         let mut batch = Vec::with_capacity(self.receiver.len().min(CAPACITY / 4));
         let count = self.receiver.recv_many(&mut batch, CAPACITY / 4).await;
+        self.note_taken(count);
+        (count > 0).then_some(batch)
+    }
+
+    /// The same without waiting for any.
+    pub fn take_waiting(&mut self, take: impl FnMut(T)) {
+        let count = std::iter::from_fn(|| self.receiver.try_recv().ok()).take(CAPACITY / 4).map(take).count();
+        self.note_taken(count);
+    }
+
+    fn note_taken(&self, count: usize) {
         if self.gauge.length.fetch_sub(count, Ordering::AcqRel) >= FEW {
             self.gauge.drained.notify_waiters();
         }
-        (count > 0).then_some(batch)
     }
 }
 

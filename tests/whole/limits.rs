@@ -65,10 +65,13 @@ fn a_huge_packet_and_a_huge_request_are_refused_by_their_first_bytes() {
     folder.write("site.toml", format!("program = \"building.pg\"\n[[zigbee2mqtt]]\nurl = \"{url}\""));
     let site = capped(&folder, &["run", "site.toml", "--listen", "127.0.0.1:0"]);
 
-    let (mut client, _) = broker.accept().unwrap();
-    assert!(client.read(&mut [0; 256]).unwrap() > 0);
-    let (accepted, publish_of_256_mib) = ([0x20, 2, 0, 0], [0x30, 0xff, 0xff, 0xff, 0x7f]);
-    client.write_all(&[&accepted[..], &publish_of_256_mib].concat()).unwrap();
+    let (in_mqtt_5, in_mqtt_3) = ([0x20, 3, 0, 0, 0].as_slice(), [0x20, 2, 0, 0].as_slice());
+    let _clients = [in_mqtt_5, in_mqtt_3].map(|accepted| {
+        let (mut client, publish_of_256_mib) = (broker.accept().unwrap().0, [0x30, 0xff, 0xff, 0xff, 0x7f]);
+        assert!(client.read(&mut [0; 256]).unwrap() > 0);
+        client.write_all(&[accepted, &publish_of_256_mib].concat()).unwrap();
+        client
+    });
     site.wait_for("the limit is 67108864");
 
     site.wait_for("http://");

@@ -31,6 +31,8 @@ use crate::{HashSet, Past, Record, Snapshot};
 
 /// Under load, commands wait for no more records than this.
 const LARGEST_COMMIT: usize = 512;
+/// Further updates join a commit only while it is no older than this.
+const LONGEST_GATHERING: Millis = 1;
 /// While a wait runs, a jump of the wall clock is recorded within this time, for the next start.
 const LONGEST_SLEEP: Duration = Duration::from_secs(600);
 
@@ -87,6 +89,7 @@ impl Coordinator {
                 agenda: VecDeque::new(),
                 phase: Phase::Between,
                 records: Vec::new(),
+                gathering_since: 0,
                 commands: Vec::new(),
                 taken: BTreeMap::new(),
                 alarm: None,
@@ -151,6 +154,7 @@ struct CoordinatorActor {
     /// Not yet committed.
     records: Vec<Record>,
     commands: Vec<Downward>,
+    gathering_since: Millis,
     taken: BTreeMap<Name, Cursor>,
     alarm: Option<(Millis, SpawnHandle)>,
     nodes: BTreeSet<Name>,
@@ -197,23 +201,25 @@ impl Handler<Step> for CoordinatorActor {
 impl CoordinatorActor {
     /// Works until it must wait: for rule actors, for updates or for a deadline.
     fn advance(&mut self, context: &mut Context<Self>) {
+        // All that is on the agenda came before this, so no wait can begin too early.
+        let now = self.clock.time.now();
         while matches!(self.phase, Phase::Between) {
             // An update's steps are committed together, or it would be half taken after a crash.
             let is_midway = matches!(self.agenda.front(), Some(Step::Round(..) | Step::Disown(_)));
             if self.records.len() >= LARGEST_COMMIT && !is_midway {
                 self.commit();
             }
-            let now = self.clock.time.now();
+            if self.records.is_empty() {
+                self.gathering_since = now;
+            }
             let deadline = self.world.borrow().deadline_by(now);
             if let Some(deadline) = deadline {
                 self.begin_round(deadline, None, &Span::none());
             } else if let Some(step) = self.agenda.pop_front() {
                 self.take(step, now, context);
-            } else {
+            } else if now > self.gathering_since + LONGEST_GATHERING || !self.take_waiting_updates() {
                 self.commit();
                 if self.agenda.is_empty() {
-                    // Back to the start of the ring, which is in the cache.
-                    self.agenda.clear();
                     self.set_alarm(context);
                     return self.await_updates(context);
                 }
@@ -249,7 +255,9 @@ impl CoordinatorActor {
     }
 
     fn dispatch(&mut self, command: Command, span: Span) {
-        self.commands.push(Downward { node: self.books.owner(&command.entity).cloned(), command, span });
+        let node =
+            self.journal.serves_many_nodes().then(|| self.books.owner(&command.entity).cloned()).flatten();
+        self.commands.push(Downward { node, command, span });
     }
 
     /// Flushes, and plans a snapshot if the journal then wants one.
@@ -276,6 +284,16 @@ impl CoordinatorActor {
             self.monitor.write().committed(ids, &self.books, self.journal.is_failing());
         }
         any
+    }
+
+    /// Says whether there were any. They then share a commit, which is two system calls, with those before them.
+    fn take_waiting_updates(&mut self) -> bool {
+        // Back to the start of the ring, which is in the cache.
+        self.agenda.clear();
+        if let Some(updates) = &mut self.updates {
+            updates.take_waiting(|update| self.agenda.push_back(Step::Update(update)));
+        }
+        !self.agenda.is_empty()
     }
 
     fn await_updates(&mut self, context: &mut Context<Self>) {

@@ -1,9 +1,10 @@
 //! A round: wake the rule actors, join their answers, dispatch, and tick again.
 
 use actix::{Context, Handler};
+use lang::Action;
 use lang::engine::Image;
 use protocol::link::end_span;
-use protocol::{Input, Millis};
+use protocol::{Command, Input, Millis};
 use tracing::field::Empty;
 use tracing::{Span, debug_span, warn};
 
@@ -77,15 +78,15 @@ impl CoordinatorActor {
                 announce_violations(&result.violations, &self.world.borrow(), &mut self.violations_told)
             });
         }
-        for action in &result.actions {
-            let id = self.books.issue(result.at, action);
+        let ends_round = result.ends_round();
+        for action in result.actions {
+            let id = self.books.issue(result.at, &action);
             let span = debug_span!(parent: &tick, "dispatch", rule = %action.rule, entity = %action.entity, action = %action.action, outcome = Empty, otel.status_description = Empty);
-            if let Some(command) = self.books.command(id, result.at) {
-                self.dispatch(command, span);
-            }
+            let Action { entity, action, arguments, .. } = action;
+            self.dispatch(Command { id, entity, action, arguments: arguments.into_vec(), age: 0 }, span);
         }
         end_span(&tick);
-        if result.ends_round() {
+        if ends_round {
             end_span(&round);
         } else {
             self.tick(round, number + 1);

@@ -64,6 +64,10 @@ impl Journal for LogJournal {
         self.send(Job::Commit(records.to_vec(), commands, Instant::now()));
     }
 
+    fn serves_many_nodes(&self) -> bool {
+        true
+    }
+
     fn wants_snapshot(&self) -> bool {
         self.room == 0 || self.opened.elapsed() >= LONGEST_CHAPTER
     }

@@ -28,6 +28,11 @@ pub trait Journal {
     /// Keeps `records`, and then sends `commands`.
     fn commit(&mut self, records: &[Record], commands: Vec<Downward>);
 
+    /// Whether each command must name its node.
+    fn serves_many_nodes(&self) -> bool {
+        false
+    }
+
     fn wants_snapshot(&self) -> bool;
 
     /// Whether records are being lost.

@@ -161,8 +161,8 @@ impl Observed {
         self.firings.get(rule).cloned().unwrap_or_default()
     }
 
-    pub(crate) fn hear(&mut self, heard: Instant) {
-        self.heard = Some(heard);
+    pub(crate) fn hear(&mut self, heard: Option<Instant>) {
+        self.heard = heard;
     }
 
     pub(crate) fn begin_round(&mut self, wall: i64, input: Option<&Input>) {

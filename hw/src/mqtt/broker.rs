@@ -3,9 +3,9 @@
 use std::fmt;
 
 use percent_encoding::percent_decode_str;
-use rumqttc::{MqttOptions, Transport};
 use url::{Host, Url};
 
+use super::Options;
 use super::tls::Tls;
 
 /// MQTT gives a string a 16-bit length.
@@ -14,8 +14,8 @@ const MAX_TEXT: usize = u16::MAX as usize;
 /// A broker's address and credentials. Printing it never shows the credentials.
 #[derive(Clone)]
 pub struct Broker {
-    pub(super) host: String,
-    pub(super) port: u16,
+    host: String,
+    port: u16,
     tls: Option<Tls>,
     username: Option<String>,
     password: Option<String>,
@@ -129,23 +129,18 @@ impl Broker {
         tls.identify(certificate_pem, key_pem)
     }
 
-    pub(super) fn options(&self) -> Result<MqttOptions, BrokerError> {
-        let id = self.client_id.clone().unwrap_or_else(random_client_id);
-        let mut options = MqttOptions::new(id, rumqttc::Broker::tcp(&self.host, self.port));
-        match (&self.username, &self.password) {
-            (Some(username), Some(password)) => {
-                options.set_credentials(username, password.clone());
-            }
-            (Some(username), None) => {
-                options.set_username(username);
-            }
-            (None, Some(_)) => return Err(BrokerError::NoUsername),
-            (None, None) => {}
+    /// Needs no runtime, and so can check the settings before anything runs.
+    pub(crate) fn options(&self) -> Result<Options, BrokerError> {
+        if self.username.is_none() && self.password.is_some() {
+            return Err(BrokerError::NoUsername);
         }
-        if let Some(tls) = &self.tls {
-            options.set_transport(Transport::tls_with_config(tls.configuration()?));
-        }
-        Ok(options)
+        Ok(Options {
+            address: (self.host.clone(), self.port),
+            client_id: self.client_id.clone().unwrap_or_else(random_client_id),
+            username: self.username.clone(),
+            password: self.password.clone(),
+            tls: self.tls.as_ref().map(Tls::configuration).transpose()?,
+        })
     }
 }
 

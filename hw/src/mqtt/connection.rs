@@ -1,28 +1,18 @@
 //! Connects, subscribes, and does both again after every fault.
 
 use std::collections::VecDeque;
-use std::io;
 use std::pin::Pin;
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::stream::{self, LocalBoxStream, StreamExt};
-use rumqttc::{
-    AsyncClient, ConnectionError, Event, EventLoop, MqttOptions, Outgoing, Packet, Publish, PublishOptions,
-    QoS, SubscribeFilter, SubscribeReasonCode,
-};
-use tokio::net::TcpStream;
+use futures_util::StreamExt;
+use rumqttc::QoS;
 use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 
+use super::client::{self, Batches, Client, Step};
 use super::lane::Lane;
-use super::{Broker, BrokerError, Fault};
+use super::{Delivery, Fault, Options, Version};
 
-/// A device list takes about 4 KB a device.
-pub(super) const MAX_PACKET: usize = 64 << 20;
-/// How many publications may await the broker's confirmation.
-pub(crate) const MAX_UNCONFIRMED: usize = 512;
-const BATCH: usize = 128;
-const KEEP_ALIVE_SECONDS: u16 = 20;
 /// rumqttc sends no pings while it publishes, so confirmations have to show that the link lives.
 const CONFIRMATION_LIMIT: Duration = Duration::from_secs(10);
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
@@ -32,7 +22,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 pub(crate) enum Notice {
     /// The subscription stands. Retained messages follow.
     Connected,
-    Message(Publish),
+    Message(Delivery),
     /// Messages that came faster than they were taken are gone. `topic` is that of the first.
     Dropped {
         topic: String,
@@ -40,12 +30,16 @@ pub(crate) enum Notice {
     },
     /// The broker has the oldest publication that was not confirmed yet.
     Confirmed,
+    /// In place of `Confirmed`, with why the broker does not pass it on.
+    Refused(&'static str),
     /// An attempt failed or the connection broke. Unconfirmed publications are forgotten.
     Lost(Fault),
 }
 
 pub(crate) struct Connection {
-    options: MqttOptions,
+    options: Options,
+    /// What each round of attempts begins with.
+    version: Version,
     filters: Vec<String>,
     attempt: Option<Attempt>,
     pause: Duration,
@@ -55,15 +49,15 @@ pub(crate) struct Connection {
 
 /// Each attempt has a client of its own, so nothing queued in rumqttc can go out late.
 struct Attempt {
-    client: AsyncClient,
-    /// `EventLoop::poll` loses packets when it is cancelled; a stream keeps it in progress.
-    batches: LocalBoxStream<'static, (Vec<Event>, Option<ConnectionError>)>,
+    version: Version,
+    client: Box<dyn Client>,
+    batches: Batches,
     accepted_at: Option<Instant>,
     subscribed: bool,
     published: u64,
     confirmed: u64,
-    /// Packet ids in the order sent, each with how many publications it confirms and whether it is acknowledged.
-    sent: VecDeque<(u16, u64, bool)>,
+    /// The publications at QoS 1, in order.
+    sent: VecDeque<Sent>,
     /// Publications at QoS 0 since the last packet id.
     unnumbered: u64,
     /// How many publications must be confirmed when the timer ends.
@@ -72,31 +66,20 @@ struct Attempt {
     lane: Lane,
 }
 
+struct Sent {
+    id: u16,
+    /// How many at QoS 0 it confirms too.
+    follows: u64,
+    answer: Option<Notice>,
+}
+
 impl Connection {
-    /// Needs no runtime, and so can check the settings before anything runs.
-    pub(crate) fn options(broker: &Broker) -> Result<MqttOptions, BrokerError> {
-        let mut options = broker.options()?;
-        let address = (broker.host.clone(), broker.port);
-        options
-            .set_keep_alive(KEEP_ALIVE_SECONDS)
-            .set_max_packet_size(MAX_PACKET, MAX_PACKET)
-            .set_inflight(MAX_UNCONFIRMED as u16)
-            .set_max_request_batch(BATCH)
-            .set_read_batch_size(BATCH)
-            .set_socket_connector(move |_, _| open_socket(address.clone()));
-        Ok(options)
-    }
-
-    /// Subscribes to `filter` at QoS 0. Nothing moves unless `receive` is awaited.
-    pub(crate) fn new(options: MqttOptions, filter: String) -> Self {
-        Self::to_all(options, vec![filter])
-    }
-
-    /// The same with any number of filters.
-    pub(crate) fn to_all(options: MqttOptions, filters: Vec<String>) -> Self {
+    /// Subscribes at QoS 0. Nothing moves unless `receive` is awaited. Where MQTT 5 fails, 3.1.1 is used.
+    pub(crate) fn new(options: Options, version: Version, filters: Vec<String>) -> Self {
         Self {
-            attempt: Some(Attempt::new(options.clone())),
+            attempt: Some(Attempt::new(version, &options)),
             options,
+            version,
             filters,
             pause: FIRST_PAUSE,
             timer: Box::pin(sleep(Duration::ZERO)),
@@ -111,8 +94,7 @@ impl Connection {
         let Some(attempt) = &mut self.attempt else {
             return;
         };
-        let options = PublishOptions::new(qos);
-        match attempt.client.try_publish(topic, payload, options) {
+        match attempt.client.publish(topic, payload, qos) {
             Ok(()) => attempt.published += 1,
             Err(error) => {
                 attempt.failure = Some(Fault::Outage(format!("cannot be written to ({error})")));
@@ -124,12 +106,22 @@ impl Connection {
     pub(crate) async fn receive(&mut self, notices: &mut Vec<Notice>) {
         let Some(attempt) = &mut self.attempt else {
             self.timer.as_mut().await;
-            self.attempt = Some(Attempt::new(self.options.clone()));
+            self.attempt = Some(Attempt::new(self.version, &self.options));
             return;
         };
-        let Err(fault) = attempt.step(&self.filters, &mut self.timer, notices).await else {
+        let Err(fault) = attempt.advance(&self.filters, &mut self.timer, notices).await else {
             return;
         };
+        if attempt.version == Version::V5 {
+            // Older brokers turn it down in many ways, so any failure counts as one.
+            if !attempt.subscribed {
+                self.attempt = Some(Attempt::new(Version::V3, &self.options));
+                return;
+            }
+            if fault.is_breach() {
+                self.version = Version::V3;
+            }
+        }
         // A broker that accepts us and then hangs up must not be hammered either.
         if (attempt.accepted_at).is_some_and(|at| at.elapsed() > LONGEST_PAUSE) {
             self.pause = FIRST_PAUSE;
@@ -155,38 +147,25 @@ impl Connection {
 
     /// Gives what was published a moment to arrive, then says goodbye.
     pub(crate) async fn close(self) {
-        let Some(mut attempt) = self.attempt.filter(|attempt| attempt.subscribed) else {
+        let Some(attempt) = self.attempt.filter(|attempt| attempt.subscribed) else {
             return;
         };
-        if attempt.client.try_disconnect().is_ok() {
-            let drain = async { while let Some((_, None)) = attempt.batches.next().await {} };
+        if attempt.client.disconnect() {
+            let is_last = |batch: Vec<Step>| std::future::ready(matches!(batch.last(), Some(Step::Ended(_))));
+            let drain = attempt.batches.any(is_last);
             // Past the limit the socket is simply dropped.
             let _ = timeout(Duration::from_secs(1), drain).await;
         }
     }
 }
 
-async fn open_socket(address: (String, u16)) -> io::Result<TcpStream> {
-    let socket = TcpStream::connect(address).await?;
-    socket.set_nodelay(true)?;
-    // Or the kernel would go on sending old commands after we have given the connection up.
-    socket.set_zero_linger()?;
-    Ok(socket)
-}
-
 impl Attempt {
-    fn new(options: MqttOptions) -> Self {
-        let (client, events) = AsyncClient::builder(options).capacity(MAX_UNCONFIRMED).build();
-        let batches = stream::unfold(Box::new(events), |mut events: Box<EventLoop>| async {
-            let first = events.poll().await;
-            let mut batch = Vec::with_capacity(1 + events.state.events.len());
-            let error = first.map(|event| batch.push(event)).err();
-            batch.extend(events.state.events.drain(..));
-            Some(((batch, error), events))
-        });
+    fn new(version: Version, options: &Options) -> Self {
+        let (client, batches) = client::open(version, options);
         Self {
+            version,
             client,
-            batches: batches.boxed_local(),
+            batches,
             accepted_at: None,
             subscribed: false,
             published: 0,
@@ -199,7 +178,7 @@ impl Attempt {
         }
     }
 
-    async fn step(
+    async fn advance(
         &mut self,
         filters: &[String],
         timer: &mut Pin<Box<Sleep>>,
@@ -214,12 +193,9 @@ impl Attempt {
         }
         tokio::select! {
             biased;
-            Some((batch, error)) = self.batches.next() => {
+            Some(batch) = self.batches.next() => {
                 let now = Instant::now();
-                for event in batch {
-                    self.take(event, now, filters, notices)?;
-                }
-                error.map_or(Ok(()), |error| Err(Fault::of(&error, self.accepted_at.is_some())))
+                batch.into_iter().try_for_each(|step| self.take(step, now, filters, notices))
             }
             () = timer.as_mut(), if self.due.is_some() => match self.due.take() {
                 Some(due) if self.confirmed < due => Err(Fault::silence()),
@@ -230,48 +206,42 @@ impl Attempt {
 
     fn take(
         &mut self,
-        event: Event,
+        step: Step,
         now: Instant,
         filters: &[String],
         notices: &mut Vec<Notice>,
     ) -> Result<(), Fault> {
         let refused = || Fault::Setup(format!("does not let us subscribe to {}", filters.join(", ")));
-        match event {
-            Event::Incoming(Packet::Publish(message)) => {
+        match step {
+            Step::Delivered(message) => {
                 // A broker may send messages before it acknowledges the subscription.
                 self.note_subscribed(notices);
                 self.lane.admit(message, now, notices);
             }
-            Event::Outgoing(Outgoing::Publish(0)) => self.unnumbered += 1,
-            Event::Outgoing(Outgoing::Publish(id)) => {
-                self.sent.push_back((id, std::mem::take(&mut self.unnumbered) + 1, false));
+            Step::Sent(0) => self.unnumbered += 1,
+            Step::Sent(id) => {
+                self.sent.push_back(Sent { id, follows: std::mem::take(&mut self.unnumbered), answer: None });
             }
-            Event::Incoming(Packet::PubAck(ack)) => {
-                if let Some(sent) = (self.sent.iter_mut()).find(|(id, _, done)| *id == ack.pkid && !done) {
-                    sent.2 = true;
+            Step::Acknowledged(id, refusal) => {
+                if let Some(sent) = self.sent.iter_mut().find(|sent| sent.id == id && sent.answer.is_none()) {
+                    sent.answer = Some(refusal.map_or(Notice::Confirmed, Notice::Refused));
                 }
-                while let Some((_, count, _)) = self.sent.pop_front_if(|(.., done)| *done) {
-                    self.confirmed += count;
-                    notices.extend((0..count).map(|_| Notice::Confirmed));
+                while let Some(sent) = self.sent.pop_front_if(|sent| sent.answer.is_some()) {
+                    self.confirmed += sent.follows + 1;
+                    notices.extend((0..sent.follows).map(|_| Notice::Confirmed).chain(sent.answer));
                 }
             }
-            Event::Incoming(Packet::ConnAck(_)) => {
+            Step::Accepted => {
                 self.accepted_at = Some(now);
                 if filters.is_empty() {
                     self.note_subscribed(notices);
-                } else {
-                    let all =
-                        filters.iter().map(|filter| SubscribeFilter::new(filter.clone(), QoS::AtMostOnce));
-                    self.client.try_subscribe_many(all).map_err(|_| refused())?;
-                }
-            }
-            Event::Incoming(Packet::SubAck(ack)) => {
-                if ack.return_codes.contains(&SubscribeReasonCode::Failure) {
+                } else if !self.client.subscribe(filters) {
                     return Err(refused());
                 }
-                self.note_subscribed(notices);
             }
-            _ => {}
+            Step::Subscribed => self.note_subscribed(notices),
+            Step::SubscriptionRefused => return Err(refused()),
+            Step::Ended(fault) => return Err(fault),
         }
         Ok(())
     }

@@ -3,9 +3,10 @@
 use std::io;
 
 use rumqttc::tokio_rustls::rustls::{self, AlertDescription, CertificateError};
-use rumqttc::{ConnectReturnCode, ConnectionError, StateError, TlsError, mqttbytes};
 
-use super::connection::MAX_PACKET;
+use super::client::MAX_PACKET;
+
+const BREACH: &str = "broke the rules of MQTT";
 
 /// The text follows "the broker".
 #[derive(Clone, Debug, PartialEq)]
@@ -21,38 +22,27 @@ impl Fault {
         Self::outage("does not answer")
     }
 
-    fn outage(text: &str) -> Self {
+    pub(super) fn outage(text: &str) -> Self {
         Self::Outage(text.to_owned())
     }
 
-    fn setup(text: &str) -> Self {
+    pub(super) fn setup(text: &str) -> Self {
         Self::Setup(text.to_owned())
     }
 
-    pub(super) fn of(error: &ConnectionError, accepted: bool) -> Self {
-        use ConnectionError::{ConnectionRefused, FlushTimeout, MqttState, NetworkTimeout, Tls};
-        match error {
-            ConnectionRefused(code) => Self::of_refusal(*code),
-            NetworkTimeout | FlushTimeout | MqttState(StateError::AwaitPingResp) => Self::silence(),
-            ConnectionError::Io(error)
-            | Tls(TlsError::Io(error))
-            | MqttState(StateError::Io(error))
-            | MqttState(StateError::Deserialization(mqttbytes::Error::Io(error))) => {
-                Self::of_io(error, accepted)
-            }
-            MqttState(StateError::ConnectionAborted) => Self::closed(accepted),
-            MqttState(StateError::Deserialization(mqttbytes::Error::PayloadSizeLimitExceeded(size)))
-                if accepted =>
-            {
-                Self::Setup(format!("sent a message of {size} bytes, and the limit is {MAX_PACKET}"))
-            }
-            Tls(error) => Self::Setup(format!("cannot be reached with TLS ({error})")),
-            _ if !accepted => Self::setup("does not speak MQTT; check the port and mqtt(s)://"),
-            error => Self::Outage(format!("broke the rules of MQTT ({error})")),
-        }
+    pub(super) fn too_large(size: usize) -> Self {
+        Self::Setup(format!("sent a message of {size} bytes, and the limit is {MAX_PACKET}"))
     }
 
-    fn closed(accepted: bool) -> Self {
+    pub(super) fn breach(error: impl std::fmt::Display) -> Self {
+        Self::Outage(format!("{BREACH} ({error})"))
+    }
+
+    pub(super) fn is_breach(&self) -> bool {
+        matches!(self, Self::Outage(text) if text.starts_with(BREACH))
+    }
+
+    pub(super) fn closed(accepted: bool) -> Self {
         Self::outage(if accepted {
             "closed the connection"
         } else {
@@ -60,19 +50,7 @@ impl Fault {
         })
     }
 
-    fn of_refusal(code: ConnectReturnCode) -> Self {
-        match code {
-            // Mosquitto answers a wrong password with "not authorized".
-            ConnectReturnCode::BadUserNamePassword | ConnectReturnCode::NotAuthorized => {
-                Self::setup("does not let us in: the user name or password is wrong or missing")
-            }
-            ConnectReturnCode::BadClientId => Self::setup("does not accept the client id"),
-            ConnectReturnCode::RefusedProtocolVersion => Self::setup("does not speak MQTT 3.1.1"),
-            _ => Self::outage("is not ready for clients"),
-        }
-    }
-
-    fn of_io(error: &io::Error, accepted: bool) -> Self {
+    pub(super) fn of_io(error: &io::Error, accepted: bool) -> Self {
         use io::ErrorKind as Kind;
         if let Some(error) = error.get_ref().and_then(|inner| inner.downcast_ref()) {
             return Self::of_tls(error);

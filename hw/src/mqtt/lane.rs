@@ -9,10 +9,9 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use foldhash::HashMap;
-use rumqttc::Publish;
 use tokio::time::Instant;
 
-use super::Notice;
+use super::{Delivery, Notice};
 
 /// A topic is chatty past this many messages within one `WINDOW`. No radio carries so many.
 const CHATTY: u32 = 256;
@@ -28,7 +27,7 @@ pub(super) struct Lane {
     /// By the topic's hash, so that a quiet topic costs no allocation.
     tallies: HashMap<u64, Tally>,
     window_end: Option<Instant>,
-    waiting: VecDeque<(u64, Publish)>,
+    waiting: VecDeque<(u64, Delivery)>,
     bytes: usize,
 }
 
@@ -38,8 +37,8 @@ struct Tally {
     waiting: u32,
 }
 
-fn weight(message: &Publish) -> usize {
-    size_of::<(u64, Publish)>() + message.topic.len() + message.payload.len()
+fn weight(message: &Delivery) -> usize {
+    size_of::<(u64, Delivery)>() + message.topic.len() + message.payload.len()
 }
 
 impl Lane {
@@ -48,8 +47,8 @@ impl Lane {
     }
 
     /// Passes the message on, or keeps it for later.
-    pub(super) fn admit(&mut self, mut message: Publish, now: Instant, notices: &mut Vec<Notice>) {
-        // Our own commands come back, and cost nothing to ignore.
+    pub(super) fn admit(&mut self, mut message: Delivery, now: Instant, notices: &mut Vec<Notice>) {
+        // Commands, which in MQTT 3.1.1 include our own, cost nothing to ignore.
         if message.topic.ends_with(b"/set") {
             return notices.push(Notice::Message(message));
         }
@@ -115,7 +114,7 @@ impl Lane {
     }
 
     /// The oldest, and whether no other of its topic waits.
-    fn pop(&mut self) -> Option<(Publish, bool)> {
+    fn pop(&mut self) -> Option<(Delivery, bool)> {
         let (topic, message) = self.waiting.pop_front()?;
         self.bytes -= weight(&message);
         let tally = self.tallies.get_mut(&topic)?;
@@ -126,8 +125,6 @@ impl Lane {
 
 #[cfg(test)]
 mod tests {
-    use rumqttc::QoS;
-
     use super::*;
 
     #[derive(Default)]
@@ -139,7 +136,11 @@ mod tests {
     impl Road {
         fn send(&mut self, topic: &str, numbers: std::ops::Range<usize>, now: Instant) {
             for number in numbers {
-                let message = Publish::new(topic, QoS::AtMostOnce, number.to_string());
+                let message = Delivery {
+                    topic: topic.to_owned().into(),
+                    payload: number.to_string().into(),
+                    retain: false,
+                };
                 self.lane.admit(message, now, &mut self.notices);
             }
         }

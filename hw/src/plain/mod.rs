@@ -5,16 +5,15 @@ mod topics;
 
 use std::pin::Pin;
 
-use rumqttc::MqttOptions;
 pub use topics::{Field, Presence, Thing, check_topic};
 
-use crate::mqtt::{Broker, BrokerError, Connection};
+use crate::mqtt::{Broker, BrokerError, Options};
 use crate::template::{Template, notifier};
 use crate::{Device, Driver, Port, Properties};
 
 /// The driver of one broker's plain devices, or of one notifier.
 pub struct Plain {
-    options: MqttOptions,
+    options: Options,
     broker: String,
     served: Served,
 }
@@ -37,7 +36,7 @@ impl Plain {
     }
 
     fn new(broker: &Broker, served: Served) -> Result<Self, BrokerError> {
-        Ok(Self { options: Connection::options(broker)?, broker: broker.to_string(), served })
+        Ok(Self { options: broker.options()?, broker: broker.to_string(), served })
     }
 
     pub fn devices(&self) -> Vec<Device> {

@@ -7,7 +7,7 @@ use tokio::time::Instant;
 
 use super::Plain;
 use crate::driver::all_taken;
-use crate::mqtt::{Connection, Fault, MAX_UNCONFIRMED, Notice};
+use crate::mqtt::{Connection, Fault, MAX_UNCONFIRMED, Notice, Version};
 use crate::{Event, Outcome, Port, Request, Ticket, Write};
 
 struct Session<'a> {
@@ -35,7 +35,8 @@ pub(super) async fn serve(plain: Plain, mut port: Port) {
     let filters = listeners.keys().map(|topic| (*topic).to_owned()).collect();
     let mut session = Session {
         plain: &plain,
-        connection: Connection::to_all(plain.options.clone(), filters),
+        // A device may be set and read on one topic, so we must hear ourselves.
+        connection: Connection::new(plain.options.clone(), Version::V3, filters),
         listeners,
         is_up: false,
         told: false,
@@ -81,11 +82,8 @@ impl Session<'_> {
                 }
             }
             Notice::Dropped { topic, count } => self.events.push(Event::Dropped { source: topic, count }),
-            Notice::Confirmed => {
-                if let Some(Some(ticket)) = self.unconfirmed.pop_front() {
-                    self.end(ticket, Outcome::Done);
-                }
-            }
+            Notice::Confirmed => self.answer(Outcome::Done),
+            Notice::Refused(why) => self.answer(Outcome::Failed(why.into())),
             Notice::Lost(fault) => {
                 self.is_up = false;
                 // A further way to be unreachable is no news; a wrong password is.
@@ -120,6 +118,12 @@ impl Session<'_> {
                     self.connection.publish(topic, payload.into(), QoS::AtLeastOnce);
                 }
             }
+        }
+    }
+
+    fn answer(&mut self, outcome: Outcome) {
+        if let Some(Some(ticket)) = self.unconfirmed.pop_front() {
+            self.end(ticket, outcome);
         }
     }
 

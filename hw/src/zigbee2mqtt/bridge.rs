@@ -4,14 +4,14 @@ use std::future::Future;
 use std::path::PathBuf;
 use std::pin::{Pin, pin};
 
-use rumqttc::{MqttOptions, QoS};
+use rumqttc::QoS;
 use tokio::time::{Instant, sleep_until};
 
 use super::memory::Memory;
 use super::outbox::Publication;
 use super::session::Session;
 use crate::driver::all_taken;
-use crate::mqtt::{Broker, BrokerError, Connection};
+use crate::mqtt::{Broker, BrokerError, Connection, Options, Version};
 use crate::{Driver, Port};
 
 const MAX_BASE_TOPIC: usize = 1024;
@@ -20,7 +20,7 @@ const REQUEST_BATCH: usize = 256;
 /// The devices of one zigbee2mqtt.
 pub struct Bridge {
     broker: String,
-    options: MqttOptions,
+    options: Options,
     base_topic: String,
     memory: Option<PathBuf>,
 }
@@ -46,7 +46,7 @@ impl Bridge {
             "must not end with /"
         } else {
             return Ok(Self {
-                options: Connection::options(&broker)?,
+                options: broker.options()?,
                 broker: broker.to_string(),
                 base_topic: base_topic.to_owned(),
                 memory,
@@ -56,7 +56,8 @@ impl Bridge {
     }
 
     async fn serve(self, port: Port) {
-        let mut connection = Connection::new(self.options, format!("{}/#", self.base_topic));
+        let mut connection =
+            Connection::new(self.options, Version::V5, vec![format!("{}/#", self.base_topic)]);
         let mut session = Session::new(self.broker, self.base_topic);
         let memory = match self.memory {
             Some(path) => recall(path, &mut session).await,
@@ -116,7 +117,10 @@ async fn exchange(
             memory.keep(session.listings());
         }
         for event in session.output.events.drain(..) {
-            if port.events.send(event).await.is_err() {
+            // Trying first saves making a future for each.
+            if let Err(unsent) = port.events.try_send(event)
+                && port.events.send(unsent.into_inner()).await.is_err()
+            {
                 return;
             }
         }

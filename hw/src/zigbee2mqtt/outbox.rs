@@ -69,9 +69,10 @@ impl Outbox {
         self.publish("bridge/request/", what, encode(body), None);
     }
 
-    pub(super) fn confirm(&mut self, now: Instant, events: &mut Vec<Event>) {
+    /// The broker has answered for the oldest publication.
+    pub(super) fn answer(&mut self, outcome: Outcome, now: Instant, events: &mut Vec<Event>) {
         if let Some(Some((ticket, _))) = self.unconfirmed.pop_front() {
-            events.push(written(ticket, Outcome::Done));
+            events.push(written(ticket, outcome));
         }
         self.advance(now, events);
     }

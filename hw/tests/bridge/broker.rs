@@ -8,7 +8,7 @@ use crate::mosquitto::{Mosquitto, Peer};
 use crate::running::{Running, on_one_thread};
 
 /// Announces `count` lamps of about 4 KB each.
-async fn announce(mosquitto: &Mosquitto, count: usize) -> Peer {
+pub(crate) async fn announce(mosquitto: &Mosquitto, count: usize) -> Peer {
     let definition = json!({"description": "x".repeat(4000),
         "exposes": [{"type": "numeric", "property": "level", "access": 3}]})
     .to_string();
@@ -21,7 +21,7 @@ async fn announce(mosquitto: &Mosquitto, count: usize) -> Peer {
     peer
 }
 
-fn start(url: &str) -> Running {
+pub(crate) fn start(url: &str) -> Running {
     Running::start(Broker::new(url).unwrap(), None)
 }
 

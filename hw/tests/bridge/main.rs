@@ -6,3 +6,4 @@ mod definitions;
 mod mosquitto;
 mod running;
 mod settings;
+mod versions;

@@ -59,9 +59,13 @@ impl Mosquitto {
         fs::read(self.folder.path().join(name)).unwrap()
     }
 
+    pub(crate) fn write(&self, name: &str, text: &str) {
+        fs::write(self.folder.path().join(name), text).unwrap();
+    }
+
     pub(crate) fn start(&mut self, settings: &str) {
         let settings = format!("listener {} 127.0.0.1\nset_tcp_nodelay true\n{settings}\n", self.port);
-        fs::write(self.folder.path().join("conf"), settings).unwrap();
+        self.write("conf", &settings);
         // Started by root, Mosquitto becomes another user.
         let files = fs::read_dir(&self.folder).unwrap().map(|file| file.unwrap().path());
         for path in files.chain([self.folder.path().to_owned()]) {

@@ -55,7 +55,7 @@ impl Evaluator {
             let groups = matches!(plan.grouping, Grouping::Counted { .. }).then(Groups::default);
             let mut memory = Memory { groups, waits: test.wait.map(Waits::new) };
             if memory.is_kept() {
-                memory.update(world, definition, test, &subjects(world, definition, test));
+                memory.update(world, definition, test, &subjects(world, definition, test), true);
             }
             memory
         });
@@ -91,7 +91,7 @@ impl Evaluator {
                 }
                 affected.push(entity);
             }
-            memory.update(world, rule, test, &affected);
+            memory.update(world, rule, test, &affected, world.store.has_learnt);
         }
     }
 
@@ -202,13 +202,12 @@ impl Memory {
         self.groups.is_some() || self.waits.is_some()
     }
 
-    /// Looks again at the `affected` subjects, and at the time.
-    fn update(&mut self, world: &World, rule: &Rule, test: &Test, affected: &[EntityId]) {
+    /// Looks again at the `affected` subjects, and at the time. After a baseline, and at first, `before` is new too.
+    fn update(&mut self, world: &World, rule: &Rule, test: &Test, affected: &[EntityId], new_before: bool) {
         let bound = |entity: EntityId| -> Binding { smallvec![Some(entity); rule.variables.len()] };
         let store = &world.store;
         if let Some(groups) = &mut self.groups {
-            // A baseline writes `before` too, so the counts first catch up with that.
-            for view in [View::Before, View::Now] {
+            for view in new_before.then_some(View::Before).into_iter().chain([View::Now]) {
                 for entity in affected {
                     groups.place(
                         *entity,

@@ -57,6 +57,8 @@ pub(super) struct Store {
     extents: Vec<IndexSet<EntityId>>,
     indexes: HashMap<(InterfaceId, MemberId), Index>,
     pub touched: Vec<Touch>,
+    /// Whether any of those was written in `before` too.
+    pub has_learnt: bool,
     /// The momentary members that are defined in `now`.
     momentary: Vec<(EntityId, usize)>,
 }
@@ -72,6 +74,7 @@ impl Store {
             extents: program.interfaces().map(|_| IndexSet::default()).collect(),
             indexes: indexed.map(|key| (key, Index::default())).collect(),
             touched: Vec::new(),
+            has_learnt: false,
             momentary: Vec::new(),
         };
         for declared in program.entities() {
@@ -162,6 +165,7 @@ impl Store {
     pub(super) fn learn(&mut self, id: EntityId, slot: usize, value: Option<Value>) {
         if self.entity(id).at(View::Now, slot).is_none() {
             self.entities[id.0 as usize].cells[slot][View::Before as usize].clone_from(&value);
+            self.has_learnt = true;
         }
         self.set(id, slot, value);
     }
@@ -181,6 +185,7 @@ impl Store {
 
     /// `before` becomes `now`.
     pub(super) fn settle(&mut self) {
+        self.has_learnt = false;
         for Touch { entity: id, member } in self.touched.drain(..) {
             let entity = &mut self.entities[id.0 as usize];
             let slots = match member.and_then(|member| entity.kind.slot(member)) {

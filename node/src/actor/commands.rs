@@ -13,11 +13,14 @@ const MOST_UNROUTED: usize = 10_000;
 
 impl NodeActor {
     /// `came` is when the node got it.
-    pub(super) fn route(&mut self, came: Instant, mut downward: Downward) {
+    pub(super) fn route(&mut self, came: Instant, downward: Downward) {
         if let Some(number) = self.numbers.get(&downward.command.entity) {
-            downward.command.age += came.elapsed().as_millis() as u64;
             self.unfinished += 1;
-            return self.entities[number].actor.do_send(Order::Perform(downward.command, downward.span));
+            return self.entities[number].actor.do_send(Order::Perform(
+                downward.command,
+                came,
+                downward.span,
+            ));
         }
         self.unrouted.push_back((came, downward));
         let patience = if self.is_counted { 0 } else { MOST_UNROUTED };
@@ -35,8 +38,10 @@ impl NodeActor {
     }
 
     pub(super) fn route_again(&mut self) {
-        for (came, downward) in std::mem::take(&mut self.unrouted) {
-            self.route(came, downward);
+        let now = Instant::now();
+        for (came, mut downward) in std::mem::take(&mut self.unrouted) {
+            downward.command.age += (now - came).as_millis() as u64;
+            self.route(now, downward);
         }
     }
 

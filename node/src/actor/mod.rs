@@ -203,7 +203,8 @@ impl Handler<Call> for NodeActor {
                 }
             }
             Call::Commands(commands) => {
-                commands.into_iter().for_each(|command| self.route(Instant::now(), command))
+                let now = Instant::now();
+                commands.into_iter().for_each(|command| self.route(now, command));
             }
             Call::Follow(plan) => self.follow(plan, context),
             Call::Reannounce => {

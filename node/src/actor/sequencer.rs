@@ -18,7 +18,7 @@ pub(super) struct Sequencer {
 struct Slot {
     missing: usize,
     update: Update,
-    heard: Instant,
+    heard: Option<Instant>,
     span: Span,
 }
 
@@ -28,7 +28,7 @@ impl Sequencer {
         self.slots.push_back(Slot {
             missing: entities,
             update: Update::Changes(basis, Vec::new()),
-            heard: Instant::now(),
+            heard: Some(Instant::now()),
             span,
         });
         self.first + self.slots.len() as Turn - 1
@@ -49,11 +49,11 @@ impl Sequencer {
 
     /// An update that is ready, to follow all before it.
     pub(super) fn push(&mut self, update: Update) {
-        self.slots.push_back(Slot { missing: 0, update, heard: Instant::now(), span: Span::none() });
+        self.slots.push_back(Slot { missing: 0, update, heard: None, span: Span::none() });
     }
 
     /// The next update whose turn has come. Those that change nothing are dropped.
-    pub(super) fn pop(&mut self) -> Option<(Update, Instant, Span)> {
+    pub(super) fn pop(&mut self) -> Option<(Update, Option<Instant>, Span)> {
         loop {
             let Slot { update, heard, span, .. } = self.slots.pop_front_if(|slot| slot.missing == 0)?;
             self.first += 1;

@@ -58,7 +58,8 @@ pub(crate) enum Order {
         link_is_up: Option<bool>,
         online: bool,
     },
-    Perform(Command, Span),
+    /// With when the node got it.
+    Perform(Command, Instant, Span),
     Written(CommandId, hw::Outcome),
     Refit(Fitting),
     Retire,
@@ -123,7 +124,7 @@ impl Handler<Order> for Entity {
                     .map(|available| self.change(&arcstr::literal!("available"), Some(available.into())));
                 self.node.do_send(Reply::Changes(turn, change.into_iter().collect()));
             }
-            Order::Perform(command, cause) => self.perform(command, &cause),
+            Order::Perform(command, came, cause) => self.perform(command, came, &cause),
             Order::Written(command, outcome) => self.written(command, outcome),
             Order::Refit(fitting) => {
                 if !Arc::ptr_eq(&fitting.route, &self.fitting.route) {
@@ -193,7 +194,7 @@ impl Entity {
         Change { entity: self.name.clone(), member: member.clone(), value }
     }
 
-    fn perform(&mut self, command: Command, cause: &Span) {
+    fn perform(&mut self, command: Command, came: Instant, cause: &Span) {
         let Command { id, action, arguments, age, .. } = command;
         let writer = self.fitting.layout.writers.iter().find(|writer| writer.action == action);
         let checked = writer
@@ -203,7 +204,7 @@ impl Entity {
         match checked {
             Ok(Setting { properties, supersedes }) => {
                 let life = self.fitting.route.lifetime.saturating_sub(Duration::from_millis(age));
-                let expires = Instant::now() + life;
+                let expires = came + life;
                 let pending = Pending { command: id, action, properties, supersedes, expires, span };
                 if self.link_is_up && !life.is_zero() && self.outbox.is_idle() {
                     self.fitting.send(self.number, &pending);

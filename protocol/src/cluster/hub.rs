@@ -170,7 +170,7 @@ impl Hub {
                 node: message.node.clone(),
                 update: item.update,
                 cursor: Some(cursor),
-                heard: now.into_std(),
+                heard: Some(now.into_std()),
                 span,
             });
         }
@@ -314,5 +314,5 @@ impl Peer {
 
 /// An update that the hub makes on a node's behalf.
 fn own(node: Name, update: Update) -> Upward {
-    Upward { node, update, cursor: None, heard: std::time::Instant::now(), span: Span::none() }
+    Upward { node, update, cursor: None, heard: None, span: Span::none() }
 }

@@ -91,7 +91,7 @@ impl Session {
                 self.device_message(kept.message(), now);
             }
         }
-        self.devices.iter_mut().for_each(|known| known.is_name_sure = true);
+        self.devices.iter_mut().for_each(Known::trust_name);
     }
 
     /// Starts from a list that an earlier run saved.
@@ -112,7 +112,7 @@ impl Session {
                     history: History::new(in_burst),
                     reading: Reading::default(),
                     offline: false,
-                    is_name_sure: false,
+                    goes_by_name: false,
                 },
             });
         }

@@ -23,7 +23,7 @@ impl Session {
             self.sign_of_life(message, now);
             self.state(index, message, now);
         } else if topic.ends_with("/set") || topic.ends_with("/get") {
-            // Commands, ours among them, come back through the subscription.
+            // Others' commands, and in MQTT 3.1.1 our own.
         } else if let Some(name) = topic.strip_suffix("/availability") {
             self.sign_of_life(message, now);
             match self.by_name.get(name) {

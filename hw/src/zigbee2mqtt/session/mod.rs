@@ -56,21 +56,24 @@ struct Known {
     history: History,
     reading: Reading,
     offline: bool,
-    /// The bridge has listed it under this name, and no rename can have been missed since.
-    is_name_sure: bool,
+    /// The bridge has listed it under a name that is fit for a command's topic, and no rename can have been missed since.
+    goes_by_name: bool,
 }
 
 impl Known {
-    /// What a command's topic calls it. The name is what people and their tools watch for, but the
-    /// bridge ignores one that begins with "bridge", and can read slashes and numbers in other ways.
+    /// What a command's topic calls it. The name is what people and their tools watch for.
     fn target(&self) -> &Name {
-        let Listing { id, name, .. } = &self.listing;
-        let is_plain = !name.starts_with("bridge")
+        if self.goes_by_name { &self.listing.name } else { &self.listing.id }
+    }
+
+    /// The bridge ignores a name that begins with "bridge", and can read slashes and numbers in other ways.
+    fn trust_name(&mut self) {
+        let name = &self.listing.name;
+        self.goes_by_name = !name.starts_with("bridge")
             && !name.starts_with("0x")
             && !name.bytes().all(|byte| byte.is_ascii_digit())
             && !name.contains(|c: char| matches!(c, '/' | '+' | '#') || c.is_control())
             && name.len() <= 256;
-        if self.is_name_sure && is_plain { name } else { id }
     }
 }
 
@@ -107,7 +110,7 @@ impl Session {
         self.devices.iter().map(|known| &known.listing)
     }
 
-    /// Each of these must be answered, in order, by `Notice::Confirmed`, or all by `Notice::Lost`.
+    /// Each of these must be answered, in order, by `Notice::Confirmed` or `Refused`, or all by `Notice::Lost`.
     pub(super) fn publications(&mut self) -> impl Iterator<Item = Publication> {
         self.outbox.ready.drain(..)
     }
@@ -135,7 +138,10 @@ impl Session {
             Notice::Dropped { topic, count } => {
                 self.output.events.push(Event::Dropped { source: topic, count })
             }
-            Notice::Confirmed => self.outbox.confirm(now, &mut self.output.events),
+            Notice::Confirmed => self.outbox.answer(Outcome::Done, now, &mut self.output.events),
+            Notice::Refused(why) => {
+                self.outbox.answer(Outcome::Failed(why.into()), now, &mut self.output.events)
+            }
             Notice::Connected => {
                 self.link.subscribed(now);
                 if self.list_wait == ListWait::NotConnected {
@@ -148,7 +154,7 @@ impl Session {
                 self.held = Held::default();
                 for known in &mut self.devices {
                     known.history.disconnect();
-                    known.is_name_sure = false;
+                    known.goes_by_name = false;
                 }
                 if self.list_wait != ListWait::Over {
                     self.list_wait = ListWait::NotConnected;
@@ -162,7 +168,7 @@ impl Session {
             // A retained message was cleared, which is how a rename begins.
             topic if message.payload.is_empty() => {
                 if let Some(&index) = self.by_name.get(topic) {
-                    self.devices[index].is_name_sure = false;
+                    self.devices[index].goes_by_name = false;
                 }
             }
             "bridge/state" => self.bridge_state(message),

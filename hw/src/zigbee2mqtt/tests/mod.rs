@@ -9,12 +9,11 @@ mod transcript;
 
 use std::time::Duration;
 
-use rumqttc::{Publish, QoS};
 use serde_json::json;
 use tokio::time::Instant;
 
 use super::session::Session;
-use crate::mqtt::{Fault, Notice};
+use crate::mqtt::{Delivery, Fault, Notice};
 use crate::{Event, Json, Request, Ticket, Write};
 
 const BASE: &str = "site/z2m";
@@ -81,8 +80,7 @@ impl Rig {
     }
 
     fn deliver(&mut self, topic: &str, payload: impl Into<Vec<u8>>, retain: bool) {
-        let mut message = Publish::new(topic, QoS::AtMostOnce, payload);
-        message.retain = retain;
+        let message = Delivery { topic: topic.to_owned().into(), payload: payload.into().into(), retain };
         self.notice(Notice::Message(message));
     }
 
