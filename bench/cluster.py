@@ -42,6 +42,10 @@ def settle(child: Child) -> None:
     wait_until("calm", is_calm)
 
 
+def cpu_ns(children: list[Child]) -> int:
+    return sum(child.usage.cpu_ns() for child in children)
+
+
 def take_over(campus: Campus, active: Child, stop: signal.Signals) -> float:
     """From the signal to the commands for a report that is sent once the active one is gone."""
     began = time.perf_counter()
@@ -65,13 +69,15 @@ def measure() -> Figures:
         standby = start_standby(scratch)
         campus.toggle(campus.rooms, WINDOW)
 
-        began, used = time.perf_counter(), active.usage.cpu_ns()
+        parts = {"active": [active], "standby": [standby], "nodes": nodes, "nats": servers}
+        began, used = time.perf_counter(), {name: cpu_ns(part) for name, part in parts.items()}
         campus.toggle(EVENTS, WINDOW)
         figures: Figures = {
             "entities": 3 * campus.rooms,
             "events_per_s": round(EVENTS / (time.perf_counter() - began)),
-            "active_cpu_us_per_event": round((active.usage.cpu_ns() - used) / 1e3 / EVENTS, 1),
-        }
+            }
+        for name, part in parts.items():
+            figures[f"{name}_cpu_us_per_event"] = round((cpu_ns(part) - used[name]) / 1e3 / EVENTS, 1)
         settle(standby)
         latencies = campus.toggle(2000, 1)
         figures |= {
