@@ -75,7 +75,7 @@ def measure() -> Figures:
         figures: Figures = {
             "entities": 3 * campus.rooms,
             "events_per_s": round(EVENTS / (time.perf_counter() - began)),
-            }
+        }
         for name, part in parts.items():
             figures[f"{name}_cpu_us_per_event"] = round((cpu_ns(part) - used[name]) / 1e3 / EVENTS, 1)
         settle(standby)

@@ -107,7 +107,8 @@ fn row((link, node): (Name, Option<Name>), verdict: &Verdict<'_>) -> DeviceRow {
         node,
         id: verdict.device.id.clone(),
         name: verdict.device.name.clone(),
-        model: definition.map(|definition| format!("{} {}", definition.vendor, definition.model)),
+        model: definition
+            .map(|definition| format!("{} {}", definition.vendor, definition.model).trim().to_owned()),
         entities: entities.collect(),
         reason: why_none(verdict),
         refusals: verdict.refusals().iter().cloned().collect(),

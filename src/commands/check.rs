@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::ensure;
-use lang::analysis::{self, Options, Supplier};
+use lang::analysis::{self, Options, Rigour, Supplier};
 use lang::{Diagnostic, Program, Severity, Source, Span};
 use protocol::Name;
 use serde_json::json;
@@ -23,9 +23,12 @@ pub(crate) struct Check {
     /// Fail if there is a warning
     #[arg(long)]
     deny_warnings: bool,
-    /// Also warn of conflicts that need several entities to report in one message
-    #[arg(long)]
+    /// Also warn of two sensors that pass opposite limits in one message
+    #[arg(long, conflicts_with = "lenient")]
     strict: bool,
+    /// Do not warn of conflicts that need several entities to report in one message
+    #[arg(long)]
+    lenient: bool,
     /// With a site file: ask its links for their devices, and warn of values that none of them has
     #[arg(long)]
     devices: bool,
@@ -45,7 +48,12 @@ impl Check {
             }
             loaded => loaded?,
         };
-        let warnings = analysis::analyse(&program, Options { strict: self.strict, suppliers: &suppliers });
+        let rigour = match (self.strict, self.lenient) {
+            (true, _) => Rigour::Strict,
+            (_, true) => Rigour::Lenient,
+            _ => Rigour::Usual,
+        };
+        let warnings = analysis::analyse(&program, Options { rigour, suppliers: &suppliers });
         let (diagnostics, rules): (Vec<_>, Vec<_>) =
             warnings.into_iter().map(|warning| (warning.diagnostic, warning.rules)).unzip();
         let count = of_site.diagnostics.len() + diagnostics.len();

@@ -26,7 +26,7 @@ static FORMAT: OnceLock<Format> = OnceLock::new();
 
 /// Logs to standard error, as much as `PANTAGRUEL_LOG` says, and each action too if asked.
 pub(crate) fn start(role: &Role, format: Format, show_actions: bool) -> anyhow::Result<()> {
-    let filter = filter(Targets::new().with_default(Level::INFO))?;
+    let filter = filter(Targets::new().with_default(Level::INFO).with_target("async_nats", Level::WARN))?;
     let filter = if show_actions { with_actions(filter) } else { filter };
     install(Some(role), format, filter, std::io::stderr, wants_colour())
 }

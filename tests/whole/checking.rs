@@ -36,8 +36,8 @@ fn warnings_pass_unless_they_are_denied() {
     assert!(checked.succeeded().ends_with("2 rules, 1 warning\n"));
     folder.pantagruel(&["check", "building.pg", "--deny-warnings"]).refused();
     folder.write("building.pg", CLASH.replace("m1 value changed", "m2 value changed"));
-    folder.pantagruel(&["check", "building.pg", "--deny-warnings"]).succeeded();
-    folder.pantagruel(&["check", "building.pg", "--deny-warnings", "--strict"]).refused();
+    folder.pantagruel(&["check", "building.pg", "--deny-warnings"]).refused();
+    folder.pantagruel(&["check", "building.pg", "--deny-warnings", "--lenient"]).succeeded();
 }
 
 #[test]

@@ -33,7 +33,10 @@ fn scene<'s>(stage: &'s Stage<'_>, earlier: &'s Move<'_>, later: &'s Move<'_>) -
     let alone = Scene::of(stage.program, &earlier.way);
     let mut scene = alone.with(&later.way, 0, alone.target(alone.acts[0])?)?;
     scene.is_conflict = true;
-    stage.play(scene)
+    let any = stage.play(scene.clone())?;
+    // The likelier example is the one with a single report.
+    scene.has_one_reporter = true;
+    stage.play(scene).or(Some(any))
 }
 
 fn warning(scene: &Scene<'_>, earlier: &Move<'_>, later: &Move<'_>) -> Diagnostic {
@@ -46,10 +49,11 @@ fn warning(scene: &Scene<'_>, earlier: &Move<'_>, later: &Move<'_>) -> Diagnosti
         true => format!("rule {first} gives {target} both {one} and {other}"),
         false => format!("rule {first} gives {target} {one} and rule {second} gives it {other}"),
     };
+    let together = if scene.has_one_reporter { "" } else { " in the same message" };
     let warning = Diagnostic::warning(
         "conflict",
         later.call.span,
-        format!("conflict: when {}, {clash}", example::beginning(scene)),
+        format!("conflict: when {}{together}, {clash}", example::beginning(scene)),
     );
     match first == second {
         _ if is_one_call => {

@@ -34,6 +34,7 @@ fn happening(scene: &Scene<'_>, act: Act<'_>, told: &mut IndexSet<(Who, MemberId
     };
     let (event, who) = (scene.program.schema.member_name(test.event), scene.who(act, test.subject));
     let is_known = told.iter().any(|(earlier, _)| *earlier == who);
+    let is_second = told.iter().any(|(earlier, _)| entity(scene, *earlier) == entity(scene, who));
     told.insert((who, test.event)).then_some(())?;
     let owner = match test.group {
         Some(group) => {
@@ -43,6 +44,9 @@ fn happening(scene: &Scene<'_>, act: Act<'_>, told: &mut IndexSet<(Who, MemberId
             format!("every {interface}{}", by.unwrap_or_default())
         }
         None if is_known && matches!(who, Who::Unknown(_)) => "the same entity".into(),
+        None if is_second && scene.is_conflict && !scene.has_one_reporter => {
+            entity(scene, who).replacen("some ", "another ", 1)
+        }
         None => entity(scene, who),
     };
     Some(format!("`{event}` of {owner} {what}"))

@@ -27,10 +27,21 @@ use crate::{Diagnostic, Program, Span, limits};
 
 const CODES: [&str; 6] = ["conflict", "loop", "never-fires", "one-sided-or", "product", "impossible-value"];
 
+/// What one input is taken to be able to do.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Rigour {
+    /// Change the events of one entity.
+    Lenient,
+    /// Anything but take one reading of two entities past opposite limits.
+    #[default]
+    Usual,
+    /// Anything.
+    Strict,
+}
+
 #[derive(Clone, Copy, Default)]
 pub struct Options<'a> {
-    /// Whether one input may change the events of several entities, as a line of a trace can.
-    pub strict: bool,
+    pub rigour: Rigour,
     /// The site's entities, if they are known.
     pub suppliers: &'a [Supplier],
 }
@@ -47,7 +58,7 @@ pub fn analyse(program: &Program, options: Options<'_>) -> Vec<Warning> {
     let (allowances, faults) = Allowances::read(program);
     let warnings = faults.into_iter().map(|diagnostic| Warning { diagnostic, rules: Vec::new() }).collect();
     let mut findings = Findings { program, allowances, warnings, counts: [0; CODES.len()] };
-    let stage = Stage::new(program, options.strict);
+    let stage = Stage::new(program, options.rigour);
     conflicts::find(&stage, &mut findings);
     loops::find(&stage, &mut findings);
     dead::find(&stage, &mut findings);
@@ -88,7 +99,13 @@ impl Findings<'_> {
         if self.wants(diagnostic.code, rules) {
             self.counts[index(diagnostic.code)] += 1;
             let allow = format!("if it is meant, write `// allow({})` above the rule", diagnostic.code);
-            diagnostic.hint = Some(diagnostic.hint.map_or(allow.clone(), |hint| format!("{hint}; {allow}")));
+            diagnostic.hint = Some(match diagnostic.hint {
+                Some(hint) if hint.ends_with('?') => {
+                    format!("{hint} If not, write `// allow({})` above the rule", diagnostic.code)
+                }
+                Some(hint) => format!("{hint}; {allow}"),
+                None => allow,
+            });
             let mut rules: Vec<Name> =
                 rules.iter().map(|rule| self.program.rules[*rule].name.clone()).collect();
             rules.dedup();

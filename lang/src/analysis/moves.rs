@@ -2,12 +2,13 @@
 
 use protocol::Value;
 
+use super::Rigour;
 use super::facts::Facts;
 use super::interval::Interval;
 use super::scene::{Scene, Who};
 use super::ways::{REPORT, Reporter, Way};
-use crate::Program;
-use crate::program::{Call, MemberId, Subject};
+use crate::program::{Call, Expression, MemberId, Relation, Subject};
+use crate::{Program, Role};
 
 /// A way with a call.
 pub(super) struct Move<'a> {
@@ -16,6 +17,8 @@ pub(super) struct Move<'a> {
     /// Those that are always the same.
     arguments: Vec<Option<Value>>,
     known: Vec<(Owner, MemberId, Interval)>,
+    /// The reading that it fires on, if that has passed a limit, and where it then is.
+    limit: Option<(MemberId, Interval)>,
 }
 
 /// Somebody who is the same entity for two moves that meet.
@@ -36,11 +39,13 @@ pub(super) struct Need {
 
 impl<'a> Move<'a> {
     /// `None` if it is impossible by itself.
-    pub(super) fn new(program: &Program, way: Way, call: &'a Call, is_strict: bool) -> Option<Self> {
+    pub(super) fn new(program: &Program, way: Way, call: &'a Call, rigour: Rigour) -> Option<Self> {
         let scene = Scene::of(program, &way);
         let ((facts, arguments), act) = (scene.facts().filter(|_| way.ticks != 0)?, scene.acts[0]);
         let reporter = way.reporters.iter().find_map(|choices| match choices[..] {
-            [Reporter::Subject(only)] if way.ticks == REPORT && !is_strict => Some(scene.who(act, only)),
+            [Reporter::Subject(only)] if way.ticks == REPORT && rigour == Rigour::Lenient => {
+                Some(scene.who(act, only))
+            }
             _ => None,
         });
         let mut known = Vec::new();
@@ -57,7 +62,8 @@ impl<'a> Move<'a> {
             );
         }
         let arguments = arguments.into_iter().map(|argument| facts.constant(argument).cloned()).collect();
-        Some(Self { known, arguments, way, call })
+        let limit = limit(&scene, &facts).filter(|_| rigour != Rigour::Strict);
+        Some(Self { known, limit, arguments, way, call })
     }
 
     /// Whether the two can give one entity different arguments in one tick.
@@ -72,7 +78,14 @@ impl<'a> Move<'a> {
                 .any(|(whose, which, theirs)| (owner, member) == (whose, which) && own.misses(theirs))
         };
         let apart = matches!((self.call.subject, other.call.subject), (Subject::Entity(own), Subject::Entity(theirs)) if own != theirs);
-        self.way.ticks & other.way.ticks != 0 && !apart && !agree() && !self.known.iter().any(differs)
+        let limits = self.limit.as_ref().zip(other.limit.as_ref());
+        let opposite =
+            limits.is_some_and(|((one, own), (another, theirs))| one == another && own.misses(theirs));
+        self.way.ticks & other.way.ticks != 0
+            && !apart
+            && !opposite
+            && !agree()
+            && !self.known.iter().any(differs)
     }
 
     pub(super) fn may_give(&self, need: &Need) -> bool {
@@ -89,6 +102,19 @@ impl<'a> Move<'a> {
                 .all(|value| !Interval::only(value).misses(&need.value))
             && !self.known.iter().any(differs)
     }
+}
+
+/// For a scene of one act.
+fn limit(scene: &Scene<'_>, facts: &Facts) -> Option<(MemberId, Interval)> {
+    let act = scene.acts[0];
+    let test = &act.rule.tests[act.way.fires?];
+    let comparison = test.comparison.as_ref().filter(|_| test.group.is_none() && test.wait.is_none())?;
+    let is_limit = !matches!(comparison.relation, Relation::Equal | Relation::Unequal)
+        && matches!((test.subject, &comparison.right), (Subject::Variable(_), Expression::Literal(_)))
+        && matches!(scene.program.member(act.rule, test.subject, test.event).role, Role::Event { .. });
+    let reading = (scene.who(act, test.subject), test.event);
+    let (.., term) = facts.members().find(|(who, member, ..)| is_limit && (*who, *member) == reading)?;
+    Some((test.event, facts.interval(term)))
 }
 
 impl Need {

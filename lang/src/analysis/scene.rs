@@ -36,6 +36,8 @@ pub(super) struct Scene<'a> {
     unknowns: Vec<(InterfaceId, Who)>,
     /// Whether the first two acts give different arguments.
     pub is_conflict: bool,
+    /// Whether the input that begins it must change the events of one entity only.
+    pub has_one_reporter: bool,
 }
 
 /// How an act sees the scene; with `standing_in`, one of its variables is somebody else.
@@ -48,7 +50,13 @@ struct Sight<'a> {
 
 impl<'a> Scene<'a> {
     pub(super) fn of(program: &'a Program, way: &'a Way) -> Self {
-        let mut scene = Self { program, acts: Vec::new(), unknowns: Vec::new(), is_conflict: false };
+        let mut scene = Self {
+            program,
+            acts: Vec::new(),
+            unknowns: Vec::new(),
+            is_conflict: false,
+            has_one_reporter: false,
+        };
         scene.add(way, 0);
         scene
     }

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use super::Rigour;
 use super::moves::{Move, Need};
 use super::scene::{Scene, Who};
 use super::ways::{self, DEADLINE, FOLLOWING, REPORT, Reporter, SURVEY, Way};
@@ -17,7 +18,7 @@ const EFFORT_FOR_ALL: u64 = 5_000_000;
 
 pub(super) struct Stage<'a> {
     pub program: &'a Program,
-    is_strict: bool,
+    pub rigour: Rigour,
     /// By action, in program order.
     pub moves: IndexMap<MemberId, Vec<Move<'a>>>,
     effort: Cell<u64>,
@@ -26,10 +27,10 @@ pub(super) struct Stage<'a> {
 }
 
 impl<'a> Stage<'a> {
-    pub(super) fn new(program: &'a Program, is_strict: bool) -> Self {
+    pub(super) fn new(program: &'a Program, rigour: Rigour) -> Self {
         let mut stage = Self {
             program,
-            is_strict,
+            rigour,
             moves: IndexMap::default(),
             effort: Cell::new(0),
             patience: Cell::new(0),
@@ -42,7 +43,7 @@ impl<'a> Stage<'a> {
                     }
                     let way = Way::new(program, rule, fires, holds.clone(), Some(place));
                     stage.spend(&Scene::of(program, &way));
-                    let found = Move::new(program, way, call, is_strict);
+                    let found = Move::new(program, way, call, rigour);
                     stage.moves.entry(call.action).or_default().extend(found);
                 }
             }
@@ -83,7 +84,8 @@ impl<'a> Stage<'a> {
         let acts: Vec<_> = scene.acts.iter().copied().filter(|act| act.ago == ago).collect();
         let ticks =
             acts.iter().fold(REPORT | SURVEY | DEADLINE | FOLLOWING, |ticks, act| ticks & act.way.ticks);
-        if ticks & (SURVEY | DEADLINE) != 0 || ticks & REPORT != 0 && self.is_strict {
+        let has_one_reporter = scene.has_one_reporter || self.rigour == Rigour::Lenient;
+        if ticks & (SURVEY | DEADLINE) != 0 || ticks & REPORT != 0 && !has_one_reporter {
             return self.is_consistent(&scene).then_some(scene);
         }
         if ticks & REPORT != 0 {

@@ -8,7 +8,7 @@ const MOST_ALTERNATIVES: usize = 16;
 
 /// A set of kinds of tick.
 pub(super) type Ticks = u8;
-/// The first after one entity's events, attributes or availability changed.
+/// The first after entities' events, attributes or availability changed.
 pub(super) const REPORT: Ticks = 1;
 /// The first after entities joined or left, or their attributes or availability changed, any number at once.
 pub(super) const SURVEY: Ticks = 2;
@@ -27,7 +27,7 @@ pub(super) struct Way {
     pub holds: Vec<usize>,
     pub call: Option<usize>,
     pub ticks: Ticks,
-    /// In a [`REPORT`], the entity that reported is one of each of these lists.
+    /// In a [`REPORT`] of one entity, that is one of each of these lists.
     pub reporters: Vec<Vec<Reporter>>,
     /// The implicit events that it reads, those that make it fire first.
     pub follows: Vec<(Subject, MemberId)>,

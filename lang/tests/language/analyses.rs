@@ -1,6 +1,6 @@
 //! What `check` warns of, and what it does not.
 
-use lang::analysis::{Options, Warning, analyse};
+use lang::analysis::{Options, Rigour, Warning, analyse};
 
 const BUILDING: &str = "\
 interface Placed { attribute room : Integer }
@@ -14,9 +14,9 @@ interface Siren { action ring()  cumulative action say(String) }
 m1 : Motion {}  m2 : Motion {}  button : Button {}  thermo : Thermo {}  lamp : Light {}  fan : Fan {}
 ";
 
-fn warnings(rules: &str, strict: bool) -> (Vec<Warning>, String) {
+fn warnings(rules: &str, rigour: Rigour) -> (Vec<Warning>, String) {
     let program = crate::program(&format!("{BUILDING}rules\n{rules}\nend"));
-    let warnings = analyse(&program, Options { strict, ..Options::default() });
+    let warnings = analyse(&program, Options { rigour, ..Options::default() });
     let shown =
         warnings.iter().map(|warning| warning.diagnostic.render(program.sources(), false) + "\n\n").collect();
     (warnings, shown)
@@ -30,7 +30,7 @@ fn rules(short: &[&str]) -> String {
 
 #[track_caller]
 fn assert_codes(short: &[&str], expected: &[&str]) {
-    let (warnings, shown) = warnings(&rules(short), false);
+    let (warnings, shown) = warnings(&rules(short), Rigour::Usual);
     assert_eq!(
         warnings.iter().map(|warning| warning.diagnostic.code).collect::<Vec<_>>(),
         expected,
@@ -83,7 +83,7 @@ fn rules_that_exclude_each_other_give_no_warning() {
         ],
     ] {
         assert_codes(&pair, &[]);
-        assert_eq!(warnings(&rules(&pair), true).1, "");
+        assert_eq!(warnings(&rules(&pair), Rigour::Strict).1, "");
     }
 }
 
@@ -117,10 +117,21 @@ fn conflicts_are_found_through_overlaps_and_entities_of_several_interfaces() {
 }
 
 #[test]
-fn reports_of_two_entities_meet_only_when_strict() {
+fn reports_of_two_entities_meet_unless_lenient() {
     let pair = [ON, "detected from m:Motion value = false => switch(false) on l:Light with room = m.room"];
-    assert_codes(&pair, &[]);
-    assert_eq!(warnings(&rules(&pair), true).0[0].rules, ["1", "2"]);
+    let example = "`detected` of some Motion becomes true and `detected` of another Motion becomes false in the same message";
+    assert!(warnings(&rules(&pair), Rigour::Usual).0[0].diagnostic.message.contains(example));
+    assert_eq!(warnings(&rules(&pair), Rigour::Lenient).1, "");
+}
+
+#[test]
+fn two_sensors_pass_opposite_limits_at_once_only_when_strict() {
+    let on = "heat from t:Thermo value > 25 => switch(true) on f:Fan with room = t.room";
+    let off =
+        |limit| format!("heat from t:Thermo value < {limit} => switch(false) on f:Fan with room = t.room");
+    assert_codes(&[on, &off(22)], &[]);
+    assert_codes(&[on, &off(26)], &["conflict"]);
+    assert_eq!(warnings(&rules(&[on, &off(22)]), Rigour::Strict).0[0].rules, ["1", "2"]);
 }
 
 #[test]
@@ -172,7 +183,7 @@ fn each_warning_shows_its_places_and_an_example() {
         ],
         &["detected from m:Motion value = true => switch(true) on l:Light"],
     ];
-    insta::assert_snapshot!(cases.map(|case| warnings(&rules(case), false).1).concat());
+    insta::assert_snapshot!(cases.map(|case| warnings(&rules(case), Rigour::Lenient).1).concat());
 }
 
 #[test]
@@ -194,7 +205,7 @@ fn a_comment_allows_one_warning_on_one_rule() {
     };
     let found = |[above, behind]: [&str; 2]| {
         let text = format!("{}\n{above}\n{} {behind}\n{}", rule("a", 1), rule("b", 2), rule("c", 3));
-        let warnings = warnings(&text, false).0.into_iter();
+        let warnings = warnings(&text, Rigour::Usual).0.into_iter();
         warnings
             .map(|warning| format!("{} {}", warning.diagnostic.code, warning.rules.join("")))
             .collect::<Vec<_>>()

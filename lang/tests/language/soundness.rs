@@ -1,13 +1,13 @@
 //! Seeded properties: what happens in a run was warned of, and what was called impossible does not happen.
 
-use lang::analysis::{Options, analyse};
+use lang::analysis::{Options, Rigour, analyse};
 use lang::engine::Engine;
 use lang::random::Case;
 use lang::verify::{Bound, Finding, search};
 use lang::{Conjunction, Role};
-use protocol::{Change, Input};
+use protocol::{Change, Input, Value};
 
-/// The input as a site would get it: each entity's own events in a round of their own.
+/// Each entity's own events in a round of their own.
 fn one_at_a_time(engine: &Engine, input: &Input) -> Vec<Input> {
     let (Input::Set(changes) | Input::Baseline(changes)) = input else { return vec![input.clone()] };
     let is_own_event = |change: &Change| {
@@ -20,11 +20,20 @@ fn one_at_a_time(engine: &Engine, input: &Input) -> Vec<Input> {
     all.map(if matches!(input, Input::Set(_)) { Input::Set } else { Input::Baseline }).collect()
 }
 
-fn hold(strict: bool) {
+fn has_one_reading_of_two_entities(input: &Input) -> bool {
+    let (Input::Set(changes) | Input::Baseline(changes)) = input else { return false };
+    let readings =
+        changes.iter().filter(|change| matches!(change.value, Some(Value::Integer(_) | Value::Float(_))));
+    readings
+        .clone()
+        .any(|one| readings.clone().any(|other| one.member == other.member && one.entity != other.entity))
+}
+
+fn hold(rigour: Rigour, is_split: fn(&Input) -> bool) {
     let (mut conflicts, mut loops, mut dead, mut spared) = (0, 0, 0, 0);
     for seed in crate::seeds() {
         let case = Case::new(seed);
-        let warnings = analyse(&case.program, Options { strict, ..Options::default() });
+        let warnings = analyse(&case.program, Options { rigour, ..Options::default() });
         let warned = |code: &'static str| {
             warnings
                 .iter()
@@ -36,7 +45,9 @@ fn hold(strict: bool) {
         let mut engine = Engine::new(case.program.clone(), Conjunction::OneEdge);
         for (at, input) in &case.trace {
             let inputs = match input {
-                Some(input) if !strict => one_at_a_time(&engine, input).into_iter().map(Some).collect(),
+                Some(input) if is_split(input) => {
+                    one_at_a_time(&engine, input).into_iter().map(Some).collect()
+                }
                 _ => vec![input.clone()],
             };
             for input in inputs {
@@ -79,13 +90,18 @@ fn hold(strict: bool) {
 }
 
 #[test]
-fn whatever_a_site_can_report_was_warned_of() {
-    hold(false);
+fn whatever_single_reports_can_cause_was_warned_of_when_lenient() {
+    hold(Rigour::Lenient, |_| true);
+}
+
+#[test]
+fn whatever_needs_no_reading_of_two_entities_at_once_was_warned_of() {
+    hold(Rigour::Usual, has_one_reading_of_two_entities);
 }
 
 #[test]
 fn whatever_any_trace_can_report_was_warned_of_when_strict() {
-    hold(true);
+    hold(Rigour::Strict, |_| false);
 }
 
 #[test]
