@@ -26,3 +26,8 @@ pub fn printable(text: &str) -> String {
     let spelt = |c: char| if c.is_control() { c.escape_default().collect() } else { String::from(c) };
     text.chars().map(spelt).collect()
 }
+
+/// "1 rule", "2 rules"
+pub fn counted(count: usize, one: &str, many: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { many })
+}

@@ -20,6 +20,7 @@ mod watch;
 mod why;
 
 use clap::{Parser, ValueEnum};
+use protocol::counted;
 
 /// Runs a building by typed rules that are checked before they run.
 #[derive(Parser)]
@@ -125,9 +126,4 @@ fn duration(text: &str) -> Result<std::time::Duration, lang::duration::DurationE
 fn write_json(out: &mut impl std::io::Write, row: &impl serde::Serialize) -> std::io::Result<()> {
     serde_json::to_writer(&mut *out, row)?;
     writeln!(out)
-}
-
-/// "1 rule", "2 rules"
-fn counted(count: usize, one: &str, many: &str) -> String {
-    format!("{count} {}", if count == 1 { one } else { many })
 }

@@ -11,7 +11,7 @@ use coordinator::cluster::edition;
 use lang::{Source, spelling};
 use node::{Inspector, Memory, Node};
 use protocol::cluster::{Edition, Nats, Notice, Settings, Topic, Uplink};
-use protocol::{Name, link, printable};
+use protocol::{Name, counted, link, printable};
 use tokio::sync::{mpsc, watch};
 use tracing::{error, info, warn};
 
@@ -136,7 +136,10 @@ async fn serve(
             }
             node.reload(site.into_plan()).await;
             binds_by.send_replace(edition(program.sources()).checksum());
-            info!("reloaded, for the program in force: {} rules", program.rule_names().len());
+            info!(
+                "reloaded, for the program in force: {}",
+                counted(program.rule_names().len(), "rule", "rules")
+            );
         }
     };
     let drained = async {

@@ -9,8 +9,8 @@ use std::time::Duration;
 use coordinator::journal::{DiskJournal, Folder, Retention};
 use coordinator::{Coordinator, Past, Setup};
 use node::{Memory, Node};
-use protocol::Name;
 use protocol::link::{self, Downward, Sender};
+use protocol::{Name, counted};
 use tracing::{info, warn};
 
 use super::supervisor::{Cue, Supervisor};
@@ -65,7 +65,11 @@ impl Running {
         let (journal, past) = DiskJournal::open(folder, site.retention, commands.clone())?;
         let program = site.bindings.program().clone();
         let from = if past.is_some() { "going on from" } else { "keeping state in" };
-        info!("running {} rules, {from} {}", program.rule_names().len(), site.state.display());
+        info!(
+            "running {}, {from} {}",
+            counted(program.rule_names().len(), "rule", "rules"),
+            site.state.display()
+        );
         let past = past.unwrap_or_else(|| Past::none(program.clone()));
         let coordinator = Coordinator::start(Setup {
             past,
@@ -90,7 +94,7 @@ impl Running {
         // The coordinator first: it can drop what the old bindings still say, but not place what new ones say.
         self.coordinator.reload(program, nodes()).await;
         self.node.reload(site.into_plan()).await;
-        info!("reloaded: {rules} rules");
+        info!("reloaded: {}", counted(rules, "rule", "rules"));
     }
 
     async fn stop(self) {

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use protocol::cluster::{Beat, FromNode, HEARTBEAT, Hub, Inbox, Nats, Topic};
+use protocol::counted;
 use protocol::link::{self, Downward, Sender, Upward};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, MissedTickBehavior};
@@ -48,7 +49,7 @@ pub(super) async fn lead(member: &mut Member, term: Term) -> Result<Option<Strin
         monitor: monitor.clone(),
     };
     let coordinator = Coordinator::start_at(setup, time);
-    info!("active in epoch {}, running {rules} rules", epoch.number);
+    info!("active in epoch {}, running {}", epoch.number, counted(rules, "rule", "rules"));
 
     let mut holding = std::pin::pin!(lease.hold());
     let mut heartbeat = tokio::time::interval(HEARTBEAT);
@@ -79,7 +80,7 @@ pub(super) async fn lead(member: &mut Member, term: Term) -> Result<Option<Strin
                 let rules = wish.program.rule_names().len();
                 hub.set_nodes(wish.nodes.clone());
                 coordinator.reload(wish.program, wish.nodes).await;
-                info!("reloaded: {rules} rules");
+                info!("reloaded: {}", counted(rules, "rule", "rules"));
             }
             ended = &mut writer => break Some(ended.ok().and_then(Result::err).unwrap_or_else(|| "its log writer has stopped".into())),
             () = &mut holding => break Some("another has the lease".into()),

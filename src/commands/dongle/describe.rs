@@ -58,7 +58,7 @@ pub(super) fn device(device: &DeviceInfo) -> String {
         line += &format!(" {:?}", device.name);
     }
     if !device.model.is_empty() {
-        line += &format!(" ({} {})", device.vendor, device.model);
+        line += &format!(" ({})", format!("{} {}", device.vendor, device.model).trim());
     }
     line += &format!(": {}", device.properties.join(", "));
     let states = [(!device.online, "unavailable"), (!device.ready, "set-up not complete")];

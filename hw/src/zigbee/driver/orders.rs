@@ -137,7 +137,10 @@ impl Session {
             }
             Order::PermitJoin { seconds } => {
                 self.permit_join(seconds).await?;
-                info!(port = %self.hub.settings.port, "devices can join for {seconds} s");
+                match seconds {
+                    0 => info!(port = %self.hub.settings.port, "devices can no longer join"),
+                    _ => info!(port = %self.hub.settings.port, "devices can join for {seconds} s"),
+                }
             }
             Order::Remove { device, force } => self.remove(&device, force).await?,
             // `take_orders` carries these out itself.
