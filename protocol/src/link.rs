@@ -69,6 +69,8 @@ pub fn in_process() -> (NodeEnd, CoordinatorEnd) {
 
 /// A queue is full at this many messages.
 const CAPACITY: usize = 1024;
+/// The most that a receiver takes at once.
+const FAIR_SHARE: usize = CAPACITY / 4;
 /// With fewer than this, a new message hardly waits.
 const FEW: usize = 16;
 
@@ -139,15 +141,15 @@ pub struct Receiver<T> {
 impl<T> Receiver<T> {
     /// The messages that wait, up to a fair share; `None` once the far end is gone.
     pub async fn batch(&mut self) -> Option<Vec<T>> {
-        let mut batch = Vec::with_capacity(self.receiver.len().min(CAPACITY / 4));
-        let count = self.receiver.recv_many(&mut batch, CAPACITY / 4).await;
+        let mut batch = Vec::with_capacity(self.receiver.len().min(FAIR_SHARE));
+        let count = self.receiver.recv_many(&mut batch, FAIR_SHARE).await;
         self.note_taken(count);
         (count > 0).then_some(batch)
     }
 
     /// The same without waiting for any.
     pub fn take_waiting(&mut self, take: impl FnMut(T)) {
-        let count = std::iter::from_fn(|| self.receiver.try_recv().ok()).take(CAPACITY / 4).map(take).count();
+        let count = std::iter::from_fn(|| self.receiver.try_recv().ok()).take(FAIR_SHARE).map(take).count();
         self.note_taken(count);
     }
 

@@ -118,7 +118,7 @@ impl Connection {
                 self.attempt = Some(Attempt::new(Version::V3, &self.options));
                 return;
             }
-            if fault.is_breach() {
+            if matches!(fault, Fault::Breach(_)) {
                 self.version = Version::V3;
             }
         }

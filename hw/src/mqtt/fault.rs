@@ -6,13 +6,13 @@ use rumqttc::tokio_rustls::rustls::{self, AlertDescription, CertificateError};
 
 use super::client::MAX_PACKET;
 
-const BREACH: &str = "broke the rules of MQTT";
-
 /// The text follows "the broker".
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Fault {
     /// It may pass by itself.
     Outage(String),
+    /// An outage because the broker sent what MQTT forbids.
+    Breach(String),
     /// Someone has to change a setting.
     Setup(String),
 }
@@ -35,11 +35,12 @@ impl Fault {
     }
 
     pub(super) fn breach(error: impl std::fmt::Display) -> Self {
-        Self::Outage(format!("{BREACH} ({error})"))
+        Self::Breach(format!("broke the rules of MQTT ({error})"))
     }
 
-    pub(super) fn is_breach(&self) -> bool {
-        matches!(self, Self::Outage(text) if text.starts_with(BREACH))
+    pub(crate) fn text(&self) -> &str {
+        let (Self::Outage(text) | Self::Breach(text) | Self::Setup(text)) = self;
+        text
     }
 
     pub(super) fn closed(accepted: bool) -> Self {

@@ -88,8 +88,7 @@ impl Session<'_> {
                 self.is_up = false;
                 // A further way to be unreachable is no news; a wrong password is.
                 if !std::mem::replace(&mut self.told, true) || matches!(fault, Fault::Setup(_)) {
-                    let (Fault::Outage(what) | Fault::Setup(what)) = fault;
-                    let reason = format!("the broker at {} {what}", self.plain.broker);
+                    let reason = format!("the broker at {} {}", self.plain.broker, fault.text());
                     self.events.push(Event::Down { reason });
                 }
                 for ticket in std::mem::take(&mut self.unconfirmed).into_iter().flatten() {

@@ -21,7 +21,7 @@ impl Cause {
     /// The node puts the link's name, with the broker's address, before this.
     pub(super) fn describe(&self) -> String {
         match self {
-            Self::Broker(Fault::Outage(what) | Fault::Setup(what)) => format!("the broker {what}"),
+            Self::Broker(fault) => format!("the broker {}", fault.text()),
             Self::BridgeOffline => "the broker answers, but zigbee2mqtt is offline".into(),
         }
     }
@@ -68,7 +68,7 @@ impl Link {
         self.up = false;
         self.expected = None;
         let news = match (&self.told, cause) {
-            (Some(Cause::Broker(_)), Cause::Broker(Fault::Outage(_))) => false,
+            (Some(Cause::Broker(_)), Cause::Broker(Fault::Outage(_) | Fault::Breach(_))) => false,
             (told, cause) => told.as_ref() != Some(cause),
         };
         if news {

@@ -98,13 +98,11 @@ impl Findings<'_> {
     fn add(&mut self, rules: &[usize], mut diagnostic: Diagnostic) {
         if self.wants(diagnostic.code, rules) {
             self.counts[index(diagnostic.code)] += 1;
-            let allow = format!("if it is meant, write `// allow({})` above the rule", diagnostic.code);
+            let allow = format!("write `// allow({})` above the rule", diagnostic.code);
             diagnostic.hint = Some(match diagnostic.hint {
-                Some(hint) if hint.ends_with('?') => {
-                    format!("{hint} If not, write `// allow({})` above the rule", diagnostic.code)
-                }
-                Some(hint) => format!("{hint}; {allow}"),
-                None => allow,
+                Some(hint) if hint.ends_with('?') => format!("{hint} If not, {allow}"),
+                Some(hint) => format!("{hint}; if it is meant, {allow}"),
+                None => format!("if it is meant, {allow}"),
             });
             let mut rules: Vec<Name> =
                 rules.iter().map(|rule| self.program.rules[*rule].name.clone()).collect();

@@ -112,8 +112,11 @@ fn limit(scene: &Scene<'_>, facts: &Facts) -> Option<(MemberId, Interval)> {
     let is_limit = !matches!(comparison.relation, Relation::Equal | Relation::Unequal)
         && matches!((test.subject, &comparison.right), (Subject::Variable(_), Expression::Literal(_)))
         && matches!(scene.program.member(act.rule, test.subject, test.event).role, Role::Event { .. });
+    if !is_limit {
+        return None;
+    }
     let reading = (scene.who(act, test.subject), test.event);
-    let (.., term) = facts.members().find(|(who, member, ..)| is_limit && (*who, *member) == reading)?;
+    let (.., term) = facts.members().find(|(who, member, ..)| (*who, *member) == reading)?;
     Some((test.event, facts.interval(term)))
 }
 

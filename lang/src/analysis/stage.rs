@@ -18,7 +18,7 @@ const EFFORT_FOR_ALL: u64 = 5_000_000;
 
 pub(super) struct Stage<'a> {
     pub program: &'a Program,
-    pub rigour: Rigour,
+    rigour: Rigour,
     /// By action, in program order.
     pub moves: IndexMap<MemberId, Vec<Move<'a>>>,
     effort: Cell<u64>,

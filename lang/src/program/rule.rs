@@ -37,9 +37,8 @@ impl Rule {
 
     /// Every member that it looks at, with repeats.
     pub(crate) fn members_read(&self) -> impl Iterator<Item = MemberId> {
-        let filters = self.calls.iter().flat_map(|call| &call.filter).flat_map(Comparison::reads);
-        let arguments = self.calls.iter().flat_map(|call| &call.arguments).flat_map(|(it, _)| it.reads());
-        self.tests.iter().flat_map(Test::reads).chain(filters).chain(arguments).map(|(_, member)| member)
+        let called = self.calls.iter().flat_map(Call::reads);
+        self.tests.iter().flat_map(Test::reads).chain(called).map(|(_, member)| member)
     }
 
     /// The variables that the tests of `condition` mention, in order.
