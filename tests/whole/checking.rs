@@ -37,6 +37,7 @@ fn warnings_pass_unless_they_are_denied() {
     folder.pantagruel(&["check", "building.pg", "--deny-warnings"]).refused();
     folder.write("building.pg", CLASH.replace("m1 value changed", "m2 value changed"));
     folder.pantagruel(&["check", "building.pg", "--deny-warnings"]).refused();
+    folder.pantagruel(&["check", "building.pg", "--deny-warnings", "--strict"]).refused();
     folder.pantagruel(&["check", "building.pg", "--deny-warnings", "--lenient"]).succeeded();
 }
 
