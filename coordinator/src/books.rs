@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 
 use lang::Action;
 use protocol::link::Cursor;
-use protocol::{Command, CommandId, Millis, Name, Value};
+use protocol::{Command, CommandId, Millis, Name};
 use serde::{Deserialize, Serialize};
 
 use crate::clock::Anchor;
+use crate::unfinished::{Issued, Unfinished};
 use crate::{HashMap, Record};
 
 /// A node answers every command, unless it is gone for good. No link keeps one this long.
@@ -19,18 +20,10 @@ const MOST_UNFINISHED: usize = 2_000_000;
 pub(crate) struct Books {
     owners: HashMap<Name, Name>,
     next_command: CommandId,
-    unfinished: BTreeMap<CommandId, Issued>,
+    unfinished: Unfinished,
     pub anchor: Option<Anchor>,
     /// By node.
     pub cursors: BTreeMap<Name, Cursor>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Issued {
-    at: Millis,
-    entity: Name,
-    action: Name,
-    arguments: Vec<Value>,
 }
 
 impl Issued {
@@ -46,17 +39,12 @@ impl Books {
         match record {
             Record::Round { at, first_command, .. } => {
                 self.next_command = *first_command;
-                while self.unfinished.len() > MOST_UNFINISHED
-                    || self
-                        .unfinished
-                        .first_key_value()
-                        .is_some_and(|(_, oldest)| at.saturating_sub(oldest.at) > FORGET_AFTER)
-                {
-                    self.unfinished.pop_first();
+                while let Some(forgotten) = self.next_to_forget(*at) {
+                    self.unfinished.remove(forgotten);
                 }
             }
             Record::Receipt { command, .. } => {
-                self.unfinished.remove(command);
+                self.unfinished.remove(*command);
             }
             Record::Owned { node: Some(node), entities } => {
                 self.owners.extend(entities.iter().map(|entity| (entity.clone(), node.clone())))
@@ -72,6 +60,12 @@ impl Books {
         }
     }
 
+    fn next_to_forget(&self, now: Millis) -> Option<CommandId> {
+        let (id, oldest) = self.unfinished.iter().next()?;
+        (self.unfinished.len() > MOST_UNFINISHED || now.saturating_sub(oldest.at) > FORGET_AFTER)
+            .then_some(id)
+    }
+
     pub(crate) fn next_command(&self) -> CommandId {
         self.next_command
     }
@@ -84,18 +78,18 @@ impl Books {
             at,
             entity: action.entity.clone(),
             action: action.action.clone(),
-            arguments: action.arguments.to_vec(),
+            arguments: action.arguments.clone(),
         };
         self.unfinished.insert(id, issued);
         id
     }
 
     pub(crate) fn command(&self, id: CommandId, now: Millis) -> Option<Command> {
-        Some(self.unfinished.get(&id)?.command(id, now))
+        Some(self.unfinished.get(id)?.command(id, now))
     }
 
     pub(crate) fn issued_at(&self, id: CommandId) -> Option<Millis> {
-        Some(self.unfinished.get(&id)?.at)
+        Some(self.unfinished.get(id)?.at)
     }
 
     pub(crate) fn unfinished_count(&self) -> usize {
@@ -104,7 +98,7 @@ impl Books {
 
     /// Oldest first.
     pub(crate) fn unfinished(&self, now: Millis) -> impl Iterator<Item = Command> {
-        self.unfinished.iter().map(move |(id, issued)| issued.command(*id, now))
+        self.unfinished.iter().map(move |(id, issued)| issued.command(id, now))
     }
 
     pub(crate) fn owner(&self, entity: &str) -> Option<&Name> {

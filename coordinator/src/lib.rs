@@ -16,6 +16,7 @@ pub mod monitor;
 mod past;
 mod record;
 mod rule_actor;
+mod unfinished;
 
 pub use actor::{Coordinator, Setup};
 pub use announce::ACTION_LOG;

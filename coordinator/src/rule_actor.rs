@@ -4,9 +4,9 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use actix::{Actor, ActorContext, Context, Handler, Message, Recipient};
+use actix::{Actor, ActorContext, Context, Handler, Message};
 use lang::engine::{Contribution, Evaluator, RunningWait, World};
-use protocol::Name;
+use protocol::{Mailbox, Name};
 use tracing::{Span, debug_span};
 
 use crate::monitor::Firings;
@@ -16,7 +16,7 @@ pub(crate) struct RuleActor {
     pub evaluator: Evaluator,
     pub firings: Rc<RefCell<Firings>>,
     pub world: Rc<RefCell<World>>,
-    pub coordinator: Recipient<Answer>,
+    pub coordinator: Mailbox<Answer>,
 }
 
 pub(crate) enum Question {
@@ -62,6 +62,6 @@ impl Handler<Question> for RuleActor {
             Question::ListWaits => Answer::Waits(self.evaluator.waits(&self.world.borrow())),
             Question::Retire => return context.stop(),
         };
-        self.coordinator.do_send(answer);
+        self.coordinator.send(answer);
     }
 }

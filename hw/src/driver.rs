@@ -10,7 +10,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 use tracing::Span;
 
-use crate::{Device, Properties};
+use crate::{Device, Properties, Readings};
 
 /// A way to reach some devices: a bridge, a dongle, a clock.
 pub trait Driver {
@@ -71,7 +71,7 @@ pub enum Event {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Report {
     pub device: Name,
-    pub properties: Properties,
+    pub properties: Readings,
     pub freshness: Freshness,
 }
 

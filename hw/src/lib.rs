@@ -7,6 +7,7 @@ pub mod emulator;
 pub mod mqtt;
 pub mod plain;
 mod private_file;
+mod readings;
 pub mod template;
 pub mod webhook;
 pub mod zigbee;
@@ -15,6 +16,7 @@ pub mod zigbee2mqtt;
 pub use device::{Access, Definition, Device, Property, Shape, Skipped};
 pub use driver::{Consent, Driver, Event, Freshness, Outcome, Port, Report, Request, Ticket, Write};
 pub use private_file::write_private;
+pub use readings::Readings;
 
 /// A property's value, as zigbee2mqtt would write it.
 pub type Json = serde_json::Value;

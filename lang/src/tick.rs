@@ -6,7 +6,7 @@ use protocol::{Millis, Name, Value};
 
 use crate::limits;
 
-pub type Arguments = smallvec::SmallVec<[Value; 1]>;
+pub use protocol::Arguments;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tick {

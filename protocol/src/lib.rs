@@ -5,18 +5,26 @@ pub mod cluster;
 pub mod codec;
 mod input;
 pub mod link;
+mod mailbox;
 mod message;
+mod queue;
+mod read_ahead;
 mod throttle;
 mod trace_parent;
 mod value;
 
 pub use input::{Arrival, Change, Input};
+pub use mailbox::Mailbox;
 pub use message::{Admission, Basis, Command, CommandId, Outcome, Update};
+pub use read_ahead::{HotMap, likely_values};
 pub use throttle::Throttle;
 pub use value::Value;
 
 /// The name of an entity, interface, member or device. Cheap to clone.
 pub type Name = arcstr::ArcStr;
+
+/// An action's values, of which there is mostly one.
+pub type Arguments = smallvec::SmallVec<[Value; 1]>;
 
 /// Milliseconds on the site's clock, which never runs backwards.
 pub type Millis = u64;

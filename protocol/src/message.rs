@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Arrival, Change, Millis, Name, Value};
+use crate::{Arguments, Arrival, Change, Millis, Name};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Update {
@@ -50,7 +50,7 @@ pub struct Command {
     pub id: CommandId,
     pub entity: Name,
     pub action: Name,
-    pub arguments: Vec<Value>,
+    pub arguments: Arguments,
     /// How long ago the rule gave it.
     pub age: Millis,
 }

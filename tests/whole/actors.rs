@@ -41,8 +41,8 @@ struct Unkept(Sender<Downward>);
 
 impl Journal for Unkept {
     fn begin(&mut self, _: Snapshot) {}
-    fn commit(&mut self, _: &[Record], commands: Vec<Downward>) {
-        commands.into_iter().for_each(|command| self.0.send(command));
+    fn commit(&mut self, _: &[Record], commands: std::vec::Drain<'_, Downward>) {
+        self.0.send_all(commands);
     }
     fn wants_snapshot(&self) -> bool {
         // Listing the waits must disturb nothing.

@@ -156,12 +156,12 @@ impl CoordinatorActor {
         match purpose {
             Purpose::Reload(new, done) => {
                 change_program(&mut image, &self.books, &program, &new);
-                self.rebuild(Reshape::Program(new.sources().to_vec()), new, &image, context);
+                self.rebuild(Reshape::Program(new.sources().to_vec()), new, &image);
                 let _ = done.send(());
             }
             Purpose::Recast(recasts, node, admissions, span) => {
                 image.recast(&recasts);
-                self.rebuild(Reshape::Recast(recasts), program, &image, context);
+                self.rebuild(Reshape::Recast(recasts), program, &image);
                 self.admit(node, admissions, &span);
             }
             Purpose::Store => {
@@ -182,10 +182,10 @@ impl CoordinatorActor {
         }
     }
 
-    fn rebuild(&mut self, reshape: Reshape, program: Arc<Program>, image: &Image, context: &Context<Self>) {
+    fn rebuild(&mut self, reshape: Reshape, program: Arc<Program>, image: &Image) {
         self.record(Record::Reshaped { at: image.at, reshape });
         let (world, evaluators) = World::restore(program, Conjunction::OneEdge, image);
         self.world.replace(world);
-        self.start_rules(evaluators, context);
+        self.start_rules(evaluators);
     }
 }

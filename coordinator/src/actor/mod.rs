@@ -16,7 +16,7 @@ use agenda::Step;
 use lang::Program;
 use lang::engine::{Evaluator, World};
 use protocol::link::{Cursor, Downward, Receiver, Upward};
-use protocol::{Command, Millis, Name, Throttle};
+use protocol::{Command, Mailbox, Millis, Name, Throttle, Update};
 use round::Phase;
 use tokio::sync::oneshot;
 use tracing::Span;
@@ -26,7 +26,7 @@ use crate::books::Books;
 use crate::clock::{Clock, Time};
 use crate::journal::Journal;
 use crate::monitor::Monitor;
-use crate::rule_actor::{Question, RuleActor};
+use crate::rule_actor::{Answer, Question, RuleActor};
 use crate::{HashSet, Past, Record, Snapshot};
 
 /// Under load, commands wait for no more records than this.
@@ -81,6 +81,7 @@ impl Coordinator {
             let mut actor = CoordinatorActor {
                 world: world.clone(),
                 rules: Vec::new(),
+                answers: Mailbox::attach(context),
                 books: past.books,
                 clock,
                 journal,
@@ -99,7 +100,7 @@ impl Coordinator {
                 throttle: Throttle::default(),
                 violations_told: Throttle::default(),
             };
-            actor.start_rules(evaluators, context);
+            actor.start_rules(evaluators);
             actor
         });
         let coordinator = Self { actor, time };
@@ -142,7 +143,8 @@ impl Coordinator {
 struct CoordinatorActor {
     /// Rule actors borrow it only while this actor waits for their answers.
     world: Rc<RefCell<World>>,
-    rules: Vec<Addr<RuleActor>>,
+    rules: Vec<Mailbox<Question>>,
+    answers: Mailbox<Answer>,
     books: Books,
     clock: Clock,
     journal: Box<dyn Journal>,
@@ -181,7 +183,7 @@ impl Actor for CoordinatorActor {
     }
 
     fn stopped(&mut self, _: &mut Context<Self>) {
-        self.rules.iter().for_each(|rule| rule.do_send(Question::Retire));
+        self.rules.iter().for_each(|rule| rule.send(Question::Retire));
     }
 }
 
@@ -227,8 +229,8 @@ impl CoordinatorActor {
         }
     }
 
-    fn start_rules(&mut self, evaluators: Vec<Evaluator>, context: &Context<Self>) {
-        self.rules.drain(..).for_each(|rule| rule.do_send(Question::Retire));
+    fn start_rules(&mut self, evaluators: Vec<Evaluator>) {
+        self.rules.drain(..).for_each(|rule| rule.send(Question::Retire));
         // These were so before the world was built, and so begin in no tick.
         announce_violations(
             &self.world.borrow().violations(),
@@ -238,14 +240,13 @@ impl CoordinatorActor {
         let program = self.world.borrow().program().clone();
         self.monitor.write().follow(&program);
         self.rules.extend(program.rule_names().zip(evaluators).map(|(name, evaluator)| {
-            RuleActor {
+            Mailbox::start(|_| RuleActor {
                 name: name.clone(),
                 evaluator,
                 firings: self.monitor.read().counter(name),
                 world: self.world.clone(),
-                coordinator: context.address().recipient(),
-            }
-            .start()
+                coordinator: self.answers.clone(),
+            })
         }));
     }
 
@@ -279,7 +280,8 @@ impl CoordinatorActor {
         let any = !self.records.is_empty() || !self.commands.is_empty();
         if any {
             let ids = Downward::ids(self.commands.iter());
-            self.journal.commit(&self.records, std::mem::take(&mut self.commands));
+            self.journal.commit(&self.records, self.commands.drain(..));
+            self.commands.shrink_to(LARGEST_COMMIT);
             self.records.clear();
             self.monitor.write().committed(ids, &self.books, self.journal.is_failing());
         }
@@ -290,22 +292,32 @@ impl CoordinatorActor {
     fn take_waiting_updates(&mut self) -> bool {
         // Back to the start of the ring, which is in the cache.
         self.agenda.clear();
-        if let Some(updates) = &mut self.updates {
-            updates.take_waiting(|update| self.agenda.push_back(Step::Update(update)));
-        }
+        self.take_updates();
         !self.agenda.is_empty()
     }
 
     fn await_updates(&mut self, context: &mut Context<Self>) {
         let Some(mut updates) = self.updates.take() else { return };
-        let next = wrap_future(async move { updates.batch().await.map(|batch| (batch, updates)) });
-        context.spawn(next.map(|next, actor: &mut Self, context| {
-            if let Some((batch, updates)) = next {
-                actor.updates = Some(updates);
-                actor.agenda.extend(batch.into_iter().map(Step::Update));
+        let next = wrap_future(async move { updates.ready().await.then_some(updates) });
+        context.spawn(next.map(|updates, actor: &mut Self, context| {
+            if updates.is_some() {
+                actor.updates = updates;
+                actor.take_updates();
                 actor.advance(context);
             }
         }));
+    }
+
+    fn take_updates(&mut self) {
+        let Some(updates) = &mut self.updates else { return };
+        updates.take_waiting(|updates| self.agenda.extend(updates.map(Step::Update)));
+        let changed = self.agenda.iter().filter_map(|step| match step {
+            Step::Update(Upward { update: Update::Changes(_, changes), .. }) => {
+                Some(&changes.first()?.entity)
+            }
+            _ => None,
+        });
+        self.world.borrow_mut().read_ahead(changed);
     }
 
     fn set_alarm(&mut self, context: &mut Context<Self>) {

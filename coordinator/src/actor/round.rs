@@ -55,7 +55,7 @@ impl CoordinatorActor {
         let tick = debug_span!(parent: &round, "tick", number);
         let concerned = self.world.borrow().concerned_rules();
         for rule in &concerned {
-            self.rules[*rule].do_send(Question::Evaluate(tick.clone()));
+            self.rules[*rule].send(Question::Evaluate(tick.clone()));
         }
         if concerned.is_empty() {
             self.conclude(round, tick, number);
@@ -83,7 +83,7 @@ impl CoordinatorActor {
             let id = self.books.issue(result.at, &action);
             let span = debug_span!(parent: &tick, "dispatch", rule = %action.rule, entity = %action.entity, action = %action.action, outcome = Empty, otel.status_description = Empty);
             let Action { entity, action, arguments, .. } = action;
-            self.dispatch(Command { id, entity, action, arguments: arguments.into_vec(), age: 0 }, span);
+            self.dispatch(Command { id, entity, action, arguments, age: 0 }, span);
         }
         end_span(&tick);
         if ends_round {
@@ -96,7 +96,7 @@ impl CoordinatorActor {
     /// Makes an image of the world for `purpose`, once the rule actors have given their waits.
     pub(super) fn take_image(&mut self, at: Millis, purpose: Purpose, context: &mut Context<Self>) {
         let image = Image { at, ..self.world.borrow().image(Vec::new()) };
-        self.rules.iter().for_each(|rule| rule.do_send(Question::ListWaits));
+        self.rules.iter().for_each(|rule| rule.send(Question::ListWaits));
         match self.rules.len() {
             0 => self.use_image(image, purpose, context),
             missing => self.phase = Phase::Imaging { image, purpose, missing },

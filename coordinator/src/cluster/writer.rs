@@ -59,9 +59,9 @@ impl Journal for LogJournal {
         self.snapshot(snapshot);
     }
 
-    fn commit(&mut self, records: &[Record], commands: Vec<Downward>) {
+    fn commit(&mut self, records: &[Record], commands: std::vec::Drain<'_, Downward>) {
         self.room = self.room.saturating_sub(records.len());
-        self.send(Job::Commit(records.to_vec(), commands, Instant::now()));
+        self.send(Job::Commit(records.to_vec(), commands.collect(), Instant::now()));
     }
 
     fn serves_many_nodes(&self) -> bool {

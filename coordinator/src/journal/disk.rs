@@ -111,7 +111,7 @@ impl Journal for DiskJournal {
         }
     }
 
-    fn commit(&mut self, records: &[Record], commands: Vec<Downward>) {
+    fn commit(&mut self, records: &[Record], commands: std::vec::Drain<'_, Downward>) {
         if let Some(tail) = &self.tail {
             if let Err(cause) = tail.append(records, &mut self.scratch) {
                 self.archivist.health.fail(&StateError::Io(self.folder.paths.tail(self.chapter), cause));
@@ -122,7 +122,7 @@ impl Journal for DiskJournal {
             self.scratch.clear();
             self.scratch.shrink_to(64 << 10);
         }
-        commands.into_iter().for_each(|command| self.commands.send(command));
+        self.commands.send_all(commands);
     }
 
     fn is_failing(&self) -> bool {

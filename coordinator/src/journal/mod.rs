@@ -26,7 +26,7 @@ pub trait Journal {
     fn begin(&mut self, snapshot: Snapshot);
 
     /// Keeps `records`, and then sends `commands`.
-    fn commit(&mut self, records: &[Record], commands: Vec<Downward>);
+    fn commit(&mut self, records: &[Record], commands: std::vec::Drain<'_, Downward>);
 
     /// Whether each command must name its node.
     fn serves_many_nodes(&self) -> bool {

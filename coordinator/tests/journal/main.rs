@@ -31,7 +31,7 @@ impl Writer {
     fn round(&mut self, at: Millis, input: Option<Input>) {
         let record = Record::Round { at, input, first_command: at * 1000 };
         self.past.apply(&record).unwrap();
-        self.journal.commit(&[record], Vec::new());
+        self.journal.commit(&[record], Vec::new().drain(..));
     }
 
     fn close(mut self) {

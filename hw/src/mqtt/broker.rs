@@ -139,7 +139,7 @@ impl Broker {
             client_id: self.client_id.clone().unwrap_or_else(random_client_id),
             username: self.username.clone(),
             password: self.password.clone(),
-            tls: self.tls.as_ref().map(Tls::configuration).transpose()?,
+            tls: self.tls.as_ref().map(Tls::client).transpose()?.map(std::sync::Arc::new),
         })
     }
 }

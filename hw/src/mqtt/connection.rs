@@ -1,19 +1,19 @@
 //! Connects, subscribes, and does both again after every fault.
 
 use std::collections::VecDeque;
+use std::future::poll_fn;
 use std::pin::Pin;
+use std::task::Poll;
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::StreamExt;
-use rumqttc::QoS;
 use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 
-use super::client::{self, Batches, Client, Step};
+use super::client::{self, Client, Step};
 use super::lane::Lane;
 use super::{Delivery, Fault, Options, Version};
 
-/// rumqttc sends no pings while it publishes, so confirmations have to show that the link lives.
+/// Sooner than pings would, confirmations show whether the link lives.
 const CONFIRMATION_LIMIT: Duration = Duration::from_secs(10);
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
@@ -47,19 +47,17 @@ pub(crate) struct Connection {
     timer: Pin<Box<Sleep>>,
 }
 
-/// Each attempt has a client of its own, so nothing queued in rumqttc can go out late.
+/// Each attempt has a client of its own, so nothing queued there can go out late.
 struct Attempt {
     version: Version,
     client: Box<dyn Client>,
-    batches: Batches,
+    steps: Vec<Step>,
     accepted_at: Option<Instant>,
     subscribed: bool,
     published: u64,
     confirmed: u64,
     /// The publications at QoS 1, in order.
     sent: VecDeque<Sent>,
-    /// Publications at QoS 0 since the last packet id.
-    unnumbered: u64,
     /// How many publications must be confirmed when the timer ends.
     due: Option<u64>,
     failure: Option<Fault>,
@@ -67,7 +65,7 @@ struct Attempt {
 }
 
 struct Sent {
-    id: u16,
+    id: Option<u16>,
     /// How many at QoS 0 it confirms too.
     follows: u64,
     answer: Option<Notice>,
@@ -86,19 +84,29 @@ impl Connection {
         }
     }
 
-    /// Publishes, not retained. Call it only between `Connected` and `Lost`,
-    /// with fewer than `MAX_UNCONFIRMED` publications unconfirmed.
+    /// Publishes, not retained, each to the topic that its parts make. Call it only between
+    /// `Connected` and `Lost`, and leave no more than `MAX_UNCONFIRMED` publications unconfirmed.
     ///
-    /// One at QoS 0 must be followed by one at QoS 1, whose acknowledgement confirms both.
-    pub(crate) fn publish(&mut self, topic: String, payload: Bytes, qos: QoS) {
+    /// Only the last goes at QoS 1. Its acknowledgement says that the broker has read that far, and so confirms all.
+    pub(crate) fn publish<'a, const PARTS: usize>(
+        &mut self,
+        publications: impl IntoIterator<Item = ([&'a str; PARTS], &'a Bytes)>,
+    ) {
         let Some(attempt) = &mut self.attempt else {
             return;
         };
-        match attempt.client.publish(topic, payload, qos) {
-            Ok(()) => attempt.published += 1,
-            Err(error) => {
-                attempt.failure = Some(Fault::Outage(format!("cannot be written to ({error})")));
+        let (mut publications, mut follows) = (publications.into_iter().peekable(), 0);
+        while let Some((topic, payload)) = publications.next() {
+            let is_last = publications.peek().is_none();
+            match attempt.client.publish(&topic, payload, is_last) {
+                Ok(id) if is_last => attempt.sent.push_back(Sent { id, follows, answer: None }),
+                Ok(_) => follows += 1,
+                Err(error) => {
+                    attempt.failure = Some(Fault::Outage(format!("cannot be written to ({error})")));
+                    return;
+                }
             }
+            attempt.published += 1;
         }
     }
 
@@ -147,12 +155,15 @@ impl Connection {
 
     /// Gives what was published a moment to arrive, then says goodbye.
     pub(crate) async fn close(self) {
-        let Some(attempt) = self.attempt.filter(|attempt| attempt.subscribed) else {
+        let Some(mut attempt) = self.attempt.filter(|attempt| attempt.subscribed) else {
             return;
         };
         if attempt.client.disconnect() {
-            let is_last = |batch: Vec<Step>| std::future::ready(matches!(batch.last(), Some(Step::Ended(_))));
-            let drain = attempt.batches.any(is_last);
+            let drain = async {
+                while !attempt.steps.drain(..).any(|step| matches!(step, Step::Ended(_))) {
+                    attempt.await_steps().await;
+                }
+            };
             // Past the limit the socket is simply dropped.
             let _ = timeout(Duration::from_secs(1), drain).await;
         }
@@ -161,21 +172,27 @@ impl Connection {
 
 impl Attempt {
     fn new(version: Version, options: &Options) -> Self {
-        let (client, batches) = client::open(version, options);
         Self {
             version,
-            client,
-            batches,
+            client: client::open(version, options),
+            steps: Vec::new(),
             accepted_at: None,
             subscribed: false,
             published: 0,
             confirmed: 0,
             sent: VecDeque::new(),
-            unnumbered: 0,
             due: None,
             failure: None,
             lane: Lane::default(),
         }
+    }
+
+    async fn await_steps(&mut self) {
+        poll_fn(|context| {
+            self.client.advance(context, &mut self.steps);
+            if self.steps.is_empty() { Poll::Pending } else { Poll::Ready(()) }
+        })
+        .await;
     }
 
     async fn advance(
@@ -191,13 +208,16 @@ impl Attempt {
             self.due = Some(self.published);
             timer.as_mut().reset(Instant::now() + CONFIRMATION_LIMIT);
         }
+        let is_timed = self.due.is_some();
         tokio::select! {
             biased;
-            Some(batch) = self.batches.next() => {
-                let now = Instant::now();
-                batch.into_iter().try_for_each(|step| self.take(step, now, filters, notices))
+            () = self.await_steps() => {
+                let (now, mut steps) = (Instant::now(), std::mem::take(&mut self.steps));
+                let taken = steps.drain(..).try_for_each(|step| self.take(step, now, filters, notices));
+                self.steps = steps;
+                taken
             }
-            () = timer.as_mut(), if self.due.is_some() => match self.due.take() {
+            () = timer.as_mut(), if is_timed => match self.due.take() {
                 Some(due) if self.confirmed < due => Err(Fault::silence()),
                 _ => Ok(()),
             },
@@ -218,12 +238,15 @@ impl Attempt {
                 self.note_subscribed(notices);
                 self.lane.admit(message, now, notices);
             }
-            Step::Sent(0) => self.unnumbered += 1,
-            Step::Sent(id) => {
-                self.sent.push_back(Sent { id, follows: std::mem::take(&mut self.unnumbered), answer: None });
+            Step::Numbered(id) => {
+                if let Some(sent) = self.sent.iter_mut().find(|sent| sent.id.is_none()) {
+                    sent.id = Some(id);
+                }
             }
             Step::Acknowledged(id, refusal) => {
-                if let Some(sent) = self.sent.iter_mut().find(|sent| sent.id == id && sent.answer.is_none()) {
+                if let Some(sent) =
+                    self.sent.iter_mut().find(|sent| sent.id == Some(id) && sent.answer.is_none())
+                {
                     sent.answer = Some(refusal.map_or(Notice::Confirmed, Notice::Refused));
                 }
                 while let Some(sent) = self.sent.pop_front_if(|sent| sent.answer.is_some()) {

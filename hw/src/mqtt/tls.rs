@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use rumqttc::TlsConfiguration;
 use rumqttc::tokio_rustls::rustls::crypto::{CryptoProvider, ring};
 use rumqttc::tokio_rustls::rustls::pki_types::pem::PemObject;
 use rumqttc::tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
@@ -37,10 +36,6 @@ impl Tls {
             .map_err(|error| BrokerError::Identity(error.to_string()))?;
         self.identity = Some(Arc::new(identity.into()));
         Ok(())
-    }
-
-    pub(super) fn configuration(&self) -> Result<TlsConfiguration, BrokerError> {
-        Ok(TlsConfiguration::Rustls(Arc::new(self.client()?)))
     }
 
     pub(crate) fn client(&self) -> Result<ClientConfig, BrokerError> {

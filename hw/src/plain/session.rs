@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use rumqttc::QoS;
 use tokio::time::Instant;
 
 use super::Plain;
@@ -114,7 +113,7 @@ impl Session<'_> {
                 self.unconfirmed.extend(publications.iter().skip(1).map(|_| None));
                 self.unconfirmed.push_back(Some(write.ticket));
                 for (topic, payload) in publications {
-                    self.connection.publish(topic, payload.into(), QoS::AtLeastOnce);
+                    self.connection.publish([([topic.as_str()], &payload.into())]);
                 }
             }
         }

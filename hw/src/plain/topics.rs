@@ -99,7 +99,11 @@ impl Thing {
         }
         if !properties.is_empty() {
             let freshness = if retained { Freshness::Learnt } else { Freshness::Live };
-            events.push(Event::Report(Report { device: self.name.clone(), properties, freshness }));
+            events.push(Event::Report(Report {
+                device: self.name.clone(),
+                properties: properties.into(),
+                freshness,
+            }));
         }
     }
 

@@ -4,11 +4,9 @@ use std::future::Future;
 use std::path::PathBuf;
 use std::pin::{Pin, pin};
 
-use rumqttc::QoS;
 use tokio::time::{Instant, sleep_until};
 
 use super::memory::Memory;
-use super::outbox::Publication;
 use super::session::Session;
 use crate::driver::all_taken;
 use crate::mqtt::{Broker, BrokerError, Connection, Options, Version};
@@ -89,16 +87,6 @@ async fn recall(path: PathBuf, session: &mut Session) -> Option<Memory> {
     Some(memory)
 }
 
-/// The bridge subscribes at QoS 0, so an acknowledgement says only that the broker has read that far.
-/// The last one says it for all.
-fn publish(publications: impl Iterator<Item = Publication>, connection: &mut Connection) {
-    let mut publications = publications.peekable();
-    while let Some(Publication { topic, payload }) = publications.next() {
-        let qos = if publications.peek().is_some() { QoS::AtMostOnce } else { QoS::AtLeastOnce };
-        connection.publish(topic, payload, qos);
-    }
-}
-
 /// Returns when the node has gone.
 async fn exchange(
     session: &mut Session,
@@ -109,7 +97,8 @@ async fn exchange(
     let (mut requests, mut notices) = (Vec::new(), Vec::new());
     let mut timer = pin!(sleep_until(Instant::now()));
     loop {
-        publish(session.publications(), connection);
+        // The bridge subscribes at QoS 0, so an acknowledgement for each would say no more than one for all.
+        session.publish(|publications| connection.publish(publications));
         for warning in session.output.warnings.drain(..) {
             tracing::warn!("{warning}");
         }
@@ -135,6 +124,7 @@ async fn exchange(
                     return;
                 }
                 let now = Instant::now();
+                session.read_ahead_for_requests(&requests);
                 requests.drain(..).for_each(|request| session.request(request, now));
             }
             () = &mut timer, if deadline.is_some() => session.wake(Instant::now()),
@@ -145,6 +135,7 @@ async fn exchange(
         }
         if !notices.is_empty() {
             let now = Instant::now();
+            session.read_ahead_for_notices(&notices);
             notices.drain(..).for_each(|notice| session.notice(notice, now));
         }
     }

@@ -11,9 +11,13 @@ use tracing::Span;
 use crate::mqtt::MAX_UNCONFIRMED;
 use crate::{Event, Json, Outcome, Properties, Ticket, Write};
 
-pub(super) struct Publication {
-    pub(super) topic: String,
-    pub(super) payload: Bytes,
+/// The parts of each one's topic, and its payload.
+pub(super) type Publications<'a, 'b> = &'a mut dyn Iterator<Item = ([&'b str; 3], &'b Bytes)>;
+
+struct Publication {
+    target: Name,
+    verb: &'static str,
+    payload: Bytes,
 }
 
 pub(super) struct Outbox {
@@ -23,7 +27,7 @@ pub(super) struct Outbox {
     waiting: VecDeque<(Name, Write)>,
     /// One entry for each publication, empty if nobody awaits it. The span lasts until it is confirmed.
     unconfirmed: VecDeque<Option<(Ticket, Span)>>,
-    pub(super) ready: Vec<Publication>,
+    ready: Vec<Publication>,
     /// The latest payloads, as many devices are told the same.
     encoded: [Option<(Arc<Properties>, Bytes)>; 2],
 }
@@ -53,20 +57,24 @@ impl Outbox {
     }
 
     pub(super) fn set(&mut self, target: Name, write: Write, now: Instant, events: &mut Vec<Event>) {
-        if self.waiting.is_empty() {
-            // Back to the start of the ring, which is in the cache.
-            self.waiting.clear();
+        if self.waiting.is_empty() && self.has_room() {
+            self.launch(target, write, now, events);
+        } else {
+            self.waiting.push_back((target, write));
         }
-        self.waiting.push_back((target, write));
-        self.advance(now, events);
     }
 
-    pub(super) fn get(&mut self, device: &str, keys: &Properties) {
+    pub(super) fn hand_over(&mut self, send: impl FnOnce(Publications<'_, '_>)) {
+        send(&mut self.ready.iter().map(|it| ([&*self.prefix, &*it.target, it.verb], &it.payload)));
+        self.ready.clear();
+    }
+
+    pub(super) fn get(&mut self, device: Name, keys: &Properties) {
         self.publish(device, "/get", encode(keys), None);
     }
 
-    pub(super) fn request(&mut self, what: &str, body: &Json) {
-        self.publish("bridge/request/", what, encode(body), None);
+    pub(super) fn request(&mut self, what: &'static str, body: &Json) {
+        self.publish("bridge/request/".into(), what, encode(body), None);
     }
 
     /// The broker has answered for the oldest publication.
@@ -98,15 +106,17 @@ impl Outbox {
         while self.has_room()
             && let Some((target, write)) = self.waiting.pop_front()
         {
-            if now > write.expires {
-                events.push(written(write.ticket, Outcome::Expired));
-                continue;
-            }
-            let span = tracing::debug_span!(parent: &write.span, "publish", device = %write.device);
-            let owner = Some((write.ticket, span));
-            let payload = self.payload(write.properties);
-            self.publish(&target, "/set", payload, owner);
+            self.launch(target, write, now, events);
         }
+    }
+
+    fn launch(&mut self, target: Name, write: Write, now: Instant, events: &mut Vec<Event>) {
+        if now > write.expires {
+            return events.push(written(write.ticket, Outcome::Expired));
+        }
+        let span = tracing::debug_span!(parent: &write.span, "publish", device = %write.device);
+        let payload = self.payload(write.properties);
+        self.publish(target, "/set", payload, Some((write.ticket, span)));
     }
 
     fn payload(&mut self, properties: Arc<Properties>) -> Bytes {
@@ -119,8 +129,8 @@ impl Outbox {
         payload
     }
 
-    fn publish(&mut self, id: &str, verb: &str, payload: Bytes, owner: Option<(Ticket, Span)>) {
-        self.ready.push(Publication { topic: [&self.prefix, id, verb].concat(), payload });
+    fn publish(&mut self, target: Name, verb: &'static str, payload: Bytes, owner: Option<(Ticket, Span)>) {
+        self.ready.push(Publication { target, verb, payload });
         self.unconfirmed.push_back(owner);
     }
 }

@@ -7,7 +7,7 @@ use foldhash::HashSet;
 use protocol::Name;
 use tokio::time::Instant;
 
-use crate::{Definition, Properties};
+use crate::{Definition, Properties, Readings};
 
 /// Time for retained messages to make a read needless.
 const SETTLE: Duration = Duration::from_secs(1);
@@ -61,7 +61,7 @@ struct Question {
     until: Instant,
 }
 
-fn has_value(properties: &Properties, key: &str) -> bool {
+fn has_value(properties: &Readings, key: &str) -> bool {
     properties.get(key).is_some_and(|value| !value.is_null())
 }
 
@@ -76,7 +76,7 @@ impl Reading {
         self.question = None;
     }
 
-    pub(super) fn note_report(&mut self, definition: &Definition, properties: &Properties) {
+    pub(super) fn note_report(&mut self, definition: &Definition, properties: &Readings) {
         for (index, property) in definition.properties.iter().take(64).enumerate() {
             let wanted = property.access.readable && self.reported >> index & 1 == 0;
             if wanted && has_value(properties, &property.key) {
@@ -86,7 +86,7 @@ impl Reading {
     }
 
     /// Whether this is the first word on a key that we have just asked for.
-    pub(super) fn take_answer(&mut self, properties: &Properties, at: Instant) -> bool {
+    pub(super) fn take_answer(&mut self, properties: &Readings, at: Instant) -> bool {
         self.question.take_if(|question| at >= question.until);
         self.question.as_mut().is_some_and(|question| {
             let open = question.keys.len();

@@ -5,5 +5,6 @@ mod broker;
 mod definitions;
 mod mosquitto;
 mod running;
+mod scripted;
 mod settings;
 mod versions;

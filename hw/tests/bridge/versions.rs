@@ -91,3 +91,24 @@ fn a_command_that_the_brokers_access_rules_forbid_fails() {
         assert_eq!(bridge.next().await, Event::Written { ticket, outcome });
     });
 }
+
+#[test]
+#[ignore = "needs mosquitto; run tests/run"]
+fn a_broker_that_takes_one_message_at_a_time_gets_all_commands_in_order() {
+    on_one_thread(async {
+        let mut mosquitto = Mosquitto::new();
+        mosquitto.start("allow_anonymous true\nmax_inflight_messages 1");
+        let mut peer = announce(&mosquitto, 1).await;
+        let mut bridge = start(&mosquitto.url());
+        bridge.ready().await;
+        let mut tickets = Vec::new();
+        for serial in 0..200 {
+            tickets.push(bridge.write(serial));
+            tokio::task::yield_now().await;
+        }
+        for ticket in tickets {
+            assert_eq!(peer.command().await.payload, format!(r#"{{"level":{}}}"#, ticket.serial));
+            assert_eq!(bridge.next().await, Event::Written { ticket, outcome: Outcome::Done });
+        }
+    });
+}

@@ -105,7 +105,7 @@ impl Seen {
                 let device = self.devices.iter().find(|device| device.id == report.device);
                 let known = &device.unwrap().definition.as_ref().unwrap().properties;
                 assert!(
-                    report.properties.keys().all(|key| known.iter().any(|it| it.key == *key)),
+                    report.properties.iter().all(|(key, _)| known.iter().any(|it| it.key == key)),
                     "{report:?}"
                 );
                 self.reports.push(report);

@@ -1,9 +1,12 @@
 //! The groups of one `all` test, with their agreement kept by counting.
 
-use protocol::Value;
+use std::hint::black_box;
 
+use protocol::{HotMap, Value, likely_values};
+
+use super::read_ahead::Forecast;
 use super::store::EntityId;
-use crate::{HashMap, HashSet, IndexSet};
+use crate::{HashSet, IndexSet};
 
 /// The value of `groupby`; `None` for the one group of a test without it.
 pub(super) type GroupKey = Option<Value>;
@@ -17,12 +20,14 @@ pub(super) struct Standing {
 
 #[derive(Default)]
 pub(super) struct Groups {
-    standings: HashMap<EntityId, Standing>,
-    groups: HashMap<GroupKey, Group>,
+    standings: HotMap<EntityId, Standing>,
+    groups: HotMap<GroupKey, Group>,
     /// The groups that members have moved in since the last [`Self::finish`].
     stirred: Vec<GroupKey>,
     /// Those that agree in this tick and did not in `before`.
     pub fresh: HashSet<GroupKey>,
+    /// The number of the last one that was followed.
+    forecast: u64,
 }
 
 #[derive(Default)]
@@ -48,6 +53,20 @@ impl Groups {
         self.groups.get(key).into_iter().flat_map(|group| &group.members).copied()
     }
 
+    /// Once for each forecast, and only where the groups are too many to stay in the cache.
+    pub(super) fn read_ahead(&mut self, forecast: &Forecast) {
+        if self.groups.len() < 128
+            || std::mem::replace(&mut self.forecast, forecast.number) == forecast.number
+        {
+            return;
+        }
+        let standings = likely_values(&self.standings, forecast.entities.iter());
+        black_box(standings.iter().filter(|standing| standing.agrees).count());
+        let groups = likely_values(&self.groups, standings.iter().map(|standing| &standing.key));
+        black_box(groups.iter().map(|group| group.dissenters + group.members.len()).sum::<usize>());
+        black_box(groups.iter().filter_map(|group| group.members.first()).max());
+    }
+
     /// Moves an entity. A move that is no `edge` happened in `before` as well, and must come first.
     pub(super) fn place(&mut self, entity: EntityId, standing: Option<Standing>, edge: bool) {
         let previous = match &standing {
@@ -57,21 +76,22 @@ impl Groups {
         if previous == standing {
             return;
         }
-        let stays = previous.as_ref().map(|previous| &previous.key)
-            == standing.as_ref().map(|standing| &standing.key);
+        if let (Some(previous), Some(Standing { key, agrees })) = (&previous, &standing)
+            && previous.key == *key
+        {
+            let group = self.stir(key.clone(), edge);
+            group.dissenters = group.dissenters + usize::from(!agrees) - usize::from(!previous.agrees);
+            return;
+        }
         if let Some(Standing { key, agrees }) = previous {
             let group = self.stir(key, edge);
             group.dissenters -= usize::from(!agrees);
-            if !stays {
-                group.members.swap_remove(&entity);
-            }
+            group.members.swap_remove(&entity);
         }
         if let Some(Standing { key, agrees }) = standing {
             let group = self.stir(key, edge);
             group.dissenters += usize::from(!agrees);
-            if !stays {
-                group.members.insert(entity);
-            }
+            group.members.insert(entity);
         }
     }
 

@@ -1,6 +1,7 @@
 //! Partial stores and their join.
 
 use protocol::Name;
+use smallvec::SmallVec;
 
 use super::store::{EntityId, Store};
 use crate::program::MemberId;
@@ -9,7 +10,9 @@ use crate::{Action, Arguments, Conflict, Program};
 /// Who gave which arguments to which action of which entity: a sorted set.
 /// Nothing is decided until it is resolved, so the join is a plain union.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct PartialStore(Vec<Offer>);
+pub struct PartialStore(Offers);
+
+pub(super) type Offers = SmallVec<[Offer; 2]>;
 
 /// Ordered so that, for one entity and action, the least wins a conflict.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,10 +40,12 @@ impl Offer {
 }
 
 impl PartialStore {
-    pub(super) fn new(mut offers: Vec<Offer>) -> Self {
+    pub(super) fn new(mut offers: Offers) -> Self {
         // The stable sort merges runs that are in order already, as in a join.
-        offers.sort();
-        offers.dedup();
+        if !offers.is_sorted_by(|earlier, later| earlier < later) {
+            offers.sort();
+            offers.dedup();
+        }
         Self(offers)
     }
 
@@ -60,9 +65,12 @@ impl PartialStore {
     }
 
     /// The offers that are delivered, in order, and the conflicts.
-    pub(super) fn resolve(mut self, program: &Program, store: &Store) -> (Vec<Offer>, Vec<Conflict>) {
+    pub(super) fn resolve(mut self, program: &Program, store: &Store) -> (Offers, Vec<Conflict>) {
+        if self.0.is_empty() {
+            return (self.0, Vec::new());
+        }
         let are_rivals = |a: &Offer, b: &Offer| (a.entity, a.action) == (b.entity, b.action);
-        let (mut delivered, mut conflicts) = (Vec::new(), Vec::new());
+        let (mut delivered, mut conflicts) = (Offers::new(), Vec::new());
         if !self.0.windows(2).any(|pair| are_rivals(&pair[0], &pair[1])) {
             delivered = std::mem::take(&mut self.0);
         }

@@ -8,7 +8,7 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::judge::{Binding, Judge};
-use super::partial::Offer;
+use super::partial::{Offer, Offers};
 use super::plan::{Claim, Goal, GoalId, Variables};
 use super::store::{EntityId, View};
 use crate::{IndexSet, limits};
@@ -29,7 +29,7 @@ pub(super) struct Search<'a> {
     rule: u32,
     binding: Binding,
     budget: u32,
-    pub offers: Vec<Offer>,
+    pub offers: Offers,
     /// With one, bindings are listed and no offers made.
     listing: Option<Listing<'a>>,
 }
@@ -80,7 +80,7 @@ impl<'a> Search<'a> {
             rule: rule as u32,
             binding,
             budget: limits::BINDINGS_IN_TICK,
-            offers: Vec::new(),
+            offers: Offers::new(),
             listing: None,
         }
     }
@@ -120,7 +120,7 @@ impl<'a> Search<'a> {
         let Some(open) = self.still_open(trigger, decided) else { return Ok(()) };
         for (place, call) in self.judge.plan.calls.iter().enumerate() {
             let mut goals = Goals::from_slice(&open);
-            goals.extend_from_slice(&call.goals);
+            call.goals.iter().for_each(|goal| goals.push(*goal));
             self.solve(&goals, Quest { decided, place: Some(place), splits: 0 })?;
         }
         Ok(())

@@ -114,13 +114,14 @@ impl Watchers {
 
     fn add(&self, concerned: &mut SmallVec<[usize; 4]>, target: Target, entity: &Entity, member: MemberId) {
         let Some(rules) = self.0.get(&(target, member)) else { return };
-        concerned.extend_from_slice(&rules.always);
+        let mut add = |rules: &[usize]| rules.iter().for_each(|rule| concerned.push(*rule));
+        add(&rules.always);
         if is_edge(entity, member) {
-            concerned.extend_from_slice(&rules.edge);
+            add(&rules.edge);
             for (guard, by_value) in &rules.edge_if {
                 let matching =
                     entity.value(View::Now, *guard).and_then(|value| by_value.get(&index_key(value)));
-                concerned.extend_from_slice(matching.map_or(&[], Vec::as_slice));
+                add(matching.map_or(&[], Vec::as_slice));
             }
         }
     }

@@ -13,6 +13,7 @@ use super::image::{EntityImage, Image, RunningWait};
 use super::partial::PartialStore;
 use super::plan::Plan;
 use super::property::Property;
+use super::read_ahead::Forecast;
 use super::store::{Store, View};
 use super::watch::Watchers;
 use crate::program::{MemberId, Rule};
@@ -26,6 +27,7 @@ pub struct World {
     pub(super) plans: Vec<Plan>,
     pub(super) store: Store,
     pub(super) time: Millis,
+    pub(super) forecast: Forecast,
     kinds: Kinds,
     watchers: Watchers,
     /// An implicit event that is not among these is not worth storing.
@@ -73,6 +75,7 @@ impl World {
             deadline_of: vec![None; plans.len()],
             deadlines: BTreeSet::new(),
             time: image.at,
+            forecast: Forecast::default(),
             ticks: 0,
             gathered: PartialStore::default(),
             overruns: Vec::new(),
@@ -275,7 +278,7 @@ impl World {
             overruns,
             violations: Vec::new(),
         };
-        for offer in delivered {
+        for offer in &delivered {
             let action = offer.action(&self.program, &self.store);
             if self.members_read.contains(&offer.action)
                 && let Some(slot) = self.store.entity(offer.entity).kind.slot(offer.action)

@@ -181,6 +181,9 @@ impl Kind {
     }
 
     pub(crate) fn slot(&self, member: MemberId) -> Option<usize> {
+        if self.members.len() <= 8 {
+            return self.members.iter().position(|known| known.id == member);
+        }
         self.members.binary_search_by_key(&member, |member| member.id).ok()
     }
 

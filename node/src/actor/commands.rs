@@ -1,7 +1,10 @@
 //! Commands on their way to entity actors, and receipts on their way back.
 
-use protocol::link::Downward;
+use actix::{Addr, Context, Handler, Message};
+use hw::Ticket;
+use protocol::link::{Downward, Receiver};
 use protocol::{CommandId, Name, Outcome, Update, printable};
+use slotmap::KeyData;
 use tokio::time::Instant;
 use tracing::{Span, warn};
 
@@ -11,16 +14,40 @@ use crate::entity::Order;
 /// Past this many that wait for their device to be listed, the oldest fails.
 const MOST_UNROUTED: usize = 10_000;
 
+/// The list comes back, to be used again.
+struct Commands(Vec<Downward>);
+
+impl Message for Commands {
+    type Result = Vec<Downward>;
+}
+
+pub(super) async fn forward(mut commands: Receiver<Downward>, node: Addr<NodeActor>) {
+    let mut batch = Vec::new();
+    while commands.ready().await {
+        commands.take_waiting(|waiting| batch.extend(waiting));
+        let Ok(emptied) = node.send(Commands(batch)).await else { return };
+        batch = emptied;
+    }
+}
+
+impl Handler<Commands> for NodeActor {
+    type Result = Vec<Downward>;
+
+    fn handle(&mut self, Commands(mut commands): Commands, _: &mut Context<Self>) -> Vec<Downward> {
+        self.read_ahead_for_commands(&commands);
+        let now = Instant::now();
+        commands.drain(..).for_each(|command| self.route(now, command));
+        self.pass_on();
+        commands
+    }
+}
+
 impl NodeActor {
     /// `came` is when the node got it.
-    pub(super) fn route(&mut self, came: Instant, downward: Downward) {
+    fn route(&mut self, came: Instant, downward: Downward) {
         if let Some(number) = self.numbers.get(&downward.command.entity) {
             self.unfinished += 1;
-            return self.entities[number].actor.do_send(Order::Perform(
-                downward.command,
-                came,
-                downward.span,
-            ));
+            return self.entities[*number].actor.send(Order::Perform(downward.command, came, downward.span));
         }
         self.unrouted.push_back((came, downward));
         let patience = if self.is_counted { 0 } else { MOST_UNROUTED };
@@ -42,6 +69,12 @@ impl NodeActor {
         for (came, mut downward) in std::mem::take(&mut self.unrouted) {
             downward.command.age += (now - came).as_millis() as u64;
             self.route(now, downward);
+        }
+    }
+
+    pub(super) fn written(&mut self, Ticket { owner, serial: command }: Ticket, outcome: hw::Outcome) {
+        if let Some(hosted) = self.entities.get(KeyData::from_ffi(owner).into()) {
+            hosted.actor.send(Order::Written(command, outcome));
         }
     }
 

@@ -1,20 +1,21 @@
 //! The node's drivers, and what their events do.
 
 use std::sync::Arc;
+use std::time::Instant;
 
-use actix::{Addr, AsyncContext, Context};
+use actix::{Addr, AsyncContext, Context, Handler, Message};
 use hw::{Device, Event, Freshness, Port, Report};
 use protocol::link::{Sender, Upward};
-use protocol::{Basis, Name, printable};
+use protocol::{Basis, HotMap, Name, printable};
 use smallvec::SmallVec;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tracing::{Span, debug_span, info, warn};
 
-use super::{Call, LinkSetup, NodeActor, Plan};
-use crate::entity::{Order, Route};
+use super::{LinkSetup, NodeActor, Plan};
+use crate::entity::{Number, Order, Route};
 use crate::software::Sort;
-use crate::{Attributes, HashMap, Listing};
+use crate::{Attributes, Listing};
 
 /// A driver that is this far ahead of the node waits.
 const EVENT_QUEUE: usize = 256;
@@ -29,7 +30,7 @@ pub(super) struct Link {
     pub is_up: Option<bool>,
     pub devices: Option<Vec<Device>>,
     /// By device, the numbers of its entities.
-    pub entities: HashMap<Name, SmallVec<[u64; 2]>>,
+    pub entities: HotMap<Name, SmallVec<[Number; 2]>>,
     /// Why it is down, as the user was told.
     pub told: Option<String>,
     settings_hash: u64,
@@ -60,12 +61,11 @@ impl Link {
             let mut batch = Vec::new();
             while inbox.recv_many(&mut batch, EVENT_QUEUE).await > 0 {
                 updates.lull().await;
-                if node.send(Call::Events(serial, std::mem::take(&mut batch))).await.is_err() {
-                    return;
-                }
+                let Ok(emptied) = node.send(Events(serial, batch)).await else { return };
+                batch = emptied;
             }
             // For a link that was stopped on purpose, nobody hears this.
-            node.do_send(Call::Events(serial, vec![Event::Down { reason: "its driver has stopped".into() }]));
+            node.do_send(Events(serial, vec![Event::Down { reason: "its driver has stopped".into() }]));
         });
         let route = Arc::new(Route { requests, lifetime: command_lifetime });
         Self {
@@ -75,11 +75,34 @@ impl Link {
             route,
             is_up: None,
             devices: None,
-            entities: HashMap::default(),
+            entities: HotMap::default(),
             told: None,
             settings_hash,
             task,
         }
+    }
+}
+
+/// From the driver of the link with this serial number. The list comes back, to be used again.
+struct Events(u64, Vec<Event>);
+
+impl Message for Events {
+    type Result = Vec<Event>;
+}
+
+impl Handler<Events> for NodeActor {
+    type Result = Vec<Event>;
+
+    fn handle(&mut self, Events(serial, mut events): Events, context: &mut Context<Self>) -> Vec<Event> {
+        if let Some(link) = self.links.iter().position(|link| link.serial == serial) {
+            self.read_ahead_for_events(link, &events);
+            let now = Instant::now();
+            events.drain(..).for_each(|event| self.take(link, event, now));
+        }
+        events.clear();
+        self.mind_silence(context);
+        self.pass_on();
+        events
     }
 }
 
@@ -112,7 +135,7 @@ impl NodeActor {
         self.rediscover(true);
     }
 
-    pub(super) fn take(&mut self, link: usize, event: Event) {
+    fn take(&mut self, link: usize, event: Event, now: Instant) {
         match event {
             Event::Up => self.set_link(link, None),
             Event::Down { reason } => self.set_link(link, Some(reason)),
@@ -123,21 +146,17 @@ impl NodeActor {
             }
             // A variable's report is what carries out its command.
             Event::Report(_) if self.is_draining && !matches!(self.sort(link), Some(Sort::Variables(_))) => {}
-            Event::Report(report) => self.report(link, report),
+            Event::Report(report) => self.report(link, report, now),
             Event::Availability { device, online: true } if self.memory.borrow().silent.contains(&device) => {
             }
             Event::Availability { device, online } => self.set_online(link, &device, online),
-            Event::Written { ticket, outcome } => {
-                if let Some(hosted) = self.entities.get(&ticket.owner) {
-                    hosted.actor.do_send(Order::Written(ticket.serial, outcome));
-                }
-            }
+            Event::Written { ticket, outcome } => self.written(ticket, outcome),
             Event::Malformed { reason } => self.malformed(&self.links[link].name.clone(), &reason),
             Event::Dropped { source, count } => self.dropped(&source, count),
         }
     }
 
-    fn report(&mut self, link: usize, report: Report) {
+    fn report(&mut self, link: usize, report: Report, now: Instant) {
         self.counts.reports += 1;
         crate::pacing::note_report();
         let basis = match report.freshness {
@@ -153,10 +172,10 @@ impl NodeActor {
         }
         let Some(numbers) = self.links[link].entities.get(&report.device) else { return };
         let span = debug_span!(parent: None, "report", device = %report.device, basis = ?basis);
-        let turn = self.sequencer.open(basis, numbers.len(), span.clone());
-        let report = Arc::new(report);
-        for number in numbers {
-            self.entities[number].actor.do_send(Order::Hear(turn, report.clone(), span.clone()));
+        let turn = self.sequencer.open(basis, numbers.len(), now, span.clone());
+        for (number, (report, span)) in numbers.iter().zip(std::iter::repeat_n((report, span), numbers.len()))
+        {
+            self.entities[*number].actor.send(Order::Hear(turn, report, span));
         }
     }
 
@@ -175,7 +194,7 @@ impl NodeActor {
         let is_news = is_up.replace(down.is_none()) != Some(down.is_none());
         *told = down;
         if is_news {
-            let mut numbers: Vec<u64> = entities.values().flatten().copied().collect();
+            let mut numbers: Vec<Number> = entities.values().flatten().copied().collect();
             numbers.sort_unstable();
             self.tell_reach(&numbers);
             self.restart_silence(link);
@@ -194,12 +213,12 @@ impl NodeActor {
     }
 
     /// All in one round: no rule must see half a bridge's devices gone.
-    pub(super) fn tell_reach(&mut self, numbers: &[u64]) {
-        let turn = self.sequencer.open(Basis::Seen, numbers.len(), Span::none());
+    pub(super) fn tell_reach(&mut self, numbers: &[Number]) {
+        let turn = self.sequencer.open(Basis::Seen, numbers.len(), Instant::now(), Span::none());
         let memory = self.memory.borrow();
-        for hosted in numbers.iter().map(|number| &self.entities[number]) {
+        for hosted in numbers.iter().map(|number| &self.entities[*number]) {
             let online = !memory.offline.contains(&hosted.fitting.device);
-            hosted.actor.do_send(Order::Reach { turn, link_is_up: self.links[hosted.link].is_up, online });
+            hosted.actor.send(Order::Reach { turn, link_is_up: self.links[hosted.link].is_up, online });
         }
     }
 

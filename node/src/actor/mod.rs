@@ -2,6 +2,7 @@
 
 mod commands;
 mod links;
+mod read_ahead;
 mod roster;
 mod sequencer;
 mod silence;
@@ -10,24 +11,26 @@ mod status;
 
 use std::collections::VecDeque;
 use std::path::PathBuf;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler, Message, Recipient};
+use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler, Message};
 use links::Link;
 use protocol::link::{Downward, NodeEnd, Sender, Upward};
-use protocol::{Name, Throttle};
+use protocol::{HotMap, Name, Throttle};
 use roster::Hosted;
 use sequencer::Sequencer;
 use silence::Silence;
 pub use silence::SilenceLimit;
+use slotmap::SlotMap;
 pub use status::{Inspector, LinkStatus, Status};
 use tokio::sync::{oneshot, watch};
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
-use crate::entity::{Order, Reply};
-use crate::{Attributes, Bindings, HashMap, HashSet, Memory};
+use crate::entity::{Number, Order, Replied, Replies, Reply};
+use crate::{Attributes, Bindings, HashSet, Memory};
 
 /// What a node is to run.
 pub struct Plan {
@@ -68,7 +71,7 @@ pub struct Node {
 impl Node {
     /// Starts it and its drivers on the current thread's arbiter. `memory` is kept at `memory_file`.
     pub fn start(name: Name, plan: Plan, link: NodeEnd, memory: Memory, memory_file: PathBuf) -> Self {
-        let NodeEnd { updates, mut commands } = link;
+        let NodeEnd { updates, commands } = link;
         let (memory, latest) = watch::channel(memory);
         let actor = NodeActor::create(|context| {
             let mut actor = NodeActor {
@@ -76,10 +79,9 @@ impl Node {
                 bindings: plan.bindings.clone(),
                 links: Vec::new(),
                 links_started: 0,
-                entities: HashMap::default(),
-                numbers: HashMap::default(),
-                entities_started: 0,
-                replies: Arc::new(context.address().recipient()),
+                entities: SlotMap::default(),
+                numbers: HotMap::default(),
+                replies: Rc::new(Replies::new(context.address().recipient())),
                 sequencer: Sequencer::default(),
                 updates,
                 memory,
@@ -97,14 +99,7 @@ impl Node {
             actor.await_startup(context);
             actor
         });
-        let address = actor.clone();
-        actix::spawn(async move {
-            while let Some(batch) = commands.batch().await {
-                if address.send(Call::Commands(batch)).await.is_err() {
-                    break;
-                }
-            }
-        });
+        actix::spawn(commands::forward(commands, actor.clone()));
         Self { actor, memory_writer: Memory::keep(latest, memory_file) }
     }
 
@@ -146,11 +141,9 @@ struct NodeActor {
     bindings: Arc<Bindings>,
     links: Vec<Link>,
     links_started: u64,
-    /// By a number that is never used again, so that a late outcome finds no stranger.
-    entities: HashMap<u64, Hosted>,
-    numbers: HashMap<Name, u64>,
-    entities_started: u64,
-    replies: Arc<Recipient<Reply>>,
+    entities: SlotMap<Number, Hosted>,
+    numbers: HotMap<Name, Number>,
+    replies: Rc<Replies>,
     sequencer: Sequencer,
     updates: Sender<Upward>,
     memory: watch::Sender<Memory>,
@@ -171,9 +164,6 @@ struct NodeActor {
 }
 
 enum Call {
-    /// From the driver of the link with this serial number.
-    Events(u64, Vec<hw::Event>),
-    Commands(Vec<Downward>),
     Follow(Plan),
     Reannounce,
     Drain(oneshot::Sender<bool>),
@@ -197,19 +187,9 @@ impl Handler<Call> for NodeActor {
 
     fn handle(&mut self, call: Call, context: &mut Context<Self>) {
         match call {
-            Call::Events(serial, events) => {
-                if let Some(link) = self.links.iter().position(|link| link.serial == serial) {
-                    events.into_iter().for_each(|event| self.take(link, event));
-                }
-            }
-            Call::Commands(commands) => {
-                let now = Instant::now();
-                commands.into_iter().for_each(|command| self.route(now, command));
-            }
             Call::Follow(plan) => self.follow(plan, context),
             Call::Reannounce => {
-                let mut numbers: Vec<u64> = self.entities.keys().copied().collect();
-                numbers.sort_unstable();
+                let numbers: Vec<Number> = self.entities.keys().collect();
                 self.tell_reach(&numbers);
             }
             Call::Drain(reply) => {
@@ -221,7 +201,7 @@ impl Handler<Call> for NodeActor {
             }
             Call::Stop(reply) => {
                 self.links.clear();
-                self.entities.drain().for_each(|(_, hosted)| hosted.actor.do_send(Order::Retire));
+                self.entities.drain().for_each(|(_, hosted)| hosted.actor.send(Order::Retire));
                 let _ = reply.send(self.counts);
                 return context.stop();
             }
@@ -231,26 +211,31 @@ impl Handler<Call> for NodeActor {
     }
 }
 
-impl Handler<Reply> for NodeActor {
+impl Handler<Replied> for NodeActor {
     type Result = ();
 
-    fn handle(&mut self, reply: Reply, _: &mut Context<Self>) {
-        match reply {
+    fn handle(&mut self, _: Replied, _: &mut Context<Self>) {
+        self.replies.clone().take(|reply| match reply {
             Reply::Changes(turn, changes) => self.sequencer.answer(turn, changes),
             Reply::Unreadable { entity, reason } => self.malformed(&self.shown(&entity), &reason),
             Reply::Finished { entity, action, command, outcome, span } => {
                 self.unfinished -= 1;
                 self.finish(&entity, &action, command, outcome, &span);
             }
-        }
+        });
         self.pass_on();
     }
 }
 
 impl NodeActor {
     fn pass_on(&mut self) {
-        while let Some((update, heard, span)) = self.sequencer.pop() {
-            self.updates.send(Upward { node: self.name.clone(), update, cursor: None, heard, span });
-        }
+        let ready = std::iter::from_fn(|| self.sequencer.pop());
+        self.updates.send_all(ready.map(|(update, heard, span)| Upward {
+            node: self.name.clone(),
+            update,
+            cursor: None,
+            heard,
+            span,
+        }));
     }
 }

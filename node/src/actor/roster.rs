@@ -2,18 +2,17 @@
 
 use std::sync::Arc;
 
-use actix::{Actor, Addr};
 use hw::Request;
-use protocol::{Admission, Arrival, Name, Update, Value, printable};
+use protocol::{Admission, Arrival, Mailbox, Name, Update, Value, printable};
 use tracing::{info, warn};
 
 use super::NodeActor;
 use super::links::Link;
-use crate::entity::{Entity, Fitting, Order};
+use crate::entity::{Entity, Fitting, Number, Order};
 use crate::{Bindings, Discovered, HashSet, Memory, Placed, discover};
 
 pub(super) struct Hosted {
-    pub actor: Addr<Entity>,
+    pub actor: Mailbox<Order>,
     /// A position in the node's links.
     pub link: usize,
     pub fitting: Fitting,
@@ -43,9 +42,9 @@ impl NodeActor {
             if self.is_counted {
                 info!("{} has left", self.shown(entity));
             }
-            if let Some(hosted) = self.numbers.remove(entity).and_then(|number| self.entities.remove(&number))
+            if let Some(hosted) = self.numbers.remove(entity).and_then(|number| self.entities.remove(number))
             {
-                hosted.actor.do_send(Order::Retire);
+                hosted.actor.send(Order::Retire);
             }
         }
         self.links.iter_mut().for_each(|link| link.entities.clear());
@@ -76,7 +75,7 @@ impl NodeActor {
     /// Each entity that there should be, with its link and device. Says new warnings, and remembers claims.
     fn survey(&mut self) -> Vec<(usize, Name, Placed)> {
         let holder = |device: &Name| {
-            let route = &self.entities.get(self.numbers.get(device)?)?.fitting.route;
+            let route = &self.entities.get(*self.numbers.get(device)?)?.fitting.route;
             self.links.iter().position(|link| Arc::ptr_eq(&link.route, route))
         };
         let discovered = discovered(&self.bindings, &self.links, &self.memory.borrow(), holder);
@@ -119,27 +118,28 @@ impl NodeActor {
         placed: Placed,
         is_reload: bool,
         admissions: &mut Vec<Admission>,
-        fitted: &mut Vec<u64>,
-    ) -> u64 {
+        fitted: &mut Vec<Number>,
+    ) -> Number {
         let Placed { arrival, formerly, layout } = placed;
         let fitting = Fitting { device: device.clone(), layout, route: self.links[link].route.clone() };
         let known = self
             .numbers
             .get(&arrival.entity)
-            .and_then(|number| Some((*number, self.entities.get_mut(number)?)));
+            .and_then(|number| Some((*number, self.entities.get_mut(*number)?)));
         let Some((number, hosted)) = known else {
-            self.entities_started += 1;
-            let (number, entity) = (self.entities_started, arrival.entity.clone());
-            let actor = Entity::new(entity.clone(), number, fitting.clone(), self.replies.clone()).start();
+            let entity = arrival.entity.clone();
             admissions.push(Admission { arrival: arrival.clone(), formerly });
+            let number = self.entities.insert_with_key(|number| {
+                let actor = Entity::start(entity.clone(), number, fitting.clone(), self.replies.clone());
+                Hosted { actor, link, fitting, arrival }
+            });
             fitted.push(number);
             self.numbers.insert(entity.clone(), number);
-            self.entities.insert(number, Hosted { actor, link, fitting, arrival });
             if self.is_counted {
                 info!(
                     "{} has joined as {}",
                     self.shown(&entity),
-                    self.entities[&number].arrival.interfaces.join(", ")
+                    self.entities[number].arrival.interfaces.join(", ")
                 );
             }
             return number;
@@ -155,7 +155,7 @@ impl NodeActor {
             admissions.push(Admission { arrival: arrival.clone(), formerly });
         }
         if !is_same {
-            hosted.actor.do_send(Order::Refit(fitting.clone()));
+            hosted.actor.send(Order::Refit(fitting.clone()));
             hosted.fitting = fitting;
             fitted.push(number);
         }
@@ -164,12 +164,12 @@ impl NodeActor {
     }
 
     /// Tells the drivers which properties of these entities' devices matter.
-    fn watch(&self, numbers: &[u64]) {
+    fn watch(&self, numbers: &[Number]) {
         let mut told = HashSet::default();
-        for Hosted { link, fitting, .. } in numbers.iter().map(|number| &self.entities[number]) {
+        for Hosted { link, fitting, .. } in numbers.iter().map(|number| &self.entities[*number]) {
             let siblings = self.links[*link].entities.get(&fitting.device).into_iter().flatten();
             let mut keys: Vec<Name> =
-                siblings.flat_map(|number| &self.entities[number].fitting.layout.watched).cloned().collect();
+                siblings.flat_map(|number| &self.entities[*number].fitting.layout.watched).cloned().collect();
             keys.sort_unstable();
             keys.dedup();
             if !keys.is_empty() && told.insert((*link, &fitting.device)) {
@@ -180,8 +180,11 @@ impl NodeActor {
 
     /// The name that people know an entity by, safe for a terminal.
     pub(super) fn shown(&self, entity: &Name) -> String {
-        let mut attributes =
-            self.numbers.get(entity).into_iter().flat_map(|number| &self.entities[number].arrival.attributes);
+        let mut attributes = self
+            .numbers
+            .get(entity)
+            .into_iter()
+            .flat_map(|number| &self.entities[*number].arrival.attributes);
         match attributes.find(|(attribute, _)| attribute == "name") {
             Some((_, Some(Value::String(name)))) => printable(name),
             _ => printable(entity),

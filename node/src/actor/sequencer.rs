@@ -24,11 +24,11 @@ struct Slot {
 
 impl Sequencer {
     /// Holds a place for the changes of so many entities.
-    pub(super) fn open(&mut self, basis: Basis, entities: usize, span: Span) -> Turn {
+    pub(super) fn open(&mut self, basis: Basis, entities: usize, heard: Instant, span: Span) -> Turn {
         self.slots.push_back(Slot {
             missing: entities,
             update: Update::Changes(basis, Vec::new()),
-            heard: Some(Instant::now()),
+            heard: Some(heard),
             span,
         });
         self.first + self.slots.len() as Turn - 1
@@ -84,7 +84,7 @@ mod tests {
     fn updates_leave_whole_and_in_the_order_of_their_causes() {
         let mut sequencer = Sequencer::default();
         let [gang, dull, button] =
-            [2, 1, 1].map(|entities| sequencer.open(Basis::Seen, entities, Span::none()));
+            [2, 1, 1].map(|entities| sequencer.open(Basis::Seen, entities, Instant::now(), Span::none()));
         sequencer.answer(button, vec![change("button")]);
         sequencer.answer(dull, Vec::new());
         sequencer.answer(gang, vec![change("left")]);

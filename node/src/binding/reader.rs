@@ -1,6 +1,6 @@
 //! From a reported property to an event's value.
 
-use hw::{Json, Properties, Property, Shape};
+use hw::{Json, Property, Readings, Shape};
 use lang::analysis::Range;
 use lang::{Member, Type};
 use protocol::{Name, Value};
@@ -107,7 +107,7 @@ impl Reader {
 
     /// `Ok(None)` if the message says nothing of the event. A null says nothing,
     /// as some bridges pad every message with them.
-    pub(crate) fn read(&self, properties: &Properties) -> Result<Option<Value>, String> {
+    pub(crate) fn read(&self, properties: &Readings) -> Result<Option<Value>, String> {
         let Channel { path, shape, value_type, invert, .. } = &self.channel;
         let top = path.first().and_then(|key| properties.get(key.as_str()));
         let json = top.and_then(|top| path.iter().skip(1).try_fold(top, |json, key| json.get(key.as_str())));

@@ -74,7 +74,8 @@ fn reports_become_values() {
         ("String", json!("melody"), json!({ "melody": 2 }), "\"2\""),
         ("String", json!("mode"), json!({ "mode": [] }), "malformed"),
     ] {
-        let read = layout(&format!("event m : {of}"), binding).readers[0].read(message.as_object().unwrap());
+        let read = layout(&format!("event m : {of}"), binding).readers[0]
+            .read(&message.as_object().unwrap().clone().into());
         let shown = read
             .map_or("malformed".into(), |value| value.map_or("nothing".into(), |value| value.to_string()));
         assert_eq!(shown, expected, "{of} from {message}");

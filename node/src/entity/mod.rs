@@ -2,20 +2,31 @@
 //! device's reports into changes, and sees its commands through.
 
 mod outbox;
+mod replies;
 
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use actix::{Actor, ActorContext, AsyncContext, Context, Handler, Message, Recipient, SpawnHandle};
+use actix::{Actor, ActorContext, Context, Handler, Message};
 use hw::{Freshness, Report, Request, Ticket, Write};
 use outbox::{Outbox, Pending};
-use protocol::{Change, Command, CommandId, Name, Outcome, Value};
+use protocol::{Change, Command, CommandId, Mailbox, Name, Outcome, Value};
+pub(crate) use replies::{Replied, Replies, Reply};
+use slotmap::Key;
+use smallvec::{SmallVec, smallvec};
 use tokio::sync::mpsc;
-use tokio::time::Instant;
+use tokio::task::JoinHandle;
+use tokio::time::{Instant, sleep_until};
 use tracing::field::Empty;
 use tracing::{Span, debug_span};
 
 use crate::binding::{Layout, Setting};
+
+slotmap::new_key_type! {
+    /// Of an entity actor. None is used again, so a late outcome finds no stranger.
+    pub(crate) struct Number;
+}
 
 /// The way to a link's driver. A driver that is started anew gets a new one.
 pub(crate) struct Route {
@@ -33,9 +44,9 @@ pub(crate) struct Fitting {
 }
 
 impl Fitting {
-    fn send(&self, owner: u64, pending: &Pending) {
+    fn send(&self, owner: Number, pending: &Pending) {
         let write = Write {
-            ticket: Ticket { owner, serial: pending.command },
+            ticket: Ticket { owner: owner.data().as_ffi(), serial: pending.command },
             device: self.device.clone(),
             properties: pending.properties.clone(),
             supersedes: pending.supersedes,
@@ -51,7 +62,7 @@ impl Fitting {
 pub(crate) type Turn = u64;
 
 pub(crate) enum Order {
-    Hear(Turn, Arc<Report>, Span),
+    Hear(Turn, Report, Span),
     /// `link_is_up` is `None` until the driver has said.
     Reach {
         turn: Turn,
@@ -62,44 +73,27 @@ pub(crate) enum Order {
     Perform(Command, Instant, Span),
     Written(CommandId, hw::Outcome),
     Refit(Fitting),
+    /// From its own timer.
+    Wake,
     Retire,
-}
-
-pub(crate) enum Reply {
-    /// The one answer to a `Hear` or `Reach`.
-    Changes(Turn, Vec<Change>),
-    Unreadable {
-        entity: Name,
-        reason: String,
-    },
-    Finished {
-        entity: Name,
-        action: Name,
-        command: CommandId,
-        outcome: Outcome,
-        span: Span,
-    },
 }
 
 impl Message for Order {
     type Result = ();
 }
 
-impl Message for Reply {
-    type Result = ();
-}
-
 pub(crate) struct Entity {
     name: Name,
     /// What its writes' tickets carry.
-    number: u64,
+    number: Number,
     fitting: Fitting,
     /// By reader, what was last passed on.
-    slice: Box<[Option<Value>]>,
+    slice: SmallVec<[Option<Value>; 2]>,
     link_is_up: bool,
     outbox: Outbox,
-    expiry: Option<SpawnHandle>,
-    node: Arc<Recipient<Reply>>,
+    expiry: Option<JoinHandle<()>>,
+    mailbox: Mailbox<Order>,
+    node: Rc<Replies>,
 }
 
 impl Actor for Entity {
@@ -114,7 +108,7 @@ impl Handler<Order> for Entity {
             Order::Hear(turn, report, cause) => {
                 let _span = debug_span!(parent: &cause, "entity", entity = %self.name);
                 let changes = self.hear(&report);
-                return self.node.do_send(Reply::Changes(turn, changes));
+                return self.node.send(Reply::Changes(turn, changes));
             }
             Order::Reach { turn, link_is_up, online } => {
                 self.link_is_up = link_is_up == Some(true);
@@ -122,7 +116,7 @@ impl Handler<Order> for Entity {
                 // Always passed on: a coordinator that could not hear the node may have changed it.
                 let change = available
                     .map(|available| self.change(&arcstr::literal!("available"), Some(available.into())));
-                self.node.do_send(Reply::Changes(turn, change.into_iter().collect()));
+                self.node.send(Reply::Changes(turn, change.into_iter().collect()));
             }
             Order::Perform(command, came, cause) => self.perform(command, came, &cause),
             Order::Written(command, outcome) => self.written(command, outcome),
@@ -131,24 +125,26 @@ impl Handler<Order> for Entity {
                     self.link_is_up = false;
                     self.outbox.recall_all();
                 }
-                self.slice = vec![None; fitting.layout.readers.len()].into();
+                self.slice = smallvec![None; fitting.layout.readers.len()];
                 self.fitting = fitting;
             }
+            Order::Wake => {}
             Order::Retire => {
+                self.expiry.take().inspect(JoinHandle::abort);
                 for pending in self.outbox.take_all() {
-                    self.finish(&pending, Outcome::Failed("its device has left".into()));
+                    self.finish(pending, Outcome::Failed("its device has left".into()));
                 }
                 return context.stop();
             }
         }
-        self.pump(context);
+        self.pump();
     }
 }
 
 impl Entity {
-    pub(crate) fn new(name: Name, number: u64, fitting: Fitting, node: Arc<Recipient<Reply>>) -> Self {
-        let slice = vec![None; fitting.layout.readers.len()].into();
-        Self {
+    pub(crate) fn start(name: Name, number: Number, fitting: Fitting, node: Rc<Replies>) -> Mailbox<Order> {
+        let slice = smallvec![None; fitting.layout.readers.len()];
+        Mailbox::start(|mailbox| Self {
             name,
             number,
             fitting,
@@ -156,8 +152,9 @@ impl Entity {
             link_is_up: false,
             outbox: Outbox::default(),
             expiry: None,
+            mailbox: mailbox.clone(),
             node,
-        }
+        })
     }
 
     fn hear(&mut self, report: &Report) -> Vec<Change> {
@@ -170,7 +167,7 @@ impl Entity {
                 Ok(Some(value)) => Some(value),
                 Ok(None) => continue,
                 Err(reason) => {
-                    self.node.do_send(Reply::Unreadable { entity: self.name.clone(), reason });
+                    self.node.send(Reply::Unreadable { entity: self.name.clone(), reason });
                     continue;
                 }
             };
@@ -184,6 +181,7 @@ impl Entity {
                 }
             };
             if is_news && (is_live || !reader.member_is_momentary) {
+                changes.reserve_exact(usize::from(changes.is_empty()));
                 changes.push(self.change(&reader.member, value));
             }
         }
@@ -213,7 +211,7 @@ impl Entity {
                     self.outbox.push(pending);
                 }
             }
-            Err(reason) => self.node.do_send(Reply::Finished {
+            Err(reason) => self.node.send(Reply::Finished {
                 entity: self.name.clone(),
                 action,
                 command: id,
@@ -232,35 +230,39 @@ impl Entity {
             hw::Outcome::Failed(reason) => Outcome::Failed(reason),
         };
         if let Some(pending) = self.outbox.land(command) {
-            self.finish(&pending, outcome);
+            self.finish(pending, outcome);
         }
     }
 
     /// Sends what can go, drops what need not or must not, and wakes for the next expiry.
-    fn pump(&mut self, context: &mut Context<Self>) {
-        if let Some(timer) = self.expiry.take() {
-            context.cancel_future(timer);
-        }
+    fn pump(&mut self) {
+        self.expiry.take().inspect(JoinHandle::abort);
         if self.outbox.next_expiry().is_none() {
             return;
         }
         let now = Instant::now();
         for (pending, outcome) in self.outbox.weed(now) {
-            self.finish(&pending, outcome);
+            self.finish(pending, outcome);
         }
         while let Some(pending) = self.link_is_up.then(|| self.outbox.launch()).flatten() {
             self.fitting.send(self.number, pending);
         }
-        self.expiry = self.outbox.next_expiry().map(|expiry| context.run_later(expiry - now, Self::pump));
+        self.expiry = self.outbox.next_expiry().map(|expiry| {
+            let mailbox = self.mailbox.clone();
+            actix::spawn(async move {
+                sleep_until(expiry).await;
+                mailbox.send(Order::Wake);
+            })
+        });
     }
 
-    fn finish(&self, pending: &Pending, outcome: Outcome) {
-        self.node.do_send(Reply::Finished {
+    fn finish(&self, pending: Pending, outcome: Outcome) {
+        self.node.send(Reply::Finished {
             entity: self.name.clone(),
-            action: pending.action.clone(),
+            action: pending.action,
             command: pending.command,
             outcome,
-            span: pending.span.clone(),
+            span: pending.span,
         });
     }
 }

@@ -24,6 +24,8 @@ pub(super) struct Pending {
 
 #[derive(Default)]
 pub(super) struct Outbox {
+    /// The oldest in flight, if it skipped the queue. Most do, and so need no allocation.
+    first: Option<Pending>,
     in_flight: VecDeque<Pending>,
     /// By command.
     waiting: VecDeque<Pending>,
@@ -36,17 +38,17 @@ impl Outbox {
     }
 
     pub(super) fn is_idle(&self) -> bool {
-        self.in_flight.is_empty() && self.waiting.is_empty()
+        self.first.is_none() && self.in_flight.is_empty() && self.waiting.is_empty()
     }
 
     /// Counts it as in flight, for an outbox that was idle.
     pub(super) fn skip_the_queue(&mut self, pending: Pending) {
-        self.in_flight = [pending].into();
+        self.first = Some(pending);
     }
 
     /// The next to send, now counted as in flight.
     pub(super) fn launch(&mut self) -> Option<&Pending> {
-        if self.in_flight.len() == MOST_IN_FLIGHT {
+        if self.in_flight.len() + usize::from(self.first.is_some()) == MOST_IN_FLIGHT {
             return None;
         }
         let next = self.waiting.pop_front()?;
@@ -56,6 +58,9 @@ impl Outbox {
     }
 
     pub(super) fn land(&mut self, command: CommandId) -> Option<Pending> {
+        if let Some(first) = self.first.take_if(|first| first.command == command) {
+            return Some(first);
+        }
         let landed =
             self.in_flight.remove(self.in_flight.iter().position(|pending| pending.command == command)?);
         release_if_empty(&mut self.in_flight);
@@ -70,11 +75,15 @@ impl Outbox {
     }
 
     pub(super) fn recall_all(&mut self) {
-        std::mem::take(&mut self.in_flight).into_iter().for_each(|pending| self.push(pending));
+        self.first
+            .take()
+            .into_iter()
+            .chain(std::mem::take(&mut self.in_flight))
+            .for_each(|pending| self.push(pending));
     }
 
     pub(super) fn take_all(&mut self) -> Vec<Pending> {
-        self.in_flight.drain(..).chain(self.waiting.drain(..)).collect()
+        self.first.take().into_iter().chain(self.in_flight.drain(..)).chain(self.waiting.drain(..)).collect()
     }
 
     pub(super) fn next_expiry(&self) -> Option<Instant> {
@@ -95,7 +104,13 @@ impl Outbox {
                 .waiting
                 .iter()
                 .rev()
-                .chain(self.in_flight.iter().rev().take_while(|later| later.command > pending.command))
+                .chain(
+                    self.in_flight
+                        .iter()
+                        .rev()
+                        .chain(&self.first)
+                        .take_while(|later| later.command > pending.command),
+                )
                 .any(replaces)
             {
                 Outcome::Superseded
@@ -147,9 +162,9 @@ mod tests {
     fn after_an_outage_the_latest_values_and_every_toggle_go_out_in_order() {
         let (mut outbox, now) = (Outbox::default(), Instant::now());
         let later = now + Duration::from_secs(30);
-        outbox.push(pending(1, "toggle", later));
+        outbox.skip_the_queue(pending(1, "toggle", later));
         outbox.push(pending(2, "switch", later));
-        assert_eq!(launch_all(&mut outbox), [1, 2]);
+        assert_eq!(launch_all(&mut outbox), [2]);
         for (command, action, expires) in [(3, "dim", now), (4, "toggle", later), (5, "switch", later)] {
             outbox.push(pending(command, action, expires));
         }

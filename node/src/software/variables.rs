@@ -38,7 +38,11 @@ impl Variables {
 
     /// It fills only what has no value yet.
     pub(super) fn initial(&self, device: &Name) -> Report {
-        Report { device: device.clone(), properties: self.initial.clone(), freshness: Freshness::Stale }
+        Report {
+            device: device.clone(),
+            properties: self.initial.clone().into(),
+            freshness: Freshness::Stale,
+        }
     }
 }
 

@@ -43,7 +43,13 @@ fn change(member: &str, value: i64) -> Change {
 fn command(id: CommandId) -> Downward {
     Downward {
         node: Some(NODE),
-        command: Command { id, entity: "e".into(), action: "a".into(), arguments: Vec::new(), age: 0 },
+        command: Command {
+            id,
+            entity: "e".into(),
+            action: "a".into(),
+            arguments: Default::default(),
+            age: 0,
+        },
         span: Span::none(),
     }
 }

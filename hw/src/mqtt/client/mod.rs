@@ -4,10 +4,11 @@ mod v3;
 mod v5;
 
 use std::io;
+use std::sync::Arc;
+use std::task::Context;
 
 use bytes::Bytes;
-use futures_util::stream::LocalBoxStream;
-use rumqttc::{QoS, TlsConfiguration};
+use rumqttc::tokio_rustls::rustls::ClientConfig;
 use tokio::net::TcpStream;
 
 use super::Fault;
@@ -16,7 +17,6 @@ use super::Fault;
 pub(super) const MAX_PACKET: usize = 64 << 20;
 /// How many publications may await the broker's confirmation.
 pub(crate) const MAX_UNCONFIRMED: usize = 512;
-const BATCH: usize = 128;
 const KEEP_ALIVE_SECONDS: u16 = 20;
 
 /// A broker's settings, checked.
@@ -26,7 +26,7 @@ pub(crate) struct Options {
     pub(super) client_id: String,
     pub(super) username: Option<String>,
     pub(super) password: Option<String>,
-    pub(super) tls: Option<TlsConfiguration>,
+    pub(super) tls: Option<Arc<ClientConfig>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -49,28 +49,32 @@ pub(super) enum Step {
     Subscribed,
     SubscriptionRefused,
     Delivered(Delivery),
-    /// With its packet id, which is 0 at QoS 0.
-    Sent(u16),
+    /// The packet id of the oldest publication at QoS 1 that had none.
+    Numbered(u16),
     /// With why not, if the broker does not pass it on.
     Acknowledged(u16, Option<&'static str>),
     Ended(Fault),
 }
 
-/// `EventLoop::poll` loses packets when it is cancelled; a stream keeps it in progress.
-pub(super) type Batches = LocalBoxStream<'static, Vec<Step>>;
-
-/// Each call only queues a packet, and says whether it could.
+/// Nothing moves but in `advance`; the other calls only queue a packet, and say whether they could.
 pub(super) trait Client {
-    fn subscribe(&self, filters: &[String]) -> bool;
-    fn publish(&self, topic: String, payload: Bytes, qos: QoS) -> Result<(), String>;
-    fn disconnect(&self) -> bool;
+    fn subscribe(&mut self, filters: &[String]) -> bool;
+    /// At QoS 1 or 0, to the topic that the parts make. Gives the packet id if that is known already.
+    fn publish(
+        &mut self,
+        topic: &[&str],
+        payload: &Bytes,
+        is_acknowledged: bool,
+    ) -> Result<Option<u16>, String>;
+    fn disconnect(&mut self) -> bool;
+    /// Fills the empty `steps`, or has the task woken when it may.
+    fn advance(&mut self, context: &mut Context<'_>, steps: &mut Vec<Step>);
 }
 
-/// Nothing moves unless the batches are awaited.
-pub(super) fn open(version: Version, options: &Options) -> (Box<dyn Client>, Batches) {
+pub(super) fn open(version: Version, options: &Options) -> Box<dyn Client> {
     match version {
-        Version::V3 => v3::open(options),
-        Version::V5 => v5::open(options),
+        Version::V3 => Box::new(v3::V3::new(options)),
+        Version::V5 => Box::new(v5::V5::new(options)),
     }
 }
 

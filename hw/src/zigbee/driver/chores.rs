@@ -163,7 +163,11 @@ fn meet_deadlines(session: &Rc<Session>, peer: &Rc<Peer>) -> Option<Instant> {
     }
     if peer.chores.borrow_mut().vacant_at.take_if(is_due).is_some() {
         let properties = Properties::from_iter([(OCCUPANCY.into(), false.into())]);
-        hub.emit(Event::Report(Report { device: peer.id.clone(), properties, freshness: Freshness::Live }));
+        hub.emit(Event::Report(Report {
+            device: peer.id.clone(),
+            properties: properties.into(),
+            freshness: Freshness::Live,
+        }));
     }
     let silent_at = || match peer.always_listens() {
         true => peer

@@ -285,7 +285,7 @@ impl Session {
         if !properties.is_empty() {
             self.hub.emit(Event::Report(Report {
                 device: peer.id.clone(),
-                properties,
+                properties: properties.into(),
                 freshness: message.freshness,
             }));
         }

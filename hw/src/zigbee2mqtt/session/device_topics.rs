@@ -8,7 +8,7 @@ use super::{Session, parse_online};
 use crate::zigbee2mqtt::exposes::is_press;
 use crate::zigbee2mqtt::freshness::Signs;
 use crate::zigbee2mqtt::held::Message;
-use crate::{Definition, Event, Freshness, Json, Properties, Report};
+use crate::{Definition, Event, Freshness, Json, Readings, Report};
 
 /// Real state takes a few kilobytes at most.
 const MAX_STATE_BYTES: usize = 1 << 20;
@@ -85,13 +85,13 @@ impl Session {
     }
 }
 
-fn parse_state(payload: &[u8]) -> Result<Properties, String> {
+fn parse_state(payload: &[u8]) -> Result<Readings, String> {
     if payload.len() > MAX_STATE_BYTES {
         return Err(format!("is longer than {MAX_STATE_BYTES} bytes"));
     }
     // Devices put raw bytes into text properties.
     let text = str::from_utf8(payload).map_or_else(|_| String::from_utf8_lossy(payload), Into::into);
-    let mut properties: Properties = serde_json::from_str(&text).map_err(|error| match error.classify() {
+    let mut properties: Readings = serde_json::from_str(&text).map_err(|error| match error.classify() {
         // That error would quote the whole payload.
         serde_json::error::Category::Data => "is not a JSON object".to_owned(),
         _ => format!("is not JSON ({error})"),
@@ -104,8 +104,8 @@ fn parse_state(payload: &[u8]) -> Result<Properties, String> {
     Ok(properties)
 }
 
-fn has_press(definition: &Definition, properties: &Properties) -> bool {
+fn has_press(definition: &Definition, properties: &Readings) -> bool {
     (definition.properties.iter())
         .filter(|property| property.momentary && is_press(&property.name))
-        .any(|property| properties.contains_key(property.key.as_str()))
+        .any(|property| properties.get(&property.key).is_some())
 }

@@ -3,18 +3,18 @@
 mod bridge_topics;
 mod device_topics;
 mod joining;
+mod read_ahead;
 
 use std::time::Duration;
 
-use foldhash::HashMap;
-use protocol::Name;
+use protocol::{HotMap, Name};
 use tokio::time::Instant;
 
 use super::freshness::{Cache, History};
 use super::held::{Held, Message};
 use super::link::{Cause, Link};
 use super::list::Listing;
-use super::outbox::{Outbox, Publication, written};
+use super::outbox::{Outbox, Publications, written};
 use super::reads::{ReadQueue, Reading};
 use crate::mqtt::Notice;
 use crate::{Consent, Event, Outcome, Request, Write};
@@ -40,8 +40,8 @@ pub(super) struct Session {
     outbox: Outbox,
     reads: ReadQueue,
     devices: Vec<Known>,
-    by_name: HashMap<Name, usize>,
-    by_id: HashMap<Name, usize>,
+    by_name: HotMap<Name, usize>,
+    by_id: HotMap<Name, usize>,
     /// The node has had a list, even if only a remembered one.
     listed: bool,
     list_wait: ListWait,
@@ -97,8 +97,8 @@ impl Session {
             held: Held::default(),
             reads: ReadQueue::default(),
             devices: Vec::new(),
-            by_name: HashMap::default(),
-            by_id: HashMap::default(),
+            by_name: HotMap::default(),
+            by_id: HotMap::default(),
             listed: false,
             list_wait: ListWait::NotConnected,
             attribute_output: false,
@@ -111,8 +111,8 @@ impl Session {
     }
 
     /// Each of these must be answered, in order, by `Notice::Confirmed` or `Refused`, or all by `Notice::Lost`.
-    pub(super) fn publications(&mut self) -> impl Iterator<Item = Publication> {
-        self.outbox.ready.drain(..)
+    pub(super) fn publish(&mut self, send: impl FnOnce(Publications<'_, '_>)) {
+        self.outbox.hand_over(send);
     }
 
     /// Whether a command would go out at once.
@@ -120,13 +120,15 @@ impl Session {
         self.outbox.has_room()
     }
 
+    /// What follows the base topic.
+    fn own_topic<'a>(&self, topic: &'a [u8]) -> Option<&'a str> {
+        str::from_utf8(topic.strip_prefix(self.base_topic.as_bytes())?.strip_prefix(b"/")?).ok()
+    }
+
     pub(super) fn notice(&mut self, notice: Notice, now: Instant) {
         match notice {
             Notice::Message(message) => {
-                let topic = (message.topic.strip_prefix(self.base_topic.as_bytes()))
-                    .and_then(|rest| rest.strip_prefix(b"/"))
-                    .and_then(|rest| str::from_utf8(rest).ok());
-                if let Some(topic) = topic {
+                if let Some(topic) = self.own_topic(&message.topic) {
                     self.message(Message {
                         topic,
                         payload: &message.payload,
@@ -277,7 +279,7 @@ impl Session {
                 && let Some(definition) = known.listing.definition()
                 && let Some(keys) = known.reading.ask(definition, now)
             {
-                return self.outbox.get(&id, &keys);
+                return self.outbox.get(id, &keys);
             }
         }
     }

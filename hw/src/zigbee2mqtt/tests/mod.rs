@@ -134,10 +134,13 @@ impl Rig {
     }
 
     fn published(&mut self) -> Vec<String> {
-        (self.session.publications())
-            .map(|it| format!("{} {}", it.topic, String::from_utf8_lossy(&it.payload)))
-            .map(|line| line.replace('"', ""))
-            .collect()
+        let mut lines = Vec::new();
+        self.session.publish(|all| {
+            lines.extend(all.map(|(topic, payload)| {
+                format!("{} {}", topic.concat(), String::from_utf8_lossy(payload)).replace('"', "")
+            }))
+        });
+        lines
     }
 }
 
@@ -153,7 +156,9 @@ fn describe(event: &Event) -> String {
             format!("devices {}", names.collect::<Vec<_>>().join(", "))
         }
         Event::Report(report) => {
-            let properties = json!(report.properties).to_string().replace('"', "");
+            let properties = json!(report.properties.iter().collect::<std::collections::BTreeMap<_, _>>())
+                .to_string()
+                .replace('"', "");
             format!("{:?} {} {properties}", report.freshness, report.device)
         }
         Event::Availability { device, online } => format!("{device} online={online}"),

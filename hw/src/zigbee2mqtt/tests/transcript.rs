@@ -42,7 +42,7 @@ fn the_transcript_has_no_false_edge_and_no_lost_press() {
     let reports = replay(&std::fs::read_to_string(path).unwrap());
     let steps = |freshness, key: &str| -> Vec<&str> {
         (reports.iter())
-            .filter(|(_, it)| it.freshness == freshness && it.properties.contains_key(key))
+            .filter(|(_, it)| it.freshness == freshness && it.properties.get(key).is_some())
             .map(|(step, _)| step.as_str())
             .collect()
     };
@@ -60,7 +60,7 @@ fn the_transcript_has_no_false_edge_and_no_lost_press() {
     );
     // In this recording, linkquality happens to tell the radio from the cache exactly.
     for (step, report) in &reports {
-        let from_radio = report.properties.contains_key("linkquality");
+        let from_radio = report.properties.get("linkquality").is_some();
         let live = report.freshness == Freshness::Live;
         assert!(live == from_radio || step.starts_with("late"), "{step}: {report:?}");
     }

@@ -78,6 +78,6 @@ impl Ticker {
     }
 
     fn report(&self, freshness: Freshness) -> Report {
-        Report { device: self.device.clone(), properties: self.shown.clone(), freshness }
+        Report { device: self.device.clone(), properties: self.shown.clone().into(), freshness }
     }
 }

@@ -1,0 +1,124 @@
+//! What an MQTT 5 broker may do, or must not, and Mosquitto cannot be made to.
+
+use hw::Event;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::time::timeout;
+
+use crate::broker::start;
+use crate::mosquitto::PATIENCE;
+use crate::running::{Running, on_one_thread};
+
+const LIST: &str = r#"[{"ieee_address":"0x0","friendly_name":"lamp0",
+    "definition":{"exposes":[{"type":"numeric","property":"level","access":3}]}}]"#;
+const KEEP_ALIVE_OF_1_S: &[u8] = &[0x13, 0, 1];
+
+struct Script {
+    listener: TcpListener,
+    socket: TcpStream,
+    bridge: Running,
+}
+
+impl Script {
+    /// Accepts a bridge with these CONNACK properties, and lists one lamp.
+    async fn begin(terms: &[u8]) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let bridge = start(&format!("mqtt://{}", listener.local_addr().unwrap()));
+        let socket = listener.accept().await.unwrap().0;
+        socket.set_nodelay(true).unwrap();
+        let mut script = Self { listener, socket, bridge };
+        assert_eq!(script.version().await, 5);
+        script.say(&packet(0x20, &[&[0, 0, terms.len() as u8], terms].concat())).await;
+        let (kind, request) = script.hear().await;
+        assert_eq!(kind, 0x82);
+        script.say(&packet(0x90, &[request[0], request[1], 0, 0])).await;
+        script.say(&publication("z/bridge/state", "online")).await;
+        script.say(&publication("z/bridge/devices", LIST)).await;
+        script.bridge.ready().await;
+        script
+    }
+
+    async fn say(&mut self, bytes: &[u8]) {
+        self.socket.write_all(bytes).await.unwrap();
+    }
+
+    /// The first byte and the body of a short packet.
+    async fn hear(&mut self) -> (u8, Vec<u8>) {
+        let mut head = [0; 2];
+        timeout(PATIENCE, self.socket.read_exact(&mut head)).await.unwrap().unwrap();
+        let mut body = vec![0; head[1].into()];
+        self.socket.read_exact(&mut body).await.unwrap();
+        (head[0], body)
+    }
+
+    async fn version(&mut self) -> u8 {
+        self.hear().await.1[6]
+    }
+
+    async fn version_of_next_attempt(&mut self) -> u8 {
+        self.socket = timeout(PATIENCE, self.listener.accept()).await.unwrap().unwrap().0;
+        self.version().await
+    }
+}
+
+fn packet(kind: u8, body: &[u8]) -> Vec<u8> {
+    match body.len() {
+        short @ ..128 => [&[kind, short as u8], body].concat(),
+        long => [&[kind, long as u8 | 128, (long >> 7) as u8], body].concat(),
+    }
+}
+
+fn publication(topic: &str, payload: &str) -> Vec<u8> {
+    packet(0x30, &[&[0, topic.len() as u8], topic.as_bytes(), &[0], payload.as_bytes()].concat())
+}
+
+#[test]
+fn pings_follow_the_brokers_keep_alive_and_an_unanswered_one_ends_the_connection() {
+    on_one_thread(async {
+        let mut script = Script::begin(KEEP_ALIVE_OF_1_S).await;
+        for _ in 0..2 {
+            assert_eq!(script.hear().await, (0xc0, vec![]));
+            script.say(&[0xd0, 0]).await;
+        }
+        assert!(script.bridge.down().await.ends_with("does not answer"));
+        assert_eq!(script.version_of_next_attempt().await, 5);
+    });
+}
+
+#[test]
+fn a_report_that_comes_a_byte_at_a_time_is_whole() {
+    on_one_thread(async {
+        let mut script = Script::begin(&[]).await;
+        for byte in publication("z/lamp0", &format!(r#"{{{:200}"level":1}}"#, "")) {
+            script.say(&[byte]).await;
+            tokio::task::yield_now().await;
+        }
+        assert!(matches!(script.bridge.next().await, Event::Report(_)));
+    });
+}
+
+#[test]
+fn the_cause_of_an_end_is_named_and_a_broker_that_breaks_mqtt_5_is_then_spoken_to_in_3_1_1() {
+    let breach = "broke the rules of MQTT";
+    let endings: [(&str, &[u8], &str, u8); 9] = [
+        ("a goodbye", &[0xe0, 0], "closed the connection", 5),
+        ("a takeover", &[0xe0, 2, 0x8e, 0], "another client with the same client id", 5),
+        ("the head of 128 MiB", &[0x30, 0x80, 0x80, 0x80, 0x40], "and the limit is 67108864", 5),
+        ("no such packet", &[0, 0], breach, 4),
+        ("an endless length", &[0x30, 0xff, 0xff, 0xff, 0xff, 0xff], breach, 4),
+        ("a topic longer than its packet", &[0x30, 3, 0, 9, b'z'], breach, 4),
+        ("properties that are cut short", &[0x30, 4, 0, 1, b'z', 0x80], breach, 4),
+        ("a QoS that we did not ask for", &[0x32, 6, 0, 1, b'z', 0, 1, 0], breach, 4),
+        ("a second CONNACK", &[0x20, 3, 0, 0, 0], breach, 4),
+    ];
+    for (what, bytes, cause, next_version) in endings {
+        on_one_thread(async {
+            let mut script = Script::begin(&[]).await;
+            script.say(&[&publication("z/lamp0", r#"{"level":1}"#), bytes].concat()).await;
+            assert!(matches!(script.bridge.next().await, Event::Report(_)), "{what}");
+            let reason = script.bridge.down().await;
+            assert!(reason.contains(cause), "{what}: {reason}");
+            assert_eq!(script.version_of_next_attempt().await, next_version, "{what}");
+        });
+    }
+}
