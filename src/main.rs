@@ -18,7 +18,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-/// Actors' messages are many small allocations, on which the system's allocator spent a seventh of our time.
+/// Events make many small allocations, which cost more with the system's allocator.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

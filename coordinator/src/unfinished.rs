@@ -12,6 +12,7 @@ pub(crate) struct Issued {
     pub at: Millis,
     pub entity: Name,
     pub action: Name,
+    #[serde(with = "protocol::codec::arguments")]
     pub arguments: Arguments,
 }
 

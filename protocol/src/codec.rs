@@ -51,10 +51,25 @@ pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, CodecError> {
     }
 }
 
+/// For `#[serde(with)]` on [`Arguments`](crate::Arguments). smallvec's own decoder reserves whatever length is claimed.
+pub mod arguments {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use crate::{Arguments, Value};
+
+    pub fn serialize<S: Serializer>(values: &[Value], serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(values)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Arguments, D::Error> {
+        Vec::deserialize(deserializer).map(Arguments::from_iter)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Basis, Change, Update, Value};
+    use crate::{Basis, Change, Command, Update, Value};
 
     fn sample() -> (Update, Vec<u8>) {
         let change = Change { entity: "m".into(), member: "on".into(), value: Some(Value::Integer(-2)) };
@@ -77,6 +92,17 @@ mod tests {
         assert_eq!(decode::<Update>(&[&[2], &bytes[1..]].concat()), Err(CodecError::Version(2)));
         assert!(decode::<Update>(&[&bytes[..], &[0]].concat()).is_err());
         assert!(decode::<String>(&[1, 253, 255, 255, 255, 255, 255, 255, 255, 127]).is_err());
+    }
+
+    #[test]
+    fn a_claim_of_countless_arguments_fails_for_lack_of_bytes_and_not_of_memory() {
+        let start = [1, 7, 1, b'e', 1, b'a'];
+        assert_eq!(
+            decode::<Command>(&[&start[..], &[1, 1, 3, 0]].concat()).unwrap().arguments[..],
+            [Value::Integer(-2)]
+        );
+        let claim = [&start[..], &[253], &(1u64 << 56).to_le_bytes()].concat();
+        assert!(decode::<Command>(&claim).unwrap_err().to_string().contains("UnexpectedEnd"));
     }
 
     #[test]

@@ -50,6 +50,7 @@ pub struct Command {
     pub id: CommandId,
     pub entity: Name,
     pub action: Name,
+    #[serde(with = "crate::codec::arguments")]
     pub arguments: Arguments,
     /// How long ago the rule gave it.
     pub age: Millis,

@@ -9,8 +9,17 @@ const LIMIT: usize = 1 << 20;
 pub(crate) fn seeds() -> Vec<Vec<u8>> {
     let change = Change { entity: "lamp".into(), member: "on".into(), value: Some(true.into()) };
     let sizes = [1, 1000].map(|count| Update::Changes(Basis::Seen, vec![change.clone(); count]));
-    let unchecked = |piece: Vec<u8>| [&[0], &piece[..piece.len() - 4]].concat();
-    sizes.iter().flat_map(|update| split(update, 1, LIMIT).unwrap()).map(unchecked).collect()
+    let command = Command {
+        id: 1,
+        entity: "lamp".into(),
+        action: "dim".into(),
+        arguments: [true.into()].into(),
+        age: 0,
+    };
+    let unchecked = |choice: u8, piece: Vec<u8>| [&[choice], &piece[..piece.len() - 4]].concat();
+    let updates = sizes.iter().flat_map(|update| split(update, 1, LIMIT).unwrap());
+    let commands = split(&command, 1, LIMIT).unwrap().into_iter();
+    updates.map(|piece| unchecked(0, piece)).chain(commands.map(|piece| unchecked(1, piece))).collect()
 }
 
 pub(crate) fn feed(input: &[u8]) {
