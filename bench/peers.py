@@ -17,7 +17,7 @@ def floor(_: Rig, __: int) -> list[str]:
 def node_red(scratch: Rig, port: int) -> list[str]:
     folder, modules = str(scratch.folder), os.environ["NODE_RED"]
     subprocess.run([sys.executable, PROJECT / "bench/gen_node_red.py", folder, str(port), "1"], check=True)
-    command = [f"{modules}/.bin/node", f"{modules}/node-red/red.js", "--no-telemetry", "--userDir", folder]
+    command = [os.environ["NODEJS"], f"{modules}/node-red/red.js", "--no-telemetry", "--userDir", folder]
     return ["--pid", str(scratch.start(*command).popen.pid)]
 
 

@@ -47,3 +47,22 @@ need_node() {
     npm install --prefix "$folder" --no-audit --no-fund --no-package-lock --loglevel error
     cp "$2" "$folder/installed"
 }
+
+# from_conda_forge NAME PACKAGE=VERSION: in target/tools/NAME. Fails if there is no micromamba, or no such build.
+from_conda_forge() {
+    local folder=$TOOLS/$1
+    [ "$(cat "$folder/installed" 2>/dev/null)" = "$2" ] && return
+    command -v micromamba >/dev/null || return
+    rm -rf "$folder"
+    micromamba create --quiet --yes --root-prefix "$TOOLS/mamba" --prefix "$folder" \
+        --override-channels --channel conda-forge "$2" && echo "$2" >"$folder/installed"
+}
+
+# need_nodejs NAME VERSION: target/tools/NAME/bin/node, for programs that Debian's is too old for.
+need_nodejs() {
+    [ "$("$TOOLS/$1/bin/node" --version 2>/dev/null)" = "v$2" ] && return
+    from_conda_forge "$1" "nodejs=$2" && return
+    need_package npm npm
+    rm -rf "${TOOLS:?}/$1"
+    npm install --global --prefix "$TOOLS/$1" --no-audit --no-fund --loglevel error "node@$2"
+}

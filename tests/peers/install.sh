@@ -4,4 +4,5 @@
 mapfile -t requirements < <(grep -v '^#' tests/peers/requirements.txt)
 need_python zigpy "${requirements[@]}"
 
+need_nodejs nodejs-22 22.22.3
 need_node zigbee2mqtt tests/peers/package.json

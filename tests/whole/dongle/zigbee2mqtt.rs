@@ -38,7 +38,7 @@ fn wait_for(bridge: &Process, words: &str, count: usize) {
 }
 
 fn start(folder: &Folder) -> Process {
-    let mut command = Command::new(peer("zigbee2mqtt/node_modules/node/bin/node"));
+    let mut command = Command::new(peer("nodejs-22/bin/node"));
     command.arg(peer("zigbee2mqtt/node_modules/zigbee2mqtt/index.js"));
     command.env("ZIGBEE2MQTT_DATA", folder.path("")).env("Z2M_ONBOARD_NO_SERVER", "1");
     // It would take our commit for its own, and try to rebuild itself.
