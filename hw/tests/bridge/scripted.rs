@@ -32,8 +32,9 @@ impl Script {
         let (kind, request) = script.hear().await;
         assert_eq!(kind, 0x82);
         script.say(&packet(0x90, &[request[0], request[1], 0, 0])).await;
-        script.say(&publication("z/bridge/state", "online")).await;
-        script.say(&publication("z/bridge/devices", LIST)).await;
+        // Not retained, it would be a bridge that starts, and the wait for that outlasts a short keep-alive.
+        script.say(&retained("z/bridge/state", "online")).await;
+        script.say(&retained("z/bridge/devices", LIST)).await;
         script.bridge.ready().await;
         script
     }
@@ -70,6 +71,12 @@ fn packet(kind: u8, body: &[u8]) -> Vec<u8> {
 
 fn publication(topic: &str, payload: &str) -> Vec<u8> {
     packet(0x30, &[&[0, topic.len() as u8], topic.as_bytes(), &[0], payload.as_bytes()].concat())
+}
+
+fn retained(topic: &str, payload: &str) -> Vec<u8> {
+    let mut packet = publication(topic, payload);
+    packet[0] |= 1;
+    packet
 }
 
 #[test]
