@@ -177,13 +177,16 @@ fn each_warning_shows_its_places_and_an_example() {
         ],
         &[ON, "pressed from button value changed and event switch from lamp value = true => spin(1) on fan"],
         &[ON, "switch from lamp value = false => spin(1) on fan"],
-        &["pressed from button value changed and event detected from m1 value changed => spin(1) on fan"],
+        &[ON, "detected from m:Motion value = false => switch(false) on l:Light with room = m.room"],
         &[
             "detected from m:Motion value = true or event pressed from button value changed => switch(true) on l:Light with room = m.room",
         ],
         &["detected from m:Motion value = true => switch(true) on l:Light"],
     ];
-    insta::assert_snapshot!(cases.map(|case| warnings(&rules(case), Rigour::Lenient).1).concat());
+    let usual = cases.map(|case| warnings(&rules(case), Rigour::Usual).1).concat();
+    let two_reports =
+        "pressed from button value changed and event detected from m1 value changed => spin(1) on fan";
+    insta::assert_snapshot!(usual + &warnings(&rules(&[two_reports]), Rigour::Lenient).1);
 }
 
 #[test]
