@@ -41,6 +41,8 @@ pub enum Event {
     /// the user the reason, once.
     Down {
         reason: String,
+        /// No device list will come until someone changes a setting, such as a password.
+        bars_list: bool,
     },
     /// The whole list, whenever it changes and before any event about a device
     /// in it. A device that is no longer listed has left.

@@ -88,7 +88,7 @@ impl Session<'_> {
                 // A further way to be unreachable is no news; a wrong password is.
                 if !std::mem::replace(&mut self.told, true) || matches!(fault, Fault::Setup(_)) {
                     let reason = format!("the broker at {} {}", self.plain.broker, fault.text());
-                    self.events.push(Event::Down { reason });
+                    self.events.push(Event::Down { reason, bars_list: false });
                 }
                 for ticket in std::mem::take(&mut self.unconfirmed).into_iter().flatten() {
                     self.end(ticket, Outcome::Interrupted);

@@ -53,8 +53,9 @@ impl Webhook {
 
     async fn serve(self, mut port: Port) -> Option<()> {
         let client = client(&self.url, &self.tls, self.timeout);
-        let state =
-            client.as_ref().map_or_else(|reason| Event::Down { reason: reason.clone() }, |_| Event::Up);
+        let state = client
+            .as_ref()
+            .map_or_else(|reason| Event::Down { reason: reason.clone(), bars_list: false }, |_| Event::Up);
         port.events.send(state).await.ok()?;
         port.events.send(Event::Devices(vec![self.device.clone()])).await.ok()?;
         loop {

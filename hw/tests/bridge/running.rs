@@ -37,7 +37,7 @@ impl Running {
 
     pub(crate) async fn down(&mut self) -> String {
         match self.next().await {
-            Event::Down { reason } => reason,
+            Event::Down { reason, .. } => reason,
             other => panic!("expected Down, got {other:?}"),
         }
     }

@@ -96,7 +96,7 @@ impl Seen {
     fn take(&mut self, event: Event) {
         match event {
             Event::Up => self.is_up = true,
-            Event::Down { reason } => {
+            Event::Down { reason, .. } => {
                 self.is_up = false;
                 self.downs.push(reason);
             }

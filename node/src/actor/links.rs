@@ -65,7 +65,8 @@ impl Link {
                 batch = emptied;
             }
             // For a link that was stopped on purpose, nobody hears this.
-            node.do_send(Events(serial, vec![Event::Down { reason: "its driver has stopped".into() }]));
+            let down = Event::Down { reason: "its driver has stopped".into(), bars_list: true };
+            node.do_send(Events(serial, vec![down]));
         });
         let route = Arc::new(Route { requests, lifetime: command_lifetime });
         Self {
@@ -138,7 +139,7 @@ impl NodeActor {
     fn take(&mut self, link: usize, event: Event, now: Instant) {
         match event {
             Event::Up => self.set_link(link, None),
-            Event::Down { reason } => self.set_link(link, Some(reason)),
+            Event::Down { reason, .. } => self.set_link(link, Some(reason)),
             Event::Devices(devices) if self.links[link].devices.as_ref() == Some(&devices) => {}
             Event::Devices(devices) => {
                 self.links[link].devices = Some(devices);

@@ -96,7 +96,7 @@ impl Link<'_> {
     fn go_down(&mut self, fault: &Fault) {
         let reason = fault.to_string();
         if self.reason.as_ref() != Some(&reason) {
-            self.hub.emit(Event::Down { reason: reason.clone() });
+            self.hub.emit(Event::Down { reason: reason.clone(), bars_list: false });
             self.reason = Some(reason);
         }
         if let Some(session) = self.hub.set_session(None) {

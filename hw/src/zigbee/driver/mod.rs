@@ -113,7 +113,7 @@ impl Driver for Remembered {
             let hub = Hub::new(self.0);
             let event = match network::recall(&hub) {
                 Ok(()) => Event::Devices(hub.peers().iter().map(|peer| peer.device()).collect()),
-                Err(fault) => Event::Down { reason: fault.to_string() },
+                Err(fault) => Event::Down { reason: fault.to_string(), bars_list: true },
             };
             port.events.send(event).await.ok();
             while port.requests.recv().await.is_some() {}

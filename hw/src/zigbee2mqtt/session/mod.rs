@@ -16,7 +16,7 @@ use super::link::{Cause, Link};
 use super::list::Listing;
 use super::outbox::{Outbox, Publications, written};
 use super::reads::{ReadQueue, Reading};
-use crate::mqtt::Notice;
+use crate::mqtt::{Fault, Notice};
 use crate::{Consent, Event, Outcome, Request, Write};
 
 const LIST_WAIT: Duration = Duration::from_secs(5);
@@ -250,8 +250,8 @@ impl Session {
 
     fn go_down(&mut self, cause: &Cause) {
         if self.link.go_down(cause) {
-            let reason = cause.describe();
-            self.output.events.push(Event::Down { reason });
+            let bars_list = matches!(cause, Cause::Broker(Fault::Setup(_)));
+            self.output.events.push(Event::Down { reason: cause.describe(), bars_list });
         }
         self.outbox.interrupt(&mut self.output.events);
         for known in &mut self.devices {

@@ -61,8 +61,8 @@ fn an_outage_is_told_once_unless_it_turns_out_to_need_a_person() {
         rig.notice(Notice::Lost(Fault::Setup("wants a password".into())));
         rig.lose_broker();
     }
-    let down = |what| Event::Down { reason: format!("the broker {what}") };
-    assert_eq!(rig.events(), [down("went away"), down("wants a password")]);
+    let down = |what, bars_list| Event::Down { reason: format!("the broker {what}"), bars_list };
+    assert_eq!(rig.events(), [down("went away", false), down("wants a password", true)]);
 }
 
 #[test]
