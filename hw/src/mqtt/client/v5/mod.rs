@@ -246,3 +246,42 @@ fn refusal(reason: PubAckReason) -> Option<&'static str> {
         _ => Some("the broker refused it"),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// CONNACK, SUBACK, PUBLISH, PUBACK, PINGRESP and DISCONNECT, with properties where they can have any.
+    const TALK: &[u8] = b"\x20\x0e\0\0\x0b\x13\0\x05\x21\0\x02\x27\0\0\x01\0\x90\x08\0\x01\x04\x1f\0\x01r\0\
+        \x30\x0f\0\x01t\x09\x01\x01\x26\0\x01k\0\x01v{}\x40\x08\0\x02\x87\x04\x1f\0\x01r\xd0\0\xe0\x06\x8b\x04\x1f\0\x01r";
+
+    fn hear(bytes: &[u8], piece: usize) -> (usize, Option<Fault>) {
+        let options = Options {
+            address: ("127.0.0.1".into(), 0),
+            client_id: "c".into(),
+            username: None,
+            password: None,
+            tls: None,
+        };
+        let (mut client, mut steps) = (V5::new(&options), Vec::new());
+        let fault = bytes.chunks(piece).find_map(|piece| {
+            client.unread.extend_from_slice(piece);
+            client.decode(&mut steps).err()
+        });
+        (steps.len(), fault)
+    }
+
+    #[tokio::test]
+    async fn mangled_packets_never_panic_and_mean_the_same_however_they_are_cut() {
+        assert_eq!(hear(TALK, 1), (4, Some(Fault::closed(true))));
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..20_000 {
+            let mut bytes = TALK.to_vec();
+            for _ in 0..random.u8(1..4) {
+                let byte = if random.bool() { random.u8(..) } else { random.u8(..0x2b) };
+                bytes[random.usize(..TALK.len())] = byte;
+            }
+            assert_eq!(hear(&bytes, random.usize(1..9)), hear(&bytes, bytes.len()), "{bytes:?}");
+        }
+    }
+}
