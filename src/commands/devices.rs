@@ -187,15 +187,15 @@ pub(super) async fn list(driver: Box<dyn Driver + Send>, timeout: Duration) -> R
     let mut timeout = std::pin::pin!(tokio::time::sleep(timeout));
     loop {
         tokio::select! {
-                    Some(event) = inbox.recv() => match event {
-                        Event::Devices(devices) => return Ok(devices),
-                        Event::Down { reason, bars_list: true } => return Err(reason),
-        Event::Down { reason, .. } | Event::Malformed { reason } => trouble = reason,
-                        _ => {}
-                    },
-                    () = &mut driver => return Err(trouble),
-                    () = &mut timeout => return Err(trouble),
-                }
+            Some(event) = inbox.recv() => match event {
+                Event::Devices(devices) => return Ok(devices),
+                Event::Down { reason, bars_list: true } => return Err(reason),
+                Event::Down { reason, .. } | Event::Malformed { reason } => trouble = reason,
+                _ => {}
+            },
+            () = &mut driver => return Err(trouble),
+            () = &mut timeout => return Err(trouble),
+        }
     }
 }
 
