@@ -16,7 +16,7 @@ use agenda::Step;
 use lang::Program;
 use lang::engine::{Evaluator, World};
 use protocol::link::{Cursor, Downward, Receiver, Upward};
-use protocol::{Command, Mailbox, Millis, Name, Throttle, Update};
+use protocol::{Command, Mailbox, Millis, Name, Throttle};
 use round::Phase;
 use tokio::sync::oneshot;
 use tracing::Span;
@@ -311,13 +311,6 @@ impl CoordinatorActor {
     fn take_updates(&mut self) {
         let Some(updates) = &mut self.updates else { return };
         updates.take_waiting(|updates| self.agenda.extend(updates.map(Step::Update)));
-        let changed = self.agenda.iter().filter_map(|step| match step {
-            Step::Update(Upward { update: Update::Changes(_, changes), .. }) => {
-                Some(&changes.first()?.entity)
-            }
-            _ => None,
-        });
-        self.world.borrow_mut().read_ahead(changed);
     }
 
     fn set_alarm(&mut self, context: &mut Context<Self>) {

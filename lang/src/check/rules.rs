@@ -70,11 +70,11 @@ impl<'a> Scope<'_, 'a> {
         }
         let tests = every(rule.tests.iter().map(|test| self.test(test)));
         let calls = every(rule.calls.iter().map(|call| self.call(call)));
-        let ast::Rule { whole, essence, when, guard, order, .. } = rule;
+        let ast::Rule { whole, fingerprint, when, guard, order, .. } = rule;
         Some(Rule {
             name,
             span: whole,
-            essence,
+            fingerprint,
             variables: self.variables,
             tests: tests?,
             when,

@@ -207,7 +207,6 @@ impl Memory {
         let bound = |entity: EntityId| -> Binding { smallvec![Some(entity); rule.variables.len()] };
         let store = &world.store;
         if let Some(groups) = &mut self.groups {
-            groups.read_ahead(&world.forecast);
             for view in new_before.then_some(View::Before).into_iter().chain([View::Now]) {
                 for entity in affected {
                     groups.place(

@@ -1,12 +1,9 @@
 //! The groups of one `all` test, with their agreement kept by counting.
 
-use std::hint::black_box;
+use protocol::Value;
 
-use protocol::{HotMap, Value, likely_values};
-
-use super::read_ahead::Forecast;
 use super::store::EntityId;
-use crate::{HashSet, IndexSet};
+use crate::{HashMap, HashSet, IndexSet};
 
 /// The value of `groupby`; `None` for the one group of a test without it.
 pub(super) type GroupKey = Option<Value>;
@@ -20,14 +17,12 @@ pub(super) struct Standing {
 
 #[derive(Default)]
 pub(super) struct Groups {
-    standings: HotMap<EntityId, Standing>,
-    groups: HotMap<GroupKey, Group>,
+    standings: HashMap<EntityId, Standing>,
+    groups: HashMap<GroupKey, Group>,
     /// The groups that members have moved in since the last [`Self::finish`].
     stirred: Vec<GroupKey>,
     /// Those that agree in this tick and did not in `before`.
     pub fresh: HashSet<GroupKey>,
-    /// The number of the last one that was followed.
-    forecast: u64,
 }
 
 #[derive(Default)]
@@ -51,20 +46,6 @@ impl Groups {
 
     pub(super) fn members(&self, key: &GroupKey) -> impl Iterator<Item = EntityId> + use<'_> {
         self.groups.get(key).into_iter().flat_map(|group| &group.members).copied()
-    }
-
-    /// Once for each forecast, and only where the groups are too many to stay in the cache.
-    pub(super) fn read_ahead(&mut self, forecast: &Forecast) {
-        if self.groups.len() < 128
-            || std::mem::replace(&mut self.forecast, forecast.number) == forecast.number
-        {
-            return;
-        }
-        let standings = likely_values(&self.standings, forecast.entities.iter());
-        black_box(standings.iter().filter(|standing| standing.agrees).count());
-        let groups = likely_values(&self.groups, standings.iter().map(|standing| &standing.key));
-        black_box(groups.iter().map(|group| group.dissenters + group.members.len()).sum::<usize>());
-        black_box(groups.iter().filter_map(|group| group.members.first()).max());
     }
 
     /// Moves an entity. A move that is no `edge` happened in `before` as well, and must come first.

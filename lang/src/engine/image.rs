@@ -1,5 +1,5 @@
 //! A world between rounds as plain data: for snapshots, and for going on with
-//! another program. Images are stored, so their encoding must not change.
+//! another program.
 
 use std::collections::VecDeque;
 
@@ -59,26 +59,51 @@ impl Image {
     /// Makes an image of a run of `old` into one of `new`. A rule keeps its waits if only
     /// its name, place, spacing or comments changed. Entities that `new` no longer declares stay.
     pub fn carry_over(&mut self, old: &Program, new: &Program) {
-        let mut places: HashMap<&str, VecDeque<usize>> = HashMap::default();
-        for (position, rule) in new.rules.iter().enumerate() {
-            places.entry(&rule.essence).or_default().push_back(position);
-        }
-        let moved: Vec<_> =
-            old.rules.iter().map(|rule| places.get_mut(rule.essence.as_str())?.pop_front()).collect();
-        self.waits.retain_mut(|wait| {
-            moved.get(wait.rule).copied().flatten().map(|rule| wait.rule = rule).is_some()
-        });
+        self.move_waits(&old.fingerprints(), new);
+        self.redeclare_entities(Some(old), new);
+    }
 
+    /// Does what [`Self::carry_over`] does when only the [fingerprints](Program::fingerprints) of the
+    /// old program are known, as when it no longer compiles. An empty slice drops all waits.
+    ///
+    /// The old declarations are unknown, so an attribute that only they gave keeps its value, and
+    /// every entity that `new` declares is present afterwards, even one that had left.
+    pub fn adopt(&mut self, fingerprints: &[String], new: &Program) {
+        self.move_waits(fingerprints, new);
+        self.redeclare_entities(None, new);
+    }
+
+    /// Gives each wait to the rule of `new` that has its old rule's fingerprint, or else drops it.
+    /// Rules that share a fingerprint are paired in program order.
+    fn move_waits(&mut self, old_fingerprints: &[String], new: &Program) {
+        let mut unpaired: HashMap<&str, VecDeque<usize>> = HashMap::default();
+        for (position, rule) in new.rules.iter().enumerate() {
+            unpaired.entry(&rule.fingerprint).or_default().push_back(position);
+        }
+        let new_positions: Vec<Option<usize>> = old_fingerprints
+            .iter()
+            .map(|fingerprint| unpaired.get_mut(fingerprint.as_str())?.pop_front())
+            .collect();
+        self.waits.retain_mut(|wait| {
+            let Some(Some(position)) = new_positions.get(wait.rule) else { return false };
+            wait.rule = *position;
+            true
+        });
+    }
+
+    /// Applies the declarations of `new`. An entity that `old` declared too, and that has left, stays away.
+    fn redeclare_entities(&mut self, old: Option<&Program>, new: &Program) {
+        let old_declaration = |name: &str| old?.entity(name);
         for entity in &mut self.entities {
             entity.interfaces.retain(|interface| new.interface(interface).is_some());
             if let Some(declared) = new.entity(&entity.name) {
-                entity.redeclare(old.entity(&entity.name), declared);
+                entity.redeclare(old_declaration(&entity.name), declared);
             }
         }
         let present: HashSet<Name> = self.entities.iter().map(|entity| entity.name.clone()).collect();
-        let added = new
-            .entities()
-            .filter(|declared| old.entity(&declared.name).is_none() && !present.contains(&declared.name));
+        let added = new.entities().filter(|declared| {
+            old_declaration(&declared.name).is_none() && !present.contains(&declared.name)
+        });
         self.entities.extend(added.map(EntityImage::declared));
     }
 

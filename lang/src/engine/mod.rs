@@ -18,7 +18,6 @@ mod partial;
 mod plan;
 mod profile;
 mod property;
-mod read_ahead;
 mod search;
 mod store;
 mod waits;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use protocol::{HotMap, Name, Value, likely_values};
+use protocol::{Name, Value};
 use smallvec::SmallVec;
 
 use crate::program::{InterfaceId, MemberId};
@@ -50,7 +50,7 @@ pub(super) struct Touch {
 
 pub(super) struct Store {
     entities: Vec<Entity>,
-    ids: HotMap<Name, EntityId>,
+    ids: HashMap<Name, EntityId>,
     declared: usize,
     vacant: Vec<EntityId>,
     /// By interface, its entities in `now`.
@@ -68,7 +68,7 @@ impl Store {
     pub(super) fn new(program: &Program, indexed: impl Iterator<Item = (InterfaceId, MemberId)>) -> Self {
         let mut store = Self {
             entities: Vec::new(),
-            ids: HotMap::default(),
+            ids: HashMap::default(),
             declared: program.entities.len(),
             vacant: Vec::new(),
             extents: program.interfaces().map(|_| IndexSet::default()).collect(),
@@ -110,21 +110,6 @@ impl Store {
     /// The pair must be one that the store was told to index.
     pub(super) fn having(&self, interface: InterfaceId, member: MemberId, value: &Value) -> &[EntityId] {
         self.indexes[&(interface, member)].buckets.get(&index_key(value)).map_or(&[], |bucket| bucket)
-    }
-
-    /// For reading ahead: most likely the entities of these names.
-    pub(super) fn likely_ids<'a>(&self, names: impl Iterator<Item = &'a Name>, ids: &mut Vec<EntityId>) {
-        ids.extend(likely_values(&self.ids, names).iter().map(|id| **id));
-    }
-
-    /// For reading ahead: most likely the entities that share an indexed value with one of these.
-    pub(super) fn likely_peers(&self, entities: &[EntityId], most: usize, peers: &mut Vec<EntityId>) {
-        for ((_, member), index) in self.indexes.iter().take(most) {
-            let values = entities.iter().filter_map(|id| self.entity(*id).value(View::Now, *member));
-            let buckets = likely_values(&index.buckets, values.map(index_key));
-            std::hint::black_box(buckets.iter().map(|bucket| bucket.len()).sum::<usize>());
-            buckets.iter().for_each(|bucket| peers.extend(bucket.iter().take(most)));
-        }
     }
 
     /// Makes an absent entity appear in `now`, with its name and as available.
@@ -228,7 +213,7 @@ impl Store {
 
 #[derive(Default)]
 struct Index {
-    buckets: HotMap<Value, SmallVec<[EntityId; 4]>>,
+    buckets: HashMap<Value, SmallVec<[EntityId; 4]>>,
     /// Where each entity is in its bucket, so that leaving a large one is cheap.
     positions: HashMap<EntityId, u32>,
 }

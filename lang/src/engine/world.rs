@@ -13,7 +13,6 @@ use super::image::{EntityImage, Image, RunningWait};
 use super::partial::PartialStore;
 use super::plan::Plan;
 use super::property::Property;
-use super::read_ahead::Forecast;
 use super::store::{Store, View};
 use super::watch::Watchers;
 use crate::program::{MemberId, Rule};
@@ -27,7 +26,6 @@ pub struct World {
     pub(super) plans: Vec<Plan>,
     pub(super) store: Store,
     pub(super) time: Millis,
-    pub(super) forecast: Forecast,
     kinds: Kinds,
     watchers: Watchers,
     /// An implicit event that is not among these is not worth storing.
@@ -75,7 +73,6 @@ impl World {
             deadline_of: vec![None; plans.len()],
             deadlines: BTreeSet::new(),
             time: image.at,
-            forecast: Forecast::default(),
             ticks: 0,
             gathered: PartialStore::default(),
             overruns: Vec::new(),
@@ -157,6 +154,11 @@ impl World {
     pub fn salvage(&self, input: Input) -> Input {
         admit::salvage(&self.program, &self.store, input)
     }
+
+    /// Does nothing.
+    #[doc(hidden)]
+    #[deprecated(note = "this does nothing and never changed a result, so remove the call")]
+    pub fn read_ahead<'a>(&mut self, _names: impl Iterator<Item = &'a Name>) {}
 
     pub fn program(&self) -> &Arc<Program> {
         &self.program

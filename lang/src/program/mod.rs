@@ -72,6 +72,14 @@ impl Program {
         self.rules[self.acting..].iter().map(|property| &property.name)
     }
 
+    /// The fingerprint of each rule and then of each property, so that `RunningWait::rule` is an index into them.
+    ///
+    /// Two rules have the same fingerprint when they differ only in label, spacing and comments.
+    /// Fingerprints may be stored: a rule keeps its fingerprint from one release to the next.
+    pub fn fingerprints(&self) -> Vec<String> {
+        self.rules.iter().map(|rule| rule.fingerprint.clone()).collect()
+    }
+
     /// The position of a rule or property.
     pub fn position(&self, name: &str) -> Option<usize> {
         self.rules.iter().position(|rule| rule.name == name)

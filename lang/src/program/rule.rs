@@ -12,7 +12,7 @@ pub(crate) struct Rule {
     /// From its label to its `end`.
     pub span: Span,
     /// Equal for two rules that differ only in name, spacing and comments.
-    pub essence: String,
+    pub fingerprint: String,
     pub variables: Vec<Variable>,
     /// Those of `when` and of `while`, in the order written.
     pub tests: Vec<Test>,

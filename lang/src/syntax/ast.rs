@@ -57,7 +57,7 @@ pub(crate) struct Rule<'a> {
     /// From there to its `end`.
     pub whole: Span,
     /// Its tokens without label, spacing or comments.
-    pub essence: String,
+    pub fingerprint: String,
     pub tests: Vec<Test<'a>>,
     pub when: Condition,
     pub guard: Option<Condition>,

@@ -66,12 +66,12 @@ impl<'a> Cursor<'a, '_> {
             order = self.calls(&mut calls)?;
         }
         self.expect("end")?;
-        let essence = self.recording.take().unwrap_or_default();
+        let fingerprint = self.recording.take().unwrap_or_default();
         Ok(Rule {
             label,
             span: start,
             whole: start.to(self.previous),
-            essence,
+            fingerprint,
             tests,
             when,
             guard,

@@ -25,6 +25,12 @@ fn reload(engine: &Engine, text: &str) -> Engine {
     Engine::restore(new, Conjunction::OneEdge, &image)
 }
 
+fn adopt(engine: &Engine, fingerprints: &[String], text: &str) -> Engine {
+    let (mut image, new) = (engine.image(), program(text));
+    image.adopt(fingerprints, &new);
+    Engine::restore(new, Conjunction::OneEdge, &image)
+}
+
 fn rest_of(mut engine: Engine) -> Vec<String> {
     let ticks = engine.run(60_000, None).unwrap();
     ticks
@@ -69,6 +75,51 @@ fn declarations_follow_the_new_program_and_observed_values_stay() {
     assert_eq!(world.value("a", "on"), Some(&true.into()));
     assert!(world.kind_of("a").unwrap().member("power").is_some());
     assert!(world.kind_of("gone").is_none());
+}
+
+#[test]
+fn fingerprints_are_the_tokens_of_each_rule_and_then_of_each_property() {
+    let text = format!(
+        "{HEATERS} rules (hot) never event on from h:Heater value=true /* ever */ end (limit) {LIMIT} end"
+    );
+    assert_eq!(
+        program(&text).fingerprints(),
+        [
+            "when event on from h : Heater value = true for 10s trigger action stop ( ) on h end ",
+            "never event on from h : Heater value = true end ",
+        ]
+    );
+}
+
+#[test]
+fn adopting_keeps_the_waits_whose_fingerprints_are_known() {
+    let engine = heating("a : Heater {}", "{}");
+    let edited = LIMIT.replace("10s", "11s");
+    let new = format!("{HEATERS} a : Heater {{}} rules {edited} (limit) {LIMIT} end");
+    let fingerprints = engine.world().program().fingerprints();
+    assert_eq!(rest_of(adopt(&engine, &fingerprints, &new)), ["10000 limit a.stop()", "15000 1 a.stop()"]);
+    assert_eq!(rest_of(adopt(&engine, &[], &new)), ["14000 limit a.stop()", "15000 1 a.stop()"]);
+}
+
+#[test]
+fn adopting_keeps_values_and_follows_the_new_declarations() {
+    let engine = heating(
+        "a : Heater { room : 1 }  b : Heater { room : 2 }",
+        r#"{"join":{"found":{"interfaces":["Heater","Metered"],"attributes":{"room":4}}}}"#,
+    );
+    let engine = adopt(
+        &engine,
+        &[],
+        "interface Heater { attribute room : Integer  event on : Boolean }
+         a : Heater { room : 5 }  b : Heater {}  c : Heater { room : 3 }",
+    );
+    let world = engine.world();
+    assert_eq!(
+        ["a", "b", "c", "found"].map(|entity| world.value(entity, "room").cloned()),
+        [5, 2, 3, 4].map(|room| Some(room.into()))
+    );
+    assert_eq!(world.value("a", "on"), Some(&true.into()));
+    assert_eq!(world.kind_of("found").unwrap().interfaces, ["Heater"]);
 }
 
 #[test]
