@@ -11,7 +11,7 @@ use lang::limits::FILE_BYTES;
 use lang::{Program, Source};
 
 use crate::problems::Problems;
-use crate::text;
+use crate::source_text;
 
 /// Two are equal if the same files were asked for and held the same.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -26,11 +26,11 @@ impl Files {
         let mut bytes = Vec::new();
         let read = File::open(path).and_then(|file| file.take(FILE_BYTES as u64 + 1).read_to_end(&mut bytes));
         self.0.push((path.to_owned(), read.is_ok().then(|| hash(&bytes))));
-        if read? > FILE_BYTES { Err(text::too_large("it")) } else { Ok(bytes) }
+        if read? > FILE_BYTES { Err(source_text::too_large("it")) } else { Ok(bytes) }
     }
 
     pub(crate) fn source(&mut self, path: &Path) -> io::Result<Source> {
-        Ok(Source::new(path.display().to_string(), text::whole(&self.bytes(path)?)?))
+        Ok(Source::new(path.display().to_string(), source_text::whole(&self.bytes(path)?)?))
     }
 }
 

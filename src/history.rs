@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
-use coordinator::explain::{Inquiry, Why, WhyInquiry, WhyNot, WhyNotInquiry};
-use coordinator::journal::{Entry, History};
+use coordinator::explain::{Explainer, Why, WhyExplainer, WhyNot, WhyNotExplainer};
+use coordinator::journal::{History, JournalEntry};
 use jiff::Timestamp;
-use protocol::cluster::{Nats, Settings};
 use protocol::{CommandId, Name};
+use transport::cluster::{ClusterSettings, Nats};
 
 use crate::files::Files;
 use crate::site::{Part, Purpose, Site};
@@ -16,7 +16,7 @@ use crate::site::{Part, Purpose, Site};
 #[derive(Clone)]
 pub(crate) enum Journal {
     Folder(PathBuf),
-    Cluster(Box<Settings>),
+    Cluster(Box<ClusterSettings>),
 }
 
 impl Journal {
@@ -34,7 +34,7 @@ impl Journal {
     pub(crate) fn since(
         &self,
         wall: i64,
-        visit: impl FnMut(Entry) -> anyhow::Result<()>,
+        visit: impl FnMut(JournalEntry) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
         match self {
             Self::Folder(state) => {
@@ -65,7 +65,7 @@ impl Journal {
         command: Option<CommandId>,
     ) -> anyhow::Result<Why> {
         let until = at.unwrap_or(i64::MAX);
-        self.inquire(until, || WhyInquiry::new(entity.clone(), until, command))
+        self.inquire(until, || WhyExplainer::new(entity.clone(), until, command))
     }
 
     pub(crate) fn why_not(
@@ -75,11 +75,11 @@ impl Journal {
         at: Option<i64>,
     ) -> anyhow::Result<WhyNot> {
         let until = at.unwrap_or_else(|| Timestamp::now().as_millisecond());
-        self.inquire(until, || WhyNotInquiry::new(rule.clone(), entity.cloned(), until))
+        self.inquire(until, || WhyNotExplainer::new(rule.clone(), entity.cloned(), until))
     }
 
     /// Reads further and further back, as the answer is mostly recent.
-    fn inquire<I: Inquiry>(&self, until: i64, new: impl Fn() -> I) -> anyhow::Result<I::Answer> {
+    fn inquire<I: Explainer>(&self, until: i64, new: impl Fn() -> I) -> anyhow::Result<I::Answer> {
         const DAY: i64 = 86_400_000;
         let read = |back: i64| {
             let mut inquiry = new();

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use hw::{Json, Property, Shape};
 use lang::analysis::{Range, Supplier};
 use lang::trace::to_json;
-use node::{Discovered, Verdict};
+use node::{Discovered, DiscoveredDevice};
 use protocol::Name;
 use serde::{Deserialize, Serialize};
 
@@ -61,7 +61,7 @@ impl Inventory {
     /// `link` gives a link's name and node by its position.
     pub(crate) fn of(discovered: &Discovered<'_>, link: impl Fn(usize) -> (Name, Option<Name>)) -> Self {
         Self {
-            devices: discovered.verdicts.iter().map(|verdict| row(link(verdict.link), verdict)).collect(),
+            devices: discovered.devices.iter().map(|verdict| row(link(verdict.link), verdict)).collect(),
             deviceless: discovered
                 .deviceless
                 .iter()
@@ -76,12 +76,12 @@ impl Inventory {
         discovered: &Discovered<'_>,
         link: impl Fn(usize) -> (Name, Option<Name>),
     ) -> Vec<DeviceRow> {
-        let unbound = discovered.verdicts.iter().filter(|verdict| verdict.entities.is_empty());
+        let unbound = discovered.devices.iter().filter(|verdict| verdict.entities.is_empty());
         unbound.map(|verdict| row(link(verdict.link), verdict)).collect()
     }
 }
 
-fn row((link, node): (Name, Option<Name>), verdict: &Verdict<'_>) -> DeviceRow {
+fn row((link, node): (Name, Option<Name>), verdict: &DiscoveredDevice<'_>) -> DeviceRow {
     let definition = verdict.device.definition.as_ref().ok();
     let entities = verdict.entities.iter().map(|placed| EntityRow {
         id: placed.arrival.entity.clone(),
@@ -117,7 +117,7 @@ fn row((link, node): (Name, Option<Name>), verdict: &Verdict<'_>) -> DeviceRow {
     }
 }
 
-fn why_none(verdict: &Verdict<'_>) -> Option<String> {
+fn why_none(verdict: &DiscoveredDevice<'_>) -> Option<String> {
     verdict.entities.is_empty().then(|| match &verdict.device.definition {
         Err(reason) => reason.to_string(),
         Ok(_) if verdict.is_software => {

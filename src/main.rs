@@ -9,8 +9,8 @@ mod inventory;
 mod problems;
 mod runtime;
 mod site;
+mod source_text;
 mod telemetry;
-mod text;
 mod vitals;
 
 use std::io::ErrorKind;

@@ -7,9 +7,9 @@ use std::time::Instant;
 
 use coordinator::monitor::Monitor;
 use jiff::Timestamp;
-use node::{Inspector, Status};
+use node::{Inspector, NodeStatus};
 use protocol::Name;
-use protocol::cluster::{Nats, UplinkStatus};
+use transport::cluster::{Nats, UplinkStatus};
 
 use crate::history::Journal;
 use crate::site::Site;
@@ -121,13 +121,13 @@ impl Vitals {
     }
 
     /// Empty in a process that has no node.
-    pub(crate) async fn node_status(&self) -> Status {
+    pub(crate) async fn node_status(&self) -> NodeStatus {
         let node = self.node.borrow().clone();
         async { node?.status().await }.await.unwrap_or_default()
     }
 
     /// A link that goes down later does not count: restarting or avoiding this process would not help.
-    pub(crate) fn why_unready(&self, node: &Status) -> Option<String> {
+    pub(crate) fn why_unready(&self, node: &NodeStatus) -> Option<String> {
         let observed = self.monitor.read();
         if let Some(link) = node.links.iter().find(|link| !link.listed) {
             // Probes need no token, so the link's address is not given.
@@ -138,9 +138,10 @@ impl Vitals {
         }
         let (is_ready, lack) = match self.role {
             Role::Run => (observed.active.is_some(), "the rules are not running"),
-            Role::Node(_) => {
-                (self.uplink.get().is_some_and(|uplink| uplink.is_in_touch), "no coordinator can be heard")
-            }
+            Role::Node(_) => (
+                self.uplink.get().is_some_and(|uplink| uplink.hears_coordinator),
+                "no coordinator can be heard",
+            ),
             Role::Coordinator => {
                 (observed.active.is_some() || observed.is_standing_by, "the log in NATS cannot be reached")
             }

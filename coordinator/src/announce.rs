@@ -2,7 +2,8 @@
 
 use lang::engine::World;
 use lang::{Tick, Violation, limits};
-use protocol::{Name, Throttle};
+use protocol::Name;
+use text::Throttle;
 use tracing::{debug, warn};
 
 /// The log target under which each action is told, at debug level.
@@ -14,7 +15,7 @@ pub(crate) fn announce(tick: &Tick, world: &World, throttle: &mut Throttle) {
     }
     for conflict in &tick.conflicts {
         let rules = conflict.rules.join(", ");
-        if throttle.allows(&format!("conflict {} {rules}", conflict.action)) {
+        if throttle.allows("", &format!("conflict {} {rules}", conflict.action)) {
             let (entity, action) = (shown(world, &conflict.entity), &conflict.action);
             match conflict.rules.as_slice() {
                 [winner, _, ..] => warn!(
@@ -26,7 +27,7 @@ pub(crate) fn announce(tick: &Tick, world: &World, throttle: &mut Throttle) {
             }
         }
     }
-    for rule in tick.overruns.iter().filter(|rule| throttle.allows(&format!("overrun {rule}"))) {
+    for rule in tick.overruns.iter().filter(|rule| throttle.allows("", &format!("overrun {rule}"))) {
         warn!(
             "rule {rule} did nothing, as it had more than {} combinations of entities to try; link its variables with `with`",
             limits::BINDINGS_IN_TICK
@@ -35,7 +36,7 @@ pub(crate) fn announce(tick: &Tick, world: &World, throttle: &mut Throttle) {
     if let Some(action) = tick
         .actions
         .first()
-        .filter(|action| tick.is_loop() && throttle.allows(&format!("loop {}", action.rule)))
+        .filter(|action| tick.is_loop() && throttle.allows("", &format!("loop {}", action.rule)))
     {
         warn!(
             "loop: rule {} was still answering other actions after {} ticks, so the round was cut",
@@ -52,11 +53,11 @@ pub(crate) fn announce_violations(violations: &[Violation], world: &World, throt
         for violation in
             alike.iter().take(MOST_NAMED).map(|violation| world.display_violation(violation).to_string())
         {
-            if throttle.allows(&violation) {
+            if throttle.allows("", &violation) {
                 warn!("{violation}");
             }
         }
-        if alike.len() > MOST_NAMED && throttle.allows(&format!("violations {property}")) {
+        if alike.len() > MOST_NAMED && throttle.allows("", &format!("violations {property}")) {
             warn!("property {property} is violated {} more times", alike.len() - MOST_NAMED);
         }
     }
@@ -64,5 +65,5 @@ pub(crate) fn announce_violations(violations: &[Violation], world: &World, throt
 
 /// The name that people know an entity by, safe for a terminal.
 fn shown(world: &World, entity: &Name) -> String {
-    protocol::printable(world.display_name(entity))
+    text::printable(world.display_name(entity))
 }

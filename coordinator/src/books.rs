@@ -4,9 +4,9 @@
 use std::collections::BTreeMap;
 
 use lang::Action;
-use protocol::link::Cursor;
 use protocol::{Command, CommandId, Millis, Name};
 use serde::{Deserialize, Serialize};
+use transport::channel::Cursor;
 
 use crate::clock::Anchor;
 use crate::unfinished::{Issued, Unfinished};
@@ -17,7 +17,7 @@ const FORGET_AFTER: Millis = 7 * 86_400_000;
 const MOST_UNFINISHED: usize = 2_000_000;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Books {
+pub(crate) struct CoordinatorState {
     owners: HashMap<Name, Name>,
     next_command: CommandId,
     unfinished: Unfinished,
@@ -33,7 +33,7 @@ impl Issued {
     }
 }
 
-impl Books {
+impl CoordinatorState {
     /// Running and replaying both go through here, so they cannot differ.
     pub(crate) fn enter(&mut self, record: &Record) {
         match record {
@@ -56,7 +56,7 @@ impl Books {
             }
             Record::Anchor(anchor) => self.anchor = Some(anchor.clone()),
             Record::Taken { node, cursor } => _ = self.cursors.insert(node.clone(), *cursor),
-            Record::Reshaped { .. } | Record::Resumed { .. } => {}
+            Record::Rebuilt { .. } | Record::Resumed { .. } => {}
         }
     }
 

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 
 use lang::Member;
 use lang::engine::{Recast, World};
-use protocol::{Admission, Arrival, Basis, Change, Input, Name, Value};
+use protocol::{Arrival, Basis, Change, Input, Name, Registration, Value};
 use tracing::warn;
 
 use crate::HashSet;
-use crate::books::Books;
+use crate::books::CoordinatorState;
 
 /// The input for a device's changes, unless they change nothing.
 pub(crate) fn changes(world: &World, basis: Basis, mut changes: Vec<Change>) -> Option<Input> {
@@ -24,7 +24,7 @@ pub(crate) fn changes(world: &World, basis: Basis, mut changes: Vec<Change>) -> 
         known => known != change.value.as_ref(),
     });
     (!changes.is_empty()).then(|| {
-        if matches!(basis, Basis::Seen | Basis::Late) {
+        if matches!(basis, Basis::Live | Basis::Late) {
             Input::Set(changes)
         } else {
             Input::Baseline(changes)
@@ -33,7 +33,7 @@ pub(crate) fn changes(world: &World, basis: Basis, mut changes: Vec<Change>) -> 
 }
 
 /// The admitted entities that are present under another name or with other interfaces.
-pub(crate) fn recasts(world: &World, admissions: &[Admission]) -> Vec<Recast> {
+pub(crate) fn recasts(world: &World, admissions: &[Registration]) -> Vec<Recast> {
     let moves = admissions.iter().filter_map(|admission| {
         let formerly = admission.formerly.as_ref().filter(|formerly| world.kind_of(formerly).is_some())?;
         Some((formerly, &admission.arrival))
@@ -69,11 +69,16 @@ pub(crate) fn arrivals(
         attributes.into_iter().map(move |(member, value)| Change { entity: entity.clone(), member, value })
     });
     let join = (!absent.is_empty()).then_some(Input::Join(absent));
-    [join, changes(world, Basis::Seen, attributes.collect())].into_iter().flatten()
+    [join, changes(world, Basis::Live, attributes.collect())].into_iter().flatten()
 }
 
 /// The entities that `node` no longer lists, and those of nodes that the site no longer has.
-pub(crate) fn unlisted(books: &Books, nodes: &BTreeSet<Name>, node: &Name, listed: &[Name]) -> Vec<Name> {
+pub(crate) fn unlisted(
+    books: &CoordinatorState,
+    nodes: &BTreeSet<Name>,
+    node: &Name,
+    listed: &[Name],
+) -> Vec<Name> {
     let listed: HashSet<&Name> = listed.iter().collect();
     let gone = books
         .owners()
@@ -84,7 +89,11 @@ pub(crate) fn unlisted(books: &Books, nodes: &BTreeSet<Name>, node: &Name, liste
 }
 
 /// Warns of each declared entity that has just been found to have no device, and makes it unavailable.
-pub(crate) fn deviceless(world: &World, books: &Books, warned: &mut HashSet<Name>) -> Option<Input> {
+pub(crate) fn deviceless(
+    world: &World,
+    books: &CoordinatorState,
+    warned: &mut HashSet<Name>,
+) -> Option<Input> {
     warned.retain(|entity| books.owner(entity).is_none());
     let program = world.program();
     for declared in program.entities().filter(|declared| books.owner(&declared.name).is_none()) {
@@ -104,7 +113,7 @@ pub(crate) fn deviceless(world: &World, books: &Books, warned: &mut HashSet<Name
 }
 
 /// Makes a silent node's entities unavailable.
-pub(crate) fn silence(world: &World, books: &Books, node: &Name) -> Option<Input> {
+pub(crate) fn silence(world: &World, books: &CoordinatorState, node: &Name) -> Option<Input> {
     let mut entities: Vec<&Name> =
         books.owners().filter(|(_, owner)| *owner == node).map(|(entity, _)| entity).collect();
     entities.sort_unstable();
@@ -120,7 +129,7 @@ fn unavailable<'a>(world: &World, entities: impl Iterator<Item = &'a Name>) -> O
     };
     changes(
         world,
-        Basis::Seen,
+        Basis::Live,
         entities.filter(|entity| world.kind_of(entity).is_some()).map(change).collect(),
     )
 }

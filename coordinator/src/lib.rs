@@ -18,11 +18,11 @@ mod record;
 mod rule_actor;
 mod unfinished;
 
-pub use actor::{Coordinator, Setup};
+pub use actor::{Coordinator, CoordinatorSetup};
 pub use announce::ACTION_LOG;
 pub use clock::Anchor;
-pub use past::{Past, PastError};
-pub use record::{Record, Reshape, Snapshot};
+pub use past::{ReplayError, Replayer};
+pub use record::{Rebuild, Record, Snapshot};
 
 type HashMap<K, V> = std::collections::HashMap<K, V, foldhash::fast::RandomState>;
 type HashSet<T> = std::collections::HashSet<T, foldhash::fast::RandomState>;

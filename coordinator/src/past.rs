@@ -6,36 +6,36 @@ use lang::engine::{Engine, InputError, World};
 use lang::{Conjunction, Program, Source, Tick};
 use protocol::Millis;
 
-use crate::books::Books;
+use crate::books::CoordinatorState;
 use crate::record::change_program;
-use crate::{Record, Reshape, Snapshot};
+use crate::{Rebuild, Record, Snapshot};
 
 #[derive(Debug, thiserror::Error)]
-pub enum PastError {
+pub enum ReplayError {
     #[error("its program is refused: {0}")]
     Program(String),
     #[error("one of its inputs is refused: {0}")]
     Input(#[from] InputError),
 }
 
-pub struct Past {
+pub struct Replayer {
     pub(crate) engine: Engine,
-    pub(crate) books: Books,
+    pub(crate) books: CoordinatorState,
 }
 
-impl Past {
+impl Replayer {
     /// A site that has never run.
     pub fn none(program: Arc<Program>) -> Self {
-        Self { engine: Engine::new(program, Conjunction::OneEdge), books: Books::default() }
+        Self { engine: Engine::new(program, Conjunction::OneEdge), books: CoordinatorState::default() }
     }
 
-    pub fn restore(snapshot: Snapshot) -> Result<Self, PastError> {
+    pub fn restore(snapshot: Snapshot) -> Result<Self, ReplayError> {
         let engine = Engine::restore(compile(&snapshot.sources)?, Conjunction::OneEdge, &snapshot.image);
         Ok(Self { engine, books: snapshot.books })
     }
 
     /// Gives the ticks in which something happened.
-    pub fn apply(&mut self, record: &Record) -> Result<Vec<Tick>, PastError> {
+    pub fn apply(&mut self, record: &Record) -> Result<Vec<Tick>, ReplayError> {
         self.apply_by(record, Engine::tick)
     }
 
@@ -44,7 +44,7 @@ impl Past {
         &mut self,
         record: &Record,
         tick: impl FnMut(&mut Engine) -> Tick,
-    ) -> Result<Vec<Tick>, PastError> {
+    ) -> Result<Vec<Tick>, ReplayError> {
         self.books.enter(record);
         match record {
             Record::Round { at, input, .. } => {
@@ -54,10 +54,10 @@ impl Past {
                 }
                 return Ok(ticks);
             }
-            Record::Reshaped { at, reshape: Reshape::Program(sources) } => {
+            Record::Rebuilt { at, rebuild: Rebuild::Program(sources) } => {
                 self.change_program(*at, compile(sources)?)
             }
-            Record::Reshaped { at, reshape: Reshape::Recast(recasts) } => self.engine.recast(*at, recasts),
+            Record::Rebuilt { at, rebuild: Rebuild::Recast(recasts) } => self.engine.recast(*at, recasts),
             _ => {}
         }
         Ok(Vec::new())
@@ -101,8 +101,8 @@ impl Past {
     }
 }
 
-fn compile(sources: &[Source]) -> Result<Arc<Program>, PastError> {
+fn compile(sources: &[Source]) -> Result<Arc<Program>, ReplayError> {
     lang::compile(sources).map_err(|errors| {
-        PastError::Program(errors.into_iter().next().map(|error| error.message).unwrap_or_default())
+        ReplayError::Program(errors.into_iter().next().map(|error| error.message).unwrap_or_default())
     })
 }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use lang::engine::{Image, Recast};
 use lang::{Program, Source};
-use protocol::link::Cursor;
 use protocol::{CommandId, Input, Millis, Name, Outcome};
 use serde::{Deserialize, Serialize};
+use transport::channel::Cursor;
 
-use crate::books::Books;
+use crate::books::CoordinatorState;
 use crate::clock::Anchor;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -30,9 +30,9 @@ pub enum Record {
         node: Option<Name>,
         entities: Vec<Name>,
     },
-    Reshaped {
+    Rebuilt {
         at: Millis,
-        reshape: Reshape,
+        rebuild: Rebuild,
     },
     Anchor(Anchor),
     /// A coordinator took over. Deadlines that passed with none running fall in the next round.
@@ -48,7 +48,7 @@ pub enum Record {
 
 /// A change for which the world is built anew. It fires nothing.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Reshape {
+pub enum Rebuild {
     Program(Vec<Source>),
     Recast(Vec<Recast>),
 }
@@ -58,7 +58,7 @@ pub enum Reshape {
 pub struct Snapshot {
     pub sources: Vec<Source>,
     pub image: Image,
-    pub(crate) books: Books,
+    pub(crate) books: CoordinatorState,
 }
 
 impl Snapshot {
@@ -69,7 +69,7 @@ impl Snapshot {
 }
 
 /// Makes an image of `old` one of `new`, without the entities that only `old` vouched for.
-pub(crate) fn change_program(image: &mut Image, books: &Books, old: &Program, new: &Arc<Program>) {
+pub(crate) fn change_program(image: &mut Image, books: &CoordinatorState, old: &Program, new: &Arc<Program>) {
     image.carry_over(old, new);
     image.entities.retain(|entity| new.entity(&entity.name).is_some() || books.owner(&entity.name).is_some());
 }

@@ -6,8 +6,9 @@ use std::rc::Rc;
 
 use actix::{Actor, ActorContext, Context, Handler, Message};
 use lang::engine::{Contribution, Evaluator, RunningWait, World};
-use protocol::{Mailbox, Name};
+use protocol::Name;
 use tracing::{Span, debug_span};
+use transport::Mailbox;
 
 use crate::monitor::Firings;
 

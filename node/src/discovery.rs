@@ -10,7 +10,7 @@ use protocol::{Arrival, Name, Value};
 
 use crate::binding::{Layout, Pattern, Units, endpoints, literal};
 use crate::memory::Claim;
-use crate::{Attributes, Bindings, HashMap, HashSet, Memory};
+use crate::{Attributes, Bindings, HashMap, HashSet, NodeStateFile};
 
 /// One link's devices.
 #[derive(Clone, Copy)]
@@ -22,37 +22,37 @@ pub struct Listing<'a> {
 
 pub struct Discovered<'a> {
     /// One for each device, in the order listed.
-    pub verdicts: Vec<Verdict<'a>>,
+    pub devices: Vec<DiscoveredDevice<'a>>,
     /// Declared entities for which no usable device is listed, each with the reason.
     pub deviceless: Vec<(&'a Declared, String)>,
     pub(crate) claims: BTreeMap<Name, Claim>,
 }
 
-pub struct Verdict<'a> {
+pub struct DiscoveredDevice<'a> {
     /// A position in the listings.
     pub link: usize,
     pub device: &'a Device,
-    pub entities: Vec<Placed>,
+    pub entities: Vec<DiscoveredEntity>,
     pub warnings: Vec<String>,
     /// Whether the site file made it up.
     pub is_software: bool,
     units: Option<Arc<Units>>,
 }
 
-impl Verdict<'_> {
+impl DiscoveredDevice<'_> {
     /// The bound interfaces that the device cannot be of, each with the reason.
     pub fn refusals(&self) -> &[(Name, String)] {
         self.units.as_ref().map_or(&[], |units| &units.refusals)
     }
 }
 
-pub struct Placed {
+pub struct DiscoveredEntity {
     pub arrival: Arrival,
     pub(crate) formerly: Option<Name>,
     pub(crate) layout: Arc<Layout>,
 }
 
-impl Placed {
+impl DiscoveredEntity {
     /// For the events and actions of which the device says so, what they can be.
     pub fn ranges(&self) -> BTreeMap<Name, Range> {
         let events =
@@ -72,15 +72,15 @@ impl Placed {
 pub fn discover<'a>(
     bindings: &'a Bindings,
     listings: &[Listing<'a>],
-    memory: &Memory,
+    memory: &NodeStateFile,
     holders: impl Fn(&Name) -> Option<usize>,
 ) -> Discovered<'a> {
     let devices = listings
         .iter()
         .enumerate()
         .flat_map(|(link, listing)| listing.devices.iter().map(move |device| (link, device)));
-    let verdicts: Vec<_> = devices
-        .map(|(link, device)| Verdict {
+    let devices: Vec<_> = devices
+        .map(|(link, device)| DiscoveredDevice {
             link,
             device,
             entities: Vec::new(),
@@ -92,12 +92,12 @@ pub fn discover<'a>(
     let mut survey = Survey {
         bindings,
         listings,
-        verdicts,
+        devices,
         by_id: HashMap::default(),
         by_name: HashMap::default(),
         claims: memory.claims.clone(),
     };
-    for (index, Verdict { link, device, .. }) in survey.verdicts.iter().enumerate() {
+    for (index, DiscoveredDevice { link, device, .. }) in survey.devices.iter().enumerate() {
         survey.by_name.entry(&device.name).or_insert(index);
         let first = survey.by_id.entry(&device.id).or_insert(index);
         if holders(&device.id) == Some(*link) {
@@ -113,16 +113,16 @@ pub fn discover<'a>(
     });
     let released = released.map(|(entity, old)| ((&old.device, old.endpoint.as_ref()), entity)).collect();
     survey.place(claimed, &released);
-    Discovered { verdicts: survey.verdicts, deviceless, claims: survey.claims }
+    Discovered { devices: survey.devices, deviceless, claims: survey.claims }
 }
 
-/// A declared entity's device, as a position in the verdicts, and its endpoint.
+/// A declared entity's device, as a position in the devices, and its endpoint.
 type Claimed<'a> = (&'a Declared, usize, Option<Name>);
 
 struct Survey<'a, 'l> {
     bindings: &'a Bindings,
     listings: &'l [Listing<'a>],
-    verdicts: Vec<Verdict<'a>>,
+    devices: Vec<DiscoveredDevice<'a>>,
     by_id: HashMap<&'a str, usize>,
     by_name: HashMap<&'a str, usize>,
     claims: BTreeMap<Name, Claim>,
@@ -146,7 +146,7 @@ impl<'a> Survey<'a, '_> {
                 deviceless.push((declared, format!("no device is called `{wanted}`")));
                 continue;
             };
-            let verdict = &mut self.verdicts[index];
+            let verdict = &mut self.devices[index];
             if named.is_none() {
                 let (entity, id) = (&declared.name, &verdict.device.id);
                 verdict.warnings.push(format!("it was renamed from `{wanted}` and is still the entity `{entity}`; to settle this, write {entity} = \"{id}\" under [devices]"));
@@ -176,7 +176,7 @@ impl<'a> Survey<'a, '_> {
         device(wanted).map(|index| (index, None)).or_else(|| {
             let (name, endpoint) = wanted.rsplit_once('/')?;
             let index = device(name)?;
-            let definition = self.verdicts[index].device.definition.as_ref().ok()?;
+            let definition = self.devices[index].device.definition.as_ref().ok()?;
             Some((index, Some(endpoints(definition).into_iter().find(|known| *known == endpoint)?.clone())))
         })
     }
@@ -189,7 +189,7 @@ impl<'a> Survey<'a, '_> {
         let mut taken = HashSet::default();
         let mut layouts = HashMap::default();
         for (declared, index, endpoint) in claimed {
-            let device = self.verdicts[index].device;
+            let device = self.devices[index].device;
             let Ok(definition) = &device.definition else { continue };
             let shared = (Arc::as_ptr(definition), Arc::as_ptr(&declared.kind), endpoint.clone());
             let layout = layouts.entry(shared).or_insert_with(|| {
@@ -201,13 +201,13 @@ impl<'a> Survey<'a, '_> {
             taken.insert((index, endpoint));
         }
         let mut models: HashMap<*const Definition, Arc<Units>> = HashMap::default();
-        for index in 0..self.verdicts.len() {
-            let device = self.verdicts[index].device;
+        for index in 0..self.devices.len() {
+            let device = self.devices[index].device;
             let Ok(definition) = &device.definition else { continue };
             let units = models
                 .entry(Arc::as_ptr(definition))
                 .or_insert_with(|| {
-                    Arc::new(match self.bindings.software(self.listings[self.verdicts[index].link].link) {
+                    Arc::new(match self.bindings.software(self.listings[self.devices[index].link].link) {
                         Some(software) => self.bindings.named_units(definition, software.interfaces(device)),
                         None => self.bindings.units(definition),
                     })
@@ -215,7 +215,7 @@ impl<'a> Survey<'a, '_> {
                 .clone();
             let identity = self.identity(index);
             if identity != device.id {
-                self.verdicts[index].warnings.push(
+                self.devices[index].warnings.push(
                     "another link lists the same address; remove the device from the one that it has left"
                         .into(),
                 );
@@ -229,13 +229,13 @@ impl<'a> Survey<'a, '_> {
                     self.add(index, entity, name, layout.clone(), formerly(device, endpoint.as_ref()));
                 }
             }
-            self.verdicts[index].units = Some(units);
+            self.devices[index].units = Some(units);
         }
     }
 
     /// A discovered entity is known by its device's address, so that a rename keeps its state.
     fn identity(&self, index: usize) -> Name {
-        let Verdict { link, device, .. } = self.verdicts[index];
+        let DiscoveredDevice { link, device, .. } = self.devices[index];
         if self.by_id.get(device.id.as_str()) == Some(&index) {
             device.id.clone()
         } else {
@@ -247,14 +247,14 @@ impl<'a> Survey<'a, '_> {
         // A software device's address is its name, which can be its entity's too.
         let formerly = formerly.filter(|formerly| *formerly != entity);
         let attributes = self.attributes(index, &entity, name, &layout.kind);
-        let verdict = &mut self.verdicts[index];
+        let verdict = &mut self.devices[index];
         for warning in &layout.warnings {
             if !verdict.warnings.contains(warning) {
                 verdict.warnings.push(warning.clone());
             }
         }
         let arrival = Arrival { entity, interfaces: layout.kind.interfaces.clone(), attributes };
-        verdict.entities.push(Placed { arrival, formerly, layout });
+        verdict.entities.push(DiscoveredEntity { arrival, formerly, layout });
     }
 
     /// The program's word comes first, then the device's name, then the link's.
@@ -265,7 +265,7 @@ impl<'a> Survey<'a, '_> {
         name: Name,
         kind: &Kind,
     ) -> Vec<(Name, Option<Value>)> {
-        let Verdict { link, device, warnings, .. } = &mut self.verdicts[index];
+        let DiscoveredDevice { link, device, warnings, .. } = &mut self.devices[index];
         let stated = self.bindings.program.entity(entity).map_or(&[][..], |declared| &declared.attributes);
         let parts = match self.bindings.software(self.listings[*link].link).filter(|own| !own.is_physical()) {
             Some(software) => software.room_of(device).into_iter().collect(),

@@ -12,10 +12,10 @@ mod memory;
 mod pacing;
 pub mod software;
 
-pub use actor::{Counts, Inspector, LinkSetup, LinkStatus, Node, Plan, SilenceLimit, Status};
-pub use binding::{Attributes, Bindings, Fault, Pattern, Settings, settings};
-pub use discovery::{Discovered, Listing, Placed, Verdict, discover};
-pub use memory::{Memory, MemoryError};
+pub use actor::{Inspector, LinkSetup, LinkStatus, Node, NodeConfig, NodeCounters, NodeStatus, SilenceLimit};
+pub use binding::{Attributes, Bindings, Pattern, Settings, SettingsError, settings};
+pub use discovery::{Discovered, DiscoveredDevice, DiscoveredEntity, Listing, discover};
+pub use memory::{NodeStateError, NodeStateFile};
 pub use pacing::nap_after_crowd;
 
 type HashMap<K, V> = std::collections::HashMap<K, V, foldhash::fast::RandomState>;

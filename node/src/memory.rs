@@ -13,7 +13,7 @@ use tracing::warn;
 const FORMAT: u32 = 1;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Memory {
+pub struct NodeStateFile {
     /// By declared entity, its device, which stays its device when renamed.
     pub(crate) claims: BTreeMap<Name, Claim>,
     /// Devices that are unavailable, and must not seem to come back when we do.
@@ -39,7 +39,7 @@ struct Stored<T> {
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum MemoryError {
+pub enum NodeStateError {
     #[error("cannot read {0}: {1}")]
     Io(PathBuf, std::io::Error),
     #[error(
@@ -50,17 +50,17 @@ pub enum MemoryError {
     Damaged(PathBuf, serde_json::Error),
 }
 
-impl Memory {
+impl NodeStateFile {
     /// With no file, it is empty.
-    pub fn load(path: &Path) -> Result<Self, MemoryError> {
+    pub fn load(path: &Path) -> Result<Self, NodeStateError> {
         let bytes = match std::fs::read(path) {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Self::default()),
-            read => read.map_err(|error| MemoryError::Io(path.to_owned(), error))?,
+            read => read.map_err(|error| NodeStateError::Io(path.to_owned(), error))?,
         };
-        let damaged = |error| MemoryError::Damaged(path.to_owned(), error);
+        let damaged = |error| NodeStateError::Damaged(path.to_owned(), error);
         match serde_json::from_slice::<Stored<hw::Json>>(&bytes).map_err(damaged)? {
             Stored { format: ..=FORMAT, content } => serde_json::from_value(content).map_err(damaged),
-            Stored { format, .. } => Err(MemoryError::Newer(path.to_owned(), format)),
+            Stored { format, .. } => Err(NodeStateError::Newer(path.to_owned(), format)),
         }
     }
 

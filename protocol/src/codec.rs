@@ -73,7 +73,7 @@ mod tests {
 
     fn sample() -> (Update, Vec<u8>) {
         let change = Change { entity: "m".into(), member: "on".into(), value: Some(Value::Integer(-2)) };
-        let update = Update::Changes(Basis::Learnt, vec![change]);
+        let update = Update::Report(Basis::Learnt, vec![change]);
         let mut bytes = Vec::new();
         encode(&update, &mut bytes).unwrap();
         (update, bytes)

@@ -10,22 +10,22 @@ use crate::{Arguments, Arrival, Change, Millis, Name};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Update {
     /// What one device message changed.
-    Changes(Basis, Vec<Change>),
+    Report(Basis, Vec<Change>),
     /// These entities are the node's, and are as described.
-    Admit(Vec<Admission>),
+    Register(Vec<Registration>),
     /// These entities are no longer the node's.
-    Dismiss(Vec<Name>),
+    Unregister(Vec<Name>),
     /// The node knows all its devices, and has no entities but these.
-    Census(Vec<Name>),
+    EntityList(Vec<Name>),
     Receipt(CommandId, Outcome),
     /// The node cannot be heard, so its entities are unavailable. Said on its behalf.
-    Silent,
+    NodeSilent,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Basis {
     /// Seen to happen: a `set`.
-    Seen,
+    Live,
     /// A `baseline`.
     Learnt,
     /// A `baseline` of only those members that are undefined.
@@ -35,14 +35,14 @@ pub enum Basis {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Admission {
+pub struct Registration {
     /// With every attribute, defined or not.
     pub arrival: Arrival,
     /// An entity that the same device may have been, whose values and waits go with the device.
     pub formerly: Option<Name>,
 }
 
-/// Counts a site's commands from its first ever.
+/// NodeCounters a site's commands from its first ever.
 pub type CommandId = u64;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

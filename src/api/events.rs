@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use coordinator::monitor::{Cause, Deed, Fault, Happening, Origin};
+use coordinator::monitor::{ActionRecord, Cause, IncidentKind, MonitorEvent, Origin};
 use lang::Violation;
 use lang::trace::to_json;
 use protocol::{Change, Name, Outcome};
@@ -20,38 +20,38 @@ pub(crate) struct Batch<'a> {
     pub events: Vec<&'a RawValue>,
 }
 
-pub(super) fn since(sight: Sight<'_>, happenings: Option<&[(i64, Happening)]>, cursor: u64) -> String {
+pub(super) fn since(sight: Sight<'_>, happenings: Option<&[(i64, MonitorEvent)]>, cursor: u64) -> String {
     let reset = happenings.is_none().then(|| json!({ "kind": "reset" }));
     let events = happenings.into_iter().flatten().map(|(wall, happening)| event(sight, *wall, happening));
     rows("events", reset.into_iter().chain(events)).replacen('{', &format!("{{\"cursor\":{cursor},"), 1)
 }
 
 pub(super) fn actions(sight: Sight<'_>) -> String {
-    rows("actions", sight.observed.timeline.deeds().rev().map(|deed| action(sight, deed)))
+    rows("actions", sight.observed.timeline.actions().rev().map(|deed| action(sight, deed)))
 }
 
-fn event(sight: Sight<'_>, wall: i64, happening: &Happening) -> Json {
+fn event(sight: Sight<'_>, wall: i64, happening: &MonitorEvent) -> Json {
     let (kind, details) = match happening {
-        Happening::Change(changed) => ("change", change(sight, changed)),
-        Happening::Join(entity) => ("join", sight.named(entity)),
-        Happening::Leave(entity) => ("leave", sight.named(entity)),
-        Happening::Action(deed) => ("action", action(sight, deed)),
-        Happening::Outcome(deed) => ("outcome", action(sight, deed)),
-        Happening::Fault(happened) => return fault(sight, wall, happened),
+        MonitorEvent::Change(changed) => ("change", change(sight, changed)),
+        MonitorEvent::Join(entity) => ("join", sight.named(entity)),
+        MonitorEvent::Leave(entity) => ("leave", sight.named(entity)),
+        MonitorEvent::Action(deed) => ("action", action(sight, deed)),
+        MonitorEvent::Outcome(deed) => ("outcome", action(sight, deed)),
+        MonitorEvent::Incident(happened) => return fault(sight, wall, happened),
     };
     merged(json!({ "kind": kind, "time": time(wall) }), details)
 }
 
-pub(super) fn fault(sight: Sight<'_>, wall: i64, fault: &Fault) -> Json {
+pub(super) fn fault(sight: Sight<'_>, wall: i64, fault: &IncidentKind) -> Json {
     let (kind, details) = match fault {
-        Fault::Conflict(conflict) => {
+        IncidentKind::Conflict(conflict) => {
             let details = json!({ "action": conflict.action, "rules": conflict.rules });
             ("conflict", merged(sight.named(&conflict.entity), details))
         }
-        Fault::Violation(violated) => ("violation", violation(sight, violated)),
-        Fault::Loop { rule } => ("loop", json!({ "rule": rule })),
-        Fault::Overrun { rule } => ("overrun", json!({ "rule": rule })),
-        Fault::Command { entity, action, reason } => {
+        IncidentKind::Violation(violated) => ("violation", violation(sight, violated)),
+        IncidentKind::Loop { rule } => ("loop", json!({ "rule": rule })),
+        IncidentKind::Overrun { rule } => ("overrun", json!({ "rule": rule })),
+        IncidentKind::Command { entity, action, reason } => {
             ("failure", merged(sight.named(entity), json!({ "action": action, "reason": reason })))
         }
     };
@@ -68,8 +68,8 @@ fn change(sight: Sight<'_>, change: &Change) -> Json {
     merged(sight.named(&change.entity), details)
 }
 
-fn action(sight: Sight<'_>, deed: &Deed) -> Json {
-    let Deed { id, action, tick, cause: origin, decided, released, finished } = deed;
+fn action(sight: Sight<'_>, deed: &ActionRecord) -> Json {
+    let ActionRecord { id, action, tick, cause: origin, decided, released, finished } = deed;
     let after = |moment: &Instant| (*moment - origin.start()).as_micros() as u64;
     let outcome = finished.as_ref().map(|(_, outcome)| outcome);
     let details = json!({

@@ -1,6 +1,6 @@
 //! `/api/why` and `/api/why-not`. Any process can read the journal, so these are not passed on.
 
-use coordinator::explain::Unanswered;
+use coordinator::explain::ExplainError;
 use hyper::StatusCode;
 use serde::Serialize;
 use tokio::sync::{Semaphore, oneshot};
@@ -31,7 +31,7 @@ pub(crate) async fn explain<T: Serialize>(
         answer.await.ok().flatten().unwrap_or_else(|| Err(anyhow::anyhow!("the journal cannot be read now")));
     found.map_err(|error| {
         let status =
-            if error.is::<Unanswered>() { StatusCode::NOT_FOUND } else { StatusCode::SERVICE_UNAVAILABLE };
+            if error.is::<ExplainError>() { StatusCode::NOT_FOUND } else { StatusCode::SERVICE_UNAVAILABLE };
         Refusal::new(status, format!("{error:#}"))
     })
 }

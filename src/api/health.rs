@@ -11,8 +11,8 @@ pub(super) fn report(vitals: &Vitals, sight: Sight<'_>, nodes: &[Json]) -> Json 
     let Sight { world, observed } = sight;
     let unavailable = || world.availability().filter(|(_, is_available)| !is_available);
     let listed = unavailable().take(MOST_LISTED).map(|(entity, _)| sight.named(entity));
-    let troubles = observed.troubles.iter().map(|trouble| {
-        merged(events::fault(sight, trouble.wall, &trouble.fault), json!({ "count": trouble.count }))
+    let troubles = observed.incidents.iter().map(|trouble| {
+        merged(events::fault(sight, trouble.wall, &trouble.kind), json!({ "count": trouble.count }))
     });
     let violations = world.violations();
     let standing = violations.iter().take(MOST_LISTED).map(|violation| events::violation(sight, violation));

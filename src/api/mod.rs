@@ -12,7 +12,7 @@ mod rules;
 
 use std::rc::Rc;
 
-use coordinator::monitor::Observed;
+use coordinator::monitor::MonitorState;
 pub(crate) use events::Batch;
 pub(crate) use explain::explain;
 use hyper::StatusCode;
@@ -104,7 +104,7 @@ fn time(wall: i64) -> String {
 #[derive(Clone, Copy)]
 struct Sight<'a> {
     world: &'a World,
-    observed: &'a Observed,
+    observed: &'a MonitorState,
 }
 
 impl Sight<'_> {

@@ -4,10 +4,10 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use protocol::Name;
-use protocol::cluster::{Nats, Topic};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value as Json;
+use transport::cluster::{Nats, Topic};
 
 use super::links::{self, Errand};
 use super::{Answer, Question, answer, nobody_is_active};
@@ -17,7 +17,7 @@ use crate::vitals::{Role, Vitals};
 pub(crate) async fn serve_on_nats(vitals: Rc<Vitals>, nats: Nats) -> Result<(), String> {
     vitals.nats.replace(Some(nats.clone()));
     if let Role::Node(name) = &vitals.role {
-        let mut errands = nats.listen::<Errand>(Topic::Errands(name)).await?;
+        let mut errands = nats.listen::<Errand>(Topic::NodeQueries(name)).await?;
         loop {
             let (errand, Some(reply)) = errands.next_with_reply().await else { continue };
             let (vitals, nats, name) = (vitals.clone(), nats.clone(), name.clone());
@@ -27,7 +27,7 @@ pub(crate) async fn serve_on_nats(vitals: Rc<Vitals>, nats: Nats) -> Result<(), 
             });
         }
     }
-    let mut questions = nats.listen::<Question>(Topic::Questions).await?;
+    let mut questions = nats.listen::<Question>(Topic::CoordinatorQueries).await?;
     loop {
         if let (question, Some(reply)) = questions.next_with_reply().await
             && vitals.is_active()
@@ -40,12 +40,12 @@ pub(crate) async fn serve_on_nats(vitals: Rc<Vitals>, nats: Nats) -> Result<(), 
 
 pub(super) async fn ask_active(vitals: &Vitals, question: &Question) -> Answer {
     let seconds = if matches!(question, Question::Events { .. }) { 2 } else { 10 };
-    ask(vitals, Topic::Questions, question, seconds).await.unwrap_or_else(|| Err(nobody_is_active()))
+    ask(vitals, Topic::CoordinatorQueries, question, seconds).await.unwrap_or_else(|| Err(nobody_is_active()))
 }
 
 pub(super) async fn ask_node(vitals: Rc<Vitals>, node: Name, errand: Errand) -> Option<Json> {
     let seconds = if matches!(errand, Errand::Links) { 2 } else { 7 };
-    serde_json::from_str(&ask::<String>(&vitals, Topic::Errands(&node), &errand, seconds).await?).ok()
+    serde_json::from_str(&ask::<String>(&vitals, Topic::NodeQueries(&node), &errand, seconds).await?).ok()
 }
 
 async fn ask<T: DeserializeOwned>(

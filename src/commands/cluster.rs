@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Context;
-use coordinator::cluster::edition;
-use protocol::cluster::{Beat, Nats, NodeStatus, Settings, Topic};
-use protocol::printable;
+use coordinator::cluster::program_sources;
 use serde_json::json;
+use text::printable;
+use transport::cluster::{ClusterSettings, Heartbeat, Nats, NodePresence, Topic};
 
 use super::{Format, Serving, on_actors, write_json};
 use crate::files::Files;
@@ -68,19 +68,19 @@ pub(crate) struct Status {
 impl Status {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let (settings, site) = settings(&self.site)?;
-        let beat: Beat = on_actors(async {
+        let beat: Heartbeat = on_actors(async {
             let nats = connect(&settings).await?;
-            let mut beats = nats.listen(Topic::Beat).await.map_err(anyhow::Error::msg)?;
+            let mut beats = nats.listen(Topic::Heartbeat).await.map_err(anyhow::Error::msg)?;
             tokio::time::timeout(self.timeout, beats.next())
                 .await
                 .ok()
                 .with_context(|| format!("no coordinator of `{}` is active", settings.site))
         })?;
-        let is_ours = beat.program == edition(site.bindings.program().sources()).checksum();
+        let is_ours = beat.program == program_sources(site.bindings.program().sources()).checksum();
         let hex = |checksum: u32| format!("{checksum:08x}");
         let mut out = io::stdout().lock();
         if self.format == Format::Json {
-            let node = |node: &NodeStatus| json!({ "name": node.name, "present": node.program.is_some(), "program": node.program.map(hex), "unfinished_commands": node.unfinished_commands });
+            let node = |node: &NodePresence| json!({ "name": node.name, "present": node.program.is_some(), "program": node.program.map(hex), "unfinished_commands": node.unfinished_commands });
             let nodes: Vec<_> = beat.nodes.iter().map(node).collect();
             let row = json!({ "coordinator": beat.holder, "epoch": beat.epoch.number, "program": hex(beat.program), "same_as_here": is_ours, "nodes": nodes });
             return Ok(write_json(&mut out, &row)?);
@@ -92,7 +92,7 @@ impl Status {
             hex(beat.program),
             if is_ours { "the same as" } else { "not that of" }
         )?;
-        for NodeStatus { name, program, unfinished_commands } in &beat.nodes {
+        for NodePresence { name, program, unfinished_commands } in &beat.nodes {
             let state = match program {
                 None => "silent",
                 Some(program) if *program == beat.program => "present",
@@ -105,11 +105,11 @@ impl Status {
 }
 
 /// For a command that looks at a cluster.
-pub(super) fn settings(path: &Path) -> anyhow::Result<(Settings, Site)> {
+pub(super) fn settings(path: &Path) -> anyhow::Result<(ClusterSettings, Site)> {
     let site = Site::load_part(path, Purpose::Look, &Part::Coordinator, &mut Files::default())?;
     Ok((site.cluster_settings()?, site))
 }
 
-pub(super) async fn connect(settings: &Settings) -> anyhow::Result<Nats> {
+pub(super) async fn connect(settings: &ClusterSettings) -> anyhow::Result<Nats> {
     Nats::try_connect(settings, "inspection").await.map_err(anyhow::Error::msg)
 }

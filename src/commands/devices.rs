@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use hw::{Device, Driver, Event, Json, Port};
 use lang::Program;
-use node::{Listing, Memory, discover};
-use protocol::cluster::Topic;
-use protocol::printable;
+use node::{Listing, NodeStateFile, discover};
 use serde_json::json;
+use text::printable;
 use tokio::sync::mpsc;
+use transport::cluster::Topic;
 
 use super::{Format, cluster, write_json};
 use crate::files::Files;
@@ -67,7 +67,7 @@ impl Devices {
 
     async fn ask_links(&self) -> anyhow::Result<Inventory> {
         let site = Site::load(&self.site, Purpose::Look, &mut Files::default())?;
-        let memory = Memory::load(&site.memory_file(&NODE.into()))?;
+        let memory = NodeStateFile::load(&site.node_state_file(&NODE.into()))?;
         let (links, answers): (Vec<_>, Vec<_>) = (site.links.into_iter())
             .map(|link| {
                 (

@@ -10,7 +10,7 @@ use hw::zigbee::Adapter;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::text::Lines;
+use crate::source_text::Lines;
 
 const ORDERS: &str = "\
 Orders on standard input, where N is a device's number:

@@ -12,7 +12,7 @@ use lang::limits::FILE_BYTES;
 use super::counted;
 use crate::files::{self, Files};
 use crate::problems::{self, Problems};
-use crate::text;
+use crate::source_text;
 
 #[derive(clap::Args)]
 pub(crate) struct Fmt {
@@ -56,7 +56,7 @@ impl Fmt {
             false => Files::default().bytes(path),
         };
         let (text, bytes) = read
-            .and_then(|bytes| Ok((text::whole(&bytes)?, bytes)))
+            .and_then(|bytes| Ok((source_text::whole(&bytes)?, bytes)))
             .with_context(|| format!("cannot read {}", path.display()))?;
         let source = Source::new(path.display().to_string(), text);
         let mut formatted = lang::format(&source)

@@ -20,7 +20,7 @@ mod watch;
 mod why;
 
 use clap::{Parser, ValueEnum};
-use protocol::counted;
+use text::counted;
 
 /// Runs a building by typed rules that are checked before they run.
 #[derive(Parser)]

@@ -196,7 +196,7 @@ impl Verify {
 fn setting(world: &World, answers: &[Answer]) -> String {
     const NAMED: usize = 12;
     let mut entities: Vec<String> =
-        world.entities().take(NAMED).map(|entity| protocol::printable(entity)).collect();
+        world.entities().take(NAMED).map(|entity| text::printable(entity)).collect();
     entities.extend(
         world.entities().nth(NAMED).map(|_| format!("and {} more", world.entities().count() - NAMED)),
     );

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail};
 use jiff::Timestamp;
-use protocol::printable;
 use serde_json::Value as Json;
+use text::printable;
 use url::Url;
 
 use super::Format;

@@ -3,11 +3,12 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use coordinator::explain::{self, Cause, CauseKind, Moment, Step};
+use coordinator::explain::{self, Cause, CauseKind, ExplainedAction, Moment};
 use jiff::tz::TimeZone;
 use lang::duration;
 use lang::engine::{Account, Part};
-use protocol::{Name, printable};
+use protocol::Name;
+use text::printable;
 
 use super::{Format, moment, write_json};
 use crate::history::Journal;
@@ -88,7 +89,7 @@ fn why(why: &explain::Why) -> Vec<String> {
     lines
 }
 
-fn ending(step: &Step) -> String {
+fn ending(step: &ExplainedAction) -> String {
     let Some(receipt) = &step.receipt else { return "not confirmed yet".into() };
     let outcome = match receipt.outcome {
         "done" => "confirmed",

@@ -2,8 +2,8 @@
 
 use std::fmt::Display;
 
-use coordinator::monitor::{Histogram, Observed};
-use node::Status;
+use coordinator::monitor::{Histogram, MonitorState};
+use node::NodeStatus;
 
 use crate::telemetry;
 use crate::vitals::{Role, Vitals};
@@ -11,7 +11,7 @@ use crate::vitals::{Role, Vitals};
 pub(super) const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
 /// Every process has every metric. What is another's job stays at zero, so sums over a cluster are right.
-pub(super) fn page(vitals: &Vitals, node: &Status) -> String {
+pub(super) fn page(vitals: &Vitals, node: &NodeStatus) -> String {
     let (mut page, observed) = (Page::default(), vitals.monitor.read());
     page.process(vitals, node);
     page.rules(vitals, &observed);
@@ -28,7 +28,7 @@ struct Page {
 }
 
 impl Page {
-    fn process(&mut self, vitals: &Vitals, node: &Status) {
+    fn process(&mut self, vitals: &Vitals, node: &NodeStatus) {
         let name = if let Role::Node(name) = &vitals.role { name } else { "" };
         let labels = [("version", env!("CARGO_PKG_VERSION")), ("role", vitals.role.word()), ("node", name)];
         self.metric("info", "What this process is.").sample("", &labels, 1);
@@ -47,7 +47,7 @@ impl Page {
             .is(telemetry::export_failures());
     }
 
-    fn rules(&mut self, vitals: &Vitals, observed: &Observed) {
+    fn rules(&mut self, vitals: &Vitals, observed: &MonitorState) {
         let (totals, active) = (observed.totals, observed.active.as_ref());
         self.metric("leader", "Whether this process runs the rules.").is(u8::from(active.is_some()));
         self.metric("leader_terms_total", "How often it has begun to.").is(totals.terms);
@@ -79,7 +79,7 @@ impl Page {
             .by("property", properties.iter().map(|name| (name.as_str(), count(name))));
     }
 
-    fn flow(&mut self, vitals: &Vitals, observed: &Observed, node: &Status) {
+    fn flow(&mut self, vitals: &Vitals, observed: &MonitorState, node: &NodeStatus) {
         let (totals, active) = (observed.totals, observed.active.as_ref());
         let uplink = vitals.uplink.get().unwrap_or_default();
         self.metric("reports_total", "Messages from devices.").is(node.counts.reports);
@@ -109,7 +109,7 @@ impl Page {
         self.metric("queue_depth", "Messages that wait.").by("queue", queues);
     }
 
-    fn reach(&mut self, vitals: &Vitals, observed: &Observed, node: &Status) {
+    fn reach(&mut self, vitals: &Vitals, observed: &MonitorState, node: &NodeStatus) {
         let active = observed.active.as_ref();
         // Each software entity is a link of its own, and no label may grow with the devices.
         let links = || node.links.iter().filter(|link| link.remote);

@@ -33,12 +33,12 @@ pub(crate) struct Server {
     /// From the command line.
     overridden: Option<SocketAddr>,
     /// What was asked for at the start.
-    wish: Wish,
+    wish: DesiredConfig,
     service: Option<Rc<Service>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Wish {
+enum DesiredConfig {
     None,
     Usual,
     At(SocketAddr),
@@ -58,8 +58,8 @@ impl Server {
         overridden: Option<SocketAddr>,
         vitals: Rc<Vitals>,
     ) -> anyhow::Result<Self> {
-        let mut server = Self { overridden, wish: Wish::of(table, overridden), service: None };
-        if server.wish == Wish::None {
+        let mut server = Self { overridden, wish: DesiredConfig::of(table, overridden), service: None };
+        if server.wish == DesiredConfig::None {
             // A coordinator can still be asked through the others.
             if matches!(vitals.role, Role::Run) {
                 vitals.monitor.switch_off();
@@ -82,7 +82,7 @@ impl Server {
         if let Some(service) = &self.service {
             service.guard.replace(self.guard(table)?);
         }
-        if Wish::of(table, self.overridden) != self.wish {
+        if DesiredConfig::of(table, self.overridden) != self.wish {
             warn!("the change to where [http] listens takes effect at the next restart");
         }
         Ok(())
@@ -90,7 +90,7 @@ impl Server {
 
     fn guard(&self, table: Option<&Http>) -> anyhow::Result<Guard> {
         let token = token(table)?;
-        if let Wish::At(address) = self.wish {
+        if let DesiredConfig::At(address) = self.wish {
             ensure!(
                 token.is_some() || address.ip().is_loopback(),
                 "other machines can reach {address}, so it needs a token: \
@@ -119,7 +119,7 @@ pub(crate) fn reachable(address: SocketAddr) -> SocketAddr {
     }
 }
 
-impl Wish {
+impl DesiredConfig {
     fn of(table: Option<&Http>, overridden: Option<SocketAddr>) -> Self {
         match (overridden.or(table.and_then(|table| table.listen)), table) {
             (Some(address), _) => Self::At(address),

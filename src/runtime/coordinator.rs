@@ -4,10 +4,10 @@ use std::net::SocketAddr;
 use std::path::Path;
 use std::rc::Rc;
 
-use coordinator::cluster::{Member, Wish};
-use protocol::cluster::Nats;
+use coordinator::cluster::{ClusterMember, DesiredConfig};
 use tokio::sync::watch;
 use tracing::{info, warn};
+use transport::cluster::Nats;
 
 use super::supervisor::{Cue, Supervisor};
 use crate::site::{Part, Site};
@@ -20,8 +20,8 @@ pub(crate) async fn run_coordinator(
 ) -> anyhow::Result<()> {
     let (mut supervisor, site) = Supervisor::start(path, &Part::Coordinator, vitals.clone(), listen)?;
     let (settings, retention) = (site.cluster_settings()?, site.retention);
-    let wish = |site: Site| Wish { program: site.bindings.program().clone(), nodes: site.nodes };
-    let ((wisher, wishes), (stopper, mut stop)) = (watch::channel(wish(site)), watch::channel(false));
+    let wish = |site: Site| DesiredConfig { program: site.bindings.program().clone(), nodes: site.nodes };
+    let ((wisher, desired), (stopper, mut stop)) = (watch::channel(wish(site)), watch::channel(false));
     let holder = super::holder();
     info!("the coordinator {holder} of the site {} is starting", settings.site);
     let serve = async {
@@ -31,7 +31,9 @@ pub(crate) async fn run_coordinator(
         };
         actix::spawn(crate::api::serve_on_nats(vitals.clone(), nats.clone()));
         let monitor = vitals.monitor.clone();
-        Member { nats, settings: settings.clone(), retention, holder, monitor, wishes, stop }.serve().await
+        ClusterMember { nats, settings: settings.clone(), retention, holder, monitor, desired, stop }
+            .serve()
+            .await
     };
     let mut serve = std::pin::pin!(serve);
     loop {

@@ -9,7 +9,7 @@ mod watch;
 
 use std::time::Duration;
 
-use ::node::Counts;
+use ::node::NodeCounters;
 pub(crate) use coordinator::run_coordinator;
 pub(crate) use node::run_node;
 pub(crate) use single::run;
@@ -26,8 +26,8 @@ pub(crate) fn holder() -> String {
     format!("{}/{}", rustix::system::uname().nodename().to_string_lossy(), std::process::id())
 }
 
-fn log_totals(counts: Counts) {
-    let Counts {
+fn log_totals(counts: NodeCounters) {
+    let NodeCounters {
         reports,
         dropped,
         malformed,

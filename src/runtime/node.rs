@@ -7,13 +7,15 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
-use coordinator::cluster::edition;
+use coordinator::cluster::program_sources;
 use lang::{Source, spelling};
-use node::{Inspector, Memory, Node};
-use protocol::cluster::{Edition, Nats, Notice, Settings, Topic, Uplink};
-use protocol::{Name, counted, link, printable};
+use node::{Inspector, Node, NodeStateFile};
+use protocol::Name;
+use text::{counted, printable};
 use tokio::sync::{mpsc, watch};
 use tracing::{error, info, warn};
+use transport::channel;
+use transport::cluster::{ClusterSettings, Nats, ProgramSources, Topic, Uplink, UplinkEvent};
 
 use super::DRAIN_TIME;
 use super::supervisor::{Cue, Supervisor};
@@ -40,7 +42,7 @@ pub(crate) async fn run_node(
     }
     let _locks = lock(&site, &name)?;
     info!("the node {name} of the site {} is starting", settings.site);
-    while serve(&mut supervisor, site, &name, &settings).await? == Ending::NewHistory {
+    while serve(&mut supervisor, site, &name, &settings).await? == Ending::NewLog {
         warn!("the site's log in NATS is a new one, so this node starts afresh");
         site = supervisor.reload(Cue::Reload, &part).context("the site file is needed for that")?;
     }
@@ -53,7 +55,7 @@ fn lock(site: &Site, name: &Name) -> anyhow::Result<[File; 2]> {
         fs::create_dir_all(&site.state)?;
         std::io::Result::Ok([
             File::open(&site.state)?,
-            File::create(site.memory_file(name).with_extension("lock"))?,
+            File::create(site.node_state_file(name).with_extension("lock"))?,
         ])
     };
     let [folder, own] = open().with_context(|| format!("cannot use {}", site.state.display()))?;
@@ -69,31 +71,36 @@ fn lock(site: &Site, name: &Name) -> anyhow::Result<[File; 2]> {
 #[derive(PartialEq)]
 enum Ending {
     Stopped,
-    NewHistory,
+    NewLog,
 }
 
 async fn serve(
     supervisor: &mut Supervisor,
     site: Site,
     name: &Name,
-    settings: &Settings,
+    settings: &ClusterSettings,
 ) -> anyhow::Result<Ending> {
-    let (memory_file, vitals) = (site.memory_file(name), supervisor.vitals.clone());
+    let (node_state_file, vitals) = (site.node_state_file(name), supervisor.vitals.clone());
     let mut program = site.bindings.program().clone();
-    let (node_end, link) = link::in_process();
-    let (binds_by, checksum) = watch::channel(edition(program.sources()).checksum());
+    let (node_end, link) = channel::in_process();
+    let (binds_by, checksum) = watch::channel(program_sources(program.sources()).checksum());
     let (notices, mut noticed) = mpsc::unbounded_channel();
     let uplink = Uplink {
         name: name.clone(),
         settings: settings.clone(),
         link,
-        receipt_file: memory_file.with_extension("receipts"),
+        receipt_file: node_state_file.with_extension("receipts"),
         program: checksum,
         notices,
         status: vitals.uplink.clone(),
     };
-    let node =
-        Node::start(name.clone(), site.into_plan(), node_end, Memory::load(&memory_file)?, memory_file);
+    let node = Node::start(
+        name.clone(),
+        site.into_node_config(),
+        node_end,
+        NodeStateFile::load(&node_state_file)?,
+        node_state_file,
+    );
     vitals.node.replace(Some(node.inspector()));
     let (connected, connection) = tokio::sync::oneshot::channel();
     let answering = actix::spawn(answer_questions(
@@ -109,19 +116,19 @@ async fn serve(
             cue = supervisor.next() => cue,
             ended = &mut uplink => bail!("the link to NATS has ended: {}", ended?.err().unwrap_or_default()),
             Some(notice) = noticed.recv() => match notice {
-                Notice::Reannounce => {
+                UplinkEvent::Reannounce => {
                     node.reannounce();
                     continue;
                 }
-                Notice::Program(Edition(sources)) => {
+                UplinkEvent::Program(ProgramSources(sources)) => {
                     match files::compile(sources.into_iter().map(|(name, text)| Source::new(name, text)).collect()) {
                         Ok(in_force) => program = in_force,
                         Err(problems) => error!("this version cannot read the program in force\n{problems}"),
                     }
                     Cue::Reload
                 }
-                Notice::Retired => bail!("another process is now the node {name}; each node needs its own name"),
-                Notice::NewHistory => break Ending::NewHistory,
+                UplinkEvent::Retired => bail!("another process is now the node {name}; each node needs its own name"),
+                UplinkEvent::NewLog => break Ending::NewLog,
             },
         };
         if cue == Cue::Stop {
@@ -134,8 +141,8 @@ async fn serve(
             if site.cluster.as_ref() != Some(settings) {
                 warn!("the changes to [cluster] take effect at the next restart");
             }
-            node.reload(site.into_plan()).await;
-            binds_by.send_replace(edition(program.sources()).checksum());
+            node.reload(site.into_node_config()).await;
+            binds_by.send_replace(program_sources(program.sources()).checksum());
             info!(
                 "reloaded, for the program in force: {}",
                 counted(program.rule_names().len(), "rule", "rules")
@@ -162,7 +169,7 @@ async fn answer_questions(
     vitals: Rc<Vitals>,
     node: Inspector,
     name: Name,
-    settings: Settings,
+    settings: ClusterSettings,
     connected: tokio::sync::oneshot::Sender<Nats>,
 ) -> Option<()> {
     let nats = Nats::connect(&settings, &format!("node {name}")).await;

@@ -6,12 +6,13 @@ use std::path::Path;
 use std::rc::Rc;
 use std::time::Duration;
 
-use coordinator::journal::{DiskJournal, Folder, Retention};
-use coordinator::{Coordinator, Past, Setup};
-use node::{Memory, Node};
-use protocol::link::{self, Downward, Sender};
-use protocol::{Name, counted};
+use coordinator::journal::{DiskJournal, Retention, StateFolder};
+use coordinator::{Coordinator, CoordinatorSetup, Replayer};
+use node::{Node, NodeStateFile};
+use protocol::Name;
+use text::counted;
 use tracing::{info, warn};
+use transport::channel::{self, CommandEnvelope, Sender};
 
 use super::supervisor::{Cue, Supervisor};
 use super::{DRAIN_TIME, NODE};
@@ -46,7 +47,7 @@ pub(crate) async fn run(
 struct Running {
     coordinator: Coordinator,
     node: Node,
-    commands: Sender<Downward>,
+    commands: Sender<CommandEnvelope>,
     /// What a reload cannot change.
     retention: Retention,
 }
@@ -57,22 +58,22 @@ fn nodes() -> BTreeSet<Name> {
 
 impl Running {
     fn start(site: Site, vitals: &Vitals) -> anyhow::Result<Self> {
-        let (node_end, coordinator_end) = link::in_process();
-        let folder = Folder::lock(&site.state)?;
-        let memory_file = site.memory_file(&NODE.into());
-        let memory = Memory::load(&memory_file)?;
+        let (node_end, coordinator_end) = channel::in_process();
+        let folder = StateFolder::lock(&site.state)?;
+        let node_state_file = site.node_state_file(&NODE.into());
+        let memory = NodeStateFile::load(&node_state_file)?;
         let commands = coordinator_end.commands;
-        let (journal, past) = DiskJournal::open(folder, site.retention, commands.clone())?;
+        let (journal, replayer) = DiskJournal::open(folder, site.retention, commands.clone())?;
         let program = site.bindings.program().clone();
-        let from = if past.is_some() { "going on from" } else { "keeping state in" };
+        let from = if replayer.is_some() { "going on from" } else { "keeping state in" };
         info!(
             "running {}, {from} {}",
             counted(program.rule_names().len(), "rule", "rules"),
             site.state.display()
         );
-        let past = past.unwrap_or_else(|| Past::none(program.clone()));
-        let coordinator = Coordinator::start(Setup {
-            past,
+        let replayer = replayer.unwrap_or_else(|| Replayer::none(program.clone()));
+        let coordinator = Coordinator::start(CoordinatorSetup {
+            replayer,
             program,
             nodes: nodes(),
             updates: coordinator_end.updates,
@@ -80,7 +81,7 @@ impl Running {
             monitor: vitals.monitor.clone(),
         });
         let retention = site.retention;
-        let node = Node::start(NODE.into(), site.into_plan(), node_end, memory, memory_file);
+        let node = Node::start(NODE.into(), site.into_node_config(), node_end, memory, node_state_file);
         vitals.node.replace(Some(node.inspector()));
         Ok(Self { coordinator, node, commands, retention })
     }
@@ -93,7 +94,7 @@ impl Running {
         let rules = program.rule_names().len();
         // The coordinator first: it can drop what the old bindings still say, but not place what new ones say.
         self.coordinator.reload(program, nodes()).await;
-        self.node.reload(site.into_plan()).await;
+        self.node.reload(site.into_node_config()).await;
         info!("reloaded: {}", counted(rules, "rule", "rules"));
     }
 

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use anyhow::{Context, ensure};
 use lang::Program;
 use protocol::Name;
-use protocol::cluster::{Credentials, ServerAddr, Settings};
 use serde::Deserialize;
+use transport::cluster::{ClusterSettings, Credentials, ServerAddr};
 
 use super::Site;
 use super::forms::{Duration, OneOrMore, Secret};
@@ -119,7 +119,7 @@ pub(super) struct Table {
 }
 
 impl Table {
-    pub(super) fn settings(&self, reading: &mut Reading<'_>) -> Option<Settings> {
+    pub(super) fn settings(&self, reading: &mut Reading<'_>) -> Option<ClusterSettings> {
         let address = |url: &String| {
             url.parse::<ServerAddr>().ok().filter(|server| ["nats", "tls"].contains(&server.scheme()))
         };
@@ -157,7 +157,7 @@ impl Table {
                 );
             }
         };
-        Some(Settings {
+        Some(ClusterSettings {
             site: site?.to_owned(),
             replicas: replicas?,
             credentials: credentials?,
@@ -197,7 +197,7 @@ impl Table {
 }
 
 impl Site {
-    pub(crate) fn cluster_settings(&self) -> anyhow::Result<Settings> {
+    pub(crate) fn cluster_settings(&self) -> anyhow::Result<ClusterSettings> {
         let settings = self
             .cluster
             .clone()

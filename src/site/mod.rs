@@ -22,14 +22,14 @@ use forms::OneOrMore;
 pub(crate) use http::{Http, check_token, parse_listen};
 use lang::Source;
 use node::settings::{Bind, Discovery};
-use node::{Bindings, LinkSetup, Plan, Settings};
+use node::{Bindings, LinkSetup, NodeConfig, Settings};
 use protocol::Name;
 use reading::Reading;
 use serde::Deserialize;
 
 use crate::files::{self, Files};
 use crate::problems::Problems;
-use crate::text;
+use crate::source_text;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -70,7 +70,7 @@ pub(crate) struct Site {
     pub retention: Retention,
     pub bindings: Arc<Bindings>,
     pub links: Vec<Link>,
-    pub cluster: Option<protocol::cluster::Settings>,
+    pub cluster: Option<transport::cluster::ClusterSettings>,
     pub http: Option<Http>,
     /// The nodes that its links name.
     pub nodes: BTreeSet<Name>,
@@ -171,11 +171,11 @@ impl Site {
         })
     }
 
-    pub(crate) fn into_plan(self) -> Plan {
-        Plan { bindings: self.bindings, links: self.links.into_iter().map(|link| link.setup).collect() }
+    pub(crate) fn into_node_config(self) -> NodeConfig {
+        NodeConfig { bindings: self.bindings, links: self.links.into_iter().map(|link| link.setup).collect() }
     }
 
-    pub(crate) fn memory_file(&self, node: &Name) -> PathBuf {
+    pub(crate) fn node_state_file(&self, node: &Name) -> PathBuf {
         self.state.join(format!("node-{}.json", reading::file_name(node)))
     }
 }
@@ -222,7 +222,7 @@ impl SiteFile {
             "the site file {name} is larger than {} MiB",
             limit >> 20
         );
-        let source = Source::new(source.name, text::plain_spaces(&source.text));
+        let source = Source::new(source.name, source_text::plain_spaces(&source.text));
         let file = reading::parse(&source)?;
         Ok((source, file))
     }

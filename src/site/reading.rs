@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use lang::{Diagnostic, Severity, Source, Span, spelling};
-use node::Fault;
+use node::SettingsError;
 use serde::de::DeserializeOwned;
 use toml::de::{DeTable, DeValue};
 
@@ -14,7 +14,7 @@ use super::cluster::{Owners, Part};
 use super::forms::Secret;
 use crate::files::Files;
 use crate::problems::Problems;
-use crate::text;
+use crate::source_text;
 
 /// What a table needs to turn into settings. A `path` is the keys that lead to a value.
 pub(super) struct Reading<'a> {
@@ -25,12 +25,12 @@ pub(super) struct Reading<'a> {
     pub part: &'a Part,
     pub owners: &'a Owners,
     pub files: &'a mut Files,
-    pub faults: Vec<Fault>,
+    pub faults: Vec<SettingsError>,
 }
 
 impl Reading<'_> {
     pub(super) fn fault(&mut self, path: &[&str], message: impl Display) {
-        self.faults.push(Fault::new(path, message.to_string(), None));
+        self.faults.push(SettingsError::new(path, message.to_string(), None));
     }
 
     /// The value, or else `None` and a fault at `key` of the table at `path`.
@@ -77,7 +77,7 @@ impl Reading<'_> {
             Secret::Env(variable) => {
                 std::env::var(variable).map_err(|_| format!("the environment variable {variable} is not set"))
             }
-            Secret::File(file) => text::whole(&self.bytes(path, key, file)?)
+            Secret::File(file) => source_text::whole(&self.bytes(path, key, file)?)
                 .map(|text| text.trim_end_matches('\n').to_owned())
                 .map_err(|error| error.to_string()),
         };
@@ -151,17 +151,16 @@ fn explain(text: &str, error: &toml::de::Error) -> Diagnostic {
     Diagnostic::error("site", Span::new(0, span), message).maybe_hint(hint)
 }
 
-pub(super) fn locate(source: Source, faults: Vec<Fault>) -> Problems {
+pub(super) fn locate(source: Source, faults: Vec<SettingsError>) -> Problems {
     let (table, _) = DeTable::parse_recoverable(&source.text);
     let root = DeValue::Table(table.into_inner());
-    let diagnostics =
-        faults.into_iter().take(lang::limits::ERRORS).map(|Fault { path, message, hint, is_warning }| {
-            Diagnostic {
-                severity: if is_warning { Severity::Warning } else { Severity::Error },
-                ..Diagnostic::error("site", Span::new(0, place(&root, &path).unwrap_or(0..0)), message)
-                    .maybe_hint(hint)
-            }
-        });
+    let diagnostics = faults.into_iter().take(lang::limits::ERRORS).map(
+        |SettingsError { path, message, hint, is_warning }| Diagnostic {
+            severity: if is_warning { Severity::Warning } else { Severity::Error },
+            ..Diagnostic::error("site", Span::new(0, place(&root, &path).unwrap_or(0..0)), message)
+                .maybe_hint(hint)
+        },
+    );
     let mut diagnostics: Vec<_> = diagnostics.collect();
     diagnostics.sort_by_key(|diagnostic| diagnostic.span);
     Problems { sources: vec![without_secrets(&source)], diagnostics }

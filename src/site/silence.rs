@@ -1,6 +1,6 @@
 //! The `[[silence]]` table.
 
-use node::{Fault, SilenceLimit};
+use node::{SettingsError, SilenceLimit};
 use serde::Deserialize;
 
 use super::Link;
@@ -28,7 +28,7 @@ pub(super) fn limits(tables: &[Table], links: &[Link], reading: &mut Reading<'_>
                 "`*` stands for any text in {}",
                 lang::spelling::alternatives(&names().collect::<Vec<_>>())
             );
-            reading.faults.push(Fault::new(
+            reading.faults.push(SettingsError::new(
                 &path,
                 "no link has such a name".into(),
                 names().next().map(|_| hint),

@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::Path;
 
-use coordinator::journal::{Entry, History, StateError};
-use coordinator::{Past, Record, Snapshot};
+use coordinator::journal::{JournalEntry, History, StateError};
+use coordinator::{Replayer, Record, Snapshot};
 use protocol::codec;
 
 use crate::FOLDER;
@@ -16,8 +16,8 @@ pub(crate) fn record_seeds() -> Vec<Vec<u8>> {
     let mut chapters: Vec<(Snapshot, Vec<Record>)> = Vec::new();
     let gather = |entry| {
         match entry {
-            Entry::Snapshot(snapshot) => chapters.push((snapshot, Vec::new())),
-            Entry::Record(record) => chapters.last_mut().unwrap().1.push(record),
+            JournalEntry::Snapshot(snapshot) => chapters.push((snapshot, Vec::new())),
+            JournalEntry::Record(record) => chapters.last_mut().unwrap().1.push(record),
         }
         Ok::<(), StateError>(())
     };
@@ -32,7 +32,7 @@ pub(crate) fn record_seeds() -> Vec<Vec<u8>> {
 
 pub(crate) fn records(input: &[u8]) {
     let Ok((snapshot, records)) = codec::decode::<(Snapshot, Vec<Record>)>(input) else { return };
-    let Ok(mut past) = Past::restore(snapshot) else { return };
+    let Ok(mut past) = Replayer::restore(snapshot) else { return };
     if records.iter().all(|record| past.apply(record).is_ok()) {
         past.snapshot().wall_time();
     }

@@ -1,14 +1,14 @@
 //! What nodes and coordinators send each other.
 
-use protocol::cluster::frame::{Assembler, Piece, split};
-use protocol::cluster::{Beat, FromNode};
+use protocol::frame::{Assembler, Piece, split};
+use transport::cluster::{Heartbeat, FromNode};
 use protocol::{Basis, Change, Command, Update};
 
 const LIMIT: usize = 1 << 20;
 
 pub(crate) fn seeds() -> Vec<Vec<u8>> {
     let change = Change { entity: "lamp".into(), member: "on".into(), value: Some(true.into()) };
-    let sizes = [1, 1000].map(|count| Update::Changes(Basis::Seen, vec![change.clone(); count]));
+    let sizes = [1, 1000].map(|count| Update::Report(Basis::Live, vec![change.clone(); count]));
     let command = Command {
         id: 1,
         entity: "lamp".into(),
@@ -31,7 +31,7 @@ pub(crate) fn feed(input: &[u8]) {
     match choice % 4 {
         0 => drop(assembler.add::<Update>(piece)),
         1 => drop(assembler.add::<Command>(piece)),
-        2 => drop(assembler.add::<Beat>(piece)),
+        2 => drop(assembler.add::<Heartbeat>(piece)),
         _ => drop(assembler.add::<FromNode>(piece)),
     }
 }

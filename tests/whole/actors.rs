@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use coordinator::journal::Journal;
-use coordinator::{Coordinator, Past, Record, Setup, Snapshot};
+use coordinator::{Coordinator, CoordinatorSetup, Record, Replayer, Snapshot};
 use hw::{
     Access, Definition, Device, Driver, Event, Freshness, Json, Outcome, Port, Property, Report, Request,
     Shape,
@@ -18,11 +18,11 @@ use lang::reference::Reference;
 use lang::trace::to_json;
 use lang::{Conjunction, Kind, Program, Role, Type};
 use node::settings::{Bind, MemberBinding, Source};
-use node::{Bindings, LinkSetup, Memory, Node, Plan, Settings};
-use protocol::link::{self, Downward, Sender};
+use node::{Bindings, LinkSetup, Node, NodeConfig, NodeStateFile, Settings};
 use protocol::{Arrival, Change, Input, Millis, Name};
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep_until};
+use transport::channel::{self, CommandEnvelope, Sender};
 
 /// By device, when it was sent what.
 type Writes = BTreeMap<Name, Vec<(Millis, Json)>>;
@@ -37,11 +37,11 @@ impl Driver for Puppet {
     }
 }
 
-struct Unkept(Sender<Downward>);
+struct Unkept(Sender<CommandEnvelope>);
 
 impl Journal for Unkept {
     fn begin(&mut self, _: Snapshot) {}
-    fn commit(&mut self, _: &[Record], commands: std::vec::Drain<'_, Downward>) {
+    fn commit(&mut self, _: &[Record], commands: std::vec::Drain<'_, CommandEnvelope>) {
         self.0.send_all(commands);
     }
     fn wants_snapshot(&self) -> bool {
@@ -234,9 +234,9 @@ fn by_the_reference(program: &Arc<Program>, inputs: &[(Millis, Input)], end: Mil
 
 async fn by_the_actors(program: &Arc<Program>, events: Vec<(Millis, Event)>, end: Millis) -> Writes {
     let (folder, start) = (tempfile::tempdir().expect("a folder"), Instant::now());
-    let (node_end, link::CoordinatorEnd { updates, commands }) = link::in_process();
-    let setup = Setup {
-        past: Past::none(program.clone()),
+    let (node_end, channel::CoordinatorEnd { updates, commands }) = channel::in_process();
+    let setup = CoordinatorSetup {
+        replayer: Replayer::none(program.clone()),
         program: program.clone(),
         nodes: ["n".into()].into(),
         updates,
@@ -252,8 +252,9 @@ async fn by_the_actors(program: &Arc<Program>, events: Vec<(Millis, Event)>, end
         settings_hash: 0,
         driver: Box::new(Puppet(puppet)),
     };
-    let plan = Plan { bindings: Arc::new(bindings(program)), links: vec![link] };
-    let node = Node::start("n".into(), plan, node_end, Memory::default(), folder.path().join("memory"));
+    let plan = NodeConfig { bindings: Arc::new(bindings(program)), links: vec![link] };
+    let node =
+        Node::start("n".into(), plan, node_end, NodeStateFile::default(), folder.path().join("memory"));
     let Port { events: outlet, mut requests } = port.await.expect("the driver is started");
     let writes = Rc::new(RefCell::new(Writes::new()));
     let (written, answers) = (writes.clone(), outlet.clone());

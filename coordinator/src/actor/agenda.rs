@@ -6,18 +6,18 @@ use std::sync::Arc;
 use actix::{ActorContext, Context};
 use lang::engine::{Image, Recast, World};
 use lang::{Conjunction, Program};
-use protocol::link::Upward;
-use protocol::{Admission, Input, Millis, Name, Update};
+use protocol::{Input, Millis, Name, Registration, Update};
 use tokio::sync::oneshot;
 use tracing::Span;
+use transport::channel::UpdateEnvelope;
 
 use super::CoordinatorActor;
 use super::round::Phase;
 use crate::record::change_program;
-use crate::{Record, Reshape, Snapshot, intake};
+use crate::{Rebuild, Record, Snapshot, intake};
 
 pub(super) enum Step {
-    Update(Upward),
+    Update(UpdateEnvelope),
     Round(Input, Span),
     Disown(Vec<Name>),
     LookForDeviceless,
@@ -31,7 +31,7 @@ pub(super) enum Step {
 /// What an image of the world is wanted for.
 pub(super) enum Purpose {
     Reload(Arc<Program>, oneshot::Sender<()>),
-    Recast(Vec<Recast>, Name, Vec<Admission>, Span),
+    Recast(Vec<Recast>, Name, Vec<Registration>, Span),
     Store,
     Show(oneshot::Sender<Snapshot>),
     Stop(oneshot::Sender<()>),
@@ -41,7 +41,7 @@ impl CoordinatorActor {
     /// Every deadline up to `now` has had its round.
     pub(super) fn take(&mut self, step: Step, now: Millis, context: &mut Context<Self>) {
         match step {
-            Step::Update(upward) => self.update(upward, now, context),
+            Step::Update(envelope) => self.update(envelope, now, context),
             Step::Round(input, span) => self.begin_round(now, Some(input), &span),
             Step::Disown(entities) => self.record(Record::Owned { node: None, entities }),
             Step::LookForDeviceless if self.nodes.is_subset(&self.counted) => {
@@ -69,17 +69,17 @@ impl CoordinatorActor {
 
     fn update(
         &mut self,
-        Upward { node, update, cursor, heard, span }: Upward,
+        UpdateEnvelope { node, update, cursor, heard, span }: UpdateEnvelope,
         now: Millis,
         context: &mut Context<Self>,
     ) {
         self.taken.extend(cursor.map(|cursor| (node.clone(), cursor)));
         match update {
-            Update::Silent => {
+            Update::NodeSilent => {
                 let input = intake::silence(&self.world.borrow(), &self.books, &node);
                 self.agenda_first(input, &span);
             }
-            Update::Changes(basis, changes) => {
+            Update::Report(basis, changes) => {
                 let input = intake::changes(&self.world.borrow(), basis, changes);
                 if input.is_some() {
                     self.monitor.write().hear(heard);
@@ -90,7 +90,7 @@ impl CoordinatorActor {
                 self.monitor.write().receipt(command, &outcome, now, &self.books);
                 self.record(Record::Receipt { at: now, command, outcome });
             }
-            Update::Admit(admissions) => {
+            Update::Register(admissions) => {
                 let recasts = intake::recasts(&self.world.borrow(), &admissions);
                 if recasts.is_empty() {
                     self.admit(node, admissions, &span);
@@ -98,11 +98,11 @@ impl CoordinatorActor {
                     self.take_image(now, Purpose::Recast(recasts, node, admissions, span), context);
                 }
             }
-            Update::Dismiss(mut entities) => {
+            Update::Unregister(mut entities) => {
                 entities.retain(|entity| self.books.owner(entity) == Some(&node));
                 self.dismiss(entities, &span);
             }
-            Update::Census(listed) => {
+            Update::EntityList(listed) => {
                 let gone = intake::unlisted(&self.books, &self.nodes, &node, &listed);
                 self.counted.insert(node);
                 self.dismiss(gone, &span);
@@ -110,7 +110,7 @@ impl CoordinatorActor {
         }
     }
 
-    fn admit(&mut self, node: Name, admissions: Vec<Admission>, span: &Span) {
+    fn admit(&mut self, node: Name, admissions: Vec<Registration>, span: &Span) {
         let arrivals: Vec<_> = admissions.into_iter().map(|admission| admission.arrival).collect();
         let entities = arrivals
             .iter()
@@ -156,12 +156,12 @@ impl CoordinatorActor {
         match purpose {
             Purpose::Reload(new, done) => {
                 change_program(&mut image, &self.books, &program, &new);
-                self.rebuild(Reshape::Program(new.sources().to_vec()), new, &image);
+                self.rebuild(Rebuild::Program(new.sources().to_vec()), new, &image);
                 let _ = done.send(());
             }
             Purpose::Recast(recasts, node, admissions, span) => {
                 image.recast(&recasts);
-                self.rebuild(Reshape::Recast(recasts), program, &image);
+                self.rebuild(Rebuild::Recast(recasts), program, &image);
                 self.admit(node, admissions, &span);
             }
             Purpose::Store => {
@@ -182,8 +182,8 @@ impl CoordinatorActor {
         }
     }
 
-    fn rebuild(&mut self, reshape: Reshape, program: Arc<Program>, image: &Image) {
-        self.record(Record::Reshaped { at: image.at, reshape });
+    fn rebuild(&mut self, rebuild: Rebuild, program: Arc<Program>, image: &Image) {
+        self.record(Record::Rebuilt { at: image.at, rebuild });
         let (world, evaluators) = World::restore(program, Conjunction::OneEdge, image);
         self.world.replace(world);
         self.start_rules(evaluators);

@@ -15,19 +15,21 @@ use actix::{Actor, ActorFutureExt, Addr, AsyncContext, Context, Handler, Message
 use agenda::Step;
 use lang::Program;
 use lang::engine::{Evaluator, World};
-use protocol::link::{Cursor, Downward, Receiver, Upward};
-use protocol::{Command, Mailbox, Millis, Name, Throttle};
+use protocol::{Command, Millis, Name};
 use round::Phase;
+use text::Throttle;
 use tokio::sync::oneshot;
 use tracing::Span;
+use transport::Mailbox;
+use transport::channel::{CommandEnvelope, Cursor, Receiver, UpdateEnvelope};
 
 use crate::announce::announce_violations;
-use crate::books::Books;
+use crate::books::CoordinatorState;
 use crate::clock::{Clock, Time};
 use crate::journal::Journal;
 use crate::monitor::Monitor;
 use crate::rule_actor::{Answer, Question, RuleActor};
-use crate::{HashSet, Past, Record, Snapshot};
+use crate::{HashSet, Record, Replayer, Snapshot};
 
 /// Under load, commands wait for no more records than this.
 const LARGEST_COMMIT: usize = 512;
@@ -36,13 +38,13 @@ const LONGEST_GATHERING: Millis = 1;
 /// While a wait runs, a jump of the wall clock is recorded within this time, for the next start.
 const LONGEST_SLEEP: Duration = Duration::from_secs(600);
 
-pub struct Setup {
+pub struct CoordinatorSetup {
     /// Where to go on from.
-    pub past: Past,
+    pub replayer: Replayer,
     pub program: Arc<Program>,
     /// All the site's nodes.
     pub nodes: BTreeSet<Name>,
-    pub updates: Receiver<Upward>,
+    pub updates: Receiver<UpdateEnvelope>,
     pub journal: Box<dyn Journal>,
     pub monitor: Monitor,
 }
@@ -56,33 +58,33 @@ pub struct Coordinator {
 
 impl Coordinator {
     /// Starts it and its rule actors on the current thread's arbiter.
-    pub fn start(setup: Setup) -> Self {
+    pub fn start(setup: CoordinatorSetup) -> Self {
         Self::start_at(setup, None)
     }
 
     /// `time` is the site's clock, if a coordinator that ran it was heard.
-    pub(crate) fn start_at(setup: Setup, time: Option<Millis>) -> Self {
-        let Setup { mut past, program, nodes, updates, mut journal, monitor } = setup;
-        if past.world().program().sources() != program.sources() {
-            past.change_program(past.world().time(), program);
+    pub(crate) fn start_at(setup: CoordinatorSetup, time: Option<Millis>) -> Self {
+        let CoordinatorSetup { mut replayer, program, nodes, updates, mut journal, monitor } = setup;
+        if replayer.world().program().sources() != program.sources() {
+            replayer.change_program(replayer.world().time(), program);
         }
-        let last = past.world().time();
+        let last = replayer.world().time();
         // Another machine's wall clock may be off, so it is asked only when nothing better is known.
         let clock = time.map_or_else(
-            || Clock::resume(past.books.anchor.as_ref(), last),
+            || Clock::resume(replayer.books.anchor.as_ref(), last),
             |time| Clock::resume(None, time.max(last)),
         );
         let time = clock.time;
-        past.books.anchor = Some(clock.anchor().clone());
-        journal.begin(past.snapshot());
-        let (world, evaluators) = past.engine.into_parts();
+        replayer.books.anchor = Some(clock.anchor().clone());
+        journal.begin(replayer.snapshot());
+        let (world, evaluators) = replayer.engine.into_parts();
         let world = Rc::new(RefCell::new(world));
         let actor = CoordinatorActor::create(|context| {
             let mut actor = CoordinatorActor {
                 world: world.clone(),
                 rules: Vec::new(),
                 answers: Mailbox::attach(context),
-                books: past.books,
+                books: replayer.books,
                 clock,
                 journal,
                 monitor: monitor.clone(),
@@ -145,17 +147,17 @@ struct CoordinatorActor {
     world: Rc<RefCell<World>>,
     rules: Vec<Mailbox<Question>>,
     answers: Mailbox<Answer>,
-    books: Books,
+    books: CoordinatorState,
     clock: Clock,
     journal: Box<dyn Journal>,
     monitor: Monitor,
     /// Away while a batch is awaited. None is taken until the agenda is empty, which bounds it.
-    updates: Option<Receiver<Upward>>,
+    updates: Option<Receiver<UpdateEnvelope>>,
     agenda: VecDeque<Step>,
     phase: Phase,
     /// Not yet committed.
     records: Vec<Record>,
-    commands: Vec<Downward>,
+    commands: Vec<CommandEnvelope>,
     gathering_since: Millis,
     taken: BTreeMap<Name, Cursor>,
     alarm: Option<(Millis, SpawnHandle)>,
@@ -258,7 +260,7 @@ impl CoordinatorActor {
     fn dispatch(&mut self, command: Command, span: Span) {
         let node =
             self.journal.serves_many_nodes().then(|| self.books.owner(&command.entity).cloned()).flatten();
-        self.commands.push(Downward { node, command, span });
+        self.commands.push(CommandEnvelope { node, command, span });
     }
 
     /// Flushes, and plans a snapshot if the journal then wants one.
@@ -279,7 +281,7 @@ impl CoordinatorActor {
         }
         let any = !self.records.is_empty() || !self.commands.is_empty();
         if any {
-            let ids = Downward::ids(self.commands.iter());
+            let ids = CommandEnvelope::ids(self.commands.iter());
             self.journal.commit(&self.records, self.commands.drain(..));
             self.commands.shrink_to(LARGEST_COMMIT);
             self.records.clear();

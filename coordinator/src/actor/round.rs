@@ -3,10 +3,10 @@
 use actix::{Context, Handler};
 use lang::Action;
 use lang::engine::Image;
-use protocol::link::end_span;
 use protocol::{Command, Input, Millis};
 use tracing::field::Empty;
 use tracing::{Span, debug_span, warn};
+use transport::end_span;
 
 use super::CoordinatorActor;
 use super::agenda::Purpose;
@@ -37,7 +37,7 @@ impl CoordinatorActor {
         if let Err(error) = world.begin(at, input.as_ref()) {
             self.monitor.write().totals.unfit += 1;
             // Around a reload, a node may still speak of the previous program.
-            if self.throttle.allows("unfit input") {
+            if self.throttle.allows("", "unfit input") {
                 warn!("part of an input does not fit the program and was dropped: {error}");
             }
             input = input.map(|input| world.salvage(input));

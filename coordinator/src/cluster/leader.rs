@@ -2,46 +2,48 @@
 
 use std::time::Duration;
 
-use protocol::cluster::{Beat, FromNode, HEARTBEAT, Hub, Inbox, Nats, Topic};
-use protocol::counted;
-use protocol::link::{self, Downward, Sender, Upward};
+use text::counted;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, MissedTickBehavior};
 use tracing::info;
+use transport::channel::{self, CommandEnvelope, Sender, UpdateEnvelope};
+use transport::cluster::{CoordinatorSession, FromNode, HEARTBEAT, Heartbeat, Nats, Subscription, Topic};
 
 use super::standby::Term;
 use super::writer::{LogJournal, Logged, Writer};
-use super::{LogError, Member};
+use super::{ClusterMember, LogError};
 use crate::monitor::Monitor;
-use crate::{Coordinator, Setup};
+use crate::{Coordinator, CoordinatorSetup};
 
 /// On a clean stop, how long the log gets for what is left.
 const LAST_WRITES: Duration = Duration::from_secs(2);
 
 /// Gives why it was deposed, or `None` if it was stopped.
-pub(super) async fn lead(member: &mut Member, term: Term) -> Result<Option<String>, LogError> {
-    let Term { log, lease, epoch, past, wish, time } = term;
-    let Member { nats, settings, retention, holder, monitor, wishes, stop } = member;
-    let mut from_nodes: Inbox<FromNode> = nats.listen(Topic::FromNodes).await.map_err(LogError::Unusable)?;
-    let mut beats: Inbox<Beat> = nats.listen(Topic::Beat).await.map_err(LogError::Unusable)?;
-    let mut hub = Hub::new(
+pub(super) async fn lead(member: &mut ClusterMember, term: Term) -> Result<Option<String>, LogError> {
+    let Term { log, lease, epoch, past: replayer, wish, time } = term;
+    let ClusterMember { nats, settings, retention, holder, monitor, desired, stop } = member;
+    let mut from_nodes: Subscription<FromNode> =
+        nats.listen(Topic::FromNodes).await.map_err(LogError::Unusable)?;
+    let mut beats: Subscription<Heartbeat> =
+        nats.listen(Topic::Heartbeat).await.map_err(LogError::Unusable)?;
+    let mut hub = CoordinatorSession::new(
         epoch,
-        past.books.cursors.clone().into_iter(),
+        replayer.books.cursors.clone().into_iter(),
         settings.input_expiry,
         settings.node_timeout,
         Instant::now(),
     );
     hub.set_nodes(wish.nodes.clone());
-    hub.set_program(super::edition(past.world().program().sources()));
+    hub.set_program(super::program_sources(replayer.world().program().sources()));
 
     let ((jobs, queued), (logged, mut news)) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
     let mut writer = actix::spawn(
         Writer { log, epoch: epoch.number, last: epoch.number, retention: *retention, logged }.run(queued),
     );
-    let (node_end, coordinator_end) = link::in_process();
+    let (node_end, coordinator_end) = channel::in_process();
     let rules = wish.program.rule_names().len();
-    let setup = Setup {
-        past,
+    let setup = CoordinatorSetup {
+        replayer,
         program: wish.program,
         nodes: wish.nodes,
         updates: coordinator_end.updates,
@@ -63,20 +65,20 @@ pub(super) async fn lead(member: &mut Member, term: Term) -> Result<Option<Strin
             Some(logged) = news.recv() => release(&mut hub, monitor, logged),
             _ = heartbeat.tick() => {
                 let beat = hub.beat(holder, coordinator.now(), Instant::now());
-                nats.send(Topic::Beat, &beat).await;
+                nats.send(Topic::Heartbeat, &beat).await;
                 if let Some(active) = &mut monitor.write().active {
                     (active.nodes, active.waiting) = (beat.nodes, node_end.updates.waiting());
                 }
             }
             beat = beats.next() => {
                 if beat.epoch > epoch {
-                    break Some(format!("{} has taken over", protocol::printable(&beat.holder)));
+                    break Some(format!("{} has taken over", text::printable(&beat.holder)));
                 } else if beat.epoch == epoch {
                     hub.count_silence(&beat, Instant::now());
                 }
             }
-            Ok(()) = wishes.changed() => {
-                let wish = wishes.borrow_and_update().clone();
+            Ok(()) = desired.changed() => {
+                let wish = desired.borrow_and_update().clone();
                 let rules = wish.program.rule_names().len();
                 hub.set_nodes(wish.nodes.clone());
                 coordinator.reload(wish.program, wish.nodes).await;
@@ -101,15 +103,18 @@ pub(super) async fn lead(member: &mut Member, term: Term) -> Result<Option<Strin
     Ok(deposed)
 }
 
-fn release(hub: &mut Hub, monitor: &Monitor, logged: Logged) {
-    monitor.write().timeline.release(Downward::ids(logged.commands.iter().map(|(command, _)| command)));
+fn release(hub: &mut CoordinatorSession, monitor: &Monitor, logged: Logged) {
+    monitor
+        .write()
+        .timeline
+        .release(CommandEnvelope::ids(logged.commands.iter().map(|(command, _)| command)));
     logged.program.into_iter().for_each(|program| hub.set_program(program));
     logged.cursors.into_iter().for_each(|(node, cursor)| hub.logged(&node, cursor));
     logged.commands.into_iter().for_each(|(command, given)| hub.command(command, given));
 }
 
-async fn pass_on(hub: &mut Hub, nats: &Nats, coordinator: &Sender<Upward>) {
-    hub.updates.drain(..).for_each(|upward| coordinator.send(upward));
+async fn pass_on(hub: &mut CoordinatorSession, nats: &Nats, coordinator: &Sender<UpdateEnvelope>) {
+    hub.updates.drain(..).for_each(|envelope| coordinator.send(envelope));
     for (node, message) in hub.outgoing(Instant::now()) {
         nats.send(Topic::ToNode(&node), &message).await;
     }

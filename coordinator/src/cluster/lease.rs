@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use async_nats::jetstream::kv::{self, CreateErrorKind, UpdateErrorKind};
 use async_nats::jetstream::stream::StorageType;
-use protocol::cluster::{HEARTBEAT, Settings};
+use transport::cluster::{ClusterSettings, HEARTBEAT};
 
 use super::LogError;
 use super::log::Log;
@@ -21,7 +21,7 @@ pub(super) struct Lease {
 }
 
 impl Lease {
-    pub(super) async fn open(log: &Log, settings: &Settings, holder: &str) -> Result<Self, LogError> {
+    pub(super) async fn open(log: &Log, settings: &ClusterSettings, holder: &str) -> Result<Self, LogError> {
         let name = format!("pantagruel-{}-lease", settings.site);
         let bucket = match log.context.get_key_value(&name).await {
             Ok(bucket) => bucket,

@@ -8,8 +8,8 @@ use async_nats::jetstream::{self, Context, ErrorCode, stream};
 use async_nats::{StatusCode, header};
 use futures_util::StreamExt;
 use protocol::Millis;
-use protocol::cluster::{Nats, Settings};
 use serde::{Deserialize, Serialize};
+use transport::cluster::{ClusterSettings, Nats};
 
 use super::LogError;
 use crate::{Record, Snapshot};
@@ -62,7 +62,7 @@ pub(super) struct Log {
 
 impl Log {
     /// `None` if the site has no log yet.
-    pub(super) async fn find(nats: &Nats, settings: &Settings) -> Result<Option<Self>, LogError> {
+    pub(super) async fn find(nats: &Nats, settings: &ClusterSettings) -> Result<Option<Self>, LogError> {
         if !nats.client().is_server_compatible(2, 11, 0) {
             return Err(LogError::Unusable(format!(
                 "the server is version {}, and 2.11 or later is needed",
@@ -93,7 +93,7 @@ impl Log {
         Ok(Some(Self { context, stream, site: settings.site.clone(), history }))
     }
 
-    pub(super) async fn open(nats: &Nats, settings: &Settings) -> Result<Self, LogError> {
+    pub(super) async fn open(nats: &Nats, settings: &ClusterSettings) -> Result<Self, LogError> {
         if let Some(log) = Self::find(nats, settings).await? {
             return Ok(log);
         }
@@ -210,7 +210,7 @@ impl Log {
     }
 }
 
-fn name(settings: &Settings) -> String {
+fn name(settings: &ClusterSettings) -> String {
     format!("pantagruel-{}", settings.site)
 }
 

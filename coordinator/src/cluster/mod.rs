@@ -16,30 +16,30 @@ use std::sync::Arc;
 
 use lang::{Program, Source};
 use protocol::Name;
-use protocol::cluster::{Edition, Nats, Settings};
 pub use reader::history;
 use standby::Claim;
 use tokio::sync::watch;
 use tracing::warn;
+use transport::cluster::{ClusterSettings, Nats, ProgramSources};
 
 use crate::journal::Retention;
 use crate::monitor::Monitor;
 
 /// What a coordinator's own files say.
 #[derive(Clone)]
-pub struct Wish {
+pub struct DesiredConfig {
     pub program: Arc<Program>,
     pub nodes: BTreeSet<Name>,
 }
 
-pub struct Member {
+pub struct ClusterMember {
     pub nats: Nats,
-    pub settings: Settings,
+    pub settings: ClusterSettings,
     pub retention: Retention,
     /// Tells this process from the other coordinators.
     pub holder: String,
     pub monitor: Monitor,
-    pub wishes: watch::Receiver<Wish>,
+    pub desired: watch::Receiver<DesiredConfig>,
     /// Becomes true when the process is to stop.
     pub stop: watch::Receiver<bool>,
 }
@@ -59,7 +59,7 @@ impl LogError {
     }
 }
 
-impl Member {
+impl ClusterMember {
     /// Stands by and leads in turn, until it is stopped.
     pub async fn serve(mut self) -> Result<(), LogError> {
         let mut claim = Claim::AtStart;
@@ -79,6 +79,6 @@ impl Member {
 }
 
 /// A program as nodes are sent it.
-pub fn edition(sources: &[Source]) -> Edition {
-    Edition(sources.iter().map(|source| (source.name.clone(), source.text.clone())).collect())
+pub fn program_sources(sources: &[Source]) -> ProgramSources {
+    ProgramSources(sources.iter().map(|source| (source.name.clone(), source.text.clone())).collect())
 }

@@ -1,12 +1,12 @@
 //! Reading the replicated log in order.
 
-use protocol::cluster::frame::{Assembler, FrameError, Piece};
-use protocol::cluster::{Nats, Settings};
+use protocol::frame::{Assembler, FrameError, Piece};
 use tracing::warn;
+use transport::cluster::{ClusterSettings, Nats};
 
 use super::LogError;
 use super::log::{Channel, ENTRY_BYTES, Log, LogEntry, Mark, Stored};
-use crate::journal::Entry;
+use crate::journal::JournalEntry;
 
 const BATCH: usize = 1_000;
 
@@ -32,7 +32,7 @@ impl Reader {
         &mut self,
         log: &Log,
         last: u64,
-        mut visit: impl FnMut(Entry) -> Result<(), E>,
+        mut visit: impl FnMut(JournalEntry) -> Result<(), E>,
     ) -> Result<Result<bool, Overtaken>, E> {
         let batch = log.fetch(Channel::Any, self.next, BATCH).await?;
         let any = !batch.is_empty();
@@ -43,9 +43,9 @@ impl Reader {
             self.next = stored.sequence + 1;
             match entry(&mut self.assembler, &stored)? {
                 Some(LogEntry::Records(records)) => {
-                    records.into_iter().map(Entry::Record).try_for_each(&mut visit)?
+                    records.into_iter().map(JournalEntry::Record).try_for_each(&mut visit)?
                 }
-                Some(LogEntry::Snapshot(snapshot)) => visit(Entry::Snapshot(*snapshot))?,
+                Some(LogEntry::Snapshot(snapshot)) => visit(JournalEntry::Snapshot(*snapshot))?,
                 Some(LogEntry::Mark(_)) | None => {}
             }
         }
@@ -89,9 +89,9 @@ pub(super) async fn marks(log: &Log, most: usize) -> Result<Vec<Mark>, LogError>
 /// Visits a cluster's history as [`crate::journal::History::since`] does a folder's. Says whether the site has a log.
 pub async fn history<E: From<LogError>>(
     nats: &Nats,
-    settings: &Settings,
+    settings: &ClusterSettings,
     wall: i64,
-    mut visit: impl FnMut(Entry) -> Result<(), E>,
+    mut visit: impl FnMut(JournalEntry) -> Result<(), E>,
 ) -> Result<bool, E> {
     const MOST_EMPTY_READS: u32 = 100;
     let Some(log) = Log::find(nats, settings).await? else { return Ok(false) };

@@ -2,17 +2,18 @@
 
 use std::time::Duration;
 
-use protocol::cluster::{Beat, Epoch, Inbox, Topic};
-use protocol::{Millis, Throttle, printable};
+use protocol::Millis;
+use text::{Throttle, printable};
 use tracing::{info, warn};
+use transport::cluster::{Epoch, Heartbeat, Subscription, Topic};
 
 use super::lease::Lease;
 use super::log::Log;
 use super::reader::{Overtaken, Reader};
-use super::{LogError, Member, Wish, edition};
-use crate::Past;
+use super::{ClusterMember, DesiredConfig, LogError, program_sources};
+use crate::Replayer;
 use crate::clock::Time;
-use crate::journal::Entry;
+use crate::journal::JournalEntry;
 
 const POLL: Duration = Duration::from_millis(150);
 /// After this many failures in a row the log is opened anew, as it may have been deleted.
@@ -34,42 +35,43 @@ pub(super) struct Term {
     pub log: Log,
     pub lease: Lease,
     pub epoch: Epoch,
-    pub past: Past,
-    pub wish: Wish,
+    pub past: Replayer,
+    pub wish: DesiredConfig,
     pub time: Option<Millis>,
 }
 
 struct Follower {
     reader: Reader,
-    past: Option<Past>,
+    past: Option<Replayer>,
 }
 
 /// What the active coordinator was last heard to say.
 #[derive(Default)]
-struct Hearsay(Option<(Beat, Time)>);
+struct Hearsay(Option<(Heartbeat, Time)>);
 
-pub(super) async fn stand_by(member: &mut Member, claim: &mut Claim) -> Result<Term, LogError> {
-    let mut beats: Inbox<Beat> = member.nats.listen(Topic::Beat).await.map_err(LogError::Unusable)?;
-    let (mut hearsay, mut wishes) = (Hearsay::default(), member.wishes.clone());
-    wishes.mark_unchanged();
+pub(super) async fn stand_by(member: &mut ClusterMember, claim: &mut Claim) -> Result<Term, LogError> {
+    let mut beats: Subscription<Heartbeat> =
+        member.nats.listen(Topic::Heartbeat).await.map_err(LogError::Unusable)?;
+    let (mut hearsay, mut desired) = (Hearsay::default(), member.desired.clone());
+    desired.mark_unchanged();
     let (log, lease, epoch, past) = {
         let mut election = std::pin::pin!(win(member));
         loop {
             tokio::select! {
                 won = &mut election => break won?,
-                beat = beats.next() => hearsay.hear(beat, claim, &wishes.borrow()),
-                Ok(()) = wishes.changed() => {
+                beat = beats.next() => hearsay.hear(beat, claim, &desired.borrow()),
+                Ok(()) = desired.changed() => {
                     *claim = hearsay.0.as_ref().map_or(Claim::AtStart, |(beat, _)| Claim::Against(beat.program));
                     info!("reloaded; the active coordinator's files decide which program is in force");
                 }
             }
         }
     };
-    let mut wish = member.wishes.borrow_and_update().clone();
-    let past = past.unwrap_or_else(|| Past::none(wish.program.clone()));
+    let mut wish = member.desired.borrow_and_update().clone();
+    let past = past.unwrap_or_else(|| Replayer::none(wish.program.clone()));
     let in_force = past.world().program();
-    let checksum = edition(in_force.sources()).checksum();
-    if checksum == edition(wish.program.sources()).checksum()
+    let checksum = program_sources(in_force.sources()).checksum();
+    if checksum == program_sources(wish.program.sources()).checksum()
         || *claim != Claim::AtStart && *claim != Claim::Against(checksum)
     {
         wish.program = in_force.clone();
@@ -79,7 +81,7 @@ pub(super) async fn stand_by(member: &mut Member, claim: &mut Claim) -> Result<T
 }
 
 impl Hearsay {
-    fn hear(&mut self, beat: Beat, claim: &mut Claim, wish: &Wish) {
+    fn hear(&mut self, beat: Heartbeat, claim: &mut Claim, wish: &DesiredConfig) {
         let previous = self.0.as_ref().map(|(previous, _)| previous.epoch);
         if Some(beat.epoch) < previous {
             return;
@@ -87,7 +89,7 @@ impl Hearsay {
         if Some(beat.epoch) != previous {
             info!("standing by: {} is active in epoch {}", printable(&beat.holder), beat.epoch.number);
         }
-        if *claim == Claim::AtStart && beat.program != edition(wish.program.sources()).checksum() {
+        if *claim == Claim::AtStart && beat.program != program_sources(wish.program.sources()).checksum() {
             warn!(
                 "this coordinator's files differ from the program in force, which it would keep on taking over"
             );
@@ -101,12 +103,12 @@ impl Hearsay {
 }
 
 /// Waits out every passing fault.
-async fn win(member: &Member) -> Result<(Log, Lease, Epoch, Option<Past>), LogError> {
+async fn win(member: &ClusterMember) -> Result<(Log, Lease, Epoch, Option<Replayer>), LogError> {
     let mut throttle = Throttle::default();
     loop {
         match campaign(member).await {
             Err(trouble @ LogError::Unavailable(_)) => {
-                if throttle.allows(&trouble.to_string()) {
+                if throttle.allows("", &trouble.to_string()) {
                     warn!("{trouble}; waiting for it");
                 }
                 tokio::time::sleep(2 * POLL).await;
@@ -116,7 +118,7 @@ async fn win(member: &Member) -> Result<(Log, Lease, Epoch, Option<Past>), LogEr
     }
 }
 
-async fn campaign(member: &Member) -> Result<(Log, Lease, Epoch, Option<Past>), LogError> {
+async fn campaign(member: &ClusterMember) -> Result<(Log, Lease, Epoch, Option<Replayer>), LogError> {
     let log = Log::open(&member.nats, &member.settings).await?;
     let lease = Lease::open(&log, &member.settings, &member.holder).await?;
     let mut follower = Follower::new(&log).await?;
@@ -177,11 +179,11 @@ impl Follower {
     async fn read(&mut self, log: &Log, last: u64) -> Result<bool, LogError> {
         let apply = |entry| {
             let applied = match (entry, &mut self.past) {
-                (Entry::Snapshot(snapshot), past) => {
-                    Past::restore(snapshot).map(|restored| *past = Some(restored))
+                (JournalEntry::Snapshot(snapshot), past) => {
+                    Replayer::restore(snapshot).map(|restored| *past = Some(restored))
                 }
-                (Entry::Record(record), Some(past)) => past.apply(&record).map(drop),
-                (Entry::Record(_), None) => {
+                (JournalEntry::Record(record), Some(past)) => past.apply(&record).map(drop),
+                (JournalEntry::Record(_), None) => {
                     return Err(LogError::Unusable("it has records but no snapshot before them".into()));
                 }
             };

@@ -2,17 +2,19 @@
 
 use std::time::Duration;
 
-use protocol::cluster::{Edition, frame};
-use protocol::link::{Cursor, Downward};
-use protocol::{Name, Throttle};
+use protocol::Name;
+use protocol::frame;
+use text::Throttle;
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 use tracing::warn;
+use transport::channel::{CommandEnvelope, Cursor};
+use transport::cluster::ProgramSources;
 
 use super::log::{Channel, ENTRY_BYTES, Log, LogEntry, Mark};
-use super::{LogError, edition, reader};
+use super::{LogError, program_sources, reader};
 use crate::journal::{Journal, Retention};
-use crate::{Record, Reshape, Snapshot};
+use crate::{Rebuild, Record, Snapshot};
 
 /// A snapshot follows this many records, which bounds what a new standby must read.
 const CHAPTER_RECORDS: usize = 50_000;
@@ -23,7 +25,7 @@ const MOST_IN_ENTRY: usize = 20_000;
 const LONGEST_STALL: Duration = Duration::from_secs(60);
 
 pub(super) enum Job {
-    Commit(Vec<Record>, Vec<Downward>, Instant),
+    Commit(Vec<Record>, Vec<CommandEnvelope>, Instant),
     Snapshot(Box<Snapshot>),
 }
 
@@ -31,9 +33,9 @@ pub(super) enum Job {
 #[derive(Default)]
 pub(super) struct Logged {
     pub cursors: Vec<(Name, Cursor)>,
-    pub program: Option<Edition>,
+    pub program: Option<ProgramSources>,
     /// Each with when it was given.
-    pub commands: Vec<(Downward, Instant)>,
+    pub commands: Vec<(CommandEnvelope, Instant)>,
 }
 
 /// Nodes send only so much ahead of the log, which bounds the jobs.
@@ -59,7 +61,7 @@ impl Journal for LogJournal {
         self.snapshot(snapshot);
     }
 
-    fn commit(&mut self, records: &[Record], commands: std::vec::Drain<'_, Downward>) {
+    fn commit(&mut self, records: &[Record], commands: std::vec::Drain<'_, CommandEnvelope>) {
         self.room = self.room.saturating_sub(records.len());
         self.send(Job::Commit(records.to_vec(), commands.collect(), Instant::now()));
     }
@@ -121,14 +123,14 @@ impl Writer {
     async fn commit(
         &mut self,
         records: &mut Vec<Record>,
-        commands: &mut Vec<(Downward, Instant)>,
+        commands: &mut Vec<(CommandEnvelope, Instant)>,
     ) -> Result<(), String> {
         let mut logged = Logged { commands: std::mem::take(commands), ..Logged::default() };
         for record in records.iter() {
             match record {
                 Record::Taken { node, cursor } => logged.cursors.push((node.clone(), *cursor)),
-                Record::Reshaped { reshape: Reshape::Program(sources), .. } => {
-                    logged.program = Some(edition(sources))
+                Record::Rebuilt { rebuild: Rebuild::Program(sources), .. } => {
+                    logged.program = Some(program_sources(sources))
                 }
                 _ => {}
             }
@@ -142,7 +144,7 @@ impl Writer {
 
     async fn snapshot(&mut self, snapshot: Box<Snapshot>) -> Result<(), String> {
         let mark = Mark { sequence: self.last + 1, at: snapshot.image.at, wall: snapshot.wall_time() };
-        let program = Some(edition(&snapshot.sources));
+        let program = Some(program_sources(&snapshot.sources));
         self.append(Channel::Entry, LogEntry::Snapshot(snapshot)).await?;
         self.append(Channel::Mark, LogEntry::Mark(mark)).await?;
         let _ = self.logged.send(Logged { program, ..Logged::default() });
@@ -167,7 +169,7 @@ impl Writer {
                     // Never again with a fresher sequence: that would undo the fence.
                     Ok(false) => return Err("the log has been written by another".into()),
                     Err(cause) if began.elapsed() >= LONGEST_STALL => return Err(cause.to_string()),
-                    Err(cause) if throttle.allows("") => warn!("{cause}; commands wait for it"),
+                    Err(cause) if throttle.allows("", "") => warn!("{cause}; commands wait for it"),
                     Err(_) => {}
                 }
                 tokio::time::sleep(Duration::from_millis(100)).await;

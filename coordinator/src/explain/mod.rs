@@ -13,26 +13,26 @@ use lang::trace::to_json;
 use protocol::{Input, Millis, Name};
 use serde::Serialize;
 use serde_json::Value as Json;
-pub use why::{Earlier, Receipt, Step, Why, WhyInquiry};
-pub use why_not::{Miss, WhyNot, WhyNotInquiry};
+pub use why::{Earlier, ExplainedAction, Receipt, Why, WhyExplainer};
+pub use why_not::{Miss, WhyNot, WhyNotExplainer};
 
-use crate::PastError;
-use crate::journal::Entry;
+use crate::ReplayError;
+use crate::journal::JournalEntry;
 
-pub trait Inquiry {
+pub trait Explainer {
     type Answer;
 
     /// The first entry must be a snapshot.
-    fn take(&mut self, entry: Entry) -> Result<(), PastError>;
+    fn take(&mut self, entry: JournalEntry) -> Result<(), ReplayError>;
 
     /// Whether it found the round that it looked for. If not, older history may hold one.
     fn is_satisfied(&self) -> bool;
 
-    fn finish(self) -> Result<Self::Answer, Unanswered>;
+    fn finish(self) -> Result<Self::Answer, ExplainError>;
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum Unanswered {
+pub enum ExplainError {
     #[error("the journal holds nothing from that time")]
     NoHistory,
     #[error("{}", spelling::with_hint(format!("there is no {what} called `{}`", name.escape_debug()), hint.clone()))]
@@ -42,10 +42,10 @@ pub enum Unanswered {
     #[error("rule {rule} has nothing to do with `{}`, which is not of its interfaces", entity.escape_debug())]
     Unrelated { rule: Name, entity: Name },
     #[error("the journal cannot be replayed: {0}")]
-    Past(#[from] PastError),
+    Replayer(#[from] ReplayError),
 }
 
-impl Unanswered {
+impl ExplainError {
     fn no_entity(name: &Name, world: &World) -> Self {
         let hint = spelling::hint(name, world.entities().map(|entity| world.display_name(entity).as_str()));
         Self::Unknown { what: "entity", name: name.clone(), hint }

@@ -5,14 +5,14 @@ use lang::engine::Engine;
 use protocol::Millis;
 
 use super::Moment;
-use crate::journal::Entry;
-use crate::{Past, PastError, Record, Snapshot};
+use crate::journal::JournalEntry;
+use crate::{Record, ReplayError, Replayer, Snapshot};
 
 pub(super) struct Trail {
     /// Unix time in milliseconds. No later round is lived through.
     pub until: i64,
     has_ended: bool,
-    pub past: Option<Past>,
+    pub past: Option<Replayer>,
     open: Option<Chapter>,
     /// The last chapter before the open one that has a mark.
     marked: Option<Chapter>,
@@ -32,33 +32,33 @@ impl Trail {
     /// Gives the ticks in which something happened, each taken by `tick`.
     pub(super) fn take(
         &mut self,
-        entry: Entry,
+        entry: JournalEntry,
         tick: impl FnMut(&mut Engine) -> Tick,
-    ) -> Result<Vec<Tick>, PastError> {
+    ) -> Result<Vec<Tick>, ReplayError> {
         self.has_ended |= match (&entry, &self.past) {
-            (Entry::Snapshot(snapshot), None) => snapshot.wall_time() > self.until,
+            (JournalEntry::Snapshot(snapshot), None) => snapshot.wall_time() > self.until,
             (
-                Entry::Record(
-                    Record::Round { at, .. } | Record::Resumed { at } | Record::Reshaped { at, .. },
+                JournalEntry::Record(
+                    Record::Round { at, .. } | Record::Resumed { at } | Record::Rebuilt { at, .. },
                 ),
                 Some(past),
             ) => past.wall_time(*at) > self.until,
-            (Entry::Snapshot(snapshot), Some(past)) => past.wall_time(snapshot.image.at) > self.until,
+            (JournalEntry::Snapshot(snapshot), Some(past)) => past.wall_time(snapshot.image.at) > self.until,
             _ => false,
         };
         match (entry, self.past.as_mut().zip(self.open.as_mut())) {
             _ if self.has_ended => {}
-            (Entry::Snapshot(snapshot), _) => {
-                self.past = Some(Past::restore(snapshot.clone())?);
+            (JournalEntry::Snapshot(snapshot), _) => {
+                self.past = Some(Replayer::restore(snapshot.clone())?);
                 let closed = self.open.replace(Chapter { snapshot, records: Vec::new(), mark: None });
                 self.marked = closed.filter(|chapter| chapter.mark.is_some()).or(self.marked.take());
             }
-            (Entry::Record(record), Some((past, chapter))) => {
+            (JournalEntry::Record(record), Some((past, chapter))) => {
                 let ticks = past.apply_by(&record, tick)?;
                 chapter.records.push(record);
                 return Ok(ticks);
             }
-            (Entry::Record(_), None) => {}
+            (JournalEntry::Record(_), None) => {}
         }
         Ok(Vec::new())
     }
@@ -77,9 +77,12 @@ impl Trail {
     }
 
     /// Where the site stood just before the marked record. `each` is shown the ticks on the way.
-    pub(super) fn before_mark(&self, mut each: impl FnMut(Vec<Tick>)) -> Result<Option<Past>, PastError> {
+    pub(super) fn before_mark(
+        &self,
+        mut each: impl FnMut(Vec<Tick>),
+    ) -> Result<Option<Replayer>, ReplayError> {
         let Some((chapter, mark)) = self.marked_chapter() else { return Ok(None) };
-        let mut past = Past::restore(chapter.snapshot.clone())?;
+        let mut past = Replayer::restore(chapter.snapshot.clone())?;
         for record in &chapter.records[..mark] {
             each(past.apply(record)?);
         }
@@ -91,6 +94,6 @@ impl Trail {
     }
 }
 
-pub(super) fn moment(past: &Past, at: Millis) -> Moment {
+pub(super) fn moment(past: &Replayer, at: Millis) -> Moment {
     Moment { at, unix_ms: past.wall_time(at) }
 }

@@ -11,9 +11,9 @@ use serde::Serialize;
 use serde_json::Value as Json;
 
 use super::trail::{Trail, moment};
-use super::{Cause, Inquiry, Moment, Unanswered};
-use crate::journal::Entry;
-use crate::{PastError, Record};
+use super::{Cause, ExplainError, Explainer, Moment};
+use crate::journal::JournalEntry;
+use crate::{Record, ReplayError};
 
 /// A report this soon after a command to its entity is likely the answer, as a variable's always is.
 const ANSWER_TIME: Millis = 2000;
@@ -28,7 +28,7 @@ pub struct Why {
     pub earlier: Option<Earlier>,
     pub cause: Cause,
     /// The entity's actions, and those that led to them, by tick.
-    pub steps: Vec<Step>,
+    pub steps: Vec<ExplainedAction>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -41,7 +41,7 @@ pub struct Earlier {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Step {
+pub struct ExplainedAction {
     pub tick: u32,
     pub rule: Name,
     pub entity: Name,
@@ -66,7 +66,7 @@ pub struct Receipt {
     pub reason: Option<String>,
 }
 
-pub struct WhyInquiry {
+pub struct WhyExplainer {
     entity: Name,
     command: Option<CommandId>,
     trail: Trail,
@@ -78,7 +78,7 @@ pub struct WhyInquiry {
     asked: BTreeSet<usize>,
 }
 
-impl WhyInquiry {
+impl WhyExplainer {
     /// About the last command for `entity` up to `until`, in Unix milliseconds; with `command`, about that one.
     pub fn new(entity: Name, until: i64, command: Option<CommandId>) -> Self {
         let (trail, receipts, asked) = (Trail::new(until), BTreeMap::new(), BTreeSet::new());
@@ -96,7 +96,7 @@ impl WhyInquiry {
         action: &Action,
         entity: Name,
         account: Option<Account>,
-    ) -> Step {
+    ) -> ExplainedAction {
         let command = self.commands.start.wrapping_add(position as CommandId);
         let receipt = self.receipts.get(&command).map(|(at, outcome)| {
             let (outcome, reason) = match outcome {
@@ -111,7 +111,7 @@ impl WhyInquiry {
             .conflicts
             .iter()
             .find(|clash| clash.entity == action.entity && clash.action == action.action);
-        Step {
+        ExplainedAction {
             tick: tick.number,
             rule: action.rule.clone(),
             entity,
@@ -131,7 +131,7 @@ impl WhyInquiry {
         before: &Engine,
         at: Millis,
         input: Option<&Input>,
-    ) -> Result<BTreeMap<usize, Option<Account>>, PastError> {
+    ) -> Result<BTreeMap<usize, Option<Account>>, ReplayError> {
         let (mut accounts, mut wanted) = (BTreeMap::new(), self.asked.clone());
         // Which actions of a tick matter is known only from the next, so each pass goes one tick further back.
         while !wanted.is_empty() {
@@ -165,20 +165,22 @@ impl WhyInquiry {
     }
 }
 
-impl Inquiry for WhyInquiry {
+impl Explainer for WhyExplainer {
     type Answer = Why;
 
-    fn take(&mut self, entry: Entry) -> Result<(), PastError> {
+    fn take(&mut self, entry: JournalEntry) -> Result<(), ReplayError> {
         let first = match &entry {
-            Entry::Record(Record::Round { first_command, .. }) => *first_command,
-            Entry::Record(Record::Receipt { at, command, outcome }) if self.commands.contains(command) => {
+            JournalEntry::Record(Record::Round { first_command, .. }) => *first_command,
+            JournalEntry::Record(Record::Receipt { at, command, outcome })
+                if self.commands.contains(command) =>
+            {
                 self.receipts.entry(*command).or_insert((*at, outcome.clone()));
                 0
             }
             _ => 0,
         };
         let ticks = self.trail.take(entry, Engine::tick)?;
-        let Some(world) = self.trail.past.as_ref().map(crate::Past::world) else { return Ok(()) };
+        let Some(world) = self.trail.past.as_ref().map(crate::Replayer::world) else { return Ok(()) };
         let actions = ticks.iter().flat_map(|tick| &tick.actions);
         let asked = actions.clone().enumerate().filter(|(position, action)| {
             (action.entity == self.entity || *world.display_name(&action.entity) == self.entity)
@@ -198,12 +200,12 @@ impl Inquiry for WhyInquiry {
         !self.asked.is_empty()
     }
 
-    fn finish(self) -> Result<Why, Unanswered> {
-        let world = self.trail.past.as_ref().ok_or(Unanswered::NoHistory)?.world();
+    fn finish(self) -> Result<Why, ExplainError> {
+        let world = self.trail.past.as_ref().ok_or(ExplainError::NoHistory)?.world();
         let Some(Record::Round { at, input, .. }) = self.trail.marked() else {
             return Err(match world.entity_called(&self.entity) {
-                Some(_) => Unanswered::NoCommand(self.entity.clone()),
-                None => Unanswered::no_entity(&self.entity, world),
+                Some(_) => ExplainError::NoCommand(self.entity.clone()),
+                None => ExplainError::no_entity(&self.entity, world),
             });
         };
         let reporter = match input {
@@ -217,14 +219,14 @@ impl Inquiry for WhyInquiry {
                 earlier = last.map(|action| (tick.at, action)).or(earlier.take());
             }
         })?;
-        let mut past = before.ok_or(Unanswered::NoHistory)?;
+        let mut past = before.ok_or(ExplainError::NoHistory)?;
         let accounts = self.chain(&past.engine, *at, input.as_ref())?;
-        past.engine.begin(*at, input.as_ref()).map_err(PastError::from)?;
+        past.engine.begin(*at, input.as_ref()).map_err(ReplayError::from)?;
         let name = |action: &Action| past.world().display_name(&action.entity).clone();
         let steps = self.actions().filter_map(|(position, (tick, action))| {
             Some(self.step(position, tick, action, name(action), accounts.get(&position)?.clone()))
         });
-        let steps: Vec<Step> = steps.collect();
+        let steps: Vec<ExplainedAction> = steps.collect();
         Ok(Why {
             entity: steps.last().map_or(&self.entity, |step| &step.entity).clone(),
             moment: moment(&past, *at),

@@ -6,9 +6,9 @@ use protocol::{Millis, Name};
 use serde::Serialize;
 
 use super::trail::{Trail, moment};
-use super::{Cause, Inquiry, Moment, Unanswered};
-use crate::journal::Entry;
-use crate::{PastError, Record};
+use super::{Cause, ExplainError, Explainer, Moment};
+use crate::journal::JournalEntry;
+use crate::{Record, ReplayError};
 
 /// Entities are under the names that people know them by.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -38,7 +38,7 @@ pub struct Miss {
     pub overran: bool,
 }
 
-pub struct WhyNotInquiry {
+pub struct WhyNotExplainer {
     rule: Name,
     entity: Option<Name>,
     trail: Trail,
@@ -49,13 +49,13 @@ pub struct WhyNotInquiry {
     missed: Option<u32>,
 }
 
-impl WhyNotInquiry {
+impl WhyNotExplainer {
     /// About `rule` up to `until`, in Unix milliseconds; with `entity`, about what bears on that one.
     pub fn new(rule: Name, entity: Option<Name>, until: i64) -> Self {
         Self { rule, entity, trail: Trail::new(until), pin: None, acted: None, missed: None }
     }
 
-    fn miss(&self) -> Result<Option<Miss>, PastError> {
+    fn miss(&self) -> Result<Option<Miss>, ReplayError> {
         let (Some(mut past), Some(record @ Record::Round { at, input, .. })) =
             (self.trail.before_mark(drop)?, self.trail.marked())
         else {
@@ -84,10 +84,10 @@ impl WhyNotInquiry {
     }
 }
 
-impl Inquiry for WhyNotInquiry {
+impl Explainer for WhyNotExplainer {
     type Answer = WhyNot;
 
-    fn take(&mut self, entry: Entry) -> Result<(), PastError> {
+    fn take(&mut self, entry: JournalEntry) -> Result<(), ReplayError> {
         let (mut acted, mut missed) = (None, None);
         let Self { rule, entity, trail, pin: known, .. } = self;
         trail.take(entry, |engine| {
@@ -118,21 +118,21 @@ impl Inquiry for WhyNotInquiry {
         self.acted.is_some() || self.missed.is_some()
     }
 
-    fn finish(self) -> Result<WhyNot, Unanswered> {
-        let past = self.trail.past.as_ref().ok_or(Unanswered::NoHistory)?;
+    fn finish(self) -> Result<WhyNot, ExplainError> {
+        let past = self.trail.past.as_ref().ok_or(ExplainError::NoHistory)?;
         let (world, program) = (past.world(), past.world().program());
         let Some(position) = program.position(&self.rule) else {
             let hint = spelling::hint(
                 &self.rule,
                 program.rule_names().chain(program.property_names()).map(Name::as_str),
             );
-            return Err(Unanswered::Unknown { what: "rule", name: self.rule, hint });
+            return Err(ExplainError::Unknown { what: "rule", name: self.rule, hint });
         };
         let pin = pin(self.entity.as_ref(), None, world);
         match (&self.entity, &pin) {
-            (Some(entity), None) => return Err(Unanswered::no_entity(entity, world)),
+            (Some(entity), None) => return Err(ExplainError::no_entity(entity, world)),
             (Some(entity), Some(pin)) if !past.engine.concerns(position, pin) => {
-                return Err(Unanswered::Unrelated { rule: self.rule.clone(), entity: entity.clone() });
+                return Err(ExplainError::Unrelated { rule: self.rule.clone(), entity: entity.clone() });
             }
             _ => {}
         }

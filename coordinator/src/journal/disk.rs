@@ -7,12 +7,12 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use protocol::Millis;
-use protocol::link::{Downward, Sender};
+use transport::channel::{CommandEnvelope, Sender};
 
 use super::tail::Tail;
 use super::workers::{self, Archivist, Health};
-use super::{Folder, History, Journal, StateError, archive};
-use crate::{Past, Record, Snapshot};
+use super::{History, Journal, StateError, StateFolder, archive};
+use crate::{Record, Replayer, Snapshot};
 
 /// A chapter ends at this size, which bounds the time that recovery takes.
 const CHAPTER_BYTES: u64 = 2 << 20;
@@ -41,8 +41,8 @@ impl Retention {
 }
 
 pub struct DiskJournal {
-    folder: Folder,
-    commands: Sender<Downward>,
+    folder: StateFolder,
+    commands: Sender<CommandEnvelope>,
     archivist: Archivist,
     archiving: Option<JoinHandle<()>>,
     syncer: mpsc::Sender<Arc<Tail>>,
@@ -57,10 +57,10 @@ pub struct DiskJournal {
 impl DiskJournal {
     /// Also gives where the site stood, unless it has never run.
     pub fn open(
-        folder: Folder,
+        folder: StateFolder,
         retention: Retention,
-        commands: Sender<Downward>,
-    ) -> Result<(Self, Option<Past>), StateError> {
+        commands: Sender<CommandEnvelope>,
+    ) -> Result<(Self, Option<Replayer>), StateError> {
         let paths = folder.paths.clone();
         let history = match History::open(&paths.0) {
             Err(StateError::Unrepaired(path)) => {
@@ -111,7 +111,7 @@ impl Journal for DiskJournal {
         }
     }
 
-    fn commit(&mut self, records: &[Record], commands: std::vec::Drain<'_, Downward>) {
+    fn commit(&mut self, records: &[Record], commands: std::vec::Drain<'_, CommandEnvelope>) {
         if let Some(tail) = &self.tail {
             if let Err(cause) = tail.append(records, &mut self.scratch) {
                 self.archivist.health.fail(&StateError::Io(self.folder.paths.tail(self.chapter), cause));

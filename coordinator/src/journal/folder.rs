@@ -39,12 +39,12 @@ impl StateError {
 }
 
 /// A state folder that this process alone may write, for as long as this lives.
-pub struct Folder {
+pub struct StateFolder {
     pub(super) paths: Paths,
     _lock: File,
 }
 
-impl Folder {
+impl StateFolder {
     /// Makes the folder if there is none.
     pub fn lock(path: &Path) -> Result<Self, StateError> {
         fs::create_dir_all(path).map_err(StateError::io(path))?;

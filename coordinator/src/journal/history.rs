@@ -11,9 +11,9 @@ use serde::de::DeserializeOwned;
 use super::archive::{Heading, Part, Reader};
 use super::folder::Paths;
 use super::{StateError, tail};
-use crate::{Past, Record, Snapshot};
+use crate::{Record, Replayer, Snapshot};
 
-pub enum Entry {
+pub enum JournalEntry {
     /// The state at this point. The first entry is one.
     Snapshot(Snapshot),
     Record(Record),
@@ -72,7 +72,7 @@ impl History {
     pub fn since<E: From<StateError>>(
         &self,
         wall: i64,
-        visit: impl FnMut(Entry) -> Result<(), E>,
+        visit: impl FnMut(JournalEntry) -> Result<(), E>,
     ) -> Result<(), E> {
         // From the newest back, as the wall clock may have been wrong long ago.
         let early_enough = self.headings.iter().rev().find(|(_, heading)| heading.wall <= wall);
@@ -83,14 +83,17 @@ impl History {
     }
 
     /// Where the site stood at its last record, unless it has never run.
-    pub fn latest(&self) -> Result<Option<Past>, StateError> {
-        let damaged = |error: crate::PastError| StateError::Damaged(self.paths.0.clone(), error.to_string());
-        let mut past: Option<Past> = None;
+    pub fn latest(&self) -> Result<Option<Replayer>, StateError> {
+        let damaged =
+            |error: crate::ReplayError| StateError::Damaged(self.paths.0.clone(), error.to_string());
+        let mut past: Option<Replayer> = None;
         self.since(i64::MAX, |entry| {
             match (entry, &mut past) {
-                (Entry::Snapshot(snapshot), _) => past = Some(Past::restore(snapshot).map_err(damaged)?),
-                (Entry::Record(record), Some(past)) => drop(past.apply(&record).map_err(damaged)?),
-                (Entry::Record(_), None) => {}
+                (JournalEntry::Snapshot(snapshot), _) => {
+                    past = Some(Replayer::restore(snapshot).map_err(damaged)?)
+                }
+                (JournalEntry::Record(record), Some(past)) => drop(past.apply(&record).map_err(damaged)?),
+                (JournalEntry::Record(_), None) => {}
             }
             Ok::<(), StateError>(())
         })?;
@@ -106,7 +109,7 @@ impl History {
     fn from<E: From<StateError>>(
         &self,
         first: u64,
-        mut visit: impl FnMut(Entry) -> Result<(), E>,
+        mut visit: impl FnMut(JournalEntry) -> Result<(), E>,
     ) -> Result<(), E> {
         // The chapter and length of the last tail, if all before it was read.
         let mut previous: Option<(u64, u64)> = None;
@@ -116,7 +119,7 @@ impl History {
                 .map(|bytes| decode(self.paths.archive(), &bytes))
                 .transpose()?;
             let has_snapshot = snapshot.is_some();
-            snapshot.map(Entry::Snapshot).map_or(Ok(()), &mut visit)?;
+            snapshot.map(JournalEntry::Snapshot).map_or(Ok(()), &mut visit)?;
             let archived = self.part(chapter, Part::Tail)?;
             let path = if archived.is_some() { self.paths.archive() } else { self.paths.tail(chapter) };
             let bytes = archived.as_ref().or(self.tails.get(&chapter)).map_or(&[][..], Vec::as_slice);
@@ -132,7 +135,7 @@ impl History {
             for body in bodies {
                 decode::<Vec<Record>>(path.clone(), body)?
                     .into_iter()
-                    .map(Entry::Record)
+                    .map(JournalEntry::Record)
                     .try_for_each(&mut visit)?;
             }
         }

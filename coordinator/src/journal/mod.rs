@@ -13,9 +13,9 @@ mod tail;
 mod workers;
 
 pub use disk::{DiskJournal, Retention};
-pub use folder::{Folder, StateError};
-pub use history::{Entry, History};
-use protocol::link::Downward;
+pub use folder::{StateError, StateFolder};
+pub use history::{History, JournalEntry};
+use transport::channel::CommandEnvelope;
 
 use crate::{Record, Snapshot};
 
@@ -26,7 +26,7 @@ pub trait Journal {
     fn begin(&mut self, snapshot: Snapshot);
 
     /// Keeps `records`, and then sends `commands`.
-    fn commit(&mut self, records: &[Record], commands: std::vec::Drain<'_, Downward>);
+    fn commit(&mut self, records: &[Record], commands: std::vec::Drain<'_, CommandEnvelope>);
 
     /// Whether each command must name its node.
     fn serves_many_nodes(&self) -> bool {

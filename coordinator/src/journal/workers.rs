@@ -7,7 +7,8 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 use std::{fs, io};
 
-use protocol::{Throttle, codec};
+use protocol::codec;
+use text::Throttle;
 use tracing::{error, info};
 
 use super::archive::{self, Heading, Part, Trim};
@@ -33,7 +34,7 @@ impl Health {
 
     pub(super) fn fail(&self, cause: &StateError) {
         self.failing.store(true, Ordering::Release);
-        if self.throttle.lock().unwrap_or_else(PoisonError::into_inner).allows("failing") {
+        if self.throttle.lock().unwrap_or_else(PoisonError::into_inner).allows("", "failing") {
             let remedy = if cause.is_full_disk() { "The disk is full: free some space. " } else { "" };
             error!(
                 "the journal cannot be written: {cause}. {remedy}The rules keep running, but a restart would forget what happens from now on"

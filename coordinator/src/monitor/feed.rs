@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use protocol::{Change, Input, Name};
 
 use super::timeline::clip_change;
-use super::{Deed, Fault};
+use super::{ActionRecord, IncidentKind};
 use crate::clock::wall_now;
 
 const MOST_HAPPENINGS: usize = 8_192;
@@ -15,20 +15,20 @@ const MOST_HAPPENINGS: usize = 8_192;
 const LEASE: Duration = Duration::from_secs(15);
 
 #[derive(Clone)]
-pub enum Happening {
+pub enum MonitorEvent {
     Change(Change),
     Join(Name),
     Leave(Name),
-    Action(Box<Deed>),
-    Outcome(Box<Deed>),
-    Fault(Box<Fault>),
+    Action(Box<ActionRecord>),
+    Outcome(Box<ActionRecord>),
+    Incident(Box<IncidentKind>),
 }
 
 #[derive(Default)]
 pub(super) struct Feed {
     /// The number of the oldest that is kept.
     first: u64,
-    happenings: VecDeque<(i64, Happening)>,
+    happenings: VecDeque<(i64, MonitorEvent)>,
     wanted_until: Option<Instant>,
 }
 
@@ -47,7 +47,7 @@ impl Feed {
         self.happenings = VecDeque::new();
     }
 
-    pub(super) fn push(&mut self, wall: i64, happening: Happening) {
+    pub(super) fn push(&mut self, wall: i64, happening: MonitorEvent) {
         if self.happenings.len() == MOST_HAPPENINGS {
             self.happenings.pop_front();
             self.first += 1;
@@ -58,13 +58,13 @@ impl Feed {
     pub(super) fn push_input(&mut self, wall: i64, input: &Input) {
         match input {
             Input::Set(changes) | Input::Baseline(changes) => {
-                changes.iter().for_each(|change| self.push(wall, Happening::Change(clip_change(change))))
+                changes.iter().for_each(|change| self.push(wall, MonitorEvent::Change(clip_change(change))))
             }
-            Input::Join(arrivals) => {
-                arrivals.iter().for_each(|arrival| self.push(wall, Happening::Join(arrival.entity.clone())))
-            }
+            Input::Join(arrivals) => arrivals
+                .iter()
+                .for_each(|arrival| self.push(wall, MonitorEvent::Join(arrival.entity.clone()))),
             Input::Leave(entities) => {
-                entities.iter().for_each(|entity| self.push(wall, Happening::Leave(entity.clone())))
+                entities.iter().for_each(|entity| self.push(wall, MonitorEvent::Leave(entity.clone())))
             }
         }
     }
@@ -73,7 +73,7 @@ impl Feed {
         &mut self,
         cursor: Option<u64>,
         now: Instant,
-    ) -> (Option<Vec<(i64, Happening)>>, u64) {
+    ) -> (Option<Vec<(i64, MonitorEvent)>>, u64) {
         self.wanted_until = Some(now + LEASE);
         let known = cursor.filter(|cursor| (self.first..=self.end()).contains(cursor));
         let rest = |cursor| self.happenings.range((cursor - self.first) as usize..).cloned().collect();
@@ -97,9 +97,9 @@ mod tests {
     fn a_reader_that_falls_behind_is_told_so_and_holds_nothing() {
         let (mut feed, now) = (Feed::default(), Instant::now());
         let (_, cursor) = feed.since(None, now);
-        (0..MOST_HAPPENINGS).for_each(|_| feed.push(0, Happening::Join("e".into())));
+        (0..MOST_HAPPENINGS).for_each(|_| feed.push(0, MonitorEvent::Join("e".into())));
         assert_eq!(count(&mut feed, cursor, now), Some(MOST_HAPPENINGS));
-        feed.push(0, Happening::Join("e".into()));
+        feed.push(0, MonitorEvent::Join("e".into()));
         assert_eq!((count(&mut feed, cursor, now), feed.happenings.len()), (None, MOST_HAPPENINGS));
     }
 
@@ -108,7 +108,7 @@ mod tests {
         let (mut feed, now) = (Feed::default(), Instant::now());
         assert!(!feed.is_wanted(now));
         let (_, cursor) = feed.since(None, now);
-        feed.push(0, Happening::Join("e".into()));
+        feed.push(0, MonitorEvent::Join("e".into()));
         assert!(feed.is_wanted(now + LEASE) && !feed.is_wanted(now + 2 * LEASE));
         assert_eq!((feed.happenings.capacity(), count(&mut feed, cursor, now + 2 * LEASE)), (0, None));
     }

@@ -15,33 +15,33 @@ use std::rc::Rc;
 use std::time::Instant;
 
 use feed::Feed;
-pub use feed::Happening;
+pub use feed::MonitorEvent;
 pub use firings::Firings;
 pub use histogram::Histogram;
 use lang::engine::World;
 use lang::{Program, Tick};
-use protocol::cluster::NodeStatus;
 use protocol::{CommandId, Input, Millis, Name, Outcome};
-pub use timeline::{Cause, Deed, Origin, Timeline};
+pub use timeline::{ActionRecord, Cause, Origin, Timeline};
 use tracing::Span;
-pub use troubles::{Fault, Trouble, Troubles};
+use transport::cluster::NodePresence;
+pub use troubles::{Incident, IncidentKind, Incidents};
 
-use crate::books::Books;
+use crate::books::CoordinatorState;
 use crate::{Coordinator, HashMap};
 
 const MOST_DEPARTED: usize = 256;
 
 /// It outlives a coordinator's terms, and stays on the actors' thread.
 #[derive(Clone, Default)]
-pub struct Monitor(Rc<RefCell<Observed>>);
+pub struct Monitor(Rc<RefCell<MonitorState>>);
 
 impl Monitor {
     /// Not to be held across an `await`.
-    pub fn read(&self) -> Ref<'_, Observed> {
+    pub fn read(&self) -> Ref<'_, MonitorState> {
         self.0.borrow()
     }
 
-    pub(crate) fn write(&self) -> RefMut<'_, Observed> {
+    pub(crate) fn write(&self) -> RefMut<'_, MonitorState> {
         self.0.borrow_mut()
     }
 
@@ -52,20 +52,20 @@ impl Monitor {
 
     /// What has happened since `cursor`, each with its Unix time, and the cursor to go on from.
     /// `None` if not all of it is known. Happenings are kept only while someone keeps asking.
-    pub fn since(&self, cursor: Option<u64>) -> (Option<Vec<(i64, Happening)>>, u64) {
+    pub fn since(&self, cursor: Option<u64>) -> (Option<Vec<(i64, MonitorEvent)>>, u64) {
         self.write().feed.since(cursor, Instant::now())
     }
 }
 
 #[derive(Default)]
-pub struct Observed {
+pub struct MonitorState {
     pub totals: Totals,
     /// From the start of a round to its end.
     pub round_time: Histogram,
     /// From a command's cause to its confirm.
     pub command_time: Histogram,
     pub timeline: Timeline,
-    pub troubles: Troubles,
+    pub incidents: Incidents,
     /// While this process runs the rules.
     pub active: Option<Active>,
     /// While it keeps up with a cluster's log.
@@ -76,7 +76,7 @@ pub struct Observed {
     /// The last entities to leave, each with what people called it.
     departed: VecDeque<(Name, Name)>,
     /// When the report that the next round is for came in.
-    heard: Option<Instant>,
+    received_at: Option<Instant>,
     round: Option<Round>,
 }
 
@@ -105,18 +105,18 @@ pub struct Active {
     pub unconfirmed: usize,
     pub is_journal_failing: bool,
     /// A cluster's nodes, and how many of their updates wait for a round.
-    pub nodes: Vec<NodeStatus>,
+    pub nodes: Vec<NodePresence>,
     pub waiting: usize,
 }
 
 struct Round {
-    heard: Option<Instant>,
+    received_at: Option<Instant>,
     began: Instant,
     /// Made when the round first acts.
     cause: Option<Rc<Cause>>,
 }
 
-impl Observed {
+impl MonitorState {
     /// `None` for a rule that has never run here.
     pub fn firings(&self, rule: &Name) -> Option<Ref<'_, Firings>> {
         Some(self.firings.get(rule)?.borrow())
@@ -161,8 +161,8 @@ impl Observed {
         self.firings.get(rule).cloned().unwrap_or_default()
     }
 
-    pub(crate) fn hear(&mut self, heard: Option<Instant>) {
-        self.heard = heard;
+    pub(crate) fn hear(&mut self, received_at: Option<Instant>) {
+        self.received_at = received_at;
     }
 
     pub(crate) fn begin_round(&mut self, wall: i64, input: Option<&Input>) {
@@ -171,24 +171,24 @@ impl Observed {
         }
         let began = Instant::now();
         self.totals.rounds += 1;
-        self.round = Some(Round { heard: self.heard.take(), began, cause: None });
+        self.round = Some(Round { received_at: self.received_at.take(), began, cause: None });
         if let Some(input) = input.filter(|_| self.feed.is_wanted(began)) {
             self.feed.push_input(wall, input);
         }
     }
 
     /// Call it before the tick's actions become commands. `input` is the round's.
-    pub(crate) fn tick(&mut self, tick: &Tick, input: Option<&Input>, books: &Books, span: &Span) {
+    pub(crate) fn tick(&mut self, tick: &Tick, input: Option<&Input>, books: &CoordinatorState, span: &Span) {
         self.totals.ticks += 1;
         let Some(round) = &mut self.round else { return };
         let (now, wall) = (Instant::now(), books.wall_time(tick.at));
         for (id, action) in (books.next_command()..).zip(&tick.actions) {
-            let cause = round
-                .cause
-                .get_or_insert_with(|| Rc::new(Cause::new(id, input, wall, round.heard, round.began, span)));
-            let deed = Deed::new(id, action, tick.number, cause.clone(), now);
+            let cause = round.cause.get_or_insert_with(|| {
+                Rc::new(Cause::new(id, input, wall, round.received_at, round.began, span))
+            });
+            let deed = ActionRecord::new(id, action, tick.number, cause.clone(), now);
             if self.feed.is_wanted(now) {
-                self.feed.push(wall, Happening::Action(Box::new(deed.clone())));
+                self.feed.push(wall, MonitorEvent::Action(Box::new(deed.clone())));
             }
             self.timeline.push(deed);
         }
@@ -200,13 +200,13 @@ impl Observed {
         self.totals.violations += tick.violations.len() as u64;
         self.totals.overruns += tick.overruns.len() as u64;
         self.totals.loops += u64::from(tick.is_loop());
-        Fault::all_in(tick).for_each(|fault| self.trouble(wall, fault));
+        IncidentKind::all_in(tick).for_each(|fault| self.trouble(wall, fault));
     }
 
     pub(crate) fn committed(
         &mut self,
         ids: Option<RangeInclusive<CommandId>>,
-        books: &Books,
+        books: &CoordinatorState,
         is_failing: bool,
     ) {
         self.timeline.release(ids);
@@ -216,7 +216,7 @@ impl Observed {
     }
 
     /// Call it before the books have the receipt.
-    pub(crate) fn receipt(&mut self, id: CommandId, outcome: &Outcome, at: Millis, books: &Books) {
+    pub(crate) fn receipt(&mut self, id: CommandId, outcome: &Outcome, at: Millis, books: &CoordinatorState) {
         if self.is_off {
             return;
         }
@@ -225,7 +225,7 @@ impl Observed {
         let (now, wall) = (Instant::now(), books.wall_time(at));
         let deed = self.timeline.finish(id, outcome, now);
         if let Some(deed) = deed.filter(|_| self.feed.is_wanted(now)) {
-            self.feed.push(wall, Happening::Outcome(Box::new(deed.clone())));
+            self.feed.push(wall, MonitorEvent::Outcome(Box::new(deed.clone())));
         }
         let (count, reason) = match outcome {
             Outcome::Done => {
@@ -244,14 +244,17 @@ impl Observed {
             && let Some(command) = books.command(id, at)
         {
             let reason = timeline::clip(reason).into();
-            self.trouble(wall, Fault::Command { entity: command.entity, action: command.action, reason });
+            self.trouble(
+                wall,
+                IncidentKind::Command { entity: command.entity, action: command.action, reason },
+            );
         }
     }
 
-    fn trouble(&mut self, wall: i64, fault: Fault) {
+    fn trouble(&mut self, wall: i64, fault: IncidentKind) {
         if self.feed.is_wanted(Instant::now()) {
-            self.feed.push(wall, Happening::Fault(Box::new(fault.clone())));
+            self.feed.push(wall, MonitorEvent::Incident(Box::new(fault.clone())));
         }
-        self.troubles.note(wall, fault);
+        self.incidents.note(wall, fault);
     }
 }

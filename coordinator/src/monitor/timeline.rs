@@ -6,9 +6,9 @@ use std::rc::Rc;
 use std::time::Instant;
 
 use lang::Action;
-use protocol::link::TraceParent;
 use protocol::{Change, CommandId, Input, Name, Outcome, Value};
 use tracing::Span;
+use transport::TraceParent;
 
 const MOST_DEEDS: usize = 1_000;
 /// A cause keeps this many of its input's changes or entities.
@@ -17,10 +17,10 @@ const MOST_TEXT_BYTES: usize = 256;
 
 /// Oldest first, and numbered with no gap.
 #[derive(Default)]
-pub struct Timeline(VecDeque<Deed>);
+pub struct Timeline(VecDeque<ActionRecord>);
 
 #[derive(Clone)]
-pub struct Deed {
+pub struct ActionRecord {
     pub id: CommandId,
     pub action: Action,
     pub tick: u32,
@@ -41,7 +41,7 @@ pub struct Cause {
     /// Unix time in milliseconds.
     pub wall: i64,
     /// When this process got the report, if there was one.
-    pub heard: Option<Instant>,
+    pub received_at: Option<Instant>,
     pub began: Instant,
     pub trace: Option<TraceParent>,
 }
@@ -59,7 +59,7 @@ impl Cause {
         round: CommandId,
         input: Option<&Input>,
         wall: i64,
-        heard: Option<Instant>,
+        received_at: Option<Instant>,
         began: Instant,
         span: &Span,
     ) -> Self {
@@ -81,18 +81,18 @@ impl Cause {
             origin,
             more: parts.saturating_sub(MOST_PARTS),
             wall,
-            heard,
+            received_at,
             began,
             trace: TraceParent::of(span),
         }
     }
 
     pub fn start(&self) -> Instant {
-        self.heard.unwrap_or(self.began)
+        self.received_at.unwrap_or(self.began)
     }
 }
 
-impl Deed {
+impl ActionRecord {
     pub(super) fn new(id: CommandId, action: &Action, tick: u32, cause: Rc<Cause>, decided: Instant) -> Self {
         let mut action = action.clone();
         action.arguments.iter_mut().for_each(clip_value);
@@ -102,11 +102,11 @@ impl Deed {
 
 impl Timeline {
     /// Oldest first.
-    pub fn deeds(&self) -> impl DoubleEndedIterator<Item = &Deed> {
+    pub fn actions(&self) -> impl DoubleEndedIterator<Item = &ActionRecord> {
         self.0.iter()
     }
 
-    pub(super) fn push(&mut self, deed: Deed) {
+    pub(super) fn push(&mut self, deed: ActionRecord) {
         // Another coordinator has been active in between.
         if self.0.back().is_some_and(|last| last.id.wrapping_add(1) != deed.id) {
             self.0.clear();
@@ -124,7 +124,7 @@ impl Timeline {
         deeds.take_while(|deed| deed.id >= *ids.start()).for_each(|deed| deed.released = Some(now));
     }
 
-    pub(super) fn finish(&mut self, id: CommandId, outcome: &Outcome, now: Instant) -> Option<&Deed> {
+    pub(super) fn finish(&mut self, id: CommandId, outcome: &Outcome, now: Instant) -> Option<&ActionRecord> {
         let place = usize::try_from(id.checked_sub(self.0.front()?.id)?).ok()?;
         let deed = self.0.get_mut(place)?;
         let outcome = match outcome {
@@ -159,7 +159,7 @@ pub(super) fn clip_change(change: &Change) -> Change {
 mod tests {
     use super::*;
 
-    fn deed(id: CommandId, text: &str) -> Deed {
+    fn deed(id: CommandId, text: &str) -> ActionRecord {
         let action = Action {
             rule: "r".into(),
             entity: "e".into(),
@@ -167,7 +167,7 @@ mod tests {
             arguments: [text.into()].into(),
         };
         let now = Instant::now();
-        Deed::new(id, &action, 1, Rc::new(Cause::new(id, None, 0, None, now, &Span::none())), now)
+        ActionRecord::new(id, &action, 1, Rc::new(Cause::new(id, None, 0, None, now, &Span::none())), now)
     }
 
     #[test]
@@ -175,7 +175,7 @@ mod tests {
         let mut timeline = Timeline::default();
         (0..1_500).for_each(|id| timeline.push(deed(id, "")));
         timeline.release(Some(1_400..=1_401));
-        let released = timeline.deeds().filter(|deed| deed.released.is_some()).map(|deed| deed.id);
+        let released = timeline.actions().filter(|deed| deed.released.is_some()).map(|deed| deed.id);
         assert_eq!(released.collect::<Vec<_>>(), [1_400, 1_401]);
         let found = [499, 500, 1_499, 1_500]
             .map(|id| timeline.finish(id, &Outcome::Done, Instant::now()).map(|deed| deed.id));

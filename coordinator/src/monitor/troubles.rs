@@ -8,7 +8,7 @@ use protocol::Name;
 const MOST_TROUBLES: usize = 100;
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Fault {
+pub enum IncidentKind {
     Conflict(lang::Conflict),
     Violation(lang::Violation),
     Loop { rule: Name },
@@ -16,7 +16,7 @@ pub enum Fault {
     Command { entity: Name, action: Name, reason: Name },
 }
 
-impl Fault {
+impl IncidentKind {
     pub(super) fn all_in(tick: &Tick) -> impl Iterator<Item = Self> {
         let conflicts = tick.conflicts.iter().cloned().map(Self::Conflict);
         let overruns = tick.overruns.iter().map(|rule| Self::Overrun { rule: rule.clone() });
@@ -29,26 +29,26 @@ impl Fault {
     }
 }
 
-pub struct Trouble {
-    pub fault: Fault,
+pub struct Incident {
+    pub kind: IncidentKind,
     pub count: u64,
     /// The Unix time of the last, in milliseconds.
     pub wall: i64,
 }
 
 #[derive(Default)]
-pub struct Troubles(VecDeque<Trouble>);
+pub struct Incidents(VecDeque<Incident>);
 
-impl Troubles {
+impl Incidents {
     /// Newest first.
-    pub fn iter(&self) -> impl Iterator<Item = &Trouble> {
+    pub fn iter(&self) -> impl Iterator<Item = &Incident> {
         self.0.iter()
     }
 
-    pub(super) fn note(&mut self, wall: i64, fault: Fault) {
-        let earlier = self.0.iter().position(|trouble| trouble.fault == fault);
+    pub(super) fn note(&mut self, wall: i64, fault: IncidentKind) {
+        let earlier = self.0.iter().position(|trouble| trouble.kind == fault);
         let count = earlier.and_then(|place| self.0.remove(place)).map_or(0, |trouble| trouble.count);
         self.0.truncate(MOST_TROUBLES - 1);
-        self.0.push_front(Trouble { fault, count: count + 1, wall });
+        self.0.push_front(Incident { kind: fault, count: count + 1, wall });
     }
 }

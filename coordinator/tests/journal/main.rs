@@ -4,25 +4,29 @@
 use std::fs;
 use std::path::Path;
 
-use coordinator::journal::{DiskJournal, Entry, Folder, History, Journal, Retention, StateError};
-use coordinator::{Past, Record, Snapshot};
+use coordinator::journal::{DiskJournal, History, Journal, JournalEntry, Retention, StateError, StateFolder};
+use coordinator::{Record, Replayer, Snapshot};
 use lang::Source;
 use lang::random::Case;
-use protocol::{Change, Input, Millis, link};
+use protocol::{Change, Input, Millis};
+use transport::channel;
 
 const AMPLE: Retention = Retention { age: Millis::MAX, bytes: 1 << 30 };
 
 /// Drives a journal as a coordinator does, with no actors.
 struct Writer {
     journal: DiskJournal,
-    past: Past,
+    past: Replayer,
 }
 
 impl Writer {
-    fn open(folder: &Path, retention: Retention, fresh: Past) -> Self {
-        let (mut journal, past) =
-            DiskJournal::open(Folder::lock(folder).unwrap(), retention, link::in_process().1.commands)
-                .unwrap();
+    fn open(folder: &Path, retention: Retention, fresh: Replayer) -> Self {
+        let (mut journal, past) = DiskJournal::open(
+            StateFolder::lock(folder).unwrap(),
+            retention,
+            channel::in_process().1.commands,
+        )
+        .unwrap();
         let past = past.unwrap_or(fresh);
         journal.begin(past.snapshot());
         Self { journal, past }
@@ -51,7 +55,7 @@ fn latest(folder: &Path) -> Snapshot {
 fn rounds(folder: &Path) -> Vec<Millis> {
     let mut rounds = Vec::new();
     let visit = |entry| {
-        if let Entry::Record(Record::Round { at, .. }) = entry {
+        if let JournalEntry::Record(Record::Round { at, .. }) = entry {
             rounds.push(at);
         }
         Ok::<_, StateError>(())
@@ -65,7 +69,7 @@ fn a_reader_finds_the_writers_state_while_chapters_turn_and_runs_end() {
     for seed in 0..6 {
         let (case, folder, mut rng) =
             (Case::new(seed), tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(seed));
-        let open = || Writer::open(folder.path(), AMPLE, Past::none(case.program.clone()));
+        let open = || Writer::open(folder.path(), AMPLE, Replayer::none(case.program.clone()));
         let mut writer = open();
         for (at, input) in &case.trace {
             writer.round(*at, input.clone());
@@ -85,8 +89,8 @@ fn a_reader_finds_the_writers_state_while_chapters_turn_and_runs_end() {
     }
 }
 
-fn display() -> Past {
-    Past::none(
+fn display() -> Replayer {
+    Replayer::none(
         lang::compile(&[Source::new("test.pg", "interface I { event text : String } it : I {}")]).unwrap(),
     )
 }
@@ -167,7 +171,11 @@ fn damage_anywhere_is_refused_or_harmless_and_never_a_panic() {
             bytes[place] ^= rng.u8(1..)
         }
         fs::write(&archive, &bytes).unwrap();
-        match DiskJournal::open(Folder::lock(folder.path()).unwrap(), AMPLE, link::in_process().1.commands) {
+        match DiskJournal::open(
+            StateFolder::lock(folder.path()).unwrap(),
+            AMPLE,
+            channel::in_process().1.commands,
+        ) {
             Ok((_, past)) => assert_eq!(in_order(past.unwrap().snapshot()), expected, "byte {place}"),
             Err(error) => {
                 refused += 1;

@@ -2,26 +2,27 @@
 
 use actix::{Addr, Context, Handler, Message};
 use hw::Ticket;
-use protocol::link::{Downward, Receiver};
-use protocol::{CommandId, Name, Outcome, Update, printable};
+use protocol::{CommandId, Name, Outcome, Update};
 use slotmap::KeyData;
+use text::printable;
 use tokio::time::Instant;
 use tracing::{Span, warn};
+use transport::channel::{CommandEnvelope, Receiver};
 
 use super::NodeActor;
 use crate::entity::Order;
 
-/// Past this many that wait for their device to be listed, the oldest fails.
+/// Replayer this many that wait for their device to be listed, the oldest fails.
 const MOST_UNROUTED: usize = 10_000;
 
 /// The list comes back, to be used again.
-struct Commands(Vec<Downward>);
+struct Commands(Vec<CommandEnvelope>);
 
 impl Message for Commands {
-    type Result = Vec<Downward>;
+    type Result = Vec<CommandEnvelope>;
 }
 
-pub(super) async fn forward(mut commands: Receiver<Downward>, node: Addr<NodeActor>) {
+pub(super) async fn forward(mut commands: Receiver<CommandEnvelope>, node: Addr<NodeActor>) {
     let mut batch = Vec::new();
     while commands.ready().await {
         commands.take_waiting(|waiting| batch.extend(waiting));
@@ -31,9 +32,9 @@ pub(super) async fn forward(mut commands: Receiver<Downward>, node: Addr<NodeAct
 }
 
 impl Handler<Commands> for NodeActor {
-    type Result = Vec<Downward>;
+    type Result = Vec<CommandEnvelope>;
 
-    fn handle(&mut self, Commands(mut commands): Commands, _: &mut Context<Self>) -> Vec<Downward> {
+    fn handle(&mut self, Commands(mut commands): Commands, _: &mut Context<Self>) -> Vec<CommandEnvelope> {
         self.read_ahead_for_commands(&commands);
         let now = Instant::now();
         commands.drain(..).for_each(|command| self.route(now, command));
@@ -44,15 +45,15 @@ impl Handler<Commands> for NodeActor {
 
 impl NodeActor {
     /// `came` is when the node got it.
-    fn route(&mut self, came: Instant, downward: Downward) {
-        if let Some(number) = self.numbers.get(&downward.command.entity) {
+    fn route(&mut self, came: Instant, envelope: CommandEnvelope) {
+        if let Some(number) = self.numbers.get(&envelope.command.entity) {
             self.unfinished += 1;
-            return self.entities[*number].actor.send(Order::Perform(downward.command, came, downward.span));
+            return self.entities[*number].actor.send(Order::Perform(envelope.command, came, envelope.span));
         }
-        self.unrouted.push_back((came, downward));
+        self.unrouted.push_back((came, envelope));
         let patience = if self.is_counted { 0 } else { MOST_UNROUTED };
         while self.unrouted.len() > patience
-            && let Some((_, Downward { command, span, .. })) = self.unrouted.pop_front()
+            && let Some((_, CommandEnvelope { command, span, .. })) = self.unrouted.pop_front()
         {
             self.finish(
                 &command.entity,
@@ -66,9 +67,9 @@ impl NodeActor {
 
     pub(super) fn route_again(&mut self) {
         let now = Instant::now();
-        for (came, mut downward) in std::mem::take(&mut self.unrouted) {
-            downward.command.age += (now - came).as_millis() as u64;
-            self.route(now, downward);
+        for (came, mut envelope) in std::mem::take(&mut self.unrouted) {
+            envelope.command.age += (now - came).as_millis() as u64;
+            self.route(now, envelope);
         }
     }
 
@@ -97,7 +98,8 @@ impl NodeActor {
         *count += 1;
         span.record("outcome", outcome.word()).record("otel.status_description", trouble);
         if let Some(trouble) = trouble.filter(|_| {
-            self.throttle.allows(&format!("command {entity} {action} {:?}", std::mem::discriminant(&outcome)))
+            self.throttle
+                .allows("", &format!("command {entity} {action} {:?}", std::mem::discriminant(&outcome)))
         }) {
             let _in_trace = span.enter();
             warn!("{}: `{action}` was not carried out: {}", self.shown(entity), printable(trouble));

@@ -5,16 +5,17 @@ use std::time::Instant;
 
 use actix::{Addr, AsyncContext, Context, Handler, Message};
 use hw::{Device, Event, Freshness, Port, Report};
-use protocol::link::{Sender, Upward};
-use protocol::{Basis, HotMap, Name, printable};
+use protocol::{Basis, HotMap, Name};
 use smallvec::SmallVec;
+use text::printable;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tracing::{Span, debug_span, info, warn};
+use transport::channel::{Sender, UpdateEnvelope};
 
-use super::{LinkSetup, NodeActor, Plan};
+use super::{LinkSetup, NodeActor, NodeConfig};
 use crate::entity::{Number, Order, Route};
-use crate::software::Sort;
+use crate::software::SoftwareKind;
 use crate::{Attributes, Listing};
 
 /// A driver that is this far ahead of the node waits.
@@ -52,7 +53,7 @@ impl Link {
         }
     }
 
-    fn start(setup: LinkSetup, serial: u64, node: Addr<NodeActor>, updates: Sender<Upward>) -> Self {
+    fn start(setup: LinkSetup, serial: u64, node: Addr<NodeActor>, updates: Sender<UpdateEnvelope>) -> Self {
         let LinkSetup { name, attributes, command_lifetime, settings_hash, driver } = setup;
         let (events, mut inbox) = mpsc::channel(EVENT_QUEUE);
         let (requests, driver_requests) = mpsc::unbounded_channel();
@@ -108,7 +109,7 @@ impl Handler<Events> for NodeActor {
 }
 
 impl NodeActor {
-    pub(super) fn follow(&mut self, plan: Plan, context: &Context<Self>) {
+    pub(super) fn follow(&mut self, plan: NodeConfig, context: &Context<Self>) {
         let mut old = std::mem::take(&mut self.links);
         for setup in plan.links {
             let link =
@@ -146,7 +147,8 @@ impl NodeActor {
                 self.rediscover(false);
             }
             // A variable's report is what carries out its command.
-            Event::Report(_) if self.is_draining && !matches!(self.sort(link), Some(Sort::Variables(_))) => {}
+            Event::Report(_)
+                if self.is_draining && !matches!(self.sort(link), Some(SoftwareKind::Variables(_))) => {}
             Event::Report(report) => self.report(link, report, now),
             Event::Availability { device, online: true } if self.memory.borrow().silent.contains(&device) => {
             }
@@ -161,11 +163,11 @@ impl NodeActor {
         self.counts.reports += 1;
         crate::pacing::note_report();
         let basis = match report.freshness {
-            Freshness::Live => Basis::Seen,
+            Freshness::Live => Basis::Live,
             Freshness::Learnt => Basis::Learnt,
             Freshness::Stale => Basis::Stale,
         };
-        if basis == Basis::Seen {
+        if basis == Basis::Live {
             self.heard_from(&report.device);
             self.set_online(link, &report.device, true);
         } else {
@@ -182,7 +184,7 @@ impl NodeActor {
 
     /// `down` is the reason, if it is.
     fn set_link(&mut self, link: usize, down: Option<String>) {
-        let is_remote = matches!(self.sort(link), None | Some(Sort::Mqtt));
+        let is_remote = matches!(self.sort(link), None | Some(SoftwareKind::Mqtt));
         let Link { name, is_up, told, entities, .. } = &mut self.links[link];
         match (&down, &told) {
             (Some(reason), told) if told.as_ref() != Some(reason) => {
@@ -215,7 +217,7 @@ impl NodeActor {
 
     /// All in one round: no rule must see half a bridge's devices gone.
     pub(super) fn tell_reach(&mut self, numbers: &[Number]) {
-        let turn = self.sequencer.open(Basis::Seen, numbers.len(), Instant::now(), Span::none());
+        let turn = self.sequencer.open(Basis::Live, numbers.len(), Instant::now(), Span::none());
         let memory = self.memory.borrow();
         for hosted in numbers.iter().map(|number| &self.entities[*number]) {
             let online = !memory.offline.contains(&hosted.fitting.device);
@@ -225,7 +227,7 @@ impl NodeActor {
 
     fn dropped(&mut self, source: &str, count: u64) {
         self.counts.dropped += count;
-        if self.throttle.allows("dropped") {
+        if self.throttle.allows("", "dropped") {
             warn!(
                 "{}: messages come faster than the rules can follow, so its oldest are dropped ({} so far)",
                 printable(source),
@@ -236,7 +238,7 @@ impl NodeActor {
 
     pub(super) fn malformed(&mut self, source: &str, reason: &str) {
         self.counts.malformed += 1;
-        if self.throttle.allows(&format!("malformed {source}")) {
+        if self.throttle.allows("", &format!("malformed {source}")) {
             warn!(
                 "{source}: dropped a malformed message or value ({} so far): {}",
                 self.counts.malformed,

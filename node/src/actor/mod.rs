@@ -17,23 +17,24 @@ use std::time::Duration;
 
 use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler, Message};
 use links::Link;
-use protocol::link::{Downward, NodeEnd, Sender, Upward};
-use protocol::{HotMap, Name, Throttle};
+use protocol::{HotMap, Name};
 use roster::Hosted;
 use sequencer::Sequencer;
 use silence::Silence;
 pub use silence::SilenceLimit;
 use slotmap::SlotMap;
-pub use status::{Inspector, LinkStatus, Status};
+pub use status::{Inspector, LinkStatus, NodeStatus};
+use text::Throttle;
 use tokio::sync::{oneshot, watch};
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
+use transport::channel::{CommandEnvelope, NodeEnd, Sender, UpdateEnvelope};
 
 use crate::entity::{Number, Order, Replied, Replies, Reply};
-use crate::{Attributes, Bindings, HashSet, Memory};
+use crate::{Attributes, Bindings, HashSet, NodeStateFile};
 
 /// What a node is to run.
-pub struct Plan {
+pub struct NodeConfig {
     pub bindings: Arc<Bindings>,
     pub links: Vec<LinkSetup>,
 }
@@ -50,7 +51,7 @@ pub struct LinkSetup {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Counts {
+pub struct NodeCounters {
     pub reports: u64,
     /// Messages that a flood washed away.
     pub dropped: u64,
@@ -69,8 +70,14 @@ pub struct Node {
 }
 
 impl Node {
-    /// Starts it and its drivers on the current thread's arbiter. `memory` is kept at `memory_file`.
-    pub fn start(name: Name, plan: Plan, link: NodeEnd, memory: Memory, memory_file: PathBuf) -> Self {
+    /// Starts it and its drivers on the current thread's arbiter. `memory` is kept at `node_state_file`.
+    pub fn start(
+        name: Name,
+        plan: NodeConfig,
+        link: NodeEnd,
+        memory: NodeStateFile,
+        node_state_file: PathBuf,
+    ) -> Self {
         let NodeEnd { updates, commands } = link;
         let (memory, latest) = watch::channel(memory);
         let actor = NodeActor::create(|context| {
@@ -90,7 +97,7 @@ impl Node {
                 unrouted: VecDeque::new(),
                 unfinished: 0,
                 warnings: HashSet::default(),
-                counts: Counts::default(),
+                counts: NodeCounters::default(),
                 throttle: Throttle::default(),
                 silence: Silence::default(),
                 learnt_reports: 0,
@@ -100,11 +107,11 @@ impl Node {
             actor
         });
         actix::spawn(commands::forward(commands, actor.clone()));
-        Self { actor, memory_writer: Memory::keep(latest, memory_file) }
+        Self { actor, memory_writer: NodeStateFile::keep(latest, node_state_file) }
     }
 
     /// Goes on with other bindings and links. Entities and drivers that stay are not disturbed.
-    pub async fn reload(&self, plan: Plan) {
+    pub async fn reload(&self, plan: NodeConfig) {
         let _ = self.actor.send(Call::Follow(plan)).await;
     }
 
@@ -123,7 +130,7 @@ impl Node {
     }
 
     /// Stops the drivers and entity actors.
-    pub async fn stop(self) -> Counts {
+    pub async fn stop(self) -> NodeCounters {
         let counts = self.ask(Call::Stop).await.unwrap_or_default();
         let _ = self.memory_writer.await;
         counts
@@ -145,18 +152,18 @@ struct NodeActor {
     numbers: HotMap<Name, Number>,
     replies: Rc<Replies>,
     sequencer: Sequencer,
-    updates: Sender<Upward>,
-    memory: watch::Sender<Memory>,
+    updates: Sender<UpdateEnvelope>,
+    memory: watch::Sender<NodeStateFile>,
     /// Whether every link has listed its devices, and the census is sent.
     is_counted: bool,
     is_draining: bool,
     /// Commands for entities that may yet be found, each with when it came.
-    unrouted: VecDeque<(Instant, Downward)>,
+    unrouted: VecDeque<(Instant, CommandEnvelope)>,
     /// Commands that entity actors have.
     unfinished: usize,
     /// Those that hold now, and so have been said.
     warnings: HashSet<String>,
-    counts: Counts,
+    counts: NodeCounters,
     throttle: Throttle,
     silence: Silence,
     /// Reports that were not live.
@@ -164,10 +171,10 @@ struct NodeActor {
 }
 
 enum Call {
-    Follow(Plan),
+    Follow(NodeConfig),
     Reannounce,
     Drain(oneshot::Sender<bool>),
-    Stop(oneshot::Sender<Counts>),
+    Stop(oneshot::Sender<NodeCounters>),
 }
 
 impl Message for Call {
@@ -230,7 +237,7 @@ impl Handler<Replied> for NodeActor {
 impl NodeActor {
     fn pass_on(&mut self) {
         let ready = std::iter::from_fn(|| self.sequencer.pop());
-        self.updates.send_all(ready.map(|(update, heard, span)| Upward {
+        self.updates.send_all(ready.map(|(update, heard, span)| UpdateEnvelope {
             node: self.name.clone(),
             update,
             cursor: None,

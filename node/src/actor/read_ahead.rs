@@ -4,7 +4,7 @@ use std::hint::black_box;
 
 use hw::Event;
 use protocol::likely_values;
-use protocol::link::Downward;
+use transport::channel::CommandEnvelope;
 
 use super::NodeActor;
 use crate::entity::Number;
@@ -19,8 +19,8 @@ impl NodeActor {
         self.read_ahead(numbers.iter().filter_map(|numbers| numbers.first()));
     }
 
-    pub(super) fn read_ahead_for_commands(&self, commands: &[Downward]) {
-        let numbers = likely_values(&self.numbers, commands.iter().map(|downward| &downward.command.entity));
+    pub(super) fn read_ahead_for_commands(&self, commands: &[CommandEnvelope]) {
+        let numbers = likely_values(&self.numbers, commands.iter().map(|envelope| &envelope.command.entity));
         self.read_ahead(numbers.iter().copied());
     }
 

@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use hw::Request;
-use protocol::{Admission, Arrival, Mailbox, Name, Update, Value, printable};
+use protocol::{Arrival, Name, Registration, Update, Value};
+use text::printable;
 use tracing::{info, warn};
+use transport::Mailbox;
 
 use super::NodeActor;
 use super::links::Link;
 use crate::entity::{Entity, Fitting, Number, Order};
-use crate::{Bindings, Discovered, HashSet, Memory, Placed, discover};
+use crate::{Bindings, Discovered, DiscoveredEntity, HashSet, NodeStateFile, discover};
 
 pub(super) struct Hosted {
     pub actor: Mailbox<Order>,
@@ -23,7 +25,7 @@ pub(super) struct Hosted {
 pub(super) fn discovered<'a>(
     bindings: &'a Bindings,
     links: &'a [Link],
-    memory: &Memory,
+    memory: &NodeStateFile,
     holder: impl Fn(&Name) -> Option<usize>,
 ) -> Discovered<'a> {
     discover(bindings, &links.iter().map(Link::listing).collect::<Vec<_>>(), memory, holder)
@@ -54,17 +56,17 @@ impl NodeActor {
             self.links[link].entities.entry(device).or_default().push(number);
         }
         if !admissions.is_empty() {
-            self.sequencer.push(Update::Admit(admissions));
+            self.sequencer.push(Update::Register(admissions));
         }
         self.tell_reach(&fitted);
         self.watch(&fitted);
         // After a reload a device may be on a link that has yet to list it, so the census decides.
         if !is_reload && !gone.is_empty() {
-            self.sequencer.push(Update::Dismiss(gone));
+            self.sequencer.push(Update::Unregister(gone));
         }
         if !self.is_counted && self.links.iter().all(|link| link.devices.is_some()) {
             self.is_counted = true;
-            self.sequencer.push(Update::Census(self.numbers.keys().cloned().collect()));
+            self.sequencer.push(Update::EntityList(self.numbers.keys().cloned().collect()));
             let devices: usize = self.links.iter().flat_map(|link| &link.devices).map(Vec::len).sum();
             info!("devices: {devices}, entities: {}", self.entities.len());
         }
@@ -73,7 +75,7 @@ impl NodeActor {
     }
 
     /// Each entity that there should be, with its link and device. Says new warnings, and remembers claims.
-    fn survey(&mut self) -> Vec<(usize, Name, Placed)> {
+    fn survey(&mut self) -> Vec<(usize, Name, DiscoveredEntity)> {
         let holder = |device: &Name| {
             let route = &self.entities.get(*self.numbers.get(device)?)?.fitting.route;
             self.links.iter().position(|link| Arc::ptr_eq(&link.route, route))
@@ -84,7 +86,7 @@ impl NodeActor {
             let offline = memory.offline.len();
             if all_listed && offline > 0 {
                 let listed: HashSet<&Name> =
-                    discovered.verdicts.iter().map(|verdict| &verdict.device.id).collect();
+                    discovered.devices.iter().map(|verdict| &verdict.device.id).collect();
                 memory.offline.retain(|device| listed.contains(device));
                 memory.silent.retain(|device| listed.contains(device));
             }
@@ -93,11 +95,11 @@ impl NodeActor {
         });
         let mut warnings = HashSet::default();
         let mut found = Vec::new();
-        for verdict in discovered.verdicts {
+        for verdict in discovered.devices {
             for warning in
                 verdict.warnings.iter().map(|warning| format!("{}: {warning}", verdict.device.name))
             {
-                if !self.warnings.contains(&warning) && self.throttle.allows(&warning) {
+                if !self.warnings.contains(&warning) && self.throttle.allows("", &warning) {
                     warn!("{}", printable(&warning));
                 }
                 warnings.insert(warning);
@@ -115,12 +117,12 @@ impl NodeActor {
         &mut self,
         link: usize,
         device: &Name,
-        placed: Placed,
+        placed: DiscoveredEntity,
         is_reload: bool,
-        admissions: &mut Vec<Admission>,
+        admissions: &mut Vec<Registration>,
         fitted: &mut Vec<Number>,
     ) -> Number {
-        let Placed { arrival, formerly, layout } = placed;
+        let DiscoveredEntity { arrival, formerly, layout } = placed;
         let fitting = Fitting { device: device.clone(), layout, route: self.links[link].route.clone() };
         let known = self
             .numbers
@@ -128,7 +130,7 @@ impl NodeActor {
             .and_then(|number| Some((*number, self.entities.get_mut(*number)?)));
         let Some((number, hosted)) = known else {
             let entity = arrival.entity.clone();
-            admissions.push(Admission { arrival: arrival.clone(), formerly });
+            admissions.push(Registration { arrival: arrival.clone(), formerly });
             let number = self.entities.insert_with_key(|number| {
                 let actor = Entity::start(entity.clone(), number, fitting.clone(), self.replies.clone());
                 Hosted { actor, link, fitting, arrival }
@@ -152,7 +154,7 @@ impl NodeActor {
                 == (&fitting.layout.readers, &fitting.layout.writers);
         // A new program may have dropped what it was told under the old one.
         if is_reload || !is_same || hosted.arrival != arrival {
-            admissions.push(Admission { arrival: arrival.clone(), formerly });
+            admissions.push(Registration { arrival: arrival.clone(), formerly });
         }
         if !is_same {
             hosted.actor.send(Order::Refit(fitting.clone()));

@@ -27,7 +27,7 @@ impl Sequencer {
     pub(super) fn open(&mut self, basis: Basis, entities: usize, heard: Instant, span: Span) -> Turn {
         self.slots.push_back(Slot {
             missing: entities,
-            update: Update::Changes(basis, Vec::new()),
+            update: Update::Report(basis, Vec::new()),
             heard: Some(heard),
             span,
         });
@@ -35,7 +35,7 @@ impl Sequencer {
     }
 
     pub(super) fn answer(&mut self, turn: Turn, changes: Vec<Change>) {
-        if let Some(Slot { missing, update: Update::Changes(_, gathered), .. }) =
+        if let Some(Slot { missing, update: Update::Report(_, gathered), .. }) =
             self.slots.get_mut((turn - self.first) as usize)
         {
             *missing -= 1;
@@ -61,7 +61,7 @@ impl Sequencer {
                 // Back to the start of the ring, which is in the cache.
                 self.slots.clear();
             }
-            if !matches!(&update, Update::Changes(_, changes) if changes.is_empty()) {
+            if !matches!(&update, Update::Report(_, changes) if changes.is_empty()) {
                 return Some((update, heard, span));
             }
         }
@@ -84,7 +84,7 @@ mod tests {
     fn updates_leave_whole_and_in_the_order_of_their_causes() {
         let mut sequencer = Sequencer::default();
         let [gang, dull, button] =
-            [2, 1, 1].map(|entities| sequencer.open(Basis::Seen, entities, Instant::now(), Span::none()));
+            [2, 1, 1].map(|entities| sequencer.open(Basis::Live, entities, Instant::now(), Span::none()));
         sequencer.answer(button, vec![change("button")]);
         sequencer.answer(dull, Vec::new());
         sequencer.answer(gang, vec![change("left")]);
@@ -92,6 +92,6 @@ mod tests {
         sequencer.answer(gang, vec![change("right")]);
         let updates: Vec<_> = std::iter::from_fn(|| sequencer.pop()).map(|(update, ..)| update).collect();
         let expected = [vec![change("left"), change("right")], vec![change("button")]];
-        assert_eq!(updates, expected.map(|changes| Update::Changes(Basis::Seen, changes)));
+        assert_eq!(updates, expected.map(|changes| Update::Report(Basis::Live, changes)));
     }
 }

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use actix::{AsyncContext, Context, SpawnHandle};
-use protocol::{Name, printable};
+use protocol::Name;
 use regex_lite::Regex;
+use text::printable;
 use tokio::time::Instant;
 use tracing::warn;
 
@@ -128,7 +129,7 @@ impl NodeActor {
             match limit.checked_sub(heard.elapsed()) {
                 Some(left) => next = Some(next.map_or(left, |next| next.min(left))),
                 None => {
-                    if self.throttle.allows(&format!("silence {device}")) {
+                    if self.throttle.allows("", &format!("silence {device}")) {
                         let limit = lang::duration::format(limit.as_millis() as u64);
                         warn!("{}: nothing heard for {limit}, so it is unavailable", printable(name));
                     }

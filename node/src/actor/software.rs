@@ -8,15 +8,15 @@ use tokio::time::Instant;
 use tracing::info;
 
 use super::NodeActor;
-use crate::software::{Sort, room_devices};
+use crate::software::{SoftwareKind, room_devices};
 use crate::{HashSet, Listing};
 
 /// Remembered state has all come in when none has for this long.
 const CALM: Duration = Duration::from_millis(300);
 
 impl NodeActor {
-    pub(super) fn sort(&self, link: usize) -> Option<&Sort> {
-        self.bindings.software(&self.links[link].name).map(|software| &software.sort)
+    pub(super) fn sort(&self, link: usize) -> Option<&SoftwareKind> {
+        self.bindings.software(&self.links[link].name).map(|software| &software.kind)
     }
 
     /// Lists each room's variables, in the same step as the devices that make the room.
@@ -38,7 +38,7 @@ impl NodeActor {
     /// For the process's first plan only.
     pub(super) fn await_startup(&mut self, context: &mut Context<Self>) {
         for link in 0..self.links.len() {
-            if let Some(Sort::Startup(patience)) = self.sort(link) {
+            if let Some(SoftwareKind::Startup(patience)) = self.sort(link) {
                 self.look_at_startup(
                     self.links[link].name.to_string(),
                     Instant::now() + CALM.max(*patience),

@@ -8,17 +8,17 @@ use protocol::Name;
 use tokio::sync::oneshot;
 
 use super::roster::discovered;
-use super::{Counts, NodeActor};
+use super::{NodeActor, NodeCounters};
 use crate::Discovered;
-use crate::software::Sort;
+use crate::software::SoftwareKind;
 
 /// A handle that does not keep the node running. It gives `None` once the node has stopped.
 #[derive(Clone)]
 pub struct Inspector(pub(super) Addr<NodeActor>);
 
 #[derive(Default)]
-pub struct Status {
-    pub counts: Counts,
+pub struct NodeStatus {
+    pub counts: NodeCounters,
     pub links: Vec<LinkStatus>,
     /// Updates that wait for the coordinator.
     pub updates: usize,
@@ -61,8 +61,8 @@ impl Handler<Visit> for NodeActor {
 }
 
 impl Inspector {
-    pub async fn status(&self) -> Option<Status> {
-        self.visit(|node| Status {
+    pub async fn status(&self) -> Option<NodeStatus> {
+        self.visit(|node| NodeStatus {
             counts: node.counts,
             links: (0..node.links.len()).map(|link| node.link_status(link)).collect(),
             updates: node.updates.waiting(),
@@ -124,7 +124,7 @@ impl NodeActor {
         let (devices, up) = (link.devices.as_deref().unwrap_or_default(), link.is_up == Some(true));
         LinkStatus {
             name: link.name.clone(),
-            remote: matches!(self.sort(position), None | Some(Sort::Mqtt)),
+            remote: matches!(self.sort(position), None | Some(SoftwareKind::Mqtt)),
             pairs: self.sort(position).is_none(),
             up,
             reason: link.told.clone(),

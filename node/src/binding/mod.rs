@@ -26,7 +26,7 @@ const KINDS: [&str; 6] = ["light", "switch", "climate", "cover", "lock", "fan"];
 
 /// Something in the site file that does not fit the program.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Fault {
+pub struct SettingsError {
     /// The keys that lead to it; a position in a list is a number.
     pub path: Vec<String>,
     pub message: String,
@@ -35,7 +35,7 @@ pub struct Fault {
     pub is_warning: bool,
 }
 
-impl Fault {
+impl SettingsError {
     pub fn new(path: &[&str], message: String, hint: Option<String>) -> Self {
         Self { path: path.iter().map(|key| (*key).to_owned()).collect(), message, hint, is_warning: false }
     }
@@ -54,7 +54,7 @@ pub struct Bindings {
 
 impl Bindings {
     /// It is fit to use if it adds only warnings to `faults`.
-    pub fn new(program: Arc<Program>, settings: Settings, faults: &mut Vec<Fault>) -> Self {
+    pub fn new(program: Arc<Program>, settings: Settings, faults: &mut Vec<SettingsError>) -> Self {
         let mut bindings = Self {
             program,
             bind: settings.bind,
@@ -77,7 +77,7 @@ impl Bindings {
                     );
                     bindings.patterns.push(pattern);
                 }
-                Err(message) => faults.push(Fault::new(
+                Err(message) => faults.push(SettingsError::new(
                     &path,
                     message,
                     Some("a pattern looks like \"light_{room}_*\"".into()),
@@ -87,7 +87,7 @@ impl Bindings {
         for entity in bindings.devices.keys().filter(|entity| bindings.program.entity(entity).is_none()) {
             let hint =
                 spelling::hint(entity, bindings.program.entities().map(|declared| declared.name.as_str()));
-            faults.push(Fault::new(
+            faults.push(SettingsError::new(
                 &["devices", entity],
                 format!("the program declares no entity called `{entity}`"),
                 hint,
@@ -118,13 +118,13 @@ impl Bindings {
     }
 
     /// Checks the `attributes` table that `path` leads to.
-    pub fn check_attributes(&self, path: &[&str], attributes: &Attributes, faults: &mut Vec<Fault>) {
+    pub fn check_attributes(&self, path: &[&str], attributes: &Attributes, faults: &mut Vec<SettingsError>) {
         for (name, json) in attributes {
             let path = [path, &[name]].concat();
             match self.attribute_types(&path, name) {
                 Err(warning) => faults.push(warning),
                 Ok(types) if types.iter().any(|of| literal(json, of).is_some()) => {}
-                Ok(types) => faults.push(Fault::new(
+                Ok(types) => faults.push(SettingsError::new(
                     &path,
                     format!("`{name}` holds {}, which {json} is not", types[0].in_words()),
                     None,
@@ -134,7 +134,7 @@ impl Bindings {
     }
 
     /// The types that interfaces give an attribute: at least one, or else a warning.
-    fn attribute_types(&self, path: &[&str], name: &str) -> Result<Vec<&Type>, Fault> {
+    fn attribute_types(&self, path: &[&str], name: &str) -> Result<Vec<&Type>, SettingsError> {
         let attributes = || {
             self.program
                 .interfaces()
@@ -146,26 +146,26 @@ impl Bindings {
         if types.is_empty() {
             let near = spelling::nearest(name, attributes().map(|member| member.name.as_str()));
             let message = format!("no interface has an attribute called `{name}`, so it is not used");
-            return Err(Fault {
+            return Err(SettingsError {
                 is_warning: true,
-                ..Fault::new(path, message, near.map(|near| format!("did you mean `{near}`?")))
+                ..SettingsError::new(path, message, near.map(|near| format!("did you mean `{near}`?")))
             });
         }
         Ok(types)
     }
 
-    fn check_bind(&self, name: &str, bind: &Bind, faults: &mut Vec<Fault>) {
+    fn check_bind(&self, name: &str, bind: &Bind, faults: &mut Vec<SettingsError>) {
         let Some(interface) = self.program.interface(name) else {
             let hint =
                 spelling::hint(name, self.program.interfaces().map(|interface| interface.name.as_str()));
-            return faults.push(Fault::new(
+            return faults.push(SettingsError::new(
                 &["bind", name],
                 format!("the program has no interface called `{name}`"),
                 hint,
             ));
         };
         if let Some(kind) = bind.kind.as_deref().filter(|kind| !KINDS.contains(kind)) {
-            faults.push(Fault::new(
+            faults.push(SettingsError::new(
                 &["bind", name, "kind"],
                 format!("there is no kind of device called `{kind}`"),
                 spelling::hint(kind, KINDS),
@@ -174,9 +174,8 @@ impl Bindings {
         for (member, binding) in &bind.members {
             let path = ["bind", name, "members", member];
             match supplied(interface.kind.members()).find(|known| known.name == *member) {
-                Some(member) => {
-                    faults.extend(misfit(member, binding).map(|message| Fault::new(&path, message, None)))
-                }
+                Some(member) => faults
+                    .extend(misfit(member, binding).map(|message| SettingsError::new(&path, message, None))),
                 None => {
                     let hint = match interface.kind.member(member) {
                         Some(known) if known.role == Role::Attribute => {
@@ -187,7 +186,7 @@ impl Bindings {
                             supplied(interface.kind.members()).map(|member| member.name.as_str()),
                         ),
                     };
-                    faults.push(Fault::new(
+                    faults.push(SettingsError::new(
                         &path,
                         format!("`{name}` has no event or action called `{member}` to bind"),
                         hint,
@@ -200,7 +199,11 @@ impl Bindings {
         {
             let message = misfit(member, &self.member_binding(&[interface], member));
             faults.extend(message.map(|message| {
-                Fault::new(&["bind", name], message, Some(format!("list `{}` under `members`", member.name)))
+                SettingsError::new(
+                    &["bind", name],
+                    message,
+                    Some(format!("list `{}` under `members`", member.name)),
+                )
             }));
         }
     }

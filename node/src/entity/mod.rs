@@ -11,7 +11,7 @@ use std::time::Duration;
 use actix::{Actor, ActorContext, Context, Handler, Message};
 use hw::{Freshness, Report, Request, Ticket, Write};
 use outbox::{Outbox, Pending};
-use protocol::{Change, Command, CommandId, Mailbox, Name, Outcome, Value};
+use protocol::{Change, Command, CommandId, Name, Outcome, Value};
 pub(crate) use replies::{Replied, Replies, Reply};
 use slotmap::Key;
 use smallvec::{SmallVec, smallvec};
@@ -20,6 +20,7 @@ use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep_until};
 use tracing::field::Empty;
 use tracing::{Span, debug_span};
+use transport::Mailbox;
 
 use crate::binding::{Layout, Setting};
 

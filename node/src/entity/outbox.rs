@@ -10,7 +10,7 @@ use tracing::Span;
 
 /// More wait their turn here, where a newer value replaces an older.
 const MOST_IN_FLIGHT: usize = 1024;
-/// Past this, the oldest fails.
+/// Replayer this, the oldest fails.
 const MOST_WAITING: usize = 256;
 
 pub(super) struct Pending {
@@ -41,7 +41,7 @@ impl Outbox {
         self.first.is_none() && self.in_flight.is_empty() && self.waiting.is_empty()
     }
 
-    /// Counts it as in flight, for an outbox that was idle.
+    /// NodeCounters it as in flight, for an outbox that was idle.
     pub(super) fn skip_the_queue(&mut self, pending: Pending) {
         self.first = Some(pending);
     }

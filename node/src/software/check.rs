@@ -4,9 +4,9 @@ use hw::Device;
 use lang::{Role, spelling};
 use protocol::Name;
 
-use super::{Software, Sort};
+use super::{Software, SoftwareKind};
 use crate::binding::Layout;
-use crate::{Bindings, Fault, Listing, Memory, discover};
+use crate::{Bindings, Listing, NodeStateFile, SettingsError, discover};
 
 impl Bindings {
     pub(crate) fn software(&self, link: &str) -> Option<&Software> {
@@ -14,19 +14,28 @@ impl Bindings {
     }
 
     /// Makes known the link whose table `path` leads to, and checks it against the program.
-    pub fn add_software(&mut self, link: &Name, software: Software, path: &[&str], faults: &mut Vec<Fault>) {
+    pub fn add_software(
+        &mut self,
+        link: &Name,
+        software: Software,
+        path: &[&str],
+        faults: &mut Vec<SettingsError>,
+    ) {
         self.software.insert(link.clone(), software.clone());
         let devices: Vec<Device> = software.devices.iter().map(|(device, _)| device.clone()).collect();
         let listings = [Listing { link, attributes: &Default::default(), devices: &devices }];
-        let discovered = discover(self, &listings, &Memory::default(), |_| None);
+        let discovered = discover(self, &listings, &NodeStateFile::default(), |_| None);
         for (position, (verdict, (device, interfaces))) in
-            discovered.verdicts.iter().zip(&software.devices).enumerate()
+            discovered.devices.iter().zip(&software.devices).enumerate()
         {
             let position = position.to_string();
             let path = [path, &["device", &position][..if software.is_physical() { 2 } else { 0 }]].concat();
             let name = &device.name;
             let mut fault = |key, is_warning, message, hint| {
-                faults.push(Fault { is_warning, ..Fault::new(&[&path[..], &[key]].concat(), message, hint) });
+                faults.push(SettingsError {
+                    is_warning,
+                    ..SettingsError::new(&[&path[..], &[key]].concat(), message, hint)
+                });
             };
             if let Some(error) = self.program.kind(interfaces).err().filter(|_| !interfaces.is_empty()) {
                 fault("interface", false, error.to_string(), None);
@@ -61,8 +70,8 @@ fn offers(device: &Device) -> Option<String> {
 /// Each with the key that it is about.
 fn misfits(software: &Software, layout: &Layout) -> Vec<(&'static str, String)> {
     let members = || layout.kind.members().iter();
-    match &software.sort {
-        Sort::Notifier => members()
+    match &software.kind {
+        SoftwareKind::Notifier => members()
             .filter(|member| matches!(member.role, Role::Action { cumulative: false, .. }))
             .map(|member| {
                 let action = &member.name;
@@ -72,7 +81,7 @@ fn misfits(software: &Software, layout: &Layout) -> Vec<(&'static str, String)> 
                 )
             })
             .collect(),
-        Sort::Variables(variables) => {
+        SoftwareKind::Variables(variables) => {
             let lacking = variables.per.iter().filter(|per| {
                 !members().any(|member| {
                     member.name == **per && member.role == Role::Attribute && !member.is_built_in()

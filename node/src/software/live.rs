@@ -3,17 +3,18 @@
 use std::pin::Pin;
 
 use hw::{Device, Driver, Event, Json, Outcome, Port, Properties, Request, Write};
-use protocol::{Millis, printable};
+use protocol::Millis;
+use text::printable;
 use tokio::time::Instant;
 use tracing::info;
 
 use super::variables::Echo;
-use super::{Software, Sort, clock, started};
+use super::{Software, SoftwareKind, clock, started};
 
 /// A clock, some variables, the start-up event, or a notifier that writes to the log.
-pub struct Local(pub Software);
+pub struct SoftwareDriver(pub Software);
 
-impl Driver for Local {
+impl Driver for SoftwareDriver {
     fn run(self: Box<Self>, port: Port) -> Pin<Box<dyn Future<Output = ()>>> {
         Box::pin(async move {
             serve(self.0, port).await;
@@ -27,17 +28,17 @@ async fn serve(software: Software, mut port: Port) -> Option<()> {
     let devices: Vec<Device> = own.map(|(device, _)| device.clone()).collect();
     port.events.send(Event::Up).await.ok()?;
     port.events.send(Event::Devices(devices.clone())).await.ok()?;
-    if let Sort::Clock(clock) = software.sort {
+    if let SoftwareKind::Clock(clock) = software.kind {
         return clock::serve(clock, port).await;
     }
     let (mut echo, start) = (Echo::default(), Instant::now());
     loop {
         let done = |write: &Write, outcome| Event::Written { ticket: write.ticket, outcome };
-        let events = match (&software.sort, port.requests.recv().await?) {
-            (Sort::Variables(variables), Request::Watch { device, .. }) => {
+        let events = match (&software.kind, port.requests.recv().await?) {
+            (SoftwareKind::Variables(variables), Request::Watch { device, .. }) => {
                 vec![Event::Report(variables.initial(&device))]
             }
-            (Sort::Variables(_), Request::Write(write)) => {
+            (SoftwareKind::Variables(_), Request::Write(write)) => {
                 match echo.write(
                     &write.device,
                     Properties::clone(&write.properties),
@@ -48,7 +49,7 @@ async fn serve(software: Software, mut port: Port) -> Option<()> {
                     Err(reason) => vec![done(&write, Outcome::Failed(reason))],
                 }
             }
-            (Sort::Startup(_), Request::Settled) => {
+            (SoftwareKind::Startup(_), Request::Settled) => {
                 devices.iter().map(|device| Event::Report(started(&device.id))).collect()
             }
             (_, Request::Write(write)) => {

@@ -14,7 +14,7 @@ use std::time::Duration;
 
 pub use clock::{Clock, Sun};
 use hw::{Access, Device, Property, Shape};
-pub use live::Local;
+pub use live::SoftwareDriver;
 use protocol::Name;
 pub use rooms::room_devices;
 pub use simulation::Simulation;
@@ -23,14 +23,14 @@ pub use variables::Variables;
 /// What a link of the site file's own making offers.
 #[derive(Clone)]
 pub struct Software {
-    pub sort: Sort,
+    pub kind: SoftwareKind,
     /// Each with the interfaces that it joins undeclared; `[bind]` tables alone never take it.
     /// For variables of each room, the one that theirs are copies of.
     pub devices: Vec<(Device, Vec<Name>)>,
 }
 
 #[derive(Clone)]
-pub enum Sort {
+pub enum SoftwareKind {
     Clock(Clock),
     Variables(Variables),
     /// With how long to wait for links that are down.
@@ -42,15 +42,15 @@ pub enum Sort {
 impl Software {
     /// The attribute that it has a device for each value of.
     pub fn per(&self) -> Option<&Name> {
-        match &self.sort {
-            Sort::Variables(variables) => variables.per.as_ref(),
+        match &self.kind {
+            SoftwareKind::Variables(variables) => variables.per.as_ref(),
             _ => None,
         }
     }
 
     /// Whether its devices are things in the building.
     pub(crate) fn is_physical(&self) -> bool {
-        matches!(self.sort, Sort::Mqtt)
+        matches!(self.kind, SoftwareKind::Mqtt)
     }
 
     pub(crate) fn interfaces(&self, device: &Device) -> &[Name] {

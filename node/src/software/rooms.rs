@@ -6,13 +6,13 @@ use hw::Device;
 use protocol::{Name, Value};
 
 use super::Software;
-use crate::{Bindings, Listing, Memory, discover};
+use crate::{Bindings, Listing, NodeStateFile, discover};
 
 /// For each listing of such variables, its position and the devices that it should have.
 pub fn room_devices(
     bindings: &Bindings,
     listings: &[Listing<'_>],
-    memory: &Memory,
+    memory: &NodeStateFile,
 ) -> Vec<(usize, Vec<Device>)> {
     let per_room = |listing: &Listing<'_>| bindings.software(listing.link).filter(|own| own.per().is_some());
     if listings.iter().all(|listing| per_room(listing).is_none()) {
@@ -22,7 +22,7 @@ pub fn room_devices(
     let others: Vec<Listing<'_>> = listings.iter().filter(|own| per_room(own).is_none()).copied().collect();
     let discovered = discover(bindings, &others, memory, |_| None);
     let values = || {
-        let entities = discovered.verdicts.iter().flat_map(|verdict| &verdict.entities);
+        let entities = discovered.devices.iter().flat_map(|verdict| &verdict.entities);
         let attributes = entities.flat_map(|placed| &placed.arrival.attributes);
         attributes.filter_map(|(attribute, value)| Some((attribute, value.as_ref()?)))
     };

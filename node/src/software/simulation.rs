@@ -11,9 +11,9 @@ use protocol::{Change, Input, Millis, Name};
 
 use super::clock::Ticker;
 use super::variables::Echo;
-use super::{Software, Sort, started};
+use super::{Software, SoftwareKind, started};
 use crate::binding::Layout;
-use crate::{Attributes, Bindings, Listing, Memory, Plan, discover};
+use crate::{Attributes, Bindings, Listing, NodeConfig, NodeStateFile, discover};
 
 pub struct Simulation {
     bindings: Arc<Bindings>,
@@ -33,15 +33,15 @@ struct Simulated {
 
 impl Simulation {
     /// `start` is given the time zone of the site's first clock.
-    pub fn new<E>(plan: Plan, start: impl FnOnce(&TimeZone) -> Result<i64, E>) -> Result<Self, E> {
-        let Plan { bindings, links } = plan;
+    pub fn new<E>(plan: NodeConfig, start: impl FnOnce(&TimeZone) -> Result<i64, E>) -> Result<Self, E> {
+        let NodeConfig { bindings, links } = plan;
         let links = links.into_iter().filter_map(|link| {
             let software = bindings.software(&link.name)?.clone();
             Some((link.name, link.attributes, software))
         });
         let links: Vec<_> = links.collect();
-        let zone = links.iter().find_map(|(.., software)| match &software.sort {
-            Sort::Clock(clock) => Some(clock.zone.clone()),
+        let zone = links.iter().find_map(|(.., software)| match &software.kind {
+            SoftwareKind::Clock(clock) => Some(clock.zone.clone()),
             _ => None,
         });
         let start = start(&zone.unwrap_or(TimeZone::UTC))?;
@@ -70,17 +70,17 @@ impl Simulation {
         let listings: Vec<_> = (self.links.iter().zip(&devices))
             .map(|((link, attributes, _), devices)| Listing { link, attributes, devices })
             .collect();
-        let discovered = discover(&self.bindings, &listings, &Memory::default(), |_| None);
+        let discovered = discover(&self.bindings, &listings, &NodeStateFile::default(), |_| None);
         let mut old = std::mem::take(&mut self.entities);
         let (mut arrivals, mut learnt) = (Vec::new(), Vec::new());
-        for verdict in discovered.verdicts {
+        for verdict in discovered.devices {
             for placed in verdict.entities {
                 let entity = placed.arrival.entity.clone();
                 let simulated = old.swap_remove(&entity).unwrap_or_else(|| {
                     let device = verdict.device.id.clone();
                     let mut new =
                         Simulated { link: verdict.link, device, layout: placed.layout, ticker: None };
-                    let report = new.begin(&self.links[new.link].2.sort, self.start + at as i64);
+                    let report = new.begin(&self.links[new.link].2.kind, self.start + at as i64);
                     learnt.extend(report.iter().flat_map(|report| new.hear(&entity, report, world)));
                     if world.kind_of(&entity).is_none() {
                         arrivals.push(placed.arrival);
@@ -129,8 +129,10 @@ impl Simulation {
     }
 
     pub fn started(&self, world: &World) -> Vec<Input> {
-        let startups =
-            self.entities.iter().filter(|(_, own)| matches!(self.links[own.link].2.sort, Sort::Startup(_)));
+        let startups = self
+            .entities
+            .iter()
+            .filter(|(_, own)| matches!(self.links[own.link].2.kind, SoftwareKind::Startup(_)));
         startups.filter_map(|(entity, own)| set(own.hear(entity, &started(&own.device), world))).collect()
     }
 
@@ -143,8 +145,10 @@ impl Simulation {
 
     /// How the variables that are present answer their actions.
     pub fn answers(&self) -> Vec<Answer> {
-        let variables =
-            self.entities.iter().filter(|(_, own)| matches!(self.links[own.link].2.sort, Sort::Variables(_)));
+        let variables = self
+            .entities
+            .iter()
+            .filter(|(_, own)| matches!(self.links[own.link].2.kind, SoftwareKind::Variables(_)));
         let answers = variables.flat_map(|(entity, own)| {
             own.layout.writers.iter().filter_map(|writer| {
                 let variable = writer.key()?.first()?.strip_prefix("set_")?;
@@ -179,7 +183,7 @@ impl Simulation {
     pub fn perform(&mut self, world: &World, action: &Action) -> Result<Option<Input>, String> {
         let Some(own) = self.entities.get(&action.entity) else { return Ok(None) };
         let writer = own.layout.writers.iter().find(|writer| writer.action == action.action);
-        let (Sort::Variables(_), Some(writer)) = (&self.links[own.link].2.sort, writer) else {
+        let (SoftwareKind::Variables(_), Some(writer)) = (&self.links[own.link].2.kind, writer) else {
             return Ok(None);
         };
         let report = self.echo.write(
@@ -192,10 +196,10 @@ impl Simulation {
 }
 
 impl Simulated {
-    fn begin(&mut self, sort: &Sort, now: i64) -> Option<Report> {
+    fn begin(&mut self, sort: &SoftwareKind, now: i64) -> Option<Report> {
         match sort {
-            Sort::Variables(variables) => Some(variables.initial(&self.device)),
-            Sort::Clock(clock) => {
+            SoftwareKind::Variables(variables) => Some(variables.initial(&self.device)),
+            SoftwareKind::Clock(clock) => {
                 let (ticker, report) =
                     Ticker::start(clock.clone(), self.device.clone(), self.layout.watched.clone(), now);
                 self.ticker = Some(ticker);

@@ -42,9 +42,9 @@ fn bind_everything(definition: &Json) -> usize {
         &format!("interface All {{ {members} }} it : All {{}}"),
         json!({ "bind": { "All": { "members": table } } }),
     );
-    with_verdicts(&bindings, &devices, |verdicts| {
+    with_verdicts(&bindings, &devices, |devices| {
         let unbound: Vec<_> =
-            verdicts[0].warnings.iter().filter(|warning| warning.contains("is not bound")).collect();
+            devices[0].warnings.iter().filter(|warning| warning.contains("is not bound")).collect();
         assert!(unbound.is_empty(), "{}: {unbound:?}", model.model);
     });
     count

@@ -39,8 +39,8 @@ fn action() -> Json {
 
 /// Each entity with its interfaces and defined attributes, then each warning.
 fn outcome(bindings: &Bindings, devices: &[Device]) -> Vec<String> {
-    with_verdicts(bindings, devices, |verdicts| {
-        let entities = verdicts.iter().flat_map(|verdict| &verdict.entities).map(|placed| {
+    with_verdicts(bindings, devices, |devices| {
+        let entities = devices.iter().flat_map(|verdict| &verdict.entities).map(|placed| {
             let attributes = placed
                 .arrival
                 .attributes
@@ -53,7 +53,7 @@ fn outcome(bindings: &Bindings, devices: &[Device]) -> Vec<String> {
                 attributes.collect::<String>()
             )
         });
-        entities.chain(verdicts.iter().flat_map(|verdict| verdict.warnings.clone())).collect()
+        entities.chain(devices.iter().flat_map(|verdict| verdict.warnings.clone())).collect()
     })
 }
 
@@ -105,9 +105,9 @@ fn kind_keeps_other_devices_out_and_says_so() {
     let mut tables = tables();
     tables["bind"]["Light"]["kind"] = json!("light");
     let devices = [device("0x1", "outlet", &model(&[state("switch", None), brightness()]))];
-    with_verdicts(&bindings(PROGRAM, tables), &devices, |verdicts| {
-        assert!(verdicts[0].entities.is_empty());
-        let reasons: Vec<&str> = verdicts[0].refusals().iter().map(|(_, reason)| reason.as_str()).collect();
+    with_verdicts(&bindings(PROGRAM, tables), &devices, |devices| {
+        assert!(devices[0].entities.is_empty());
+        let reasons: Vec<&str> = devices[0].refusals().iter().map(|(_, reason)| reason.as_str()).collect();
         assert_eq!(
             reasons,
             ["it is not of the kind `light`", "it is not of the kind `light`", "it has no `action`"]

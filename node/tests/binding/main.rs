@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use hw::Device;
 use lang::Source;
-use node::{Bindings, Listing, Memory, Settings, Verdict, discover};
+use node::{Bindings, DiscoveredDevice, Listing, NodeStateFile, Settings, discover};
 use serde_json::{Value as Json, json};
 
 /// `tables` has the site file's `bind`, `discovery` and `devices`.
@@ -33,15 +33,19 @@ fn device(id: &str, name: &str, definition: &Json) -> Device {
     Device { id: id.into(), name: name.into(), definition: Ok(Arc::new(definition)) }
 }
 
-fn with_verdicts<T>(bindings: &Bindings, devices: &[Device], look: impl FnOnce(&[Verdict<'_>]) -> T) -> T {
+fn with_verdicts<T>(
+    bindings: &Bindings,
+    devices: &[Device],
+    look: impl FnOnce(&[DiscoveredDevice<'_>]) -> T,
+) -> T {
     let (link, attributes) = ("link".into(), [("floor".to_owned(), json!(3))].into());
     look(
         &discover(
             bindings,
             &[Listing { link: &link, attributes: &attributes, devices }],
-            &Memory::default(),
+            &NodeStateFile::default(),
             |_| None,
         )
-        .verdicts,
+        .devices,
     )
 }

@@ -6,7 +6,7 @@ use anyhow::{Context, ensure};
 use hw::zigbee::{Layer, decode, unhex};
 
 use crate::commands::counted;
-use crate::text::Lines;
+use crate::source_text::Lines;
 
 #[derive(clap::Args)]
 pub(crate) struct Decode {

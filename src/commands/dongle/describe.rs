@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 
 use hw::zigbee::{DeviceInfo, Info, usb_ports};
-use protocol::printable;
 use serde_json::json;
+use text::printable;
 
 use crate::commands::{Format, counted, write_json};
 

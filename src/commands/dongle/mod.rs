@@ -101,7 +101,7 @@ impl Dongle {
                     let backup = Files::default()
                         .source(&file)
                         .with_context(|| format!("cannot read {}", file.display()))?;
-                    let backup = crate::text::plain_spaces(&backup.text);
+                    let backup = crate::source_text::plain_spaces(&backup.text);
                     let info = visit(target.one()?, async |remote| {
                         remote.restore(&backup, force).await?;
                         Ok(remote.info().await?)

@@ -55,7 +55,7 @@ impl Connection {
             broker.set_password(&password)?;
         }
         if let Some(path) = &self.password_file {
-            broker.set_password(crate::text::whole(&read(path)?)?.trim_end_matches('\n'))?;
+            broker.set_password(crate::source_text::whole(&read(path)?)?.trim_end_matches('\n'))?;
         }
         if let Some(path) = &self.ca_file {
             broker.set_ca(&read(path)?)?;

@@ -102,8 +102,8 @@ fn summarize(out: &mut impl Write, survey: &Survey) -> io::Result<()> {
 
 fn listed(places: &BTreeSet<(&str, &str)>) -> String {
     let shown = places.iter().take(MOST_ROOMS_SHOWN).map(|(floor, room)| match *floor {
-        "" => protocol::printable(room),
-        floor => protocol::printable(&format!("{floor}/{room}")),
+        "" => text::printable(room),
+        floor => text::printable(&format!("{floor}/{room}")),
     });
     let shown = shown.collect::<Vec<_>>().join(", ");
     match places.len().saturating_sub(MOST_ROOMS_SHOWN) {

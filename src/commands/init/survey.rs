@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use hw::{Device, Shape};
 use lang::Source;
 use node::settings::{Bind, Discovery};
-use node::{Attributes, Bindings, Listing, Memory, Settings, discover};
+use node::{Attributes, Bindings, Listing, NodeStateFile, Settings, discover};
 use protocol::{Arrival, Name, Value};
 
 use super::interfaces::{LIGHT, MOTION, STARTERS, Starter, located};
@@ -45,11 +45,11 @@ impl Survey {
         let bindings = Bindings::new(program, settings, &mut faults);
         anyhow::ensure!(faults.is_empty(), "the starter bindings are faulty: {faults:?}");
         let listing = Listing { link: &Name::new(), attributes: &Attributes::new(), devices };
-        let verdicts = discover(&bindings, &[listing], &Memory::default(), |_| None).verdicts;
-        let entities = verdicts.iter().flat_map(|verdict| {
+        let devices = discover(&bindings, &[listing], &NodeStateFile::default(), |_| None).devices;
+        let entities = devices.iter().flat_map(|verdict| {
             verdict.entities.iter().map(|placed| Entity::new(&placed.arrival, verdict.device))
         });
-        let left_out = verdicts.iter().filter(|verdict| verdict.entities.is_empty()).count();
+        let left_out = devices.iter().filter(|verdict| verdict.entities.is_empty()).count();
         Ok(Self { patterns, entities: entities.collect(), left_out })
     }
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
 
-use coordinator::Past;
+use coordinator::Replayer;
 use lang::engine::World;
 use lang::{Action, Arguments, Tick};
 use protocol::{Millis, Name};
@@ -42,7 +42,12 @@ impl Comparison {
     }
 
     /// Both programs have done all that they do before `now`.
-    pub(super) fn report_before(&mut self, now: Millis, past: &Past, output: &mut Output) -> io::Result<()> {
+    pub(super) fn report_before(
+        &mut self,
+        now: Millis,
+        past: &Replayer,
+        output: &mut Output,
+    ) -> io::Result<()> {
         while let Some(entry) = self.open.first_entry().filter(|entry| entry.key().0 < now) {
             let ((at, ..), [real, other]) = entry.remove_entry();
             self.report_violations(at.saturating_add(1), past, output)?;
@@ -54,7 +59,7 @@ impl Comparison {
         self.report_violations(now, past, output)
     }
 
-    fn report_violations(&mut self, before: Millis, past: &Past, output: &mut Output) -> io::Result<()> {
+    fn report_violations(&mut self, before: Millis, past: &Replayer, output: &mut Output) -> io::Result<()> {
         while let Some(tick) = self.violations.pop_front_if(|tick| tick.at < before) {
             output.tick(past, tick)?;
         }

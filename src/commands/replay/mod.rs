@@ -10,8 +10,8 @@ use std::sync::Arc;
 
 use anyhow::Context;
 use comparison::Comparison;
-use coordinator::journal::Entry;
-use coordinator::{Past, Record, Reshape};
+use coordinator::journal::JournalEntry;
+use coordinator::{Rebuild, Record, Replayer};
 use export::Export;
 use jiff::Timestamp;
 use lang::engine::Profile;
@@ -77,7 +77,7 @@ impl Replay {
 struct Walk {
     since: i64,
     until: i64,
-    past: Option<Past>,
+    past: Option<Replayer>,
     has_begun: bool,
     has_ended: bool,
     comparison: Option<Comparison>,
@@ -89,11 +89,11 @@ struct Walk {
 }
 
 impl Walk {
-    fn take(&mut self, entry: Entry) -> anyhow::Result<()> {
+    fn take(&mut self, entry: JournalEntry) -> anyhow::Result<()> {
         match entry {
             _ if self.has_ended => Ok(()),
-            Entry::Record(record) => self.record(&record),
-            Entry::Snapshot(snapshot) => {
+            JournalEntry::Record(record) => self.record(&record),
+            JournalEntry::Snapshot(snapshot) => {
                 // If the records do not lead here, some were lost, and the shadow must start again.
                 let follows = self.past.as_ref().is_some_and(|past| {
                     let reached = past.snapshot();
@@ -106,7 +106,7 @@ impl Walk {
                 } else if !follows {
                     self.shadow = None;
                 }
-                self.past = Some(Past::restore(snapshot).context("a snapshot cannot be used")?);
+                self.past = Some(Replayer::restore(snapshot).context("a snapshot cannot be used")?);
                 Ok(())
             }
         }
@@ -132,7 +132,7 @@ impl Walk {
             self.shadow = Some(Shadow::new(engine, self.export.as_mut())?);
         }
         let mut ticks = if had_begun { Vec::new() } else { standing(past.world(), &[]) };
-        let known = matches!(record, Record::Reshaped { .. }).then(|| past.world().violations());
+        let known = matches!(record, Record::Rebuilt { .. }).then(|| past.world().violations());
         let mut profile = self.profile.as_mut().filter(|_| self.has_begun && self.comparison.is_none());
         let lived = past.apply_by(record, |engine| profile::tick(engine, profile.as_deref_mut()));
         ticks.extend(lived.context("a record cannot be replayed")?);
@@ -145,7 +145,7 @@ impl Walk {
         match record {
             Record::Round { at, input, .. } => self.shadow_step(|shadow| shadow.input(*at, input.clone())),
             Record::Resumed { at } => self.shadow_step(|shadow| shadow.resume(*at)),
-            Record::Reshaped { at, reshape: Reshape::Recast(recasts) } => {
+            Record::Rebuilt { at, rebuild: Rebuild::Recast(recasts) } => {
                 self.shadow_step(|shadow| shadow.recast(*at, recasts))
             }
             _ => Ok(()),

@@ -2,14 +2,15 @@
 
 use std::io::{self, BufWriter, Write};
 
-use coordinator::Past;
+use coordinator::Replayer;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use lang::engine::{Profile, World};
 use lang::trace::{self, Row};
 use lang::{Action, Tick};
-use protocol::{Millis, printable};
+use protocol::Millis;
 use serde_json::json;
+use text::printable;
 
 use crate::commands::{Format, counted, moment, profile, write_json};
 
@@ -40,7 +41,7 @@ impl Output {
         Self { format, out: BufWriter::new(out), zone: TimeZone::system(), actions: 0, added: 0, removed: 0 }
     }
 
-    pub(super) fn tick(&mut self, past: &Past, mut tick: Tick) -> io::Result<()> {
+    pub(super) fn tick(&mut self, past: &Replayer, mut tick: Tick) -> io::Result<()> {
         tick.actions = tick.actions.into_iter().map(|action| named(past.world(), action)).collect();
         tick.actions.sort_by(|a, b| a.entity.cmp(&b.entity));
         tick.conflicts
@@ -78,7 +79,7 @@ impl Output {
 
     pub(super) fn difference(
         &mut self,
-        past: &Past,
+        past: &Replayer,
         at: Millis,
         is_added: bool,
         action: &Action,
@@ -114,7 +115,7 @@ impl Output {
         self.out.flush()
     }
 
-    fn time(&self, past: &Past, at: Millis) -> String {
+    fn time(&self, past: &Replayer, at: Millis) -> String {
         let time = past.wall_time(at);
         match self.format {
             Format::Json => format!("{:.3}", Timestamp::from_millisecond(time).unwrap_or_default()),

@@ -17,7 +17,7 @@ use story::Story;
 
 use super::{Format, profile, write_json};
 use crate::problems::Problems;
-use crate::{files, text};
+use crate::{files, source_text};
 
 #[derive(clap::Args)]
 pub(crate) struct Simulate {
@@ -83,11 +83,11 @@ impl<W: Write> Audience for Rows<W> {
     }
 }
 
-pub(super) fn open(path: &Path) -> anyhow::Result<text::Lines<'static>> {
+pub(super) fn open(path: &Path) -> anyhow::Result<source_text::Lines<'static>> {
     let lines = if path == "-" {
-        text::Lines::new(io::stdin().lock())
+        source_text::Lines::new(io::stdin().lock())
     } else {
-        File::open(path).and_then(text::Lines::new)
+        File::open(path).and_then(source_text::Lines::new)
     };
     lines.with_context(|| format!("cannot read {}", path.display()))
 }
@@ -95,7 +95,7 @@ pub(super) fn open(path: &Path) -> anyhow::Result<text::Lines<'static>> {
 /// Plays the trace at `path`, and shows `each` of its lines first.
 pub(super) fn play<A: Audience + ?Sized>(
     path: &Path,
-    mut lines: text::Lines<'_>,
+    mut lines: source_text::Lines<'_>,
     run: &mut Run<'_, A>,
     mut each: impl FnMut(&str),
 ) -> anyhow::Result<()> {
@@ -104,7 +104,7 @@ pub(super) fn play<A: Audience + ?Sized>(
         else {
             break;
         };
-        let line = text::plain_spaces(&line);
+        let line = source_text::plain_spaces(&line);
         if line.trim().is_empty() {
             continue;
         }

@@ -75,7 +75,7 @@ impl Software {
             beginning = Beginning::new(start, zone);
             beginning.as_ref().map(|beginning| beginning.time).ok_or(())
         };
-        let simulation = Simulation::new(site.into_plan(), in_zone).ok()?;
+        let simulation = Simulation::new(site.into_node_config(), in_zone).ok()?;
         Some((Self { simulation, answers: VecDeque::new(), is_starting: true }, beginning?))
     }
 

@@ -5,7 +5,8 @@ use std::io::{self, Write};
 
 use lang::engine::{Difference, Image, World};
 use lang::{Tick, duration, limits};
-use protocol::{Millis, printable};
+use protocol::Millis;
+use text::printable;
 
 use super::Audience;
 

@@ -9,7 +9,7 @@ use anyhow::{Context, ensure};
 use jiff::tz::TimeZone;
 use lang::scenario::{self, Scenario};
 use lang::{Diagnostic, Source};
-use protocol::printable;
+use text::printable;
 
 use super::simulate::{Beginning, Software};
 use super::{counted, profile};

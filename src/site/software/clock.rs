@@ -2,7 +2,7 @@
 
 use jiff::tz::TimeZone;
 use node::Attributes;
-use node::software::{Clock, Sort, Sun};
+use node::software::{Clock, SoftwareKind, Sun};
 use serde::Deserialize;
 
 use super::{Common, Draft, Made, OneOrMore, Reading};
@@ -50,7 +50,7 @@ impl Table {
         let clock = Clock { zone: zone?, sun: sun.ok()? };
         let device = clock.device(name);
         let common = Common { name, interface, attributes, node };
-        Draft::local("clock", Sort::Clock(clock), device, self).finish(common, reading, path)
+        Draft::local("clock", SoftwareKind::Clock(clock), device, self).finish(common, reading, path)
     }
 
     fn zone(&self) -> Result<TimeZone, String> {

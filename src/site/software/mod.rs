@@ -9,8 +9,8 @@ pub(super) mod variables;
 use std::collections::HashSet;
 
 use hw::{Device, Driver};
-use node::software::{Local, Software, Sort};
-use node::{Attributes, Bindings, Fault, LinkSetup};
+use node::software::{Software, SoftwareDriver, SoftwareKind};
+use node::{Attributes, Bindings, LinkSetup, SettingsError};
 use protocol::Name;
 
 use super::forms::{Duration, OneOrMore};
@@ -37,7 +37,7 @@ struct Common<'a> {
 struct Draft {
     /// What it is, for its link's name.
     what: &'static str,
-    sort: Sort,
+    kind: SoftwareKind,
     device: Device,
     /// With none, it needs nothing outside the process.
     driver: Option<Box<dyn Driver + Send>>,
@@ -46,20 +46,25 @@ struct Draft {
 }
 
 impl Draft {
-    fn local(what: &'static str, sort: Sort, device: Device, settings: &impl std::fmt::Debug) -> Self {
+    fn local(
+        what: &'static str,
+        kind: SoftwareKind,
+        device: Device,
+        settings: &impl std::fmt::Debug,
+    ) -> Self {
         // Nothing can keep such a command waiting but a stop, and it is still wanted after one.
         let lifetime = Duration(365 * 86_400_000);
-        Self { what, sort, device, driver: None, lifetime, settings_hash: hash(&format!("{settings:?}")) }
+        Self { what, kind, device, driver: None, lifetime, settings_hash: hash(&format!("{settings:?}")) }
     }
 
     fn finish(self, common: Common<'_>, reading: &mut Reading<'_>, path: &[&str]) -> Option<Made> {
-        let software = Software { sort: self.sort, devices: vec![(self.device, names(common.interface))] };
+        let software = Software { kind: self.kind, devices: vec![(self.device, names(common.interface))] };
         let setup = LinkSetup {
             name: format!("{} `{}`", self.what, common.name).into(),
             attributes: common.attributes.clone(),
             command_lifetime: self.lifetime.into(),
             settings_hash: self.settings_hash,
-            driver: self.driver.unwrap_or_else(|| Box::new(Local(software.clone()))),
+            driver: self.driver.unwrap_or_else(|| Box::new(SoftwareDriver(software.clone()))),
         };
         Made::new(setup, software, common.node, reading, path)
     }
@@ -107,7 +112,11 @@ pub(super) fn read(file: &SiteFile, reading: &mut Reading<'_>) -> Vec<Made> {
 }
 
 /// Checks them against the program and each other, and makes them known to `bindings`.
-pub(super) fn install(made: Vec<Made>, bindings: &mut Bindings, faults: &mut Vec<Fault>) -> Vec<Link> {
+pub(super) fn install(
+    made: Vec<Made>,
+    bindings: &mut Bindings,
+    faults: &mut Vec<SettingsError>,
+) -> Vec<Link> {
     let (mut taken, mut links) = (HashSet::new(), Vec::<Link>::new());
     for Made { link, software, path } in made {
         let path: Vec<&str> = path.iter().map(String::as_str).collect();
@@ -120,7 +129,7 @@ pub(super) fn install(made: Vec<Made>, bindings: &mut Bindings, faults: &mut Vec
         });
         let twice = links.iter().any(|earlier| earlier.setup.name == link.setup.name);
         match bad_name.or_else(|| twice.then(|| format!("{} is listed twice", link.setup.name))) {
-            Some(message) => faults.push(Fault::new(&[&path[..], &["name"]].concat(), message, None)),
+            Some(message) => faults.push(SettingsError::new(&[&path[..], &["name"]].concat(), message, None)),
             None => bindings.add_software(&link.setup.name, software, &path, faults),
         }
         bindings.check_attributes(&[&path[..], &["attributes"]].concat(), &link.setup.attributes, faults);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use hw::plain::{Field, Plain, Presence, Thing, check_topic};
 use hw::{Json, Shape};
-use node::software::{Software, Sort};
+use node::software::{Software, SoftwareKind};
 use node::{Attributes, LinkSetup};
 use serde::Deserialize;
 
@@ -77,8 +77,10 @@ impl Table {
         let things = things.collect::<Vec<_>>().into_iter().collect::<Option<_>>()?;
         let driver = reading.check(path, "url", Plain::things(&broker, things))?;
         let interfaces = self.device.iter().map(|device| names(&device.interface));
-        let software =
-            Software { sort: Sort::Mqtt, devices: driver.devices().into_iter().zip(interfaces).collect() };
+        let software = Software {
+            kind: SoftwareKind::Mqtt,
+            devices: driver.devices().into_iter().zip(interfaces).collect(),
+        };
         let on_node = self.node.as_ref().map(|node| format!(" for {node}")).unwrap_or_default();
         let setup = LinkSetup {
             name: format!("MQTT devices at {broker}{on_node}").into(),

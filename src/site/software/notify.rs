@@ -7,7 +7,7 @@ use hw::Json;
 use hw::plain::{Plain, check_topic};
 use hw::template::{Template, notifier};
 use node::Attributes;
-use node::software::Sort;
+use node::software::SoftwareKind;
 use serde::Deserialize;
 
 use super::{Common, Draft, Duration, Made, OneOrMore, Reading};
@@ -42,7 +42,7 @@ pub(super) struct Log {
 impl Log {
     pub(super) fn make(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Made> {
         let Self { name, interface, attributes, node } = self;
-        let draft = Draft::local("notifier", Sort::Notifier, notifier(name, "log notifier"), name);
+        let draft = Draft::local("notifier", SoftwareKind::Notifier, notifier(name, "log notifier"), name);
         draft.finish(Common { name, interface, attributes, node }, reading, path)
     }
 }
@@ -90,7 +90,7 @@ impl Webhook {
         }
         let draft = Draft {
             what: "notifier",
-            sort: Sort::Notifier,
+            kind: SoftwareKind::Notifier,
             device: webhook.device().clone(),
             driver: Some(Box::new(webhook)),
             lifetime: self.command_expiry.unwrap_or(EXPIRY),
@@ -124,7 +124,7 @@ impl Mqtt {
         let driver = reading.check(path, "url", Plain::notifier(&broker, name, topic, body))?;
         let draft = Draft {
             what: "notifier",
-            sort: Sort::Notifier,
+            kind: SoftwareKind::Notifier,
             device: driver.devices().pop()?,
             driver: Some(Box::new(driver)),
             lifetime: self.command_expiry.unwrap_or(EXPIRY),

@@ -1,7 +1,7 @@
 //! The `[[startup]]` table.
 
 use node::Attributes;
-use node::software::{Sort, startup};
+use node::software::{SoftwareKind, startup};
 use serde::Deserialize;
 
 use super::{Common, Draft, Duration, Made, OneOrMore, Reading};
@@ -24,7 +24,7 @@ impl Table {
     pub(super) fn make(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Made> {
         let Self { interface, attributes, node, .. } = self;
         let name = self.name.as_deref().unwrap_or("startup");
-        let sort = Sort::Startup(self.wait.unwrap_or(WAIT).into());
+        let sort = SoftwareKind::Startup(self.wait.unwrap_or(WAIT).into());
         let common = Common { name, interface, attributes, node };
         Draft::local("start-up event", sort, startup(name), &name).finish(common, reading, path)
     }

@@ -2,7 +2,7 @@
 
 use hw::{Json, Properties};
 use node::Attributes;
-use node::software::{Sort, Variables};
+use node::software::{SoftwareKind, Variables};
 use serde::Deserialize;
 
 use super::{Common, Draft, Made, OneOrMore, Reading};
@@ -36,6 +36,7 @@ impl Table {
         let variables = Variables { initial: initial.clone(), per: per.as_deref().map(Into::into) };
         let device = variables.device(name);
         let common = Common { name, interface, attributes, node };
-        Draft::local("variables", Sort::Variables(variables), device, self).finish(common, reading, path)
+        Draft::local("variables", SoftwareKind::Variables(variables), device, self)
+            .finish(common, reading, path)
     }
 }

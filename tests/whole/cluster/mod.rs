@@ -7,8 +7,8 @@ mod observed;
 mod proxy;
 mod servers;
 
-use protocol::cluster::{Credentials, Nats, Settings};
 use serde_json::Value as Json;
+use transport::cluster::{ClusterSettings, Credentials, Nats};
 
 use crate::support::{Folder, Process, eventually, json_lines};
 
@@ -46,8 +46,8 @@ fn is_active(status: &Json, coordinator: &Process) -> bool {
 }
 
 /// Runs `work` with a connection of the test's own.
-fn with_nats<T>(ports: &[u16], work: impl AsyncFnOnce(&Nats, &Settings) -> T) -> T {
-    let settings = Settings {
+fn with_nats<T>(ports: &[u16], work: impl AsyncFnOnce(&Nats, &ClusterSettings) -> T) -> T {
+    let settings = ClusterSettings {
         servers: ports.iter().map(|port| format!("nats://127.0.0.1:{port}").parse().unwrap()).collect(),
         site: "hq".into(),
         replicas: ports.len(),

@@ -83,7 +83,7 @@ impl Heaters {
         drop(site);
     }
 
-    pub(crate) fn latest(&self) -> coordinator::Past {
+    pub(crate) fn latest(&self) -> coordinator::Replayer {
         coordinator::journal::History::open(&self.folder.path("state")).unwrap().latest().unwrap().unwrap()
     }
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use coordinator::Record;
-use coordinator::journal::Entry;
+use coordinator::journal::JournalEntry;
 use lang::reference::Reference;
 use lang::{Conjunction, Source};
 use protocol::{Input, Value};
@@ -89,16 +89,16 @@ impl Oracle {
     }
 
     /// It takes no snapshot and no deadline on trust: only the inputs and their times.
-    pub(crate) fn take(&mut self, entry: Entry) {
+    pub(crate) fn take(&mut self, entry: JournalEntry) {
         match entry {
-            Entry::Record(Record::Resumed { .. }) => {
+            JournalEntry::Record(Record::Resumed { .. }) => {
                 self.has_resumed = true;
                 for (display, text, _) in self.commands.iter().filter(|(.., is_finished)| !is_finished) {
                     *self.interrupted.entry((display.clone(), text.clone())).or_default() += 1;
                 }
             }
-            Entry::Record(Record::Receipt { command, .. }) => self.commands[command as usize].2 = true,
-            Entry::Record(Record::Round { at, input, .. }) => {
+            JournalEntry::Record(Record::Receipt { command, .. }) => self.commands[command as usize].2 = true,
+            JournalEntry::Record(Record::Round { at, input, .. }) => {
                 let ticks = if std::mem::take(&mut self.has_resumed) {
                     self.reference.round(at, input.as_ref())
                 } else {

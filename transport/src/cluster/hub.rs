@@ -8,28 +8,30 @@ use tokio::time::Instant;
 use tracing::{Span, info, warn};
 
 use super::echo::{Echo, tolerance};
-use super::wire::{Beat, Edition, Epoch, FromNode, NodeStatus, ToNode};
+use super::wire::{Epoch, FromNode, Heartbeat, NodePresence, ProgramSources, ToNode};
 use super::{HEARTBEAT, RESEND_AFTER};
-use crate::link::{Cursor, Downward, TraceParent, Upward};
-use crate::{Command, CommandId, Millis, Name, Outcome, Throttle, Update, printable};
+use crate::TraceParent;
+use crate::channel::{CommandEnvelope, Cursor, UpdateEnvelope};
+use protocol::{Command, CommandId, Millis, Name, Outcome, Update};
+use text::{Throttle, printable};
 
-/// For one node. Past this, the oldest expires.
+/// For one node. Replayer this, the oldest expires.
 const MOST_COMMANDS: usize = 100_000;
 const MOST_IN_MESSAGE: usize = 2_048;
 const REMEMBERED_INCARNATIONS: usize = 8;
 
-pub struct Hub {
+pub struct CoordinatorSession {
     epoch: Epoch,
     echo: Echo,
     tolerance: Duration,
     /// In heartbeats.
     node_timeout: u32,
     /// The program in force, with its checksum.
-    program: (u32, Edition),
+    program: (u32, ProgramSources),
     nodes: BTreeSet<Name>,
     peers: BTreeMap<Name, Peer>,
     /// What the coordinator actor is to be told.
-    pub updates: Vec<Upward>,
+    pub updates: Vec<UpdateEnvelope>,
     /// To processes whose name another has taken.
     dismissals: Vec<(Name, ToNode)>,
     throttle: Throttle,
@@ -56,7 +58,7 @@ struct Peer {
     stalled: Option<Instant>,
 }
 
-impl Hub {
+impl CoordinatorSession {
     /// `cursors` say how far the log has each node's updates.
     pub fn new(
         epoch: Epoch,
@@ -93,18 +95,19 @@ impl Hub {
     }
 
     /// Call it once the log has the program.
-    pub fn set_program(&mut self, edition: Edition) {
+    pub fn set_program(&mut self, edition: ProgramSources) {
         self.program = (edition.checksum(), edition);
     }
 
-    pub fn beat(&self, holder: &str, site_time: Millis, now: Instant) -> Beat {
-        let nodes =
-            self.peers.iter().filter(|(name, _)| self.nodes.contains(*name)).map(|(name, peer)| NodeStatus {
+    pub fn beat(&self, holder: &str, site_time: Millis, now: Instant) -> Heartbeat {
+        let nodes = self.peers.iter().filter(|(name, _)| self.nodes.contains(*name)).map(|(name, peer)| {
+            NodePresence {
                 name: name.clone(),
                 program: peer.is_present.then_some(peer.program),
                 unfinished_commands: peer.commands.len(),
-            });
-        Beat {
+            }
+        });
+        Heartbeat {
             epoch: self.epoch,
             holder: holder.to_owned(),
             site_time,
@@ -116,7 +119,7 @@ impl Hub {
 
     /// Call it on hearing our own beat come back. Time in which we could not have
     /// heard a node, being cut off or frozen ourselves, then does not count as its silence.
-    pub fn count_silence(&mut self, beat: &Beat, now: Instant) {
+    pub fn count_silence(&mut self, beat: &Heartbeat, now: Instant) {
         if self.echo.clock(now).saturating_sub(beat.sent) > HEARTBEAT.as_millis() as Millis * 2 {
             return;
         }
@@ -125,7 +128,7 @@ impl Hub {
             if peer.quiet_beats == self.node_timeout + 1 {
                 warn!("the node {name} is silent, so its entities are unavailable");
                 (peer.is_present, peer.silences) = (false, peer.silences + 1);
-                self.updates.push(own(name.clone(), Update::Silent));
+                self.updates.push(own(name.clone(), Update::NodeSilent));
             }
         }
     }
@@ -133,7 +136,7 @@ impl Hub {
     pub fn hear(&mut self, message: FromNode, now: Instant) {
         let Some(peer) = self.peers.get_mut(&message.node).filter(|_| self.nodes.contains(&message.node))
         else {
-            if self.throttle.allows(&message.node) {
+            if self.throttle.allows("", &message.node) {
                 warn!(
                     "the node {} is ignored, as this coordinator's site file gives it no link",
                     printable(&message.node)
@@ -166,7 +169,7 @@ impl Hub {
                 peer.commands.remove(command);
             }
             let span = item.trace.map_or_else(Span::none, TraceParent::into_span);
-            self.updates.push(Upward {
+            self.updates.push(UpdateEnvelope {
                 node: message.node.clone(),
                 update: item.update,
                 cursor: Some(cursor),
@@ -189,10 +192,10 @@ impl Hub {
     }
 
     /// A command whose cause the log has. `given` is when it was as old as it says.
-    pub fn command(&mut self, Downward { node, command, span }: Downward, given: Instant) {
+    pub fn command(&mut self, CommandEnvelope { node, command, span }: CommandEnvelope, given: Instant) {
         let Some((node, peer)) = node.and_then(|node| self.peers.get_mut(&node).map(|peer| (node, peer)))
         else {
-            if self.throttle.allows(&command.entity) {
+            if self.throttle.allows("", &command.entity) {
                 warn!(
                     "{}: `{}` was not carried out: it has no device",
                     printable(&command.entity),
@@ -313,6 +316,6 @@ impl Peer {
 }
 
 /// An update that the hub makes on a node's behalf.
-fn own(node: Name, update: Update) -> Upward {
-    Upward { node, update, cursor: None, heard: None, span: Span::none() }
+fn own(node: Name, update: Update) -> UpdateEnvelope {
+    UpdateEnvelope { node, update, cursor: None, heard: None, span: Span::none() }
 }

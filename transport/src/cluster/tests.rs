@@ -5,27 +5,27 @@ use std::time::Duration;
 use tokio::time::Instant;
 use tracing::Span;
 
-use super::outpost::Outpost;
+use super::outpost::NodeSession;
 use super::wire::ToNode;
-use super::{Epoch, FromNode, HEARTBEAT, Hub, Notice};
-use crate::link::{Cursor, Downward};
-use crate::{Basis, Change, Command, CommandId, Name, Outcome, Update};
+use super::{CoordinatorSession, Epoch, FromNode, HEARTBEAT, UplinkEvent};
+use crate::channel::{CommandEnvelope, Cursor};
+use protocol::{Basis, Change, Command, CommandId, Name, Outcome, Update};
 
 const EXPIRY: Duration = Duration::from_secs(30);
 const NODE: Name = arcstr::literal!("floor1");
 
 struct Pair {
     now: Instant,
-    hub: Hub,
-    outpost: Outpost,
+    hub: CoordinatorSession,
+    outpost: NodeSession,
     /// What the log has.
     logged: Vec<Update>,
     cursor: Option<Cursor>,
     carried_out: Vec<Command>,
 }
 
-fn hub(number: u64, cursor: Option<Cursor>, now: Instant) -> Hub {
-    let mut hub = Hub::new(
+fn hub(number: u64, cursor: Option<Cursor>, now: Instant) -> CoordinatorSession {
+    let mut hub = CoordinatorSession::new(
         Epoch { history: 1, number },
         cursor.map(|cursor| (NODE, cursor)).into_iter(),
         EXPIRY,
@@ -40,8 +40,8 @@ fn change(member: &str, value: i64) -> Change {
     Change { entity: "e".into(), member: member.into(), value: Some(value.into()) }
 }
 
-fn command(id: CommandId) -> Downward {
-    Downward {
+fn command(id: CommandId) -> CommandEnvelope {
+    CommandEnvelope {
         node: Some(NODE),
         command: Command {
             id,
@@ -60,7 +60,7 @@ impl Pair {
         let mut pair = Self {
             now,
             hub: hub(1, None, now),
-            outpost: Outpost::new(NODE, 1, 0, EXPIRY, Vec::new(), now),
+            outpost: NodeSession::new(NODE, 1, 0, EXPIRY, Vec::new(), now),
             logged: Vec::new(),
             cursor: None,
             carried_out: Vec::new(),
@@ -70,7 +70,7 @@ impl Pair {
     }
 
     fn report(&mut self, member: &str, value: i64) {
-        self.outpost.push(Update::Changes(Basis::Seen, vec![change(member, value)]), None, self.now);
+        self.outpost.push(Update::Report(Basis::Live, vec![change(member, value)]), None, self.now);
     }
 
     fn up(&mut self, message: FromNode) {
@@ -85,10 +85,10 @@ impl Pair {
     }
 
     fn commit(&mut self) {
-        for upward in std::mem::take(&mut self.hub.updates) {
-            self.cursor = upward.cursor.or(self.cursor);
+        for envelope in std::mem::take(&mut self.hub.updates) {
+            self.cursor = envelope.cursor.or(self.cursor);
             self.cursor.into_iter().for_each(|cursor| self.hub.logged(&NODE, cursor));
-            self.logged.push(upward.update);
+            self.logged.push(envelope.update);
         }
     }
 
@@ -118,7 +118,7 @@ impl Pair {
 
     fn changes(&self) -> Vec<(Basis, Vec<Change>)> {
         let changes = |update: &Update| match update {
-            Update::Changes(basis, changes) => Some((*basis, changes.clone())),
+            Update::Report(basis, changes) => Some((*basis, changes.clone())),
             _ => None,
         };
         self.logged.iter().filter_map(changes).collect()
@@ -147,7 +147,7 @@ fn through_losses_and_takeovers_everything_arrives_once_and_in_order() {
         pair.pass(12, &mut || true);
         assert_eq!(
             pair.changes(),
-            (0..100).map(|step| (Basis::Seen, vec![change("press", step)])).collect::<Vec<_>>(),
+            (0..100).map(|step| (Basis::Live, vec![change("press", step)])).collect::<Vec<_>>(),
             "seed {seed}"
         );
         assert!(pair.carried_out.iter().map(|command| command.id).eq(0..100), "seed {seed}");
@@ -168,10 +168,13 @@ fn after_a_long_cut_old_reports_are_only_their_latest_values_and_recent_ones_are
     pair.pass(6, &mut || true);
     assert_eq!(
         pair.changes(),
-        [(Basis::Late, 49), (Basis::Seen, 50), (Basis::Seen, 51)]
+        [(Basis::Late, 49), (Basis::Live, 50), (Basis::Live, 51)]
             .map(|(basis, value)| (basis, vec![change("level", value)]))
     );
-    assert_eq!((&pair.logged[0], &pair.outpost.notices[..]), (&Update::Silent, &[Notice::Reannounce][..]));
+    assert_eq!(
+        (&pair.logged[0], &pair.outpost.notices[..]),
+        (&Update::NodeSilent, &[UplinkEvent::Reannounce][..])
+    );
 }
 
 #[test]
@@ -219,14 +222,14 @@ fn a_nodes_next_process_gets_only_what_the_last_had_not_carried_out_and_retires_
     pair.exchange(&mut || false);
     let mut previous = std::mem::replace(
         &mut pair.outpost,
-        Outpost::new(NODE, 2, 0, EXPIRY, vec![(1, 0, Outcome::Done)], pair.now),
+        NodeSession::new(NODE, 2, 0, EXPIRY, vec![(1, 0, Outcome::Done)], pair.now),
     );
     pair.pass(3, &mut || true);
     assert!(matches!(pair.carried_out[..], [Command { id: 1, .. }]));
     previous.heartbeat();
     pair.up(previous.outgoing(pair.now).unwrap());
     pair.hub.outgoing(pair.now).into_iter().for_each(|(_, message)| drop(previous.hear(message, pair.now)));
-    assert_eq!(previous.notices.last(), Some(&Notice::Retired));
+    assert_eq!(previous.notices.last(), Some(&UplinkEvent::Retired));
 }
 
 #[test]

@@ -2,12 +2,11 @@
 //!
 //! Core NATS may lose any message, so both directions are numbered and sent
 //! again until acknowledged. An update is acknowledged only when the log has it.
-//! [`Outpost`] is a node's end and [`Hub`] the coordinator's; both are state
+//! [`NodeSession`] is a node's end and [`CoordinatorSession`] the coordinator's; both are state
 //! machines that are told the time.
 
 mod backlog;
 mod echo;
-pub mod frame;
 mod hub;
 mod nats;
 mod outpost;
@@ -21,11 +20,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 pub use async_nats::ServerAddr;
-pub use hub::Hub;
-pub use nats::{Inbox, Nats, Topic};
-pub use outpost::{Notice, UplinkStatus};
+pub use hub::CoordinatorSession;
+pub use nats::{Nats, Subscription, Topic};
+pub use outpost::{UplinkEvent, UplinkStatus};
 pub use uplink::Uplink;
-pub use wire::{Beat, Edition, Epoch, FromNode, NodeStatus};
+pub use wire::{Epoch, FromNode, Heartbeat, NodePresence, ProgramSources};
 
 /// How often each side speaks when it has nothing to say.
 pub const HEARTBEAT: Duration = Duration::from_millis(500);
@@ -35,7 +34,7 @@ const RESEND_AFTER: Duration = Duration::from_secs(1);
 
 /// The site file's `[cluster]`.
 #[derive(Clone, PartialEq)]
-pub struct Settings {
+pub struct ClusterSettings {
     pub servers: Vec<ServerAddr>,
     /// Keeps this site's subjects and streams apart from others'.
     pub site: String,

@@ -6,10 +6,10 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::wire::Numbered;
-use crate::link::TraceParent;
-use crate::{Basis, Change, Name, Update, Value};
+use crate::TraceParent;
+use protocol::{Basis, Change, Name, Update, Value};
 
-/// Past this, the older half is merged as if it had expired.
+/// Replayer this, the older half is merged as if it had expired.
 const MOST_UPDATES: usize = 100_000;
 /// Sent and not yet logged. This is what bounds the coordinator's memory.
 const WINDOW: usize = 4_096;
@@ -93,8 +93,8 @@ impl Backlog {
         let mut carriers = BTreeMap::new();
         for (_, Numbered { number, update, .. }) in &mut old {
             match update {
-                Update::Changes(Basis::Stale, _) => {}
-                Update::Changes(basis, changes) => {
+                Update::Report(Basis::Stale, _) => {}
+                Update::Report(basis, changes) => {
                     *basis = if *basis == Basis::Learnt { Basis::Learnt } else { Basis::Late };
                     carriers.insert(*basis == Basis::Late, *number);
                     latest.extend(
@@ -103,7 +103,7 @@ impl Backlog {
                             .map(|change| ((change.entity, change.member), (*basis, change.value))),
                     );
                 }
-                Update::Dismiss(entities) => {
+                Update::Unregister(entities) => {
                     let gone: HashSet<&Name> = entities.iter().collect();
                     latest.retain(|(entity, _), _| !gone.contains(entity));
                 }
@@ -111,7 +111,7 @@ impl Backlog {
             }
         }
         for (born, mut item) in old.into_iter().rev() {
-            if let Update::Changes(basis @ (Basis::Learnt | Basis::Late), changes) = &mut item.update {
+            if let Update::Report(basis @ (Basis::Learnt | Basis::Late), changes) = &mut item.update {
                 if !carriers.values().any(|carrier| *carrier == item.number) {
                     self.merged += 1;
                     continue;

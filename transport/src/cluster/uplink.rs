@@ -9,27 +9,29 @@ use tokio::time::{Instant, MissedTickBehavior};
 use tracing::{Span, info, warn};
 
 use super::nats::random;
-use super::outpost::Outpost;
+use super::outpost::NodeSession;
 use super::receipts::{Receipt, ReceiptFile};
-use super::wire::{Beat, ToNode};
-use super::{HEARTBEAT, Nats, Notice, Settings, Topic, UplinkStatus};
-use crate::link::{CoordinatorEnd, Downward, TraceParent, Upward};
-use crate::{Name, Throttle, Update, printable};
+use super::wire::{Heartbeat, ToNode};
+use super::{ClusterSettings, HEARTBEAT, Nats, Topic, UplinkEvent, UplinkStatus};
+use crate::TraceParent;
+use crate::channel::{CommandEnvelope, CoordinatorEnd, UpdateEnvelope};
+use protocol::{Name, Update};
+use text::{Throttle, printable};
 
 pub struct Uplink {
     pub name: Name,
-    pub settings: Settings,
+    pub settings: ClusterSettings,
     pub link: CoordinatorEnd,
     pub receipt_file: PathBuf,
     /// The checksum of the program that the node binds by.
     pub program: watch::Receiver<u32>,
-    pub notices: mpsc::UnboundedSender<Notice>,
+    pub notices: mpsc::UnboundedSender<UplinkEvent>,
     /// `None` until it is connected.
     pub status: Rc<Cell<Option<UplinkStatus>>>,
 }
 
-struct Books {
-    outpost: Outpost,
+struct CoordinatorState {
+    outpost: NodeSession,
     receipts: ReceiptFile,
     throttle: Throttle,
 }
@@ -38,7 +40,7 @@ impl Uplink {
     /// Takes the node's updates from the start, and sends them once `nats` is there. Ends when the node does.
     pub async fn run(mut self, mut nats: oneshot::Receiver<Nats>) -> Result<(), String> {
         let (receipts, inherited) = ReceiptFile::open(self.receipt_file.clone());
-        let outpost = Outpost::new(
+        let outpost = NodeSession::new(
             self.name.clone(),
             random(),
             *self.program.borrow(),
@@ -46,7 +48,7 @@ impl Uplink {
             inherited,
             Instant::now(),
         );
-        let mut books = Books { outpost, receipts, throttle: Throttle::default() };
+        let mut books = CoordinatorState { outpost, receipts, throttle: Throttle::default() };
 
         let nats = loop {
             tokio::select! {
@@ -57,7 +59,7 @@ impl Uplink {
                 },
             }
         };
-        let mut beats = nats.listen::<Beat>(Topic::Beat).await?;
+        let mut beats = nats.listen::<Heartbeat>(Topic::Heartbeat).await?;
         let mut messages = nats.listen::<ToNode>(Topic::ToNode(&self.name)).await?;
         let mut heartbeat = tokio::time::interval(HEARTBEAT);
         heartbeat.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -77,12 +79,12 @@ impl Uplink {
                 }
                 message = messages.next() => {
                     for (command, trace) in books.outpost.hear(message, Instant::now()) {
-                        self.link.commands.send(Downward { node: None, command, span: trace.map_or_else(Span::none, TraceParent::into_span) });
+                        self.link.commands.send(CommandEnvelope { node: None, command, span: trace.map_or_else(Span::none, TraceParent::into_span) });
                     }
                 }
                 _ = heartbeat.tick() => {
                     books.outpost.heartbeat();
-                    if !books.outpost.is_in_touch(Instant::now()) && followed.take().is_some() {
+                    if !books.outpost.hears_coordinator(Instant::now()) && followed.take().is_some() {
                         warn!("no coordinator can be heard; reports are kept until one is");
                     }
                 }
@@ -97,12 +99,12 @@ impl Uplink {
     }
 }
 
-impl Books {
-    fn take(&mut self, batch: Vec<Upward>) {
+impl CoordinatorState {
+    fn take(&mut self, batch: Vec<UpdateEnvelope>) {
         let history = self.outpost.epoch().map_or(0, |epoch| epoch.history);
-        let (new, now) = (receipts(history, batch.iter().map(|upward| &upward.update)), Instant::now());
-        for Upward { update, span, .. } in batch {
-            if self.outpost.push(update, TraceParent::of(&span), now) && self.throttle.allows("full") {
+        let (new, now) = (receipts(history, batch.iter().map(|envelope| &envelope.update)), Instant::now());
+        for UpdateEnvelope { update, span, .. } in batch {
+            if self.outpost.push(update, TraceParent::of(&span), now) && self.throttle.allows("", "full") {
                 warn!(
                     "too many reports are waiting for a coordinator; of the older half only the latest values are kept"
                 );

@@ -8,12 +8,11 @@ use tracing::Span;
 
 use crate::queue::queue;
 pub use crate::queue::{Receiver, Sender};
-pub use crate::trace_parent::{TraceParent, end_span};
-use crate::{Command, CommandId, Name, Update};
+use protocol::{Command, CommandId, Name, Update};
 
 /// Spans do not cross a mailbox by themselves, so each message carries its parent.
 #[derive(Debug)]
-pub struct Upward {
+pub struct UpdateEnvelope {
     pub node: Name,
     pub update: Update,
     /// Its place among the node's updates, where the link can lose or repeat them.
@@ -31,14 +30,14 @@ pub struct Cursor {
 }
 
 #[derive(Debug)]
-pub struct Downward {
+pub struct CommandEnvelope {
     /// `None` within one process, and for an entity that no node has admitted.
     pub node: Option<Name>,
     pub command: Command,
     pub span: Span,
 }
 
-impl Downward {
+impl CommandEnvelope {
     /// From the first's number to the last's.
     pub fn ids<'a>(
         mut commands: impl DoubleEndedIterator<Item = &'a Self>,
@@ -49,13 +48,13 @@ impl Downward {
 }
 
 pub struct NodeEnd {
-    pub updates: Sender<Upward>,
-    pub commands: Receiver<Downward>,
+    pub updates: Sender<UpdateEnvelope>,
+    pub commands: Receiver<CommandEnvelope>,
 }
 
 pub struct CoordinatorEnd {
-    pub updates: Receiver<Upward>,
-    pub commands: Sender<Downward>,
+    pub updates: Receiver<UpdateEnvelope>,
+    pub commands: Sender<CommandEnvelope>,
 }
 
 pub fn in_process() -> (NodeEnd, CoordinatorEnd) {

@@ -7,9 +7,10 @@ use std::path::PathBuf;
 
 use tracing::warn;
 
-use crate::{CommandId, Outcome, Throttle, codec};
+use protocol::{CommandId, Outcome, codec};
+use text::Throttle;
 
-/// Past this many bytes, the file is written anew with only what still matters.
+/// Replayer this many bytes, the file is written anew with only what still matters.
 const REWRITE_FROM: usize = 64 << 10;
 
 /// With the history that its command belongs to.
@@ -47,7 +48,7 @@ impl ReceiptFile {
         };
         if let Err(error) = written {
             self.file = None;
-            if self.throttle.allows("") {
+            if self.throttle.allows("", "") {
                 warn!(
                     "cannot write {}: {error}; after a crash, recent commands may be repeated",
                     self.path.display()

@@ -13,9 +13,10 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tracing::{info, warn};
 
-use super::frame::{self, Assembler, Piece};
-use super::{Credentials, Settings};
-use crate::{Name, Throttle};
+use super::{ClusterSettings, Credentials};
+use protocol::Name;
+use protocol::frame::{self, Assembler, Piece};
+use text::Throttle;
 
 /// The most that one message between processes can hold.
 const MESSAGE_BYTES: usize = 32 << 20;
@@ -24,15 +25,15 @@ const PING: Duration = Duration::from_secs(1);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(1);
 
 pub enum Topic<'a> {
-    Beat,
+    Heartbeat,
     FromNodes,
     ToNode(&'a Name),
     /// Asks a node what its devices have become.
     Devices(&'a Name),
     /// Asks the active coordinator what a console wants to know.
-    Questions,
+    CoordinatorQueries,
     /// Asks a node for its part of that.
-    Errands(&'a Name),
+    NodeQueries(&'a Name),
 }
 
 #[derive(Clone)]
@@ -44,7 +45,7 @@ pub struct Nats {
 
 impl Nats {
     /// Waits until a server takes us, and says once why none does.
-    pub async fn connect(settings: &Settings, name: &str) -> Self {
+    pub async fn connect(settings: &ClusterSettings, name: &str) -> Self {
         let mut said = String::new();
         loop {
             match Self::try_connect(settings, name).await {
@@ -59,7 +60,7 @@ impl Nats {
         }
     }
 
-    pub async fn try_connect(settings: &Settings, name: &str) -> Result<Self, String> {
+    pub async fn try_connect(settings: &ClusterSettings, name: &str) -> Result<Self, String> {
         let mut options = match settings.credentials.clone() {
             Credentials::None => ConnectOptions::new(),
             Credentials::Password { username, password } => {
@@ -112,12 +113,12 @@ impl Nats {
     fn subject(&self, topic: Topic<'_>) -> Subject {
         let site = &self.site;
         Subject::from(match topic {
-            Topic::Beat => format!("pantagruel.{site}.beat"),
+            Topic::Heartbeat => format!("pantagruel.{site}.beat"),
             Topic::FromNodes => format!("pantagruel.{site}.updates"),
             Topic::ToNode(node) => format!("pantagruel.{site}.node.{node}"),
             Topic::Devices(node) => format!("pantagruel.{site}.devices.{node}"),
-            Topic::Questions => format!("pantagruel.{site}.questions"),
-            Topic::Errands(node) => format!("pantagruel.{site}.errands.{node}"),
+            Topic::CoordinatorQueries => format!("pantagruel.{site}.questions"),
+            Topic::NodeQueries(node) => format!("pantagruel.{site}.errands.{node}"),
         })
     }
 
@@ -143,17 +144,17 @@ impl Nats {
         }
     }
 
-    pub async fn listen<T>(&self, topic: Topic<'_>) -> Result<Inbox<T>, String> {
+    pub async fn listen<T>(&self, topic: Topic<'_>) -> Result<Subscription<T>, String> {
         self.listen_on(self.subject(topic)).await
     }
 
-    async fn listen_on<T>(&self, subject: Subject) -> Result<Inbox<T>, String> {
+    async fn listen_on<T>(&self, subject: Subject) -> Result<Subscription<T>, String> {
         let subscriber = self
             .client
             .subscribe(subject.clone())
             .await
             .map_err(|error| format!("cannot subscribe to {subject}: {error}"))?;
-        Ok(Inbox {
+        Ok(Subscription {
             subscriber,
             assembler: Assembler::new(MESSAGE_BYTES),
             throttle: Throttle::default(),
@@ -162,7 +163,11 @@ impl Nats {
     }
 
     /// Sends a question that fits in one piece, and gives the inbox for its answer.
-    pub async fn ask<T>(&self, topic: Topic<'_>, question: &impl Serialize) -> Result<Inbox<T>, String> {
+    pub async fn ask<T>(
+        &self,
+        topic: Topic<'_>,
+        question: &impl Serialize,
+    ) -> Result<Subscription<T>, String> {
         let reply = Subject::from(self.client.new_inbox());
         let inbox = self.listen_on(reply.clone()).await?;
         let question = frame::split(question, 0, MESSAGE_BYTES).unwrap_or_default().concat();
@@ -184,7 +189,7 @@ fn narrator() -> impl Fn(Event) -> std::future::Ready<()> + Send + Sync {
                 warn!("the connection to NATS is lost; waiting for it")
             }
             Event::Connected if std::mem::take(was_lost) => info!("connected to NATS again"),
-            Event::ServerError(error) if throttle.allows(&error.to_string()) => {
+            Event::ServerError(error) if throttle.allows("", &error.to_string()) => {
                 warn!("NATS refuses something: {error}")
             }
             _ => {}
@@ -197,14 +202,14 @@ pub(super) fn random() -> u64 {
     RandomState::new().hash_one(std::process::id())
 }
 
-pub struct Inbox<T> {
+pub struct Subscription<T> {
     subscriber: Subscriber,
     assembler: Assembler,
     throttle: Throttle,
     message: PhantomData<T>,
 }
 
-impl<T: DeserializeOwned> Inbox<T> {
+impl<T: DeserializeOwned> Subscription<T> {
     /// The next sound message. Others are refused in the log.
     pub async fn next(&mut self) -> T {
         self.next_with_reply().await.0
@@ -215,7 +220,7 @@ impl<T: DeserializeOwned> Inbox<T> {
             match Piece::read(&message.payload).and_then(|piece| self.assembler.add(piece)) {
                 Ok(Some(whole)) => return (whole, message.reply),
                 // A status is the server's word that nobody listens.
-                Err(error) if message.status.is_none() && self.throttle.allows(&error.to_string()) => {
+                Err(error) if message.status.is_none() && self.throttle.allows("", &error.to_string()) => {
                     warn!("refused a message on {}: {error}", message.subject)
                 }
                 _ => {}

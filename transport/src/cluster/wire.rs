@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::echo::Stamp;
-use crate::{Command, CommandId, Millis, Name, Update};
+use protocol::{Command, CommandId, Millis, Name, Update};
 
 /// One coordinator's time in charge. A later one is greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -16,9 +16,9 @@ pub struct Epoch {
 
 /// A program's files, as names and texts.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Edition(pub Vec<(String, String)>);
+pub struct ProgramSources(pub Vec<(String, String)>);
 
-impl Edition {
+impl ProgramSources {
     /// Of the texts alone, as the paths differ between machines.
     pub fn checksum(&self) -> u32 {
         let mut hasher = crc32fast::Hasher::new();
@@ -29,20 +29,20 @@ impl Edition {
 
 /// From the active coordinator to everyone.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Beat {
+pub struct Heartbeat {
     pub epoch: Epoch,
     pub holder: String,
     /// The site's clock, which a standby goes on from.
     pub site_time: Millis,
     /// The checksum of the program in force.
     pub program: u32,
-    pub nodes: Vec<NodeStatus>,
+    pub nodes: Vec<NodePresence>,
     /// The coordinator's own clock, to be echoed.
     pub(super) sent: Millis,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct NodeStatus {
+pub struct NodePresence {
     pub name: Name,
     /// The checksum of the program that it binds by, while it is heard from.
     pub program: Option<u32>,
@@ -73,7 +73,7 @@ pub(super) struct Numbered {
     /// They rise, with gaps where old updates were merged into a later one.
     pub number: u64,
     pub update: Update,
-    pub trace: Option<crate::link::TraceParent>,
+    pub trace: Option<crate::TraceParent>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -89,8 +89,8 @@ pub struct ToNode {
     /// How often the node's entities were made unavailable in this epoch.
     pub(super) silences: u32,
     /// The program in force, if the node does not know it.
-    pub(super) program: Option<Edition>,
+    pub(super) program: Option<ProgramSources>,
     /// The unfinished command before these.
     pub(super) after: Option<CommandId>,
-    pub(super) commands: Vec<(Command, Option<crate::link::TraceParent>)>,
+    pub(super) commands: Vec<(Command, Option<crate::TraceParent>)>,
 }

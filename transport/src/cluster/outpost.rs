@@ -8,38 +8,38 @@ use tokio::time::Instant;
 use super::backlog::Backlog;
 use super::echo::{Echo, tolerance};
 use super::receipts::Receipt;
-use super::wire::{Beat, Edition, Epoch, FromNode, ToNode};
+use super::wire::{Epoch, FromNode, Heartbeat, ProgramSources, ToNode};
 use super::{HEARTBEAT, RESEND_AFTER};
-use crate::link::TraceParent;
-use crate::{Command, CommandId, Millis, Name, Update};
+use crate::TraceParent;
+use protocol::{Command, CommandId, Millis, Name, Update};
 
 /// With no word from a coordinator for this long, updates are held back.
 const OUT_OF_TOUCH: Duration = HEARTBEAT.saturating_mul(6);
 
 /// What the node's process must act on.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Notice {
+pub enum UplinkEvent {
     /// The coordinator may have made the node's entities unavailable: say again which are available.
     Reannounce,
     /// This program is in force.
-    Program(Edition),
+    Program(ProgramSources),
     /// Another process has taken this node's name.
     Retired,
     /// The site's log was created anew, and knows nothing of this node.
-    NewHistory,
+    NewLog,
 }
 
 #[derive(Clone, Copy, Default)]
 pub struct UplinkStatus {
     /// Whether a coordinator can be heard.
-    pub is_in_touch: bool,
+    pub hears_coordinator: bool,
     /// Updates that the log does not have yet.
     pub unlogged: usize,
     /// Updates that waited too long, and of which only the latest values were kept.
     pub merged: u64,
 }
 
-pub(super) struct Outpost {
+pub(super) struct NodeSession {
     name: Name,
     incarnation: u64,
     tolerance: Duration,
@@ -57,10 +57,10 @@ pub(super) struct Outpost {
     pub program: u32,
     knows: u32,
     is_ping_due: bool,
-    pub notices: Vec<Notice>,
+    pub notices: Vec<UplinkEvent>,
 }
 
-impl Outpost {
+impl NodeSession {
     pub(super) fn new(
         name: Name,
         incarnation: u64,
@@ -98,7 +98,7 @@ impl Outpost {
         self.epoch
     }
 
-    pub(super) fn is_in_touch(&self, now: Instant) -> bool {
+    pub(super) fn hears_coordinator(&self, now: Instant) -> bool {
         self.epoch.is_some() && self.echo.silence(now) < OUT_OF_TOUCH
     }
 
@@ -108,7 +108,7 @@ impl Outpost {
 
     pub(super) fn status(&self, now: Instant) -> UplinkStatus {
         UplinkStatus {
-            is_in_touch: self.is_in_touch(now),
+            hears_coordinator: self.hears_coordinator(now),
             unlogged: self.backlog.len(),
             merged: self.backlog.merged,
         }
@@ -122,11 +122,11 @@ impl Outpost {
         self.is_ping_due = true;
     }
 
-    pub(super) fn hear_beat(&mut self, beat: &Beat, now: Instant) {
+    pub(super) fn hear_beat(&mut self, beat: &Heartbeat, now: Instant) {
         match self.epoch {
             Some(epoch) if beat.epoch < epoch => return,
             Some(epoch) if beat.epoch.history != epoch.history => {
-                return self.notices.push(Notice::NewHistory);
+                return self.notices.push(UplinkEvent::NewLog);
             }
             Some(epoch) if beat.epoch == epoch => {}
             _ => self.follow(beat.epoch, now),
@@ -138,7 +138,7 @@ impl Outpost {
         self.epoch = Some(epoch);
         (self.backlog.sent, self.received, self.stalled, self.silences, self.is_ping_due) =
             (0, 0, None, 0, true);
-        self.notices.push(Notice::Reannounce);
+        self.notices.push(UplinkEvent::Reannounce);
         for (_, command, outcome) in
             std::mem::take(&mut self.inherited).into_iter().filter(|(history, ..)| *history == epoch.history)
         {
@@ -155,14 +155,14 @@ impl Outpost {
         self.echo.hear(message.stamp.sent, now);
         self.backlog.forget_through(message.logged, now);
         self.follow_progress(message.received, now);
-        self.notices.extend(message.is_retired.then_some(Notice::Retired));
+        self.notices.extend(message.is_retired.then_some(UplinkEvent::Retired));
         if message.silences > self.silences {
             self.silences = message.silences;
-            self.notices.push(Notice::Reannounce);
+            self.notices.push(UplinkEvent::Reannounce);
         }
         if let Some(edition) = message.program.filter(|edition| edition.checksum() != self.knows) {
             self.knows = edition.checksum();
-            self.notices.push(Notice::Program(edition));
+            self.notices.push(UplinkEvent::Program(edition));
         }
         let transit = self.echo.transit(message.stamp, now);
         if transit > self.tolerance || message.after > self.commands_through {
@@ -189,7 +189,8 @@ impl Outpost {
 
     pub(super) fn outgoing(&mut self, now: Instant) -> Option<FromNode> {
         let epoch = self.epoch?;
-        let (after, updates) = if self.is_in_touch(now) { self.backlog.next(now) } else { (0, Vec::new()) };
+        let (after, updates) =
+            if self.hears_coordinator(now) { self.backlog.next(now) } else { (0, Vec::new()) };
         let is_ping = std::mem::take(&mut self.is_ping_due);
         (is_ping || !updates.is_empty()).then(|| FromNode {
             node: self.name.clone(),
