@@ -7,14 +7,18 @@ use std::task::Poll;
 use std::time::Duration;
 
 use bytes::Bytes;
+use futures_util::StreamExt;
+use rumqttc::QoS;
 use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 
-use super::client::{self, Client, Step};
+use super::client::{self, Client, Step, Steps};
 use super::lane::Lane;
 use super::{Delivery, Fault, Options, Version};
 
 /// Sooner than pings would, confirmations show whether the link lives.
 const CONFIRMATION_LIMIT: Duration = Duration::from_secs(10);
+/// The most events that are taken from the event loop in one go.
+const BATCH: usize = 256;
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 
@@ -51,6 +55,7 @@ pub(crate) struct Connection {
 struct Attempt {
     version: Version,
     client: Box<dyn Client>,
+    incoming: Steps,
     steps: Vec<Step>,
     accepted_at: Option<Instant>,
     subscribed: bool,
@@ -98,9 +103,10 @@ impl Connection {
         let (mut publications, mut follows) = (publications.into_iter().peekable(), 0);
         while let Some((topic, payload)) = publications.next() {
             let is_last = publications.peek().is_none();
-            match attempt.client.publish(&topic, payload, is_last) {
-                Ok(id) if is_last => attempt.sent.push_back(Sent { id, follows, answer: None }),
-                Ok(_) => follows += 1,
+            let qos = if is_last { QoS::AtLeastOnce } else { QoS::AtMostOnce };
+            match attempt.client.publish(topic.concat(), payload.clone(), qos) {
+                Ok(()) if is_last => attempt.sent.push_back(Sent { id: None, follows, answer: None }),
+                Ok(()) => follows += 1,
                 Err(error) => {
                     attempt.failure = Some(Fault::Outage(format!("cannot be written to ({error})")));
                     return;
@@ -172,9 +178,11 @@ impl Connection {
 
 impl Attempt {
     fn new(version: Version, options: &Options) -> Self {
+        let (client, incoming) = client::open(version, options);
         Self {
             version,
-            client: client::open(version, options),
+            client,
+            incoming,
             steps: Vec::new(),
             accepted_at: None,
             subscribed: false,
@@ -189,7 +197,11 @@ impl Attempt {
 
     async fn await_steps(&mut self) {
         poll_fn(|context| {
-            self.client.advance(context, &mut self.steps);
+            while self.steps.len() < BATCH
+                && let Poll::Ready(Some(step)) = self.incoming.poll_next_unpin(context)
+            {
+                self.steps.push(step);
+            }
             if self.steps.is_empty() { Poll::Pending } else { Poll::Ready(()) }
         })
         .await;

@@ -124,7 +124,6 @@ async fn exchange(
                     return;
                 }
                 let now = Instant::now();
-                session.read_ahead_for_requests(&requests);
                 requests.drain(..).for_each(|request| session.request(request, now));
             }
             () = &mut timer, if deadline.is_some() => session.wake(Instant::now()),
@@ -135,7 +134,6 @@ async fn exchange(
         }
         if !notices.is_empty() {
             let now = Instant::now();
-            session.read_ahead_for_notices(&notices);
             notices.drain(..).for_each(|notice| session.notice(notice, now));
         }
     }

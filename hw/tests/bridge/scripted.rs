@@ -105,16 +105,27 @@ fn a_report_that_comes_a_byte_at_a_time_is_whole() {
 }
 
 #[test]
+fn a_message_whose_properties_are_cut_short_costs_only_itself() {
+    on_one_thread(async {
+        let mut script = Script::begin(&[]).await;
+        let report = publication("z/lamp0", r#"{"level":1}"#);
+        script.say(&[&report[..], &[0x30, 4, 0, 1, b'z', 0x80]].concat()).await;
+        assert!(matches!(script.bridge.next().await, Event::Report(_)));
+        script.say(&report).await;
+        assert!(matches!(script.bridge.next().await, Event::Report(_)));
+    });
+}
+
+#[test]
 fn the_cause_of_an_end_is_named_and_a_broker_that_breaks_mqtt_5_is_then_spoken_to_in_3_1_1() {
     let breach = "broke the rules of MQTT";
-    let endings: [(&str, &[u8], &str, u8); 9] = [
+    let endings: [(&str, &[u8], &str, u8); 8] = [
         ("a goodbye", &[0xe0, 0], "closed the connection", 5),
         ("a takeover", &[0xe0, 2, 0x8e, 0], "another client with the same client id", 5),
         ("the head of 128 MiB", &[0x30, 0x80, 0x80, 0x80, 0x40], "and the limit is 67108864", 5),
         ("no such packet", &[0, 0], breach, 4),
         ("an endless length", &[0x30, 0xff, 0xff, 0xff, 0xff, 0xff], breach, 4),
         ("a topic longer than its packet", &[0x30, 3, 0, 9, b'z'], breach, 4),
-        ("properties that are cut short", &[0x30, 4, 0, 1, b'z', 0x80], breach, 4),
         ("a QoS that we did not ask for", &[0x32, 6, 0, 1, b'z', 0, 1, 0], breach, 4),
         ("a second CONNACK", &[0x20, 3, 0, 0, 0], breach, 4),
     ];

@@ -5,9 +5,10 @@ mod v5;
 
 use std::io;
 use std::sync::Arc;
-use std::task::Context;
 
 use bytes::Bytes;
+use futures_util::stream::LocalBoxStream;
+use rumqttc::QoS;
 use rumqttc::tokio_rustls::rustls::ClientConfig;
 use tokio::net::TcpStream;
 
@@ -18,6 +19,11 @@ pub(super) const MAX_PACKET: usize = 64 << 20;
 /// How many publications may await the broker's confirmation.
 pub(crate) const MAX_UNCONFIRMED: usize = 512;
 const KEEP_ALIVE_SECONDS: u16 = 20;
+/// How many queued packets go out in one write to the socket.
+const WRITE_BATCH: usize = 128;
+/// When a connection ends, rumqttc discards the packets that it has decoded and not yet returned. So it
+/// decodes one at a time from its read buffer, and the connection gathers them into batches.
+const READ_BATCH: usize = 1;
 
 /// A broker's settings, checked.
 #[derive(Clone)]
@@ -56,25 +62,21 @@ pub(super) enum Step {
     Ended(Fault),
 }
 
-/// Nothing moves but in `advance`; the other calls only queue a packet, and say whether they could.
+/// Each call only queues a packet, and says whether it could. It goes out when the `Steps` are polled.
 pub(super) trait Client {
-    fn subscribe(&mut self, filters: &[String]) -> bool;
-    /// At QoS 1 or 0, to the topic that the parts make. Gives the packet id if that is known already.
-    fn publish(
-        &mut self,
-        topic: &[&str],
-        payload: &Bytes,
-        is_acknowledged: bool,
-    ) -> Result<Option<u16>, String>;
-    fn disconnect(&mut self) -> bool;
-    /// Fills the empty `steps`, or has the task woken when it may.
-    fn advance(&mut self, context: &mut Context<'_>, steps: &mut Vec<Step>);
+    fn subscribe(&self, filters: &[String]) -> bool;
+    fn publish(&self, topic: String, payload: Bytes, qos: QoS) -> Result<(), String>;
+    fn disconnect(&self) -> bool;
 }
 
-pub(super) fn open(version: Version, options: &Options) -> Box<dyn Client> {
+/// rumqttc's event loop, up to its first error. `EventLoop::poll` can lose packets when it is cancelled,
+/// and a stream keeps the call in progress.
+pub(super) type Steps = LocalBoxStream<'static, Step>;
+
+pub(super) fn open(version: Version, options: &Options) -> (Box<dyn Client>, Steps) {
     match version {
-        Version::V3 => Box::new(v3::V3::new(options)),
-        Version::V5 => Box::new(v5::V5::new(options)),
+        Version::V3 => v3::open(options),
+        Version::V5 => v5::open(options),
     }
 }
 

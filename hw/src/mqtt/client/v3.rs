@@ -1,84 +1,59 @@
 //! MQTT 3.1.1.
 
-use std::task::{Context, Poll};
-
 use bytes::Bytes;
-use futures_util::stream::{self, LocalBoxStream, StreamExt};
+use futures_util::stream::{self, StreamExt};
 use rumqttc::{
     AsyncClient, ConnectReturnCode, ConnectionError, Event, MqttOptions, Outgoing, Packet, PublishOptions,
     QoS, StateError, SubscribeFilter, SubscribeReasonCode, TlsConfiguration, TlsError, Transport, mqttbytes,
 };
 
-use super::{Client, Delivery, KEEP_ALIVE_SECONDS, MAX_PACKET, MAX_UNCONFIRMED, Options, Step};
+use super::{
+    Client, Delivery, KEEP_ALIVE_SECONDS, MAX_PACKET, MAX_UNCONFIRMED, Options, READ_BATCH, Step, Steps,
+    WRITE_BATCH,
+};
 use crate::mqtt::Fault;
 
-const BATCH: usize = 128;
-
-pub(super) struct V3 {
-    client: AsyncClient,
-    /// `EventLoop::poll` loses packets when it is cancelled; a stream keeps it in progress.
-    batches: LocalBoxStream<'static, Vec<Step>>,
-}
-
-impl V3 {
-    pub(super) fn new(given: &Options) -> Self {
-        let Options { address, client_id, username, password, tls } = given.clone();
-        let mut options = MqttOptions::new(client_id, address.clone());
-        match (username, password) {
-            (Some(username), Some(password)) => options.set_credentials(username, password),
-            (Some(username), None) => options.set_username(username),
-            (None, _) => &mut options,
-        }
-        .set_transport(tls.map(TlsConfiguration::Rustls).map_or(Transport::Tcp, Transport::tls_with_config))
-        .set_keep_alive(KEEP_ALIVE_SECONDS)
-        .set_max_packet_size(MAX_PACKET, MAX_PACKET)
-        .set_inflight(MAX_UNCONFIRMED as u16)
-        .set_max_request_batch(BATCH)
-        .set_read_batch_size(BATCH)
-        .set_socket_connector(move |_, _| super::open_socket(address.clone()));
-        let (client, events) = AsyncClient::builder(options).capacity(MAX_UNCONFIRMED).build();
-        let batches = stream::unfold((Box::new(events), false), |(mut events, accepted)| async move {
-            let first = events.poll().await;
-            let ended = first.as_ref().err().map(|error| Step::Ended(fault(error, accepted)));
-            let mut batch = Vec::with_capacity(1 + events.state.events.len());
-            batch
-                .extend(first.into_iter().chain(events.state.events.drain(..)).filter_map(step).chain(ended));
-            Some((batch, (events, true)))
-        });
-        Self { client, batches: batches.boxed_local() }
+pub(super) fn open(given: &Options) -> (Box<dyn Client>, Steps) {
+    let Options { address, client_id, username, password, tls } = given.clone();
+    let mut options = MqttOptions::new(client_id, address.clone());
+    match (username, password) {
+        (Some(username), Some(password)) => options.set_credentials(username, password),
+        (Some(username), None) => options.set_username(username),
+        (None, _) => &mut options,
     }
+    .set_transport(tls.map(TlsConfiguration::Rustls).map_or(Transport::Tcp, Transport::tls_with_config))
+    .set_keep_alive(KEEP_ALIVE_SECONDS)
+    .set_max_packet_size(MAX_PACKET, MAX_PACKET)
+    .set_inflight(MAX_UNCONFIRMED as u16)
+    .set_max_request_batch(WRITE_BATCH)
+    .set_read_batch_size(READ_BATCH)
+    .set_socket_connector(move |_, _| super::open_socket(address.clone()));
+    let (client, events) = AsyncClient::builder(options).capacity(MAX_UNCONFIRMED).build();
+    let steps = stream::unfold(Some((Box::new(events), false)), |state| async {
+        let (mut events, accepted) = state?;
+        loop {
+            match events.poll().await.map(step) {
+                Ok(Some(step)) => return Some((step, Some((events, true)))),
+                Ok(None) => {}
+                Err(error) => return Some((Step::Ended(fault(&error, accepted)), None)),
+            }
+        }
+    });
+    (Box::new(client), steps.fuse().boxed_local())
 }
 
-impl Client for V3 {
-    fn subscribe(&mut self, filters: &[String]) -> bool {
-        self.client
-            .try_subscribe_many(filters.iter().map(|it| SubscribeFilter::new(it.clone(), QoS::AtMostOnce)))
+impl Client for AsyncClient {
+    fn subscribe(&self, filters: &[String]) -> bool {
+        self.try_subscribe_many(filters.iter().map(|it| SubscribeFilter::new(it.clone(), QoS::AtMostOnce)))
             .is_ok()
     }
 
-    fn publish(
-        &mut self,
-        topic: &[&str],
-        payload: &Bytes,
-        is_acknowledged: bool,
-    ) -> Result<Option<u16>, String> {
-        let options = PublishOptions::new(if is_acknowledged { QoS::AtLeastOnce } else { QoS::AtMostOnce });
-        self.client
-            .try_publish(topic.concat(), payload.clone(), options)
-            .map_err(|error| error.to_string())?;
-        Ok(None)
+    fn publish(&self, topic: String, payload: Bytes, qos: QoS) -> Result<(), String> {
+        self.try_publish(topic, payload, PublishOptions::new(qos)).map_err(|error| error.to_string())
     }
 
-    fn disconnect(&mut self) -> bool {
-        self.client.try_disconnect().is_ok()
-    }
-
-    fn advance(&mut self, context: &mut Context<'_>, steps: &mut Vec<Step>) {
-        while steps.is_empty()
-            && let Poll::Ready(Some(batch)) = self.batches.poll_next_unpin(context)
-        {
-            *steps = batch;
-        }
+    fn disconnect(&self) -> bool {
+        self.try_disconnect().is_ok()
     }
 }
 

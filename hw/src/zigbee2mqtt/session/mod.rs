@@ -3,11 +3,11 @@
 mod bridge_topics;
 mod device_topics;
 mod joining;
-mod read_ahead;
 
 use std::time::Duration;
 
-use protocol::{HotMap, Name};
+use foldhash::HashMap;
+use protocol::Name;
 use tokio::time::Instant;
 
 use super::freshness::{Cache, History};
@@ -40,8 +40,8 @@ pub(super) struct Session {
     outbox: Outbox,
     reads: ReadQueue,
     devices: Vec<Known>,
-    by_name: HotMap<Name, usize>,
-    by_id: HotMap<Name, usize>,
+    by_name: HashMap<Name, usize>,
+    by_id: HashMap<Name, usize>,
     /// The node has had a list, even if only a remembered one.
     listed: bool,
     list_wait: ListWait,
@@ -97,8 +97,8 @@ impl Session {
             held: Held::default(),
             reads: ReadQueue::default(),
             devices: Vec::new(),
-            by_name: HotMap::default(),
-            by_id: HotMap::default(),
+            by_name: HashMap::default(),
+            by_id: HashMap::default(),
             listed: false,
             list_wait: ListWait::NotConnected,
             attribute_output: false,
