@@ -10,14 +10,14 @@ use anyhow::Context;
 use lang::limits::FILE_BYTES;
 use lang::{Program, Source};
 
-use crate::problems::Problems;
+use crate::diagnostics::Diagnostics;
 use crate::source_text;
 
 /// Two are equal if the same files were asked for and held the same.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Files(Vec<(PathBuf, Option<u64>)>);
+pub(crate) struct FileTracker(Vec<(PathBuf, Option<u64>)>);
 
-impl Files {
+impl FileTracker {
     pub(crate) fn paths(&self) -> impl Iterator<Item = &Path> {
         self.0.iter().map(|(path, _)| path.as_path())
     }
@@ -64,7 +64,7 @@ pub(crate) fn in_folder(folder: &Path, extension: &str) -> anyhow::Result<Vec<Pa
 }
 
 pub(crate) fn read(path: &Path) -> anyhow::Result<Source> {
-    Files::default().source(path).with_context(|| format!("cannot read {}", path.display()))
+    FileTracker::default().source(path).with_context(|| format!("cannot read {}", path.display()))
 }
 
 /// The program in the files named on a command line.
@@ -72,6 +72,6 @@ pub(crate) fn program(paths: &[PathBuf]) -> anyhow::Result<Arc<Program>> {
     Ok(compile(paths.iter().map(|path| read(path)).collect::<Result<_, _>>()?)?)
 }
 
-pub(crate) fn compile(sources: Vec<Source>) -> Result<Arc<Program>, Problems> {
-    lang::compile(&sources).map_err(|diagnostics| Problems { sources, diagnostics })
+pub(crate) fn compile(sources: Vec<Source>) -> Result<Arc<Program>, Diagnostics> {
+    lang::compile(&sources).map_err(|diagnostics| Diagnostics { sources, diagnostics })
 }

@@ -9,25 +9,25 @@ use jiff::Timestamp;
 use protocol::{CommandId, Name};
 use transport::cluster::{ClusterSettings, Nats};
 
-use crate::files::Files;
-use crate::site::{Part, Purpose, Site};
+use crate::files::FileTracker;
+use crate::site::{LoadMode, Scope, Site};
 
 /// Its methods block and can take seconds, so a running site calls them on a thread of their own.
 #[derive(Clone)]
-pub(crate) enum Journal {
+pub(crate) enum JournalSource {
     Folder(PathBuf),
     Cluster(Box<ClusterSettings>),
 }
 
-impl Journal {
+impl JournalSource {
     /// That of the site in the file at `path`. With `local` it is the state folder, also in a cluster.
     pub(crate) fn open(path: &Path, local: bool) -> anyhow::Result<(Self, Site)> {
-        let load = |purpose| Site::load_part(path, purpose, &Part::Coordinator, &mut Files::default());
-        let site = load(Purpose::Check)?;
+        let load = |mode| Site::load_scoped(path, mode, &Scope::Coordinator, &mut FileTracker::default());
+        let site = load(LoadMode::Check)?;
         if site.cluster.is_none() || local {
             return Ok((Self::Folder(site.state.clone()), site));
         }
-        Ok((Self::Cluster(Box::new(load(Purpose::Look)?.cluster_settings()?)), site))
+        Ok((Self::Cluster(Box::new(load(LoadMode::Inspect)?.cluster_settings()?)), site))
     }
 
     /// Visits all that is kept from the last snapshot at or before `wall`, in Unix milliseconds.

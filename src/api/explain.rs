@@ -6,9 +6,9 @@ use serde::Serialize;
 use tokio::sync::{Semaphore, oneshot};
 
 use super::Answer;
-use crate::history::Journal;
-use crate::http::Refusal;
-use crate::vitals::Vitals;
+use super::error::Refusal;
+use crate::history::JournalSource;
+use crate::process_state::ProcessState;
 
 /// An inquiry holds a copy of the world, so there is one at a time.
 static TURN: Semaphore = Semaphore::const_new(1);
@@ -17,10 +17,10 @@ const STACK_BYTES: usize = 8 << 20;
 
 /// Runs `inquiry` on a thread of its own, as it can take seconds.
 pub(crate) async fn explain<T: Serialize>(
-    vitals: &Vitals,
-    inquiry: impl FnOnce(&Journal) -> anyhow::Result<T> + Send + 'static,
+    process: &ProcessState,
+    inquiry: impl FnOnce(&JournalSource) -> anyhow::Result<T> + Send + 'static,
 ) -> Answer {
-    let journal = vitals.journal.get().cloned();
+    let journal = process.journal.get().cloned();
     let (turn, (reply, answer)) = (TURN.acquire().await, oneshot::channel());
     let work = move || {
         let found = journal.map(|journal| Ok(serde_json::to_string(&inquiry(&journal)?)?));

@@ -8,11 +8,12 @@ use protocol::Name;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
 
-use super::{merged, relay};
-use crate::http::Refusal;
+use super::error::Refusal;
+use super::{Errand, merged, relay};
 use crate::inventory::Inventory;
-use crate::runtime::NODE;
-use crate::vitals::{Role, Vitals};
+use crate::process_state::ProcessState;
+use crate::role::Role;
+use crate::role::SINGLE_NODE;
 
 /// The most that one Zigbee request can say.
 pub(crate) const MOST_JOIN_SECONDS: u64 = 254;
@@ -28,28 +29,20 @@ pub(crate) struct Joining {
     link: Option<Name>,
 }
 
-/// It goes between processes, so add to it only at the end.
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) enum Errand {
-    Links,
-    Unbound,
-    PermitJoin(Joining),
-}
-
-pub(super) async fn of_nodes(vitals: &Rc<Vitals>) -> Vec<Json> {
+pub(super) async fn of_nodes(process: &Rc<ProcessState>) -> Vec<Json> {
     let row = |(name, answer): (Name, Option<Json>)| {
         let empty = json!({ "name": name, "present": answer.is_some(), "links": [], "reload_refusal": null });
         merged(empty, answer.unwrap_or_default())
     };
-    send_to_all(vitals, Errand::Links).await.into_iter().map(row).collect()
+    send_to_all(process, Errand::Links).await.into_iter().map(row).collect()
 }
 
-pub(super) async fn unbound(vitals: &Rc<Vitals>) -> Vec<Json> {
-    gathered(vitals, Errand::Unbound).await
+pub(super) async fn unbound(process: &Rc<ProcessState>) -> Vec<Json> {
+    gathered(process, Errand::Unbound).await
 }
 
-pub(super) async fn permit_join(vitals: &Rc<Vitals>, joining: Joining) -> Result<Vec<Json>, Refusal> {
-    let links = gathered(vitals, Errand::PermitJoin(joining)).await;
+pub(super) async fn permit_join(process: &Rc<ProcessState>, joining: Joining) -> Result<Vec<Json>, Refusal> {
+    let links = gathered(process, Errand::PermitJoin(joining)).await;
     let failed = links
         .iter()
         .filter_map(|link| Some(format!("{}: {}", link["link"].as_str()?, link["error"].as_str()?)));
@@ -65,19 +58,19 @@ pub(super) async fn permit_join(vitals: &Rc<Vitals>, joining: Joining) -> Result
 }
 
 /// The nodes' lists as one.
-async fn gathered(vitals: &Rc<Vitals>, errand: Errand) -> Vec<Json> {
-    let lists = send_to_all(vitals, errand).await.into_iter();
+async fn gathered(process: &Rc<ProcessState>, errand: Errand) -> Vec<Json> {
+    let lists = send_to_all(process, errand).await.into_iter();
     lists.filter_map(|(_, list)| serde_json::from_value::<Vec<Json>>(list?).ok()).flatten().collect()
 }
 
 /// Each node, with its answer unless it is silent.
-async fn send_to_all(vitals: &Rc<Vitals>, errand: Errand) -> Vec<(Name, Option<Json>)> {
-    if matches!(vitals.role, Role::Run) {
-        return vec![(NODE.into(), run(vitals, NODE.into(), errand).await)];
+async fn send_to_all(process: &Rc<ProcessState>, errand: Errand) -> Vec<(Name, Option<Json>)> {
+    if matches!(process.role, Role::Run) {
+        return vec![(SINGLE_NODE.into(), run(process, SINGLE_NODE.into(), errand).await)];
     }
-    let nodes = vitals.monitor.read().active.as_ref().map(|active| active.nodes.clone()).unwrap_or_default();
+    let nodes = process.monitor.read().active.as_ref().map(|active| active.nodes.clone()).unwrap_or_default();
     let asked = nodes.into_iter().map(|node| {
-        let ask = || actix::spawn(relay::ask_node(vitals.clone(), node.name.clone(), errand.clone()));
+        let ask = || actix::spawn(relay::ask_node(process.clone(), node.name.clone(), errand.clone()));
         (node.program.is_some().then(ask), node.name)
     });
     let mut answers = Vec::new();
@@ -88,18 +81,18 @@ async fn send_to_all(vitals: &Rc<Vitals>, errand: Errand) -> Vec<(Name, Option<J
 }
 
 /// Runs it on this process's node.
-pub(super) async fn run(vitals: &Vitals, name: Name, errand: Errand) -> Option<Json> {
-    let node = vitals.node.borrow().clone()?;
+pub(super) async fn run(process: &ProcessState, name: Name, errand: Errand) -> Option<Json> {
+    let node = process.node.borrow().clone()?;
     match errand {
         Errand::Links => {
             let links =
                 node.status().await?.links.into_iter().filter(|link| link.remote || !link.up).map(|link| {
-                    let until = vitals.open_until.borrow().get(&link.name).copied().filter(|_| link.up);
+                    let until = process.open_until.borrow().get(&link.name).copied().filter(|_| link.up);
                     let left = until.unwrap_or_else(Instant::now).saturating_duration_since(Instant::now());
                     merged(json!(link), json!({ "open_seconds": left.as_secs_f64().ceil() as u64 }))
                 });
             let refusal =
-                vitals.reloads.borrow().refusal.clone().filter(|_| !matches!(vitals.role, Role::Run));
+                process.reloads.borrow().refusal.clone().filter(|_| !matches!(process.role, Role::Run));
             Some(json!({ "links": links.collect::<Json>(), "reload_refusal": refusal }))
         }
         Errand::Unbound => {
@@ -116,7 +109,7 @@ pub(super) async fn run(vitals: &Vitals, name: Name, errand: Errand) -> Option<J
                 let answer = tokio::time::timeout_at(deadline, answer).await.ok().and_then(Result::ok);
                 let error = answer.unwrap_or_else(|| Err("it did not answer".into())).err();
                 if error.is_none() {
-                    vitals.open_until.borrow_mut().insert(link.clone(), Instant::now() + time);
+                    process.open_until.borrow_mut().insert(link.clone(), Instant::now() + time);
                 }
                 rows.push(json!({ "node": name, "link": link, "error": error }));
             }

@@ -3,28 +3,31 @@
 //! Only the process that runs the rules can answer them. Any other of a cluster passes them on over NATS.
 
 mod entities;
+mod error;
 mod events;
 mod explain;
 mod health;
 mod links;
 mod relay;
+mod responder;
 mod rules;
 
 use std::rc::Rc;
 
 use coordinator::monitor::MonitorState;
+pub(crate) use error::Refusal;
 pub(crate) use events::Batch;
 pub(crate) use explain::explain;
 use hyper::StatusCode;
 use lang::engine::World;
 pub(crate) use links::{Joining, MOST_JOIN_SECONDS};
 use protocol::Name;
-pub(crate) use relay::serve_on_nats;
+pub(crate) use responder::serve_on_nats;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value as Json, json};
 
-use crate::http::Refusal;
-use crate::vitals::{Role, Vitals};
+use crate::process_state::ProcessState;
+use crate::role::Role;
 
 /// It goes between processes, so add to it only at the end.
 #[derive(Serialize, Deserialize)]
@@ -38,23 +41,31 @@ pub(crate) enum Question {
     Events { cursor: Option<u64> },
 }
 
+/// It goes between processes, so add to it only at the end.
+#[derive(Clone, Serialize, Deserialize)]
+enum Errand {
+    Links,
+    Unbound,
+    PermitJoin(Joining),
+}
+
 /// JSON text.
 type Answer = Result<String, Refusal>;
 
-pub(crate) async fn ask(vitals: &Rc<Vitals>, question: Question) -> Answer {
-    if vitals.is_active() {
-        answer(vitals, question).await
+pub(crate) async fn ask(process: &Rc<ProcessState>, question: Question) -> Answer {
+    if process.is_active() {
+        answer(process, question).await
     } else {
-        relay::ask_active(vitals, &question).await
+        relay::ask_active(process, &question).await
     }
 }
 
-async fn answer(vitals: &Rc<Vitals>, question: Question) -> Answer {
-    let (coordinator, world) = (vitals.monitor.read().active.as_ref())
+async fn answer(process: &Rc<ProcessState>, question: Question) -> Answer {
+    let (coordinator, world) = (process.monitor.read().active.as_ref())
         .map(|active| (active.coordinator.clone(), active.world.clone()))
         .ok_or_else(nobody_is_active)?;
     let look = |look: &dyn Fn(Sight<'_>) -> String| {
-        look(Sight { world: &world.borrow(), observed: &vitals.monitor.read() })
+        look(Sight { world: &world.borrow(), observed: &process.monitor.read() })
     };
     Ok(match question {
         Question::Entities => entities::list(&world.borrow()),
@@ -64,30 +75,30 @@ async fn answer(vitals: &Rc<Vitals>, question: Question) -> Answer {
         }
         Question::Actions => look(&events::actions),
         Question::Health => {
-            let nodes = links::of_nodes(vitals).await;
-            look(&|sight| health::report(vitals, sight, &nodes).to_string())
+            let nodes = links::of_nodes(process).await;
+            look(&|sight| health::report(process, sight, &nodes).to_string())
         }
-        Question::Unbound => json!({ "devices": links::unbound(vitals).await }).to_string(),
+        Question::Unbound => json!({ "devices": links::unbound(process).await }).to_string(),
         Question::PermitJoin(joining) => {
-            json!({ "links": links::permit_join(vitals, joining).await? }).to_string()
+            json!({ "links": links::permit_join(process, joining).await? }).to_string()
         }
         Question::Events { cursor } => {
-            let (happenings, cursor) = vitals.monitor.since(cursor);
+            let (happenings, cursor) = process.monitor.since(cursor);
             look(&|sight| events::since(sight, happenings.as_deref(), cursor))
         }
     })
 }
 
 /// What only the process that was asked knows.
-pub(crate) fn process(vitals: &Vitals) -> Json {
+pub(crate) fn process(process: &ProcessState) -> Json {
     json!({
         "version": env!("CARGO_PKG_VERSION"),
-        "role": vitals.role.word(),
-        "node": if let Role::Node(name) = &vitals.role { Some(name) } else { None },
-        "active": vitals.is_active(),
-        "started": time(vitals.started.as_millisecond()),
-        "reload_refusal": vitals.reloads.borrow().refusal,
-        "demo": vitals.playground.get().is_some(),
+        "role": process.role.name(),
+        "node": if let Role::Node(name) = &process.role { Some(name) } else { None },
+        "active": process.is_active(),
+        "started": time(process.started.as_millisecond()),
+        "reload_refusal": process.reloads.borrow().refusal,
+        "demo": process.playground.get().is_some(),
     })
 }
 

@@ -11,9 +11,9 @@ use protocol::Name;
 use serde_json::json;
 
 use super::{Format, counted, devices, write_json};
-use crate::files::{self, Files};
-use crate::problems::Problems;
-use crate::site::{Purpose, Site};
+use crate::diagnostics::Diagnostics;
+use crate::files::{self, FileTracker};
+use crate::site::{LoadMode, Site};
 
 #[derive(clap::Args)]
 pub(crate) struct Check {
@@ -40,7 +40,7 @@ impl Check {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let (program, of_site, suppliers) = match self.load() {
             Err(error) if self.format == Format::Json => {
-                let problems: Problems = error.downcast()?;
+                let problems: Diagnostics = error.downcast()?;
                 self.show(&problems, &[])?;
                 let errors =
                     problems.diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error);
@@ -58,7 +58,7 @@ impl Check {
             warnings.into_iter().map(|warning| (warning.diagnostic, warning.rules)).unzip();
         let count = of_site.diagnostics.len() + diagnostics.len();
         self.show(&of_site, &[])?;
-        self.show(&Problems { sources: program.sources().to_vec(), diagnostics }, &rules)?;
+        self.show(&Diagnostics { sources: program.sources().to_vec(), diagnostics }, &rules)?;
         ensure!(
             count == 0 || !self.deny_warnings,
             "the check found {}, and --deny-warnings is given",
@@ -79,22 +79,22 @@ impl Check {
     }
 
     /// With the site file's warnings, and its entities if they are asked for.
-    fn load(&self) -> anyhow::Result<(Arc<Program>, Problems, Vec<Supplier>)> {
+    fn load(&self) -> anyhow::Result<(Arc<Program>, Diagnostics, Vec<Supplier>)> {
         let Some(path) = files::site_among(&self.paths) else {
             ensure!(
                 !self.devices,
                 "--devices needs a site file, as in `pantagruel check site.toml --devices`"
             );
-            return Ok((files::program(&self.paths)?, Problems::default(), Vec::new()));
+            return Ok((files::program(&self.paths)?, Diagnostics::default(), Vec::new()));
         };
-        let site = Site::load(path, Purpose::Check, &mut Files::default())?;
+        let site = Site::load(path, LoadMode::Check, &mut FileTracker::default())?;
         let suppliers =
             if self.devices { devices::inventory(path, &site)?.into_suppliers() } else { Vec::new() };
         Ok((site.bindings.program().clone(), site.warnings, suppliers))
     }
 
     /// `rules` are those of each diagnostic, if they have any.
-    fn show(&self, problems: &Problems, rules: &[Vec<Name>]) -> io::Result<()> {
+    fn show(&self, problems: &Diagnostics, rules: &[Vec<Name>]) -> io::Result<()> {
         if self.format == Format::Text {
             problems.print();
             return Ok(());

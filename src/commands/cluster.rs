@@ -11,9 +11,10 @@ use text::printable;
 use transport::cluster::{ClusterSettings, Heartbeat, Nats, NodePresence, Topic};
 
 use super::{Format, Serving, on_actors, write_json};
-use crate::files::Files;
-use crate::site::{Part, Purpose, Site};
-use crate::vitals::{Role, Vitals};
+use crate::files::FileTracker;
+use crate::process_state::ProcessState;
+use crate::role::Role;
+use crate::site::{LoadMode, Scope, Site};
 use crate::{runtime, telemetry};
 
 #[derive(clap::Args)]
@@ -29,9 +30,9 @@ pub(crate) struct Node {
 
 impl Node {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let vitals = Vitals::new(Role::Node(self.name.as_str().into()));
-        telemetry::start(&vitals.role, self.serving.log_format, false)?;
-        on_actors(runtime::run_node(&self.site, self.name.into(), vitals, self.serving.listen))
+        let process = ProcessState::new(Role::Node(self.name.as_str().into()));
+        telemetry::start(&process.role, self.serving.log_format, false)?;
+        on_actors(runtime::run_node(&self.site, self.name.into(), process, self.serving.listen))
     }
 }
 
@@ -48,9 +49,9 @@ pub(crate) struct Coordinator {
 
 impl Coordinator {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let vitals = Vitals::new(Role::Coordinator);
-        telemetry::start(&vitals.role, self.serving.log_format, self.verbose)?;
-        on_actors(runtime::run_coordinator(&self.site, vitals, self.serving.listen))
+        let process = ProcessState::new(Role::Coordinator);
+        telemetry::start(&process.role, self.serving.log_format, self.verbose)?;
+        on_actors(runtime::run_coordinator(&self.site, process, self.serving.listen))
     }
 }
 
@@ -106,7 +107,7 @@ impl Status {
 
 /// For a command that looks at a cluster.
 pub(super) fn settings(path: &Path) -> anyhow::Result<(ClusterSettings, Site)> {
-    let site = Site::load_part(path, Purpose::Look, &Part::Coordinator, &mut Files::default())?;
+    let site = Site::load_scoped(path, LoadMode::Inspect, &Scope::Coordinator, &mut FileTracker::default())?;
     Ok((site.cluster_settings()?, site))
 }
 

@@ -13,10 +13,10 @@ use tokio::sync::mpsc;
 use transport::cluster::Topic;
 
 use super::{Format, cluster, write_json};
-use crate::files::Files;
+use crate::files::FileTracker;
 use crate::inventory::{DeviceRow, EntityRow, Inventory};
-use crate::runtime::NODE;
-use crate::site::{Part, Purpose, Site};
+use crate::role::SINGLE_NODE;
+use crate::site::{LoadMode, Scope, Site};
 
 const TIMEOUT: &str = "10s";
 
@@ -49,7 +49,8 @@ pub(super) fn inventory(path: &Path, site: &Site) -> anyhow::Result<Inventory> {
 
 impl Devices {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let site = Site::load_part(&self.site, Purpose::Check, &Part::Coordinator, &mut Files::default())?;
+        let site =
+            Site::load_scoped(&self.site, LoadMode::Check, &Scope::Coordinator, &mut FileTracker::default())?;
         site.warnings.print();
         let inventory = self.ask(&site)?;
         self.print(&inventory, site.bindings.program())?;
@@ -66,8 +67,8 @@ impl Devices {
     }
 
     async fn ask_links(&self) -> anyhow::Result<Inventory> {
-        let site = Site::load(&self.site, Purpose::Look, &mut Files::default())?;
-        let memory = NodeStateFile::load(&site.node_state_file(&NODE.into()))?;
+        let site = Site::load(&self.site, LoadMode::Inspect, &mut FileTracker::default())?;
+        let memory = NodeStateFile::load(&site.node_state_file(&SINGLE_NODE.into()))?;
         let (links, answers): (Vec<_>, Vec<_>) = (site.links.into_iter())
             .map(|link| {
                 (

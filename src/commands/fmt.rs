@@ -10,8 +10,8 @@ use lang::Source;
 use lang::limits::FILE_BYTES;
 
 use super::counted;
-use crate::files::{self, Files};
-use crate::problems::{self, Problems};
+use crate::diagnostics::{self, Diagnostics};
+use crate::files::{self, FileTracker};
 use crate::source_text;
 
 #[derive(clap::Args)]
@@ -38,7 +38,7 @@ impl Fmt {
                 Ok(differs) => changed += usize::from(differs),
                 Err(error) if paths.len() == 1 => return Err(error),
                 Err(error) => {
-                    problems::print_error(&error);
+                    diagnostics::print_error(&error);
                     refused += 1;
                 }
             }
@@ -53,14 +53,14 @@ impl Fmt {
         let mut bytes = Vec::new();
         let read = match path == "-" {
             true => io::stdin().take(FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map(|_| bytes),
-            false => Files::default().bytes(path),
+            false => FileTracker::default().bytes(path),
         };
         let (text, bytes) = read
             .and_then(|bytes| Ok((source_text::whole(&bytes)?, bytes)))
             .with_context(|| format!("cannot read {}", path.display()))?;
         let source = Source::new(path.display().to_string(), text);
         let mut formatted = lang::format(&source)
-            .map_err(|diagnostics| Problems { sources: vec![source.clone()], diagnostics })?;
+            .map_err(|diagnostics| Diagnostics { sources: vec![source.clone()], diagnostics })?;
         let differs = formatted != source.text;
         // Its code page is only a guess, and writing a wrong guess back would spoil its text for good.
         let is_unicode = bytes.contains(&0) || str::from_utf8(&bytes).is_ok();

@@ -9,18 +9,19 @@ mod dongle;
 mod emulate;
 mod fmt;
 mod init;
-mod moment;
-mod profile;
 mod replay;
 mod run;
 mod simulate;
 mod test;
+mod time;
 mod verify;
 mod watch;
 mod why;
 
-use clap::{Parser, ValueEnum};
+use clap::Parser;
 use text::counted;
+
+use crate::output::{Format, write_json};
 
 /// Runs a building by typed rules that are checked before they run.
 #[derive(Parser)]
@@ -93,13 +94,6 @@ impl Command {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub(crate) enum Format {
-    Text,
-    /// One object a line
-    Json,
-}
-
 /// The flags of every long-running process.
 #[derive(clap::Args)]
 struct Serving {
@@ -112,18 +106,9 @@ struct Serving {
 
 /// Runs `work` on a new actix system.
 fn on_actors<T>(work: impl Future<Output = T>) -> T {
-    let runtime = || {
-        let mut builder = tokio::runtime::Builder::new_current_thread();
-        builder.enable_all().on_thread_park(node::nap_after_crowd).build().expect("a runtime can be made")
-    };
-    actix::System::with_tokio_rt(runtime).block_on(work)
+    actix::System::new().block_on(work)
 }
 
 fn duration(text: &str) -> Result<std::time::Duration, lang::duration::DurationError> {
     lang::duration::parse(text).map(std::time::Duration::from_millis)
-}
-
-fn write_json(out: &mut impl std::io::Write, row: &impl serde::Serialize) -> std::io::Result<()> {
-    serde_json::to_writer(&mut *out, row)?;
-    writeln!(out)
 }

@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use crate::vitals::{Role, Vitals};
+use crate::process_state::ProcessState;
+use crate::role::Role;
 use crate::{runtime, telemetry};
 
 #[derive(clap::Args)]
@@ -18,8 +19,8 @@ pub(crate) struct Run {
 
 impl Run {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let vitals = Vitals::new(Role::Run);
-        telemetry::start(&vitals.role, self.serving.log_format, self.verbose)?;
-        super::on_actors(runtime::run(&self.site, vitals, self.serving.listen, std::future::pending()))
+        let process = ProcessState::new(Role::Run);
+        telemetry::start(&process.role, self.serving.log_format, self.verbose)?;
+        super::on_actors(runtime::run(&self.site, process, self.serving.listen, std::future::pending()))
     }
 }

@@ -11,9 +11,9 @@ use lang::{Conjunction, Program, Role, Tick, spelling};
 use protocol::{Input, Name};
 
 use super::counted;
-use super::simulate::{self, Audience, Run, Software};
-use crate::files::{self, Files};
-use crate::site::{Purpose, Site};
+use crate::files::{self, FileTracker};
+use crate::simulator::{Observer, Simulator, SoftwareEntities, trace_file};
+use crate::site::{LoadMode, Site};
 
 #[derive(clap::Args)]
 pub(crate) struct Verify {
@@ -47,7 +47,7 @@ fn pair(text: &str) -> Result<(Name, Name), &'static str> {
 
 struct Nobody;
 
-impl Audience for Nobody {
+impl Observer for Nobody {
     fn tick(&mut self, _: &Tick, _: bool) -> io::Result<()> {
         Ok(())
     }
@@ -56,7 +56,7 @@ impl Audience for Nobody {
 impl Verify {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let site = files::site_among(&self.paths)
-            .map(|path| Site::load(path, Purpose::Check, &mut Files::default()))
+            .map(|path| Site::load(path, LoadMode::Check, &mut FileTracker::default()))
             .transpose()?;
         let bindings = site.as_ref().map(|site| site.bindings.clone());
         let program = bindings
@@ -64,12 +64,13 @@ impl Verify {
             .map_or_else(|| files::program(&self.paths), |bindings| Ok(bindings.program().clone()))?;
         let properties = self.properties(&program)?;
         self.check_answers(&program)?;
-        let mut software = site.and_then(|site| Software::new(site, None)).map(|(software, _)| software);
+        let mut software =
+            site.and_then(|site| SoftwareEntities::new(site, None)).map(|(software, _)| software);
 
         let (mut trace, nobody) = (Vec::new(), &mut Nobody);
-        let mut run = Run::start(program, Conjunction::OneEdge, None, nobody, None)?;
+        let mut run = Simulator::start(program, Conjunction::OneEdge, None, nobody, None)?;
         if let Some(path) = &self.input {
-            simulate::play(path, simulate::open(path)?, &mut run, |line| trace.push(line.to_owned()))?;
+            trace_file::play(path, trace_file::open(path)?, &mut run, |line| trace.push(line.to_owned()))?;
         }
         let mut engine = run.engine;
         trace.extend(self.furnish(&mut engine, software.as_mut())?);
@@ -170,7 +171,7 @@ impl Verify {
     fn furnish(
         &self,
         engine: &mut Engine,
-        mut software: Option<&mut Software>,
+        mut software: Option<&mut SoftwareEntities>,
     ) -> anyhow::Result<Vec<String>> {
         let is_wanted =
             |interface: &Name| software.as_ref().is_none_or(|own| !own.simulation.supplies(interface));

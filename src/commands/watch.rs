@@ -11,7 +11,7 @@ use text::printable;
 use url::Url;
 
 use super::Format;
-use crate::{http, site};
+use crate::{server, site};
 
 /// For the stream as a whole, which has no end.
 const FOR_EVER: Duration = Duration::from_secs(10 * 365 * 86_400);
@@ -38,7 +38,7 @@ impl Watch {
     fn console(&self) -> anyhow::Result<(Url, Option<String>)> {
         if self.place.starts_with("http://") || self.place.starts_with("https://") {
             let url = format!("{}/", self.place.trim_end_matches('/')).parse();
-            return Ok((url.with_context(|| format!("{} is no address", self.place))?, http::token(None)?));
+            return Ok((url.with_context(|| format!("{} is no address", self.place))?, server::token(None)?));
         }
         let table = site::http(Path::new(&self.place))?.with_context(|| {
             format!(
@@ -46,9 +46,9 @@ impl Watch {
                 self.place
             )
         })?;
-        let address = http::reachable(table.listen.unwrap_or(http::USUAL_ADDRESS));
+        let address = server::reachable(table.listen.unwrap_or(server::USUAL_ADDRESS));
         anyhow::ensure!(address.port() != 0, "the site takes a free port; give the address that it logged");
-        Ok((format!("http://{address}/").parse()?, http::token(Some(&table))?))
+        Ok((format!("http://{address}/").parse()?, server::token(Some(&table))?))
     }
 
     async fn follow(&self, console: Url, token: Option<String>) -> anyhow::Result<()> {
@@ -90,7 +90,7 @@ impl Watch {
 }
 
 async fn patiently<T, E: Into<anyhow::Error>>(step: impl Future<Output = Result<T, E>>) -> anyhow::Result<T> {
-    tokio::time::timeout(3 * http::KEEP_ALIVE, step)
+    tokio::time::timeout(3 * server::KEEP_ALIVE, step)
         .await
         .ok()
         .context("it has fallen silent")?

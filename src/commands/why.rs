@@ -10,8 +10,8 @@ use lang::engine::{Account, Part};
 use protocol::Name;
 use text::printable;
 
-use super::{Format, moment, write_json};
-use crate::history::Journal;
+use super::{Format, time, write_json};
+use crate::history::JournalSource;
 
 #[derive(clap::Args)]
 pub(crate) struct Why {
@@ -39,7 +39,7 @@ pub(crate) struct WhyNot {
 #[derive(clap::Args)]
 struct Options {
     /// Look back from this long ago (2h) or this time (07:30, "2026-12-20 07:30"); left out, from now
-    #[arg(long, value_parser = moment::parse_through, value_name = "WHEN")]
+    #[arg(long, value_parser = time::parse_through, value_name = "WHEN")]
     at: Option<i64>,
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
@@ -50,14 +50,14 @@ struct Options {
 
 impl Why {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let (journal, _) = Journal::open(&self.site, self.options.local)?;
+        let (journal, _) = JournalSource::open(&self.site, self.options.local)?;
         self.options.print(&journal.why(&self.entity, self.options.at, None)?, why)
     }
 }
 
 impl WhyNot {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let (journal, _) = Journal::open(&self.site, self.options.local)?;
+        let (journal, _) = JournalSource::open(&self.site, self.options.local)?;
         self.options.print(&journal.why_not(&self.rule, self.entity.as_ref(), self.options.at)?, why_not)
     }
 }
@@ -181,5 +181,5 @@ fn cause(cause: &Cause) -> String {
 }
 
 fn time(when: Moment) -> String {
-    moment::local(when.unix_ms, &TimeZone::system())
+    time::local(when.unix_ms, &TimeZone::system())
 }

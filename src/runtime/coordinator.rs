@@ -9,41 +9,41 @@ use tokio::sync::watch;
 use tracing::{info, warn};
 use transport::cluster::Nats;
 
-use super::supervisor::{Cue, Supervisor};
-use crate::site::{Part, Site};
-use crate::vitals::Vitals;
+use super::supervisor::{Supervisor, SupervisorEvent};
+use crate::process_state::ProcessState;
+use crate::site::{Scope, Site};
 
 pub(crate) async fn run_coordinator(
     path: &Path,
-    vitals: Rc<Vitals>,
+    process: Rc<ProcessState>,
     listen: Option<SocketAddr>,
 ) -> anyhow::Result<()> {
-    let (mut supervisor, site) = Supervisor::start(path, &Part::Coordinator, vitals.clone(), listen)?;
+    let (mut supervisor, site) = Supervisor::start(path, &Scope::Coordinator, process.clone(), listen)?;
     let (settings, retention) = (site.cluster_settings()?, site.retention);
     let wish = |site: Site| DesiredConfig { program: site.bindings.program().clone(), nodes: site.nodes };
     let ((wisher, desired), (stopper, mut stop)) = (watch::channel(wish(site)), watch::channel(false));
-    let holder = super::holder();
+    let holder = crate::role::instance_id();
     info!("the coordinator {holder} of the site {} is starting", settings.site);
     let serve = async {
         let nats = tokio::select! {
             nats = Nats::connect(&settings, "coordinator") => nats,
             _ = stop.changed() => return Ok(()),
         };
-        actix::spawn(crate::api::serve_on_nats(vitals.clone(), nats.clone()));
-        let monitor = vitals.monitor.clone();
+        actix::spawn(crate::api::serve_on_nats(process.clone(), nats.clone()));
+        let monitor = process.monitor.clone();
         ClusterMember { nats, settings: settings.clone(), retention, holder, monitor, desired, stop }
             .serve()
             .await
     };
     let mut serve = std::pin::pin!(serve);
     loop {
-        let cue = tokio::select! {
+        let event = tokio::select! {
             ended = &mut serve => break ended?,
-            cue = supervisor.next() => cue,
+            event = supervisor.next() => event,
         };
-        if cue == Cue::Stop {
+        if event == SupervisorEvent::Stop {
             stopper.send_replace(true);
-        } else if let Some(site) = supervisor.reload(cue, &Part::Coordinator) {
+        } else if let Some(site) = supervisor.reload(event, &Scope::Coordinator) {
             if site.cluster.as_ref() != Some(&settings) || site.retention != retention {
                 warn!("the changes to [cluster] and [journal] take effect at the next restart");
             }

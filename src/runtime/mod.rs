@@ -15,16 +15,8 @@ pub(crate) use node::run_node;
 pub(crate) use single::run;
 use tracing::info;
 
-/// The one node of `run`.
-pub(crate) const NODE: &str = "main";
-
 /// Commands that are still unfinished after this are kept for the next start.
 const DRAIN_TIME: Duration = Duration::from_secs(3);
-
-/// Tells this process from a site's other coordinators.
-pub(crate) fn holder() -> String {
-    format!("{}/{}", rustix::system::uname().nodename().to_string_lossy(), std::process::id())
-}
 
 fn log_totals(counts: NodeCounters) {
     let NodeCounters {

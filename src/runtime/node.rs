@@ -18,20 +18,20 @@ use transport::channel;
 use transport::cluster::{ClusterSettings, Nats, ProgramSources, Topic, Uplink, UplinkEvent};
 
 use super::DRAIN_TIME;
-use super::supervisor::{Cue, Supervisor};
+use super::supervisor::{Supervisor, SupervisorEvent};
 use crate::files;
 use crate::inventory::Inventory;
-use crate::site::{Part, Site};
-use crate::vitals::Vitals;
+use crate::process_state::ProcessState;
+use crate::site::{Scope, Site};
 
 pub(crate) async fn run_node(
     path: &Path,
     name: Name,
-    vitals: Rc<Vitals>,
+    process: Rc<ProcessState>,
     listen: Option<SocketAddr>,
 ) -> anyhow::Result<()> {
-    let part = Part::Node { name: name.clone(), program: None };
-    let (mut supervisor, mut site) = Supervisor::start(path, &part, vitals, listen)?;
+    let scope = Scope::Node { name: name.clone(), program: None };
+    let (mut supervisor, mut site) = Supervisor::start(path, &scope, process, listen)?;
     let settings = site.cluster_settings()?;
     if !site.nodes.contains(&name) {
         let hint = spelling::hint(&name, site.nodes.iter().map(Name::as_str));
@@ -44,7 +44,8 @@ pub(crate) async fn run_node(
     info!("the node {name} of the site {} is starting", settings.site);
     while serve(&mut supervisor, site, &name, &settings).await? == Ending::NewLog {
         warn!("the site's log in NATS is a new one, so this node starts afresh");
-        site = supervisor.reload(Cue::Reload, &part).context("the site file is needed for that")?;
+        site =
+            supervisor.reload(SupervisorEvent::Reload, &scope).context("the site file is needed for that")?;
     }
     Ok(())
 }
@@ -80,7 +81,7 @@ async fn serve(
     name: &Name,
     settings: &ClusterSettings,
 ) -> anyhow::Result<Ending> {
-    let (node_state_file, vitals) = (site.node_state_file(name), supervisor.vitals.clone());
+    let (node_state_file, process) = (site.node_state_file(name), supervisor.process.clone());
     let mut program = site.bindings.program().clone();
     let (node_end, link) = channel::in_process();
     let (binds_by, checksum) = watch::channel(program_sources(program.sources()).checksum());
@@ -92,7 +93,7 @@ async fn serve(
         receipt_file: node_state_file.with_extension("receipts"),
         program: checksum,
         notices,
-        status: vitals.uplink.clone(),
+        status: process.uplink.clone(),
     };
     let node = Node::start(
         name.clone(),
@@ -101,10 +102,10 @@ async fn serve(
         NodeStateFile::load(&node_state_file)?,
         node_state_file,
     );
-    vitals.node.replace(Some(node.inspector()));
+    process.node.replace(Some(node.inspector()));
     let (connected, connection) = tokio::sync::oneshot::channel();
     let answering = actix::spawn(answer_questions(
-        vitals.clone(),
+        process.clone(),
         node.inspector(),
         name.clone(),
         settings.clone(),
@@ -112,8 +113,8 @@ async fn serve(
     ));
     let mut uplink = actix::spawn(uplink.run(connection));
     let ending = loop {
-        let cue = tokio::select! {
-            cue = supervisor.next() => cue,
+        let event = tokio::select! {
+            event = supervisor.next() => event,
             ended = &mut uplink => bail!("the link to NATS has ended: {}", ended?.err().unwrap_or_default()),
             Some(notice) = noticed.recv() => match notice {
                 UplinkEvent::Reannounce => {
@@ -125,18 +126,18 @@ async fn serve(
                         Ok(in_force) => program = in_force,
                         Err(problems) => error!("this version cannot read the program in force\n{problems}"),
                     }
-                    Cue::Reload
+                    SupervisorEvent::Reload
                 }
                 UplinkEvent::Retired => bail!("another process is now the node {name}; each node needs its own name"),
                 UplinkEvent::NewLog => break Ending::NewLog,
             },
         };
-        if cue == Cue::Stop {
+        if event == SupervisorEvent::Stop {
             break Ending::Stopped;
         }
         // Its own copy of the program may be ahead of the coordinator's or behind it, so it is not asked.
         if let Some(site) =
-            supervisor.reload(cue, &Part::Node { name: name.clone(), program: Some(program.clone()) })
+            supervisor.reload(event, &Scope::Node { name: name.clone(), program: Some(program.clone()) })
         {
             if site.cluster.as_ref() != Some(settings) {
                 warn!("the changes to [cluster] take effect at the next restart");
@@ -150,7 +151,7 @@ async fn serve(
         }
     };
     let drained = async {
-        while !(node.drain().await && vitals.uplink.get().is_some_and(|uplink| uplink.unlogged == 0)) {
+        while !(node.drain().await && process.uplink.get().is_some_and(|uplink| uplink.unlogged == 0)) {
             tokio::time::sleep(Duration::from_millis(5)).await;
         }
     };
@@ -166,7 +167,7 @@ async fn serve(
 
 /// Connects, shares the connection, and then answers `pantagruel devices` and the console.
 async fn answer_questions(
-    vitals: Rc<Vitals>,
+    process: Rc<ProcessState>,
     node: Inspector,
     name: Name,
     settings: ClusterSettings,
@@ -175,7 +176,7 @@ async fn answer_questions(
     let nats = Nats::connect(&settings, &format!("node {name}")).await;
     let mut questions = nats.listen::<()>(Topic::Devices(&name)).await.ok()?;
     connected.send(nats.clone()).ok()?;
-    let mut console = std::pin::pin!(crate::api::serve_on_nats(vitals, nats.clone()));
+    let mut console = std::pin::pin!(crate::api::serve_on_nats(process, nats.clone()));
     loop {
         let question = tokio::select! {
             question = questions.next_with_reply() => question,

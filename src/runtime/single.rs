@@ -14,31 +14,32 @@ use text::counted;
 use tracing::{info, warn};
 use transport::channel::{self, CommandEnvelope, Sender};
 
-use super::supervisor::{Cue, Supervisor};
-use super::{DRAIN_TIME, NODE};
-use crate::site::{Part, Site};
-use crate::vitals::Vitals;
+use super::DRAIN_TIME;
+use super::supervisor::{Supervisor, SupervisorEvent};
+use crate::process_state::ProcessState;
+use crate::role::SINGLE_NODE;
+use crate::site::{Scope, Site};
 
 /// Runs the site until a signal stops it or `until` ends, and reloads it when its files change.
 pub(crate) async fn run(
     path: &Path,
-    vitals: Rc<Vitals>,
+    process: Rc<ProcessState>,
     listen: Option<SocketAddr>,
     until: impl Future<Output = ()>,
 ) -> anyhow::Result<()> {
-    let (mut supervisor, site) = Supervisor::start(path, &Part::Whole, vitals, listen)?;
-    let running = Running::start(site, &supervisor.vitals)?;
+    let (mut supervisor, site) = Supervisor::start(path, &Scope::Whole, process, listen)?;
+    let running = Running::start(site, &supervisor.process)?;
     let mut until = std::pin::pin!(until);
     loop {
-        let cue = tokio::select! {
-            () = &mut until => Cue::Stop,
-            cue = supervisor.next() => cue,
+        let event = tokio::select! {
+            () = &mut until => SupervisorEvent::Stop,
+            event = supervisor.next() => event,
         };
-        if cue == Cue::Stop {
+        if event == SupervisorEvent::Stop {
             running.stop().await;
             return Ok(());
         }
-        if let Some(site) = supervisor.reload(cue, &Part::Whole) {
+        if let Some(site) = supervisor.reload(event, &Scope::Whole) {
             running.reload(site).await;
         }
     }
@@ -53,14 +54,14 @@ struct Running {
 }
 
 fn nodes() -> BTreeSet<Name> {
-    [NODE.into()].into()
+    [SINGLE_NODE.into()].into()
 }
 
 impl Running {
-    fn start(site: Site, vitals: &Vitals) -> anyhow::Result<Self> {
+    fn start(site: Site, process: &ProcessState) -> anyhow::Result<Self> {
         let (node_end, coordinator_end) = channel::in_process();
         let folder = StateFolder::lock(&site.state)?;
-        let node_state_file = site.node_state_file(&NODE.into());
+        let node_state_file = site.node_state_file(&SINGLE_NODE.into());
         let memory = NodeStateFile::load(&node_state_file)?;
         let commands = coordinator_end.commands;
         let (journal, replayer) = DiskJournal::open(folder, site.retention, commands.clone())?;
@@ -78,11 +79,12 @@ impl Running {
             nodes: nodes(),
             updates: coordinator_end.updates,
             journal: Box::new(journal),
-            monitor: vitals.monitor.clone(),
+            monitor: process.monitor.clone(),
         });
         let retention = site.retention;
-        let node = Node::start(NODE.into(), site.into_node_config(), node_end, memory, node_state_file);
-        vitals.node.replace(Some(node.inspector()));
+        let node =
+            Node::start(SINGLE_NODE.into(), site.into_node_config(), node_end, memory, node_state_file);
+        process.node.replace(Some(node.inspector()));
         Ok(Self { coordinator, node, commands, retention })
     }
 

@@ -9,66 +9,66 @@ use tracing::error;
 
 use super::signals::{Signal, Signals};
 use super::watch::Watch;
-use crate::files::Files;
-use crate::http::Server;
-use crate::site::{Part, Purpose, Site};
-use crate::vitals::Vitals;
+use crate::files::FileTracker;
+use crate::process_state::ProcessState;
+use crate::server::Server;
+use crate::site::{LoadMode, Scope, Site};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Cue {
+pub(super) enum SupervisorEvent {
     Stop,
     Reload,
     /// Reload if the files do differ.
-    Stirred,
+    FilesChanged,
 }
 
 pub(super) struct Supervisor {
     path: PathBuf,
     signals: Signals,
     watch: Watch,
-    files: Files,
+    files: FileTracker,
     state: PathBuf,
     server: Server,
-    pub vitals: Rc<Vitals>,
+    pub process: Rc<ProcessState>,
 }
 
 impl Supervisor {
     pub(super) fn start(
         path: &Path,
-        part: &Part,
-        vitals: Rc<Vitals>,
+        scope: &Scope,
+        process: Rc<ProcessState>,
         listen: Option<SocketAddr>,
     ) -> anyhow::Result<(Self, Site)> {
-        let (signals, mut files) = (Signals::listen()?, Files::default());
-        let site = Site::load_part(path, Purpose::Run, part, &mut files)?;
+        let (signals, mut files) = (Signals::listen()?, FileTracker::default());
+        let site = Site::load_scoped(path, LoadMode::Run, scope, &mut files)?;
         site.warnings.print();
-        let server = Server::start(site.http.as_ref(), listen, vitals.clone())?;
-        vitals.follow(&site);
+        let server = Server::start(site.http.as_ref(), listen, process.clone())?;
+        process.follow(&site);
         let (watch, state) = (Watch::new(&files), site.state.clone());
-        Ok((Self { path: path.to_owned(), signals, watch, files, state, server, vitals }, site))
+        Ok((Self { path: path.to_owned(), signals, watch, files, state, server, process }, site))
     }
 
-    pub(super) async fn next(&mut self) -> Cue {
+    pub(super) async fn next(&mut self) -> SupervisorEvent {
         tokio::select! {
             signal = self.signals.next() => match signal {
-                Signal::Stop => Cue::Stop,
-                Signal::Reload => Cue::Reload,
+                Signal::Stop => SupervisorEvent::Stop,
+                Signal::Reload => SupervisorEvent::Reload,
             },
-            () = self.watch.changed() => Cue::Stirred,
+            () = self.watch.changed() => SupervisorEvent::FilesChanged,
         }
     }
 
     /// The site to go on with, unless it is the same or is refused.
-    pub(super) fn reload(&mut self, cue: Cue, part: &Part) -> Option<Site> {
-        let mut files = Files::default();
-        let site = Site::load_part(&self.path, Purpose::Run, part, &mut files);
+    pub(super) fn reload(&mut self, event: SupervisorEvent, scope: &Scope) -> Option<Site> {
+        let mut files = FileTracker::default();
+        let site = Site::load_scoped(&self.path, LoadMode::Run, scope, &mut files);
         self.watch.follow(&files);
-        if std::mem::replace(&mut self.files, files) == self.files && cue == Cue::Stirred {
+        if std::mem::replace(&mut self.files, files) == self.files && event == SupervisorEvent::FilesChanged {
             return None;
         }
         let site = site.and_then(|site| {
             ensure!(
-                site.state == self.state || matches!(part, Part::Coordinator),
+                site.state == self.state || matches!(scope, Scope::Coordinator),
                 "`state` can change only with a restart"
             );
             self.server.follow(site.http.as_ref())?;
@@ -77,11 +77,11 @@ impl Supervisor {
         match &site {
             Ok(site) => {
                 site.warnings.print();
-                self.vitals.follow(site);
+                self.process.follow(site);
             }
             Err(cause) => error!("reload refused; the previous program keeps running\n{cause:#}"),
         }
-        self.vitals.count_reload(site.as_ref().err().map(|cause| format!("{cause:#}")));
+        self.process.count_reload(site.as_ref().err().map(|cause| format!("{cause:#}")));
         site.ok()
     }
 }

@@ -12,7 +12,7 @@ use notify::{Event, RecommendedWatcher, RecursiveMode, Watcher};
 use tokio::sync::Notify;
 use tracing::warn;
 
-use crate::files::Files;
+use crate::files::FileTracker;
 
 /// A save is often several writes.
 const SETTLING: Duration = Duration::from_millis(200);
@@ -26,7 +26,7 @@ pub(crate) struct Watch {
 }
 
 impl Watch {
-    pub(crate) fn new(files: &Files) -> Self {
+    pub(crate) fn new(files: &FileTracker) -> Self {
         let mut watch =
             Self { stirred: Arc::default(), is_settling: false, names: BTreeSet::new(), watcher: None };
         watch.follow(files);
@@ -34,7 +34,7 @@ impl Watch {
     }
 
     /// Watches these files, as their paths resolve now.
-    pub(crate) fn follow(&mut self, files: &Files) {
+    pub(crate) fn follow(&mut self, files: &FileTracker) {
         let mut names = BTreeSet::new();
         for path in files.paths().filter_map(|path| std::path::absolute(path).ok()) {
             let (mut end, mut links) = (PathBuf::new(), Vec::new());

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use hw::mqtt::Broker;
 
-use super::Purpose;
-use super::forms::Secret;
-use super::reading::Reading;
+use super::LoadMode;
+use super::reader::SiteReader;
+use super::values::Secret;
 use crate::files::hash;
 
 /// Declares a table with these keys and its own. With serde's `flatten`, an error would lose its place.
@@ -16,8 +16,8 @@ macro_rules! table_with_broker {
         #[serde(deny_unknown_fields, expecting = $expecting)]
         pub(in crate::site) struct $table {
             url: String,
-            username: Option<crate::site::forms::Secret>,
-            password: Option<crate::site::forms::Secret>,
+            username: Option<crate::site::values::Secret>,
+            password: Option<crate::site::values::Secret>,
             ca_file: Option<std::path::PathBuf>,
             certificate_file: Option<std::path::PathBuf>,
             key_file: Option<std::path::PathBuf>,
@@ -47,14 +47,14 @@ pub(super) struct Keys<'a> {
 
 impl Keys<'_> {
     /// With a hash of all that went into it.
-    pub(super) fn broker(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<(Broker, u64)> {
-        let mut broker = reading.check(path, "url", Broker::new(self.url))?;
+    pub(super) fn broker(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<(Broker, u64)> {
+        let mut broker = reader.check(path, "url", Broker::new(self.url))?;
         let mut secret = |key, secret: &Option<Secret>| {
-            secret.as_ref().map_or(Some(None), |secret| reading.secret(path, key, secret).map(Some))
+            secret.as_ref().map_or(Some(None), |secret| reader.secret(path, key, secret).map(Some))
         };
         let (username, password) = (secret("username", self.username), secret("password", self.password));
         let mut pem = |key, file: &Option<PathBuf>| {
-            file.as_ref().map_or(Some(None), |file| reading.bytes(path, key, file).map(Some))
+            file.as_ref().map_or(Some(None), |file| reader.bytes(path, key, file).map(Some))
         };
         let files = (
             pem("ca_file", self.ca_file),
@@ -63,30 +63,30 @@ impl Keys<'_> {
         );
         let (username, password, ca, certificate, key) = (username?, password?, files.0?, files.1?, files.2?);
         if let Some(username) = &username {
-            reading.check(path, "username", broker.set_username(username))?;
+            reader.check(path, "username", broker.set_username(username))?;
         }
         if let Some(password) = &password {
-            reading.check(path, "password", broker.set_password(password))?;
+            reader.check(path, "password", broker.set_password(password))?;
         }
         if broker.has_password() && broker.username().is_none() {
-            return reading.check(path, "password", Err("a password needs a `username`"));
+            return reader.check(path, "password", Err("a password needs a `username`"));
         }
         if let Some(ca) = &ca {
-            reading.check(path, "ca_file", broker.set_ca(ca))?;
+            reader.check(path, "ca_file", broker.set_ca(ca))?;
         }
         match (&certificate, &key) {
             (Some(certificate), Some(key)) => {
-                reading.check(path, "certificate_file", broker.set_client_certificate(certificate, key))?
+                reader.check(path, "certificate_file", broker.set_client_certificate(certificate, key))?
             }
             (Some(_), None) => {
-                reading.check(path, "certificate_file", Err("a certificate needs its `key_file`"))?
+                reader.check(path, "certificate_file", Err("a certificate needs its `key_file`"))?
             }
-            (None, Some(_)) => reading.check(path, "key_file", Err("a key needs its `certificate_file`"))?,
+            (None, Some(_)) => reader.check(path, "key_file", Err("a key needs its `certificate_file`"))?,
             (None, None) => {}
         }
         // A second connection with the same id would throw the running site off the broker.
-        if let Some(id) = self.client_id.as_ref().filter(|_| reading.purpose != Purpose::Look) {
-            reading.check(path, "client_id", broker.set_client_id(id))?;
+        if let Some(id) = self.client_id.as_ref().filter(|_| reader.mode != LoadMode::Inspect) {
+            reader.check(path, "client_id", broker.set_client_id(id))?;
         }
         Some((broker, hash(&(self.url, username, password, ca, certificate, key, self.client_id))))
     }

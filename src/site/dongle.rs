@@ -7,10 +7,10 @@ use node::{Attributes, LinkSetup};
 use protocol::Name;
 use serde::Deserialize;
 
-use super::forms::Duration;
-use super::reading::Reading;
+use super::reader::SiteReader;
+use super::values::Duration;
 use super::zigbee2mqtt::COMMAND_EXPIRY;
-use super::{Link, Purpose};
+use super::{Link, LoadMode};
 use crate::files::hash;
 
 /// Each silence of a mains device costs a frame, so a shorter limit would flood the network.
@@ -38,37 +38,37 @@ pub(super) struct Table {
 }
 
 impl Table {
-    pub(super) fn link(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Link> {
-        let settings = self.settings(reading, path)?;
+    pub(super) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Link> {
+        let settings = self.settings(reader, path)?;
         let setup = LinkSetup {
             name: format!("the dongle at {}", settings.port).into(),
             attributes: self.attributes.clone(),
             command_lifetime: self.command_expiry.unwrap_or(COMMAND_EXPIRY).into(),
             settings_hash: hash(&settings),
-            driver: match reading.purpose {
-                Purpose::Run => Box::new(Dongle::new(settings)),
-                Purpose::Look | Purpose::Check => Box::new(Remembered(settings)),
+            driver: match reader.mode {
+                LoadMode::Run => Box::new(Dongle::new(settings)),
+                LoadMode::Inspect | LoadMode::Check => Box::new(Remembered(settings)),
             },
         };
-        Link::new(setup, self.node.as_deref(), reading, path)
+        Link::new(setup, self.node.as_deref(), reader, path)
     }
 
-    pub(super) fn settings(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Settings> {
+    pub(super) fn settings(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Settings> {
         for (key, message) in self.faults() {
-            reading.fault(&[path, &[key]].concat(), message);
+            reader.fault(&[path, &[key]].concat(), message);
         }
-        let names = self.names(reading, path);
-        let port = match reading.check(path, "port", self.port.parse())? {
+        let names = self.names(reader, path);
+        let port = match reader.check(path, "port", self.port.parse())? {
             // Absolute, as the port's files and socket are found by it from any folder.
             Address::Serial(port) => {
-                let folder = reading.check(path, "port", reading.folder.join(".").canonicalize())?;
+                let folder = reader.check(path, "port", reader.folder.join(".").canonicalize())?;
                 Address::Serial(folder.join(port).display().to_string())
             }
             remote @ Address::Tcp(_) => remote,
         };
         let defaults = Settings::new(port);
         Some(Settings {
-            folder: Some(reading.state.join("zigbee")),
+            folder: Some(reader.state.join("zigbee")),
             adapter: self.adapter,
             baud: self.baud,
             flow_control: self.flow_control,
@@ -111,7 +111,7 @@ impl Table {
         checks.into_iter().filter_map(|(key, is_wrong, message)| is_wrong.then_some((key, message)))
     }
 
-    fn names(&self, reading: &mut Reading<'_>, path: &[&str]) -> BTreeMap<Ieee, Name> {
+    fn names(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> BTreeMap<Ieee, Name> {
         let mut names: BTreeMap<Ieee, Name> = BTreeMap::new();
         for (address, name) in &self.names {
             let checked = address.parse().and_then(|ieee| {
@@ -124,7 +124,7 @@ impl Table {
                 }
             });
             names.extend(
-                reading.check(&[path, &["names"]].concat(), address, checked).map(|ieee| (ieee, name.into())),
+                reader.check(&[path, &["names"]].concat(), address, checked).map(|ieee| (ieee, name.into())),
             );
         }
         names

@@ -4,9 +4,9 @@ use std::net::{Ipv4Addr, SocketAddr};
 
 use serde::Deserialize;
 
-use super::Purpose;
-use super::forms::{OneOrMore, Secret};
-use super::reading::Reading;
+use super::LoadMode;
+use super::reader::SiteReader;
+use super::values::{OneOrMore, Secret};
 
 const PATH: &[&str] = &["http"];
 
@@ -28,22 +28,22 @@ pub(crate) struct Http {
 }
 
 impl Table {
-    pub(super) fn settings(&self, reading: &mut Reading<'_>) -> Http {
-        let listen = self.listen.as_ref().and_then(|text| reading.check(PATH, "listen", parse_listen(text)));
+    pub(super) fn settings(&self, reader: &mut SiteReader<'_>) -> Http {
+        let listen = self.listen.as_ref().and_then(|text| reader.check(PATH, "listen", parse_listen(text)));
         if listen.is_some_and(|address| !address.ip().is_loopback()) && self.token.is_none() {
-            reading.fault(
+            reader.fault(
                 &["http", "listen"],
                 "other machines can reach this address, so [http] needs a `token`, such as \
                  token = { env = \"PANTAGRUEL_HTTP_TOKEN\" }",
             );
         }
         // Commands that only look at a site need not have its token.
-        let secret = self.token.as_ref().filter(|_| reading.purpose == Purpose::Run);
+        let secret = self.token.as_ref().filter(|_| reader.mode == LoadMode::Run);
         let token = secret.and_then(|secret| {
-            let text = reading.secret(PATH, "token", secret)?;
-            reading.check(PATH, "token", check_token(&text))
+            let text = reader.secret(PATH, "token", secret)?;
+            reader.check(PATH, "token", check_token(&text))
         });
-        let hosts = self.hosts.0.iter().filter_map(|name| reading.check(PATH, "hosts", host(name)));
+        let hosts = self.hosts.0.iter().filter_map(|name| reader.check(PATH, "hosts", host(name)));
         Http { listen, token, hosts: hosts.collect() }
     }
 }

@@ -3,8 +3,8 @@
 use coordinator::journal::Retention;
 use serde::Deserialize;
 
-use super::forms::Duration;
-use super::reading::Reading;
+use super::reader::SiteReader;
+use super::values::Duration;
 
 const DEFAULT: Retention = Retention { age: 30 * 86_400_000, bytes: 256 << 20 };
 const SMALLEST: u64 = 4 << 20;
@@ -17,9 +17,9 @@ pub(super) struct Table {
 }
 
 impl Table {
-    pub(super) fn retention(&self, reading: &mut Reading<'_>) -> Retention {
+    pub(super) fn retention(&self, reader: &mut SiteReader<'_>) -> Retention {
         let bytes =
-            self.max_size.as_deref().and_then(|text| reading.check(&["journal"], "max_size", size(text)));
+            self.max_size.as_deref().and_then(|text| reader.check(&["journal"], "max_size", size(text)));
         Retention { age: self.keep.map_or(DEFAULT.age, |keep| keep.0), bytes: bytes.unwrap_or(DEFAULT.bytes) }
     }
 }

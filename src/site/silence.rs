@@ -4,8 +4,8 @@ use node::{SettingsError, SilenceLimit};
 use serde::Deserialize;
 
 use super::Link;
-use super::forms::{Duration, OneOrMore};
-use super::reading::Reading;
+use super::reader::SiteReader;
+use super::values::{Duration, OneOrMore};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as [[silence]]")]
@@ -17,18 +17,18 @@ pub(super) struct Table {
     link: OneOrMore,
 }
 
-pub(super) fn limits(tables: &[Table], links: &[Link], reading: &mut Reading<'_>) -> Vec<SilenceLimit> {
+pub(super) fn limits(tables: &[Table], links: &[Link], reader: &mut SiteReader<'_>) -> Vec<SilenceLimit> {
     let limits = tables.iter().enumerate().filter_map(|(position, table)| {
         let path = ["silence", &position.to_string(), "link"];
         let limit = SilenceLimit::new(table.limit.into(), &table.devices.0, &table.link.0);
-        let limit = reading.check(&path[..2], "devices", limit)?;
+        let limit = reader.check(&path[..2], "devices", limit)?;
         let names = || links.iter().map(|link| link.setup.name.as_str());
         if !table.link.0.is_empty() && !names().any(|name| limit.covers_link(name)) {
             let hint = format!(
                 "`*` stands for any text in {}",
                 lang::spelling::alternatives(&names().collect::<Vec<_>>())
             );
-            reading.faults.push(SettingsError::new(
+            reader.faults.push(SettingsError::new(
                 &path,
                 "no link has such a name".into(),
                 names().next().map(|_| hint),

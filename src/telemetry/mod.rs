@@ -18,9 +18,8 @@ use tracing_subscriber::layer::{Layer, SubscriberExt};
 use tracing_subscriber::registry::Registry;
 use tracing_subscriber::util::SubscriberInitExt;
 
-use crate::commands::Format;
-use crate::problems::wants_colour;
-use crate::vitals::Role;
+use crate::output::Format;
+use crate::role::Role;
 
 static FORMAT: OnceLock<Format> = OnceLock::new();
 
@@ -47,6 +46,11 @@ pub(crate) fn start_for_demo(format: Format) -> anyhow::Result<()> {
 /// Whether whatever is said must go through the log, to be JSON too.
 pub(crate) fn logs_json() -> bool {
     FORMAT.get() == Some(&Format::Json)
+}
+
+/// Whether standard error may be coloured.
+pub(crate) fn wants_colour() -> bool {
+    std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
 }
 
 fn filter(default: Targets) -> anyhow::Result<Targets> {

@@ -20,9 +20,9 @@ use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::registry::LookupSpan;
 use url::Url;
 
-use crate::vitals::Role;
+use crate::role::Role;
 
-const CRATES: [&str; 5] = ["pantagruel", "coordinator", "node", "hw", "protocol"];
+const CRATES: [&str; 6] = ["pantagruel", "coordinator", "node", "hw", "protocol", "transport"];
 /// How long a stop waits for the last spans.
 const LAST_EXPORT: Duration = Duration::from_secs(1);
 const USUAL_TIMEOUT: Duration = Duration::from_secs(10);
@@ -112,8 +112,8 @@ fn resource(role: &Role) -> Resource {
     let mut attributes = vec![
         KeyValue::new("service.name", "pantagruel"),
         KeyValue::new("service.version", env!("CARGO_PKG_VERSION")),
-        KeyValue::new("service.instance.id", crate::runtime::holder()),
-        KeyValue::new("pantagruel.role", role.word()),
+        KeyValue::new("service.instance.id", crate::role::instance_id()),
+        KeyValue::new("pantagruel.role", role.name()),
     ];
     if let Role::Node(name) = role {
         attributes.push(KeyValue::new("pantagruel.node", name.to_string()));

@@ -81,7 +81,7 @@ impl Building {
         let mut drivers = Vec::new();
         for settings in crate::site::dongles(&self.site)? {
             drivers.push(
-                super::story::eventually("a dongle's driver", async || Ok(Remote::find(&settings).await?))
+                super::wait::eventually("a dongle's driver", async || Ok(Remote::find(&settings).await?))
                     .await?,
             );
         }

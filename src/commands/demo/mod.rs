@@ -3,6 +3,7 @@
 mod building;
 mod playground;
 mod story;
+mod wait;
 
 use std::future::pending;
 use std::rc::Rc;
@@ -11,7 +12,8 @@ use std::time::Duration;
 use anyhow::Context;
 use building::Building;
 
-use crate::vitals::{Role, Vitals};
+use crate::process_state::ProcessState;
+use crate::role::Role;
 use crate::{runtime, telemetry};
 
 #[derive(clap::Args)]
@@ -31,8 +33,9 @@ impl Demo {
             .tempdir()
             .context("cannot make a folder for the demo")?;
         super::on_actors(async {
-            let (building, vitals) = (Rc::new(Building::raise(folder.path())?), Vitals::new(Role::Run));
-            vitals.playground.get_or_init(|| building.clone());
+            let (building, process) =
+                (Rc::new(Building::raise(folder.path())?), ProcessState::new(Role::Run));
+            process.playground.get_or_init(|| building.clone());
             let mut told = Ok(());
             let end = async {
                 let time_is_up = async {
@@ -46,7 +49,7 @@ impl Demo {
                     () = time_is_up => {}
                 }
             };
-            runtime::run(&building.site, vitals, self.serving.listen, end).await?;
+            runtime::run(&building.site, process, self.serving.listen, end).await?;
             told
         })
     }

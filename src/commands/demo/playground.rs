@@ -5,7 +5,7 @@ use hw::emulator::VirtualDevice;
 use serde_json::json;
 
 use super::building::Building;
-use crate::vitals::{Play, Playground};
+use crate::process_state::{Play, Playground};
 
 type Control = (&'static str, fn(&VirtualDevice) -> Result<(), String>);
 

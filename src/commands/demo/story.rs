@@ -3,15 +3,15 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use anyhow::{Context, ensure};
+use anyhow::Context;
 use hw::zigbee::Remote;
-use tokio::time::{Instant, sleep};
+use tokio::time::sleep;
 use tracing::info;
 
 use super::building::{Building, GUEST};
+use super::wait::{PATIENCE, eventually};
 
 const PACE: Duration = Duration::from_millis(450);
-const PATIENCE: Duration = Duration::from_secs(60);
 
 enum Scene {
     /// Someone walks into a room, or with `None` out of the building.
@@ -138,18 +138,4 @@ async fn pair(driver: &Remote) -> anyhow::Result<usize> {
     .await?;
     driver.permit_join(Duration::ZERO).await?;
     Ok(count)
-}
-
-pub(super) async fn eventually<T>(
-    what: &str,
-    look: impl AsyncFn() -> anyhow::Result<Option<T>>,
-) -> anyhow::Result<T> {
-    let end = Instant::now() + PATIENCE;
-    loop {
-        if let Some(found) = look().await? {
-            return Ok(found);
-        }
-        ensure!(Instant::now() < end, "the demo waited in vain for {what}");
-        sleep(Duration::from_millis(20)).await;
-    }
 }

@@ -13,7 +13,7 @@ use anyhow::{Context, ensure};
 use target::{Target, visit};
 
 use super::{Format, on_actors, write_json};
-use crate::files::Files;
+use crate::files::FileTracker;
 use crate::telemetry;
 
 #[derive(clap::Subcommand)]
@@ -98,7 +98,7 @@ impl Dongle {
                 }
                 Self::Backup { target, file, force } => back_up(out, &target, &file, force).await,
                 Self::Restore { target, file, force } => {
-                    let backup = Files::default()
+                    let backup = FileTracker::default()
                         .source(&file)
                         .with_context(|| format!("cannot read {}", file.display()))?;
                     let backup = crate::source_text::plain_spaces(&backup.text);

@@ -6,7 +6,7 @@ use anyhow::Context;
 use hw::mqtt::Broker;
 
 use super::quoted;
-use crate::files::Files;
+use crate::files::FileTracker;
 
 /// Where a site looks for a password that `init` got in the URL.
 const PASSWORD_VARIABLE: &str = "MQTT_PASSWORD";
@@ -42,7 +42,7 @@ pub(super) struct Connection {
 impl Connection {
     pub(super) fn broker(&self) -> anyhow::Result<Broker> {
         let read = |path: &Path| {
-            Files::default().bytes(path).with_context(|| format!("cannot read {}", path.display()))
+            FileTracker::default().bytes(path).with_context(|| format!("cannot read {}", path.display()))
         };
         let mut broker = Broker::new(&self.mqtt)?;
         if let Some(username) = &self.username {

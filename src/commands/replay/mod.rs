@@ -1,14 +1,15 @@
 //! `pantagruel replay`
 
+mod candidate;
 mod comparison;
 mod export;
 mod output;
-mod shadow;
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Context;
+use candidate::Shadow;
 use comparison::Comparison;
 use coordinator::journal::JournalEntry;
 use coordinator::{Rebuild, Record, Replayer};
@@ -18,21 +19,20 @@ use lang::engine::Profile;
 use lang::{Program, Tick, Violation};
 use output::Output;
 use protocol::Millis;
-use shadow::Shadow;
 
-use super::{Format, moment, profile};
-use crate::files;
-use crate::history::Journal;
+use super::{Format, time};
+use crate::history::JournalSource;
+use crate::{files, profile};
 
 #[derive(clap::Args)]
 pub(crate) struct Replay {
     /// The site file
     site: PathBuf,
     /// From this long ago (7d) or this time ("2026-12-20 07:30"); left out, all that is kept
-    #[arg(long, value_parser = moment::parse, value_name = "WHEN")]
+    #[arg(long, value_parser = time::parse, value_name = "WHEN")]
     since: Option<i64>,
     /// Up to this long ago or this time
-    #[arg(long, value_parser = moment::parse, value_name = "WHEN")]
+    #[arg(long, value_parser = time::parse, value_name = "WHEN")]
     until: Option<i64>,
     /// Show what this program would have done differently; repeat it for several files
     #[arg(long, value_name = "PROGRAM")]
@@ -52,7 +52,7 @@ pub(crate) struct Replay {
 
 impl Replay {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let (journal, site) = Journal::open(&self.site, self.local)?;
+        let (journal, site) = JournalSource::open(&self.site, self.local)?;
         let other = (!self.program.is_empty()).then(|| files::program(&self.program)).transpose()?;
         let prints_trace = self.export.as_ref().is_some_and(|path| path == "-");
         let mut walk = Walk {
@@ -154,7 +154,7 @@ impl Walk {
 
     fn shadow_step(
         &mut self,
-        step: impl FnOnce(&mut shadow::Step<'_>) -> anyhow::Result<()>,
+        step: impl FnOnce(&mut candidate::Step<'_>) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
         let (Some(shadow), Some(past)) = (&mut self.shadow, &self.past) else { return Ok(()) };
         let profile = self.profile.as_mut().filter(|_| self.comparison.is_some());

@@ -12,7 +12,8 @@ use protocol::Millis;
 use serde_json::json;
 use text::printable;
 
-use crate::commands::{Format, counted, moment, profile, write_json};
+use crate::commands::{Format, counted, time, write_json};
+use crate::profile;
 
 pub(super) struct Output {
     format: Format,
@@ -119,7 +120,7 @@ impl Output {
         let time = past.wall_time(at);
         match self.format {
             Format::Json => format!("{:.3}", Timestamp::from_millisecond(time).unwrap_or_default()),
-            Format::Text => moment::local(time, &self.zone),
+            Format::Text => time::local(time, &self.zone),
         }
     }
 }

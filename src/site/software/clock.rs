@@ -5,7 +5,7 @@ use node::Attributes;
 use node::software::{Clock, SoftwareKind, Sun};
 use serde::Deserialize;
 
-use super::{Common, Draft, Made, OneOrMore, Reading};
+use super::{Common, Draft, Made, OneOrMore, SiteReader};
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as [[clock]]")]
@@ -42,15 +42,15 @@ impl TryFrom<String> for Offset {
 }
 
 impl Table {
-    pub(super) fn make(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Made> {
+    pub(super) fn make(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
         let Self { interface, attributes, node, .. } = self;
         let name = self.name.as_deref().unwrap_or("clock");
-        let zone = reading.check(path, "time_zone", self.zone());
-        let sun = self.sun().map_err(|(key, message)| reading.fault(&[path, &[key]].concat(), message));
+        let zone = reader.check(path, "time_zone", self.zone());
+        let sun = self.sun().map_err(|(key, message)| reader.fault(&[path, &[key]].concat(), message));
         let clock = Clock { zone: zone?, sun: sun.ok()? };
         let device = clock.device(name);
         let common = Common { name, interface, attributes, node };
-        Draft::local("clock", SoftwareKind::Clock(clock), device, self).finish(common, reading, path)
+        Draft::local("clock", SoftwareKind::Clock(clock), device, self).finish(common, reader, path)
     }
 
     fn zone(&self) -> Result<TimeZone, String> {

@@ -13,8 +13,8 @@ use node::software::{Software, SoftwareDriver, SoftwareKind};
 use node::{Attributes, Bindings, LinkSetup, SettingsError};
 use protocol::Name;
 
-use super::forms::{Duration, OneOrMore};
-use super::reading::Reading;
+use super::reader::SiteReader;
+use super::values::{Duration, OneOrMore};
 use super::{Link, SiteFile};
 use crate::files::hash;
 
@@ -57,7 +57,7 @@ impl Draft {
         Self { what, kind, device, driver: None, lifetime, settings_hash: hash(&format!("{settings:?}")) }
     }
 
-    fn finish(self, common: Common<'_>, reading: &mut Reading<'_>, path: &[&str]) -> Option<Made> {
+    fn finish(self, common: Common<'_>, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
         let software = Software { kind: self.kind, devices: vec![(self.device, names(common.interface))] };
         let setup = LinkSetup {
             name: format!("{} `{}`", self.what, common.name).into(),
@@ -66,7 +66,7 @@ impl Draft {
             settings_hash: self.settings_hash,
             driver: self.driver.unwrap_or_else(|| Box::new(SoftwareDriver(software.clone()))),
         };
-        Made::new(setup, software, common.node, reading, path)
+        Made::new(setup, software, common.node, reader, path)
     }
 }
 
@@ -75,10 +75,10 @@ impl Made {
         setup: LinkSetup,
         software: Software,
         node: &Option<String>,
-        reading: &mut Reading<'_>,
+        reader: &mut SiteReader<'_>,
         path: &[&str],
     ) -> Option<Self> {
-        let link = Link::new(setup, node.as_deref(), reading, path)?;
+        let link = Link::new(setup, node.as_deref(), reader, path)?;
         Some(Self { link, software, path: path.iter().map(|key| (*key).to_owned()).collect() })
     }
 }
@@ -87,26 +87,26 @@ fn names(list: &OneOrMore) -> Vec<Name> {
     list.0.iter().map(Name::from).collect()
 }
 
-pub(super) fn read(file: &SiteFile, reading: &mut Reading<'_>) -> Vec<Made> {
+pub(super) fn read(file: &SiteFile, reader: &mut SiteReader<'_>) -> Vec<Made> {
     fn each<T>(
         tables: &[T],
         heading: &[&str],
-        reading: &mut Reading<'_>,
-        make: fn(&T, &mut Reading<'_>, &[&str]) -> Option<Made>,
+        reader: &mut SiteReader<'_>,
+        make: fn(&T, &mut SiteReader<'_>, &[&str]) -> Option<Made>,
     ) -> Vec<Made> {
         let one = |(position, table): (usize, &T)| {
-            make(table, reading, &[heading, &[&position.to_string()]].concat())
+            make(table, reader, &[heading, &[&position.to_string()]].concat())
         };
         tables.iter().enumerate().filter_map(one).collect()
     }
     let made = [
-        each(&file.clock, &["clock"], reading, clock::Table::make),
-        each(&file.variables, &["variables"], reading, variables::Table::make),
-        each(&file.startup, &["startup"], reading, startup::Table::make),
-        each(&file.notify.log, &["notify", "log"], reading, notify::Log::make),
-        each(&file.notify.webhook, &["notify", "webhook"], reading, notify::Webhook::make),
-        each(&file.notify.mqtt, &["notify", "mqtt"], reading, notify::Mqtt::make),
-        each(&file.mqtt, &["mqtt"], reading, mqtt::Table::make),
+        each(&file.clock, &["clock"], reader, clock::Table::make),
+        each(&file.variables, &["variables"], reader, variables::Table::make),
+        each(&file.startup, &["startup"], reader, startup::Table::make),
+        each(&file.notify.log, &["notify", "log"], reader, notify::Log::make),
+        each(&file.notify.webhook, &["notify", "webhook"], reader, notify::Webhook::make),
+        each(&file.notify.mqtt, &["notify", "mqtt"], reader, notify::Mqtt::make),
+        each(&file.mqtt, &["mqtt"], reader, mqtt::Table::make),
     ];
     made.into_iter().flatten().collect()
 }

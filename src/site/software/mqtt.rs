@@ -8,7 +8,7 @@ use node::software::{Software, SoftwareKind};
 use node::{Attributes, LinkSetup};
 use serde::Deserialize;
 
-use super::{Duration, Made, OneOrMore, Reading, names};
+use super::{Duration, Made, OneOrMore, SiteReader, names};
 use crate::files::hash;
 use crate::site::broker::table_with_broker;
 use crate::site::zigbee2mqtt::COMMAND_EXPIRY;
@@ -69,13 +69,13 @@ struct Availability {
 }
 
 impl Table {
-    pub(super) fn make(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Made> {
-        let (broker, broker_hash) = self.keys().broker(reading, path)?;
+    pub(super) fn make(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
+        let (broker, broker_hash) = self.keys().broker(reader, path)?;
         let things = self.device.iter().enumerate().map(|(position, device)| {
-            device.thing(reading, &[path, &["device", &position.to_string()]].concat())
+            device.thing(reader, &[path, &["device", &position.to_string()]].concat())
         });
         let things = things.collect::<Vec<_>>().into_iter().collect::<Option<_>>()?;
-        let driver = reading.check(path, "url", Plain::things(&broker, things))?;
+        let driver = reader.check(path, "url", Plain::things(&broker, things))?;
         let interfaces = self.device.iter().map(|device| names(&device.interface));
         let software = Software {
             kind: SoftwareKind::Mqtt,
@@ -89,15 +89,15 @@ impl Table {
             settings_hash: hash(&(broker_hash, format!("{:?}", self.device))),
             driver: Box::new(driver),
         };
-        Made::new(setup, software, &self.node, reading, path)
+        Made::new(setup, software, &self.node, reader, path)
     }
 }
 
 impl Device {
-    fn thing(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Thing> {
-        reading.check(path, "topic", self.topic.as_deref().map_or(Ok(()), check_topic))?;
+    fn thing(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Thing> {
+        reader.check(path, "topic", self.topic.as_deref().map_or(Ok(()), check_topic))?;
         if self.properties.len() > MOST_PROPERTIES {
-            return reading.check(
+            return reader.check(
                 path,
                 "properties",
                 Err(format!("a device has at most {MOST_PROPERTIES} properties")),
@@ -105,7 +105,7 @@ impl Device {
         }
         let mut presence = None;
         if let Some(Availability { topic, online, offline }) = &self.availability {
-            reading.check(path, "availability", check_topic(topic))?;
+            reader.check(path, "availability", check_topic(topic))?;
             let word = |word: &Option<String>, usual: &str| word.as_deref().unwrap_or(usual).to_owned();
             presence = Some(Presence {
                 topic: topic.clone(),
@@ -117,7 +117,7 @@ impl Device {
         let fields = self
             .properties
             .iter()
-            .map(|(key, property)| reading.check(&within, key, property.field(key, self.topic.as_ref())));
+            .map(|(key, property)| reader.check(&within, key, property.field(key, self.topic.as_ref())));
         Some(Thing { name: self.name.as_str().into(), fields: fields.collect::<Option<_>>()?, presence })
     }
 }

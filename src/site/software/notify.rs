@@ -10,11 +10,11 @@ use node::Attributes;
 use node::software::SoftwareKind;
 use serde::Deserialize;
 
-use super::{Common, Draft, Duration, Made, OneOrMore, Reading};
+use super::{Common, Draft, Duration, Made, OneOrMore, SiteReader};
 use crate::files::hash;
-use crate::site::Purpose;
+use crate::site::LoadMode;
 use crate::site::broker::table_with_broker;
-use crate::site::forms::Secret;
+use crate::site::values::Secret;
 
 /// A late alert is better than none.
 const EXPIRY: Duration = Duration(86_400_000);
@@ -40,10 +40,10 @@ pub(super) struct Log {
 }
 
 impl Log {
-    pub(super) fn make(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Made> {
+    pub(super) fn make(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
         let Self { name, interface, attributes, node } = self;
         let draft = Draft::local("notifier", SoftwareKind::Notifier, notifier(name, "log notifier"), name);
-        draft.finish(Common { name, interface, attributes, node }, reading, path)
+        draft.finish(Common { name, interface, attributes, node }, reader, path)
     }
 }
 
@@ -66,27 +66,27 @@ pub(super) struct Webhook {
 }
 
 impl Webhook {
-    pub(super) fn make(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Made> {
+    pub(super) fn make(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
         let Self { name, interface, attributes, node, .. } = self;
         let url = match &self.url {
-            Secret::Env(_) | Secret::File(_) if reading.purpose == Purpose::Check => {
+            Secret::Env(_) | Secret::File(_) if reader.mode == LoadMode::Check => {
                 "https://unread.invalid".into()
             }
-            url => reading.secret(path, "url", url)?,
+            url => reader.secret(path, "url", url)?,
         };
-        let body = reading.check(path, "body", Template::new(self.body.clone()))?;
+        let body = reader.check(path, "body", Template::new(self.body.clone()))?;
         let timeout = self.timeout.unwrap_or(TIMEOUT);
         let mut webhook =
-            reading.check(path, "url", hw::webhook::Webhook::new(name, &url, body, timeout.into()))?;
+            reader.check(path, "url", hw::webhook::Webhook::new(name, &url, body, timeout.into()))?;
         let (within, mut headers) = ([path, &["headers"]].concat(), Vec::new());
         for (header, value) in &self.headers {
-            let value = reading.secret(&within, header, value)?;
-            reading.check(&within, header, webhook.add_header(header, &value))?;
+            let value = reader.secret(&within, header, value)?;
+            reader.check(&within, header, webhook.add_header(header, &value))?;
             headers.push((header, value));
         }
-        let ca = self.ca_file.as_ref().and_then(|file| reading.bytes(path, "ca_file", file));
+        let ca = self.ca_file.as_ref().and_then(|file| reader.bytes(path, "ca_file", file));
         if let Some(ca) = &ca {
-            reading.check(path, "ca_file", webhook.set_ca(ca))?;
+            reader.check(path, "ca_file", webhook.set_ca(ca))?;
         }
         let draft = Draft {
             what: "notifier",
@@ -96,7 +96,7 @@ impl Webhook {
             lifetime: self.command_expiry.unwrap_or(EXPIRY),
             settings_hash: hash(&(url, headers, &self.body, ca, timeout.0)),
         };
-        draft.finish(Common { name, interface, attributes, node }, reading, path)
+        draft.finish(Common { name, interface, attributes, node }, reader, path)
     }
 }
 
@@ -116,12 +116,12 @@ table_with_broker! {
 }
 
 impl Mqtt {
-    pub(super) fn make(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Made> {
+    pub(super) fn make(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
         let Self { name, topic, interface, attributes, node, .. } = self;
-        let (broker, broker_hash) = self.keys().broker(reading, path)?;
-        reading.check(path, "topic", check_topic(topic))?;
-        let body = reading.check(path, "body", Template::new(self.body.clone()))?;
-        let driver = reading.check(path, "url", Plain::notifier(&broker, name, topic, body))?;
+        let (broker, broker_hash) = self.keys().broker(reader, path)?;
+        reader.check(path, "topic", check_topic(topic))?;
+        let body = reader.check(path, "body", Template::new(self.body.clone()))?;
+        let driver = reader.check(path, "url", Plain::notifier(&broker, name, topic, body))?;
         let draft = Draft {
             what: "notifier",
             kind: SoftwareKind::Notifier,
@@ -130,6 +130,6 @@ impl Mqtt {
             lifetime: self.command_expiry.unwrap_or(EXPIRY),
             settings_hash: hash(&(broker_hash, topic, &self.body)),
         };
-        draft.finish(Common { name, interface, attributes, node }, reading, path)
+        draft.finish(Common { name, interface, attributes, node }, reader, path)
     }
 }

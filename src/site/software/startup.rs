@@ -4,7 +4,7 @@ use node::Attributes;
 use node::software::{SoftwareKind, startup};
 use serde::Deserialize;
 
-use super::{Common, Draft, Duration, Made, OneOrMore, Reading};
+use super::{Common, Draft, Duration, Made, OneOrMore, SiteReader};
 
 const WAIT: Duration = Duration(30_000);
 
@@ -21,11 +21,11 @@ pub(in crate::site) struct Table {
 }
 
 impl Table {
-    pub(super) fn make(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Made> {
+    pub(super) fn make(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
         let Self { interface, attributes, node, .. } = self;
         let name = self.name.as_deref().unwrap_or("startup");
         let sort = SoftwareKind::Startup(self.wait.unwrap_or(WAIT).into());
         let common = Common { name, interface, attributes, node };
-        Draft::local("start-up event", sort, startup(name), &name).finish(common, reading, path)
+        Draft::local("start-up event", sort, startup(name), &name).finish(common, reader, path)
     }
 }

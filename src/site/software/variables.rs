@@ -5,7 +5,7 @@ use node::Attributes;
 use node::software::{SoftwareKind, Variables};
 use serde::Deserialize;
 
-use super::{Common, Draft, Made, OneOrMore, Reading};
+use super::{Common, Draft, Made, OneOrMore, SiteReader};
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as [[variables]]")]
@@ -21,7 +21,7 @@ pub(in crate::site) struct Table {
 }
 
 impl Table {
-    pub(super) fn make(&self, reading: &mut Reading<'_>, path: &[&str]) -> Option<Made> {
+    pub(super) fn make(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
         let Self { name, initial, per, interface, attributes, node } = self;
         for (key, value) in initial {
             let checked = if !matches!(value, Json::Bool(_) | Json::Number(_) | Json::String(_)) {
@@ -31,12 +31,12 @@ impl Table {
             } else {
                 Ok(())
             };
-            reading.check(&[path, &["initial"]].concat(), key, checked)?;
+            reader.check(&[path, &["initial"]].concat(), key, checked)?;
         }
         let variables = Variables { initial: initial.clone(), per: per.as_deref().map(Into::into) };
         let device = variables.device(name);
         let common = Common { name, interface, attributes, node };
         Draft::local("variables", SoftwareKind::Variables(variables), device, self)
-            .finish(common, reading, path)
+            .finish(common, reader, path)
     }
 }

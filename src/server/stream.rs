@@ -19,9 +19,9 @@ use tokio::time::{Instant, sleep};
 
 use super::Service;
 use super::guard::Guard;
-use super::reply::{self, Refusal, Reply};
-use crate::api::{self, Batch, Question};
-use crate::vitals::Vitals;
+use super::reply::{self, Reply};
+use crate::api::{self, Batch, Question, Refusal};
+use crate::process_state::ProcessState;
 
 const MOST_STREAMS: usize = 16;
 const PACE: Duration = Duration::from_millis(100);
@@ -34,10 +34,10 @@ pub(super) fn open(service: &Service, headers: HeaderMap) -> Result<Reply, Refus
         return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, message));
     }
     let (sender, chunks) = mpsc::channel(1);
-    let (vitals, guard, seat) = (service.vitals.clone(), service.guard.clone(), service.streams.clone());
+    let (process, guard, seat) = (service.process.clone(), service.guard.clone(), service.streams.clone());
     actix::spawn(async move {
         tokio::select! {
-            _ = feed(&vitals, &guard, &headers, &sender) => {}
+            _ = feed(&process, &guard, &headers, &sender) => {}
             () = sender.closed() => {}
         }
         drop(seat);
@@ -50,7 +50,7 @@ pub(super) fn open(service: &Service, headers: HeaderMap) -> Result<Reply, Refus
 
 /// Ends when the client goes, or its token is replaced.
 async fn feed(
-    vitals: &Rc<Vitals>,
+    process: &Rc<ProcessState>,
     guard: &RefCell<Guard>,
     headers: &HeaderMap,
     sender: &mpsc::Sender<Bytes>,
@@ -60,7 +60,7 @@ async fn feed(
         let room = sender.reserve().await.ok()?;
         guard.borrow().may_read(headers).ok()?;
         let mut text = String::new();
-        match api::ask(vitals, Question::Events { cursor }).await {
+        match api::ask(process, Question::Events { cursor }).await {
             Ok(answer) => {
                 let batch: Batch<'_> = serde_json::from_str(&answer).ok()?;
                 text.extend(batch.events.iter().flat_map(|event| ["data: ", event.get(), "\n\n"]));

@@ -8,7 +8,7 @@ use hyper::header::{self, HeaderMap};
 use hyper::http::uri::Authority;
 use sha2::{Digest, Sha256};
 
-use super::reply::Refusal;
+use crate::api::Refusal;
 
 const COOKIE_SECONDS: u32 = 30 * 86_400;
 

@@ -7,7 +7,8 @@ use http_body_util::{BodyExt, Full};
 use hyper::body::Bytes;
 use hyper::header::{self, HeaderValue};
 use hyper::{Response, StatusCode};
-use serde::{Deserialize, Serialize};
+
+use crate::api::Refusal;
 
 pub(super) type Reply = Response<BoxBody<Bytes, Infallible>>;
 
@@ -18,26 +19,7 @@ pub(super) const TEXT: &str = "text/plain; charset=utf-8";
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
                       connect-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'";
 
-/// Why a request is not answered, for a person to read.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Refusal {
-    status: u16,
-    pub message: String,
-}
-
 impl Refusal {
-    pub(crate) fn new(status: StatusCode, message: impl Into<String>) -> Self {
-        Self { status: status.as_u16(), message: message.into() }
-    }
-
-    pub(crate) fn bad(message: impl Into<String>) -> Self {
-        Self::new(StatusCode::BAD_REQUEST, message)
-    }
-
-    pub(super) fn wants_token(&self) -> bool {
-        self.status == StatusCode::UNAUTHORIZED
-    }
-
     pub(super) fn into_reply(self) -> Reply {
         let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::BAD_GATEWAY);
         whole(status, JSON, serde_json::json!({ "error": self.message }).to_string())

@@ -14,12 +14,10 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::{Sleep, sleep};
 
-use super::{Service, routes};
+use super::{PATIENCE, Service, routes};
 
 const MOST_CONNECTIONS: usize = 128;
 const MOST_HEADER_BYTES: usize = 16 << 10;
-/// For a request to arrive, and for a client to take any of an answer.
-pub(super) const PATIENCE: Duration = Duration::from_secs(10);
 const BUSY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
 
 pub(super) async fn accept(listener: TcpListener, service: Rc<Service>) {

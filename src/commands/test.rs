@@ -1,7 +1,5 @@
 //! `pantagruel test`
 
-mod trial;
-
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
@@ -11,11 +9,12 @@ use lang::scenario::{self, Scenario};
 use lang::{Diagnostic, Source};
 use text::printable;
 
-use super::simulate::{Beginning, Software};
-use super::{counted, profile};
-use crate::files::{self, Files};
-use crate::problems::Problems;
-use crate::site::{Purpose, Site};
+use super::counted;
+use crate::diagnostics::Diagnostics;
+use crate::files::{self, FileTracker};
+use crate::profile;
+use crate::simulator::{self, SoftwareEntities, StartTime};
+use crate::site::{LoadMode, Site};
 
 const EXTENSION: &str = "scenario";
 
@@ -29,7 +28,7 @@ pub(crate) struct Test {
 impl Test {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let (subject, scenario_files) = self.find()?;
-        let load = |path| Site::load(path, Purpose::Check, &mut Files::default());
+        let load = |path| Site::load(path, LoadMode::Check, &mut FileTracker::default());
         let site = files::site_among(&subject);
         let program = match site.map(load).transpose()? {
             Some(site) => {
@@ -47,13 +46,19 @@ impl Test {
         {
             let start = scenario.start.as_ref().map(|(text, _)| text.as_str());
             let setting = match site {
-                Some(path) => {
-                    Software::new(load(path)?, start).map(|(software, beginning)| (Some(software), beginning))
-                }
-                None => Beginning::new(start, &TimeZone::UTC).map(|beginning| (None, beginning)),
+                Some(path) => SoftwareEntities::new(load(path)?, start)
+                    .map(|(software, beginning)| (Some(software), beginning)),
+                None => StartTime::new(start, &TimeZone::UTC).map(|beginning| (None, beginning)),
             };
             let (software, beginning) = setting.ok_or_else(|| bad_start(source, scenario))?;
-            let failure = trial::run(program.clone(), software, &beginning, scenario, source, &mut profile)?;
+            let failure = simulator::scenario::run(
+                program.clone(),
+                software,
+                &beginning,
+                scenario,
+                source,
+                &mut profile,
+            )?;
             writeln!(
                 out,
                 "{}  {}",
@@ -104,13 +109,13 @@ fn read(path: &Path) -> anyhow::Result<(Source, Vec<Scenario>)> {
     let source = files::read(path)?;
     match scenario::parse(&source) {
         Ok(scenarios) => Ok((source, scenarios)),
-        Err(diagnostics) => Err(Problems { sources: vec![source], diagnostics }.into()),
+        Err(diagnostics) => Err(Diagnostics { sources: vec![source], diagnostics }.into()),
     }
 }
 
-fn bad_start(source: &Source, scenario: &Scenario) -> Problems {
+fn bad_start(source: &Source, scenario: &Scenario) -> Diagnostics {
     let span = scenario.start.as_ref().map(|(_, span)| *span).unwrap_or_default();
     let error = Diagnostic::error("syntax", span, "this is not a date and time")
         .hint("write it like \"2026-06-21 07:00\"");
-    Problems { sources: vec![source.clone()], diagnostics: vec![error] }
+    Diagnostics { sources: vec![source.clone()], diagnostics: vec![error] }
 }

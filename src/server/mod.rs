@@ -18,15 +18,17 @@ use std::rc::Rc;
 
 use anyhow::{Context, anyhow, ensure};
 use guard::Guard;
-pub(crate) use reply::Refusal;
 pub(crate) use stream::KEEP_ALIVE;
 use tracing::{info, warn};
 
+use crate::process_state::ProcessState;
+use crate::role::Role;
 use crate::site::{Http, check_token};
-use crate::vitals::{Role, Vitals};
 
 /// Where an `[http]` table with no `listen` listens, if it is free.
 pub(crate) const USUAL_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8080);
+/// For a request to arrive, and for a client to take any of an answer.
+const PATIENCE: std::time::Duration = std::time::Duration::from_secs(10);
 const TOKEN_VARIABLE: &str = "PANTAGRUEL_HTTP_TOKEN";
 
 pub(crate) struct Server {
@@ -46,7 +48,7 @@ enum DesiredConfig {
 
 /// What every request can use.
 struct Service {
-    vitals: Rc<Vitals>,
+    process: Rc<ProcessState>,
     guard: Rc<RefCell<Guard>>,
     /// Each open stream holds a clone.
     streams: Rc<()>,
@@ -56,13 +58,13 @@ impl Server {
     pub(crate) fn start(
         table: Option<&Http>,
         overridden: Option<SocketAddr>,
-        vitals: Rc<Vitals>,
+        process: Rc<ProcessState>,
     ) -> anyhow::Result<Self> {
         let mut server = Self { overridden, wish: DesiredConfig::of(table, overridden), service: None };
         if server.wish == DesiredConfig::None {
             // A coordinator can still be asked through the others.
-            if matches!(vitals.role, Role::Run) {
-                vitals.monitor.switch_off();
+            if matches!(process.role, Role::Run) {
+                process.monitor.switch_off();
             }
             return Ok(server);
         }
@@ -72,7 +74,7 @@ impl Server {
         let address = listener.local_addr()?;
         let all = if address.ip().is_unspecified() { ", and on every address of this machine" } else { "" };
         info!("the console is at http://{}{all}", reachable(address));
-        let service = server.service.insert(Rc::new(Service { vitals, guard, streams: Rc::default() }));
+        let service = server.service.insert(Rc::new(Service { process, guard, streams: Rc::default() }));
         actix::spawn(connection::accept(tokio::net::TcpListener::from_std(listener)?, service.clone()));
         Ok(server)
     }

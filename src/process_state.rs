@@ -11,26 +11,11 @@ use node::{Inspector, NodeStatus};
 use protocol::Name;
 use transport::cluster::{Nats, UplinkStatus};
 
-use crate::history::Journal;
+use crate::history::JournalSource;
+use crate::role::Role;
 use crate::site::Site;
 
-pub(crate) enum Role {
-    Run,
-    Node(Name),
-    Coordinator,
-}
-
-impl Role {
-    pub(crate) fn word(&self) -> &'static str {
-        match self {
-            Self::Run => "run",
-            Self::Node(_) => "node",
-            Self::Coordinator => "coordinator",
-        }
-    }
-}
-
-pub(crate) struct Vitals {
+pub(crate) struct ProcessState {
     pub role: Role,
     pub started: Timestamp,
     pub monitor: Monitor,
@@ -43,7 +28,7 @@ pub(crate) struct Vitals {
     pub nats: RefCell<Option<Nats>>,
     /// By link, until when the API has let devices join.
     pub open_until: RefCell<BTreeMap<Name, Instant>>,
-    pub journal: OnceCell<Journal>,
+    pub journal: OnceCell<JournalSource>,
     pub playground: OnceCell<Rc<dyn Playground>>,
 }
 
@@ -79,7 +64,7 @@ pub(crate) struct Outline {
     pub nodes: Vec<Name>,
 }
 
-impl Vitals {
+impl ProcessState {
     pub(crate) fn new(role: Role) -> Rc<Self> {
         Rc::new(Self {
             role,
@@ -104,8 +89,8 @@ impl Vitals {
     pub(crate) fn follow(&self, site: &Site) {
         // Neither can change without a restart.
         self.journal.get_or_init(|| match (&self.role, &site.cluster) {
-            (Role::Run, _) | (_, None) => Journal::Folder(site.state.clone()),
-            (_, Some(settings)) => Journal::Cluster(Box::new(settings.clone())),
+            (Role::Run, _) | (_, None) => JournalSource::Folder(site.state.clone()),
+            (_, Some(settings)) => JournalSource::Cluster(Box::new(settings.clone())),
         });
         self.outline.replace(Outline {
             rules: site.bindings.program().rule_names().cloned().collect(),

@@ -8,9 +8,9 @@ use lang::{Tick, duration, limits};
 use protocol::Millis;
 use text::printable;
 
-use super::Audience;
+use super::Observer;
 
-pub(super) struct Story<W> {
+pub(crate) struct TextReport<W> {
     out: W,
     /// The next state's number; 0 until s0 is told.
     state: u64,
@@ -20,8 +20,8 @@ pub(super) struct Story<W> {
     untold: Option<Vec<String>>,
 }
 
-impl<W: Write> Story<W> {
-    pub(super) fn new(out: W) -> Self {
+impl<W: Write> TextReport<W> {
+    pub(crate) fn new(out: W) -> Self {
         Self { out, state: 0, known: Vec::new(), untold: None }
     }
 
@@ -47,7 +47,7 @@ impl<W: Write> Story<W> {
     }
 }
 
-impl<W: Write> Audience for Story<W> {
+impl<W: Write> Observer for TextReport<W> {
     fn finish(&mut self) -> io::Result<()> {
         self.open()
     }

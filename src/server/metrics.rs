@@ -5,18 +5,19 @@ use std::fmt::Display;
 use coordinator::monitor::{Histogram, MonitorState};
 use node::NodeStatus;
 
+use crate::process_state::ProcessState;
+use crate::role::Role;
 use crate::telemetry;
-use crate::vitals::{Role, Vitals};
 
 pub(super) const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
 /// Every process has every metric. What is another's job stays at zero, so sums over a cluster are right.
-pub(super) fn page(vitals: &Vitals, node: &NodeStatus) -> String {
-    let (mut page, observed) = (Page::default(), vitals.monitor.read());
-    page.process(vitals, node);
-    page.rules(vitals, &observed);
-    page.flow(vitals, &observed, node);
-    page.reach(vitals, &observed, node);
+pub(super) fn page(process: &ProcessState, node: &NodeStatus) -> String {
+    let (mut page, observed) = (Page::default(), process.monitor.read());
+    page.process(process, node);
+    page.rules(process, &observed);
+    page.flow(process, &observed, node);
+    page.reach(process, &observed, node);
     page.text
 }
 
@@ -28,17 +29,17 @@ struct Page {
 }
 
 impl Page {
-    fn process(&mut self, vitals: &Vitals, node: &NodeStatus) {
-        let name = if let Role::Node(name) = &vitals.role { name } else { "" };
-        let labels = [("version", env!("CARGO_PKG_VERSION")), ("role", vitals.role.word()), ("node", name)];
+    fn process(&mut self, process: &ProcessState, node: &NodeStatus) {
+        let name = if let Role::Node(name) = &process.role { name } else { "" };
+        let labels = [("version", env!("CARGO_PKG_VERSION")), ("role", process.role.name()), ("node", name)];
         self.metric("info", "What this process is.").sample("", &labels, 1);
-        self.metric("start_time_seconds", "When it started, in Unix time.").is(vitals.started.as_second());
+        self.metric("start_time_seconds", "When it started, in Unix time.").is(process.started.as_second());
         self.metric("resident_memory_bytes", "Its resident memory.").is(resident_bytes().unwrap_or(0));
         let cpu = rustix::time::clock_gettime(rustix::time::ClockId::ProcessCPUTime);
         self.metric("cpu_seconds_total", "The processor time that it has used.")
             .is(cpu.tv_sec as f64 + cpu.tv_nsec as f64 / 1e9);
-        self.metric("ready", "Whether /readyz says yes.").is(u8::from(vitals.why_unready(node).is_none()));
-        let reloads = vitals.reloads.borrow();
+        self.metric("ready", "Whether /readyz says yes.").is(u8::from(process.why_unready(node).is_none()));
+        let reloads = process.reloads.borrow();
         self.metric("reloads_total", "Reloads of the site's files.")
             .by("outcome", [("accepted", reloads.accepted), ("refused", reloads.refused)]);
         self.metric("reload_refused", "Whether the last reload was refused.")
@@ -47,7 +48,7 @@ impl Page {
             .is(telemetry::export_failures());
     }
 
-    fn rules(&mut self, vitals: &Vitals, observed: &MonitorState) {
+    fn rules(&mut self, process: &ProcessState, observed: &MonitorState) {
         let (totals, active) = (observed.totals, observed.active.as_ref());
         self.metric("leader", "Whether this process runs the rules.").is(u8::from(active.is_some()));
         self.metric("leader_terms_total", "How often it has begun to.").is(totals.terms);
@@ -57,9 +58,9 @@ impl Page {
         self.metric("ticks_total", "Ticks in all rounds.").is(totals.ticks);
         self.metric("round_duration_seconds", "From the start of a round to its end.")
             .buckets(&observed.round_time);
-        let (world, outline) = (active.map(|active| active.world.borrow()), vitals.outline.borrow());
+        let (world, outline) = (active.map(|active| active.world.borrow()), process.outline.borrow());
         let (rules, properties): (Vec<_>, Vec<_>) =
-            match (world.as_ref().map(|world| world.program()), &vitals.role) {
+            match (world.as_ref().map(|world| world.program()), &process.role) {
                 (Some(program), _) => (program.rule_names().collect(), program.property_names().collect()),
                 (None, Role::Node(_)) => Default::default(),
                 (None, _) => (outline.rules.iter().collect(), outline.properties.iter().collect()),
@@ -79,9 +80,9 @@ impl Page {
             .by("property", properties.iter().map(|name| (name.as_str(), count(name))));
     }
 
-    fn flow(&mut self, vitals: &Vitals, observed: &MonitorState, node: &NodeStatus) {
+    fn flow(&mut self, process: &ProcessState, observed: &MonitorState, node: &NodeStatus) {
         let (totals, active) = (observed.totals, observed.active.as_ref());
-        let uplink = vitals.uplink.get().unwrap_or_default();
+        let uplink = process.uplink.get().unwrap_or_default();
         self.metric("reports_total", "Messages from devices.").is(node.counts.reports);
         let dropped = [
             ("flood", node.counts.dropped),
@@ -109,7 +110,7 @@ impl Page {
         self.metric("queue_depth", "Messages that wait.").by("queue", queues);
     }
 
-    fn reach(&mut self, vitals: &Vitals, observed: &MonitorState, node: &NodeStatus) {
+    fn reach(&mut self, process: &ProcessState, observed: &MonitorState, node: &NodeStatus) {
         let active = observed.active.as_ref();
         // Each software entity is a link of its own, and no label may grow with the devices.
         let links = || node.links.iter().filter(|link| link.remote);
@@ -133,8 +134,8 @@ impl Page {
         self.metric("entities_unavailable", "Those that are unavailable.").is(entities[0]);
         let is_up =
             |name| active.iter().flat_map(|it| &it.nodes).any(|it| it.name == name && it.program.is_some());
-        let outline = vitals.outline.borrow();
-        let nodes = outline.nodes.iter().filter(|_| matches!(vitals.role, Role::Coordinator));
+        let outline = process.outline.borrow();
+        let nodes = outline.nodes.iter().filter(|_| matches!(process.role, Role::Coordinator));
         self.metric("node_up", "Whether this coordinator is active and hears a node.")
             .by("node", nodes.map(|name| (name.as_str(), u8::from(is_up(name.as_str())))));
     }

@@ -9,13 +9,14 @@ use lang::trace::{Jump, Line};
 use lang::{Conjunction, Program, Source, Tick, duration, spelling};
 use protocol::{Change, Millis};
 
-use crate::commands::simulate::{Audience, Beginning, Run, Software, Stop};
+use super::software::{SoftwareEntities, StartTime};
+use super::{Observer, Simulator, StepError};
 
 /// What has come about since the last step was judged, each with when and whence.
 #[derive(Default)]
 struct Happened(Vec<(Outcome, String)>);
 
-impl Audience for Happened {
+impl Observer for Happened {
     fn tick(&mut self, tick: &Tick, _: bool) -> io::Result<()> {
         self.0.extend(
             Outcome::of(tick)
@@ -26,22 +27,22 @@ impl Audience for Happened {
 }
 
 /// Gives the lines that tell of the failure, if there is one.
-pub(super) fn run(
+pub(crate) fn run(
     program: Arc<Program>,
-    software: Option<Software>,
-    beginning: &Beginning,
+    software: Option<SoftwareEntities>,
+    beginning: &StartTime,
     scenario: &Scenario,
     source: &Source,
     profile: &mut Profile,
 ) -> io::Result<Vec<String>> {
     let happened = &mut Happened::default();
-    let mut run = Run::start(program, Conjunction::OneEdge, software, happened, Some(profile))?;
+    let mut run = Simulator::start(program, Conjunction::OneEdge, software, happened, Some(profile))?;
     for (position, step) in scenario.steps.iter().enumerate() {
         let next = scenario.steps.get(position + 1);
         let mut faults = match run.take(line(&step.deed, run.engine.world().time(), beginning)) {
             Ok(()) => Vec::new(),
-            Err(Stop::Refused(error)) => vec![error.to_string()],
-            Err(Stop::Output(error)) => return Err(error),
+            Err(StepError::Refused(error)) => vec![error.to_string()],
+            Err(StepError::Output(error)) => return Err(error),
         };
         // The site starts once the scene is set.
         let is_given = |step: &Step| matches!(step.deed, Deed::Given(_));
@@ -49,7 +50,7 @@ pub(super) fn run(
             is_given(step) && next.is_some_and(is_given) && step.outcomes.is_none() && step.values.is_empty();
         if faults.is_empty() && !sets_the_scene {
             run.announce_start()?;
-            faults = diff(step, std::mem::take(&mut run.audience.0));
+            faults = diff(step, std::mem::take(&mut run.observer.0));
             faults.extend(step.values.iter().filter_map(|wanted| wrong_value(wanted, run.engine.world())));
         }
         if !faults.is_empty() {
@@ -62,7 +63,7 @@ pub(super) fn run(
     Ok(Vec::new())
 }
 
-fn line(deed: &Deed, now: Millis, beginning: &Beginning) -> Line {
+fn line(deed: &Deed, now: Millis, beginning: &StartTime) -> Line {
     let later = |length: &Millis| Some(now.saturating_add(*length).min(Millis::MAX / 2));
     match deed {
         Deed::Given(input) | Deed::When(input) => Line { input: Some(input.clone()), ..Line::default() },

@@ -7,14 +7,14 @@ use lang::Tick;
 use lang::engine::{Engine, Profile};
 use serde_json::json;
 
-use super::{Format, write_json};
+use crate::output::{Format, write_json};
 
-pub(super) fn start() -> Profile {
+pub(crate) fn start() -> Profile {
     let start = Instant::now();
     Profile::new(move || start.elapsed())
 }
 
-pub(super) fn tick(engine: &mut Engine, profile: Option<&mut Profile>) -> Tick {
+pub(crate) fn tick(engine: &mut Engine, profile: Option<&mut Profile>) -> Tick {
     match profile {
         Some(profile) => engine.profiled_tick(profile),
         None => engine.tick(),
@@ -22,7 +22,7 @@ pub(super) fn tick(engine: &mut Engine, profile: Option<&mut Profile>) -> Tick {
 }
 
 /// The dearest first.
-pub(super) fn print(profile: &Profile, format: Format, out: &mut impl Write) -> io::Result<()> {
+pub(crate) fn print(profile: &Profile, format: Format, out: &mut impl Write) -> io::Result<()> {
     let mut costs: Vec<_> = profile.costs().collect();
     costs.sort_by_key(|(_, cost)| std::cmp::Reverse(cost.time));
     if format == Format::Text {

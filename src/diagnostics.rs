@@ -1,7 +1,7 @@
 //! Faults in the user's files, and how errors reach the terminal.
 
 use std::fmt;
-use std::io::{IsTerminal, Write};
+use std::io::Write;
 
 use lang::{Diagnostic, Severity, Source};
 use tracing::{error, warn};
@@ -10,12 +10,12 @@ use crate::telemetry;
 
 /// Diagnostics with the files that they point into.
 #[derive(Debug, Default)]
-pub(crate) struct Problems {
+pub(crate) struct Diagnostics {
     pub sources: Vec<Source>,
     pub diagnostics: Vec<Diagnostic>,
 }
 
-impl Problems {
+impl Diagnostics {
     pub(crate) fn has_errors(&self) -> bool {
         self.diagnostics.iter().any(|diagnostic| diagnostic.severity == Severity::Error)
     }
@@ -29,7 +29,7 @@ impl Problems {
                 }
             }
         } else if !self.diagnostics.is_empty() {
-            let _ = writeln!(std::io::stderr(), "{}", self.render(wants_colour()));
+            let _ = writeln!(std::io::stderr(), "{}", self.render(telemetry::wants_colour()));
         }
     }
 
@@ -42,22 +42,18 @@ impl Problems {
     }
 }
 
-impl fmt::Display for Problems {
+impl fmt::Display for Diagnostics {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(&self.render(false))
     }
 }
 
-impl std::error::Error for Problems {}
+impl std::error::Error for Diagnostics {}
 
 pub(crate) fn print_error(error: &anyhow::Error) {
-    match error.downcast_ref::<Problems>() {
+    match error.downcast_ref::<Diagnostics>() {
         Some(problems) => problems.print(),
         None if telemetry::logs_json() => error!("{error:#}"),
         None => drop(writeln!(std::io::stderr(), "error: {error:#}")),
     }
-}
-
-pub(crate) fn wants_colour() -> bool {
-    std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
 }

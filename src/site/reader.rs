@@ -9,26 +9,26 @@ use node::SettingsError;
 use serde::de::DeserializeOwned;
 use toml::de::{DeTable, DeValue};
 
-use super::Purpose;
-use super::cluster::{Owners, Part};
-use super::forms::Secret;
-use crate::files::Files;
-use crate::problems::Problems;
+use super::LoadMode;
+use super::scope::{Owners, Scope};
+use super::values::Secret;
+use crate::diagnostics::Diagnostics;
+use crate::files::FileTracker;
 use crate::source_text;
 
 /// What a table needs to turn into settings. A `path` is the keys that lead to a value.
-pub(super) struct Reading<'a> {
+pub(super) struct SiteReader<'a> {
     /// The site file's.
     pub folder: &'a Path,
     pub state: &'a Path,
-    pub purpose: Purpose,
-    pub part: &'a Part,
+    pub mode: LoadMode,
+    pub scope: &'a Scope,
     pub owners: &'a Owners,
-    pub files: &'a mut Files,
+    pub files: &'a mut FileTracker,
     pub faults: Vec<SettingsError>,
 }
 
-impl Reading<'_> {
+impl SiteReader<'_> {
     pub(super) fn fault(&mut self, path: &[&str], message: impl Display) {
         self.faults.push(SettingsError::new(path, message.to_string(), None));
     }
@@ -47,8 +47,8 @@ impl Reading<'_> {
     pub(super) fn is_ours(&self, path: &[&str]) -> bool {
         match path {
             ["http", ..] => true,
-            ["cluster", ..] => !matches!(self.part, Part::Whole),
-            _ => self.part.has_link_of(self.owners.owner(path)),
+            ["cluster", ..] => !matches!(self.scope, Scope::Whole),
+            _ => self.scope.has_link_of(self.owners.owner(path)),
         }
     }
 
@@ -73,7 +73,7 @@ impl Reading<'_> {
     pub(super) fn secret(&mut self, path: &[&str], key: &str, secret: &Secret) -> Option<String> {
         let text = match secret {
             Secret::Plain(text) => Ok(text.clone()),
-            _ if self.purpose == Purpose::Check || !self.is_ours(path) => Ok("not needed here".into()),
+            _ if self.mode == LoadMode::Check || !self.is_ours(path) => Ok("not needed here".into()),
             Secret::Env(variable) => {
                 std::env::var(variable).map_err(|_| format!("the environment variable {variable} is not set"))
             }
@@ -97,7 +97,7 @@ pub(super) fn file_name(name: &str) -> String {
     name.bytes().map(safe).collect()
 }
 
-pub(super) fn parse<T: DeserializeOwned>(source: &Source) -> Result<T, Problems> {
+pub(super) fn parse<T: DeserializeOwned>(source: &Source) -> Result<T, Diagnostics> {
     let (table, errors) = DeTable::parse_recoverable(&source.text);
     let errors = if errors.is_empty() {
         match T::deserialize(toml::de::Deserializer::from(table)) {
@@ -111,7 +111,7 @@ pub(super) fn parse<T: DeserializeOwned>(source: &Source) -> Result<T, Problems>
         errors.iter().take(lang::limits::ERRORS).map(|error| explain(&source.text, error)).collect();
     diagnostics.sort_by_key(|diagnostic| diagnostic.span);
     diagnostics.dedup_by_key(|diagnostic| diagnostic.span.line(std::slice::from_ref(source)));
-    Err(Problems { sources: vec![without_secrets(source)], diagnostics })
+    Err(Diagnostics { sources: vec![without_secrets(source)], diagnostics })
 }
 
 /// Puts what the TOML reader says into a building manager's words.
@@ -151,7 +151,7 @@ fn explain(text: &str, error: &toml::de::Error) -> Diagnostic {
     Diagnostic::error("site", Span::new(0, span), message).maybe_hint(hint)
 }
 
-pub(super) fn locate(source: Source, faults: Vec<SettingsError>) -> Problems {
+pub(super) fn locate(source: Source, faults: Vec<SettingsError>) -> Diagnostics {
     let (table, _) = DeTable::parse_recoverable(&source.text);
     let root = DeValue::Table(table.into_inner());
     let diagnostics = faults.into_iter().take(lang::limits::ERRORS).map(
@@ -163,7 +163,7 @@ pub(super) fn locate(source: Source, faults: Vec<SettingsError>) -> Problems {
     );
     let mut diagnostics: Vec<_> = diagnostics.collect();
     diagnostics.sort_by_key(|diagnostic| diagnostic.span);
-    Problems { sources: vec![without_secrets(&source)], diagnostics }
+    Diagnostics { sources: vec![without_secrets(&source)], diagnostics }
 }
 
 /// The last key of `path` that the file has.

@@ -7,7 +7,7 @@ use protocol::{Input, Millis};
 
 use super::comparison::Comparison;
 use super::export::Export;
-use crate::commands::profile;
+use crate::profile;
 
 pub(super) struct Shadow(Engine);
 

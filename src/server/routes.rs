@@ -7,13 +7,13 @@ use hyper::http::request::Parts;
 use hyper::{Method, Request, StatusCode};
 use serde::de::DeserializeOwned;
 
-use super::connection::PATIENCE;
+use super::PATIENCE;
 use super::guard::check_origin;
 use super::query::Query;
-use super::reply::{self, JSON, Refusal, Reply, TEXT};
+use super::reply::{self, JSON, Reply, TEXT};
 use super::{Service, assets, metrics, stream};
-use crate::api::{self, Joining, MOST_JOIN_SECONDS, Question};
-use crate::vitals::Vitals;
+use crate::api::{self, Joining, MOST_JOIN_SECONDS, Question, Refusal};
+use crate::process_state::ProcessState;
 
 const MOST_BODY_BYTES: usize = 4 << 10;
 
@@ -28,8 +28,8 @@ pub(super) async fn answer(service: &Service, request: Request<Incoming>) -> Rep
 }
 
 async fn read(service: &Service, head: &Parts) -> Result<Reply, Refusal> {
-    let (vitals, path) = (&service.vitals, head.uri.path());
-    if let Some(reply) = public(vitals, path).await {
+    let (process, path) = (&service.process, head.uri.path());
+    if let Some(reply) = public(process, path).await {
         return Ok(reply);
     }
     match service.guard.borrow().may_read(&head.headers) {
@@ -38,20 +38,20 @@ async fn read(service: &Service, head: &Parts) -> Result<Reply, Refusal> {
     }
     let query = Query::of(head.uri.query().unwrap_or_default().as_bytes());
     let question = match path {
-        "/api/process" => return Ok(reply::json(api::process(vitals).to_string())),
+        "/api/process" => return Ok(reply::json(api::process(process).to_string())),
         "/api/demo" => {
-            return Ok(reply::json(vitals.playground.get().ok_or_else(missing)?.describe().to_string()));
+            return Ok(reply::json(process.playground.get().ok_or_else(missing)?.describe().to_string()));
         }
         "/api/events" => return stream::open(service, head.headers.clone()),
         "/api/why" => {
             let (entity, at, command) = (query.name("entity")?, query.time("at")?, query.number("command")?);
-            return api::explain(vitals, move |journal| journal.why(&entity, at, command))
+            return api::explain(process, move |journal| journal.why(&entity, at, command))
                 .await
                 .map(reply::json);
         }
         "/api/why-not" => {
             let (rule, entity, at) = (query.name("rule")?, query.name("entity").ok(), query.time("at")?);
-            let answer = api::explain(vitals, move |journal| journal.why_not(&rule, entity.as_ref(), at));
+            let answer = api::explain(process, move |journal| journal.why_not(&rule, entity.as_ref(), at));
             return answer.await.map(reply::json);
         }
         "/api/entities" => Question::Entities,
@@ -64,28 +64,28 @@ async fn read(service: &Service, head: &Parts) -> Result<Reply, Refusal> {
         "/api/unbound" => Question::Unbound,
         _ => return assets::find(path).ok_or_else(missing),
     };
-    api::ask(vitals, question).await.map(reply::json)
+    api::ask(process, question).await.map(reply::json)
 }
 
 /// What needs no token.
-async fn public(vitals: &Vitals, path: &str) -> Option<Reply> {
+async fn public(process: &ProcessState, path: &str) -> Option<Reply> {
     Some(match path {
         "/healthz" => reply::whole(StatusCode::OK, TEXT, "ok\n"),
-        "/readyz" => match vitals.why_unready(&vitals.node_status().await) {
+        "/readyz" => match process.why_unready(&process.node_status().await) {
             None => reply::whole(StatusCode::OK, TEXT, "ready\n"),
             Some(reason) => reply::whole(StatusCode::SERVICE_UNAVAILABLE, TEXT, reason + "\n"),
         },
         "/metrics" => reply::whole(
             StatusCode::OK,
             metrics::CONTENT_TYPE,
-            metrics::page(vitals, &vitals.node_status().await),
+            metrics::page(process, &process.node_status().await),
         ),
         _ => return None,
     })
 }
 
 async fn change(service: &Service, head: &Parts, body: Incoming) -> Result<Reply, Refusal> {
-    let vitals = &service.vitals;
+    let process = &service.process;
     if head.uri.path() == "/" {
         return sign_in(service, head, body).await;
     }
@@ -96,10 +96,10 @@ async fn change(service: &Service, head: &Parts, body: Incoming) -> Result<Reply
             if joining.seconds > MOST_JOIN_SECONDS {
                 return Err(Refusal::bad(format!("`seconds` is at most {MOST_JOIN_SECONDS}")));
             }
-            api::ask(vitals, Question::PermitJoin(joining)).await.map(reply::json)
+            api::ask(process, Question::PermitJoin(joining)).await.map(reply::json)
         }
         "/api/demo" => {
-            let playground = vitals.playground.get().ok_or_else(missing)?;
+            let playground = process.playground.get().ok_or_else(missing)?;
             playground.play(json_body(head, body).await?).map_err(Refusal::bad)?;
             Ok(reply::json(playground.describe().to_string()))
         }

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use jiff::Timestamp;
 use protocol::Name;
 
-use super::Refusal;
+use crate::api::Refusal;
 
 pub(super) struct Query(HashMap<String, String>);
 

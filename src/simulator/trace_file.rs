@@ -1,0 +1,62 @@
+//! Feeding a trace file to the simulator, a line at a time.
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+
+use anyhow::Context;
+use lang::trace::{self, LineError};
+use lang::{Diagnostic, Source, Span};
+
+use super::{Observer, Simulator, StepError};
+use crate::diagnostics::Diagnostics;
+use crate::source_text;
+
+pub(crate) fn open(path: &Path) -> anyhow::Result<source_text::Lines<'static>> {
+    let lines = if path == "-" {
+        source_text::Lines::new(io::stdin().lock())
+    } else {
+        File::open(path).and_then(source_text::Lines::new)
+    };
+    lines.with_context(|| format!("cannot read {}", path.display()))
+}
+
+/// Plays the trace at `path`, and shows `each` of its lines first.
+pub(crate) fn play<A: Observer + ?Sized>(
+    path: &Path,
+    mut lines: source_text::Lines<'_>,
+    run: &mut Simulator<'_, A>,
+    mut each: impl FnMut(&str),
+) -> anyhow::Result<()> {
+    for number in 1.. {
+        let Some(line) = lines.next().with_context(|| format!("cannot read {}:{number}", path.display()))?
+        else {
+            break;
+        };
+        let line = source_text::plain_spaces(&line);
+        if line.trim().is_empty() {
+            continue;
+        }
+        each(&line);
+        let error = match trace::parse_line(&line).map(|parsed| run.take(parsed)) {
+            Ok(Ok(())) => continue,
+            Ok(Err(StepError::Output(error))) => return Err(error.into()),
+            Ok(Err(StepError::Refused(error))) => {
+                LineError::about(&line, &error.culprit, error.message, error.hint)
+            }
+            Err(error) => error,
+        };
+        return Err(at_line(path, number, &line, error).into());
+    }
+    Ok(())
+}
+
+fn at_line(path: &Path, number: usize, line: &str, error: LineError) -> Diagnostics {
+    // The blank lines before it give it its number.
+    let source = Source::new(path.display().to_string(), "\n".repeat(number - 1) + line);
+    let span = Span::new(0, number - 1 + error.place.start..number - 1 + error.place.end);
+    Diagnostics {
+        sources: vec![source],
+        diagnostics: vec![Diagnostic::error("trace", span, error.message).maybe_hint(error.hint)],
+    }
+}
