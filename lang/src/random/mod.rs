@@ -2,12 +2,14 @@
 //! so that they meet often.
 
 mod rules;
+mod values;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use fastrand::Rng;
-use protocol::{Arrival, Change, Input, Millis, Name, Value};
+use protocol::{Arrival, Change, Input, Millis, Name};
+use values::{Numbers, pick, value};
 
 use crate::{Kind, Member, Program, Role, Source, Type};
 
@@ -31,6 +33,18 @@ impl Case {
     /// # Panics
     /// If the checker refuses the program, which is valid by construction.
     pub fn new(seed: u64) -> Self {
+        Self::generate(seed, Numbers::Small)
+    }
+
+    /// A case with much arithmetic, on numbers that overflow, divide by zero and round when widened.
+    ///
+    /// # Panics
+    /// As [`Self::new`] does.
+    pub fn with_extreme_numbers(seed: u64) -> Self {
+        Self::generate(seed, Numbers::Extreme)
+    }
+
+    fn generate(seed: u64, numbers: Numbers) -> Self {
         let mut rng = Rng::with_seed(seed);
         let mut text = INTERFACES.to_owned();
         for index in 0..rng.usize(4..10) {
@@ -38,24 +52,26 @@ impl Case {
             let room = if rng.u8(..8) == 0 {
                 String::new()
             } else {
-                format!("room : {}", value(&mut rng, &Type::Integer))
+                format!("room : {}", value(&mut rng, numbers, &Type::Integer))
             };
-            text +=
-                &format!("e{index} : {interfaces} {{ {room} zone : {} }}\n", value(&mut rng, &Type::String));
+            text += &format!(
+                "e{index} : {interfaces} {{ {room} zone : {} }}\n",
+                value(&mut rng, numbers, &Type::String)
+            );
         }
         let declarations = compile(&text);
         text += "rules\n";
         for _ in 0..rng.usize(2..8) {
-            text += &rules::rule(&mut rng, &declarations);
+            text += &rules::rule(&mut rng, numbers, &declarations);
         }
         for _ in 0..pick(&mut rng, &[0, 0, 1, 3]) {
-            text += &rules::follower(&mut rng, &declarations);
+            text += &rules::follower(&mut rng, numbers, &declarations);
         }
         for _ in 0..pick(&mut rng, &[0, 1, 2]) {
-            text += &rules::property(&mut rng, &declarations);
+            text += &rules::property(&mut rng, numbers, &declarations);
         }
         let program = compile(&(text + "end\n"));
-        let trace = trace(&mut rng, &program);
+        let trace = trace(&mut rng, numbers, &program);
         Self { program, trace }
     }
 
@@ -69,25 +85,11 @@ fn compile(text: &str) -> Arc<Program> {
     crate::compile(&sources).unwrap_or_else(|errors| panic!("{}", errors[0].render(&sources, false)))
 }
 
-fn pick<T: Clone>(rng: &mut Rng, choices: &[T]) -> T {
-    choices[rng.usize(..choices.len())].clone()
-}
-
 fn interfaces(rng: &mut Rng) -> Vec<Name> {
     (0..pick(rng, &[1, 1, 2])).map(|_| pick(rng, &CONCRETE).into()).collect()
 }
 
-fn value(rng: &mut Rng, of: &Type) -> Value {
-    match of {
-        Type::Boolean => Value::Boolean(rng.bool()),
-        Type::Integer => Value::Integer(pick(rng, &[1, 1, 1, 1, 2, 2, 2, 3])),
-        Type::Float => Value::Float(pick(rng, &[0.5, 1.0, 2.0])),
-        Type::String => pick(rng, &["a", "b"]).into(),
-        Type::Tuple(parts) => Value::Tuple(Arc::new(parts.iter().map(|part| value(rng, part)).collect())),
-    }
-}
-
-fn trace(rng: &mut Rng, program: &Program) -> Vec<(Millis, Option<Input>)> {
+fn trace(rng: &mut Rng, numbers: Numbers, program: &Program) -> Vec<(Millis, Option<Input>)> {
     let mut present: BTreeMap<Name, Kind> =
         program.entities().map(|entity| (entity.name.clone(), (*entity.kind).clone())).collect();
     let names: Vec<Name> = present.keys().cloned().chain(["n0", "n1", "n2"].map(Name::from)).collect();
@@ -106,10 +108,12 @@ fn trace(rng: &mut Rng, program: &Program) -> Vec<(Millis, Option<Input>)> {
                 Some(Input::Leave(here))
             }
             2..=4 => Some(Input::Join(
-                away.into_iter().filter_map(|name| arrival(rng, program, name, &mut present)).collect(),
+                away.into_iter()
+                    .filter_map(|name| arrival(rng, numbers, program, name, &mut present))
+                    .collect(),
             )),
-            5..=7 => Some(Input::Baseline(changes(rng, &here, &present))),
-            _ => Some(Input::Set(changes(rng, &here, &present))),
+            5..=7 => Some(Input::Baseline(changes(rng, numbers, &here, &present))),
+            _ => Some(Input::Set(changes(rng, numbers, &here, &present))),
         };
         trace.push((at, input));
     }
@@ -118,6 +122,7 @@ fn trace(rng: &mut Rng, program: &Program) -> Vec<(Millis, Option<Input>)> {
 
 fn arrival(
     rng: &mut Rng,
+    numbers: Numbers,
     program: &Program,
     entity: Name,
     present: &mut BTreeMap<Name, Kind>,
@@ -126,7 +131,7 @@ fn arrival(
         program.entity(&entity).map_or_else(|| interfaces(rng), |declared| declared.kind.interfaces.clone());
     present.insert(entity.clone(), program.kind(&interfaces).ok()?);
     let attributes = [("room", Type::Integer), ("zone", Type::String)]
-        .map(|(name, of)| (name.into(), Some(value(rng, &of))));
+        .map(|(name, of)| (name.into(), Some(value(rng, numbers, &of))));
     Some(Arrival {
         entity,
         interfaces,
@@ -134,7 +139,12 @@ fn arrival(
     })
 }
 
-fn changes(rng: &mut Rng, entities: &[Name], present: &BTreeMap<Name, Kind>) -> Vec<Change> {
+fn changes(
+    rng: &mut Rng,
+    numbers: Numbers,
+    entities: &[Name],
+    present: &BTreeMap<Name, Kind>,
+) -> Vec<Change> {
     let mut changes = Vec::new();
     for entity in entities {
         for Member { name, role, value_type, .. } in present[entity].members() {
@@ -144,7 +154,10 @@ fn changes(rng: &mut Rng, entities: &[Name], present: &BTreeMap<Name, Kind>) -> 
                 _ => 1,
             };
             if rng.u8(..10) < chance {
-                let value = (rng.u8(..12) > 0).then(|| value(rng, value_type));
+                // An input may give an Integer for a Float, which the store must widen.
+                let widens = numbers == Numbers::Extreme && *value_type == Type::Float && rng.u8(..3) == 0;
+                let given_type = if widens { &Type::Integer } else { value_type };
+                let value = (rng.u8(..12) > 0).then(|| value(rng, numbers, given_type));
                 changes.push(Change { entity: entity.clone(), member: name.clone(), value });
             }
         }

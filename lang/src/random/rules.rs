@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::{pick, value};
+use super::values::{Numbers, pick, value};
 use crate::{Kind, Member, Program, Role, Type};
 
 #[derive(Clone)]
@@ -28,8 +28,8 @@ impl Reach<'_> {
 
 const ANYTHING: Reach<'static> = Reach { momentary: true, only: None };
 
-pub(super) fn rule(rng: &mut Rng, program: &Program) -> String {
-    let mut writer = Writer::new(rng, program);
+pub(super) fn rule(rng: &mut Rng, numbers: Numbers, program: &Program) -> String {
+    let mut writer = Writer::new(rng, numbers, program);
     let when = writer.condition(2);
     let guard =
         if writer.rng.u8(..4) == 0 { format!(" while {}", writer.condition(1)) } else { String::new() };
@@ -37,8 +37,8 @@ pub(super) fn rule(rng: &mut Rng, program: &Program) -> String {
 }
 
 /// A rule that answers an action with another, so that chains and loops come about.
-pub(super) fn follower(rng: &mut Rng, program: &Program) -> String {
-    let mut writer = Writer::new(rng, program);
+pub(super) fn follower(rng: &mut Rng, numbers: Numbers, program: &Program) -> String {
+    let mut writer = Writer::new(rng, numbers, program);
     if writer.rng.u8(..4) == 0 {
         let (light, written) = writer.subject(&["Light"], &[]);
         let filter = writer.filter(&light, ANYTHING);
@@ -55,25 +55,26 @@ pub(super) fn follower(rng: &mut Rng, program: &Program) -> String {
     )
 }
 
-pub(super) fn property(rng: &mut Rng, program: &Program) -> String {
-    format!("  never {} end\n", Writer::new(rng, program).condition(2).replace(" every 1500ms", ""))
+pub(super) fn property(rng: &mut Rng, numbers: Numbers, program: &Program) -> String {
+    format!("  never {} end\n", Writer::new(rng, numbers, program).condition(2).replace(" every 1500ms", ""))
 }
 
 struct Writer<'a> {
     rng: &'a mut Rng,
+    numbers: Numbers,
     program: &'a Program,
     subjects: Vec<Subject<'a>>,
     variables: usize,
 }
 
 impl<'a> Writer<'a> {
-    fn new(rng: &'a mut Rng, program: &'a Program) -> Self {
+    fn new(rng: &'a mut Rng, numbers: Numbers, program: &'a Program) -> Self {
         let entities = program.entities().map(|entity| Subject {
             name: entity.name.to_string(),
             kind: &entity.kind,
             is_variable: false,
         });
-        Self { subjects: entities.collect(), variables: 0, rng, program }
+        Self { subjects: entities.collect(), variables: 0, rng, numbers, program }
     }
 
     fn condition(&mut self, depth: u8) -> String {
@@ -222,11 +223,14 @@ impl<'a> Writer<'a> {
         let visible = reach.sees(&subject);
         let readable =
             |member: &Member| member.value_type == *of && (reach.momentary || !member.is_momentary());
-        match (self.rng.u8(..10), of) {
-            (0..=2, _) if visible && subject.kind.members.iter().any(readable) => {
+        let is_extreme = self.numbers == Numbers::Extreme;
+        let roll = self.rng.u8(..10);
+        let has_operator = depth > 0 && (roll == 5 || is_extreme && roll > 5);
+        match of {
+            _ if roll < 3 && visible && subject.kind.members.iter().any(readable) => {
                 format!("{}.{}", subject.name, self.member(subject.kind, readable).name)
             }
-            (5, Type::Integer | Type::Float) if depth > 0 => {
+            Type::Integer | Type::Float if has_operator => {
                 let (left, right) =
                     (self.expression(of, reach, depth - 1), self.expression(of, reach, depth - 1));
                 match pick(self.rng, &["+", "-", "*", "/", "min", "max", "negate"]) {
@@ -235,11 +239,25 @@ impl<'a> Writer<'a> {
                     operator => format!("({left} {operator} {right})"),
                 }
             }
-            (5, Type::String) if depth > 0 => {
+            Type::String if has_operator => {
                 let other = pick(self.rng, &[Type::Boolean, Type::Integer, Type::Float]);
-                format!("({} + {})", self.expression(of, reach, depth - 1), self.expression(&other, reach, 0))
+                let text = self.expression(of, reach, depth - 1);
+                let other = self.expression(&other, reach, if is_extreme { depth } else { 0 });
+                if is_extreme && self.rng.bool() {
+                    format!("({other} + {text})")
+                } else {
+                    format!("({text} + {other})")
+                }
             }
-            _ => value(self.rng, of).to_string(),
+            Type::Tuple(parts) if is_extreme => {
+                // Only a comparison has a tuple, so a Float may stand against an Integer in it.
+                let parts = parts.iter().map(|part| {
+                    let part = if part.is_number() { &Type::Float } else { part };
+                    self.expression(part, reach, 0)
+                });
+                format!("({})", parts.collect::<Vec<_>>().join(", "))
+            }
+            _ => value(self.rng, self.numbers, of).to_string(),
         }
     }
 }

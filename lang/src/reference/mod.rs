@@ -1,6 +1,7 @@
 //! The semantics read literally: whole stores, every binding, no index. It is
 //! the yardstick for the engine, so it stays simple. Inputs must be valid.
 
+mod expression;
 mod partial;
 mod store;
 mod valuation;
@@ -111,7 +112,11 @@ impl Reference {
         self.before = self.now.clone();
         self.now.clear_momentary();
         for action in &actions {
-            self.now.update(&action.entity, &action.action, Some(&action.event()));
+            self.now.update(
+                &action.entity,
+                &action.action,
+                Some(&expression::implicit_event(&action.arguments)),
+            );
         }
         Tick { at, number, actions, conflicts, overruns: Vec::new(), violations }
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use protocol::{Name, Value};
 
+use super::expression;
 use crate::program::InterfaceId;
 use crate::{Kind, Member, Program};
 
@@ -57,8 +58,8 @@ impl Store {
             values.remove(member);
             return;
         };
-        let widened = kind.member(member).and_then(|member| member.value_type.admit(value));
-        values.insert(member.clone(), widened.unwrap_or_else(|| value.clone()));
+        let Some(declared) = kind.member(member) else { return };
+        values.insert(member.clone(), expression::convert(value.clone(), &declared.value_type));
     }
 
     pub(super) fn is_momentary(&self, entity: &str, member: &str) -> bool {

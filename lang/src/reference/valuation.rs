@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use protocol::{Millis, Name, Value};
 
-use super::Waits;
 use super::partial::{Given, PartialStore, Target};
 use super::store::Store;
+use super::{Waits, expression};
 use crate::program::{Calls, Comparison, Condition, Group, MemberId, Rule, Subject, Test, Wait};
 use crate::{Arguments, Conjunction, Program};
 
@@ -109,7 +109,9 @@ impl Instant<'_> {
         let waiter = self.waiter(test, environment).filter(|_| passes)?;
         if test.comparison.is_none() {
             let value = |store| self.reader(store, environment)(test.subject, test.event);
-            let changed = value(self.now).is_some() && value(self.now) != value(self.before);
+            let changed = value(self.now).is_some_and(|now| {
+                value(self.before).is_none_or(|before| !expression::are_equal(&before, &now))
+            });
             return Some(Truth { holds: changed, fires: changed });
         }
         let is_true = |store| self.is_true(store, definition, test, &waiter, environment);
@@ -191,8 +193,9 @@ impl Instant<'_> {
         let call = &self.program.rules[rule].calls[place];
         let entity = self.entity(call.subject, environment).filter(|entity| self.now.contains(entity))?;
         let read = self.reader(self.now, environment);
-        let arguments =
-            call.arguments.iter().map(|(argument, parameter)| parameter.admit(&argument.value(&read)?));
+        let arguments = call.arguments.iter().map(|(argument, parameter)| {
+            Some(expression::convert(expression::evaluate(argument, &read)?, parameter))
+        });
         let arguments: Arguments = arguments.collect::<Option<_>>()?;
         let target = Target {
             entity,
@@ -204,7 +207,7 @@ impl Instant<'_> {
     }
 
     fn all_true(&self, store: &Store, comparisons: &[Comparison], environment: &Environment) -> bool {
-        comparisons.iter().all(|comparison| comparison.is_true(&self.reader(store, environment)))
+        comparisons.iter().all(|comparison| expression::is_true(comparison, &self.reader(store, environment)))
     }
 
     fn reader(

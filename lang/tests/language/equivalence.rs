@@ -9,11 +9,31 @@ use lang::{Conjunction, Source};
 
 use crate::seeds;
 
+/// How much happened in all the cases together, to show that they are not too tame.
+struct Totals {
+    actions: usize,
+    conflicts: usize,
+    loops: usize,
+    violations: usize,
+}
+
 #[test]
 fn the_engine_gives_what_the_reference_gives() {
+    let Totals { actions, conflicts, loops, violations } = assert_evaluators_agree(Case::new);
+    assert!(actions > 10_000 && conflicts > 500 && loops > 20, "too tame: {actions}, {conflicts}, {loops}");
+    assert!(violations > 2000, "only {violations} violations");
+}
+
+#[test]
+fn the_engine_gives_what_the_reference_gives_on_extreme_numbers() {
+    let Totals { actions, violations, .. } = assert_evaluators_agree(Case::with_extreme_numbers);
+    assert!(actions > 10_000 && violations > 1000, "too tame: {actions}, {violations}");
+}
+
+fn assert_evaluators_agree(case_of: fn(u64) -> Case) -> Totals {
     let (mut actions, mut conflicts, mut loops, mut violations) = (0, 0, 0, 0);
     for seed in seeds() {
-        let case = Case::new(seed);
+        let case = case_of(seed);
         let conjunction = if seed % 5 == 0 { Conjunction::Simultaneous } else { Conjunction::OneEdge };
         let mut engine = Engine::new(case.program.clone(), conjunction);
         let mut reference = Reference::new(case.program.clone(), conjunction);
@@ -48,8 +68,7 @@ fn the_engine_gives_what_the_reference_gives() {
             }
         }
     }
-    assert!(actions > 10_000 && conflicts > 500 && loops > 20, "too tame: {actions}, {conflicts}, {loops}");
-    assert!(violations > 2000, "only {violations} violations");
+    Totals { actions, conflicts, loops, violations }
 }
 
 /// Checks the laws on the stores that are not empty, and says how many triples there were.

@@ -1,4 +1,4 @@
-//! Corners of the meaning that both evaluators share code for, with the right values spelt out.
+//! Corners of the language's meaning, with the right values spelt out.
 
 use lang::engine::Engine;
 use lang::{Conjunction, trace};
