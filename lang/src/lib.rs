@@ -22,6 +22,7 @@ mod check;
 mod diagnostic;
 pub mod duration;
 pub mod engine;
+mod json;
 pub mod limits;
 mod program;
 #[cfg(feature = "testing")]

@@ -1,6 +1,7 @@
 //! A scene in words.
 
-use super::scene::{Act, Scene, Who};
+use super::facts::Who;
+use super::scene::{Act, Scene};
 use crate::program::{Expression, MemberId, Relation};
 use crate::{IndexSet, duration};
 

@@ -6,7 +6,6 @@
 use protocol::Value;
 
 use super::interval::Interval;
-use super::scene::Who;
 use crate::program::{Arithmetic, MemberId, Relation};
 use crate::{IndexMap, IndexSet, Type};
 
@@ -14,6 +13,15 @@ use crate::{IndexMap, IndexSet, Type};
 const MOST_ORDERED: usize = 48;
 /// Up to here every Integer is a Float too.
 const EXACT: f64 = (1_u64 << 52) as f64;
+
+/// An entity of a scene.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Who {
+    /// A position in the program's entities.
+    Declared(usize),
+    /// A position in the scene's unknowns. It may be any entity, also one that joins later.
+    Unknown(usize),
+}
 
 pub(super) type TermId = usize;
 

@@ -3,9 +3,9 @@
 use protocol::Value;
 
 use super::Rigour;
-use super::facts::Facts;
+use super::facts::{Facts, Who};
 use super::interval::Interval;
-use super::scene::{Scene, Who};
+use super::scene::Scene;
 use super::ways::{REPORT, Reporter, Way};
 use crate::program::{Call, Expression, MemberId, Relation, Subject};
 use crate::{Program, Role};

@@ -3,19 +3,10 @@
 //! Variables stand for different entities unless they are made one. That loses nothing: what one
 //! entity in two roles can do, two copies of it can too.
 
-use super::facts::{Facts, Term, TermId};
+use super::facts::{Facts, Term, TermId, Who};
 use super::ways::Way;
 use crate::program::{Arithmetic, Comparison, Expression, InterfaceId, MemberId, Relation, Rule, Subject};
 use crate::{IndexSet, Kind, Program, Type};
-
-/// An entity of a scene.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Who {
-    /// A position in the program's entities.
-    Declared(usize),
-    /// A position in the scene's unknowns. It may be any entity, also one that joins later.
-    Unknown(usize),
-}
 
 /// One binding of one rule.
 #[derive(Clone, Copy)]

@@ -3,8 +3,9 @@
 use std::cell::Cell;
 
 use super::Rigour;
+use super::facts::Who;
 use super::moves::{Move, Need};
-use super::scene::{Scene, Who};
+use super::scene::Scene;
 use super::ways::{self, DEADLINE, FOLLOWING, REPORT, Reporter, SURVEY, Way};
 use crate::program::MemberId;
 use crate::{IndexMap, Program};

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
 use super::Findings;
+use crate::json::from_json;
 use crate::program::{Expression, MemberId, Relation, Subject};
-use crate::trace::from_json;
 use crate::{Diagnostic, HashMap, Kind, Program, Role, spelling};
 
 /// One of a site's entities.

@@ -1,28 +1,11 @@
 //! The types of expressions and comparisons.
 
-use super::entities::Wanted;
-use super::rules::Scope;
-use super::{Checker, every};
+use super::every;
+use super::members::Wanted;
+use super::scope::Scope;
 use crate::program::{Arithmetic, Comparison, Expression, Relation, Subject};
 use crate::syntax::ast::{self, Form};
 use crate::{Diagnostic, Member, Span, Type};
-
-impl Checker<'_> {
-    /// `place` begins the sentence: "`switch` takes".
-    pub(super) fn mismatch(&mut self, span: Span, place: &str, wanted: &Type, found: &Type) {
-        let hint = match (wanted, found) {
-            (Type::Integer, Type::Float) => {
-                Some("a decimal number is never rounded by itself; declare the member as Float")
-            }
-            (Type::Boolean, Type::Integer | Type::String) => Some("write `true` or `false`, with no quotes"),
-            (Type::String, Type::Integer | Type::Float | Type::Boolean) => Some("text goes in double quotes"),
-            (Type::Integer | Type::Float, Type::String) => Some("numbers are written with no quotes"),
-            _ => None,
-        };
-        let message = format!("{place} {}, but this is {}", wanted.in_words(), found.in_words());
-        self.errors.push(Diagnostic::error("type-mismatch", span, message).maybe_hint(hint.map(Into::into)));
-    }
-}
 
 impl<'a> Scope<'_, 'a> {
     pub(super) fn comparison(

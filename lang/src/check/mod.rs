@@ -4,7 +4,9 @@
 mod entities;
 mod expressions;
 mod interfaces;
+mod members;
 mod rules;
+mod scope;
 
 use std::sync::Arc;
 
@@ -13,7 +15,7 @@ use protocol::Name;
 use crate::diagnostic::Errors;
 use crate::program::{InterfaceId, Schema};
 use crate::syntax::{self, ast::Word};
-use crate::{Declared, Diagnostic, HashSet, IndexMap, Member, Program, Source, Span};
+use crate::{Declared, Diagnostic, HashSet, IndexMap, Member, Program, Source, Span, Type};
 
 /// Reads and checks the files of one program.
 pub fn compile(sources: &[Source]) -> Result<Arc<Program>, Vec<Diagnostic>> {
@@ -78,6 +80,21 @@ impl Checker<'_> {
     fn repeated(&mut self, what: &str, name: &str, span: Span, first: Span) {
         let error = Diagnostic::error("repeated-name", span, format!("there are two {what} called `{name}`"));
         self.errors.push(error.related(first, "the first is here").hint("give each its own name"));
+    }
+
+    /// `place` begins the sentence: "`switch` takes".
+    fn mismatch(&mut self, span: Span, place: &str, wanted: &Type, found: &Type) {
+        let hint = match (wanted, found) {
+            (Type::Integer, Type::Float) => {
+                Some("a decimal number is never rounded by itself; declare the member as Float")
+            }
+            (Type::Boolean, Type::Integer | Type::String) => Some("write `true` or `false`, with no quotes"),
+            (Type::String, Type::Integer | Type::Float | Type::Boolean) => Some("text goes in double quotes"),
+            (Type::Integer | Type::Float, Type::String) => Some("numbers are written with no quotes"),
+            _ => None,
+        };
+        let message = format!("{place} {}, but this is {}", wanted.in_words(), found.in_words());
+        self.errors.push(Diagnostic::error("type-mismatch", span, message).maybe_hint(hint.map(Into::into)));
     }
 
     fn clash(&mut self, span: Span, members: &[Member; 2]) {

@@ -2,27 +2,12 @@
 
 use protocol::Name;
 
-use super::entities::Wanted;
+use super::members::Wanted;
+use super::scope::Scope;
 use super::{Checker, every};
-use crate::program::{Call, Comparison, Group, Rule, Subject, Test, Variable};
-use crate::syntax::ast::{self, Word};
-use crate::{Diagnostic, HashMap, Member, Role, Span, Type, limits, spelling};
-
-/// The checker inside one rule.
-pub(super) struct Scope<'c, 'a> {
-    pub checker: &'c mut Checker<'a>,
-    variables: Vec<Variable>,
-    /// Variables whose declaration was faulty.
-    faulty: Vec<&'a str>,
-    /// What has been read since this was last emptied.
-    pub reads: Vec<Read>,
-}
-
-pub(super) struct Read {
-    pub subject: Subject,
-    pub member: Member,
-    pub span: Span,
-}
+use crate::program::{Call, Comparison, Group, Rule, Subject, Test};
+use crate::syntax::ast;
+use crate::{Diagnostic, HashMap, Role, Span, Type};
 
 impl<'a> Checker<'a> {
     pub(super) fn rules(
@@ -50,7 +35,7 @@ impl<'a> Checker<'a> {
                 ),
                 None => {}
             }
-            let scope = Scope { checker: self, variables: Vec::new(), faulty: Vec::new(), reads: Vec::new() };
+            let scope = Scope::new(self);
             rules.extend(scope.rule(name, rule));
         }
         rules
@@ -62,10 +47,8 @@ impl<'a> Scope<'_, 'a> {
         let subjects =
             rule.tests.iter().map(|test| &test.subject).chain(rule.calls.iter().map(|call| &call.subject));
         for subject in subjects {
-            if let Some(interface) = subject.interface
-                && self.declare(subject.name, interface).is_none()
-            {
-                self.faulty.push(subject.name.text);
+            if let Some(interface) = subject.interface {
+                self.declare(subject.name, interface);
             }
         }
         let tests = every(rule.tests.iter().map(|test| self.test(test)));
@@ -82,94 +65,6 @@ impl<'a> Scope<'_, 'a> {
             calls: calls?,
             order,
         })
-    }
-
-    fn declare(&mut self, name: Word<'a>, interface_name: Word<'a>) -> Option<()> {
-        let interface = self.checker.interface_named(interface_name)?;
-        let span = name.span.to(interface_name.span);
-        let error = if let Some(entity) = self.checker.entities.get(name.text) {
-            Diagnostic::error(
-                "repeated-name",
-                name.span,
-                format!("`{}` is an entity, so it cannot be a variable too", name.text),
-            )
-            .related(entity.span, "the entity is declared here")
-            .hint(format!(
-                "write `{0}` alone for that entity, or choose another name to mean every `{1}`",
-                name.text, interface_name.text
-            ))
-        } else if let Some(earlier) = self.variables.iter().find(|variable| variable.name == name.text) {
-            if earlier.interface == interface {
-                return Some(());
-            }
-            let first = &self.checker.schema.interface(earlier.interface).name;
-            Diagnostic::error(
-                "repeated-name",
-                span,
-                format!("`{}` cannot stand for both `{first}` and `{}`", name.text, interface_name.text),
-            )
-            .related(earlier.span, "first declared here")
-            .hint("a variable means the same in the whole rule; give this one another name")
-        } else if self.variables.len() == limits::VARIABLES_IN_RULE {
-            Diagnostic::error(
-                "limit",
-                span,
-                format!("there are more than {} variables in this rule", limits::VARIABLES_IN_RULE),
-            )
-        } else {
-            self.variables.push(Variable { name: name.text.into(), span, interface });
-            return Some(());
-        };
-        self.checker.errors.push(error);
-        None
-    }
-
-    pub(super) fn subject(&mut self, name: Word<'a>) -> Option<Subject> {
-        if self.faulty.contains(&name.text) {
-            return None;
-        }
-        let variable =
-            self.variables.iter().position(|variable| variable.name == name.text).map(Subject::Variable);
-        let found = variable.or_else(|| self.checker.entities.get_index_of(name.text).map(Subject::Entity));
-        if found.is_none() {
-            self.checker.unknown(name, |checker| {
-                let variables = self.variables.iter().map(|variable| variable.name.as_str());
-                let hint = if checker.schema.interfaces.contains_key(name.text) {
-                    Some(format!("`{0}` is an interface; write `x:{0}` to mean each entity of it", name.text))
-                } else {
-                    spelling::hint(name.text, variables.chain(checker.entities.keys().map(Name::as_str)))
-                };
-                Diagnostic::error(
-                    "unknown-name",
-                    name.span,
-                    format!("there is no entity or variable called `{}`", name.text),
-                )
-                .maybe_hint(hint)
-            });
-        }
-        found
-    }
-
-    pub(super) fn member(&mut self, subject: Subject, name: Word<'a>, wanted: Wanted) -> Option<Member> {
-        let kind = match subject {
-            Subject::Variable(index) => &self.checker.schema.interface(self.variables[index].interface).kind,
-            Subject::Entity(index) => &self.checker.entities[index].kind,
-        }
-        .clone();
-        self.checker.member_of(&kind, name, wanted)
-    }
-
-    /// A member whose value is used.
-    pub(super) fn read(
-        &mut self,
-        subject: Option<Subject>,
-        name: Word<'a>,
-        wanted: Wanted,
-    ) -> Option<Member> {
-        let subject = subject?;
-        let member = self.member(subject, name, wanted)?;
-        self.reads.push(Read { subject, member: member.clone(), span: name.span });
-        Some(member)
     }
 
     fn filter(&mut self, subject: Option<Subject>, filter: &[ast::Filter<'a>]) -> Option<Vec<Comparison>> {

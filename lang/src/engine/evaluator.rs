@@ -1,265 +1,34 @@
-//! One rule: its memory of groups and waits, and the seeds that a tick gives it.
+//! The half of the engine that each rule has to itself.
 
-use protocol::Millis;
-use smallvec::{SmallVec, smallvec};
+use std::sync::Arc;
 
-use super::groups::{GroupKey, Groups};
-use super::image::{RunningWait, WaitsOn};
-use super::judge::{Binding, Judge, Sight};
-use super::partial::PartialStore;
-use super::plan::{Grouping, Partition};
-use super::search::{Overrun, Search, Seed};
-use super::store::{EntityId, View};
-use super::waits::{Waiter, Waits};
-use super::watch::Watch;
+use super::image::{Image, RunningWait};
+use super::partial::Contribution;
+use super::rule_state::RuleState;
 use super::world::World;
-use crate::HashSet;
-use crate::program::{Rule, Subject, Test};
+use crate::{Conjunction, Program};
 
-type Entities = SmallVec<[EntityId; 4]>;
-pub(super) type Seeds = SmallVec<[Seed; 4]>;
-
-pub struct Evaluator {
-    pub(super) rule: usize,
-    /// By test.
-    pub(super) memories: Vec<Memory>,
-}
-
-pub(super) struct Memory {
-    pub groups: Option<Groups>,
-    pub waits: Option<Waits>,
-}
-
-/// What one rule gives in one tick.
-#[derive(Debug)]
-pub struct Contribution {
-    pub(super) rule: usize,
-    /// `None` if the rule tried too many bindings.
-    pub(super) store: Option<PartialStore>,
-    pub(super) deadline: Option<Millis>,
-    /// How many it tried.
-    pub(super) bindings: u32,
-}
-
-impl Contribution {
-    pub fn partial_store(&self) -> Option<&PartialStore> {
-        self.store.as_ref()
-    }
-}
+/// Evaluates one rule against a [`World`], and keeps that rule's groups and waits.
+pub struct Evaluator(pub(super) RuleState);
 
 impl Evaluator {
-    /// Waits whose comparison is already true begin now.
-    pub(super) fn new(world: &World, rule: usize) -> Self {
-        let definition = &world.program.rules[rule];
-        let memories = definition.tests.iter().zip(&world.plans[rule].tests).map(|(test, plan)| {
-            let groups = matches!(plan.grouping, Grouping::Counted { .. }).then(Groups::default);
-            let mut memory = Memory { groups, waits: test.wait.map(Waits::new) };
-            if memory.is_kept() {
-                memory.update(world, definition, test, &subjects(world, definition, test), true);
-            }
-            memory
-        });
-        Self { rule, memories: memories.collect() }
-    }
-
-    /// Must be called in each tick that [concerns](World::concerned_rules) the rule.
+    /// Finds the rule's actions. It must be called in each tick that [concerns](World::concerned_rules) the rule.
     pub fn evaluate(&mut self, world: &World) -> Contribution {
-        self.remember(world);
-        let judge = Judge::new(world, self.rule, &self.memories);
-        let mut search = Search::new(&judge, self.rule);
-        let (ended, bindings) = (self.search(&judge, &mut search), search.spent());
-        let store = ended.ok().map(|()| PartialStore::new(search.offers));
-        Contribution { rule: self.rule, store, deadline: self.next_deadline(), bindings }
+        self.0.evaluate(&world.context)
     }
 
-    /// Brings its groups and waits up to this tick.
-    pub(super) fn remember(&mut self, world: &World) {
-        let rule = &world.program.rules[self.rule];
-        for (position, memory) in self.memories.iter_mut().enumerate().filter(|(_, memory)| memory.is_kept())
-        {
-            let test = &rule.tests[position];
-            let mut affected = Entities::new();
-            for (watch, entity) in sightings(world, self.rule, position) {
-                if watch.subject != test.subject {
-                    affected.extend(subjects(world, rule, test));
-                    affected.extend(
-                        sightings(world, self.rule, position)
-                            .filter(|(watch, _)| watch.subject == test.subject)
-                            .map(|(_, id)| id),
-                    );
-                    break;
-                }
-                affected.push(entity);
-            }
-            memory.update(world, rule, test, &affected, world.store.has_learnt);
-        }
-    }
-
-    /// Its waits, also those that have fired and whose comparison is still true.
+    /// The rule's running waits, including those that have fired and whose comparison is still true.
     pub fn waits(&self, world: &World) -> Vec<RunningWait> {
-        let mut running = Vec::new();
-        for (test, memory) in self.memories.iter().enumerate() {
-            running.extend(memory.waits.iter().flat_map(Waits::running).map(|(waiter, since)| {
-                let on = match waiter {
-                    Waiter::Entity(id) => WaitsOn::Entity(world.store.entity(*id).name.clone()),
-                    Waiter::Group(key) => WaitsOn::Group(key.clone()),
-                };
-                RunningWait { rule: self.rule, test, on, since }
-            }));
-        }
-        running.sort_unstable();
-        running
-    }
-
-    pub(super) fn resume(&mut self, world: &World, wait: &RunningWait) {
-        let waiter = match &wait.on {
-            WaitsOn::Entity(name) => world.store.find(name).map(Waiter::Entity),
-            WaitsOn::Group(key) => Some(Waiter::Group(key.clone())),
-        };
-        let waits = self.memories.get_mut(wait.test).and_then(|memory| memory.waits.as_mut());
-        if let Some((waits, waiter)) = waits.zip(waiter) {
-            waits.backdate(waiter, wait.since, world.time);
-        }
-    }
-
-    pub(super) fn next_deadline(&self) -> Option<Millis> {
-        self.memories.iter().filter_map(|memory| memory.waits.as_ref()?.next_deadline()).min()
-    }
-
-    fn search(&self, judge: &Judge<'_>, search: &mut Search<'_>) -> Result<(), Overrun> {
-        for (position, plan) in judge.plan.tests.iter().enumerate() {
-            let Some(trigger) = &plan.trigger else { continue };
-            let mut seeds = self.seeds(judge.world, position);
-            seeds.sort_unstable();
-            seeds.dedup();
-            if seeds.first() == Some(&None) {
-                // The seed that binds nothing covers the others.
-                seeds.truncate(1);
-            }
-            for seed in seeds {
-                search.grow(seed, trigger)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Every binding under which the test fires extends one of these.
-    pub(super) fn seeds(&self, world: &World, position: usize) -> Seeds {
-        let test = &world.program.rules[self.rule].tests[position];
-        let Memory { groups, waits } = &self.memories[position];
-        let grouping = world.plans[self.rule].tests[position].grouping;
-        let enough = if grouping == (Grouping::Counted { alike: true }) { 1 } else { usize::MAX };
-        let mut seeds = Seeds::new();
-        let add_group = |seeds: &mut Seeds, key: &GroupKey| {
-            seeds.extend(
-                groups
-                    .iter()
-                    .flat_map(|groups| groups.members(key).take(enough))
-                    .map(|member| seed(test.subject, member)),
-            );
-        };
-        if let Some(waits) = waits {
-            for waiter in &waits.due {
-                match waiter {
-                    Waiter::Entity(entity) => seeds.push(seed(test.subject, *entity)),
-                    Waiter::Group(key) => add_group(&mut seeds, key),
-                }
-            }
-        } else if let Some(groups) = groups {
-            groups.fresh.iter().for_each(|key| add_group(&mut seeds, key));
-        } else {
-            let mut stirred = HashSet::default();
-            for (watch, id) in sightings(world, self.rule, position) {
-                let entity = world.store.entity(id);
-                match grouping {
-                    Grouping::Searched(Partition::Whole) if watch.subject == test.subject => seeds.push(None),
-                    Grouping::Searched(Partition::GroupBy(member) | Partition::Filter(member, _))
-                        if watch.subject == test.subject =>
-                    {
-                        stirred.extend(
-                            [View::Before, View::Now]
-                                .into_iter()
-                                .filter_map(|view| Some((member, entity.value(view, member)?))),
-                        );
-                    }
-                    _ if entity.is_present(View::Now) => seeds.push(seed(watch.subject, id)),
-                    _ => {}
-                }
-            }
-            for (group, (member, value)) in test.group.into_iter().cycle().zip(stirred) {
-                let interface = world.program.rules[self.rule].variables[group.variable].interface;
-                seeds.extend(
-                    world.store.having(interface, member, value).iter().map(|id| seed(test.subject, *id)),
-                );
-            }
-        }
-        seeds
+        self.0.waits(&world.context)
     }
 }
 
-impl Memory {
-    fn is_kept(&self) -> bool {
-        self.groups.is_some() || self.waits.is_some()
-    }
-
-    /// Looks again at the `affected` subjects, and at the time. After a baseline, and at first, `before` is new too.
-    fn update(&mut self, world: &World, rule: &Rule, test: &Test, affected: &[EntityId], new_before: bool) {
-        let bound = |entity: EntityId| -> Binding { smallvec![Some(entity); rule.variables.len()] };
-        let store = &world.store;
-        if let Some(groups) = &mut self.groups {
-            for view in new_before.then_some(View::Before).into_iter().chain([View::Now]) {
-                for entity in affected {
-                    groups.place(
-                        *entity,
-                        Sight { store, binding: &bound(*entity) }.standing(view, test),
-                        view == View::Now,
-                    );
-                }
-            }
-            groups.finish(|key, agrees| {
-                self.waits
-                    .iter_mut()
-                    .for_each(|waits| waits.observe(Waiter::Group(key.clone()), agrees, world.time))
-            });
-        } else if let Some(waits) = &mut self.waits {
-            for entity in affected {
-                let is_true =
-                    Sight { store, binding: &bound(*entity) }.all_true(View::Now, test.comparison.as_slice());
-                waits.observe(Waiter::Entity(*entity), is_true, world.time);
-            }
-        }
-        if let Some(waits) = &mut self.waits {
-            waits.reach(world.time);
-        }
-    }
-}
-
-/// The touched entities that one test's watches see.
-pub(super) fn sightings(world: &World, rule: usize, test: usize) -> impl Iterator<Item = (&Watch, EntityId)> {
-    let watches = world.plans[rule].watches.iter().filter(move |watch| watch.test == test);
-    watches.flat_map(|watch| {
-        world
-            .store
-            .touched
-            .iter()
-            .filter(|touch| watch.sees(&world.store, **touch))
-            .map(move |touch| (watch, touch.entity))
-    })
-}
-
-/// Every entity that the test's subject can be.
-fn subjects(world: &World, rule: &Rule, test: &Test) -> Entities {
-    match test.subject {
-        Subject::Variable(variable) => {
-            world.store.extent(rule.variables[variable].interface).iter().copied().collect()
-        }
-        Subject::Entity(index) => smallvec![EntityId(index as u32)],
-    }
-}
-
-pub(super) fn seed(subject: Subject, entity: EntityId) -> Seed {
-    match subject {
-        Subject::Variable(variable) => Some((variable, entity)),
-        Subject::Entity(_) => None,
+impl World {
+    /// Makes the world that a snapshot shows, and an evaluator for each rule, in program order.
+    ///
+    /// A `for` test whose comparison is true, and which has no wait in the snapshot, begins one.
+    pub fn restore(program: Arc<Program>, conjunction: Conjunction, image: &Image) -> (Self, Vec<Evaluator>) {
+        let (world, rule_states) = Self::restore_with_rule_states(program, conjunction, image);
+        (world, rule_states.into_iter().map(Evaluator).collect())
     }
 }

@@ -3,79 +3,23 @@
 use std::cell::RefCell;
 
 use protocol::Value;
-use smallvec::SmallVec;
 
-use super::evaluator::Memory;
+use super::binding::{Binding, Sight};
+use super::context::TickContext;
 use super::groups::{GroupKey, Standing};
 use super::plan::{Claim, GoalId, Grouping, Partition, Plan};
-use super::store::{EntityId, Store, View, index_key};
+use super::store::{EntityId, View, index_key};
+use super::test_state::Memory;
 use super::waits::Waiter;
-use super::world::World;
-use crate::program::{Comparison, Expression, Group, MemberId, Rule, Subject, Test};
+use crate::program::{Group, Rule};
 use crate::{Arguments, HashMap};
-
-/// By variable, its entity; `None` while it is unbound.
-pub(super) type Binding = SmallVec<[Option<EntityId>; 4]>;
-
-/// The store as one binding sees it.
-#[derive(Clone, Copy)]
-pub(super) struct Sight<'a> {
-    pub store: &'a Store,
-    pub binding: &'a Binding,
-}
-
-impl<'a> Sight<'a> {
-    pub(super) fn entity(self, subject: Subject) -> Option<EntityId> {
-        match subject {
-            Subject::Variable(variable) => self.binding[variable],
-            Subject::Entity(index) => Some(EntityId(index as u32)),
-        }
-    }
-
-    fn read(self, view: View, subject: Subject, member: MemberId) -> Option<&'a Value> {
-        self.store.entity(self.entity(subject)?).value(view, member)
-    }
-
-    pub(super) fn reader(self, view: View) -> impl Fn(Subject, MemberId) -> Option<Value> {
-        move |subject, member| self.read(view, subject, member).cloned()
-    }
-
-    /// As [`Comparison::is_true`], with no copies for the usual right sides.
-    fn is_true(self, view: View, comparison: &Comparison) -> bool {
-        let right = match &comparison.right {
-            Expression::Literal(value) => Some(value),
-            Expression::Member(subject, member) => self.read(view, *subject, *member),
-            _ => return comparison.is_true(&self.reader(view)),
-        };
-        let left = self.read(view, comparison.subject, comparison.member);
-        left.zip(right).is_some_and(|(left, right)| comparison.relation.holds(left, right))
-    }
-
-    pub(super) fn all_true(self, view: View, comparisons: &[Comparison]) -> bool {
-        comparisons.iter().all(|comparison| self.is_true(view, comparison))
-    }
-
-    /// The subject's place among the groups of an `all` test, if it has one.
-    pub(super) fn standing(self, view: View, test: &Test) -> Option<Standing> {
-        if !self.store.entity(self.entity(test.subject)?).is_present(view)
-            || !self.all_true(view, &test.filter)
-        {
-            return None;
-        }
-        let key = match test.group?.by {
-            Some(by) => Some(self.reader(view)(test.subject, by)?),
-            None => None,
-        };
-        Some(Standing { key, agrees: self.all_true(view, test.comparison.as_slice()) })
-    }
-}
 
 /// The touched entities, by their partition's value in `before`. Indexes know only `now`.
 type Strays = HashMap<Option<Value>, Vec<EntityId>>;
 
 /// One rule in one tick.
 pub(super) struct Judge<'a> {
-    pub world: &'a World,
+    pub context: &'a TickContext,
     pub rule: &'a Rule,
     pub plan: &'a Plan,
     pub memories: &'a [Memory],
@@ -86,11 +30,11 @@ pub(super) struct Judge<'a> {
 }
 
 impl<'a> Judge<'a> {
-    pub(super) fn new(world: &'a World, rule: usize, memories: &'a [Memory]) -> Self {
+    pub(super) fn new(context: &'a TickContext, rule: usize, memories: &'a [Memory]) -> Self {
         Self {
-            world,
-            rule: &world.program.rules[rule],
-            plan: &world.plans[rule],
+            context,
+            rule: &context.program.rules[rule],
+            plan: &context.plans[rule],
             memories,
             agreements: RefCell::default(),
             strays: RefCell::default(),
@@ -98,7 +42,7 @@ impl<'a> Judge<'a> {
     }
 
     pub(super) fn sight<'b>(&'b self, binding: &'b Binding) -> Sight<'b> {
-        Sight { store: &self.world.store, binding }
+        Sight { store: &self.context.store, binding }
     }
 
     pub(super) fn meets(&self, goal: GoalId, binding: &Binding) -> bool {
@@ -144,7 +88,7 @@ impl<'a> Judge<'a> {
             Some(if must_fire {
                 waits.due.contains(&waiter)
             } else {
-                waits.has_lasted(&waiter, self.world.time)
+                waits.has_lasted(&waiter, self.context.time)
             })
         };
         if let Some(group) = test.group {
@@ -178,7 +122,7 @@ impl<'a> Judge<'a> {
         key: &GroupKey,
         binding: &Binding,
     ) -> bool {
-        let (test, store) = (&self.rule.tests[position], &self.world.store);
+        let (test, store) = (&self.rule.tests[position], &self.context.store);
         let Grouping::Searched(partition) = self.plan.tests[position].grouping else { return false };
         let mut member = binding.clone();
         member[group.variable] = None;

@@ -9,6 +9,8 @@
 //! and a search extends these along the filters' indexes (`search`).
 
 mod admit;
+mod binding;
+mod context;
 mod evaluator;
 mod explain;
 mod groups;
@@ -18,8 +20,10 @@ mod partial;
 mod plan;
 mod profile;
 mod property;
+mod rule_state;
 mod search;
 mod store;
+mod test_state;
 mod waits;
 mod watch;
 mod world;
@@ -27,10 +31,10 @@ mod world;
 use std::sync::Arc;
 
 pub use admit::InputError;
-pub use evaluator::{Contribution, Evaluator};
+pub use evaluator::Evaluator;
 pub use explain::{Account, Bound, Check, Part, Probe, Reading, Response};
 pub use image::{EntityImage, Image, Recast, RunningWait, WaitsOn};
-pub use partial::PartialStore;
+pub use partial::{Contribution, PartialStore};
 pub use profile::{Cost, Profile};
 use protocol::{Input, Millis};
 pub use world::{Difference, World};
@@ -63,7 +67,7 @@ impl Engine {
     pub fn recast(&mut self, at: Millis, recasts: &[Recast]) {
         let mut image = Image { at, ..self.image() };
         image.recast(recasts);
-        *self = Self::restore(self.world.program.clone(), self.conjunction, &image);
+        *self = Self::restore(self.world.program().clone(), self.conjunction, &image);
     }
 
     pub fn into_parts(self) -> (World, Vec<Evaluator>) {
@@ -93,7 +97,7 @@ impl Engine {
 
     /// As [`Self::tick`], and adds what each rule and property cost to `profile`.
     pub fn profiled_tick(&mut self, profile: &mut Profile) -> Tick {
-        let program = self.world.program.clone();
+        let program = self.world.program().clone();
         for rule in self.world.concerned_rules() {
             profile.measure(&program.rules[rule], || {
                 let contribution = self.evaluators[rule].evaluate(&self.world);

@@ -1,6 +1,6 @@
 //! Partial stores and their join.
 
-use protocol::Name;
+use protocol::{Millis, Name};
 use smallvec::SmallVec;
 
 use super::store::{EntityId, Store};
@@ -11,6 +11,23 @@ use crate::{Action, Arguments, Conflict, Program};
 /// Nothing is decided until it is resolved, so the join is a plain union.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct PartialStore(Offers);
+
+/// What one rule gives in one tick.
+#[derive(Debug)]
+pub struct Contribution {
+    pub(super) rule: usize,
+    /// `None` if the rule tried too many bindings.
+    pub(super) store: Option<PartialStore>,
+    pub(super) deadline: Option<Millis>,
+    /// How many it tried.
+    pub(super) bindings: u32,
+}
+
+impl Contribution {
+    pub fn partial_store(&self) -> Option<&PartialStore> {
+        self.store.as_ref()
+    }
+}
 
 pub(super) type Offers = SmallVec<[Offer; 2]>;
 

@@ -7,7 +7,8 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::judge::{Binding, Judge};
+use super::binding::Binding;
+use super::judge::Judge;
 use super::partial::{Offer, Offers};
 use super::plan::{Claim, Goal, GoalId, Variables};
 use super::store::{EntityId, View};
@@ -238,7 +239,7 @@ impl<'a> Search<'a> {
             (
                 lookup.variable,
                 Candidates::Looked(
-                    key.map_or(&[], |key| judge.world.store.having(interface, lookup.member, &key)),
+                    key.map_or(&[], |key| judge.context.store.having(interface, lookup.member, &key)),
                 ),
             )
         });
@@ -248,8 +249,9 @@ impl<'a> Search<'a> {
     fn smallest_extent(&self, among: Variables) -> Option<(usize, Candidates<'a>)> {
         let judge = self.judge;
         let variables = judge.rule.variables.iter().enumerate().filter(|(index, _)| among & 1 << index != 0);
-        let extents = variables
-            .map(|(index, variable)| (index, Candidates::All(judge.world.store.extent(variable.interface))));
+        let extents = variables.map(|(index, variable)| {
+            (index, Candidates::All(judge.context.store.extent(variable.interface)))
+        });
         extents.min_by_key(|(_, candidates)| candidates.len())
     }
 

@@ -1,11 +1,8 @@
 //! Which rules a change can concern.
 
-use std::ops::Range;
-
 use protocol::Value;
 use smallvec::SmallVec;
 
-use super::plan::Plan;
 use super::store::{Entity, EntityId, Store, Touch, View, index_key};
 use crate::HashMap;
 use crate::program::{InterfaceId, MemberId, Subject};
@@ -65,10 +62,10 @@ struct Rules {
 
 impl Watchers {
     /// Of the rules at `positions`.
-    pub(super) fn new(plans: &[Plan], positions: Range<usize>) -> Self {
+    pub(super) fn new<'a>(watches_by_rule: impl Iterator<Item = (usize, &'a [Watch])>) -> Self {
         let mut table: HashMap<_, Rules> = HashMap::default();
-        for rule in positions {
-            for watch in &plans[rule].watches {
+        for (rule, watches) in watches_by_rule {
+            for watch in watches {
                 let rules = table.entry((watch.target, watch.member)).or_default();
                 let list = match &watch.interest {
                     Interest::Always => &mut rules.always,

@@ -8,11 +8,12 @@ use protocol::{Input, Millis, Name, Value};
 use smallvec::SmallVec;
 
 use super::admit::{self, InputError, Kinds};
-use super::evaluator::{Contribution, Evaluator};
+use super::context::TickContext;
 use super::image::{EntityImage, Image, RunningWait};
-use super::partial::PartialStore;
+use super::partial::{Contribution, PartialStore};
 use super::plan::Plan;
 use super::property::Property;
+use super::rule_state::RuleState;
 use super::store::{Store, View};
 use super::watch::Watchers;
 use crate::program::{MemberId, Rule};
@@ -22,10 +23,7 @@ use crate::{Conjunction, HashSet, Kind, Program, Tick, Violation};
 /// [`concerned_rules`](Self::concerned_rules) evaluated, [`gather`](Self::gather)
 /// what they give in any order, and [`conclude`](Self::conclude).
 pub struct World {
-    pub(super) program: Arc<Program>,
-    pub(super) plans: Vec<Plan>,
-    pub(super) store: Store,
-    pub(super) time: Millis,
+    pub(super) context: TickContext,
     kinds: Kinds,
     watchers: Watchers,
     /// An implicit event that is not among these is not worth storing.
@@ -57,59 +55,69 @@ pub enum Difference {
 }
 
 impl World {
-    /// The world that `image` shows, and an evaluator for each rule, in program order.
-    /// A `for` whose comparison is true and which has no wait in the image begins one.
-    pub fn restore(program: Arc<Program>, conjunction: Conjunction, image: &Image) -> (Self, Vec<Evaluator>) {
+    pub(super) fn restore_with_rule_states(
+        program: Arc<Program>,
+        conjunction: Conjunction,
+        image: &Image,
+    ) -> (Self, Vec<RuleState>) {
         let plans: Vec<Plan> = program.rules.iter().map(|rule| Plan::new(rule, conjunction)).collect();
         let mut store = Store::new(&program, plans.iter().flat_map(|plan| plan.indexed.iter().copied()));
         let mut kinds = Kinds::default();
         image.fill(&program, &mut kinds, &mut store);
-        let mut world = Self {
-            watchers: Watchers::new(&plans, 0..program.acting),
-            property_watchers: Watchers::new(&plans, program.acting..plans.len()),
+        let context = TickContext { program, plans, store, time: image.at };
+        let TickContext { program, plans, .. } = &context;
+
+        let mut rule_states: Vec<_> = (0..plans.len()).map(|rule| RuleState::new(&context, rule)).collect();
+        for wait in &image.waits {
+            if let Some(rule_state) = rule_states.get_mut(wait.rule) {
+                rule_state.resume(&context, wait);
+            }
+        }
+        let deadline_of: Vec<_> = rule_states.iter().map(RuleState::next_deadline).collect();
+        let deadlines =
+            deadline_of.iter().enumerate().filter_map(|(rule, deadline)| Some(((*deadline)?, rule)));
+        let properties = rule_states.split_off(program.acting);
+        let watchers = |positions: Range<usize>| {
+            Watchers::new(positions.map(|rule| (rule, plans[rule].watches.as_slice())))
+        };
+        let world = Self {
+            kinds,
+            watchers: watchers(0..program.acting),
             members_read: program.rules.iter().flat_map(Rule::members_read).collect(),
-            properties: Vec::new(),
-            begun: Vec::new(),
-            deadline_of: vec![None; plans.len()],
-            deadlines: BTreeSet::new(),
-            time: image.at,
+            deadlines: deadlines.collect(),
+            deadline_of,
             ticks: 0,
             gathered: PartialStore::default(),
             overruns: Vec::new(),
-            program,
-            plans,
-            store,
-            kinds,
+            properties: properties
+                .into_iter()
+                .map(|rule_state| Property::new(&context, rule_state))
+                .collect(),
+            property_watchers: watchers(program.acting..plans.len()),
+            begun: Vec::new(),
+            context,
         };
-        let mut evaluators: Vec<_> =
-            (0..world.plans.len()).map(|rule| Evaluator::new(&world, rule)).collect();
-        for wait in &image.waits {
-            if let Some(evaluator) = evaluators.get_mut(wait.rule) {
-                evaluator.resume(&world, wait);
-            }
-        }
-        for (rule, evaluator) in evaluators.iter().enumerate() {
-            world.schedule(rule, evaluator.next_deadline());
-        }
-        let properties = evaluators.split_off(world.program.acting);
-        world.properties = properties.into_iter().map(|evaluator| Property::new(&world, evaluator)).collect();
-        (world, evaluators)
+        (world, rule_states)
     }
 
-    /// Ask between rounds, with what each [`Evaluator::waits`] gives.
+    /// Ask between rounds, with what each [`Evaluator::waits`](super::Evaluator::waits) gives.
     pub fn image(&self, mut waits: Vec<RunningWait>) -> Image {
-        waits.extend(self.properties.iter().flat_map(|property| property.evaluator.waits(self)));
-        Image { at: self.time, entities: self.store.present().map(EntityImage::of).collect(), waits }
+        waits.extend(self.properties.iter().flat_map(|property| property.rule_state.waits(&self.context)));
+        Image {
+            at: self.context.time,
+            entities: self.context.store.present().map(EntityImage::of).collect(),
+            waits,
+        }
     }
 
     /// The violations that stand, sorted. Those that were so when the world was restored are in no tick.
     pub fn violations(&self) -> Vec<Violation> {
-        sorted(self.properties.iter().flat_map(|property| property.violations(self)).collect())
+        sorted(self.properties.iter().flat_map(|property| property.violations(&self.context)).collect())
     }
 
     /// The violations that stand, as a tick with the number 0.
     pub fn standing(&self) -> Tick {
-        Tick { at: self.time, violations: self.violations(), ..Tick::default() }
+        Tick { at: self.context.time, violations: self.violations(), ..Tick::default() }
     }
 
     /// The violation, with the names that people know its entities by.
@@ -120,39 +128,37 @@ impl World {
 
     /// What people call an entity: its `name`, which follows a device's renames.
     pub fn display_name<'a>(&'a self, entity: &'a Name) -> &'a Name {
-        match self.value(entity, "name") {
-            Some(Value::String(name)) => name,
-            _ => entity,
-        }
+        self.context.display_name(entity)
     }
 
     /// Each present entity, with whether it is available.
     pub fn availability(&self) -> impl Iterator<Item = (&Name, bool)> {
         let offline = Some(&Value::Boolean(false));
-        self.store
+        self.context
+            .store
             .present()
             .map(move |entity| (&entity.name, entity.value(View::Now, MemberId::AVAILABLE) != offline))
     }
 
     /// The present entity that has this name, as its own or as what people call it.
     pub fn entity_called(&self, name: &str) -> Option<&Name> {
-        let own = self.store.find(name).map(|id| &self.store.entity(id).name);
+        let own = self.context.store.find(name).map(|id| &self.context.store.entity(id).name);
         own.or_else(|| self.entities().find(|entity| self.display_name(entity) == name))
     }
 
     /// Those that are present.
     pub fn entities(&self) -> impl Iterator<Item = &Name> {
-        self.store.present().map(|entity| &entity.name)
+        self.context.store.present().map(|entity| &entity.name)
     }
 
     /// What a present entity is.
     pub fn kind_of(&self, entity: &str) -> Option<&Kind> {
-        Some(&self.store.entity(self.store.find(entity)?).kind)
+        Some(&self.context.store.entity(self.context.store.find(entity)?).kind)
     }
 
     /// The parts of `input` that would not be refused, for one that was made for another program.
     pub fn salvage(&self, input: Input) -> Input {
-        admit::salvage(&self.program, &self.store, input)
+        admit::salvage(&self.context.program, &self.context.store, input)
     }
 
     /// Does nothing.
@@ -161,16 +167,16 @@ impl World {
     pub fn read_ahead<'a>(&mut self, _names: impl Iterator<Item = &'a Name>) {}
 
     pub fn program(&self) -> &Arc<Program> {
-        &self.program
+        &self.context.program
     }
 
     /// When the last round was.
     pub fn time(&self) -> Millis {
-        self.time
+        self.context.time
     }
 
     pub fn value(&self, entity: &str, member: &str) -> Option<&Value> {
-        self.store.entity(self.store.find(entity)?).value(View::Now, self.program.schema.member_id(member)?)
+        self.context.value(entity, member)
     }
 
     pub fn next_deadline(&self) -> Option<Millis> {
@@ -186,17 +192,17 @@ impl World {
     /// in this one, each wait firing once. A refused input changes nothing.
     pub fn begin(&mut self, at: Millis, input: Option<&Input>) -> Result<(), InputError> {
         if let Some(input) = input {
-            admit::admit(&self.program, &mut self.kinds, &mut self.store, input)?;
+            admit::admit(&self.context.program, &mut self.kinds, &mut self.context.store, input)?;
         }
-        self.time = self.time.max(at);
+        self.context.time = self.context.time.max(at);
         self.ticks = 0;
         Ok(())
     }
 
     /// What the input did. Ask before the round's first tick.
     pub fn differences(&self) -> impl Iterator<Item = Difference> {
-        self.store.touched.iter().map(|touch| {
-            let entity = self.store.entity(touch.entity);
+        self.context.store.touched.iter().map(|touch| {
+            let entity = self.context.store.entity(touch.entity);
             let name = entity.name.clone();
             match touch.member {
                 None if entity.is_present(View::Now) => Difference::Joined(name),
@@ -206,7 +212,7 @@ impl World {
                     let learnt = entity.value(View::Before, member) == value;
                     Difference::Value {
                         entity: name,
-                        member: self.program.schema.member_name(member).clone(),
+                        member: self.context.program.schema.member_name(member).clone(),
                         value: value.cloned(),
                         learnt,
                     }
@@ -217,16 +223,16 @@ impl World {
 
     /// The positions of the rules that must be evaluated in this tick.
     pub fn concerned_rules(&self) -> SmallVec<[usize; 4]> {
-        self.concerned(&self.watchers, 0..self.program.acting)
+        self.concerned(&self.watchers, 0..self.context.program.acting)
     }
 
     pub(super) fn concerned_properties(&self) -> SmallVec<[usize; 4]> {
-        self.concerned(&self.property_watchers, self.program.acting..self.plans.len())
+        self.concerned(&self.property_watchers, self.context.program.acting..self.context.plans.len())
     }
 
     fn concerned(&self, watchers: &Watchers, positions: Range<usize>) -> SmallVec<[usize; 4]> {
-        let mut rules = watchers.concerned(&self.store);
-        let due = self.deadlines.iter().take_while(|(deadline, _)| *deadline <= self.time);
+        let mut rules = watchers.concerned(&self.context.store);
+        let due = self.deadlines.iter().take_while(|(deadline, _)| *deadline <= self.context.time);
         due.filter(|(_, rule)| positions.contains(rule)).for_each(|(_, rule)| rules.push(*rule));
         rules.sort_unstable();
         rules.dedup();
@@ -254,11 +260,10 @@ impl World {
 
     /// Gives how many bindings it tried, and whether a violation began.
     pub(super) fn judge_property(&mut self, position: usize) -> (u32, bool) {
-        let mut properties = std::mem::take(&mut self.properties);
-        let property = &mut properties[position - self.program.acting];
-        let verdict = property.judge(self);
-        self.schedule(position, property.evaluator.next_deadline());
-        self.properties = properties;
+        let property = &mut self.properties[position - self.context.program.acting];
+        let verdict = property.judge(&self.context);
+        let deadline = property.rule_state.next_deadline();
+        self.schedule(position, deadline);
         self.overruns.extend(verdict.overran.then_some(position));
         let any = !verdict.begun.is_empty();
         self.begun.extend(verdict.begun);
@@ -268,12 +273,14 @@ impl World {
     pub(super) fn move_on(&mut self) -> Tick {
         self.ticks += 1;
         self.overruns.sort_unstable();
-        let overruns = self.overruns.drain(..).map(|rule| self.program.rules[rule].name.clone()).collect();
-        let (delivered, conflicts) = std::mem::take(&mut self.gathered).resolve(&self.program, &self.store);
-        self.store.settle();
-        self.store.clear_momentary();
+        let overruns =
+            self.overruns.drain(..).map(|rule| self.context.program.rules[rule].name.clone()).collect();
+        let (delivered, conflicts) =
+            std::mem::take(&mut self.gathered).resolve(&self.context.program, &self.context.store);
+        self.context.store.settle();
+        self.context.store.clear_momentary();
         let mut tick = Tick {
-            at: self.time,
+            at: self.context.time,
             number: self.ticks,
             actions: Vec::with_capacity(delivered.len()),
             conflicts,
@@ -281,23 +288,21 @@ impl World {
             violations: Vec::new(),
         };
         for offer in &delivered {
-            let action = offer.action(&self.program, &self.store);
+            let action = offer.action(&self.context.program, &self.context.store);
             if self.members_read.contains(&offer.action)
-                && let Some(slot) = self.store.entity(offer.entity).kind.slot(offer.action)
+                && let Some(slot) = self.context.store.entity(offer.entity).kind.slot(offer.action)
             {
-                self.store.set(offer.entity, slot, Some(action.event()));
+                self.context.store.set(offer.entity, slot, Some(action.event()));
             }
             tick.actions.push(action);
         }
         if tick.ends_round() {
-            self.store.clear_momentary();
-            self.store.settle();
+            self.context.store.clear_momentary();
+            self.context.store.settle();
         }
         if !self.properties.is_empty() {
             tick.violations = sorted(std::mem::take(&mut self.begun));
-            let mut properties = std::mem::take(&mut self.properties);
-            properties.iter_mut().for_each(|property| property.let_pass(self));
-            self.properties = properties;
+            self.properties.iter_mut().for_each(|property| property.let_pass(&self.context));
         }
         tick
     }

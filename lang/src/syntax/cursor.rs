@@ -8,13 +8,13 @@ use crate::diagnostic::Errors;
 use crate::{Diagnostic, Span, limits, spelling};
 
 /// The error has been reported; the caller skips to where it can go on.
-pub(super) struct Reported;
+pub(crate) struct Reported;
 
-pub(super) type Parsed<T> = Result<T, Reported>;
+pub(crate) type Parsed<T> = Result<T, Reported>;
 
 const LOOKAHEAD: usize = 4;
 
-pub(super) struct Cursor<'a, 'e> {
+pub(crate) struct Cursor<'a, 'e> {
     lexer: Lexer<'a>,
     ahead: VecDeque<Token<'a>>,
     errors: &'e mut Errors,
@@ -30,7 +30,7 @@ pub(super) struct Cursor<'a, 'e> {
 }
 
 impl<'a, 'e> Cursor<'a, 'e> {
-    pub(super) fn new(mut lexer: Lexer<'a>, errors: &'e mut Errors) -> Self {
+    pub(crate) fn new(mut lexer: Lexer<'a>, errors: &'e mut Errors) -> Self {
         let ahead: VecDeque<_> = (0..LOOKAHEAD).map(|_| lexer.next(errors)).collect();
         let previous = ahead[0].span;
         Self {
@@ -46,21 +46,21 @@ impl<'a, 'e> Cursor<'a, 'e> {
         }
     }
 
-    pub(super) fn peek(&self, distance: usize) -> &Token<'a> {
+    pub(crate) fn peek(&self, distance: usize) -> &Token<'a> {
         &self.ahead[distance]
     }
 
-    pub(super) fn at_end(&self) -> bool {
+    pub(crate) fn at_end(&self) -> bool {
         self.peek(0).kind == Kind::End
     }
 
     /// Whether a keyword, in any letter case, or a sign is `distance` ahead.
-    pub(super) fn sees(&self, distance: usize, text: &str) -> bool {
+    pub(crate) fn sees(&self, distance: usize, text: &str) -> bool {
         let token = self.peek(distance);
         matches!(token.kind, Kind::Word | Kind::Sign) && token.text.eq_ignore_ascii_case(text)
     }
 
-    pub(super) fn advance(&mut self) -> Token<'a> {
+    pub(crate) fn advance(&mut self) -> Token<'a> {
         let next = self.lexer.next(self.errors);
         let token = std::mem::replace(&mut self.ahead[0], next);
         self.ahead.rotate_left(1);
@@ -76,7 +76,7 @@ impl<'a, 'e> Cursor<'a, 'e> {
     }
 
     /// Takes a keyword or sign if it is next.
-    pub(super) fn take(&mut self, text: &'static str) -> bool {
+    pub(crate) fn take(&mut self, text: &'static str) -> bool {
         let taken = self.take_unannounced(text);
         if !taken && !self.tried.contains(&text) {
             self.tried.push(text);
@@ -85,7 +85,7 @@ impl<'a, 'e> Cursor<'a, 'e> {
     }
 
     /// As [`Self::take`], for what would only clutter the list of what may come next.
-    pub(super) fn take_unannounced(&mut self, text: &'static str) -> bool {
+    pub(crate) fn take_unannounced(&mut self, text: &'static str) -> bool {
         if !self.sees(0, text) {
             return false;
         }
@@ -99,11 +99,11 @@ impl<'a, 'e> Cursor<'a, 'e> {
         true
     }
 
-    pub(super) fn expect(&mut self, text: &'static str) -> Parsed<()> {
+    pub(crate) fn expect(&mut self, text: &'static str) -> Parsed<()> {
         if self.take(text) { Ok(()) } else { Err(self.unexpected()) }
     }
 
-    pub(super) fn word(&mut self, what: &str) -> Parsed<Word<'a>> {
+    pub(crate) fn word(&mut self, what: &str) -> Parsed<Word<'a>> {
         if self.peek(0).kind != Kind::Word {
             return Err(self.missing(what, None));
         }
@@ -112,7 +112,7 @@ impl<'a, 'e> Cursor<'a, 'e> {
     }
 
     /// One or more of `item`, with `separator` between them.
-    pub(super) fn separated<T>(
+    pub(crate) fn separated<T>(
         &mut self,
         separator: &'static str,
         mut item: impl FnMut(&mut Self) -> Parsed<T>,
@@ -125,7 +125,7 @@ impl<'a, 'e> Cursor<'a, 'e> {
     }
 
     /// `(a, b)`, which may be empty.
-    pub(super) fn bracketed<T>(&mut self, item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+    pub(crate) fn bracketed<T>(&mut self, item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
         self.expect("(")?;
         if self.take_unannounced(")") {
             return Ok(Vec::new());
@@ -162,7 +162,7 @@ impl<'a, 'e> Cursor<'a, 'e> {
         self.missing(&spelling::alternatives(&self.tried), hint)
     }
 
-    pub(super) fn missing(&mut self, what: &str, hint: Option<String>) -> Reported {
+    pub(crate) fn missing(&mut self, what: &str, hint: Option<String>) -> Reported {
         let token = self.peek(0);
         let (span, message) = match token.kind {
             Kind::Unreadable => return Reported,
@@ -173,13 +173,13 @@ impl<'a, 'e> Cursor<'a, 'e> {
         self.report(Diagnostic::error("syntax", span, message).maybe_hint(hint))
     }
 
-    pub(super) fn report(&mut self, error: Diagnostic) -> Reported {
+    pub(crate) fn report(&mut self, error: Diagnostic) -> Reported {
         self.errors.push(error);
         Reported
     }
 
     /// Forgets what was tried, once it is in a message or no longer of use to one.
-    pub(super) fn start_afresh(&mut self) {
+    pub(crate) fn start_afresh(&mut self) {
         self.tried.clear();
     }
 }

@@ -2,10 +2,7 @@
 
 use super::ast::{Entity, Interface, Member, MemberForm, Tree};
 use super::cursor::{Cursor, Parsed};
-use super::lexer::Kind;
 use crate::{Span, spelling};
-
-const MEMBER_KEYWORDS: [&str; 5] = ["attribute", "event", "action", "momentary", "cumulative"];
 
 impl<'a> Cursor<'a, '_> {
     pub(super) fn file(&mut self, tree: &mut Tree<'a>) {
@@ -50,15 +47,6 @@ impl<'a> Cursor<'a, '_> {
         }
     }
 
-    pub(super) fn at_declaration(&self) -> bool {
-        let word = |distance| self.peek(distance).kind == Kind::Word;
-        let interface =
-            self.sees(0, "interface") && word(1) && (self.sees(2, "{") || self.sees(2, "extends"));
-        let entity = word(0) && self.sees(1, ":") && word(2) && self.sees(3, "{");
-        let rules = self.sees(0, "rules") && ["when", "never", "("].iter().any(|next| self.sees(1, next));
-        interface || entity || rules || self.sees(0, "entity") && word(1) && self.sees(2, ":")
-    }
-
     fn interface(&mut self, start: Span, tree: &mut Tree<'a>) -> Parsed<()> {
         let name = self.word("the interface's name")?;
         let mut interface = Interface { span: start, name, parents: Vec::new(), members: Vec::new() };
@@ -94,12 +82,6 @@ impl<'a> Cursor<'a, '_> {
         Ok(())
     }
 
-    fn at_member_or_beyond(&self) -> bool {
-        let member =
-            MEMBER_KEYWORDS.iter().any(|keyword| self.sees(0, keyword)) && self.peek(1).kind == Kind::Word;
-        member || self.sees(0, "}") || self.at_declaration()
-    }
-
     fn member(&mut self) -> Parsed<Member<'a>> {
         const TYPE: &str = "a type such as `Integer` or `Boolean`";
         let start = self.peek(0).span;
@@ -131,7 +113,7 @@ impl<'a> Cursor<'a, '_> {
         parsed
     }
 
-    pub(super) fn entity_body(&mut self, entity: &mut Entity<'a>) -> Parsed<()> {
+    pub(crate) fn entity_body(&mut self, entity: &mut Entity<'a>) -> Parsed<()> {
         self.expect(":")?;
         entity.interfaces = self.separated(",", |cursor| cursor.word("an interface's name"))?;
         self.expect("{")?;

@@ -81,7 +81,7 @@ impl<'a> Cursor<'a, '_> {
     }
 
     /// Takes a literal if one is next.
-    pub(super) fn literal(&mut self) -> Parsed<Option<Value>> {
+    pub(crate) fn literal(&mut self) -> Parsed<Option<Value>> {
         let start = self.peek(0).span;
         // The sign belongs to the number, or the smallest Integer could not be written.
         let negative = self.sees(0, "-") && matches!(self.peek(1).kind, Kind::Integer | Kind::Float);

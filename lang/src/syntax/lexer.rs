@@ -6,7 +6,7 @@ use crate::diagnostic::Errors;
 use crate::{Diagnostic, Span, duration};
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     Word,
     Integer,
     Float,
@@ -21,7 +21,7 @@ pub(super) enum Kind {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Token<'a> {
+pub(crate) struct Token<'a> {
     pub kind: Kind,
     pub text: &'a str,
     pub span: Span,
@@ -47,14 +47,14 @@ const LOOKALIKES: [(&str, &str); 11] = [
 
 const WRONG_QUOTES: [char; 9] = ['“', '”', '„', '‘', '’', '«', '»', '\'', '`'];
 
-pub(super) struct Lexer<'a> {
+pub(crate) struct Lexer<'a> {
     file: usize,
     text: &'a str,
     at: usize,
 }
 
 impl<'a> Lexer<'a> {
-    pub(super) fn new(file: usize, text: &'a str) -> Self {
+    pub(crate) fn new(file: usize, text: &'a str) -> Self {
         Self { file, text, at: 0 }
     }
 

@@ -1,18 +1,17 @@
 //! From text to a tree. Parsing always gives a tree, with the errors beside it.
 
 pub(crate) mod ast;
-mod cursor;
+pub(crate) mod cursor;
 mod declarations;
 mod expressions;
 mod format;
-mod lexer;
+pub(crate) mod lexer;
 mod pieces;
+mod recovery;
 mod rules;
-mod scenarios;
 
 pub use format::format;
 pub(crate) use pieces::{Sort, pieces};
-pub use scenarios::parse_scenarios;
 
 use crate::diagnostic::Errors;
 use crate::{Diagnostic, Source, Span, limits};

@@ -43,12 +43,6 @@ impl<'a> Cursor<'a, '_> {
         }
     }
 
-    pub(super) fn at_rule(&self) -> bool {
-        let opens = |distance| self.sees(distance, "when") || self.sees(distance, "never");
-        let labelled = self.sees(0, "(") && self.sees(2, ")") && opens(3);
-        labelled || opens(0) && ["event", "all", "("].iter().any(|next| self.sees(1, next))
-    }
-
     fn rule(&mut self) -> Parsed<Rule<'a>> {
         let start = self.peek(0).span;
         let label = if self.take_unannounced("(") { Some(self.label()?) } else { None };
@@ -157,7 +151,7 @@ impl<'a> Cursor<'a, '_> {
         Ok(Some((Wait { length, every }, start.to(self.previous))))
     }
 
-    pub(super) fn duration(&mut self) -> Parsed<Millis> {
+    pub(crate) fn duration(&mut self) -> Parsed<Millis> {
         let Kind::Duration(millis) = self.peek(0).kind else {
             let hint = "write the number and its unit (ms, s, m, h or d) with no space: 90s, 5m, 1h30m";
             return Err(self.missing("a duration", Some(hint.into())));

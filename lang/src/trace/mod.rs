@@ -4,6 +4,8 @@ mod read;
 mod state;
 mod write;
 
-pub use read::{Jump, Line, LineError, from_json, parse_line};
+pub use read::{Jump, Line, LineError, parse_line};
 pub use state::State;
-pub use write::{Row, format_line, rows, to_json};
+pub use write::{Row, format_line, rows};
+
+pub use crate::json::{from_json, to_json};

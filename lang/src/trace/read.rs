@@ -3,7 +3,8 @@
 use protocol::{Arrival, Change, Input, Millis, Name, Value};
 use serde_json::{Map, Value as Json};
 
-use super::State;
+use super::state::State;
+use crate::json::from_json;
 use crate::spelling;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -181,14 +182,5 @@ impl Reader<'_> {
             }
         }
         Ok(arrival)
-    }
-}
-
-/// The value that a JSON boolean, number or string is.
-pub fn from_json(json: &Json) -> Option<Value> {
-    match json {
-        Json::Bool(truth) => Some(Value::Boolean(*truth)),
-        Json::String(text) => Some(Value::String(text.into())),
-        other => other.as_i64().map(Value::Integer).or_else(|| Value::float(other.as_f64()?)),
     }
 }

@@ -6,9 +6,9 @@ use protocol::{Millis, Name};
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
-use super::{from_json, to_json};
 use crate::Program;
 use crate::engine::{EntityImage, Image, RunningWait, WaitsOn};
+use crate::json::{from_json, to_json};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]

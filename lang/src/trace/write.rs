@@ -3,8 +3,9 @@
 use protocol::{Change, Input, Millis, Name, Value};
 use serde_json::{Map, Value as Json, json};
 
-use super::{Jump, Line};
+use super::read::{Jump, Line};
 use crate::Tick;
+use crate::json::to_json;
 
 /// The text that [`super::parse_line`] reads as `line`.
 pub fn format_line(line: &Line) -> String {
@@ -41,16 +42,6 @@ pub fn format_line(line: &Line) -> String {
         Jump::State(state) => ("state", json!(state)),
     }));
     keys.into_iter().collect::<Json>().to_string()
-}
-
-pub fn to_json(value: &Value) -> Json {
-    match value {
-        Value::Boolean(truth) => json!(truth),
-        Value::Integer(number) => json!(number),
-        Value::Float(number) => json!(number),
-        Value::String(text) => json!(text),
-        Value::Tuple(parts) => parts.iter().map(to_json).collect(),
-    }
 }
 
 /// One line of `simulate --format json`.

@@ -5,10 +5,11 @@ use serde::Serialize;
 use serde_json::Value as Json;
 
 use super::reasons::Speaker;
-use crate::engine::judge::{Binding, Judge};
+use crate::engine::binding::Binding;
+use crate::engine::judge::Judge;
 use crate::engine::store::{EntityId, View};
+use crate::json::to_json;
 use crate::program::{Condition, MemberId, Subject};
-use crate::trace::to_json;
 use crate::{IndexSet, Role, Span};
 
 /// Entities are under the names that people know them by.
@@ -85,7 +86,7 @@ impl Account {
         let call = account.checks.swap_remove(judge.rule.tests.len() + place);
         account.checks.truncate(judge.rule.tests.len());
         account.checks.push(call);
-        let (rule, program) = (judge.rule, &judge.world.program);
+        let (rule, program) = (judge.rule, &judge.context.program);
         let held = rule.tests.iter().zip(&account.checks).filter(|(_, check)| check.holds);
         let mut reads: Vec<_> =
             held.flat_map(|(test, _)| test.reads()).chain(rule.calls[place].reads()).collect();
@@ -94,7 +95,7 @@ impl Account {
             let member = program.member(rule, *subject, *member);
             if let (Role::Action { .. }, Some(entity)) = (&member.role, judge.sight(binding).entity(*subject))
             {
-                account.follows.push((judge.world.store.entity(entity).name.clone(), member.name.clone()));
+                account.follows.push((judge.context.store.entity(entity).name.clone(), member.name.clone()));
             }
         }
         let mut used = (0..).map(Subject::Variable).map(|variable| {
@@ -106,7 +107,7 @@ impl Account {
 
     /// `given` are the variables that were not chosen for coming nearest.
     pub(super) fn in_tick(judge: &Judge<'_>, binding: &Binding, given: &[(usize, EntityId)]) -> Self {
-        let (rule, sources) = (judge.rule, &judge.world.program.sources);
+        let (rule, sources) = (judge.rule, &judge.context.program.sources);
         let speaker = Speaker::new(judge, binding, given);
         let check = |part, span: Span, holds, fires, reason, reads: Vec<_>| Check {
             part,
@@ -176,7 +177,7 @@ fn readings(speaker: &Speaker<'_>, reads: Vec<(Subject, MemberId)>) -> Vec<Readi
     let readings = reads.into_iter().collect::<IndexSet<_>>().into_iter().filter_map(|(subject, member)| {
         Some(Reading {
             entity: speaker.entity(subject)?.clone(),
-            member: speaker.judge.world.program.schema.member_name(member).clone(),
+            member: speaker.judge.context.program.schema.member_name(member).clone(),
             value: speaker.value(View::Now, subject, member).as_ref().map_or(Json::Null, to_json),
         })
     });

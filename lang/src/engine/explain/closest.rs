@@ -3,7 +3,8 @@
 use smallvec::smallvec;
 
 use super::Start;
-use crate::engine::judge::{Binding, Judge};
+use crate::engine::binding::Binding;
+use crate::engine::judge::Judge;
 use crate::engine::store::{EntityId, View};
 use crate::program::{Comparison, Expression, Relation};
 
@@ -44,7 +45,7 @@ fn ranked(judge: &Judge<'_>, binding: &Binding, variable: usize) -> Vec<((usize,
     let (links, others): (Vec<_>, Vec<_>) =
         decided_by(judge, binding, variable).partition(|part| is_link(part));
     let mut binding = binding.clone();
-    let entities = judge.world.store.extent(judge.rule.variables[variable].interface).iter();
+    let entities = judge.context.store.extent(judge.rule.variables[variable].interface).iter();
     let ranked = entities.map(|entity| {
         binding[variable] = Some(*entity);
         let read = judge.sight(&binding).reader(View::Now);

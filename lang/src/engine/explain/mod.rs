@@ -9,7 +9,8 @@ use protocol::Name;
 use smallvec::{SmallVec, smallvec};
 
 use super::Engine;
-use super::judge::{Binding, Judge};
+use super::binding::Binding;
+use super::judge::Judge;
 use super::plan::GoalId;
 use super::search::{Search, Seed};
 use super::store::{EntityId, View};
@@ -36,7 +37,7 @@ impl Engine {
     pub fn probed_tick(&mut self, rule: Option<usize>, look: impl FnOnce(&Probe<'_>)) -> Tick {
         let idle = rule.filter(|rule| !self.world.concerned_rules().contains(rule));
         if let Some(evaluator) = idle.and_then(|rule| self.evaluators.get_mut(rule)) {
-            evaluator.remember(&self.world);
+            evaluator.0.remember(&self.world.context);
         }
         self.evaluate();
         look(&Probe(self));
@@ -47,7 +48,7 @@ impl Engine {
     pub fn account(&self, rule: usize, entity: Option<&Name>) -> Account {
         let probe = Probe(self);
         let judge = probe.judge(rule);
-        let pin = entity.and_then(|entity| self.world.store.find(entity));
+        let pin = entity.and_then(|entity| self.world.context.store.find(entity));
         let mut starts = pin.map(|pin| places_for(&judge, pin)).unwrap_or_default();
         if starts.is_empty() {
             starts = closest::openings(&judge);
@@ -64,7 +65,11 @@ impl Engine {
 
     /// Whether the rule or property at this position can be about `entity`.
     pub fn concerns(&self, rule: usize, entity: &str) -> bool {
-        self.world.store.find(entity).is_some_and(|pin| !places_for(&Probe(self).judge(rule), pin).is_empty())
+        self.world
+            .context
+            .store
+            .find(entity)
+            .is_some_and(|pin| !places_for(&Probe(self).judge(rule), pin).is_empty())
     }
 }
 
@@ -75,10 +80,10 @@ impl<'a> Probe<'a> {
 
     /// A binding under which the action's rule gives it in this tick.
     pub fn witness(&self, action: &Action) -> Option<Account> {
-        let world = self.world();
-        let judge = self.judge(world.program.position(&action.rule)?);
+        let context = &self.world().context;
+        let judge = self.judge(context.program.position(&action.rule)?);
         let (target, member) =
-            (world.store.find(&action.entity)?, world.program.schema.member_id(&action.action)?);
+            (context.store.find(&action.entity)?, context.program.schema.member_id(&action.action)?);
         let everything = u64::MAX.checked_shr(64 - judge.rule.variables.len() as u32).unwrap_or(0);
         for (place, call) in judge.rule.calls.iter().enumerate().filter(|(_, call)| call.action == member) {
             let Some(start) = start_for(&judge, call.subject, target) else { continue };
@@ -112,7 +117,7 @@ impl<'a> Probe<'a> {
     /// Each thing that has happened and that `when` waits for, with whether the rule acts on it.
     fn occasions(&self, rule: usize, entity: Option<&Name>) -> Vec<(Start, bool)> {
         let (judge, mut occasions) = (self.judge(rule), Vec::new());
-        let pin = entity.and_then(|entity| self.world().store.find(entity));
+        let pin = entity.and_then(|entity| self.world().context.store.find(entity));
         if entity.is_some() && pin.is_none() {
             return occasions;
         }
@@ -122,7 +127,7 @@ impl<'a> Probe<'a> {
         let calls = calls.filter(|(_, call)| !is_called || is_pinned(call.subject));
         for (test, plan) in judge.plan.tests.iter().enumerate() {
             let Some(trigger) = &plan.trigger else { continue };
-            for seed in self.0.evaluators[rule].seeds(self.world(), test) {
+            for seed in self.0.evaluators[rule].0.seeds(judge.context, test) {
                 let places = pin.map_or_else(|| vec![Start::new()], |pin| places_for(&judge, pin));
                 let starts = places.into_iter().filter_map(|place| bearing(&judge, test, seed, place));
                 let outcomes = starts.map(|start| {
@@ -141,9 +146,11 @@ impl<'a> Probe<'a> {
 
     fn judge(&self, rule: usize) -> Judge<'a> {
         let Engine { world, evaluators, .. } = self.0;
-        let evaluator =
-            evaluators.get(rule).unwrap_or_else(|| &world.properties[rule - evaluators.len()].evaluator);
-        Judge::new(world, rule, &evaluator.memories)
+        let rule_state = match evaluators.get(rule) {
+            Some(evaluator) => &evaluator.0,
+            None => &world.properties[rule - evaluators.len()].rule_state,
+        };
+        Judge::new(&world.context, rule, &rule_state.memories)
     }
 }
 
@@ -170,7 +177,7 @@ fn start_for(judge: &Judge<'_>, subject: Subject, entity: EntityId) -> Option<St
     match subject {
         Subject::Entity(index) => (entity == EntityId(index as u32)).then(Start::new),
         Subject::Variable(variable) => {
-            let fits = judge.world.store.entity(entity).kind.is_a(judge.rule.variables[variable].interface);
+            let fits = judge.context.store.entity(entity).kind.is_a(judge.rule.variables[variable].interface);
             fits.then(|| smallvec![(variable, entity)])
         }
     }
@@ -187,7 +194,7 @@ fn places_for(judge: &Judge<'_>, entity: EntityId) -> Vec<Start> {
 
 /// `seed` together with `pinned`, if the test's comparison has just become true there and the two belong together.
 fn bearing(judge: &Judge<'_>, position: usize, seed: Seed, pinned: Start) -> Option<Start> {
-    let (rule, store) = (judge.rule, &judge.world.store);
+    let (rule, store) = (judge.rule, &judge.context.store);
     let test = &rule.tests[position];
     let mut start = pinned.clone();
     match (seed, pinned.first()) {
@@ -212,7 +219,7 @@ fn bearing(judge: &Judge<'_>, position: usize, seed: Seed, pinned: Start) -> Opt
     // Attributes say which entities belong together. A change in another room is no near miss.
     let is_placed = |filter: &[Comparison]| {
         let is_attribute =
-            |(subject, member)| judge.world.program.member(rule, subject, member).role == Role::Attribute;
+            |(subject, member)| judge.context.program.member(rule, subject, member).role == Role::Attribute;
         let mut placing =
             filter.iter().filter(is_bound).filter(|part| part.reads().into_iter().all(is_attribute));
         placing.all(|part| part.is_true(&sight.reader(View::Now)))

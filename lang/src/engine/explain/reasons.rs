@@ -2,7 +2,8 @@
 
 use protocol::{Name, Value};
 
-use crate::engine::judge::{Binding, Judge};
+use crate::engine::binding::Binding;
+use crate::engine::judge::Judge;
 use crate::engine::store::{EntityId, View};
 use crate::engine::waits::Waiter;
 use crate::program::{Comparison, MemberId, Subject, Test};
@@ -25,7 +26,7 @@ impl<'a> Speaker<'a> {
         let filters = tests.chain(rule.calls.iter().map(|call| (call.subject, &call.filter)));
         let read = judge.sight(binding).reader(View::Now);
         let misplaces = |part: &Comparison| {
-            judge.world.program.member(rule, part.subject, part.member).role == crate::Role::Attribute
+            judge.context.program.member(rule, part.subject, part.member).role == crate::Role::Attribute
                 && !part.is_true(&read)
         };
         let strangers = (0..rule.variables.len()).map(|variable| {
@@ -37,12 +38,12 @@ impl<'a> Speaker<'a> {
     }
 
     pub(super) fn entity(&self, subject: Subject) -> Option<&'a Name> {
-        let world = self.judge.world;
-        let entity = world.store.entity(self.judge.sight(&self.binding).entity(subject)?);
+        let context = self.judge.context;
+        let entity = context.store.entity(self.judge.sight(&self.binding).entity(subject)?);
         subject
             .variable()
             .is_none_or(|variable| !self.strangers[variable])
-            .then(|| world.display_name(&entity.name))
+            .then(|| context.display_name(&entity.name))
     }
 
     pub(super) fn value(&self, view: View, subject: Subject, member: MemberId) -> Option<Value> {
@@ -77,7 +78,7 @@ impl<'a> Speaker<'a> {
             },
         };
         let since = self.judge.memories[position].waits.as_ref().and_then(|waits| waits.since(&waiter));
-        match test.wait.zip(since.map(|since| self.judge.world.time - since)) {
+        match test.wait.zip(since.map(|since| self.judge.context.time - since)) {
             None => state,
             Some((wait, lasted)) if lasted >= wait.length => {
                 format!("{state}, and has been for {}", duration::format(lasted))
@@ -112,7 +113,7 @@ impl<'a> Speaker<'a> {
         };
         let mut member = Self { judge, binding: self.binding.clone(), strangers: self.strangers.clone() };
         let (mut members, mut dissenters, mut named) = (0, 0, Vec::new());
-        for entity in judge.world.store.extent(judge.rule.variables[group.variable].interface) {
+        for entity in judge.context.store.extent(judge.rule.variables[group.variable].interface) {
             member.binding[group.variable] = Some(*entity);
             let standing = judge.sight(&member.binding).standing(View::Now, test);
             let Some(standing) = standing.filter(|standing| standing.key == own.key) else { continue };
@@ -141,11 +142,11 @@ impl<'a> Speaker<'a> {
 
     /// Why the subject is not there or does not pass its filter.
     fn unreached(&self, subject: Subject, filter: &[Comparison]) -> Option<String> {
-        let (world, sight) = (self.judge.world, self.judge.sight(&self.binding));
+        let (context, sight) = (self.judge.context, self.judge.sight(&self.binding));
         let interface = |variable: usize| {
-            &world.program.schema.interface(self.judge.rule.variables[variable].interface).name
+            &context.program.schema.interface(self.judge.rule.variables[variable].interface).name
         };
-        let Some(entity) = sight.entity(subject).map(|id| world.store.entity(id)) else {
+        let Some(entity) = sight.entity(subject).map(|id| context.store.entity(id)) else {
             return Some(format!("there is no {}", interface(subject.variable()?)));
         };
         if !entity.is_present(View::Now) {
@@ -157,7 +158,11 @@ impl<'a> Speaker<'a> {
         };
         let wanted = filter.iter().map(|part| {
             let right = part.right.value(&sight.reader(View::Now)).ok_or_else(|| self.falsity(part))?;
-            Ok(format!("{} {} {right}", world.program.schema.member_name(part.member), part.relation.sign()))
+            Ok(format!(
+                "{} {} {right}",
+                context.program.schema.member_name(part.member),
+                part.relation.sign()
+            ))
         });
         let wanted: Result<Vec<String>, String> = wanted.collect();
         Some(wanted.map_or_else(
@@ -189,7 +194,7 @@ impl<'a> Speaker<'a> {
         let name = self.member(subject, member);
         match self.value(View::Now, subject, member) {
             Some(value) => format!("{name} is {value}"),
-            None if self.judge.world.program.member(self.judge.rule, subject, member).is_momentary() => {
+            None if self.judge.context.program.member(self.judge.rule, subject, member).is_momentary() => {
                 format!("{name} is not happening")
             }
             None => format!("{name} has no value"),
@@ -199,6 +204,6 @@ impl<'a> Speaker<'a> {
     fn member(&self, subject: Subject, member: MemberId) -> String {
         let variable = || subject.variable().map(|variable| &self.judge.rule.variables[variable].name);
         let owner = self.entity(subject).or_else(variable).map_or("", Name::as_str);
-        format!("{owner}.{}", self.judge.world.program.schema.member_name(member))
+        format!("{owner}.{}", self.judge.context.program.schema.member_name(member))
     }
 }

@@ -2,16 +2,16 @@
 
 use protocol::{Arrival, Change, Input, Name, Value};
 
-use super::ast::{Entity, Word};
-use super::cursor::{Cursor, Parsed};
-use super::lexer::{Kind, Lexer};
+use super::{Deed, Outcome, Scenario, Step};
 use crate::diagnostic::Errors;
-use crate::scenario::{Deed, Outcome, Scenario, Step};
+use crate::syntax::ast::{Entity, Word};
+use crate::syntax::cursor::{Cursor, Parsed};
+use crate::syntax::lexer::{Kind, Lexer};
 use crate::{Diagnostic, Source, Span};
 
 const OPENERS: [&str; 7] = ["scenario", "start", "given", "when", "wait", "restart", "expect"];
 
-pub fn parse_scenarios(source: &Source) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
+pub fn parse(source: &Source) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
     let mut errors = Errors::default();
     let mut cursor = Cursor::new(Lexer::new(0, &source.text), &mut errors);
     // The first holds what comes before any `scenario`, which each of the others begins with.

@@ -1,10 +1,12 @@
 //! Tests for rules: what happens to the building, and what the rules must then do.
 
+mod parser;
+
 use std::fmt;
 
+pub use parser::parse;
 use protocol::{Change, Input, Millis, Name, Value};
 
-pub use crate::syntax::parse_scenarios as parse;
 use crate::{Arguments, Span, Tick};
 
 #[derive(Clone, Debug)]

@@ -1,0 +1,32 @@
+//! What the rules read in a tick.
+
+use std::sync::Arc;
+
+use protocol::{Millis, Name, Value};
+
+use super::plan::Plan;
+use super::store::{Store, View};
+use crate::Program;
+
+/// The part of the world that evaluating a rule reads. It does not change while rules are evaluated.
+pub(super) struct TickContext {
+    pub program: Arc<Program>,
+    /// The plan of each rule and property, by position.
+    pub plans: Vec<Plan>,
+    pub store: Store,
+    /// The time of the current round, or between rounds of the last one.
+    pub time: Millis,
+}
+
+impl TickContext {
+    pub(super) fn value(&self, entity: &str, member: &str) -> Option<&Value> {
+        self.store.entity(self.store.find(entity)?).value(View::Now, self.program.schema.member_id(member)?)
+    }
+
+    pub(super) fn display_name<'a>(&'a self, entity: &'a Name) -> &'a Name {
+        match self.value(entity, "name") {
+            Some(Value::String(name)) => name,
+            _ => entity,
+        }
+    }
+}
