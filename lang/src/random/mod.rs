@@ -70,6 +70,9 @@ impl Case {
         for _ in 0..pick(&mut rng, &[0, 1, 2]) {
             text += &rules::property(&mut rng, numbers, &declarations);
         }
+        if numbers == Numbers::Extreme && rng.bool() {
+            text += &rules::tuple_comparison(&mut rng, numbers, &declarations);
+        }
         let program = compile(&(text + "end\n"));
         let trace = trace(&mut rng, numbers, &program);
         Self { program, trace }

@@ -55,6 +55,18 @@ pub(super) fn follower(rng: &mut Rng, numbers: Numbers, program: &Program) -> St
     )
 }
 
+/// A rule that gives an action of two arguments, and one that compares their tuple with one that has a Float.
+pub(super) fn tuple_comparison(rng: &mut Rng, numbers: Numbers, program: &Program) -> String {
+    let when = Writer::new(rng, numbers, program).test();
+    let [given, other] = [(); 2].map(|()| value(rng, numbers, &Type::Integer));
+    let compared = if rng.bool() { &given } else { &other };
+    let (relation, text) = (pick(rng, &["=", "!="]), value(rng, numbers, &Type::String));
+    format!(
+        "  when {when}\n  trigger action tone({given}, \"a\") on s:Siren end\n  \
+         when event tone from s:Siren value {relation} ({compared}.0, {text})\n  trigger action ring() on s end\n"
+    )
+}
+
 pub(super) fn property(rng: &mut Rng, numbers: Numbers, program: &Program) -> String {
     format!("  never {} end\n", Writer::new(rng, numbers, program).condition(2).replace(" every 1500ms", ""))
 }
@@ -248,14 +260,6 @@ impl<'a> Writer<'a> {
                 } else {
                     format!("({text} + {other})")
                 }
-            }
-            Type::Tuple(parts) if is_extreme => {
-                // Only a comparison has a tuple, so a Float may stand against an Integer in it.
-                let parts = parts.iter().map(|part| {
-                    let part = if part.is_number() { &Type::Float } else { part };
-                    self.expression(part, reach, 0)
-                });
-                format!("({})", parts.collect::<Vec<_>>().join(", "))
             }
             _ => value(self.rng, self.numbers, of).to_string(),
         }

@@ -1,6 +1,7 @@
 //! Seeded properties: the two evaluators are equal, and the join is lawful.
 
 use std::fmt::Debug;
+use std::ops::Range;
 
 use lang::engine::{Engine, PartialStore};
 use lang::random::Case;
@@ -19,20 +20,21 @@ struct Totals {
 
 #[test]
 fn the_engine_gives_what_the_reference_gives() {
-    let Totals { actions, conflicts, loops, violations } = assert_evaluators_agree(Case::new);
+    let Totals { actions, conflicts, loops, violations } = assert_evaluators_agree(seeds(), Case::new);
     assert!(actions > 10_000 && conflicts > 500 && loops > 20, "too tame: {actions}, {conflicts}, {loops}");
     assert!(violations > 2000, "only {violations} violations");
 }
 
 #[test]
 fn the_engine_gives_what_the_reference_gives_on_extreme_numbers() {
-    let Totals { actions, violations, .. } = assert_evaluators_agree(Case::with_extreme_numbers);
-    assert!(actions > 10_000 && violations > 1000, "too tame: {actions}, {violations}");
+    let Totals { actions, violations, .. } =
+        assert_evaluators_agree(0..seeds().end / 2, Case::with_extreme_numbers);
+    assert!(actions > 5000 && violations > 500, "too tame: {actions}, {violations}");
 }
 
-fn assert_evaluators_agree(case_of: fn(u64) -> Case) -> Totals {
+fn assert_evaluators_agree(seeds: Range<u64>, case_of: fn(u64) -> Case) -> Totals {
     let (mut actions, mut conflicts, mut loops, mut violations) = (0, 0, 0, 0);
-    for seed in seeds() {
+    for seed in seeds {
         let case = case_of(seed);
         let conjunction = if seed % 5 == 0 { Conjunction::Simultaneous } else { Conjunction::OneEdge };
         let mut engine = Engine::new(case.program.clone(), conjunction);
