@@ -5,18 +5,23 @@ use protocol::Millis;
 const UNITS: [(&str, Millis); 5] =
     [("d", 86_400_000), ("h", 3_600_000), ("m", 60_000), ("s", 1_000), ("ms", 1)];
 
+/// Why a text is not a duration.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum DurationError {
     #[error(
         "a duration is whole numbers with the units ms, s, m, h or d in lower case, such as 90s or 1h30m"
     )]
+    /// It is not whole numbers with units.
     Form,
+    /// It adds up to zero.
     #[error("a duration must be longer than zero")]
     Zero,
+    /// It is so long that adding it to a time could overflow.
     #[error("this duration is too long")]
     TooLong,
 }
 
+/// Reads a duration such as `1h30m` as milliseconds.
 pub fn parse(text: &str) -> Result<Millis, DurationError> {
     let mut rest = text;
     let mut total: Millis = 0;
@@ -36,6 +41,7 @@ pub fn parse(text: &str) -> Result<Millis, DurationError> {
     }
 }
 
+/// Writes milliseconds as a duration such as `1h30m`.
 pub fn format(mut millis: Millis) -> String {
     let mut text = String::new();
     for (unit, scale) in UNITS {

@@ -3,7 +3,7 @@
 use protocol::Value;
 use serde_json::{Value as Json, json};
 
-/// The value that a JSON boolean, number or string is.
+/// Converts a JSON boolean, number or string to a value. Any other JSON gives `None`.
 pub fn from_json(json: &Json) -> Option<Value> {
     match json {
         Json::Bool(truth) => Some(Value::Boolean(*truth)),
@@ -12,6 +12,7 @@ pub fn from_json(json: &Json) -> Option<Value> {
     }
 }
 
+/// Converts a value to JSON. A tuple becomes an array.
 pub fn to_json(value: &Value) -> Json {
     match value {
         Value::Boolean(truth) => json!(truth),

@@ -1,4 +1,20 @@
-//! The Pantagruel language: syntax, checker and evaluators. No I/O, clock or async.
+//! The Pantagruel rule language: it compiles programs, runs them, and reasons about them.
+//!
+//! A program declares *interfaces* and *entities*, and gives *rules* that turn events into actions.
+//! This crate knows nothing of devices, networks, files or actors, and has no clock and no async code.
+//! Inputs and their times are passed in, so the same inputs always give the same results.
+//!
+//! | To | Use |
+//! | --- | --- |
+//! | Check a program's text, or lay it out | [`compile`], [`format()`] |
+//! | Run it | [`engine`] |
+//! | Warn of conflicts and loops without running it | [`analysis`] |
+//! | Search for a run that violates a property | [`verify`] |
+//! | Read and write traces and scenarios | [`trace`], [`scenario`] |
+//!
+//! A *round* is one input and the *ticks* that follow it, and a tick evaluates the rules once. A *rule
+//! variable*, such as `b:Bell` below, stands for each entity of an interface in turn, and a *binding* gives
+//! each of a rule's variables one entity. A *property* is always a `never` rule. `docs/language.md` has the rest.
 //!
 //! ```
 //! use lang::{Source, engine::Engine};
@@ -16,6 +32,8 @@
 //! assert_eq!(ticks[0].actions[0].to_string(), "hall.ring()");
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+
+#![warn(missing_docs)]
 
 pub mod analysis;
 mod check;

@@ -1,13 +1,13 @@
-//! "Did you mean …?"
+//! Suggestions for misspelt names.
 
-/// The candidate that `word` is most likely a slip for, if any is near enough.
+/// The candidate that `word` is most likely a misspelling of, if any is near enough.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    const LONGEST: usize = 200;
+    const MAX_WORD_BYTES: usize = 200;
     let word = word.to_lowercase();
     let allowed = (word.chars().count() / 3).max(1);
     candidates
         .into_iter()
-        .filter(|candidate| candidate.len().max(word.len()) <= LONGEST)
+        .filter(|candidate| candidate.len().max(word.len()) <= MAX_WORD_BYTES)
         .map(|candidate| (strsim::osa_distance(&word, &candidate.to_lowercase()), candidate))
         .filter(|(distance, _)| *distance <= allowed)
         .min()
@@ -16,14 +16,14 @@ pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
 
 /// A sentence that offers the nearest candidate, or else lists them if they are few.
 pub fn hint<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<String> {
-    const FEW: usize = 12;
+    const MAX_LISTED: usize = 12;
     let mut candidates: Vec<&str> = candidates.into_iter().collect();
     match nearest(word, candidates.iter().copied()) {
         Some(near) if near.to_lowercase() == word.to_lowercase() => {
             Some(format!("did you mean `{near}`? Upper and lower case matter"))
         }
         Some(near) => Some(format!("did you mean `{near}`?")),
-        None if (1..=FEW).contains(&candidates.len()) => {
+        None if (1..=MAX_LISTED).contains(&candidates.len()) => {
             candidates.sort_unstable();
             candidates.dedup();
             Some(format!("you can use {}", alternatives(&candidates)))
@@ -32,7 +32,7 @@ pub fn hint<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Op
     }
 }
 
-/// `a`, `b` or `c`.
+/// Lists the words for a sentence, as in "`a`, `b` or `c`".
 pub fn alternatives(words: &[&str]) -> String {
     let quoted: Vec<String> = words.iter().map(|word| format!("`{word}`")).collect();
     match quoted.split_last() {
@@ -42,7 +42,7 @@ pub fn alternatives(words: &[&str]) -> String {
     }
 }
 
-/// `sentence`, followed by the hint if there is one.
+/// Appends the hint to `sentence`, if there is one.
 pub fn with_hint(sentence: String, hint: Option<String>) -> String {
     match hint {
         Some(hint) => format!("{sentence}; {hint}"),

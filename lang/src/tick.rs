@@ -8,18 +8,20 @@ use crate::limits;
 
 pub use protocol::Arguments;
 
+/// The result of evaluating the rules once.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tick {
+    /// The time of the tick's round.
     pub at: Millis,
-    /// From 1 in each round.
+    /// The number of the tick in its round, from 1.
     pub number: u32,
-    /// By entity name; each entity's in the order it receives them.
+    /// The actions, by entity name, and for each entity in the order in which it receives them.
     pub actions: Vec<Action>,
-    /// By entity and action.
+    /// The conflicts, by entity and action.
     pub conflicts: Vec<Conflict>,
-    /// Rules that gave nothing, as they passed [`limits::BINDINGS_IN_TICK`].
+    /// The rules that gave nothing because they tried more than [`limits::BINDINGS_IN_TICK`] bindings.
     pub overruns: Vec<Name>,
-    /// Those that began in this tick, sorted.
+    /// The violations that began in this tick, sorted.
     pub violations: Vec<Violation>,
 }
 
@@ -29,20 +31,27 @@ impl Tick {
         self.number == limits::TICKS_IN_ROUND && !self.actions.is_empty()
     }
 
+    /// Whether this is the last tick of its round.
     pub fn ends_round(&self) -> bool {
         self.actions.is_empty() || self.is_loop()
     }
 
+    /// Whether the tick has nothing to report.
     pub fn is_quiet(&self) -> bool {
         self.actions.is_empty() && self.overruns.is_empty() && self.violations.is_empty()
     }
 }
 
+/// An action that an entity is to carry out.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Action {
+    /// The rule that gave it.
     pub rule: Name,
+    /// The entity that gets it.
     pub entity: Name,
+    /// The name of the action.
     pub action: Name,
+    /// Its arguments.
     pub arguments: Arguments,
 }
 
@@ -69,20 +78,23 @@ impl fmt::Display for Action {
     }
 }
 
-/// Different arguments were given for one action of one entity.
+/// Rules gave different arguments for one action of one entity in one tick.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Conflict {
+    /// The entity that got different arguments.
     pub entity: Name,
+    /// The name of the action.
     pub action: Name,
     /// Every rule that gave arguments, in program order. The first won.
     pub rules: Vec<Name>,
 }
 
-/// What a property says must never be is so.
+/// The condition of a property holds, though it never should.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Violation {
+    /// The name of the property.
     pub property: Name,
-    /// Those that its condition looked at, sorted.
+    /// The entities that its condition looked at, sorted.
     pub entities: Vec<Name>,
 }
 

@@ -1,42 +1,50 @@
 //! `// allow(conflict)` and `// allow(conflict with night)`: comments that silence a warning on one rule.
 
 use super::CODES;
-use crate::syntax::{Sort, pieces};
+use crate::syntax::{Lexeme, LexemeKind, lexemes};
 use crate::{Diagnostic, HashMap, Program, Span, spelling};
 
-/// By rule: a code, and perhaps the one other rule that it is about.
+/// What the comments allow, by the position of their rule.
 #[derive(Default)]
-pub(super) struct Allowances(HashMap<usize, Vec<(&'static str, Option<usize>)>>);
+pub(super) struct Allowances(HashMap<usize, Vec<Allowance>>);
+
+/// What one comment allows.
+struct Allowance {
+    code: &'static str,
+    /// The position of the one other rule that the comment is about, if it names one.
+    with: Option<usize>,
+}
 
 impl Allowances {
-    /// Also gives a warning for each such comment that cannot be used.
+    /// Reads the program's comments. Also returns a warning for each `allow` that cannot be used.
     pub(super) fn read(program: &Program) -> (Self, Vec<Diagnostic>) {
         let (mut allowances, mut faults) = (Self::default(), Vec::new());
         for (file, source) in program.sources.iter().enumerate() {
-            let pieces = pieces(file, &source.text);
-            for (at, comment) in pieces.iter().enumerate().filter(|(_, piece)| piece.sort == Sort::Comment) {
+            let lexemes = lexemes(file, &source.text);
+            for (at, comment) in
+                lexemes.iter().enumerate().filter(|(_, lexeme)| lexeme.kind == LexemeKind::Comment)
+            {
                 let body = comment.text.trim_start_matches(['/', '*']).trim_start().to_lowercase();
                 if !body.strip_prefix("allow").is_some_and(|rest| rest.trim_start().starts_with('(')) {
                     continue;
                 }
                 // It belongs to the rule whose line it ends, or else to the one that follows.
-                let trailed = pieces[..at].last().filter(|_| comment.newlines == 0);
-                let next = pieces[at..].iter().find(|piece| piece.sort != Sort::Comment);
-                let rule = trailed.into_iter().chain(next).find_map(|piece| rule_at(program, piece.span));
-                if let Err((message, hint)) = allowances.add(program, rule, comment.text) {
-                    faults.push(Diagnostic::warning("allow", comment.span, message).maybe_hint(hint));
-                }
+                let preceding = lexemes[..at].last().filter(|_| comment.newlines == 0);
+                let next = lexemes[at..].iter().find(|lexeme| lexeme.kind != LexemeKind::Comment);
+                let rule = preceding.into_iter().chain(next).find_map(|lexeme| rule_at(program, lexeme.span));
+                faults.extend(allowances.add(program, rule, comment).err());
             }
         }
         (allowances, faults)
     }
 
+    /// Whether a comment on one of `rules` allows a warning of this code about them.
     pub(super) fn cover(&self, code: &str, rules: &[usize]) -> bool {
         rules.iter().enumerate().any(|(position, rule)| {
             let is_party =
                 |other| rules.iter().enumerate().any(|(at, rule)| at != position && *rule == other);
             self.0.get(rule).is_some_and(|own| {
-                own.iter().any(|(allowed, with)| *allowed == code && with.is_none_or(is_party))
+                own.iter().any(|allowance| allowance.code == code && allowance.with.is_none_or(is_party))
             })
         })
     }
@@ -45,26 +53,33 @@ impl Allowances {
         &mut self,
         program: &Program,
         rule: Option<usize>,
-        comment: &str,
-    ) -> Result<(), (String, Option<String>)> {
-        let rule = rule
-            .ok_or(("this comment belongs to no rule".into(), Some("put it just above the rule".into())))?;
-        let inside = comment.split(['(', ')']).nth(1).unwrap_or_default();
+        comment: &Lexeme<'_>,
+    ) -> Result<(), Diagnostic> {
+        let fault =
+            |message: String, hint| Diagnostic::warning("allow", comment.span, message).maybe_hint(hint);
+        let rule = rule.ok_or_else(|| {
+            fault("this comment belongs to no rule".into(), Some("put it just above the rule".into()))
+        })?;
+        let inside = comment.text.split(['(', ')']).nth(1).unwrap_or_default();
         let words: Vec<&str> = inside.split_whitespace().collect();
         let (code, other) = match words[..] {
             [code @ "conflict", "with", other] => (code, Some(other)),
             _ => (inside.trim(), None),
         };
-        let unknown =
-            || (format!("there is no warning called `{}`", code.escape_debug()), spelling::hint(code, CODES));
+        let unknown = || {
+            fault(
+                format!("there is no warning called `{}`", code.escape_debug()),
+                spelling::hint(code, CODES),
+            )
+        };
         let code = CODES.into_iter().find(|known| *known == code).ok_or_else(unknown)?;
         let other = other.map(|name| {
             let hint = || spelling::hint(name, program.rule_names().map(|name| name.as_str()));
             program
                 .position(name)
-                .ok_or_else(|| (format!("there is no rule called `{}`", name.escape_debug()), hint()))
+                .ok_or_else(|| fault(format!("there is no rule called `{}`", name.escape_debug()), hint()))
         });
-        self.0.entry(rule).or_default().push((code, other.transpose()?));
+        self.0.entry(rule).or_default().push(Allowance { code, with: other.transpose()? });
         Ok(())
     }
 }

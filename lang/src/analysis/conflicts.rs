@@ -1,59 +1,67 @@
 //! Two bindings that can give one entity different arguments for an action in one tick.
 
-use super::moves::Move;
-use super::scene::Scene;
-use super::stage::Stage;
+use super::hypothesis::Hypothesis;
+use super::path_summary::PathSummary;
+use super::solver::Solver;
 use super::{Findings, example};
 use crate::{Diagnostic, HashSet};
 
-pub(super) fn find(stage: &Stage<'_>, findings: &mut Findings<'_>) {
-    for moves in stage.moves.values() {
+pub(super) fn find(solver: &Solver<'_>, findings: &mut Findings<'_>) {
+    for summaries in solver.summaries.values() {
         let mut reported = HashSet::default();
-        for (position, later) in moves.iter().enumerate().filter(|(_, later)| !later.call.cumulative) {
-            stage.glance(position);
-            for earlier in &moves[..=position] {
-                if stage.is_spent() {
+        for (position, later) in summaries.iter().enumerate().filter(|(_, later)| !later.call.cumulative) {
+            solver.charge_summary_checks(position);
+            for earlier in &summaries[..=position] {
+                if solver.is_exhausted() {
                     return;
                 }
-                let rules = [earlier.way.rule, later.way.rule];
+                let rules = [earlier.path.rule, later.path.rule];
                 if earlier.may_conflict(later)
                     && !reported.contains(&rules)
                     && findings.wants("conflict", &rules)
-                    && let Some(scene) = scene(stage, earlier, later)
+                    && let Some(hypothesis) = find_conflict(solver, earlier, later)
                 {
                     reported.insert(rules);
-                    findings.add(&rules, warning(&scene, earlier, later));
+                    findings.add(&rules, warning(&hypothesis, earlier, later));
                 }
             }
         }
     }
 }
 
-fn scene<'s>(stage: &'s Stage<'_>, earlier: &'s Move<'_>, later: &'s Move<'_>) -> Option<Scene<'s>> {
-    let alone = Scene::of(stage.program, &earlier.way);
-    let mut scene = alone.with(&later.way, 0, alone.target(alone.acts[0])?)?;
-    scene.is_conflict = true;
-    let any = stage.play(scene.clone())?;
+fn find_conflict<'s>(
+    solver: &'s Solver<'_>,
+    earlier: &'s PathSummary<'_>,
+    later: &'s PathSummary<'_>,
+) -> Option<Hypothesis<'s>> {
+    let alone = Hypothesis::of(solver.program, &earlier.path);
+    let mut hypothesis = alone.with(&later.path, 0, alone.target(alone.firings[0])?)?;
+    hypothesis.is_conflict = true;
+    let any = solver.solve(hypothesis.clone())?;
     // The likelier example is the one with a single report.
-    scene.has_one_reporter = true;
-    stage.play(scene).or(Some(any))
+    hypothesis.has_one_reporter = true;
+    solver.solve(hypothesis).or(Some(any))
 }
 
-fn warning(scene: &Scene<'_>, earlier: &Move<'_>, later: &Move<'_>) -> Diagnostic {
-    let [first, second] = [0, 1].map(|act| &scene.acts[act].rule.name);
-    let [one, other] = [earlier, later].map(|own| own.call.head.quote(&scene.program.sources));
-    let target = scene.target(scene.acts[0]).map(|who| example::entity(scene, who)).unwrap_or_default();
+fn warning(hypothesis: &Hypothesis<'_>, earlier: &PathSummary<'_>, later: &PathSummary<'_>) -> Diagnostic {
+    let [first, second] = [0, 1].map(|firing| &hypothesis.firings[firing].rule.name);
+    let [one, other] =
+        [earlier, later].map(|summary| summary.call.action_span.quote(&hypothesis.program.sources));
+    let target = hypothesis
+        .target(hypothesis.firings[0])
+        .map(|entity| example::describe_entity(hypothesis, entity))
+        .unwrap_or_default();
     let is_one_call = earlier.call.span == later.call.span;
     let clash = match first == second {
         _ if is_one_call => format!("rule {first} can give {target} {one} with two different values"),
         true => format!("rule {first} gives {target} both {one} and {other}"),
         false => format!("rule {first} gives {target} {one} and rule {second} gives it {other}"),
     };
-    let together = if scene.has_one_reporter { "" } else { " in the same message" };
+    let together = if hypothesis.has_one_reporter { "" } else { " in the same message" };
     let warning = Diagnostic::warning(
         "conflict",
         later.call.span,
-        format!("conflict: when {}{together}, {clash}", example::beginning(scene)),
+        format!("conflict: when {}{together}, {clash}", example::describe_cause(hypothesis)),
     );
     match first == second {
         _ if is_one_call => {

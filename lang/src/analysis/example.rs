@@ -1,21 +1,26 @@
-//! A scene in words.
+//! Puts a hypothesis into words, as the example in a warning.
 
-use super::facts::Who;
-use super::scene::{Act, Scene};
+use super::constraints::SymbolicEntity;
+use super::hypothesis::{Firing, Hypothesis};
 use crate::program::{Expression, MemberId, Relation};
 use crate::{IndexSet, duration};
 
-/// What happens in its first tick: "`detected` of m1 becomes true".
-pub(super) fn beginning(scene: &Scene<'_>) -> String {
-    let earliest = scene.acts.iter().map(|act| act.ago).max();
-    let acts = scene.acts.iter().filter(|act| Some(act.ago) == earliest);
-    let mut told = IndexSet::default();
-    let happenings: IndexSet<String> = acts.filter_map(|act| happening(scene, *act, &mut told)).collect();
-    happenings.into_iter().collect::<Vec<_>>().join(" and ")
+/// Describes what happens in the first tick, as in "`detected` of m1 becomes true".
+pub(super) fn describe_cause(hypothesis: &Hypothesis<'_>) -> String {
+    let earliest = hypothesis.firings.iter().map(|firing| firing.ticks_ago).max();
+    let firings = hypothesis.firings.iter().filter(|firing| Some(firing.ticks_ago) == earliest);
+    let mut described = IndexSet::default();
+    let triggers: IndexSet<String> =
+        firings.filter_map(|firing| describe_trigger(hypothesis, *firing, &mut described)).collect();
+    triggers.into_iter().collect::<Vec<_>>().join(" and ")
 }
 
-fn happening(scene: &Scene<'_>, act: Act<'_>, told: &mut IndexSet<(Who, MemberId)>) -> Option<String> {
-    let test = &act.rule.tests[act.way.fires?];
+fn describe_trigger(
+    hypothesis: &Hypothesis<'_>,
+    firing: Firing<'_>,
+    described: &mut IndexSet<(SymbolicEntity, MemberId)>,
+) -> Option<String> {
+    let test = &firing.rule.tests[firing.path.fires?];
     let what = match &test.comparison {
         None => "changes".into(),
         Some(comparison) => {
@@ -33,36 +38,39 @@ fn happening(scene: &Scene<'_>, act: Act<'_>, told: &mut IndexSet<(Who, MemberId
             }
         }
     };
-    let (event, who) = (scene.program.schema.member_name(test.event), scene.who(act, test.subject));
-    let is_known = told.iter().any(|(earlier, _)| *earlier == who);
-    let is_second = told.iter().any(|(earlier, _)| entity(scene, *earlier) == entity(scene, who));
-    told.insert((who, test.event)).then_some(())?;
+    let (event, entity) =
+        (hypothesis.program.schema.member_name(test.event), hypothesis.entity(firing, test.subject));
+    let is_known = described.iter().any(|(earlier, _)| *earlier == entity);
+    let is_second = described
+        .iter()
+        .any(|(earlier, _)| describe_entity(hypothesis, *earlier) == describe_entity(hypothesis, entity));
+    described.insert((entity, test.event)).then_some(())?;
     let owner = match test.group {
         Some(group) => {
             let interface =
-                &scene.program.schema.interface(act.rule.variables[group.variable].interface).name;
-            let by = group.by.map(|by| format!(" of one {}", scene.program.schema.member_name(by)));
+                &hypothesis.program.schema.interface(firing.rule.variables[group.variable].interface).name;
+            let by = group.by.map(|by| format!(" of one {}", hypothesis.program.schema.member_name(by)));
             format!("every {interface}{}", by.unwrap_or_default())
         }
-        None if is_known && matches!(who, Who::Unknown(_)) => "the same entity".into(),
-        None if is_second && scene.is_conflict && !scene.has_one_reporter => {
-            entity(scene, who).replacen("some ", "another ", 1)
+        None if is_known && matches!(entity, SymbolicEntity::Unknown(_)) => "the same entity".into(),
+        None if is_second && hypothesis.is_conflict && !hypothesis.has_one_reporter => {
+            describe_entity(hypothesis, entity).replacen("some ", "another ", 1)
         }
-        None => entity(scene, who),
+        None => describe_entity(hypothesis, entity),
     };
     Some(format!("`{event}` of {owner} {what}"))
 }
 
-/// "lamp", "some Light", "an entity that is both Light and Fan"
-pub(super) fn entity(scene: &Scene<'_>, who: Who) -> String {
-    if let Who::Declared(index) = who {
-        return scene.program.entities[index].name.to_string();
+/// Describes an entity, as in "lamp", "some Light" or "an entity that is both Light and Fan".
+pub(super) fn describe_entity(hypothesis: &Hypothesis<'_>, entity: SymbolicEntity) -> String {
+    if let SymbolicEntity::Declared(index) = entity {
+        return hypothesis.program.entities[index].name.to_string();
     }
-    let kind = |interface| &scene.program.schema.interface(interface).kind;
-    let all = scene.interfaces(who);
+    let kind = |interface| &hypothesis.program.schema.interface(interface).kind;
+    let all = hypothesis.interfaces(entity);
     let own = all.clone().filter(|one| !all.clone().any(|other| other != *one && kind(other).is_a(*one)));
     let names: IndexSet<&str> =
-        own.map(|interface| scene.program.schema.interface(interface).name.as_str()).collect();
+        own.map(|interface| hypothesis.program.schema.interface(interface).name.as_str()).collect();
     match names.into_iter().collect::<Vec<_>>()[..] {
         [only] => format!("some {only}"),
         ref several => format!("an entity that is both {}", several.join(" and ")),

@@ -1,98 +1,119 @@
 //! Rules that can go on answering each other's actions until the round is cut.
 
 use super::Findings;
-use super::moves::{Move, Need};
-use super::scene::Scene;
-use super::stage::Stage;
-use super::ways::FOLLOWING;
+use super::firing_path::FOLLOW_UP;
+use super::hypothesis::Hypothesis;
+use super::path_summary::{EventRequirement, PathSummary};
+use super::solver::Solver;
 use crate::{Diagnostic, HashMap, IndexSet, limits};
 
-/// How many links of a chain are spelt out.
-const TOLD: usize = 6;
+/// How many links of a chain a warning spells out.
+const MAX_LINKS_SHOWN: usize = 6;
 
-pub(super) fn find(stage: &Stage<'_>, findings: &mut Findings<'_>) {
-    let followers = stage.moves.values().flatten().filter(|own| own.way.ticks & FOLLOWING != 0);
-    let mut moves: Vec<&Move<'_>> = followers.filter(|own| findings.wants("loop", &[own.way.rule])).collect();
-    moves.sort_by_key(|own| own.way.rule);
-    let leaders = leaders(stage, &moves);
-    let mut is_open = vec![true; moves.len()];
-    // Each further chain has a rule of its own, so one fault gives one warning.
-    while let Some((chain, is_cycle)) = endless(&leaders, &is_open).filter(|_| findings.wants("loop", &[])) {
-        let chain: Vec<&Move<'_>> = chain.into_iter().map(|position| moves[position]).collect();
-        let rules: Vec<usize> = chain.iter().map(|own| own.way.rule).collect();
-        moves.iter().zip(&mut is_open).for_each(|(own, is_open)| *is_open &= !rules.contains(&own.way.rule));
-        findings.add(&rules, warning(stage, &chain, is_cycle));
+/// Firing paths of which each can make the next one fire.
+struct Chain {
+    /// The positions of their summaries, in the order in which they fire.
+    links: Vec<usize>,
+    /// Whether the last can make the first fire again.
+    is_cycle: bool,
+}
+
+pub(super) fn find(solver: &Solver<'_>, findings: &mut Findings<'_>) {
+    let followers =
+        solver.summaries.values().flatten().filter(|summary| summary.path.tick_kinds & FOLLOW_UP != 0);
+    let mut summaries: Vec<&PathSummary<'_>> =
+        followers.filter(|summary| findings.wants("loop", &[summary.path.rule])).collect();
+    summaries.sort_by_key(|summary| summary.path.rule);
+    let predecessors = predecessors(solver, &summaries);
+    let mut is_unreported = vec![true; summaries.len()];
+    // A reported chain's rules are left out of later chains, so that one fault gives one warning.
+    while let Some(Chain { links, is_cycle }) =
+        endless_chain(&predecessors, &is_unreported).filter(|_| findings.wants("loop", &[]))
+    {
+        let chain: Vec<&PathSummary<'_>> = links.into_iter().map(|position| summaries[position]).collect();
+        let rules: Vec<usize> = chain.iter().map(|summary| summary.path.rule).collect();
+        summaries
+            .iter()
+            .zip(&mut is_unreported)
+            .for_each(|(summary, is_unreported)| *is_unreported &= !rules.contains(&summary.path.rule));
+        findings.add(&rules, warning(solver, &chain, is_cycle));
     }
 }
 
-/// For each move, those whose action can make it fire in the next tick.
-fn leaders(stage: &Stage<'_>, moves: &[&Move<'_>]) -> Vec<Vec<usize>> {
+/// For each path, the paths whose action can make it fire in the next tick.
+fn predecessors(solver: &Solver<'_>, summaries: &[&PathSummary<'_>]) -> Vec<Vec<usize>> {
     let mut by_action: HashMap<_, Vec<usize>> = HashMap::default();
-    moves
+    summaries
         .iter()
         .enumerate()
-        .for_each(|(position, own)| by_action.entry(own.call.action).or_default().push(position));
-    let leaders = moves.iter().map(|follower| {
-        let scene = Scene::of(stage.program, &follower.way);
-        let Some(((subject, action), (facts, _))) = follower
-            .way
-            .follows
+        .for_each(|(position, summary)| by_action.entry(summary.call.action).or_default().push(position));
+    let predecessors = summaries.iter().map(|follower| {
+        let hypothesis = Hypothesis::of(solver.program, &follower.path);
+        let Some(((subject, action), (constraints, _))) = follower
+            .path
+            .implicit_events
             .first()
-            .filter(|_| !stage.is_spent())
-            .and_then(|read| Some((read, scene.facts()?)))
+            .filter(|_| !solver.is_exhausted())
+            .and_then(|read| Some((read, hypothesis.constraints()?)))
         else {
             return Vec::new();
         };
-        let need = Need::new(&scene, &facts, scene.who(scene.acts[0], *subject), *action, 0);
-        let givers = by_action.get(action).map_or(&[][..], Vec::as_slice);
-        stage.glance(givers.len());
-        let leads = |leader: &Move<'_>| {
-            leader.may_give(&need)
-                && !stage.is_spent()
-                && scene.with(&leader.way, 1, need.who).is_some_and(|scene| stage.is_consistent(&scene))
+        let requirement = EventRequirement::new(
+            &hypothesis,
+            &constraints,
+            hypothesis.entity(hypothesis.firings[0], *subject),
+            *action,
+            0,
+        );
+        let producers = by_action.get(action).map_or(&[][..], Vec::as_slice);
+        solver.charge_summary_checks(producers.len());
+        let precedes = |predecessor: &PathSummary<'_>| {
+            predecessor.may_give(&requirement)
+                && !solver.is_exhausted()
+                && hypothesis
+                    .with(&predecessor.path, 1, requirement.entity)
+                    .is_some_and(|hypothesis| solver.is_consistent(&hypothesis))
         };
-        givers.iter().copied().filter(|leader| leads(moves[*leader])).collect()
+        producers.iter().copied().filter(|predecessor| precedes(summaries[*predecessor])).collect()
     });
-    leaders.collect()
+    predecessors.collect()
 }
 
-/// A cycle, or a chain that fills every tick of a round after the first; and which it is.
-fn endless(leaders: &[Vec<usize>], is_open: &[bool]) -> Option<(Vec<usize>, bool)> {
-    // After n steps, `ends[n]` are the moves that n others can come before.
-    let mut ends = vec![is_open.to_vec()];
+/// Finds a cycle, or a chain that fills every tick of a round after the first.
+fn endless_chain(predecessors: &[Vec<usize>], is_unreported: &[bool]) -> Option<Chain> {
+    // After n steps, `ends[n]` marks the paths that can end a chain of n others.
+    let mut ends = vec![is_unreported.to_vec()];
     for _ in 2..limits::TICKS_IN_ROUND {
         let last = ends.last()?;
-        let next = leaders
-            .iter()
-            .zip(is_open)
-            .map(|(own, is_open)| *is_open && own.iter().any(|leader| last[*leader]));
+        let next = predecessors.iter().zip(is_unreported).map(|(summary, is_unreported)| {
+            *is_unreported && summary.iter().any(|predecessor| last[*predecessor])
+        });
         ends.push(next.collect());
     }
     let mut at = ends.pop()?.iter().position(|is_end| *is_end)?;
     let mut chain = IndexSet::from_iter([at]);
     while let Some(earlier) = ends.pop() {
-        let known = leaders[at].iter().find(|leader| chain.contains(*leader));
-        at = *known.or_else(|| leaders[at].iter().find(|leader| earlier[**leader]))?;
+        let known = predecessors[at].iter().find(|predecessor| chain.contains(*predecessor));
+        at = *known.or_else(|| predecessors[at].iter().find(|predecessor| earlier[**predecessor]))?;
         if let (first, false) = chain.insert_full(at) {
             let mut cycle: Vec<usize> = chain.into_iter().skip(first).rev().collect();
             let earliest = (0..cycle.len()).min_by_key(|position| cycle[*position])?;
             cycle.rotate_left(earliest);
-            return Some((cycle, true));
+            return Some(Chain { links: cycle, is_cycle: true });
         }
     }
-    Some((chain.into_iter().rev().collect(), false))
+    Some(Chain { links: chain.into_iter().rev().collect(), is_cycle: false })
 }
 
-fn warning(stage: &Stage<'_>, chain: &[&Move<'_>], is_cycle: bool) -> Diagnostic {
-    let (program, first) = (stage.program, chain[0]);
-    let name = |own: &Move<'_>| &program.rules[own.way.rule].name;
-    let links = chain
-        .iter()
-        .take(TOLD)
-        .map(|own| format!("rule {} gives {}", name(own), own.call.head.quote(&program.sources)));
+fn warning(solver: &Solver<'_>, chain: &[&PathSummary<'_>], is_cycle: bool) -> Diagnostic {
+    let (program, first) = (solver.program, chain[0]);
+    let name = |summary: &PathSummary<'_>| &program.rules[summary.path.rule].name;
+    let links = chain.iter().take(MAX_LINKS_SHOWN).map(|summary| {
+        format!("rule {} gives {}", name(summary), summary.call.action_span.quote(&program.sources))
+    });
     let links = links.collect::<Vec<_>>().join(", on which ");
     let ending = match is_cycle {
-        true if chain.len() <= TOLD => format!("on which rule {} fires again", name(first)),
+        true if chain.len() <= MAX_LINKS_SHOWN => format!("on which rule {} fires again", name(first)),
         true => format!("and so on until rule {} fires again", name(first)),
         false => format!(
             "and so on through at least {} rules, which is more than a round has ticks for",
@@ -101,9 +122,11 @@ fn warning(stage: &Stage<'_>, chain: &[&Move<'_>], is_cycle: bool) -> Diagnostic
     };
     let mut warning = Diagnostic::warning("loop", first.call.span, format!("loop: {links}, {ending}"))
         .hint(format!("unless it settles, the round is cut after {} ticks; to follow a device, test the state that it reports", limits::TICKS_IN_ROUND));
-    for own in chain.iter().take(TOLD) {
-        let tests = own.way.fires.map(|test| &program.rules[own.way.rule].tests[test]);
-        warning.related.extend(tests.map(|test| (test.span, format!("rule {} fires on this", name(own)))));
+    for summary in chain.iter().take(MAX_LINKS_SHOWN) {
+        let tests = summary.path.fires.map(|test| &program.rules[summary.path.rule].tests[test]);
+        warning
+            .related
+            .extend(tests.map(|test| (test.span, format!("rule {} fires on this", name(summary)))));
     }
     warning
 }

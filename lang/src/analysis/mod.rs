@@ -1,103 +1,109 @@
-//! What a program can do, found without running it.
+//! Warnings about what a program can do, found without running it.
 //!
-//! A rule acts in one of a few *ways* (`ways`). A *scene* is some of those in one round, with some of
-//! their variables standing for one entity, and `facts` looks for a contradiction in it. Whatever is not
+//! A rule acts along one of a few *firing paths* (`firing_path`). A *hypothesis* supposes that some paths are
+//! taken in one round, with some of their rule variables standing for the same entity (`hypothesis`). The
+//! `solver` adds what must have led up to it, and `constraints` looks for a contradiction. Whatever is not
 //! shown to be impossible counts as possible, so no conflict or loop is missed.
 
 mod allow;
 mod conflicts;
-mod dead;
+mod constraints;
 mod example;
-mod facts;
+mod firing_path;
+mod hypothesis;
+mod impossible_values;
 mod interval;
 mod loops;
-mod moves;
-mod scene;
-mod stage;
-mod values;
-mod variables;
-mod ways;
+mod never_fires;
+mod path_summary;
+mod rule_variables;
+mod solver;
 
 use allow::Allowances;
+pub use impossible_values::{Range, Supplier};
 use protocol::Name;
-use stage::Stage;
-pub use values::{Range, Supplier};
+use solver::Solver;
 
 use crate::{Diagnostic, Program, Span, limits};
 
 const CODES: [&str; 6] = ["conflict", "loop", "never-fires", "one-sided-or", "product", "impossible-value"];
 
-/// What one input is taken to be able to do.
+/// How much one input is assumed to be able to do. The more it can do, the more conflicts are possible.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Rigour {
-    /// Change the events of one entity.
+    /// It changes the events of at most one entity.
     Lenient,
-    /// Anything but take one reading of two entities past opposite limits.
+    /// It can do anything except take one reading of two entities past opposite limits.
     #[default]
     Usual,
-    /// Anything.
+    /// It can do anything.
     Strict,
 }
 
+/// The settings of [`analyse`].
 #[derive(Clone, Copy, Default)]
 pub struct Options<'a> {
+    /// How much one input is assumed to be able to do.
     pub rigour: Rigour,
     /// The site's entities, if they are known.
     pub suppliers: &'a [Supplier],
 }
 
+/// A finding of [`analyse`].
 #[derive(Clone, Debug)]
 pub struct Warning {
+    /// The message and its places.
     pub diagnostic: Diagnostic,
-    /// Those that take part.
+    /// The names of the rules that take part.
     pub rules: Vec<Name>,
 }
 
-/// In the order of their places.
+/// Runs every analysis, and returns the warnings in the order of their places in the sources.
 pub fn analyse(program: &Program, options: Options<'_>) -> Vec<Warning> {
     let (allowances, faults) = Allowances::read(program);
     let warnings = faults.into_iter().map(|diagnostic| Warning { diagnostic, rules: Vec::new() }).collect();
     let mut findings = Findings { program, allowances, warnings, counts: [0; CODES.len()] };
-    let stage = Stage::new(program, options.rigour);
-    conflicts::find(&stage, &mut findings);
-    loops::find(&stage, &mut findings);
-    dead::find(&stage, &mut findings);
-    variables::find(program, &mut findings);
-    values::find(program, options.suppliers, &mut findings);
+    let solver = Solver::new(program, options.rigour);
+    conflicts::find(&solver, &mut findings);
+    loops::find(&solver, &mut findings);
+    never_fires::find(&solver, &mut findings);
+    rule_variables::find(program, &mut findings);
+    impossible_values::find(program, options.suppliers, &mut findings);
     let mut warnings = findings.warnings;
     warnings.sort_by_key(|warning| warning.diagnostic.span);
     let cut = CODES.iter().zip(findings.counts).filter(|(_, count)| *count >= limits::WARNINGS);
     let cut = cut.map(|(code, count)| {
         format!("stopped after {count} warnings of the kind `{code}`; there may be more")
     });
-    let spent = stage
-        .is_spent()
+    let exhausted = solver
+        .is_exhausted()
         .then(|| "this program is too intricate to analyse whole; it may have more faults".to_owned());
     let last = warnings.last().map_or(Span::default(), |warning| warning.diagnostic.span);
-    warnings.extend(cut.chain(spent).map(|message| Warning {
+    warnings.extend(cut.chain(exhausted).map(|message| Warning {
         diagnostic: Diagnostic::warning("limit", last, message),
         rules: Vec::new(),
     }));
     warnings
 }
 
+/// Collects the warnings, leaving out those that a comment allows and those past the limit.
 struct Findings<'a> {
     program: &'a Program,
     allowances: Allowances,
     warnings: Vec<Warning>,
-    /// By code.
+    /// How many warnings there are of each of [`CODES`].
     counts: [usize; CODES.len()],
 }
 
 impl Findings<'_> {
     /// Whether a warning about these rules would be shown.
     fn wants(&self, code: &str, rules: &[usize]) -> bool {
-        self.counts[index(code)] < limits::WARNINGS && !self.allowances.cover(code, rules)
+        self.counts[code_index(code)] < limits::WARNINGS && !self.allowances.cover(code, rules)
     }
 
     fn add(&mut self, rules: &[usize], mut diagnostic: Diagnostic) {
         if self.wants(diagnostic.code, rules) {
-            self.counts[index(diagnostic.code)] += 1;
+            self.counts[code_index(diagnostic.code)] += 1;
             let allow = format!("write `// allow({})` above the rule", diagnostic.code);
             diagnostic.hint = Some(match diagnostic.hint {
                 Some(hint) if hint.ends_with('?') => format!("{hint} If not, {allow}"),
@@ -112,6 +118,6 @@ impl Findings<'_> {
     }
 }
 
-fn index(code: &str) -> usize {
+fn code_index(code: &str) -> usize {
     CODES.iter().position(|known| *known == code).expect("every analysis has its code listed")
 }

@@ -1,10 +1,10 @@
 //! The types of expressions and comparisons.
 
-use super::every;
-use super::members::Wanted;
+use super::collect_all;
+use super::members::ExpectedRole;
 use super::scope::Scope;
 use crate::program::{Arithmetic, Comparison, Expression, Relation, Subject};
-use crate::syntax::ast::{self, Form};
+use crate::syntax::ast::{self, ExpressionKind};
 use crate::{Diagnostic, Member, Span, Type};
 
 impl<'a> Scope<'_, 'a> {
@@ -29,7 +29,7 @@ impl<'a> Scope<'_, 'a> {
             return None;
         }
         if !comparable(&member.value_type, &found) {
-            self.checker.mismatch(
+            self.checker.report_mismatch(
                 written.right.span,
                 &format!("`{}` is", member.name),
                 &member.value_type,
@@ -41,24 +41,24 @@ impl<'a> Scope<'_, 'a> {
     }
 
     pub(super) fn expression(&mut self, written: &ast::Expression<'a>) -> Option<(Expression, Type)> {
-        match &written.form {
-            Form::Literal(value) => Some((Expression::Literal(value.clone()), Type::of(value))),
-            Form::Member(owner, name) => {
+        match &written.kind {
+            ExpressionKind::Literal(value) => Some((Expression::Literal(value.clone()), Type::of(value))),
+            ExpressionKind::Member(owner, name) => {
                 let subject = self.subject(*owner);
-                let member = self.read(subject, *name, Wanted::Any)?;
+                let member = self.read(subject, *name, ExpectedRole::Any)?;
                 Some((Expression::Member(subject?, member.id), member.value_type))
             }
-            Form::Tuple(parts) => {
+            ExpressionKind::Tuple(parts) => {
                 let (parts, types) =
-                    every(parts.iter().map(|part| self.expression(part)))?.into_iter().unzip();
+                    collect_all(parts.iter().map(|part| self.expression(part)))?.into_iter().unzip();
                 Some((Expression::Tuple(parts), Type::Tuple(types)))
             }
-            Form::Negate(operand) => {
+            ExpressionKind::Negate(operand) => {
                 let (expression, found) = self.expression(operand)?;
                 self.operand("-", operand.span, &found, false)?;
                 Some((Expression::Negate(Box::new(expression)), found))
             }
-            Form::Binary(operator, operands) => self.binary(*operator, operands),
+            ExpressionKind::Binary(operator, operands) => self.binary(*operator, operands),
         }
     }
 

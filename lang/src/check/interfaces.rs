@@ -2,15 +2,17 @@
 
 use super::Checker;
 use crate::program::{InterfaceId, MemberId};
-use crate::syntax::ast::{self, MemberForm, Word};
+use crate::syntax::ast::{self, MemberKind, Word};
 use crate::{Diagnostic, Interface, Kind, Member, Role, Type, limits, spelling};
 
 #[derive(Clone, Copy)]
-enum Progress {
-    Untouched,
-    Open,
-    /// With the number of generations above it.
-    Done(usize),
+enum VisitState {
+    Unvisited,
+    InProgress,
+    Done {
+        /// How many levels of `extends` lie above the interface.
+        generations: usize,
+    },
 }
 
 impl<'a> Checker<'a> {
@@ -19,21 +21,22 @@ impl<'a> Checker<'a> {
         for interface in written {
             let name = interface.name;
             if let Some(first) = self.schema.interfaces.get_index_of(name.text) {
-                self.repeated("interfaces", name.text, name.span, unique[first].name.span);
-                self.excused.extend(interface.members.iter().map(|member| member.name.text));
+                self.report_repeated("interfaces", name.text, name.span, unique[first].name.span);
+                self.faulty_names.extend(interface.members.iter().map(|member| member.name.text));
             } else if unique.len() == limits::INTERFACES {
                 let message = format!("there are more than {} interfaces", limits::INTERFACES);
                 return self.errors.push(Diagnostic::error("limit", name.span, message));
             } else {
                 unique.push(interface);
-                self.schema
-                    .interfaces
-                    .insert(name.text.into(), Interface { name: name.text.into(), kind: Kind::bare() });
+                self.schema.interfaces.insert(
+                    name.text.into(),
+                    Interface { name: name.text.into(), kind: Kind::built_in_only() },
+                );
             }
         }
-        let mut progress = vec![Progress::Untouched; unique.len()];
+        let mut visits = vec![VisitState::Unvisited; unique.len()];
         for index in 0..unique.len() {
-            self.complete(index, 0, &unique, &mut progress);
+            self.complete(index, 0, &unique, &mut visits);
         }
     }
 
@@ -43,15 +46,18 @@ impl<'a> Checker<'a> {
         index: usize,
         depth: usize,
         written: &[&ast::Interface<'a>],
-        progress: &mut [Progress],
+        visits: &mut [VisitState],
     ) {
-        if !matches!(progress[index], Progress::Untouched) {
+        if !matches!(visits[index], VisitState::Unvisited) {
             return;
         }
-        progress[index] = Progress::Open;
+        visits[index] = VisitState::InProgress;
         let (id, interface) = (InterfaceId(index as u32), written[index]);
-        let mut kind =
-            Kind { interfaces: vec![interface.name.text.into()], lineage: vec![id], ..Kind::bare() };
+        let mut kind = Kind {
+            interfaces: vec![interface.name.text.into()],
+            interface_ids: vec![id],
+            ..Kind::built_in_only()
+        };
         let mut generations = 0;
         for name in &interface.parents {
             let Some(parent) = self.interface_named(*name) else {
@@ -59,17 +65,17 @@ impl<'a> Checker<'a> {
                 continue;
             };
             if depth < limits::NESTING {
-                self.complete(parent.0 as usize, depth + 1, written, progress);
+                self.complete(parent.0 as usize, depth + 1, written, visits);
             }
-            let error = match progress[parent.0 as usize] {
-                Progress::Done(above) if above < limits::NESTING => {
+            let error = match visits[parent.0 as usize] {
+                VisitState::Done { generations: above } if above < limits::NESTING => {
                     generations = generations.max(above + 1);
-                    for clash in kind.absorb(&self.schema.interface(parent).kind) {
-                        self.clash(name.span, &clash);
+                    for clash in kind.merge(&self.schema.interface(parent).kind) {
+                        self.report_clash(name.span, &clash);
                     }
                     continue;
                 }
-                Progress::Open => {
+                VisitState::InProgress => {
                     let message = format!("`{}` ends up extending itself", interface.name.text);
                     Diagnostic::error("inheritance-cycle", name.span, message)
                         .hint("remove one `extends` from the circle")
@@ -85,11 +91,11 @@ impl<'a> Checker<'a> {
         }
         for member in interface.members.iter().take(limits::MEMBERS_IN_INTERFACE + 1) {
             let Some(checked) = self.member(member) else {
-                self.excused.insert(member.name.text);
+                self.faulty_names.insert(member.name.text);
                 continue;
             };
             if let Some(known) = kind.add(&checked) {
-                self.clash(member.name.span, &[known, checked]);
+                self.report_clash(member.name.span, &[known, checked]);
             }
         }
         if kind.members.len() > limits::MEMBERS_IN_INTERFACE {
@@ -99,17 +105,17 @@ impl<'a> Checker<'a> {
             kind.members.truncate(2);
         }
         self.schema.interfaces[index].kind = kind;
-        progress[index] = Progress::Done(generations);
+        visits[index] = VisitState::Done { generations };
     }
 
     fn member(&mut self, member: &ast::Member<'a>) -> Option<Member> {
-        let (role, value_type) = match &member.form {
-            MemberForm::Attribute(type_name) => (Role::Attribute, self.type_named(*type_name)?),
-            MemberForm::Event { momentary, type_name } => {
+        let (role, value_type) = match &member.kind {
+            MemberKind::Attribute(type_name) => (Role::Attribute, self.type_named(*type_name)?),
+            MemberKind::Event { momentary, type_name } => {
                 (Role::Event { momentary: *momentary }, self.type_named(*type_name)?)
             }
-            MemberForm::Action { cumulative, parameters } => {
-                let parameters = super::every(parameters.iter().map(|name| self.type_named(*name)))?;
+            MemberKind::Action { cumulative, parameters } => {
+                let parameters = super::collect_all(parameters.iter().map(|name| self.type_named(*name)))?;
                 let event = match parameters.as_slice() {
                     [] => Type::Boolean,
                     [only] => only.clone(),

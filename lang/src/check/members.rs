@@ -6,14 +6,14 @@ use crate::{Diagnostic, Kind, Member, Role, spelling};
 
 /// What a member must be to stand where it is named.
 #[derive(Clone, Copy)]
-pub(super) enum Wanted {
+pub(super) enum ExpectedRole {
     Attribute,
     Event,
     Action,
     Any,
 }
 
-impl Wanted {
+impl ExpectedRole {
     fn accepts(self, role: &Role) -> bool {
         match self {
             Self::Attribute => matches!(role, Role::Attribute),
@@ -34,7 +34,7 @@ impl Wanted {
 }
 
 impl Checker<'_> {
-    pub(super) fn member_of(&mut self, kind: &Kind, name: Word<'_>, wanted: Wanted) -> Option<Member> {
+    pub(super) fn member_of(&mut self, kind: &Kind, name: Word<'_>, wanted: ExpectedRole) -> Option<Member> {
         let owner = || kind.interfaces.join(", ");
         let choices = || {
             kind.members
@@ -51,8 +51,8 @@ impl Checker<'_> {
                 error.related.extend(member.span.map(|span| (span, "declared here".to_owned())));
                 self.errors.push(error);
             }
-            None if kind.lineage.iter().any(|interface| self.incomplete.contains(interface)) => {}
-            None => self.unknown(name, |checker| {
+            None if kind.interface_ids.iter().any(|interface| self.incomplete.contains(interface)) => {}
+            None => self.report_unknown(name, |checker| {
                 let descendant = checker.schema.interfaces.values().find(|interface| {
                     interface.kind.includes(kind) && interface.kind.member(name.text).is_some()
                 });

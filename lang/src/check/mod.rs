@@ -1,5 +1,6 @@
-//! From a tree to a program: the static rules. One fault gives one error, so
-//! what depends on something already reported is passed over.
+//! Checks a syntax tree against the static rules, and turns it into a program.
+//!
+//! One fault gives one error, so whatever depends on something already reported is passed over.
 
 mod entities;
 mod expressions;
@@ -25,7 +26,7 @@ pub fn compile(sources: &[Source]) -> Result<Arc<Program>, Vec<Diagnostic>> {
         errors,
         schema: Schema::new(),
         entities: IndexMap::default(),
-        excused: tree.skipped_words,
+        faulty_names: tree.skipped_words,
         incomplete: HashSet::default(),
     };
     checker.interfaces(&tree.interfaces);
@@ -39,7 +40,7 @@ pub fn compile(sources: &[Source]) -> Result<Arc<Program>, Vec<Diagnostic>> {
         sources: sources.to_vec(),
         schema: checker.schema,
         entities: checker.entities,
-        acting: rules.partition_point(|rule| !rule.is_property()),
+        rule_count: rules.partition_point(|rule| !rule.is_property()),
         rules,
     }))
 }
@@ -49,15 +50,15 @@ struct Checker<'a> {
     schema: Schema,
     entities: IndexMap<Name, Declared>,
     /// Names whose declaration was faulty.
-    excused: HashSet<&'a str>,
+    faulty_names: HashSet<&'a str>,
     /// Interfaces with a faulty parent, whose members are not all known.
     incomplete: HashSet<InterfaceId>,
 }
 
 impl Checker<'_> {
     /// Reports that `word` names nothing, unless an earlier error explains that.
-    fn unknown(&mut self, word: Word<'_>, error: impl FnOnce(&Self) -> Diagnostic) {
-        if !self.excused.contains(word.text) && !self.errors.is_full() {
+    fn report_unknown(&mut self, word: Word<'_>, error: impl FnOnce(&Self) -> Diagnostic) {
+        if !self.faulty_names.contains(word.text) && !self.errors.is_full() {
             self.errors.push(error(self));
         }
     }
@@ -65,7 +66,7 @@ impl Checker<'_> {
     fn interface_named(&mut self, name: Word<'_>) -> Option<InterfaceId> {
         let found = self.schema.interfaces.get_index_of(name.text);
         if found.is_none() {
-            self.unknown(name, |checker| {
+            self.report_unknown(name, |checker| {
                 Diagnostic::error(
                     "unknown-name",
                     name.span,
@@ -77,13 +78,13 @@ impl Checker<'_> {
         found.map(|index| InterfaceId(index as u32))
     }
 
-    fn repeated(&mut self, what: &str, name: &str, span: Span, first: Span) {
+    fn report_repeated(&mut self, what: &str, name: &str, span: Span, first: Span) {
         let error = Diagnostic::error("repeated-name", span, format!("there are two {what} called `{name}`"));
         self.errors.push(error.related(first, "the first is here").hint("give each its own name"));
     }
 
-    /// `place` begins the sentence: "`switch` takes".
-    fn mismatch(&mut self, span: Span, place: &str, wanted: &Type, found: &Type) {
+    /// Reports a value of the wrong type. `place` begins the sentence, as in "`switch` takes".
+    fn report_mismatch(&mut self, span: Span, place: &str, wanted: &Type, found: &Type) {
         let hint = match (wanted, found) {
             (Type::Integer, Type::Float) => {
                 Some("a decimal number is never rounded by itself; declare the member as Float")
@@ -97,7 +98,7 @@ impl Checker<'_> {
         self.errors.push(Diagnostic::error("type-mismatch", span, message).maybe_hint(hint.map(Into::into)));
     }
 
-    fn clash(&mut self, span: Span, members: &[Member; 2]) {
+    fn report_clash(&mut self, span: Span, members: &[Member; 2]) {
         let [one, other] = members;
         let mut error = Diagnostic::error(
             "member-clash",
@@ -115,7 +116,8 @@ impl Checker<'_> {
     }
 }
 
-/// All the parts, if none is faulty. Unlike `collect`, it goes on after a fault, to report the rest.
-fn every<T>(parts: impl Iterator<Item = Option<T>>) -> Option<Vec<T>> {
+/// Collects the parts if none is faulty. Unlike `collect`, it goes on after a fault, so that the rest are
+/// reported.
+fn collect_all<T>(parts: impl Iterator<Item = Option<T>>) -> Option<Vec<T>> {
     parts.collect::<Vec<_>>().into_iter().collect()
 }

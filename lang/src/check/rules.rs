@@ -1,13 +1,20 @@
-//! Rules: names, variables, tests and calls.
+//! Checks rules: their names, tests and calls.
 
 use protocol::Name;
 
-use super::members::Wanted;
+use super::members::ExpectedRole;
 use super::scope::Scope;
-use super::{Checker, every};
-use crate::program::{Call, Comparison, Group, Rule, Subject, Test};
+use super::{Checker, collect_all};
+use crate::program::{Argument, Call, Comparison, Group, Rule, Subject, Test};
 use crate::syntax::ast;
 use crate::{Diagnostic, HashMap, Role, Span, Type};
+
+/// Where a rule got its name.
+struct NameOrigin {
+    span: Span,
+    /// Whether the name is a label, and not the rule's position.
+    is_label: bool,
+}
 
 impl<'a> Checker<'a> {
     pub(super) fn rules(
@@ -15,7 +22,7 @@ impl<'a> Checker<'a> {
         written: Vec<Option<ast::Rule<'a>>>,
         properties: Vec<ast::Rule<'a>>,
     ) -> Vec<Rule> {
-        let mut names: HashMap<Name, (Span, bool)> = HashMap::default();
+        let mut names: HashMap<Name, NameOrigin> = HashMap::default();
         let mut rules = Vec::new();
         let written =
             (1_usize..).zip(written).filter_map(|(position, rule)| Some((position.to_string(), rule?)));
@@ -26,9 +33,9 @@ impl<'a> Checker<'a> {
                 Some(label) => (label.text.into(), label.span),
                 None => (position.into(), rule.span),
             };
-            match names.insert(name.clone(), (span, rule.label.is_some())) {
-                Some((first, true)) if rule.label.is_some() => self.repeated("rules", &name, span, first),
-                Some((first, _)) => self.errors.push(
+            match names.insert(name.clone(), NameOrigin { span, is_label: rule.label.is_some() }) {
+                Some(NameOrigin { span: first, is_label: true }) if rule.label.is_some() => self.report_repeated("rules", &name, span, first),
+                Some(NameOrigin { span: first, .. }) => self.errors.push(
                     Diagnostic::error("repeated-name", span, format!("there are two rules called `{name}`"))
                         .related(first, "the first is here")
                         .hint("a rule with no label is called by its position; give it a label such as `(night)`"),
@@ -51,8 +58,8 @@ impl<'a> Scope<'_, 'a> {
                 self.declare(subject.name, interface);
             }
         }
-        let tests = every(rule.tests.iter().map(|test| self.test(test)));
-        let calls = every(rule.calls.iter().map(|call| self.call(call)));
+        let tests = collect_all(rule.tests.iter().map(|test| self.test(test)));
+        let calls = collect_all(rule.calls.iter().map(|call| self.call(call)));
         let ast::Rule { whole, fingerprint, when, guard, order, .. } = rule;
         Some(Rule {
             name,
@@ -68,8 +75,8 @@ impl<'a> Scope<'_, 'a> {
     }
 
     fn filter(&mut self, subject: Option<Subject>, filter: &[ast::Filter<'a>]) -> Option<Vec<Comparison>> {
-        every(filter.iter().map(|part| {
-            let member = self.read(subject, part.member, Wanted::Any);
+        collect_all(filter.iter().map(|part| {
+            let member = self.read(subject, part.member, ExpectedRole::Any);
             self.comparison(subject.zip(member.as_ref()), &part.comparison)
         }))
     }
@@ -77,18 +84,20 @@ impl<'a> Scope<'_, 'a> {
     fn test(&mut self, test: &ast::Test<'a>) -> Option<Test> {
         self.reads.clear();
         let subject = self.subject(test.subject.name);
-        let event = self.read(subject, test.event, Wanted::Event);
+        let event = self.read(subject, test.event, ExpectedRole::Event);
         let comparison =
             test.comparison.as_ref().map(|written| self.comparison(subject.zip(event.as_ref()), written));
         let compared = self.reads.len();
         let filter = self.filter(subject, &test.filter);
-        let by =
-            test.groupby.zip(subject).map(|(name, subject)| self.member(subject, name, Wanted::Attribute));
+        let by = test
+            .groupby
+            .zip(subject)
+            .map(|(name, subject)| self.member(subject, name, ExpectedRole::Attribute));
         let subject = subject?;
         self.check_all_and_for(test, subject, compared);
         let group = match (test.all, subject) {
             (Some(_), Subject::Variable(variable)) => {
-                Some(Group { variable, by: present(by)?.map(|member| member.id) })
+                Some(Group { variable, by: optional_part(by)?.map(|member| member.id) })
             }
             _ => None,
         };
@@ -98,13 +107,14 @@ impl<'a> Scope<'_, 'a> {
             subject,
             event: event?.id,
             filter: filter?,
-            comparison: present(comparison)?,
+            comparison: optional_part(comparison)?,
             group,
             wait,
         })
     }
 
-    /// `compared` is how many of the test's reads belong to its comparison; the rest are its filter's.
+    /// Checks the limits on `all` and `for`. The first `compared` reads belong to the test's comparison, and
+    /// the rest to its filter.
     fn check_all_and_for(&mut self, test: &ast::Test<'a>, subject: Subject, compared: usize) {
         let mut misuse = |span, message: String, hint: &str| {
             self.checker.errors.push(Diagnostic::error("misuse", span, message).hint(hint))
@@ -159,7 +169,7 @@ impl<'a> Scope<'_, 'a> {
 
     fn call(&mut self, call: &ast::Call<'a>) -> Option<Call> {
         let subject = self.subject(call.subject.name);
-        let action = subject.and_then(|subject| self.member(subject, call.action, Wanted::Action));
+        let action = subject.and_then(|subject| self.member(subject, call.action, ExpectedRole::Action));
         let given: Vec<_> = call.arguments.iter().map(|argument| self.expression(argument)).collect();
         let filter = self.filter(subject, &call.filter);
         let action = action?;
@@ -176,19 +186,24 @@ impl<'a> Scope<'_, 'a> {
             self.checker.errors.push(error.hint(format!("it is declared as `{action}`")));
             return None;
         }
-        let arguments = every(given.into_iter().zip(parameters).zip(&call.arguments).map(
+        let arguments = collect_all(given.into_iter().zip(parameters).zip(&call.arguments).map(
             |((given, wanted), written)| {
                 let (expression, found) = given?;
                 if found != *wanted && (&found, wanted) != (&Type::Integer, &Type::Float) {
-                    self.checker.mismatch(written.span, &format!("`{}` takes", action.name), wanted, &found);
+                    self.checker.report_mismatch(
+                        written.span,
+                        &format!("`{}` takes", action.name),
+                        wanted,
+                        &found,
+                    );
                     return None;
                 }
-                Some((expression, wanted.clone()))
+                Some(Argument { expression, parameter: wanted.clone() })
             },
         ));
         Some(Call {
             span: call.span,
-            head: call.head,
+            action_span: call.action_span,
             subject: subject?,
             action: action.id,
             cumulative: *cumulative,
@@ -198,7 +213,7 @@ impl<'a> Scope<'_, 'a> {
     }
 }
 
-/// An optional part: `None` if it is there but faulty.
-fn present<T>(part: Option<Option<T>>) -> Option<Option<T>> {
+/// Returns `None` if an optional part is there but faulty, and otherwise the part or its absence.
+fn optional_part<T>(part: Option<Option<T>>) -> Option<Option<T>> {
     part.map_or(Some(None), |checked| checked.map(Some))
 }

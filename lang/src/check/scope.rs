@@ -3,22 +3,22 @@
 use protocol::Name;
 
 use super::Checker;
-use super::members::Wanted;
-use crate::program::{Subject, Variable};
+use super::members::ExpectedRole;
+use crate::program::{RuleVariable, Subject};
 use crate::syntax::ast::Word;
 use crate::{Diagnostic, Member, Span, limits, spelling};
 
 /// The checker inside one rule.
 pub(super) struct Scope<'c, 'a> {
     pub checker: &'c mut Checker<'a>,
-    pub variables: Vec<Variable>,
-    /// Variables whose declaration was faulty.
+    pub variables: Vec<RuleVariable>,
+    /// The rule variables whose declaration was faulty.
     faulty: Vec<&'a str>,
-    /// What has been read since this was last emptied.
-    pub reads: Vec<Read>,
+    /// The members that have been read since this list was last emptied.
+    pub reads: Vec<MemberRead>,
 }
 
-pub(super) struct Read {
+pub(super) struct MemberRead {
     pub subject: Subject,
     pub member: Member,
     pub span: Span,
@@ -69,7 +69,7 @@ impl<'c, 'a> Scope<'c, 'a> {
                 format!("there are more than {} variables in this rule", limits::VARIABLES_IN_RULE),
             )
         } else {
-            self.variables.push(Variable { name: name.text.into(), span, interface });
+            self.variables.push(RuleVariable { name: name.text.into(), span, interface });
             return Some(());
         };
         self.checker.errors.push(error);
@@ -84,7 +84,7 @@ impl<'c, 'a> Scope<'c, 'a> {
             self.variables.iter().position(|variable| variable.name == name.text).map(Subject::Variable);
         let found = variable.or_else(|| self.checker.entities.get_index_of(name.text).map(Subject::Entity));
         if found.is_none() {
-            self.checker.unknown(name, |checker| {
+            self.checker.report_unknown(name, |checker| {
                 let variables = self.variables.iter().map(|variable| variable.name.as_str());
                 let hint = if checker.schema.interfaces.contains_key(name.text) {
                     Some(format!("`{0}` is an interface; write `x:{0}` to mean each entity of it", name.text))
@@ -102,7 +102,12 @@ impl<'c, 'a> Scope<'c, 'a> {
         found
     }
 
-    pub(super) fn member(&mut self, subject: Subject, name: Word<'a>, wanted: Wanted) -> Option<Member> {
+    pub(super) fn member(
+        &mut self,
+        subject: Subject,
+        name: Word<'a>,
+        wanted: ExpectedRole,
+    ) -> Option<Member> {
         let kind = match subject {
             Subject::Variable(index) => &self.checker.schema.interface(self.variables[index].interface).kind,
             Subject::Entity(index) => &self.checker.entities[index].kind,
@@ -111,16 +116,16 @@ impl<'c, 'a> Scope<'c, 'a> {
         self.checker.member_of(&kind, name, wanted)
     }
 
-    /// A member whose value is used.
+    /// Looks up a member whose value is used, and notes it in `reads`.
     pub(super) fn read(
         &mut self,
         subject: Option<Subject>,
         name: Word<'a>,
-        wanted: Wanted,
+        wanted: ExpectedRole,
     ) -> Option<Member> {
         let subject = subject?;
         let member = self.member(subject, name, wanted)?;
-        self.reads.push(Read { subject, member: member.clone(), span: name.span });
+        self.reads.push(MemberRead { subject, member: member.clone(), span: name.span });
         Some(member)
     }
 }

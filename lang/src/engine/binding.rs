@@ -3,21 +3,21 @@
 use protocol::Value;
 use smallvec::SmallVec;
 
-use super::groups::Standing;
+use super::groups::Membership;
 use super::store::{EntityId, Store, View};
 use crate::program::{Comparison, Expression, MemberId, Subject, Test};
 
-/// By variable, its entity; `None` while it is unbound.
+/// The entity of each rule variable, by position, or `None` while the variable is unbound.
 pub(super) type Binding = SmallVec<[Option<EntityId>; 4]>;
 
-/// The store as one binding sees it.
+/// The store together with a binding, so that a rule's subjects can be read.
 #[derive(Clone, Copy)]
-pub(super) struct Sight<'a> {
+pub(super) struct BoundStore<'a> {
     pub store: &'a Store,
     pub binding: &'a Binding,
 }
 
-impl<'a> Sight<'a> {
+impl<'a> BoundStore<'a> {
     pub(super) fn entity(self, subject: Subject) -> Option<EntityId> {
         match subject {
             Subject::Variable(variable) => self.binding[variable],
@@ -33,7 +33,7 @@ impl<'a> Sight<'a> {
         move |subject, member| self.read(view, subject, member).cloned()
     }
 
-    /// As [`Comparison::is_true`], with no copies for the usual right sides.
+    /// Does what [`Comparison::is_true`] does, without copying values for the usual right sides.
     pub(super) fn is_true(self, view: View, comparison: &Comparison) -> bool {
         let right = match &comparison.right {
             Expression::Literal(value) => Some(value),
@@ -48,8 +48,8 @@ impl<'a> Sight<'a> {
         comparisons.iter().all(|comparison| self.is_true(view, comparison))
     }
 
-    /// The subject's place among the groups of an `all` test, if it has one.
-    pub(super) fn standing(self, view: View, test: &Test) -> Option<Standing> {
+    /// The group of an `all` test that the subject is in, if any.
+    pub(super) fn membership(self, view: View, test: &Test) -> Option<Membership> {
         if !self.store.entity(self.entity(test.subject)?).is_present(view)
             || !self.all_true(view, &test.filter)
         {
@@ -59,6 +59,6 @@ impl<'a> Sight<'a> {
             Some(by) => Some(self.reader(view)(test.subject, by)?),
             None => None,
         };
-        Some(Standing { key, agrees: self.all_true(view, test.comparison.as_slice()) })
+        Some(Membership { key, agrees: self.all_true(view, test.comparison.as_slice()) })
     }
 }

@@ -2,106 +2,110 @@
 
 use protocol::Value;
 
-use super::store::EntityId;
+use super::store::{EntityId, View};
 use crate::{HashMap, HashSet, IndexSet};
 
-/// The value of `groupby`; `None` for the one group of a test without it.
+/// The value of `groupby`, or `None` for the one group of a test without it.
 pub(super) type GroupKey = Option<Value>;
 
-/// An entity's place among the groups.
+/// The group that an entity is in.
 #[derive(Clone, PartialEq)]
-pub(super) struct Standing {
+pub(super) struct Membership {
     pub key: GroupKey,
+    /// Whether the test's comparison is true of the entity.
     pub agrees: bool,
 }
 
+/// The groups of one `all` test whose members do not depend on other rule variables.
 #[derive(Default)]
 pub(super) struct Groups {
-    standings: HashMap<EntityId, Standing>,
-    groups: HashMap<GroupKey, Group>,
-    /// The groups that members have moved in since the last [`Self::finish`].
-    stirred: Vec<GroupKey>,
-    /// Those that agree in this tick and did not in `before`.
-    pub fresh: HashSet<GroupKey>,
+    memberships: HashMap<EntityId, Membership>,
+    groups: HashMap<GroupKey, GroupTally>,
+    /// The groups whose members have changed since the last [`Self::finish_tick`].
+    changed: Vec<GroupKey>,
+    /// The groups that agree in this tick and did not in `before`.
+    pub newly_agreeing: HashSet<GroupKey>,
 }
 
 #[derive(Default)]
-struct Group {
+struct GroupTally {
     members: IndexSet<EntityId>,
-    dissenters: usize,
-    /// Noted at the tick's first move from `before` to `now`.
+    /// How many members the comparison is not true of.
+    disagreeing: usize,
+    /// Whether the group agreed in `before`. It is noted when `now` first changes the group in a tick.
     agreed_before: Option<bool>,
 }
 
-impl Group {
+impl GroupTally {
     fn agrees(&self) -> bool {
-        !self.members.is_empty() && self.dissenters == 0
+        !self.members.is_empty() && self.disagreeing == 0
     }
 }
 
 impl Groups {
     pub(super) fn agrees(&self, key: &GroupKey) -> bool {
-        self.groups.get(key).is_some_and(Group::agrees)
+        self.groups.get(key).is_some_and(GroupTally::agrees)
     }
 
     pub(super) fn members(&self, key: &GroupKey) -> impl Iterator<Item = EntityId> + use<'_> {
         self.groups.get(key).into_iter().flat_map(|group| &group.members).copied()
     }
 
-    /// Moves an entity. A move that is no `edge` happened in `before` as well, and must come first.
-    pub(super) fn place(&mut self, entity: EntityId, standing: Option<Standing>, edge: bool) {
-        let previous = match &standing {
-            Some(standing) => self.standings.insert(entity, standing.clone()),
-            None => self.standings.remove(&entity),
+    /// Records an entity's membership in `view`. In a tick, all moves in `before` must come before those in
+    /// `now`.
+    pub(super) fn move_entity(&mut self, entity: EntityId, membership: Option<Membership>, view: View) {
+        let previous = match &membership {
+            Some(membership) => self.memberships.insert(entity, membership.clone()),
+            None => self.memberships.remove(&entity),
         };
-        if previous == standing {
+        if previous == membership {
             return;
         }
-        if let (Some(previous), Some(Standing { key, agrees })) = (&previous, &standing)
+        if let (Some(previous), Some(Membership { key, agrees })) = (&previous, &membership)
             && previous.key == *key
         {
-            let group = self.stir(key.clone(), edge);
-            group.dissenters = group.dissenters + usize::from(!agrees) - usize::from(!previous.agrees);
+            let group = self.mark_changed(key.clone(), view);
+            group.disagreeing = group.disagreeing + usize::from(!agrees) - usize::from(!previous.agrees);
             return;
         }
-        if let Some(Standing { key, agrees }) = previous {
-            let group = self.stir(key, edge);
-            group.dissenters -= usize::from(!agrees);
+        if let Some(Membership { key, agrees }) = previous {
+            let group = self.mark_changed(key, view);
+            group.disagreeing -= usize::from(!agrees);
             group.members.swap_remove(&entity);
         }
-        if let Some(Standing { key, agrees }) = standing {
-            let group = self.stir(key, edge);
-            group.dissenters += usize::from(!agrees);
+        if let Some(Membership { key, agrees }) = membership {
+            let group = self.mark_changed(key, view);
+            group.disagreeing += usize::from(!agrees);
             group.members.insert(entity);
         }
     }
 
-    fn stir(&mut self, key: GroupKey, edge: bool) -> &mut Group {
-        if self.stirred.last() != Some(&key) {
-            self.stirred.push(key.clone());
+    fn mark_changed(&mut self, key: GroupKey, view: View) -> &mut GroupTally {
+        if self.changed.last() != Some(&key) {
+            self.changed.push(key.clone());
         }
         let group = self.groups.entry(key).or_default();
-        if edge && group.agreed_before.is_none() {
+        if view == View::Now && group.agreed_before.is_none() {
             group.agreed_before = Some(group.agrees());
         }
         group
     }
 
-    /// Ends the tick's moves, and tells `each` stirred group's key and whether it agrees.
-    pub(super) fn finish(&mut self, mut each: impl FnMut(GroupKey, bool)) {
-        // Clearing costs the capacity, which one large tick must not leave behind.
-        self.fresh.clear();
-        self.fresh.shrink_to(8);
-        for key in self.stirred.drain(..) {
+    /// Ends the tick's moves, and calls `visit` with the key of each changed group and whether it agrees.
+    pub(super) fn finish_tick(&mut self, mut visit: impl FnMut(GroupKey, bool)) {
+        // Clearing a set takes time in proportion to its capacity, so one large tick must not leave it large.
+        self.newly_agreeing.clear();
+        self.newly_agreeing.shrink_to(8);
+        for key in self.changed.drain(..) {
             let Some(group) = self.groups.get_mut(&key) else { continue };
             let agrees = group.agrees();
             if group.agreed_before.take() == Some(false) && agrees {
-                self.fresh.insert(key.clone());
+                self.newly_agreeing.insert(key.clone());
             }
             if group.members.is_empty() {
                 self.groups.remove(&key);
             }
-            each(key, agrees);
+            visit(key, agrees);
         }
     }
 }

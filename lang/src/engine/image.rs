@@ -1,63 +1,79 @@
-//! A world between rounds as plain data: for snapshots, and for going on with
-//! another program.
+//! Snapshots: a world between rounds as plain data, from which a run can go on, also with another program.
 
 use std::collections::VecDeque;
 
 use protocol::{Millis, Name, Value};
 use serde::{Deserialize, Serialize};
 
-use super::admit::{self, Kinds};
-use super::store::{Entity, Store, View};
+use super::input::{self, KindCache};
+use super::store::{Store, StoredEntity, View};
 use crate::{Declared, HashMap, HashSet, Program};
 
+/// A snapshot of a world between rounds.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Image {
-    /// Every deadline up to here has had its round.
+    /// The time of the snapshot. Every deadline up to this time has had its round.
     pub at: Millis,
+    /// The entities that are present.
     pub entities: Vec<EntityImage>,
+    /// The waits of `for` tests whose comparison is true.
     pub waits: Vec<RunningWait>,
 }
 
+/// One entity in a snapshot.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct EntityImage {
+    /// The entity's own name, which may differ from its `name` attribute.
     pub name: Name,
+    /// Its interfaces, without their ancestors.
     pub interfaces: Vec<Name>,
-    /// Those that are defined.
+    /// The name and value of each member that is defined.
     pub values: Vec<(Name, Value)>,
 }
 
+/// The wait of a `for` test, for one entity or group.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct RunningWait {
-    /// Positions, of the rule in the program and of the test in the rule.
+    /// The position of the rule or property in the program.
     pub rule: usize,
+    /// The position of the test in the rule.
     pub test: usize,
+    /// The entity or group of which the comparison is true.
     pub on: WaitsOn,
+    /// When the comparison became true.
     pub since: Millis,
 }
 
+/// What a wait is about.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum WaitsOn {
+    /// The entity of this name.
     Entity(Name),
-    /// With its value of `groupby`.
+    /// The group of an `all` test that has this value of `groupby`, or `None` without `groupby`.
     Group(Option<Value>),
 }
 
-/// An entity goes on under another name or with other interfaces, keeping its values and waits.
+/// A new name or new interfaces for an entity, which keeps its values and waits.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Recast {
+    /// The name that the entity has had.
     pub formerly: Name,
+    /// Its name from now on.
     pub entity: Name,
+    /// Its interfaces from now on.
     pub interfaces: Vec<Name>,
 }
 
 impl Image {
-    /// The start of a run: the declared entities.
+    /// The snapshot at the start of a run, which holds only the declared entities.
     pub fn declared(program: &Program, at: Millis) -> Self {
         Self { at, entities: program.entities().map(EntityImage::declared).collect(), waits: Vec::new() }
     }
 
-    /// Makes an image of a run of `old` into one of `new`. A rule keeps its waits if only
-    /// its name, place, spacing or comments changed. Entities that `new` no longer declares stay.
+    /// Turns a snapshot of a run of `old` into one of `new`.
+    ///
+    /// A rule keeps its waits if only its label, position, spacing or comments changed. Entities that `new`
+    /// no longer declares stay.
     pub fn carry_over(&mut self, old: &Program, new: &Program) {
         self.move_waits(&old.fingerprints(), new);
         self.redeclare_entities(Some(old), new);
@@ -107,7 +123,7 @@ impl Image {
         self.entities.extend(added.map(EntityImage::declared));
     }
 
-    /// An entity that is in the way of a new name is dropped.
+    /// Gives entities new names or interfaces. Any other entity that has one of the new names is dropped.
     pub fn recast(&mut self, recasts: &[Recast]) {
         let by_former: HashMap<&Name, &Recast> =
             recasts.iter().map(|recast| (&recast.formerly, recast)).collect();
@@ -131,25 +147,25 @@ impl Image {
         });
     }
 
-    /// Puts the entities into both views of `store`. What `program` has no place for is left out.
-    pub(super) fn fill(&self, program: &Program, kinds: &mut Kinds, store: &mut Store) {
+    /// Puts the entities into both views of `store`, leaving out what does not fit `program`.
+    pub(super) fn load_into(&self, program: &Program, kinds: &mut KindCache, store: &mut Store) {
         for EntityImage { name, interfaces, values } in &self.entities {
             let declared = program.entity(name).map(|declared| declared.kind.clone());
-            let kind = declared.or_else(|| admit::intern(program, kinds, interfaces).ok());
+            let kind = declared.or_else(|| input::intern(program, kinds, interfaces).ok());
             let Some(kind) = kind.filter(|_| store.find(name).is_none()) else { continue };
             let id = store.add(name, kind.clone());
             for (slot, member) in kind.members.iter().enumerate().filter(|(_, member)| !member.is_momentary())
             {
                 let value = values.iter().find(|(known, _)| *known == member.name);
-                store.put(id, slot, value.and_then(|(_, value)| member.value_type.admit(value)));
+                store.set_untracked(id, slot, value.and_then(|(_, value)| member.value_type.admit(value)));
             }
         }
-        store.settle();
+        store.copy_now_to_before();
     }
 }
 
 impl EntityImage {
-    pub(super) fn of(entity: &Entity) -> Self {
+    pub(super) fn of(entity: &StoredEntity) -> Self {
         let members = entity.kind.members.iter().enumerate();
         let values = members
             .filter_map(|(slot, member)| Some((member.name.clone(), entity.at(View::Now, slot)?.clone())));
@@ -167,7 +183,7 @@ impl EntityImage {
         image
     }
 
-    /// Swaps what `old` said of the entity for what `new` says.
+    /// Replaces the attributes and interfaces that `old` declared with those that `new` declares.
     fn redeclare(&mut self, old: Option<&Declared>, new: &Declared) {
         let stated = old.into_iter().chain([new]).flat_map(|declared| &declared.attributes);
         self.values.retain(|(member, _)| !stated.clone().any(|(attribute, _)| attribute == member));

@@ -1,21 +1,23 @@
-//! The evaluator that everything runs on. A tick costs what changed.
+//! The incremental evaluator, on which everything runs. The cost of a tick grows with what changed, not with
+//! the size of the building.
 //!
-//! It comes in two halves so that actors can own them: the [`World`] holds the
-//! stores and drives rounds, and an [`Evaluator`] for each rule turns a look at
-//! the world into a [`PartialStore`]. [`Engine`] is the two put together.
+//! It comes in two halves, so that actors can own them. The [`World`] holds the stores and drives rounds. An
+//! [`Evaluator`] for each rule reads the world and gives a [`PartialStore`]. [`Engine`] puts the two
+//! together.
 //!
-//! A change wakes only the rules that watch it (`watch`). It gives each a few
-//! *seeds*, bindings of one variable under which a test may fire (`evaluator`),
-//! and a search extends these along the filters' indexes (`search`).
+//! A change wakes only the rules that watch it (`watch`). It gives each of them a few *seeds*, which are
+//! bindings of one rule variable under which a test may fire (`rule_state`). A search extends each seed
+//! through the store's indexes (`search`), and checks it against the goals of the rule's plan (`plan`,
+//! `matcher`).
 
-mod admit;
 mod binding;
 mod context;
 mod evaluator;
 mod explain;
 mod groups;
 mod image;
-mod judge;
+mod input;
+mod matcher;
 mod partial;
 mod plan;
 mod profile;
@@ -30,17 +32,19 @@ mod world;
 
 use std::sync::Arc;
 
-pub use admit::InputError;
 pub use evaluator::Evaluator;
 pub use explain::{Account, Bound, Check, Part, Probe, Reading, Response};
 pub use image::{EntityImage, Image, Recast, RunningWait, WaitsOn};
+pub use input::InputError;
 pub use partial::{Contribution, PartialStore};
+use profile::Evaluation;
 pub use profile::{Cost, Profile};
 use protocol::{Input, Millis};
 pub use world::{Difference, World};
 
 use crate::{Conjunction, Program, Tick};
 
+/// Runs a program: a [`World`] together with the [`Evaluator`] of each rule.
 pub struct Engine {
     world: World,
     evaluators: Vec<Evaluator>,
@@ -48,32 +52,36 @@ pub struct Engine {
 }
 
 impl Engine {
+    /// Starts `program` at time 0, with its declared entities.
     pub fn new(program: Arc<Program>, conjunction: Conjunction) -> Self {
         let image = Image::declared(&program, 0);
         Self::restore(program, conjunction, &image)
     }
 
+    /// Goes on from a snapshot, as [`World::restore`] does.
     pub fn restore(program: Arc<Program>, conjunction: Conjunction, image: &Image) -> Self {
         let (world, evaluators) = World::restore(program, conjunction, image);
         Self { world, evaluators, conjunction }
     }
 
-    /// Ask between rounds.
+    /// Takes a snapshot. Call it only between rounds.
     pub fn image(&self) -> Image {
         self.world.image(self.evaluators.iter().flat_map(|evaluator| evaluator.waits(&self.world)).collect())
     }
 
-    /// Goes on at `at` with some entities under other names or interfaces.
+    /// Goes on at time `at`, with some entities under other names or interfaces.
     pub fn recast(&mut self, at: Millis, recasts: &[Recast]) {
         let mut image = Image { at, ..self.image() };
         image.recast(recasts);
         *self = Self::restore(self.world.program().clone(), self.conjunction, &image);
     }
 
+    /// Splits the engine into its world and the evaluator of each rule, in program order.
     pub fn into_parts(self) -> (World, Vec<Evaluator>) {
         (self.world, self.evaluators)
     }
 
+    /// The stores and deadlines.
     pub fn world(&self) -> &World {
         &self.world
     }
@@ -83,6 +91,7 @@ impl Engine {
         self.world.begin(at, input)
     }
 
+    /// Evaluates the rules that this tick concerns, and concludes it.
     pub fn tick(&mut self) -> Tick {
         self.evaluate();
         self.world.conclude()
@@ -95,32 +104,32 @@ impl Engine {
         }
     }
 
-    /// As [`Self::tick`], and adds what each rule and property cost to `profile`.
+    /// Does what [`Self::tick`] does, and adds what each rule and property cost to `profile`.
     pub fn profiled_tick(&mut self, profile: &mut Profile) -> Tick {
         let program = self.world.program().clone();
         for rule in self.world.concerned_rules() {
             profile.measure(&program.rules[rule], || {
                 let contribution = self.evaluators[rule].evaluate(&self.world);
-                let counts = (
-                    contribution.bindings,
-                    contribution.partial_store().is_some_and(|store| !store.is_empty()),
-                );
+                let evaluation = Evaluation {
+                    bindings: contribution.bindings,
+                    fired: contribution.partial_store().is_some_and(|store| !store.is_empty()),
+                };
                 self.world.gather(contribution);
-                counts
+                evaluation
             });
         }
         for property in self.world.concerned_properties() {
-            profile.measure(&program.rules[property], || self.world.judge_property(property));
+            profile.measure(&program.rules[property], || self.world.evaluate_property(property));
         }
-        self.world.move_on()
+        self.world.finish_tick()
     }
 
-    /// One whole round. Gives the ticks in which something happened.
+    /// Runs one whole round, and returns the ticks in which something happened.
     pub fn round(&mut self, at: Millis, input: Option<&Input>) -> Result<Vec<Tick>, InputError> {
         self.round_by(at, input, Self::tick)
     }
 
-    /// As [`Self::round`], with each tick taken by `tick`.
+    /// Does what [`Self::round`] does, but calls `tick` to take each tick.
     pub fn round_by(
         &mut self,
         at: Millis,
@@ -144,7 +153,7 @@ impl Engine {
         self.run_by(at, input, Self::tick)
     }
 
-    /// As [`Self::run`], with each tick taken by `tick`.
+    /// Does what [`Self::run`] does, but calls `tick` to take each tick.
     pub fn run_by(
         &mut self,
         at: Millis,

@@ -2,52 +2,60 @@
 //! index, and the goals that a binding must meet.
 
 use super::store::EntityId;
-use super::watch::{Interest, Target, Watch};
+use super::watch::{Interest, Watch, WatchTarget};
 use crate::Conjunction;
 use crate::program::{
-    Calls, Comparison, Condition, Expression, InterfaceId, MemberId, Relation, Rule, Subject, Test,
+    CallTree, Comparison, Condition, Expression, InterfaceId, MemberId, Relation, Rule, Subject, Test,
 };
 
-/// A set of a rule's variables, one bit each.
-pub(super) type Variables = u64;
+/// A set of rule variables, with one bit for each.
+pub(super) type VariableSet = u64;
 
+/// A position in [`Plan::goals`].
 pub(super) type GoalId = u32;
 
+/// How one rule or property is evaluated.
 #[derive(Default)]
 pub(super) struct Plan {
     pub watches: Vec<Watch>,
+    /// The members that the store must index for this rule.
     pub indexed: Vec<(InterfaceId, MemberId)>,
     pub goals: Vec<Goal>,
-    /// By test.
+    /// The plan of each test, by position.
     pub tests: Vec<TestPlan>,
-    /// By place; for a property, by side of its `or`.
+    /// The plan of each call, by place. A property has one for each side of its outermost `or` instead.
     pub calls: Vec<CallPlan>,
 }
 
 pub(super) struct TestPlan {
     pub grouping: Grouping,
-    /// For a test of `when`: all that must be so for the rule to act because this test fires.
+    /// The goals that must be met for the rule to act because this test fires. Only tests of `when` have
+    /// them.
     pub trigger: Option<Vec<GoalId>>,
 }
 
+/// How the groups of a test are found.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Grouping {
+    /// The test has no `all`.
     None,
     /// The groups are the same for every binding, so their agreement is counted as members change.
-    /// With `alike`, the rest of the rule cannot tell a group's members apart, and one stands for all.
     Counted {
-        alike: bool,
+        /// Whether the rest of the rule cannot tell a group's members apart, so that one can stand for all.
+        interchangeable: bool,
     },
-    /// The groups depend on other variables, so they are looked through when needed.
+    /// The groups depend on other rule variables, so they are searched when needed.
     Searched(Partition),
 }
 
-/// A member in which all of a searched group are equal, to find them by.
+/// An indexed member whose value all entities of a searched group share.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Partition {
+    /// There is none, so the whole interface is searched.
     Whole,
+    /// The attribute that `groupby` names.
     GroupBy(MemberId),
-    /// The equality at this position of the filter.
+    /// The left side of the equality at this position in the filter.
     Filter(MemberId, usize),
 }
 
@@ -62,38 +70,50 @@ impl Partition {
 
 pub(super) struct CallPlan {
     pub goals: Vec<GoalId>,
-    /// Those that decide the entity and the arguments. For the others, one binding is enough.
-    pub outputs: Variables,
+    /// The rule variables that decide the entity and the arguments. For the others, one binding is enough.
+    pub outputs: VariableSet,
 }
 
+/// Something that must be true of a binding.
 pub(super) struct Goal {
-    pub claim: Claim,
-    pub variables: Variables,
-    pub lookups: Vec<Lookup>,
+    pub predicate: Predicate,
+    /// The rule variables that must be decided before the predicate can be checked.
+    pub variables: VariableSet,
+    pub lookups: Vec<IndexLookup>,
 }
 
-pub(super) enum Claim {
-    Holds(usize),
-    Fires(usize),
-    /// The one counted group of this test agrees. Implied by `Holds`, but needs no binding.
-    Agrees(usize),
-    /// All the goals of one of these.
-    Either(Vec<Vec<GoalId>>),
-    /// The call's subject is present and passes its filter.
-    Reaches(usize),
-    /// The call is not replaced by a later one of its sequence.
-    Outlives {
-        call: usize,
-        later: usize,
-    },
+/// Which of a condition's two truth values is asked for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum TestMode {
+    /// The level: it is true now.
+    Holds,
+    /// The edge: it has just become true.
+    Fires,
 }
 
-/// The goal can be met only if `variable.member` equals `key`, which reads `needs`.
-pub(super) struct Lookup {
+/// What a goal asks of a binding.
+pub(super) enum Predicate {
+    /// The test at this position holds, or fires.
+    Test(usize, TestMode),
+    /// The only counted group of this test agrees. The test's holding implies this, but this needs no
+    /// binding.
+    GroupAgrees(usize),
+    /// All the goals of at least one of these lists are met.
+    AnyOf(Vec<Vec<GoalId>>),
+    /// The subject of the call at this place is present and passes its filter.
+    CallApplies(usize),
+    /// The call at the place `call` is not replaced by the one at `later`, which follows it in a sequence.
+    NotReplaced { call: usize, later: usize },
+}
+
+/// Says that a goal can be met only if `variable.member` equals `key`, so that an index can find the
+/// variable.
+pub(super) struct IndexLookup {
     pub variable: usize,
     pub member: MemberId,
     pub key: Expression,
-    pub needs: Variables,
+    /// The rule variables that `key` reads.
+    pub needs: VariableSet,
 }
 
 impl Plan {
@@ -106,7 +126,8 @@ impl Plan {
             planner.property();
             return planner.plan;
         }
-        let guard = rule.guard.as_ref().map(|guard| planner.goals(guard, false)).unwrap_or_default();
+        let guard =
+            rule.guard.as_ref().map(|guard| planner.goals(guard, TestMode::Holds)).unwrap_or_default();
         planner.triggers(&rule.when, guard);
         for position in 0..rule.tests.len() {
             planner.watches(position);
@@ -119,18 +140,18 @@ impl Plan {
 struct Planner<'a> {
     rule: &'a Rule,
     conjunction: Conjunction,
-    /// A variable that every seed binds, so that nothing need be indexed to find it.
+    /// A rule variable that every seed binds, so that no index is needed to find it.
     seeded: Option<Subject>,
     plan: Plan,
 }
 
 impl Planner<'_> {
-    /// A property is a level, so every write to what it reads counts.
+    /// Plans a property. It is about a level and not an edge, so every write to what it reads matters.
     fn property(&mut self) {
         self.seeded = None;
         for side in self.rule.when.sides() {
             let outputs = self.rule.variables_of(side).iter().fold(0, |all, variable| all | 1 << variable);
-            let goals = self.goals(side, false);
+            let goals = self.goals(side, TestMode::Holds);
             self.plan.calls.push(CallPlan { goals, outputs });
         }
         for (position, test) in self.rule.tests.iter().enumerate() {
@@ -144,7 +165,7 @@ impl Planner<'_> {
         let grouping = match test.group {
             None => Grouping::None,
             Some(group) if variables(&test.reads()) == 1 << group.variable => {
-                Grouping::Counted { alike: self.members_are_alike(position) }
+                Grouping::Counted { interchangeable: self.members_are_interchangeable(position) }
             }
             Some(group) => {
                 let equality = test.filter.iter().position(|part| {
@@ -162,7 +183,7 @@ impl Planner<'_> {
         self.plan.tests.push(TestPlan { grouping, trigger: None });
     }
 
-    fn members_are_alike(&self, position: usize) -> bool {
+    fn members_are_interchangeable(&self, position: usize) -> bool {
         let Test { subject, group, .. } = &self.rule.tests[position];
         let others =
             self.rule.tests.iter().enumerate().filter(|(other, _)| *other != position).map(|(_, test)| test);
@@ -176,51 +197,55 @@ impl Planner<'_> {
                 .all(|(read, member)| read != *subject || group.and_then(|group| group.by) == Some(member))
     }
 
-    /// The goals for `condition` to fire, or to hold. Firing is asked only of a simultaneous `and`'s sides.
-    fn goals(&mut self, condition: &Condition, fires: bool) -> Vec<GoalId> {
+    /// The goals that must be met for `condition` to hold or to fire. The sides of an `and` are asked to fire
+    /// only under [`Conjunction::Simultaneous`].
+    fn goals(&mut self, condition: &Condition, mode: TestMode) -> Vec<GoalId> {
         match condition {
-            Condition::And(parts) => parts.iter().flat_map(|part| self.goals(part, fires)).collect(),
+            Condition::And(parts) => parts.iter().flat_map(|part| self.goals(part, mode)).collect(),
             Condition::Or(parts) => {
-                let alternatives: Vec<_> = parts.iter().map(|part| self.goals(part, fires)).collect();
+                let alternatives: Vec<_> = parts.iter().map(|part| self.goals(part, mode)).collect();
                 let variables = alternatives
                     .iter()
                     .flatten()
                     .fold(0, |all, goal| all | self.plan.goals[*goal as usize].variables);
-                vec![self.goal(Claim::Either(alternatives), variables, [])]
+                vec![self.goal(Predicate::AnyOf(alternatives), variables, [])]
             }
             Condition::Test(position) => {
                 let test = &self.rule.tests[*position];
-                let claim = if fires { Claim::Fires(*position) } else { Claim::Holds(*position) };
+                let predicate = Predicate::Test(*position, mode);
                 let mut goals = vec![self.goal(
-                    claim,
+                    predicate,
                     variables(&test.reads()),
                     test.filter.iter().chain(&test.comparison),
                 )];
                 let counted = matches!(self.plan.tests[*position].grouping, Grouping::Counted { .. });
                 if counted && test.group.is_some_and(|group| group.by.is_none()) {
-                    goals.push(self.goal(Claim::Agrees(*position), 0, []));
+                    goals.push(self.goal(Predicate::GroupAgrees(*position), 0, []));
                 }
                 goals
             }
         }
     }
 
-    /// `context` is what else must be so for the rule to act when `condition` fires.
-    fn triggers(&mut self, condition: &Condition, context: Vec<GoalId>) {
+    /// Plans the trigger of each test in `condition`. `requirements` are the other goals that must be met for
+    /// the rule to act when `condition` fires.
+    fn triggers(&mut self, condition: &Condition, requirements: Vec<GoalId>) {
         match condition {
             Condition::Test(position) => {
-                self.plan.tests[*position].trigger = Some([self.goals(condition, true), context].concat())
+                self.plan.tests[*position].trigger =
+                    Some([self.goals(condition, TestMode::Fires), requirements].concat())
             }
-            Condition::Or(parts) => parts.iter().for_each(|part| self.triggers(part, context.clone())),
+            Condition::Or(parts) => parts.iter().for_each(|part| self.triggers(part, requirements.clone())),
             Condition::And(parts) => {
-                let sides: Vec<_> = parts
-                    .iter()
-                    .map(|part| self.goals(part, self.conjunction == Conjunction::Simultaneous))
-                    .collect();
+                let other_sides = match self.conjunction {
+                    Conjunction::OneEdge => TestMode::Holds,
+                    Conjunction::Simultaneous => TestMode::Fires,
+                };
+                let sides: Vec<_> = parts.iter().map(|part| self.goals(part, other_sides)).collect();
                 for (index, part) in parts.iter().enumerate() {
                     self.triggers(
                         part,
-                        [sides[..index].concat(), sides[index + 1..].concat(), context.clone()].concat(),
+                        [sides[..index].concat(), sides[index + 1..].concat(), requirements.clone()].concat(),
                     );
                 }
             }
@@ -235,7 +260,7 @@ impl Planner<'_> {
         }
         // A plain test's filter is read only when its comparison has an edge.
         let reads = if test.group.is_some() { test.reads() } else { test.compared() };
-        let fixed =
+        let literal_interest =
             test.filter.iter().chain(&test.comparison).find_map(|part| match (&part.right, part.relation) {
                 (Expression::Literal(value), Relation::Equal) => {
                     Some(Interest::EdgeIf(part.member, value.clone()))
@@ -243,9 +268,9 @@ impl Planner<'_> {
                 _ => None,
             });
         for (subject, member) in reads {
-            let interest = match &fixed {
+            let interest = match &literal_interest {
                 _ if keeps_state || test.group.is_some() => Interest::Always,
-                Some(fixed) if subject == test.subject => fixed.clone(),
+                Some(literal_interest) if subject == test.subject => literal_interest.clone(),
                 _ => Interest::Edge,
             };
             self.watch(position, subject, member, interest);
@@ -254,31 +279,31 @@ impl Planner<'_> {
 
     fn watch(&mut self, test: usize, subject: Subject, member: MemberId, interest: Interest) {
         let target = match subject {
-            Subject::Variable(variable) => Target::Interface(self.rule.variables[variable].interface),
-            Subject::Entity(index) => Target::Entity(EntityId(index as u32)),
+            Subject::Variable(variable) => WatchTarget::Interface(self.rule.variables[variable].interface),
+            Subject::Entity(index) => WatchTarget::Entity(EntityId(index as u32)),
         };
         self.plan.watches.push(Watch { test, subject, target, member, interest });
     }
 
-    /// `later` are the places that come after `calls` in some sequence. Places are met in order.
-    fn calls(&mut self, calls: &Calls, later: &[usize]) {
+    /// Plans the calls in order of place. `later` holds the places that follow `calls` in some sequence.
+    fn calls(&mut self, calls: &CallTree, later: &[usize]) {
         match calls {
-            Calls::Parallel(parts) => parts.iter().for_each(|part| self.calls(part, later)),
-            Calls::Sequence(parts) => {
+            CallTree::Parallel(parts) => parts.iter().for_each(|part| self.calls(part, later)),
+            CallTree::Sequence(parts) => {
                 for (index, part) in parts.iter().enumerate() {
                     let later: Vec<usize> = parts[index + 1..]
                         .iter()
-                        .flat_map(Calls::places)
+                        .flat_map(CallTree::places)
                         .chain(later.iter().copied())
                         .collect();
                     self.calls(part, &later);
                 }
             }
-            Calls::Call(place) => {
+            CallTree::Call(place) => {
                 let call = &self.rule.calls[*place];
                 let filter_reads: Vec<_> = call.filter.iter().flat_map(Comparison::reads).collect();
                 let mut goals = vec![self.goal(
-                    Claim::Reaches(*place),
+                    Predicate::CallApplies(*place),
                     bit(call.subject) | variables(&filter_reads),
                     &call.filter,
                 )];
@@ -290,22 +315,26 @@ impl Planner<'_> {
                     let variables = bit(call.subject)
                         | bit(self.rule.calls[other].subject)
                         | variables(&self.rule.calls[other].reads());
-                    goals.push(self.goal(Claim::Outlives { call: *place, later: other }, variables, []));
+                    goals.push(self.goal(
+                        Predicate::NotReplaced { call: *place, later: other },
+                        variables,
+                        [],
+                    ));
                 }
                 let outputs = call
                     .arguments
                     .iter()
-                    .fold(bit(call.subject), |all, (argument, _)| all | variables(&argument.reads()));
+                    .fold(bit(call.subject), |all, argument| all | variables(&argument.expression.reads()));
                 self.plan.calls.push(CallPlan { goals, outputs });
             }
         }
     }
 
-    /// `implied` are comparisons that are true in `now` whenever the claim is.
+    /// Adds a goal. `implied` holds comparisons that are true in `now` whenever the predicate is.
     fn goal<'c>(
         &mut self,
-        claim: Claim,
-        all: Variables,
+        predicate: Predicate,
+        all: VariableSet,
         implied: impl IntoIterator<Item = &'c Comparison>,
     ) -> GoalId {
         let mut lookups = Vec::new();
@@ -318,15 +347,16 @@ impl Planner<'_> {
                     && self.seeded != Some(subject)
                 {
                     self.plan.indexed.push((self.rule.variables[variable].interface, member));
-                    lookups.push(Lookup { variable, member, key: key.clone(), needs });
+                    lookups.push(IndexLookup { variable, member, key: key.clone(), needs });
                 }
             }
         }
-        self.plan.goals.push(Goal { claim, variables: all, lookups });
+        self.plan.goals.push(Goal { predicate, variables: all, lookups });
         self.plan.goals.len() as GoalId - 1
     }
 }
 
+/// The subject of the rule's only `when` test, if no other subject can make that test fire.
 fn always_seeded(rule: &Rule) -> Option<Subject> {
     let Condition::Test(only) = rule.when else { return None };
     let test = &rule.tests[only];
@@ -338,13 +368,13 @@ fn always_seeded(rule: &Rule) -> Option<Subject> {
     watched.iter().all(|(subject, _)| *subject == test.subject).then_some(test.subject)
 }
 
-fn bit(subject: Subject) -> Variables {
+fn bit(subject: Subject) -> VariableSet {
     match subject {
         Subject::Variable(variable) => 1 << variable,
         Subject::Entity(_) => 0,
     }
 }
 
-fn variables(reads: &[(Subject, MemberId)]) -> Variables {
+fn variables(reads: &[(Subject, MemberId)]) -> VariableSet {
     reads.iter().fold(0, |all, (subject, _)| all | bit(*subject))
 }

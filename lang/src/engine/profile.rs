@@ -7,45 +7,60 @@ use protocol::Name;
 use crate::program::Rule;
 use crate::{IndexMap, Program};
 
+/// Adds up what each rule and property costs, through
+/// [`Engine::profiled_tick`](super::Engine::profiled_tick).
 pub struct Profile {
-    /// Time since any fixed moment. The language has no clock of its own.
+    /// Gives the time since any fixed moment. The language has no clock of its own.
     clock: Box<dyn Fn() -> Duration>,
-    /// By name, so that it can span changes of program.
+    /// The costs are kept by name, so that a profile can span changes of program.
     costs: IndexMap<Name, Cost>,
 }
 
+/// What one rule or property has cost so far.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Cost {
+    /// Whether it is a property and not a rule.
     pub is_property: bool,
-    /// The ticks that concerned it.
+    /// The number of ticks that concerned it.
     pub evaluations: u64,
+    /// The number of bindings that it tried.
     pub bindings: u64,
-    /// The ticks in which it gave an action, or a violation began.
+    /// The number of ticks in which it gave an action, or a violation of it began.
     pub firings: u64,
+    /// The time spent evaluating it.
     pub time: Duration,
 }
 
+/// What one evaluation of a rule or property did.
+pub(super) struct Evaluation {
+    /// How many bindings it tried.
+    pub bindings: u32,
+    /// Whether it gave an action, or a violation began.
+    pub fired: bool,
+}
+
 impl Profile {
+    /// Makes an empty profile. `clock` gives the time since any fixed moment.
     pub fn new(clock: impl Fn() -> Duration + 'static) -> Self {
         Self { clock: Box::new(clock), costs: IndexMap::default() }
     }
 
-    /// Lists the rules and properties of `program`, also those that will never be evaluated.
+    /// Lists the rules and properties of `program`, including those that will never be evaluated.
     pub fn include(&mut self, program: &Program) {
         for rule in &program.rules {
             self.cost_of(rule);
         }
     }
 
-    /// In the order first met.
+    /// The name and cost of each rule and property, in the order first met.
     pub fn costs(&self) -> impl Iterator<Item = (&Name, &Cost)> {
         self.costs.iter()
     }
 
-    /// `evaluate` gives how many bindings it tried, and whether the rule fired.
-    pub(super) fn measure(&mut self, rule: &Rule, evaluate: impl FnOnce() -> (u32, bool)) {
+    /// Runs `evaluate`, and adds its time and counts to the cost of `rule`.
+    pub(super) fn measure(&mut self, rule: &Rule, evaluate: impl FnOnce() -> Evaluation) {
         let start = (self.clock)();
-        let (bindings, fired) = evaluate();
+        let Evaluation { bindings, fired } = evaluate();
         let time = (self.clock)().saturating_sub(start);
         let cost = self.cost_of(rule);
         cost.evaluations += 1;

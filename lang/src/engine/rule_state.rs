@@ -1,4 +1,4 @@
-//! One rule: its memory of groups and waits, and the seeds that a tick gives it.
+//! What one rule keeps from tick to tick, and the seeds that a tick gives it.
 
 use protocol::Millis;
 use smallvec::{SmallVec, smallvec};
@@ -6,13 +6,13 @@ use smallvec::{SmallVec, smallvec};
 use super::context::TickContext;
 use super::groups::{GroupKey, Groups};
 use super::image::{RunningWait, WaitsOn};
-use super::judge::Judge;
+use super::matcher::Matcher;
 use super::partial::{Contribution, PartialStore};
 use super::plan::{Grouping, Partition};
 use super::search::{Overrun, Search, Seed};
 use super::store::{EntityId, View};
-use super::test_state::Memory;
-use super::waits::{Waiter, Waits};
+use super::test_state::TestState;
+use super::waits::{RunningWaits, WaitKey};
 use super::watch::Watch;
 use crate::HashSet;
 use crate::program::{Rule, Subject, Test};
@@ -21,48 +21,57 @@ type Entities = SmallVec<[EntityId; 4]>;
 pub(super) type Seeds = SmallVec<[Seed; 4]>;
 
 pub(super) struct RuleState {
+    /// The position of the rule or property in the program.
     pub rule: usize,
-    /// By test.
-    pub memories: Vec<Memory>,
+    /// The state of each test, by position.
+    pub test_states: Vec<TestState>,
 }
 
 impl RuleState {
-    /// Waits whose comparison is already true begin now.
+    /// Builds the state from the store. A wait whose comparison is already true begins now.
     pub(super) fn new(context: &TickContext, rule: usize) -> Self {
         let definition = &context.program.rules[rule];
-        let memories = definition.tests.iter().zip(&context.plans[rule].tests).map(|(test, plan)| {
+        let test_states = definition.tests.iter().zip(&context.plans[rule].tests).map(|(test, plan)| {
             let groups = matches!(plan.grouping, Grouping::Counted { .. }).then(Groups::default);
-            let mut memory = Memory { groups, waits: test.wait.map(Waits::new) };
-            if memory.is_kept() {
-                memory.update(context, definition, test, &subjects(context, definition, test), true);
+            let mut test_state = TestState { groups, waits: test.wait.map(RunningWaits::new) };
+            if test_state.is_stateful() {
+                test_state.update(
+                    context,
+                    definition,
+                    test,
+                    &subjects(context, definition, test),
+                    &View::BOTH,
+                );
             }
-            memory
+            test_state
         });
-        Self { rule, memories: memories.collect() }
+        Self { rule, test_states: test_states.collect() }
     }
 
-    /// Must be called in each tick that concerns the rule.
+    /// Finds the rule's actions. It must be called in each tick that concerns the rule.
     pub(super) fn evaluate(&mut self, context: &TickContext) -> Contribution {
-        self.remember(context);
-        let judge = Judge::new(context, self.rule, &self.memories);
-        let mut search = Search::new(&judge, self.rule);
-        let (ended, bindings) = (self.search(&judge, &mut search), search.spent());
-        let store = ended.ok().map(|()| PartialStore::new(search.offers));
+        self.update_test_states(context);
+        let matcher = Matcher::new(context, self.rule, &self.test_states);
+        let mut search = Search::new(&matcher, self.rule);
+        let (ended, bindings) = (self.search(&matcher, &mut search), search.bindings_tried());
+        let store = ended.ok().map(|()| PartialStore::new(search.proposals));
         Contribution { rule: self.rule, store, deadline: self.next_deadline(), bindings }
     }
 
-    /// Brings its groups and waits up to this tick.
-    pub(super) fn remember(&mut self, context: &TickContext) {
+    /// Brings the groups and waits up to this tick.
+    pub(super) fn update_test_states(&mut self, context: &TickContext) {
         let rule = &context.program.rules[self.rule];
-        for (position, memory) in self.memories.iter_mut().enumerate().filter(|(_, memory)| memory.is_kept())
+        let changed_views: &[View] = if context.store.has_learnt { &View::BOTH } else { &[View::Now] };
+        for (position, test_state) in
+            self.test_states.iter_mut().enumerate().filter(|(_, test_state)| test_state.is_stateful())
         {
             let test = &rule.tests[position];
             let mut affected = Entities::new();
-            for (watch, entity) in sightings(context, self.rule, position) {
+            for (watch, entity) in watched_changes(context, self.rule, position) {
                 if watch.subject != test.subject {
                     affected.extend(subjects(context, rule, test));
                     affected.extend(
-                        sightings(context, self.rule, position)
+                        watched_changes(context, self.rule, position)
                             .filter(|(watch, _)| watch.subject == test.subject)
                             .map(|(_, id)| id),
                     );
@@ -70,93 +79,90 @@ impl RuleState {
                 }
                 affected.push(entity);
             }
-            memory.update(context, rule, test, &affected, context.store.has_learnt);
+            test_state.update(context, rule, test, &affected, changed_views);
         }
     }
 
-    /// Its waits, also those that have fired and whose comparison is still true.
+    /// The running waits, sorted.
     pub(super) fn waits(&self, context: &TickContext) -> Vec<RunningWait> {
         let mut running = Vec::new();
-        for (test, memory) in self.memories.iter().enumerate() {
-            running.extend(memory.waits.iter().flat_map(Waits::running).map(|(waiter, since)| {
-                let on = match waiter {
-                    Waiter::Entity(id) => WaitsOn::Entity(context.store.entity(*id).name.clone()),
-                    Waiter::Group(key) => WaitsOn::Group(key.clone()),
-                };
-                RunningWait { rule: self.rule, test, on, since }
-            }));
+        for (test, test_state) in self.test_states.iter().enumerate() {
+            running.extend(test_state.waits.iter().flat_map(RunningWaits::running).map(
+                |(wait_key, since)| {
+                    let on = match wait_key {
+                        WaitKey::Entity(id) => WaitsOn::Entity(context.store.entity(*id).name.clone()),
+                        WaitKey::Group(key) => WaitsOn::Group(key.clone()),
+                    };
+                    RunningWait { rule: self.rule, test, on, since }
+                },
+            ));
         }
         running.sort_unstable();
         running
     }
 
+    /// Lets a wait of a snapshot go on, if its comparison is still true.
     pub(super) fn resume(&mut self, context: &TickContext, wait: &RunningWait) {
-        let waiter = match &wait.on {
-            WaitsOn::Entity(name) => context.store.find(name).map(Waiter::Entity),
-            WaitsOn::Group(key) => Some(Waiter::Group(key.clone())),
+        let wait_key = match &wait.on {
+            WaitsOn::Entity(name) => context.store.find(name).map(WaitKey::Entity),
+            WaitsOn::Group(key) => Some(WaitKey::Group(key.clone())),
         };
-        let waits = self.memories.get_mut(wait.test).and_then(|memory| memory.waits.as_mut());
-        if let Some((waits, waiter)) = waits.zip(waiter) {
-            waits.backdate(waiter, wait.since, context.time);
+        let waits = self.test_states.get_mut(wait.test).and_then(|test_state| test_state.waits.as_mut());
+        if let Some((waits, wait_key)) = waits.zip(wait_key) {
+            waits.backdate(wait_key, wait.since, context.time);
         }
     }
 
     pub(super) fn next_deadline(&self) -> Option<Millis> {
-        self.memories.iter().filter_map(|memory| memory.waits.as_ref()?.next_deadline()).min()
+        self.test_states.iter().filter_map(|test_state| test_state.waits.as_ref()?.next_deadline()).min()
     }
 
-    fn search(&self, judge: &Judge<'_>, search: &mut Search<'_>) -> Result<(), Overrun> {
-        for (position, plan) in judge.plan.tests.iter().enumerate() {
+    fn search(&self, matcher: &Matcher<'_>, search: &mut Search<'_>) -> Result<(), Overrun> {
+        for (position, plan) in matcher.plan.tests.iter().enumerate() {
             let Some(trigger) = &plan.trigger else { continue };
-            let mut seeds = self.seeds(judge.context, position);
-            seeds.sort_unstable();
-            seeds.dedup();
-            if seeds.first() == Some(&None) {
-                // The seed that binds nothing covers the others.
-                seeds.truncate(1);
-            }
-            for seed in seeds {
-                search.grow(seed, trigger)?;
+            for seed in distinct_seeds(self.seeds(matcher.context, position)) {
+                search.propose_actions(seed, trigger)?;
             }
         }
         Ok(())
     }
 
-    /// Every binding under which the test fires extends one of these.
+    /// The seeds of the test at `position`. Every binding under which it fires extends one of them.
     pub(super) fn seeds(&self, context: &TickContext, position: usize) -> Seeds {
         let test = &context.program.rules[self.rule].tests[position];
-        let Memory { groups, waits } = &self.memories[position];
+        let TestState { groups, waits } = &self.test_states[position];
         let grouping = context.plans[self.rule].tests[position].grouping;
-        let enough = if grouping == (Grouping::Counted { alike: true }) { 1 } else { usize::MAX };
+        let members_needed =
+            if grouping == (Grouping::Counted { interchangeable: true }) { 1 } else { usize::MAX };
         let mut seeds = Seeds::new();
         let add_group = |seeds: &mut Seeds, key: &GroupKey| {
             seeds.extend(
                 groups
                     .iter()
-                    .flat_map(|groups| groups.members(key).take(enough))
+                    .flat_map(|groups| groups.members(key).take(members_needed))
                     .map(|member| seed(test.subject, member)),
             );
         };
         if let Some(waits) = waits {
-            for waiter in &waits.due {
-                match waiter {
-                    Waiter::Entity(entity) => seeds.push(seed(test.subject, *entity)),
-                    Waiter::Group(key) => add_group(&mut seeds, key),
+            for wait_key in &waits.due {
+                match wait_key {
+                    WaitKey::Entity(entity) => seeds.push(seed(test.subject, *entity)),
+                    WaitKey::Group(key) => add_group(&mut seeds, key),
                 }
             }
         } else if let Some(groups) = groups {
-            groups.fresh.iter().for_each(|key| add_group(&mut seeds, key));
+            groups.newly_agreeing.iter().for_each(|key| add_group(&mut seeds, key));
         } else {
-            let mut stirred = HashSet::default();
-            for (watch, id) in sightings(context, self.rule, position) {
+            let mut changed_partitions = HashSet::default();
+            for (watch, id) in watched_changes(context, self.rule, position) {
                 let entity = context.store.entity(id);
                 match grouping {
                     Grouping::Searched(Partition::Whole) if watch.subject == test.subject => seeds.push(None),
                     Grouping::Searched(Partition::GroupBy(member) | Partition::Filter(member, _))
                         if watch.subject == test.subject =>
                     {
-                        stirred.extend(
-                            [View::Before, View::Now]
+                        changed_partitions.extend(
+                            View::BOTH
                                 .into_iter()
                                 .filter_map(|view| Some((member, entity.value(view, member)?))),
                         );
@@ -165,10 +171,10 @@ impl RuleState {
                     _ => {}
                 }
             }
-            for (group, (member, value)) in test.group.into_iter().cycle().zip(stirred) {
+            for (group, (member, value)) in test.group.into_iter().cycle().zip(changed_partitions) {
                 let interface = context.program.rules[self.rule].variables[group.variable].interface;
                 seeds.extend(
-                    context.store.having(interface, member, value).iter().map(|id| seed(test.subject, *id)),
+                    context.store.lookup(interface, member, value).iter().map(|id| seed(test.subject, *id)),
                 );
             }
         }
@@ -176,8 +182,8 @@ impl RuleState {
     }
 }
 
-/// The touched entities that one test's watches see.
-pub(super) fn sightings(
+/// The dirty entities that one test watches, each with the watch that matches it.
+pub(super) fn watched_changes(
     context: &TickContext,
     rule: usize,
     test: usize,
@@ -186,10 +192,10 @@ pub(super) fn sightings(
     watches.flat_map(|watch| {
         context
             .store
-            .touched
+            .dirty
             .iter()
-            .filter(|touch| watch.sees(&context.store, **touch))
-            .map(move |touch| (watch, touch.entity))
+            .filter(|mark| watch.matches(&context.store, **mark))
+            .map(move |mark| (watch, mark.entity))
     })
 }
 
@@ -197,7 +203,7 @@ pub(super) fn sightings(
 fn subjects(context: &TickContext, rule: &Rule, test: &Test) -> Entities {
     match test.subject {
         Subject::Variable(variable) => {
-            context.store.extent(rule.variables[variable].interface).iter().copied().collect()
+            context.store.entities_of(rule.variables[variable].interface).iter().copied().collect()
         }
         Subject::Entity(index) => smallvec![EntityId(index as u32)],
     }
@@ -208,4 +214,14 @@ pub(super) fn seed(subject: Subject, entity: EntityId) -> Seed {
         Subject::Variable(variable) => Some((variable, entity)),
         Subject::Entity(_) => None,
     }
+}
+
+/// Removes repeated seeds, and all others if one binds nothing, since that one covers them.
+pub(super) fn distinct_seeds(mut seeds: Seeds) -> Seeds {
+    seeds.sort_unstable();
+    seeds.dedup();
+    if seeds.first() == Some(&None) {
+        seeds.truncate(1);
+    }
+    seeds
 }

@@ -1,4 +1,4 @@
-//! `before` and `now` in one table, with indexes of `now` and a list of what differs.
+//! The stores `before` and `now` in one table, with indexes of `now` and a list of what changed.
 
 use std::sync::Arc;
 
@@ -8,25 +8,35 @@ use smallvec::SmallVec;
 use crate::program::{InterfaceId, MemberId};
 use crate::{HashMap, IndexSet, Kind, Program};
 
-/// A declared entity's id is its position in the program, for good. Others' are used again.
+/// A position in the store's table. A declared entity always has its position in the program as its id. The
+/// id of any other entity is used again after it leaves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct EntityId(pub u32);
 
+/// One of the two stores.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum View {
+    /// What the previous tick saw.
     Before = 0,
+    /// What this tick sees.
     Now = 1,
 }
 
-pub(super) struct Entity {
+impl View {
+    pub(super) const BOTH: [Self; 2] = [Self::Before, Self::Now];
+}
+
+/// One entity in both views.
+pub(super) struct StoredEntity {
     pub name: Name,
     pub kind: Arc<Kind>,
+    /// Whether the entity is present, by [`View`].
     present: [bool; 2],
-    /// In the order of the kind's members.
+    /// The value of each member, by slot and then by [`View`].
     cells: Box<[[Option<Value>; 2]]>,
 }
 
-impl Entity {
+impl StoredEntity {
     pub(super) fn is_present(&self, view: View) -> bool {
         self.present[view as usize]
     }
@@ -35,31 +45,35 @@ impl Entity {
         self.at(view, self.kind.slot(member)?)
     }
 
+    /// The value of the member in this slot of the entity's kind.
     pub(super) fn at(&self, view: View, slot: usize) -> Option<&Value> {
         self.cells[slot][view as usize].as_ref()
     }
 }
 
-/// Something written since the last tick. After a baseline, both views may hold the new value.
+/// Marks something that was written since the last tick. After a baseline, both views may hold the new value.
 #[derive(Clone, Copy)]
-pub(super) struct Touch {
+pub(super) struct DirtyMark {
     pub entity: EntityId,
-    /// `None` when the whole entity came or went.
+    /// The member that was written, or `None` if the whole entity joined or left.
     pub member: Option<MemberId>,
 }
 
+/// Every entity's values in `before` and in `now`.
 pub(super) struct Store {
-    entities: Vec<Entity>,
+    entities: Vec<StoredEntity>,
     ids: HashMap<Name, EntityId>,
+    /// How many entities the program declares.
     declared: usize,
-    vacant: Vec<EntityId>,
-    /// By interface, its entities in `now`.
-    extents: Vec<IndexSet<EntityId>>,
+    free_ids: Vec<EntityId>,
+    /// The entities of each interface in `now`, by [`InterfaceId`].
+    by_interface: Vec<IndexSet<EntityId>>,
     indexes: HashMap<(InterfaceId, MemberId), Index>,
-    pub touched: Vec<Touch>,
-    /// Whether any of those was written in `before` too.
+    /// What has been written since `before` last became `now`.
+    pub dirty: Vec<DirtyMark>,
+    /// Whether any of those writes went into `before` too.
     pub has_learnt: bool,
-    /// The momentary members that are defined in `now`.
+    /// The entity and slot of each momentary member that is defined in `now`.
     momentary: Vec<(EntityId, usize)>,
 }
 
@@ -70,10 +84,10 @@ impl Store {
             entities: Vec::new(),
             ids: HashMap::default(),
             declared: program.entities.len(),
-            vacant: Vec::new(),
-            extents: program.interfaces().map(|_| IndexSet::default()).collect(),
+            free_ids: Vec::new(),
+            by_interface: program.interfaces().map(|_| IndexSet::default()).collect(),
             indexes: indexed.map(|key| (key, Index::default())).collect(),
-            touched: Vec::new(),
+            dirty: Vec::new(),
             has_learnt: false,
             momentary: Vec::new(),
         };
@@ -81,11 +95,11 @@ impl Store {
             let id = store.add(&declared.name, declared.kind.clone());
             store.remove(id);
         }
-        store.settle();
+        store.copy_now_to_before();
         store
     }
 
-    pub(super) fn entity(&self, id: EntityId) -> &Entity {
+    pub(super) fn entity(&self, id: EntityId) -> &StoredEntity {
         &self.entities[id.0 as usize]
     }
 
@@ -98,25 +112,25 @@ impl Store {
         self.ids.get(name).copied().filter(|id| self.entity(*id).is_present(View::Now))
     }
 
-    pub(super) fn present(&self) -> impl Iterator<Item = &Entity> {
+    pub(super) fn present(&self) -> impl Iterator<Item = &StoredEntity> {
         self.entities.iter().filter(|entity| entity.is_present(View::Now))
     }
 
-    pub(super) fn extent(&self, interface: InterfaceId) -> &IndexSet<EntityId> {
-        &self.extents[interface.0 as usize]
+    pub(super) fn entities_of(&self, interface: InterfaceId) -> &IndexSet<EntityId> {
+        &self.by_interface[interface.0 as usize]
     }
 
-    /// At least those entities of `interface` whose `member` equals `value` in `now`.
-    /// The pair must be one that the store was told to index.
-    pub(super) fn having(&self, interface: InterfaceId, member: MemberId, value: &Value) -> &[EntityId] {
+    /// The entities of `interface` whose `member` equals `value` in `now`, and perhaps more (see
+    /// [`index_key`]). The interface and member must be a pair that the store was told to index.
+    pub(super) fn lookup(&self, interface: InterfaceId, member: MemberId, value: &Value) -> &[EntityId] {
         self.indexes[&(interface, member)].buckets.get(&index_key(value)).map_or(&[], |bucket| bucket)
     }
 
     /// Makes an absent entity appear in `now`, with its name and as available.
     pub(super) fn add(&mut self, name: &Name, kind: Arc<Kind>) -> EntityId {
         let cells = vec![[None, None]; kind.members.len()].into();
-        let entity = Entity { name: name.clone(), kind, present: [false, true], cells };
-        let id = match self.ids.get(name).copied().or_else(|| self.vacant.pop()) {
+        let entity = StoredEntity { name: name.clone(), kind, present: [false, true], cells };
+        let id = match self.ids.get(name).copied().or_else(|| self.free_ids.pop()) {
             Some(id) => {
                 self.entities[id.0 as usize] = entity;
                 id
@@ -127,42 +141,43 @@ impl Store {
             }
         };
         self.ids.insert(name.clone(), id);
-        for interface in &self.entities[id.0 as usize].kind.lineage {
-            self.extents[interface.0 as usize].insert(id);
+        for interface in &self.entities[id.0 as usize].kind.interface_ids {
+            self.by_interface[interface.0 as usize].insert(id);
         }
         // The built-in members have the lowest ids, so they are the first slots.
-        self.put(id, MemberId::NAME.0 as usize, Some(Value::String(name.clone())));
-        self.put(id, MemberId::AVAILABLE.0 as usize, Some(Value::Boolean(true)));
-        self.touched.push(Touch { entity: id, member: None });
+        self.set_untracked(id, MemberId::NAME.0 as usize, Some(Value::String(name.clone())));
+        self.set_untracked(id, MemberId::AVAILABLE.0 as usize, Some(Value::Boolean(true)));
+        self.dirty.push(DirtyMark { entity: id, member: None });
         id
     }
 
     pub(super) fn remove(&mut self, id: EntityId) {
         for slot in 0..self.entity(id).cells.len() {
-            self.put(id, slot, None);
+            self.set_untracked(id, slot, None);
         }
         let entity = &mut self.entities[id.0 as usize];
         entity.present[View::Now as usize] = false;
-        for interface in &entity.kind.lineage {
-            self.extents[interface.0 as usize].swap_remove(&id);
+        for interface in &entity.kind.interface_ids {
+            self.by_interface[interface.0 as usize].swap_remove(&id);
         }
-        self.touched.push(Touch { entity: id, member: None });
+        self.dirty.push(DirtyMark { entity: id, member: None });
     }
 
+    /// Sets a member in `now`, and marks it as dirty if that changes it.
     pub(super) fn set(&mut self, id: EntityId, slot: usize, value: Option<Value>) {
         if self.entity(id).at(View::Now, slot) == value.as_ref() {
             return;
         }
         let member = &self.entities[id.0 as usize].kind.members[slot];
-        self.touched.push(Touch { entity: id, member: Some(member.id) });
+        self.dirty.push(DirtyMark { entity: id, member: Some(member.id) });
         if member.is_momentary() && value.is_some() {
             self.momentary.push((id, slot));
         }
-        self.put(id, slot, value);
+        self.set_untracked(id, slot, value);
     }
 
-    /// Sets a member, in both views if it was undefined.
-    pub(super) fn learn(&mut self, id: EntityId, slot: usize, value: Option<Value>) {
+    /// Sets a member to a learnt value, which goes into `before` too if the member was undefined.
+    pub(super) fn set_baseline(&mut self, id: EntityId, slot: usize, value: Option<Value>) {
         if self.entity(id).at(View::Now, slot).is_none() {
             self.entities[id.0 as usize].cells[slot][View::Before as usize].clone_from(&value);
             self.has_learnt = true;
@@ -170,11 +185,11 @@ impl Store {
         self.set(id, slot, value);
     }
 
-    /// Writes `now` with no touch, which an entity that is just coming or going has already.
-    pub(super) fn put(&mut self, id: EntityId, slot: usize, value: Option<Value>) {
+    /// Sets a member in `now` without a dirty mark, for an entity that is marked as joining or leaving.
+    pub(super) fn set_untracked(&mut self, id: EntityId, slot: usize, value: Option<Value>) {
         let entity = &mut self.entities[id.0 as usize];
         let cell = &mut entity.cells[slot][View::Now as usize];
-        for interface in &entity.kind.lineage {
+        for interface in &entity.kind.interface_ids {
             if let Some(index) = self.indexes.get_mut(&(*interface, entity.kind.members[slot].id)) {
                 index.remove(id, cell.as_ref());
                 index.insert(id, value.as_ref());
@@ -183,10 +198,9 @@ impl Store {
         *cell = value;
     }
 
-    /// `before` becomes `now`.
-    pub(super) fn settle(&mut self) {
+    pub(super) fn copy_now_to_before(&mut self) {
         self.has_learnt = false;
-        for Touch { entity: id, member } in self.touched.drain(..) {
+        for DirtyMark { entity: id, member } in self.dirty.drain(..) {
             let entity = &mut self.entities[id.0 as usize];
             let slots = match member.and_then(|member| entity.kind.slot(member)) {
                 Some(slot) => slot..slot + 1,
@@ -198,12 +212,12 @@ impl Store {
             let present = entity.is_present(View::Now);
             entity.present[View::Before as usize] = present;
             if !present && id.0 as usize >= self.declared && self.ids.remove(&entity.name).is_some() {
-                self.vacant.push(id);
+                self.free_ids.push(id);
             }
         }
     }
 
-    /// `now` loses its momentary events.
+    /// Makes every momentary event undefined in `now`.
     pub(super) fn clear_momentary(&mut self) {
         while let Some((id, slot)) = self.momentary.pop() {
             self.set(id, slot, None);
@@ -211,6 +225,7 @@ impl Store {
     }
 }
 
+/// Finds the entities of one interface by the value of one member.
 #[derive(Default)]
 struct Index {
     buckets: HashMap<Value, SmallVec<[EntityId; 4]>>,
@@ -240,7 +255,8 @@ impl Index {
     }
 }
 
-/// Values that compare equal have one key. Huge Integers may share one too, so users check again.
+/// The key under which an index files `value`. Values that compare equal have the same key. Two huge Integers
+/// that differ may share one too, so callers must compare again.
 pub(super) fn index_key(value: &Value) -> Value {
     match value {
         Value::Integer(number) => Value::Float(*number as f64),

@@ -10,82 +10,86 @@ use super::store::EntityId;
 use crate::HashMap;
 use crate::program::Wait;
 
+/// The entity or group that a wait is about.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) enum Waiter {
+pub(super) enum WaitKey {
     Entity(EntityId),
     Group(GroupKey),
 }
 
-pub(super) struct Waits {
+pub(super) struct RunningWaits {
     wait: Wait,
-    running: HashMap<Waiter, Running>,
-    deadlines: BTreeSet<(Millis, Waiter)>,
-    /// Those with a deadline in this tick.
-    pub due: BTreeSet<Waiter>,
+    running: HashMap<WaitKey, Timer>,
+    deadlines: BTreeSet<(Millis, WaitKey)>,
+    /// The waits that have a deadline in this tick.
+    pub due: BTreeSet<WaitKey>,
 }
 
-struct Running {
+struct Timer {
+    /// When the comparison became true.
     since: Millis,
+    /// When the wait next fires, or `None` if it has fired and does not repeat.
     deadline: Option<Millis>,
 }
 
-impl Waits {
+impl RunningWaits {
     pub(super) fn new(wait: Wait) -> Self {
         Self { wait, running: HashMap::default(), deadlines: BTreeSet::new(), due: BTreeSet::new() }
     }
 
-    /// Begins, keeps or breaks a wait, as its comparison is true at `now` or not.
-    pub(super) fn observe(&mut self, waiter: Waiter, is_true: bool, now: Millis) {
-        match (self.running.entry(waiter), is_true) {
+    /// Begins or keeps a wait if its comparison is true at `now`, and otherwise ends it.
+    pub(super) fn observe(&mut self, wait_key: WaitKey, is_true: bool, now: Millis) {
+        match (self.running.entry(wait_key), is_true) {
             (Entry::Vacant(entry), true) => {
                 let deadline = self.wait.next_deadline(now, now);
                 self.deadlines.extend(deadline.map(|deadline| (deadline, entry.key().clone())));
-                entry.insert(Running { since: now, deadline });
+                entry.insert(Timer { since: now, deadline });
             }
             (Entry::Occupied(entry), false) => {
-                if let (waiter, Running { deadline: Some(deadline), .. }) = entry.remove_entry() {
-                    self.deadlines.remove(&(deadline, waiter));
+                if let (wait_key, Timer { deadline: Some(deadline), .. }) = entry.remove_entry() {
+                    self.deadlines.remove(&(deadline, wait_key));
                 }
             }
             _ => {}
         }
     }
 
-    /// Makes a running wait older. Its deadlines up to `now` count as having had their rounds.
-    pub(super) fn backdate(&mut self, waiter: Waiter, since: Millis, now: Millis) {
-        if self.running.contains_key(&waiter) {
-            self.observe(waiter.clone(), false, now);
+    /// Moves the start of a running wait back to `since`. Its deadlines up to `now` count as having fired.
+    pub(super) fn backdate(&mut self, wait_key: WaitKey, since: Millis, now: Millis) {
+        if self.running.contains_key(&wait_key) {
+            self.observe(wait_key.clone(), false, now);
             let since = since.min(now);
             let deadline = self.wait.next_deadline(since, now);
-            self.deadlines.extend(deadline.map(|deadline| (deadline, waiter.clone())));
-            self.running.insert(waiter, Running { since, deadline });
+            self.deadlines.extend(deadline.map(|deadline| (deadline, wait_key.clone())));
+            self.running.insert(wait_key, Timer { since, deadline });
         }
     }
 
-    /// Each wait, with when it began.
-    pub(super) fn running(&self) -> impl Iterator<Item = (&Waiter, Millis)> {
-        self.running.iter().map(|(waiter, running)| (waiter, running.since))
+    /// Each wait and the time at which it began.
+    pub(super) fn running(&self) -> impl Iterator<Item = (&WaitKey, Millis)> {
+        self.running.iter().map(|(wait_key, running)| (wait_key, running.since))
     }
 
-    /// Fills `due`.
-    pub(super) fn reach(&mut self, now: Millis) {
+    /// Replaces `due` with the waits whose deadline is at or before `now`.
+    pub(super) fn collect_due(&mut self, now: Millis) {
         self.due.clear();
         while self.next_deadline().is_some_and(|deadline| deadline <= now) {
-            let Some((_, waiter)) = self.deadlines.pop_first() else { break };
-            if let Some(running) = self.running.get_mut(&waiter) {
+            let Some((_, wait_key)) = self.deadlines.pop_first() else { break };
+            if let Some(running) = self.running.get_mut(&wait_key) {
                 running.deadline = self.wait.next_deadline(running.since, now);
-                self.deadlines.extend(running.deadline.map(|deadline| (deadline, waiter.clone())));
+                self.deadlines.extend(running.deadline.map(|deadline| (deadline, wait_key.clone())));
             }
-            self.due.insert(waiter);
+            self.due.insert(wait_key);
         }
     }
 
-    pub(super) fn since(&self, waiter: &Waiter) -> Option<Millis> {
-        self.running.get(waiter).map(|running| running.since)
+    pub(super) fn since(&self, wait_key: &WaitKey) -> Option<Millis> {
+        self.running.get(wait_key).map(|running| running.since)
     }
 
-    pub(super) fn has_lasted(&self, waiter: &Waiter, now: Millis) -> bool {
-        self.running.get(waiter).is_some_and(|running| now - running.since >= self.wait.length)
+    /// Whether the wait has run for its whole length, so that its test holds.
+    pub(super) fn has_lasted(&self, wait_key: &WaitKey, now: Millis) -> bool {
+        self.running.get(wait_key).is_some_and(|running| now - running.since >= self.wait.length)
     }
 
     pub(super) fn next_deadline(&self) -> Option<Millis> {

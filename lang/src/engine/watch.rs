@@ -3,12 +3,13 @@
 use protocol::Value;
 use smallvec::SmallVec;
 
-use super::store::{Entity, EntityId, Store, Touch, View, index_key};
+use super::store::{DirtyMark, EntityId, Store, StoredEntity, View, index_key};
 use crate::HashMap;
 use crate::program::{InterfaceId, MemberId, Subject};
 
+/// The entities that a watch covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Target {
+pub(super) enum WatchTarget {
     Interface(InterfaceId),
     Entity(EntityId),
 }
@@ -16,54 +17,58 @@ pub(super) enum Target {
 /// One member that a test reads.
 #[derive(Clone, Debug)]
 pub(super) struct Watch {
+    /// The position of the test in its rule.
     pub test: usize,
     pub subject: Subject,
-    pub target: Target,
+    pub target: WatchTarget,
     pub member: MemberId,
     pub interest: Interest,
 }
 
+/// Which writes to a watched member can matter to the test.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Interest {
-    /// Every write counts: the test keeps state, or looks at a group.
+    /// Every write matters, because the test keeps state or looks at a group.
     Always,
     /// Only a new, defined value can make the test fire.
     Edge,
-    /// As `Edge`, and only while this member of the entity has this value.
+    /// Only a new, defined value matters, and only while this member of the entity has this value.
     EdgeIf(MemberId, Value),
 }
 
 impl Watch {
-    pub(super) fn sees(&self, store: &Store, touch: Touch) -> bool {
-        let entity = store.entity(touch.entity);
-        let aimed = match self.target {
-            Target::Interface(interface) => entity.kind.is_a(interface),
-            Target::Entity(id) => id == touch.entity,
+    pub(super) fn matches(&self, store: &Store, mark: DirtyMark) -> bool {
+        let entity = store.entity(mark.entity);
+        let is_target = match self.target {
+            WatchTarget::Interface(interface) => entity.kind.is_a(interface),
+            WatchTarget::Entity(id) => id == mark.entity,
         };
-        aimed
-            && touch.member.is_none_or(|member| member == self.member)
+        is_target
+            && mark.member.is_none_or(|member| member == self.member)
             && (self.interest == Interest::Always || is_edge(entity, self.member))
     }
 }
 
-fn is_edge(entity: &Entity, member: MemberId) -> bool {
+/// Whether the member is defined in `now` and differs from `before`.
+fn is_edge(entity: &StoredEntity, member: MemberId) -> bool {
     entity.value(View::Now, member).is_some_and(|now| entity.value(View::Before, member) != Some(now))
 }
 
-pub(super) struct Watchers(HashMap<(Target, MemberId), Rules>);
+/// The rules that watch each member, so that a change finds them without a look at the others.
+pub(super) struct Watchers(HashMap<(WatchTarget, MemberId), RulesByInterest>);
 
-/// Rule positions, by [`Interest`].
+/// The positions of the rules that watch one member, by their [`Interest`].
 #[derive(Default)]
-struct Rules {
+struct RulesByInterest {
     always: Vec<usize>,
     edge: Vec<usize>,
     edge_if: HashMap<MemberId, HashMap<Value, Vec<usize>>>,
 }
 
 impl Watchers {
-    /// Of the rules at `positions`.
+    /// Builds the table from each rule's position and watches.
     pub(super) fn new<'a>(watches_by_rule: impl Iterator<Item = (usize, &'a [Watch])>) -> Self {
-        let mut table: HashMap<_, Rules> = HashMap::default();
+        let mut table: HashMap<_, RulesByInterest> = HashMap::default();
         for (rule, watches) in watches_by_rule {
             for watch in watches {
                 let rules = table.entry((watch.target, watch.member)).or_default();
@@ -82,15 +87,15 @@ impl Watchers {
         Self(table)
     }
 
-    /// With repeats, in any order.
+    /// The rules that the store's dirty marks concern, in any order and with repeats.
     pub(super) fn concerned(&self, store: &Store) -> SmallVec<[usize; 4]> {
         let mut concerned = SmallVec::new();
-        let mut tidy_at = 1024;
-        for touch in &store.touched {
-            let entity = store.entity(touch.entity);
-            let own = store.is_declared(touch.entity).then_some(Target::Entity(touch.entity));
-            for target in entity.kind.lineage.iter().copied().map(Target::Interface).chain(own) {
-                match touch.member {
+        let mut dedup_at = 1024;
+        for mark in &store.dirty {
+            let entity = store.entity(mark.entity);
+            let own = store.is_declared(mark.entity).then_some(WatchTarget::Entity(mark.entity));
+            for target in entity.kind.interface_ids.iter().copied().map(WatchTarget::Interface).chain(own) {
+                match mark.member {
                     Some(member) => self.add(&mut concerned, target, entity, member),
                     None => entity
                         .kind
@@ -100,16 +105,22 @@ impl Watchers {
                 }
             }
             // A whole building joining at once would list each rule for each entity.
-            if concerned.len() > tidy_at {
+            if concerned.len() > dedup_at {
                 concerned.sort_unstable();
                 concerned.dedup();
-                tidy_at = tidy_at.max(2 * concerned.len());
+                dedup_at = dedup_at.max(2 * concerned.len());
             }
         }
         concerned
     }
 
-    fn add(&self, concerned: &mut SmallVec<[usize; 4]>, target: Target, entity: &Entity, member: MemberId) {
+    fn add(
+        &self,
+        concerned: &mut SmallVec<[usize; 4]>,
+        target: WatchTarget,
+        entity: &StoredEntity,
+        member: MemberId,
+    ) {
         let Some(rules) = self.0.get(&(target, member)) else { return };
         let mut add = |rules: &[usize]| rules.iter().for_each(|rule| concerned.push(*rule));
         add(&rules.always);

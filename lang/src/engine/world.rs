@@ -7,54 +7,70 @@ use std::sync::Arc;
 use protocol::{Input, Millis, Name, Value};
 use smallvec::SmallVec;
 
-use super::admit::{self, InputError, Kinds};
 use super::context::TickContext;
 use super::image::{EntityImage, Image, RunningWait};
+use super::input::{self, InputError, KindCache};
 use super::partial::{Contribution, PartialStore};
 use super::plan::Plan;
-use super::property::Property;
+use super::profile::Evaluation;
+use super::property::PropertyState;
 use super::rule_state::RuleState;
 use super::store::{Store, View};
 use super::watch::Watchers;
 use crate::program::{MemberId, Rule};
 use crate::{Conjunction, HashSet, Kind, Program, Tick, Violation};
 
-/// A round is [`begin`](Self::begin), and then for each tick: have the
-/// [`concerned_rules`](Self::concerned_rules) evaluated, [`gather`](Self::gather)
-/// what they give in any order, and [`conclude`](Self::conclude).
+/// The state of a running program, apart from what each rule's evaluator keeps.
+///
+/// A round starts with [`begin`](Self::begin). Then, for each tick, have the
+/// [`concerned_rules`](Self::concerned_rules) evaluated, [`gather`](Self::gather) what they give in any
+/// order, and [`conclude`](Self::conclude).
 pub struct World {
     pub(super) context: TickContext,
-    kinds: Kinds,
+    kinds: KindCache,
+    /// Finds the rules that a change concerns.
     watchers: Watchers,
-    /// An implicit event that is not among these is not worth storing.
+    /// The members that some rule reads. An implicit event that is not among them is not stored.
     members_read: HashSet<MemberId>,
-    /// Each rule's next deadline, by rule and by time.
+    /// The next deadline of each rule and property, by position.
     deadline_of: Vec<Option<Millis>>,
+    /// The same deadlines in order of time, each with its rule's position.
     deadlines: BTreeSet<(Millis, usize)>,
+    /// How many ticks the current round has had.
     ticks: u32,
+    /// The join of what the rules have given in this tick.
     gathered: PartialStore,
+    /// The positions of the rules that tried too many bindings in this tick.
     overruns: Vec<usize>,
-    /// They give no actions and so have no actors.
-    pub(super) properties: Vec<Property>,
+    /// Properties give no actions, so they have no evaluators and the world evaluates them itself.
+    pub(super) properties: Vec<PropertyState>,
     property_watchers: Watchers,
-    begun: Vec<Violation>,
+    /// The violations that began in this tick.
+    new_violations: Vec<Violation>,
 }
 
-/// What an input did to `now`.
+/// One thing that an input changed in `now`.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Difference {
+    /// The entity of this name appeared.
     Joined(Name),
+    /// The entity of this name disappeared.
     Left(Name),
-    /// `learnt` values went into `before` too, so they fire nothing.
+    /// A member took a new value.
     Value {
+        /// The entity that has the member.
         entity: Name,
+        /// The attribute or event.
         member: Name,
+        /// The new value, or `None` if it became undefined.
         value: Option<Value>,
+        /// Whether the value went into `before` too, so that it fires nothing.
         learnt: bool,
     },
 }
 
 impl World {
+    /// Makes the world that a snapshot shows, and the state of each rule that acts.
     pub(super) fn restore_with_rule_states(
         program: Arc<Program>,
         conjunction: Conjunction,
@@ -62,8 +78,8 @@ impl World {
     ) -> (Self, Vec<RuleState>) {
         let plans: Vec<Plan> = program.rules.iter().map(|rule| Plan::new(rule, conjunction)).collect();
         let mut store = Store::new(&program, plans.iter().flat_map(|plan| plan.indexed.iter().copied()));
-        let mut kinds = Kinds::default();
-        image.fill(&program, &mut kinds, &mut store);
+        let mut kinds = KindCache::default();
+        image.load_into(&program, &mut kinds, &mut store);
         let context = TickContext { program, plans, store, time: image.at };
         let TickContext { program, plans, .. } = &context;
 
@@ -76,13 +92,13 @@ impl World {
         let deadline_of: Vec<_> = rule_states.iter().map(RuleState::next_deadline).collect();
         let deadlines =
             deadline_of.iter().enumerate().filter_map(|(rule, deadline)| Some(((*deadline)?, rule)));
-        let properties = rule_states.split_off(program.acting);
+        let properties = rule_states.split_off(program.rule_count);
         let watchers = |positions: Range<usize>| {
             Watchers::new(positions.map(|rule| (rule, plans[rule].watches.as_slice())))
         };
         let world = Self {
             kinds,
-            watchers: watchers(0..program.acting),
+            watchers: watchers(0..program.rule_count),
             members_read: program.rules.iter().flat_map(Rule::members_read).collect(),
             deadlines: deadlines.collect(),
             deadline_of,
@@ -91,16 +107,17 @@ impl World {
             overruns: Vec::new(),
             properties: properties
                 .into_iter()
-                .map(|rule_state| Property::new(&context, rule_state))
+                .map(|rule_state| PropertyState::new(&context, rule_state))
                 .collect(),
-            property_watchers: watchers(program.acting..plans.len()),
-            begun: Vec::new(),
+            property_watchers: watchers(program.rule_count..plans.len()),
+            new_violations: Vec::new(),
             context,
         };
         (world, rule_states)
     }
 
-    /// Ask between rounds, with what each [`Evaluator::waits`](super::Evaluator::waits) gives.
+    /// Takes a snapshot. Call it only between rounds, with the [`waits`](super::Evaluator::waits) of every
+    /// evaluator.
     pub fn image(&self, mut waits: Vec<RunningWait>) -> Image {
         waits.extend(self.properties.iter().flat_map(|property| property.rule_state.waits(&self.context)));
         Image {
@@ -110,12 +127,13 @@ impl World {
         }
     }
 
-    /// The violations that stand, sorted. Those that were so when the world was restored are in no tick.
+    /// The current violations, sorted. One that held already when the world was restored is reported in no
+    /// tick.
     pub fn violations(&self) -> Vec<Violation> {
         sorted(self.properties.iter().flat_map(|property| property.violations(&self.context)).collect())
     }
 
-    /// The violations that stand, as a tick with the number 0.
+    /// The current violations, as a tick with the number 0.
     pub fn standing(&self) -> Tick {
         Tick { at: self.context.time, violations: self.violations(), ..Tick::default() }
     }
@@ -126,12 +144,12 @@ impl World {
         Violation { property: violation.property.clone(), entities: sorted(entities.collect()) }
     }
 
-    /// What people call an entity: its `name`, which follows a device's renames.
+    /// What people call an entity: its `name` attribute, which follows a device's renames.
     pub fn display_name<'a>(&'a self, entity: &'a Name) -> &'a Name {
         self.context.display_name(entity)
     }
 
-    /// Each present entity, with whether it is available.
+    /// The name of each present entity, and whether it is available.
     pub fn availability(&self) -> impl Iterator<Item = (&Name, bool)> {
         let offline = Some(&Value::Boolean(false));
         self.context
@@ -140,25 +158,26 @@ impl World {
             .map(move |entity| (&entity.name, entity.value(View::Now, MemberId::AVAILABLE) != offline))
     }
 
-    /// The present entity that has this name, as its own or as what people call it.
+    /// The present entity whose own name or display name is `name`.
     pub fn entity_called(&self, name: &str) -> Option<&Name> {
         let own = self.context.store.find(name).map(|id| &self.context.store.entity(id).name);
         own.or_else(|| self.entities().find(|entity| self.display_name(entity) == name))
     }
 
-    /// Those that are present.
+    /// The names of the entities that are present.
     pub fn entities(&self) -> impl Iterator<Item = &Name> {
         self.context.store.present().map(|entity| &entity.name)
     }
 
-    /// What a present entity is.
+    /// The interfaces and members of an entity, if it is present.
     pub fn kind_of(&self, entity: &str) -> Option<&Kind> {
         Some(&self.context.store.entity(self.context.store.find(entity)?).kind)
     }
 
-    /// The parts of `input` that would not be refused, for one that was made for another program.
+    /// Drops the parts of `input` that would be refused. This serves for an input that was made for another
+    /// program.
     pub fn salvage(&self, input: Input) -> Input {
-        admit::salvage(&self.context.program, &self.context.store, input)
+        input::valid_parts(&self.context.program, &self.context.store, input)
     }
 
     /// Does nothing.
@@ -166,24 +185,27 @@ impl World {
     #[deprecated(note = "this does nothing and never changed a result, so remove the call")]
     pub fn read_ahead<'a>(&mut self, _names: impl Iterator<Item = &'a Name>) {}
 
+    /// The program that is running.
     pub fn program(&self) -> &Arc<Program> {
         &self.context.program
     }
 
-    /// When the last round was.
+    /// The time of the current round, or between rounds of the last one.
     pub fn time(&self) -> Millis {
         self.context.time
     }
 
+    /// The value of a member in `now`, or `None` if it is undefined or there is no such member.
     pub fn value(&self, entity: &str, member: &str) -> Option<&Value> {
         self.context.value(entity, member)
     }
 
+    /// The earliest time at which a wait ends.
     pub fn next_deadline(&self) -> Option<Millis> {
         self.deadlines.first().map(|(deadline, _)| *deadline)
     }
 
-    /// The next deadline, if it is at or before `at`: its round comes before an input at `at`.
+    /// The next deadline, if it is at or before `at`. Its round comes before an input at `at`.
     pub fn deadline_by(&self, at: Millis) -> Option<Millis> {
         self.next_deadline().filter(|deadline| *deadline <= at)
     }
@@ -192,19 +214,19 @@ impl World {
     /// in this one, each wait firing once. A refused input changes nothing.
     pub fn begin(&mut self, at: Millis, input: Option<&Input>) -> Result<(), InputError> {
         if let Some(input) = input {
-            admit::admit(&self.context.program, &mut self.kinds, &mut self.context.store, input)?;
+            input::apply(&self.context.program, &mut self.kinds, &mut self.context.store, input)?;
         }
         self.context.time = self.context.time.max(at);
         self.ticks = 0;
         Ok(())
     }
 
-    /// What the input did. Ask before the round's first tick.
+    /// What the round's input changed. Call it before the round's first tick.
     pub fn differences(&self) -> impl Iterator<Item = Difference> {
-        self.context.store.touched.iter().map(|touch| {
-            let entity = self.context.store.entity(touch.entity);
+        self.context.store.dirty.iter().map(|mark| {
+            let entity = self.context.store.entity(mark.entity);
             let name = entity.name.clone();
-            match touch.member {
+            match mark.member {
                 None if entity.is_present(View::Now) => Difference::Joined(name),
                 None => Difference::Left(name),
                 Some(member) => {
@@ -223,11 +245,11 @@ impl World {
 
     /// The positions of the rules that must be evaluated in this tick.
     pub fn concerned_rules(&self) -> SmallVec<[usize; 4]> {
-        self.concerned(&self.watchers, 0..self.context.program.acting)
+        self.concerned(&self.watchers, 0..self.context.program.rule_count)
     }
 
     pub(super) fn concerned_properties(&self) -> SmallVec<[usize; 4]> {
-        self.concerned(&self.property_watchers, self.context.program.acting..self.context.plans.len())
+        self.concerned(&self.property_watchers, self.context.program.rule_count..self.context.plans.len())
     }
 
     fn concerned(&self, watchers: &Watchers, positions: Range<usize>) -> SmallVec<[usize; 4]> {
@@ -239,6 +261,7 @@ impl World {
         rules
     }
 
+    /// Joins what one rule gave into this tick's result, and notes the rule's next deadline.
     pub fn gather(&mut self, contribution: Contribution) {
         let Contribution { rule, store, deadline, .. } = contribution;
         self.schedule(rule, deadline);
@@ -248,36 +271,36 @@ impl World {
         }
     }
 
-    /// Judges the properties, resolves the join, and moves the stores on to the next tick or the end of the round.
+    /// Ends the tick: evaluates the properties, resolves conflicts, and moves the stores on.
     pub fn conclude(&mut self) -> Tick {
         if !self.properties.is_empty() {
             for property in self.concerned_properties() {
-                self.judge_property(property);
+                self.evaluate_property(property);
             }
         }
-        self.move_on()
+        self.finish_tick()
     }
 
-    /// Gives how many bindings it tried, and whether a violation began.
-    pub(super) fn judge_property(&mut self, position: usize) -> (u32, bool) {
-        let property = &mut self.properties[position - self.context.program.acting];
-        let verdict = property.judge(&self.context);
+    pub(super) fn evaluate_property(&mut self, position: usize) -> Evaluation {
+        let property = &mut self.properties[position - self.context.program.rule_count];
+        let result = property.evaluate(&self.context);
         let deadline = property.rule_state.next_deadline();
         self.schedule(position, deadline);
-        self.overruns.extend(verdict.overran.then_some(position));
-        let any = !verdict.begun.is_empty();
-        self.begun.extend(verdict.begun);
-        (verdict.bindings, any)
+        self.overruns.extend(result.overran.then_some(position));
+        let fired = !result.new_violations.is_empty();
+        self.new_violations.extend(result.new_violations);
+        Evaluation { bindings: result.bindings, fired }
     }
 
-    pub(super) fn move_on(&mut self) -> Tick {
+    /// Resolves the gathered actions, and prepares the stores for the next tick or the next round.
+    pub(super) fn finish_tick(&mut self) -> Tick {
         self.ticks += 1;
         self.overruns.sort_unstable();
         let overruns =
             self.overruns.drain(..).map(|rule| self.context.program.rules[rule].name.clone()).collect();
         let (delivered, conflicts) =
             std::mem::take(&mut self.gathered).resolve(&self.context.program, &self.context.store);
-        self.context.store.settle();
+        self.context.store.copy_now_to_before();
         self.context.store.clear_momentary();
         let mut tick = Tick {
             at: self.context.time,
@@ -287,22 +310,22 @@ impl World {
             overruns,
             violations: Vec::new(),
         };
-        for offer in &delivered {
-            let action = offer.action(&self.context.program, &self.context.store);
-            if self.members_read.contains(&offer.action)
-                && let Some(slot) = self.context.store.entity(offer.entity).kind.slot(offer.action)
+        for proposal in &delivered {
+            let action = proposal.action(&self.context.program, &self.context.store);
+            if self.members_read.contains(&proposal.action)
+                && let Some(slot) = self.context.store.entity(proposal.entity).kind.slot(proposal.action)
             {
-                self.context.store.set(offer.entity, slot, Some(action.event()));
+                self.context.store.set(proposal.entity, slot, Some(action.event()));
             }
             tick.actions.push(action);
         }
         if tick.ends_round() {
             self.context.store.clear_momentary();
-            self.context.store.settle();
+            self.context.store.copy_now_to_before();
         }
         if !self.properties.is_empty() {
-            tick.violations = sorted(std::mem::take(&mut self.begun));
-            self.properties.iter_mut().for_each(|property| property.let_pass(&self.context));
+            tick.violations = sorted(std::mem::take(&mut self.new_violations));
+            self.properties.iter_mut().for_each(|property| property.forget_momentary(&self.context));
         }
         tick
     }

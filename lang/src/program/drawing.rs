@@ -6,31 +6,35 @@ use serde::Serialize;
 use super::{Arithmetic, Call, Comparison, Condition, Expression, Program, Rule, Subject, Test, Wait};
 use crate::{IndexSet, duration};
 
+/// A rule or property as the console draws it. Most of it is meant to be read as JSON.
 #[derive(Debug, Serialize)]
 pub struct Drawing {
+    /// The name of the rule or property.
     pub name: Name,
     property: bool,
     file: String,
     line: usize,
     source: String,
-    sensors: Vec<Party>,
+    sensors: Vec<DrawnSubject>,
+    /// Its tests, in the order written.
     pub tests: Vec<DrawnTest>,
-    when: Logic,
+    when: DrawnCondition,
     #[serde(rename = "while")]
-    guard: Option<Logic>,
+    guard: Option<DrawnCondition>,
     calls: Vec<DrawnCall>,
 }
 
-/// A declared entity, or a variable with its interface.
+/// A declared entity, or a rule variable with its interface.
 #[derive(Debug, Serialize)]
-struct Party {
+struct DrawnSubject {
     name: Name,
     interface: Option<Name>,
 }
 
+/// One test of a [`Drawing`].
 #[derive(Debug, Serialize)]
 pub struct DrawnTest {
-    /// Positions in [`Drawing::sensors`].
+    /// The subjects that it reads, as positions in [`Drawing::sensors`].
     sensors: Vec<usize>,
     text: String,
     notes: Vec<String>,
@@ -47,15 +51,15 @@ impl DrawnTest {
 
 #[derive(Debug, Serialize)]
 #[serde(rename_all = "lowercase")]
-enum Logic {
+enum DrawnCondition {
     Test(usize),
-    And(Vec<Logic>),
-    Or(Vec<Logic>),
+    And(Vec<DrawnCondition>),
+    Or(Vec<DrawnCondition>),
 }
 
 #[derive(Debug, Serialize)]
 struct DrawnCall {
-    on: Party,
+    on: DrawnSubject,
     text: String,
     notes: Vec<String>,
 }
@@ -67,9 +71,10 @@ impl Program {
         &self.sources[span.file()].text[span.bytes()]
     }
 
+    /// Takes apart the rule or property at `position`, for drawing.
     pub fn drawing(&self, position: usize) -> Drawing {
         let (rule, mut sensors) = (&self.rules[position], IndexSet::default());
-        let (pen, file) = (Pen { program: self, rule }, &self.sources[rule.span.file()]);
+        let (printer, file) = (RulePrinter { program: self, rule }, &self.sources[rule.span.file()]);
         let before = file.text[..rule.span.bytes().start].rsplit('\n').next().unwrap_or_default();
         let margin = before.strip_suffix(before.trim_start()).unwrap_or_default();
         let lines = self.rule_source(position).lines().map(|line| line.strip_prefix(margin).unwrap_or(line));
@@ -79,38 +84,38 @@ impl Program {
             file: file.name.clone(),
             line: rule.span.line(&self.sources),
             source: lines.collect::<Vec<_>>().join("\n"),
-            tests: rule.tests.iter().map(|test| pen.test(test, &mut sensors)).collect(),
-            sensors: sensors.into_iter().map(|subject| pen.party(subject)).collect(),
-            when: logic(&rule.when),
-            guard: rule.guard.as_ref().map(logic),
-            calls: rule.calls.iter().map(|call| pen.call(call)).collect(),
+            tests: rule.tests.iter().map(|test| printer.test(test, &mut sensors)).collect(),
+            sensors: sensors.into_iter().map(|subject| printer.subject(subject)).collect(),
+            when: draw_condition(&rule.when),
+            guard: rule.guard.as_ref().map(draw_condition),
+            calls: rule.calls.iter().map(|call| printer.call(call)).collect(),
         }
     }
 }
 
-fn logic(condition: &Condition) -> Logic {
+fn draw_condition(condition: &Condition) -> DrawnCondition {
     match condition {
-        Condition::Test(position) => Logic::Test(*position),
-        Condition::And(parts) => Logic::And(parts.iter().map(logic).collect()),
-        Condition::Or(parts) => Logic::Or(parts.iter().map(logic).collect()),
+        Condition::Test(position) => DrawnCondition::Test(*position),
+        Condition::And(parts) => DrawnCondition::And(parts.iter().map(draw_condition).collect()),
+        Condition::Or(parts) => DrawnCondition::Or(parts.iter().map(draw_condition).collect()),
     }
 }
 
-struct Pen<'a> {
+struct RulePrinter<'a> {
     program: &'a Program,
     rule: &'a Rule,
 }
 
-impl Pen<'_> {
-    fn party(&self, subject: Subject) -> Party {
+impl RulePrinter<'_> {
+    fn subject(&self, subject: Subject) -> DrawnSubject {
         match subject {
             Subject::Entity(index) => {
-                Party { name: self.program.entities[index].name.clone(), interface: None }
+                DrawnSubject { name: self.program.entities[index].name.clone(), interface: None }
             }
             Subject::Variable(index) => {
                 let variable = &self.rule.variables[index];
                 let interface = self.program.schema.interface(variable.interface).name.clone();
-                Party { name: variable.name.clone(), interface: Some(interface) }
+                DrawnSubject { name: variable.name.clone(), interface: Some(interface) }
             }
         }
     }
@@ -140,9 +145,9 @@ impl Pen<'_> {
     }
 
     fn call(&self, call: &Call) -> DrawnCall {
-        let arguments = self.list(call.arguments.iter().map(|(argument, _)| argument));
+        let arguments = self.list(call.arguments.iter().map(|argument| &argument.expression));
         DrawnCall {
-            on: self.party(call.subject),
+            on: self.subject(call.subject),
             text: format!("{}{arguments}", self.program.schema.member_name(call.action)),
             notes: self.filter(&call.filter).collect(),
         }
@@ -165,7 +170,7 @@ impl Pen<'_> {
         match expression {
             Expression::Literal(value) => value.to_string(),
             Expression::Member(subject, member) => {
-                format!("{}.{}", self.party(*subject).name, self.program.schema.member_name(*member))
+                format!("{}.{}", self.subject(*subject).name, self.program.schema.member_name(*member))
             }
             Expression::Tuple(parts) => self.list(parts.iter()),
             Expression::Negate(operand) => format!("-{}", self.expression(operand, true)),
@@ -174,9 +179,10 @@ impl Pen<'_> {
             }
             Expression::Binary(operator, operands) => {
                 // Operators group to the left, so a row of the same one needs no brackets.
-                let is_row = matches!(&operands[0], Expression::Binary(inner, _) if inner == operator);
+                let is_same_operator =
+                    matches!(&operands[0], Expression::Binary(inner, _) if inner == operator);
                 let (left, right) =
-                    (self.expression(&operands[0], !is_row), self.expression(&operands[1], true));
+                    (self.expression(&operands[0], !is_same_operator), self.expression(&operands[1], true));
                 let text = format!("{left} {} {right}", operator.sign());
                 if is_operand { format!("({text})") } else { text }
             }

@@ -1,17 +1,18 @@
-//! Expressions and comparisons, and what they come to in a given store.
+//! Expressions and comparisons, and how the engine and the analyses evaluate them.
 
 use std::cmp::Ordering;
 
 use protocol::Value;
 
-use super::MemberId;
+use super::schema::MemberId;
 use crate::limits;
 
+/// What a test reads or a call acts on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Subject {
-    /// A position in the rule's variables.
+    /// The rule variable at this position in the rule.
     Variable(usize),
-    /// A position in the program's entities.
+    /// The declared entity at this position in the program.
     Entity(usize),
 }
 
@@ -34,7 +35,7 @@ pub(crate) enum Expression {
 }
 
 impl Expression {
-    /// `None` is undefined, here and in `read`.
+    /// Evaluates the expression. `None` is the undefined value, both in the result and from `read`.
     pub(crate) fn value(&self, read: &impl Fn(Subject, MemberId) -> Option<Value>) -> Option<Value> {
         match self {
             Self::Literal(value) => Some(value.clone()),
@@ -60,7 +61,7 @@ impl Expression {
         }
     }
 
-    /// Every `x.m` in it.
+    /// Every member that it reads, with repeats.
     pub(crate) fn reads(&self) -> Vec<(Subject, MemberId)> {
         match self {
             Self::Literal(_) => Vec::new(),
@@ -72,7 +73,7 @@ impl Expression {
     }
 }
 
-/// `subject.member relation right`
+/// The comparison `subject.member relation right`.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Comparison {
     pub subject: Subject,
@@ -88,7 +89,7 @@ impl Comparison {
         })
     }
 
-    /// Its left side, and every `x.m` on its right.
+    /// Its left side, and every member that its right side reads.
     pub(crate) fn reads(&self) -> Vec<(Subject, MemberId)> {
         let mut reads = vec![(self.subject, self.member)];
         reads.extend(self.right.reads());
@@ -133,7 +134,7 @@ impl Relation {
         }
     }
 
-    /// To stand before a value: "above ".
+    /// The words that go before a value in a sentence, such as "above ".
     pub(crate) fn in_words(self) -> &'static str {
         match self {
             Self::Equal => "",

@@ -10,12 +10,13 @@ use std::sync::Arc;
 pub use drawing::{Drawing, DrawnTest};
 pub(crate) use expression::{Arithmetic, Comparison, Expression, Relation, Subject};
 use protocol::{Name, Value};
-pub(crate) use rule::{Call, Calls, Condition, Group, Rule, Test, Variable, Wait};
+pub(crate) use rule::{Argument, Call, CallTree, Condition, Group, Rule, RuleVariable, Test, Wait};
 pub use schema::{Interface, Kind, KindError, Member, Role, Type};
 pub(crate) use schema::{InterfaceId, MemberId, Schema};
 
 use crate::{IndexMap, Source, Span, Violation};
 
+/// A program that has passed the checker. [`compile`](crate::compile) makes one.
 #[derive(Debug)]
 pub struct Program {
     pub(crate) sources: Vec<Source>,
@@ -23,53 +24,62 @@ pub struct Program {
     pub(crate) entities: IndexMap<Name, Declared>,
     /// The rules that act, and then the properties.
     pub(crate) rules: Vec<Rule>,
-    /// How many act.
-    pub(crate) acting: usize,
+    /// How many of `rules` are not properties.
+    pub(crate) rule_count: usize,
 }
 
 /// An entity that the program names.
 #[derive(Debug)]
 pub struct Declared {
+    /// The entity's name.
     pub name: Name,
+    /// Where that name stands in its declaration.
     pub span: Span,
+    /// Its interfaces and members.
     pub kind: Arc<Kind>,
+    /// The name and value of each attribute that the declaration sets.
     pub attributes: Vec<(Name, Value)>,
 }
 
 impl Program {
+    /// The files that the program was compiled from.
     pub fn sources(&self) -> &[Source] {
         &self.sources
     }
 
+    /// The interfaces, in the order declared.
     pub fn interfaces(&self) -> impl Iterator<Item = &Interface> {
         self.schema.interfaces.values()
     }
 
+    /// The interface of this name.
     pub fn interface(&self, name: &str) -> Option<&Interface> {
         self.schema.interfaces.get(name)
     }
 
-    /// What an entity of all these interfaces is like.
+    /// The kind of an entity that has all these interfaces.
     pub fn kind(&self, interfaces: &[Name]) -> Result<Kind, KindError> {
         self.schema.kind(interfaces)
     }
 
+    /// The declared entities, in the order declared.
     pub fn entities(&self) -> impl ExactSizeIterator<Item = &Declared> {
         self.entities.values()
     }
 
+    /// The declared entity of this name.
     pub fn entity(&self, name: &str) -> Option<&Declared> {
         self.entities.get(name)
     }
 
-    /// In program order.
+    /// The names of the rules in program order, without the properties.
     pub fn rule_names(&self) -> impl ExactSizeIterator<Item = &Name> {
-        self.rules[..self.acting].iter().map(|rule| &rule.name)
+        self.rules[..self.rule_count].iter().map(|rule| &rule.name)
     }
 
-    /// In program order. Where rules have positions, as in a running wait, properties follow the last rule.
+    /// The names of the properties in program order. Their positions follow that of the last rule.
     pub fn property_names(&self) -> impl ExactSizeIterator<Item = &Name> {
-        self.rules[self.acting..].iter().map(|property| &property.name)
+        self.rules[self.rule_count..].iter().map(|property| &property.name)
     }
 
     /// The fingerprint of each rule and then of each property, so that `RunningWait::rule` is an index into them.
@@ -85,7 +95,7 @@ impl Program {
         self.rules.iter().position(|rule| rule.name == name)
     }
 
-    /// What a subject of `rule` is at least.
+    /// The interfaces and members that a subject of `rule` is sure to have.
     pub(crate) fn kind_of(&self, rule: &Rule, subject: Subject) -> &Kind {
         match subject {
             Subject::Variable(variable) => &self.schema.interface(rule.variables[variable].interface).kind,
@@ -99,7 +109,8 @@ impl Program {
         &kind.members[kind.slot(member).expect("the checker found it")]
     }
 
-    /// The violation of a property by one side of its `or`. `entity` gives each variable's.
+    /// Describes the violation of a property by one side of its `or`. `entity` gives each rule variable's
+    /// entity.
     pub(crate) fn violation(
         &self,
         property: usize,

@@ -2,26 +2,28 @@
 
 use protocol::{Millis, Name};
 
-use super::{Comparison, Expression, InterfaceId, MemberId, Subject, Type};
+use super::expression::{Comparison, Expression, Subject};
+use super::schema::{InterfaceId, MemberId, Type};
 use crate::Span;
 
-/// With no calls it is a property, and `when` is what must never hold.
+/// A rule, or a property. A property has no calls, and its `when` is what must never hold.
 #[derive(Debug)]
 pub(crate) struct Rule {
     pub name: Name,
-    /// From its label to its `end`.
+    /// The text from its label to its `end`.
     pub span: Span,
-    /// Equal for two rules that differ only in name, spacing and comments.
+    /// This is equal for two rules that differ only in label, spacing and comments.
     pub fingerprint: String,
-    pub variables: Vec<Variable>,
-    /// Those of `when` and of `while`, in the order written.
+    pub variables: Vec<RuleVariable>,
+    /// The tests of `when` and of `while`, in the order written.
     pub tests: Vec<Test>,
     pub when: Condition,
     /// The `while` part.
     pub guard: Option<Condition>,
-    /// A call's position here is its *place*.
+    /// The calls in the order written. A call's position here is its *place* in the rule.
     pub calls: Vec<Call>,
-    pub order: Calls,
+    /// How `,` and `||` combine the calls.
+    pub order: CallTree,
 }
 
 impl Rule {
@@ -29,7 +31,7 @@ impl Rule {
         self.calls.is_empty()
     }
 
-    /// Those of its tests and of its calls' filters.
+    /// The comparisons in its tests and in its calls' filters.
     pub(crate) fn comparisons(&self) -> impl Iterator<Item = &Comparison> {
         let tested = self.tests.iter().flat_map(|test| test.filter.iter().chain(&test.comparison));
         tested.chain(self.calls.iter().flat_map(|call| &call.filter))
@@ -41,7 +43,7 @@ impl Rule {
         self.tests.iter().flat_map(Test::reads).chain(called).map(|(_, member)| member)
     }
 
-    /// The variables that the tests of `condition` mention, in order.
+    /// The rule variables that the tests of `condition` mention, in order.
     pub(crate) fn variables_of(&self, condition: &Condition) -> Vec<usize> {
         let reads = condition.tests().into_iter().flat_map(|test| self.tests[test].reads());
         let mut variables: Vec<usize> = reads.filter_map(|(subject, _)| subject.variable()).collect();
@@ -51,8 +53,9 @@ impl Rule {
     }
 }
 
+/// A declaration such as `m:Motion`, which stands for each entity of the interface in turn.
 #[derive(Debug)]
-pub(crate) struct Variable {
+pub(crate) struct RuleVariable {
     pub name: Name,
     pub span: Span,
     pub interface: InterfaceId,
@@ -67,6 +70,7 @@ pub(crate) enum Condition {
 }
 
 impl Condition {
+    /// The positions of all its tests.
     pub(crate) fn tests(&self) -> Vec<usize> {
         match self {
             Self::Test(position) => vec![*position],
@@ -91,20 +95,22 @@ impl Condition {
     }
 }
 
+/// One `event … from … value …` in a condition.
 #[derive(Debug)]
 pub(crate) struct Test {
     pub span: Span,
     pub subject: Subject,
     pub event: MemberId,
     pub filter: Vec<Comparison>,
-    /// Of the event. `None` is `changed`.
+    /// What the event is compared with, or `None` for `value changed`.
     pub comparison: Option<Comparison>,
-    /// Present with `all`.
+    /// How the subjects are grouped, if the test has `all`.
     pub group: Option<Group>,
     pub wait: Option<Wait>,
 }
 
 impl Test {
+    /// Every member that the test reads, with repeats.
     pub(crate) fn reads(&self) -> Vec<(Subject, MemberId)> {
         let mut reads = self.compared();
         reads.extend(self.filter.iter().flat_map(Comparison::reads));
@@ -112,19 +118,22 @@ impl Test {
         reads
     }
 
-    /// The event, and what it is compared with.
+    /// The event, and the members that it is compared with.
     pub(crate) fn compared(&self) -> Vec<(Subject, MemberId)> {
         self.comparison.as_ref().map_or_else(|| vec![(self.subject, self.event)], Comparison::reads)
     }
 }
 
+/// The `all` of a test.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Group {
+    /// The position of the rule variable that ranges over the group.
     pub variable: usize,
+    /// The attribute that `groupby` names.
     pub by: Option<MemberId>,
 }
 
-/// `for length every …`
+/// The `for … every …` of a test.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Wait {
     pub length: Millis,
@@ -144,16 +153,16 @@ impl Wait {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Calls {
+pub(crate) enum CallTree {
     /// A position in [`Rule::calls`].
     Call(usize),
-    /// `,`
-    Sequence(Vec<Calls>),
-    /// `||`
-    Parallel(Vec<Calls>),
+    /// Calls joined by `,`, where a later one replaces an earlier one.
+    Sequence(Vec<CallTree>),
+    /// Calls joined by `||`.
+    Parallel(Vec<CallTree>),
 }
 
-impl Calls {
+impl CallTree {
     /// The places that follow `place` in some sequence, and so can replace what it gives.
     pub(crate) fn after(&self, place: usize) -> Vec<usize> {
         let (Self::Sequence(parts) | Self::Parallel(parts)) = self else { return Vec::new() };
@@ -175,22 +184,29 @@ impl Calls {
     }
 }
 
+/// One `action …(…) on …` of a rule.
 #[derive(Debug)]
 pub(crate) struct Call {
     pub span: Span,
-    /// The action and its arguments.
-    pub head: Span,
+    /// The text of the action and its arguments.
+    pub action_span: Span,
     pub subject: Subject,
     pub action: MemberId,
     pub cumulative: bool,
-    /// Each with the type of its parameter.
-    pub arguments: Vec<(Expression, Type)>,
+    pub arguments: Vec<Argument>,
     pub filter: Vec<Comparison>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Argument {
+    pub expression: Expression,
+    /// The type of the parameter, to which the value is converted.
+    pub parameter: Type,
 }
 
 impl Call {
     pub(crate) fn reads(&self) -> Vec<(Subject, MemberId)> {
-        let arguments = self.arguments.iter().flat_map(|(argument, _)| argument.reads());
+        let arguments = self.arguments.iter().flat_map(|argument| argument.expression.reads());
         arguments.chain(self.filter.iter().flat_map(Comparison::reads)).collect()
     }
 }

@@ -18,16 +18,23 @@ impl MemberId {
     pub(crate) const AVAILABLE: Self = Self(1);
 }
 
+/// The type of a value.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Type {
+    /// True or false.
     Boolean,
+    /// A signed whole number of 64 bits.
     Integer,
+    /// A finite floating-point number of 64 bits.
     Float,
+    /// Text.
     String,
+    /// Several values, as in the implicit event of an action with several arguments.
     Tuple(Vec<Type>),
 }
 
 impl Type {
+    /// The type of `value`.
     pub fn of(value: &Value) -> Self {
         match value {
             Value::Boolean(_) => Self::Boolean,
@@ -38,7 +45,7 @@ impl Type {
         }
     }
 
-    /// `value` as it is stored in a place of this type, if it fits.
+    /// Converts `value` to this type, if it fits. An Integer widens to a Float.
     pub fn admit(&self, value: &Value) -> Option<Value> {
         match (self, value) {
             (Self::Float, _) => value.as_float().and_then(Value::float),
@@ -49,11 +56,12 @@ impl Type {
         }
     }
 
+    /// Whether it is Integer or Float.
     pub fn is_number(&self) -> bool {
         matches!(self, Self::Integer | Self::Float)
     }
 
-    /// For a sentence: "a whole number (Integer)".
+    /// Names the type for a sentence, as in "a whole number (Integer)".
     pub fn in_words(&self) -> String {
         let words = match self {
             Self::Boolean => "true or false",
@@ -78,21 +86,36 @@ impl fmt::Display for Type {
     }
 }
 
+/// Whether a member is an attribute, an event or an action.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Role {
+    /// Something that describes the entity, such as its room.
     Attribute,
-    Event { momentary: bool },
-    Action { cumulative: bool, parameters: Vec<Type> },
+    /// Something that the entity reports.
+    Event {
+        /// Whether its value lasts only one tick.
+        momentary: bool,
+    },
+    /// Something that rules can ask the entity to do.
+    Action {
+        /// Whether each distinct list of arguments is delivered, so that calls never conflict.
+        cumulative: bool,
+        /// The type of each argument.
+        parameters: Vec<Type>,
+    },
 }
 
+/// An attribute, event or action of an interface.
 #[derive(Clone, Debug)]
 pub struct Member {
+    /// The member's name.
     pub name: Name,
+    /// Whether it is an attribute, an event or an action.
     pub role: Role,
-    /// For an action, the type of its implicit event.
+    /// The type of its value. For an action, this is the type of its implicit event.
     pub value_type: Type,
     pub(crate) id: MemberId,
-    /// `None` for `name` and `available`.
+    /// Where it is declared. The built-in `name` and `available` have no such place.
     pub(crate) span: Option<Span>,
 }
 
@@ -124,56 +147,60 @@ impl fmt::Display for Member {
     }
 }
 
+/// A named set of members.
 #[derive(Debug)]
 pub struct Interface {
+    /// The interface's name.
     pub name: Name,
-    /// With everything that it inherits.
+    /// Its members, including those that it inherits.
     pub kind: Kind,
 }
 
-/// Some interfaces taken together, with their ancestors.
+/// The type of an entity: some interfaces together with their ancestors, and all their members.
 #[derive(Clone, Debug)]
 pub struct Kind {
-    /// As they were listed.
+    /// The names of the interfaces as they were listed, without their ancestors.
     pub interfaces: Vec<Name>,
-    /// Sorted.
-    pub(crate) lineage: Vec<InterfaceId>,
-    /// Sorted by id.
+    /// The interfaces and all their ancestors, sorted.
+    pub(crate) interface_ids: Vec<InterfaceId>,
+    /// The members, sorted by id. A member's position here is its *slot*.
     pub(crate) members: Vec<Member>,
 }
 
 impl Kind {
-    /// Of no interface, with only what every entity has.
-    pub(crate) fn bare() -> Self {
+    /// The kind that has no interface, and only the members that every entity has.
+    pub(crate) fn built_in_only() -> Self {
         let built_in =
             |id, name: &str, role, value_type| Member { name: name.into(), role, value_type, id, span: None };
         let members = vec![
             built_in(MemberId::NAME, "name", Role::Attribute, Type::String),
             built_in(MemberId::AVAILABLE, "available", Role::Event { momentary: false }, Type::Boolean),
         ];
-        Self { interfaces: Vec::new(), lineage: Vec::new(), members }
+        Self { interfaces: Vec::new(), interface_ids: Vec::new(), members }
     }
 
+    /// All its members, including the inherited and the built-in ones.
     pub fn members(&self) -> &[Member] {
         &self.members
     }
 
+    /// The member of this name.
     pub fn member(&self, name: &str) -> Option<&Member> {
         self.members.iter().find(|member| member.name == name)
     }
 
-    /// Whether entities of the two are of the same interfaces, however those were listed.
-    pub(crate) fn is_like(&self, other: &Self) -> bool {
-        self.lineage == other.lineage
+    /// Whether the two have the same interfaces, however those were listed.
+    pub(crate) fn has_same_interfaces(&self, other: &Self) -> bool {
+        self.interface_ids == other.interface_ids
     }
 
     /// Whether every entity of this kind is one of `other` too.
     pub fn includes(&self, other: &Self) -> bool {
-        other.lineage.iter().all(|interface| self.is_a(*interface))
+        other.interface_ids.iter().all(|interface| self.is_a(*interface))
     }
 
-    /// Whether one entity can be of both.
-    pub(crate) fn can_meet(&self, other: &Self) -> bool {
+    /// Whether one entity can be of both kinds, which needs their shared members to be identical.
+    pub(crate) fn is_compatible_with(&self, other: &Self) -> bool {
         other.members.iter().all(|member| {
             let own = self.slot(member.id).map(|slot| &self.members[slot]);
             own.is_none_or(|own| own.role == member.role && own.value_type == member.value_type)
@@ -188,10 +215,10 @@ impl Kind {
     }
 
     pub(crate) fn is_a(&self, interface: InterfaceId) -> bool {
-        self.lineage.binary_search(&interface).is_ok()
+        self.interface_ids.binary_search(&interface).is_ok()
     }
 
-    /// Adds `member`, or gives the one of that name that differs from it.
+    /// Adds `member`. If a different member has its name, that one stays and is returned.
     pub(crate) fn add(&mut self, member: &Member) -> Option<Member> {
         match self.members.binary_search_by_key(&member.id, |known| known.id) {
             Ok(slot) => {
@@ -205,25 +232,35 @@ impl Kind {
         }
     }
 
-    /// Takes on all of `other`, and gives the pairs of members that clash.
-    pub(crate) fn absorb(&mut self, other: &Self) -> Vec<[Member; 2]> {
-        self.lineage.extend(&other.lineage);
-        self.lineage.sort_unstable();
-        self.lineage.dedup();
+    /// Adds the interfaces and members of `other`, and returns the pairs of members that clash.
+    pub(crate) fn merge(&mut self, other: &Self) -> Vec<[Member; 2]> {
+        self.interface_ids.extend(&other.interface_ids);
+        self.interface_ids.sort_unstable();
+        self.interface_ids.dedup();
         other.members.iter().filter_map(|member| Some([self.add(member)?, member.clone()])).collect()
     }
 }
 
+/// Why a list of interfaces does not make a [`Kind`].
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum KindError {
+    /// The list is empty.
     #[error("an entity needs at least one interface")]
     Empty,
+    /// The program has no such interface.
     #[error("{}", spelling::with_hint(format!("there is no interface called `{}`", name.escape_debug()), hint.clone()))]
-    Unknown { name: Name, hint: Option<String> },
+    Unknown {
+        /// The name that was given.
+        name: Name,
+        /// A suggestion, such as the name that was probably meant.
+        hint: Option<String>,
+    },
+    /// Two interfaces declare one name differently. The fields are the two declarations.
     #[error("one interface has `{0}` and another `{1}`, but one name can mean only one thing")]
     Clash(String, String),
 }
 
+/// A program's interfaces, and the names of their members.
 #[derive(Debug)]
 pub(crate) struct Schema {
     /// An [`InterfaceId`] is a position here.
@@ -234,7 +271,7 @@ pub(crate) struct Schema {
 
 impl Schema {
     pub(crate) fn new() -> Self {
-        let member_names = Kind::bare().members.into_iter().map(|member| member.name).collect();
+        let member_names = Kind::built_in_only().members.into_iter().map(|member| member.name).collect();
         Self { interfaces: IndexMap::default(), member_names }
     }
 
@@ -258,11 +295,11 @@ impl Schema {
         if interfaces.is_empty() {
             return Err(KindError::Empty);
         }
-        let mut kind = Kind { interfaces: interfaces.to_vec(), ..Kind::bare() };
+        let mut kind = Kind { interfaces: interfaces.to_vec(), ..Kind::built_in_only() };
         for name in interfaces {
             let unknown = || KindError::Unknown { name: name.clone(), hint: self.interface_hint(name) };
             if let Some([one, other]) =
-                kind.absorb(&self.interfaces.get(name).ok_or_else(unknown)?.kind).first()
+                kind.merge(&self.interfaces.get(name).ok_or_else(unknown)?.kind).first()
             {
                 return Err(KindError::Clash(one.to_string(), other.to_string()));
             }

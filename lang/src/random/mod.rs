@@ -1,5 +1,4 @@
-//! Seeded random programs and traces, for property tests. Few names and values,
-//! so that they meet often.
+//! Seeded random programs and traces for tests. They use few names and values, so that rules often meet.
 
 mod rules;
 mod values;
@@ -24,13 +23,19 @@ interface Siren extends Placed { action ring()  action tone(Integer, String)  ac
 
 const CONCRETE: [&str; 5] = ["Sensor", "Probe", "Button", "Light", "Siren"];
 
+/// A random program, and a trace that is valid for it.
 pub struct Case {
+    /// The compiled program.
     pub program: Arc<Program>,
+    /// The time and input of each line. With no input, only time passes.
     pub trace: Vec<(Millis, Option<Input>)>,
 }
 
 impl Case {
+    /// Makes the case that belongs to `seed`.
+    ///
     /// # Panics
+    ///
     /// If the checker refuses the program, which is valid by construction.
     pub fn new(seed: u64) -> Self {
         Self::generate(seed, Numbers::Small)
@@ -78,6 +83,7 @@ impl Case {
         Self { program, trace }
     }
 
+    /// The program's text.
     pub fn text(&self) -> &str {
         &self.program.sources[0].text
     }

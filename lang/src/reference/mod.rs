@@ -1,5 +1,6 @@
-//! The semantics read literally: whole stores, every binding, no index. It is
-//! the yardstick for the engine, so it stays simple. Inputs must be valid.
+//! The reference evaluator: the semantics read literally, with whole stores, every binding and no index.
+//!
+//! The engine is tested against it, so it stays simple and shares no evaluation code with the engine.
 
 mod expression;
 mod partial;
@@ -12,26 +13,29 @@ use std::sync::Arc;
 pub use partial::PartialStore;
 use protocol::{Input, Millis, Value};
 use store::Store;
-use valuation::{Breach, Instant, Waiter};
+use valuation::{Valuation, ViolatingBinding, WaitKey};
 
 use crate::{Conjunction, Program, Tick, Violation};
 
-/// For each `for` test (rule, position) and what it waits on, since when that has been true.
-type Waits = BTreeMap<(usize, usize, Waiter), Millis>;
+/// When each running wait began, by the positions of its rule and test and by what it waits on.
+type WaitStarts = BTreeMap<(usize, usize, WaitKey), Millis>;
 
+/// Runs a program slowly and plainly. Its inputs must be valid.
 #[derive(Clone)]
 pub struct Reference {
     program: Arc<Program>,
     conjunction: Conjunction,
     before: Store,
     now: Store,
-    waits: Waits,
-    breaches: BTreeSet<Breach>,
+    waits: WaitStarts,
+    /// The bindings that violate a property.
+    violating: BTreeSet<ViolatingBinding>,
     /// When the previous tick was.
     time: Millis,
 }
 
 impl Reference {
+    /// Starts `program` at time 0, with its declared entities.
     pub fn new(program: Arc<Program>, conjunction: Conjunction) -> Self {
         let now = Store::declared(&program);
         let mut reference = Self {
@@ -39,16 +43,16 @@ impl Reference {
             conjunction,
             before: now.clone(),
             now,
-            waits: Waits::new(),
-            breaches: BTreeSet::new(),
+            waits: WaitStarts::new(),
+            violating: BTreeSet::new(),
             time: 0,
         };
-        reference.waits = reference.instant(0).waits();
-        reference.breaches = reference.instant(0).breaches();
+        reference.waits = reference.valuation(0).waits();
+        reference.violating = reference.valuation(0).violating();
         reference
     }
 
-    /// Lets time pass until `at`, then takes `input`. Gives the ticks that had actions.
+    /// Lets time pass until `at`, and then takes `input`. Returns the ticks in which something happened.
     pub fn run(&mut self, at: Millis, input: Option<&Input>) -> Vec<Tick> {
         let mut ticks = Vec::new();
         while let Some(deadline) = self.next_deadline().filter(|deadline| *deadline <= at) {
@@ -58,10 +62,10 @@ impl Reference {
         ticks
     }
 
-    /// One round at `at`, in which every deadline up to then falls.
+    /// Runs one round at `at`, in which every deadline up to then falls.
     pub fn round(&mut self, at: Millis, input: Option<&Input>) -> Vec<Tick> {
         if let Some(input) = input {
-            self.take(input);
+            self.apply(input);
         }
         let mut ticks = Vec::new();
         for number in 1.. {
@@ -74,40 +78,42 @@ impl Reference {
         }
         self.before.clear_momentary();
         self.now.clear_momentary();
-        self.breaches = self.instant(at).breaches();
+        self.violating = self.valuation(at).violating();
         ticks
     }
 
-    /// Those that stand between rounds.
+    /// The violations that hold between rounds.
     pub fn violations(&self) -> Vec<Violation> {
-        self.describe(self.breaches.iter())
+        self.describe(self.violating.iter())
     }
 
-    fn describe<'a>(&self, breaches: impl Iterator<Item = &'a Breach>) -> Vec<Violation> {
-        let violations = breaches.map(|(property, side, environment)| {
+    fn describe<'a>(&self, violating: impl Iterator<Item = &'a ViolatingBinding>) -> Vec<Violation> {
+        let violations = violating.map(|ViolatingBinding { property, side, environment }| {
             self.program.violation(*property, *side, |variable| environment[variable].clone())
         });
         violations.collect::<BTreeSet<_>>().into_iter().collect()
     }
 
+    /// The value of a member in `now`, if it is defined.
     pub fn value(&self, entity: &str, member: &str) -> Option<Value> {
         self.now.access(entity, member)
     }
 
     /// What each rule gives in the first tick after `input`.
     pub fn partial_stores(mut self, input: &Input) -> Vec<PartialStore> {
-        self.take(input);
-        self.waits = self.instant(self.time).waits();
-        (0..self.program.acting).map(|rule| self.instant(self.time).rule(rule)).collect()
+        self.apply(input);
+        self.waits = self.valuation(self.time).waits();
+        (0..self.program.rule_count).map(|rule| self.valuation(self.time).rule(rule)).collect()
     }
 
     fn tick(&mut self, at: Millis, number: u32) -> Tick {
-        self.waits = self.instant(at).waits();
-        let joined = PartialStore::join_all((0..self.program.acting).map(|rule| self.instant(at).rule(rule)));
+        self.waits = self.valuation(at).waits();
+        let joined =
+            PartialStore::join_all((0..self.program.rule_count).map(|rule| self.valuation(at).rule(rule)));
         let (actions, conflicts) = joined.resolve(&self.program);
-        let breaches = self.instant(at).breaches();
-        let violations = self.describe(breaches.difference(&self.breaches));
-        self.breaches = breaches;
+        let violating = self.valuation(at).violating();
+        let violations = self.describe(violating.difference(&self.violating));
+        self.violating = violating;
         self.time = at;
         self.before = self.now.clone();
         self.now.clear_momentary();
@@ -121,7 +127,7 @@ impl Reference {
         Tick { at, number, actions, conflicts, overruns: Vec::new(), violations }
     }
 
-    fn take(&mut self, input: &Input) {
+    fn apply(&mut self, input: &Input) {
         match input {
             Input::Set(changes) => {
                 for change in changes {
@@ -162,8 +168,8 @@ impl Reference {
         deadlines.min()
     }
 
-    fn instant(&self, at: Millis) -> Instant<'_> {
+    fn valuation(&self, at: Millis) -> Valuation<'_> {
         let Self { program, conjunction, before, now, waits, time, .. } = self;
-        Instant { program, conjunction: *conjunction, before, now, waits, previous: *time, at }
+        Valuation { program, conjunction: *conjunction, before, now, waits, previous: *time, at }
     }
 }

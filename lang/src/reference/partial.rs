@@ -6,34 +6,35 @@ use protocol::Name;
 
 use crate::{Action, Arguments, Conflict, Program};
 
-/// For each (entity, action), who gave which arguments. Nothing is decided
-/// until [`Self::resolve`], so the join is a plain union.
+/// The arguments that rules propose for each action of each entity. Conflicts are resolved only when the tick
+/// ends, so the join is a plain union.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct PartialStore(BTreeMap<Target, BTreeSet<Given>>);
+pub struct PartialStore(BTreeMap<ActionTarget, BTreeSet<Proposal>>);
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Target {
+pub(super) struct ActionTarget {
     pub entity: Name,
     pub action: Name,
     pub cumulative: bool,
 }
 
-/// Ordered so that the least wins a conflict.
+/// The arguments that one call gave. The least proposal wins a conflict.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Given {
+pub(super) struct Proposal {
     pub rule: usize,
     pub arguments: Arguments,
     pub place: usize,
 }
 
 impl PartialStore {
-    pub(super) fn single(target: Target, given: Given) -> Self {
-        Self([(target, [given].into())].into())
+    pub(super) fn single(target: ActionTarget, proposal: Proposal) -> Self {
+        Self([(target, [proposal].into())].into())
     }
 
+    /// The union of the two stores.
     pub fn join(mut self, other: Self) -> Self {
-        for (target, given) in other.0 {
-            self.0.entry(target).or_default().extend(given);
+        for (target, proposals) in other.0 {
+            self.0.entry(target).or_default().extend(proposals);
         }
         self
     }
@@ -43,7 +44,7 @@ impl PartialStore {
         stores.into_iter().fold(Self::default(), Self::join)
     }
 
-    /// `self , later`
+    /// The store of `self , later`, in which `later` replaces what `self` gave for the same action.
     pub(super) fn then(mut self, later: Self) -> Self {
         self.0.retain(|target, _| target.cumulative || !later.0.contains_key(target));
         self.join(later)
@@ -53,17 +54,20 @@ impl PartialStore {
         let rule_name = |rule: usize| program.rules[rule].name.clone();
         let mut delivered = BTreeMap::new();
         let mut conflicts = Vec::new();
-        for (Target { entity, action, cumulative }, given) in &self.0 {
-            let distinct: BTreeSet<&Arguments> = given.iter().map(|given| &given.arguments).collect();
-            let winners: Vec<&Given> = if *cumulative {
+        for (ActionTarget { entity, action, cumulative }, proposals) in &self.0 {
+            let distinct: BTreeSet<&Arguments> =
+                proposals.iter().map(|proposal| &proposal.arguments).collect();
+            let winners: Vec<&Proposal> = if *cumulative {
                 distinct
                     .iter()
-                    .filter_map(|arguments| given.iter().find(|given| given.arguments == **arguments))
+                    .filter_map(|arguments| {
+                        proposals.iter().find(|proposal| proposal.arguments == **arguments)
+                    })
                     .collect()
             } else {
-                given.first().into_iter().collect()
+                proposals.first().into_iter().collect()
             };
-            for Given { rule, arguments, place } in winners {
+            for Proposal { rule, arguments, place } in winners {
                 let action = Action {
                     rule: rule_name(*rule),
                     entity: entity.clone(),
@@ -73,7 +77,7 @@ impl PartialStore {
                 delivered.insert((entity, rule, place, arguments), action);
             }
             if !cumulative && distinct.len() > 1 {
-                let rules: BTreeSet<usize> = given.iter().map(|given| given.rule).collect();
+                let rules: BTreeSet<usize> = proposals.iter().map(|proposal| proposal.rule).collect();
                 conflicts.push(Conflict {
                     entity: entity.clone(),
                     action: action.clone(),

@@ -10,10 +10,10 @@ use crate::program::InterfaceId;
 use crate::{Kind, Member, Program};
 
 #[derive(Clone, Default)]
-pub(super) struct Store(BTreeMap<Name, Entity>);
+pub(super) struct Store(BTreeMap<Name, EntityState>);
 
 #[derive(Clone)]
-struct Entity {
+struct EntityState {
     kind: Arc<Kind>,
     values: BTreeMap<Name, Value>,
 }
@@ -33,7 +33,7 @@ impl Store {
     pub(super) fn add(&mut self, name: &Name, kind: Arc<Kind>) {
         let values =
             [("name".into(), Value::String(name.clone())), ("available".into(), Value::Boolean(true))];
-        self.0.insert(name.clone(), Entity { kind, values: values.into() });
+        self.0.insert(name.clone(), EntityState { kind, values: values.into() });
     }
 
     pub(super) fn remove(&mut self, name: &str) {
@@ -53,7 +53,7 @@ impl Store {
     }
 
     pub(super) fn update(&mut self, entity: &str, member: &Name, value: Option<&Value>) {
-        let Some(Entity { kind, values }) = self.0.get_mut(entity) else { return };
+        let Some(EntityState { kind, values }) = self.0.get_mut(entity) else { return };
         let Some(value) = value else {
             values.remove(member);
             return;
@@ -67,7 +67,7 @@ impl Store {
     }
 
     pub(super) fn clear_momentary(&mut self) {
-        for Entity { kind, values } in self.0.values_mut() {
+        for EntityState { kind, values } in self.0.values_mut() {
             values.retain(|member, _| !kind.member(member).is_some_and(Member::is_momentary));
         }
     }

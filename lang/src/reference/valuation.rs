@@ -4,22 +4,27 @@ use std::collections::BTreeSet;
 
 use protocol::{Millis, Name, Value};
 
-use super::partial::{Given, PartialStore, Target};
+use super::partial::{ActionTarget, PartialStore, Proposal};
 use super::store::Store;
-use super::{Waits, expression};
-use crate::program::{Calls, Comparison, Condition, Group, MemberId, Rule, Subject, Test, Wait};
+use super::{WaitStarts, expression};
+use crate::program::{Argument, CallTree, Comparison, Condition, Group, MemberId, Rule, Subject, Test, Wait};
 use crate::{Arguments, Conjunction, Program};
 
-/// The paper's ρ: for each variable, its entity, or `None` while it is unbound.
+/// The paper's ρ: the entity of each rule variable, or `None` while it is unbound.
 type Environment = Vec<Option<Name>>;
 
-/// A property, a side of its `or`, and that side's variables, under which it holds.
-pub(super) type Breach = (usize, usize, Environment);
+/// A binding under which one side of a property's `or` holds. Only that side's variables are bound.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct ViolatingBinding {
+    pub property: usize,
+    pub side: usize,
+    pub environment: Environment,
+}
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Waiter {
+pub(super) enum WaitKey {
     Entity(Name),
-    /// With its value of `groupby`.
+    /// The group that has this value of `groupby`.
     Group(Option<Value>),
 }
 
@@ -29,18 +34,19 @@ struct Truth {
     fires: bool,
 }
 
-/// All that one tick looks at.
-pub(super) struct Instant<'a> {
+/// Everything that one tick looks at.
+pub(super) struct Valuation<'a> {
     pub program: &'a Program,
     pub conjunction: Conjunction,
     pub before: &'a Store,
     pub now: &'a Store,
-    pub waits: &'a Waits,
+    pub waits: &'a WaitStarts,
+    /// The time of the previous tick.
     pub previous: Millis,
     pub at: Millis,
 }
 
-impl Instant<'_> {
+impl Valuation<'_> {
     pub(super) fn rule(&self, index: usize) -> PartialStore {
         let rule = &self.program.rules[index];
         let acting = self.instantiate(rule).into_iter().filter(|environment| {
@@ -50,21 +56,25 @@ impl Instant<'_> {
         PartialStore::join_all(acting.map(|environment| self.calls(index, &rule.order, &environment)))
     }
 
-    pub(super) fn breaches(&self) -> BTreeSet<Breach> {
-        let mut breaches = BTreeSet::new();
-        for (index, property) in self.program.rules.iter().enumerate().skip(self.program.acting) {
+    pub(super) fn violating(&self) -> BTreeSet<ViolatingBinding> {
+        let mut violating = BTreeSet::new();
+        for (index, property) in self.program.rules.iter().enumerate().skip(self.program.rule_count) {
             for (position, side) in property.when.sides().into_iter().enumerate() {
                 let own = property.variables_of(side);
                 for environment in self.instantiate(property) {
                     if self.condition(index, side, &environment).holds {
                         let kept =
                             (0..).zip(environment).map(|(at, entity)| entity.filter(|_| own.contains(&at)));
-                        breaches.insert((index, position, kept.collect()));
+                        violating.insert(ViolatingBinding {
+                            property: index,
+                            side: position,
+                            environment: kept.collect(),
+                        });
                     }
                 }
             }
         }
-        breaches
+        violating
     }
 
     /// Every way to bind the rule's variables to entities of `now`.
@@ -106,7 +116,7 @@ impl Instant<'_> {
         let definition = &self.program.rules[rule];
         let test = &definition.tests[position];
         let passes = self.all_true(self.now, &test.filter, environment);
-        let waiter = self.waiter(test, environment).filter(|_| passes)?;
+        let wait_key = self.wait_key(test, environment).filter(|_| passes)?;
         if test.comparison.is_none() {
             let value = |store| self.reader(store, environment)(test.subject, test.event);
             let changed = value(self.now).is_some_and(|now| {
@@ -114,26 +124,26 @@ impl Instant<'_> {
             });
             return Some(Truth { holds: changed, fires: changed });
         }
-        let is_true = |store| self.is_true(store, definition, test, &waiter, environment);
+        let is_true = |store| self.is_true(store, definition, test, &wait_key, environment);
         let Some(wait) = test.wait else {
             return Some(Truth {
                 holds: is_true(self.now),
                 fires: is_true(self.now) && !is_true(self.before),
             });
         };
-        let since = self.waits.get(&(rule, position, waiter))?;
+        let since = self.waits.get(&(rule, position, wait_key))?;
         let reached = |time: Millis| deadlines_reached(wait, time.saturating_sub(*since));
         Some(Truth { holds: reached(self.at) > 0, fires: reached(self.at) > reached(self.previous) })
     }
 
     /// What the test's comparison is about: its subject, or with `all` the subject's group.
-    fn waiter(&self, test: &Test, environment: &Environment) -> Option<Waiter> {
+    fn wait_key(&self, test: &Test, environment: &Environment) -> Option<WaitKey> {
         let entity = self.entity(test.subject, environment).filter(|entity| self.now.contains(entity))?;
         Some(match test.group {
-            None => Waiter::Entity(entity),
-            Some(Group { by: None, .. }) => Waiter::Group(None),
+            None => WaitKey::Entity(entity),
+            Some(Group { by: None, .. }) => WaitKey::Group(None),
             Some(Group { by: Some(by), .. }) => {
-                Waiter::Group(Some(self.reader(self.now, environment)(test.subject, by)?))
+                WaitKey::Group(Some(self.reader(self.now, environment)(test.subject, by)?))
             }
         })
     }
@@ -144,10 +154,10 @@ impl Instant<'_> {
         store: &Store,
         rule: &Rule,
         test: &Test,
-        waiter: &Waiter,
+        wait_key: &WaitKey,
         environment: &Environment,
     ) -> bool {
-        let (Some(Group { variable, by }), Waiter::Group(key)) = (test.group, waiter) else {
+        let (Some(Group { variable, by }), WaitKey::Group(key)) = (test.group, wait_key) else {
             return self.all_true(store, test.comparison.as_slice(), environment);
         };
         let members: Vec<Environment> = (store.entities_of(rule.variables[variable].interface))
@@ -160,16 +170,16 @@ impl Instant<'_> {
     }
 
     /// The waits after this tick's look at `now`: those that go on, and those that begin.
-    pub(super) fn waits(&self) -> Waits {
-        let mut waits = Waits::new();
+    pub(super) fn waits(&self) -> WaitStarts {
+        let mut waits = WaitStarts::new();
         for (index, rule) in self.program.rules.iter().enumerate() {
             for (position, test) in rule.tests.iter().enumerate().filter(|(_, test)| test.wait.is_some()) {
                 for environment in self.instantiate(rule) {
-                    let waiter = self.waiter(test, &environment);
-                    if let Some(waiter) =
-                        waiter.filter(|waiter| self.is_true(self.now, rule, test, waiter, &environment))
+                    let wait_key = self.wait_key(test, &environment);
+                    if let Some(wait_key) =
+                        wait_key.filter(|wait_key| self.is_true(self.now, rule, test, wait_key, &environment))
                     {
-                        let key = (index, position, waiter);
+                        let key = (index, position, wait_key);
                         let since = self.waits.get(&key).copied().unwrap_or(self.at);
                         waits.insert(key, since);
                     }
@@ -179,12 +189,12 @@ impl Instant<'_> {
         waits
     }
 
-    fn calls(&self, rule: usize, calls: &Calls, environment: &Environment) -> PartialStore {
+    fn calls(&self, rule: usize, calls: &CallTree, environment: &Environment) -> PartialStore {
         let part = |part| self.calls(rule, part, environment);
         match calls {
-            Calls::Call(place) => self.call(rule, *place, environment),
-            Calls::Sequence(parts) => parts.iter().map(part).reduce(PartialStore::then),
-            Calls::Parallel(parts) => parts.iter().map(part).reduce(PartialStore::join),
+            CallTree::Call(place) => self.call(rule, *place, environment),
+            CallTree::Sequence(parts) => parts.iter().map(part).reduce(PartialStore::then),
+            CallTree::Parallel(parts) => parts.iter().map(part).reduce(PartialStore::join),
         }
         .unwrap_or_default()
     }
@@ -193,17 +203,17 @@ impl Instant<'_> {
         let call = &self.program.rules[rule].calls[place];
         let entity = self.entity(call.subject, environment).filter(|entity| self.now.contains(entity))?;
         let read = self.reader(self.now, environment);
-        let arguments = call.arguments.iter().map(|(argument, parameter)| {
-            Some(expression::convert(expression::evaluate(argument, &read)?, parameter))
+        let arguments = call.arguments.iter().map(|Argument { expression, parameter }| {
+            Some(expression::convert(expression::evaluate(expression, &read)?, parameter))
         });
         let arguments: Arguments = arguments.collect::<Option<_>>()?;
-        let target = Target {
+        let target = ActionTarget {
             entity,
             action: self.program.schema.member_name(call.action).clone(),
             cumulative: call.cumulative,
         };
         self.all_true(self.now, &call.filter, environment)
-            .then(|| PartialStore::single(target, Given { rule, arguments, place }))
+            .then(|| PartialStore::single(target, Proposal { rule, arguments, place }))
     }
 
     fn all_true(&self, store: &Store, comparisons: &[Comparison], environment: &Environment) -> bool {

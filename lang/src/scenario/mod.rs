@@ -9,58 +9,85 @@ use protocol::{Change, Input, Millis, Name, Value};
 
 use crate::{Arguments, Span, Tick};
 
+/// One test from a scenario file.
 #[derive(Clone, Debug)]
 pub struct Scenario {
+    /// The name that follows `scenario`.
     pub name: Name,
-    /// The local date and time at which it begins, as written.
+    /// The local date and time at which it begins, as written, and where that stands.
     pub start: Option<(Name, Span)>,
-    /// With those that all the file's scenarios share.
+    /// Its steps, starting with those that all the file's scenarios share.
     pub steps: Vec<Step>,
 }
 
+/// One thing that happens in a scenario, and what is expected of it.
 #[derive(Clone, Debug)]
 pub struct Step {
+    /// Where the step stands in the file.
     pub span: Span,
+    /// What happens.
     pub deed: Deed,
-    /// All that must come of it, in any order. With `None`, any actions may.
+    /// Everything that must come of it, in any order. With `None`, any actions may.
     pub outcomes: Option<Vec<Outcome>>,
-    /// What must be so afterwards.
+    /// The values that members must have afterwards.
     pub values: Vec<Change>,
 }
 
+/// What happens in a step.
 #[derive(Clone, Debug)]
 pub enum Deed {
+    /// An input that sets the scene, written with `given`.
     Given(Input),
+    /// An input that is seen to happen, written with `when`.
     When(Input),
+    /// This much time passes.
     Wait(Millis),
-    /// Until it is next this many minutes past midnight.
+    /// Time passes until it is next this many minutes past midnight.
     WaitUntil(i64),
     /// The site is stopped for this long.
     Restart(Millis),
 }
 
+/// Something that a step can bring about.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Outcome {
-    Action { entity: Name, action: Name, arguments: Arguments },
-    Conflict { entity: Name, action: Name },
+    /// An entity gets an action.
+    Action {
+        /// The entity that gets it.
+        entity: Name,
+        /// The name of the action.
+        action: Name,
+        /// Its arguments.
+        arguments: Arguments,
+    },
+    /// Rules give different arguments for one action.
+    Conflict {
+        /// The entity that got different arguments.
+        entity: Name,
+        /// The name of the action.
+        action: Name,
+    },
+    /// The property of this name is violated.
     Violation(Name),
+    /// The rule of this name tries too many bindings.
     Overrun(Name),
+    /// The round is cut.
     Loop,
 }
 
 impl Outcome {
-    /// What a tick gave, each with a few words on where it came from.
+    /// The outcomes of a tick, each with a few words on where it came from.
     pub fn of(tick: &Tick) -> impl Iterator<Item = (Self, String)> {
-        let actions = tick.actions.iter().cloned().map(|done| {
+        let actions = tick.actions.iter().cloned().map(|action| {
             (
-                Self::Action { entity: done.entity, action: done.action, arguments: done.arguments },
-                format!("rule {}", done.rule),
+                Self::Action { entity: action.entity, action: action.action, arguments: action.arguments },
+                format!("rule {}", action.rule),
             )
         });
-        let conflicts = tick.conflicts.iter().cloned().map(|clash| {
+        let conflicts = tick.conflicts.iter().cloned().map(|conflict| {
             (
-                Self::Conflict { entity: clash.entity, action: clash.action },
-                format!("rules {}", clash.rules.join(", ")),
+                Self::Conflict { entity: conflict.entity, action: conflict.action },
+                format!("rules {}", conflict.rules.join(", ")),
             )
         });
         let violations = tick.violations.iter().map(|violation| {
@@ -91,24 +118,24 @@ pub fn is_same(value: &Value, written: &Value) -> bool {
     crate::Type::of(value).admit(written).as_ref() == Some(value)
 }
 
-/// As it would follow `expect`.
+/// Writes the outcome as it would follow `expect`.
 impl fmt::Display for Outcome {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Action { entity, action, arguments } => {
                 let arguments: Vec<String> = arguments.iter().map(Value::to_string).collect();
-                write!(out, "{}.{action}({})", written(entity), arguments.join(", "))
+                write!(out, "{}.{action}({})", quote_if_needed(entity), arguments.join(", "))
             }
-            Self::Conflict { entity, action } => write!(out, "conflict {}.{action}", written(entity)),
-            Self::Violation(property) => write!(out, "violation {}", written(property)),
-            Self::Overrun(rule) => write!(out, "overrun {}", written(rule)),
+            Self::Conflict { entity, action } => write!(out, "conflict {}.{action}", quote_if_needed(entity)),
+            Self::Violation(property) => write!(out, "violation {}", quote_if_needed(property)),
+            Self::Overrun(rule) => write!(out, "overrun {}", quote_if_needed(rule)),
             Self::Loop => out.write_str("loop"),
         }
     }
 }
 
-/// A name that is not one word goes in quotes.
-fn written(name: &Name) -> String {
+/// Puts a name in quotes unless it is one word.
+fn quote_if_needed(name: &Name) -> String {
     let is_word = name.starts_with(|c| c == '_' || unicode_ident::is_xid_start(c))
         && name.chars().all(unicode_ident::is_xid_continue);
     if is_word { name.to_string() } else { Value::String(name.clone()).to_string() }

@@ -5,25 +5,27 @@ use protocol::{Arrival, Change, Input, Name, Value};
 use super::{Deed, Outcome, Scenario, Step};
 use crate::diagnostic::Errors;
 use crate::syntax::ast::{Entity, Word};
-use crate::syntax::cursor::{Cursor, Parsed};
-use crate::syntax::lexer::{Kind, Lexer};
+use crate::syntax::lexer::{Lexer, TokenKind};
+use crate::syntax::parser::{Parsed, Parser};
 use crate::{Diagnostic, Source, Span};
 
-const OPENERS: [&str; 7] = ["scenario", "start", "given", "when", "wait", "restart", "expect"];
+const STATEMENT_KEYWORDS: [&str; 7] = ["scenario", "start", "given", "when", "wait", "restart", "expect"];
 
+/// Reads the scenarios of one file, or returns its errors.
 pub fn parse(source: &Source) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
     let mut errors = Errors::default();
-    let mut cursor = Cursor::new(Lexer::new(0, &source.text), &mut errors);
-    // The first holds what comes before any `scenario`, which each of the others begins with.
+    let mut parser = Parser::new(Lexer::new(0, &source.text), &mut errors);
+    // The first entry holds the steps before any `scenario`. Each real scenario begins as a copy of it.
     let mut scenarios = vec![Scenario { name: Name::default(), start: None, steps: Vec::new() }];
-    while !cursor.at_end() {
-        let start = cursor.peek(0).span;
-        cursor.start_afresh();
-        if cursor.statement(&mut scenarios).is_err() {
-            while !cursor.at_end()
-                && (cursor.peek(0).span == start || !OPENERS.iter().any(|word| cursor.sees(0, word)))
+    while !parser.at_end() {
+        let start = parser.peek(0).span;
+        parser.clear_expected();
+        if parser.statement(&mut scenarios).is_err() {
+            while !parser.at_end()
+                && (parser.peek(0).span == start
+                    || !STATEMENT_KEYWORDS.iter().any(|word| parser.is_at(0, word)))
             {
-                cursor.advance();
+                parser.advance();
             }
         }
     }
@@ -35,7 +37,7 @@ pub fn parse(source: &Source) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
     if errors.is_empty() { Ok(scenarios.split_off(1)) } else { Err(errors) }
 }
 
-impl Cursor<'_, '_> {
+impl Parser<'_, '_> {
     fn statement(&mut self, scenarios: &mut Vec<Scenario>) -> Parsed<()> {
         let (start, last) = (self.peek(0).span, scenarios.len() - 1);
         let deed = if self.take("scenario") {
@@ -70,19 +72,19 @@ impl Cursor<'_, '_> {
         Ok(())
     }
 
-    /// `values` makes an input of `a.b = 1 and c.d = 2`.
+    /// Reads an input. `values` makes one from changes such as `a.b = 1 and c.d = 2`.
     fn input(&mut self, values: fn(Vec<Change>) -> Input) -> Parsed<Input> {
-        if self.sees(1, ".") {
-            return Ok(values(self.separated("and", |cursor| {
-                let (entity, member) = cursor.path()?;
-                cursor.change(entity, member)
+        if self.is_at(1, ".") {
+            return Ok(values(self.separated("and", |parser| {
+                let (entity, member) = parser.path()?;
+                parser.change(entity, member)
             })?));
         }
         let entity = self.name("an entity's name")?;
         if self.take("leaves") {
             return Ok(Input::Leave(vec![entity]));
         }
-        if !self.sees(0, ":") {
+        if !self.is_at(0, ":") {
             let hint = "write `lamp.lit = true`, `lamp : Light { room : 1 }` or `lamp leaves`";
             return Err(self.missing("`.`, `:` or `leaves`", Some(hint.into())));
         }
@@ -100,15 +102,15 @@ impl Cursor<'_, '_> {
             attributes: body
                 .attributes
                 .into_iter()
-                .map(|(name, value, _)| (name.text.into(), Some(value)))
+                .map(|attribute| (attribute.name.text.into(), Some(attribute.value)))
                 .collect(),
         }]))
     }
 
     fn expectation(&mut self, start: Span, step: &mut Step) -> Parsed<()> {
-        let outcome = if self.sees(1, ".") {
+        let outcome = if self.is_at(1, ".") {
             let (entity, member) = self.path()?;
-            if !self.sees(0, "(") {
+            if !self.is_at(0, "(") {
                 step.values.push(self.change(entity, member)?);
                 return Ok(());
             }
@@ -141,7 +143,7 @@ impl Cursor<'_, '_> {
 
     fn change(&mut self, entity: Name, member: Name) -> Parsed<Change> {
         self.expect("=")?;
-        let value = if self.take_unannounced("undefined") { None } else { Some(self.value()?) };
+        let value = if self.take_unlisted("undefined") { None } else { Some(self.value()?) };
         Ok(Change { entity, member, value })
     }
 
@@ -158,17 +160,17 @@ impl Cursor<'_, '_> {
     }
 
     fn name(&mut self, what: &str) -> Parsed<Name> {
-        if self.peek(0).kind == Kind::Word { Ok(self.advance().text.into()) } else { self.quoted(what) }
+        if self.peek(0).kind == TokenKind::Word { Ok(self.advance().text.into()) } else { self.quoted(what) }
     }
 
     fn quoted(&mut self, what: &str) -> Parsed<Name> {
-        let Kind::String(text) = self.peek(0).kind.clone() else { return Err(self.missing(what, None)) };
+        let TokenKind::String(text) = self.peek(0).kind.clone() else { return Err(self.missing(what, None)) };
         self.advance();
         Ok(text)
     }
 
     fn time_of_day(&mut self) -> Parsed<i64> {
-        let Kind::TimeOfDay(minutes) = self.peek(0).kind else {
+        let TokenKind::TimeOfDay(minutes) = self.peek(0).kind else {
             return Err(self.missing("a time of day such as 07:30", None));
         };
         self.advance();

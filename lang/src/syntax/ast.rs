@@ -3,13 +3,13 @@
 use protocol::Value;
 
 use crate::Span;
-use crate::program::{Arithmetic, Calls, Condition, Relation, Wait};
+use crate::program::{Arithmetic, CallTree, Condition, Relation, Wait};
 
 #[derive(Default)]
 pub(crate) struct Tree<'a> {
     pub interfaces: Vec<Interface<'a>>,
     pub entities: Vec<Entity<'a>>,
-    /// `None` keeps the position of a rule that could not be read.
+    /// The rules in order. `None` keeps the position of a rule that could not be read.
     pub rules: Vec<Option<Rule<'a>>>,
     /// A property is a rule with no calls.
     pub properties: Vec<Rule<'a>>,
@@ -17,6 +17,7 @@ pub(crate) struct Tree<'a> {
     pub skipped_words: crate::HashSet<&'a str>,
 }
 
+/// A name, and where it stands.
 #[derive(Clone, Copy)]
 pub(crate) struct Word<'a> {
     pub text: &'a str,
@@ -31,13 +32,13 @@ pub(crate) struct Interface<'a> {
 }
 
 pub(crate) struct Member<'a> {
-    /// Of its first token.
+    /// The span of its first token.
     pub start: Span,
     pub name: Word<'a>,
-    pub form: MemberForm<'a>,
+    pub kind: MemberKind<'a>,
 }
 
-pub(crate) enum MemberForm<'a> {
+pub(crate) enum MemberKind<'a> {
     Attribute(Word<'a>),
     Event { momentary: bool, type_name: Word<'a> },
     Action { cumulative: bool, parameters: Vec<Word<'a>> },
@@ -47,14 +48,21 @@ pub(crate) struct Entity<'a> {
     pub span: Span,
     pub name: Word<'a>,
     pub interfaces: Vec<Word<'a>>,
-    pub attributes: Vec<(Word<'a>, Value, Span)>,
+    pub attributes: Vec<Attribute<'a>>,
+}
+
+/// `name : value` in an entity's body.
+pub(crate) struct Attribute<'a> {
+    pub name: Word<'a>,
+    pub value: Value,
+    pub value_span: Span,
 }
 
 pub(crate) struct Rule<'a> {
     pub label: Option<Word<'a>>,
-    /// Of its first token.
+    /// The span of its first token.
     pub span: Span,
-    /// From there to its `end`.
+    /// The span from its first token to its `end`.
     pub whole: Span,
     /// Its tokens without label, spacing or comments.
     pub fingerprint: String,
@@ -62,7 +70,7 @@ pub(crate) struct Rule<'a> {
     pub when: Condition,
     pub guard: Option<Condition>,
     pub calls: Vec<Call<'a>>,
-    pub order: Calls,
+    pub order: CallTree,
 }
 
 pub(crate) struct Test<'a> {
@@ -71,7 +79,7 @@ pub(crate) struct Test<'a> {
     pub event: Word<'a>,
     pub subject: Subject<'a>,
     pub filter: Vec<Filter<'a>>,
-    /// `None` is `changed`.
+    /// What the event is compared with, or `None` for `value changed`.
     pub comparison: Option<Comparison<'a>>,
     pub groupby: Option<Word<'a>>,
     pub wait: Option<(Wait, Span)>,
@@ -79,8 +87,8 @@ pub(crate) struct Test<'a> {
 
 pub(crate) struct Call<'a> {
     pub span: Span,
-    /// The action and its arguments.
-    pub head: Span,
+    /// The text of the action and its arguments.
+    pub action_span: Span,
     pub action: Word<'a>,
     pub arguments: Vec<Expression<'a>>,
     pub subject: Subject<'a>,
@@ -105,10 +113,10 @@ pub(crate) struct Comparison<'a> {
 
 pub(crate) struct Expression<'a> {
     pub span: Span,
-    pub form: Form<'a>,
+    pub kind: ExpressionKind<'a>,
 }
 
-pub(crate) enum Form<'a> {
+pub(crate) enum ExpressionKind<'a> {
     Literal(Value),
     Member(Word<'a>, Word<'a>),
     Tuple(Vec<Expression<'a>>),

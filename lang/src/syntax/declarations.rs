@@ -1,15 +1,15 @@
 //! Interfaces and entities.
 
-use super::ast::{Entity, Interface, Member, MemberForm, Tree};
-use super::cursor::{Cursor, Parsed};
+use super::ast::{Attribute, Entity, Interface, Member, MemberKind, Tree};
+use super::parser::{Parsed, Parser};
 use crate::{Span, spelling};
 
-impl<'a> Cursor<'a, '_> {
+impl<'a> Parser<'a, '_> {
     pub(super) fn file(&mut self, tree: &mut Tree<'a>) {
         while !self.at_end() {
             let start = self.peek(0).span;
-            self.start_afresh();
-            if self.take_unannounced(";") || self.declaration(tree).is_ok() {
+            self.clear_expected();
+            if self.take_unlisted(";") || self.declaration(tree).is_ok() {
                 continue;
             }
             // Always move on, or the same error would come for ever.
@@ -21,11 +21,11 @@ impl<'a> Cursor<'a, '_> {
 
     fn declaration(&mut self, tree: &mut Tree<'a>) -> Parsed<()> {
         let start = self.peek(0).span;
-        if self.sees(1, ":") || self.take_unannounced("entity") {
+        if self.is_at(1, ":") || self.take_unlisted("entity") {
             self.entity(start, tree)
-        } else if self.take_unannounced("interface") {
+        } else if self.take_unlisted("interface") {
             self.interface(start, tree)
-        } else if self.take_unannounced("rules") {
+        } else if self.take_unlisted("rules") {
             self.rules(tree);
             Ok(())
         } else {
@@ -57,14 +57,14 @@ impl<'a> Cursor<'a, '_> {
 
     fn interface_body(&mut self, interface: &mut Interface<'a>, tree: &mut Tree<'a>) -> Parsed<()> {
         if self.take("extends") {
-            interface.parents = self.separated(",", |cursor| cursor.word("an interface's name"))?;
+            interface.parents = self.separated(",", |parser| parser.word("an interface's name"))?;
         }
         self.expect("{")?;
         while !self.take("}") {
             if self.at_end() || self.at_declaration() {
                 return Err(self.missing(&format!("`}}` to close `{}`", interface.name.text), None));
             }
-            if self.take_unannounced(";") {
+            if self.take_unlisted(";") {
                 continue;
             }
             let start = self.peek(0).span;
@@ -88,18 +88,18 @@ impl<'a> Cursor<'a, '_> {
         if self.take("attribute") {
             let name = self.word("the attribute's name")?;
             self.expect(":")?;
-            return Ok(Member { start, name, form: MemberForm::Attribute(self.word(TYPE)?) });
+            return Ok(Member { start, name, kind: MemberKind::Attribute(self.word(TYPE)?) });
         }
         let momentary = self.take("momentary");
         let cumulative = !momentary && self.take("cumulative");
         if !cumulative && self.take("event") {
             let name = self.word("the event's name")?;
             self.expect(":")?;
-            Ok(Member { start, name, form: MemberForm::Event { momentary, type_name: self.word(TYPE)? } })
+            Ok(Member { start, name, kind: MemberKind::Event { momentary, type_name: self.word(TYPE)? } })
         } else if !momentary && self.take("action") {
             let name = self.word("the action's name")?;
-            let parameters = self.bracketed(|cursor| cursor.word(TYPE))?;
-            Ok(Member { start, name, form: MemberForm::Action { cumulative, parameters } })
+            let parameters = self.bracketed(|parser| parser.word(TYPE))?;
+            Ok(Member { start, name, kind: MemberKind::Action { cumulative, parameters } })
         } else {
             Err(self.unexpected())
         }
@@ -115,7 +115,7 @@ impl<'a> Cursor<'a, '_> {
 
     pub(crate) fn entity_body(&mut self, entity: &mut Entity<'a>) -> Parsed<()> {
         self.expect(":")?;
-        entity.interfaces = self.separated(",", |cursor| cursor.word("an interface's name"))?;
+        entity.interfaces = self.separated(",", |parser| parser.word("an interface's name"))?;
         self.expect("{")?;
         while !self.take("}") {
             if self.at_declaration() {
@@ -129,8 +129,8 @@ impl<'a> Cursor<'a, '_> {
             let Some(value) = self.literal()? else {
                 return Err(self.missing_value());
             };
-            entity.attributes.push((attribute, value, start.to(self.previous)));
-            let _ = self.take_unannounced(",") || self.take_unannounced(";");
+            entity.attributes.push(Attribute { name: attribute, value, value_span: start.to(self.previous) });
+            let _ = self.take_unlisted(",") || self.take_unlisted(";");
         }
         Ok(())
     }

@@ -2,21 +2,21 @@
 
 use protocol::Value;
 
-use super::ast::{Expression, Form};
-use super::cursor::{Cursor, Parsed, Reported};
-use super::lexer::Kind;
+use super::ast::{Expression, ExpressionKind};
+use super::lexer::TokenKind;
+use super::parser::{Parsed, Parser, Reported};
 use crate::program::Arithmetic;
 use crate::{Diagnostic, limits, spelling};
 
-impl<'a> Cursor<'a, '_> {
+impl<'a> Parser<'a, '_> {
     pub(super) fn expression(&mut self) -> Parsed<Expression<'a>> {
         self.operators = 0;
         self.sum()
     }
 
     fn sum(&mut self) -> Parsed<Expression<'a>> {
-        self.chain([Arithmetic::Add, Arithmetic::Subtract], |cursor| {
-            cursor.chain([Arithmetic::Multiply, Arithmetic::Divide], Self::operand)
+        self.chain([Arithmetic::Add, Arithmetic::Subtract], |parser| {
+            parser.chain([Arithmetic::Multiply, Arithmetic::Divide], Self::operand)
         })
     }
 
@@ -26,15 +26,14 @@ impl<'a> Cursor<'a, '_> {
         operand: fn(&mut Self) -> Parsed<Expression<'a>>,
     ) -> Parsed<Expression<'a>> {
         let mut left = operand(self)?;
-        while let Some(operator) =
-            operators.into_iter().find(|operator| self.take_unannounced(operator.sign()))
+        while let Some(operator) = operators.into_iter().find(|operator| self.take_unlisted(operator.sign()))
         {
-            self.within(self.operators, limits::OPERATORS_IN_EXPRESSION, "operators in one expression")?;
+            self.check_limit(self.operators, limits::OPERATORS_IN_EXPRESSION, "operators in one expression")?;
             self.operators += 1;
             let right = operand(self)?;
             left = Expression {
                 span: left.span.to(right.span),
-                form: Form::Binary(operator, Box::new([left, right])),
+                kind: ExpressionKind::Binary(operator, Box::new([left, right])),
             };
         }
         Ok(left)
@@ -42,33 +41,33 @@ impl<'a> Cursor<'a, '_> {
 
     fn operand(&mut self) -> Parsed<Expression<'a>> {
         let start = self.peek(0).span;
-        let form = self.form()?;
-        Ok(Expression { span: start.to(self.previous), form })
+        let kind = self.operand_kind()?;
+        Ok(Expression { span: start.to(self.previous), kind })
     }
 
-    fn form(&mut self) -> Parsed<Form<'a>> {
-        if self.peek(0).kind == Kind::Word && self.sees(1, ".") {
+    fn operand_kind(&mut self) -> Parsed<ExpressionKind<'a>> {
+        if self.peek(0).kind == TokenKind::Word && self.is_at(1, ".") {
             let owner = self.word("a name")?;
             self.advance();
-            return Ok(Form::Member(owner, self.word("an attribute's or event's name")?));
+            return Ok(ExpressionKind::Member(owner, self.word("an attribute's or event's name")?));
         }
         if let Some(value) = self.literal()? {
-            return Ok(Form::Literal(value));
+            return Ok(ExpressionKind::Literal(value));
         }
-        if self.take_unannounced("-") {
-            return Ok(Form::Negate(Box::new(self.nested(Self::operand)?)));
+        if self.take_unlisted("-") {
+            return Ok(ExpressionKind::Negate(Box::new(self.nested(Self::operand)?)));
         }
-        if self.take_unannounced("(") {
-            let parts = self.nested(|cursor| cursor.separated(",", Self::sum))?;
+        if self.take_unlisted("(") {
+            let parts = self.nested(|parser| parser.separated(",", Self::sum))?;
             self.expect(")")?;
             return Ok(match <[_; 1]>::try_from(parts) {
-                Ok([only]) => only.form,
-                Err(parts) => Form::Tuple(parts),
+                Ok([only]) => only.kind,
+                Err(parts) => ExpressionKind::Tuple(parts),
             });
         }
         let Some(function) = [Arithmetic::Min, Arithmetic::Max]
             .into_iter()
-            .find(|function| self.take_unannounced(function.sign()))
+            .find(|function| self.take_unlisted(function.sign()))
         else {
             return Err(self.missing_value());
         };
@@ -77,26 +76,27 @@ impl<'a> Cursor<'a, '_> {
         self.expect(",")?;
         let right = self.nested(Self::sum)?;
         self.expect(")")?;
-        Ok(Form::Binary(function, Box::new([left, right])))
+        Ok(ExpressionKind::Binary(function, Box::new([left, right])))
     }
 
     /// Takes a literal if one is next.
     pub(crate) fn literal(&mut self) -> Parsed<Option<Value>> {
         let start = self.peek(0).span;
         // The sign belongs to the number, or the smallest Integer could not be written.
-        let negative = self.sees(0, "-") && matches!(self.peek(1).kind, Kind::Integer | Kind::Float);
+        let negative =
+            self.is_at(0, "-") && matches!(self.peek(1).kind, TokenKind::Integer | TokenKind::Float);
         if negative {
             self.advance();
         }
         let token = self.peek(0);
         let number = || format!("{}{}", if negative { "-" } else { "" }, token.text);
         let value = match &token.kind {
-            Kind::Integer => number().parse().ok().map(Value::Integer),
-            Kind::Float => number().parse().ok().and_then(Value::float),
-            Kind::TimeOfDay(minutes) => Some(Value::Integer(*minutes)),
-            Kind::String(text) => Some(Value::String(text.clone())),
-            _ if self.sees(0, "true") || self.sees(0, "false") => {
-                let truth = self.take_unannounced("true") || !self.take_unannounced("false");
+            TokenKind::Integer => number().parse().ok().map(Value::Integer),
+            TokenKind::Float => number().parse().ok().and_then(Value::float),
+            TokenKind::TimeOfDay(minutes) => Some(Value::Integer(*minutes)),
+            TokenKind::String(text) => Some(Value::String(text.clone())),
+            _ if self.is_at(0, "true") || self.is_at(0, "false") => {
+                let truth = self.take_unlisted("true") || !self.take_unlisted("false");
                 return Ok(Some(Value::Boolean(truth)));
             }
             _ => return Ok(None),
@@ -110,7 +110,7 @@ impl<'a> Cursor<'a, '_> {
     pub(super) fn missing_value(&mut self) -> Reported {
         let token = self.peek(0);
         let hint =
-            (token.kind == Kind::Word).then(|| match spelling::nearest(token.text, ["true", "false"]) {
+            (token.kind == TokenKind::Word).then(|| match spelling::nearest(token.text, ["true", "false"]) {
                 Some(near) => format!("did you mean `{near}`?"),
                 None => format!(
                     "text goes in quotes, as in \"{}\"; an entity's value is written `entity.member`",

@@ -1,4 +1,4 @@
-//! From text to tokens. Keywords are words like any other.
+//! Splits text into tokens. Keywords are words like any other.
 
 use protocol::{Millis, Name};
 
@@ -6,23 +6,24 @@ use crate::diagnostic::Errors;
 use crate::{Diagnostic, Span, duration};
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Kind {
+pub(crate) enum TokenKind {
     Word,
     Integer,
     Float,
-    /// Minutes since midnight.
+    /// A time such as `07:30`, in minutes since midnight.
     TimeOfDay(i64),
     Duration(Millis),
     String(Name),
+    /// An operator or punctuation.
     Sign,
-    /// Already reported.
+    /// Text that is no token. The lexer has reported the error.
     Unreadable,
     End,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Token<'a> {
-    pub kind: Kind,
+    pub kind: TokenKind,
     pub text: &'a str,
     pub span: Span,
 }
@@ -70,23 +71,23 @@ impl<'a> Lexer<'a> {
                 self.error(start, format!("`{typed}` is not a sign of this language"))
                     .hint(format!("write `{meant}`")),
             );
-            let kind = if *meant == "and" { Kind::Word } else { Kind::Sign };
+            let kind = if *meant == "and" { TokenKind::Word } else { TokenKind::Sign };
             return Token { kind, text: meant, span: self.span(start) };
         }
         let read = match first {
-            None => Ok(Kind::End),
+            None => Ok(TokenKind::End),
             Some('"') => self.string(),
             Some(digit) if digit.is_ascii_digit() => self.number(),
             Some(letter) if letter == '_' || unicode_ident::is_xid_start(letter) => {
                 self.take_while(unicode_ident::is_xid_continue);
-                Ok(Kind::Word)
+                Ok(TokenKind::Word)
             }
             Some(quote) if WRONG_QUOTES.contains(&quote) => Err(self.wrongly_quoted(quote)),
             Some(other) => self.sign(other),
         };
         let kind = read.unwrap_or_else(|error| {
             errors.push(error);
-            Kind::Unreadable
+            TokenKind::Unreadable
         });
         Token { kind, text: &self.text[start..self.at], span: self.span(start) }
     }
@@ -111,11 +112,11 @@ impl<'a> Lexer<'a> {
         }
     }
 
-    fn sign(&mut self, first: char) -> Result<Kind, Diagnostic> {
+    fn sign(&mut self, first: char) -> Result<TokenKind, Diagnostic> {
         let start = self.at;
         if let Some(sign) = SIGNS.iter().find(|sign| self.rest().starts_with(**sign)) {
             self.at += sign.len();
-            return Ok(Kind::Sign);
+            return Ok(TokenKind::Sign);
         }
         if first == '#' {
             self.take_while(|c| c != '\n');
@@ -126,17 +127,17 @@ impl<'a> Lexer<'a> {
         Err(self.error(start, format!("the character `{}` cannot be used here", first.escape_debug())))
     }
 
-    fn number(&mut self) -> Result<Kind, Diagnostic> {
+    fn number(&mut self) -> Result<TokenKind, Diagnostic> {
         let start = self.at;
         let whole = self.take_while(|c| c.is_ascii_digit());
-        let mut kind = Kind::Integer;
+        let mut kind = TokenKind::Integer;
         if self.take_separator('.') {
             self.take_while(|c| c.is_ascii_digit());
-            kind = Kind::Float;
+            kind = TokenKind::Float;
         } else if self.take_separator(':') {
             let minutes = self.take_while(|c| c.is_ascii_digit());
             kind = match (whole.parse::<i64>(), minutes.parse::<i64>(), minutes.len()) {
-                (Ok(hour @ 0..24), Ok(minute @ 0..60), 2) => Kind::TimeOfDay(hour * 60 + minute),
+                (Ok(hour @ 0..24), Ok(minute @ 0..60), 2) => TokenKind::TimeOfDay(hour * 60 + minute),
                 _ => {
                     return Err(self
                         .error(start, "this is not a time of day")
@@ -148,7 +149,7 @@ impl<'a> Lexer<'a> {
             return Ok(kind);
         }
         let text = &self.text[start..self.at];
-        duration::parse(text).map(Kind::Duration).map_err(|cause| {
+        duration::parse(text).map(TokenKind::Duration).map_err(|cause| {
             self.error(start, format!("`{text}` is not a number, a name or a usable duration"))
                 .hint(cause.to_string())
         })
@@ -162,7 +163,7 @@ impl<'a> Lexer<'a> {
         found
     }
 
-    fn string(&mut self) -> Result<Kind, Diagnostic> {
+    fn string(&mut self) -> Result<TokenKind, Diagnostic> {
         let start = self.at;
         self.at += 1;
         let mut escaped = false;
@@ -178,11 +179,11 @@ impl<'a> Lexer<'a> {
                     .hint("end it with `\"` on the same line"));
             };
             self.at = start + 1 + offset + quote.len_utf8();
-            return Err(self.curly(start));
+            return Err(self.curly_quotes_error(start));
         }
         self.at += 1;
         let quoted = self.text[start..self.at].replace('\t', "\\t");
-        serde_json::from_str::<String>(&quoted).map(|text| Kind::String(text.into())).map_err(|_| {
+        serde_json::from_str::<String>(&quoted).map(|text| TokenKind::String(text.into())).map_err(|_| {
             self.error(start, "this text has an unknown escape or an invisible control character")
                 .hint(r#"write `\\` for a backslash, `\"` for a quote, `\n` for a new line"#)
         })
@@ -202,11 +203,11 @@ impl<'a> Lexer<'a> {
         if quote.is_ascii() {
             self.error(start, "text goes in double quotes").hint("write it \"like this\"")
         } else {
-            self.curly(start)
+            self.curly_quotes_error(start)
         }
     }
 
-    fn curly(&self, start: usize) -> Diagnostic {
+    fn curly_quotes_error(&self, start: usize) -> Diagnostic {
         self.error(start, "this text is in curly quotes")
             .hint("write it in straight quotes, \"like this\"; word processors change them as you type")
     }

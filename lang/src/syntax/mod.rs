@@ -1,17 +1,17 @@
-//! From text to a tree. Parsing always gives a tree, with the errors beside it.
+//! Parses text into a syntax tree. Parsing always gives a tree, with the errors beside it.
 
 pub(crate) mod ast;
-pub(crate) mod cursor;
 mod declarations;
 mod expressions;
 mod format;
+mod lexemes;
 pub(crate) mod lexer;
-mod pieces;
+pub(crate) mod parser;
 mod recovery;
 mod rules;
 
 pub use format::format;
-pub(crate) use pieces::{Sort, pieces};
+pub(crate) use lexemes::{Lexeme, LexemeKind, lexemes};
 
 use crate::diagnostic::Errors;
 use crate::{Diagnostic, Source, Span, limits};
@@ -24,7 +24,7 @@ pub(crate) fn parse<'a>(sources: &'a [Source], errors: &mut Errors) -> ast::Tree
             errors.push(Diagnostic::error("limit", Span::new(file, 0..0), message));
             continue;
         }
-        cursor::Cursor::new(lexer::Lexer::new(file, &source.text), errors).file(&mut tree);
+        parser::Parser::new(lexer::Lexer::new(file, &source.text), errors).file(&mut tree);
     }
     tree
 }

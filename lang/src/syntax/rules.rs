@@ -3,13 +3,13 @@
 use protocol::Millis;
 
 use super::ast::{Call, Comparison, Filter, Rule, Subject, Test, Tree, Word};
-use super::cursor::{Cursor, Parsed};
-use super::lexer::Kind;
-use crate::program::{Calls, Condition, Relation, Wait};
+use super::lexer::TokenKind;
+use super::parser::{Parsed, Parser};
+use crate::program::{CallTree, Condition, Relation, Wait};
 use crate::{Diagnostic, Span, limits};
 
-impl<'a> Cursor<'a, '_> {
-    /// What follows `rules`, with its `end`.
+impl<'a> Parser<'a, '_> {
+    /// Reads what follows `rules`, up to and including its `end`.
     pub(super) fn rules(&mut self, tree: &mut Tree<'a>) {
         while !self.take("end") {
             if self.at_end() || self.at_declaration() {
@@ -17,13 +17,13 @@ impl<'a> Cursor<'a, '_> {
                 self.missing("`end` to close `rules`", Some(hint.into()));
                 return;
             }
-            if self.take_unannounced(";") {
+            if self.take_unlisted(";") {
                 continue;
             }
             let start = self.peek(0).span;
-            let is_property = self.sees(0, "never") || self.sees(0, "(") && self.sees(3, "never");
+            let is_property = self.is_at(0, "never") || self.is_at(0, "(") && self.is_at(3, "never");
             let rule = self.rule().ok();
-            self.recording = None;
+            self.fingerprint = None;
             let broken = rule.is_none();
             if is_property {
                 tree.properties.extend(rule);
@@ -45,22 +45,22 @@ impl<'a> Cursor<'a, '_> {
 
     fn rule(&mut self) -> Parsed<Rule<'a>> {
         let start = self.peek(0).span;
-        let label = if self.take_unannounced("(") { Some(self.label()?) } else { None };
-        self.recording = Some(String::new());
+        let label = if self.take_unlisted("(") { Some(self.label()?) } else { None };
+        self.fingerprint = Some(String::new());
         self.in_property = !self.take("when");
         if self.in_property {
             self.expect("never")?;
         }
         let (mut tests, mut calls) = (Vec::new(), Vec::new());
         let when = self.condition(&mut tests)?;
-        let (mut guard, mut order) = (None, Calls::Parallel(Vec::new()));
+        let (mut guard, mut order) = (None, CallTree::Parallel(Vec::new()));
         if !self.in_property {
             guard = if self.take("while") { Some(self.condition(&mut tests)?) } else { None };
             self.expect("trigger")?;
             order = self.calls(&mut calls)?;
         }
         self.expect("end")?;
-        let fingerprint = self.recording.take().unwrap_or_default();
+        let fingerprint = self.fingerprint.take().unwrap_or_default();
         Ok(Rule {
             label,
             span: start,
@@ -75,7 +75,7 @@ impl<'a> Cursor<'a, '_> {
     }
 
     fn label(&mut self) -> Parsed<Word<'a>> {
-        if !matches!(self.peek(0).kind, Kind::Word | Kind::Integer) {
+        if !matches!(self.peek(0).kind, TokenKind::Word | TokenKind::Integer) {
             return Err(self.missing("the rule's name or number", None));
         }
         let token = self.advance();
@@ -88,17 +88,17 @@ impl<'a> Cursor<'a, '_> {
     }
 
     fn condition(&mut self, tests: &mut Vec<Test<'a>>) -> Parsed<Condition> {
-        let alternatives = self.separated("or", |cursor| {
-            let parts = cursor.separated("and", |cursor| cursor.test_or_group(tests))?;
-            Ok(one_or(parts, Condition::And))
+        let alternatives = self.separated("or", |parser| {
+            let parts = parser.separated("and", |parser| parser.test_or_group(tests))?;
+            Ok(single_or(parts, Condition::And))
         })?;
-        Ok(one_or(alternatives, Condition::Or))
+        Ok(single_or(alternatives, Condition::Or))
     }
 
     fn test_or_group(&mut self, tests: &mut Vec<Test<'a>>) -> Parsed<Condition> {
-        if self.take_unannounced("(") {
+        if self.take_unlisted("(") {
             let first = tests.len();
-            let inner = self.nested(|cursor| cursor.condition(tests))?;
+            let inner = self.nested(|parser| parser.condition(tests))?;
             self.expect(")")?;
             if self.in_property
                 && let Some(wait) = self.wait()?
@@ -107,12 +107,13 @@ impl<'a> Cursor<'a, '_> {
             }
             return Ok(inner);
         }
-        self.within(tests.len(), limits::PARTS_IN_RULE, "tests in one rule")?;
+        self.check_limit(tests.len(), limits::PARTS_IN_RULE, "tests in one rule")?;
         tests.push(self.test()?);
         Ok(Condition::Test(tests.len() - 1))
     }
 
-    /// `(A and B) for 5m` is `A for 5m and B for 5m`. That does not go for `or`.
+    /// Gives the wait to each test, since `(A and B) for 5m` means `A for 5m and B for 5m`. That is not so
+    /// for `or`.
     fn share_wait(&mut self, wait: (Wait, Span), inner: &Condition, tests: &mut [Test<'a>]) -> Parsed<()> {
         let (message, hint) = if inner.has_or() {
             ("`for` cannot follow brackets with `or` in them", "give each side of the `or` its own `for`")
@@ -152,7 +153,7 @@ impl<'a> Cursor<'a, '_> {
     }
 
     pub(crate) fn duration(&mut self) -> Parsed<Millis> {
-        let Kind::Duration(millis) = self.peek(0).kind else {
+        let TokenKind::Duration(millis) = self.peek(0).kind else {
             let hint = "write the number and its unit (ms, s, m, h or d) with no space: 90s, 5m, 1h30m";
             return Err(self.missing("a duration", Some(hint.into())));
         };
@@ -160,37 +161,36 @@ impl<'a> Cursor<'a, '_> {
         Ok(millis)
     }
 
-    fn calls(&mut self, calls: &mut Vec<Call<'a>>) -> Parsed<Calls> {
-        let branches = self.separated("||", |cursor| {
-            let steps = cursor.separated(",", |cursor| cursor.call_or_group(calls))?;
-            Ok(one_or(steps, Calls::Sequence))
+    fn calls(&mut self, calls: &mut Vec<Call<'a>>) -> Parsed<CallTree> {
+        let branches = self.separated("||", |parser| {
+            let steps = parser.separated(",", |parser| parser.call_or_group(calls))?;
+            Ok(single_or(steps, CallTree::Sequence))
         })?;
-        Ok(one_or(branches, Calls::Parallel))
+        Ok(single_or(branches, CallTree::Parallel))
     }
 
-    fn call_or_group(&mut self, calls: &mut Vec<Call<'a>>) -> Parsed<Calls> {
-        if self.take_unannounced("(") {
-            let inner = self.nested(|cursor| cursor.calls(calls))?;
+    fn call_or_group(&mut self, calls: &mut Vec<Call<'a>>) -> Parsed<CallTree> {
+        if self.take_unlisted("(") {
+            let inner = self.nested(|parser| parser.calls(calls))?;
             self.expect(")")?;
             return Ok(inner);
         }
-        self.within(calls.len(), limits::PARTS_IN_RULE, "actions in one rule")?;
+        self.check_limit(calls.len(), limits::PARTS_IN_RULE, "actions in one rule")?;
         let start = self.peek(0).span;
         self.expect("action")?;
         let action = self.word("an action's name")?;
         let arguments = self.bracketed(Self::expression)?;
-        let head = action.span.to(self.previous);
+        let action_span = action.span.to(self.previous);
         self.expect("on")?;
         let subject = self.subject()?;
         let filter = self.filter()?;
-        calls.push(Call { span: start.to(self.previous), head, action, arguments, subject, filter });
-        Ok(Calls::Call(calls.len() - 1))
+        calls.push(Call { span: start.to(self.previous), action_span, action, arguments, subject, filter });
+        Ok(CallTree::Call(calls.len() - 1))
     }
 
     fn subject(&mut self) -> Parsed<Subject<'a>> {
         let name = self.word("an entity's name, or a variable such as `l:Light`")?;
-        let interface =
-            if self.take_unannounced(":") { Some(self.word("an interface's name")?) } else { None };
+        let interface = if self.take_unlisted(":") { Some(self.word("an interface's name")?) } else { None };
         Ok(Subject { name, interface })
     }
 
@@ -198,10 +198,10 @@ impl<'a> Cursor<'a, '_> {
         if !self.take("with") {
             return Ok(Vec::new());
         }
-        self.separated("and", |cursor| {
+        self.separated("and", |parser| {
             Ok(Filter {
-                member: cursor.word("an attribute's or event's name")?,
-                comparison: cursor.comparison()?,
+                member: parser.word("an attribute's or event's name")?,
+                comparison: parser.comparison()?,
             })
         })
     }
@@ -215,7 +215,7 @@ impl<'a> Cursor<'a, '_> {
     }
 }
 
-fn one_or<T>(parts: Vec<T>, combine: impl FnOnce(Vec<T>) -> T) -> T {
+fn single_or<T>(parts: Vec<T>, combine: impl FnOnce(Vec<T>) -> T) -> T {
     match <[T; 1]>::try_from(parts) {
         Ok([only]) => only,
         Err(parts) => combine(parts),

@@ -7,16 +7,18 @@ use super::state::State;
 use crate::json::from_json;
 use crate::spelling;
 
+/// One line of a trace.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Line {
-    /// `None` is the time of the previous line.
+    /// Its time in milliseconds since the start, or `None` for the time of the previous line.
     pub at: Option<Millis>,
+    /// Its input, or `None` if only time passes.
     pub input: Option<Input>,
-    /// With one, the line has no input, and deadlines before `at` get no round of their own.
+    /// A break in the run. A line with one has no input, and deadlines before `at` get no round of their own.
     pub jump: Option<Jump>,
 }
 
-/// What only a trace of a real run needs.
+/// A break in a run, which only a trace of a real site needs.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Jump {
     /// The site starts again after a stop.
@@ -25,17 +27,20 @@ pub enum Jump {
     State(State),
 }
 
+/// Why a line of a trace cannot be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{}", spelling::with_hint(message.clone(), hint.clone()))]
 pub struct LineError {
+    /// What is wrong.
     pub message: String,
+    /// A suggestion for how to mend it.
     pub hint: Option<String>,
     /// The bytes of the line that are at fault.
     pub place: std::ops::Range<usize>,
 }
 
 impl LineError {
-    /// An error at the first mention of the JSON string `culprit`, or else at the whole line.
+    /// Makes an error at the first mention of the JSON string `culprit`, or else at the whole line.
     pub fn about(line: &str, culprit: &str, message: String, hint: Option<String>) -> Self {
         let quoted = Json::from(culprit).to_string();
         let place = line.find(&quoted).map_or(0..line.len(), |start| start..start + quoted.len());
@@ -43,9 +48,10 @@ impl LineError {
     }
 }
 
+/// Reads one line of a trace. Whether its input fits a program is checked only when it is run.
 pub fn parse_line(text: &str) -> Result<Line, LineError> {
     const KEYS: [&str; 7] = ["at", "set", "baseline", "join", "leave", "resume", "state"];
-    let reader = Reader(text);
+    let reader = LineReader(text);
     let json = serde_json::from_str(text).map_err(|error| not_json(text, &error))?;
     let mut line = Line::default();
     for (key, value) in
@@ -117,9 +123,10 @@ fn not_json(text: &str, error: &serde_json::Error) -> LineError {
     LineError { message: format!("this line is not valid JSON: {cause}"), hint: hint.map(Into::into), place }
 }
 
-struct Reader<'a>(&'a str);
+/// Holds the text of the line, so that errors can point into it.
+struct LineReader<'a>(&'a str);
 
-impl Reader<'_> {
+impl LineReader<'_> {
     fn error(&self, culprit: &str, message: &str) -> LineError {
         LineError::about(self.0, culprit, message.into(), None)
     }
@@ -129,10 +136,10 @@ impl Reader<'_> {
         LineError::about(self.0, key, message, spelling::hint(key, known.iter().copied()))
     }
 
-    fn object(&self, json: Json, culprit: &str, form: &str) -> Result<Map<String, Json>, LineError> {
+    fn object(&self, json: Json, culprit: &str, expected_form: &str) -> Result<Map<String, Json>, LineError> {
         match json {
             Json::Object(object) => Ok(object),
-            _ => Err(self.error(culprit, form)),
+            _ => Err(self.error(culprit, expected_form)),
         }
     }
 

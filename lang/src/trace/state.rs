@@ -10,26 +10,27 @@ use crate::Program;
 use crate::engine::{EntityImage, Image, RunningWait, WaitsOn};
 use crate::json::{from_json, to_json};
 
+/// A snapshot as a trace holds it, with rules named and values in JSON.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct State {
-    entities: BTreeMap<Name, Entity>,
+    entities: BTreeMap<Name, EntityJson>,
     #[serde(default)]
-    waits: Vec<Wait>,
+    waits: Vec<WaitJson>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Entity {
+#[serde(deny_unknown_fields, expecting = "an entity with `interfaces` and `values`")]
+struct EntityJson {
     interfaces: Vec<Name>,
     values: BTreeMap<Name, Json>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Wait {
+#[serde(deny_unknown_fields, expecting = "a wait with `rule`, `test` and `since`")]
+struct WaitJson {
     rule: Name,
-    /// From 1, in the order written.
+    /// The number of the test in its rule, from 1.
     test: usize,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     entity: Option<Name>,
@@ -39,11 +40,12 @@ struct Wait {
 }
 
 impl State {
+    /// Converts a snapshot of a run of `program`.
     pub fn of(image: Image, program: &Program) -> Self {
         let entities = image.entities.into_iter().map(|EntityImage { name, interfaces, values }| {
             (
                 name,
-                Entity {
+                EntityJson {
                     interfaces,
                     values: values.into_iter().map(|(member, value)| (member, to_json(&value))).collect(),
                 },
@@ -54,14 +56,22 @@ impl State {
                 WaitsOn::Entity(entity) => (Some(entity), Json::Null),
                 WaitsOn::Group(key) => (None, key.as_ref().map_or(Json::Null, to_json)),
             };
-            Some(Wait { rule: program.rules.get(rule)?.name.clone(), test: test + 1, entity, group, since })
+            Some(WaitJson {
+                rule: program.rules.get(rule)?.name.clone(),
+                test: test + 1,
+                entity,
+                group,
+                since,
+            })
         });
         Self { entities: entities.collect(), waits: waits.collect() }
     }
 
-    /// Waits of rules that `program` lacks are left out, so one trace serves for trying edits.
+    /// Converts the state to a snapshot at time `at`, or says what does not fit `program`.
+    ///
+    /// Waits of rules that `program` lacks are left out, so that one trace serves for trying edits.
     pub fn image(self, at: Millis, program: &Program) -> Result<Image, String> {
-        let entities = self.entities.into_iter().map(|(name, Entity { interfaces, values })| {
+        let entities = self.entities.into_iter().map(|(name, EntityJson { interfaces, values })| {
             let kind = program
                 .kind(&interfaces)
                 .map_err(|error| format!("`{name}` does not fit the program: {error}"))?;
@@ -76,7 +86,7 @@ impl State {
             });
             Ok(EntityImage { values: values.collect::<Result<_, String>>()?, name, interfaces })
         });
-        let waits = self.waits.into_iter().filter_map(|Wait { rule, test, entity, group, since }| {
+        let waits = self.waits.into_iter().filter_map(|WaitJson { rule, test, entity, group, since }| {
             let on = entity.map_or_else(|| WaitsOn::Group(from_json(&group)), WaitsOn::Entity);
             Some(RunningWait { rule: program.position(&rule)?, test: test.checked_sub(1)?, on, since })
         });

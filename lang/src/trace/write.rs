@@ -7,7 +7,7 @@ use super::read::{Jump, Line};
 use crate::Tick;
 use crate::json::to_json;
 
-/// The text that [`super::parse_line`] reads as `line`.
+/// Writes the text that [`super::parse_line`] reads as `line`.
 pub fn format_line(line: &Line) -> String {
     let optional = |value: &Option<Value>| value.as_ref().map_or(Json::Null, to_json);
     let by_entity = |changes: &[Change]| {
@@ -48,29 +48,80 @@ pub fn format_line(line: &Line) -> String {
 #[derive(serde::Serialize)]
 #[serde(tag = "kind", rename_all = "lowercase")]
 pub enum Row<'a> {
-    Action { at: Millis, tick: u32, rule: &'a str, entity: &'a str, action: &'a str, args: Vec<Json> },
-    Conflict { at: Millis, tick: u32, entity: &'a str, action: &'a str, rules: &'a [Name] },
-    Violation { at: Millis, tick: u32, property: &'a str, entities: &'a [Name] },
-    Overrun { at: Millis, tick: u32, rule: &'a str },
-    Loop { at: Millis, tick: u32 },
+    /// An entity gets an action.
+    Action {
+        /// The time of the round, in milliseconds.
+        at: Millis,
+        /// The number of the tick in its round.
+        tick: u32,
+        /// The rule that gave it.
+        rule: &'a str,
+        /// The entity that gets it.
+        entity: &'a str,
+        /// The name of the action.
+        action: &'a str,
+        /// Its arguments.
+        args: Vec<Json>,
+    },
+    /// Rules gave different arguments for one action.
+    Conflict {
+        /// The time of the round, in milliseconds.
+        at: Millis,
+        /// The number of the tick in its round.
+        tick: u32,
+        /// The entity that got different arguments.
+        entity: &'a str,
+        /// The name of the action.
+        action: &'a str,
+        /// Every rule that gave arguments, in program order.
+        rules: &'a [Name],
+    },
+    /// A violation of a property began.
+    Violation {
+        /// The time of the round, in milliseconds.
+        at: Millis,
+        /// The number of the tick in its round.
+        tick: u32,
+        /// The name of the property.
+        property: &'a str,
+        /// The entities that violate it.
+        entities: &'a [Name],
+    },
+    /// A rule tried too many bindings, and gave nothing.
+    Overrun {
+        /// The time of the round, in milliseconds.
+        at: Millis,
+        /// The number of the tick in its round.
+        tick: u32,
+        /// The name of the rule or property.
+        rule: &'a str,
+    },
+    /// The round was cut.
+    Loop {
+        /// The time of the round, in milliseconds.
+        at: Millis,
+        /// The number of the tick in its round.
+        tick: u32,
+    },
 }
 
+/// The rows that report a tick, in the order in which they are printed.
 pub fn rows(whole: &Tick) -> impl Iterator<Item = Row<'_>> {
     let (at, tick) = (whole.at, whole.number);
-    let actions = whole.actions.iter().map(move |done| Row::Action {
+    let actions = whole.actions.iter().map(move |action| Row::Action {
         at,
         tick,
-        rule: &done.rule,
-        entity: &done.entity,
-        action: &done.action,
-        args: done.arguments.iter().map(to_json).collect(),
+        rule: &action.rule,
+        entity: &action.entity,
+        action: &action.action,
+        args: action.arguments.iter().map(to_json).collect(),
     });
-    let conflicts = whole.conflicts.iter().map(move |clash| Row::Conflict {
+    let conflicts = whole.conflicts.iter().map(move |conflict| Row::Conflict {
         at,
         tick,
-        entity: &clash.entity,
-        action: &clash.action,
-        rules: &clash.rules,
+        entity: &conflict.entity,
+        action: &conflict.action,
+        rules: &conflict.rules,
     });
     let overruns = whole.overruns.iter().map(move |rule| Row::Overrun { at, tick, rule });
     let violations = whole.violations.iter().map(move |violation| Row::Violation {

@@ -1,72 +1,88 @@
-//! A search, breadth first, for a shortest run of inputs that violates a property. Finding none proves nothing.
+//! A breadth-first search for a shortest run of inputs that violates a property. Finding none proves nothing.
 
-mod cast;
-mod choices;
+mod reports;
+mod synthetic_entities;
 
 use std::collections::VecDeque;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-pub use cast::cast;
-use choices::{Relevance, choices};
 use protocol::{Change, Input, Millis, Name};
+use reports::{Relevance, candidate_reports};
+pub use synthetic_entities::cast;
 
 use crate::engine::{Engine, Image};
 use crate::trace::Line;
 use crate::{Conjunction, HashSet, Program, Tick, Violation};
 
-/// Rounds that one step may bring about, by answers to answers or by a short `every`.
-const ROUNDS_IN_STEP: usize = 10_000;
+/// The most rounds that one step may bring about, through answers to answers or a short `every`.
+const MAX_ROUNDS_IN_STEP: usize = 10_000;
 
-/// An entity obeys: it answers the action by reporting its argument as the event.
+/// Says that an entity obeys an action, by reporting its argument as an event.
 #[derive(Clone, Debug)]
 pub struct Answer {
+    /// The entity that obeys.
     pub entity: Name,
+    /// The action that it obeys.
     pub action: Name,
+    /// The event that takes the action's argument.
     pub event: Name,
-    /// Whether the event changes in no other way, as with a variable.
+    /// Whether the event changes in no other way, as with a variable of the site file.
     pub is_only_cause: bool,
 }
 
+/// How far a search goes.
 pub struct Bound {
-    /// A step is one report, or time passing.
+    /// The most steps in a run. A step is one report, or time passing.
     pub steps: usize,
     /// How many steps may be tried in all.
     pub tries: usize,
 }
 
+/// The result of a search.
 pub enum Finding {
+    /// A run violates a property.
     Violated {
+        /// The violation at the end of the run.
         violation: Violation,
+        /// The number of steps in the run.
         steps: usize,
-        /// With the answers.
+        /// The run as a trace, including the entities' answers.
         trace: Vec<Line>,
     },
+    /// No run within the bound violates a property.
     NoneWithin {
-        /// Every run of so many steps was tried.
+        /// Every run of up to this many steps was tried.
         steps: usize,
+        /// The number of distinct states that were reached.
         states: usize,
         /// Whether the tries ran out before the steps did.
         is_cut: bool,
     },
 }
 
-enum Step {
+/// How the search first reached a state. States are numbered from 0, the start.
+struct Transition {
+    from: usize,
+    lines: Vec<Line>,
+}
+
+enum SearchStep {
     Report(Change),
     WaitUntil(Millis),
 }
 
-/// Goes on from where `engine` stands. `properties` are positions.
+/// Searches for a violation of the properties at the positions `properties`, starting from the state of
+/// `engine`.
 pub fn search(engine: &Engine, properties: &[usize], answers: &[Answer], bound: &Bound) -> Finding {
     let program = engine.world().program();
     let searcher =
         Searcher { program, properties, answers, relevance: Relevance::of(program, properties, answers) };
-    if let Some(violation) = searcher.wanted(engine.world().violations()) {
+    if let Some(violation) = searcher.first_wanted(engine.world().violations()) {
         return Finding::Violated { violation, steps: 0, trace: Vec::new() };
     }
-    let reports = choices(engine.world(), &searcher.relevance, answers);
-    let mut seen = HashSet::from_iter([searcher.fingerprint(&engine.image())]);
-    // Each state's predecessor, and the lines that lead from there.
-    let mut paths: Vec<(usize, Vec<Line>)> = vec![(0, Vec::new())];
+    let reports = candidate_reports(engine.world(), &searcher.relevance, answers);
+    let mut seen = HashSet::from_iter([searcher.state_hash(&engine.image())]);
+    let mut reached_by = vec![Transition { from: 0, lines: Vec::new() }];
     let (mut frontier, mut tries) = (VecDeque::from([(0, 0, engine.image())]), 0);
     while let Some((state, steps, image)) = frontier.pop_front() {
         for step in searcher.steps(&image, &reports) {
@@ -78,16 +94,20 @@ pub fn search(engine: &Engine, properties: &[usize], answers: &[Answer], bound: 
             let (lines, violation) = searcher.take(&mut engine, step);
             if let Some(violation) = violation {
                 let earlier =
-                    std::iter::successors(Some(state), |state| (*state > 0).then(|| paths[*state].0));
+                    std::iter::successors(Some(state), |state| (*state > 0).then(|| reached_by[*state].from));
                 let earlier: Vec<usize> = earlier.collect();
-                let trace =
-                    earlier.iter().rev().flat_map(|state| paths[*state].1.clone()).chain(lines).collect();
+                let trace = earlier
+                    .iter()
+                    .rev()
+                    .flat_map(|state| reached_by[*state].lines.clone())
+                    .chain(lines)
+                    .collect();
                 return Finding::Violated { violation, steps: steps + 1, trace };
             }
             let next = engine.image();
-            if seen.insert(searcher.fingerprint(&next)) && steps + 1 < bound.steps {
-                frontier.push_back((paths.len(), steps + 1, next));
-                paths.push((state, lines));
+            if seen.insert(searcher.state_hash(&next)) && steps + 1 < bound.steps {
+                frontier.push_back((reached_by.len(), steps + 1, next));
+                reached_by.push(Transition { from: state, lines });
             }
         }
     }
@@ -102,7 +122,7 @@ struct Searcher<'a> {
 }
 
 impl Searcher<'_> {
-    fn steps(&self, image: &Image, reports: &[Change]) -> Vec<Step> {
+    fn steps(&self, image: &Image, reports: &[Change]) -> Vec<SearchStep> {
         let waits = image.waits.iter().filter(|wait| self.relevance.rules[wait.rule]);
         let deadlines = waits.filter_map(|running| {
             self.program.rules[running.rule].tests[running.test].wait?.next_deadline(running.since, image.at)
@@ -110,9 +130,9 @@ impl Searcher<'_> {
         let mut times: Vec<Millis> = deadlines.collect();
         times.sort_unstable();
         times.dedup();
-        // Stopping just short lets a report come late in a wait.
+        // Waiting until just before the first deadline lets a report arrive late in a wait.
         times.extend(times.first().map(|first| first - 1).filter(|time| *time > image.at));
-        let is_news = |report: &&Change| {
+        let changes_value = |report: &&Change| {
             let mut values = image
                 .entities
                 .iter()
@@ -122,21 +142,22 @@ impl Searcher<'_> {
         };
         reports
             .iter()
-            .filter(is_news)
+            .filter(changes_value)
             .cloned()
-            .map(Step::Report)
-            .chain(times.into_iter().map(Step::WaitUntil))
+            .map(SearchStep::Report)
+            .chain(times.into_iter().map(SearchStep::WaitUntil))
             .collect()
     }
 
-    /// Gives the lines of a trace that do the same, up to a violation if there is one.
-    fn take(&self, engine: &mut Engine, step: Step) -> (Vec<Line>, Option<Violation>) {
+    /// Takes one step. Returns the lines of a trace that do the same, and the violation that ended it, if
+    /// any.
+    fn take(&self, engine: &mut Engine, step: SearchStep) -> (Vec<Line>, Option<Violation>) {
         let (mut inputs, until) = match step {
-            Step::Report(change) => (VecDeque::from([change]), engine.world().time()),
-            Step::WaitUntil(time) => (VecDeque::new(), time),
+            SearchStep::Report(change) => (VecDeque::from([change]), engine.world().time()),
+            SearchStep::WaitUntil(time) => (VecDeque::new(), time),
         };
         let (mut lines, mut violation) = (Vec::<Line>::new(), None);
-        for _ in 0..ROUNDS_IN_STEP {
+        for _ in 0..MAX_ROUNDS_IN_STEP {
             let (now, input) =
                 (engine.world().time(), inputs.pop_front().map(|change| Input::Set(vec![change])));
             if violation.is_some() || input.is_none() && now == until {
@@ -147,7 +168,7 @@ impl Searcher<'_> {
             lines.pop_if(|line| line.input.is_none());
             lines.push(Line { at: Some(at), input, jump: None });
             inputs.extend(self.answered(engine, &ticks));
-            violation = self.wanted(ticks.into_iter().flat_map(|tick| tick.violations));
+            violation = self.first_wanted(ticks.into_iter().flat_map(|tick| tick.violations));
         }
         (lines, violation)
     }
@@ -167,14 +188,15 @@ impl Searcher<'_> {
         answers.collect()
     }
 
-    fn wanted(&self, violations: impl IntoIterator<Item = Violation>) -> Option<Violation> {
+    fn first_wanted(&self, violations: impl IntoIterator<Item = Violation>) -> Option<Violation> {
         violations.into_iter().find(|violation| {
-            self.properties.iter().any(|wanted| self.program.rules[*wanted].name == violation.property)
+            self.properties.iter().any(|property| self.program.rules[*property].name == violation.property)
         })
     }
 
-    /// Equal for states with the same future: what counts of a wait is how long it has left.
-    fn fingerprint(&self, image: &Image) -> u64 {
+    /// A hash that is equal for states with the same future. All that counts of a wait is how long it has
+    /// left.
+    fn state_hash(&self, image: &Image) -> u64 {
         let mut hasher = DefaultHasher::new();
         image.entities.iter().for_each(|entity| entity.values.hash(&mut hasher));
         for running in image.waits.iter().filter(|wait| self.relevance.rules[wait.rule]) {

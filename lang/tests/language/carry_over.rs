@@ -1,4 +1,4 @@
-//! Going on from an image with another program, or with entities recast.
+//! Going on from a snapshot with another program, or with entities under other names.
 
 use lang::engine::{Engine, Recast};
 use lang::{Conjunction, trace};

@@ -1,4 +1,4 @@
-//! A tick costs what changed. Counted in rules woken and bindings tried, not in time.
+//! A tick costs what changed. The cost is counted in rules woken and bindings tried, not in time.
 
 use lang::engine::Engine;
 use lang::{Conjunction, Tick};

@@ -1,4 +1,4 @@
-//! Seeded properties: the two evaluators are equal, and the join is lawful.
+//! Seeded tests: the two evaluators are equal, and the join is lawful.
 
 use std::fmt::Debug;
 use std::ops::Range;

@@ -1,4 +1,4 @@
-//! Accounts of why a rule acted or did not.
+//! Explanations of why a rule acted or did not.
 
 use lang::engine::Engine;
 use lang::random::Case;

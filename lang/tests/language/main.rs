@@ -1,4 +1,4 @@
-//! The language through its public face.
+//! The language through its public API.
 
 #![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
 

@@ -1,4 +1,4 @@
-//! Seeded properties: what happens in a run was warned of, and what was called impossible does not happen.
+//! Seeded tests: what happens in a run was warned of, and what was called impossible does not happen.
 
 use lang::analysis::{Options, Rigour, analyse};
 use lang::engine::Engine;
@@ -7,7 +7,7 @@ use lang::verify::{Bound, Finding, search};
 use lang::{Conjunction, Role};
 use protocol::{Change, Input, Value};
 
-/// Each entity's own events in a round of their own.
+/// Splits an input so that each entity's events come in a round of their own.
 fn one_at_a_time(engine: &Engine, input: &Input) -> Vec<Input> {
     let (Input::Set(changes) | Input::Baseline(changes)) = input else { return vec![input.clone()] };
     let is_own_event = |change: &Change| {
@@ -29,8 +29,8 @@ fn has_one_reading_of_two_entities(input: &Input) -> bool {
         .any(|one| readings.clone().any(|other| one.member == other.member && one.entity != other.entity))
 }
 
-fn hold(rigour: Rigour, is_split: fn(&Input) -> bool) {
-    let (mut conflicts, mut loops, mut dead, mut spared) = (0, 0, 0, 0);
+fn assert_warnings_are_sound(rigour: Rigour, is_split: fn(&Input) -> bool) {
+    let (mut conflicts, mut loops, mut never_firing, mut without_conflict) = (0, 0, 0, 0);
     for seed in crate::seeds() {
         let case = Case::new(seed);
         let warnings = analyse(&case.program, Options { rigour, ..Options::default() });
@@ -40,8 +40,8 @@ fn hold(rigour: Rigour, is_split: fn(&Input) -> bool) {
                 .filter(move |warning| warning.diagnostic.code == code)
                 .map(|warning| &warning.rules)
         };
-        dead += warned("never-fires").count();
-        spared += usize::from(warned("conflict").count() == 0);
+        never_firing += warned("never-fires").count();
+        without_conflict += usize::from(warned("conflict").count() == 0);
         let mut engine = Engine::new(case.program.clone(), Conjunction::OneEdge);
         for (at, input) in &case.trace {
             let inputs = match input {
@@ -84,24 +84,24 @@ fn hold(rigour: Rigour, is_split: fn(&Input) -> bool) {
         }
     }
     assert!(
-        conflicts > 500 && loops > 20 && dead > 500 && spared > 300,
-        "too tame: {conflicts}, {loops}, {dead}, {spared}"
+        conflicts > 500 && loops > 20 && never_firing > 500 && without_conflict > 300,
+        "too tame: {conflicts}, {loops}, {never_firing}, {without_conflict}"
     );
 }
 
 #[test]
 fn whatever_single_reports_can_cause_was_warned_of_when_lenient() {
-    hold(Rigour::Lenient, |_| true);
+    assert_warnings_are_sound(Rigour::Lenient, |_| true);
 }
 
 #[test]
 fn whatever_needs_no_reading_of_two_entities_at_once_was_warned_of() {
-    hold(Rigour::Usual, has_one_reading_of_two_entities);
+    assert_warnings_are_sound(Rigour::Usual, has_one_reading_of_two_entities);
 }
 
 #[test]
 fn whatever_any_trace_can_report_was_warned_of_when_strict() {
-    hold(Rigour::Strict, |_| false);
+    assert_warnings_are_sound(Rigour::Strict, |_| false);
 }
 
 #[test]

@@ -1,65 +1,76 @@
 //! Why a rule acted in a tick, or did not.
 
-mod account;
 mod closest;
+mod explanation;
 mod reasons;
 
-pub use account::{Account, Bound, Check, Part, Reading};
+pub use explanation::{Account, Bound, Check, Part, Reading};
 use protocol::Name;
 use smallvec::{SmallVec, smallvec};
 
 use super::Engine;
 use super::binding::Binding;
-use super::judge::Judge;
-use super::plan::GoalId;
+use super::matcher::Matcher;
+use super::plan::{GoalId, VariableSet};
 use super::search::{Search, Seed};
 use super::store::{EntityId, View};
 use super::world::World;
 use crate::program::{Comparison, Subject};
 use crate::{Action, Role, Tick};
 
-/// The variables whose entities are given.
-type Start = SmallVec<[(usize, EntityId); 2]>;
+/// Some of a rule's variables, each with its entity.
+type PartialBinding = SmallVec<[(usize, EntityId); 2]>;
 
-/// A look at the rules after they have been evaluated in a tick, before the stores move on.
+/// A view of the rules after they have been evaluated in a tick, and before the stores move on.
 pub struct Probe<'a>(&'a Engine);
 
-/// What a rule did about the changes of one tick. With several changes it can be both.
+/// What a rule did about the changes of one tick. With several changes, both fields can be true.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Response {
+    /// Whether something that its `when` waits for happened, and it gave an action.
     pub acted: bool,
-    /// Something that its `when` waits for happened, and it gave nothing.
+    /// Whether something that its `when` waits for happened, and it gave nothing.
     pub missed: bool,
 }
 
+/// Something that a rule's `when` waits for and that has just happened.
+struct TriggerOutcome {
+    /// The entities that it happened to.
+    start: PartialBinding,
+    /// Whether the rule gives an action for it.
+    acts: bool,
+}
+
 impl Engine {
-    /// As [`Self::tick`], with a look at it. `rule` is one to be asked about even if the tick does not concern it.
+    /// Does what [`Self::tick`] does, and lets `look` inspect the tick. `rule` is the position of a rule that
+    /// `look` may ask about even if the tick does not concern it.
     pub fn probed_tick(&mut self, rule: Option<usize>, look: impl FnOnce(&Probe<'_>)) -> Tick {
         let idle = rule.filter(|rule| !self.world.concerned_rules().contains(rule));
         if let Some(evaluator) = idle.and_then(|rule| self.evaluators.get_mut(rule)) {
-            evaluator.0.remember(&self.world.context);
+            evaluator.0.update_test_states(&self.world.context);
         }
         self.evaluate();
         look(&Probe(self));
         self.world.conclude()
     }
 
-    /// How near the rule or property at this position is to acting, between rounds; with `entity`, for that one.
+    /// Explains how near the rule or property at position `rule` is to acting, for `entity` if one is given.
+    /// Call it only between rounds.
     pub fn account(&self, rule: usize, entity: Option<&Name>) -> Account {
         let probe = Probe(self);
-        let judge = probe.judge(rule);
-        let pin = entity.and_then(|entity| self.world.context.store.find(entity));
-        let mut starts = pin.map(|pin| places_for(&judge, pin)).unwrap_or_default();
+        let matcher = probe.matcher(rule);
+        let focus = entity.and_then(|entity| self.world.context.store.find(entity));
+        let mut starts = focus.map(|focus| bindings_with(&matcher, focus)).unwrap_or_default();
         if starts.is_empty() {
-            starts = closest::openings(&judge);
+            starts = closest::first_candidates(&matcher);
         }
         let accounts = starts.iter().map(|start| {
-            let binding = closest::complete(&judge, start);
-            (closest::distance(&judge, &binding), start, binding)
+            let binding = closest::complete(&matcher, start);
+            (closest::distance(&matcher, &binding), start, binding)
         });
         match accounts.min_by_key(|(distance, ..)| *distance) {
-            Some((_, start, binding)) => Account::at_rest(&judge, &binding, start),
-            None => Account::at_rest(&judge, &closest::complete(&judge, &[]), &[]),
+            Some((_, start, binding)) => Account::between_rounds(&matcher, &binding, start),
+            None => Account::between_rounds(&matcher, &closest::complete(&matcher, &[]), &[]),
         }
     }
 
@@ -69,97 +80,109 @@ impl Engine {
             .context
             .store
             .find(entity)
-            .is_some_and(|pin| !places_for(&Probe(self).judge(rule), pin).is_empty())
+            .is_some_and(|focus| !bindings_with(&Probe(self).matcher(rule), focus).is_empty())
     }
 }
 
 impl<'a> Probe<'a> {
+    /// The world as the rules saw it in this tick.
     pub fn world(&self) -> &'a World {
         &self.0.world
     }
 
-    /// A binding under which the action's rule gives it in this tick.
+    /// Explains `action` by a binding under which its rule gives it in this tick.
     pub fn witness(&self, action: &Action) -> Option<Account> {
         let context = &self.world().context;
-        let judge = self.judge(context.program.position(&action.rule)?);
+        let matcher = self.matcher(context.program.position(&action.rule)?);
         let (target, member) =
             (context.store.find(&action.entity)?, context.program.schema.member_id(&action.action)?);
-        let everything = u64::MAX.checked_shr(64 - judge.rule.variables.len() as u32).unwrap_or(0);
-        for (place, call) in judge.rule.calls.iter().enumerate().filter(|(_, call)| call.action == member) {
-            let Some(start) = start_for(&judge, call.subject, target) else { continue };
-            for trigger in judge.plan.tests.iter().filter_map(|test| test.trigger.as_ref()) {
+        let everything = u64::MAX.checked_shr(64 - matcher.rule.variables.len() as u32).unwrap_or(0);
+        for (place, call) in matcher.rule.calls.iter().enumerate().filter(|(_, call)| call.action == member) {
+            let Some(start) = binding_of(&matcher, call.subject, target) else { continue };
+            for trigger in matcher.plan.tests.iter().filter_map(|test| test.trigger.as_ref()) {
                 let gives =
-                    |binding: &Binding| judge.arguments(place, binding).as_ref() == Some(&action.arguments);
-                if let Some(binding) = first(&judge, &start, trigger, place, everything, gives) {
-                    return Some(Account::of_action(&judge, &binding, place));
+                    |binding: &Binding| matcher.arguments(place, binding).as_ref() == Some(&action.arguments);
+                if let Some(binding) = first_binding(&matcher, &start, trigger, place, everything, gives) {
+                    return Some(Account::of_action(&matcher, &binding, place));
                 }
             }
         }
         None
     }
 
-    /// With `entity`, only what bears on that one counts.
+    /// What the rule at position `rule` did in this tick. With `entity`, only what bears on that entity
+    /// counts.
     pub fn response(&self, rule: usize, entity: Option<&Name>) -> Response {
-        let occasions = self.occasions(rule, entity);
+        let trigger_outcomes = self.trigger_outcomes(rule, entity);
         Response {
-            acted: occasions.iter().any(|(_, acts)| *acts),
-            missed: occasions.iter().any(|(_, acts)| !acts),
+            acted: trigger_outcomes.iter().any(|outcome| outcome.acts),
+            missed: trigger_outcomes.iter().any(|outcome| !outcome.acts),
         }
     }
 
-    /// The change that the rule missed, or else one that it acted on.
+    /// Explains a change that the rule missed in this tick, or else one that it acted on.
     pub fn account(&self, rule: usize, entity: Option<&Name>) -> Option<Account> {
-        let (start, _) = self.occasions(rule, entity).into_iter().min_by_key(|(_, acts)| *acts)?;
-        let judge = self.judge(rule);
-        Some(Account::in_tick(&judge, &closest::complete(&judge, &start), &start))
+        let TriggerOutcome { start, .. } =
+            self.trigger_outcomes(rule, entity).into_iter().min_by_key(|outcome| outcome.acts)?;
+        let matcher = self.matcher(rule);
+        Some(Account::in_tick(&matcher, &closest::complete(&matcher, &start), &start))
     }
 
-    /// Each thing that has happened and that `when` waits for, with whether the rule acts on it.
-    fn occasions(&self, rule: usize, entity: Option<&Name>) -> Vec<(Start, bool)> {
-        let (judge, mut occasions) = (self.judge(rule), Vec::new());
-        let pin = entity.and_then(|entity| self.world().context.store.find(entity));
-        if entity.is_some() && pin.is_none() {
-            return occasions;
+    fn trigger_outcomes(&self, rule: usize, entity: Option<&Name>) -> Vec<TriggerOutcome> {
+        let (matcher, mut trigger_outcomes) = (self.matcher(rule), Vec::new());
+        let focus = entity.and_then(|entity| self.world().context.store.find(entity));
+        if entity.is_some() && focus.is_none() {
+            return trigger_outcomes;
         }
-        let is_pinned = |subject| pin.is_some_and(|pin| start_for(&judge, subject, pin).is_some());
-        let calls = judge.rule.calls.iter().enumerate();
-        let is_called = calls.clone().any(|(_, call)| is_pinned(call.subject));
-        let calls = calls.filter(|(_, call)| !is_called || is_pinned(call.subject));
-        for (test, plan) in judge.plan.tests.iter().enumerate() {
+        let is_focus = |subject| focus.is_some_and(|focus| binding_of(&matcher, subject, focus).is_some());
+        let calls = matcher.rule.calls.iter().enumerate();
+        let is_called = calls.clone().any(|(_, call)| is_focus(call.subject));
+        let calls = calls.filter(|(_, call)| !is_called || is_focus(call.subject));
+        for (test, plan) in matcher.plan.tests.iter().enumerate() {
             let Some(trigger) = &plan.trigger else { continue };
-            for seed in self.0.evaluators[rule].0.seeds(judge.context, test) {
-                let places = pin.map_or_else(|| vec![Start::new()], |pin| places_for(&judge, pin));
-                let starts = places.into_iter().filter_map(|place| bearing(&judge, test, seed, place));
+            for seed in self.0.evaluators[rule].0.seeds(matcher.context, test) {
+                let focused =
+                    focus.map_or_else(|| vec![PartialBinding::new()], |focus| bindings_with(&matcher, focus));
+                let starts =
+                    focused.into_iter().filter_map(|focused| relevant_binding(&matcher, test, seed, focused));
                 let outcomes = starts.map(|start| {
                     let acts = calls.clone().any(|(place, _)| {
-                        let gives = |binding: &Binding| judge.arguments(place, binding).is_some();
-                        first(&judge, &start, trigger, place, judge.plan.calls[place].outputs, gives)
-                            .is_some()
+                        let gives = |binding: &Binding| matcher.arguments(place, binding).is_some();
+                        first_binding(
+                            &matcher,
+                            &start,
+                            trigger,
+                            place,
+                            matcher.plan.calls[place].outputs,
+                            gives,
+                        )
+                        .is_some()
                     });
-                    (start, acts)
+                    TriggerOutcome { start, acts }
                 });
-                occasions.extend(outcomes.max_by_key(|(_, acts)| *acts));
+                trigger_outcomes.extend(outcomes.max_by_key(|outcome| outcome.acts));
             }
         }
-        occasions
+        trigger_outcomes
     }
 
-    fn judge(&self, rule: usize) -> Judge<'a> {
+    fn matcher(&self, rule: usize) -> Matcher<'a> {
         let Engine { world, evaluators, .. } = self.0;
         let rule_state = match evaluators.get(rule) {
             Some(evaluator) => &evaluator.0,
             None => &world.properties[rule - evaluators.len()].rule_state,
         };
-        Judge::new(&world.context, rule, &rule_state.memories)
+        Matcher::new(&world.context, rule, &rule_state.test_states)
     }
 }
 
-fn first(
-    judge: &Judge<'_>,
+/// The first wanted binding that extends `start` and meets the goals of `trigger` and of the call at `place`.
+fn first_binding(
+    matcher: &Matcher<'_>,
     start: &[(usize, EntityId)],
     trigger: &[GoalId],
     place: usize,
-    outputs: u64,
+    outputs: VariableSet,
     is_wanted: impl Fn(&Binding) -> bool,
 ) -> Option<Binding> {
     let mut found = None;
@@ -167,67 +190,74 @@ fn first(
         found = is_wanted(binding).then(|| binding.clone());
         found.is_none()
     };
-    let _ = Search::listing(judge, outputs, &mut visit)
-        .list(start, &[trigger, &judge.plan.calls[place].goals].concat());
+    let _ = Search::listing(matcher, outputs, &mut visit)
+        .list(start, &[trigger, &matcher.plan.calls[place].goals].concat());
     found
 }
 
 /// What must be bound for `subject` to be `entity`, if it can be.
-fn start_for(judge: &Judge<'_>, subject: Subject, entity: EntityId) -> Option<Start> {
+fn binding_of(matcher: &Matcher<'_>, subject: Subject, entity: EntityId) -> Option<PartialBinding> {
     match subject {
-        Subject::Entity(index) => (entity == EntityId(index as u32)).then(Start::new),
+        Subject::Entity(index) => (entity == EntityId(index as u32)).then(PartialBinding::new),
         Subject::Variable(variable) => {
-            let fits = judge.context.store.entity(entity).kind.is_a(judge.rule.variables[variable].interface);
+            let fits =
+                matcher.context.store.entity(entity).kind.is_a(matcher.rule.variables[variable].interface);
             fits.then(|| smallvec![(variable, entity)])
         }
     }
 }
 
 /// The ways in which `entity` can take part in the rule.
-fn places_for(judge: &Judge<'_>, entity: EntityId) -> Vec<Start> {
-    let tested = judge.rule.tests.iter().flat_map(|test| test.reads()).map(|(subject, _)| subject);
-    let subjects = judge.rule.calls.iter().map(|call| call.subject).chain(tested);
-    let starts: crate::IndexSet<Start> =
-        subjects.filter_map(|subject| start_for(judge, subject, entity)).collect();
+fn bindings_with(matcher: &Matcher<'_>, entity: EntityId) -> Vec<PartialBinding> {
+    let tested = matcher.rule.tests.iter().flat_map(|test| test.reads()).map(|(subject, _)| subject);
+    let subjects = matcher.rule.calls.iter().map(|call| call.subject).chain(tested);
+    let starts: crate::IndexSet<PartialBinding> =
+        subjects.filter_map(|subject| binding_of(matcher, subject, entity)).collect();
     starts.into_iter().collect()
 }
 
-/// `seed` together with `pinned`, if the test's comparison has just become true there and the two belong together.
-fn bearing(judge: &Judge<'_>, position: usize, seed: Seed, pinned: Start) -> Option<Start> {
-    let (rule, store) = (judge.rule, &judge.context.store);
+/// Combines `seed` with `focused`, if the test's comparison has just become true there and their entities
+/// belong together.
+fn relevant_binding(
+    matcher: &Matcher<'_>,
+    position: usize,
+    seed: Seed,
+    focused: PartialBinding,
+) -> Option<PartialBinding> {
+    let (rule, store) = (matcher.rule, &matcher.context.store);
     let test = &rule.tests[position];
-    let mut start = pinned.clone();
-    match (seed, pinned.first()) {
-        (Some((variable, seeded)), Some((same, pin))) if variable == *same => {
+    let mut start = focused.clone();
+    match (seed, focused.first()) {
+        (Some((variable, seeded)), Some((same, focus))) if variable == *same => {
             let key = |id, by| store.entity(id).value(View::Now, by);
             let shares_group =
-                test.group.is_some_and(|group| group.by.is_none_or(|by| key(seeded, by) == key(*pin, by)));
-            (seeded == *pin || shares_group).then_some(())?;
+                test.group.is_some_and(|group| group.by.is_none_or(|by| key(seeded, by) == key(*focus, by)));
+            (seeded == *focus || shares_group).then_some(())?;
         }
         _ => start.extend(seed),
     }
     let mut binding: Binding = smallvec![None; rule.variables.len()];
     start.iter().for_each(|(variable, entity)| binding[*variable] = Some(*entity));
-    let sight = judge.sight(&binding);
+    let bound = matcher.bound_store(&binding);
     let is_bound =
-        |part: &&Comparison| part.reads().iter().all(|(subject, _)| sight.entity(*subject).is_some());
+        |part: &&Comparison| part.reads().iter().all(|(subject, _)| bound.entity(*subject).is_some());
     let has_edge = test.wait.is_some()
         || test.comparison.iter().filter(is_bound).all(|part| {
-            part.is_true(&sight.reader(View::Now))
-                && (test.group.is_some() || !part.is_true(&sight.reader(View::Before)))
+            part.is_true(&bound.reader(View::Now))
+                && (test.group.is_some() || !part.is_true(&bound.reader(View::Before)))
         });
     // Attributes say which entities belong together. A change in another room is no near miss.
-    let is_placed = |filter: &[Comparison]| {
+    let attributes_match = |filter: &[Comparison]| {
         let is_attribute =
-            |(subject, member)| judge.context.program.member(rule, subject, member).role == Role::Attribute;
-        let mut placing =
+            |(subject, member)| matcher.context.program.member(rule, subject, member).role == Role::Attribute;
+        let mut on_attributes =
             filter.iter().filter(is_bound).filter(|part| part.reads().into_iter().all(is_attribute));
-        placing.all(|part| part.is_true(&sight.reader(View::Now)))
+        on_attributes.all(|part| part.is_true(&bound.reader(View::Now)))
     };
-    let is_near = pinned.iter().all(|(variable, _)| {
+    let is_near = focused.iter().all(|(variable, _)| {
         let tests = rule.tests.iter().map(|test| (test.subject, &test.filter));
         let mut filters = tests.chain(rule.calls.iter().map(|call| (call.subject, &call.filter)));
-        filters.any(|(subject, filter)| subject == Subject::Variable(*variable) && is_placed(filter))
+        filters.any(|(subject, filter)| subject == Subject::Variable(*variable) && attributes_match(filter))
     });
-    (has_edge && is_placed(&test.filter) && is_near).then_some(start)
+    (has_edge && attributes_match(&test.filter) && is_near).then_some(start)
 }

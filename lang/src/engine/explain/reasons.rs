@@ -3,82 +3,92 @@
 use protocol::{Name, Value};
 
 use crate::engine::binding::Binding;
-use crate::engine::judge::Judge;
+use crate::engine::groups::GroupKey;
+use crate::engine::matcher::Matcher;
 use crate::engine::store::{EntityId, View};
-use crate::engine::waits::Waiter;
+use crate::engine::waits::WaitKey;
 use crate::program::{Comparison, MemberId, Subject, Test};
 use crate::{Type, duration};
 
-/// How many of a group's dissenters are named.
-const NAMED: usize = 3;
+/// How many of a group's disagreeing members a reason names.
+const MAX_NAMED_MEMBERS: usize = 3;
 
-pub(super) struct Speaker<'a> {
-    pub judge: &'a Judge<'a>,
+/// Puts the outcome of tests and calls under one binding into words.
+pub(super) struct ReasonWriter<'a> {
+    pub matcher: &'a Matcher<'a>,
     binding: Binding,
-    /// By variable: it was chosen for coming nearest, but is not even of the right place, so it is not named.
-    strangers: Vec<bool>,
+    /// Whether each rule variable's entity is left unnamed. That is so if it was chosen for coming nearest
+    /// but fails a filter on attributes, as a lamp in another room does.
+    is_unnamed: Vec<bool>,
 }
 
-impl<'a> Speaker<'a> {
-    pub(super) fn new(judge: &'a Judge<'a>, binding: &Binding, given: &[(usize, EntityId)]) -> Self {
-        let rule = judge.rule;
+/// Why the subject's group agrees, or does not.
+enum GroupReason {
+    Agrees { reason: String, key: GroupKey },
+    Disagrees(String),
+}
+
+impl<'a> ReasonWriter<'a> {
+    pub(super) fn new(matcher: &'a Matcher<'a>, binding: &Binding, given: &[(usize, EntityId)]) -> Self {
+        let rule = matcher.rule;
         let tests = rule.tests.iter().map(|test| (test.subject, &test.filter));
         let filters = tests.chain(rule.calls.iter().map(|call| (call.subject, &call.filter)));
-        let read = judge.sight(binding).reader(View::Now);
-        let misplaces = |part: &Comparison| {
-            judge.context.program.member(rule, part.subject, part.member).role == crate::Role::Attribute
+        let read = matcher.bound_store(binding).reader(View::Now);
+        let is_false_on_attribute = |part: &Comparison| {
+            matcher.context.program.member(rule, part.subject, part.member).role == crate::Role::Attribute
                 && !part.is_true(&read)
         };
-        let strangers = (0..rule.variables.len()).map(|variable| {
+        let is_unnamed = (0..rule.variables.len()).map(|variable| {
             let mut own = filters.clone().filter(|(subject, _)| *subject == Subject::Variable(variable));
             given.iter().all(|(fixed, _)| *fixed != variable)
-                && own.all(|(_, filter)| filter.iter().any(misplaces))
+                && own.all(|(_, filter)| filter.iter().any(is_false_on_attribute))
         });
-        Self { judge, binding: binding.clone(), strangers: strangers.collect() }
+        Self { matcher, binding: binding.clone(), is_unnamed: is_unnamed.collect() }
     }
 
     pub(super) fn entity(&self, subject: Subject) -> Option<&'a Name> {
-        let context = self.judge.context;
-        let entity = context.store.entity(self.judge.sight(&self.binding).entity(subject)?);
+        let context = self.matcher.context;
+        let entity = context.store.entity(self.matcher.bound_store(&self.binding).entity(subject)?);
         subject
             .variable()
-            .is_none_or(|variable| !self.strangers[variable])
+            .is_none_or(|variable| !self.is_unnamed[variable])
             .then(|| context.display_name(&entity.name))
     }
 
     pub(super) fn value(&self, view: View, subject: Subject, member: MemberId) -> Option<Value> {
-        self.judge.sight(&self.binding).reader(view)(subject, member)
+        self.matcher.bound_store(&self.binding).reader(view)(subject, member)
     }
 
     pub(super) fn of_test(&self, position: usize) -> String {
-        let test = &self.judge.rule.tests[position];
-        if let Some(reason) = self.unreached(test.subject, &test.filter) {
+        let test = &self.matcher.rule.tests[position];
+        if let Some(reason) = self.why_not_applicable(test.subject, &test.filter) {
             return reason;
         }
-        let [before, now] = [View::Before, View::Now].map(|view| self.value(view, test.subject, test.event));
+        let [before, now] = View::BOTH.map(|view| self.value(view, test.subject, test.event));
         let event = self.member(test.subject, test.event);
         let state = match (&now, &before) {
             (Some(now), Some(before)) if now != before => format!("{event} changed from {before} to {now}"),
             (Some(now), None) => format!("{event} became {now}"),
             _ => self.state(test.subject, test.event),
         };
-        let sight = self.judge.sight(&self.binding);
-        let (state, waiter) = match (&test.comparison, sight.entity(test.subject)) {
+        let bound = self.matcher.bound_store(&self.binding);
+        let (state, wait_key) = match (&test.comparison, bound.entity(test.subject)) {
             (None, _) if now.is_some() && now == before => {
                 return format!("{state}, and has not just changed");
             }
             (None, _) | (_, None) => return state,
-            (Some(comparison), _) if !comparison.is_true(&sight.reader(View::Now)) => {
-                return self.falsity(comparison);
+            (Some(comparison), _) if !comparison.is_true(&bound.reader(View::Now)) => {
+                return self.why_false(comparison);
             }
-            (Some(_), Some(entity)) if test.group.is_none() => (state, Waiter::Entity(entity)),
+            (Some(_), Some(entity)) if test.group.is_none() => (state, WaitKey::Entity(entity)),
             (Some(_), Some(_)) => match self.of_group(test) {
-                Ok(agreement) => agreement,
-                Err(reason) => return reason,
+                GroupReason::Agrees { reason, key } => (reason, WaitKey::Group(key)),
+                GroupReason::Disagrees(reason) => return reason,
             },
         };
-        let since = self.judge.memories[position].waits.as_ref().and_then(|waits| waits.since(&waiter));
-        match test.wait.zip(since.map(|since| self.judge.context.time - since)) {
+        let since =
+            self.matcher.test_states[position].waits.as_ref().and_then(|waits| waits.since(&wait_key));
+        match test.wait.zip(since.map(|since| self.matcher.context.time - since)) {
             None => state,
             Some((wait, lasted)) if lasted >= wait.length => {
                 format!("{state}, and has been for {}", duration::format(lasted))
@@ -94,41 +104,47 @@ impl<'a> Speaker<'a> {
     }
 
     pub(super) fn of_call(&self, place: usize) -> String {
-        let call = &self.judge.rule.calls[place];
-        if let Some(reason) = self.unreached(call.subject, &call.filter) {
+        let call = &self.matcher.rule.calls[place];
+        if let Some(reason) = self.why_not_applicable(call.subject, &call.filter) {
             return reason;
         }
-        let Some(arguments) = self.judge.arguments(place, &self.binding) else {
-            let reads = call.arguments.iter().flat_map(|(argument, _)| argument.reads());
+        let Some(arguments) = self.matcher.arguments(place, &self.binding) else {
+            let reads = call.arguments.iter().flat_map(|argument| argument.expression.reads());
             return self.undefined(reads).unwrap_or_else(|| "its argument comes to no value".into());
         };
         let arguments: Vec<String> = arguments.iter().map(Value::to_string).collect();
         format!("{}({})", self.member(call.subject, call.action), arguments.join(", "))
     }
 
-    fn of_group(&self, test: &Test) -> Result<(String, Waiter), String> {
-        let (judge, Some(group)) = (self.judge, test.group) else { return Err(String::new()) };
-        let Some(own) = judge.sight(&self.binding).standing(View::Now, test) else {
-            return Err(group.by.map(|by| self.state(test.subject, by)).unwrap_or_default());
+    fn of_group(&self, test: &Test) -> GroupReason {
+        let (matcher, Some(group)) = (self.matcher, test.group) else {
+            return GroupReason::Disagrees(String::new());
         };
-        let mut member = Self { judge, binding: self.binding.clone(), strangers: self.strangers.clone() };
-        let (mut members, mut dissenters, mut named) = (0, 0, Vec::new());
-        for entity in judge.context.store.extent(judge.rule.variables[group.variable].interface) {
+        let Some(own) = matcher.bound_store(&self.binding).membership(View::Now, test) else {
+            return GroupReason::Disagrees(
+                group.by.map(|by| self.state(test.subject, by)).unwrap_or_default(),
+            );
+        };
+        let mut member = Self { matcher, binding: self.binding.clone(), is_unnamed: self.is_unnamed.clone() };
+        let (mut members, mut disagreeing, mut named) = (0, 0, Vec::new());
+        for entity in matcher.context.store.entities_of(matcher.rule.variables[group.variable].interface) {
             member.binding[group.variable] = Some(*entity);
-            let standing = judge.sight(&member.binding).standing(View::Now, test);
-            let Some(standing) = standing.filter(|standing| standing.key == own.key) else { continue };
+            let membership = matcher.bound_store(&member.binding).membership(View::Now, test);
+            let Some(membership) = membership.filter(|membership| membership.key == own.key) else {
+                continue;
+            };
             members += 1;
-            dissenters += usize::from(!standing.agrees);
+            disagreeing += usize::from(!membership.agrees);
             named.extend(
                 test.comparison
                     .iter()
-                    .filter(|_| !standing.agrees && dissenters <= NAMED)
-                    .map(|part| member.falsity(part)),
+                    .filter(|_| !membership.agrees && disagreeing <= MAX_NAMED_MEMBERS)
+                    .map(|part| member.why_false(part)),
             );
         }
-        if dissenters > 0 {
-            return Err(format!(
-                "{dissenters} of the {members} in its group did not agree: {}",
+        if disagreeing > 0 {
+            return GroupReason::Disagrees(format!(
+                "{disagreeing} of the {members} in its group did not agree: {}",
                 named.join("; ")
             ));
         }
@@ -137,27 +153,28 @@ impl<'a> Speaker<'a> {
         } else {
             format!("all {members} in its group agree")
         };
-        Ok((format!("{} ({others})", self.state(test.subject, test.event)), Waiter::Group(own.key)))
+        let reason = format!("{} ({others})", self.state(test.subject, test.event));
+        GroupReason::Agrees { reason, key: own.key }
     }
 
     /// Why the subject is not there or does not pass its filter.
-    fn unreached(&self, subject: Subject, filter: &[Comparison]) -> Option<String> {
-        let (context, sight) = (self.judge.context, self.judge.sight(&self.binding));
+    fn why_not_applicable(&self, subject: Subject, filter: &[Comparison]) -> Option<String> {
+        let (context, bound) = (self.matcher.context, self.matcher.bound_store(&self.binding));
         let interface = |variable: usize| {
-            &context.program.schema.interface(self.judge.rule.variables[variable].interface).name
+            &context.program.schema.interface(self.matcher.rule.variables[variable].interface).name
         };
-        let Some(entity) = sight.entity(subject).map(|id| context.store.entity(id)) else {
+        let Some(entity) = bound.entity(subject).map(|id| context.store.entity(id)) else {
             return Some(format!("there is no {}", interface(subject.variable()?)));
         };
         if !entity.is_present(View::Now) {
             return Some(format!("{} has no device", entity.name));
         }
-        let failed = filter.iter().find(|part| !part.is_true(&sight.reader(View::Now)))?;
-        let Some(variable) = subject.variable().filter(|variable| self.strangers[*variable]) else {
-            return Some(self.falsity(failed));
+        let failed = filter.iter().find(|part| !part.is_true(&bound.reader(View::Now)))?;
+        let Some(variable) = subject.variable().filter(|variable| self.is_unnamed[*variable]) else {
+            return Some(self.why_false(failed));
         };
         let wanted = filter.iter().map(|part| {
-            let right = part.right.value(&sight.reader(View::Now)).ok_or_else(|| self.falsity(part))?;
+            let right = part.right.value(&bound.reader(View::Now)).ok_or_else(|| self.why_false(part))?;
             Ok(format!(
                 "{} {} {right}",
                 context.program.schema.member_name(part.member),
@@ -171,8 +188,8 @@ impl<'a> Speaker<'a> {
         ))
     }
 
-    fn falsity(&self, part: &Comparison) -> String {
-        let Some(right) = part.right.value(&self.judge.sight(&self.binding).reader(View::Now)) else {
+    fn why_false(&self, part: &Comparison) -> String {
+        let Some(right) = part.right.value(&self.matcher.bound_store(&self.binding).reader(View::Now)) else {
             return self
                 .undefined(part.right.reads())
                 .unwrap_or_else(|| "what it is compared with comes to no value".into());
@@ -194,7 +211,13 @@ impl<'a> Speaker<'a> {
         let name = self.member(subject, member);
         match self.value(View::Now, subject, member) {
             Some(value) => format!("{name} is {value}"),
-            None if self.judge.context.program.member(self.judge.rule, subject, member).is_momentary() => {
+            None if self
+                .matcher
+                .context
+                .program
+                .member(self.matcher.rule, subject, member)
+                .is_momentary() =>
+            {
                 format!("{name} is not happening")
             }
             None => format!("{name} has no value"),
@@ -202,8 +225,8 @@ impl<'a> Speaker<'a> {
     }
 
     fn member(&self, subject: Subject, member: MemberId) -> String {
-        let variable = || subject.variable().map(|variable| &self.judge.rule.variables[variable].name);
+        let variable = || subject.variable().map(|variable| &self.matcher.rule.variables[variable].name);
         let owner = self.entity(subject).or_else(variable).map_or("", Name::as_str);
-        format!("{owner}.{}", self.judge.context.program.schema.member_name(member))
+        format!("{owner}.{}", self.matcher.context.program.schema.member_name(member))
     }
 }

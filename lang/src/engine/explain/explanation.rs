@@ -4,98 +4,126 @@ use protocol::Name;
 use serde::Serialize;
 use serde_json::Value as Json;
 
-use super::reasons::Speaker;
+use super::reasons::ReasonWriter;
 use crate::engine::binding::Binding;
-use crate::engine::judge::Judge;
+use crate::engine::matcher::Matcher;
+use crate::engine::plan::TestMode;
 use crate::engine::store::{EntityId, View};
 use crate::json::to_json;
 use crate::program::{Condition, MemberId, Subject};
 use crate::{IndexSet, Role, Span};
 
-/// Entities are under the names that people know them by.
+/// Why a rule acts or does not act under one binding. Entities have their display names.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Account {
+    /// The name of the rule or property.
     pub rule: Name,
+    /// The name of the file that it is in.
     pub file: String,
+    /// The line on which it starts, from 1.
     pub line: usize,
+    /// The entity of each rule variable.
     pub bindings: Vec<Bound>,
-    /// Its tests and then its calls, as written.
+    /// Its tests and then its calls, in the order written.
     pub checks: Vec<Check>,
-    /// The implicit events that it relied on, each as an entity's own name and an action.
+    /// The implicit events that it relied on, each as an entity's own name and the name of an action.
     #[serde(skip)]
     pub follows: Vec<(Name, Name)>,
 }
 
+/// A rule variable and the entity that it stands for.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Bound {
+    /// The name of the rule variable.
     pub variable: Name,
-    /// `None` if no entity fits.
+    /// The entity, or `None` if no entity fits.
     pub entity: Option<Name>,
 }
 
+/// How one test or call of a rule came out.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Check {
+    /// The part of the rule that it is in.
     pub part: Part,
-    /// As written.
+    /// Its source text, on one line.
     pub text: String,
+    /// The line on which it starts, from 1.
     pub line: usize,
-    /// For a call, whether it would give something.
+    /// Whether the test holds, or the call would give an action.
     pub holds: bool,
+    /// Whether it is a test of `when` that fires in this tick.
     pub fires: bool,
-    /// Whether it is among those that keep the rule from acting.
+    /// Whether it is among the checks that keep the rule from acting.
     pub blocks: bool,
     /// Why it holds or does not, in words and with the values.
     pub reason: String,
+    /// The members that it reads.
     pub values: Vec<Reading>,
 }
 
+/// A part of a rule or property, named for its keyword.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Part {
+    /// The condition that must fire.
     When,
+    /// The condition that must hold.
     While,
+    /// The calls.
     Trigger,
+    /// The condition of a property.
     Never,
 }
 
+/// The value of one member in `now`.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Reading {
+    /// The entity's display name.
     pub entity: Name,
+    /// The name of the attribute or event.
     pub member: Name,
-    /// Null where undefined.
+    /// The value, which is null if it is undefined.
     pub value: Json,
 }
 
 impl Account {
+    /// The checks that keep the rule from acting.
     pub fn blockers(&self) -> impl Iterator<Item = &Check> {
         self.checks.iter().filter(|check| check.blocks)
     }
 
-    pub(super) fn at_rest(judge: &Judge<'_>, binding: &Binding, given: &[(usize, EntityId)]) -> Self {
-        let mut account = Self::in_tick(judge, binding, given);
-        // The engine remembers the last tick's edges.
+    pub(super) fn between_rounds(
+        matcher: &Matcher<'_>,
+        binding: &Binding,
+        given: &[(usize, EntityId)],
+    ) -> Self {
+        let mut account = Self::in_tick(matcher, binding, given);
+        // The engine still holds the last tick's edges, but nothing fires between rounds.
         account.checks.iter_mut().for_each(|check| check.fires = false);
         account
     }
 
-    pub(super) fn of_action(judge: &Judge<'_>, binding: &Binding, place: usize) -> Self {
+    pub(super) fn of_action(matcher: &Matcher<'_>, binding: &Binding, place: usize) -> Self {
         let given: Vec<_> =
             binding.iter().enumerate().filter_map(|(at, entity)| Some((at, (*entity)?))).collect();
-        let mut account = Self::in_tick(judge, binding, &given);
-        // The other calls' variables were bound to just any entity.
-        let call = account.checks.swap_remove(judge.rule.tests.len() + place);
-        account.checks.truncate(judge.rule.tests.len());
+        let mut account = Self::in_tick(matcher, binding, &given);
+        // The other calls are dropped, because their rule variables were bound to arbitrary entities.
+        let call = account.checks.swap_remove(matcher.rule.tests.len() + place);
+        account.checks.truncate(matcher.rule.tests.len());
         account.checks.push(call);
-        let (rule, program) = (judge.rule, &judge.context.program);
+        let (rule, program) = (matcher.rule, &matcher.context.program);
         let held = rule.tests.iter().zip(&account.checks).filter(|(_, check)| check.holds);
         let mut reads: Vec<_> =
             held.flat_map(|(test, _)| test.reads()).chain(rule.calls[place].reads()).collect();
         reads.dedup();
         for (subject, member) in &reads {
             let member = program.member(rule, *subject, *member);
-            if let (Role::Action { .. }, Some(entity)) = (&member.role, judge.sight(binding).entity(*subject))
+            if let (Role::Action { .. }, Some(entity)) =
+                (&member.role, matcher.bound_store(binding).entity(*subject))
             {
-                account.follows.push((judge.context.store.entity(entity).name.clone(), member.name.clone()));
+                account
+                    .follows
+                    .push((matcher.context.store.entity(entity).name.clone(), member.name.clone()));
             }
         }
         let mut used = (0..).map(Subject::Variable).map(|variable| {
@@ -105,10 +133,11 @@ impl Account {
         account
     }
 
-    /// `given` are the variables that were not chosen for coming nearest.
-    pub(super) fn in_tick(judge: &Judge<'_>, binding: &Binding, given: &[(usize, EntityId)]) -> Self {
-        let (rule, sources) = (judge.rule, &judge.context.program.sources);
-        let speaker = Speaker::new(judge, binding, given);
+    /// Explains `binding`. `given` holds the rule variables that were fixed, and not chosen for coming
+    /// nearest.
+    pub(super) fn in_tick(matcher: &Matcher<'_>, binding: &Binding, given: &[(usize, EntityId)]) -> Self {
+        let (rule, sources) = (matcher.rule, &matcher.context.program.sources);
+        let writer = ReasonWriter::new(matcher, binding, given);
         let check = |part, span: Span, holds, fires, reason, reads: Vec<_>| Check {
             part,
             text: span.quote(sources),
@@ -117,7 +146,7 @@ impl Account {
             fires,
             blocks: false,
             reason,
-            values: readings(&speaker, reads),
+            values: readings(&writer, reads),
         };
         let when = rule.when.tests();
         let tests = rule.tests.iter().enumerate().map(|(position, test)| {
@@ -126,19 +155,13 @@ impl Account {
                 true => Part::When,
                 false => Part::While,
             };
-            let [holds, fires] = [false, true].map(|fires| judge.test(position, binding, fires));
-            check(
-                part,
-                test.span,
-                holds,
-                fires && part == Part::When,
-                speaker.of_test(position),
-                test.reads(),
-            )
+            let [holds, fires] =
+                [TestMode::Holds, TestMode::Fires].map(|mode| matcher.test(position, binding, mode));
+            check(part, test.span, holds, fires && part == Part::When, writer.of_test(position), test.reads())
         });
         let calls = rule.calls.iter().enumerate().map(|(place, call)| {
-            let gives = judge.reaches(place, binding) && judge.arguments(place, binding).is_some();
-            check(Part::Trigger, call.span, gives, false, speaker.of_call(place), call.reads())
+            let gives = matcher.call_applies(place, binding) && matcher.arguments(place, binding).is_some();
+            check(Part::Trigger, call.span, gives, false, writer.of_call(place), call.reads())
         });
         let mut checks: Vec<Check> = tests.chain(calls).collect();
         let mut blockers: Vec<usize> =
@@ -149,7 +172,7 @@ impl Account {
         blockers.into_iter().for_each(|position| checks[position].blocks = true);
         let bindings = rule.variables.iter().enumerate().map(|(position, variable)| Bound {
             variable: variable.name.clone(),
-            entity: speaker.entity(Subject::Variable(position)).cloned(),
+            entity: writer.entity(Subject::Variable(position)).cloned(),
         });
         Self {
             rule: rule.name.clone(),
@@ -173,12 +196,12 @@ fn failing(condition: &Condition, checks: &[Check]) -> Vec<usize> {
     }
 }
 
-fn readings(speaker: &Speaker<'_>, reads: Vec<(Subject, MemberId)>) -> Vec<Reading> {
+fn readings(writer: &ReasonWriter<'_>, reads: Vec<(Subject, MemberId)>) -> Vec<Reading> {
     let readings = reads.into_iter().collect::<IndexSet<_>>().into_iter().filter_map(|(subject, member)| {
         Some(Reading {
-            entity: speaker.entity(subject)?.clone(),
-            member: speaker.judge.context.program.schema.member_name(member).clone(),
-            value: speaker.value(View::Now, subject, member).as_ref().map_or(Json::Null, to_json),
+            entity: writer.entity(subject)?.clone(),
+            member: writer.matcher.context.program.schema.member_name(member).clone(),
+            value: writer.value(View::Now, subject, member).as_ref().map_or(Json::Null, to_json),
         })
     });
     readings.collect()

@@ -1,4 +1,4 @@
-//! Variables that range over more of the building than was likely meant.
+//! Rule variables that range over more of the building than was probably meant.
 
 use super::Findings;
 use crate::program::{Comparison, Condition, Rule, Subject};
@@ -7,7 +7,7 @@ use crate::{Diagnostic, Program, Role};
 pub(super) fn find(program: &Program, findings: &mut Findings<'_>) {
     for (position, rule) in program.rules.iter().enumerate() {
         let mut loose = Vec::new();
-        // Each side of a property's outermost `or` has its own variables.
+        // Each side of a property's outermost `or` has its own rule variables.
         let parts = if rule.is_property() {
             rule.when.sides()
         } else {
@@ -34,7 +34,8 @@ pub(super) fn find(program: &Program, findings: &mut Findings<'_>) {
     }
 }
 
-/// Adds each variable that one side of an `or` picks out, another does not, and something else uses; with a test of that other side.
+/// Finds each rule variable that one side of an `or` narrows down, that another side does not mention, and
+/// that something else uses. Adds its position to `found`, with that of a test of the other side.
 fn one_sided(rule: &Rule, condition: &Condition, scope: &[usize], found: &mut Vec<(usize, usize)>) {
     let (Condition::And(parts) | Condition::Or(parts)) = condition else { return };
     parts.iter().for_each(|part| one_sided(rule, part, scope, found));
@@ -60,7 +61,7 @@ fn one_sided(rule: &Rule, condition: &Condition, scope: &[usize], found: &mut Ve
     }
 }
 
-/// Two variables that nothing ties together or narrows down, though they meet.
+/// Warns of two rule variables that are used together, though nothing ties them or narrows them down.
 fn product(program: &Program, rule: &Rule) -> Option<Diagnostic> {
     let comparisons: Vec<&Comparison> = rule.comparisons().collect();
     let variables = |part: &Comparison| {
@@ -89,7 +90,7 @@ fn product(program: &Program, rule: &Rule) -> Option<Diagnostic> {
         let shared = attributes.rfind(|member| right.kind.slot(member.id).is_some());
         let apart =
             [&rule.when].into_iter().chain(&rule.guard).any(|part| are_alternatives(rule, part, one, other));
-        // Telling every siren of one alarm is plain enough, where no attribute could have tied the two.
+        // An action on every entity, such as ringing all sirens, is likely meant if no attribute is shared.
         (!apart && (shared.is_some() || is_tested(other))).then_some(())?;
         let message = format!(
             "nothing ties `{}` to `{}`, so every {} goes with every {} in the building",
@@ -107,7 +108,7 @@ fn product(program: &Program, rule: &Rule) -> Option<Diagnostic> {
     })
 }
 
-/// Whether the two variables are both in `condition`, but only on different sides of an `or`.
+/// Whether the two rule variables are both in `condition`, but only on different sides of an `or`.
 fn are_alternatives(rule: &Rule, condition: &Condition, one: usize, other: usize) -> bool {
     let (Condition::And(parts) | Condition::Or(parts)) = condition else { return false };
     let has_both =

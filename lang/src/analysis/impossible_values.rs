@@ -8,30 +8,39 @@ use serde_json::Value as Json;
 
 use super::Findings;
 use crate::json::from_json;
-use crate::program::{Expression, MemberId, Relation, Subject};
+use crate::program::{Expression, InterfaceId, MemberId, Relation, Subject};
 use crate::{Diagnostic, HashMap, Kind, Program, Role, spelling};
 
-/// One of a site's entities.
+/// One of a site's entities, with the values that its members can have.
 pub struct Supplier {
+    /// The entity's name.
     pub entity: Name,
+    /// Its interfaces.
     pub interfaces: Vec<Name>,
-    /// What its attributes are, its events can be, and its actions take. A member that is not here can be anything.
+    /// The values that its attributes have, its events report and its actions take. A member that is not here
+    /// can have any.
     pub ranges: BTreeMap<Name, Range>,
 }
 
+/// The values that a member can have.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Range {
+    /// Exactly these values.
     OneOf(Vec<Json>),
+    /// The numbers from the first to the second, inclusive.
     Between(f64, f64),
 }
 
-/// What any of some entities can give one member.
+/// The values that one member can have in any of some entities.
 #[derive(Default)]
-struct Supply {
-    is_open: bool,
+struct PossibleValues {
+    /// Whether one of the entities can have any value.
+    is_unrestricted: bool,
+    /// How many entities there are.
     entities: usize,
     values: BTreeSet<Value>,
+    /// The lowest and the highest number of all their numeric ranges.
     bounds: Option<(f64, f64)>,
 }
 
@@ -40,7 +49,8 @@ pub(super) fn find(program: &Program, suppliers: &[Supplier], findings: &mut Fin
     for supplier in suppliers {
         kinds.entry(&supplier.interfaces).or_insert_with(|| program.kind(&supplier.interfaces).ok());
     }
-    let mut supplies: HashMap<(&Name, bool, MemberId), Supply> = HashMap::default();
+    let mut possible_by_member: HashMap<(&Name, Option<InterfaceId>, MemberId), PossibleValues> =
+        HashMap::default();
     for (position, rule) in program.rules.iter().enumerate() {
         let tested = rule
             .tests
@@ -51,8 +61,9 @@ pub(super) fn find(program: &Program, suppliers: &[Supplier], findings: &mut Fin
             .chain(filtered)
             .map(|(span, part)| (span, part.subject, part.member, part.relation, &part.right));
         let given = rule.calls.iter().filter(|call| call.arguments.len() == 1);
-        let given =
-            given.map(|call| (call.head, call.subject, call.action, Relation::Equal, &call.arguments[0].0));
+        let given = given.map(|call| {
+            (call.action_span, call.subject, call.action, Relation::Equal, &call.arguments[0].expression)
+        });
         for (span, subject, member, relation, right) in compared.chain(given) {
             let Expression::Literal(value) = right else { continue };
             let member = program.member(rule, subject, member);
@@ -63,51 +74,51 @@ pub(super) fn find(program: &Program, suppliers: &[Supplier], findings: &mut Fin
                     (&program.schema.interface(interface).name, Some(interface))
                 }
             };
-            let supply = supplies.entry((owner, interface.is_some(), member.id)).or_insert_with(|| {
+            let possible = possible_by_member.entry((owner, interface, member.id)).or_insert_with(|| {
                 let own = suppliers.iter().filter(|supplier| match interface {
                     Some(interface) => {
                         kinds[&supplier.interfaces[..]].as_ref().is_some_and(|kind| kind.is_a(interface))
                     }
                     None => supplier.entity == *owner,
                 });
-                Supply::of(own.map(|supplier| supplier.ranges.get(&member.name)))
+                PossibleValues::of(own.map(|supplier| supplier.ranges.get(&member.name)))
             });
-            if !supply.can_be(relation, value) {
+            if !possible.can_be(relation, value) {
                 let verb = match member.role {
                     Role::Attribute => "has",
                     Role::Event { .. } => "reports",
                     Role::Action { .. } => "takes",
                 };
-                let who = if interface.is_some() {
+                let subject = if interface.is_some() {
                     format!("no {owner} of this site {verb}")
                 } else {
                     format!("{owner} never {verb}")
                 };
-                let message = format!("{who} `{}` {}{value}", member.name, relation.in_words());
+                let message = format!("{subject} `{}` {}{value}", member.name, relation.in_words());
                 findings.add(
                     &[position],
-                    Diagnostic::warning("impossible-value", span, message).maybe_hint(supply.hint(value)),
+                    Diagnostic::warning("impossible-value", span, message).maybe_hint(possible.hint(value)),
                 );
             }
         }
     }
 }
 
-impl Supply {
+impl PossibleValues {
     fn of<'a>(ranges: impl Iterator<Item = Option<&'a Range>>) -> Self {
-        let mut supply = Self::default();
+        let mut possible = Self::default();
         for range in ranges {
-            supply.entities += 1;
+            possible.entities += 1;
             match range {
-                None => supply.is_open = true,
-                Some(Range::OneOf(values)) => supply.values.extend(values.iter().filter_map(from_json)),
+                None => possible.is_unrestricted = true,
+                Some(Range::OneOf(values)) => possible.values.extend(values.iter().filter_map(from_json)),
                 Some(Range::Between(low, high)) => {
-                    let (lowest, highest) = supply.bounds.unwrap_or((*low, *high));
-                    supply.bounds = Some((lowest.min(*low), highest.max(*high)));
+                    let (lowest, highest) = possible.bounds.unwrap_or((*low, *high));
+                    possible.bounds = Some((lowest.min(*low), highest.max(*high)));
                 }
             }
         }
-        supply
+        possible
     }
 
     fn can_be(&self, relation: Relation, value: &Value) -> bool {
@@ -119,7 +130,7 @@ impl Supply {
         });
         // With no entity yet, nothing is known.
         self.entities == 0
-            || self.is_open
+            || self.is_unrestricted
             || within
             || self.values.iter().any(|own| relation.holds(own, value))
     }

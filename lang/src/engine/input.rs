@@ -1,4 +1,4 @@
-//! Taking an input into the store: whole, or not at all.
+//! Applying an input to the store: all of it, or none of it if any part is invalid.
 
 use std::sync::Arc;
 
@@ -12,22 +12,24 @@ use crate::{HashMap, HashSet, Kind, Program, Role, Type, spelling};
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{}", spelling::with_hint(message.clone(), hint.clone()))]
 pub struct InputError {
+    /// What is wrong.
     pub message: String,
+    /// A suggestion, such as the name that was probably meant.
     pub hint: Option<String>,
-    /// The name that is at fault, to find the place by.
+    /// The name that is at fault, by which a caller can find the place in its text.
     pub culprit: Name,
 }
 
-fn refuse(culprit: &Name, message: String) -> InputError {
+fn input_error(culprit: &Name, message: String) -> InputError {
     InputError { message, hint: None, culprit: culprit.clone() }
 }
 
-/// One shared [`Kind`] for each list of interfaces.
-pub(super) type Kinds = HashMap<Vec<Name>, Arc<Kind>>;
+/// Holds one shared [`Kind`] for each list of interfaces.
+pub(super) type KindCache = HashMap<Vec<Name>, Arc<Kind>>;
 
-pub(super) fn admit(
+pub(super) fn apply(
     program: &Program,
-    kinds: &mut Kinds,
+    kinds: &mut KindCache,
     store: &mut Store,
     input: &Input,
 ) -> Result<(), InputError> {
@@ -37,27 +39,27 @@ pub(super) fn admit(
             for change in changes {
                 checked.push(check_change(program, store, change)?);
             }
-            for (id, slot, value) in checked {
+            for (id, SlotValue { slot, value }) in checked {
                 if matches!(input, Input::Set(_)) {
                     store.set(id, slot, value);
                 } else if !store.entity(id).kind.members[slot].is_momentary() {
-                    store.learn(id, slot, value);
+                    store.set_baseline(id, slot, value);
                 }
             }
         }
         Input::Join(arrivals) => {
-            distinct(arrivals.iter().map(|arrival| &arrival.entity))?;
+            check_distinct(arrivals.iter().map(|arrival| &arrival.entity))?;
             let checked = arrivals.iter().map(|arrival| check_arrival(program, kinds, store, arrival));
             for (arrival, (kind, attributes)) in arrivals.iter().zip(checked.collect::<Result<Vec<_>, _>>()?)
             {
                 let id = store.add(&arrival.entity, kind);
-                for (slot, value) in attributes {
-                    store.put(id, slot, value);
+                for SlotValue { slot, value } in attributes {
+                    store.set_untracked(id, slot, value);
                 }
             }
         }
         Input::Leave(names) => {
-            distinct(names.iter())?;
+            check_distinct(names.iter())?;
             for id in names.iter().map(|name| find(program, store, name)).collect::<Result<Vec<_>, _>>()? {
                 store.remove(id);
             }
@@ -66,20 +68,20 @@ pub(super) fn admit(
     Ok(())
 }
 
-fn distinct<'a>(mut names: impl Iterator<Item = &'a Name>) -> Result<(), InputError> {
+fn check_distinct<'a>(mut names: impl Iterator<Item = &'a Name>) -> Result<(), InputError> {
     let mut seen = HashSet::default();
     match names.find(|name| !seen.insert(*name)) {
-        Some(name) => Err(refuse(name, format!("`{}` is listed twice", name.escape_debug()))),
+        Some(name) => Err(input_error(name, format!("`{}` is listed twice", name.escape_debug()))),
         None => Ok(()),
     }
 }
 
 fn find(program: &Program, store: &Store, name: &Name) -> Result<EntityId, InputError> {
     store.find(name).ok_or_else(|| match program.entity(name) {
-        Some(_) => refuse(name, format!("`{name}` has left and has not joined again")),
+        Some(_) => input_error(name, format!("`{name}` has left and has not joined again")),
         None => InputError {
             hint: spelling::hint(name, store.present().map(|entity| entity.name.as_str())),
-            ..refuse(name, format!("there is no entity called `{}`", name.escape_debug()))
+            ..input_error(name, format!("there is no entity called `{}`", name.escape_debug()))
         },
     })
 }
@@ -88,14 +90,18 @@ fn check_change(
     program: &Program,
     store: &Store,
     change: &Change,
-) -> Result<(EntityId, usize, Option<Value>), InputError> {
+) -> Result<(EntityId, SlotValue), InputError> {
     let id = find(program, store, &change.entity)?;
-    let (slot, value) =
+    let checked =
         check_value(program, &store.entity(id).kind, &change.entity, &change.member, change.value.as_ref())?;
-    Ok((id, slot, value))
+    Ok((id, checked))
 }
 
-type Slotted = (usize, Option<Value>);
+/// A value that fits a member, and the position of that member in its entity's kind.
+struct SlotValue {
+    slot: usize,
+    value: Option<Value>,
+}
 
 fn check_value(
     program: &Program,
@@ -103,52 +109,60 @@ fn check_value(
     entity: &Name,
     name: &Name,
     value: Option<&Value>,
-) -> Result<Slotted, InputError> {
+) -> Result<SlotValue, InputError> {
     let entity = entity.escape_debug();
     let Some(slot) = program.schema.member_id(name).and_then(|member| kind.slot(member)) else {
         let settable = kind.members.iter().filter(|member| !matches!(member.role, Role::Action { .. }));
         return Err(InputError {
             hint: spelling::hint(name, settable.map(|member| member.name.as_str())),
-            ..refuse(name, format!("`{entity}` has no attribute or event called `{}`", name.escape_debug()))
+            ..input_error(
+                name,
+                format!("`{entity}` has no attribute or event called `{}`", name.escape_debug()),
+            )
         });
     };
     let member = &kind.members[slot];
     if matches!(member.role, Role::Action { .. }) {
-        return Err(refuse(name, format!("`{name}` is an action of `{entity}`; only a rule can trigger it")));
+        return Err(input_error(
+            name,
+            format!("`{name}` is an action of `{entity}`; only a rule can trigger it"),
+        ));
     }
-    let admitted = value.map(|value| {
+    let converted = value.map(|value| {
         member.value_type.admit(value).ok_or_else(|| {
             let (wanted, found) = (member.value_type.in_words(), Type::of(value).in_words());
-            refuse(name, format!("`{entity}.{name}` is {wanted}, but {value} is {found}"))
+            input_error(name, format!("`{entity}.{name}` is {wanted}, but {value} is {found}"))
         })
     });
-    Ok((slot, admitted.transpose()?))
+    Ok(SlotValue { slot, value: converted.transpose()? })
 }
 
 fn check_arrival(
     program: &Program,
-    kinds: &mut Kinds,
+    kinds: &mut KindCache,
     store: &Store,
     arrival: &Arrival,
-) -> Result<(Arc<Kind>, Vec<Slotted>), InputError> {
+) -> Result<(Arc<Kind>, Vec<SlotValue>), InputError> {
     let Arrival { entity, interfaces, attributes } = arrival;
     let cannot_join =
-        |cause: String| refuse(entity, format!("`{}` cannot join: {cause}", entity.escape_debug()));
+        |cause: String| input_error(entity, format!("`{}` cannot join: {cause}", entity.escape_debug()));
     if store.find(entity).is_some() {
         return Err(cannot_join("it is already present".into()));
     }
     let kind = intern(program, kinds, interfaces).map_err(|error| cannot_join(error.to_string()))?;
-    if let Some(declared) = program.entity(entity).filter(|declared| !declared.kind.is_like(&kind)) {
+    if let Some(declared) =
+        program.entity(entity).filter(|declared| !declared.kind.has_same_interfaces(&kind))
+    {
         return Err(cannot_join(format!(
             "the program declares it as `{}`",
             declared.kind.interfaces.join(", ")
         )));
     }
     let attributes = attributes.iter().map(|(name, value)| {
-        let (slot, value) = check_value(program, &kind, entity, name, value.as_ref())?;
-        match kind.members[slot].role {
-            Role::Attribute => Ok((slot, value)),
-            _ => Err(refuse(
+        let checked = check_value(program, &kind, entity, name, value.as_ref())?;
+        match kind.members[checked.slot].role {
+            Role::Attribute => Ok(checked),
+            _ => Err(input_error(
                 name,
                 format!("`{name}` is an event, not an attribute; give it in a `baseline` after the `join`"),
             )),
@@ -158,9 +172,10 @@ fn check_arrival(
     Ok((kind, attributes))
 }
 
+/// The kind of an entity with these interfaces, shared through `kinds`.
 pub(super) fn intern(
     program: &Program,
-    kinds: &mut Kinds,
+    kinds: &mut KindCache,
     interfaces: &[Name],
 ) -> Result<Arc<Kind>, crate::KindError> {
     if let Some(kind) = kinds.get(interfaces) {
@@ -171,7 +186,8 @@ pub(super) fn intern(
     Ok(kind)
 }
 
-pub(super) fn salvage(program: &Program, store: &Store, mut input: Input) -> Input {
+/// Drops the parts of `input` that [`apply`] would refuse.
+pub(super) fn valid_parts(program: &Program, store: &Store, mut input: Input) -> Input {
     match &mut input {
         Input::Set(changes) | Input::Baseline(changes) => {
             changes.retain(|change| {
@@ -179,7 +195,7 @@ pub(super) fn salvage(program: &Program, store: &Store, mut input: Input) -> Inp
             });
         }
         Input::Join(arrivals) => {
-            let (mut kinds, mut seen) = (Kinds::default(), HashSet::default());
+            let (mut kinds, mut seen) = (KindCache::default(), HashSet::default());
             arrivals.retain_mut(|arrival| {
                 match program.entity(&arrival.entity) {
                     Some(declared) => arrival.interfaces.clone_from(&declared.kind.interfaces),

@@ -1,9 +1,9 @@
-//! The parser's place in the tokens, and its words for what it did not find.
+//! The parser's position in the tokens, and its messages for what it expected and did not find.
 
 use std::collections::VecDeque;
 
 use super::ast::Word;
-use super::lexer::{Kind, Lexer, Token};
+use super::lexer::{Lexer, Token, TokenKind};
 use crate::diagnostic::Errors;
 use crate::{Diagnostic, Span, limits, spelling};
 
@@ -14,22 +14,25 @@ pub(crate) type Parsed<T> = Result<T, Reported>;
 
 const LOOKAHEAD: usize = 4;
 
-pub(crate) struct Cursor<'a, 'e> {
+/// A recursive-descent parser. The modules for each part of the grammar add their methods to it.
+pub(crate) struct Parser<'a, 'e> {
     lexer: Lexer<'a>,
     ahead: VecDeque<Token<'a>>,
     errors: &'e mut Errors,
-    /// The last token taken.
+    /// The span of the last token taken.
     pub previous: Span,
     /// Keywords and signs that were tried at this token, for the error message.
-    tried: Vec<&'static str>,
+    expected: Vec<&'static str>,
     depth: usize,
+    /// How many operators the current expression has had.
     pub operators: usize,
-    /// The tokens taken, while it is `Some`.
-    pub recording: Option<String>,
+    /// Collects the tokens that are taken, while a rule is being read.
+    pub fingerprint: Option<String>,
+    /// Whether the rule being read is a property.
     pub in_property: bool,
 }
 
-impl<'a, 'e> Cursor<'a, 'e> {
+impl<'a, 'e> Parser<'a, 'e> {
     pub(crate) fn new(mut lexer: Lexer<'a>, errors: &'e mut Errors) -> Self {
         let ahead: VecDeque<_> = (0..LOOKAHEAD).map(|_| lexer.next(errors)).collect();
         let previous = ahead[0].span;
@@ -38,10 +41,10 @@ impl<'a, 'e> Cursor<'a, 'e> {
             ahead,
             errors,
             previous,
-            tried: Vec::new(),
+            expected: Vec::new(),
             depth: 0,
             operators: 0,
-            recording: None,
+            fingerprint: None,
             in_property: false,
         }
     }
@@ -51,42 +54,42 @@ impl<'a, 'e> Cursor<'a, 'e> {
     }
 
     pub(crate) fn at_end(&self) -> bool {
-        self.peek(0).kind == Kind::End
+        self.peek(0).kind == TokenKind::End
     }
 
     /// Whether a keyword, in any letter case, or a sign is `distance` ahead.
-    pub(crate) fn sees(&self, distance: usize, text: &str) -> bool {
+    pub(crate) fn is_at(&self, distance: usize, text: &str) -> bool {
         let token = self.peek(distance);
-        matches!(token.kind, Kind::Word | Kind::Sign) && token.text.eq_ignore_ascii_case(text)
+        matches!(token.kind, TokenKind::Word | TokenKind::Sign) && token.text.eq_ignore_ascii_case(text)
     }
 
     pub(crate) fn advance(&mut self) -> Token<'a> {
         let next = self.lexer.next(self.errors);
         let token = std::mem::replace(&mut self.ahead[0], next);
         self.ahead.rotate_left(1);
-        self.tried.clear();
-        if token.kind != Kind::End {
+        self.expected.clear();
+        if token.kind != TokenKind::End {
             self.previous = token.span;
         }
-        if let Some(recording) = &mut self.recording {
-            recording.push_str(token.text);
-            recording.push(' ');
+        if let Some(fingerprint) = &mut self.fingerprint {
+            fingerprint.push_str(token.text);
+            fingerprint.push(' ');
         }
         token
     }
 
     /// Takes a keyword or sign if it is next.
     pub(crate) fn take(&mut self, text: &'static str) -> bool {
-        let taken = self.take_unannounced(text);
-        if !taken && !self.tried.contains(&text) {
-            self.tried.push(text);
+        let taken = self.take_unlisted(text);
+        if !taken && !self.expected.contains(&text) {
+            self.expected.push(text);
         }
         taken
     }
 
-    /// As [`Self::take`], for what would only clutter the list of what may come next.
-    pub(crate) fn take_unannounced(&mut self, text: &'static str) -> bool {
-        if !self.sees(0, text) {
+    /// Does what [`Self::take`] does, but leaves `text` out of an error's list of what may come next.
+    pub(crate) fn take_unlisted(&mut self, text: &'static str) -> bool {
+        if !self.is_at(0, text) {
             return false;
         }
         let token = self.advance();
@@ -104,14 +107,14 @@ impl<'a, 'e> Cursor<'a, 'e> {
     }
 
     pub(crate) fn word(&mut self, what: &str) -> Parsed<Word<'a>> {
-        if self.peek(0).kind != Kind::Word {
+        if self.peek(0).kind != TokenKind::Word {
             return Err(self.missing(what, None));
         }
         let Token { text, span, .. } = self.advance();
         Ok(Word { text, span })
     }
 
-    /// One or more of `item`, with `separator` between them.
+    /// Reads one or more of `item`, with `separator` between them.
     pub(crate) fn separated<T>(
         &mut self,
         separator: &'static str,
@@ -124,10 +127,10 @@ impl<'a, 'e> Cursor<'a, 'e> {
         Ok(items)
     }
 
-    /// `(a, b)`, which may be empty.
+    /// Reads a list such as `(a, b)`, which may be empty.
     pub(crate) fn bracketed<T>(&mut self, item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
         self.expect("(")?;
-        if self.take_unannounced(")") {
+        if self.take_unlisted(")") {
             return Ok(Vec::new());
         }
         let items = self.separated(",", item)?;
@@ -136,7 +139,7 @@ impl<'a, 'e> Cursor<'a, 'e> {
     }
 
     pub(super) fn nested<T>(&mut self, inner: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
-        self.within(self.depth, limits::NESTING, "levels of nesting")?;
+        self.check_limit(self.depth, limits::NESTING, "levels of nesting")?;
         self.depth += 1;
         let parsed = inner(self);
         self.depth -= 1;
@@ -144,7 +147,7 @@ impl<'a, 'e> Cursor<'a, 'e> {
     }
 
     /// Fails unless there is room for one more after `count`.
-    pub(super) fn within(&mut self, count: usize, limit: usize, what: &str) -> Parsed<()> {
+    pub(super) fn check_limit(&mut self, count: usize, limit: usize, what: &str) -> Parsed<()> {
         if count < limit {
             return Ok(());
         }
@@ -157,17 +160,22 @@ impl<'a, 'e> Cursor<'a, 'e> {
     /// Reports that none of the keywords and signs tried here was found.
     pub(super) fn unexpected(&mut self) -> Reported {
         let token = self.peek(0);
-        let keywords = self.tried.iter().copied().filter(|tried| tried.len() > 1 && token.kind == Kind::Word);
+        let keywords = self
+            .expected
+            .iter()
+            .copied()
+            .filter(|expected| expected.len() > 1 && token.kind == TokenKind::Word);
         let hint = spelling::nearest(token.text, keywords).map(|near| format!("did you mean `{near}`?"));
-        self.missing(&spelling::alternatives(&self.tried), hint)
+        self.missing(&spelling::alternatives(&self.expected), hint)
     }
 
+    /// Reports that `what` was expected here.
     pub(crate) fn missing(&mut self, what: &str, hint: Option<String>) -> Reported {
         let token = self.peek(0);
         let (span, message) = match token.kind {
-            Kind::Unreadable => return Reported,
-            Kind::End => (self.previous, format!("expected {what} after this, but the file ends")),
-            Kind::String(_) => (token.span, format!("expected {what}, but found text in quotes")),
+            TokenKind::Unreadable => return Reported,
+            TokenKind::End => (self.previous, format!("expected {what} after this, but the file ends")),
+            TokenKind::String(_) => (token.span, format!("expected {what}, but found text in quotes")),
             _ => (token.span, format!("expected {what}, but found `{}`", token.text)),
         };
         self.report(Diagnostic::error("syntax", span, message).maybe_hint(hint))
@@ -178,8 +186,8 @@ impl<'a, 'e> Cursor<'a, 'e> {
         Reported
     }
 
-    /// Forgets what was tried, once it is in a message or no longer of use to one.
-    pub(crate) fn start_afresh(&mut self) {
-        self.tried.clear();
+    /// Forgets what was expected, once that is in a message or no longer of use to one.
+    pub(crate) fn clear_expected(&mut self) {
+        self.expected.clear();
     }
 }

@@ -9,12 +9,12 @@ use crate::engine::World;
 use crate::program::{Comparison, Expression, MemberId, Rule, Subject};
 use crate::{HashSet, Member, Program, Role, Type};
 
-/// For an event that is not just compared with literals.
-const MOST_VALUES: usize = 8;
+/// How many more values are tried for an event that is not only compared with literals.
+const MAX_EXTRA_VALUES: usize = 8;
 
 /// The properties searched for, and the rules that can bear on them.
 pub(super) struct Relevance {
-    /// By position.
+    /// Whether each rule or property is relevant, by position.
     pub rules: Vec<bool>,
 }
 
@@ -31,10 +31,10 @@ impl Relevance {
             let answered =
                 answers.iter().filter(|answer| id(&answer.event).is_some_and(|event| read.contains(&event)));
             read.extend(answered.filter_map(|answer| id(&answer.action)).collect::<Vec<_>>());
-            let bears = |rule: &usize| {
+            let is_relevant = |rule: &usize| {
                 !rules[*rule] && program.rules[*rule].calls.iter().any(|call| read.contains(&call.action))
             };
-            found = (0..program.acting).filter(bears).collect();
+            found = (0..program.rule_count).filter(is_relevant).collect();
         }
         Self { rules }
     }
@@ -44,19 +44,19 @@ fn reads(rule: &Rule) -> impl Iterator<Item = (Subject, MemberId)> {
     rule.tests.iter().flat_map(|test| test.reads()).chain(rule.calls.iter().flat_map(|call| call.reads()))
 }
 
-/// For each event that a relevant rule reads, values that its comparisons tell apart.
-pub(super) fn choices(world: &World, relevance: &Relevance, answers: &[Answer]) -> Vec<Change> {
+/// Reports of each event that a relevant rule reads, with the values that its comparisons tell apart.
+pub(super) fn candidate_reports(world: &World, relevance: &Relevance, answers: &[Answer]) -> Vec<Change> {
     let program = world.program();
     let rules: Vec<&Rule> = program
         .rules
         .iter()
         .zip(&relevance.rules)
-        .filter_map(|(rule, bears)| bears.then_some(rule))
+        .filter_map(|(rule, is_relevant)| is_relevant.then_some(rule))
         .collect();
-    let mut choices = Vec::new();
+    let mut candidate_reports = Vec::new();
     for (entity, kind) in world.entities().filter_map(|entity| Some((entity, world.kind_of(entity)?))) {
         for member in kind.members.iter().filter(|member| matches!(member.role, Role::Event { .. })) {
-            let is_it = |rule: &Rule, (subject, read): (Subject, MemberId)| {
+            let is_this_event = |rule: &Rule, (subject, read): (Subject, MemberId)| {
                 read == member.id
                     && match subject {
                         Subject::Entity(index) => program.entities[index].name == *entity,
@@ -64,7 +64,7 @@ pub(super) fn choices(world: &World, relevance: &Relevance, answers: &[Answer]) 
                     }
             };
             let uses: usize =
-                rules.iter().map(|rule| reads(rule).filter(|read| is_it(rule, *read)).count()).sum();
+                rules.iter().map(|rule| reads(rule).filter(|read| is_this_event(rule, *read)).count()).sum();
             if uses == 0
                 || answers.iter().any(|answer| {
                     answer.is_only_cause && (&answer.entity, &answer.event) == (entity, &member.name)
@@ -72,28 +72,30 @@ pub(super) fn choices(world: &World, relevance: &Relevance, answers: &[Answer]) 
             {
                 continue;
             }
-            let compared = rules
-                .iter()
-                .flat_map(|rule| rule.comparisons().filter(|part| is_it(rule, (part.subject, part.member))));
-            let plain: Vec<&Comparison> =
+            let compared = rules.iter().flat_map(|rule| {
+                rule.comparisons().filter(|part| is_this_event(rule, (part.subject, part.member)))
+            });
+            let with_literals: Vec<&Comparison> =
                 compared.filter(|part| matches!(part.right, Expression::Literal(_))).collect();
-            let values = values(member, &plain, (plain.len() < uses).then_some(&rules[..]));
-            choices.extend(values.into_iter().map(|value| Change {
+            let values = values(member, &with_literals, (with_literals.len() < uses).then_some(&rules[..]));
+            candidate_reports.extend(values.into_iter().map(|value| Change {
                 entity: entity.clone(),
                 member: member.name.clone(),
                 value: Some(value),
             }));
         }
     }
-    choices
+    candidate_reports
 }
 
-/// `plain` compare it with literals. If it is used in other ways too, any literal of `rules` may matter.
-fn values(member: &Member, plain: &[&Comparison], rules: Option<&[&Rule]>) -> Vec<Value> {
+/// The values to try for `member`, given its comparisons with literals. If it is used in other ways too, the
+/// caller passes `rules`, any of whose literals may matter.
+fn values(member: &Member, with_literals: &[&Comparison], rules: Option<&[&Rule]>) -> Vec<Value> {
     let mut outcomes = HashSet::default();
-    let mut values = around(&member.value_type, plain.iter().flat_map(|part| part.right.literals()));
+    let mut values =
+        values_around(&member.value_type, with_literals.iter().flat_map(|part| part.right.literals()));
     values.retain(|value| {
-        let truths = plain.iter().flat_map(|part| {
+        let truths = with_literals.iter().flat_map(|part| {
             part.right.literals().into_iter().map(|right| part.relation.holds(value, right))
         });
         outcomes.insert(truths.collect::<Vec<bool>>())
@@ -103,13 +105,13 @@ fn values(member: &Member, plain: &[&Comparison], rules: Option<&[&Rule]>) -> Ve
             .iter()
             .flat_map(|rule| &rule.calls)
             .flat_map(|call| &call.arguments)
-            .map(|(argument, _)| argument);
+            .map(|argument| &argument.expression);
         let expressions =
             rules.iter().flat_map(|rule| rule.comparisons()).map(|part| &part.right).chain(arguments);
-        let others = around(&member.value_type, expressions.flat_map(Expression::literals));
+        let others = values_around(&member.value_type, expressions.flat_map(Expression::literals));
         let last = others.len() - 1;
         let spread: BTreeSet<&Value> =
-            (0..MOST_VALUES).map(|step| &others[step * last / (MOST_VALUES - 1)]).collect();
+            (0..MAX_EXTRA_VALUES).map(|step| &others[step * last / (MAX_EXTRA_VALUES - 1)]).collect();
         values
             .extend(spread.into_iter().filter(|value| !values.contains(value)).cloned().collect::<Vec<_>>());
     }
@@ -117,7 +119,7 @@ fn values(member: &Member, plain: &[&Comparison], rules: Option<&[&Rule]>) -> Ve
 }
 
 /// At least two values of the type: the literals, and some between and beyond them.
-fn around<'a>(of: &Type, literals: impl Iterator<Item = &'a Value>) -> Vec<Value> {
+fn values_around<'a>(of: &Type, literals: impl Iterator<Item = &'a Value>) -> Vec<Value> {
     let literals: BTreeSet<&Value> = literals.collect();
     if !of.is_number() {
         let own = literals.into_iter().filter_map(|value| of.admit(value));
