@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use hw::{Json, Property, Shape};
-use lang::analysis::{Range, Supplier};
+use lang::analysis::{Range, SiteEntity};
 use lang::trace::to_json;
 use node::{Discovered, DiscoveredDevice};
 use protocol::Name;
@@ -48,12 +48,12 @@ pub(crate) struct EntityRow {
 }
 
 impl Inventory {
-    pub(crate) fn into_suppliers(self) -> Vec<Supplier> {
+    pub(crate) fn into_suppliers(self) -> Vec<SiteEntity> {
         let suppliers = self.devices.into_iter().flat_map(|device| device.entities).map(|mut entity| {
             entity
                 .ranges
                 .extend(entity.attributes.into_iter().map(|(name, value)| (name, Range::OneOf(vec![value]))));
-            Supplier { entity: entity.id, interfaces: entity.interfaces, ranges: entity.ranges }
+            SiteEntity { entity: entity.id, interfaces: entity.interfaces, ranges: entity.ranges }
         });
         suppliers.collect()
     }

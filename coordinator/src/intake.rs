@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use lang::Member;
-use lang::engine::{Recast, World};
+use lang::engine::{EntityRedefinition, World};
 use protocol::{Arrival, Basis, Change, Input, Name, Registration, Value};
 use tracing::warn;
 
@@ -33,7 +33,7 @@ pub(crate) fn changes(world: &World, basis: Basis, mut changes: Vec<Change>) -> 
 }
 
 /// The admitted entities that are present under another name or with other interfaces.
-pub(crate) fn recasts(world: &World, admissions: &[Registration]) -> Vec<Recast> {
+pub(crate) fn recasts(world: &World, admissions: &[Registration]) -> Vec<EntityRedefinition> {
     let moves = admissions.iter().filter_map(|admission| {
         let formerly = admission.formerly.as_ref().filter(|formerly| world.kind_of(formerly).is_some())?;
         Some((formerly, &admission.arrival))
@@ -50,7 +50,7 @@ pub(crate) fn recasts(world: &World, admissions: &[Registration]) -> Vec<Recast>
         .filter(|(formerly, arrival)| {
             !targets.contains(&arrival.entity) && sources.insert(*formerly) && targets.insert(&arrival.entity)
         })
-        .map(|(formerly, arrival)| Recast {
+        .map(|(formerly, arrival)| EntityRedefinition {
             formerly: formerly.clone(),
             entity: arrival.entity.clone(),
             interfaces: arrival.interfaces.clone(),

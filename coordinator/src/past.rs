@@ -57,7 +57,9 @@ impl Replayer {
             Record::Rebuilt { at, rebuild: Rebuild::Program(sources) } => {
                 self.change_program(*at, compile(sources)?)
             }
-            Record::Rebuilt { at, rebuild: Rebuild::Recast(recasts) } => self.engine.recast(*at, recasts),
+            Record::Rebuilt { at, rebuild: Rebuild::Recast(recasts) } => {
+                self.engine.redefine_entities(*at, recasts)
+            }
             _ => {}
         }
         Ok(Vec::new())
@@ -65,7 +67,7 @@ impl Replayer {
 
     /// Goes on with another program from `at`, up to which every deadline has had its round.
     pub(crate) fn change_program(&mut self, at: Millis, program: Arc<Program>) {
-        let mut image = self.engine.image();
+        let mut image = self.engine.snapshot();
         image.at = at;
         change_program(&mut image, &self.books, self.world().program(), &program);
         self.engine = Engine::restore(program, Conjunction::OneEdge, &image);
@@ -73,7 +75,7 @@ impl Replayer {
 
     /// An engine that stands where this does, but with another program.
     pub fn fork(&self, program: Arc<Program>) -> Engine {
-        let mut image = self.engine.image();
+        let mut image = self.engine.snapshot();
         change_program(&mut image, &self.books, self.world().program(), &program);
         Engine::restore(program, Conjunction::OneEdge, &image)
     }
@@ -90,7 +92,7 @@ impl Replayer {
     pub fn snapshot(&self) -> Snapshot {
         Snapshot {
             sources: self.world().program().sources().to_vec(),
-            image: self.engine.image(),
+            image: self.engine.snapshot(),
             books: self.books.clone(),
         }
     }

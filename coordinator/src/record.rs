@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use lang::engine::{Image, Recast};
+use lang::engine::{EntityRedefinition, WorldSnapshot};
 use lang::{Program, Source};
 use protocol::{CommandId, Input, Millis, Name, Outcome};
 use serde::{Deserialize, Serialize};
@@ -50,14 +50,14 @@ pub enum Record {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Rebuild {
     Program(Vec<Source>),
-    Recast(Vec<Recast>),
+    Recast(Vec<EntityRedefinition>),
 }
 
 /// All that a coordinator knows, between rounds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Snapshot {
     pub sources: Vec<Source>,
-    pub image: Image,
+    pub image: WorldSnapshot,
     pub(crate) books: CoordinatorState,
 }
 
@@ -69,7 +69,12 @@ impl Snapshot {
 }
 
 /// Makes an image of `old` one of `new`, without the entities that only `old` vouched for.
-pub(crate) fn change_program(image: &mut Image, books: &CoordinatorState, old: &Program, new: &Arc<Program>) {
+pub(crate) fn change_program(
+    image: &mut WorldSnapshot,
+    books: &CoordinatorState,
+    old: &Program,
+    new: &Arc<Program>,
+) {
     image.carry_over(old, new);
     image.entities.retain(|entity| new.entity(&entity.name).is_some() || books.owner(&entity.name).is_some());
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::ensure;
-use lang::analysis::{self, Options, Rigour, Supplier};
+use lang::analysis::{self, Options, Rigour, SiteEntity};
 use lang::{Diagnostic, Program, Severity, Source, Span};
 use protocol::Name;
 use serde_json::json;
@@ -79,7 +79,7 @@ impl Check {
     }
 
     /// With the site file's warnings, and its entities if they are asked for.
-    fn load(&self) -> anyhow::Result<(Arc<Program>, Diagnostics, Vec<Supplier>)> {
+    fn load(&self) -> anyhow::Result<(Arc<Program>, Diagnostics, Vec<SiteEntity>)> {
         let Some(path) = files::site_among(&self.paths) else {
             ensure!(
                 !self.devices,

@@ -175,7 +175,7 @@ impl Verify {
     ) -> anyhow::Result<Vec<String>> {
         let is_wanted =
             |interface: &Name| software.as_ref().is_none_or(|own| !own.simulation.supplies(interface));
-        let arrivals = verify::cast(engine.world(), self.entities.into(), is_wanted);
+        let arrivals = verify::synthetic_entities(engine.world(), self.entities.into(), is_wanted);
         let (at, mut lines) = (engine.world().time(), Vec::new());
         let mut inputs: Vec<Input> =
             (!arrivals.is_empty()).then_some(Input::Join(arrivals)).into_iter().collect();

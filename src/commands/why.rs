@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use coordinator::explain::{self, Cause, CauseKind, ExplainedAction, Moment};
 use jiff::tz::TimeZone;
 use lang::duration;
-use lang::engine::{Account, Part};
+use lang::engine::{Explanation, Part};
 use protocol::Name;
 use text::printable;
 
@@ -139,13 +139,13 @@ fn why_not(answer: &explain::WhyNot) -> Vec<String> {
     lines
 }
 
-fn blockers(account: &Account) -> Option<String> {
+fn blockers(account: &Explanation) -> Option<String> {
     let mut reasons: Vec<&str> = account.blockers().map(|check| check.reason.as_str()).collect();
     reasons.dedup();
     (!reasons.is_empty()).then(|| reasons.join("; "))
 }
 
-fn account(account: &Account, call_mark: &str) -> Vec<String> {
+fn account(account: &Explanation, call_mark: &str) -> Vec<String> {
     let bound = account
         .bindings
         .iter()

@@ -8,7 +8,7 @@ pub(crate) mod trace_file;
 use std::io;
 use std::sync::Arc;
 
-use lang::engine::{Engine, Image, InputError, Profile, World};
+use lang::engine::{Engine, InputError, Profile, World, WorldSnapshot};
 use lang::trace::{Jump, Line};
 use lang::{Conjunction, Program, Tick};
 use protocol::{Input, Millis};
@@ -27,7 +27,7 @@ pub(crate) trait Observer {
 
     fn tick(&mut self, tick: &Tick, is_deadline: bool) -> io::Result<()>;
 
-    fn restored(&mut self, _image: &Image) -> io::Result<()> {
+    fn restored(&mut self, _image: &WorldSnapshot) -> io::Result<()> {
         Ok(())
     }
 
@@ -65,7 +65,7 @@ impl<'a, A: Observer + ?Sized> Simulator<'a, A> {
     ) -> io::Result<Self> {
         let mut run =
             Self { engine: Engine::new(program, conjunction), observer, software, conjunction, profile };
-        run.observer.tick(&run.engine.world().standing(), false)?;
+        run.observer.tick(&run.engine.world().violations_as_tick(), false)?;
         run.survey(0)?;
         Ok(run)
     }
@@ -85,10 +85,10 @@ impl<'a, A: Observer + ?Sized> Simulator<'a, A> {
         match line.jump {
             Some(Jump::State(state)) => {
                 let program = self.engine.world().program().clone();
-                let image = state.image(at, &program).map_err(|message| refuse("state", message))?;
+                let image = state.into_snapshot(at, &program).map_err(|message| refuse("state", message))?;
                 self.engine = Engine::restore(program, self.conjunction, &image);
                 self.observer.restored(&image)?;
-                self.observer.tick(&self.engine.world().standing(), false)?;
+                self.observer.tick(&self.engine.world().violations_as_tick(), false)?;
                 return Ok(self.restart(at, false)?);
             }
             Some(Jump::Resume) => {
@@ -198,7 +198,7 @@ impl<A: Observer + ?Sized> Simulator<'_, A> {
             inputs.next().or_else(|| Some((self.software.as_mut()?.answers.pop_front()?, false)))
         {
             // The trace may have made the entity leave.
-            let input = self.engine.world().salvage(input);
+            let input = self.engine.world().valid_parts(input);
             self.own_round(at, Some(&input), is_terse)?;
         }
         Ok(())

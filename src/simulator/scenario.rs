@@ -4,7 +4,7 @@ use std::io;
 use std::sync::Arc;
 
 use lang::engine::{Profile, World};
-use lang::scenario::{Deed, Outcome, Scenario, Step, is_same};
+use lang::scenario::{Outcome, Scenario, Step, StepKind, is_same};
 use lang::trace::{Jump, Line};
 use lang::{Conjunction, Program, Source, Tick, duration, spelling};
 use protocol::{Change, Millis};
@@ -45,7 +45,7 @@ pub(crate) fn run(
             Err(StepError::Output(error)) => return Err(error),
         };
         // The site starts once the scene is set.
-        let is_given = |step: &Step| matches!(step.deed, Deed::Given(_));
+        let is_given = |step: &Step| matches!(step.deed, StepKind::Given(_));
         let sets_the_scene =
             is_given(step) && next.is_some_and(is_given) && step.outcomes.is_none() && step.values.is_empty();
         if faults.is_empty() && !sets_the_scene {
@@ -63,13 +63,15 @@ pub(crate) fn run(
     Ok(Vec::new())
 }
 
-fn line(deed: &Deed, now: Millis, beginning: &StartTime) -> Line {
+fn line(deed: &StepKind, now: Millis, beginning: &StartTime) -> Line {
     let later = |length: &Millis| Some(now.saturating_add(*length).min(Millis::MAX / 2));
     match deed {
-        Deed::Given(input) | Deed::When(input) => Line { input: Some(input.clone()), ..Line::default() },
-        Deed::Wait(length) => Line { at: later(length), ..Line::default() },
-        Deed::WaitUntil(minutes) => Line { at: beginning.next(*minutes, now), ..Line::default() },
-        Deed::Restart(length) => Line { at: later(length), input: None, jump: Some(Jump::Resume) },
+        StepKind::Given(input) | StepKind::When(input) => {
+            Line { input: Some(input.clone()), ..Line::default() }
+        }
+        StepKind::Wait(length) => Line { at: later(length), ..Line::default() },
+        StepKind::WaitUntil(minutes) => Line { at: beginning.next(*minutes, now), ..Line::default() },
+        StepKind::Restart(length) => Line { at: later(length), input: None, jump: Some(Jump::Resume) },
     }
 }
 

@@ -3,7 +3,7 @@
 
 use std::io::{self, Write};
 
-use lang::engine::{Difference, Image, World};
+use lang::engine::{Difference, World, WorldSnapshot};
 use lang::{Tick, duration, limits};
 use protocol::Millis;
 use text::printable;
@@ -52,7 +52,7 @@ impl<W: Write> Observer for TextReport<W> {
         self.open()
     }
 
-    fn restored(&mut self, image: &Image) -> io::Result<()> {
+    fn restored(&mut self, image: &WorldSnapshot) -> io::Result<()> {
         let line = format!("a given state: {} entities, {} waits", image.entities.len(), image.waits.len());
         self.new_state(&moment(image.at), &[line])
     }

@@ -66,8 +66,8 @@ pub(crate) fn trace(input: &[u8]) {
         assert!(parse_line(&format_line(&line)).is_ok());
         at = line.at.unwrap_or(at).max(at);
         if let Some(Jump::State(state)) = line.jump {
-            let Ok(image) = state.image(at, program) else { return };
-            engine = Engine::restore(program.clone(), Default::default(), &image);
+            let Ok(snapshot) = state.into_snapshot(at, program) else { return };
+            engine = Engine::restore(program.clone(), Default::default(), &snapshot);
         }
         // One round, as a rule with `every` could have millions before `at`.
         let _ = engine.round(at, line.input.as_ref());

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use actix::{ActorContext, Context};
-use lang::engine::{Image, Recast, World};
+use lang::engine::{EntityRedefinition, World, WorldSnapshot};
 use lang::{Conjunction, Program};
 use protocol::{Input, Millis, Name, Registration, Update};
 use tokio::sync::oneshot;
@@ -31,7 +31,7 @@ pub(super) enum Step {
 /// What an image of the world is wanted for.
 pub(super) enum Purpose {
     Reload(Arc<Program>, oneshot::Sender<()>),
-    Recast(Vec<Recast>, Name, Vec<Registration>, Span),
+    Recast(Vec<EntityRedefinition>, Name, Vec<Registration>, Span),
     Store,
     Show(oneshot::Sender<Snapshot>),
     Stop(oneshot::Sender<()>),
@@ -146,7 +146,12 @@ impl CoordinatorActor {
         inputs.into_iter().rev().for_each(|input| self.agenda.push_front(Step::Round(input, span.clone())));
     }
 
-    pub(super) fn use_image(&mut self, mut image: Image, purpose: Purpose, context: &mut Context<Self>) {
+    pub(super) fn use_image(
+        &mut self,
+        mut image: WorldSnapshot,
+        purpose: Purpose,
+        context: &mut Context<Self>,
+    ) {
         let program = self.world.borrow().program().clone();
         let snapshot = |actor: &Self, image| Snapshot {
             sources: program.sources().to_vec(),
@@ -160,7 +165,7 @@ impl CoordinatorActor {
                 let _ = done.send(());
             }
             Purpose::Recast(recasts, node, admissions, span) => {
-                image.recast(&recasts);
+                image.redefine_entities(&recasts);
                 self.rebuild(Rebuild::Recast(recasts), program, &image);
                 self.admit(node, admissions, &span);
             }
@@ -182,7 +187,7 @@ impl CoordinatorActor {
         }
     }
 
-    fn rebuild(&mut self, rebuild: Rebuild, program: Arc<Program>, image: &Image) {
+    fn rebuild(&mut self, rebuild: Rebuild, program: Arc<Program>, image: &WorldSnapshot) {
         self.record(Record::Rebuilt { at: image.at, rebuild });
         let (world, evaluators) = World::restore(program, Conjunction::OneEdge, image);
         self.world.replace(world);

@@ -2,7 +2,7 @@
 
 use actix::{Context, Handler};
 use lang::Action;
-use lang::engine::Image;
+use lang::engine::WorldSnapshot;
 use protocol::{Command, Input, Millis};
 use tracing::field::Empty;
 use tracing::{Span, debug_span, warn};
@@ -24,7 +24,7 @@ pub(super) enum Phase {
     },
     /// The rule actors are listing their waits.
     Imaging {
-        image: Image,
+        image: WorldSnapshot,
         purpose: Purpose,
         missing: usize,
     },
@@ -40,7 +40,7 @@ impl CoordinatorActor {
             if self.throttle.allows("", "unfit input") {
                 warn!("part of an input does not fit the program and was dropped: {error}");
             }
-            input = input.map(|input| world.salvage(input));
+            input = input.map(|input| world.valid_parts(input));
             if world.begin(at, input.as_ref()).is_err() {
                 return;
             }
@@ -95,7 +95,7 @@ impl CoordinatorActor {
 
     /// Makes an image of the world for `purpose`, once the rule actors have given their waits.
     pub(super) fn take_image(&mut self, at: Millis, purpose: Purpose, context: &mut Context<Self>) {
-        let image = Image { at, ..self.world.borrow().image(Vec::new()) };
+        let image = WorldSnapshot { at, ..self.world.borrow().snapshot(Vec::new()) };
         self.rules.iter().for_each(|rule| rule.send(Question::ListWaits));
         match self.rules.len() {
             0 => self.use_image(image, purpose, context),

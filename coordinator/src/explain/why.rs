@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use lang::engine::{Account, Engine};
+use lang::engine::{Engine, Explanation};
 use lang::trace::to_json;
 use lang::{Action, Tick};
 use protocol::{CommandId, Input, Millis, Name, Outcome};
@@ -50,7 +50,7 @@ pub struct ExplainedAction {
     /// As in `switch(true)`.
     pub call: String,
     /// `None` if the rule has too many bindings to find the one.
-    pub account: Option<Account>,
+    pub account: Option<Explanation>,
     /// If it won a conflict, the rules that took part.
     pub conflict: Vec<Name>,
     pub command: CommandId,
@@ -95,7 +95,7 @@ impl WhyExplainer {
         tick: &Tick,
         action: &Action,
         entity: Name,
-        account: Option<Account>,
+        account: Option<Explanation>,
     ) -> ExplainedAction {
         let command = self.commands.start.wrapping_add(position as CommandId);
         let receipt = self.receipts.get(&command).map(|(at, outcome)| {
@@ -131,16 +131,16 @@ impl WhyExplainer {
         before: &Engine,
         at: Millis,
         input: Option<&Input>,
-    ) -> Result<BTreeMap<usize, Option<Account>>, ReplayError> {
+    ) -> Result<BTreeMap<usize, Option<Explanation>>, ReplayError> {
         let (mut accounts, mut wanted) = (BTreeMap::new(), self.asked.clone());
         // Which actions of a tick matter is known only from the next, so each pass goes one tick further back.
         while !wanted.is_empty() {
             let mut engine =
-                Engine::restore(before.world().program().clone(), Default::default(), &before.image());
+                Engine::restore(before.world().program().clone(), Default::default(), &before.snapshot());
             let (mut number, mut followed) = (0, BTreeSet::new());
             engine.round_by(at, input, |engine| {
                 number += 1;
-                engine.probed_tick(None, |probe| {
+                engine.inspected_tick(None, |probe| {
                     for (position, (_, action)) in
                         self.actions().filter(|(at, (tick, _))| tick.number == number && wanted.contains(at))
                     {

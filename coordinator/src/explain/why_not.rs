@@ -1,6 +1,6 @@
 //! Why a rule did not act.
 
-use lang::engine::{Account, Engine, Image, Response, World};
+use lang::engine::{Engine, Explanation, Response, World, WorldSnapshot};
 use lang::{Conflict, Tick, spelling};
 use protocol::{Millis, Name};
 use serde::Serialize;
@@ -22,7 +22,7 @@ pub struct WhyNot {
     /// The last time that something which it waits for happened and it did nothing.
     pub missed: Option<Miss>,
     /// How things stand at the time asked about.
-    pub standing: Account,
+    pub standing: Explanation,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -31,7 +31,7 @@ pub struct Miss {
     pub moment: Moment,
     pub cause: Cause,
     pub tick: u32,
-    pub account: Account,
+    pub account: Explanation,
     /// The rule that won a conflict against it.
     pub lost_to: Option<Name>,
     /// Whether it had too many bindings to try.
@@ -67,9 +67,9 @@ impl WhyNotExplainer {
             number += 1;
             let cause = cause.get_or_insert_with(|| Cause::of(input.as_ref(), engine.world())).clone();
             let (pin, mut account) = (pin(self.entity.as_ref(), None, engine.world()), None);
-            let tick = engine.probed_tick(Some(position), |probe| {
+            let tick = engine.inspected_tick(Some(position), |probe| {
                 account =
-                    (Some(number) == self.missed).then(|| probe.account(position, pin.as_ref())).flatten();
+                    (Some(number) == self.missed).then(|| probe.explain(position, pin.as_ref())).flatten();
             });
             if let Some(account) = account {
                 let lost =
@@ -96,7 +96,8 @@ impl Explainer for WhyNotExplainer {
             };
             *known = pin(entity.as_ref(), known.take(), engine.world());
             let (asked, mut response) = (known.as_ref().or(entity.as_ref()), Response::default());
-            let tick = engine.probed_tick(Some(position), |probe| response = probe.response(position, asked));
+            let tick =
+                engine.inspected_tick(Some(position), |probe| response = probe.response(position, asked));
             let failed = tick.overruns.contains(rule) || lost(rule, asked, &tick).is_some();
             if response.missed || response.acted && failed {
                 missed = Some(tick.number);
@@ -140,14 +141,17 @@ impl Explainer for WhyNotExplainer {
         let silence = self.trail.until.saturating_sub(past.wall_time(world.time())).max(0) as Millis;
         let latest = world.next_deadline().map_or(Millis::MAX / 4, |deadline| deadline.saturating_sub(1));
         let at = world.time().saturating_add(silence).min(latest).max(world.time());
-        let engine =
-            Engine::restore(program.clone(), Default::default(), &Image { at, ..past.engine.image() });
+        let engine = Engine::restore(
+            program.clone(),
+            Default::default(),
+            &WorldSnapshot { at, ..past.engine.snapshot() },
+        );
         Ok(WhyNot {
             entity: pin.as_ref().map(|pin| world.display_name(pin).clone()),
             moment: moment(past, at),
             acted: self.acted,
             missed: self.miss()?,
-            standing: engine.account(position, pin.as_ref()),
+            standing: engine.explain(position, pin.as_ref()),
             rule: self.rule,
         })
     }

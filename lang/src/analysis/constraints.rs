@@ -111,7 +111,7 @@ impl Constraints {
         if (&self.terms[term].value_type, of) != (&Type::Integer, &Type::Float) {
             return term;
         }
-        match self.constant(term).and_then(|value| of.admit(value)) {
+        match self.constant(term).and_then(|value| of.convert(value)) {
             Some(value) => self.literal(value),
             None => self.term(Term::Widened(term), Type::Float),
         }
@@ -257,7 +257,7 @@ impl Constraints {
                 ),
                 Some(&Term::Widened(inner)) => (
                     Term::Widened(self.root(inner)),
-                    self.constant(inner).map(|value| Type::Float.admit(value)),
+                    self.constant(inner).map(|value| Type::Float.convert(value)),
                 ),
                 _ => continue,
             };

@@ -12,7 +12,7 @@ use crate::program::{Expression, InterfaceId, MemberId, Relation, Subject};
 use crate::{Diagnostic, HashMap, Kind, Program, Role, spelling};
 
 /// One of a site's entities, with the values that its members can have.
-pub struct Supplier {
+pub struct SiteEntity {
     /// The entity's name.
     pub entity: Name,
     /// Its interfaces.
@@ -44,10 +44,10 @@ struct PossibleValues {
     bounds: Option<(f64, f64)>,
 }
 
-pub(super) fn find(program: &Program, suppliers: &[Supplier], findings: &mut Findings<'_>) {
+pub(super) fn find(program: &Program, suppliers: &[SiteEntity], findings: &mut Findings<'_>) {
     let mut kinds: HashMap<&[Name], Option<Kind>> = HashMap::default();
-    for supplier in suppliers {
-        kinds.entry(&supplier.interfaces).or_insert_with(|| program.kind(&supplier.interfaces).ok());
+    for site_entity in suppliers {
+        kinds.entry(&site_entity.interfaces).or_insert_with(|| program.kind(&site_entity.interfaces).ok());
     }
     let mut possible_by_member: HashMap<(&Name, Option<InterfaceId>, MemberId), PossibleValues> =
         HashMap::default();
@@ -75,13 +75,13 @@ pub(super) fn find(program: &Program, suppliers: &[Supplier], findings: &mut Fin
                 }
             };
             let possible = possible_by_member.entry((owner, interface, member.id)).or_insert_with(|| {
-                let own = suppliers.iter().filter(|supplier| match interface {
+                let own = suppliers.iter().filter(|site_entity| match interface {
                     Some(interface) => {
-                        kinds[&supplier.interfaces[..]].as_ref().is_some_and(|kind| kind.is_a(interface))
+                        kinds[&site_entity.interfaces[..]].as_ref().is_some_and(|kind| kind.is_a(interface))
                     }
-                    None => supplier.entity == *owner,
+                    None => site_entity.entity == *owner,
                 });
-                PossibleValues::of(own.map(|supplier| supplier.ranges.get(&member.name)))
+                PossibleValues::of(own.map(|site_entity| site_entity.ranges.get(&member.name)))
             });
             if !possible.can_be(relation, value) {
                 let verb = match member.role {

@@ -20,7 +20,7 @@ mod rule_variables;
 mod solver;
 
 use allow::Allowances;
-pub use impossible_values::{Range, Supplier};
+pub use impossible_values::{Range, SiteEntity};
 use protocol::Name;
 use solver::Solver;
 
@@ -46,8 +46,12 @@ pub struct Options<'a> {
     /// How much one input is assumed to be able to do.
     pub rigour: Rigour,
     /// The site's entities, if they are known.
-    pub suppliers: &'a [Supplier],
+    pub suppliers: &'a [SiteEntity],
 }
+
+/// The former name of [`SiteEntity`].
+#[deprecated(note = "renamed to `SiteEntity`")]
+pub type Supplier = SiteEntity;
 
 /// A finding of [`analyse`].
 #[derive(Clone, Debug)]

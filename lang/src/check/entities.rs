@@ -32,7 +32,7 @@ impl<'a> Checker<'a> {
                 if attributes.iter().any(|(earlier, _)| *earlier == member.name) {
                     let message = format!("`{}` is given twice for `{}`", member.name, name.text);
                     self.errors.push(Diagnostic::error("repeated-name", attribute.span, message));
-                } else if let Some(value) = member.value_type.admit(value) {
+                } else if let Some(value) = member.value_type.convert(value) {
                     attributes.push((member.name, value));
                 } else {
                     self.report_mismatch(

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::image::{Image, RunningWait};
 use super::partial::Contribution;
 use super::rule_state::RuleState;
+use super::snapshot::{RunningWait, WorldSnapshot};
 use super::world::World;
 use crate::{Conjunction, Program};
 
@@ -27,8 +27,12 @@ impl World {
     /// Makes the world that a snapshot shows, and an evaluator for each rule, in program order.
     ///
     /// A `for` test whose comparison is true, and which has no wait in the snapshot, begins one.
-    pub fn restore(program: Arc<Program>, conjunction: Conjunction, image: &Image) -> (Self, Vec<Evaluator>) {
-        let (world, rule_states) = Self::restore_with_rule_states(program, conjunction, image);
+    pub fn restore(
+        program: Arc<Program>,
+        conjunction: Conjunction,
+        snapshot: &WorldSnapshot,
+    ) -> (Self, Vec<Evaluator>) {
+        let (world, rule_states) = Self::restore_with_rule_states(program, conjunction, snapshot);
         (world, rule_states.into_iter().map(Evaluator).collect())
     }
 }

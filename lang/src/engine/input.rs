@@ -129,7 +129,7 @@ fn check_value(
         ));
     }
     let converted = value.map(|value| {
-        member.value_type.admit(value).ok_or_else(|| {
+        member.value_type.convert(value).ok_or_else(|| {
             let (wanted, found) = (member.value_type.in_words(), Type::of(value).in_words());
             input_error(name, format!("`{entity}.{name}` is {wanted}, but {value} is {found}"))
         })
@@ -205,7 +205,7 @@ pub(super) fn valid_parts(program: &Program, store: &Store, mut input: Input) ->
                 arrival.attributes.retain(|(name, value)| {
                     kind.member(name).is_some_and(|member| {
                         member.role == Role::Attribute
-                            && value.iter().all(|value| member.value_type.admit(value).is_some())
+                            && value.iter().all(|value| member.value_type.convert(value).is_some())
                     })
                 });
                 store.find(&arrival.entity).is_none() && seen.insert(arrival.entity.clone())

@@ -79,7 +79,7 @@ impl<'a> Matcher<'a> {
         let read = self.bound_store(binding).reader(View::Now);
         let mut arguments = Arguments::new();
         for Argument { expression, parameter } in &self.rule.calls[place].arguments {
-            arguments.push(parameter.admit(&expression.value(&read)?)?);
+            arguments.push(parameter.convert(&expression.value(&read)?)?);
         }
         Some(arguments)
     }

@@ -15,7 +15,6 @@ mod context;
 mod evaluator;
 mod explain;
 mod groups;
-mod image;
 mod input;
 mod matcher;
 mod partial;
@@ -24,6 +23,7 @@ mod profile;
 mod property;
 mod rule_state;
 mod search;
+mod snapshot;
 mod store;
 mod test_state;
 mod waits;
@@ -33,13 +33,13 @@ mod world;
 use std::sync::Arc;
 
 pub use evaluator::Evaluator;
-pub use explain::{Account, Bound, Check, Part, Probe, Reading, Response};
-pub use image::{EntityImage, Image, Recast, RunningWait, WaitsOn};
+pub use explain::{BoundVariable, Check, Explanation, Part, Reading, Response, TickInspector};
 pub use input::InputError;
 pub use partial::{Contribution, PartialStore};
 use profile::Evaluation;
 pub use profile::{Cost, Profile};
 use protocol::{Input, Millis};
+pub use snapshot::{EntityRedefinition, EntitySnapshot, RunningWait, WaitsOn, WorldSnapshot};
 pub use world::{Difference, World};
 
 use crate::{Conjunction, Program, Tick};
@@ -54,26 +54,27 @@ pub struct Engine {
 impl Engine {
     /// Starts `program` at time 0, with its declared entities.
     pub fn new(program: Arc<Program>, conjunction: Conjunction) -> Self {
-        let image = Image::declared(&program, 0);
-        Self::restore(program, conjunction, &image)
+        let snapshot = WorldSnapshot::declared(&program, 0);
+        Self::restore(program, conjunction, &snapshot)
     }
 
     /// Goes on from a snapshot, as [`World::restore`] does.
-    pub fn restore(program: Arc<Program>, conjunction: Conjunction, image: &Image) -> Self {
-        let (world, evaluators) = World::restore(program, conjunction, image);
+    pub fn restore(program: Arc<Program>, conjunction: Conjunction, snapshot: &WorldSnapshot) -> Self {
+        let (world, evaluators) = World::restore(program, conjunction, snapshot);
         Self { world, evaluators, conjunction }
     }
 
     /// Takes a snapshot. Call it only between rounds.
-    pub fn image(&self) -> Image {
-        self.world.image(self.evaluators.iter().flat_map(|evaluator| evaluator.waits(&self.world)).collect())
+    pub fn snapshot(&self) -> WorldSnapshot {
+        self.world
+            .snapshot(self.evaluators.iter().flat_map(|evaluator| evaluator.waits(&self.world)).collect())
     }
 
     /// Goes on at time `at`, with some entities under other names or interfaces.
-    pub fn recast(&mut self, at: Millis, recasts: &[Recast]) {
-        let mut image = Image { at, ..self.image() };
-        image.recast(recasts);
-        *self = Self::restore(self.world.program().clone(), self.conjunction, &image);
+    pub fn redefine_entities(&mut self, at: Millis, redefinitions: &[EntityRedefinition]) {
+        let mut snapshot = WorldSnapshot { at, ..self.snapshot() };
+        snapshot.redefine_entities(redefinitions);
+        *self = Self::restore(self.world.program().clone(), self.conjunction, &snapshot);
     }
 
     /// Splits the engine into its world and the evaluator of each rule, in program order.
@@ -167,4 +168,40 @@ impl Engine {
         ticks.extend(self.round_by(at, input, tick)?);
         Ok(ticks)
     }
+
+    /// The former name of [`Self::snapshot`].
+    #[deprecated(note = "renamed to `snapshot`")]
+    pub fn image(&self) -> WorldSnapshot {
+        self.snapshot()
+    }
+
+    /// The former name of [`Self::redefine_entities`].
+    #[deprecated(note = "renamed to `redefine_entities`")]
+    pub fn recast(&mut self, at: Millis, redefinitions: &[EntityRedefinition]) {
+        self.redefine_entities(at, redefinitions)
+    }
 }
+
+/// The former name of [`WorldSnapshot`].
+#[deprecated(note = "renamed to `WorldSnapshot`")]
+pub type Image = WorldSnapshot;
+
+/// The former name of [`EntitySnapshot`].
+#[deprecated(note = "renamed to `EntitySnapshot`")]
+pub type EntityImage = EntitySnapshot;
+
+/// The former name of [`Explanation`].
+#[deprecated(note = "renamed to `Explanation`")]
+pub type Account = Explanation;
+
+/// The former name of [`BoundVariable`].
+#[deprecated(note = "renamed to `BoundVariable`")]
+pub type Bound = BoundVariable;
+
+/// The former name of [`TickInspector`].
+#[deprecated(note = "renamed to `TickInspector`")]
+pub type Probe<'a> = TickInspector<'a>;
+
+/// The former name of [`EntityRedefinition`].
+#[deprecated(note = "renamed to `EntityRedefinition`")]
+pub type Recast = EntityRedefinition;

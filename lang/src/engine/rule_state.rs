@@ -5,11 +5,11 @@ use smallvec::{SmallVec, smallvec};
 
 use super::context::TickContext;
 use super::groups::{GroupKey, Groups};
-use super::image::{RunningWait, WaitsOn};
 use super::matcher::Matcher;
 use super::partial::{Contribution, PartialStore};
 use super::plan::{Grouping, Partition};
 use super::search::{Overrun, Search, Seed};
+use super::snapshot::{RunningWait, WaitsOn};
 use super::store::{EntityId, View};
 use super::test_state::TestState;
 use super::waits::{RunningWaits, WaitKey};

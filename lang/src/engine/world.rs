@@ -8,13 +8,13 @@ use protocol::{Input, Millis, Name, Value};
 use smallvec::SmallVec;
 
 use super::context::TickContext;
-use super::image::{EntityImage, Image, RunningWait};
 use super::input::{self, InputError, KindCache};
 use super::partial::{Contribution, PartialStore};
 use super::plan::Plan;
 use super::profile::Evaluation;
 use super::property::PropertyState;
 use super::rule_state::RuleState;
+use super::snapshot::{EntitySnapshot, RunningWait, WorldSnapshot};
 use super::store::{Store, View};
 use super::watch::Watchers;
 use crate::program::{MemberId, Rule};
@@ -74,17 +74,17 @@ impl World {
     pub(super) fn restore_with_rule_states(
         program: Arc<Program>,
         conjunction: Conjunction,
-        image: &Image,
+        snapshot: &WorldSnapshot,
     ) -> (Self, Vec<RuleState>) {
         let plans: Vec<Plan> = program.rules.iter().map(|rule| Plan::new(rule, conjunction)).collect();
         let mut store = Store::new(&program, plans.iter().flat_map(|plan| plan.indexed.iter().copied()));
         let mut kinds = KindCache::default();
-        image.load_into(&program, &mut kinds, &mut store);
-        let context = TickContext { program, plans, store, time: image.at };
+        snapshot.load_into(&program, &mut kinds, &mut store);
+        let context = TickContext { program, plans, store, time: snapshot.at };
         let TickContext { program, plans, .. } = &context;
 
         let mut rule_states: Vec<_> = (0..plans.len()).map(|rule| RuleState::new(&context, rule)).collect();
-        for wait in &image.waits {
+        for wait in &snapshot.waits {
             if let Some(rule_state) = rule_states.get_mut(wait.rule) {
                 rule_state.resume(&context, wait);
             }
@@ -118,11 +118,11 @@ impl World {
 
     /// Takes a snapshot. Call it only between rounds, with the [`waits`](super::Evaluator::waits) of every
     /// evaluator.
-    pub fn image(&self, mut waits: Vec<RunningWait>) -> Image {
+    pub fn snapshot(&self, mut waits: Vec<RunningWait>) -> WorldSnapshot {
         waits.extend(self.properties.iter().flat_map(|property| property.rule_state.waits(&self.context)));
-        Image {
+        WorldSnapshot {
             at: self.context.time,
-            entities: self.context.store.present().map(EntityImage::of).collect(),
+            entities: self.context.store.present().map(EntitySnapshot::of).collect(),
             waits,
         }
     }
@@ -134,7 +134,7 @@ impl World {
     }
 
     /// The current violations, as a tick with the number 0.
-    pub fn standing(&self) -> Tick {
+    pub fn violations_as_tick(&self) -> Tick {
         Tick { at: self.context.time, violations: self.violations(), ..Tick::default() }
     }
 
@@ -176,7 +176,7 @@ impl World {
 
     /// Drops the parts of `input` that would be refused. This serves for an input that was made for another
     /// program.
-    pub fn salvage(&self, input: Input) -> Input {
+    pub fn valid_parts(&self, input: Input) -> Input {
         input::valid_parts(&self.context.program, &self.context.store, input)
     }
 
@@ -338,6 +338,24 @@ impl World {
             }
             self.deadlines.extend(deadline.map(|deadline| (deadline, rule)));
         }
+    }
+
+    /// The former name of [`Self::snapshot`].
+    #[deprecated(note = "renamed to `snapshot`")]
+    pub fn image(&self, waits: Vec<RunningWait>) -> WorldSnapshot {
+        self.snapshot(waits)
+    }
+
+    /// The former name of [`Self::violations_as_tick`].
+    #[deprecated(note = "renamed to `violations_as_tick`")]
+    pub fn standing(&self) -> Tick {
+        self.violations_as_tick()
+    }
+
+    /// The former name of [`Self::valid_parts`].
+    #[deprecated(note = "renamed to `valid_parts`")]
+    pub fn salvage(&self, input: Input) -> Input {
+        self.valid_parts(input)
     }
 }
 

@@ -46,7 +46,7 @@ impl Type {
     }
 
     /// Converts `value` to this type, if it fits. An Integer widens to a Float.
-    pub fn admit(&self, value: &Value) -> Option<Value> {
+    pub fn convert(&self, value: &Value) -> Option<Value> {
         match (self, value) {
             (Self::Float, _) => value.as_float().and_then(Value::float),
             (Self::Boolean, Value::Boolean(_))
@@ -71,6 +71,12 @@ impl Type {
             Self::Tuple(_) => return format!("a list of values {self}"),
         };
         format!("{words} ({self})")
+    }
+
+    /// The former name of [`Self::convert`].
+    #[deprecated(note = "renamed to `convert`")]
+    pub fn admit(&self, value: &Value) -> Option<Value> {
+        self.convert(value)
     }
 }
 

@@ -26,7 +26,7 @@ pub struct Step {
     /// Where the step stands in the file.
     pub span: Span,
     /// What happens.
-    pub deed: Deed,
+    pub deed: StepKind,
     /// Everything that must come of it, in any order. With `None`, any actions may.
     pub outcomes: Option<Vec<Outcome>>,
     /// The values that members must have afterwards.
@@ -35,7 +35,7 @@ pub struct Step {
 
 /// What happens in a step.
 #[derive(Clone, Debug)]
-pub enum Deed {
+pub enum StepKind {
     /// An input that sets the scene, written with `given`.
     Given(Input),
     /// An input that is seen to happen, written with `when`.
@@ -47,6 +47,10 @@ pub enum Deed {
     /// The site is stopped for this long.
     Restart(Millis),
 }
+
+/// The former name of [`StepKind`].
+#[deprecated(note = "renamed to `StepKind`")]
+pub type Deed = StepKind;
 
 /// Something that a step can bring about.
 #[derive(Clone, Debug, PartialEq)]
@@ -115,7 +119,7 @@ impl Outcome {
 
 /// Whether `value` is what was written, where 16 stands for 16.0 too.
 pub fn is_same(value: &Value, written: &Value) -> bool {
-    crate::Type::of(value).admit(written).as_ref() == Some(value)
+    crate::Type::of(value).convert(written).as_ref() == Some(value)
 }
 
 /// Writes the outcome as it would follow `expect`.

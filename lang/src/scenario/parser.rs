@@ -2,7 +2,7 @@
 
 use protocol::{Arrival, Change, Input, Name, Value};
 
-use super::{Deed, Outcome, Scenario, Step};
+use super::{Outcome, Scenario, Step, StepKind};
 use crate::diagnostic::Errors;
 use crate::syntax::ast::{Entity, Word};
 use crate::syntax::lexer::{Lexer, TokenKind};
@@ -49,22 +49,22 @@ impl Parser<'_, '_> {
             scenarios[last].start = Some((text, self.previous));
             return Ok(());
         } else if self.take("given") {
-            Deed::Given(self.input(Input::Baseline)?)
+            StepKind::Given(self.input(Input::Baseline)?)
         } else if self.take("when") {
-            Deed::When(self.input(Input::Set)?)
+            StepKind::When(self.input(Input::Set)?)
         } else if self.take("wait") {
             if self.take("until") {
-                Deed::WaitUntil(self.time_of_day()?)
+                StepKind::WaitUntil(self.time_of_day()?)
             } else {
-                Deed::Wait(self.duration()?)
+                StepKind::Wait(self.duration()?)
             }
         } else if self.take("restart") {
-            Deed::Restart(if self.take("after") { self.duration()? } else { 0 })
+            StepKind::Restart(if self.take("after") { self.duration()? } else { 0 })
         } else {
             self.expect("expect")?;
             let steps = &mut scenarios[last].steps;
             if steps.is_empty() {
-                steps.push(step(start, Deed::Given(Input::Baseline(Vec::new()))));
+                steps.push(step(start, StepKind::Given(Input::Baseline(Vec::new()))));
             }
             return steps.last_mut().map_or(Ok(()), |step| self.expectation(start, step));
         };
@@ -178,6 +178,6 @@ impl Parser<'_, '_> {
     }
 }
 
-fn step(span: Span, deed: Deed) -> Step {
+fn step(span: Span, deed: StepKind) -> Step {
     Step { span, deed, outcomes: None, values: Vec::new() }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
 use crate::Program;
-use crate::engine::{EntityImage, Image, RunningWait, WaitsOn};
+use crate::engine::{EntitySnapshot, RunningWait, WaitsOn, WorldSnapshot};
 use crate::json::{from_json, to_json};
 
 /// A snapshot as a trace holds it, with rules named and values in JSON.
@@ -41,8 +41,8 @@ struct WaitJson {
 
 impl State {
     /// Converts a snapshot of a run of `program`.
-    pub fn of(image: Image, program: &Program) -> Self {
-        let entities = image.entities.into_iter().map(|EntityImage { name, interfaces, values }| {
+    pub fn of(snapshot: WorldSnapshot, program: &Program) -> Self {
+        let entities = snapshot.entities.into_iter().map(|EntitySnapshot { name, interfaces, values }| {
             (
                 name,
                 EntityJson {
@@ -51,7 +51,7 @@ impl State {
                 },
             )
         });
-        let waits = image.waits.into_iter().filter_map(|RunningWait { rule, test, on, since }| {
+        let waits = snapshot.waits.into_iter().filter_map(|RunningWait { rule, test, on, since }| {
             let (entity, group) = match on {
                 WaitsOn::Entity(entity) => (Some(entity), Json::Null),
                 WaitsOn::Group(key) => (None, key.as_ref().map_or(Json::Null, to_json)),
@@ -70,7 +70,7 @@ impl State {
     /// Converts the state to a snapshot at time `at`, or says what does not fit `program`.
     ///
     /// Waits of rules that `program` lacks are left out, so that one trace serves for trying edits.
-    pub fn image(self, at: Millis, program: &Program) -> Result<Image, String> {
+    pub fn into_snapshot(self, at: Millis, program: &Program) -> Result<WorldSnapshot, String> {
         let entities = self.entities.into_iter().map(|(name, EntityJson { interfaces, values })| {
             let kind = program
                 .kind(&interfaces)
@@ -79,17 +79,23 @@ impl State {
                 let value = kind
                     .member(&member)
                     .zip(from_json(&json))
-                    .and_then(|(known, value)| known.value_type.admit(&value));
+                    .and_then(|(known, value)| known.value_type.convert(&value));
                 value
                     .map(|value| (member.clone(), value))
                     .ok_or_else(|| format!("`{name}` has no `{member}` that can be {json}"))
             });
-            Ok(EntityImage { values: values.collect::<Result<_, String>>()?, name, interfaces })
+            Ok(EntitySnapshot { values: values.collect::<Result<_, String>>()?, name, interfaces })
         });
         let waits = self.waits.into_iter().filter_map(|WaitJson { rule, test, entity, group, since }| {
             let on = entity.map_or_else(|| WaitsOn::Group(from_json(&group)), WaitsOn::Entity);
             Some(RunningWait { rule: program.position(&rule)?, test: test.checked_sub(1)?, on, since })
         });
-        Ok(Image { at, entities: entities.collect::<Result<_, String>>()?, waits: waits.collect() })
+        Ok(WorldSnapshot { at, entities: entities.collect::<Result<_, String>>()?, waits: waits.collect() })
+    }
+
+    /// The former name of [`Self::into_snapshot`].
+    #[deprecated(note = "renamed to `into_snapshot`")]
+    pub fn image(self, at: Millis, program: &Program) -> Result<WorldSnapshot, String> {
+        self.into_snapshot(at, program)
     }
 }

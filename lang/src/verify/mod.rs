@@ -6,11 +6,11 @@ mod synthetic_entities;
 use std::collections::VecDeque;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use protocol::{Change, Input, Millis, Name};
+use protocol::{Arrival, Change, Input, Millis, Name};
 use reports::{Relevance, candidate_reports};
-pub use synthetic_entities::cast;
+pub use synthetic_entities::synthetic_entities;
 
-use crate::engine::{Engine, Image};
+use crate::engine::{Engine, World, WorldSnapshot};
 use crate::trace::Line;
 use crate::{Conjunction, HashSet, Program, Tick, Violation};
 
@@ -81,16 +81,16 @@ pub fn search(engine: &Engine, properties: &[usize], answers: &[Answer], bound: 
         return Finding::Violated { violation, steps: 0, trace: Vec::new() };
     }
     let reports = candidate_reports(engine.world(), &searcher.relevance, answers);
-    let mut seen = HashSet::from_iter([searcher.state_hash(&engine.image())]);
+    let mut seen = HashSet::from_iter([searcher.state_hash(&engine.snapshot())]);
     let mut reached_by = vec![Transition { from: 0, lines: Vec::new() }];
-    let (mut frontier, mut tries) = (VecDeque::from([(0, 0, engine.image())]), 0);
-    while let Some((state, steps, image)) = frontier.pop_front() {
-        for step in searcher.steps(&image, &reports) {
+    let (mut frontier, mut tries) = (VecDeque::from([(0, 0, engine.snapshot())]), 0);
+    while let Some((state, steps, snapshot)) = frontier.pop_front() {
+        for step in searcher.steps(&snapshot, &reports) {
             tries += 1;
             if tries > bound.tries {
                 return Finding::NoneWithin { steps, states: seen.len(), is_cut: true };
             }
-            let mut engine = Engine::restore(program.clone(), Conjunction::OneEdge, &image);
+            let mut engine = Engine::restore(program.clone(), Conjunction::OneEdge, &snapshot);
             let (lines, violation) = searcher.take(&mut engine, step);
             if let Some(violation) = violation {
                 let earlier =
@@ -104,7 +104,7 @@ pub fn search(engine: &Engine, properties: &[usize], answers: &[Answer], bound: 
                     .collect();
                 return Finding::Violated { violation, steps: steps + 1, trace };
             }
-            let next = engine.image();
+            let next = engine.snapshot();
             if seen.insert(searcher.state_hash(&next)) && steps + 1 < bound.steps {
                 frontier.push_back((reached_by.len(), steps + 1, next));
                 reached_by.push(Transition { from: state, lines });
@@ -112,6 +112,12 @@ pub fn search(engine: &Engine, properties: &[usize], answers: &[Answer], bound: 
         }
     }
     Finding::NoneWithin { steps: bound.steps, states: seen.len(), is_cut: false }
+}
+
+/// The former name of [`synthetic_entities()`].
+#[deprecated(note = "renamed to `synthetic_entities`")]
+pub fn cast(world: &World, copies: usize, is_wanted: impl Fn(&Name) -> bool) -> Vec<Arrival> {
+    synthetic_entities(world, copies, is_wanted)
 }
 
 struct Searcher<'a> {
@@ -122,18 +128,20 @@ struct Searcher<'a> {
 }
 
 impl Searcher<'_> {
-    fn steps(&self, image: &Image, reports: &[Change]) -> Vec<SearchStep> {
-        let waits = image.waits.iter().filter(|wait| self.relevance.rules[wait.rule]);
+    fn steps(&self, snapshot: &WorldSnapshot, reports: &[Change]) -> Vec<SearchStep> {
+        let waits = snapshot.waits.iter().filter(|wait| self.relevance.rules[wait.rule]);
         let deadlines = waits.filter_map(|running| {
-            self.program.rules[running.rule].tests[running.test].wait?.next_deadline(running.since, image.at)
+            self.program.rules[running.rule].tests[running.test]
+                .wait?
+                .next_deadline(running.since, snapshot.at)
         });
         let mut times: Vec<Millis> = deadlines.collect();
         times.sort_unstable();
         times.dedup();
         // Waiting until just before the first deadline lets a report arrive late in a wait.
-        times.extend(times.first().map(|first| first - 1).filter(|time| *time > image.at));
+        times.extend(times.first().map(|first| first - 1).filter(|time| *time > snapshot.at));
         let changes_value = |report: &&Change| {
-            let mut values = image
+            let mut values = snapshot
                 .entities
                 .iter()
                 .filter(|entity| entity.name == report.entity)
@@ -181,7 +189,7 @@ impl Searcher<'_> {
                 .filter(|answer| (&answer.entity, &answer.action) == (&action.entity, &action.action));
             own.filter_map(|Answer { entity, event, .. }| {
                 let value =
-                    engine.world().kind_of(entity)?.member(event)?.value_type.admit(&action.event())?;
+                    engine.world().kind_of(entity)?.member(event)?.value_type.convert(&action.event())?;
                 Some(Change { entity: entity.clone(), member: event.clone(), value: Some(value) })
             })
         });
@@ -196,13 +204,13 @@ impl Searcher<'_> {
 
     /// A hash that is equal for states with the same future. All that counts of a wait is how long it has
     /// left.
-    fn state_hash(&self, image: &Image) -> u64 {
+    fn state_hash(&self, snapshot: &WorldSnapshot) -> u64 {
         let mut hasher = DefaultHasher::new();
-        image.entities.iter().for_each(|entity| entity.values.hash(&mut hasher));
-        for running in image.waits.iter().filter(|wait| self.relevance.rules[wait.rule]) {
+        snapshot.entities.iter().for_each(|entity| entity.values.hash(&mut hasher));
+        for running in snapshot.waits.iter().filter(|wait| self.relevance.rules[wait.rule]) {
             let Some(wait) = self.program.rules[running.rule].tests[running.test].wait else { continue };
-            let left = wait.next_deadline(running.since, image.at).map(|deadline| deadline - image.at);
-            (running.rule, running.test, &running.on, left, image.at - running.since >= wait.length)
+            let left = wait.next_deadline(running.since, snapshot.at).map(|deadline| deadline - snapshot.at);
+            (running.rule, running.test, &running.on, left, snapshot.at - running.since >= wait.length)
                 .hash(&mut hasher);
         }
         hasher.finish()

@@ -122,7 +122,7 @@ fn values(member: &Member, with_literals: &[&Comparison], rules: Option<&[&Rule]
 fn values_around<'a>(of: &Type, literals: impl Iterator<Item = &'a Value>) -> Vec<Value> {
     let literals: BTreeSet<&Value> = literals.collect();
     if !of.is_number() {
-        let own = literals.into_iter().filter_map(|value| of.admit(value));
+        let own = literals.into_iter().filter_map(|value| of.convert(value));
         let others = if *of == Type::Boolean {
             [false.into(), true.into()]
         } else {

@@ -11,7 +11,7 @@ const MAX_ATTRIBUTE_VALUES: usize = 3;
 
 /// Makes up entities for each interface that a rule variable ranges over, that has no entity, and whose name
 /// `is_wanted`. There are `copies` of them for each value that filters name for their attributes.
-pub fn cast(world: &World, copies: usize, is_wanted: impl Fn(&Name) -> bool) -> Vec<Arrival> {
+pub fn synthetic_entities(world: &World, copies: usize, is_wanted: impl Fn(&Name) -> bool) -> Vec<Arrival> {
     let program = world.program();
     let used: IndexSet<_> =
         program.rules.iter().flat_map(|rule| &rule.variables).map(|variable| variable.interface).collect();
@@ -73,11 +73,12 @@ fn attribute_values(world: &World, attribute: &Member) -> IndexSet<Value> {
         (Expression::Literal(value), _) => Some(value.clone()),
         _ => None,
     });
-    let mut values: IndexSet<Value> = named.filter_map(|value| attribute.value_type.admit(&value)).collect();
+    let mut values: IndexSet<Value> =
+        named.filter_map(|value| attribute.value_type.convert(&value)).collect();
     values.truncate(MAX_ATTRIBUTE_VALUES);
     if values.is_empty() && !attribute.is_built_in() {
         let known = world.entities().filter_map(|entity| world.value(entity, &attribute.name).cloned());
-        values.extend(known.chain([any()]).find_map(|value| attribute.value_type.admit(&value)));
+        values.extend(known.chain([any()]).find_map(|value| attribute.value_type.convert(&value)));
     }
     values
 }

@@ -1,6 +1,6 @@
 //! Going on from a snapshot with another program, or with entities under other names.
 
-use lang::engine::{Engine, Recast};
+use lang::engine::{Engine, EntityRedefinition};
 use lang::{Conjunction, trace};
 
 use crate::program;
@@ -20,15 +20,15 @@ fn heating(declarations: &str, first_line: &str) -> Engine {
 }
 
 fn reload(engine: &Engine, text: &str) -> Engine {
-    let (mut image, new) = (engine.image(), program(&format!("{HEATERS} {text}")));
-    image.carry_over(engine.world().program(), &new);
-    Engine::restore(new, Conjunction::OneEdge, &image)
+    let (mut snapshot, new) = (engine.snapshot(), program(&format!("{HEATERS} {text}")));
+    snapshot.carry_over(engine.world().program(), &new);
+    Engine::restore(new, Conjunction::OneEdge, &snapshot)
 }
 
 fn adopt(engine: &Engine, fingerprints: &[String], text: &str) -> Engine {
-    let (mut image, new) = (engine.image(), program(text));
-    image.adopt(fingerprints, &new);
-    Engine::restore(new, Conjunction::OneEdge, &image)
+    let (mut snapshot, new) = (engine.snapshot(), program(text));
+    snapshot.adopt(fingerprints, &new);
+    Engine::restore(new, Conjunction::OneEdge, &snapshot)
 }
 
 fn rest_of(mut engine: Engine) -> Vec<String> {
@@ -123,15 +123,15 @@ fn adopting_keeps_values_and_follows_the_new_declarations() {
 }
 
 #[test]
-fn a_recast_entity_takes_its_values_and_waits_along() {
+fn a_redefined_entity_takes_its_values_and_waits_along() {
     let engine = heating("study : Heater {}", r#"{"join":{"a":{"interfaces":["Heater"]}}}"#);
-    let mut image = engine.image();
-    image.recast(&[Recast {
+    let mut snapshot = engine.snapshot();
+    snapshot.redefine_entities(&[EntityRedefinition {
         formerly: "a".into(),
         entity: "study".into(),
         interfaces: vec!["Heater".into()],
     }]);
-    let engine = Engine::restore(engine.world().program().clone(), Conjunction::OneEdge, &image);
+    let engine = Engine::restore(engine.world().program().clone(), Conjunction::OneEdge, &snapshot);
     assert!(engine.world().kind_of("a").is_none());
     assert_eq!(rest_of(engine), ["10000 1 study.stop()"]);
 }

@@ -41,7 +41,7 @@ fn assert_evaluators_agree(seeds: Range<u64>, case_of: fn(u64) -> Case) -> Total
         let mut reference = Reference::new(case.program.clone(), conjunction);
         for (line, (at, input)) in case.trace.iter().enumerate() {
             if (seed + line as u64).is_multiple_of(29) {
-                engine = Engine::restore(case.program.clone(), conjunction, &engine.image());
+                engine = Engine::restore(case.program.clone(), conjunction, &engine.snapshot());
             }
             // Now and then deadlines get no round of their own, as after a stop.
             let (got, expected) = if (seed + line as u64).is_multiple_of(11) {

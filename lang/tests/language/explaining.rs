@@ -9,37 +9,37 @@ fn every_action_has_a_witness_that_nothing_blocks_and_looking_changes_nothing() 
     let mut witnessed = 0;
     for seed in 0..300 {
         let case = Case::new(seed);
-        let [mut plain, mut probed] =
+        let [mut plain, mut inspected] =
             [(); 2].map(|()| Engine::new(case.program.clone(), Conjunction::OneEdge));
         let asked = seed as usize % case.program.rule_names().len();
         let name = case.program.rule_names().nth(asked).unwrap();
         for (at, input) in &case.trace {
             let expected = plain.round(*at, input.as_ref()).unwrap();
             let mut number = 0;
-            let ticks = probed.round_by(*at, input.as_ref(), |engine| {
+            let ticks = inspected.round_by(*at, input.as_ref(), |engine| {
                 number += 1;
-                engine.probed_tick(Some(asked), |probe| {
+                engine.inspected_tick(Some(asked), |inspector| {
                     for action in
                         expected.iter().filter(|tick| tick.number == number).flat_map(|tick| &tick.actions)
                     {
-                        let account =
-                            probe.witness(action).unwrap_or_else(|| panic!("seed {seed}: {action}"));
+                        let explanation =
+                            inspector.witness(action).unwrap_or_else(|| panic!("seed {seed}: {action}"));
                         assert!(
-                            account.blockers().next().is_none()
-                                && account.checks.iter().any(|check| check.fires)
+                            explanation.blockers().next().is_none()
+                                && explanation.checks.iter().any(|check| check.fires)
                         );
                         assert!(
-                            action.rule != *name || probe.response(asked, None).acted,
+                            action.rule != *name || inspector.response(asked, None).acted,
                             "seed {seed}: {action}"
                         );
                         witnessed += 1;
                     }
-                    probe.account(asked, None);
+                    inspector.explain(asked, None);
                 })
             });
             assert_eq!(ticks.unwrap(), expected, "seed {seed}");
         }
-        case.program.entities().for_each(|entity| drop(probed.account(asked, Some(&entity.name))));
+        case.program.entities().for_each(|entity| drop(inspected.explain(asked, Some(&entity.name))));
     }
     assert!(witnessed > 2000, "only {witnessed}");
 }
@@ -58,7 +58,7 @@ fn the_blocking_condition_is_told_with_its_values() {
     engine.run(0, trace::parse_line(line).unwrap().input.as_ref()).unwrap();
     engine.run(120_000, None).unwrap();
     let reasons = |entity: &str| -> Vec<String> {
-        engine.account(0, Some(&entity.into())).blockers().map(|check| check.reason.clone()).collect()
+        engine.explain(0, Some(&entity.into())).blockers().map(|check| check.reason.clone()).collect()
     };
     assert_eq!(reasons("l"), ["1 of the 2 in its group did not agree: b.busy has no value"]);
     assert_eq!(

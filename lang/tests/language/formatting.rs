@@ -68,9 +68,9 @@ fn on_random_programs_it_keeps_meaning_and_comments_and_is_idempotent() {
             actions += ticks.len();
         }
         // A running site keeps its waits when its program is formatted.
-        let mut image = old.image();
-        image.carry_over(&case.program, &program);
-        assert_eq!(image.waits, old.image().waits, "seed {seed}");
+        let mut snapshot = old.snapshot();
+        snapshot.carry_over(&case.program, &program);
+        assert_eq!(snapshot.waits, old.snapshot().waits, "seed {seed}");
     }
     assert!(actions > 1000, "only {actions}");
 }

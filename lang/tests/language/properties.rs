@@ -69,9 +69,9 @@ fn its_waits_outlast_a_change_of_program() {
     let mut old = engine(WASTE);
     violations(&mut old, &[r#"{"set":{"w1":{"open":true},"h1":{"on":true}}}"#, r#"{"at":200000}"#]);
     let rule = "when event open from w1 value changed trigger action switch(true) on h1 end";
-    let (mut image, new) = (old.image(), program(&format!("{ROOM} rules {WASTE} {rule} end")));
-    image.carry_over(old.world().program(), &new);
-    let mut new = Engine::restore(new, Conjunction::OneEdge, &image);
+    let (mut snapshot, new) = (old.snapshot(), program(&format!("{ROOM} rules {WASTE} {rule} end")));
+    snapshot.carry_over(old.world().program(), &new);
+    let mut new = Engine::restore(new, Conjunction::OneEdge, &snapshot);
     assert_eq!(violations(&mut new, &[r#"{"at":400000}"#]), ["300000 property waste is violated by h1, w1"]);
 }
 

@@ -279,5 +279,5 @@ fn misfit(member: &Member, binding: &MemberBinding) -> Option<String> {
 
 /// A value from the site file, if it is of the type.
 pub(crate) fn literal(json: &hw::Json, of: &Type) -> Option<Value> {
-    of.admit(&lang::trace::from_json(json)?)
+    of.convert(&lang::trace::from_json(json)?)
 }

@@ -111,7 +111,7 @@ impl Simulation {
 
     /// By link.
     fn devices(&self, world: &World) -> Vec<Vec<Device>> {
-        let image = world.image(Vec::new());
+        let image = world.snapshot(Vec::new());
         let is_a_rooms_own = |entity: &Name| {
             let prefix = entity.split_once('/').map(|(prefix, _)| prefix);
             (self.links.iter().filter(|(.., software)| software.per().is_some()))

@@ -2,7 +2,7 @@
 //! program. It has deadlines of its own.
 
 use lang::Tick;
-use lang::engine::{Engine, Image, Profile, Recast};
+use lang::engine::{Engine, EntityRedefinition, Profile, WorldSnapshot};
 use protocol::{Input, Millis};
 
 use super::comparison::Comparison;
@@ -23,8 +23,8 @@ impl Shadow {
     pub(super) fn new(engine: Engine, export: Option<&mut Export>) -> anyhow::Result<Self> {
         if let Some(export) = export {
             let start = Engine::new(engine.world().program().clone(), Default::default());
-            let image: Image = engine.image();
-            if image != start.image() {
+            let image: WorldSnapshot = engine.snapshot();
+            if image != start.snapshot() {
                 export.state(&engine)?;
             }
         }
@@ -52,7 +52,7 @@ impl Step<'_> {
 
     pub(super) fn input(&mut self, at: Millis, input: Option<Input>) -> anyhow::Result<()> {
         let at = at.max(self.engine.world().time());
-        let input = input.map(|input| self.engine.world().salvage(input));
+        let input = input.map(|input| self.engine.world().valid_parts(input));
         let is_idle = input.is_none() && self.engine.world().deadline_by(at).is_none();
         let ticks = self
             .engine
@@ -75,14 +75,14 @@ impl Step<'_> {
         Ok(())
     }
 
-    pub(super) fn recast(&mut self, at: Millis, recasts: &[Recast]) -> anyhow::Result<()> {
+    pub(super) fn recast(&mut self, at: Millis, recasts: &[EntityRedefinition]) -> anyhow::Result<()> {
         self.pass(at)?;
         let program = self.engine.world().program().clone();
         let known = recasts.iter().cloned().map(|mut recast| {
             recast.interfaces.retain(|interface| program.interface(interface).is_some());
             recast
         });
-        self.engine.recast(at, &known.collect::<Vec<_>>());
+        self.engine.redefine_entities(at, &known.collect::<Vec<_>>());
         self.export.as_mut().map_or(Ok(()), |export| export.state(self.engine))
     }
 

@@ -29,7 +29,7 @@ impl Export {
     }
 
     pub(super) fn state(&mut self, engine: &Engine) -> anyhow::Result<()> {
-        let (mut image, world) = (engine.image(), engine.world());
+        let (mut image, world) = (engine.snapshot(), engine.world());
         for entity in &mut image.entities {
             entity.name = self.introduce(&entity.name, world.display_name(&entity.name), world.program());
         }

@@ -195,12 +195,12 @@ impl Walk {
 
 /// The violations that stand, other than the `known`, as a tick of their own.
 fn standing(world: &lang::engine::World, known: &[Violation]) -> Vec<Tick> {
-    let mut tick = world.standing();
+    let mut tick = world.violations_as_tick();
     tick.violations.retain(|violation| known.binary_search(violation).is_err());
     Some(tick).filter(|tick| !tick.is_quiet()).into_iter().collect()
 }
 
-fn same_entities(mut one: lang::engine::Image, mut other: lang::engine::Image) -> bool {
+fn same_entities(mut one: lang::engine::WorldSnapshot, mut other: lang::engine::WorldSnapshot) -> bool {
     for image in [&mut one, &mut other] {
         image.entities.sort_unstable_by(|a, b| a.name.cmp(&b.name));
     }

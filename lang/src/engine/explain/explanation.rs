@@ -15,7 +15,7 @@ use crate::{IndexSet, Role, Span};
 
 /// Why a rule acts or does not act under one binding. Entities have their display names.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Account {
+pub struct Explanation {
     /// The name of the rule or property.
     pub rule: Name,
     /// The name of the file that it is in.
@@ -23,7 +23,7 @@ pub struct Account {
     /// The line on which it starts, from 1.
     pub line: usize,
     /// The entity of each rule variable.
-    pub bindings: Vec<Bound>,
+    pub bindings: Vec<BoundVariable>,
     /// Its tests and then its calls, in the order written.
     pub checks: Vec<Check>,
     /// The implicit events that it relied on, each as an entity's own name and the name of an action.
@@ -33,7 +33,7 @@ pub struct Account {
 
 /// A rule variable and the entity that it stands for.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Bound {
+pub struct BoundVariable {
     /// The name of the rule variable.
     pub variable: Name,
     /// The entity, or `None` if no entity fits.
@@ -86,7 +86,7 @@ pub struct Reading {
     pub value: Json,
 }
 
-impl Account {
+impl Explanation {
     /// The checks that keep the rule from acting.
     pub fn blockers(&self) -> impl Iterator<Item = &Check> {
         self.checks.iter().filter(|check| check.blocks)
@@ -97,22 +97,22 @@ impl Account {
         binding: &Binding,
         given: &[(usize, EntityId)],
     ) -> Self {
-        let mut account = Self::in_tick(matcher, binding, given);
+        let mut explanation = Self::in_tick(matcher, binding, given);
         // The engine still holds the last tick's edges, but nothing fires between rounds.
-        account.checks.iter_mut().for_each(|check| check.fires = false);
-        account
+        explanation.checks.iter_mut().for_each(|check| check.fires = false);
+        explanation
     }
 
     pub(super) fn of_action(matcher: &Matcher<'_>, binding: &Binding, place: usize) -> Self {
         let given: Vec<_> =
             binding.iter().enumerate().filter_map(|(at, entity)| Some((at, (*entity)?))).collect();
-        let mut account = Self::in_tick(matcher, binding, &given);
+        let mut explanation = Self::in_tick(matcher, binding, &given);
         // The other calls are dropped, because their rule variables were bound to arbitrary entities.
-        let call = account.checks.swap_remove(matcher.rule.tests.len() + place);
-        account.checks.truncate(matcher.rule.tests.len());
-        account.checks.push(call);
+        let call = explanation.checks.swap_remove(matcher.rule.tests.len() + place);
+        explanation.checks.truncate(matcher.rule.tests.len());
+        explanation.checks.push(call);
         let (rule, program) = (matcher.rule, &matcher.context.program);
-        let held = rule.tests.iter().zip(&account.checks).filter(|(_, check)| check.holds);
+        let held = rule.tests.iter().zip(&explanation.checks).filter(|(_, check)| check.holds);
         let mut reads: Vec<_> =
             held.flat_map(|(test, _)| test.reads()).chain(rule.calls[place].reads()).collect();
         reads.dedup();
@@ -121,7 +121,7 @@ impl Account {
             if let (Role::Action { .. }, Some(entity)) =
                 (&member.role, matcher.bound_store(binding).entity(*subject))
             {
-                account
+                explanation
                     .follows
                     .push((matcher.context.store.entity(entity).name.clone(), member.name.clone()));
             }
@@ -129,8 +129,8 @@ impl Account {
         let mut used = (0..).map(Subject::Variable).map(|variable| {
             rule.calls[place].subject == variable || reads.iter().any(|(subject, _)| *subject == variable)
         });
-        account.bindings.retain(|_| used.next() == Some(true));
-        account
+        explanation.bindings.retain(|_| used.next() == Some(true));
+        explanation
     }
 
     /// Explains `binding`. `given` holds the rule variables that were fixed, and not chosen for coming
@@ -170,7 +170,7 @@ impl Account {
             blockers.extend(rule.tests.len()..checks.len());
         }
         blockers.into_iter().for_each(|position| checks[position].blocks = true);
-        let bindings = rule.variables.iter().enumerate().map(|(position, variable)| Bound {
+        let bindings = rule.variables.iter().enumerate().map(|(position, variable)| BoundVariable {
             variable: variable.name.clone(),
             entity: writer.entity(Subject::Variable(position)).cloned(),
         });

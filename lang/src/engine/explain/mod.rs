@@ -4,7 +4,7 @@ mod closest;
 mod explanation;
 mod reasons;
 
-pub use explanation::{Account, Bound, Check, Part, Reading};
+pub use explanation::{BoundVariable, Check, Explanation, Part, Reading};
 use protocol::Name;
 use smallvec::{SmallVec, smallvec};
 
@@ -22,7 +22,7 @@ use crate::{Action, Role, Tick};
 type PartialBinding = SmallVec<[(usize, EntityId); 2]>;
 
 /// A view of the rules after they have been evaluated in a tick, and before the stores move on.
-pub struct Probe<'a>(&'a Engine);
+pub struct TickInspector<'a>(&'a Engine);
 
 /// What a rule did about the changes of one tick. With several changes, both fields can be true.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -44,33 +44,33 @@ struct TriggerOutcome {
 impl Engine {
     /// Does what [`Self::tick`] does, and lets `look` inspect the tick. `rule` is the position of a rule that
     /// `look` may ask about even if the tick does not concern it.
-    pub fn probed_tick(&mut self, rule: Option<usize>, look: impl FnOnce(&Probe<'_>)) -> Tick {
+    pub fn inspected_tick(&mut self, rule: Option<usize>, look: impl FnOnce(&TickInspector<'_>)) -> Tick {
         let idle = rule.filter(|rule| !self.world.concerned_rules().contains(rule));
         if let Some(evaluator) = idle.and_then(|rule| self.evaluators.get_mut(rule)) {
             evaluator.0.update_test_states(&self.world.context);
         }
         self.evaluate();
-        look(&Probe(self));
+        look(&TickInspector(self));
         self.world.conclude()
     }
 
     /// Explains how near the rule or property at position `rule` is to acting, for `entity` if one is given.
     /// Call it only between rounds.
-    pub fn account(&self, rule: usize, entity: Option<&Name>) -> Account {
-        let probe = Probe(self);
-        let matcher = probe.matcher(rule);
+    pub fn explain(&self, rule: usize, entity: Option<&Name>) -> Explanation {
+        let inspector = TickInspector(self);
+        let matcher = inspector.matcher(rule);
         let focus = entity.and_then(|entity| self.world.context.store.find(entity));
         let mut starts = focus.map(|focus| bindings_with(&matcher, focus)).unwrap_or_default();
         if starts.is_empty() {
             starts = closest::first_candidates(&matcher);
         }
-        let accounts = starts.iter().map(|start| {
+        let explanations = starts.iter().map(|start| {
             let binding = closest::complete(&matcher, start);
             (closest::distance(&matcher, &binding), start, binding)
         });
-        match accounts.min_by_key(|(distance, ..)| *distance) {
-            Some((_, start, binding)) => Account::between_rounds(&matcher, &binding, start),
-            None => Account::between_rounds(&matcher, &closest::complete(&matcher, &[]), &[]),
+        match explanations.min_by_key(|(distance, ..)| *distance) {
+            Some((_, start, binding)) => Explanation::between_rounds(&matcher, &binding, start),
+            None => Explanation::between_rounds(&matcher, &closest::complete(&matcher, &[]), &[]),
         }
     }
 
@@ -80,18 +80,30 @@ impl Engine {
             .context
             .store
             .find(entity)
-            .is_some_and(|focus| !bindings_with(&Probe(self).matcher(rule), focus).is_empty())
+            .is_some_and(|focus| !bindings_with(&TickInspector(self).matcher(rule), focus).is_empty())
+    }
+
+    /// The former name of [`Self::inspected_tick`].
+    #[deprecated(note = "renamed to `inspected_tick`")]
+    pub fn probed_tick(&mut self, rule: Option<usize>, look: impl FnOnce(&TickInspector<'_>)) -> Tick {
+        self.inspected_tick(rule, look)
+    }
+
+    /// The former name of [`Self::explain`].
+    #[deprecated(note = "renamed to `explain`")]
+    pub fn account(&self, rule: usize, entity: Option<&Name>) -> Explanation {
+        self.explain(rule, entity)
     }
 }
 
-impl<'a> Probe<'a> {
+impl<'a> TickInspector<'a> {
     /// The world as the rules saw it in this tick.
     pub fn world(&self) -> &'a World {
         &self.0.world
     }
 
     /// Explains `action` by a binding under which its rule gives it in this tick.
-    pub fn witness(&self, action: &Action) -> Option<Account> {
+    pub fn witness(&self, action: &Action) -> Option<Explanation> {
         let context = &self.world().context;
         let matcher = self.matcher(context.program.position(&action.rule)?);
         let (target, member) =
@@ -103,7 +115,7 @@ impl<'a> Probe<'a> {
                 let gives =
                     |binding: &Binding| matcher.arguments(place, binding).as_ref() == Some(&action.arguments);
                 if let Some(binding) = first_binding(&matcher, &start, trigger, place, everything, gives) {
-                    return Some(Account::of_action(&matcher, &binding, place));
+                    return Some(Explanation::of_action(&matcher, &binding, place));
                 }
             }
         }
@@ -121,11 +133,11 @@ impl<'a> Probe<'a> {
     }
 
     /// Explains a change that the rule missed in this tick, or else one that it acted on.
-    pub fn account(&self, rule: usize, entity: Option<&Name>) -> Option<Account> {
+    pub fn explain(&self, rule: usize, entity: Option<&Name>) -> Option<Explanation> {
         let TriggerOutcome { start, .. } =
             self.trigger_outcomes(rule, entity).into_iter().min_by_key(|outcome| outcome.acts)?;
         let matcher = self.matcher(rule);
-        Some(Account::in_tick(&matcher, &closest::complete(&matcher, &start), &start))
+        Some(Explanation::in_tick(&matcher, &closest::complete(&matcher, &start), &start))
     }
 
     fn trigger_outcomes(&self, rule: usize, entity: Option<&Name>) -> Vec<TriggerOutcome> {
@@ -173,6 +185,12 @@ impl<'a> Probe<'a> {
             None => &world.properties[rule - evaluators.len()].rule_state,
         };
         Matcher::new(&world.context, rule, &rule_state.test_states)
+    }
+
+    /// The former name of [`Self::explain`].
+    #[deprecated(note = "renamed to `explain`")]
+    pub fn account(&self, rule: usize, entity: Option<&Name>) -> Option<Explanation> {
+        self.explain(rule, entity)
     }
 }
 

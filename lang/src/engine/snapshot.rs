@@ -11,18 +11,18 @@ use crate::{Declared, HashMap, HashSet, Program};
 
 /// A snapshot of a world between rounds.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Image {
+pub struct WorldSnapshot {
     /// The time of the snapshot. Every deadline up to this time has had its round.
     pub at: Millis,
     /// The entities that are present.
-    pub entities: Vec<EntityImage>,
+    pub entities: Vec<EntitySnapshot>,
     /// The waits of `for` tests whose comparison is true.
     pub waits: Vec<RunningWait>,
 }
 
 /// One entity in a snapshot.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct EntityImage {
+pub struct EntitySnapshot {
     /// The entity's own name, which may differ from its `name` attribute.
     pub name: Name,
     /// Its interfaces, without their ancestors.
@@ -55,7 +55,7 @@ pub enum WaitsOn {
 
 /// A new name or new interfaces for an entity, which keeps its values and waits.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Recast {
+pub struct EntityRedefinition {
     /// The name that the entity has had.
     pub formerly: Name,
     /// Its name from now on.
@@ -64,10 +64,10 @@ pub struct Recast {
     pub interfaces: Vec<Name>,
 }
 
-impl Image {
+impl WorldSnapshot {
     /// The snapshot at the start of a run, which holds only the declared entities.
     pub fn declared(program: &Program, at: Millis) -> Self {
-        Self { at, entities: program.entities().map(EntityImage::declared).collect(), waits: Vec::new() }
+        Self { at, entities: program.entities().map(EntitySnapshot::declared).collect(), waits: Vec::new() }
     }
 
     /// Turns a snapshot of a run of `old` into one of `new`.
@@ -120,24 +120,24 @@ impl Image {
         let added = new.entities().filter(|declared| {
             old_declaration(&declared.name).is_none() && !present.contains(&declared.name)
         });
-        self.entities.extend(added.map(EntityImage::declared));
+        self.entities.extend(added.map(EntitySnapshot::declared));
     }
 
     /// Gives entities new names or interfaces. Any other entity that has one of the new names is dropped.
-    pub fn recast(&mut self, recasts: &[Recast]) {
-        let by_former: HashMap<&Name, &Recast> =
-            recasts.iter().map(|recast| (&recast.formerly, recast)).collect();
-        let taken: HashSet<&Name> = recasts.iter().map(|recast| &recast.entity).collect();
+    pub fn redefine_entities(&mut self, redefinitions: &[EntityRedefinition]) {
+        let by_former: HashMap<&Name, &EntityRedefinition> =
+            redefinitions.iter().map(|redefinition| (&redefinition.formerly, redefinition)).collect();
+        let taken: HashSet<&Name> = redefinitions.iter().map(|redefinition| &redefinition.entity).collect();
         let rename = |name: &mut Name| match by_former.get(name) {
-            Some(recast) => {
-                name.clone_from(&recast.entity);
+            Some(redefinition) => {
+                name.clone_from(&redefinition.entity);
                 true
             }
             None => !taken.contains(name),
         };
         self.entities.retain_mut(|entity| {
-            if let Some(recast) = by_former.get(&entity.name) {
-                entity.interfaces.clone_from(&recast.interfaces);
+            if let Some(redefinition) = by_former.get(&entity.name) {
+                entity.interfaces.clone_from(&redefinition.interfaces);
             }
             rename(&mut entity.name)
         });
@@ -149,7 +149,7 @@ impl Image {
 
     /// Puts the entities into both views of `store`, leaving out what does not fit `program`.
     pub(super) fn load_into(&self, program: &Program, kinds: &mut KindCache, store: &mut Store) {
-        for EntityImage { name, interfaces, values } in &self.entities {
+        for EntitySnapshot { name, interfaces, values } in &self.entities {
             let declared = program.entity(name).map(|declared| declared.kind.clone());
             let kind = declared.or_else(|| input::intern(program, kinds, interfaces).ok());
             let Some(kind) = kind.filter(|_| store.find(name).is_none()) else { continue };
@@ -157,14 +157,20 @@ impl Image {
             for (slot, member) in kind.members.iter().enumerate().filter(|(_, member)| !member.is_momentary())
             {
                 let value = values.iter().find(|(known, _)| *known == member.name);
-                store.set_untracked(id, slot, value.and_then(|(_, value)| member.value_type.admit(value)));
+                store.set_untracked(id, slot, value.and_then(|(_, value)| member.value_type.convert(value)));
             }
         }
         store.copy_now_to_before();
     }
+
+    /// The former name of [`Self::redefine_entities`].
+    #[deprecated(note = "renamed to `redefine_entities`")]
+    pub fn recast(&mut self, redefinitions: &[EntityRedefinition]) {
+        self.redefine_entities(redefinitions)
+    }
 }
 
-impl EntityImage {
+impl EntitySnapshot {
     pub(super) fn of(entity: &StoredEntity) -> Self {
         let members = entity.kind.members.iter().enumerate();
         let values = members
@@ -178,9 +184,9 @@ impl EntityImage {
 
     fn declared(declared: &Declared) -> Self {
         let values = vec![(arcstr::literal!("available"), Value::Boolean(true))];
-        let mut image = Self { name: declared.name.clone(), interfaces: Vec::new(), values };
-        image.redeclare(None, declared);
-        image
+        let mut snapshot = Self { name: declared.name.clone(), interfaces: Vec::new(), values };
+        snapshot.redeclare(None, declared);
+        snapshot
     }
 
     /// Replaces the attributes and interfaces that `old` declared with those that `new` declares.
