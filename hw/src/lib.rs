@@ -4,11 +4,13 @@
 mod device;
 mod driver;
 pub mod emulator;
+pub mod http;
 pub mod mqtt;
 pub mod plain;
 mod private_file;
 mod readings;
 pub mod template;
+mod tls;
 pub mod webhook;
 pub mod zigbee;
 pub mod zigbee2mqtt;
@@ -17,6 +19,7 @@ pub use device::{Access, Definition, Device, Property, Shape, Skipped};
 pub use driver::{Consent, Driver, Event, Freshness, Outcome, Port, Report, Request, Ticket, Write};
 pub use private_file::write_private;
 pub use readings::Readings;
+pub use tls::TlsError;
 
 /// A property's value, as zigbee2mqtt would write it.
 pub type Json = serde_json::Value;

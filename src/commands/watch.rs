@@ -52,7 +52,7 @@ impl Watch {
     }
 
     async fn follow(&self, console: Url, token: Option<String>) -> anyhow::Result<()> {
-        let client = hw::webhook::client_for(&console, None, FOR_EVER).map_err(anyhow::Error::msg)?;
+        let client = hw::http::client_for(&console, None, FOR_EVER).map_err(anyhow::Error::msg)?;
         let request =
             token.iter().fold(client.get(console.join("api/events")?), |it, token| it.bearer_auth(token));
         let mut response = patiently(request.send()).await?;

@@ -139,7 +139,7 @@ impl Exporter {
         let read = |(path, name)| std::fs::read(&path).with_context(|| format!("{name}: cannot read {path}"));
         let ca = setting("CERTIFICATE").map(read).transpose()?;
         let timeout = timeout().unwrap_or(USUAL_TIMEOUT);
-        let client = hw::webhook::client_for(endpoint, ca.as_deref(), timeout)
+        let client = hw::http::client_for(endpoint, ca.as_deref(), timeout)
             .map_err(|cause| anyhow!("traces cannot be exported: {cause}"))?;
         let inner = opentelemetry_otlp::SpanExporter::builder()
             .with_http()

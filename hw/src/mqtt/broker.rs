@@ -5,8 +5,8 @@ use std::fmt;
 use percent_encoding::percent_decode_str;
 use url::{Host, Url};
 
-use super::Options;
-use super::tls::Tls;
+use super::client::ConnectOptions;
+use crate::tls::{TlsError, TlsSettings};
 
 /// MQTT gives a string a 16-bit length.
 const MAX_TEXT: usize = u16::MAX as usize;
@@ -16,42 +16,45 @@ const MAX_TEXT: usize = u16::MAX as usize;
 pub struct Broker {
     host: String,
     port: u16,
-    tls: Option<Tls>,
+    tls: Option<TlsSettings>,
     username: Option<String>,
     password: Option<String>,
     client_id: Option<String>,
 }
 
-/// None of these repeats the URL, which may hold a password.
+/// Why a broker's settings cannot be used. No message repeats the URL, which may hold a password.
 #[derive(Debug, thiserror::Error)]
 pub enum BrokerError {
+    /// The URL is not MQTT's.
     #[error("the broker's URL must begin with mqtt:// or mqtts://, as in mqtt://127.0.0.1:1883")]
     Scheme,
+    /// The URL is malformed.
     #[error("the broker's URL cannot be read: {0}")]
     Url(#[from] url::ParseError),
+    /// The URL has no host.
     #[error("the broker's URL names no host; write it like mqtt://127.0.0.1:1883")]
     NoHost,
+    /// The URL has a path, a query or a fragment.
     #[error(
         "the broker's URL must end after the port; the base topic is a setting of its own, \
          and in a password, / ? and # are written %2F %3F and %23"
     )]
     Trailing,
+    /// The named setting is not a string that MQTT can carry.
     #[error("the {0} must be at most 65,535 bytes of UTF-8 text without control characters")]
     Text(&'static str),
+    /// The named setting is empty.
     #[error("the {0} is empty")]
     Empty(&'static str),
+    /// There is a password and no user name.
     #[error("a password needs a user name")]
     NoUsername,
+    /// A certificate was given for a connection without TLS.
     #[error("certificates are only used with an mqtts:// URL")]
     NotTls,
-    #[error("the {0} is not in PEM form, or is damaged")]
-    Pem(&'static str),
-    #[error("the client certificate and key cannot be used together: {0}")]
-    Identity(String),
-    #[error("this system has no trusted certificates; name the broker's CA certificate")]
-    NoRoots,
-    #[error("TLS cannot be set up: {0}")]
-    Tls(String),
+    /// The certificates cannot be used.
+    #[error(transparent)]
+    Tls(#[from] TlsError),
 }
 
 impl Broker {
@@ -60,7 +63,7 @@ impl Broker {
         let scheme = url.trim().split_once("://").map(|(scheme, _)| scheme);
         let (tls, default_port) = match scheme.map(str::to_ascii_lowercase).as_deref() {
             Some("mqtt") => (None, 1883),
-            Some("mqtts") => (Some(Tls::default()), 8883),
+            Some("mqtts") => (Some(TlsSettings::default()), 8883),
             _ => return Err(BrokerError::Scheme),
         };
         let url = Url::parse(url)?;
@@ -89,10 +92,12 @@ impl Broker {
         Ok(broker)
     }
 
+    /// The user name, from the URL or from [`Self::set_username`].
     pub fn username(&self) -> Option<&str> {
         self.username.as_deref()
     }
 
+    /// Whether a password is set.
     pub fn has_password(&self) -> bool {
         self.password.is_some()
     }
@@ -109,7 +114,7 @@ impl Broker {
         Ok(())
     }
 
-    /// Two connections with one id evict each other, so by default each has a random one.
+    /// Sets the client id. Two connections with one id evict each other, so by default each has a random one.
     pub fn set_client_id(&mut self, id: &str) -> Result<(), BrokerError> {
         self.client_id = Some(checked("client id", id)?);
         Ok(())
@@ -117,29 +122,32 @@ impl Broker {
 
     /// Trusts these certificates in place of the system's.
     pub fn set_ca(&mut self, pem: &[u8]) -> Result<(), BrokerError> {
-        self.tls.as_mut().ok_or(BrokerError::NotTls)?.trust(pem)
+        Ok(self.tls.as_mut().ok_or(BrokerError::NotTls)?.set_ca(pem)?)
     }
 
+    /// Signs in with this certificate, for a broker that wants one.
     pub fn set_client_certificate(
         &mut self,
         certificate_pem: &[u8],
         key_pem: &[u8],
     ) -> Result<(), BrokerError> {
         let tls = self.tls.as_mut().ok_or(BrokerError::NotTls)?;
-        tls.identify(certificate_pem, key_pem)
+        Ok(tls.set_client_certificate(certificate_pem, key_pem)?)
     }
 
-    /// Needs no runtime, and so can check the settings before anything runs.
-    pub(crate) fn options(&self) -> Result<Options, BrokerError> {
+    /// This needs no runtime, so it can check the settings before anything runs.
+    pub(crate) fn options(&self) -> Result<ConnectOptions, BrokerError> {
         if self.username.is_none() && self.password.is_some() {
             return Err(BrokerError::NoUsername);
         }
-        Ok(Options {
-            address: (self.host.clone(), self.port),
+        Ok(ConnectOptions {
+            host: self.host.clone(),
+            port: self.port,
+            has_fixed_client_id: self.client_id.is_some(),
             client_id: self.client_id.clone().unwrap_or_else(random_client_id),
             username: self.username.clone(),
             password: self.password.clone(),
-            tls: self.tls.as_ref().map(Tls::client).transpose()?.map(std::sync::Arc::new),
+            tls: self.tls.as_ref().map(TlsSettings::client_config).transpose()?.map(std::sync::Arc::new),
         })
     }
 }

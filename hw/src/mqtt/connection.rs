@@ -1,289 +1,293 @@
 //! Connects, subscribes, and does both again after every fault.
 
-use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::pin::Pin;
 use std::task::Poll;
 use std::time::Duration;
 
-use bytes::Bytes;
 use futures_util::StreamExt;
-use rumqttc::QoS;
-use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
+use tokio::time::{Instant, Sleep, sleep, timeout};
 
-use super::client::{self, Client, Step, Steps};
-use super::lane::Lane;
-use super::{Delivery, Fault, Options, Version};
+use super::client::{self, Client, ClientEvent, ClientEvents, ConnectOptions, Subscription, Version};
+use super::event::ConnectionEvent;
+use super::fault::{BrokerFault, FaultKind};
+use super::flood_limiter::FloodLimiter;
+use super::publish_queue::{Publication, PublishQueue, Suspects};
 
-/// Sooner than pings would, confirmations show whether the link lives.
-const CONFIRMATION_LIMIT: Duration = Duration::from_secs(10);
-/// The most events that are taken from the event loop in one go.
-const BATCH: usize = 256;
-const FIRST_PAUSE: Duration = Duration::from_millis(100);
-const LONGEST_PAUSE: Duration = Duration::from_secs(3);
+/// A missing acknowledgement shows a dead connection sooner than a missed ping would.
+const ACK_TIMEOUT: Duration = Duration::from_secs(10);
+/// The most events that are taken from rumqttc's event loop in one go.
+const MAX_BATCH: usize = 256;
+const FIRST_BACKOFF: Duration = Duration::from_millis(100);
+const MAX_BACKOFF: Duration = Duration::from_secs(3);
+/// Two clients with one id evict each other at every reconnection, so neither stays for this long.
+const EVICTION_WITHIN: Duration = Duration::from_secs(10);
+/// After this many closes in a row that look like evictions, the client id is named as the likely cause.
+const EVICTIONS_TO_REPORT: u32 = 3;
 
-#[derive(Debug)]
-pub(crate) enum Notice {
-    /// The subscription stands. Retained messages follow.
-    Connected,
-    Message(Delivery),
-    /// Messages that came faster than they were taken are gone. `topic` is that of the first.
-    Dropped {
-        topic: String,
-        count: u64,
-    },
-    /// The broker has the oldest publication that was not confirmed yet.
-    Confirmed,
-    /// In place of `Confirmed`, with why the broker does not pass it on.
-    Refused(&'static str),
-    /// An attempt failed or the connection broke. Unconfirmed publications are forgotten.
-    Lost(Fault),
-}
-
+/// A connection to a broker that outlasts its faults. Nothing moves unless `receive` is awaited.
 pub(crate) struct Connection {
-    options: Options,
-    /// What each round of attempts begins with.
-    version: Version,
-    filters: Vec<String>,
+    options: ConnectOptions,
+    subscription: Subscription,
+    /// The version that is tried first. It is MQTT 5 until the broker breaks that protocol's rules.
+    preferred_version: Version,
+    has_logged_fallback: bool,
+    /// There is none during the backoff.
     attempt: Option<Attempt>,
-    pause: Duration,
-    /// The end of the pause, or the next look at whether confirmations come.
+    backoff: Duration,
+    /// It ends the backoff, or during an attempt the wait for acknowledgements.
     timer: Pin<Box<Sleep>>,
+    suspects: Suspects,
+    likely_evictions: u32,
 }
 
-/// Each attempt has a client of its own, so nothing queued there can go out late.
+/// Each attempt has a client of its own, so nothing that was queued there can go out late.
 struct Attempt {
     version: Version,
     client: Box<dyn Client>,
-    incoming: Steps,
-    steps: Vec<Step>,
+    client_events: ClientEvents,
+    batch: Vec<ClientEvent>,
     accepted_at: Option<Instant>,
-    subscribed: bool,
-    published: u64,
-    confirmed: u64,
-    /// The publications at QoS 1, in order.
-    sent: VecDeque<Sent>,
-    /// How many publications must be confirmed when the timer ends.
+    is_subscribed: bool,
+    publications: PublishQueue,
+    /// How many publications must have finished when the timer ends.
     due: Option<u64>,
-    failure: Option<Fault>,
-    lane: Lane,
-}
-
-struct Sent {
-    id: Option<u16>,
-    /// How many at QoS 0 it confirms too.
-    follows: u64,
-    answer: Option<Notice>,
+    flood_limiter: FloodLimiter,
 }
 
 impl Connection {
-    /// Subscribes at QoS 0. Nothing moves unless `receive` is awaited. Where MQTT 5 fails, 3.1.1 is used.
-    pub(crate) fn new(options: Options, version: Version, filters: Vec<String>) -> Self {
+    pub(crate) fn new(options: ConnectOptions, subscription: Subscription) -> Self {
         Self {
-            attempt: Some(Attempt::new(version, &options)),
+            attempt: Some(Attempt::new(Version::V5, &options)),
             options,
-            version,
-            filters,
-            pause: FIRST_PAUSE,
+            subscription,
+            preferred_version: Version::V5,
+            has_logged_fallback: false,
+            backoff: FIRST_BACKOFF,
             timer: Box::pin(sleep(Duration::ZERO)),
+            suspects: Suspects::default(),
+            likely_evictions: 0,
         }
     }
 
-    /// Publishes, not retained, each to the topic that its parts make. Call it only between
-    /// `Connected` and `Lost`, and leave no more than `MAX_UNCONFIRMED` publications unconfirmed.
-    ///
-    /// Only the last goes at QoS 1. Its acknowledgement says that the broker has read that far, and so confirms all.
-    pub(crate) fn publish<'a, const PARTS: usize>(
-        &mut self,
-        publications: impl IntoIterator<Item = ([&'a str; PARTS], &'a Bytes)>,
-    ) {
-        let Some(attempt) = &mut self.attempt else {
-            return;
-        };
-        let (mut publications, mut follows) = (publications.into_iter().peekable(), 0);
-        while let Some((topic, payload)) = publications.next() {
-            let is_last = publications.peek().is_none();
-            let qos = if is_last { QoS::AtLeastOnce } else { QoS::AtMostOnce };
-            match attempt.client.publish(topic.concat(), payload.clone(), qos) {
-                Ok(()) if is_last => attempt.sent.push_back(Sent { id: None, follows, answer: None }),
-                Ok(()) => follows += 1,
-                Err(error) => {
-                    attempt.failure = Some(Fault::Outage(format!("cannot be written to ({error})")));
-                    return;
-                }
-            }
-            attempt.published += 1;
+    /// Queues a publication. Call it only between `Connected` and `Lost`.
+    pub(crate) fn publish(&mut self, publication: Publication) {
+        if let Some(attempt) = &mut self.attempt {
+            attempt.publications.push(publication);
         }
     }
 
-    /// Waits for the next batch, which may be empty. It is safe to cancel.
-    pub(crate) async fn receive(&mut self, notices: &mut Vec<Notice>) {
+    /// Waits for the next batch of events, which may be empty. It is safe to cancel.
+    pub(crate) async fn receive(&mut self, events: &mut Vec<ConnectionEvent>) {
         let Some(attempt) = &mut self.attempt else {
             self.timer.as_mut().await;
-            self.attempt = Some(Attempt::new(self.version, &self.options));
+            self.attempt = Some(Attempt::new(self.preferred_version, &self.options));
             return;
         };
-        let Err(fault) = attempt.advance(&self.filters, &mut self.timer, notices).await else {
-            return;
-        };
+        let received = attempt.receive(&self.subscription, &mut self.suspects, &mut self.timer, events).await;
+        if attempt.version == Version::V3 && attempt.is_subscribed && !self.has_logged_fallback {
+            self.has_logged_fallback = true;
+            let ConnectOptions { host, port, .. } = &self.options;
+            tracing::info!(
+                "using MQTT 3.1.1 with the broker at {host}:{port}; a command that it discards counts as done"
+            );
+        }
+        if let Err(fault) = received {
+            self.on_fault(fault, events);
+        }
+    }
+
+    fn on_fault(&mut self, fault: BrokerFault, events: &mut Vec<ConnectionEvent>) {
+        let Some(mut attempt) = self.attempt.take() else { return };
         if attempt.version == Version::V5 {
-            // Older brokers turn it down in many ways, so any failure counts as one.
-            if !attempt.subscribed {
+            // Older brokers turn MQTT 5 down in many ways, so any failure of a broker that is there counts.
+            if !attempt.is_subscribed && fault.kind != FaultKind::Unreachable {
                 self.attempt = Some(Attempt::new(Version::V3, &self.options));
                 return;
             }
-            if matches!(fault, Fault::Breach(_)) {
-                self.version = Version::V3;
+            if fault.kind == FaultKind::ProtocolViolation {
+                self.preferred_version = Version::V3;
             }
         }
-        // A broker that accepts us and then hangs up must not be hammered either.
-        if (attempt.accepted_at).is_some_and(|at| at.elapsed() > LONGEST_PAUSE) {
-            self.pause = FIRST_PAUSE;
+        attempt.flood_limiter.release_all(events);
+        if matches!(fault.kind, FaultKind::Closed | FaultKind::Disconnected) {
+            attempt.publications.on_closed(&fault, &mut self.suspects, events);
         }
-        attempt.lane.flush(notices);
-        self.attempt = None;
-        self.timer.set(sleep_until(Instant::now() + self.pause));
-        self.pause = (self.pause * 2).min(LONGEST_PAUSE);
-        notices.push(Notice::Lost(fault));
+        events.push(ConnectionEvent::Lost(self.explain_eviction(&attempt, fault)));
+
+        // A broker that accepts us and soon closes the connection must not be hammered either.
+        if attempt.accepted_at.is_some_and(|at| at.elapsed() > MAX_BACKOFF) {
+            self.backoff = FIRST_BACKOFF;
+        }
+        self.timer.as_mut().reset(Instant::now() + self.backoff);
+        self.backoff = (self.backoff * 2).min(MAX_BACKOFF);
     }
 
-    /// Whether messages of a chatty topic wait for `catch_up`.
-    pub(crate) fn is_behind(&self) -> bool {
-        self.attempt.as_ref().is_some_and(|attempt| !attempt.lane.is_empty())
+    /// Many brokers, and all in 3.1.1, close a connection without a reason when another client takes its id.
+    fn explain_eviction(&mut self, attempt: &Attempt, fault: BrokerFault) -> BrokerFault {
+        let was_brief = attempt.accepted_at.is_some_and(|at| at.elapsed() < EVICTION_WITHIN);
+        if !(self.options.has_fixed_client_id && fault.kind == FaultKind::Closed && was_brief) {
+            self.likely_evictions = 0;
+            return fault;
+        }
+        // With a publication in flight, that may be the cause as well.
+        if attempt.publications.in_flight() == 0 {
+            self.likely_evictions = self.likely_evictions.saturating_add(1);
+        }
+        if self.likely_evictions < EVICTIONS_TO_REPORT {
+            return fault;
+        }
+        BrokerFault::misconfigured(format!(
+            "keeps closing the connection; the likely cause is another client with the same client id, {:?}, \
+             so give each site a `client_id` of its own",
+            self.options.client_id
+        ))
     }
 
-    /// Hands over a few of them. Call it when there is nothing better to do.
-    pub(crate) fn catch_up(&mut self, notices: &mut Vec<Notice>) {
+    /// Whether messages of a flooding topic wait for `release_backlog`. It is false while publications wait
+    /// for room, as more reports would only make more of them.
+    pub(crate) fn can_release_backlog(&self) -> bool {
+        let can_release = |it: &Attempt| it.flood_limiter.has_backlog() && !it.publications.has_waiting();
+        self.attempt.as_ref().is_some_and(can_release)
+    }
+
+    /// Hands over a few of those messages. Call it when there is nothing else to do.
+    pub(crate) fn release_backlog(&mut self, events: &mut Vec<ConnectionEvent>) {
         if let Some(attempt) = &mut self.attempt {
-            attempt.lane.release(notices);
+            attempt.flood_limiter.release_some(events);
         }
     }
 
-    /// Gives what was published a moment to arrive, then says goodbye.
-    pub(crate) async fn close(self) {
-        let Some(mut attempt) = self.attempt.filter(|attempt| attempt.subscribed) else {
+    /// Gives what was published a moment to arrive, and then disconnects.
+    pub(crate) async fn close(mut self) {
+        let Some(mut attempt) = self.attempt.filter(|attempt| attempt.is_subscribed) else {
             return;
         };
-        if attempt.client.disconnect() {
-            let drain = async {
-                while !attempt.steps.drain(..).any(|step| matches!(step, Step::Ended(_))) {
-                    attempt.await_steps().await;
+        let drain = async {
+            let mut is_disconnecting = false;
+            loop {
+                let ignored = &mut Vec::new();
+                attempt.publications.send(&*attempt.client, &self.suspects, ignored);
+                if !is_disconnecting && !attempt.publications.has_waiting() {
+                    is_disconnecting = attempt.client.disconnect().is_ok();
                 }
-            };
-            // Past the limit the socket is simply dropped.
-            let _ = timeout(Duration::from_secs(1), drain).await;
-        }
+                if attempt
+                    .receive(&self.subscription, &mut self.suspects, &mut self.timer, ignored)
+                    .await
+                    .is_err()
+                {
+                    return;
+                }
+            }
+        };
+        // After the timeout the socket is simply dropped.
+        let _ = timeout(Duration::from_secs(1), drain).await;
     }
 }
 
 impl Attempt {
-    fn new(version: Version, options: &Options) -> Self {
-        let (client, incoming) = client::open(version, options);
+    fn new(version: Version, options: &ConnectOptions) -> Self {
+        let (client, client_events) = client::open(version, options);
         Self {
             version,
             client,
-            incoming,
-            steps: Vec::new(),
+            client_events,
+            batch: Vec::new(),
             accepted_at: None,
-            subscribed: false,
-            published: 0,
-            confirmed: 0,
-            sent: VecDeque::new(),
+            is_subscribed: false,
+            publications: PublishQueue::default(),
             due: None,
-            failure: None,
-            lane: Lane::default(),
+            flood_limiter: FloodLimiter::default(),
         }
     }
 
-    async fn await_steps(&mut self) {
-        poll_fn(|context| {
-            while self.steps.len() < BATCH
-                && let Poll::Ready(Some(step)) = self.incoming.poll_next_unpin(context)
-            {
-                self.steps.push(step);
-            }
-            if self.steps.is_empty() { Poll::Pending } else { Poll::Ready(()) }
-        })
-        .await;
-    }
-
-    async fn advance(
+    async fn receive(
         &mut self,
-        filters: &[String],
+        subscription: &Subscription,
+        suspects: &mut Suspects,
         timer: &mut Pin<Box<Sleep>>,
-        notices: &mut Vec<Notice>,
-    ) -> Result<(), Fault> {
-        if let Some(fault) = self.failure.take() {
-            return Err(fault);
+        events: &mut Vec<ConnectionEvent>,
+    ) -> Result<(), BrokerFault> {
+        self.publications.send(&*self.client, suspects, events);
+        if !events.is_empty() {
+            return Ok(());
         }
-        if self.due.is_none() && self.confirmed < self.published {
-            self.due = Some(self.published);
-            timer.as_mut().reset(Instant::now() + CONFIRMATION_LIMIT);
+        if self.due.is_none() && self.publications.in_flight() > 0 {
+            self.due = Some(self.publications.finished() + self.publications.in_flight() as u64);
+            timer.as_mut().reset(Instant::now() + ACK_TIMEOUT);
         }
         let is_timed = self.due.is_some();
         tokio::select! {
             biased;
-            () = self.await_steps() => {
-                let (now, mut steps) = (Instant::now(), std::mem::take(&mut self.steps));
-                let taken = steps.drain(..).try_for_each(|step| self.take(step, now, filters, notices));
-                self.steps = steps;
-                taken
+            () = self.fill_batch() => {
+                let (now, mut batch) = (Instant::now(), std::mem::take(&mut self.batch));
+                let handled = batch.drain(..).try_for_each(|it| self.handle(it, now, subscription, suspects, events));
+                self.batch = batch;
+                handled
             }
             () = timer.as_mut(), if is_timed => match self.due.take() {
-                Some(due) if self.confirmed < due => Err(Fault::silence()),
+                Some(due) if self.publications.finished() < due => Err(BrokerFault::no_answer()),
                 _ => Ok(()),
             },
         }
     }
 
-    fn take(
+    /// Waits for one event of the client, and takes all others that are ready with it.
+    async fn fill_batch(&mut self) {
+        poll_fn(|context| {
+            while self.batch.len() < MAX_BATCH
+                && let Poll::Ready(Some(event)) = self.client_events.poll_next_unpin(context)
+            {
+                self.batch.push(event);
+            }
+            if self.batch.is_empty() { Poll::Pending } else { Poll::Ready(()) }
+        })
+        .await;
+    }
+
+    fn handle(
         &mut self,
-        step: Step,
+        event: ClientEvent,
         now: Instant,
-        filters: &[String],
-        notices: &mut Vec<Notice>,
-    ) -> Result<(), Fault> {
-        let refused = || Fault::Setup(format!("does not let us subscribe to {}", filters.join(", ")));
-        match step {
-            Step::Delivered(message) => {
+        subscription: &Subscription,
+        suspects: &mut Suspects,
+        events: &mut Vec<ConnectionEvent>,
+    ) -> Result<(), BrokerFault> {
+        let refused = || {
+            BrokerFault::misconfigured(format!(
+                "does not let us subscribe to {}",
+                subscription.filters.join(", ")
+            ))
+        };
+        match event {
+            ClientEvent::Message(message) => {
                 // A broker may send messages before it acknowledges the subscription.
-                self.note_subscribed(notices);
-                self.lane.admit(message, now, notices);
+                self.on_subscribed(events);
+                self.flood_limiter.admit(message, now, events);
             }
-            Step::Numbered(id) => {
-                if let Some(sent) = self.sent.iter_mut().find(|sent| sent.id.is_none()) {
-                    sent.id = Some(id);
-                }
+            ClientEvent::PublishWritten { packet_id } => self.publications.on_written(packet_id, events),
+            ClientEvent::PublishAcknowledged { packet_id, outcome } => {
+                self.publications.on_acknowledged(packet_id, outcome, suspects, events);
             }
-            Step::Acknowledged(id, refusal) => {
-                if let Some(sent) =
-                    self.sent.iter_mut().find(|sent| sent.id == Some(id) && sent.answer.is_none())
-                {
-                    sent.answer = Some(refusal.map_or(Notice::Confirmed, Notice::Refused));
-                }
-                while let Some(sent) = self.sent.pop_front_if(|sent| sent.answer.is_some()) {
-                    self.confirmed += sent.follows + 1;
-                    notices.extend((0..sent.follows).map(|_| Notice::Confirmed).chain(sent.answer));
-                }
-            }
-            Step::Accepted => {
+            ClientEvent::Accepted(limits) => {
                 self.accepted_at = Some(now);
-                if filters.is_empty() {
-                    self.note_subscribed(notices);
-                } else if !self.client.subscribe(filters) {
-                    return Err(refused());
+                self.publications.limits = limits;
+                if subscription.filters.is_empty() {
+                    self.on_subscribed(events);
+                } else {
+                    self.client.subscribe(subscription).map_err(|_| refused())?;
                 }
             }
-            Step::Subscribed => self.note_subscribed(notices),
-            Step::SubscriptionRefused => return Err(refused()),
-            Step::Ended(fault) => return Err(fault),
+            ClientEvent::Subscribed => self.on_subscribed(events),
+            ClientEvent::SubscriptionRefused => return Err(refused()),
+            ClientEvent::Ended(fault) => return Err(fault),
         }
         Ok(())
     }
 
-    fn note_subscribed(&mut self, notices: &mut Vec<Notice>) {
-        if !std::mem::replace(&mut self.subscribed, true) {
-            notices.push(Notice::Connected);
+    fn on_subscribed(&mut self, events: &mut Vec<ConnectionEvent>) {
+        if !std::mem::replace(&mut self.is_subscribed, true) {
+            events.push(ConnectionEvent::Connected);
         }
     }
 }

@@ -1,73 +1,90 @@
 //! Why a broker cannot be used, in plain words.
 
+use std::fmt::Display;
 use std::io;
 
 use rumqttc::tokio_rustls::rustls::{self, AlertDescription, CertificateError};
 
-use super::client::MAX_PACKET;
-
-/// The text follows "the broker".
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Fault {
-    /// It may pass by itself.
-    Outage(String),
-    /// An outage because the broker sent what MQTT forbids.
-    Breach(String),
-    /// Someone has to change a setting.
-    Setup(String),
+/// Why an attempt to connect failed, or a connection ended.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{text}")]
+pub(crate) struct BrokerFault {
+    pub(crate) kind: FaultKind,
+    /// Words that can follow "the broker".
+    text: String,
 }
 
-impl Fault {
-    pub(super) fn silence() -> Self {
-        Self::outage("does not answer")
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FaultKind {
+    /// The network does not carry a TCP connection to the broker.
+    Unreachable,
+    /// The broker is silent or not ready.
+    Unavailable,
+    /// The broker closed the connection and gave no reason.
+    Closed,
+    /// The broker ended the connection and said why.
+    Disconnected,
+    /// The broker sent what MQTT forbids.
+    ProtocolViolation,
+    /// Someone has to change a setting.
+    Misconfigured,
+}
+
+impl BrokerFault {
+    pub(crate) fn new(kind: FaultKind, text: impl Into<String>) -> Self {
+        Self { kind, text: text.into() }
     }
 
-    pub(super) fn outage(text: &str) -> Self {
-        Self::Outage(text.to_owned())
+    /// Whether to report this although `reported` was reported for the same outage. One more way to be
+    /// out of reach is not worth a line in the log, but a wrong password or the broker's own reason is.
+    pub(crate) fn adds_to(&self, reported: &Self) -> bool {
+        matches!(self.kind, FaultKind::Misconfigured | FaultKind::Disconnected) && self != reported
     }
 
-    pub(super) fn setup(text: &str) -> Self {
-        Self::Setup(text.to_owned())
+    pub(super) fn no_answer() -> Self {
+        Self::new(FaultKind::Unavailable, "does not answer")
     }
 
-    pub(super) fn too_large(size: usize) -> Self {
-        Self::Setup(format!("sent a message of {size} bytes, and the limit is {MAX_PACKET}"))
+    pub(super) fn misconfigured(text: impl Into<String>) -> Self {
+        Self::new(FaultKind::Misconfigured, text)
     }
 
-    pub(super) fn breach(error: impl std::fmt::Display) -> Self {
-        Self::Breach(format!("broke the rules of MQTT ({error})"))
+    pub(super) fn too_large(size: usize, limit: usize) -> Self {
+        Self::misconfigured(format!("sent a message of {size} bytes, and the limit is {limit}"))
     }
 
-    pub(crate) fn text(&self) -> &str {
-        let (Self::Outage(text) | Self::Breach(text) | Self::Setup(text)) = self;
-        text
+    pub(super) fn violation(error: impl Display) -> Self {
+        Self::new(FaultKind::ProtocolViolation, format!("broke the rules of MQTT ({error})"))
     }
 
-    pub(super) fn closed(accepted: bool) -> Self {
-        Self::outage(if accepted {
-            "closed the connection"
-        } else {
-            "hung up at once; check the port, mqtt(s):// and whether it wants a client certificate"
-        })
+    pub(super) fn closed() -> Self {
+        Self::new(FaultKind::Closed, "closed the connection")
     }
 
-    pub(super) fn of_io(error: &io::Error, accepted: bool) -> Self {
+    pub(super) fn closed_before_connack() -> Self {
+        let text = "hung up at once; check the port, mqtt(s):// and whether it wants a client certificate";
+        Self::new(FaultKind::Unavailable, text)
+    }
+
+    /// `closed` is the fault to give if the error only says that the other end has gone.
+    pub(super) fn from_io(error: &io::Error, closed: Self) -> Self {
         use io::ErrorKind as Kind;
         if let Some(error) = error.get_ref().and_then(|inner| inner.downcast_ref()) {
-            return Self::of_tls(error);
+            return Self::from_tls(error);
         }
-        match error.kind() {
-            Kind::ConnectionRefused => Self::outage("refused the connection"),
-            Kind::TimedOut => Self::silence(),
-            Kind::ConnectionReset | Kind::BrokenPipe | Kind::UnexpectedEof => Self::closed(accepted),
-            _ => Self::Outage(format!("cannot be reached ({error})")),
-        }
+        let text = match error.kind() {
+            Kind::ConnectionReset | Kind::BrokenPipe | Kind::UnexpectedEof => return closed,
+            Kind::ConnectionRefused => "refused the connection".into(),
+            Kind::TimedOut => "does not answer".into(),
+            _ => format!("cannot be reached ({error})"),
+        };
+        Self { kind: FaultKind::Unreachable, text }
     }
 
-    fn of_tls(error: &rustls::Error) -> Self {
+    fn from_tls(error: &rustls::Error) -> Self {
         use CertificateError as Bad;
-        match error {
-            rustls::Error::InvalidCertificate(flaw) => Self::Setup(match flaw {
+        Self::misconfigured(match error {
+            rustls::Error::InvalidCertificate(error) => match error {
                 Bad::UnknownIssuer | Bad::BadSignature => {
                     "has an untrusted certificate; name the CA certificate that signed it".into()
                 }
@@ -78,17 +95,17 @@ impl Fault {
                 Bad::NotValidYet | Bad::NotValidYetContext { .. } => {
                     "has a certificate that is not valid yet; is our clock right?".into()
                 }
-                flaw => format!("has an untrusted certificate ({flaw})"),
-            }),
+                error => format!("has an untrusted certificate ({error})"),
+            },
             rustls::Error::AlertReceived(AlertDescription::CertificateRequired) => {
-                Self::setup("wants a client certificate")
+                "wants a client certificate".into()
             }
             rustls::Error::AlertReceived(
                 AlertDescription::UnknownCA
                 | AlertDescription::BadCertificate
                 | AlertDescription::CertificateExpired,
-            ) => Self::setup("does not accept our client certificate"),
-            error => Self::Setup(format!("cannot be reached with TLS ({error})")),
-        }
+            ) => "does not accept our client certificate".into(),
+            error => format!("cannot be reached with TLS ({error})"),
+        })
     }
 }

@@ -1,14 +1,22 @@
 //! A lasting connection to an MQTT broker, for any driver that needs one.
+//!
+//! [`Broker`] holds the settings. Inside the crate, a `Connection` connects and reconnects with rumqttc
+//! (`client`), slows down topics that flood it (`flood_limiter`) and gives each publication an outcome of
+//! its own (`publish_queue`).
 
 mod broker;
 mod client;
 mod connection;
+mod event;
 mod fault;
-mod lane;
-mod tls;
+mod flood_limiter;
+mod publish_queue;
 
 pub use broker::{Broker, BrokerError};
-pub(crate) use client::{Delivery, MAX_UNCONFIRMED, Options, Version};
-pub(crate) use connection::{Connection, Notice};
-pub(crate) use fault::Fault;
-pub(crate) use tls::Tls;
+pub(crate) use client::{ConnectOptions, MAX_IN_FLIGHT, Subscription};
+pub(crate) use connection::Connection;
+pub(crate) use event::ConnectionEvent;
+#[cfg(test)]
+pub(crate) use event::Message;
+pub(crate) use fault::{BrokerFault, FaultKind};
+pub(crate) use publish_queue::Publication;

@@ -7,13 +7,13 @@ use std::pin::Pin;
 
 pub use topics::{Field, Presence, Thing, check_topic};
 
-use crate::mqtt::{Broker, BrokerError, Options};
+use crate::mqtt::{Broker, BrokerError, ConnectOptions};
 use crate::template::{Template, notifier};
 use crate::{Device, Driver, Port, Properties};
 
 /// The driver of one broker's plain devices, or of one notifier.
 pub struct Plain {
-    options: Options,
+    options: ConnectOptions,
     broker: String,
     served: Served,
 }

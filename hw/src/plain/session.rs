@@ -1,27 +1,31 @@
-//! The driver's loop: messages in, writes out in order.
+//! The driver's loop: messages in, and writes out in order.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use tokio::time::Instant;
-
 use super::Plain;
 use crate::driver::all_taken;
-use crate::mqtt::{Connection, Fault, MAX_UNCONFIRMED, Notice, Version};
+use crate::mqtt::{BrokerFault, Connection, ConnectionEvent, Publication, Subscription};
 use crate::{Event, Outcome, Port, Request, Ticket, Write};
 
 struct Session<'a> {
     plain: &'a Plain,
     connection: Connection,
-    /// By topic, the positions of the things that use it.
+    /// For each topic, the positions of the devices that use it.
     listeners: BTreeMap<&'a str, BTreeSet<usize>>,
     is_up: bool,
-    /// Whether the node knows of this outage.
-    told: bool,
+    /// What the node was last told about this outage.
+    reported_fault: Option<BrokerFault>,
     /// The node bounds their number.
-    waiting: VecDeque<Write>,
-    /// One for each publication; a write's last has its ticket.
-    unconfirmed: VecDeque<Option<Ticket>>,
+    pending: VecDeque<PendingWrite>,
     events: Vec<Event>,
+}
+
+/// A write of which some publications have no outcome yet.
+struct PendingWrite {
+    ticket: Ticket,
+    open_publications: usize,
+    /// It stays `Done` only if every publication is.
+    outcome: Outcome,
 }
 
 pub(super) async fn serve(plain: Plain, mut port: Port) {
@@ -34,16 +38,15 @@ pub(super) async fn serve(plain: Plain, mut port: Port) {
     let filters = listeners.keys().map(|topic| (*topic).to_owned()).collect();
     let mut session = Session {
         plain: &plain,
-        // A device may be set and read on one topic, so we must hear ourselves.
-        connection: Connection::new(plain.options.clone(), Version::V3, filters),
+        // A device may be set and read on one topic, so our own messages must come back.
+        connection: Connection::new(plain.options.clone(), Subscription { filters, no_local: false }),
         listeners,
         is_up: false,
-        told: false,
-        waiting: VecDeque::new(),
-        unconfirmed: VecDeque::new(),
+        reported_fault: None,
+        pending: VecDeque::new(),
         events: vec![Event::Devices(plain.devices())],
     };
-    let mut notices = Vec::new();
+    let mut received = Vec::new();
     loop {
         for event in session.events.drain(..) {
             if port.events.send(event).await.is_err() {
@@ -52,80 +55,83 @@ pub(super) async fn serve(plain: Plain, mut port: Port) {
         }
         tokio::select! {
             request = port.requests.recv() => match request {
-                Some(Request::Write(write)) => session.waiting.push_back(write),
+                Some(Request::Write(write)) => session.write(&write),
                 Some(_) => {}
                 None => return session.connection.close().await,
             },
-            () = all_taken(&port.events), if session.connection.is_behind() && session.waiting.is_empty() => {
-                session.connection.catch_up(&mut notices);
+            () = all_taken(&port.events), if session.connection.can_release_backlog() => {
+                session.connection.release_backlog(&mut received);
             }
-            () = session.connection.receive(&mut notices) => {}
+            () = session.connection.receive(&mut received) => {}
         }
-        notices.drain(..).for_each(|notice| session.take(notice));
-        session.send();
+        received.drain(..).for_each(|event| session.on_connection_event(event));
     }
 }
 
 impl Session<'_> {
-    fn take(&mut self, notice: Notice) {
-        match notice {
-            Notice::Connected => {
-                (self.is_up, self.told) = (true, false);
+    fn on_connection_event(&mut self, event: ConnectionEvent) {
+        match event {
+            ConnectionEvent::Connected => {
+                (self.is_up, self.reported_fault) = (true, None);
                 self.events.push(Event::Up);
             }
-            Notice::Message(message) => {
+            ConnectionEvent::Message(message) => {
                 let topic = String::from_utf8_lossy(&message.topic);
                 for position in self.listeners.get(&*topic).into_iter().flatten() {
                     let thing = &self.plain.served.things()[*position];
-                    thing.hear(&topic, &message.payload, message.retain, &mut self.events);
+                    thing.hear(&topic, &message.payload, message.retained, &mut self.events);
                 }
             }
-            Notice::Dropped { topic, count } => self.events.push(Event::Dropped { source: topic, count }),
-            Notice::Confirmed => self.answer(Outcome::Done),
-            Notice::Refused(why) => self.answer(Outcome::Failed(why.into())),
-            Notice::Lost(fault) => {
+            ConnectionEvent::Dropped { topic, count } => {
+                self.events.push(Event::Dropped { source: topic, count })
+            }
+            ConnectionEvent::Published(outcome) => self.on_published(outcome),
+            ConnectionEvent::Lost(fault) => {
                 self.is_up = false;
-                // A further way to be unreachable is no news; a wrong password is.
-                if !std::mem::replace(&mut self.told, true) || matches!(fault, Fault::Setup(_)) {
-                    let reason = format!("the broker at {} {}", self.plain.broker, fault.text());
+                if self.reported_fault.as_ref().is_none_or(|reported| fault.adds_to(reported)) {
+                    let reason = format!("the broker at {} {fault}", self.plain.broker);
                     self.events.push(Event::Down { reason, bars_list: false });
+                    self.reported_fault = Some(fault);
                 }
-                for ticket in std::mem::take(&mut self.unconfirmed).into_iter().flatten() {
-                    self.end(ticket, Outcome::Interrupted);
-                }
-            }
-        }
-    }
-
-    fn send(&mut self) {
-        // The other half is room for a write that takes several publications.
-        while self.unconfirmed.len() < MAX_UNCONFIRMED / 2
-            && let Some(write) = self.waiting.pop_front()
-        {
-            let publications = self.plain.served.publications(&write.device, &write.properties);
-            if !self.is_up {
-                self.end(write.ticket, Outcome::Interrupted);
-            } else if Instant::now() > write.expires {
-                self.end(write.ticket, Outcome::Expired);
-            } else if publications.is_empty() {
-                self.end(write.ticket, Outcome::Failed("it has no topic for this".into()));
-            } else {
-                self.unconfirmed.extend(publications.iter().skip(1).map(|_| None));
-                self.unconfirmed.push_back(Some(write.ticket));
-                for (topic, payload) in publications {
-                    self.connection.publish([([topic.as_str()], &payload.into())]);
+                for write in std::mem::take(&mut self.pending) {
+                    self.finish(write.ticket, Outcome::Interrupted);
                 }
             }
         }
     }
 
-    fn answer(&mut self, outcome: Outcome) {
-        if let Some(Some(ticket)) = self.unconfirmed.pop_front() {
-            self.end(ticket, outcome);
+    fn write(&mut self, write: &Write) {
+        if !self.is_up {
+            return self.finish(write.ticket, Outcome::Interrupted);
+        }
+        let publications = self.plain.served.publications(&write.device, &write.properties);
+        if publications.is_empty() {
+            return self.finish(write.ticket, Outcome::Failed("it has no topic for this".into()));
+        }
+        let (ticket, open_publications) = (write.ticket, publications.len());
+        self.pending.push_back(PendingWrite { ticket, open_publications, outcome: Outcome::Done });
+        for (topic, payload) in publications {
+            self.connection.publish(Publication {
+                topic,
+                payload: payload.into(),
+                expires: Some(write.expires),
+            });
         }
     }
 
-    fn end(&mut self, ticket: Ticket, outcome: Outcome) {
+    fn on_published(&mut self, outcome: Outcome) {
+        if let Some(write) = self.pending.front_mut() {
+            write.open_publications -= 1;
+            if write.outcome == Outcome::Done {
+                write.outcome = outcome;
+            }
+        }
+        if let Some(write) = self.pending.pop_front_if(|write| write.open_publications == 0) {
+            self.finish(write.ticket, write.outcome);
+        }
+    }
+
+    fn finish(&mut self, ticket: Ticket, outcome: Outcome) {
         self.events.push(Event::Written { ticket, outcome });
     }
 }

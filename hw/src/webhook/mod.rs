@@ -7,10 +7,11 @@ use std::pin::Pin;
 use std::time::Duration;
 
 use headers::Header;
-use reqwest::{Client, Url};
+use reqwest::Url;
 
-use crate::mqtt::{BrokerError, Tls};
+use crate::http::client_with;
 use crate::template::{Template, notifier};
+use crate::tls::TlsSettings;
 use crate::{Device, Driver, Event, Port, Request};
 
 /// The driver of one notifier. Its messages never show the URL's path, which often is the secret.
@@ -20,7 +21,7 @@ pub struct Webhook {
     headers: Vec<Header>,
     body: Template,
     timeout: Duration,
-    tls: Tls,
+    tls: TlsSettings,
 }
 
 impl Webhook {
@@ -30,7 +31,7 @@ impl Webhook {
             .filter(|url| matches!(url.scheme(), "http" | "https"))
             .ok_or("a webhook's URL looks like https://example.org/path")?;
         let device = notifier(name, "webhook notifier");
-        Ok(Self { device, url, headers: Vec::new(), body, timeout, tls: Tls::default() })
+        Ok(Self { device, url, headers: Vec::new(), body, timeout, tls: TlsSettings::default() })
     }
 
     pub fn device(&self) -> &Device {
@@ -48,14 +49,14 @@ impl Webhook {
         if self.url.scheme() != "https" {
             return Err("certificates are only used with an https:// URL".into());
         }
-        self.tls.trust(pem).map_err(|error| error.to_string())
+        self.tls.set_ca(pem).map_err(|error| error.to_string())
     }
 
     async fn serve(self, mut port: Port) -> Option<()> {
-        let client = client(&self.url, &self.tls, self.timeout);
+        let client = client_with(&self.url, &self.tls, self.timeout);
         let state = client
             .as_ref()
-            .map_or_else(|reason| Event::Down { reason: reason.clone(), bars_list: false }, |_| Event::Up);
+            .map_or_else(|error| Event::Down { reason: error.to_string(), bars_list: false }, |_| Event::Up);
         port.events.send(state).await.ok()?;
         port.events.send(Event::Devices(vec![self.device.clone()])).await.ok()?;
         loop {
@@ -72,29 +73,4 @@ impl Driver for Webhook {
             self.serve(port).await;
         })
     }
-}
-
-/// A client for other posts than notifications. With `ca` it trusts those certificates in place of the system's.
-pub fn client_for(url: &Url, ca: Option<&[u8]>, timeout: Duration) -> Result<Client, String> {
-    let mut tls = Tls::default();
-    ca.map_or(Ok(()), |pem| tls.trust(pem)).map_err(|error| error.to_string())?;
-    client(url, &tls, timeout)
-}
-
-fn client(url: &Url, tls: &Tls, timeout: Duration) -> Result<Client, String> {
-    let tls = if url.scheme() == "https" { tls.clone() } else { Tls::trusting_nobody() };
-    let tls = tls.client().map_err(|error| match error {
-        BrokerError::NoRoots => "this system has no trusted certificates; set `ca_file`".into(),
-        error => error.to_string(),
-    })?;
-    Client::builder()
-        .tls_backend_preconfigured(tls)
-        // A redirect would carry the headers elsewhere, or turn the POST into a GET.
-        .redirect(reqwest::redirect::Policy::none())
-        .no_proxy()
-        .pool_max_idle_per_host(0)
-        .timeout(timeout)
-        .user_agent(concat!("pantagruel/", env!("CARGO_PKG_VERSION")))
-        .build()
-        .map_err(|error| error.to_string())
 }

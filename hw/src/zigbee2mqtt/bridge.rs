@@ -9,7 +9,7 @@ use tokio::time::{Instant, sleep_until};
 use super::memory::Memory;
 use super::session::Session;
 use crate::driver::all_taken;
-use crate::mqtt::{Broker, BrokerError, Connection, Options, Version};
+use crate::mqtt::{Broker, BrokerError, ConnectOptions, Connection, Subscription};
 use crate::{Driver, Port};
 
 const MAX_BASE_TOPIC: usize = 1024;
@@ -18,7 +18,7 @@ const REQUEST_BATCH: usize = 256;
 /// The devices of one zigbee2mqtt.
 pub struct Bridge {
     broker: String,
-    options: Options,
+    options: ConnectOptions,
     base_topic: String,
     memory: Option<PathBuf>,
 }
@@ -54,8 +54,8 @@ impl Bridge {
     }
 
     async fn serve(self, port: Port) {
-        let mut connection =
-            Connection::new(self.options, Version::V5, vec![format!("{}/#", self.base_topic)]);
+        let subscription = Subscription { filters: vec![format!("{}/#", self.base_topic)], no_local: true };
+        let mut connection = Connection::new(self.options, subscription);
         let mut session = Session::new(self.broker, self.base_topic);
         let memory = match self.memory {
             Some(path) => recall(path, &mut session).await,
@@ -94,11 +94,10 @@ async fn exchange(
     memory: Option<&Memory>,
     mut port: Port,
 ) {
-    let (mut requests, mut notices) = (Vec::new(), Vec::new());
+    let (mut requests, mut received) = (Vec::new(), Vec::new());
     let mut timer = pin!(sleep_until(Instant::now()));
     loop {
-        // The bridge subscribes at QoS 0, so an acknowledgement for each would say no more than one for all.
-        session.publish(|publications| connection.publish(publications));
+        session.take_publications().for_each(|publication| connection.publish(publication));
         for warning in session.output.warnings.drain(..) {
             tracing::warn!("{warning}");
         }
@@ -127,14 +126,14 @@ async fn exchange(
                 requests.drain(..).for_each(|request| session.request(request, now));
             }
             () = &mut timer, if deadline.is_some() => session.wake(Instant::now()),
-            () = all_taken(&port.events), if connection.is_behind() && session.keeps_up() => {
-                connection.catch_up(&mut notices);
+            () = all_taken(&port.events), if connection.can_release_backlog() && session.keeps_up() => {
+                connection.release_backlog(&mut received);
             }
-            () = connection.receive(&mut notices) => {}
+            () = connection.receive(&mut received) => {}
         }
-        if !notices.is_empty() {
+        if !received.is_empty() {
             let now = Instant::now();
-            notices.drain(..).for_each(|notice| session.notice(notice, now));
+            received.drain(..).for_each(|event| session.on_connection_event(event, now));
         }
     }
 }

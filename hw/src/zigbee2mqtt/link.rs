@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::mqtt::Fault;
+use crate::mqtt::BrokerFault;
 
 /// How long a retained `bridge/state` may take to come.
 const STATE_WAIT: Duration = Duration::from_secs(1);
@@ -13,7 +13,7 @@ const START_WAIT: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Cause {
-    Broker(Fault),
+    Broker(BrokerFault),
     BridgeOffline,
 }
 
@@ -21,7 +21,7 @@ impl Cause {
     /// The node puts the link's name, with the broker's address, before this.
     pub(super) fn describe(&self) -> String {
         match self {
-            Self::Broker(fault) => format!("the broker {}", fault.text()),
+            Self::Broker(fault) => format!("the broker {fault}"),
             Self::BridgeOffline => "the broker answers, but zigbee2mqtt is offline".into(),
         }
     }
@@ -62,13 +62,12 @@ impl Link {
         !std::mem::replace(&mut self.up, true)
     }
 
-    /// Returns whether that is news. Within one outage, a further way for the
-    /// broker to be unreachable is not; a wrong password is.
+    /// Returns whether that is news.
     pub(super) fn go_down(&mut self, cause: &Cause) -> bool {
         self.up = false;
         self.expected = None;
         let news = match (&self.told, cause) {
-            (Some(Cause::Broker(_)), Cause::Broker(Fault::Outage(_) | Fault::Breach(_))) => false,
+            (Some(Cause::Broker(told)), Cause::Broker(fault)) => fault.adds_to(told),
             (told, cause) => told.as_ref() != Some(cause),
         };
         if news {

@@ -1,4 +1,4 @@
-//! Commands on their way to the broker, in order.
+//! Commands on their way to the connection, in order.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -8,28 +8,32 @@ use protocol::Name;
 use tokio::time::Instant;
 use tracing::Span;
 
-use crate::mqtt::MAX_UNCONFIRMED;
+use crate::mqtt::{MAX_IN_FLIGHT, Publication};
 use crate::{Event, Json, Outcome, Properties, Ticket, Write};
-
-/// The parts of each one's topic, and its payload.
-pub(super) type Publications<'a, 'b> = &'a mut dyn Iterator<Item = ([&'b str; 3], &'b Bytes)>;
-
-struct Publication {
-    target: Name,
-    verb: &'static str,
-    payload: Bytes,
-}
 
 pub(super) struct Outbox {
     /// The base topic and a slash.
     prefix: String,
-    /// Writes that wait for room, each with what its topic calls the device. The node bounds their number.
-    waiting: VecDeque<(Name, Write)>,
-    /// One entry for each publication, empty if nobody awaits it. The span lasts until it is confirmed.
-    unconfirmed: VecDeque<Option<(Ticket, Span)>>,
+    /// These wait for room. The node bounds their number.
+    waiting: VecDeque<WaitingWrite>,
+    /// There is one entry for each publication without an outcome. It is `None` if no write waits for that.
+    in_flight: VecDeque<Option<SentWrite>>,
+    /// The connection has not taken these yet.
     ready: Vec<Publication>,
-    /// The latest payloads, as many devices are told the same.
+    /// The latest two payloads are kept, as one rule often sends the same to many devices.
     encoded: [Option<(Arc<Properties>, Bytes)>; 2],
+}
+
+struct WaitingWrite {
+    /// What the topic calls the device.
+    target: Name,
+    write: Write,
+}
+
+struct SentWrite {
+    ticket: Ticket,
+    /// It lasts until the broker has answered.
+    _span: Span,
 }
 
 pub(super) fn written(ticket: Ticket, outcome: Outcome) -> Event {
@@ -46,77 +50,82 @@ impl Outbox {
         Self {
             prefix,
             waiting: VecDeque::new(),
-            unconfirmed: VecDeque::new(),
+            in_flight: VecDeque::new(),
             ready: Vec::new(),
             encoded: [None, None],
         }
     }
 
     pub(super) fn has_room(&self) -> bool {
-        self.unconfirmed.len() < MAX_UNCONFIRMED
+        self.in_flight.len() < MAX_IN_FLIGHT
     }
 
+    /// Publishes a write to `TARGET/set`, at once or when there is room.
     pub(super) fn set(&mut self, target: Name, write: Write, now: Instant, events: &mut Vec<Event>) {
-        if self.waiting.is_empty() && self.has_room() {
-            self.launch(target, write, now, events);
-        } else {
-            self.waiting.push_back((target, write));
+        self.waiting.push_back(WaitingWrite { target, write });
+        self.start_waiting(now, events);
+    }
+
+    /// Asks for these keys on `DEVICE/get`.
+    pub(super) fn get(&mut self, device: &str, keys: &Properties) {
+        self.publish_unawaited([device, "/get"], encode(keys));
+    }
+
+    /// Publishes to `bridge/request/WHAT`.
+    pub(super) fn request(&mut self, what: &str, body: &Json) {
+        self.publish_unawaited(["bridge/request/", what], encode(body));
+    }
+
+    pub(super) fn take_ready(&mut self) -> impl Iterator<Item = Publication> {
+        self.ready.drain(..)
+    }
+
+    /// The oldest publication has its outcome.
+    pub(super) fn on_published(&mut self, outcome: Outcome, now: Instant, events: &mut Vec<Event>) {
+        if let Some(Some(sent)) = self.in_flight.pop_front() {
+            events.push(written(sent.ticket, outcome));
         }
+        self.start_waiting(now, events);
     }
 
-    pub(super) fn hand_over(&mut self, send: impl FnOnce(Publications<'_, '_>)) {
-        send(&mut self.ready.iter().map(|it| ([&*self.prefix, &*it.target, it.verb], &it.payload)));
-        self.ready.clear();
-    }
-
-    pub(super) fn get(&mut self, device: Name, keys: &Properties) {
-        self.publish(device, "/get", encode(keys), None);
-    }
-
-    pub(super) fn request(&mut self, what: &'static str, body: &Json) {
-        self.publish("bridge/request/".into(), what, encode(body), None);
-    }
-
-    /// The broker has answered for the oldest publication.
-    pub(super) fn answer(&mut self, outcome: Outcome, now: Instant, events: &mut Vec<Event>) {
-        if let Some(Some((ticket, _))) = self.unconfirmed.pop_front() {
-            events.push(written(ticket, outcome));
-        }
-        self.advance(now, events);
-    }
-
-    /// Hands every write back. The broker may still confirm them, but no bridge was there to listen.
+    /// Hands every write back. The broker may still acknowledge them, but no bridge was there to listen.
     pub(super) fn interrupt(&mut self, events: &mut Vec<Event>) {
-        let sent = self.unconfirmed.iter_mut().filter_map(Option::take);
-        let tickets =
-            (sent.map(|(ticket, _)| ticket)).chain(self.waiting.drain(..).map(|(_, write)| write.ticket));
+        let sent = self.in_flight.iter_mut().filter_map(Option::take).map(|sent| sent.ticket);
+        let tickets = sent.chain(self.waiting.drain(..).map(|waiting| waiting.write.ticket));
         events.extend(tickets.map(|ticket| written(ticket, Outcome::Interrupted)));
-        // These never reached the connection, so nothing will confirm them.
-        let handed_over = self.unconfirmed.len().saturating_sub(self.ready.len());
-        self.unconfirmed.truncate(handed_over);
+        // These never reached the connection, so they will get no outcome.
+        let taken = self.in_flight.len().saturating_sub(self.ready.len());
+        self.in_flight.truncate(taken);
         self.ready.clear();
     }
 
-    /// After `interrupt`, when the connection is gone as well.
+    /// Call this after `interrupt` when the connection is gone as well.
     pub(super) fn disconnect(&mut self) {
-        self.unconfirmed.clear();
+        self.in_flight.clear();
     }
 
-    fn advance(&mut self, now: Instant, events: &mut Vec<Event>) {
+    fn start_waiting(&mut self, now: Instant, events: &mut Vec<Event>) {
         while self.has_room()
-            && let Some((target, write)) = self.waiting.pop_front()
+            && let Some(WaitingWrite { target, write }) = self.waiting.pop_front()
         {
-            self.launch(target, write, now, events);
+            if now > write.expires {
+                events.push(written(write.ticket, Outcome::Expired));
+                continue;
+            }
+            let _span = tracing::debug_span!(parent: &write.span, "publish", device = %write.device);
+            let (topic, payload) = (self.topic([&target, "/set"]), self.payload(write.properties));
+            self.ready.push(Publication { topic, payload, expires: Some(write.expires) });
+            self.in_flight.push_back(Some(SentWrite { ticket: write.ticket, _span }));
         }
     }
 
-    fn launch(&mut self, target: Name, write: Write, now: Instant, events: &mut Vec<Event>) {
-        if now > write.expires {
-            return events.push(written(write.ticket, Outcome::Expired));
-        }
-        let span = tracing::debug_span!(parent: &write.span, "publish", device = %write.device);
-        let payload = self.payload(write.properties);
-        self.publish(target, "/set", payload, Some((write.ticket, span)));
+    fn publish_unawaited(&mut self, topic: [&str; 2], payload: Bytes) {
+        self.ready.push(Publication { topic: self.topic(topic), payload, expires: None });
+        self.in_flight.push_back(None);
+    }
+
+    fn topic(&self, [first, second]: [&str; 2]) -> String {
+        [&self.prefix, first, second].concat()
     }
 
     fn payload(&mut self, properties: Arc<Properties>) -> Bytes {
@@ -127,10 +136,5 @@ impl Outbox {
         let payload = encode(&properties);
         self.encoded = [Some((properties, payload.clone())), self.encoded[0].take()];
         payload
-    }
-
-    fn publish(&mut self, target: Name, verb: &'static str, payload: Bytes, owner: Option<(Ticket, Span)>) {
-        self.ready.push(Publication { target, verb, payload });
-        self.unconfirmed.push_back(owner);
     }
 }

@@ -1,4 +1,4 @@
-//! A bridge driver, with the test in the node's place.
+//! An MQTT driver, with the test in the node's place.
 
 use std::path::PathBuf;
 
@@ -24,10 +24,14 @@ pub(crate) struct Running {
 
 impl Running {
     pub(crate) fn start(broker: Broker, memory: Option<PathBuf>) -> Self {
+        Self::spawn(Bridge::new(broker, "z", memory).unwrap())
+    }
+
+    pub(crate) fn spawn(driver: impl Driver) -> Self {
         let (event_sender, events) = mpsc::channel(4096);
         let (requests, request_receiver) = mpsc::unbounded_channel();
         let port = Port { events: event_sender, requests: request_receiver };
-        let task = spawn_local(Box::new(Bridge::new(broker, "z", memory).unwrap()).run(port));
+        let task = spawn_local(Box::new(driver).run(port));
         Self { events, requests, task }
     }
 
@@ -52,11 +56,15 @@ impl Running {
 
     /// Sets `level` of device `0x0` to the ticket's serial.
     pub(crate) fn write(&self, serial: u64) -> Ticket {
+        self.write_to("0x0", serial, serde_json::json!({ "level": serial }))
+    }
+
+    pub(crate) fn write_to(&self, device: &str, serial: u64, properties: hw::Json) -> Ticket {
         let ticket = Ticket { owner: 0, serial };
         let write = Write {
             ticket,
-            device: "0x0".into(),
-            properties: hw::Properties::from_iter([("level".into(), serial.into())]).into(),
+            device: device.into(),
+            properties: serde_json::from_value(properties).unwrap(),
             supersedes: true,
             expires: Instant::now() + PATIENCE,
             span: tracing::Span::none(),

@@ -1,6 +1,6 @@
 //! What an MQTT 5 broker may do, or must not, and Mosquitto cannot be made to.
 
-use hw::Event;
+use hw::{Event, Outcome};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::timeout;
@@ -12,6 +12,8 @@ use crate::running::{Running, on_one_thread};
 const LIST: &str = r#"[{"ieee_address":"0x0","friendly_name":"lamp0",
     "definition":{"exposes":[{"type":"numeric","property":"level","access":3}]}}]"#;
 const KEEP_ALIVE_OF_1_S: &[u8] = &[0x13, 0, 1];
+const RECEIVE_MAXIMUM_OF_2: &[u8] = &[0x21, 0, 2];
+const PUBLISH_AT_QOS_1: u8 = 0x32;
 
 struct Script {
     listener: TcpListener,
@@ -93,6 +95,21 @@ fn pings_follow_the_brokers_keep_alive_and_an_unanswered_one_ends_the_connection
 }
 
 #[test]
+fn no_more_commands_are_unacknowledged_than_the_brokers_receive_maximum() {
+    on_one_thread(async {
+        let mut script = Script::begin(&[KEEP_ALIVE_OF_1_S, RECEIVE_MAXIMUM_OF_2].concat()).await;
+        let tickets = [0, 1, 2].map(|serial| script.bridge.write(serial));
+        let (first, second) = (script.hear().await, script.hear().await);
+        assert_eq!((first.0, second.0), (PUBLISH_AT_QOS_1, PUBLISH_AT_QOS_1));
+        assert_eq!(script.hear().await, (0xc0, vec![]), "a ping comes before the third command");
+        let packet_id = &first.1[2 + "z/lamp0/set".len()..][..2];
+        script.say(&packet(0x40, packet_id)).await;
+        assert_eq!(script.bridge.next().await, Event::Written { ticket: tickets[0], outcome: Outcome::Done });
+        assert_eq!(script.hear().await.0, PUBLISH_AT_QOS_1);
+    });
+}
+
+#[test]
 fn a_report_that_comes_a_byte_at_a_time_is_whole() {
     on_one_thread(async {
         let mut script = Script::begin(&[]).await;
@@ -119,8 +136,9 @@ fn a_message_whose_properties_are_cut_short_costs_only_itself() {
 #[test]
 fn the_cause_of_an_end_is_named_and_a_broker_that_breaks_mqtt_5_is_then_spoken_to_in_3_1_1() {
     let breach = "broke the rules of MQTT";
-    let endings: [(&str, &[u8], &str, u8); 8] = [
+    let endings: [(&str, &[u8], &str, u8); 9] = [
         ("a goodbye", &[0xe0, 0], "closed the connection", 5),
+        ("a reason", b"\xe0\x08\x8b\x06\x1f\0\x03bye", r#"connection: server shutting down ("bye")"#, 5),
         ("a takeover", &[0xe0, 2, 0x8e, 0], "another client with the same client id", 5),
         ("the head of 128 MiB", &[0x30, 0x80, 0x80, 0x80, 0x40], "and the limit is 67108864", 5),
         ("no such packet", &[0, 0], breach, 4),

@@ -3,6 +3,7 @@
 mod commands;
 mod connections;
 mod recordings;
+mod refusals;
 mod reports;
 
 use std::cell::Cell;

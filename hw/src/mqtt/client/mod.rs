@@ -1,24 +1,31 @@
-//! One try at a broker, in either version of MQTT. rumqttc has a crate for each.
+//! One interface to rumqttc's two crates, for MQTT 5 and for 3.1.1. A client serves one attempt to connect.
 
 mod v3;
 mod v5;
 
 use std::io;
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::stream::LocalBoxStream;
 use rumqttc::QoS;
 use rumqttc::tokio_rustls::rustls::ClientConfig;
 use tokio::net::TcpStream;
+use tokio::time::timeout;
 
-use super::Fault;
+use super::event::Message;
+use super::fault::BrokerFault;
+use crate::Outcome;
 
-/// A device list takes about 4 KB a device.
-pub(super) const MAX_PACKET: usize = 64 << 20;
-/// How many publications may await the broker's confirmation.
-pub(crate) const MAX_UNCONFIRMED: usize = 512;
+/// The most publications that await the broker's acknowledgement, unless the broker asks for fewer.
+pub(crate) const MAX_IN_FLIGHT: usize = 512;
+/// A device list takes about 4 KB for each device.
+const MAX_PACKET: usize = 64 << 20;
 const KEEP_ALIVE_SECONDS: u16 = 20;
+/// This is shorter than the 5 s that rumqttc gives the whole handshake, so that a host that is not
+/// there can be told from a broker that ignores our version of MQTT.
+const TCP_CONNECT_TIMEOUT: Duration = Duration::from_secs(4);
 /// How many queued packets go out in one write to the socket.
 const WRITE_BATCH: usize = 128;
 /// When a connection ends, rumqttc discards the packets that it has decoded and not yet returned. So it
@@ -27,53 +34,80 @@ const READ_BATCH: usize = 1;
 
 /// A broker's settings, checked.
 #[derive(Clone)]
-pub(crate) struct Options {
-    pub(super) address: (String, u16),
+pub(crate) struct ConnectOptions {
+    pub(super) host: String,
+    pub(super) port: u16,
     pub(super) client_id: String,
+    /// The user chose the id, so another client may have it too.
+    pub(super) has_fixed_client_id: bool,
     pub(super) username: Option<String>,
     pub(super) password: Option<String>,
     pub(super) tls: Option<Arc<ClientConfig>>,
 }
 
+/// What a connection subscribes to, at QoS 0.
+pub(crate) struct Subscription {
+    pub(crate) filters: Vec<String>,
+    /// MQTT 5's option that keeps our own publications from coming back. In 3.1.1 they always do.
+    pub(crate) no_local: bool,
+}
+
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Version {
-    /// 3.1.1, which every broker speaks. What we publish comes back if we subscribe to it.
+pub(super) enum Version {
+    /// MQTT 3.1.1, which every broker speaks.
     V3,
-    /// Nothing that we publish comes back.
     V5,
 }
 
-#[derive(Debug)]
-pub(crate) struct Delivery {
-    pub topic: Bytes,
-    pub payload: Bytes,
-    pub retain: bool,
+/// What a broker takes from us. Only in MQTT 5 can it state less than the default.
+#[derive(Clone, Copy)]
+pub(super) struct BrokerLimits {
+    pub(super) receive_maximum: usize,
+    pub(super) max_packet_size: usize,
+    /// QoS 1, unless the broker's Maximum QoS is 0.
+    pub(super) qos: QoS,
 }
 
-pub(super) enum Step {
-    Accepted,
+impl Default for BrokerLimits {
+    fn default() -> Self {
+        Self { receive_maximum: MAX_IN_FLIGHT, max_packet_size: MAX_PACKET, qos: QoS::AtLeastOnce }
+    }
+}
+
+/// The events of rumqttc that matter here, in the same form for both versions.
+pub(super) enum ClientEvent {
+    Accepted(BrokerLimits),
     Subscribed,
     SubscriptionRefused,
-    Delivered(Delivery),
-    /// The packet id of the oldest publication at QoS 1 that had none.
-    Numbered(u16),
-    /// With why not, if the broker does not pass it on.
-    Acknowledged(u16, Option<&'static str>),
-    Ended(Fault),
-}
-
-/// Each call only queues a packet, and says whether it could. It goes out when the `Steps` are polled.
-pub(super) trait Client {
-    fn subscribe(&self, filters: &[String]) -> bool;
-    fn publish(&self, topic: String, payload: Bytes, qos: QoS) -> Result<(), String>;
-    fn disconnect(&self) -> bool;
+    Message(Message),
+    /// The next publication was written to the socket. Its packet id is 0 at QoS 0.
+    PublishWritten {
+        packet_id: u16,
+    },
+    PublishAcknowledged {
+        packet_id: u16,
+        outcome: Outcome,
+    },
+    Ended(BrokerFault),
 }
 
 /// rumqttc's event loop, up to its first error. `EventLoop::poll` can lose packets when it is cancelled,
 /// and a stream keeps the call in progress.
-pub(super) type Steps = LocalBoxStream<'static, Step>;
+pub(super) type ClientEvents = LocalBoxStream<'static, ClientEvent>;
 
-pub(super) fn open(version: Version, options: &Options) -> (Box<dyn Client>, Steps) {
+/// rumqttc would not queue a packet, for this reason.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(super) struct NotQueued(String);
+
+/// Each call only queues a packet, which goes out when the client's events are polled.
+pub(super) trait Client {
+    fn subscribe(&self, subscription: &Subscription) -> Result<(), NotQueued>;
+    fn publish(&self, topic: String, payload: Bytes, qos: QoS) -> Result<(), NotQueued>;
+    fn disconnect(&self) -> Result<(), NotQueued>;
+}
+
+pub(super) fn open(version: Version, options: &ConnectOptions) -> (Box<dyn Client>, ClientEvents) {
     match version {
         Version::V3 => v3::open(options),
         Version::V5 => v5::open(options),
@@ -81,9 +115,13 @@ pub(super) fn open(version: Version, options: &Options) -> (Box<dyn Client>, Ste
 }
 
 async fn open_socket(address: (String, u16)) -> io::Result<TcpStream> {
-    let socket = TcpStream::connect(address).await?;
+    let socket = timeout(TCP_CONNECT_TIMEOUT, TcpStream::connect(address)).await??;
     socket.set_nodelay(true)?;
-    // Or the kernel would go on sending old commands after we have given the connection up.
+    // Otherwise the kernel would go on sending old commands after we have given the connection up.
     socket.set_zero_linger()?;
     Ok(socket)
+}
+
+fn not_queued(error: impl ToString) -> NotQueued {
+    NotQueued(error.to_string())
 }

@@ -1,4 +1,4 @@
-//! MQTT 3.1.1.
+//! MQTT 3.1.1, the fallback. A broker can neither state its limits in it nor refuse a publication.
 
 use bytes::Bytes;
 use futures_util::stream::{self, StreamExt};
@@ -8,14 +8,16 @@ use rumqttc::{
 };
 
 use super::{
-    Client, Delivery, KEEP_ALIVE_SECONDS, MAX_PACKET, MAX_UNCONFIRMED, Options, READ_BATCH, Step, Steps,
-    WRITE_BATCH,
+    BrokerLimits, Client, ClientEvent, ClientEvents, ConnectOptions, KEEP_ALIVE_SECONDS, MAX_IN_FLIGHT,
+    MAX_PACKET, NotQueued, READ_BATCH, Subscription, WRITE_BATCH, not_queued, open_socket,
 };
-use crate::mqtt::Fault;
+use crate::Outcome;
+use crate::mqtt::event::Message;
+use crate::mqtt::fault::{BrokerFault, FaultKind};
 
-pub(super) fn open(given: &Options) -> (Box<dyn Client>, Steps) {
-    let Options { address, client_id, username, password, tls } = given.clone();
-    let mut options = MqttOptions::new(client_id, address.clone());
+pub(super) fn open(options: &ConnectOptions) -> (Box<dyn Client>, ClientEvents) {
+    let ConnectOptions { host, port, client_id, username, password, tls, .. } = options.clone();
+    let mut options = MqttOptions::new(client_id, (host.clone(), port));
     match (username, password) {
         (Some(username), Some(password)) => options.set_credentials(username, password),
         (Some(username), None) => options.set_username(username),
@@ -24,86 +26,90 @@ pub(super) fn open(given: &Options) -> (Box<dyn Client>, Steps) {
     .set_transport(tls.map(TlsConfiguration::Rustls).map_or(Transport::Tcp, Transport::tls_with_config))
     .set_keep_alive(KEEP_ALIVE_SECONDS)
     .set_max_packet_size(MAX_PACKET, MAX_PACKET)
-    .set_inflight(MAX_UNCONFIRMED as u16)
+    .set_inflight(MAX_IN_FLIGHT as u16)
     .set_max_request_batch(WRITE_BATCH)
     .set_read_batch_size(READ_BATCH)
-    .set_socket_connector(move |_, _| super::open_socket(address.clone()));
-    let (client, events) = AsyncClient::builder(options).capacity(MAX_UNCONFIRMED).build();
-    let steps = stream::unfold(Some((Box::new(events), false)), |state| async {
-        let (mut events, accepted) = state?;
+    .set_socket_connector(move |_, _| open_socket((host.clone(), port)));
+    let (client, event_loop) = AsyncClient::builder(options).capacity(MAX_IN_FLIGHT).build();
+    let events = stream::unfold(Some((Box::new(event_loop), false)), |state| async {
+        // The first event is always the broker's CONNACK.
+        let (mut event_loop, is_accepted) = state?;
         loop {
-            match events.poll().await.map(step) {
-                Ok(Some(step)) => return Some((step, Some((events, true)))),
+            match event_loop.poll().await.map(translate) {
+                Ok(Some(event)) => return Some((event, Some((event_loop, true)))),
                 Ok(None) => {}
-                Err(error) => return Some((Step::Ended(fault(&error, accepted)), None)),
+                Err(error) => return Some((ClientEvent::Ended(fault(&error, is_accepted)), None)),
             }
         }
     });
-    (Box::new(client), steps.fuse().boxed_local())
+    (Box::new(client), events.fuse().boxed_local())
 }
 
 impl Client for AsyncClient {
-    fn subscribe(&self, filters: &[String]) -> bool {
-        self.try_subscribe_many(filters.iter().map(|it| SubscribeFilter::new(it.clone(), QoS::AtMostOnce)))
-            .is_ok()
+    fn subscribe(&self, subscription: &Subscription) -> Result<(), NotQueued> {
+        let filter = |path: &String| SubscribeFilter::new(path.clone(), QoS::AtMostOnce);
+        self.try_subscribe_many(subscription.filters.iter().map(filter)).map_err(not_queued)
     }
 
-    fn publish(&self, topic: String, payload: Bytes, qos: QoS) -> Result<(), String> {
-        self.try_publish(topic, payload, PublishOptions::new(qos)).map_err(|error| error.to_string())
+    fn publish(&self, topic: String, payload: Bytes, qos: QoS) -> Result<(), NotQueued> {
+        self.try_publish(topic, payload, PublishOptions::new(qos)).map_err(not_queued)
     }
 
-    fn disconnect(&self) -> bool {
-        self.try_disconnect().is_ok()
+    fn disconnect(&self) -> Result<(), NotQueued> {
+        self.try_disconnect().map_err(not_queued)
     }
 }
 
-fn step(event: Event) -> Option<Step> {
+fn translate(event: Event) -> Option<ClientEvent> {
     Some(match event {
         Event::Incoming(Packet::Publish(it)) => {
-            Step::Delivered(Delivery { topic: it.topic, payload: it.payload, retain: it.retain })
+            ClientEvent::Message(Message { topic: it.topic, payload: it.payload, retained: it.retain })
         }
-        Event::Incoming(Packet::PubAck(ack)) => Step::Acknowledged(ack.pkid, None),
-        Event::Incoming(Packet::ConnAck(_)) => Step::Accepted,
+        Event::Incoming(Packet::PubAck(ack)) => {
+            ClientEvent::PublishAcknowledged { packet_id: ack.pkid, outcome: Outcome::Done }
+        }
+        Event::Incoming(Packet::ConnAck(_)) => ClientEvent::Accepted(BrokerLimits::default()),
         Event::Incoming(Packet::SubAck(ack)) if ack.return_codes.contains(&SubscribeReasonCode::Failure) => {
-            Step::SubscriptionRefused
+            ClientEvent::SubscriptionRefused
         }
-        Event::Incoming(Packet::SubAck(_)) => Step::Subscribed,
-        Event::Outgoing(Outgoing::Publish(id @ 1..)) => Step::Numbered(id),
+        Event::Incoming(Packet::SubAck(_)) => ClientEvent::Subscribed,
+        Event::Outgoing(Outgoing::Publish(packet_id)) => ClientEvent::PublishWritten { packet_id },
         _ => return None,
     })
 }
 
-fn fault(error: &ConnectionError, accepted: bool) -> Fault {
+fn fault(error: &ConnectionError, is_accepted: bool) -> BrokerFault {
     use ConnectionError::{ConnectionRefused, FlushTimeout, MqttState, NetworkTimeout, Tls};
+    let closed = if is_accepted { BrokerFault::closed() } else { BrokerFault::closed_before_connack() };
     match error {
-        ConnectionRefused(code) => refusal(*code),
-        NetworkTimeout | FlushTimeout | MqttState(StateError::AwaitPingResp) => Fault::silence(),
+        ConnectionRefused(code) => connect_refusal(*code),
+        NetworkTimeout | FlushTimeout | MqttState(StateError::AwaitPingResp) => BrokerFault::no_answer(),
         ConnectionError::Io(error)
         | Tls(TlsError::Io(error))
         | MqttState(StateError::Io(error))
         | MqttState(StateError::Deserialization(mqttbytes::Error::Io(error))) => {
-            Fault::of_io(error, accepted)
+            BrokerFault::from_io(error, closed)
         }
-        MqttState(StateError::ConnectionAborted) => Fault::closed(accepted),
+        MqttState(StateError::ConnectionAborted) => closed,
         MqttState(StateError::Deserialization(mqttbytes::Error::PayloadSizeLimitExceeded(size)))
-            if accepted =>
+            if is_accepted =>
         {
-            Fault::too_large(*size)
+            BrokerFault::too_large(*size, MAX_PACKET)
         }
-        Tls(error) => Fault::Setup(format!("cannot be reached with TLS ({error})")),
-        _ if !accepted => Fault::setup("does not speak MQTT; check the port and mqtt(s)://"),
-        error => Fault::breach(error),
+        Tls(error) => BrokerFault::misconfigured(format!("cannot be reached with TLS ({error})")),
+        _ if !is_accepted => BrokerFault::misconfigured("does not speak MQTT; check the port and mqtt(s)://"),
+        error => BrokerFault::violation(error),
     }
 }
 
-fn refusal(code: ConnectReturnCode) -> Fault {
-    match code {
+fn connect_refusal(code: ConnectReturnCode) -> BrokerFault {
+    BrokerFault::misconfigured(match code {
         // Mosquitto answers a wrong password with "not authorized".
         ConnectReturnCode::BadUserNamePassword | ConnectReturnCode::NotAuthorized => {
-            Fault::setup("does not let us in: the user name or password is wrong or missing")
+            "does not let us in: the user name or password is wrong or missing"
         }
-        ConnectReturnCode::BadClientId => Fault::setup("does not accept the client id"),
-        ConnectReturnCode::RefusedProtocolVersion => Fault::setup("does not speak MQTT 3.1.1"),
-        _ => Fault::outage("is not ready for clients"),
-    }
+        ConnectReturnCode::BadClientId => "does not accept the client id",
+        ConnectReturnCode::RefusedProtocolVersion => "does not speak MQTT 3.1.1",
+        _ => return BrokerFault::new(FaultKind::Unavailable, "is not ready for clients"),
+    })
 }

@@ -1,130 +1,162 @@
-//! MQTT 5, for its subscriptions that leave out our own commands. Those are two of every three messages.
-
-use std::time::Duration;
+//! MQTT 5, in which a broker states its limits, gives reasons, and can keep our own commands from coming back.
 
 use bytes::Bytes;
 use futures_util::stream::{self, StreamExt};
+use protocol::printable;
 use rumqttc5::{
-    AsyncClient, ConnectionError, DisconnectReasonCode, Event, MqttOptions, Outgoing, Packet, PubAckReason,
-    PublishOptions, QoS, StateError, SubscribeFilter, SubscribeReasonCode, Transport, mqttbytes,
+    AsyncClient, ConnAck, ConnectionError, DisconnectReasonCode, Event, MqttOptions, Outgoing, Packet,
+    PubAck, PubAckReason, PublishOptions, QoS, StateError, SubscribeFilter, SubscribeReasonCode, Transport,
+    mqttbytes,
 };
 
 use super::{
-    Client, Delivery, KEEP_ALIVE_SECONDS, MAX_PACKET, MAX_UNCONFIRMED, Options, READ_BATCH, Step, Steps,
-    WRITE_BATCH,
+    BrokerLimits, Client, ClientEvent, ClientEvents, ConnectOptions, KEEP_ALIVE_SECONDS, MAX_IN_FLIGHT,
+    MAX_PACKET, NotQueued, READ_BATCH, Subscription, WRITE_BATCH, not_queued, open_socket,
 };
-use crate::mqtt::Fault;
+use crate::Outcome;
+use crate::mqtt::event::Message;
+use crate::mqtt::fault::{BrokerFault, FaultKind};
 
-/// Short, as a slower broker is then tried in 3.1.1.
-const CONNECT_LIMIT: Duration = Duration::from_secs(2);
+const PACKET_TOO_LARGE: u8 = DisconnectReasonCode::PacketTooLarge as u8;
 
-pub(super) fn open(given: &Options) -> (Box<dyn Client>, Steps) {
-    let (address, mut options) =
-        (given.address.clone(), MqttOptions::new(&given.client_id, given.address.clone()));
-    if let Some((username, password)) = given.username.as_ref().zip(given.password.clone()) {
-        options.set_credentials(username, password);
-    } else if let Some(username) = &given.username {
-        options.set_username(username);
+pub(super) fn open(options: &ConnectOptions) -> (Box<dyn Client>, ClientEvents) {
+    let ConnectOptions { host, port, client_id, username, password, tls, .. } = options.clone();
+    let mut options = MqttOptions::new(client_id, (host.clone(), port));
+    match (username, password) {
+        (Some(username), Some(password)) => options.set_credentials(username, password),
+        (Some(username), None) => options.set_username(username),
+        (None, _) => &mut options,
     }
-    options
-        .set_transport(
-            given
-                .tls
-                .clone()
-                .map(rumqttc5::TlsConfiguration::Rustls)
-                .map_or(Transport::Tcp, Transport::tls_with_config),
-        )
-        .set_connect_timeout(CONNECT_LIMIT)
-        .set_keep_alive(KEEP_ALIVE_SECONDS)
-        .set_max_packet_size(Some(MAX_PACKET as u32))
-        .set_outgoing_inflight_upper_limit(MAX_UNCONFIRMED as u16)
-        .set_max_request_batch(WRITE_BATCH)
-        .set_read_batch_size(READ_BATCH)
-        .set_socket_connector(move |_, _| super::open_socket(address.clone()));
-    let (client, events) = AsyncClient::builder(options).capacity(MAX_UNCONFIRMED).build();
-    let steps = stream::unfold(Some(Box::new(events)), |events| async {
-        let mut events = events?;
+    .set_transport(
+        tls.map_or(Transport::Tcp, |tls| Transport::tls_with_config(rumqttc5::TlsConfiguration::Rustls(tls))),
+    )
+    .set_keep_alive(KEEP_ALIVE_SECONDS)
+    .set_max_packet_size(Some(MAX_PACKET as u32))
+    .set_outgoing_inflight_upper_limit(MAX_IN_FLIGHT as u16)
+    .set_max_request_batch(WRITE_BATCH)
+    .set_read_batch_size(READ_BATCH)
+    .set_socket_connector(move |_, _| open_socket((host.clone(), port)));
+    let (client, event_loop) = AsyncClient::builder(options).capacity(MAX_IN_FLIGHT).build();
+    let events = stream::unfold(Some(Box::new(event_loop)), |event_loop| async {
+        let mut event_loop = event_loop?;
         loop {
-            match events.poll().await.map(step) {
-                Ok(Some(step)) => return Some((step, Some(events))),
+            match event_loop.poll().await.map(translate) {
+                Ok(Some(event)) => return Some((event, Some(event_loop))),
                 Ok(None) => {}
-                Err(error) => return Some((Step::Ended(fault(&error)), None)),
+                Err(error) => return Some((ClientEvent::Ended(fault(&error)), None)),
             }
         }
     });
-    (Box::new(client), steps.fuse().boxed_local())
+    (Box::new(client), events.fuse().boxed_local())
 }
 
 impl Client for AsyncClient {
-    fn subscribe(&self, filters: &[String]) -> bool {
-        let filter = |path| SubscribeFilter { nolocal: true, ..SubscribeFilter::new(path, QoS::AtMostOnce) };
-        self.try_subscribe_many(filters.iter().map(filter)).is_ok()
+    fn subscribe(&self, subscription: &Subscription) -> Result<(), NotQueued> {
+        let nolocal = subscription.no_local;
+        let filter = |path| SubscribeFilter { nolocal, ..SubscribeFilter::new(path, QoS::AtMostOnce) };
+        self.try_subscribe_many(subscription.filters.iter().map(filter)).map_err(not_queued)
     }
 
-    fn publish(&self, topic: String, payload: Bytes, qos: QoS) -> Result<(), String> {
-        self.try_publish(topic, payload, PublishOptions::new(qos)).map_err(|error| error.to_string())
+    fn publish(&self, topic: String, payload: Bytes, qos: QoS) -> Result<(), NotQueued> {
+        self.try_publish(topic, payload, PublishOptions::new(qos)).map_err(not_queued)
     }
 
-    fn disconnect(&self) -> bool {
-        self.try_disconnect().is_ok()
+    fn disconnect(&self) -> Result<(), NotQueued> {
+        self.try_disconnect().map_err(not_queued)
     }
 }
 
-fn step(event: Event) -> Option<Step> {
-    match event {
-        Event::Outgoing(Outgoing::Publish(id @ 1..)) => Some(Step::Numbered(id)),
-        Event::Incoming(Packet::Publish(publish)) if publish.qos != QoS::AtMostOnce => {
-            Some(Step::Ended(Fault::breach("a message at a QoS that we did not ask for")))
+fn translate(event: Event) -> Option<ClientEvent> {
+    Some(match event {
+        Event::Incoming(Packet::Publish(it)) if it.qos != QoS::AtMostOnce => {
+            ClientEvent::Ended(BrokerFault::violation("a message at a QoS that we did not ask for"))
         }
-        Event::Incoming(Packet::ConnAck(ack))
-            if ack.properties.as_ref().is_some_and(|it| it.max_qos == Some(0)) =>
-        {
-            Some(Step::Ended(Fault::closed(false)))
+        Event::Incoming(Packet::Publish(it)) => {
+            ClientEvent::Message(Message { topic: it.topic, payload: it.payload, retained: it.retain })
         }
-        Event::Incoming(Packet::Publish(rumqttc5::Publish { topic, payload, retain, .. })) => {
-            Some(Step::Delivered(Delivery { topic, payload, retain }))
+        Event::Incoming(Packet::PubAck(ack)) => {
+            ClientEvent::PublishAcknowledged { packet_id: ack.pkid, outcome: outcome(ack) }
         }
-        Event::Incoming(Packet::PubAck(ack)) => Some(Step::Acknowledged(ack.pkid, refusal(ack.reason))),
-        Event::Incoming(Packet::ConnAck(_)) => Some(Step::Accepted),
+        Event::Incoming(Packet::ConnAck(ack)) => ClientEvent::Accepted(limits(ack)),
         Event::Incoming(Packet::SubAck(ack)) => {
-            let is_granted =
-                ack.return_codes.iter().all(|code| matches!(code, SubscribeReasonCode::Success(_)));
-            Some(if is_granted { Step::Subscribed } else { Step::SubscriptionRefused })
+            if ack.return_codes.iter().all(|code| matches!(code, SubscribeReasonCode::Success(_))) {
+                ClientEvent::Subscribed
+            } else {
+                ClientEvent::SubscriptionRefused
+            }
         }
-        _ => None,
+        Event::Outgoing(Outgoing::Publish(packet_id)) => ClientEvent::PublishWritten { packet_id },
+        _ => return None,
+    })
+}
+
+fn limits(ack: ConnAck) -> BrokerLimits {
+    let Some(stated) = ack.properties else { return BrokerLimits::default() };
+    BrokerLimits {
+        receive_maximum: stated.receive_max.map_or(MAX_IN_FLIGHT, usize::from).clamp(1, MAX_IN_FLIGHT),
+        max_packet_size: stated.max_packet_size.map_or(MAX_PACKET, |size| MAX_PACKET.min(size as usize)),
+        qos: if stated.max_qos == Some(0) { QoS::AtMostOnce } else { QoS::AtLeastOnce },
     }
 }
 
-fn refusal(reason: PubAckReason) -> Option<&'static str> {
-    match reason {
-        PubAckReason::Success | PubAckReason::NoMatchingSubscribers => None,
-        PubAckReason::NotAuthorized => Some("the broker does not let our user write to its topic"),
-        PubAckReason::QuotaExceeded => Some("the broker says that a quota is used up"),
-        _ => Some("the broker refused it"),
-    }
-}
-
-/// Only for a connection that stood. Why one cannot be made is learnt in 3.1.1.
-fn fault(error: &ConnectionError) -> Fault {
-    let state = match error {
-        ConnectionError::Timeout(_) => return Fault::silence(),
-        ConnectionError::Io(error) => return Fault::of_io(error, true),
-        ConnectionError::MqttState(state) => state,
-        other => return Fault::breach(other),
+fn outcome(ack: PubAck) -> Outcome {
+    let reason = match ack.reason {
+        PubAckReason::Success | PubAckReason::NoMatchingSubscribers => return Outcome::Done,
+        PubAckReason::NotAuthorized => "the broker does not let our user write to its topic".into(),
+        PubAckReason::QuotaExceeded => "the broker says that a quota is used up".into(),
+        other => format!("the broker refused it: {}", in_words(other)),
     };
-    match state {
-        StateError::AwaitPingResp => Fault::silence(),
+    Outcome::Failed(with_reason_string(reason, ack.properties.and_then(|it| it.reason_string).as_deref()))
+}
+
+/// Why a broker does not accept us is learnt from the attempt in 3.1.1 that follows.
+fn fault(error: &ConnectionError) -> BrokerFault {
+    let error = match error {
+        ConnectionError::Timeout(_) => return BrokerFault::no_answer(),
+        ConnectionError::Io(error) => return BrokerFault::from_io(error, BrokerFault::closed()),
+        ConnectionError::MqttState(error) => error,
+        other => return BrokerFault::violation(other),
+    };
+    match error {
+        StateError::AwaitPingResp => BrokerFault::no_answer(),
         StateError::Io(error) | StateError::Deserialization(mqttbytes::Error::Io(error)) => {
-            Fault::of_io(error, true)
+            BrokerFault::from_io(error, BrokerFault::closed())
         }
+        StateError::ConnectionAborted => BrokerFault::closed(),
         StateError::ServerDisconnect { reason_code: DisconnectReasonCode::SessionTakenOver, .. } => {
-            Fault::setup("gave our connection to another client with the same client id")
+            BrokerFault::misconfigured(
+                "gave our connection to another client with the same client id; \
+                 give each site a `client_id` of its own",
+            )
         }
-        StateError::ConnectionAborted | StateError::ServerDisconnect { .. } => Fault::closed(true),
+        StateError::ServerDisconnect { reason_code, reason_string } => {
+            let text = format!("closed the connection: {}", in_words(reason_code));
+            BrokerFault::new(FaultKind::Disconnected, with_reason_string(text, reason_string.as_deref()))
+        }
+        // Mosquitto's `message_size_limit` puts this code into a PUBACK, where MQTT does not allow it.
+        // Falling back to 3.1.1 for that would hide every later refusal.
+        StateError::Deserialization(mqttbytes::Error::InvalidConnectReturnCode(PACKET_TOO_LARGE)) => {
+            BrokerFault::new(FaultKind::Disconnected, "found a message too large")
+        }
         StateError::IncomingPacketTooLarge { pkt_size, .. }
         | StateError::Deserialization(mqttbytes::Error::PayloadSizeLimitExceeded { pkt_size, .. }) => {
-            Fault::too_large(*pkt_size)
+            BrokerFault::too_large(*pkt_size, MAX_PACKET)
         }
-        other => Fault::breach(other),
+        other => BrokerFault::violation(other),
+    }
+}
+
+/// Spells a reason code such as `ServerShuttingDown` as "server shutting down".
+fn in_words(code: impl std::fmt::Debug) -> String {
+    let name = format!("{code:?}").replace("QoS", "Qos");
+    let letters = name.chars().flat_map(|c| c.is_uppercase().then_some(' ').into_iter().chain([c]));
+    letters.skip(1).collect::<String>().to_lowercase()
+}
+
+/// Adds the broker's own words, if it gave any.
+fn with_reason_string(text: String, reason_string: Option<&str>) -> String {
+    match reason_string {
+        Some(words) => format!("{text} (\"{}\")", printable(words)),
+        None => text,
     }
 }

@@ -14,9 +14,9 @@ use super::freshness::{Cache, History};
 use super::held::{Held, Message};
 use super::link::{Cause, Link};
 use super::list::Listing;
-use super::outbox::{Outbox, Publications, written};
+use super::outbox::{Outbox, written};
 use super::reads::{ReadQueue, Reading};
-use crate::mqtt::{Fault, Notice};
+use crate::mqtt::{ConnectionEvent, FaultKind, Publication};
 use crate::{Consent, Event, Outcome, Request, Write};
 
 const LIST_WAIT: Duration = Duration::from_secs(5);
@@ -110,9 +110,9 @@ impl Session {
         self.devices.iter().map(|known| &known.listing)
     }
 
-    /// Each of these must be answered, in order, by `Notice::Confirmed` or `Refused`, or all by `Notice::Lost`.
-    pub(super) fn publish(&mut self, send: impl FnOnce(Publications<'_, '_>)) {
-        self.outbox.hand_over(send);
+    /// Each of these must be answered, in order, by `ConnectionEvent::Published`, or all by `Lost`.
+    pub(super) fn take_publications(&mut self) -> impl Iterator<Item = Publication> {
+        self.outbox.take_ready()
     }
 
     /// Whether a command would go out at once.
@@ -125,32 +125,31 @@ impl Session {
         str::from_utf8(topic.strip_prefix(self.base_topic.as_bytes())?.strip_prefix(b"/")?).ok()
     }
 
-    pub(super) fn notice(&mut self, notice: Notice, now: Instant) {
-        match notice {
-            Notice::Message(message) => {
+    pub(super) fn on_connection_event(&mut self, event: ConnectionEvent, now: Instant) {
+        match event {
+            ConnectionEvent::Message(message) => {
                 if let Some(topic) = self.own_topic(&message.topic) {
                     self.message(Message {
                         topic,
                         payload: &message.payload,
-                        retained: message.retain,
+                        retained: message.retained,
                         arrived: now,
                     });
                 }
             }
-            Notice::Dropped { topic, count } => {
+            ConnectionEvent::Dropped { topic, count } => {
                 self.output.events.push(Event::Dropped { source: topic, count })
             }
-            Notice::Confirmed => self.outbox.answer(Outcome::Done, now, &mut self.output.events),
-            Notice::Refused(why) => {
-                self.outbox.answer(Outcome::Failed(why.into()), now, &mut self.output.events)
+            ConnectionEvent::Published(outcome) => {
+                self.outbox.on_published(outcome, now, &mut self.output.events)
             }
-            Notice::Connected => {
+            ConnectionEvent::Connected => {
                 self.link.subscribed(now);
                 if self.list_wait == ListWait::NotConnected {
                     self.list_wait = ListWait::Until(now + LIST_WAIT);
                 }
             }
-            Notice::Lost(fault) => {
+            ConnectionEvent::Lost(fault) => {
                 self.go_down(&Cause::Broker(fault));
                 self.outbox.disconnect();
                 self.held = Held::default();
@@ -250,7 +249,7 @@ impl Session {
 
     fn go_down(&mut self, cause: &Cause) {
         if self.link.go_down(cause) {
-            let bars_list = matches!(cause, Cause::Broker(Fault::Setup(_)));
+            let bars_list = matches!(cause, Cause::Broker(fault) if fault.kind == FaultKind::Misconfigured);
             self.output.events.push(Event::Down { reason: cause.describe(), bars_list });
         }
         self.outbox.interrupt(&mut self.output.events);
@@ -279,7 +278,7 @@ impl Session {
                 && let Some(definition) = known.listing.definition()
                 && let Some(keys) = known.reading.ask(definition, now)
             {
-                return self.outbox.get(id, &keys);
+                return self.outbox.get(&id, &keys);
             }
         }
     }

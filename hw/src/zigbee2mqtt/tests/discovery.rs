@@ -124,7 +124,7 @@ fn held_messages_are_bounded_in_count_bytes_and_age() {
 fn the_list_outlives_the_broker() {
     let mut rig = Rig::running();
     rig.lose_broker();
-    rig.notice(Notice::Connected);
+    rig.connection_event(ConnectionEvent::Connected);
     rig.live("door", "{}");
     assert_eq!(rig.said(), ["down", "up", "Live 0xd {}"]);
 }

@@ -85,7 +85,7 @@ fn a_bridge_that_only_reconnects_does_not_swallow_a_real_report() {
     rig.restart_bridge();
     rig.hear("door", CACHED);
     rig.lose_broker();
-    rig.notice(Notice::Connected);
+    rig.connection_event(ConnectionEvent::Connected);
     rig.live("bridge/state", ONLINE);
     assert_eq!(rig.hear("door", FROM_RADIO), Live);
 }
@@ -98,13 +98,13 @@ fn a_cache_older_than_what_we_heard_is_stale_until_the_device_reports() {
         rig.restart_bridge();
         assert_eq!(rig.hear("door", CACHED), Stale);
         rig.lose_broker();
-        rig.notice(Notice::Connected);
+        rig.connection_event(ConnectionEvent::Connected);
         rig.retained("door", CACHED);
         assert_eq!(rig.last_freshness(), Stale);
     }
     assert_eq!(rig.hear("door", FROM_RADIO), Live);
     rig.lose_broker();
-    rig.notice(Notice::Connected);
+    rig.connection_event(ConnectionEvent::Connected);
     rig.restart_bridge();
     assert_eq!(rig.hear("door", CACHED), Learnt, "it may have reported while we were away");
 }

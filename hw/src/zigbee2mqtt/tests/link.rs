@@ -56,9 +56,12 @@ fn an_offline_bridge_stays_down_whatever_else_is_heard() {
 fn an_outage_is_told_once_unless_it_turns_out_to_need_a_person() {
     let mut rig = Rig::running();
     rig.lose_broker();
-    rig.notice(Notice::Lost(Fault::Outage("refused".into())));
+    rig.connection_event(ConnectionEvent::Lost(BrokerFault::new(FaultKind::Unreachable, "refused")));
     for _ in 0..2 {
-        rig.notice(Notice::Lost(Fault::Setup("wants a password".into())));
+        rig.connection_event(ConnectionEvent::Lost(BrokerFault::new(
+            FaultKind::Misconfigured,
+            "wants a password",
+        )));
         rig.lose_broker();
     }
     let down = |what, bars_list| Event::Down { reason: format!("the broker {what}"), bars_list };
@@ -71,7 +74,7 @@ fn a_missing_device_list_is_one_warning_that_names_the_base_topic() {
     for _ in 0..2 {
         rig.pass(60_000);
         rig.lose_broker();
-        rig.notice(Notice::Connected);
+        rig.connection_event(ConnectionEvent::Connected);
     }
     let warnings = &rig.session.output.warnings;
     assert!(matches!(&warnings[..], [only] if only.contains(BASE)), "{warnings:?}");

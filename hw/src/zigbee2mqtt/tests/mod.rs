@@ -13,8 +13,8 @@ use serde_json::json;
 use tokio::time::Instant;
 
 use super::session::Session;
-use crate::mqtt::{Delivery, Fault, Notice};
-use crate::{Event, Json, Request, Ticket, Write};
+use crate::mqtt::{BrokerFault, ConnectionEvent, FaultKind, Message, Publication};
+use crate::{Event, Json, Outcome, Request, Ticket, Write};
 
 const BASE: &str = "site/z2m";
 const ONLINE: &str = r#"{"state":"online"}"#;
@@ -62,7 +62,7 @@ impl Rig {
 
     fn connected() -> Self {
         let mut rig = Self::new(BASE);
-        rig.notice(Notice::Connected);
+        rig.connection_event(ConnectionEvent::Connected);
         rig
     }
 
@@ -75,13 +75,13 @@ impl Rig {
         rig
     }
 
-    fn notice(&mut self, notice: Notice) {
-        self.session.notice(notice, self.now);
+    fn connection_event(&mut self, event: ConnectionEvent) {
+        self.session.on_connection_event(event, self.now);
     }
 
-    fn deliver(&mut self, topic: &str, payload: impl Into<Vec<u8>>, retain: bool) {
-        let message = Delivery { topic: topic.to_owned().into(), payload: payload.into().into(), retain };
-        self.notice(Notice::Message(message));
+    fn deliver(&mut self, topic: &str, payload: impl Into<Vec<u8>>, retained: bool) {
+        let message = Message { topic: topic.to_owned().into(), payload: payload.into().into(), retained };
+        self.connection_event(ConnectionEvent::Message(message));
     }
 
     fn live(&mut self, topic: &str, payload: impl ToString) {
@@ -93,7 +93,7 @@ impl Rig {
     }
 
     fn lose_broker(&mut self) {
-        self.notice(Notice::Lost(Fault::Outage("went away".into())));
+        self.connection_event(ConnectionEvent::Lost(BrokerFault::new(FaultKind::Unreachable, "went away")));
     }
 
     fn restart_bridge(&mut self) {
@@ -134,13 +134,8 @@ impl Rig {
     }
 
     fn published(&mut self) -> Vec<String> {
-        let mut lines = Vec::new();
-        self.session.publish(|all| {
-            lines.extend(all.map(|(topic, payload)| {
-                format!("{} {}", topic.concat(), String::from_utf8_lossy(payload)).replace('"', "")
-            }))
-        });
-        lines
+        let line = |it: Publication| format!("{} {}", it.topic, String::from_utf8_lossy(&it.payload));
+        self.session.take_publications().map(|it| line(it).replace('"', "")).collect()
     }
 }
 

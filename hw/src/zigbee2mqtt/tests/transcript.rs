@@ -6,7 +6,7 @@ use crate::Freshness;
 /// Each report with the step that it came in. A late subscriber's rows follow a reconnection.
 fn replay(transcript: &str) -> Vec<(String, crate::Report)> {
     let mut rig = Rig::new("zigbee2mqtt");
-    rig.notice(Notice::Connected);
+    rig.connection_event(ConnectionEvent::Connected);
     let (mut clock, mut step, mut reports) = (0, String::new(), Vec::new());
     for line in transcript.lines() {
         let row: Json = serde_json::from_str(line).unwrap();
@@ -16,7 +16,7 @@ fn replay(transcript: &str) -> Vec<(String, crate::Report)> {
         let replayed = text("from") == "broker-replay";
         if step != text("step") && (replayed || text("step").starts_with("broker restarts")) {
             rig.lose_broker();
-            rig.notice(Notice::Connected);
+            rig.connection_event(ConnectionEvent::Connected);
         }
         step = text("step").to_owned();
         rig.deliver(text("topic"), text("payload"), replayed);
