@@ -134,8 +134,8 @@ pub enum Outcome {
     Done,
     /// A newer write took its place.
     Superseded,
-    /// The link is down, which `Down` has said first. The node sends the write
-    /// again after `Up`, unless it has expired by then.
+    /// An outage cut it off, which `Down` has said first. It may or may not have reached the device; the
+    /// node sends it again after `Up` if it is safe to repeat and has not expired.
     Interrupted,
     Expired,
     /// It was refused, or the driver's own retries ran out.

@@ -109,7 +109,7 @@ fn no_more_frames_are_in_flight_than_the_chip_has_room_for() {
 }
 
 #[test]
-fn an_unplugging_interrupts_what_can_be_sent_again_and_fails_what_cannot() {
+fn an_unplugging_interrupts_every_write_whether_it_was_sent_or_not() {
     on_both(async |mut rig| {
         let [first, second] = rig.join(["light", "light"]).await;
         first.vanish();
@@ -121,7 +121,7 @@ fn an_unplugging_interrupts_what_can_be_sent_again_and_fails_what_cannot() {
         rig.unplug().await;
         assert_eq!(rig.outcome(plain).await, Outcome::Interrupted);
         assert_eq!(rig.outcome(waiting).await, Outcome::Interrupted);
-        assert!(matches!(rig.outcome(toggle).await, Outcome::Failed(_)));
+        assert_eq!(rig.outcome(toggle).await, Outcome::Interrupted);
         assert_eq!(rig.write(&first, json!({"state": "ON"})).await, Outcome::Interrupted);
     });
 }

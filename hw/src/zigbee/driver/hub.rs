@@ -155,7 +155,7 @@ impl Hub {
         info!(device = %peer.name, "left the network");
         peer.has_left.set(true);
         self.by_address.borrow_mut().retain(|_, owner| *owner != ieee);
-        peer.writes.borrow_mut().end_all(self, |_| Outcome::Failed("the device has left the network".into()));
+        peer.writes.borrow_mut().end_all(self, &Outcome::Failed("the device has left the network".into()));
         self.publish();
         self.mark_unsaved();
     }

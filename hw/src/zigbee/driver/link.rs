@@ -14,7 +14,7 @@ use crate::zigbee::Fault;
 use crate::zigbee::backup::Backup;
 use crate::zigbee::control::{Answer, Call};
 use crate::zigbee::radio::Radio;
-use crate::{Event, Json};
+use crate::{Event, Json, Outcome};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const MAX_PAUSE: Duration = Duration::from_secs(5);
@@ -104,7 +104,7 @@ impl Link<'_> {
         }
         for peer in self.hub.peers() {
             peer.chores.take();
-            peer.writes.borrow_mut().interrupt(self.hub);
+            peer.writes.borrow_mut().end_all(self.hub, &Outcome::Interrupted);
         }
     }
 }

@@ -26,8 +26,6 @@ const VERDICT_TIME: Duration = Duration::from_secs(1);
 pub(super) struct Queue {
     /// A task works on the queue exactly while this is set.
     current: Option<Rc<Write>>,
-    /// A frame of the current write may have reached the device.
-    has_sent: bool,
     waiting: VecDeque<Write>,
 }
 
@@ -40,25 +38,14 @@ fn end(hub: &Hub, write: &Write, outcome: Outcome) {
 }
 
 impl Queue {
-    /// `outcome` is told whether the write must not be repeated.
-    pub(super) fn end_all(&mut self, hub: &Hub, outcome: impl Fn(bool) -> Outcome) {
+    pub(super) fn end_all(&mut self, hub: &Hub, outcome: &Outcome) {
         if let Some(write) = self.current.take() {
-            end(hub, &write, outcome(self.has_sent && !write.supersedes));
+            end(hub, &write, outcome.clone());
         }
-        self.waiting.drain(..).for_each(|write| end(hub, &write, outcome(false)));
-    }
-
-    pub(super) fn interrupt(&mut self, hub: &Hub) {
-        self.end_all(hub, |is_spent| match is_spent {
-            true => Outcome::Failed(
-                "the link went down while it was on its way, and it is not safe to repeat".into(),
-            ),
-            false => Outcome::Interrupted,
-        });
+        self.waiting.drain(..).for_each(|write| end(hub, &write, outcome.clone()));
     }
 
     fn advance(&mut self) -> Option<Rc<Write>> {
-        self.has_sent = false;
         self.current = self.waiting.pop_front().map(Rc::new);
         self.current.clone()
     }
@@ -102,11 +89,7 @@ async fn work(session: Rc<Session>, peer: Rc<Peer>) {
 
 async fn carry_out(session: &Rc<Session>, peer: &Rc<Peer>, write: &Write) -> Result<(), Outcome> {
     let is_superseded = || peer.writes.borrow().waiting.iter().any(|newer| supersedes(newer, write));
-    let is_wanted = || {
-        let is_wanted = Instant::now() < write.expires && !is_superseded();
-        peer.writes.borrow_mut().has_sent |= is_wanted;
-        is_wanted
-    };
+    let is_wanted = || Instant::now() < write.expires && !is_superseded();
     let effort = Effort { is_chore: false, can_repeat: write.supersedes, is_wanted: &is_wanted };
     for Step { endpoint, cluster, mut frame } in
         peer.profile().steps(&write.properties).map_err(Outcome::Failed)?
