@@ -1,4 +1,4 @@
-//! How a long-running process is doing, gathered where the HTTP server can see it.
+//! What a long-running process knows about itself, gathered where the HTTP server can read it.
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
@@ -19,46 +19,55 @@ pub(crate) struct ProcessState {
     pub role: Role,
     pub started: Timestamp,
     pub monitor: Monitor,
+    /// `None` in a process that has no node.
     pub node: RefCell<Option<Inspector>>,
+    /// `None` in any process but a cluster's node.
     pub uplink: Rc<Cell<Option<UplinkStatus>>>,
     pub reloads: RefCell<Reloads>,
-    /// What its own files say.
-    pub outline: RefCell<Outline>,
-    /// In a cluster, once it is connected.
+    pub declared: RefCell<DeclaredNames>,
+    /// A cluster's connection, once it is made.
     pub nats: RefCell<Option<Nats>>,
-    /// By link, until when the API has let devices join.
-    pub open_until: RefCell<BTreeMap<Name, Instant>>,
+    /// For each link, until when the API has permitted devices to join.
+    pub join_deadlines: RefCell<BTreeMap<Name, Instant>>,
     pub journal: OnceCell<JournalSource>,
-    pub playground: OnceCell<Rc<dyn Playground>>,
+    /// Only `pantagruel demo` sets this.
+    pub demo: OnceCell<Rc<dyn DemoControls>>,
 }
 
-/// The demo's devices, which a visitor can work.
-pub(crate) trait Playground {
-    fn describe(&self) -> serde_json::Value;
-    fn play(&self, play: Play) -> Result<(), String>;
+/// What a visitor can do to the demo. Its story is a script in which people move about the building.
+pub(crate) trait DemoControls {
+    fn is_story_running(&self) -> bool;
+
+    fn set_story_running(&self, is_running: bool);
+
+    /// Gives the labels of each entity's controls, by the entity's id.
+    fn labels(&self) -> BTreeMap<String, Vec<String>>;
+
+    fn operate(&self, entity: &str, label: &str) -> Result<(), DemoError>;
 }
 
-#[derive(serde::Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Play {
-    /// Whether the demo's people go on moving about.
-    Story(bool),
-    Control {
-        entity: String,
-        label: String,
-    },
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum DemoError {
+    #[error("the demo has no such device")]
+    NoSuchDevice,
+    #[error("that device has no such control")]
+    NoSuchControl,
+    /// The emulated device refused, for this reason.
+    #[error("{0}")]
+    Device(String),
 }
 
 #[derive(Default)]
 pub(crate) struct Reloads {
     pub accepted: u64,
     pub refused: u64,
-    /// Why the last was refused, if it was.
+    /// Why the last reload was refused, if it was.
     pub refusal: Option<String>,
 }
 
+/// The names in this process's own files. In a cluster, the active coordinator's may differ.
 #[derive(Default)]
-pub(crate) struct Outline {
+pub(crate) struct DeclaredNames {
     pub rules: Vec<Name>,
     pub properties: Vec<Name>,
     pub nodes: Vec<Name>,
@@ -73,11 +82,11 @@ impl ProcessState {
             node: RefCell::default(),
             uplink: Rc::default(),
             reloads: RefCell::default(),
-            outline: RefCell::default(),
+            declared: RefCell::default(),
             nats: RefCell::default(),
-            open_until: RefCell::default(),
+            join_deadlines: RefCell::default(),
             journal: OnceCell::new(),
-            playground: OnceCell::new(),
+            demo: OnceCell::new(),
         })
     }
 
@@ -87,12 +96,12 @@ impl ProcessState {
     }
 
     pub(crate) fn follow(&self, site: &Site) {
-        // Neither can change without a restart.
+        // The place of the journal cannot change without a restart.
         self.journal.get_or_init(|| match (&self.role, &site.cluster) {
             (Role::Run, _) | (_, None) => JournalSource::Folder(site.state.clone()),
             (_, Some(settings)) => JournalSource::Cluster(Box::new(settings.clone())),
         });
-        self.outline.replace(Outline {
+        self.declared.replace(DeclaredNames {
             rules: site.bindings.program().rule_names().cloned().collect(),
             properties: site.bindings.program().property_names().cloned().collect(),
             nodes: site.nodes.iter().cloned().collect(),
@@ -105,15 +114,20 @@ impl ProcessState {
         reloads.refusal = refusal;
     }
 
-    /// Empty in a process that has no node.
-    pub(crate) async fn node_status(&self) -> NodeStatus {
-        let node = self.node.borrow().clone();
-        async { node?.status().await }.await.unwrap_or_default()
+    pub(crate) fn inspector(&self) -> Option<Inspector> {
+        self.node.borrow().clone()
     }
 
-    /// A link that goes down later does not count: restarting or avoiding this process would not help.
-    pub(crate) fn why_unready(&self, node: &NodeStatus) -> Option<String> {
-        let observed = self.monitor.read();
+    /// It is empty in a process that has no node.
+    pub(crate) async fn node_status(&self) -> NodeStatus {
+        async { self.inspector()?.status().await }.await.unwrap_or_default()
+    }
+
+    /// Says why the readiness probe fails, if it does.
+    ///
+    /// A link that goes down later does not count, as restarting or avoiding this process would not help.
+    pub(crate) fn unready_reason(&self, node: &NodeStatus) -> Option<String> {
+        let monitor = self.monitor.read();
         if let Some(link) = node.links.iter().find(|link| !link.listed) {
             // Probes need no token, so the link's address is not given.
             return Some(format!(
@@ -121,16 +135,16 @@ impl ProcessState {
                 if link.up { "up" } else { "down" }
             ));
         }
-        let (is_ready, lack) = match self.role {
-            Role::Run => (observed.active.is_some(), "the rules are not running"),
+        let (is_ready, reason) = match self.role {
+            Role::Run => (monitor.active.is_some(), "the rules are not running"),
             Role::Node(_) => (
                 self.uplink.get().is_some_and(|uplink| uplink.hears_coordinator),
                 "no coordinator can be heard",
             ),
             Role::Coordinator => {
-                (observed.active.is_some() || observed.is_standing_by, "the log in NATS cannot be reached")
+                (monitor.active.is_some() || monitor.is_standing_by, "the log in NATS cannot be reached")
             }
         };
-        (!is_ready).then(|| lack.into())
+        (!is_ready).then(|| reason.into())
     }
 }

@@ -1,29 +1,84 @@
-//! `/api/health`
+//! The answer to `/api/health`.
 
-use serde_json::{Value as Json, json};
+use serde::Serialize;
+use utoipa::ToSchema;
 
-use super::{Sight, events, merged};
+use super::all_nodes::NodeHealth;
+use super::incidents::{Incident, Violation};
+use super::site_view::SiteView;
+use super::values::NamedEntity;
 use crate::process_state::ProcessState;
 
-const MOST_LISTED: usize = 200;
+const MAX_LISTED: usize = 200;
 
-pub(super) fn report(process: &ProcessState, sight: Sight<'_>, nodes: &[Json]) -> Json {
-    let Sight { world, observed } = sight;
-    let unavailable = || world.availability().filter(|(_, is_available)| !is_available);
-    let listed = unavailable().take(MOST_LISTED).map(|(entity, _)| sight.named(entity));
-    let troubles = observed.incidents.iter().map(|trouble| {
-        merged(events::fault(sight, trouble.wall, &trouble.kind), json!({ "count": trouble.count }))
-    });
-    let violations = world.violations();
-    let standing = violations.iter().take(MOST_LISTED).map(|violation| events::violation(sight, violation));
-    json!({
-        "coordinator": crate::role::instance_id(),
-        "reload_refusal": process.reloads.borrow().refusal,
-        "journal_failing": observed.active.as_ref().is_some_and(|active| active.is_journal_failing),
-        "nodes": nodes,
-        "entities": world.availability().count(),
-        "unavailable": { "count": unavailable().count(), "entities": listed.collect::<Json>() },
-        "violations": { "count": violations.len(), "standing": standing.collect::<Json>() },
-        "troubles": troubles.collect::<Json>(),
-    })
+/// What may need someone's attention.
+#[derive(Serialize, ToSchema)]
+pub(crate) struct Health {
+    /// The host name and process id of the process that runs the rules.
+    coordinator: String,
+    /// Why that process refused its last reload, if it did.
+    #[schema(required)]
+    reload_refusal: Option<String>,
+    /// Whether the journal on disk cannot be written.
+    journal_failing: bool,
+    nodes: Vec<NodeHealth>,
+    /// How many entities the rules see.
+    entities: usize,
+    unavailable: UnavailableEntities,
+    violations: StandingViolations,
+    /// The last 100 distinct incidents, newest first.
+    #[serde(rename = "troubles")]
+    incidents: Vec<CountedIncident>,
+}
+
+/// The entities that are unavailable now.
+#[derive(Serialize, ToSchema)]
+struct UnavailableEntities {
+    count: usize,
+    /// The first 200.
+    entities: Vec<NamedEntity>,
+}
+
+/// The violations that stand now.
+#[derive(Serialize, ToSchema)]
+struct StandingViolations {
+    count: usize,
+    /// The first 200.
+    standing: Vec<Violation>,
+}
+
+/// An incident that may have happened several times. Its `time` is that of the last.
+#[derive(Serialize, ToSchema)]
+struct CountedIncident {
+    #[serde(flatten)]
+    incident: Incident,
+    count: u64,
+}
+
+impl Health {
+    pub(super) fn new(process: &ProcessState, site: SiteView<'_>, nodes: Vec<NodeHealth>) -> Self {
+        let SiteView { world, monitor } = site;
+        let unavailable = || world.availability().filter(|(_, is_available)| !is_available);
+        let violations = world.violations();
+        let incidents = monitor.incidents.iter().map(|incident| CountedIncident {
+            incident: Incident::new(site, incident.wall, &incident.kind),
+            count: incident.count,
+        });
+        Self {
+            coordinator: crate::role::instance_id(),
+            reload_refusal: process.reloads.borrow().refusal.clone(),
+            journal_failing: monitor.active.as_ref().is_some_and(|active| active.is_journal_failing),
+            nodes,
+            entities: world.availability().count(),
+            unavailable: UnavailableEntities {
+                count: unavailable().count(),
+                entities: unavailable().take(MAX_LISTED).map(|(entity, _)| site.named(entity)).collect(),
+            },
+            violations: StandingViolations {
+                count: violations.len(),
+                standing: violations.iter().take(MAX_LISTED).map(|each| Violation::new(site, each)).collect(),
+            },
+            incidents: incidents.collect(),
+        }
+    }
 }

@@ -1,37 +1,40 @@
-//! Questions between the processes of a cluster.
+//! Asking the other processes of a cluster.
 
-use std::rc::Rc;
 use std::time::Duration;
 
+use axum::http::StatusCode;
 use protocol::Name;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde_json::Value as Json;
 use transport::cluster::{Nats, Topic};
 
-use super::{Answer, Errand, Question, nobody_is_active};
+use super::error::ApiError;
+use super::query::{JsonText, NodeQuery, Query};
 use crate::process_state::ProcessState;
 
-pub(super) async fn ask_active(process: &ProcessState, question: &Question) -> Answer {
-    let seconds = if matches!(question, Question::Events { .. }) { 2 } else { 10 };
-    ask(process, Topic::CoordinatorQueries, question, seconds)
-        .await
-        .unwrap_or_else(|| Err(nobody_is_active()))
+pub(super) async fn ask_coordinator(process: &ProcessState, query: Query) -> Result<JsonText, ApiError> {
+    let timeout = Duration::from_secs(if matches!(query, Query::Events { .. }) { 2 } else { 10 });
+    let answer: Option<Result<String, (u16, String)>> =
+        request(process, Topic::CoordinatorQueries, &query, timeout).await;
+    answer.ok_or(ApiError::NoCoordinator)?.map(JsonText).map_err(|(status, message)| ApiError::Relayed {
+        status: StatusCode::from_u16(status).unwrap_or(StatusCode::BAD_GATEWAY),
+        message,
+    })
 }
 
-pub(super) async fn ask_node(process: Rc<ProcessState>, node: Name, errand: Errand) -> Option<Json> {
-    let seconds = if matches!(errand, Errand::Links) { 2 } else { 7 };
-    serde_json::from_str(&ask::<String>(&process, Topic::NodeQueries(&node), &errand, seconds).await?).ok()
+pub(super) async fn ask_node(process: &ProcessState, node: &Name, query: NodeQuery) -> Option<JsonText> {
+    let timeout = Duration::from_secs(if query == NodeQuery::Links { 2 } else { 7 });
+    request(process, Topic::NodeQueries(node), &query, timeout).await.map(JsonText)
 }
 
-async fn ask<T: DeserializeOwned>(
+async fn request<T: DeserializeOwned>(
     process: &ProcessState,
     topic: Topic<'_>,
-    question: &impl Serialize,
-    seconds: u64,
+    query: &impl Serialize,
+    timeout: Duration,
 ) -> Option<T> {
-    // A question that waited for a connection could open a network long after it was given up.
+    // A query that waited for a connection could open a network long after its sender gave up.
     let nats = process.nats.borrow().clone().filter(Nats::is_connected)?;
-    let answer = async { Some(nats.ask(topic, question).await.ok()?.next().await) };
-    tokio::time::timeout(Duration::from_secs(seconds), answer).await.ok()?
+    let answer = async { Some(nats.ask(topic, query).await.ok()?.next().await) };
+    tokio::time::timeout(timeout, answer).await.ok()?
 }

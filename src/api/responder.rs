@@ -2,33 +2,49 @@
 
 use std::rc::Rc;
 
+use protocol::Name;
 use transport::cluster::{Nats, Topic};
 
-use super::{Errand, Question, answer, links};
+use super::query::{JsonText, NodeQuery, Query};
+use super::{dispatch, local_node};
 use crate::process_state::ProcessState;
 use crate::role::Role;
 
-/// Answers the others' questions, and lets this process ask its own. It never ends while NATS can be used.
+/// Answers the other processes' queries, and lets this one relay its own. It ends only if it cannot subscribe.
 pub(crate) async fn serve_on_nats(process: Rc<ProcessState>, nats: Nats) -> Result<(), String> {
     process.nats.replace(Some(nats.clone()));
-    if let Role::Node(name) = &process.role {
-        let mut errands = nats.listen::<Errand>(Topic::NodeQueries(name)).await?;
-        loop {
-            let (errand, Some(reply)) = errands.next_with_reply().await else { continue };
-            let (process, nats, name) = (process.clone(), nats.clone(), name.clone());
-            actix::spawn(async move {
-                let answer = links::run(&process, name, errand).await.unwrap_or_default();
-                nats.send_to(reply, &answer.to_string()).await;
-            });
-        }
+    match &process.role {
+        Role::Node(name) => answer_as_node(&process, name, &nats).await,
+        Role::Run | Role::Coordinator => answer_as_coordinator(&process, &nats).await,
     }
-    let mut questions = nats.listen::<Question>(Topic::CoordinatorQueries).await?;
+}
+
+async fn answer_as_node(process: &Rc<ProcessState>, name: &Name, nats: &Nats) -> Result<(), String> {
+    let mut queries = nats.listen::<NodeQuery>(Topic::NodeQueries(name)).await?;
     loop {
-        if let (question, Some(reply)) = questions.next_with_reply().await
-            && process.is_active()
-        {
+        let (query, Some(reply)) = queries.next_with_reply().await else { continue };
+        let (process, nats, name) = (process.clone(), nats.clone(), name.clone());
+        actix::spawn(async move {
+            let answer = local_node::answer(&process, &name, query).await;
+            nats.send_to(reply, &answer.map_or_else(|| "null".into(), |JsonText(text)| text)).await;
+        });
+    }
+}
+
+async fn answer_as_coordinator(process: &Rc<ProcessState>, nats: &Nats) -> Result<(), String> {
+    let mut queries = nats.listen::<Query>(Topic::CoordinatorQueries).await?;
+    loop {
+        let (query, Some(reply)) = queries.next_with_reply().await else { continue };
+        // Every coordinator gets the query, and the standbys leave it to the active one.
+        if process.is_active() {
             let (process, nats) = (process.clone(), nats.clone());
-            actix::spawn(async move { nats.send_to(reply, &answer(&process, question).await).await });
+            actix::spawn(async move {
+                let answer = dispatch::answer(&process, query).await;
+                let answer = answer
+                    .map(|JsonText(text)| text)
+                    .map_err(|error| (error.status().as_u16(), error.to_string()));
+                nats.send_to(reply, &answer).await;
+            });
         }
     }
 }

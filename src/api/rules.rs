@@ -1,56 +1,128 @@
-//! `/api/rules`
+//! The answer to `/api/rules`.
 
 use coordinator::Snapshot;
 use lang::Drawing;
 use lang::engine::{RunningWait, WaitsOn};
 use protocol::Millis;
-use serde_json::{Value as Json, json};
+use serde::Serialize;
+use utoipa::ToSchema;
 
-use super::{Sight, merged, time};
+use super::drawing::RuleDrawing;
+use super::site_view::SiteView;
+use super::values::{NamedEntity, RuleValue, Time};
 
-/// For each rule, those that end soonest.
-const MOST_WAITS: usize = 20;
+const MAX_WAITS_PER_RULE: usize = 20;
 
-/// The first `limit` rules and properties whose source has `search` in it.
-pub(super) fn list(sight: Sight<'_>, snapshot: &Snapshot, search: &str, limit: usize) -> Json {
-    let (program, search, now) = (sight.world.program(), search.to_lowercase(), snapshot.image.at);
-    let wall = |at: Millis| time(snapshot.wall_time().saturating_add(at.wrapping_sub(now) as i64));
-    let mut found: Vec<usize> = (program.rule_names().chain(program.property_names()).enumerate())
-        .filter(|(position, name)| {
-            name.to_lowercase().contains(&search)
-                || program.rule_source(*position).to_lowercase().contains(&search)
-        })
-        .map(|(position, _)| position)
-        .collect();
-    // A link to the rule `1` would find many others.
-    let exact = program.position(&search);
-    found.sort_by_key(|position| Some(*position) != exact);
-    let rows = found.iter().take(limit).map(|position| {
-        let drawing = program.drawing(*position);
-        let running = snapshot.image.waits.iter().filter(|wait| wait.rule == *position);
-        let mut waits: Vec<_> = running.filter_map(|wait| Some((end(&drawing, wait, now)?, wait))).collect();
-        waits.sort_unstable();
-        let soonest = waits.iter().take(MOST_WAITS).map(|(end, wait)| {
-            let on = match &wait.on {
-                WaitsOn::Entity(entity) => sight.named(entity),
-                WaitsOn::Group(key) => json!({ "group": key.as_ref().map(lang::trace::to_json) }),
-            };
-            merged(on, json!({ "test": wait.test, "since": wall(wait.since), "until": wall(*end) }))
-        });
-        let firings = sight.observed.firings(&drawing.name);
-        let details = json!({
-            "firings": firings.as_ref().map_or(0, |firings| firings.total),
-            "last_fired": firings.as_ref().and_then(|firings| firings.last).map(wall),
-            "last_hour": firings.map(|firings| firings.last_hour(now)).unwrap_or_default(),
-            "waiting": waits.len(),
-            "waits": soonest.collect::<Json>(),
-        });
-        merged(json!(drawing), details)
-    });
-    json!({ "time": wall(now), "count": found.len(), "rules": rows.collect::<Json>() })
+/// The rules and properties that match a search.
+#[derive(Serialize, ToSchema)]
+pub(crate) struct RuleList {
+    /// The site's time now.
+    time: Time,
+    /// How many match, also beyond the limit.
+    count: usize,
+    rules: Vec<Rule>,
 }
 
-/// `None` for a wait that has run out and does not repeat.
-fn end(drawing: &Drawing, wait: &RunningWait, now: Millis) -> Option<Millis> {
-    drawing.tests.get(wait.test)?.next_deadline(wait.since, now)
+/// A rule or property, with what it has done and what it waits for.
+#[derive(Serialize, ToSchema)]
+struct Rule {
+    #[serde(flatten)]
+    #[schema(value_type = RuleDrawing)]
+    drawing: Drawing,
+    /// In how many ticks it has given an action.
+    firings: u64,
+    #[schema(required)]
+    last_fired: Option<Time>,
+    /// Its firings in each minute of the last hour, oldest first. It is empty for a property.
+    last_hour: Vec<u32>,
+    /// How many of its waits are running.
+    waiting: usize,
+    /// The 20 waits that end soonest.
+    waits: Vec<Wait>,
+}
+
+/// A running `for` or `every`.
+#[derive(Serialize, ToSchema)]
+struct Wait {
+    #[serde(flatten)]
+    subject: WaitSubject,
+    /// A position in the rule's `tests`.
+    test: usize,
+    since: Time,
+    until: Time,
+}
+
+/// The entity that a wait is for, or the key of its group, which is null without `groupby`.
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+enum WaitSubject {
+    Entity(NamedEntity),
+    Group { group: RuleValue },
+}
+
+impl RuleList {
+    /// Lists the first `limit` rules and properties whose name or source contains `search`, in any case.
+    pub(super) fn new(site: SiteView<'_>, snapshot: &Snapshot, search: &str, limit: usize) -> Self {
+        let (program, search) = (site.world.program(), search.to_lowercase());
+        let mut positions: Vec<usize> = (program.rule_names().chain(program.property_names()).enumerate())
+            .filter(|(position, name)| {
+                name.to_lowercase().contains(&search)
+                    || program.rule_source(*position).to_lowercase().contains(&search)
+            })
+            .map(|(position, _)| position)
+            .collect();
+        // An exact name comes first, as a search for the rule `1` also finds many others.
+        let exact = program.position(&search);
+        positions.sort_by_key(|position| Some(*position) != exact);
+        Self {
+            time: wall_time(snapshot, snapshot.image.at),
+            count: positions.len(),
+            rules: positions
+                .iter()
+                .take(limit)
+                .map(|position| Rule::new(site, snapshot, *position))
+                .collect(),
+        }
+    }
+}
+
+impl Rule {
+    fn new(site: SiteView<'_>, snapshot: &Snapshot, position: usize) -> Self {
+        let (drawing, now) = (site.world.program().drawing(position), snapshot.image.at);
+        // A wait that has run out and does not repeat has no deadline.
+        let mut waits: Vec<_> = (snapshot.image.waits.iter().filter(|wait| wait.rule == position))
+            .filter_map(|wait| Some((drawing.tests.get(wait.test)?.next_deadline(wait.since, now)?, wait)))
+            .collect();
+        waits.sort_unstable();
+        let soonest = waits.iter().take(MAX_WAITS_PER_RULE);
+        let firings = site.monitor.firings(&drawing.name);
+        Self {
+            firings: firings.as_ref().map_or(0, |firings| firings.total),
+            last_fired: firings.as_ref().and_then(|firings| firings.last).map(|at| wall_time(snapshot, at)),
+            last_hour: firings.map(|firings| firings.last_hour(now)).unwrap_or_default(),
+            waiting: waits.len(),
+            waits: soonest.map(|(deadline, wait)| Wait::new(site, snapshot, wait, *deadline)).collect(),
+            drawing,
+        }
+    }
+}
+
+impl Wait {
+    fn new(site: SiteView<'_>, snapshot: &Snapshot, wait: &RunningWait, deadline: Millis) -> Self {
+        let subject = match &wait.on {
+            WaitsOn::Entity(entity) => WaitSubject::Entity(site.named(entity)),
+            WaitsOn::Group(key) => WaitSubject::Group { group: key.as_ref().into() },
+        };
+        Self {
+            subject,
+            test: wait.test,
+            since: wall_time(snapshot, wait.since),
+            until: wall_time(snapshot, deadline),
+        }
+    }
+}
+
+/// Converts a time on the site's clock, which may be before or after the snapshot.
+fn wall_time(snapshot: &Snapshot, at: Millis) -> Time {
+    Time::from_unix_ms(snapshot.wall_time().saturating_add(at.wrapping_sub(snapshot.image.at) as i64))
 }

@@ -11,6 +11,7 @@ use protocol::Name;
 use text::printable;
 
 use super::{Format, time, write_json};
+use crate::api;
 use crate::history::JournalSource;
 
 #[derive(clap::Args)]
@@ -51,23 +52,32 @@ struct Options {
 impl Why {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let (journal, _) = JournalSource::open(&self.site, self.options.local)?;
-        self.options.print(&journal.why(&self.entity, self.options.at, None)?, why)
+        self.options.print::<_, api::Why>(journal.why(&self.entity, self.options.at, None)?, why)
     }
 }
 
 impl WhyNot {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let (journal, _) = JournalSource::open(&self.site, self.options.local)?;
-        self.options.print(&journal.why_not(&self.rule, self.entity.as_ref(), self.options.at)?, why_not)
+        self.options.print::<_, api::WhyNot>(
+            journal.why_not(&self.rule, self.entity.as_ref(), self.options.at)?,
+            why_not,
+        )
     }
 }
 
 impl Options {
-    fn print<T: serde::Serialize>(&self, answer: &T, lines: fn(&T) -> Vec<String>) -> anyhow::Result<()> {
+    fn print<T, Json: From<T> + serde::Serialize>(
+        &self,
+        answer: T,
+        lines: fn(&T) -> Vec<String>,
+    ) -> anyhow::Result<()> {
         let mut out = io::stdout().lock();
         match self.format {
-            Format::Json => write_json(&mut out, answer)?,
-            Format::Text => lines(answer).iter().try_for_each(|line| writeln!(out, "{}", printable(line)))?,
+            Format::Json => write_json(&mut out, &Json::from(answer))?,
+            Format::Text => {
+                lines(&answer).iter().try_for_each(|line| writeln!(out, "{}", printable(line)))?
+            }
         }
         Ok(())
     }

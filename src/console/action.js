@@ -1,11 +1,11 @@
 // One action: the waterfall from its cause to its confirm, and why the rule gave it.
 
-import { el, openSheet, refill } from "./dom.js";
-import { ruleLink, why } from "./explain.js";
+import { el, openSheet, fillIfChanged } from "./dom.js";
+import { ruleLink, whyView } from "./explain.js";
 import { site } from "./site.js";
-import { because, brief, call, clock, ending } from "./words.js";
+import { formatCause, formatMicroseconds, formatCall, formatTime, formatOutcome } from "./words.js";
 
-/** `to` is null while it lasts. @typedef {{ kind: string, title: string, detail: string, from: number, to: number | null }} Stage */
+/** One bar of the waterfall. `to` is null until the stage has ended. @typedef {{ kind: string, title: string, detail: string, from: number, to: number | null }} Stage */
 
 /** @param {Action} first */
 export function openAction(first) {
@@ -14,60 +14,60 @@ export function openAction(first) {
   const earlier = [...site.actions.values()].filter((other) => other.round === first.round && other.tick < first.tick);
   function update() {
     action = site.actions.get(first.id) ?? action;
-    refill(waterfall, action, () => bars(stages(action, earlier)));
+    fillIfChanged(waterfall, action, () => bars(stages(action, earlier)));
   }
   update();
   const at = new Date(Date.parse(action.time) + 1).toISOString();
   const root = el(
     "div",
     "stack",
-    el("p", "", `At ${clock(action.time)} ${because(action.cause)}, and rule `, ruleLink(action.rule), " acted."),
+    el("p", "", `At ${formatTime(action.time)} ${formatCause(action.cause)}, and rule `, ruleLink(action.rule), " acted."),
     waterfall,
     action.trace_id && el("p", "quiet", "Trace ", el("code", "", action.trace_id)),
     el("h3", "", "What the rule saw"),
-    why({ entity: action.entity, command: String(action.id), at }, false),
+    whyView({ entity: action.entity, command: String(action.id), at }, false),
   );
-  openSheet(`${action.name} ${call(action)}`, { root, update });
+  openSheet(`${action.name} ${formatCall(action)}`, { root, update });
 }
 
 /**
  * @param {Action} action
- * @param {Action[]} earlier those of the round's earlier ticks
+ * @param {Action[]} earlier the actions of the round's earlier ticks
  */
 function stages(action, earlier) {
   const { round, decided, released, finished } = action.microseconds;
   const title = { set: "Report", baseline: "Learnt", join: "Joined", leave: "Left", wait: "Wait" }[action.cause.kind];
   /** @type {Stage[]} */
-  const list = [{ kind: "report", title, detail: because(action.cause), from: 0, to: round }];
+  const stageList = [{ kind: "report", title, detail: formatCause(action.cause), from: 0, to: round }];
   let from = round;
   for (const tick of new Set(earlier.map((other) => other.tick))) {
     const [one, ...others] = earlier.filter((other) => other.tick === tick);
-    const detail = `rule ${one.rule}: ${one.name} ${call(one)}${others.length ? `, and ${others.length} more` : ""}`;
-    list.push({ kind: "tick", title: `Tick ${tick}`, detail, from, to: one.microseconds.decided });
+    const detail = `rule ${one.rule}: ${one.name} ${formatCall(one)}${others.length ? `, and ${others.length} more` : ""}`;
+    stageList.push({ kind: "tick", title: `Tick ${tick}`, detail, from, to: one.microseconds.decided });
     from = one.microseconds.decided;
   }
-  list.push({ kind: "tick", title: `Tick ${action.tick}`, detail: `rule ${action.rule} fired`, from, to: decided });
-  list.push({ kind: "journal", title: "Journal", detail: "the cause was stored", from: decided, to: released });
+  stageList.push({ kind: "tick", title: `Tick ${action.tick}`, detail: `rule ${action.rule} fired`, from, to: decided });
+  stageList.push({ kind: "journal", title: "Journal", detail: "the cause was stored", from: decided, to: released });
   if (released !== null) {
-    list.push({ kind: "command", title: "Command", detail: `${action.name} ${call(action)}`, from: released, to: finished });
+    stageList.push({ kind: "command", title: "Command", detail: `${action.name} ${formatCall(action)}`, from: released, to: finished });
   }
   if (finished !== null) {
-    const word = ending(action.outcome);
-    const detail = action.reason ?? `${brief(finished)} after its cause`;
-    list.push({ kind: `last ${action.outcome}`, title: word[0].toUpperCase() + word.slice(1), detail, from: finished, to: finished });
+    const word = formatOutcome(action.outcome);
+    const detail = action.reason ?? `${formatMicroseconds(finished)} after its cause`;
+    stageList.push({ kind: `last ${action.outcome}`, title: word[0].toUpperCase() + word.slice(1), detail, from: finished, to: finished });
   }
-  return list;
+  return stageList;
 }
 
-/** @param {Stage[]} list */
-function bars(list) {
-  const known = Math.max(1, ...list.map(({ from, to }) => to ?? from));
-  const whole = list.some(({ to }) => to === null) ? 2 * known : known;
-  return list.map(({ kind, title, detail, from, to }) => {
+/** @param {Stage[]} stageList */
+function bars(stageList) {
+  const known = Math.max(1, ...stageList.map(({ from, to }) => to ?? from));
+  const total = stageList.some(({ to }) => to === null) ? 2 * known : known;
+  return stageList.map(({ kind, title, detail, from, to }) => {
     const bar = el("span", `bar ${to === null ? "lasting" : kind}`);
-    bar.style.setProperty("--from", `${(100 * from) / whole}%`);
-    bar.style.setProperty("--length", `${(100 * ((to ?? whole) - from)) / whole}%`);
-    const time = to === null ? "waiting" : to > from ? brief(to - from) : "";
+    bar.style.setProperty("--from", `${(100 * from) / total}%`);
+    bar.style.setProperty("--length", `${(100 * ((to ?? total) - from)) / total}%`);
+    const time = to === null ? "waiting" : to > from ? formatMicroseconds(to - from) : "";
     return el("li", "", el("span", "label", el("b", "", title), el("span", "", detail)), el("span", "track", bar), el("span", "time", time));
   });
 }

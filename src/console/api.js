@@ -34,27 +34,27 @@ async function request(url, options) {
   // The token has been changed, and the page will ask for it.
   if (response.status === 401) location.reload();
   if (response.ok) return response.json();
-  const refusal = await response.json().catch(() => ({}));
-  throw new Error(refusal.error ?? `the site answers ${response.status}`);
+  const body = await response.json().catch(() => ({}));
+  throw new Error(body.error ?? `the site answers ${response.status}`);
 }
 
 /** @param {unknown} error */
-export function sentence(error) {
+export function errorSentence(error) {
   const text = error instanceof Error ? error.message : String(error);
   return text.charAt(0).toUpperCase() + text.slice(1) + (/[.?]$/.test(text) ? "" : ".");
 }
 
 /**
- * A place that shows an answer when it comes, or why none did.
+ * Gives an element that shows an answer when it comes, or why none did.
  * @template T
  * @param {Promise<T>} answer
- * @param {(answer: T) => Child[]} show
+ * @param {(answer: T) => Child[]} render
  */
-export function awaited(answer, show) {
-  const place = el("div", "stack", el("p", "quiet", "Looking…"));
-  answer.then(show).then(
-    (children) => fill(place, ...children),
-    (error) => fill(place, el("p", "quiet", sentence(error))),
+export function whenLoaded(answer, render) {
+  const container = el("div", "stack", el("p", "quiet", "Looking…"));
+  answer.then(render).then(
+    (children) => fill(container, ...children),
+    (error) => fill(container, el("p", "quiet", errorSentence(error))),
   );
-  return place;
+  return container;
 }

@@ -34,7 +34,7 @@ export function svg(tag, attributes, ...children) {
 }
 
 /** @type {WeakMap<Element, string>} */
-const shown = new WeakMap();
+const renderedData = new WeakMap();
 
 /**
  * Fills `parent` only if `data` has changed, so that focus and selection last.
@@ -42,10 +42,10 @@ const shown = new WeakMap();
  * @param {unknown} data
  * @param {() => Child[]} children
  */
-export function refill(parent, data, children) {
+export function fillIfChanged(parent, data, children) {
   const key = JSON.stringify(data);
-  if (shown.get(parent) !== key) fill(parent, ...children());
-  shown.set(parent, key);
+  if (renderedData.get(parent) !== key) fill(parent, ...children());
+  renderedData.set(parent, key);
 }
 
 /** @param {string} selector */
@@ -70,7 +70,7 @@ export function searchBox(label, oninput, value = "") {
 }
 
 /**
- * Whether a text has every word of `query`.
+ * Gives a function that says whether a text has every word of `query`.
  * @param {string} query
  * @returns {(lowerCase: string) => boolean}
  */
@@ -101,7 +101,7 @@ export function closeSheet() {
   dialog.close();
 }
 
-/** @param {News} news */
+/** @param {SiteChanges} news */
 export function updateSheet(news) {
   if (dialog.open) sheet?.update(news);
 }

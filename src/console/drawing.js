@@ -5,19 +5,19 @@ import { iconFor } from "./icons.js";
 
 /** @param {Rule} rule */
 export function drawing(rule) {
-  const sensors = rule.sensors.map((party) => box("sensor", partyLine(party), []));
+  const sensors = rule.sensors.map((subject) => box("sensor", subjectLine(subject), []));
   const tests = rule.tests.map(({ text, notes }) => box("test", el("code", "", text), notes));
-  const calls = rule.calls.map(({ on, text, notes }) => box("call", el("div", "", partyLine(on), el("code", "", text)), notes));
+  const calls = rule.calls.map(({ on, text, notes }) => box("call", el("div", "", subjectLine(on), el("code", "", text)), notes));
   const results = rule.property ? [box("never", el("b", "", "Must never be"), [])] : calls;
 
   /**
-   * @param {Logic} logic
+   * @param {DrawnCondition} node
    * @returns {HTMLElement}
    */
-  function condition(logic, isInner = false) {
-    if ("test" in logic) return tests[logic.test];
-    const [word, parts] = "and" in logic ? ["and", logic.and] : ["or", logic.or];
-    const children = parts.flatMap((part, place) => [place > 0 && el("span", "joint", word), condition(part, true)]);
+  function condition(node, isInner = false) {
+    if ("test" in node) return tests[node.test];
+    const [word, parts] = "and" in node ? ["and", node.and] : ["or", node.or];
+    const children = parts.flatMap((part, index) => [index > 0 && el("span", "joint", word), condition(part, true)]);
     return el("div", isInner ? "logic inner" : "logic", ...children);
   }
   const guard = rule.while ? [el("span", "joint", "while"), condition(rule.while, true)] : [];
@@ -33,7 +33,7 @@ export function drawing(rule) {
   );
   new ResizeObserver(() => {
     const origin = root.getBoundingClientRect();
-    const inward = rule.tests.flatMap((test, place) => test.sensors.map((sensor) => wire(origin, sensors[sensor], tests[place])));
+    const inward = rule.tests.flatMap((test, index) => test.sensors.map((sensor) => wire(origin, sensors[sensor], tests[index])));
     // The conditions act together, so one wire leaves them for each actuator.
     const outward = results.map((result) => wire(origin, conditions, result));
     fill(wires, ...inward, ...outward);
@@ -59,10 +59,10 @@ function box(kind, head, notes) {
   return el("div", `box ${kind}`, head, ...notes.map((note) => el("small", "", note)));
 }
 
-/** @param {Party} party */
-function partyLine(party) {
-  const title = party.interface ?? party.name;
-  return el("div", "party", iconFor(title), el("b", "", title), party.interface && el("i", "", party.name));
+/** @param {DrawnSubject} subject */
+function subjectLine(subject) {
+  const title = subject.interface ?? subject.name;
+  return el("div", "subject", iconFor(title), el("b", "", title), subject.interface && el("i", "", subject.name));
 }
 
 /**

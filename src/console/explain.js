@@ -1,8 +1,8 @@
 // The journal's answers to "why?" and "why not?".
 
-import { awaited, get } from "./api.js";
+import { whenLoaded, get } from "./api.js";
 import { el, fill, openSheet, searchBox } from "./dom.js";
-import { because, clock, ending } from "./words.js";
+import { formatCause, formatTime, formatOutcome } from "./words.js";
 
 /** @param {string} rule */
 export function ruleLink(rule) {
@@ -11,17 +11,17 @@ export function ruleLink(rule) {
 
 /**
  * @param {Record<string, string>} query
- * @param {boolean} isAlone false where the cause and the outcome are shown already
+ * @param {boolean} showsContext false where the cause and the outcome are shown already
  */
-export function why(query, isAlone = true) {
-  return awaited(/** @type {Promise<Why>} */ (get("why", query)), ({ unix_ms, cause, earlier, steps }) => [
-    isAlone && el("p", "", `At ${clock(unix_ms)} ${because(cause)}.`),
+export function whyView(query, showsContext = true) {
+  return whenLoaded(/** @type {Promise<Why>} */ (get("why", query)), ({ unix_ms, cause, earlier, steps }) => [
+    showsContext && el("p", "", `At ${formatTime(unix_ms)} ${formatCause(cause)}.`),
     earlier && el("p", "quiet", `Just before, rule ${earlier.rule} had given ${earlier.entity} ${earlier.call}.`),
     ...steps.flatMap(({ rule, entity, call, account, conflict, receipt }) => {
-      const outcome = [ending(receipt?.outcome ?? null), receipt?.reason].filter(Boolean).join(", as ");
+      const outcome = [formatOutcome(receipt?.outcome ?? null), receipt?.reason].filter(Boolean).join(", as ");
       return [
-        (isAlone || steps.length > 1) && el("p", "", "Rule ", ruleLink(rule), ` gave ${entity} `, el("code", "", call), `: ${outcome}.`),
-        account && checks(account, "acts"),
+        (showsContext || steps.length > 1) && el("p", "", "Rule ", ruleLink(rule), ` gave ${entity} `, el("code", "", call), `: ${outcome}.`),
+        account && checkList(account, "acts"),
         conflict.length > 0 && el("p", "bad", `It won a conflict among the rules ${conflict.join(", ")}.`),
       ];
     }),
@@ -35,8 +35,8 @@ export function openWhyNot(rule) {
   /** @param {Event} [event] */
   const ask = (event) => {
     event?.preventDefault();
-    const only = entity.value.trim() ? { entity: entity.value.trim() } : undefined;
-    fill(answer, awaited(/** @type {Promise<WhyNot>} */ (get("why-not", { rule: rule.name, ...only })), (it) => whyNot(rule, it)));
+    const entityFilter = entity.value.trim() ? { entity: entity.value.trim() } : undefined;
+    fill(answer, whenLoaded(/** @type {Promise<WhyNot>} */ (get("why-not", { rule: rule.name, ...entityFilter })), (loaded) => whyNotView(rule, loaded)));
   };
   ask();
   const form = el("form", { className: "toolbar", onsubmit: ask }, entity, el("button", "button", "Ask"));
@@ -48,31 +48,31 @@ export function openWhyNot(rule) {
  * @param {Rule} rule
  * @param {WhyNot} answer
  */
-function whyNot(rule, { acted, missed, standing }) {
+function whyNotView(rule, { acted, missed, standing }) {
   const isBlocked = standing.checks.some((check) => check.blocks);
-  if (rule.property) return [el("p", isBlocked ? "" : "bad", isBlocked ? "It is kept." : "It is violated."), checks(standing)];
-  const excuse = missed?.lost_to
+  if (rule.property) return [el("p", isBlocked ? "" : "bad", isBlocked ? "It is kept." : "It is violated."), checkList(standing)];
+  const missReason = missed?.lost_to
     ? `it lost a conflict to rule ${missed.lost_to}`
     : missed?.overran
       ? "it had too many combinations of entities to try"
       : "it did nothing";
   return [
-    acted && el("p", "", `It last acted at ${clock(acted.unix_ms)}.`),
+    acted && el("p", "", `It last acted at ${formatTime(acted.unix_ms)}.`),
     !acted && !missed && el("p", "", "Nothing that it waits for has happened in the history that is kept."),
     missed && el("h3", "", "The last time that it did not"),
-    missed && el("p", "", `At ${clock(missed.unix_ms)} ${because(missed.cause)}, and ${excuse}.`),
-    missed && checks(missed.account),
+    missed && el("p", "", `At ${formatTime(missed.unix_ms)} ${formatCause(missed.cause)}, and ${missReason}.`),
+    missed && checkList(missed.account),
     el("h3", "", "Now"),
     el("p", "", isBlocked ? "It is held back." : "Its conditions hold, but it acts only when one becomes true."),
-    checks(standing),
+    checkList(standing),
   ];
 }
 
 /**
- * @param {Account} account
- * @param {string} callVerdict for a call that has an entity to go to
+ * @param {Explanation} account
+ * @param {string} callVerdict the word for a call that has an entity to go to
  */
-function checks(account, callVerdict = "ready") {
+function checkList(account, callVerdict = "ready") {
   const rows = account.checks.map(({ part, text, holds, fires, blocks, reason }) => {
     const verdict = fires ? "fires" : holds ? (part === "trigger" ? callVerdict : "holds") : blocks && part !== "never" ? "blocks" : "no";
     return el("li", "", el("span", `verdict ${verdict}`, verdict), el("span", "label", el("code", "", text), el("span", "", reason)));

@@ -1,89 +1,102 @@
-//! Connections, and the limits that keep a client from costing the building anything.
+//! Accepting connections and serving the router on them.
+//!
+//! `axum::serve` has no setting for the [`limits`](super::limits) on connections, headers and slow clients, so
+//! this drives hyper itself.
 
-use std::convert::Infallible;
 use std::io::{self, ErrorKind, Read, Write};
 use std::pin::Pin;
-use std::rc::Rc;
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
+use axum::Router;
 use hyper::server::conn::http1;
-use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Sleep, sleep};
 
-use super::{PATIENCE, Service, routes};
+use super::limits::{CLIENT_TIMEOUT, MAX_CONNECTIONS, MAX_HEADER_BYTES};
 
-const MOST_CONNECTIONS: usize = 128;
-const MOST_HEADER_BYTES: usize = 16 << 10;
-const BUSY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
+const BUSY_RESPONSE: &[u8] =
+    b"HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
 
-pub(super) async fn accept(listener: TcpListener, service: Rc<Service>) {
-    let seats = Rc::new(());
+pub(super) async fn accept(listener: TcpListener, router: Router) {
+    let connections = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     loop {
-        match listener.accept().await {
-            Ok((stream, _)) if Rc::strong_count(&seats) > MOST_CONNECTIONS => drop(turn_away(stream)),
-            Ok((stream, _)) => drop(actix::spawn(serve(stream, service.clone(), seats.clone()))),
+        let Ok((stream, _)) = listener.accept().await else {
             // Most likely the process has no file descriptor left.
-            Err(_) => sleep(Duration::from_millis(100)).await,
+            sleep(Duration::from_millis(100)).await;
+            continue;
+        };
+        match connections.clone().try_acquire_owned() {
+            Ok(permit) => drop(actix::spawn(serve(stream, router.clone(), permit))),
+            Err(_) => drop(refuse(stream)),
         }
     }
 }
 
-fn turn_away(stream: TcpStream) -> io::Result<()> {
+fn refuse(stream: TcpStream) -> io::Result<()> {
     let mut stream = stream.into_std()?;
     // Closing with a request unread would reset the connection before the answer is seen.
     let _ = stream.read(&mut [0; 4096]);
-    stream.write_all(BUSY)
+    stream.write_all(BUSY_RESPONSE)
 }
 
-async fn serve(stream: TcpStream, service: Rc<Service>, _seat: Rc<()>) {
+async fn serve(stream: TcpStream, router: Router, _permit: OwnedSemaphorePermit) {
     let _ = stream.set_nodelay(true);
-    let answer = service_fn(|request| async { Ok::<_, Infallible>(routes::answer(&service, request).await) });
-    // A client's faults are its own, and are not logged.
+    // An error here is the client's, so it is not logged.
     let _ = http1::Builder::new()
         .timer(TokioTimer::new())
-        .header_read_timeout(PATIENCE)
-        .max_buf_size(MOST_HEADER_BYTES)
-        .serve_connection(TokioIo::new(Impatient { stream, stalled: None }), answer)
+        .header_read_timeout(CLIENT_TIMEOUT)
+        .max_buf_size(MAX_HEADER_BYTES)
+        .serve_connection(
+            TokioIo::new(WriteTimeout { stream, timer: None }),
+            TowerToHyperService::new(router),
+        )
         .await;
 }
 
-/// A stream whose writes fail when its reader has stopped reading.
-struct Impatient<S> {
+/// A stream whose writes fail when its peer has read nothing for [`CLIENT_TIMEOUT`].
+struct WriteTimeout<S> {
     stream: S,
-    stalled: Option<Pin<Box<Sleep>>>,
+    /// It runs while a write is blocked.
+    timer: Option<Pin<Box<Sleep>>>,
 }
 
-impl<S: AsyncRead + Unpin> AsyncRead for Impatient<S> {
+impl<S: AsyncRead + Unpin> AsyncRead for WriteTimeout<S> {
     fn poll_read(
         mut self: Pin<&mut Self>,
-        task: &mut Context<'_>,
+        context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_read(task, buffer)
+        Pin::new(&mut self.stream).poll_read(context, buffer)
     }
 }
 
-impl<S: AsyncWrite + Unpin> AsyncWrite for Impatient<S> {
-    fn poll_write(mut self: Pin<&mut Self>, task: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        let written = Pin::new(&mut self.stream).poll_write(task, bytes);
+impl<S: AsyncWrite + Unpin> AsyncWrite for WriteTimeout<S> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let written = Pin::new(&mut self.stream).poll_write(context, bytes);
         if written.is_ready() {
-            self.stalled = None;
+            self.timer = None;
             return written;
         }
-        ready!(self.stalled.get_or_insert_with(|| Box::pin(sleep(PATIENCE))).as_mut().poll(task));
+        ready!(self.timer.get_or_insert_with(|| Box::pin(sleep(CLIENT_TIMEOUT))).as_mut().poll(context));
         Poll::Ready(Err(ErrorKind::TimedOut.into()))
     }
 
-    fn poll_flush(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_flush(task)
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(context)
     }
 
-    fn poll_shutdown(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_shutdown(task)
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(context)
     }
 }
 
@@ -99,12 +112,15 @@ mod tests {
         let ((stream, mut reader), start) = (duplex(1), Instant::now());
         let read_three = async {
             for _ in 0..3 {
-                sleep(PATIENCE / 2).await;
+                sleep(CLIENT_TIMEOUT / 2).await;
                 reader.read_u8().await.unwrap();
             }
         };
-        let mut stream = Impatient { stream, stalled: None };
+        let mut stream = WriteTimeout { stream, timer: None };
         let (written, ()) = tokio::join!(stream.write_all(b"more than three"), read_three);
-        assert_eq!((written.unwrap_err().kind(), start.elapsed()), (ErrorKind::TimedOut, PATIENCE * 5 / 2));
+        assert_eq!(
+            (written.unwrap_err().kind(), start.elapsed()),
+            (ErrorKind::TimedOut, CLIENT_TIMEOUT * 5 / 2)
+        );
     }
 }

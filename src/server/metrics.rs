@@ -11,79 +11,84 @@ use crate::telemetry;
 
 pub(super) const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
-/// Every process has every metric. What is another's job stays at zero, so sums over a cluster are right.
-pub(super) fn page(process: &ProcessState, node: &NodeStatus) -> String {
-    let (mut page, observed) = (Page::default(), process.monitor.read());
-    page.process(process, node);
-    page.rules(process, &observed);
-    page.flow(process, &observed, node);
-    page.reach(process, &observed, node);
-    page.text
+/// Every process has every metric. One that is another process's job stays at zero, so sums over a cluster are right.
+pub(super) fn render(process: &ProcessState, node: &NodeStatus) -> String {
+    let (mut exposition, monitor) = (Exposition::default(), process.monitor.read());
+    exposition.process(process, node);
+    exposition.rules(process, &monitor);
+    exposition.traffic(process, &monitor, node);
+    exposition.availability(process, &monitor, node);
+    exposition.text
 }
 
 #[derive(Default)]
-struct Page {
+struct Exposition {
     text: String,
-    /// Of the metric that is being written.
+    /// The name of the metric that is being written.
     name: &'static str,
 }
 
-impl Page {
+impl Exposition {
     fn process(&mut self, process: &ProcessState, node: &NodeStatus) {
         let name = if let Role::Node(name) = &process.role { name } else { "" };
         let labels = [("version", env!("CARGO_PKG_VERSION")), ("role", process.role.name()), ("node", name)];
         self.metric("info", "What this process is.").sample("", &labels, 1);
-        self.metric("start_time_seconds", "When it started, in Unix time.").is(process.started.as_second());
-        self.metric("resident_memory_bytes", "Its resident memory.").is(resident_bytes().unwrap_or(0));
+        self.metric("start_time_seconds", "When it started, in Unix time.")
+            .value(process.started.as_second());
+        self.metric("resident_memory_bytes", "Its resident memory.").value(resident_bytes().unwrap_or(0));
         let cpu = rustix::time::clock_gettime(rustix::time::ClockId::ProcessCPUTime);
         self.metric("cpu_seconds_total", "The processor time that it has used.")
-            .is(cpu.tv_sec as f64 + cpu.tv_nsec as f64 / 1e9);
-        self.metric("ready", "Whether /readyz says yes.").is(u8::from(process.why_unready(node).is_none()));
+            .value(cpu.tv_sec as f64 + cpu.tv_nsec as f64 / 1e9);
+        self.metric("ready", "Whether /readyz says yes.")
+            .value(u8::from(process.unready_reason(node).is_none()));
         let reloads = process.reloads.borrow();
         self.metric("reloads_total", "Reloads of the site's files.")
-            .by("outcome", [("accepted", reloads.accepted), ("refused", reloads.refused)]);
+            .labelled("outcome", [("accepted", reloads.accepted), ("refused", reloads.refused)]);
         self.metric("reload_refused", "Whether the last reload was refused.")
-            .is(u8::from(reloads.refusal.is_some()));
+            .value(u8::from(reloads.refusal.is_some()));
         self.metric("trace_export_failures_total", "Batches of spans that no collector took.")
-            .is(telemetry::export_failures());
+            .value(telemetry::export_failures());
     }
 
-    fn rules(&mut self, process: &ProcessState, observed: &MonitorState) {
-        let (totals, active) = (observed.totals, observed.active.as_ref());
-        self.metric("leader", "Whether this process runs the rules.").is(u8::from(active.is_some()));
-        self.metric("leader_terms_total", "How often it has begun to.").is(totals.terms);
+    fn rules(&mut self, process: &ProcessState, monitor: &MonitorState) {
+        let (totals, active) = (monitor.totals, monitor.active.as_ref());
+        self.metric("leader", "Whether this process runs the rules.").value(u8::from(active.is_some()));
+        self.metric("leader_terms_total", "How often it has begun to.").value(totals.terms);
         self.metric("journal_failing", "Whether the journal on disk cannot be written.")
-            .is(u8::from(active.is_some_and(|active| active.is_journal_failing)));
-        self.metric("rounds_total", "Rounds: one for each input or deadline.").is(totals.rounds);
-        self.metric("ticks_total", "Ticks in all rounds.").is(totals.ticks);
+            .value(u8::from(active.is_some_and(|active| active.is_journal_failing)));
+        self.metric("rounds_total", "Rounds: one for each input or deadline.").value(totals.rounds);
+        self.metric("ticks_total", "Ticks in all rounds.").value(totals.ticks);
         self.metric("round_duration_seconds", "From the start of a round to its end.")
-            .buckets(&observed.round_time);
-        let (world, outline) = (active.map(|active| active.world.borrow()), process.outline.borrow());
+            .buckets(&monitor.round_time);
+        let (world, declared) = (active.map(|active| active.world.borrow()), process.declared.borrow());
         let (rules, properties): (Vec<_>, Vec<_>) =
             match (world.as_ref().map(|world| world.program()), &process.role) {
                 (Some(program), _) => (program.rule_names().collect(), program.property_names().collect()),
                 (None, Role::Node(_)) => Default::default(),
-                (None, _) => (outline.rules.iter().collect(), outline.properties.iter().collect()),
+                (None, _) => (declared.rules.iter().collect(), declared.properties.iter().collect()),
             };
-        let firings =
-            rules.iter().map(|rule| (rule.as_str(), observed.firings(rule).map_or(0, |it| it.total)));
-        self.metric("rule_firings_total", "Ticks in which a rule gave an action.").by("rule", firings);
-        self.metric("conflicts_total", "Actions for which rules gave different values.").is(totals.conflicts);
+        let firings = rules
+            .iter()
+            .map(|rule| (rule.as_str(), monitor.firings(rule).map_or(0, |firings| firings.total)));
+        self.metric("rule_firings_total", "Ticks in which a rule gave an action.").labelled("rule", firings);
+        self.metric("conflicts_total", "Actions for which rules gave different values.")
+            .value(totals.conflicts);
         self.metric("loops_total", "Rounds that were cut with rules still answering each other.")
-            .is(totals.loops);
-        self.metric("overruns_total", "Times that a rule had too many bindings to try.").is(totals.overruns);
+            .value(totals.loops);
+        self.metric("overruns_total", "Times that a rule had too many bindings to try.")
+            .value(totals.overruns);
         self.metric("property_violations_total", "Times that a `never` property was violated.")
-            .is(totals.violations);
-        let standing = world.as_ref().map(|world| world.violations()).unwrap_or_default();
-        let count = |name: &str| standing.iter().filter(|violation| violation.property == name).count();
+            .value(totals.violations);
+        let violations_now = world.as_ref().map(|world| world.violations()).unwrap_or_default();
+        let count = |name: &str| violations_now.iter().filter(|violation| violation.property == name).count();
         self.metric("standing_violations", "Violations of a property that stand now.")
-            .by("property", properties.iter().map(|name| (name.as_str(), count(name))));
+            .labelled("property", properties.iter().map(|name| (name.as_str(), count(name))));
     }
 
-    fn flow(&mut self, process: &ProcessState, observed: &MonitorState, node: &NodeStatus) {
-        let (totals, active) = (observed.totals, observed.active.as_ref());
+    fn traffic(&mut self, process: &ProcessState, monitor: &MonitorState, node: &NodeStatus) {
+        let (totals, active) = (monitor.totals, monitor.active.as_ref());
         let uplink = process.uplink.get().unwrap_or_default();
-        self.metric("reports_total", "Messages from devices.").is(node.counts.reports);
+        self.metric("reports_total", "Messages from devices.").value(node.counts.reports);
         let dropped = [
             ("flood", node.counts.dropped),
             ("malformed", node.counts.malformed),
@@ -91,56 +96,55 @@ impl Page {
             ("unfit", totals.unfit),
         ];
         self.metric("dropped_inputs_total", "Messages and values that the rules never saw.")
-            .by("reason", dropped);
+            .labelled("reason", dropped);
         let commands = [
             ("done", totals.commands_done),
             ("superseded", totals.commands_superseded),
             ("expired", totals.commands_expired),
             ("failed", totals.commands_failed),
         ];
-        self.metric("commands_total", "Commands that have ended.").by("outcome", commands);
+        self.metric("commands_total", "Commands that have ended.").labelled("outcome", commands);
         self.metric("command_duration_seconds", "From a command's cause to its confirm.")
-            .buckets(&observed.command_time);
+            .buckets(&monitor.command_time);
         let queues = [
             ("updates", node.updates + active.map_or(0, |active| active.waiting)),
             ("backlog", uplink.unlogged),
             ("commands", node.commands),
             ("unconfirmed", active.map_or(0, |active| active.unconfirmed)),
         ];
-        self.metric("queue_depth", "Messages that wait.").by("queue", queues);
+        self.metric("queue_depth", "Messages that wait.").labelled("queue", queues);
     }
 
-    fn reach(&mut self, process: &ProcessState, observed: &MonitorState, node: &NodeStatus) {
-        let active = observed.active.as_ref();
+    fn availability(&mut self, process: &ProcessState, monitor: &MonitorState, node: &NodeStatus) {
+        let active = monitor.active.as_ref();
         // Each software entity is a link of its own, and no label may grow with the devices.
         let links = || node.links.iter().filter(|link| link.remote);
         self.metric("link_up", "Whether a bridge, dongle or broker is connected.")
-            .by("link", links().map(|link| (link.name.as_str(), u8::from(link.up))));
+            .labelled("link", links().map(|link| (link.name.as_str(), u8::from(link.up))));
         self.metric("devices", "Devices behind the links.")
-            .is(links().map(|link| link.devices).sum::<usize>());
+            .value(links().map(|link| link.devices).sum::<usize>());
         self.metric("devices_offline", "Those that are offline, or whose link is down.")
-            .is(links().map(|link| link.offline).sum::<usize>());
+            .value(links().map(|link| link.offline).sum::<usize>());
         self.metric("devices_unbound", "Those that are no entity.")
-            .is(links().map(|link| link.unbound).sum::<usize>());
-        let mut entities = [0_usize; 2];
-        if let Some(active) = active {
+            .value(links().map(|link| link.unbound).sum::<usize>());
+        let world = active.map(|active| active.world.borrow());
+        let entities = || world.iter().flat_map(|world| world.availability());
+        self.metric("entities", "Entities that the rules see.").value(entities().count());
+        self.metric("entities_unavailable", "Those that are unavailable.")
+            .value(entities().filter(|(_, is_available)| !is_available).count());
+        let is_up = |name| {
             active
-                .world
-                .borrow()
-                .availability()
-                .for_each(|(_, is_available)| entities[usize::from(is_available)] += 1);
-        }
-        self.metric("entities", "Entities that the rules see.").is(entities[0] + entities[1]);
-        self.metric("entities_unavailable", "Those that are unavailable.").is(entities[0]);
-        let is_up =
-            |name| active.iter().flat_map(|it| &it.nodes).any(|it| it.name == name && it.program.is_some());
-        let outline = process.outline.borrow();
-        let nodes = outline.nodes.iter().filter(|_| matches!(process.role, Role::Coordinator));
+                .iter()
+                .flat_map(|active| &active.nodes)
+                .any(|node| node.name == name && node.program.is_some())
+        };
+        let declared = process.declared.borrow();
+        let nodes = declared.nodes.iter().filter(|_| matches!(process.role, Role::Coordinator));
         self.metric("node_up", "Whether this coordinator is active and hears a node.")
-            .by("node", nodes.map(|name| (name.as_str(), u8::from(is_up(name.as_str())))));
+            .labelled("node", nodes.map(|name| (name.as_str(), u8::from(is_up(name.as_str())))));
     }
 
-    /// Prometheus's conventions for names tell the type.
+    /// Begins a metric. Its type follows from its name, by Prometheus's conventions.
     fn metric(&mut self, name: &'static str, help: &str) -> &mut Self {
         let kind = match name {
             _ if name.ends_with("_total") => "counter",
@@ -152,11 +156,11 @@ impl Page {
         self
     }
 
-    fn is(&mut self, value: impl Display) {
+    fn value(&mut self, value: impl Display) {
         self.sample("", &[], value);
     }
 
-    fn by<'a>(&mut self, label: &str, samples: impl IntoIterator<Item = (&'a str, impl Display)>) {
+    fn labelled<'a>(&mut self, label: &str, samples: impl IntoIterator<Item = (&'a str, impl Display)>) {
         samples.into_iter().for_each(|(key, value)| self.sample("", &[(label, key)], value));
     }
 

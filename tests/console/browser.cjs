@@ -1,4 +1,4 @@
-// Chromium for one scenario. tests/whole/console starts the site, and this with its address as the argument.
+// Chromium for one scenario. A test in tests/whole starts the site, and then the scenario with the site's address as its argument.
 
 const assert = require("node:assert/strict");
 const { existsSync } = require("node:fs");
@@ -7,7 +7,7 @@ const { chromium } = require("playwright-core");
 
 /** @typedef {import("playwright-core").Page} Page */
 
-const DESK = { viewport: { width: 1360, height: 880 } };
+const DESKTOP = { viewport: { width: 1360, height: 880 } };
 const PHONE = { viewport: { width: 360, height: 740 }, isMobile: true, hasTouch: true, deviceScaleFactor: 2 };
 
 /**
@@ -20,34 +20,34 @@ async function browse(scenario) {
   const executablePath = process.env.CHROMIUM ?? onPath.find((path) => existsSync(path));
   const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
   /** @type {string[]} */
-  const faults = [];
+  const problems = [];
   try {
-    await scenario(async (device = DESK) => {
+    await scenario(async (device = DESKTOP) => {
       const page = await browser.newPage({ locale: "en-GB", ...device });
       page.setDefaultTimeout(40_000);
-      page.on("pageerror", (error) => faults.push(String(error.stack)));
-      page.on("console", (message) => message.text().includes("Content Security Policy") && faults.push(message.text()));
-      page.on("request", (request) => request.url().startsWith(address) || faults.push(`asked for ${request.url()}`));
+      page.on("pageerror", (error) => problems.push(String(error.stack)));
+      page.on("console", (message) => message.text().includes("Content Security Policy") && problems.push(message.text()));
+      page.on("request", (request) => request.url().startsWith(address) || problems.push(`asked for ${request.url()}`));
       await page.goto(address);
       return page;
     });
   } catch (error) {
     const pages = browser.contexts().flatMap((context) => context.pages());
     for (const page of pages) console.error((await page.locator("body").innerText()).slice(0, 3000));
-    console.error(faults);
+    console.error(problems);
     throw error;
   } finally {
     await browser.close();
   }
-  assert.deepEqual(faults, []);
+  assert.deepEqual(problems, []);
 }
 
 /**
- * Has the test that started this do something to the site.
- * @param {string} order
+ * Tells the test that started this scenario to do something to the site.
+ * @param {string} instruction
  */
-function tell(order) {
-  console.log(order);
+function instruct(instruction) {
+  console.log(instruction);
 }
 
 /**
@@ -56,7 +56,7 @@ function tell(order) {
  * @param {string} selector
  * @param {...(string | RegExp)} texts
  */
-async function see(page, selector, ...texts) {
+async function waitForText(page, selector, ...texts) {
   const found = texts.reduce((locator, hasText) => locator.filter({ hasText }), page.locator(selector)).first();
   await found.waitFor();
   return found;
@@ -66,7 +66,7 @@ async function see(page, selector, ...texts) {
  * @param {Page} page
  * @param {string} name
  */
-async function go(page, name) {
+async function openTab(page, name) {
   await page.getByRole("navigation").getByRole("link", { name }).click();
 }
 
@@ -74,8 +74,8 @@ async function go(page, name) {
  * @param {Page} page
  * @param {string} device
  */
-function row(page, device) {
+function entityRow(page, device) {
   return page.locator(".room li").filter({ has: page.getByTitle(device, { exact: true }) });
 }
 
-module.exports = { DESK, PHONE, browse, go, row, see, tell };
+module.exports = { DESKTOP, PHONE, browse, openTab, entityRow, waitForText, instruct };

@@ -1,5 +1,5 @@
 const assert = require("node:assert/strict");
-const { PHONE, browse, go, row, see } = require("./browser.cjs");
+const { PHONE, browse, openTab, entityRow, waitForText } = require("./browser.cjs");
 
 /** @param {import("./browser.cjs").Page} page */
 async function signIn(page, token = "s3cret&=+") {
@@ -10,22 +10,22 @@ async function signIn(page, token = "s3cret&=+") {
 browse(async (open) => {
   const page = await open();
   await signIn(page, "a guess");
-  await see(page, "[role=alert]", "not this site's token");
+  await waitForText(page, "[role=alert]", "not this site's token");
   await signIn(page);
   /**
    * @param {string} device
    * @param {string} name
    */
-  const press = (device, name) => row(page, device).getByRole("button", { name, exact: true }).click();
+  const press = (device, name) => entityRow(page, device).getByRole("button", { name, exact: true }).click();
   /**
    * @param {string} device
    * @param {string} text
    */
-  const shows = (device, text) => row(page, device).getByText(text).waitFor();
+  const shows = (device, text) => entityRow(page, device).getByText(text).waitFor();
 
-  await see(page, ".floor", "Floor 3", "studio", "climate");
+  await waitForText(page, ".floor", "Floor 3", "studio", "climate");
   await press("studio/motion", "Walk out");
-  await see(page, ".note", "The building is yours");
+  await waitForText(page, ".note", "The building is yours");
   await shows("studio/light", "lit no");
   await press("studio/motion", "Walk in");
   await shows("studio/light", "lit yes");
@@ -35,37 +35,37 @@ browse(async (open) => {
   await shows("boardroom/light", "brightness 254");
 
   await page.getByRole("searchbox").fill("LIGHT kitchen");
-  await see(page, ".count", /^1 of 1\d entities/);
+  await waitForText(page, ".count", /^1 of 1\d entities/);
   await page.getByRole("searchbox").fill("");
   await page.getByLabel("Floor").selectOption("Floor 3");
   assert.deepEqual(await page.locator(".room h3").allTextContents(), ["studio"]);
 
-  await go(page, "Timeline");
-  await (await see(page, ".action", "studio/light", "switch(true)", "✓")).click();
-  await see(page, "dialog .checks", "fires", "studio/motion.occupancy changed from false to true");
+  await openTab(page, "Timeline");
+  await (await waitForText(page, ".action", "studio/light", "switch(true)", "✓")).click();
+  await waitForText(page, "dialog .checks", "fires", "studio/motion.occupancy changed from false to true");
   const stages = await page.locator(".waterfall b").allTextContents();
   assert.deepEqual(stages, ["Report", "Tick 1", "Journal", "Command", "Confirmed"]);
   const lefts = await page.locator(".bar").evaluateAll((bars) => bars.map((bar) => bar.getBoundingClientRect().left));
-  assert.ok(lefts.every((left, place) => left >= (lefts[place - 1] ?? 0)) && lefts[4] > lefts[0] + 100, String(lefts));
+  assert.ok(lefts.every((left, index) => left >= (lefts[index - 1] ?? 0)) && lefts[4] > lefts[0] + 100, String(lefts));
   await page.locator("dialog").getByRole("link", { name: "lights_on" }).click();
-  await see(page, ".count", "1 rule");
-  await see(page, ".rule-card", /fired \d+ times?/, "when event occupancy from m:Motion");
+  await waitForText(page, ".count", "1 rule");
+  await waitForText(page, ".rule-card", /fired \d+ times?/, "when event occupancy from m:Motion");
   const boxes = await page.locator(".box").allTextContents();
   assert.deepEqual(boxes, ["Motionm", "occupancy = true", "Lightlswitch(true)with room = m.room"]);
   await page.locator(".wires path").nth(1).waitFor({ state: "attached" });
 
   const phone = await open(PHONE);
   await signIn(phone);
-  await row(phone, "kitchen/leak").getByRole("button", { name: "Spill" }).tap();
-  await row(phone, "kitchen/pump").getByText("running yes").waitFor();
+  await entityRow(phone, "kitchen/leak").getByRole("button", { name: "Spill" }).tap();
+  await entityRow(phone, "kitchen/pump").getByText("running yes").waitFor();
   const overflow = () =>
     phone.locator("html, dialog").evaluateAll((parts) => Math.max(...parts.map((part) => part.scrollWidth)) - screen.width);
   for (const [name, selector] of [["Building", ".room"], ["Rules", ".box"], ["Health", ".rows"], ["Timeline", ".action"]]) {
-    await go(phone, name);
-    await see(phone, selector);
+    await openTab(phone, name);
+    await waitForText(phone, selector);
     assert.equal(await overflow(), 0, name);
   }
-  await (await see(phone, ".action", "kitchen/pump")).tap();
-  await see(phone, "dialog", "kitchen/leak reported water_leak = true", "Confirmed", "fires");
+  await (await waitForText(phone, ".action", "kitchen/pump")).tap();
+  await waitForText(phone, "dialog", "kitchen/leak reported water_leak = true", "Confirmed", "fires");
   assert.equal(await overflow(), 0);
 });

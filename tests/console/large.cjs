@@ -1,23 +1,23 @@
 const assert = require("node:assert/strict");
-const { browse, row, see, tell } = require("./browser.cjs");
+const { browse, entityRow, waitForText, instruct } = require("./browser.cjs");
 
 browse(async (open) => {
   const page = await open();
-  await see(page, ".count", "10,001 entities");
+  await waitForText(page, ".count", "10,001 entities");
   console.error(`shown ${Math.round(await page.evaluate(() => performance.now()))} ms after the page was asked for`);
   const drawn = () => page.locator(".entity").count();
   assert.equal(await drawn(), 200);
-  const last = row(page, "1/99/motion");
+  const last = entityRow(page, "1/99/motion");
   const before = await last.evaluate((element) => (element.scrollIntoView(), element.getBoundingClientRect().top));
   await page.locator(".entity").nth(200).waitFor();
   assert.equal((await last.boundingBox())?.y, before, "the page must not jump as it grows");
   assert.ok((await drawn()) <= 600);
 
   // A change redraws its own row and no other, and one out of sight is not lost.
-  const untouched = await row(page, "1/1/motion").locator("em").elementHandle();
-  tell("4999");
-  tell("0");
-  await row(page, "1/0/motion").getByText("occupancy yes").waitFor();
+  const untouched = await entityRow(page, "1/1/motion").locator("em").elementHandle();
+  instruct("4999");
+  instruct("0");
+  await entityRow(page, "1/0/motion").getByText("occupancy yes").waitFor();
   assert.ok(await untouched?.evaluate((element) => element.isConnected));
 
   const times = await page.getByRole("searchbox").evaluate((/** @type {HTMLInputElement} */ box) =>
@@ -30,6 +30,6 @@ browse(async (open) => {
     }),
   );
   console.error(`searches took ${times.join(", ")} ms`);
-  await see(page, ".floor", "Floor 20", "Room 4999", "occupancy yes");
+  await waitForText(page, ".floor", "Floor 20", "Room 4999", "occupancy yes");
   assert.equal(await drawn(), 1);
 });

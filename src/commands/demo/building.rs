@@ -33,7 +33,7 @@ pub(super) struct Building {
     /// By name. Whatever is done to one reaches the rules through its dongle.
     pub devices: Vec<(&'static str, VirtualDevice)>,
     /// False while a visitor has the building.
-    pub tells_story: watch::Sender<bool>,
+    pub is_story_running: watch::Sender<bool>,
 }
 
 impl Building {
@@ -60,7 +60,7 @@ impl Building {
             });
         }
         let building =
-            Self { site: folder.join("site.toml"), devices, tells_story: watch::Sender::new(true) };
+            Self { site: folder.join("site.toml"), devices, is_story_running: watch::Sender::new(true) };
         building.device(GUEST.0)?.vanish();
         fs::write(folder.join("building.pg"), include_str!("building.pg"))?;
         fs::write(&building.site, site)?;

@@ -1,7 +1,7 @@
 //! `pantagruel demo`: a building of emulated dongles, run like any other site.
 
 mod building;
-mod playground;
+mod controls;
 mod story;
 mod wait;
 
@@ -35,7 +35,7 @@ impl Demo {
         super::on_actors(async {
             let (building, process) =
                 (Rc::new(Building::raise(folder.path())?), ProcessState::new(Role::Run));
-            process.playground.get_or_init(|| building.clone());
+            process.demo.get_or_init(|| building.clone());
             let mut told = Ok(());
             let end = async {
                 let time_is_up = async {

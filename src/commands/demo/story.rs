@@ -68,7 +68,7 @@ pub(super) async fn tell(building: &Building) -> anyhow::Result<()> {
     loop {
         for scene in &DAY {
             sleep(PACE).await;
-            building.tells_story.subscribe().wait_for(|goes_on| *goes_on).await?;
+            building.is_story_running.subscribe().wait_for(|goes_on| *goes_on).await?;
             play(scene, building, &drivers, &mut whereabouts).await?;
         }
         sleep(6 * PACE).await;

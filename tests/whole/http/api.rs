@@ -7,8 +7,8 @@ use crate::support::devices::motion;
 use crate::support::http::await_event;
 use crate::support::{Bridge, Process, eventually, json_lines};
 
-/// Without what differs between runs.
-fn steady(mut json: Json) -> Json {
+/// Replaces the values that differ between runs.
+fn redacted(mut json: Json) -> Json {
     match &mut json {
         Json::Object(keys) => {
             let varying =
@@ -17,11 +17,11 @@ fn steady(mut json: Json) -> Json {
                 *value = if varying.contains(&key.as_str()) && !value.is_null() {
                     "…".into()
                 } else {
-                    steady(value.take())
+                    redacted(value.take())
                 };
             });
         }
-        Json::Array(items) => items.iter_mut().for_each(|item| *item = steady(item.take())),
+        Json::Array(items) => items.iter_mut().for_each(|item| *item = redacted(item.take())),
         _ => {}
     }
     json
@@ -34,16 +34,16 @@ fn the_answers_keep_their_shape() {
     office.http.await_metrics(&[("entities", 6), ("entities_unavailable", 1)]);
     office.occupy("2/attic", false);
     office.occupy("1/hall", true);
-    let is_over = |action: &Json| !action["outcome"].is_null();
-    let actions = office.http.when("/api/actions", |it| {
-        it["actions"].as_array().is_some_and(|all| all.len() == 3 && all.iter().all(is_over))
+    let has_ended = |action: &Json| !action["outcome"].is_null();
+    let actions = office.http.when("/api/actions", |answer| {
+        answer["actions"].as_array().is_some_and(|all| all.len() == 3 && all.iter().all(has_ended))
     });
     let times = ["round", "decided", "released", "finished"]
         .map(|key| actions["actions"][0]["microseconds"][key].as_u64().unwrap());
     assert!(times.is_sorted() && times[0] > 0, "{times:?}");
     let paths = ["entities", "actions", "health", "unbound", "rules?search=NIGHT", "rules?limit=1"];
     let answers = paths.map(|path| {
-        let answer = steady(office.http.get(&format!("/api/{path}")).json()).to_string();
+        let answer = redacted(office.http.get(&format!("/api/{path}")).json()).to_string();
         format!("/api/{path}\n{}", answer.replace(&office.broker.url(), "BROKER").replace("},{", "},\n  {"))
     });
     insta::assert_snapshot!(answers.join("\n\n"));
@@ -89,9 +89,9 @@ fn permit_join_gives_a_bridges_own_answer_to_our_own_request() {
     let asking = std::thread::spawn(move || http.post("/api/permit-join", json!({ "seconds": 60 })));
     let (_, request) = requests.command();
     assert_eq!((&request["time"], &request["value"]), (&json!(60), &json!(true)));
-    let refusal =
+    let failure =
         json!({ "status": "error", "error": "adapter busy", "transaction": request["transaction"] });
-    for response in [json!({ "status": "ok", "transaction": "another's" }), refusal] {
+    for response in [json!({ "status": "ok", "transaction": "another's" }), failure] {
         office.bridge.report("bridge/response/permit_join", response);
     }
     let answer = asking.join().unwrap();

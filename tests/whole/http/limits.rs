@@ -17,10 +17,12 @@ fn requests_that_are_too_large_or_malformed_are_refused() {
     let announced = posting.with("Content-Length: 4097").send("POST /api/permit-join", "");
     let chunk = format!("1001\r\n{}", " ".repeat(4097));
     let chunked = posting.with("Transfer-Encoding: chunked").send("POST /api/permit-join", &chunk);
-    let heady = http.with(&format!("X-Long: {}", "x".repeat(16 << 10))).send("GET /healthz", "");
+    let long_headers = http.with(&format!("X-Long: {}", "x".repeat(16 << 10))).send("GET /healthz", "");
     let others = [http.send("NO REQUEST AT ALL", ""), http.send("DELETE /api/entities", "")];
-    let statuses =
-        [announced, chunked, heady].into_iter().chain(others).map(|stream| Answer::read(&stream).status);
+    let statuses = [announced, chunked, long_headers]
+        .into_iter()
+        .chain(others)
+        .map(|stream| Answer::read(&stream).status);
     assert_eq!(statuses.collect::<Vec<_>>(), [413, 413, 431, 400, 405]);
     for body in ["", "{", "{}", r#"{"seconds":-1}"#, r#"{"seconds":1,"lnk":""}"#] {
         assert_eq!(http.post_as("application/json", "/api/permit-join", body).status, 400, "{body}");
@@ -31,22 +33,22 @@ fn requests_that_are_too_large_or_malformed_are_refused() {
 }
 
 #[test]
-fn connections_and_streams_are_counted_and_their_places_come_free_again() {
+fn connections_and_streams_are_counted_and_their_slots_are_freed() {
     let folder = bare_site(ANY_PORT);
     let site = folder.start();
     let http = Http::of(&site);
-    let hold = |path: &str, count| {
+    let open_many = |path: &str, count| {
         let streams: Vec<_> = (0..count).map(|_| http.send(&format!("GET {path}"), "")).collect();
         streams.iter().for_each(|stream| assert_eq!(Answer::read(stream).status, 200));
         streams
     };
-    let idle = hold("/healthz", 128);
+    let idle = open_many("/healthz", 128);
     assert_eq!(Answer::read(&http.connect()).status, 503);
     for mut stream in idle {
         stream.write_all(b"GET /healthz HTTP/1.1\r\nConnection: close\r\n\r\n").unwrap();
         std::io::copy(&mut stream, &mut std::io::sink()).unwrap();
     }
-    let streams = hold("/api/events", 16);
+    let streams = open_many("/api/events", 16);
     assert_eq!((http.get("/api/events").status, http.get("/healthz").status), (503, 200));
     drop(streams);
     http.await_status("/api/events", 200);

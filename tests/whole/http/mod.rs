@@ -1,11 +1,14 @@
-//! The HTTP server: its settings, its guard and limits, the metrics, the API and the console.
+//! The HTTP server: its settings, access policy and limits, the metrics, the API and the console.
 
+mod access;
 mod api;
 mod console;
-mod guard;
 mod limits;
 mod metrics;
+mod openapi;
+mod routing;
 mod settings;
+mod typescript;
 
 use serde_json::json;
 
@@ -15,7 +18,7 @@ use crate::support::{Bridge, Folder, Mosquitto, Process};
 
 const ANY_PORT: &str = "[http]\nlisten = \"127.0.0.1:0\"\n";
 
-/// A site with no devices. `settings` ends its file.
+/// Gives a site with no devices, whose file ends with `settings`.
 pub(crate) fn bare_site(settings: &str) -> Folder {
     let folder = Folder::new();
     folder.write("building.pg", "interface Lamp { action switch(Boolean) }");
@@ -23,6 +26,7 @@ pub(crate) fn bare_site(settings: &str) -> Folder {
     folder
 }
 
+/// Starts the site, and waits until it is ready.
 fn serve(folder: &Folder) -> (Process, Http) {
     let site = folder.start();
     let http = Http::of(&site);

@@ -20,9 +20,9 @@ fn a_token_guards_all_but_the_probes_and_metrics_and_a_new_one_ends_what_the_old
     let cookie = signed_in.head.lines().find_map(|line| line.strip_prefix("set-cookie: ")).unwrap();
     assert!(cookie.contains("HttpOnly") && !cookie.contains("first"));
     let cookie = format!("Cookie: other=1; {}", cookie.split(';').next().unwrap());
-    let keys = [http.with("Authorization: Bearer first"), http.with(&cookie)];
+    let authorized = [http.with("Authorization: Bearer first"), http.with(&cookie)];
     for path in ["/", "/main.js", "/api/entities", "/api/events", "/api/process"] {
-        let clients = [&http, &http.with("Authorization: Bearer firs"), &keys[0], &keys[1]];
+        let clients = [&http, &http.with("Authorization: Bearer firs"), &authorized[0], &authorized[1]];
         assert_eq!(clients.map(|client| client.get(path).status), [401, 401, 200, 200], "{path}");
     }
     assert_eq!(http.post("/api/permit-join", json!({ "seconds": 1 })).status, 401);
@@ -34,7 +34,7 @@ fn a_token_guards_all_but_the_probes_and_metrics_and_a_new_one_ends_what_the_old
     eventually(|| watch.log(), || watch.out().contains("watching").then_some(()));
     folder.write("token", "second");
     site.wait_for("reloaded");
-    assert_eq!(keys.map(|client| client.get("/api/process").status), [401; 2]);
+    assert_eq!(authorized.map(|client| client.get("/api/process").status), [401; 2]);
     assert_eq!(http.with("Authorization: Bearer second").get("/api/process").status, 200);
     assert!(watch.finish().refused().contains("closed the stream"));
 }
@@ -47,7 +47,7 @@ fn only_the_sites_own_pages_under_its_own_names_can_open_the_network() {
     let (site, http) = serve(&folder);
     site.wait_for(": connected");
     let open = |client: &Http, seconds| client.post("/api/permit-join", json!({ "seconds": seconds })).status;
-    let strangers = [
+    let foreign_headers = [
         "Origin: http://other.test",
         "Origin: null",
         "Origin: http://127.0.0.1",
@@ -55,10 +55,10 @@ fn only_the_sites_own_pages_under_its_own_names_can_open_the_network() {
         "Host: other.test\r\nOrigin: http://other.test",
         "Host: 127.0.0.1.other.test",
     ];
-    assert_eq!(strangers.map(|headers| open(&http.with(headers), 60)), [403; 6]);
+    assert_eq!(foreign_headers.map(|headers| open(&http.with(headers), 60)), [403; 6]);
     assert_eq!(http.post_as("text/plain", "/api/permit-join", r#"{"seconds":60}"#).status, 415);
-    let stranger = http.with("Host: other.test");
-    assert_eq!(["/api/entities", "/", "/metrics"].map(|path| stranger.get(path).status), [403, 403, 200]);
+    let foreign = http.with("Host: other.test");
+    assert_eq!(["/api/entities", "/", "/metrics"].map(|path| foreign.get(path).status), [403, 403, 200]);
     assert_eq!((open(&http, 255), stick.emulator.is_open()), (400, false));
 
     assert_eq!(open(&http.with("Host: hq.test:80\r\nOrigin: http://hq.test:80"), 60), 200);
@@ -67,6 +67,6 @@ fn only_the_sites_own_pages_under_its_own_names_can_open_the_network() {
 
     folder.write("site.toml", folder.read("site.toml") + "token = \"key\"");
     site.wait_for("reloaded");
-    let stranger = stranger.with("Authorization: Bearer key");
-    assert_eq!((stranger.get("/api/entities").status, open(&stranger, 60)), (200, 403));
+    let foreign = foreign.with("Authorization: Bearer key");
+    assert_eq!((foreign.get("/api/entities").status, open(&foreign, 60)), (200, 403));
 }

@@ -1,36 +1,35 @@
-//! Who may ask what.
+//! Who may read the site, and who may change it.
 //!
-//! A page of any web site can make a browser send requests here, and by pointing its
-//! own name at this address can read the answers too. So names and origins are checked.
+//! A page of any web site can make a browser send requests here. By pointing its own name at this address (DNS
+//! rebinding), it can read the answers too. So host names and origins are checked as well as the token.
 
-use hyper::StatusCode;
-use hyper::header::{self, HeaderMap};
-use hyper::http::uri::Authority;
+use axum::http::header::{self, HeaderMap};
+use axum::http::uri::Authority;
 use sha2::{Digest, Sha256};
 
-use crate::api::Refusal;
+use super::error::HttpError;
 
-const COOKIE_SECONDS: u32 = 30 * 86_400;
+const COOKIE_MAX_AGE_SECONDS: u32 = 30 * 86_400;
 
-pub(super) struct Guard {
-    /// Made from the token, so that each process of a site takes the same cookie.
+pub(super) struct AccessPolicy {
+    /// The token's digest. It is the value of the cookie, so every process of a site accepts the same one.
     key: Option<String>,
     hosts: Vec<String>,
 }
 
-impl Guard {
+impl AccessPolicy {
     pub(super) fn new(token: Option<&str>, mut hosts: Vec<String>) -> Self {
         hosts.push("localhost".into());
         if token.is_some() {
-            let own = rustix::system::uname().nodename().to_string_lossy().to_lowercase();
-            hosts.extend([format!("{own}.local"), own]);
+            let machine = rustix::system::uname().nodename().to_string_lossy().to_lowercase();
+            hosts.extend([format!("{machine}.local"), machine]);
         }
         Self { key: token.map(digest), hosts }
     }
 
-    pub(super) fn may_read(&self, headers: &HeaderMap) -> Result<(), Refusal> {
+    pub(super) fn may_read(&self, headers: &HeaderMap) -> Result<(), HttpError> {
         let Some(key) = &self.key else { return self.check_host(headers) };
-        let bearer = text(headers, header::AUTHORIZATION)
+        let bearer = header_text(headers, header::AUTHORIZATION)
             .and_then(|value| value.split_once(' '))
             .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
             .map(|(_, token)| digest(token.trim()));
@@ -42,25 +41,23 @@ impl Guard {
         if keys.any(|offered| self.is_key(offered)) {
             return Ok(());
         }
-        Err(Refusal::new(
-            StatusCode::UNAUTHORIZED,
-            "this needs the site's token, as `Authorization: Bearer TOKEN`",
-        ))
+        Err(HttpError::TokenRequired)
     }
 
-    pub(super) fn may_change(&self, headers: &HeaderMap) -> Result<(), Refusal> {
+    pub(super) fn may_change(&self, headers: &HeaderMap) -> Result<(), HttpError> {
         self.may_read(headers)?;
         self.check_host(headers)?;
         check_origin(headers)
     }
 
-    /// The `Set-Cookie` for someone who has typed the token.
-    pub(super) fn sign_in(&self, headers: &HeaderMap, token: &str) -> Option<String> {
+    /// Gives the value of `Set-Cookie`, if `token` is the right one.
+    pub(super) fn session_cookie(&self, headers: &HeaderMap, token: &str) -> Option<String> {
         let key = self.key.as_ref().filter(|_| self.is_key(&digest(token.trim())))?;
-        let is_https = text(headers, header::ORIGIN).is_some_and(|origin| origin.starts_with("https:"));
+        let is_https =
+            header_text(headers, header::ORIGIN).is_some_and(|origin| origin.starts_with("https:"));
         let secure = if is_https { "; Secure" } else { "" };
         Some(format!(
-            "{}={key}; Path=/; Max-Age={COOKIE_SECONDS}; HttpOnly; SameSite=Lax{secure}",
+            "{}={key}; Path=/; Max-Age={COOKIE_MAX_AGE_SECONDS}; HttpOnly; SameSite=Lax{secure}",
             cookie_name(key)
         ))
     }
@@ -70,34 +67,32 @@ impl Guard {
         self.key.as_deref().is_some_and(|key| digest(key) == digest(offered))
     }
 
-    fn check_host(&self, headers: &HeaderMap) -> Result<(), Refusal> {
-        let authority = text(headers, header::HOST).and_then(|host| host.parse::<Authority>().ok());
+    fn check_host(&self, headers: &HeaderMap) -> Result<(), HttpError> {
+        let authority = header_text(headers, header::HOST).and_then(|host| host.parse::<Authority>().ok());
         let host = authority.map(|authority| authority.host().to_lowercase()).unwrap_or_default();
         if host.trim_matches(['[', ']']).parse::<std::net::IpAddr>().is_ok() || self.hosts.contains(&host) {
             return Ok(());
         }
-        let message = format!(
-            "this site is not known as {host:?}; use its address, or add the name to `hosts` in [http]"
-        );
-        Err(Refusal::new(StatusCode::FORBIDDEN, message))
+        Err(HttpError::UnknownHost(host))
     }
 }
 
-/// Browsers say where a request comes from. Other clients cannot be made to ask by a stranger.
-pub(super) fn check_origin(headers: &HeaderMap) -> Result<(), Refusal> {
+/// Refuses a request that a browser sends for another site. No other site can make a script or `curl` send one.
+pub(super) fn check_origin(headers: &HeaderMap) -> Result<(), HttpError> {
     let is_own = |origin: &header::HeaderValue| {
         let host = origin.to_str().ok().and_then(|origin| origin.split_once("://")).map(|(_, host)| host);
-        host.zip(text(headers, header::HOST)).is_some_and(|(one, other)| one.eq_ignore_ascii_case(other))
+        host.zip(header_text(headers, header::HOST))
+            .is_some_and(|(one, other)| one.eq_ignore_ascii_case(other))
     };
     if headers.get(header::ORIGIN).is_none_or(is_own)
         && headers.get("sec-fetch-site").is_none_or(|site| site == "same-origin")
     {
         return Ok(());
     }
-    Err(Refusal::new(StatusCode::FORBIDDEN, "a page of another site cannot change anything here"))
+    Err(HttpError::CrossOrigin)
 }
 
-fn text(headers: &HeaderMap, name: header::HeaderName) -> Option<&str> {
+fn header_text(headers: &HeaderMap, name: header::HeaderName) -> Option<&str> {
     headers.get(name)?.to_str().ok()
 }
 

@@ -1,0 +1,74 @@
+//! Why a request is refused, and the response that says so.
+
+use axum::Json;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::limits::{MAX_BODY_BYTES, MAX_EVENT_STREAMS};
+use crate::api::{ApiError, MAX_JOIN_SECONDS};
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum HttpError {
+    /// The text names the parameter and what is wrong with it.
+    #[error("{0}")]
+    InvalidParameter(String),
+    #[error("the body cannot be used: {0}")]
+    InvalidBody(serde_json::Error),
+    #[error("`seconds` is at most {MAX_JOIN_SECONDS}")]
+    JoinTooLong,
+    #[error("this needs the site's token, as `Authorization: Bearer TOKEN`")]
+    TokenRequired,
+    #[error("this site is not known as {0:?}; use its address, or add the name to `hosts` in [http]")]
+    UnknownHost(String),
+    #[error("a page of another site cannot change anything here")]
+    CrossOrigin,
+    #[error("there is no such page")]
+    NotFound,
+    #[error("only GET and POST are used here")]
+    MethodNotAllowed,
+    #[error("the body did not arrive")]
+    BodyIncomplete,
+    #[error("a body is at most {MAX_BODY_BYTES} bytes")]
+    BodyTooLarge,
+    #[error("send JSON, with `Content-Type: application/json`")]
+    NotJson,
+    #[error("{MAX_EVENT_STREAMS} consoles or other readers are connected already; close one")]
+    TooManyStreams,
+    #[error("this process is stopping")]
+    Stopping,
+    #[error(transparent)]
+    Api(#[from] ApiError),
+}
+
+/// The answer to a request that is refused.
+#[derive(Serialize, Deserialize, ToSchema)]
+pub(crate) struct ErrorBody {
+    /// The reason, for a person to read.
+    pub error: String,
+}
+
+impl HttpError {
+    fn status(&self) -> StatusCode {
+        match self {
+            Self::InvalidParameter(_) | Self::InvalidBody(_) | Self::JoinTooLong => StatusCode::BAD_REQUEST,
+            Self::TokenRequired => StatusCode::UNAUTHORIZED,
+            Self::UnknownHost(_) | Self::CrossOrigin => StatusCode::FORBIDDEN,
+            Self::NotFound => StatusCode::NOT_FOUND,
+            Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
+            Self::BodyIncomplete => StatusCode::REQUEST_TIMEOUT,
+            Self::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::NotJson => StatusCode::UNSUPPORTED_MEDIA_TYPE,
+            Self::TooManyStreams | Self::Stopping => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Api(error) => error.status(),
+        }
+    }
+}
+
+impl IntoResponse for HttpError {
+    fn into_response(self) -> Response {
+        let challenge = matches!(self, Self::TokenRequired).then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
+        (self.status(), challenge, Json(ErrorBody { error: self.to_string() })).into_response()
+    }
+}

@@ -1,0 +1,138 @@
+//! Starting the server, and applying a reload to it.
+
+use std::io::ErrorKind;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use anyhow::{Context, anyhow, ensure};
+use tokio::sync::{Semaphore, watch};
+use tracing::{info, warn};
+
+use super::access::AccessPolicy;
+use super::connection;
+use super::limits::MAX_EVENT_STREAMS;
+use super::process_handle::ProcessHandle;
+use super::router::router;
+use super::state::ServerState;
+use crate::process_state::ProcessState;
+use crate::role::Role;
+use crate::site::{Http, check_token};
+
+/// Where an `[http]` table with no `listen` listens, if the port is free.
+pub(crate) const DEFAULT_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8080);
+const TOKEN_VARIABLE: &str = "PANTAGRUEL_HTTP_TOKEN";
+
+pub(crate) struct Server {
+    /// The address that `--listen` gave.
+    listen_flag: Option<SocketAddr>,
+    /// What was asked for at the start. A reload cannot change it.
+    listen: Listen,
+    /// `None` if the server does not listen.
+    access: Option<watch::Sender<AccessPolicy>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Listen {
+    Nowhere,
+    /// At [`DEFAULT_ADDRESS`], or else on a free port.
+    Default,
+    At(SocketAddr),
+}
+
+impl Server {
+    pub(crate) fn start(
+        settings: Option<&Http>,
+        listen_flag: Option<SocketAddr>,
+        process: Rc<ProcessState>,
+    ) -> anyhow::Result<Self> {
+        let listen = Listen::new(settings, listen_flag);
+        if listen == Listen::Nowhere {
+            // A cluster's coordinator keeps its monitor, as it can be asked through the other processes.
+            if matches!(process.role, Role::Run) {
+                process.monitor.switch_off();
+            }
+            return Ok(Self { listen_flag, listen, access: None });
+        }
+        let access = watch::Sender::new(access_policy(settings, listen)?);
+        let listener = listen.bind()?;
+        listener.set_nonblocking(true)?;
+        let address = listener.local_addr()?;
+        let all = if address.ip().is_unspecified() { ", and on every address of this machine" } else { "" };
+        info!("the console is at http://{}{all}", local_address(address));
+        let state = ServerState {
+            process: ProcessHandle::start(process),
+            access: access.subscribe(),
+            event_streams: Arc::new(Semaphore::new(MAX_EVENT_STREAMS)),
+        };
+        actix::spawn(connection::accept(tokio::net::TcpListener::from_std(listener)?, router(state)));
+        Ok(Self { listen_flag, listen, access: Some(access) })
+    }
+
+    /// Applies a new token and host names at once.
+    pub(crate) fn follow(&self, settings: Option<&Http>) -> anyhow::Result<()> {
+        if let Some(access) = &self.access {
+            access.send_replace(access_policy(settings, self.listen)?);
+        }
+        if Listen::new(settings, self.listen_flag) != self.listen {
+            warn!("the change to where [http] listens takes effect at the next restart");
+        }
+        Ok(())
+    }
+}
+
+fn access_policy(settings: Option<&Http>, listen: Listen) -> anyhow::Result<AccessPolicy> {
+    let token = token(settings)?;
+    if let Listen::At(address) = listen {
+        ensure!(
+            token.is_some() || address.ip().is_loopback(),
+            "other machines can reach {address}, so it needs a token: \
+             set `token` in [http], or the variable {TOKEN_VARIABLE}"
+        );
+    }
+    Ok(AccessPolicy::new(
+        token.as_deref(),
+        settings.map(|settings| settings.hosts.clone()).unwrap_or_default(),
+    ))
+}
+
+/// Gives the site file's token, or else the environment's.
+pub(crate) fn token(settings: Option<&Http>) -> anyhow::Result<Option<String>> {
+    let check = |text: String| check_token(&text).map_err(|error| anyhow!("{TOKEN_VARIABLE}: {error}"));
+    match settings.and_then(|settings| settings.token.clone()) {
+        None => std::env::var(TOKEN_VARIABLE).ok().filter(|text| !text.is_empty()).map(check).transpose(),
+        token => Ok(token),
+    }
+}
+
+/// Gives the address at which this machine reaches a listener that is bound to `address`.
+pub(crate) fn local_address(address: SocketAddr) -> SocketAddr {
+    match address.ip() {
+        IpAddr::V4(Ipv4Addr::UNSPECIFIED) => (Ipv4Addr::LOCALHOST, address.port()).into(),
+        IpAddr::V6(Ipv6Addr::UNSPECIFIED) => (Ipv6Addr::LOCALHOST, address.port()).into(),
+        _ => address,
+    }
+}
+
+impl Listen {
+    fn new(settings: Option<&Http>, listen_flag: Option<SocketAddr>) -> Self {
+        match (listen_flag.or(settings.and_then(|settings| settings.listen)), settings) {
+            (Some(address), _) => Self::At(address),
+            (None, Some(_)) => Self::Default,
+            (None, None) => Self::Nowhere,
+        }
+    }
+
+    fn bind(self) -> anyhow::Result<TcpListener> {
+        let address = if let Self::At(address) = self { address } else { DEFAULT_ADDRESS };
+        match TcpListener::bind(address) {
+            Err(error) if error.kind() == ErrorKind::AddrInUse && self == Self::Default => {
+                Ok(TcpListener::bind((address.ip(), 0))?)
+            }
+            Err(error) if error.kind() == ErrorKind::AddrInUse => Err(anyhow!(
+                "another program is listening on {address}; stop it, or give this one another port with --listen"
+            )),
+            bound => bound.with_context(|| format!("cannot listen on {address}")),
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! The way from a handler to the process's state.
+//!
+//! axum wants handlers that are `Send`, and [`ProcessState`] is not. So an actor holds it and runs jobs on it.
+
+use std::rc::Rc;
+
+use actix::{Actor, Addr, Context, Handler, Message, ResponseFuture};
+use tokio::sync::oneshot;
+
+use super::error::HttpError;
+use crate::process_state::ProcessState;
+
+#[derive(Clone)]
+pub(super) struct ProcessHandle(Addr<ProcessActor>);
+
+impl ProcessHandle {
+    pub(super) fn start(process: Rc<ProcessState>) -> Self {
+        Self(ProcessActor(process).start())
+    }
+
+    /// Runs `job` concurrently with any others. It is cancelled if the caller stops waiting.
+    pub(super) async fn call<T: Send + 'static>(
+        &self,
+        job: impl AsyncFnOnce(&ProcessState) -> T + Send + 'static,
+    ) -> Result<T, HttpError> {
+        let (mut reply, result) = oneshot::channel();
+        self.0.do_send(Job(Box::new(move |process| {
+            Box::pin(async move {
+                tokio::select! {
+                    output = job(&process) => drop(reply.send(output)),
+                    () = reply.closed() => {}
+                }
+            })
+        })));
+        result.await.map_err(|_| HttpError::Stopping)
+    }
+}
+
+struct ProcessActor(Rc<ProcessState>);
+
+impl Actor for ProcessActor {
+    type Context = Context<Self>;
+}
+
+struct Job(Box<dyn FnOnce(Rc<ProcessState>) -> ResponseFuture<()> + Send>);
+
+impl Message for Job {
+    type Result = ();
+}
+
+impl Handler<Job> for ProcessActor {
+    type Result = ResponseFuture<()>;
+
+    fn handle(&mut self, Job(job): Job, _: &mut Self::Context) -> Self::Result {
+        job(self.0.clone())
+    }
+}

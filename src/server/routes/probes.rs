@@ -1,0 +1,43 @@
+//! The probes and the metrics, which need no token.
+
+use axum::extract::State;
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
+
+use crate::server::error::HttpError;
+use crate::server::metrics::{CONTENT_TYPE, render};
+use crate::server::state::ServerState;
+
+/// The liveness probe.
+#[utoipa::path(get, path = "/healthz", responses(
+    (status = 200, description = "The thread that runs the rules is not stuck.", body = str),
+))]
+pub(in crate::server) async fn liveness() -> &'static str {
+    "ok\n"
+}
+
+/// The readiness probe.
+#[utoipa::path(get, path = "/readyz", responses(
+    (status = 200, description = "The process is ready.", body = str),
+    (status = 503, description = "It is not ready, for the reason given.", body = str),
+))]
+pub(in crate::server) async fn readiness(
+    State(state): State<ServerState>,
+) -> Result<(StatusCode, String), HttpError> {
+    let reason = state.process.call(async |process| process.unready_reason(&process.node_status().await));
+    Ok(match reason.await? {
+        None => (StatusCode::OK, "ready\n".into()),
+        Some(reason) => (StatusCode::SERVICE_UNAVAILABLE, reason + "\n"),
+    })
+}
+
+/// The metrics.
+#[utoipa::path(get, path = "/metrics", responses(
+    (status = 200, description = "Every metric, in Prometheus's text format.", body = str),
+))]
+pub(in crate::server) async fn metrics(
+    State(state): State<ServerState>,
+) -> Result<impl IntoResponse, HttpError> {
+    let text = state.process.call(async |process| render(process, &process.node_status().await)).await?;
+    Ok(([(header::CONTENT_TYPE, CONTENT_TYPE)], text))
+}
