@@ -1,4 +1,4 @@
-//! Faults in the user's files, and how errors reach the terminal.
+//! Errors in the user's files, and how errors reach the terminal.
 
 use std::fmt;
 use std::io::Write;
@@ -52,7 +52,7 @@ impl std::error::Error for Diagnostics {}
 
 pub(crate) fn print_error(error: &anyhow::Error) {
     match error.downcast_ref::<Diagnostics>() {
-        Some(problems) => problems.print(),
+        Some(diagnostics) => diagnostics.print(),
         None if telemetry::logs_json() => error!("{error:#}"),
         None => drop(writeln!(std::io::stderr(), "error: {error:#}")),
     }

@@ -12,9 +12,9 @@ use serde::{Deserialize, Serialize};
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Inventory {
     pub devices: Vec<DeviceRow>,
-    /// By declared entity that has no device here, why.
+    /// For each declared entity that has no device here, the reason.
     pub deviceless: BTreeMap<Name, String>,
-    /// What is missing from it, and why.
+    /// A sentence for each link or node whose devices are missing from the list.
     pub gaps: Vec<String>,
 }
 
@@ -29,10 +29,10 @@ pub(crate) struct DeviceRow {
     pub entities: Vec<EntityRow>,
     /// Why it is no entity.
     pub reason: Option<String>,
-    /// By bound interface that it is not of, why.
+    /// For each bound interface that the device does not fit, the reason.
     pub refusals: BTreeMap<Name, String>,
     pub warnings: Vec<String>,
-    /// In words.
+    /// What the device offers, in words.
     pub properties: Vec<String>,
 }
 
@@ -40,7 +40,7 @@ pub(crate) struct DeviceRow {
 pub(crate) struct EntityRow {
     pub id: Name,
     pub interfaces: Vec<Name>,
-    /// Null where undefined.
+    /// An undefined attribute is null.
     pub attributes: BTreeMap<Name, Json>,
     /// What the device says that its events can be and its actions take.
     #[serde(default)]
@@ -48,20 +48,20 @@ pub(crate) struct EntityRow {
 }
 
 impl Inventory {
-    pub(crate) fn into_suppliers(self) -> Vec<SiteEntity> {
-        let suppliers = self.devices.into_iter().flat_map(|device| device.entities).map(|mut entity| {
+    pub(crate) fn into_site_entities(self) -> Vec<SiteEntity> {
+        let entities = self.devices.into_iter().flat_map(|device| device.entities).map(|mut entity| {
             entity
                 .ranges
                 .extend(entity.attributes.into_iter().map(|(name, value)| (name, Range::OneOf(vec![value]))));
             SiteEntity { entity: entity.id, interfaces: entity.interfaces, ranges: entity.ranges }
         });
-        suppliers.collect()
+        entities.collect()
     }
 
     /// `link` gives a link's name and node by its position.
     pub(crate) fn of(discovered: &Discovered<'_>, link: impl Fn(usize) -> (Name, Option<Name>)) -> Self {
         Self {
-            devices: discovered.devices.iter().map(|verdict| row(link(verdict.link), verdict)).collect(),
+            devices: discovered.devices.iter().map(|found| device_row(link(found.link), found)).collect(),
             deviceless: discovered
                 .deviceless
                 .iter()
@@ -71,23 +71,23 @@ impl Inventory {
         }
     }
 
-    /// Only the devices that are no entity.
+    /// Lists only the devices that are no entity.
     pub(crate) fn unbound(
         discovered: &Discovered<'_>,
         link: impl Fn(usize) -> (Name, Option<Name>),
     ) -> Vec<DeviceRow> {
-        let unbound = discovered.devices.iter().filter(|verdict| verdict.entities.is_empty());
-        unbound.map(|verdict| row(link(verdict.link), verdict)).collect()
+        let unbound = discovered.devices.iter().filter(|found| found.entities.is_empty());
+        unbound.map(|found| device_row(link(found.link), found)).collect()
     }
 }
 
-fn row((link, node): (Name, Option<Name>), verdict: &DiscoveredDevice<'_>) -> DeviceRow {
-    let definition = verdict.device.definition.as_ref().ok();
-    let entities = verdict.entities.iter().map(|placed| EntityRow {
-        id: placed.arrival.entity.clone(),
-        interfaces: placed.arrival.interfaces.clone(),
-        ranges: placed.ranges(),
-        attributes: placed
+fn device_row((link, node): (Name, Option<Name>), found: &DiscoveredDevice<'_>) -> DeviceRow {
+    let definition = found.device.definition.as_ref().ok();
+    let entities = found.entities.iter().map(|entity| EntityRow {
+        id: entity.arrival.entity.clone(),
+        interfaces: entity.arrival.interfaces.clone(),
+        ranges: entity.ranges(),
+        attributes: entity
             .arrival
             .attributes
             .iter()
@@ -97,7 +97,7 @@ fn row((link, node): (Name, Option<Name>), verdict: &DiscoveredDevice<'_>) -> De
     let bindable = definition
         .iter()
         .flat_map(|definition| &definition.properties)
-        .flat_map(|property| properties("", property));
+        .flat_map(|property| describe_property("", property));
     let skipped = definition
         .iter()
         .flat_map(|definition| &definition.skipped)
@@ -105,36 +105,36 @@ fn row((link, node): (Name, Option<Name>), verdict: &DiscoveredDevice<'_>) -> De
     DeviceRow {
         link,
         node,
-        id: verdict.device.id.clone(),
-        name: verdict.device.name.clone(),
+        id: found.device.id.clone(),
+        name: found.device.name.clone(),
         model: definition
             .map(|definition| format!("{} {}", definition.vendor, definition.model).trim().to_owned()),
         entities: entities.collect(),
-        reason: why_none(verdict),
-        refusals: verdict.refusals().iter().cloned().collect(),
-        warnings: verdict.warnings.clone(),
+        reason: unbound_reason(found),
+        refusals: found.refusals().iter().cloned().collect(),
+        warnings: found.warnings.clone(),
         properties: bindable.chain(skipped).collect(),
     }
 }
 
-fn why_none(verdict: &DiscoveredDevice<'_>) -> Option<String> {
-    verdict.entities.is_empty().then(|| match &verdict.device.definition {
+fn unbound_reason(found: &DiscoveredDevice<'_>) -> Option<String> {
+    found.entities.is_empty().then(|| match &found.device.definition {
         Err(reason) => reason.to_string(),
-        Ok(_) if verdict.is_software => {
+        Ok(_) if found.is_software => {
             "no declared entity has its name, and its table has no `interface`".into()
         }
-        Ok(_) if verdict.refusals().is_empty() => {
+        Ok(_) if found.refusals().is_empty() => {
             "no declared entity has its name, and the site file has no [bind] table".into()
         }
         Ok(_) => "it fits no bound interface".into(),
     })
 }
 
-fn properties(prefix: &str, property: &Property) -> Vec<String> {
+fn describe_property(prefix: &str, property: &Property) -> Vec<String> {
     let key = format!("{prefix}{}", property.key);
-    let holds = match &property.shape {
+    let shape = match &property.shape {
         Shape::Composite(parts) => {
-            return parts.iter().flat_map(|part| properties(&format!("{key}."), part)).collect();
+            return parts.iter().flat_map(|part| describe_property(&format!("{key}."), part)).collect();
         }
         Shape::Binary { on, off } => format!("{on} or {off}"),
         Shape::Numeric { min: Some(min), max: Some(max) } => format!("a number from {min} to {max}"),
@@ -155,5 +155,5 @@ fn properties(prefix: &str, property: &Property) -> Vec<String> {
         .into_iter()
         .chain(uses.into_iter().filter_map(|(has, word)| has.then_some(word)))
         .collect();
-    vec![format!("property {key} ({}): {holds}", uses.join(", "))]
+    vec![format!("property {key} ({}): {shape}", uses.join(", "))]
 }

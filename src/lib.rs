@@ -9,7 +9,7 @@
 //! | --- | --- |
 //! | `commands` | The subcommands and their output. |
 //! | `runtime` | The long-running processes: `run`, `node` and `coordinator`. |
-//! | `server` | HTTP: probes, metrics, the routes of the API, and the console's files. |
+//! | `server` | HTTP on axum: probes, metrics, the API's routes and OpenAPI document, and the console's files. |
 //! | `api` | The API's typed answers, and their relay between the processes of a cluster. |
 //! | `process_state` | What a running process knows about itself. |
 //! | `simulator`, `history` | A program in virtual time, and reading a site's journal. |
@@ -63,7 +63,7 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> 
     telemetry::stop();
     match result {
         Ok(()) => ExitCode::SUCCESS,
-        // The reader has had enough, as with `| head`.
+        // Whoever reads the output has closed it, as `| head` does.
         Err(error)
             if error
                 .downcast_ref::<io::Error>()

@@ -1,4 +1,4 @@
-//! `--profile` of `simulate` and `replay`.
+//! What each rule costs, for `--profile` of `simulate` and `replay`.
 
 use std::io::{self, Write};
 use std::time::Instant;
@@ -21,7 +21,7 @@ pub(crate) fn tick(engine: &mut Engine, profile: Option<&mut Profile>) -> Tick {
     }
 }
 
-/// The dearest first.
+/// Prints a row for each rule and property, the slowest first.
 pub(crate) fn print(profile: &Profile, format: Format, out: &mut impl Write) -> io::Result<()> {
     let mut costs: Vec<_> = profile.costs().collect();
     costs.sort_by_key(|(_, cost)| std::cmp::Reverse(cost.time));

@@ -10,9 +10,10 @@ use lang::limits::FILE_BYTES;
 /// The lines of UTF-8, UTF-16 or Windows-1252 text, with any line ending and no byte-order mark.
 pub(crate) struct Lines<'a> {
     reader: Box<dyn BufRead + 'a>,
+    /// Whether the last line ended with `\r`, so that a `\n` may still belong to it.
     after_return: bool,
-    number: usize,
-    /// Whether the lines so far were UTF-8, once one has shown it.
+    line_number: usize,
+    /// Whether the file is UTF-8. It is `None` while all lines have been ASCII.
     is_utf8: Option<bool>,
 }
 
@@ -35,7 +36,7 @@ impl<'a> Lines<'a> {
             .strip_bom(true)
             .build(Cursor::new(start).chain(source));
         let reader = Box::new(BufReader::with_capacity(64 << 10, decoder));
-        Ok(Self { reader, after_return: false, number: 0, is_utf8: None })
+        Ok(Self { reader, after_return: false, line_number: 0, is_utf8: None })
     }
 
     pub(crate) fn next(&mut self) -> io::Result<Option<String>> {
@@ -43,7 +44,7 @@ impl<'a> Lines<'a> {
         loop {
             let buffer = self.reader.fill_buf()?;
             let Some(first) = buffer.first().copied() else {
-                return (!line.is_empty()).then(|| self.decode(line)).transpose();
+                return (!line.is_empty()).then(|| self.decode_line(line)).transpose();
             };
             if std::mem::take(&mut self.after_return) && first == b'\n' {
                 self.reader.consume(1);
@@ -58,13 +59,13 @@ impl<'a> Lines<'a> {
             self.after_return = end.is_some_and(|end| buffer[end] == b'\r');
             self.reader.consume(length + usize::from(end.is_some()));
             if end.is_some() {
-                return self.decode(line).map(Some);
+                return self.decode_line(line).map(Some);
             }
         }
     }
 
-    fn decode(&mut self, mut line: Vec<u8>) -> io::Result<String> {
-        self.number += 1;
+    fn decode_line(&mut self, mut line: Vec<u8>) -> io::Result<String> {
+        self.line_number += 1;
         // DOS programs end a file with Ctrl-Z.
         line.pop_if(|last| *last == 0x1a);
         let (text, is_utf8) = match String::from_utf8(line) {
@@ -72,26 +73,27 @@ impl<'a> Lines<'a> {
             Ok(text) => (text, true),
             Err(error) => (WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned(), false),
         };
-        let flaw = if *self.is_utf8.get_or_insert(is_utf8) != is_utf8 {
+        let problem = if *self.is_utf8.get_or_insert(is_utf8) != is_utf8 {
             "is in another encoding than an earlier line"
         } else if is_utf8 || looks_western(&text) {
             return Ok(text);
         } else {
             "is not UTF-8, and its code page cannot be told"
         };
-        Err(invalid(&format!("line {} {flaw}; save the file as UTF-8", self.number)))
+        Err(invalid(&format!("line {} {problem}; save the file as UTF-8", self.line_number)))
     }
 }
 
-/// Read as Windows-1252, other scripts come out as long runs of accented letters, and UTF-8 has its Ã.
+/// Says whether Windows-1252 was the right guess. Other scripts come out of it as long runs of accented letters,
+/// and UTF-8 as pairs that begin with Ã or Â.
 fn looks_western(text: &str) -> bool {
     let mut runs = text.split(|c: char| c.is_ascii() || c.is_whitespace() || "„“”‘’«»…–—€°".contains(c));
     runs.all(|run| run.chars().count() <= 2 && !run.contains(char::is_control))
         && text.split(['Ã', 'Â']).skip(1).all(|rest| !rest.starts_with(|c| ('\u{a0}'..='¿').contains(&c)))
 }
 
-/// A whole file's text, with `\n` after each line.
-pub(crate) fn whole(bytes: &[u8]) -> io::Result<String> {
+/// Decodes a whole file, and puts `\n` after each line.
+pub(crate) fn decode(bytes: &[u8]) -> io::Result<String> {
     let (mut lines, mut text) = (Lines::new(bytes)?, String::new());
     while let Some(line) = lines.next()? {
         text += &line;
@@ -100,11 +102,11 @@ pub(crate) fn whole(bytes: &[u8]) -> io::Result<String> {
     Ok(text)
 }
 
-/// JSON or TOML in which no-break spaces and their kin, outside quotes, are plain spaces.
-pub(crate) fn plain_spaces(text: &str) -> Cow<'_, str> {
-    let is_odd =
+/// Replaces no-break and zero-width spaces with plain ones in JSON or TOML, except inside quotes.
+pub(crate) fn normalize_spaces(text: &str) -> Cow<'_, str> {
+    let is_special_space =
         |c: char| !c.is_ascii() && c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{2060}');
-    if text.is_ascii() || !text.contains(is_odd) {
+    if text.is_ascii() || !text.contains(is_special_space) {
         return text.into();
     }
     let (mut quote, mut escaped) = (None, false);
@@ -116,7 +118,7 @@ pub(crate) fn plain_spaces(text: &str) -> Cow<'_, str> {
             _ => {}
         }
         escaped = quote == Some('"') && c == '\\' && !escaped;
-        if quote.is_none() && is_odd(c) { ' ' } else { c }
+        if quote.is_none() && is_special_space(c) { ' ' } else { c }
     });
     plain.collect::<String>().into()
 }
@@ -150,7 +152,7 @@ mod tests {
             utf16(text, u16::to_le_bytes),
             utf16(text, u16::to_be_bytes),
         ] {
-            assert_eq!(whole(&bytes).unwrap(), text, "{bytes:?}");
+            assert_eq!(decode(&bytes).unwrap(), text, "{bytes:?}");
         }
     }
 
@@ -159,15 +161,15 @@ mod tests {
         let russian = encoding_rs::WINDOWS_1251.encode("a\nb = \"Кухня\"").0;
         let chinese = encoding_rs::GBK.encode("a\nb = \"厨房\"").0;
         for bytes in [&russian[..], &chinese, b"K\xc3\xbcche\nK\xfcche", b"a\nK\xc3\xbcche \xe9"] {
-            assert!(whole(bytes).unwrap_err().to_string().starts_with("line 2 is"), "{bytes:?}");
+            assert!(decode(bytes).unwrap_err().to_string().starts_with("line 2 is"), "{bytes:?}");
         }
-        assert_eq!(whole(b"\x84Gr\xf6\xdfe\x93").unwrap(), "„Größe“\n");
+        assert_eq!(decode(b"\x84Gr\xf6\xdfe\x93").unwrap(), "„Größe“\n");
     }
 
     #[test]
     fn no_break_spaces_stay_only_inside_quotes() {
         assert_eq!(
-            plain_spaces("a\u{a0}= \"x\\\"\u{a0}y\"\u{202f}# it's\n\u{a0}b"),
+            normalize_spaces("a\u{a0}= \"x\\\"\u{a0}y\"\u{202f}# it's\n\u{a0}b"),
             "a = \"x\\\"\u{a0}y\" # it's\n b"
         );
     }

@@ -9,14 +9,16 @@ use lang::analysis::{self, Options, Rigour, SiteEntity};
 use lang::{Diagnostic, Program, Severity, Source, Span};
 use protocol::Name;
 use serde_json::json;
+use text::counted;
 
-use super::{Format, counted, devices, write_json};
+use super::devices;
 use crate::diagnostics::Diagnostics;
 use crate::files::{self, FileTracker};
+use crate::output::{Format, write_json};
 use crate::site::{LoadMode, Site};
 
 #[derive(clap::Args)]
-pub(crate) struct Check {
+pub(crate) struct CheckCommand {
     /// The files of one program, or one site file (.toml)
     #[arg(required = true, value_name = "PROGRAM")]
     paths: Vec<PathBuf>,
@@ -36,14 +38,14 @@ pub(crate) struct Check {
     format: Format,
 }
 
-impl Check {
+impl CheckCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let (program, of_site, suppliers) = match self.load() {
+        let (program, site_warnings, suppliers) = match self.load() {
             Err(error) if self.format == Format::Json => {
-                let problems: Diagnostics = error.downcast()?;
-                self.show(&problems, &[])?;
+                let report: Diagnostics = error.downcast()?;
+                self.print(&report, &[])?;
                 let errors =
-                    problems.diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error);
+                    report.diagnostics.iter().filter(|diagnostic| diagnostic.severity == Severity::Error);
                 anyhow::bail!("the check found {}", counted(errors.count(), "error", "errors"));
             }
             loaded => loaded?,
@@ -56,9 +58,9 @@ impl Check {
         let warnings = analysis::analyse(&program, Options { rigour, suppliers: &suppliers });
         let (diagnostics, rules): (Vec<_>, Vec<_>) =
             warnings.into_iter().map(|warning| (warning.diagnostic, warning.rules)).unzip();
-        let count = of_site.diagnostics.len() + diagnostics.len();
-        self.show(&of_site, &[])?;
-        self.show(&Diagnostics { sources: program.sources().to_vec(), diagnostics }, &rules)?;
+        let count = site_warnings.diagnostics.len() + diagnostics.len();
+        self.print(&site_warnings, &[])?;
+        self.print(&Diagnostics { sources: program.sources().to_vec(), diagnostics }, &rules)?;
         ensure!(
             count == 0 || !self.deny_warnings,
             "the check found {}, and --deny-warnings is given",
@@ -78,9 +80,9 @@ impl Check {
         Ok(())
     }
 
-    /// With the site file's warnings, and its entities if they are asked for.
+    /// Gives the program, the site file's warnings and, with `--devices`, the site's entities.
     fn load(&self) -> anyhow::Result<(Arc<Program>, Diagnostics, Vec<SiteEntity>)> {
-        let Some(path) = files::site_among(&self.paths) else {
+        let Some(path) = files::as_site_file(&self.paths) else {
             ensure!(
                 !self.devices,
                 "--devices needs a site file, as in `pantagruel check site.toml --devices`"
@@ -89,32 +91,32 @@ impl Check {
         };
         let site = Site::load(path, LoadMode::Check, &mut FileTracker::default())?;
         let suppliers =
-            if self.devices { devices::inventory(path, &site)?.into_suppliers() } else { Vec::new() };
+            if self.devices { devices::inventory(path, &site)?.into_site_entities() } else { Vec::new() };
         Ok((site.bindings.program().clone(), site.warnings, suppliers))
     }
 
-    /// `rules` are those of each diagnostic, if they have any.
-    fn show(&self, problems: &Diagnostics, rules: &[Vec<Name>]) -> io::Result<()> {
+    /// `rules` names the rules that each diagnostic is about. It may be empty.
+    fn print(&self, report: &Diagnostics, rules: &[Vec<Name>]) -> io::Result<()> {
         if self.format == Format::Text {
-            problems.print();
+            report.print();
             return Ok(());
         }
         let mut out = io::stdout().lock();
-        for (position, diagnostic) in problems.diagnostics.iter().enumerate() {
+        for (position, diagnostic) in report.diagnostics.iter().enumerate() {
             let Diagnostic { severity, code, message, span, related, hint } = diagnostic;
-            let mut row = place(*span, message, &problems.sources);
+            let mut row = located_message(*span, message, &report.sources);
             row["code"] = json!(code);
             row["severity"] = json!(if *severity == Severity::Error { "error" } else { "warning" });
             row["hint"] = json!(hint);
             row["rules"] = json!(rules.get(position).map_or(&[][..], Vec::as_slice));
             row["related"] =
-                related.iter().map(|(span, words)| place(*span, words, &problems.sources)).collect();
+                related.iter().map(|(span, words)| located_message(*span, words, &report.sources)).collect();
             write_json(&mut out, &row)?;
         }
         Ok(())
     }
 }
 
-fn place(span: Span, message: &str, sources: &[Source]) -> serde_json::Value {
+fn located_message(span: Span, message: &str, sources: &[Source]) -> serde_json::Value {
     json!({ "file": sources[span.file()].name, "line": span.line(sources), "column": span.column(sources), "message": message })
 }

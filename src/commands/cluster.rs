@@ -10,66 +10,68 @@ use serde_json::json;
 use text::printable;
 use transport::cluster::{ClusterSettings, Heartbeat, Nats, NodePresence, Topic};
 
-use super::{Format, Serving, on_actors, write_json};
+use super::executor::block_on;
+use super::flags::{ServerFlags, parse_duration};
 use crate::files::FileTracker;
+use crate::output::{Format, write_json};
 use crate::process_state::ProcessState;
 use crate::role::Role;
 use crate::site::{LoadMode, Scope, Site};
 use crate::{runtime, telemetry};
 
 #[derive(clap::Args)]
-pub(crate) struct Node {
+pub(crate) struct NodeCommand {
     /// The site file
     site: PathBuf,
     /// It runs the links that have this as their `node`
     #[arg(long)]
     name: String,
     #[command(flatten)]
-    serving: Serving,
+    server: ServerFlags,
 }
 
-impl Node {
+impl NodeCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let process = ProcessState::new(Role::Node(self.name.as_str().into()));
-        telemetry::start(&process.role, self.serving.log_format, false)?;
-        on_actors(runtime::run_node(&self.site, self.name.into(), process, self.serving.listen))
+        telemetry::start(&process.role, self.server.log_format, false)?;
+        block_on(runtime::run_node(&self.site, self.name.into(), process, self.server.listen))
     }
 }
 
 #[derive(clap::Args)]
-pub(crate) struct Coordinator {
+pub(crate) struct CoordinatorCommand {
     /// The site file
     site: PathBuf,
     /// Log each action that a rule gives
     #[arg(short, long)]
     verbose: bool,
     #[command(flatten)]
-    serving: Serving,
+    server: ServerFlags,
 }
 
-impl Coordinator {
+impl CoordinatorCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let process = ProcessState::new(Role::Coordinator);
-        telemetry::start(&process.role, self.serving.log_format, self.verbose)?;
-        on_actors(runtime::run_coordinator(&self.site, process, self.serving.listen))
+        telemetry::start(&process.role, self.server.log_format, self.verbose)?;
+        block_on(runtime::run_coordinator(&self.site, process, self.server.listen))
     }
 }
 
 #[derive(clap::Args)]
-pub(crate) struct Status {
+pub(crate) struct StatusCommand {
     /// The site file
     site: PathBuf,
     /// How long to wait for an active coordinator
-    #[arg(long, default_value = "5s", value_parser = super::duration)]
+    #[arg(long, default_value = "5s", value_parser = parse_duration)]
     timeout: Duration,
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
 }
 
-impl Status {
+impl StatusCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let (settings, site) = settings(&self.site)?;
-        let beat: Heartbeat = on_actors(async {
+        let beat: Heartbeat = block_on(async {
             let nats = connect(&settings).await?;
             let mut beats = nats.listen(Topic::Heartbeat).await.map_err(anyhow::Error::msg)?;
             tokio::time::timeout(self.timeout, beats.next())

@@ -2,19 +2,18 @@
 
 use std::io::{self, Write};
 
-use clap::CommandFactory;
 use clap_complete::Shell;
 
 #[derive(clap::Args)]
-pub(crate) struct Completions {
+pub(crate) struct CompletionsCommand {
     shell: Shell,
 }
 
-impl Completions {
-    pub(super) fn execute(self) -> anyhow::Result<()> {
+impl CompletionsCommand {
+    pub(super) fn execute(self, mut command_line: clap::Command) -> anyhow::Result<()> {
         // The generator panics if it cannot write, as with `| head`.
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut super::Command::command(), "pantagruel", &mut script);
+        clap_complete::generate(self.shell, &mut command_line, "pantagruel", &mut script);
         Ok(io::stdout().write_all(&script)?)
     }
 }

@@ -12,23 +12,26 @@ use text::printable;
 use tokio::sync::mpsc;
 use transport::cluster::Topic;
 
-use super::{Format, cluster, write_json};
+use super::cluster;
+use super::executor::block_on;
+use super::flags::parse_duration;
 use crate::files::FileTracker;
 use crate::inventory::{DeviceRow, EntityRow, Inventory};
+use crate::output::{Format, write_json};
 use crate::role::SINGLE_NODE;
 use crate::site::{LoadMode, Scope, Site};
 
-const TIMEOUT: &str = "10s";
+const DEFAULT_TIMEOUT: &str = "10s";
 
 #[derive(clap::Args)]
-pub(crate) struct Devices {
+pub(crate) struct DevicesCommand {
     /// The site file
     site: PathBuf,
     /// Also list each device's properties, and why it is not of the other interfaces
     #[arg(short, long)]
     verbose: bool,
     /// How long to wait for the links' device lists
-    #[arg(long, default_value = TIMEOUT, value_parser = super::duration)]
+    #[arg(long, default_value = DEFAULT_TIMEOUT, value_parser = parse_duration)]
     timeout: Duration,
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
@@ -37,17 +40,17 @@ pub(crate) struct Devices {
     local: bool,
 }
 
-/// What `devices` would list for `site`, which is in the file at `path`; or why that is not all.
+/// Gives what `devices` would list for `site`, whose file is at `path`. An incomplete list is an error.
 pub(super) fn inventory(path: &Path, site: &Site) -> anyhow::Result<Inventory> {
-    let timeout = super::duration(TIMEOUT)?;
+    let timeout = parse_duration(DEFAULT_TIMEOUT)?;
     let inventory =
-        Devices { site: path.into(), verbose: false, timeout, format: Format::Json, local: false }
+        DevicesCommand { site: path.into(), verbose: false, timeout, format: Format::Json, local: false }
             .ask(site)?;
     anyhow::ensure!(inventory.gaps.is_empty(), "{}", inventory.gaps.join("\n       "));
     Ok(inventory)
 }
 
-impl Devices {
+impl DevicesCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let site =
             Site::load_scoped(&self.site, LoadMode::Check, &Scope::Coordinator, &mut FileTracker::default())?;
@@ -60,15 +63,15 @@ impl Devices {
 
     fn ask(&self, site: &Site) -> anyhow::Result<Inventory> {
         if site.cluster.is_some() && !self.local {
-            super::on_actors(self.ask_nodes())
+            block_on(self.ask_nodes())
         } else {
-            super::on_actors(self.ask_links())
+            block_on(self.ask_links())
         }
     }
 
     async fn ask_links(&self) -> anyhow::Result<Inventory> {
         let site = Site::load(&self.site, LoadMode::Inspect, &mut FileTracker::default())?;
-        let memory = NodeStateFile::load(&site.node_state_file(&SINGLE_NODE.into()))?;
+        let node_state = NodeStateFile::load(&site.node_state_file(&SINGLE_NODE.into()))?;
         let (links, answers): (Vec<_>, Vec<_>) = (site.links.into_iter())
             .map(|link| {
                 (
@@ -91,11 +94,11 @@ impl Devices {
             .zip(&lists)
             .map(|((link, _, attributes), devices)| Listing { link, attributes, devices })
             .collect();
-        let rooms = node::software::room_devices(&site.bindings, &listings, &memory);
+        let rooms = node::software::room_devices(&site.bindings, &listings, &node_state);
         for (link, devices) in &rooms {
             listings[*link].devices = devices;
         }
-        let discovered = discover(&site.bindings, &listings, &memory, |_| None);
+        let discovered = discover(&site.bindings, &listings, &node_state, |_| None);
         Ok(Inventory {
             gaps,
             ..Inventory::of(&discovered, |link| (links[link].0.clone(), links[link].1.clone()))
@@ -109,23 +112,23 @@ impl Devices {
         for node in &site.nodes {
             inboxes.push(nats.ask::<String>(Topic::Devices(node), &()).await.map_err(anyhow::Error::msg)?);
         }
-        let mut whole = Inventory::default();
+        let mut inventory = Inventory::default();
         for (node, mut inbox) in site.nodes.iter().zip(inboxes) {
             let Ok(answer) = tokio::time::timeout_at(deadline, inbox.next()).await else {
-                whole
+                inventory
                     .gaps
                     .push(format!("the node {node} does not answer; `--local` asks the links from here"));
                 continue;
             };
             let part: Inventory = serde_json::from_str(&answer)?;
-            whole.devices.extend(part.devices);
-            whole.deviceless.extend(part.deviceless);
-            whole.gaps.extend(part.gaps);
+            inventory.devices.extend(part.devices);
+            inventory.deviceless.extend(part.deviceless);
+            inventory.gaps.extend(part.gaps);
         }
-        for entity in whole.devices.iter().flat_map(|device| &device.entities) {
-            whole.deviceless.remove(&entity.id);
+        for entity in inventory.devices.iter().flat_map(|device| &device.entities) {
+            inventory.deviceless.remove(&entity.id);
         }
-        Ok(whole)
+        Ok(inventory)
     }
 
     fn print(&self, inventory: &Inventory, program: &Program) -> io::Result<()> {
@@ -179,28 +182,28 @@ impl Devices {
     }
 }
 
-/// The link's first device list, or why there is none.
+/// Runs a driver until it gives its first device list. The error is the last reason why it has not.
 pub(super) async fn list(driver: Box<dyn Driver + Send>, timeout: Duration) -> Result<Vec<Device>, String> {
     let (events, mut inbox) = mpsc::channel(64);
     let (_requests, requests) = mpsc::unbounded_channel();
     let mut driver = driver.run(Port { events, requests });
-    let mut trouble = format!("none came within {}", lang::duration::format(timeout.as_millis() as u64));
+    let mut last_error = format!("none came within {}", lang::duration::format(timeout.as_millis() as u64));
     let mut timeout = std::pin::pin!(tokio::time::sleep(timeout));
     loop {
         tokio::select! {
             Some(event) = inbox.recv() => match event {
                 Event::Devices(devices) => return Ok(devices),
                 Event::Down { reason, bars_list: true } => return Err(reason),
-                Event::Down { reason, .. } | Event::Malformed { reason } => trouble = reason,
+                Event::Down { reason, .. } | Event::Malformed { reason } => last_error = reason,
                 _ => {}
             },
-            () = &mut driver => return Err(trouble),
-            () = &mut timeout => return Err(trouble),
+            () = &mut driver => return Err(last_error),
+            () = &mut timeout => return Err(last_error),
         }
     }
 }
 
-/// The entity as a program would declare it, under the name that people know it by.
+/// Writes the entity as a program would declare it, under the name that people know it by.
 fn declaration(entity: &EntityRow) -> String {
     let name = entity.attributes.get("name").and_then(Json::as_str).unwrap_or(&entity.id);
     let attributes =

@@ -10,9 +10,10 @@ use hw::zigbee::Adapter;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
+use super::executor::block_on;
 use crate::source_text::Lines;
 
-const ORDERS: &str = "\
+const INPUT_HELP: &str = "\
 Orders on standard input, where N is a device's number:
   list                     the devices and their values
   add MODEL                a new device, which joins when the network is open
@@ -23,8 +24,8 @@ Orders on standard input, where N is a device's number:
   reset                    restart the chip";
 
 #[derive(clap::Args)]
-#[command(after_help = ORDERS, group(clap::ArgGroup::new("line").required(true)))]
-pub(crate) struct Emulate {
+#[command(after_help = INPUT_HELP, group(clap::ArgGroup::new("line").required(true)))]
+pub(crate) struct EmulateCommand {
     /// zstack or ember
     #[arg(long)]
     adapter: Adapter,
@@ -46,14 +47,14 @@ pub(crate) struct Emulate {
     number: u8,
 }
 
-impl Emulate {
+impl EmulateCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         ensure!(self.ezsp.is_none() || self.adapter == Adapter::Ember, "--ezsp goes with --adapter ember");
         let emulator = Emulator::new(self.ezsp.map_or(self.adapter.into(), Chip::Ember), self.number);
         for model in &self.devices {
             emulator.add(Model::named(model).map_err(anyhow::Error::msg)?);
         }
-        super::on_actors(async {
+        block_on(async {
             let (mut interrupt, mut terminate) =
                 (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
             tokio::select! {
@@ -68,7 +69,7 @@ impl Emulate {
         let announce = |port: &dyn std::fmt::Display| {
             write!(io::stdout(), "a blank {} dongle is at {port}\n{}", self.adapter, list(emulator))?;
             let emulator = emulator.clone();
-            std::thread::spawn(move || take_orders(&emulator));
+            std::thread::spawn(move || read_commands(&emulator));
             io::Result::Ok(())
         };
         if let Some(address) = self.listen {
@@ -78,16 +79,16 @@ impl Emulate {
             return Ok(emulator.serve_tcp(listener).await?);
         }
         let link = self.pty.clone().flatten();
-        let place = link.as_ref().map(|link| format!(" at {}", link.display())).unwrap_or_default();
+        let at_link = link.as_ref().map(|link| format!(" at {}", link.display())).unwrap_or_default();
         let pty =
-            Pty::open(link.as_deref()).with_context(|| format!("cannot make a pseudo-terminal{place}"))?;
+            Pty::open(link.as_deref()).with_context(|| format!("cannot make a pseudo-terminal{at_link}"))?;
         announce(&pty.path().display())?;
         Ok(emulator.serve_pty(pty).await?)
     }
 }
 
-/// The emulator goes on when its input ends.
-fn take_orders(emulator: &Emulator) -> io::Result<()> {
+/// Runs the commands on standard input. The emulator goes on when that ends.
+fn read_commands(emulator: &Emulator) -> io::Result<()> {
     let input = io::stdin();
     // A background job that reads its terminal is stopped.
     if input.is_terminal() && rustix::termios::tcgetpgrp(&input) != Ok(rustix::process::getpgrp()) {
@@ -95,7 +96,7 @@ fn take_orders(emulator: &Emulator) -> io::Result<()> {
     }
     let mut lines = Lines::new(input.lock())?;
     while let Some(line) = lines.next()? {
-        match obey(emulator, &line.split_whitespace().collect::<Vec<_>>()) {
+        match run_command(emulator, &line.split_whitespace().collect::<Vec<_>>()) {
             Ok(answer) => write!(io::stdout(), "{answer}")?,
             Err(error) => writeln!(io::stderr(), "error: {error}")?,
         }
@@ -103,8 +104,8 @@ fn take_orders(emulator: &Emulator) -> io::Result<()> {
     Ok(())
 }
 
-fn obey(emulator: &Emulator, words: &[&str]) -> Result<String, String> {
-    let unknown = || format!("{:?} is not an order\n{ORDERS}", words.join(" "));
+fn run_command(emulator: &Emulator, words: &[&str]) -> Result<String, String> {
+    let unknown = || format!("{:?} is not an order\n{INPUT_HELP}", words.join(" "));
     match *words {
         [] => Ok(String::new()),
         ["list"] => Ok(list(emulator)),
@@ -116,11 +117,11 @@ fn obey(emulator: &Emulator, words: &[&str]) -> Result<String, String> {
             let device = emulator.add(Model::named(model)?);
             Ok(describe(emulator.devices().len(), &device))
         }
-        [number, ref order @ ..] => {
+        [number, ref command @ ..] => {
             let number: usize = number.parse().map_err(|_| unknown())?;
             let device = emulator.devices().into_iter().nth(number.wrapping_sub(1));
             let device = device.ok_or_else(|| format!("there is no device {number}"))?;
-            match *order {
+            match *command {
                 ["set", property, value] => {
                     device.set(property, value.parse().unwrap_or(hw::Json::from(value)))?
                 }

@@ -8,14 +8,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 use lang::Source;
 use lang::limits::FILE_BYTES;
+use text::counted;
 
-use super::counted;
 use crate::diagnostics::{self, Diagnostics};
 use crate::files::{self, FileTracker};
 use crate::source_text;
 
 #[derive(clap::Args)]
-pub(crate) struct Fmt {
+pub(crate) struct FmtCommand {
     /// Program files, or folders that hold them; `-` goes from standard input to standard output
     #[arg(default_value = ".", value_name = "PROGRAM")]
     paths: Vec<PathBuf>,
@@ -24,7 +24,7 @@ pub(crate) struct Fmt {
     check: bool,
 }
 
-impl Fmt {
+impl FmtCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let mut paths = Vec::new();
         for path in &self.paths {
@@ -48,7 +48,7 @@ impl Fmt {
         Ok(())
     }
 
-    /// Says whether the layout differs.
+    /// Formats one file, and says whether its layout differed.
     fn format(&self, path: &Path) -> anyhow::Result<bool> {
         let mut bytes = Vec::new();
         let read = match path == "-" {
@@ -56,7 +56,7 @@ impl Fmt {
             false => FileTracker::default().bytes(path),
         };
         let (text, bytes) = read
-            .and_then(|bytes| Ok((source_text::whole(&bytes)?, bytes)))
+            .and_then(|bytes| Ok((source_text::decode(&bytes)?, bytes)))
             .with_context(|| format!("cannot read {}", path.display()))?;
         let source = Source::new(path.display().to_string(), text);
         let mut formatted = lang::format(&source)
@@ -80,17 +80,17 @@ impl Fmt {
     }
 }
 
-/// In one step, as a running site may read the file at any moment.
+/// Replaces the file atomically, as a running site may read the file at any moment.
 fn replace(path: &Path, text: &str) -> io::Result<()> {
     let (path, old) = (path.canonicalize()?, fs::metadata(path)?);
     if !old.is_file() || old.permissions().readonly() {
         return Err(io::Error::other("it is read-only, or not a plain file"));
     }
-    let mut draft = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(&path))?;
-    draft.write_all(text.as_bytes())?;
-    // Only root can give a file away, and for root it matters: the site's user must still read it.
-    let _ = std::os::unix::fs::fchown(draft.as_file(), Some(old.uid()), Some(old.gid()));
-    draft.as_file().set_permissions(old.permissions())?;
-    draft.as_file().sync_all()?;
-    Ok(draft.persist(path).map(drop)?)
+    let mut temporary = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(&path))?;
+    temporary.write_all(text.as_bytes())?;
+    // This succeeds only for root, and only then is it needed: the site's user must still be able to read the file.
+    let _ = std::os::unix::fs::fchown(temporary.as_file(), Some(old.uid()), Some(old.gid()));
+    temporary.as_file().set_permissions(old.permissions())?;
+    temporary.as_file().sync_all()?;
+    Ok(temporary.persist(path).map(drop)?)
 }

@@ -2,25 +2,27 @@
 
 use std::path::PathBuf;
 
+use super::executor::block_on;
+use super::flags::ServerFlags;
 use crate::process_state::ProcessState;
 use crate::role::Role;
 use crate::{runtime, telemetry};
 
 #[derive(clap::Args)]
-pub(crate) struct Run {
+pub(crate) struct RunCommand {
     /// The site file
     site: PathBuf,
     /// Log each action that a rule gives
     #[arg(short, long)]
     verbose: bool,
     #[command(flatten)]
-    serving: super::Serving,
+    server: ServerFlags,
 }
 
-impl Run {
+impl RunCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let process = ProcessState::new(Role::Run);
-        telemetry::start(&process.role, self.serving.log_format, self.verbose)?;
-        super::on_actors(runtime::run(&self.site, process, self.serving.listen, std::future::pending()))
+        telemetry::start(&process.role, self.server.log_format, self.verbose)?;
+        block_on(runtime::run(&self.site, process, self.server.listen, std::future::pending()))
     }
 }

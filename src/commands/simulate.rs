@@ -5,12 +5,12 @@ use std::path::PathBuf;
 
 use lang::{Conjunction, Tick, trace};
 
-use super::{Format, write_json};
+use crate::output::{Format, write_json};
 use crate::simulator::{Observer, Simulator, SoftwareEntities, TextReport, trace_file};
 use crate::{files, profile};
 
 #[derive(clap::Args)]
-pub(crate) struct Simulate {
+pub(crate) struct SimulateCommand {
     /// The files of one program
     #[arg(required_unless_present = "site", value_name = "PROGRAM")]
     program: Vec<PathBuf>,
@@ -33,23 +33,23 @@ pub(crate) struct Simulate {
     profile: bool,
 }
 
-impl Simulate {
+impl SimulateCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let conjunction =
             if self.simultaneous_and { Conjunction::Simultaneous } else { Conjunction::OneEdge };
         let (program, software) = match &self.site {
             Some(site) => SoftwareEntities::load(site, self.start.as_deref())
-                .map(|(program, own)| (program, Some(own)))?,
+                .map(|(program, software)| (program, Some(software)))?,
             None => (files::program(&self.program)?, None),
         };
         let out = &mut BufWriter::with_capacity(64 << 10, io::stdout().lock());
-        let (mut story, mut rows);
+        let (mut text_report, mut json_report);
         let observer: &mut dyn Observer = if self.format == Format::Text {
-            story = TextReport::new(&mut *out);
-            &mut story
+            text_report = TextReport::new(&mut *out);
+            &mut text_report
         } else {
-            rows = Rows(&mut *out);
-            &mut rows
+            json_report = JsonReport(&mut *out);
+            &mut json_report
         };
         let lines = trace_file::open(&self.input)?;
         let mut profile = self.profile.then(profile::start);
@@ -63,10 +63,10 @@ impl Simulate {
     }
 }
 
-/// The results as JSON Lines.
-struct Rows<W>(W);
+/// Prints the results as JSON Lines.
+struct JsonReport<W>(W);
 
-impl<W: Write> Observer for Rows<W> {
+impl<W: Write> Observer for JsonReport<W> {
     fn tick(&mut self, tick: &Tick, _: bool) -> io::Result<()> {
         trace::rows(tick).try_for_each(|row| write_json(&mut self.0, &row))
     }

@@ -7,9 +7,8 @@ use anyhow::{Context, ensure};
 use jiff::tz::TimeZone;
 use lang::scenario::{self, Scenario};
 use lang::{Diagnostic, Source};
-use text::printable;
+use text::{counted, printable};
 
-use super::counted;
 use crate::diagnostics::Diagnostics;
 use crate::files::{self, FileTracker};
 use crate::profile;
@@ -19,23 +18,23 @@ use crate::site::{LoadMode, Site};
 const EXTENSION: &str = "scenario";
 
 #[derive(clap::Args)]
-pub(crate) struct Test {
+pub(crate) struct TestCommand {
     /// A site file, the files of a program, or a folder with either; then any .scenario files, or else all beside it are run
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
 }
 
-impl Test {
+impl TestCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let (subject, scenario_files) = self.find()?;
+        let (program_paths, scenario_files) = self.find_files()?;
         let load = |path| Site::load(path, LoadMode::Check, &mut FileTracker::default());
-        let site = files::site_among(&subject);
+        let site = files::as_site_file(&program_paths);
         let program = match site.map(load).transpose()? {
             Some(site) => {
                 site.warnings.print();
                 site.bindings.program().clone()
             }
-            None => files::program(&subject)?,
+            None => files::program(&program_paths)?,
         };
         let scenarios: Vec<_> = scenario_files.iter().map(|path| read(path)).collect::<Result<_, _>>()?;
         let (mut out, mut profile) = (io::stdout().lock(), profile::start());
@@ -45,16 +44,16 @@ impl Test {
             scenarios.iter().flat_map(|(source, all)| all.iter().map(move |one| (source, one)))
         {
             let start = scenario.start.as_ref().map(|(text, _)| text.as_str());
-            let setting = match site {
+            let setup = match site {
                 Some(path) => SoftwareEntities::new(load(path)?, start)
-                    .map(|(software, beginning)| (Some(software), beginning)),
-                None => StartTime::new(start, &TimeZone::UTC).map(|beginning| (None, beginning)),
+                    .map(|(software, start_time)| (Some(software), start_time)),
+                None => StartTime::new(start, &TimeZone::UTC).map(|start_time| (None, start_time)),
             };
-            let (software, beginning) = setting.ok_or_else(|| bad_start(source, scenario))?;
+            let (software, start_time) = setup.ok_or_else(|| bad_start(source, scenario))?;
             let failure = simulator::scenario::run(
                 program.clone(),
                 software,
-                &beginning,
+                &start_time,
                 scenario,
                 source,
                 &mut profile,
@@ -69,8 +68,8 @@ impl Test {
             *if failure.is_empty() { &mut passed } else { &mut failed } += 1;
         }
         writeln!(out, "\n{passed} passed, {failed} failed")?;
-        let idle = profile.costs().filter(|(_, cost)| !cost.is_property && cost.firings == 0);
-        match idle.map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ").as_str() {
+        let unfired = profile.costs().filter(|(_, cost)| !cost.is_property && cost.firings == 0);
+        match unfired.map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ").as_str() {
             "" => writeln!(out, "every rule fired")?,
             names => writeln!(out, "rules that no scenario fired: {names}")?,
         }
@@ -78,30 +77,30 @@ impl Test {
         Ok(())
     }
 
-    /// The site file or the program's files, and the scenario files.
-    fn find(&self) -> anyhow::Result<(Vec<PathBuf>, Vec<PathBuf>)> {
-        let (mut scenarios, mut subject): (Vec<_>, Vec<_>) =
+    /// Gives the site file or the program's files, and then the scenario files.
+    fn find_files(&self) -> anyhow::Result<(Vec<PathBuf>, Vec<PathBuf>)> {
+        let (mut scenarios, mut program_paths): (Vec<_>, Vec<_>) =
             self.paths.iter().cloned().partition(|path| files::has_extension(path, EXTENSION));
-        let beside =
+        let folder_of =
             |path: Option<&PathBuf>| path.and_then(|path| path.parent()).unwrap_or(Path::new("")).to_owned();
-        let whole_folder = match &subject[..] {
-            [] => Some(beside(scenarios.first())),
+        let whole_folder = match &program_paths[..] {
+            [] => Some(folder_of(scenarios.first())),
             [folder] if folder.is_dir() => Some(folder.clone()),
             _ => None,
         };
         if let Some(folder) = whole_folder {
             let site = folder.join("site.toml");
-            subject = if site.exists() { vec![site] } else { files::in_folder(&folder, "pg")? };
+            program_paths = if site.exists() { vec![site] } else { files::in_folder(&folder, "pg")? };
         }
-        let first = subject
+        let first = program_paths
             .first()
             .context("there is no site.toml and no program (.pg) in that folder; name the files")?;
         files::read(first)?;
         if scenarios.is_empty() {
-            scenarios = files::in_folder(&beside(Some(first)), EXTENSION)?;
+            scenarios = files::in_folder(&folder_of(Some(first)), EXTENSION)?;
         }
         ensure!(!scenarios.is_empty(), "there is no .{EXTENSION} file beside {}", first.display());
-        Ok((subject, scenarios))
+        Ok((program_paths, scenarios))
     }
 }
 

@@ -4,9 +4,9 @@ use jiff::Timestamp;
 use jiff::civil::{DateTime, Time};
 use jiff::tz::TimeZone;
 
-const DAY: i64 = 86_400_000;
+const DAY_MS: i64 = 86_400_000;
 
-/// How long ago, a local date and time, the last time that it was `07:30`, or an RFC 3339 time.
+/// Parses how long ago (`2h`), a local date and time, the latest past time of day (`07:30`), or an RFC 3339 time.
 pub(super) fn parse(text: &str) -> Result<i64, String> {
     let now = Timestamp::now().as_millisecond();
     let ago = lang::duration::parse(text).ok().map(|ago| now.saturating_sub(ago as i64));
@@ -22,7 +22,7 @@ pub(super) fn parse(text: &str) -> Result<i64, String> {
                     .to_datetime(time),
             )
         };
-        on_day_of(now).filter(|today| *today <= now).or_else(|| on_day_of(now - DAY))
+        on_day_of(now).filter(|today| *today <= now).or_else(|| on_day_of(now - DAY_MS))
     };
     let exact = || text.parse().ok().map(Timestamp::as_millisecond);
     ago.or_else(exact).or_else(|| local(text.parse().ok()?)).or_else(last).ok_or_else(|| {
@@ -30,8 +30,8 @@ pub(super) fn parse(text: &str) -> Result<i64, String> {
     })
 }
 
-/// As [`parse`], but the end of the day, minute or second that is written: 07:30 takes in 07:30:59.
-pub(super) fn parse_through(text: &str) -> Result<i64, String> {
+/// As [`parse`], but gives the end of the day, minute or second that is written, so 07:30 includes 07:30:59.
+pub(super) fn parse_inclusive(text: &str) -> Result<i64, String> {
     let clock = text
         .rsplit([' ', 'T'])
         .next()
@@ -39,14 +39,14 @@ pub(super) fn parse_through(text: &str) -> Result<i64, String> {
         .unwrap_or_default();
     let span = match clock.matches(':').count() {
         _ if clock.contains('.') || lang::duration::parse(text).is_ok() => 1,
-        0 => DAY,
+        0 => DAY_MS,
         1 => 60_000,
         _ => 1000,
     };
     Ok(parse(text)?.saturating_add(span - 1))
 }
 
-pub(super) fn local(time: i64, zone: &TimeZone) -> String {
+pub(super) fn format_local(time: i64, zone: &TimeZone) -> String {
     Timestamp::from_millisecond(time)
         .unwrap_or_default()
         .to_zoned_datetime(zone.clone())
@@ -59,8 +59,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_time_takes_in_all_that_it_is_written_to() {
-        let slack = |text| parse_through(text).unwrap() - parse(text).unwrap();
+    fn an_inclusive_time_ends_with_its_smallest_written_unit() {
+        let slack = |text| parse_inclusive(text).unwrap() - parse(text).unwrap();
         let texts = [
             "2026-12-20",
             "2026-12-20 07:30",
@@ -68,9 +68,9 @@ mod tests {
             "2026-12-20T07:30:05+01:00",
             "2026-12-20T07:30:05.250Z",
         ];
-        assert_eq!(texts.map(slack), [DAY - 1, 59_999, 59_999, 999, 0]);
+        assert_eq!(texts.map(slack), [DAY_MS - 1, 59_999, 59_999, 999, 0]);
         assert!(
-            (0..=DAY + 3_600_000).contains(&(Timestamp::now().as_millisecond() - parse("23:59").unwrap()))
+            (0..=DAY_MS + 3_600_000).contains(&(Timestamp::now().as_millisecond() - parse("23:59").unwrap()))
         );
     }
 }

@@ -9,14 +9,14 @@ use lang::trace::{Line, format_line};
 use lang::verify::{self, Answer, Bound, Finding};
 use lang::{Conjunction, Program, Role, Tick, spelling};
 use protocol::{Input, Name};
+use text::counted;
 
-use super::counted;
 use crate::files::{self, FileTracker};
 use crate::simulator::{Observer, Simulator, SoftwareEntities, trace_file};
 use crate::site::{LoadMode, Site};
 
 #[derive(clap::Args)]
-pub(crate) struct Verify {
+pub(crate) struct VerifyCommand {
     /// The files of one program, or one site file (.toml)
     #[arg(required = true, value_name = "PROGRAM")]
     paths: Vec<PathBuf>,
@@ -33,29 +33,29 @@ pub(crate) struct Verify {
     #[arg(long, default_value_t = 1)]
     entities: u8,
     /// Devices obey ACTION by reporting its argument as EVENT; a site file's bindings say so by themselves
-    #[arg(long, value_name = "ACTION=EVENT", value_parser = pair)]
+    #[arg(long, value_name = "ACTION=EVENT", value_parser = parse_answer)]
     answer: Vec<(Name, Name)>,
     /// Go on from the end of this trace
     #[arg(long, value_name = "TRACE")]
     input: Option<PathBuf>,
 }
 
-fn pair(text: &str) -> Result<(Name, Name), &'static str> {
+fn parse_answer(text: &str) -> Result<(Name, Name), &'static str> {
     let (action, event) = text.split_once('=').ok_or("write an action and an event, such as switch=lit")?;
     Ok((action.trim().into(), event.trim().into()))
 }
 
-struct Nobody;
+struct SilentObserver;
 
-impl Observer for Nobody {
+impl Observer for SilentObserver {
     fn tick(&mut self, _: &Tick, _: bool) -> io::Result<()> {
         Ok(())
     }
 }
 
-impl Verify {
+impl VerifyCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let site = files::site_among(&self.paths)
+        let site = files::as_site_file(&self.paths)
             .map(|path| Site::load(path, LoadMode::Check, &mut FileTracker::default()))
             .transpose()?;
         let bindings = site.as_ref().map(|site| site.bindings.clone());
@@ -67,13 +67,13 @@ impl Verify {
         let mut software =
             site.and_then(|site| SoftwareEntities::new(site, None)).map(|(software, _)| software);
 
-        let (mut trace, nobody) = (Vec::new(), &mut Nobody);
-        let mut run = Simulator::start(program, Conjunction::OneEdge, None, nobody, None)?;
+        let (mut trace, observer) = (Vec::new(), &mut SilentObserver);
+        let mut run = Simulator::start(program, Conjunction::OneEdge, None, observer, None)?;
         if let Some(path) = &self.input {
             trace_file::play(path, trace_file::open(path)?, &mut run, |line| trace.push(line.to_owned()))?;
         }
         let mut engine = run.engine;
-        trace.extend(self.furnish(&mut engine, software.as_mut())?);
+        trace.extend(self.add_entities(&mut engine, software.as_mut())?);
         let mut answers = software.map(|software| software.simulation.answers()).unwrap_or_default();
         for (entity, kind) in
             engine.world().entities().filter_map(|entity| Some((entity, engine.world().kind_of(entity)?)))
@@ -91,7 +91,7 @@ impl Verify {
         }
 
         let mut out = io::stdout().lock();
-        let setting = setting(engine.world(), &answers);
+        let assumptions = assumptions(engine.world(), &answers);
         match verify::search(
             &engine,
             &properties,
@@ -104,7 +104,7 @@ impl Verify {
                     .chain(found.iter().map(format_line))
                     .try_for_each(|line| writeln!(out, "{line}"))?;
                 bail!(
-                    "{violation} after {}; `simulate` plays the trace\n{setting}",
+                    "{violation} after {}; `simulate` plays the trace\n{assumptions}",
                     counted(steps, "step", "steps")
                 )
             }
@@ -112,7 +112,7 @@ impl Verify {
                 let (steps, states) = (counted(steps, "step", "steps"), counted(states, "state", "states"));
                 writeln!(
                     out,
-                    "none within the bound: no violation in any run of up to {steps} ({states})\n{setting}"
+                    "none within the bound: no violation in any run of up to {steps} ({states})\n{assumptions}"
                 )?;
                 if is_cut {
                     writeln!(
@@ -168,13 +168,14 @@ impl Verify {
     }
 
     /// Adds made-up and software entities, and gives the lines of a trace that do so.
-    fn furnish(
+    fn add_entities(
         &self,
         engine: &mut Engine,
         mut software: Option<&mut SoftwareEntities>,
     ) -> anyhow::Result<Vec<String>> {
-        let is_wanted =
-            |interface: &Name| software.as_ref().is_none_or(|own| !own.simulation.supplies(interface));
+        let is_wanted = |interface: &Name| {
+            software.as_ref().is_none_or(|software| !software.simulation.supplies(interface))
+        };
         let arrivals = verify::synthetic_entities(engine.world(), self.entities.into(), is_wanted);
         let (at, mut lines) = (engine.world().time(), Vec::new());
         let mut inputs: Vec<Input> =
@@ -184,8 +185,10 @@ impl Verify {
                 engine.round(at, Some(&input)).context("the building cannot be made up")?;
                 lines.push(format_line(&Line { at: Some(at), input: Some(input), jump: None }));
             }
-            inputs =
-                software.as_mut().map(|own| own.simulation.survey(engine.world(), at)).unwrap_or_default();
+            inputs = software
+                .as_mut()
+                .map(|software| software.simulation.survey(engine.world(), at))
+                .unwrap_or_default();
             if inputs.is_empty() {
                 return Ok(lines);
             }
@@ -193,13 +196,13 @@ impl Verify {
     }
 }
 
-/// What the search took the building to be.
-fn setting(world: &World, answers: &[Answer]) -> String {
-    const NAMED: usize = 12;
+/// Describes the entities and the answers that the search assumed.
+fn assumptions(world: &World, answers: &[Answer]) -> String {
+    const MAX_NAMED: usize = 12;
     let mut entities: Vec<String> =
-        world.entities().take(NAMED).map(|entity| text::printable(entity)).collect();
+        world.entities().take(MAX_NAMED).map(|entity| text::printable(entity)).collect();
     entities.extend(
-        world.entities().nth(NAMED).map(|_| format!("and {} more", world.entities().count() - NAMED)),
+        world.entities().nth(MAX_NAMED).map(|_| format!("and {} more", world.entities().count() - MAX_NAMED)),
     );
     let mut answers: Vec<String> =
         answers.iter().map(|answer| format!("{} with {}", answer.action, answer.event)).collect();

@@ -10,8 +10,9 @@ use serde_json::Value as Json;
 use text::printable;
 use url::Url;
 
-use super::Format;
+use super::executor::block_on;
 use crate::api::{Activity, IncidentDetails, SiteEvent, StreamStatus};
+use crate::output::Format;
 use crate::server::ErrorBody;
 use crate::{server, site};
 
@@ -19,7 +20,7 @@ use crate::{server, site};
 const STREAM_TIMEOUT: Duration = Duration::from_secs(10 * 365 * 86_400);
 
 #[derive(clap::Args)]
-pub(crate) struct Watch {
+pub(crate) struct WatchCommand {
     /// A running site's file, or its console's address; a token is taken from the file or PANTAGRUEL_HTTP_TOKEN
     #[arg(value_name = "SITE|URL")]
     target: String,
@@ -27,11 +28,11 @@ pub(crate) struct Watch {
     format: Format,
 }
 
-impl Watch {
+impl WatchCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let (console, token) = self.console()?;
         let origin = console.origin().ascii_serialization();
-        super::on_actors(self.print_events(console, token)).map_err(|error| match error.is::<io::Error>() {
+        block_on(self.print_events(console, token)).map_err(|error| match error.is::<io::Error>() {
             true => error,
             false => anyhow!("cannot watch {origin}: {}", printable(&error.root_cause().to_string())),
         })
@@ -45,7 +46,7 @@ impl Watch {
                 server::token(None)?,
             ));
         }
-        let settings = site::http(Path::new(&self.target))?.with_context(|| {
+        let settings = site::load_http(Path::new(&self.target))?.with_context(|| {
             format!(
                 "{} has no [http] table; add one, or give the address that --listen was given, as http://…",
                 self.target

@@ -10,22 +10,23 @@ use lang::engine::{Explanation, Part};
 use protocol::Name;
 use text::printable;
 
-use super::{Format, time, write_json};
+use super::time;
 use crate::api;
 use crate::history::JournalSource;
+use crate::output::{Format, write_json};
 
 #[derive(clap::Args)]
-pub(crate) struct Why {
+pub(crate) struct WhyCommand {
     /// The site file
     site: PathBuf,
     /// An entity's name, or its device's address
     entity: Name,
     #[command(flatten)]
-    options: Options,
+    options: SharedFlags,
 }
 
 #[derive(clap::Args)]
-pub(crate) struct WhyNot {
+pub(crate) struct WhyNotCommand {
     /// The site file
     site: PathBuf,
     /// A rule's label or number
@@ -34,13 +35,13 @@ pub(crate) struct WhyNot {
     #[arg(long)]
     entity: Option<Name>,
     #[command(flatten)]
-    options: Options,
+    options: SharedFlags,
 }
 
 #[derive(clap::Args)]
-struct Options {
+struct SharedFlags {
     /// Look back from this long ago (2h) or this time (07:30, "2026-12-20 07:30"); left out, from now
-    #[arg(long, value_parser = time::parse_through, value_name = "WHEN")]
+    #[arg(long, value_parser = time::parse_inclusive, value_name = "WHEN")]
     at: Option<i64>,
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
@@ -49,14 +50,14 @@ struct Options {
     local: bool,
 }
 
-impl Why {
+impl WhyCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let (journal, _) = JournalSource::open(&self.site, self.options.local)?;
         self.options.print::<_, api::Why>(journal.why(&self.entity, self.options.at, None)?, why)
     }
 }
 
-impl WhyNot {
+impl WhyNotCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let (journal, _) = JournalSource::open(&self.site, self.options.local)?;
         self.options.print::<_, api::WhyNot>(
@@ -66,7 +67,7 @@ impl WhyNot {
     }
 }
 
-impl Options {
+impl SharedFlags {
     fn print<T, Json: From<T> + serde::Serialize>(
         &self,
         answer: T,
@@ -84,22 +85,22 @@ impl Options {
 }
 
 fn why(why: &explain::Why) -> Vec<String> {
-    let mut lines = vec![format!("{}  {}", time(why.moment), cause(&why.cause))];
+    let mut lines = vec![format!("{}  {}", format_moment(why.moment), describe_cause(&why.cause))];
     lines.extend(why.earlier.iter().map(|explain::Earlier { before_ms, rule, entity, call }| {
         format!("  ({} earlier, rule {rule} gave {entity}.{call})", duration::format(*before_ms))
     }));
     for step in &why.steps {
         lines.push(format!("  tick {}: rule {} gave {}.{}", step.tick, step.rule, step.entity, step.call));
-        lines.extend(step.account.iter().flat_map(|own| account(own, "gives")));
+        lines.extend(step.account.iter().flat_map(|explanation| explanation_lines(explanation, "gives")));
         if !step.conflict.is_empty() {
             lines.push(format!("    it won a conflict among the rules {}", step.conflict.join(", ")));
         }
-        lines.push(format!("    command {}: {}", step.command, ending(step)));
+        lines.push(format!("    command {}: {}", step.command, describe_outcome(step)));
     }
     lines
 }
 
-fn ending(step: &ExplainedAction) -> String {
+fn describe_outcome(step: &ExplainedAction) -> String {
     let Some(receipt) = &step.receipt else { return "not confirmed yet".into() };
     let outcome = match receipt.outcome {
         "done" => "confirmed",
@@ -114,8 +115,9 @@ fn why_not(answer: &explain::WhyNot) -> Vec<String> {
     let is_property = answer.standing.checks.iter().any(|check| check.part == Part::Never);
     let about = answer.entity.as_ref().map(|entity| format!(" for {entity}")).unwrap_or_default();
     let mut lines = Vec::new();
-    lines
-        .extend(answer.acted.map(|acted| format!("{}  rule {} last acted{about}", time(acted), answer.rule)));
+    lines.extend(
+        answer.acted.map(|acted| format!("{}  rule {} last acted{about}", format_moment(acted), answer.rule)),
+    );
     if let Some(miss) = &answer.missed {
         let outcome = match (&miss.lost_to, blockers(&miss.account)) {
             (_, Some(blockers)) => format!("it was blocked: {blockers}"),
@@ -124,11 +126,11 @@ fn why_not(answer: &explain::WhyNot) -> Vec<String> {
             _ => "its conditions held, but none had just become true".into(),
         };
         let missed = [
-            format!("{}  {}", time(miss.moment), cause(&miss.cause)),
+            format!("{}  {}", format_moment(miss.moment), describe_cause(&miss.cause)),
             format!("  rule {} did nothing{about}; {outcome}", answer.rule),
         ];
         let place = if answer.acted.is_some_and(|acted| acted.at > miss.moment.at) { 0 } else { lines.len() };
-        lines.splice(place..place, missed.into_iter().chain(account(&miss.account, "ready")));
+        lines.splice(place..place, missed.into_iter().chain(explanation_lines(&miss.account, "ready")));
     } else if answer.acted.is_none() && !is_property {
         lines.push(format!(
             "nothing that rule {} waits for has happened{about} in the history that is kept",
@@ -144,24 +146,25 @@ fn why_not(answer: &explain::WhyNot) -> Vec<String> {
         (Some(blockers), true) => format!("property {} is kept{about}: {blockers}", answer.rule),
         (None, true) => format!("property {} is violated{about}", answer.rule),
     };
-    lines.push(format!("{}  {verdict}", time(answer.moment)));
-    lines.extend(account(&answer.standing, "ready"));
+    lines.push(format!("{}  {verdict}", format_moment(answer.moment)));
+    lines.extend(explanation_lines(&answer.standing, "ready"));
     lines
 }
 
-fn blockers(account: &Explanation) -> Option<String> {
-    let mut reasons: Vec<&str> = account.blockers().map(|check| check.reason.as_str()).collect();
+fn blockers(explanation: &Explanation) -> Option<String> {
+    let mut reasons: Vec<&str> = explanation.blockers().map(|check| check.reason.as_str()).collect();
     reasons.dedup();
     (!reasons.is_empty()).then(|| reasons.join("; "))
 }
 
-fn account(account: &Explanation, call_mark: &str) -> Vec<String> {
-    let bound = account
+fn explanation_lines(explanation: &Explanation, call_mark: &str) -> Vec<String> {
+    let bound = explanation
         .bindings
         .iter()
         .filter_map(|bound| Some(format!(", {} = {}", bound.variable, bound.entity.as_ref()?)));
-    let mut lines = vec![format!("    {}:{}{}", account.file, account.line, bound.collect::<String>())];
-    for check in &account.checks {
+    let mut lines =
+        vec![format!("    {}:{}{}", explanation.file, explanation.line, bound.collect::<String>())];
+    for check in &explanation.checks {
         let mark = match (check.fires, check.holds, check.blocks) {
             (true, ..) => "fires",
             (_, true, _) if check.part == Part::Trigger => call_mark,
@@ -174,7 +177,7 @@ fn account(account: &Explanation, call_mark: &str) -> Vec<String> {
     lines
 }
 
-fn cause(cause: &Cause) -> String {
+fn describe_cause(cause: &Cause) -> String {
     let changes = cause.changes.iter().map(|change| match &change.member {
         Some(member) => format!("{}.{member} = {}", change.entity, change.value),
         None => change.entity.to_string(),
@@ -190,6 +193,6 @@ fn cause(cause: &Cause) -> String {
     }
 }
 
-fn time(when: Moment) -> String {
-    time::local(when.unix_ms, &TimeZone::system())
+fn format_moment(when: Moment) -> String {
+    time::format_local(when.unix_ms, &TimeZone::system())
 }

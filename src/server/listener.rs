@@ -17,7 +17,7 @@ use super::router::router;
 use super::state::ServerState;
 use crate::process_state::ProcessState;
 use crate::role::Role;
-use crate::site::{Http, check_token};
+use crate::site::{HttpSettings, check_token};
 
 /// Where an `[http]` table with no `listen` listens, if the port is free.
 pub(crate) const DEFAULT_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8080);
@@ -42,7 +42,7 @@ enum Listen {
 
 impl Server {
     pub(crate) fn start(
-        settings: Option<&Http>,
+        settings: Option<&HttpSettings>,
         listen_flag: Option<SocketAddr>,
         process: Rc<ProcessState>,
     ) -> anyhow::Result<Self> {
@@ -70,7 +70,7 @@ impl Server {
     }
 
     /// Applies a new token and host names at once.
-    pub(crate) fn follow(&self, settings: Option<&Http>) -> anyhow::Result<()> {
+    pub(crate) fn follow(&self, settings: Option<&HttpSettings>) -> anyhow::Result<()> {
         if let Some(access) = &self.access {
             access.send_replace(access_policy(settings, self.listen)?);
         }
@@ -81,7 +81,7 @@ impl Server {
     }
 }
 
-fn access_policy(settings: Option<&Http>, listen: Listen) -> anyhow::Result<AccessPolicy> {
+fn access_policy(settings: Option<&HttpSettings>, listen: Listen) -> anyhow::Result<AccessPolicy> {
     let token = token(settings)?;
     if let Listen::At(address) = listen {
         ensure!(
@@ -97,7 +97,7 @@ fn access_policy(settings: Option<&Http>, listen: Listen) -> anyhow::Result<Acce
 }
 
 /// Gives the site file's token, or else the environment's.
-pub(crate) fn token(settings: Option<&Http>) -> anyhow::Result<Option<String>> {
+pub(crate) fn token(settings: Option<&HttpSettings>) -> anyhow::Result<Option<String>> {
     let check = |text: String| check_token(&text).map_err(|error| anyhow!("{TOKEN_VARIABLE}: {error}"));
     match settings.and_then(|settings| settings.token.clone()) {
         None => std::env::var(TOKEN_VARIABLE).ok().filter(|text| !text.is_empty()).map(check).transpose(),
@@ -115,7 +115,7 @@ pub(crate) fn local_address(address: SocketAddr) -> SocketAddr {
 }
 
 impl Listen {
-    fn new(settings: Option<&Http>, listen_flag: Option<SocketAddr>) -> Self {
+    fn new(settings: Option<&HttpSettings>, listen_flag: Option<SocketAddr>) -> Self {
         match (listen_flag.or(settings.and_then(|settings| settings.listen)), settings) {
             (Some(address), _) => Self::At(address),
             (None, Some(_)) => Self::Default,

@@ -33,7 +33,7 @@ pub(crate) fn play<A: Observer + ?Sized>(
         else {
             break;
         };
-        let line = source_text::plain_spaces(&line);
+        let line = source_text::normalize_spaces(&line);
         if line.trim().is_empty() {
             continue;
         }

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use hw::mqtt::Broker;
 
-use super::LoadMode;
 use super::reader::SiteReader;
+use super::scope::LoadMode;
 use super::values::Secret;
 use crate::files::hash;
 
@@ -26,16 +26,16 @@ macro_rules! table_with_broker {
         }
 
         impl $table {
-            fn keys(&self) -> crate::site::broker::Keys<'_> {
+            fn broker_keys(&self) -> crate::site::broker::BrokerKeys<'_> {
                 let Self { url, username, password, ca_file, certificate_file, key_file, client_id, .. } = self;
-                crate::site::broker::Keys { url, username, password, ca_file, certificate_file, key_file, client_id }
+                crate::site::broker::BrokerKeys { url, username, password, ca_file, certificate_file, key_file, client_id }
             }
         }
     };
 }
 pub(super) use table_with_broker;
 
-pub(super) struct Keys<'a> {
+pub(super) struct BrokerKeys<'a> {
     pub url: &'a str,
     pub username: &'a Option<Secret>,
     pub password: &'a Option<Secret>,
@@ -45,8 +45,8 @@ pub(super) struct Keys<'a> {
     pub client_id: &'a Option<String>,
 }
 
-impl Keys<'_> {
-    /// With a hash of all that went into it.
+impl BrokerKeys<'_> {
+    /// Gives the broker, with a hash of its settings by which a reload can tell that they changed.
     pub(super) fn broker(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<(Broker, u64)> {
         let mut broker = reader.check(path, "url", Broker::new(self.url))?;
         let mut secret = |key, secret: &Option<Secret>| {

@@ -2,24 +2,17 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, ensure};
 use serde::Deserialize;
 use transport::cluster::{ClusterSettings, Credentials, ServerAddr};
 
-use super::Site;
 use super::reader::SiteReader;
-use super::values::{Duration, OneOrMore, Secret};
+use super::values::{Duration, OneOrMore, Secret, is_plain_name};
 
 const PATH: &[&str] = &["cluster"];
 
-/// Whether it can be part of a NATS subject, a file's name and a Kubernetes label.
-pub(super) fn is_plain(name: &str) -> bool {
-    (1..=63).contains(&name.len()) && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-' || c == '_')
-}
-
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table")]
-pub(super) struct Table {
+pub(super) struct ClusterTable {
     nats: OneOrMore,
     site: Option<String>,
     replicas: Option<usize>,
@@ -34,7 +27,7 @@ pub(super) struct Table {
     node_timeout: Option<Duration>,
 }
 
-impl Table {
+impl ClusterTable {
     pub(super) fn settings(&self, reader: &mut SiteReader<'_>) -> Option<ClusterSettings> {
         let address = |url: &String| {
             url.parse::<ServerAddr>().ok().filter(|server| ["nats", "tls"].contains(&server.scheme()))
@@ -45,7 +38,7 @@ impl Table {
             "nats",
             servers.ok_or("a server's address looks like \"nats://127.0.0.1:4222\" or \"tls://host\""),
         )?;
-        let site = Some(self.site.as_deref().unwrap_or("default")).filter(|site| is_plain(site));
+        let site = Some(self.site.as_deref().unwrap_or("default")).filter(|site| is_plain_name(site));
         let site =
             reader.check(PATH, "site", site.ok_or("a site's name is up to 63 of a-z, A-Z, 0-9, `-` and `_`"));
         let replicas = Some(self.replicas.unwrap_or(if servers.len() >= 3 { 3 } else { 1 }))
@@ -106,19 +99,5 @@ impl Table {
                 );
             }
         })
-    }
-}
-
-impl Site {
-    pub(crate) fn cluster_settings(&self) -> anyhow::Result<ClusterSettings> {
-        let settings = self
-            .cluster
-            .clone()
-            .context("the site file has no [cluster] table, such as `nats = [\"nats://127.0.0.1:4222\"]`")?;
-        ensure!(
-            !self.nodes.is_empty(),
-            "no link of the site file names its node; give each one a key such as `node = \"floor1\"`"
-        );
-        Ok(settings)
     }
 }

@@ -7,10 +7,10 @@ use node::{Attributes, LinkSetup};
 use protocol::Name;
 use serde::Deserialize;
 
+use super::link::{COMMAND_EXPIRY, Link};
 use super::reader::SiteReader;
+use super::scope::LoadMode;
 use super::values::Duration;
-use super::zigbee2mqtt::COMMAND_EXPIRY;
-use super::{Link, LoadMode};
 use crate::files::hash;
 
 /// Each silence of a mains device costs a frame, so a shorter limit would flood the network.
@@ -18,7 +18,7 @@ const MIN_SILENCE: Duration = Duration(1000);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as [[dongle]]")]
-pub(super) struct Table {
+pub(super) struct DongleTable {
     port: String,
     adapter: Option<Adapter>,
     baud: Option<u32>,
@@ -37,7 +37,7 @@ pub(super) struct Table {
     node: Option<String>,
 }
 
-impl Table {
+impl DongleTable {
     pub(super) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Link> {
         let settings = self.settings(reader, path)?;
         let setup = LinkSetup {
@@ -54,12 +54,12 @@ impl Table {
     }
 
     pub(super) fn settings(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Settings> {
-        for (key, message) in self.faults() {
-            reader.fault(&[path, &[key]].concat(), message);
+        for (key, message) in self.invalid_values() {
+            reader.error(&[path, &[key]].concat(), message);
         }
         let names = self.names(reader, path);
         let port = match reader.check(path, "port", self.port.parse())? {
-            // Absolute, as the port's files and socket are found by it from any folder.
+            // The path is made absolute, as the port's files and socket must be found by it from any folder.
             Address::Serial(port) => {
                 let folder = reader.check(path, "port", reader.folder.join(".").canonicalize())?;
                 Address::Serial(folder.join(port).display().to_string())
@@ -83,7 +83,8 @@ impl Table {
         })
     }
 
-    fn faults(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
+    /// Gives each key whose value is out of range, with a message.
+    fn invalid_values(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
         let is_short = |silence: Option<Duration>| silence.is_some_and(|silence| silence.0 < MIN_SILENCE.0);
         let software_for_zstack =
             (self.adapter, self.flow_control) == (Some(Adapter::ZStack), Some(FlowControl::Software));

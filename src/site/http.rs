@@ -4,15 +4,15 @@ use std::net::{Ipv4Addr, SocketAddr};
 
 use serde::Deserialize;
 
-use super::LoadMode;
 use super::reader::SiteReader;
+use super::scope::LoadMode;
 use super::values::{OneOrMore, Secret};
 
 const PATH: &[&str] = &["http"];
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table")]
-pub(super) struct Table {
+pub(super) struct HttpTable {
     listen: Option<String>,
     token: Option<Secret>,
     #[serde(default)]
@@ -20,18 +20,18 @@ pub(super) struct Table {
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct Http {
+pub(crate) struct HttpSettings {
     pub listen: Option<SocketAddr>,
     pub token: Option<String>,
     /// Names that the console is reached by, in lower case.
     pub hosts: Vec<String>,
 }
 
-impl Table {
-    pub(super) fn settings(&self, reader: &mut SiteReader<'_>) -> Http {
+impl HttpTable {
+    pub(super) fn settings(&self, reader: &mut SiteReader<'_>) -> HttpSettings {
         let listen = self.listen.as_ref().and_then(|text| reader.check(PATH, "listen", parse_listen(text)));
         if listen.is_some_and(|address| !address.ip().is_loopback()) && self.token.is_none() {
-            reader.fault(
+            reader.error(
                 &["http", "listen"],
                 "other machines can reach this address, so [http] needs a `token`, such as \
                  token = { env = \"PANTAGRUEL_HTTP_TOKEN\" }",
@@ -44,7 +44,7 @@ impl Table {
             reader.check(PATH, "token", check_token(&text))
         });
         let hosts = self.hosts.0.iter().filter_map(|name| reader.check(PATH, "hosts", host(name)));
-        Http { listen, token, hosts: hosts.collect() }
+        HttpSettings { listen, token, hosts: hosts.collect() }
     }
 }
 

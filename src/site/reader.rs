@@ -1,4 +1,4 @@
-//! Reading the site file's tables, and pointing at the place of a fault.
+//! Reading the site file's tables, and pointing at the place of an error.
 
 use std::fmt::Display;
 use std::ops::Range;
@@ -9,41 +9,42 @@ use node::SettingsError;
 use serde::de::DeserializeOwned;
 use toml::de::{DeTable, DeValue};
 
-use super::LoadMode;
-use super::scope::{Owners, Scope};
+use super::scope::{LoadMode, Owners, Scope};
 use super::values::Secret;
 use crate::diagnostics::Diagnostics;
 use crate::files::FileTracker;
 use crate::source_text;
 
-/// What a table needs to turn into settings. A `path` is the keys that lead to a value.
+/// Reads the files and secrets that tables name, and collects their errors.
+///
+/// A `path` is the keys that lead to a table or value in the site file.
 pub(super) struct SiteReader<'a> {
-    /// The site file's.
+    /// The site file's folder, which relative paths start from.
     pub folder: &'a Path,
     pub state: &'a Path,
     pub mode: LoadMode,
     pub scope: &'a Scope,
     pub owners: &'a Owners,
     pub files: &'a mut FileTracker,
-    pub faults: Vec<SettingsError>,
+    pub errors: Vec<SettingsError>,
 }
 
 impl SiteReader<'_> {
-    pub(super) fn fault(&mut self, path: &[&str], message: impl Display) {
-        self.faults.push(SettingsError::new(path, message.to_string(), None));
+    pub(super) fn error(&mut self, path: &[&str], message: impl Display) {
+        self.errors.push(SettingsError::new(path, message.to_string(), None));
     }
 
-    /// The value, or else `None` and a fault at `key` of the table at `path`.
+    /// Gives the value, or else records the error at `key` of the table at `path`.
     pub(super) fn check<T>(
         &mut self,
         path: &[&str],
         key: &str,
         result: Result<T, impl Display>,
     ) -> Option<T> {
-        result.map_err(|error| self.fault(&[path, &[key]].concat(), error)).ok()
+        result.map_err(|error| self.error(&[path, &[key]].concat(), error)).ok()
     }
 
-    /// Whether this process uses the table. Another's files and secrets may be on another machine.
+    /// Whether this process uses the table. Another process's files and secrets may be on another machine.
     pub(super) fn is_ours(&self, path: &[&str]) -> bool {
         match path {
             ["http", ..] => true,
@@ -56,7 +57,7 @@ impl SiteReader<'_> {
         let file = self.folder.join(file);
         self.files
             .source(&file)
-            .map_err(|error| self.fault(path, format!("cannot read {}: {error}", file.display())))
+            .map_err(|error| self.error(path, format!("cannot read {}: {error}", file.display())))
             .ok()
     }
 
@@ -77,7 +78,7 @@ impl SiteReader<'_> {
             Secret::Env(variable) => {
                 std::env::var(variable).map_err(|_| format!("the environment variable {variable} is not set"))
             }
-            Secret::File(file) => source_text::whole(&self.bytes(path, key, file)?)
+            Secret::File(file) => source_text::decode(&self.bytes(path, key, file)?)
                 .map(|text| text.trim_end_matches('\n').to_owned())
                 .map_err(|error| error.to_string()),
         };
@@ -85,7 +86,7 @@ impl SiteReader<'_> {
     }
 }
 
-/// A name as part of a file's name. Different names stay different.
+/// Escapes a name for use in a file's name. Different names stay different.
 pub(super) fn file_name(name: &str) -> String {
     let safe = |byte: u8| {
         if byte.is_ascii_alphanumeric() || b".-".contains(&byte) {
@@ -108,14 +109,14 @@ pub(super) fn parse<T: DeserializeOwned>(source: &Source) -> Result<T, Diagnosti
         errors
     };
     let mut diagnostics: Vec<Diagnostic> =
-        errors.iter().take(lang::limits::ERRORS).map(|error| explain(&source.text, error)).collect();
+        errors.iter().take(lang::limits::ERRORS).map(|error| toml_diagnostic(&source.text, error)).collect();
     diagnostics.sort_by_key(|diagnostic| diagnostic.span);
     diagnostics.dedup_by_key(|diagnostic| diagnostic.span.line(std::slice::from_ref(source)));
     Err(Diagnostics { sources: vec![without_secrets(source)], diagnostics })
 }
 
 /// Puts what the TOML reader says into a building manager's words.
-fn explain(text: &str, error: &toml::de::Error) -> Diagnostic {
+fn toml_diagnostic(text: &str, error: &toml::de::Error) -> Diagnostic {
     let span = error.span().unwrap_or(0..0);
     let span = text.floor_char_boundary(span.start)..text.ceil_char_boundary(span.end);
     let message = error.message();
@@ -151,13 +152,13 @@ fn explain(text: &str, error: &toml::de::Error) -> Diagnostic {
     Diagnostic::error("site", Span::new(0, span), message).maybe_hint(hint)
 }
 
-pub(super) fn locate(source: Source, faults: Vec<SettingsError>) -> Diagnostics {
+pub(super) fn into_diagnostics(source: Source, errors: Vec<SettingsError>) -> Diagnostics {
     let (table, _) = DeTable::parse_recoverable(&source.text);
     let root = DeValue::Table(table.into_inner());
-    let diagnostics = faults.into_iter().take(lang::limits::ERRORS).map(
+    let diagnostics = errors.into_iter().take(lang::limits::ERRORS).map(
         |SettingsError { path, message, hint, is_warning }| Diagnostic {
             severity: if is_warning { Severity::Warning } else { Severity::Error },
-            ..Diagnostic::error("site", Span::new(0, place(&root, &path).unwrap_or(0..0)), message)
+            ..Diagnostic::error("site", Span::new(0, span_of(&root, &path).unwrap_or(0..0)), message)
                 .maybe_hint(hint)
         },
     );
@@ -166,8 +167,8 @@ pub(super) fn locate(source: Source, faults: Vec<SettingsError>) -> Diagnostics 
     Diagnostics { sources: vec![without_secrets(&source)], diagnostics }
 }
 
-/// The last key of `path` that the file has.
-fn place(value: &DeValue<'_>, path: &[String]) -> Option<Range<usize>> {
+/// Gives the span of the last key of `path` that the file has.
+fn span_of(value: &DeValue<'_>, path: &[String]) -> Option<Range<usize>> {
     let (step, rest) = path.split_first()?;
     let (span, inner) = match value {
         DeValue::Table(table) => {
@@ -176,14 +177,14 @@ fn place(value: &DeValue<'_>, path: &[String]) -> Option<Range<usize>> {
         DeValue::Array(items) => items.get(step.parse::<usize>().ok()?).map(|inner| (inner.span(), inner))?,
         _ => return None,
     };
-    place(inner.get_ref(), rest).or(Some(span))
+    span_of(inner.get_ref(), rest).or(Some(span))
 }
 
-/// Messages quote the site file and end up in logs, so passwords are starred out. Every byte keeps its place.
+/// Messages quote the site file and end up in logs, so passwords are starred out. No byte offset changes.
 fn without_secrets(source: &Source) -> Source {
     let lines = source.text.split_inclusive('\n').map(|line| {
         let lower = line.to_ascii_lowercase();
-        // Parts of words, as the line is most often shown because its key is misspelt.
+        // Parts of words are enough, as the line is most often shown because its key is misspelt.
         let after_key = line.match_indices('=').find_map(|(sign, _)| {
             let key = lower[..sign].trim_end().rsplit([' ', '\t', '{', ',']).next()?;
             let is_secret =
@@ -202,7 +203,7 @@ fn without_secrets(source: &Source) -> Source {
             .unwrap_or(0..0);
         let star = |(offset, c): (usize, char)| {
             let keeps = !hidden.contains(&offset) || c.is_whitespace() || "\"'“”".contains(c);
-            // A star of the same width in bytes.
+            // The star has as many bytes as the character that it hides.
             if keeps { c } else { ['*', '×', '•', '𝄪'][c.len_utf8() - 1] }
         };
         line.char_indices().map(star).collect::<String>()

@@ -1,4 +1,4 @@
-//! Which process of a cluster uses which tables of the site file.
+//! What a site file is loaded for, and which process of a cluster uses which of its tables.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -6,15 +6,24 @@ use std::sync::Arc;
 use lang::Program;
 use protocol::Name;
 
+/// What the drivers will be used for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum LoadMode {
+    Run,
+    /// They run beside a site that may be running, so they write nothing and take over no identity.
+    Inspect,
+    /// They will not be started, so secrets need not be at hand.
+    Check,
+}
+
+/// The part of the site that a process runs.
 pub(crate) enum Scope {
+    /// Every link, and no `[cluster]` table.
     Whole,
-    /// No link; the `[cluster]` table.
+    /// The `[cluster]` table, and no link.
     Coordinator,
-    /// With the program in force, once it is known.
-    Node {
-        name: Name,
-        program: Option<Arc<Program>>,
-    },
+    /// The `[cluster]` table and one node's links. `program` is the coordinator's, once it is known.
+    Node { name: Name, program: Option<Arc<Program>> },
 }
 
 impl Scope {
@@ -34,8 +43,9 @@ impl Scope {
     }
 }
 
-/// The tables that have a `node`, each with its path. They are read apart from the
-/// links, because a link cannot be made where its files are not.
+/// The path of each table that has a `node` key, with that node.
+///
+/// They are read apart from the links, as a link cannot be built on a machine that lacks its files.
 pub(super) struct Owners(Vec<(Vec<String>, Name)>);
 
 impl Owners {
@@ -74,14 +84,14 @@ impl Owners {
         self.0.iter().map(|(_, node)| node.clone()).collect()
     }
 
-    /// The node that has the links which name none.
-    pub(super) fn first(&self) -> Option<&Name> {
+    /// Gives the node that owns the links which name none.
+    pub(super) fn default_owner(&self) -> Option<&Name> {
         self.0.iter().map(|(_, node)| node).min()
     }
 
     pub(super) fn owner(&self, path: &[&str]) -> Option<&Name> {
         let named =
             self.0.iter().find(|(table, _)| path.get(..table.len()).is_some_and(|start| table == start));
-        named.map(|(_, node)| node).or(self.first())
+        named.map(|(_, node)| node).or(self.default_owner())
     }
 }

@@ -3,13 +3,13 @@
 use node::{SettingsError, SilenceLimit};
 use serde::Deserialize;
 
-use super::Link;
+use super::link::Link;
 use super::reader::SiteReader;
 use super::values::{Duration, OneOrMore};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as [[silence]]")]
-pub(super) struct Table {
+pub(super) struct SilenceTable {
     limit: Duration,
     #[serde(default)]
     devices: OneOrMore,
@@ -17,7 +17,11 @@ pub(super) struct Table {
     link: OneOrMore,
 }
 
-pub(super) fn limits(tables: &[Table], links: &[Link], reader: &mut SiteReader<'_>) -> Vec<SilenceLimit> {
+pub(super) fn limits(
+    tables: &[SilenceTable],
+    links: &[Link],
+    reader: &mut SiteReader<'_>,
+) -> Vec<SilenceLimit> {
     let limits = tables.iter().enumerate().filter_map(|(position, table)| {
         let path = ["silence", &position.to_string(), "link"];
         let limit = SilenceLimit::new(table.limit.into(), &table.devices.0, &table.link.0);
@@ -28,7 +32,7 @@ pub(super) fn limits(tables: &[Table], links: &[Link], reader: &mut SiteReader<'
                 "`*` stands for any text in {}",
                 lang::spelling::alternatives(&names().collect::<Vec<_>>())
             );
-            reader.faults.push(SettingsError::new(
+            reader.errors.push(SettingsError::new(
                 &path,
                 "no link has such a name".into(),
                 names().next().map(|_| hint),

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{Deserializer, Error, MapAccess, SeqAccess, Visitor};
 
-/// `"90s"`
+/// A duration such as `"90s"`.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(try_from = "String")]
 pub(super) struct Duration(pub Millis);
@@ -28,7 +28,7 @@ impl From<Duration> for std::time::Duration {
     }
 }
 
-/// `"a"` or `["a", "b"]`
+/// A string or a list of strings: `"a"` or `["a", "b"]`.
 #[derive(Debug, Default)]
 pub(super) struct OneOrMore(pub Vec<String>);
 
@@ -55,7 +55,7 @@ impl<'de> Visitor<'de> for OneOrMore {
     }
 }
 
-/// `"hunter2"`, `{ env = "NAME" }` or `{ file = "path" }`
+/// A secret, or where to find it: `"hunter2"`, `{ env = "NAME" }` or `{ file = "path" }`.
 #[derive(Hash)]
 pub(super) enum Secret {
     Plain(String),
@@ -65,13 +65,13 @@ pub(super) enum Secret {
 
 impl<'de> Deserialize<'de> for Secret {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(SecretForms)
+        deserializer.deserialize_any(SecretVisitor)
     }
 }
 
-struct SecretForms;
+struct SecretVisitor;
 
-impl<'de> Visitor<'de> for SecretForms {
+impl<'de> Visitor<'de> for SecretVisitor {
     type Value = Secret;
 
     fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -82,7 +82,7 @@ impl<'de> Visitor<'de> for SecretForms {
         Ok(Secret::Plain(text.to_owned()))
     }
 
-    // The usual message would repeat the number.
+    // serde's own message would repeat the number, which may be a password.
     fn visit_i64<E: Error>(self, _: i64) -> Result<Secret, E> {
         Err(E::custom("this must be in quotes"))
     }
@@ -90,14 +90,19 @@ impl<'de> Visitor<'de> for SecretForms {
     fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<Secret, A::Error> {
         #[derive(Deserialize)]
         #[serde(deny_unknown_fields)]
-        struct Table {
+        struct SecretSource {
             env: Option<String>,
             file: Option<PathBuf>,
         }
-        match Table::deserialize(MapAccessDeserializer::new(table))? {
-            Table { env: Some(variable), file: None } => Ok(Secret::Env(variable)),
-            Table { env: None, file: Some(file) } => Ok(Secret::File(file)),
+        match SecretSource::deserialize(MapAccessDeserializer::new(table))? {
+            SecretSource { env: Some(variable), file: None } => Ok(Secret::Env(variable)),
+            SecretSource { env: None, file: Some(file) } => Ok(Secret::File(file)),
             _ => Err(A::Error::custom("give either `env` or `file`")),
         }
     }
+}
+
+/// Whether a name can be part of a NATS subject, a file's name and a Kubernetes label.
+pub(super) fn is_plain_name(name: &str) -> bool {
+    (1..=63).contains(&name.len()) && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-' || c == '_')
 }

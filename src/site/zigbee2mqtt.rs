@@ -4,15 +4,14 @@ use hw::zigbee2mqtt::Bridge;
 use node::{Attributes, LinkSetup};
 
 use super::broker::table_with_broker;
+use super::link::{COMMAND_EXPIRY, Link};
 use super::reader::{SiteReader, file_name};
+use super::scope::LoadMode;
 use super::values::Duration;
-use super::{Link, LoadMode};
-
-pub(super) const COMMAND_EXPIRY: Duration = Duration(30_000);
 
 table_with_broker! {
     "a table such as [[zigbee2mqtt]]",
-    struct Table {
+    struct BridgeTable {
         base_topic: Option<String>,
         command_expiry: Option<Duration>,
         #[serde(default)]
@@ -21,13 +20,13 @@ table_with_broker! {
     }
 }
 
-impl Table {
+impl BridgeTable {
     pub(super) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Link> {
-        let (broker, settings_hash) = self.keys().broker(reader, path)?;
+        let (broker, settings_hash) = self.broker_keys().broker(reader, path)?;
         let base_topic = self.base_topic.as_deref().unwrap_or("zigbee2mqtt");
         let address = format!("{broker}/{base_topic}");
-        let memory = reader.state.join(format!("bridge-{}.json", file_name(&address)));
-        let bridge = Bridge::new(broker, base_topic, (reader.mode == LoadMode::Run).then_some(memory));
+        let cache_file = reader.state.join(format!("bridge-{}.json", file_name(&address)));
+        let bridge = Bridge::new(broker, base_topic, (reader.mode == LoadMode::Run).then_some(cache_file));
         let setup = LinkSetup {
             name: format!("zigbee2mqtt at {address}").into(),
             attributes: self.attributes.clone(),

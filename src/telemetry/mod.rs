@@ -30,20 +30,20 @@ pub(crate) fn start(role: &Role, format: Format, show_actions: bool) -> anyhow::
     install(Some(role), format, filter, std::io::stderr, wants_colour())
 }
 
-/// For a command that prints its own results, and so logs only warnings.
+/// Logs only warnings, for a command that prints its own results.
 pub(crate) fn start_quietly() -> anyhow::Result<()> {
     let filter = filter(Targets::new().with_default(Level::WARN))?;
     install(None, Format::Text, filter, std::io::stderr, wants_colour())
 }
 
-/// For the demo, whose log is its output. The drivers' many joins would drown its story.
+/// Logs to standard output, for the demo. The drivers' many messages about joining are left out.
 pub(crate) fn start_for_demo(format: Format) -> anyhow::Result<()> {
     let filter = filter(Targets::new().with_default(Level::INFO).with_target("hw", Level::WARN))?;
     let colour = wants_colour() && std::io::stdout().is_terminal();
     install(Some(&Role::Run), format, with_actions(filter), std::io::stdout, colour)
 }
 
-/// Whether whatever is said must go through the log, to be JSON too.
+/// Whether the log is JSON. Errors and warnings must then go through it, and not straight to the terminal.
 pub(crate) fn logs_json() -> bool {
     FORMAT.get() == Some(&Format::Json)
 }
@@ -79,25 +79,25 @@ fn install(
         // A log on a full disk must not take the site down.
         .log_internal_errors(false)
         .with_ansi(colour && format == Format::Text)
-        .event_format(Line(FORMAT.get_or_init(|| format)));
+        .event_format(LineFormat(FORMAT.get_or_init(|| format)));
     let logged = tracing_subscriber::registry().with(log.with_filter(filter));
-    // Apart, so that with no collector no span is ever made.
+    // The layer for spans is left out when there is no collector, so that no span is ever made.
     match role.map_or(Ok(None), otlp::layer) {
         Ok(Some(spans)) => {
             logged.with(spans).try_init()?;
             otlp::warn_of_ignored_settings();
             Ok(())
         }
-        unexported => {
+        no_exporter => {
             logged.try_init()?;
-            unexported.map(drop)
+            no_exporter.map(drop)
         }
     }
 }
 
-struct Line(&'static Format);
+struct LineFormat(&'static Format);
 
-impl FormatEvent<Registry, DefaultFields> for Line {
+impl FormatEvent<Registry, DefaultFields> for LineFormat {
     fn format_event(
         &self,
         context: &FmtContext<'_, Registry, DefaultFields>,

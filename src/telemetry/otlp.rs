@@ -22,15 +22,15 @@ use url::Url;
 
 use crate::role::Role;
 
-const CRATES: [&str; 6] = ["pantagruel", "coordinator", "node", "hw", "protocol", "transport"];
+const TRACED_CRATES: [&str; 6] = ["pantagruel", "coordinator", "node", "hw", "protocol", "transport"];
 /// How long a stop waits for the last spans.
-const LAST_EXPORT: Duration = Duration::from_secs(1);
-const USUAL_TIMEOUT: Duration = Duration::from_secs(10);
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(1);
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 
 static PROVIDER: OnceLock<SdkTracerProvider> = OnceLock::new();
 static FAILURES: AtomicU64 = AtomicU64::new(0);
 
-/// `None` unless a collector is named.
+/// Gives the layer that exports spans, or `None` if no collector is named.
 pub(super) fn layer<S>(role: &Role) -> anyhow::Result<Option<impl Layer<S> + use<S>>>
 where
     S: Subscriber + for<'a> LookupSpan<'a>,
@@ -41,7 +41,7 @@ where
         .with_resource(resource(role));
     let tracer = PROVIDER.get_or_init(|| provider.build()).tracer("pantagruel");
     let is_ours = |metadata: &Metadata<'_>| {
-        CRATES.contains(&metadata.target().split("::").next().unwrap_or_default())
+        TRACED_CRATES.contains(&metadata.target().split("::").next().unwrap_or_default())
             && (metadata.is_span() || *metadata.level() <= Level::WARN)
     };
     let layer = tracing_opentelemetry::layer()
@@ -55,11 +55,11 @@ where
 
 pub(crate) fn stop() {
     if let Some(provider) = PROVIDER.get() {
-        let _ = provider.shutdown_with_timeout(LAST_EXPORT);
+        let _ = provider.shutdown_with_timeout(SHUTDOWN_TIMEOUT);
     }
 }
 
-/// Batches of spans that no collector took.
+/// Counts the batches of spans that no collector took.
 pub(crate) fn export_failures() -> u64 {
     FAILURES.load(Ordering::Relaxed)
 }
@@ -68,22 +68,28 @@ fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|text| !text.trim().is_empty())
 }
 
-/// An exporter's setting, with the name of its variable. The one for traces comes before the general one.
-fn setting(key: &str) -> Option<(String, String)> {
-    let names = [format!("OTEL_EXPORTER_OTLP_TRACES_{key}"), format!("OTEL_EXPORTER_OTLP_{key}")];
-    names.into_iter().find_map(|name| Some((variable(&name)?, name)))
+/// An exporter's setting, and the environment variable that it came from.
+struct Setting {
+    text: String,
+    name: String,
 }
 
-/// The standard has 0 mean no limit. The error is the name of a variable that holds no number.
-fn timeout() -> Result<Duration, String> {
-    let Some((text, name)) = setting("TIMEOUT") else { return Ok(USUAL_TIMEOUT) };
-    let millis: u32 = text.trim().parse().map_err(|_| name)?;
+/// The variable for traces takes precedence over the general one.
+fn setting(key: &str) -> Option<Setting> {
+    let names = [format!("OTEL_EXPORTER_OTLP_TRACES_{key}"), format!("OTEL_EXPORTER_OTLP_{key}")];
+    names.into_iter().find_map(|name| Some(Setting { text: variable(&name)?, name }))
+}
+
+/// The standard has 0 mean no limit. The error is a setting that holds no number.
+fn timeout() -> Result<Duration, Setting> {
+    let Some(setting) = setting("TIMEOUT") else { return Ok(DEFAULT_TIMEOUT) };
+    let millis: u32 = setting.text.trim().parse().map_err(|_| setting)?;
     Ok(Duration::from_millis(if millis == 0 { u32::MAX } else { millis }.into()))
 }
 
-/// For once there is a log. The standard wants a warning here, not a refusal.
+/// Call it once the log is set up. The standard wants a warning here, not a refusal.
 pub(super) fn warn_of_ignored_settings() {
-    if let Err(name) = timeout() {
+    if let Err(Setting { name, .. }) = timeout() {
         warn!("{name} is ignored, as it is not a number of milliseconds");
     }
 }
@@ -91,13 +97,20 @@ pub(super) fn warn_of_ignored_settings() {
 fn endpoint() -> anyhow::Result<Option<Url>> {
     let exporter = variable("OTEL_TRACES_EXPORTER").map(|text| text.to_lowercase());
     let is_disabled = variable("OTEL_SDK_DISABLED").is_some_and(|text| text.eq_ignore_ascii_case("true"));
-    let default = || Some(("http://localhost:4318".into(), String::new())).filter(|_| exporter.is_some());
+    let default = || {
+        Some(Setting { text: "http://localhost:4318".into(), name: String::new() })
+            .filter(|_| exporter.is_some())
+    };
     let wanted = setting("ENDPOINT").or_else(default);
-    let Some((text, name)) = wanted.filter(|_| !is_disabled && exporter.as_deref() != Some("none")) else {
+    let Some(Setting { text, name }) = wanted.filter(|_| !is_disabled && exporter.as_deref() != Some("none"))
+    else {
         return Ok(None);
     };
-    ensure!(exporter.is_none_or(|it| it == "otlp"), "OTEL_TRACES_EXPORTER can be `otlp` or `none`");
-    if let Some((protocol, name)) = setting("PROTOCOL") {
+    ensure!(
+        exporter.is_none_or(|exporter| exporter == "otlp"),
+        "OTEL_TRACES_EXPORTER can be `otlp` or `none`"
+    );
+    if let Some(Setting { text: protocol, name }) = setting("PROTOCOL") {
         ensure!(
             protocol == "http/protobuf",
             "{name} can only be `http/protobuf`, which collectors take on port 4318"
@@ -107,7 +120,7 @@ fn endpoint() -> anyhow::Result<Option<Url>> {
     url.map(Some).with_context(|| format!("{name} must look like http://collector:4318"))
 }
 
-/// What the variables do not say is filled in.
+/// Describes this process. The environment variables override the defaults.
 fn resource(role: &Role) -> Resource {
     let mut attributes = vec![
         KeyValue::new("service.name", "pantagruel"),
@@ -129,16 +142,18 @@ fn resource(role: &Role) -> Resource {
 struct Exporter {
     inner: opentelemetry_otlp::SpanExporter,
     runtime: tokio::runtime::Runtime,
-    /// With no path or password.
+    /// The collector's address for the log, with no path or password.
     collector: String,
     is_failing: AtomicBool,
 }
 
 impl Exporter {
     fn new(endpoint: &Url) -> anyhow::Result<Self> {
-        let read = |(path, name)| std::fs::read(&path).with_context(|| format!("{name}: cannot read {path}"));
+        let read = |Setting { text: path, name }| {
+            std::fs::read(&path).with_context(|| format!("{name}: cannot read {path}"))
+        };
         let ca = setting("CERTIFICATE").map(read).transpose()?;
-        let timeout = timeout().unwrap_or(USUAL_TIMEOUT);
+        let timeout = timeout().unwrap_or(DEFAULT_TIMEOUT);
         let client = hw::http::client_for(endpoint, ca.as_deref(), timeout)
             .map_err(|cause| anyhow!("traces cannot be exported: {cause}"))?;
         let inner = opentelemetry_otlp::SpanExporter::builder()

@@ -30,23 +30,23 @@ const FLOORS: [(Chip, &[(&str, &str)]); 3] = [
 
 pub(super) struct Building {
     pub site: PathBuf,
-    /// By name. Whatever is done to one reaches the rules through its dongle.
+    /// Each device with its name. Whatever is done to one reaches the rules through its dongle.
     pub devices: Vec<(&'static str, VirtualDevice)>,
-    /// False while a visitor has the building.
+    /// It is false while a visitor operates the devices.
     pub is_story_running: watch::Sender<bool>,
 }
 
 impl Building {
     /// Starts the emulators, and writes their site into `folder`.
-    pub(super) fn raise(folder: &Path) -> anyhow::Result<Self> {
+    pub(super) fn start(folder: &Path) -> anyhow::Result<Self> {
         let mut site = include_str!("site.toml").to_owned();
         let mut devices = Vec::new();
-        for (floor, (chip, fittings)) in (1..).zip(FLOORS) {
+        for (floor, (chip, floor_devices)) in (1..).zip(FLOORS) {
             let emulator = Emulator::new(chip, floor);
             site += &format!(
                 "\n[[dongle]]\nport = \"floor{floor}\"\nattributes = {{ floor = {floor} }}\n[dongle.names]\n"
             );
-            for &(name, model) in fittings {
+            for &(name, model) in floor_devices {
                 let device = emulator.add(Model::named(model).map_err(anyhow::Error::msg)?);
                 site += &format!("{} = \"{name}\"\n", device.ieee());
                 devices.push((name, device));
@@ -76,10 +76,10 @@ impl Building {
         self.device(name)?.set(property, value).map_err(anyhow::Error::msg)
     }
 
-    /// Each floor's driver, once the site runs.
+    /// Waits until the site runs, and gives each floor's driver.
     pub(super) async fn drivers(&self) -> anyhow::Result<Vec<Remote>> {
         let mut drivers = Vec::new();
-        for settings in crate::site::dongles(&self.site)? {
+        for settings in crate::site::load_dongles(&self.site)? {
             drivers.push(
                 super::wait::eventually("a dongle's driver", async || Ok(Remote::find(&settings).await?))
                     .await?,

@@ -12,31 +12,33 @@ use std::time::Duration;
 use anyhow::Context;
 use building::Building;
 
+use super::executor::block_on;
+use super::flags::{ServerFlags, parse_duration};
 use crate::process_state::ProcessState;
 use crate::role::Role;
 use crate::{runtime, telemetry};
 
 #[derive(clap::Args)]
-pub(crate) struct Demo {
+pub(crate) struct DemoCommand {
     /// Stop after this long [default: at Ctrl-C]
-    #[arg(long = "for", value_name = "DURATION", value_parser = super::duration)]
+    #[arg(long = "for", value_name = "DURATION", value_parser = parse_duration)]
     time: Option<Duration>,
     #[command(flatten)]
-    serving: super::Serving,
+    server: ServerFlags,
 }
 
-impl Demo {
+impl DemoCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        telemetry::start_for_demo(self.serving.log_format)?;
+        telemetry::start_for_demo(self.server.log_format)?;
         let folder = tempfile::Builder::new()
             .prefix("pantagruel-demo-")
             .tempdir()
             .context("cannot make a folder for the demo")?;
-        super::on_actors(async {
+        block_on(async {
             let (building, process) =
-                (Rc::new(Building::raise(folder.path())?), ProcessState::new(Role::Run));
+                (Rc::new(Building::start(folder.path())?), ProcessState::new(Role::Run));
             process.demo.get_or_init(|| building.clone());
-            let mut told = Ok(());
+            let mut story_result = Ok(());
             let end = async {
                 let time_is_up = async {
                     match self.time {
@@ -45,12 +47,12 @@ impl Demo {
                     }
                 };
                 tokio::select! {
-                    ended = story::tell(&building) => told = ended,
+                    ended = story::run(&building) => story_result = ended,
                     () = time_is_up => {}
                 }
             };
-            runtime::run(&building.site, process, self.serving.listen, end).await?;
-            told
+            runtime::run(&building.site, process, self.server.listen, end).await?;
+            story_result
         })
     }
 }

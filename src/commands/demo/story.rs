@@ -9,17 +9,22 @@ use tokio::time::sleep;
 use tracing::info;
 
 use super::building::{Building, GUEST};
-use super::wait::{PATIENCE, eventually};
+use super::wait::{SETUP_TIMEOUT, eventually};
 
-const PACE: Duration = Duration::from_millis(450);
+const SCENE_INTERVAL: Duration = Duration::from_millis(450);
 
 enum Scene {
     /// Someone walks into a room, or with `None` out of the building.
     Walk(&'static str, Option<&'static str>),
-    Door(bool),
+    Door {
+        is_open: bool,
+    },
     Dim,
+    /// What the log says, and the studio's new temperature in °C.
     Weather(&'static str, f64),
-    Leak(bool),
+    Leak {
+        is_wet: bool,
+    },
     GuestJoins,
     GuestLeaves,
 }
@@ -30,18 +35,18 @@ const CLEANER: &str = "the cleaner";
 const DESIGNER: &str = "a designer";
 
 const DAY: [Scene; 18] = [
-    Door(true),
+    Door { is_open: true },
     Walk(CLEANER, Some("lobby")),
     GuestJoins,
     Walk(DESIGNER, Some("lobby")),
-    Door(false),
+    Door { is_open: false },
     Walk(CLEANER, Some("kitchen")),
     Walk(DESIGNER, Some("office")),
-    Leak(true),
+    Leak { is_wet: true },
     Weather("the sun heats the studio", 27.5),
     Walk(DESIGNER, Some("boardroom")),
     Dim,
-    Leak(false),
+    Leak { is_wet: false },
     GuestLeaves,
     Walk(CLEANER, Some("studio")),
     Weather("clouds cool the studio", 21.5),
@@ -50,8 +55,8 @@ const DAY: [Scene; 18] = [
     Walk(DESIGNER, None),
 ];
 
-/// Goes on for ever, unless something fails.
-pub(super) async fn tell(building: &Building) -> anyhow::Result<()> {
+/// Plays the same day for ever, unless something fails.
+pub(super) async fn run(building: &Building) -> anyhow::Result<()> {
     info!(
         "three floors on emulated dongles; the site is {}, and its rules can be edited as it runs",
         building.site.display()
@@ -64,14 +69,14 @@ pub(super) async fn tell(building: &Building) -> anyhow::Result<()> {
             driver.info().await?.firmware
         );
     }
-    let mut whereabouts = BTreeMap::new();
+    let mut locations = BTreeMap::new();
     loop {
         for scene in &DAY {
-            sleep(PACE).await;
-            building.is_story_running.subscribe().wait_for(|goes_on| *goes_on).await?;
-            play(scene, building, &drivers, &mut whereabouts).await?;
+            sleep(SCENE_INTERVAL).await;
+            building.is_story_running.subscribe().wait_for(|is_running| *is_running).await?;
+            play(scene, building, &drivers, &mut locations).await?;
         }
-        sleep(6 * PACE).await;
+        sleep(6 * SCENE_INTERVAL).await;
     }
 }
 
@@ -79,24 +84,24 @@ async fn play(
     scene: &Scene,
     building: &Building,
     drivers: &[Remote],
-    whereabouts: &mut BTreeMap<&str, &str>,
+    locations: &mut BTreeMap<&str, &str>,
 ) -> anyhow::Result<()> {
     match *scene {
         Walk(person, to) => {
             info!("{person} {}", to.map_or("goes home".into(), |room| format!("walks into the {room}")));
             let from = match to {
-                Some(room) => whereabouts.insert(person, room),
-                None => whereabouts.remove(person),
+                Some(room) => locations.insert(person, room),
+                None => locations.remove(person),
             };
             for room in to.into_iter().chain(from) {
                 building.set(
                     &format!("{room}/motion"),
                     "occupancy",
-                    whereabouts.values().any(|place| *place == room),
+                    locations.values().any(|place| *place == room),
                 )?;
             }
         }
-        Door(is_open) => {
+        Door { is_open } => {
             info!("the front door {}", if is_open { "opens" } else { "closes" });
             building.set("lobby/door", "contact", !is_open)?;
         }
@@ -108,7 +113,7 @@ async fn play(
             info!("{words} to {celsius} °C");
             building.set("studio/climate", "temperature", celsius)?;
         }
-        Leak(is_wet) => {
+        Leak { is_wet } => {
             info!("the kitchen floor is {}", if is_wet { "wet" } else { "dry again" });
             building.set("kitchen/leak", "water_leak", is_wet)?;
         }
@@ -130,7 +135,7 @@ async fn play(
 /// Opens a floor's network until the devices that were waiting are set up. Returns how many it has.
 async fn pair(driver: &Remote) -> anyhow::Result<usize> {
     let before = driver.info().await?.devices.len();
-    driver.permit_join(PATIENCE).await?;
+    driver.permit_join(SETUP_TIMEOUT).await?;
     let count = eventually("the devices' interviews", async || {
         let devices = driver.info().await?.devices;
         Ok((devices.len() > before && devices.iter().all(|device| device.ready)).then_some(devices.len()))

@@ -5,15 +5,15 @@ use std::time::Duration;
 use anyhow::ensure;
 use tokio::time::{Instant, sleep};
 
-pub(super) const PATIENCE: Duration = Duration::from_secs(60);
+pub(super) const SETUP_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub(super) async fn eventually<T>(
     what: &str,
-    look: impl AsyncFn() -> anyhow::Result<Option<T>>,
+    check: impl AsyncFn() -> anyhow::Result<Option<T>>,
 ) -> anyhow::Result<T> {
-    let end = Instant::now() + PATIENCE;
+    let end = Instant::now() + SETUP_TIMEOUT;
     loop {
-        if let Some(found) = look().await? {
+        if let Some(found) = check().await? {
             return Ok(found);
         }
         ensure!(Instant::now() < end, "the demo waited in vain for {what}");

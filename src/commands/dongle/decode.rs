@@ -4,17 +4,17 @@ use std::io::{self, Write};
 
 use anyhow::{Context, ensure};
 use hw::zigbee::{Layer, decode, unhex};
+use text::counted;
 
-use crate::commands::counted;
 use crate::source_text::Lines;
 
 #[derive(clap::Args)]
-pub(crate) struct Decode {
+pub(crate) struct DecodeCommand {
     /// Bytes in hexadecimal [default: each line of standard input]
     bytes: Vec<String>,
     /// Where the bytes begin [default: znp or ash, whichever they are]
     #[arg(long, value_enum)]
-    layer: Option<Start>,
+    layer: Option<FirstLayer>,
     /// The cluster of a zdo or zcl frame, such as 0x0402
     #[arg(long, value_parser = cluster, required_if_eq_any([("layer", "zdo"), ("layer", "zcl")]))]
     cluster: Option<u16>,
@@ -24,7 +24,7 @@ pub(crate) struct Decode {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Start {
+enum FirstLayer {
     Znp,
     Ash,
     Ezsp,
@@ -36,25 +36,25 @@ fn cluster(text: &str) -> Result<u16, std::num::ParseIntError> {
     text.strip_prefix("0x").map_or_else(|| text.parse(), |digits| u16::from_str_radix(digits, 16))
 }
 
-impl Decode {
+impl DecodeCommand {
     pub(super) fn execute(self, out: &mut impl Write) -> anyhow::Result<()> {
-        let mut flaws = 0;
+        let mut unreadable = 0;
         if self.bytes.is_empty() {
             let (mut lines, mut number) = (Lines::new(io::stdin().lock())?, 0);
             while let Some(line) = lines.next()? {
                 number += 1;
                 if !line.trim().is_empty() {
-                    flaws += self.explain(out, &line).with_context(|| format!("line {number}"))?;
+                    unreadable += self.explain(out, &line).with_context(|| format!("line {number}"))?;
                 }
             }
         } else {
-            flaws = self.explain(out, &self.bytes.join(" "))?;
+            unreadable = self.explain(out, &self.bytes.join(" "))?;
         }
-        ensure!(flaws == 0, "{} could not be read to the end", counted(flaws, "frame", "frames"));
+        ensure!(unreadable == 0, "{} could not be read to the end", counted(unreadable, "frame", "frames"));
         Ok(())
     }
 
-    /// Returns how many frames are flawed.
+    /// Prints the frames in `text`, and returns how many could not be read to the end.
     fn explain(&self, out: &mut impl Write, text: &str) -> anyhow::Result<usize> {
         let bytes = unhex(text).context("this is not bytes in hexadecimal, two digits each")?;
         let (version, cluster) = (self.ezsp, self.cluster.unwrap_or(0));
@@ -65,11 +65,11 @@ impl Decode {
         };
         let layer = match self.layer {
             None if is_ash() => ash,
-            None | Some(Start::Znp) => Layer::Znp,
-            Some(Start::Ash) => ash,
-            Some(Start::Ezsp) => Layer::Ezsp { version },
-            Some(Start::Zdo) => Layer::Zdo { cluster },
-            Some(Start::Zcl) => Layer::Zcl { cluster },
+            None | Some(FirstLayer::Znp) => Layer::Znp,
+            Some(FirstLayer::Ash) => ash,
+            Some(FirstLayer::Ezsp) => Layer::Ezsp { version },
+            Some(FirstLayer::Zdo) => Layer::Zdo { cluster },
+            Some(FirstLayer::Zcl) => Layer::Zcl { cluster },
         };
         let frames = decode(layer, &bytes);
         if frames.is_empty() {

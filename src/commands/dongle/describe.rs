@@ -4,9 +4,9 @@ use std::io::{self, Write};
 
 use hw::zigbee::{DeviceInfo, Info, usb_ports};
 use serde_json::json;
-use text::printable;
+use text::{counted, printable};
 
-use crate::commands::{Format, counted, write_json};
+use crate::output::{Format, write_json};
 
 pub(super) fn ports(out: &mut impl Write, format: Format) -> anyhow::Result<()> {
     let ports = usb_ports()?;
@@ -49,7 +49,7 @@ pub(super) fn dongle(out: &mut impl Write, info: &Info) -> io::Result<()> {
         }
     }
     writeln!(out, "  {}", counted(info.devices.len(), "device", "devices"))?;
-    info.devices.iter().try_for_each(|it| writeln!(out, "    {}", device(it)))
+    info.devices.iter().try_for_each(|each| writeln!(out, "    {}", device(each)))
 }
 
 pub(super) fn device(device: &DeviceInfo) -> String {

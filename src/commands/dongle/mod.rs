@@ -2,7 +2,7 @@
 
 mod decode;
 mod describe;
-mod joining;
+mod permit_join;
 mod target;
 
 use std::io::{self, Write};
@@ -10,14 +10,16 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use target::{Target, visit};
+use target::{Target, with_driver};
 
-use super::{Format, on_actors, write_json};
+use super::executor::block_on;
+use super::flags::parse_duration;
 use crate::files::FileTracker;
+use crate::output::{Format, write_json};
 use crate::telemetry;
 
 #[derive(clap::Subcommand)]
-pub(crate) enum Dongle {
+pub(crate) enum DongleCommand {
     /// List the USB serial ports that may be dongles
     List {
         #[arg(long, value_enum, default_value = "text")]
@@ -35,7 +37,7 @@ pub(crate) enum Dongle {
         #[command(flatten)]
         target: Target,
         /// For how long, an hour at most
-        #[arg(long = "for", value_name = "DURATION", default_value = "2m", value_parser = super::duration)]
+        #[arg(long = "for", value_name = "DURATION", default_value = "2m", value_parser = parse_duration)]
         time: Duration,
         /// Close the network instead
         #[arg(long, conflicts_with = "time")]
@@ -78,22 +80,23 @@ pub(crate) enum Dongle {
         force: bool,
     },
     /// Explain captured frames
-    Decode(decode::Decode),
+    Decode(decode::DecodeCommand),
 }
 
-impl Dongle {
+impl DongleCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         telemetry::start_quietly()?;
         let out = &mut io::stdout();
-        on_actors(async {
+        block_on(async {
             match self {
                 Self::List { format } => describe::ports(out, format),
                 Self::Info { target, format } => info(out, &target, format).await,
                 Self::PermitJoin { target, time, close } => {
-                    joining::permit(out, target.one()?, (!close).then_some(time)).await
+                    permit_join::run(out, target.one()?, (!close).then_some(time)).await
                 }
                 Self::Remove { target, device, force } => {
-                    visit(target.one()?, async |remote| Ok(remote.remove(&device, force).await?)).await?;
+                    with_driver(target.one()?, async |remote| Ok(remote.remove(&device, force).await?))
+                        .await?;
                     Ok(writeln!(out, "removed {device}")?)
                 }
                 Self::Backup { target, file, force } => back_up(out, &target, &file, force).await,
@@ -101,15 +104,15 @@ impl Dongle {
                     let backup = FileTracker::default()
                         .source(&file)
                         .with_context(|| format!("cannot read {}", file.display()))?;
-                    let backup = crate::source_text::plain_spaces(&backup.text);
-                    let info = visit(target.one()?, async |remote| {
+                    let backup = crate::source_text::normalize_spaces(&backup.text);
+                    let info = with_driver(target.one()?, async |remote| {
                         remote.restore(&backup, force).await?;
                         Ok(remote.info().await?)
                     });
                     Ok(describe::dongle(out, &info.await?)?)
                 }
                 Self::Form { target, force } => {
-                    let info = visit(target.one()?, async |remote| {
+                    let info = with_driver(target.one()?, async |remote| {
                         remote.form(force).await?;
                         Ok(remote.info().await?)
                     });
@@ -121,17 +124,17 @@ impl Dongle {
     }
 }
 
-/// One dongle that cannot be reached does not hide the others.
+/// Describes each dongle. One that cannot be reached does not hide the others.
 async fn info(out: &mut impl Write, target: &Target, format: Format) -> anyhow::Result<()> {
-    let mut troubles = Vec::new();
+    let mut errors = Vec::new();
     for settings in target.all()? {
-        match (visit(settings, async |remote| Ok(remote.info().await?)).await, format) {
+        match (with_driver(settings, async |remote| Ok(remote.info().await?)).await, format) {
             (Ok(info), Format::Text) => describe::dongle(out, &info)?,
             (Ok(info), Format::Json) => write_json(out, &info)?,
-            (Err(error), _) => troubles.push(format!("{error:#}")),
+            (Err(error), _) => errors.push(format!("{error:#}")),
         }
     }
-    ensure!(troubles.is_empty(), "{}", troubles.join("\n       "));
+    ensure!(errors.is_empty(), "{}", errors.join("\n       "));
     Ok(())
 }
 
@@ -145,7 +148,7 @@ async fn back_up(out: &mut impl Write, target: &Target, file: &Path, force: bool
         }
         Err(_) => {}
     }
-    let backup = visit(target.one()?, async |remote| Ok(remote.backup().await?)).await?;
+    let backup = with_driver(target.one()?, async |remote| Ok(remote.backup().await?)).await?;
     hw::write_private(file, backup.as_bytes()).with_context(|| format!("cannot write {shown}"))?;
     Ok(writeln!(out, "saved {shown}; it holds the network's keys, so keep it private")?)
 }

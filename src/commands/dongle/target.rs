@@ -13,7 +13,7 @@ use crate::site;
 pub(crate) struct Target {
     /// A site file, whether or not the site runs; or a port that no site is using
     #[arg(value_name = "SITE|PORT")]
-    place: String,
+    site_or_port: String,
     /// Which of the site's dongles: its port, or a part of that
     #[arg(long)]
     port: Option<String>,
@@ -30,18 +30,22 @@ pub(crate) struct Target {
 
 impl Target {
     pub(super) fn all(&self) -> anyhow::Result<Vec<Settings>> {
-        let path = Path::new(&self.place);
-        let mut dongles = if path.is_file() || path.extension().is_some_and(|it| it == "toml") {
-            site::dongles(path)?
+        let path = Path::new(&self.site_or_port);
+        let mut dongles = if path.is_file() || path.extension().is_some_and(|extension| extension == "toml") {
+            site::load_dongles(path)?
         } else {
-            vec![Settings::new(self.place.parse::<Address>().map_err(|error| anyhow!(error))?)]
+            vec![Settings::new(self.site_or_port.parse::<Address>().map_err(|error| anyhow!(error))?)]
         };
-        ensure!(!dongles.is_empty(), "{} has no [[dongle]] table", self.place);
+        ensure!(!dongles.is_empty(), "{} has no [[dongle]] table", self.site_or_port);
         if let Some(part) = &self.port {
             let known = ports(&dongles);
-            let is_whole = dongles.iter().any(|it| it.port.to_string() == *part);
-            dongles.retain(|it| {
-                if is_whole { it.port.to_string() == *part } else { it.port.to_string().contains(part) }
+            let is_whole = dongles.iter().any(|dongle| dongle.port.to_string() == *part);
+            dongles.retain(|dongle| {
+                if is_whole {
+                    dongle.port.to_string() == *part
+                } else {
+                    dongle.port.to_string().contains(part)
+                }
             });
             ensure!(!dongles.is_empty(), "no dongle's port has {part:?} in it; there are {known}");
         }
@@ -67,7 +71,7 @@ fn ports(dongles: &[Settings]) -> String {
 }
 
 /// Does `work` with the running site's driver, or else with one that lives only that long.
-pub(super) async fn visit<T>(
+pub(super) async fn with_driver<T>(
     settings: Settings,
     work: impl AsyncFnOnce(&Remote) -> anyhow::Result<T>,
 ) -> anyhow::Result<T> {
@@ -77,12 +81,13 @@ pub(super) async fn visit<T>(
     }
     let dongle = Box::new(Dongle::new(settings));
     let remote = dongle.remote();
-    let (events, mut unheard) = mpsc::channel(16);
-    let (lifeline, requests) = mpsc::unbounded_channel();
+    let (events, mut ignored_events) = mpsc::channel(16);
+    let (request_sender, requests) = mpsc::unbounded_channel();
     let work = async {
-        let _lifeline = lifeline;
+        // The driver stops when this is dropped.
+        let _request_sender = request_sender;
         work(&remote).await
     };
-    let ignore_events = async { while unheard.recv().await.is_some() {} };
+    let ignore_events = async { while ignored_events.recv().await.is_some() {} };
     tokio::join!(work, dongle.run(Port { events, requests }), ignore_events).0.context(name)
 }

@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use hw::mqtt::Broker;
 
-use super::quoted;
+use super::quote::quoted;
 use crate::files::FileTracker;
 
 /// Where a site looks for a password that `init` got in the URL.
 const PASSWORD_VARIABLE: &str = "MQTT_PASSWORD";
 
 #[derive(clap::Args)]
-pub(super) struct Connection {
+pub(super) struct BrokerFlags {
     /// The broker that zigbee2mqtt uses, such as mqtt://127.0.0.1:1883
     #[arg(long, value_name = "URL")]
     mqtt: String,
@@ -39,7 +39,7 @@ pub(super) struct Connection {
     key_file: Option<PathBuf>,
 }
 
-impl Connection {
+impl BrokerFlags {
     pub(super) fn broker(&self) -> anyhow::Result<Broker> {
         let read = |path: &Path| {
             FileTracker::default().bytes(path).with_context(|| format!("cannot read {}", path.display()))
@@ -49,13 +49,13 @@ impl Connection {
             broker.set_username(username)?;
         }
         if let Some(variable) = &self.password_env {
-            // Neither is repeated, in case the password was given in place of the name.
+            // The message does not repeat the name, in case the password was given in place of the name.
             let password =
                 std::env::var(variable).ok().context("the variable that --password-env names is not set")?;
             broker.set_password(&password)?;
         }
         if let Some(path) = &self.password_file {
-            broker.set_password(crate::source_text::whole(&read(path)?)?.trim_end_matches('\n'))?;
+            broker.set_password(crate::source_text::decode(&read(path)?)?.trim_end_matches('\n'))?;
         }
         if let Some(path) = &self.ca_file {
             broker.set_ca(&read(path)?)?;
@@ -66,13 +66,13 @@ impl Connection {
         Ok(broker)
     }
 
-    /// The variable that must hold the password when the site runs.
+    /// Gives the variable that must hold the password when the site runs.
     pub(super) fn password_variable(&self, broker: &Broker) -> Option<&str> {
         let is_needed = broker.has_password() && self.password_file.is_none();
         is_needed.then(|| self.password_env.as_deref().unwrap_or(PASSWORD_VARIABLE))
     }
 
-    /// For a site file in `folder`. They say where the password is, never what it is.
+    /// Gives the lines of the bridge's table, for a site file in `folder`. They say where the password is, never what it is.
     pub(super) fn lines(&self, broker: &Broker, folder: &Path) -> anyhow::Result<String> {
         let folder = std::path::absolute(folder)?;
         let located = |path: &Path| {

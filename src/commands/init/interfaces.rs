@@ -1,6 +1,6 @@
 //! The interfaces that a new site can start with.
 
-pub(super) struct Starter {
+pub(super) struct StarterInterface {
     pub(super) name: &'static str,
     pub(super) parent: &'static str,
     /// Lines of the program.
@@ -18,18 +18,18 @@ const fn starter(
     name: &'static str,
     members: &'static [&'static str],
     binding: &'static [&'static str],
-) -> Starter {
-    Starter { name, parent: LOCATED, members, binding }
+) -> StarterInterface {
+    StarterInterface { name, parent: LOCATED, members, binding }
 }
 
 /// Only lights have `switch`, so a rule for lights can never reach an outlet or a lock.
-pub(super) const STARTERS: &[Starter] = &[
+pub(super) const STARTERS: &[StarterInterface] = &[
     starter(
         LIGHT,
         &["event lit : Boolean", "action switch(Boolean)"],
         &[r#"kind = "light""#, r#"members = { lit = "state", switch = "state" }"#],
     ),
-    Starter {
+    StarterInterface {
         parent: LIGHT,
         ..starter(
             "DimmableLight",
@@ -96,7 +96,7 @@ pub(super) const STARTERS: &[Starter] = &[
     starter("Battery", &["event battery : Integer  // per cent"], &[]),
 ];
 
-impl Starter {
+impl StarterInterface {
     pub(super) fn declaration(&self) -> String {
         let members: String = self.members.iter().map(|line| format!("  {line}\n")).collect();
         format!("interface {} extends {} {{\n{members}}}\n", self.name, self.parent)

@@ -4,6 +4,7 @@ mod connection;
 mod interfaces;
 mod patterns;
 mod program;
+mod quote;
 mod rooms;
 mod site;
 mod survey;
@@ -15,33 +16,35 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, ensure};
-use connection::Connection;
+use connection::BrokerFlags;
 use hw::zigbee2mqtt::Bridge;
 use interfaces::{LIGHT, MOTION, PRESENCE};
+use program::PROGRAM_FILE;
+use site::SITE_FILE;
 use survey::{Survey, places};
+use text::counted;
 
-use super::counted;
+use super::executor::block_on;
+use super::flags::parse_duration;
 
-const PROGRAM: &str = "building.pg";
-const SITE: &str = "site.toml";
-const MOST_ROOMS_SHOWN: usize = 12;
+const MAX_ROOMS_SHOWN: usize = 12;
 
 #[derive(clap::Args)]
-pub(crate) struct Init {
+pub(crate) struct InitCommand {
     #[command(flatten)]
-    connection: Connection,
+    connection: BrokerFlags,
     /// Where to write building.pg and site.toml
     #[arg(long, default_value = ".")]
     folder: PathBuf,
     /// How long to wait for the device list
-    #[arg(long, default_value = "10s", value_parser = super::duration)]
+    #[arg(long, default_value = "10s", value_parser = parse_duration)]
     timeout: Duration,
 }
 
-impl Init {
+impl InitCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let folder = self.folder.strip_prefix(".").unwrap_or(&self.folder);
-        let (program, site) = (folder.join(PROGRAM), folder.join(SITE));
+        let (program, site) = (folder.join(PROGRAM_FILE), folder.join(SITE_FILE));
         for path in [&program, &site] {
             ensure!(
                 path.symlink_metadata().is_err(),
@@ -53,8 +56,8 @@ impl Init {
         let connection = self.connection.lines(&broker, &self.folder)?;
         let bridge = Bridge::new(broker.clone(), base_topic, None)?;
         writeln!(io::stderr(), "Looking for zigbee2mqtt at {broker}/{base_topic}")?;
-        let devices = super::on_actors(super::devices::list(Box::new(bridge), self.timeout))
-            .map_err(|trouble| anyhow!("found no device list: {trouble}\nCheck --mqtt and --base-topic against the mqtt section of zigbee2mqtt's configuration.yaml."))?;
+        let devices = block_on(super::devices::list(Box::new(bridge), self.timeout))
+            .map_err(|reason| anyhow!("found no device list: {reason}\nCheck --mqtt and --base-topic against the mqtt section of zigbee2mqtt's configuration.yaml."))?;
         let survey = Survey::of(&devices)?;
 
         fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", folder.display()))?;
@@ -68,7 +71,7 @@ impl Init {
         if let Some(variable) = self.connection.password_variable(&broker) {
             writeln!(out, "The password is not saved: keep it in the environment variable {variable}.")?;
         }
-        let site = for_shell(&site);
+        let site = shell_quoted(&site);
         writeln!(out, "\nSee what each device became:  pantagruel devices {site}")?;
         Ok(writeln!(out, "Run the building:             pantagruel run {site}")?)
     }
@@ -90,29 +93,29 @@ fn summarize(out: &mut impl Write, survey: &Survey) -> io::Result<()> {
     if roomless > 0 {
         writeln!(
             out,
-            "{} no room; see [discovery] in {SITE}.",
+            "{} no room; see [discovery] in {SITE_FILE}.",
             counted(roomless, "entity has", "entities have")
         )?;
     }
-    if survey.left_out > 0 {
-        writeln!(out, "{} no entity.", counted(survey.left_out, "device becomes", "devices become"))?;
+    if survey.unbound_devices > 0 {
+        writeln!(out, "{} no entity.", counted(survey.unbound_devices, "device becomes", "devices become"))?;
     }
     Ok(())
 }
 
 fn listed(places: &BTreeSet<(&str, &str)>) -> String {
-    let shown = places.iter().take(MOST_ROOMS_SHOWN).map(|(floor, room)| match *floor {
+    let shown = places.iter().take(MAX_ROOMS_SHOWN).map(|(floor, room)| match *floor {
         "" => text::printable(room),
         floor => text::printable(&format!("{floor}/{room}")),
     });
     let shown = shown.collect::<Vec<_>>().join(", ");
-    match places.len().saturating_sub(MOST_ROOMS_SHOWN) {
+    match places.len().saturating_sub(MAX_ROOMS_SHOWN) {
         0 => shown,
         more => format!("{shown} and {more} more"),
     }
 }
 
-/// Leaves either the whole file or none, and never touches one that is there.
+/// Writes either the whole file or none, and never touches one that exists.
 fn create(path: &Path, text: &str) -> anyhow::Result<()> {
     let written = File::create_new(path).and_then(|mut file| {
         (file.write_all(text.as_bytes()).and_then(|()| file.sync_all()))
@@ -121,26 +124,9 @@ fn create(path: &Path, text: &str) -> anyhow::Result<()> {
     written.with_context(|| format!("cannot write {}", path.display()))
 }
 
-/// A string on one line, as both a program and TOML read it, with nothing invisible in it.
-fn quoted(text: &str) -> String {
-    let letters = text.chars().map(|letter| match letter {
-        '"' | '\\' => format!("\\{letter}"),
-        '\0'..='\u{1f}'
-        | '\u{7f}'..='\u{a0}'
-        | '\u{200b}'..='\u{200f}'
-        | '\u{2028}'..='\u{202f}'
-        | '\u{2060}'..='\u{2069}'
-        | '\u{feff}' => {
-            format!("\\u{:04x}", u32::from(letter))
-        }
-        _ => letter.to_string(),
-    });
-    format!("\"{}\"", letters.collect::<String>())
-}
-
-fn for_shell(path: &Path) -> String {
+fn shell_quoted(path: &Path) -> String {
     let text = path.display().to_string();
-    match text.chars().all(|letter| letter.is_alphanumeric() || "/._-".contains(letter)) {
+    match text.chars().all(|character| character.is_alphanumeric() || "/._-".contains(character)) {
         true => text,
         false => format!("'{}'", text.replace('\'', r"'\''")),
     }

@@ -5,18 +5,20 @@ use std::collections::BTreeMap;
 
 use node::Pattern;
 
-use super::rooms::{self, Guess, is_separator};
+use super::rooms::{self, RoomGuess, is_separator};
 
-/// In the order in which they must be tried.
+/// Gives the patterns in the order in which they must be tried.
 pub(super) fn infer(names: &[&str]) -> Vec<String> {
-    let mut cover = Cover {
-        open: (names.iter().zip(rooms::guess(names))).map(|(name, guess)| Named { name, guess }).collect(),
+    let mut cover = PatternCover {
+        unmatched: (names.iter().zip(rooms::guess(names)))
+            .map(|(name, guess)| GuessedName { name, guess })
+            .collect(),
         patterns: Vec::new(),
     };
     // For each candidate, how specific it is and how many names suggest it.
     let mut votes: BTreeMap<String, (usize, usize)> = BTreeMap::new();
-    for named in cover.open.iter().filter(|named| named.is_likely()) {
-        for (rank, text) in named.candidates().into_iter().enumerate() {
+    for guessed in cover.unmatched.iter().filter(|guessed| guessed.is_likely()) {
+        for (rank, text) in guessed.candidates().into_iter().enumerate() {
             votes.entry(text).or_insert((rank, 0)).1 += 1;
         }
     }
@@ -24,17 +26,17 @@ pub(super) fn infer(names: &[&str]) -> Vec<String> {
     candidates
         .sort_by_key(|(text, (rank, votes))| (*rank, Reverse(text.matches('/').count()), Reverse(*votes)));
     for (text, _) in candidates {
-        cover.consider(text);
+        cover.add_if_useful(text);
     }
     cover.patterns
 }
 
-struct Named<'a> {
+struct GuessedName<'a> {
     name: &'a str,
-    guess: Option<Guess>,
+    guess: Option<RoomGuess>,
 }
 
-impl Named<'_> {
+impl GuessedName<'_> {
     fn is_likely(&self) -> bool {
         self.guess.as_ref().is_some_and(|guess| guess.likely)
     }
@@ -50,9 +52,9 @@ impl Named<'_> {
         }
     }
 
-    /// The most general first.
+    /// Gives the patterns that would read this name right, the most general first.
     fn candidates(&self) -> Vec<String> {
-        let (name, Some(Guess { room, floor, likely: true })) = (self.name, &self.guess) else {
+        let (name, Some(RoomGuess { room, floor, likely: true })) = (self.name, &self.guess) else {
             return vec![literal(self.name)];
         };
         let head = match floor {
@@ -78,58 +80,60 @@ impl Named<'_> {
     }
 }
 
-/// Patterns have no escapes, so a letter that means something there is matched by `*`.
+/// Patterns have no escapes, so a character that means something there is matched by `*`.
 fn literal(text: &str) -> String {
     text.replace(['{', '}'], "*")
 }
 
-struct Cover<'a> {
+struct PatternCover<'a> {
     /// The names that no pattern so far matches.
-    open: Vec<Named<'a>>,
+    unmatched: Vec<GuessedName<'a>>,
     patterns: Vec<String>,
 }
 
-impl Cover<'_> {
-    /// Takes a pattern if it reads more names right than wrong, after exceptions for the latter.
-    fn consider(&mut self, text: String) {
+impl PatternCover<'_> {
+    /// Adds a pattern if it reads more names right than wrong. Exceptions for the wrong ones are added before it.
+    fn add_if_useful(&mut self, text: String) {
         let matches = self.matches(&text);
-        let gained = matches.iter().filter(|(at, right)| *right && self.open[*at].is_likely());
-        let wrong: Vec<&Named> =
-            (matches.iter().filter(|(_, right)| !right)).map(|(at, _)| &self.open[*at]).collect();
+        let gained = matches.iter().filter(|(at, right)| *right && self.unmatched[*at].is_likely());
+        let wrong: Vec<&GuessedName> =
+            (matches.iter().filter(|(_, right)| !right)).map(|(at, _)| &self.unmatched[*at]).collect();
         if gained.count() <= wrong.len() {
             return;
         }
-        let exception = |named: &&Named| named.candidates().into_iter().find(|text| self.is_faultless(text));
+        let exception = |guessed: &&GuessedName| {
+            guessed.candidates().into_iter().find(|text| self.has_no_misreading(text))
+        };
         let Some(exceptions) = wrong.iter().map(exception).collect::<Option<Vec<_>>>() else {
             return;
         };
-        exceptions.into_iter().chain([text]).for_each(|text| self.take(text));
+        exceptions.into_iter().chain([text]).for_each(|text| self.add(text));
     }
 
-    fn is_faultless(&self, text: &str) -> bool {
+    fn has_no_misreading(&self, text: &str) -> bool {
         let matches = self.matches(text);
         !matches.is_empty() && matches.iter().all(|(_, right)| *right)
     }
 
-    fn take(&mut self, text: String) {
+    fn add(&mut self, text: String) {
         let matches = self.matches(&text);
         for (at, _) in matches.iter().rev() {
-            self.open.swap_remove(*at);
+            self.unmatched.swap_remove(*at);
         }
         self.patterns.extend((!matches.is_empty()).then_some(text));
     }
 
-    /// The position of each open name that matches, and whether it is read right.
+    /// Gives the position of each unmatched name that matches, and whether it is read right.
     fn matches(&self, text: &str) -> Vec<(usize, bool)> {
-        // Cheap, where the pattern itself would be run for each pair of thousands of names.
+        // A search for the longest literal part comes first, as running each pattern on thousands of names is slow.
         let longest = text.split(['*', '{']).map(|piece| piece.rsplit('}').next().unwrap_or(piece));
         let longest = longest.max_by_key(|piece| piece.len()).unwrap_or_default();
         let Ok(pattern) = Pattern::new(text) else {
             return Vec::new();
         };
-        (self.open.iter().enumerate())
-            .filter(|(_, named)| named.name.contains(longest))
-            .filter_map(|(at, named)| Some((at, named.agrees(&pattern.read(named.name)?))))
+        (self.unmatched.iter().enumerate())
+            .filter(|(_, guessed)| guessed.name.contains(longest))
+            .filter_map(|(at, guessed)| Some((at, guessed.agrees(&pattern.read(guessed.name)?))))
             .collect()
     }
 }
@@ -242,7 +246,7 @@ mod tests {
             for (name, guess) in names.iter().zip(rooms::guess(&names)) {
                 let parts = patterns.iter().find_map(|pattern| pattern.read(name));
                 assert!(
-                    parts.is_none_or(|parts| Named { name, guess }.agrees(&parts)),
+                    parts.is_none_or(|parts| GuessedName { name, guess }.agrees(&parts)),
                     "{name:?} of {names:?}"
                 );
             }

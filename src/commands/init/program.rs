@@ -2,9 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use text::counted;
+
 use super::interfaces::{LIGHT, MOTION, PRESENCE, located};
+use super::quote::quoted;
 use super::survey::{Survey, places};
-use super::{counted, quoted};
+
+pub(super) const PROGRAM_FILE: &str = "building.pg";
 
 const HEADING: &str = "\
 // The building's rules. Devices join these interfaces by themselves, as site.toml
@@ -28,22 +32,22 @@ pub(super) fn text(survey: &Survey) -> String {
         };
         text += &format!("\n// {found}\n{}", starter.declaration());
     }
-    let rules = Rules { survey, by_floor: survey.rooms_repeat() };
+    let rules = RuleWriter { survey, by_floor: survey.rooms_repeat() };
     let mut blocks = rules.lighting(MOTION, "occupancy", "motion");
     if rules.has(PRESENCE) {
         blocks.extend(rules.lighting(PRESENCE, "presence", "presence"));
     }
-    blocks.extend(rules.ideas());
+    blocks.extend(rules.suggestions());
     let source = lang::Source::new("", format!("{text}\nrules\n{}end\n", blocks.join("\n\n") + "\n"));
     lang::format(&source).unwrap_or(source.text)
 }
 
-struct Rules<'a> {
+struct RuleWriter<'a> {
     survey: &'a Survey,
     by_floor: bool,
 }
 
-impl Rules<'_> {
+impl RuleWriter<'_> {
     fn has(&self, interface: &str) -> bool {
         self.survey.all(interface).next().is_some()
     }
@@ -65,13 +69,13 @@ impl Rules<'_> {
             true => places(self.survey.entities.iter()).iter().map(|(floor, _)| Some(*floor)).collect(),
             false => [None].into(),
         };
-        let moving = places(self.survey.all(MOTION));
-        let present = places(self.survey.all(PRESENCE));
+        let with_motion = places(self.survey.all(MOTION));
+        let with_presence = places(self.survey.all(PRESENCE));
         for (floor, number) in floors.into_iter().zip(1..) {
             let mut filter: Vec<String> =
                 floor.iter().map(|floor| format!("floor = {}", quoted(floor))).collect();
             let mut comment = format!("// They go off after five minutes without {word}.");
-            let shared = (moving.intersection(&present))
+            let shared = (with_motion.intersection(&with_presence))
                 .filter(|(at, _)| sensor == MOTION && floor.is_none_or(|floor| floor == *at));
             let shared: Vec<String> = shared.map(|(_, room)| format!("room != {}", quoted(room))).collect();
             if !shared.is_empty() {
@@ -91,12 +95,12 @@ impl Rules<'_> {
         blocks
     }
 
-    /// Rules that only the building's people can judge, and so are left as comments.
-    fn ideas(&self) -> Vec<String> {
+    /// Suggests rules that only the building's people can judge, and so leaves them as comments.
+    fn suggestions(&self) -> Vec<String> {
         let same_room = self.same_room();
-        let mut ideas = Vec::new();
+        let mut suggestions = Vec::new();
         let mut add = |what: &str, rule: String| {
-            ideas.push(format!(
+            suggestions.push(format!(
                 "// To try: {what}. Remove the // before the rule.\n// {}",
                 rule.replace('\n', "\n// ")
             ))
@@ -148,6 +152,6 @@ impl Rules<'_> {
                 );
             }
         }
-        ideas
+        suggestions
     }
 }

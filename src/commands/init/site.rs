@@ -1,7 +1,10 @@
 //! The text of `site.toml`.
 
+use super::program::PROGRAM_FILE;
+use super::quote::quoted;
 use super::survey::Survey;
-use super::{PROGRAM, quoted};
+
+pub(super) const SITE_FILE: &str = "site.toml";
 
 /// `connection` is the lines of the bridge's table.
 pub(super) fn text(connection: &str, survey: &Survey) -> String {
@@ -16,7 +19,7 @@ pub(super) fn text(connection: &str, survey: &Survey) -> String {
          \n\
          [[zigbee2mqtt]]\n\
          {connection}",
-        quoted(PROGRAM)
+        quoted(PROGRAM_FILE)
     );
     if survey.rooms_repeat() {
         text += "attributes = { floor = \"\" }  # for devices whose name gives no floor\n";

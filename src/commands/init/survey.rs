@@ -8,17 +8,17 @@ use node::settings::{Bind, Discovery};
 use node::{Attributes, Bindings, Listing, NodeStateFile, Settings, discover};
 use protocol::{Arrival, Name, Value};
 
-use super::interfaces::{LIGHT, MOTION, STARTERS, Starter, located};
+use super::interfaces::{LIGHT, MOTION, STARTERS, StarterInterface, located};
 use super::patterns;
 
 pub(super) struct Survey {
     pub(super) patterns: Vec<String>,
-    pub(super) entities: Vec<Entity>,
+    pub(super) entities: Vec<SurveyedEntity>,
     /// How many devices become no entity.
-    pub(super) left_out: usize,
+    pub(super) unbound_devices: usize,
 }
 
-pub(super) struct Entity {
+pub(super) struct SurveyedEntity {
     pub(super) name: Name,
     pub(super) floor: Name,
     pub(super) room: Option<Name>,
@@ -28,7 +28,7 @@ pub(super) struct Entity {
 }
 
 #[derive(serde::Deserialize)]
-struct Tables {
+struct BindTables {
     bind: BTreeMap<String, Bind>,
 }
 
@@ -36,31 +36,33 @@ impl Survey {
     pub(super) fn of(devices: &[Device]) -> anyhow::Result<Self> {
         let usable = devices.iter().filter(|device| device.definition.is_ok());
         let patterns = patterns::infer(&usable.map(|device| device.name.as_str()).collect::<Vec<_>>());
-        let text = located(true) + &STARTERS.iter().map(Starter::declaration).collect::<String>();
+        let text = located(true) + &STARTERS.iter().map(StarterInterface::declaration).collect::<String>();
         let program = crate::files::compile(vec![Source::new("starters", text)])?;
-        let Tables { bind } = toml::from_str(&STARTERS.iter().map(Starter::table).collect::<String>())?;
+        let BindTables { bind } =
+            toml::from_str(&STARTERS.iter().map(StarterInterface::table).collect::<String>())?;
         let settings =
             Settings { bind, discovery: Discovery { names: patterns.clone() }, ..Settings::default() };
-        let mut faults = Vec::new();
-        let bindings = Bindings::new(program, settings, &mut faults);
-        anyhow::ensure!(faults.is_empty(), "the starter bindings are faulty: {faults:?}");
+        let mut errors = Vec::new();
+        let bindings = Bindings::new(program, settings, &mut errors);
+        anyhow::ensure!(errors.is_empty(), "the starter bindings are faulty: {errors:?}");
         let listing = Listing { link: &Name::new(), attributes: &Attributes::new(), devices };
         let devices = discover(&bindings, &[listing], &NodeStateFile::default(), |_| None).devices;
-        let entities = devices.iter().flat_map(|verdict| {
-            verdict.entities.iter().map(|placed| Entity::new(&placed.arrival, verdict.device))
+        let entities = devices.iter().flat_map(|found| {
+            found.entities.iter().map(|entity| SurveyedEntity::new(&entity.arrival, found.device))
         });
-        let left_out = devices.iter().filter(|verdict| verdict.entities.is_empty()).count();
-        Ok(Self { patterns, entities: entities.collect(), left_out })
+        let unbound_devices = devices.iter().filter(|found| found.entities.is_empty()).count();
+        Ok(Self { patterns, entities: entities.collect(), unbound_devices })
     }
 
-    pub(super) fn all(&self, interface: &str) -> impl Iterator<Item = &Entity> {
-        self.entities.iter().filter(move |entity| entity.interfaces.iter().any(|own| own == interface))
+    pub(super) fn all(&self, interface: &str) -> impl Iterator<Item = &SurveyedEntity> {
+        self.entities.iter().filter(move |entity| entity.interfaces.iter().any(|name| name == interface))
     }
 
-    /// Those that some device has, and those of the first rules, for devices that are paired later.
-    pub(super) fn starters(&self) -> impl Iterator<Item = &'static Starter> {
-        (STARTERS.iter())
-            .filter(|it| [LIGHT, MOTION].contains(&it.name) || self.all(it.name).next().is_some())
+    /// Gives the interfaces that some device has. Those of the first rules are always there, for devices paired later.
+    pub(super) fn starters(&self) -> impl Iterator<Item = &'static StarterInterface> {
+        (STARTERS.iter()).filter(|starter| {
+            [LIGHT, MOTION].contains(&starter.name) || self.all(starter.name).next().is_some()
+        })
     }
 
     pub(super) fn has_floors(&self) -> bool {
@@ -74,12 +76,12 @@ impl Survey {
     }
 }
 
-/// The floors and rooms that these are in.
-pub(super) fn places<'a>(entities: impl Iterator<Item = &'a Entity>) -> BTreeSet<(&'a str, &'a str)> {
+/// Gives the floor and room of each entity that has a room.
+pub(super) fn places<'a>(entities: impl Iterator<Item = &'a SurveyedEntity>) -> BTreeSet<(&'a str, &'a str)> {
     entities.filter_map(|entity| Some((entity.floor.as_str(), entity.room.as_deref()?))).collect()
 }
 
-impl Entity {
+impl SurveyedEntity {
     fn new(arrival: &Arrival, device: &Device) -> Self {
         let text = |wanted| {
             arrival.attributes.iter().find_map(|(attribute, value)| match value {

@@ -20,12 +20,13 @@ use lang::{Program, Tick, Violation};
 use output::Output;
 use protocol::Millis;
 
-use super::{Format, time};
+use super::time;
 use crate::history::JournalSource;
+use crate::output::Format;
 use crate::{files, profile};
 
 #[derive(clap::Args)]
-pub(crate) struct Replay {
+pub(crate) struct ReplayCommand {
     /// The site file
     site: PathBuf,
     /// From this long ago (7d) or this time ("2026-12-20 07:30"); left out, all that is kept
@@ -50,7 +51,7 @@ pub(crate) struct Replay {
     profile: bool,
 }
 
-impl Replay {
+impl ReplayCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let (journal, site) = JournalSource::open(&self.site, self.local)?;
         let other = (!self.program.is_empty()).then(|| files::program(&self.program)).transpose()?;

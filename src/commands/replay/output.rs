@@ -10,9 +10,10 @@ use lang::trace::{self, Row};
 use lang::{Action, Tick};
 use protocol::Millis;
 use serde_json::json;
-use text::printable;
+use text::{counted, printable};
 
-use crate::commands::{Format, counted, time, write_json};
+use crate::commands::time;
+use crate::output::{Format, write_json};
 use crate::profile;
 
 pub(super) struct Output {
@@ -120,7 +121,7 @@ impl Output {
         let time = past.wall_time(at);
         match self.format {
             Format::Json => format!("{:.3}", Timestamp::from_millisecond(time).unwrap_or_default()),
-            Format::Text => time::local(time, &self.zone),
+            Format::Text => time::format_local(time, &self.zone),
         }
     }
 }

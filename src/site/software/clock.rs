@@ -5,11 +5,13 @@ use node::Attributes;
 use node::software::{Clock, SoftwareKind, Sun};
 use serde::Deserialize;
 
-use super::{Common, Draft, Made, OneOrMore, SiteReader};
+use super::link::{DeviceKeys, LinkBuilder, SoftwareLink};
+use crate::site::reader::SiteReader;
+use crate::site::values::OneOrMore;
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as [[clock]]")]
-pub(in crate::site) struct Table {
+pub(in crate::site) struct ClockTable {
     name: Option<String>,
     time_zone: Option<String>,
     latitude: Option<f64>,
@@ -23,7 +25,7 @@ pub(in crate::site) struct Table {
     node: Option<String>,
 }
 
-/// `"30m"` or `"-1h"`, in minutes.
+/// A number of minutes, written as `"30m"` or `"-1h"`.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(try_from = "String")]
 struct Offset(i64);
@@ -41,16 +43,16 @@ impl TryFrom<String> for Offset {
     }
 }
 
-impl Table {
-    pub(super) fn make(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
+impl ClockTable {
+    pub(in crate::site) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<SoftwareLink> {
         let Self { interface, attributes, node, .. } = self;
         let name = self.name.as_deref().unwrap_or("clock");
         let zone = reader.check(path, "time_zone", self.zone());
-        let sun = self.sun().map_err(|(key, message)| reader.fault(&[path, &[key]].concat(), message));
+        let sun = self.sun().map_err(|(key, message)| reader.error(&[path, &[key]].concat(), message));
         let clock = Clock { zone: zone?, sun: sun.ok()? };
         let device = clock.device(name);
-        let common = Common { name, interface, attributes, node };
-        Draft::local("clock", SoftwareKind::Clock(clock), device, self).finish(common, reader, path)
+        let keys = DeviceKeys { name, interface, attributes, node };
+        LinkBuilder::in_process("clock", SoftwareKind::Clock(clock), device, self).build(keys, reader, path)
     }
 
     fn zone(&self) -> Result<TimeZone, String> {
@@ -68,7 +70,7 @@ impl Table {
         })
     }
 
-    /// An error names its key.
+    /// The error is a key and a message about it.
     fn sun(&self) -> Result<Option<Sun>, (&'static str, &'static str)> {
         let offsets = [self.sunrise_offset, self.sunset_offset];
         let [sunrise_offset, sunset_offset] = offsets.map(|offset| offset.map_or(0, |offset| offset.0));

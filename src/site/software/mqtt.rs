@@ -8,18 +8,20 @@ use node::software::{Software, SoftwareKind};
 use node::{Attributes, LinkSetup};
 use serde::Deserialize;
 
-use super::{Duration, Made, OneOrMore, SiteReader, names};
+use super::link::{SoftwareLink, names};
 use crate::files::hash;
 use crate::site::broker::table_with_broker;
-use crate::site::zigbee2mqtt::COMMAND_EXPIRY;
+use crate::site::link::COMMAND_EXPIRY;
+use crate::site::reader::SiteReader;
+use crate::site::values::{Duration, OneOrMore};
 
 /// One write must fit among the publications that may be unconfirmed.
-const MOST_PROPERTIES: usize = 200;
+const MAX_PROPERTIES: usize = 200;
 
 table_with_broker! {
     "a table such as [[mqtt]]",
-    struct Table {
-        device: Vec<Device>,
+    struct MqttDevicesTable {
+        device: Vec<DeviceTable>,
         command_expiry: Option<Duration>,
         #[serde(default)]
         attributes: Attributes,
@@ -29,19 +31,19 @@ table_with_broker! {
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as [[mqtt.device]]")]
-struct Device {
+struct DeviceTable {
     name: String,
     topic: Option<String>,
-    properties: BTreeMap<String, Property>,
-    availability: Option<Availability>,
+    properties: BTreeMap<String, PropertyTable>,
+    availability: Option<AvailabilityTable>,
     #[serde(default)]
     interface: OneOrMore,
 }
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as { type = \"number\", field = \"ENERGY.Power\" }")]
-struct Property {
-    r#type: Type,
+struct PropertyTable {
+    r#type: PropertyType,
     topic: Option<String>,
     field: Option<String>,
     set_topic: Option<String>,
@@ -54,7 +56,7 @@ struct Property {
 
 #[derive(Debug, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Type {
+enum PropertyType {
     Boolean,
     Number,
     Text,
@@ -62,15 +64,15 @@ enum Type {
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as { topic = \"tele/plug/LWT\" }")]
-struct Availability {
+struct AvailabilityTable {
     topic: String,
     online: Option<String>,
     offline: Option<String>,
 }
 
-impl Table {
-    pub(super) fn make(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
-        let (broker, broker_hash) = self.keys().broker(reader, path)?;
+impl MqttDevicesTable {
+    pub(in crate::site) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<SoftwareLink> {
+        let (broker, broker_hash) = self.broker_keys().broker(reader, path)?;
         let things = self.device.iter().enumerate().map(|(position, device)| {
             device.thing(reader, &[path, &["device", &position.to_string()]].concat())
         });
@@ -89,42 +91,41 @@ impl Table {
             settings_hash: hash(&(broker_hash, format!("{:?}", self.device))),
             driver: Box::new(driver),
         };
-        Made::new(setup, software, &self.node, reader, path)
+        SoftwareLink::new(setup, software, &self.node, reader, path)
     }
 }
 
-impl Device {
+impl DeviceTable {
     fn thing(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Thing> {
         reader.check(path, "topic", self.topic.as_deref().map_or(Ok(()), check_topic))?;
-        if self.properties.len() > MOST_PROPERTIES {
+        if self.properties.len() > MAX_PROPERTIES {
             return reader.check(
                 path,
                 "properties",
-                Err(format!("a device has at most {MOST_PROPERTIES} properties")),
+                Err(format!("a device has at most {MAX_PROPERTIES} properties")),
             );
         }
         let mut presence = None;
-        if let Some(Availability { topic, online, offline }) = &self.availability {
+        if let Some(AvailabilityTable { topic, online, offline }) = &self.availability {
             reader.check(path, "availability", check_topic(topic))?;
-            let word = |word: &Option<String>, usual: &str| word.as_deref().unwrap_or(usual).to_owned();
+            let word = |word: &Option<String>, default: &str| word.as_deref().unwrap_or(default).to_owned();
             presence = Some(Presence {
                 topic: topic.clone(),
                 online: word(online, "online"),
                 offline: word(offline, "offline"),
             });
         }
-        let within = [path, &["properties"]].concat();
-        let fields = self
-            .properties
-            .iter()
-            .map(|(key, property)| reader.check(&within, key, property.field(key, self.topic.as_ref())));
+        let properties_path = [path, &["properties"]].concat();
+        let fields = self.properties.iter().map(|(key, property)| {
+            reader.check(&properties_path, key, property.field(key, self.topic.as_ref()))
+        });
         Some(Thing { name: self.name.as_str().into(), fields: fields.collect::<Option<_>>()?, presence })
     }
 }
 
-impl Property {
-    fn field(&self, key: &str, usual_topic: Option<&String>) -> Result<Field, &'static str> {
-        let topic = self.topic.as_ref().or(usual_topic).cloned();
+impl PropertyTable {
+    fn field(&self, key: &str, default_topic: Option<&String>) -> Result<Field, &'static str> {
+        let topic = self.topic.as_ref().or(default_topic).cloned();
         topic.iter().chain(&self.set_topic).try_for_each(|topic| check_topic(topic))?;
         if topic.is_none() && self.set_topic.is_none() {
             return Err("a property needs a `topic` to be read from, or a `set_topic` to be written to");
@@ -133,12 +134,12 @@ impl Property {
             return Err("`set_field` needs a `set_topic`");
         }
         let shape = match (&self.r#type, self.on.clone(), self.off.clone()) {
-            (Type::Boolean, None, None) => Shape::Binary { on: true.into(), off: false.into() },
-            (Type::Boolean, Some(on), Some(off)) if on != off && !on.is_boolean() => {
+            (PropertyType::Boolean, None, None) => Shape::Binary { on: true.into(), off: false.into() },
+            (PropertyType::Boolean, Some(on), Some(off)) if on != off && !on.is_boolean() => {
                 Shape::Binary { on, off }
             }
-            (Type::Number, None, None) => Shape::Numeric { min: None, max: None },
-            (Type::Text, None, None) => Shape::Text,
+            (PropertyType::Number, None, None) => Shape::Numeric { min: None, max: None },
+            (PropertyType::Text, None, None) => Shape::Text,
             _ => {
                 return Err(
                     "`on` and `off` are two different words or numbers, and go with type = \"boolean\"",

@@ -10,27 +10,28 @@ use node::Attributes;
 use node::software::SoftwareKind;
 use serde::Deserialize;
 
-use super::{Common, Draft, Duration, Made, OneOrMore, SiteReader};
+use super::link::{DeviceKeys, LinkBuilder, SoftwareLink};
 use crate::files::hash;
-use crate::site::LoadMode;
 use crate::site::broker::table_with_broker;
-use crate::site::values::Secret;
+use crate::site::reader::SiteReader;
+use crate::site::scope::LoadMode;
+use crate::site::values::{Duration, OneOrMore, Secret};
 
-/// A late alert is better than none.
-const EXPIRY: Duration = Duration(86_400_000);
-const TIMEOUT: Duration = Duration(10_000);
+/// It is long, as a late alert is better than none.
+const DEFAULT_EXPIRY: Duration = Duration(86_400_000);
+const DEFAULT_TIMEOUT: Duration = Duration(10_000);
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "[[notify.log]], [[notify.webhook]] or [[notify.mqtt]]")]
-pub(in crate::site) struct Tables {
-    pub(super) log: Vec<Log>,
-    pub(super) webhook: Vec<Webhook>,
-    pub(super) mqtt: Vec<Mqtt>,
+pub(in crate::site) struct NotifyTables {
+    pub(in crate::site) log: Vec<LogTable>,
+    pub(in crate::site) webhook: Vec<WebhookTable>,
+    pub(in crate::site) mqtt: Vec<MqttTable>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as [[notify.log]]")]
-pub(super) struct Log {
+pub(in crate::site) struct LogTable {
     name: String,
     #[serde(default)]
     interface: OneOrMore,
@@ -39,17 +40,18 @@ pub(super) struct Log {
     node: Option<String>,
 }
 
-impl Log {
-    pub(super) fn make(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
+impl LogTable {
+    pub(in crate::site) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<SoftwareLink> {
         let Self { name, interface, attributes, node } = self;
-        let draft = Draft::local("notifier", SoftwareKind::Notifier, notifier(name, "log notifier"), name);
-        draft.finish(Common { name, interface, attributes, node }, reader, path)
+        let builder =
+            LinkBuilder::in_process("notifier", SoftwareKind::Notifier, notifier(name, "log notifier"), name);
+        builder.build(DeviceKeys { name, interface, attributes, node }, reader, path)
     }
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as [[notify.webhook]]")]
-pub(super) struct Webhook {
+pub(in crate::site) struct WebhookTable {
     name: String,
     url: Secret,
     #[serde(default)]
@@ -65,8 +67,8 @@ pub(super) struct Webhook {
     node: Option<String>,
 }
 
-impl Webhook {
-    pub(super) fn make(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
+impl WebhookTable {
+    pub(in crate::site) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<SoftwareLink> {
         let Self { name, interface, attributes, node, .. } = self;
         let url = match &self.url {
             Secret::Env(_) | Secret::File(_) if reader.mode == LoadMode::Check => {
@@ -75,34 +77,34 @@ impl Webhook {
             url => reader.secret(path, "url", url)?,
         };
         let body = reader.check(path, "body", Template::new(self.body.clone()))?;
-        let timeout = self.timeout.unwrap_or(TIMEOUT);
+        let timeout = self.timeout.unwrap_or(DEFAULT_TIMEOUT);
         let mut webhook =
             reader.check(path, "url", hw::webhook::Webhook::new(name, &url, body, timeout.into()))?;
-        let (within, mut headers) = ([path, &["headers"]].concat(), Vec::new());
+        let (headers_path, mut headers) = ([path, &["headers"]].concat(), Vec::new());
         for (header, value) in &self.headers {
-            let value = reader.secret(&within, header, value)?;
-            reader.check(&within, header, webhook.add_header(header, &value))?;
+            let value = reader.secret(&headers_path, header, value)?;
+            reader.check(&headers_path, header, webhook.add_header(header, &value))?;
             headers.push((header, value));
         }
         let ca = self.ca_file.as_ref().and_then(|file| reader.bytes(path, "ca_file", file));
         if let Some(ca) = &ca {
             reader.check(path, "ca_file", webhook.set_ca(ca))?;
         }
-        let draft = Draft {
-            what: "notifier",
+        let builder = LinkBuilder {
+            noun: "notifier",
             kind: SoftwareKind::Notifier,
             device: webhook.device().clone(),
             driver: Some(Box::new(webhook)),
-            lifetime: self.command_expiry.unwrap_or(EXPIRY),
+            command_lifetime: self.command_expiry.unwrap_or(DEFAULT_EXPIRY),
             settings_hash: hash(&(url, headers, &self.body, ca, timeout.0)),
         };
-        draft.finish(Common { name, interface, attributes, node }, reader, path)
+        builder.build(DeviceKeys { name, interface, attributes, node }, reader, path)
     }
 }
 
 table_with_broker! {
     "a table such as [[notify.mqtt]]",
-    struct Mqtt {
+    struct MqttTable {
         name: String,
         topic: String,
         body: Option<Json>,
@@ -115,21 +117,21 @@ table_with_broker! {
     }
 }
 
-impl Mqtt {
-    pub(super) fn make(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
+impl MqttTable {
+    pub(in crate::site) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<SoftwareLink> {
         let Self { name, topic, interface, attributes, node, .. } = self;
-        let (broker, broker_hash) = self.keys().broker(reader, path)?;
+        let (broker, broker_hash) = self.broker_keys().broker(reader, path)?;
         reader.check(path, "topic", check_topic(topic))?;
         let body = reader.check(path, "body", Template::new(self.body.clone()))?;
         let driver = reader.check(path, "url", Plain::notifier(&broker, name, topic, body))?;
-        let draft = Draft {
-            what: "notifier",
+        let builder = LinkBuilder {
+            noun: "notifier",
             kind: SoftwareKind::Notifier,
             device: driver.devices().pop()?,
             driver: Some(Box::new(driver)),
-            lifetime: self.command_expiry.unwrap_or(EXPIRY),
+            command_lifetime: self.command_expiry.unwrap_or(DEFAULT_EXPIRY),
             settings_hash: hash(&(broker_hash, topic, &self.body)),
         };
-        draft.finish(Common { name, interface, attributes, node }, reader, path)
+        builder.build(DeviceKeys { name, interface, attributes, node }, reader, path)
     }
 }

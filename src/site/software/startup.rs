@@ -4,13 +4,15 @@ use node::Attributes;
 use node::software::{SoftwareKind, startup};
 use serde::Deserialize;
 
-use super::{Common, Draft, Duration, Made, OneOrMore, SiteReader};
+use super::link::{DeviceKeys, LinkBuilder, SoftwareLink};
+use crate::site::reader::SiteReader;
+use crate::site::values::{Duration, OneOrMore};
 
-const WAIT: Duration = Duration(30_000);
+const DEFAULT_WAIT: Duration = Duration(30_000);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as [[startup]]")]
-pub(in crate::site) struct Table {
+pub(in crate::site) struct StartupTable {
     name: Option<String>,
     wait: Option<Duration>,
     #[serde(default)]
@@ -20,12 +22,12 @@ pub(in crate::site) struct Table {
     node: Option<String>,
 }
 
-impl Table {
-    pub(super) fn make(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
+impl StartupTable {
+    pub(in crate::site) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<SoftwareLink> {
         let Self { interface, attributes, node, .. } = self;
         let name = self.name.as_deref().unwrap_or("startup");
-        let sort = SoftwareKind::Startup(self.wait.unwrap_or(WAIT).into());
-        let common = Common { name, interface, attributes, node };
-        Draft::local("start-up event", sort, startup(name), &name).finish(common, reader, path)
+        let kind = SoftwareKind::Startup(self.wait.unwrap_or(DEFAULT_WAIT).into());
+        let keys = DeviceKeys { name, interface, attributes, node };
+        LinkBuilder::in_process("start-up event", kind, startup(name), &name).build(keys, reader, path)
     }
 }

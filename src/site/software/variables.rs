@@ -5,11 +5,13 @@ use node::Attributes;
 use node::software::{SoftwareKind, Variables};
 use serde::Deserialize;
 
-use super::{Common, Draft, Made, OneOrMore, SiteReader};
+use super::link::{DeviceKeys, LinkBuilder, SoftwareLink};
+use crate::site::reader::SiteReader;
+use crate::site::values::OneOrMore;
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as [[variables]]")]
-pub(in crate::site) struct Table {
+pub(in crate::site) struct VariablesTable {
     name: String,
     initial: Properties,
     per: Option<String>,
@@ -20,8 +22,8 @@ pub(in crate::site) struct Table {
     node: Option<String>,
 }
 
-impl Table {
-    pub(super) fn make(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Made> {
+impl VariablesTable {
+    pub(in crate::site) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<SoftwareLink> {
         let Self { name, initial, per, interface, attributes, node } = self;
         for (key, value) in initial {
             let checked = if !matches!(value, Json::Bool(_) | Json::Number(_) | Json::String(_)) {
@@ -35,8 +37,8 @@ impl Table {
         }
         let variables = Variables { initial: initial.clone(), per: per.as_deref().map(Into::into) };
         let device = variables.device(name);
-        let common = Common { name, interface, attributes, node };
-        Draft::local("variables", SoftwareKind::Variables(variables), device, self)
-            .finish(common, reader, path)
+        let keys = DeviceKeys { name, interface, attributes, node };
+        LinkBuilder::in_process("variables", SoftwareKind::Variables(variables), device, self)
+            .build(keys, reader, path)
     }
 }

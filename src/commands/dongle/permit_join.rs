@@ -8,18 +8,18 @@ use hw::zigbee::{Ieee, Remote, Settings};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::describe;
-use super::target::visit;
+use super::target::with_driver;
 
-const LOOK_EVERY: Duration = Duration::from_millis(250);
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Opens the network for `time`, or closes it.
-pub(super) async fn permit(
+pub(super) async fn run(
     out: &mut impl Write,
     mut settings: Settings,
     time: Option<Duration>,
 ) -> anyhow::Result<()> {
     settings.is_passive = time.is_none();
-    visit(settings, async |remote| {
+    with_driver(settings, async |remote| {
         if let Some(time) = time {
             let known =
                 remote.info().await?.devices.iter().map(|device| (device.ieee, device.ready)).collect();
@@ -43,7 +43,7 @@ pub(super) async fn permit(
     .await
 }
 
-/// Ends when the network has closed. `known` says which devices are set up.
+/// Shows new devices until the network has closed. `known` says for each device whether it is set up.
 async fn show_arrivals(
     out: &mut impl Write,
     remote: &Remote,
@@ -63,6 +63,6 @@ async fn show_arrivals(
         if info.network.is_none_or(|network| network.open_seconds == 0) {
             return Ok(());
         }
-        tokio::time::sleep(LOOK_EVERY).await;
+        tokio::time::sleep(POLL_INTERVAL).await;
     }
 }

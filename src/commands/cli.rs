@@ -1,0 +1,79 @@
+//! The command line as a whole.
+
+use clap::{CommandFactory, Parser};
+
+use super::{
+    check, cluster, completions, demo, devices, dongle, emulate, fmt, init, replay, run, simulate, test,
+    verify, watch, why,
+};
+
+/// Runs a building by typed rules that are checked before they run.
+#[derive(Parser)]
+#[command(name = "pantagruel", version)]
+pub(crate) enum Command {
+    /// Write a first program and site file for the devices of a zigbee2mqtt
+    Init(init::InitCommand),
+    /// Check a program or a site file for errors, conflicts and loops
+    Check(check::CheckCommand),
+    /// Run the scenarios beside a program, in virtual time
+    Test(test::TestCommand),
+    /// Search for a shortest run of inputs that violates a property
+    Verify(verify::VerifyCommand),
+    /// Lay out programs in the usual way
+    Fmt(fmt::FmtCommand),
+    /// Run a program on a trace of inputs, in virtual time
+    Simulate(simulate::SimulateCommand),
+    /// Run a site in this process
+    Run(run::RunCommand),
+    /// Run one node of a cluster: its links and their entities
+    Node(cluster::NodeCommand),
+    /// Run a coordinator of a cluster: the rules, or standing by to run them
+    Coordinator(cluster::CoordinatorCommand),
+    /// Show a cluster's active coordinator and its nodes
+    Status(cluster::StatusCommand),
+    /// Show a running site's changes and actions as they happen
+    Watch(watch::WatchCommand),
+    /// List a site's devices and the entities that they become
+    Devices(devices::DevicesCommand),
+    /// Show what a site did, or what another program would have done
+    Replay(replay::ReplayCommand),
+    /// Show why an entity got its last command
+    Why(why::WhyCommand),
+    /// Show what kept a rule from acting
+    WhyNot(why::WhyNotCommand),
+    /// Manage a Zigbee dongle, its network and its devices
+    #[command(subcommand)]
+    Dongle(dongle::DongleCommand),
+    /// Be a Zigbee dongle with virtual devices
+    Emulate(emulate::EmulateCommand),
+    /// Run a three-floor building that needs no hardware
+    Demo(demo::DemoCommand),
+    /// Print a script that completes these commands in a shell
+    Completions(completions::CompletionsCommand),
+}
+
+impl Command {
+    pub(crate) fn execute(self) -> anyhow::Result<()> {
+        match self {
+            Self::Init(command) => command.execute(),
+            Self::Check(command) => command.execute(),
+            Self::Test(command) => command.execute(),
+            Self::Verify(command) => command.execute(),
+            Self::Fmt(command) => command.execute(),
+            Self::Simulate(command) => command.execute(),
+            Self::Run(command) => command.execute(),
+            Self::Node(command) => command.execute(),
+            Self::Coordinator(command) => command.execute(),
+            Self::Status(command) => command.execute(),
+            Self::Watch(command) => command.execute(),
+            Self::Devices(command) => command.execute(),
+            Self::Replay(command) => command.execute(),
+            Self::Why(command) => command.execute(),
+            Self::WhyNot(command) => command.execute(),
+            Self::Dongle(command) => command.execute(),
+            Self::Emulate(command) => command.execute(),
+            Self::Demo(command) => command.execute(),
+            Self::Completions(command) => command.execute(Self::command()),
+        }
+    }
+}
