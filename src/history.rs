@@ -1,11 +1,13 @@
 //! A site's journal, in its state folder or in its cluster's log. It can be read while the site runs.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::ensure;
 use coordinator::explain::{Explainer, Why, WhyExplainer, WhyNot, WhyNotExplainer};
 use coordinator::journal::{History, JournalEntry};
 use jiff::Timestamp;
+use lang::Program;
 use protocol::{CommandId, Name};
 use transport::cluster::{ClusterSettings, Nats};
 
@@ -14,41 +16,57 @@ use crate::site::{LoadMode, Scope, Site};
 
 /// Its methods block and can take seconds, so a running site calls them on a thread of their own.
 #[derive(Clone)]
-pub(crate) enum JournalSource {
+pub(crate) struct JournalSource {
+    location: Location,
+    /// The site's own program, which stands in for a stored one that no longer compiles.
+    pub fallback: Arc<Program>,
+}
+
+#[derive(Clone)]
+enum Location {
     Folder(PathBuf),
     Cluster(Box<ClusterSettings>),
 }
 
 impl JournalSource {
-    /// That of the site in the file at `path`. With `local` it is the state folder, also in a cluster.
-    pub(crate) fn open(path: &Path, local: bool) -> anyhow::Result<(Self, Site)> {
+    /// Gives the log of `cluster` if there is one, or else the journal in the site's state folder.
+    pub(crate) fn new(site: &Site, cluster: Option<ClusterSettings>) -> Self {
+        let location = match cluster {
+            Some(settings) => Location::Cluster(Box::new(settings)),
+            None => Location::Folder(site.state.clone()),
+        };
+        Self { location, fallback: site.bindings.program().clone() }
+    }
+
+    /// Gives the journal of the site file at `path`. With `local` it is the state folder's, also in a cluster.
+    pub(crate) fn open(path: &Path, local: bool) -> anyhow::Result<Self> {
         let load = |mode| Site::load_scoped(path, mode, &Scope::Coordinator, &mut FileTracker::default());
         let site = load(LoadMode::Check)?;
         if site.cluster.is_none() || local {
-            return Ok((Self::Folder(site.state.clone()), site));
+            return Ok(Self::new(&site, None));
         }
-        Ok((Self::Cluster(Box::new(load(LoadMode::Inspect)?.cluster_settings()?)), site))
+        Ok(Self::new(&site, Some(load(LoadMode::Inspect)?.cluster_settings()?)))
     }
 
-    /// Visits all that is kept from the last snapshot at or before `wall`, in Unix milliseconds.
+    /// Visits all that is kept from the last snapshot at or before `unix_ms`.
     pub(crate) fn since(
         &self,
-        wall: i64,
+        unix_ms: i64,
         visit: impl FnMut(JournalEntry) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
-        match self {
-            Self::Folder(state) => {
+        match &self.location {
+            Location::Folder(state) => {
                 ensure!(
                     state.is_dir(),
                     "there is nothing to replay: the state folder {} does not exist, so this site has not run",
                     state.display()
                 );
-                History::open(state)?.since(wall, visit)
+                History::open(state)?.since(unix_ms, visit)
             }
-            Self::Cluster(settings) => actix::System::new().block_on(async {
-                let nats = Nats::try_connect(settings, "inspection").await.map_err(anyhow::Error::msg)?;
+            Location::Cluster(settings) => actix::System::new().block_on(async {
+                let nats = Nats::try_connect(settings, "inspection").await?;
                 ensure!(
-                    coordinator::cluster::history(&nats, settings, wall, visit).await?,
+                    coordinator::cluster::history(&nats, settings, unix_ms, visit).await?,
                     "there is nothing to replay: no coordinator of `{}` has run; `--local` reads the state folder",
                     settings.site
                 );
@@ -57,7 +75,7 @@ impl JournalSource {
         }
     }
 
-    /// `at` is in Unix milliseconds; with none it is now.
+    /// `at` is in Unix milliseconds. Without it, the question is about now.
     pub(crate) fn why(
         &self,
         entity: &Name,
@@ -65,7 +83,7 @@ impl JournalSource {
         command: Option<CommandId>,
     ) -> anyhow::Result<Why> {
         let until = at.unwrap_or(i64::MAX);
-        self.inquire(until, || WhyExplainer::new(entity.clone(), until, command))
+        self.explain(until, || WhyExplainer::new(entity.clone(), until, command, self.fallback.clone()))
     }
 
     pub(crate) fn why_not(
@@ -75,23 +93,29 @@ impl JournalSource {
         at: Option<i64>,
     ) -> anyhow::Result<WhyNot> {
         let until = at.unwrap_or_else(|| Timestamp::now().as_millisecond());
-        self.inquire(until, || WhyNotExplainer::new(rule.clone(), entity.cloned(), until))
+        self.explain(until, || {
+            WhyNotExplainer::new(rule.clone(), entity.cloned(), until, self.fallback.clone())
+        })
     }
 
     /// Reads further and further back, as the answer is mostly recent.
-    fn inquire<I: Explainer>(&self, until: i64, new: impl Fn() -> I) -> anyhow::Result<I::Answer> {
+    fn explain<E: Explainer>(&self, until: i64, new_explainer: impl Fn() -> E) -> anyhow::Result<E::Answer> {
         const DAY: i64 = 86_400_000;
-        let read = |back: i64| {
-            let mut inquiry = new();
-            let since = until.min(Timestamp::now().as_millisecond()).saturating_sub(back);
-            self.since(since, |entry| Ok(inquiry.take(entry)?)).map(|()| inquiry)
+        let read_back = |duration: i64| {
+            let mut explainer = new_explainer();
+            let since = until.min(Timestamp::now().as_millisecond()).saturating_sub(duration);
+            self.since(since, |entry| {
+                explainer.read(entry);
+                Ok(())
+            })?;
+            anyhow::Ok(explainer)
         };
-        let mut inquiry = read(0)?;
-        for back in [DAY, 7 * DAY, i64::MAX] {
-            if !inquiry.is_satisfied() {
-                inquiry = read(back)?;
+        let mut explainer = read_back(0)?;
+        for duration in [DAY, 7 * DAY, i64::MAX] {
+            if !explainer.is_satisfied() {
+                explainer = read_back(duration)?;
             }
         }
-        Ok(inquiry.finish()?)
+        Ok(explainer.finish()?)
     }
 }

@@ -97,9 +97,8 @@ impl ProcessState {
 
     pub(crate) fn follow(&self, site: &Site) {
         // The place of the journal cannot change without a restart.
-        self.journal.get_or_init(|| match (&self.role, &site.cluster) {
-            (Role::Run, _) | (_, None) => JournalSource::Folder(site.state.clone()),
-            (_, Some(settings)) => JournalSource::Cluster(Box::new(settings.clone())),
+        self.journal.get_or_init(|| {
+            JournalSource::new(site, site.cluster.clone().filter(|_| !matches!(self.role, Role::Run)))
         });
         self.declared.replace(DeclaredNames {
             rules: site.bindings.program().rule_names().cloned().collect(),

@@ -66,3 +66,19 @@ need_nodejs() {
     rm -rf "${TOOLS:?}/$1"
     npm install --global --prefix "$TOOLS/$1" --no-audit --no-fund --loglevel error "node@$2"
 }
+
+# need_release COMMIT: target/tools/release-COMMIT/pantagruel, built from this repository's history if that has it.
+need_release() {
+    local folder=$TOOLS/release-$1
+    [ -x "$folder/pantagruel" ] && return
+    if ! git cat-file -e "$1^{commit}" 2>/dev/null; then
+        echo "the release $1 cannot be built, as this copy of the project lacks its history" >&2
+        return
+    fi
+    mkdir -p "$folder/source"
+    git archive "$1" | tar -x -C "$folder/source"
+    # A target folder of its own keeps cargo from taking that release's crates for today's.
+    CARGO_INCREMENTAL=0 cargo build --locked --manifest-path "$folder/source/Cargo.toml" --target-dir "$folder/build" --bin pantagruel
+    mv "$folder/build/debug/pantagruel" "$folder/pantagruel"
+    rm -rf "$folder/source" "$folder/build"
+}

@@ -1,39 +1,39 @@
-//! The site's clock. While we run it follows the monotonic clock alone, so no
-//! jump of the wall clock moves a wait. Over a stop it gains only the time that
-//! is known to have passed: when in doubt a wait ends late, never early.
+//! The site's clock. While the process runs, it follows the monotonic clock alone, so no jump of the wall clock moves
+//! a wait. Over a stop it gains only the time that is known to have passed, so a wait may end late but never early.
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use protocol::Millis;
-use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
-/// 2026-01-01. A wall clock that is earlier has not been set.
-const EARLIEST_WALL: i64 = 1_767_225_600_000;
+/// A wall clock that is before 2026 has not been set.
+const EARLIEST_UNIX_MS: i64 = 1_767_225_600_000;
 /// A smaller difference is drift, not a jump.
 const TOLERANCE: i64 = 1_000;
 
-/// One moment on the site's clock and on the machine's.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Anchor {
-    site: Millis,
-    machine: Reading,
+/// Ties one moment on the site's clock to the machine's clocks.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ClockAnchor {
+    pub(crate) site_time: Millis,
+    pub(crate) machine: MachineTime,
     /// Whether the wall clock seemed right, so that time can be measured from it.
-    trusted: bool,
+    pub(crate) is_trusted: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Reading {
-    /// Unix time in milliseconds.
-    wall: i64,
-    /// The id of this boot, and how long ago it was.
-    boot: Option<(String, Millis)>,
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct MachineTime {
+    pub unix_ms: i64,
+    /// The id of this boot, and the uptime.
+    pub boot: Option<(String, Millis)>,
 }
 
-impl Reading {
-    fn take() -> Self {
+impl MachineTime {
+    fn now() -> Self {
         let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").ok();
-        Self { wall: wall_now(), boot: boot.zip(uptime()).map(|(id, uptime)| (id.trim().to_owned(), uptime)) }
+        Self {
+            unix_ms: unix_now_ms(),
+            boot: boot.zip(uptime()).map(|(id, uptime)| (id.trim().to_owned(), uptime)),
+        }
     }
 }
 
@@ -48,39 +48,42 @@ fn uptime() -> Option<Millis> {
     None
 }
 
-pub(crate) fn wall_now() -> i64 {
+pub(crate) fn unix_now_ms() -> i64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
 }
 
-impl Anchor {
-    /// The Unix time, in milliseconds, of a moment on the site's clock.
-    pub fn wall_time(&self, at: Millis) -> i64 {
-        self.machine.wall.saturating_add((at as i64).saturating_sub(self.site as i64))
+impl ClockAnchor {
+    /// Gives the Unix time, in milliseconds, of a moment on the site's clock.
+    pub fn unix_ms(&self, at: Millis) -> i64 {
+        self.machine.unix_ms.saturating_add((at as i64).saturating_sub(self.site_time as i64))
     }
 
-    /// The anchor at start-up, when the last record was at `last`.
-    fn resume(previous: Option<&Self>, last: Millis, now: Reading) -> Self {
-        let plausible = now.wall >= EARLIEST_WALL;
-        let Some(previous) = previous else { return Self { site: last, machine: now, trusted: plausible } };
+    /// Gives the anchor at start-up, when the last record was at `last`.
+    fn resume(previous: Option<&Self>, last: Millis, now: MachineTime) -> Self {
+        let plausible = now.unix_ms >= EARLIEST_UNIX_MS;
+        let Some(previous) = previous else {
+            return Self { site_time: last, machine: now, is_trusted: plausible };
+        };
         let passed = match (&previous.machine.boot, &now.boot) {
             (Some((boot, then)), Some((same, uptime))) if boot == same => uptime.saturating_sub(*then),
-            _ if previous.trusted => now.wall.saturating_sub(previous.machine.wall).max(0) as Millis,
+            _ if previous.is_trusted => now.unix_ms.saturating_sub(previous.machine.unix_ms).max(0) as Millis,
             _ => 0,
         };
-        let site = last.max(previous.site.saturating_add(passed));
-        let behind = now.wall < previous.wall_time(site).saturating_sub(TOLERANCE);
-        Self { site, machine: now, trusted: plausible && !behind }
+        let site_time = last.max(previous.site_time.saturating_add(passed));
+        let behind = now.unix_ms < previous.unix_ms(site_time).saturating_sub(TOLERANCE);
+        Self { site_time, machine: now, is_trusted: plausible && !behind }
     }
 }
 
+/// Tells the time on the site's clock.
 #[derive(Clone, Copy)]
-pub(crate) struct Time {
+pub(crate) struct SiteTime {
     started: Instant,
     at_start: Millis,
 }
 
-impl Time {
-    pub(crate) fn starting(at_start: Millis) -> Self {
+impl SiteTime {
+    pub(crate) fn starting_at(at_start: Millis) -> Self {
         Self { started: Instant::now(), at_start }
     }
 
@@ -88,36 +91,37 @@ impl Time {
         self.at_start.saturating_add(self.started.elapsed().as_millis() as Millis)
     }
 
-    /// How long it is until `at`.
+    /// Says how long it is until `at`.
     pub(crate) fn until(self, at: Millis) -> Duration {
         Duration::from_millis(at.saturating_sub(self.at_start)).saturating_sub(self.started.elapsed())
     }
 }
 
-pub(crate) struct Clock {
-    pub time: Time,
-    anchor: Anchor,
+/// The site's time, with the anchor that keeps it related to the wall clock.
+pub(crate) struct SiteClock {
+    pub time: SiteTime,
+    anchor: ClockAnchor,
 }
 
-impl Clock {
-    pub(crate) fn resume(previous: Option<&Anchor>, last: Millis) -> Self {
-        let anchor = Anchor::resume(previous, last, Reading::take());
-        Self { time: Time::starting(anchor.site), anchor }
+impl SiteClock {
+    pub(crate) fn resume(previous: Option<&ClockAnchor>, last: Millis) -> Self {
+        let anchor = ClockAnchor::resume(previous, last, MachineTime::now());
+        Self { time: SiteTime::starting_at(anchor.site_time), anchor }
     }
 
-    pub(crate) fn anchor(&self) -> &Anchor {
+    pub(crate) fn anchor(&self) -> &ClockAnchor {
         &self.anchor
     }
 
-    /// A new anchor, if the wall clock has jumped since the last.
-    pub(crate) fn notice_jump(&mut self) -> Option<Anchor> {
-        let site = self.time.now();
-        if wall_now().abs_diff(self.anchor.wall_time(site)) <= TOLERANCE as u64 {
+    /// Gives a new anchor if the wall clock has jumped since the last.
+    pub(crate) fn notice_jump(&mut self) -> Option<ClockAnchor> {
+        let site_time = self.time.now();
+        if unix_now_ms().abs_diff(self.anchor.unix_ms(site_time)) <= TOLERANCE as u64 {
             return None;
         }
-        let machine = Reading::take();
-        // A clock that jumps while we run is being set.
-        self.anchor = Anchor { site, trusted: machine.wall >= EARLIEST_WALL, machine };
+        let machine = MachineTime::now();
+        // A clock that jumps while the process runs is being set.
+        self.anchor = ClockAnchor { site_time, is_trusted: machine.unix_ms >= EARLIEST_UNIX_MS, machine };
         Some(self.anchor.clone())
     }
 }
@@ -126,22 +130,23 @@ impl Clock {
 mod tests {
     use super::*;
 
-    const NOON: i64 = EARLIEST_WALL + 43_200_000;
+    const NOON: i64 = EARLIEST_UNIX_MS + 43_200_000;
     const HOUR: i64 = 3_600_000;
 
-    fn reading(wall: i64, boot: &str, uptime: Millis) -> Reading {
-        Reading { wall, boot: Some((boot.into(), uptime)) }
+    fn machine_time(unix_ms: i64, boot: &str, uptime: Millis) -> MachineTime {
+        MachineTime { unix_ms, boot: Some((boot.into(), uptime)) }
     }
 
-    fn first_run(wall: i64) -> Anchor {
-        Anchor::resume(None, 0, reading(wall, "first", 10_000))
+    fn first_run(unix_ms: i64) -> ClockAnchor {
+        ClockAnchor::resume(None, 0, machine_time(unix_ms, "first", 10_000))
     }
 
     #[test]
     fn within_one_boot_the_wall_clock_is_not_asked() {
-        for wall in [0, NOON + 1000 * HOUR] {
+        for unix_ms in [0, NOON + 1000 * HOUR] {
             assert_eq!(
-                Anchor::resume(Some(&first_run(NOON)), 2_000, reading(wall, "first", 15_000)).site,
+                ClockAnchor::resume(Some(&first_run(NOON)), 2_000, machine_time(unix_ms, "first", 15_000))
+                    .site_time,
                 5_000
             );
         }
@@ -150,29 +155,37 @@ mod tests {
     #[test]
     fn over_a_reboot_the_wall_clock_gives_the_time_that_passed() {
         assert_eq!(
-            Anchor::resume(Some(&first_run(NOON)), 2_000, reading(NOON + HOUR, "second", 1)).site,
+            ClockAnchor::resume(Some(&first_run(NOON)), 2_000, machine_time(NOON + HOUR, "second", 1))
+                .site_time,
             HOUR as Millis
         );
     }
 
     #[test]
     fn a_clock_that_was_never_set_credits_no_time_when_it_is() {
-        assert_eq!(Anchor::resume(Some(&first_run(5_000)), 2_000, reading(NOON, "second", 1)).site, 2_000);
+        assert_eq!(
+            ClockAnchor::resume(Some(&first_run(5_000)), 2_000, machine_time(NOON, "second", 1)).site_time,
+            2_000
+        );
     }
 
     #[test]
     fn a_clock_that_comes_back_behind_is_not_measured_from() {
-        let behind = Anchor::resume(Some(&first_run(NOON)), 60_000, reading(NOON - HOUR, "second", 1));
-        assert_eq!(behind.site, 60_000);
-        assert_eq!(Anchor::resume(Some(&behind), 61_000, reading(NOON + HOUR, "third", 1)).site, 61_000);
+        let behind =
+            ClockAnchor::resume(Some(&first_run(NOON)), 60_000, machine_time(NOON - HOUR, "second", 1));
+        assert_eq!(behind.site_time, 60_000);
+        assert_eq!(
+            ClockAnchor::resume(Some(&behind), 61_000, machine_time(NOON + HOUR, "third", 1)).site_time,
+            61_000
+        );
     }
 
     #[test]
     fn a_jump_moves_the_anchor_and_not_the_site_clock() {
-        let mut clock = Clock::resume(None, 500);
-        clock.anchor.machine.wall -= 1000 * HOUR;
+        let mut clock = SiteClock::resume(None, 500);
+        clock.anchor.machine.unix_ms -= 1000 * HOUR;
         let anchor = clock.notice_jump().unwrap();
         assert!(clock.time.now() < HOUR as Millis);
-        assert!(anchor.wall_time(clock.time.now()).abs_diff(wall_now()) < HOUR as u64);
+        assert!(anchor.unix_ms(clock.time.now()).abs_diff(unix_now_ms()) < HOUR as u64);
     }
 }

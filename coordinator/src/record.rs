@@ -1,80 +1,71 @@
-//! What is stored. See `protocol::codec` before changing any of it.
+//! The journal's records. These are the working types; `protocol::stored` has the frozen ones.
 
-use std::sync::Arc;
+use lang::engine::EntityRedefinition;
+use lang::{Source, Tick};
+use protocol::{CommandId, Cursor, Input, Millis, Name, Outcome, Setter};
 
-use lang::engine::{EntityRedefinition, WorldSnapshot};
-use lang::{Program, Source};
-use protocol::{CommandId, Input, Millis, Name, Outcome};
-use serde::{Deserialize, Serialize};
-use transport::channel::Cursor;
+use crate::clock::ClockAnchor;
 
-use crate::books::CoordinatorState;
-use crate::clock::Anchor;
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// One thing that a coordinator did or learnt.
+#[derive(Clone, Debug, PartialEq)]
 pub enum Record {
-    /// With no input, a round for deadlines. Its actions are not stored, as they
-    /// follow from it; they become commands numbered from `first_command`.
+    /// The rules ran.
     Round {
+        /// When the round began.
         at: Millis,
+        /// What began it, or `None` if a deadline did.
         input: Option<Input>,
+        /// The round's actions became commands, numbered in order from this one.
         first_command: CommandId,
+        /// The ticks in which something happened. Format 1 did not store them.
+        ticks: Option<Vec<Tick>>,
     },
+    /// A command has ended.
     Receipt {
+        /// When the coordinator learnt it.
         at: Millis,
+        /// The command that has ended.
         command: CommandId,
+        /// How it ended.
         outcome: Outcome,
     },
-    /// The entities are now that node's, or nobody's.
-    Owned {
+    /// Entities have a new owner.
+    Ownership {
+        /// The node that has them now, or `None` if they are gone.
         node: Option<Name>,
+        /// The entities' own names.
         entities: Vec<Name>,
     },
+    /// Each of these entities now has these setters and no others.
+    Setters(Vec<(Name, Vec<Setter>)>),
+    /// The store was built anew.
     Rebuilt {
+        /// Every deadline up to this time has had its round.
         at: Millis,
+        /// What changed.
         rebuild: Rebuild,
     },
-    Anchor(Anchor),
-    /// A coordinator took over. Deadlines that passed with none running fall in the next round.
+    /// The wall clock has jumped.
+    ClockAnchor(ClockAnchor),
+    /// A coordinator took over. Deadlines that passed while none was running fall in the next round.
     Resumed {
+        /// When it took over.
         at: Millis,
     },
-    /// The records so far have all that the node said up to `cursor`.
-    Taken {
+    /// The records so far hold all of a node's updates up to a cursor.
+    Cursor {
+        /// The node's name.
         node: Name,
+        /// Its last update that the records hold.
         cursor: Cursor,
     },
 }
 
-/// A change for which the world is built anew. It fires nothing.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// A change for which the store is built anew. It fires no rule.
+#[derive(Clone, Debug, PartialEq)]
 pub enum Rebuild {
+    /// These files are now the program.
     Program(Vec<Source>),
-    Recast(Vec<EntityRedefinition>),
-}
-
-/// All that a coordinator knows, between rounds.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Snapshot {
-    pub sources: Vec<Source>,
-    pub image: WorldSnapshot,
-    pub(crate) books: CoordinatorState,
-}
-
-impl Snapshot {
-    /// The Unix time of the snapshot, in milliseconds.
-    pub fn wall_time(&self) -> i64 {
-        self.books.wall_time(self.image.at)
-    }
-}
-
-/// Makes an image of `old` one of `new`, without the entities that only `old` vouched for.
-pub(crate) fn change_program(
-    image: &mut WorldSnapshot,
-    books: &CoordinatorState,
-    old: &Program,
-    new: &Arc<Program>,
-) {
-    image.carry_over(old, new);
-    image.entities.retain(|entity| new.entity(&entity.name).is_some() || books.owner(&entity.name).is_some());
+    /// These entities have other names or interfaces.
+    Entities(Vec<EntityRedefinition>),
 }

@@ -1,42 +1,47 @@
-//! One actor for each rule. It owns the rule's groups and waits, reads the
-//! coordinator's stores while the coordinator waits, and answers with a partial store.
+//! One actor for each rule. It owns the rule's groups and waits. In a tick it reads the coordinator's store, while
+//! the coordinator waits, and replies with its partial store.
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use actix::{Actor, ActorContext, Context, Handler, Message};
+use actix::{Actor, Context, Handler, Message, Recipient};
 use lang::engine::{Contribution, Evaluator, RunningWait, World};
 use protocol::Name;
 use tracing::{Span, debug_span};
-use transport::Mailbox;
 
 use crate::monitor::Firings;
 
+/// It stops when the coordinator drops its address.
 pub(crate) struct RuleActor {
     pub name: Name,
     pub evaluator: Evaluator,
     pub firings: Rc<RefCell<Firings>>,
     pub world: Rc<RefCell<World>>,
-    pub coordinator: Mailbox<Answer>,
+    pub coordinator: Recipient<RuleReply>,
 }
 
-pub(crate) enum Question {
-    /// With the tick's span.
-    Evaluate(Span),
-    ListWaits,
-    Retire,
+/// Asks for the rule's part in the current tick.
+pub(crate) struct Evaluate {
+    pub tick: Span,
 }
 
-pub(crate) enum Answer {
-    Evaluated(Contribution),
+/// Asks for the rule's running waits, for a snapshot.
+pub(crate) struct ListWaits;
+
+pub(crate) enum RuleReply {
+    Contribution(Contribution),
     Waits(Vec<RunningWait>),
 }
 
-impl Message for Question {
+impl Message for Evaluate {
     type Result = ();
 }
 
-impl Message for Answer {
+impl Message for ListWaits {
+    type Result = ();
+}
+
+impl Message for RuleReply {
     type Result = ();
 }
 
@@ -44,25 +49,26 @@ impl Actor for RuleActor {
     type Context = Context<Self>;
 }
 
-impl Handler<Question> for RuleActor {
+impl Handler<Evaluate> for RuleActor {
     type Result = ();
 
-    fn handle(&mut self, question: Question, context: &mut Context<Self>) {
-        let answer = match question {
-            Question::Evaluate(tick) => {
-                let span =
-                    debug_span!(parent: &tick, "rule", rule = %self.name, fired = tracing::field::Empty);
-                let contribution = self.evaluator.evaluate(&self.world.borrow());
-                let fired = contribution.partial_store().is_some_and(|store| !store.is_empty());
-                span.record("fired", fired);
-                if fired {
-                    self.firings.borrow_mut().count(self.world.borrow().time());
-                }
-                Answer::Evaluated(contribution)
-            }
-            Question::ListWaits => Answer::Waits(self.evaluator.waits(&self.world.borrow())),
-            Question::Retire => return context.stop(),
-        };
-        self.coordinator.send(answer);
+    fn handle(&mut self, Evaluate { tick }: Evaluate, _: &mut Context<Self>) {
+        let span = debug_span!(parent: &tick, "rule", rule = %self.name, fired = tracing::field::Empty);
+        let world = self.world.borrow();
+        let contribution = self.evaluator.evaluate(&world);
+        let fired = contribution.partial_store().is_some_and(|store| !store.is_empty());
+        span.record("fired", fired);
+        if fired {
+            self.firings.borrow_mut().count(world.time());
+        }
+        self.coordinator.do_send(RuleReply::Contribution(contribution));
+    }
+}
+
+impl Handler<ListWaits> for RuleActor {
+    type Result = ();
+
+    fn handle(&mut self, _: ListWaits, _: &mut Context<Self>) {
+        self.coordinator.do_send(RuleReply::Waits(self.evaluator.waits(&self.world.borrow())));
     }
 }

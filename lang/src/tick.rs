@@ -74,7 +74,7 @@ impl Action {
 
 impl fmt::Display for Action {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}.{}", protocol::printable(&self.entity), self.call())
+        write!(out, "{}.{}", text::printable(&self.entity), self.call())
     }
 }
 
@@ -104,7 +104,7 @@ impl fmt::Display for Violation {
             out,
             "property {} is violated by {}",
             self.property,
-            protocol::printable(&self.entities.join(", "))
+            text::printable(&self.entities.join(", "))
         )
     }
 }

@@ -1,4 +1,4 @@
-//! Which entities the listed devices are.
+//! Works out which entities the listed devices are. It is a pure function of its arguments.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -6,54 +6,66 @@ use std::sync::Arc;
 use hw::{Definition, Device};
 use lang::analysis::Range;
 use lang::{Declared, Kind, Role};
-use protocol::{Arrival, Name, Value};
+use protocol::{Arrival, Name, Setter, Value};
 
-use crate::binding::{Layout, Pattern, Units, endpoints, literal};
-use crate::memory::Claim;
-use crate::{Attributes, Bindings, HashMap, HashSet, NodeStateFile};
+use crate::binding::{Attributes, Bindings, Layout, ModelEntities, Pattern, endpoints, literal, setters};
+use crate::software::SoftwareKind;
+use crate::state_file::{Claim, NodeStateFile};
+use crate::{HashMap, HashSet};
 
-/// One link's devices.
+/// The devices that one link has listed.
 #[derive(Clone, Copy)]
 pub struct Listing<'a> {
+    /// The link's name.
     pub link: &'a Name,
+    /// Every entity behind the link gets these.
     pub attributes: &'a Attributes,
+    /// The devices, in the link's order.
     pub devices: &'a [Device],
 }
 
+/// The result of [`discover`].
 pub struct Discovered<'a> {
-    /// One for each device, in the order listed.
+    /// It has one entry for each device, in the order listed.
     pub devices: Vec<DiscoveredDevice<'a>>,
-    /// Declared entities for which no usable device is listed, each with the reason.
+    /// Each declared entity for which no usable device is listed, with the reason.
     pub deviceless: Vec<(&'a Declared, String)>,
     pub(crate) claims: BTreeMap<Name, Claim>,
 }
 
+/// What one device has become.
 pub struct DiscoveredDevice<'a> {
-    /// A position in the listings.
+    /// The position of its link in the listings.
     pub link: usize,
+    /// The device as its link describes it.
     pub device: &'a Device,
+    /// It is empty if the device fits no interface.
     pub entities: Vec<DiscoveredEntity>,
+    /// What the user should be told about the device.
     pub warnings: Vec<String>,
-    /// Whether the site file made it up.
+    /// Whether the site file defines it, as it does a clock.
     pub is_software: bool,
-    units: Option<Arc<Units>>,
+    model: Option<Arc<ModelEntities>>,
 }
 
 impl DiscoveredDevice<'_> {
-    /// The bound interfaces that the device cannot be of, each with the reason.
+    /// Gives each bound interface that the device does not fit, with the reason.
     pub fn refusals(&self) -> &[(Name, String)] {
-        self.units.as_ref().map_or(&[], |units| &units.refusals)
+        self.model.as_ref().map_or(&[], |model| &model.refusals)
     }
 }
 
+/// One entity that a device has become.
 pub struct DiscoveredEntity {
+    /// Its name, interfaces and attributes.
     pub arrival: Arrival,
     pub(crate) formerly: Option<Name>,
     pub(crate) layout: Arc<Layout>,
+    pub(crate) setters: Vec<Setter>,
 }
 
 impl DiscoveredEntity {
-    /// For the events and actions of which the device says so, what they can be.
+    /// Gives the values that each event and action can have, where the device says so.
     pub fn ranges(&self) -> BTreeMap<Name, Range> {
         let events =
             self.layout.readers.iter().filter_map(|reader| Some((reader.member.clone(), reader.range()?)));
@@ -68,12 +80,14 @@ impl DiscoveredEntity {
     }
 }
 
-/// `holders` says which link had each device before, for one that two links list.
+/// Matches the listed devices with declared entities and `[bind]` tables.
+///
+/// If two links list one device, it stays with the link that `previous_link` gives for it.
 pub fn discover<'a>(
     bindings: &'a Bindings,
     listings: &[Listing<'a>],
-    memory: &NodeStateFile,
-    holders: impl Fn(&Name) -> Option<usize>,
+    state: &NodeStateFile,
+    previous_link: impl Fn(&Name) -> Option<usize>,
 ) -> Discovered<'a> {
     let devices = listings
         .iter()
@@ -86,40 +100,47 @@ pub fn discover<'a>(
             entities: Vec::new(),
             warnings: Vec::new(),
             is_software: bindings.software(listings[link].link).is_some(),
-            units: None,
+            model: None,
         })
         .collect();
-    let mut survey = Survey {
+    let mut matcher = Matcher {
         bindings,
         listings,
         devices,
         by_id: HashMap::default(),
         by_name: HashMap::default(),
-        claims: memory.claims.clone(),
+        claims: state.claims.clone(),
     };
-    for (index, DiscoveredDevice { link, device, .. }) in survey.devices.iter().enumerate() {
-        survey.by_name.entry(&device.name).or_insert(index);
-        let first = survey.by_id.entry(&device.id).or_insert(index);
-        if holders(&device.id) == Some(*link) {
+    for (index, DiscoveredDevice { link, device, .. }) in matcher.devices.iter().enumerate() {
+        matcher.by_name.entry(&device.name).or_insert(index);
+        let first = matcher.by_id.entry(&device.id).or_insert(index);
+        if previous_link(&device.id) == Some(*link) {
             *first = index;
         }
     }
-    let (claimed, deviceless) = survey.claim();
-    let released = memory.claims.iter().filter(|(entity, old)| {
-        survey
+    let (claimed, deviceless) = matcher.claim();
+    let released = state.claims.iter().filter(|(entity, old)| {
+        matcher
             .claims
             .get(*entity)
             .is_none_or(|new| (&new.device, &new.endpoint) != (&old.device, &old.endpoint))
     });
     let released = released.map(|(entity, old)| ((&old.device, old.endpoint.as_ref()), entity)).collect();
-    survey.place(claimed, &released);
-    Discovered { devices: survey.devices, deviceless, claims: survey.claims }
+    matcher.place(claimed, &released);
+    matcher.add_setters();
+    Discovered { devices: matcher.devices, deviceless, claims: matcher.claims }
 }
 
-/// A declared entity's device, as a position in the devices, and its endpoint.
-type Claimed<'a> = (&'a Declared, usize, Option<Name>);
+/// A declared entity and the device that it is.
+struct Claimed<'a> {
+    declared: &'a Declared,
+    /// A position in the devices.
+    index: usize,
+    endpoint: Option<Name>,
+}
 
-struct Survey<'a, 'l> {
+/// The state of one run of [`discover`].
+struct Matcher<'a, 'l> {
     bindings: &'a Bindings,
     listings: &'l [Listing<'a>],
     devices: Vec<DiscoveredDevice<'a>>,
@@ -128,7 +149,8 @@ struct Survey<'a, 'l> {
     claims: BTreeMap<Name, Claim>,
 }
 
-impl<'a> Survey<'a, '_> {
+impl<'a> Matcher<'a, '_> {
+    /// Finds each declared entity's device. It also gives the entities that have none, each with the reason.
     fn claim(&mut self) -> (Vec<Claimed<'a>>, Vec<(&'a Declared, String)>) {
         let (mut claimed, mut deviceless) = (Vec::new(), Vec::new());
         self.claims.retain(|entity, _| self.bindings.program.entity(entity).is_some());
@@ -146,29 +168,26 @@ impl<'a> Survey<'a, '_> {
                 deviceless.push((declared, format!("no device is called `{wanted}`")));
                 continue;
             };
-            let verdict = &mut self.devices[index];
+            let found = &mut self.devices[index];
             if named.is_none() {
-                let (entity, id) = (&declared.name, &verdict.device.id);
-                verdict.warnings.push(format!("it was renamed from `{wanted}` and is still the entity `{entity}`; to settle this, write {entity} = \"{id}\" under [devices]"));
+                let (entity, id) = (&declared.name, &found.device.id);
+                found.warnings.push(format!("it was renamed from `{wanted}` and is still the entity `{entity}`; to settle this, write {entity} = \"{id}\" under [devices]"));
             }
             self.claims.insert(
                 declared.name.clone(),
-                Claim {
-                    wanted: wanted.into(),
-                    device: verdict.device.id.clone(),
-                    endpoint: endpoint.clone(),
-                },
+                Claim { wanted: wanted.into(), device: found.device.id.clone(), endpoint: endpoint.clone() },
             );
-            match &verdict.device.definition {
-                Ok(_) => claimed.push((declared, index, endpoint)),
+            match &found.device.definition {
+                Ok(_) => claimed.push(Claimed { declared, index, endpoint }),
                 Err(reason) => deviceless
-                    .push((declared, format!("`{}` cannot be used, because {reason}", verdict.device.name))),
+                    .push((declared, format!("`{}` cannot be used, because {reason}", found.device.name))),
             }
         }
         (claimed, deviceless)
     }
 
-    /// A device by name or address, perhaps followed by `/endpoint`. A whole name comes first, as names hold slashes too.
+    /// Finds a device by name or address, perhaps followed by `/endpoint`. A whole name is tried first, as names can
+    /// hold slashes too.
     fn find(&self, wanted: &str) -> Option<(usize, Option<Name>)> {
         let device = |text: &str| {
             self.by_id.get(text.to_ascii_lowercase().as_str()).or_else(|| self.by_name.get(text)).copied()
@@ -181,14 +200,14 @@ impl<'a> Survey<'a, '_> {
         })
     }
 
-    /// `released` gives the declared entity that a device has just ceased to be.
+    /// Makes the entities of every device. `released` gives the declared entity that a device has just ceased to be.
     fn place(&mut self, claimed: Vec<Claimed<'a>>, released: &HashMap<(&Name, Option<&Name>), &Name>) {
         let formerly = |device: &Device, endpoint: Option<&Name>| {
             released.get(&(&device.id, endpoint)).map(|entity| Name::clone(entity))
         };
         let mut taken = HashSet::default();
         let mut layouts = HashMap::default();
-        for (declared, index, endpoint) in claimed {
+        for Claimed { declared, index, endpoint } in claimed {
             let device = self.devices[index].device;
             let Ok(definition) = &device.definition else { continue };
             let shared = (Arc::as_ptr(definition), Arc::as_ptr(&declared.kind), endpoint.clone());
@@ -200,16 +219,18 @@ impl<'a> Survey<'a, '_> {
             self.add(index, declared.name.clone(), declared.name.clone(), layout.clone(), Some(formerly));
             taken.insert((index, endpoint));
         }
-        let mut models: HashMap<*const Definition, Arc<Units>> = HashMap::default();
+        let mut models: HashMap<*const Definition, Arc<ModelEntities>> = HashMap::default();
         for index in 0..self.devices.len() {
             let device = self.devices[index].device;
             let Ok(definition) = &device.definition else { continue };
-            let units = models
+            let model = models
                 .entry(Arc::as_ptr(definition))
                 .or_insert_with(|| {
                     Arc::new(match self.bindings.software(self.listings[self.devices[index].link].link) {
-                        Some(software) => self.bindings.named_units(definition, software.interfaces(device)),
-                        None => self.bindings.units(definition),
+                        Some(software) => {
+                            self.bindings.named_model_entities(definition, software.interfaces(device))
+                        }
+                        None => self.bindings.model_entities(definition),
                     })
                 })
                 .clone();
@@ -221,7 +242,7 @@ impl<'a> Survey<'a, '_> {
                 );
             }
             for (endpoint, layout) in
-                units.layouts.iter().filter(|(endpoint, _)| !taken.contains(&(index, endpoint.clone())))
+                model.layouts.iter().filter(|(endpoint, _)| !taken.contains(&(index, endpoint.clone())))
             {
                 let (entity, name) =
                     (suffixed(&identity, endpoint.as_ref()), suffixed(&device.name, endpoint.as_ref()));
@@ -229,7 +250,20 @@ impl<'a> Survey<'a, '_> {
                     self.add(index, entity, name, layout.clone(), formerly(device, endpoint.as_ref()));
                 }
             }
-            self.devices[index].units = Some(units);
+            self.devices[index].model = Some(model);
+        }
+    }
+
+    fn add_setters(&mut self) {
+        for found in &mut self.devices {
+            let software = self.bindings.software(self.listings[found.link].link);
+            if !software.is_some_and(|software| matches!(software.kind, SoftwareKind::Variables(_))) {
+                continue;
+            }
+            let entities: Vec<_> =
+                found.entities.iter().map(|entity| (&entity.arrival.entity, &*entity.layout)).collect();
+            let all: Vec<_> = entities.iter().map(|(_, layout)| setters(layout, &entities)).collect();
+            found.entities.iter_mut().zip(all).for_each(|(entity, setters)| entity.setters = setters);
         }
     }
 
@@ -247,17 +281,17 @@ impl<'a> Survey<'a, '_> {
         // A software device's address is its name, which can be its entity's too.
         let formerly = formerly.filter(|formerly| *formerly != entity);
         let attributes = self.attributes(index, &entity, name, &layout.kind);
-        let verdict = &mut self.devices[index];
+        let found = &mut self.devices[index];
         for warning in &layout.warnings {
-            if !verdict.warnings.contains(warning) {
-                verdict.warnings.push(warning.clone());
+            if !found.warnings.contains(warning) {
+                found.warnings.push(warning.clone());
             }
         }
         let arrival = Arrival { entity, interfaces: layout.kind.interfaces.clone(), attributes };
-        verdict.entities.push(DiscoveredEntity { arrival, formerly, layout });
+        found.entities.push(DiscoveredEntity { arrival, formerly, layout, setters: Vec::new() });
     }
 
-    /// The program's word comes first, then the device's name, then the link's.
+    /// An attribute's value comes from the program, or else from the device's name, or else from the link's table.
     fn attributes(
         &mut self,
         index: usize,

@@ -9,30 +9,36 @@ use serde::{Deserialize, Serialize};
 
 use crate::Name;
 
+/// The values that an action is called with. Most actions take one.
+pub type Arguments = smallvec::SmallVec<[Value; 1]>;
+
 /// A defined value; an undefined one is `None` in an `Option<Value>`.
 ///
 /// `Eq` and `Ord` are structural: `1` and `1.0` differ. The language's own
 /// comparison, which widens, lives in `lang`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Value {
+    /// True or false.
     Boolean(bool),
+    /// A whole number.
     Integer(i64),
-    /// Finite and never `-0.0`: build it with [`Value::float`].
+    /// A finite number that is never `-0.0`. Build it with [`Value::float`].
     Float(f64),
+    /// Text.
     String(Name),
-    /// Only ever computed, so it is not decoded: nesting cannot come from outside.
+    /// The implicit event of an action with several arguments. It lasts one tick, and is never stored or sent.
     #[serde(skip)]
     Tuple(Arc<Vec<Value>>),
 }
 
 impl Value {
-    /// A Float, or undefined when `number` is not finite.
+    /// Gives a Float, or undefined when `number` is not finite.
     pub fn float(number: f64) -> Option<Self> {
         // Adding zero turns -0.0 into 0.0.
         number.is_finite().then_some(Self::Float(number + 0.0))
     }
 
-    /// The number this is, with an Integer widened.
+    /// Gives the number, with an Integer widened, or `None` if this is no number.
     pub fn as_float(&self) -> Option<f64> {
         match self {
             Self::Integer(number) => Some(*number as f64),

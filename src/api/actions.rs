@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use coordinator::monitor::{self, ActionRecord, Origin};
+use coordinator::monitor::{self, ActionRecord, RoundInput};
 use protocol::{Change, Name};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -120,8 +120,8 @@ impl Action {
         Self {
             target: site.named(&action.entity),
             id: *id,
-            time: Time::from_unix_ms(cause.wall),
-            round: cause.round,
+            time: Time::from_unix_ms(cause.unix_ms),
+            round: cause.first_command,
             tick: *tick,
             rule: action.rule.to_string(),
             action: action.action.to_string(),
@@ -139,7 +139,7 @@ impl Action {
             } else {
                 None
             },
-            trace_id: cause.trace.map(|trace| trace.trace_id()),
+            trace_id: cause.trace_id.map(|id| id.to_string()),
         }
     }
 }
@@ -156,20 +156,20 @@ impl From<&protocol::Outcome> for Outcome {
 }
 
 impl Cause {
-    fn new(site: SiteView<'_>, cause: &monitor::Cause) -> Self {
+    fn new(site: SiteView<'_>, cause: &monitor::RoundCause) -> Self {
         let of_member = |change: &Change| CauseChange {
             entity: site.named(&change.entity),
             member: Some(change.member.to_string()),
             value: Some(change.value.as_ref().into()),
         };
         let of_entity = |entity: &Name| CauseChange { entity: site.named(entity), member: None, value: None };
-        let (kind, changes) = match &cause.origin {
-            Origin::Set(changes) => (CauseKind::Set, changes.iter().map(of_member).collect()),
-            Origin::Baseline(changes) => (CauseKind::Baseline, changes.iter().map(of_member).collect()),
-            Origin::Join(entities) => (CauseKind::Join, entities.iter().map(of_entity).collect()),
-            Origin::Leave(entities) => (CauseKind::Leave, entities.iter().map(of_entity).collect()),
-            Origin::Wait => (CauseKind::Wait, Vec::new()),
+        let (kind, changes) = match &cause.input {
+            RoundInput::Set(changes) => (CauseKind::Set, changes.iter().map(of_member).collect()),
+            RoundInput::Baseline(changes) => (CauseKind::Baseline, changes.iter().map(of_member).collect()),
+            RoundInput::Join(entities) => (CauseKind::Join, entities.iter().map(of_entity).collect()),
+            RoundInput::Leave(entities) => (CauseKind::Leave, entities.iter().map(of_entity).collect()),
+            RoundInput::Wait => (CauseKind::Wait, Vec::new()),
         };
-        Self { kind, changes, more: cause.more }
+        Self { kind, changes, more: cause.omitted }
     }
 }

@@ -1,5 +1,6 @@
 //! Answering a [`Query`] here, or relaying it to the process that can.
 
+use coordinator::monitor::EventsSince;
 use serde_json::value::RawValue;
 
 use super::actions::ActionList;
@@ -55,7 +56,7 @@ pub(super) async fn answer(process: &ProcessState, query: Query) -> Result<JsonT
         Query::Unbound => JsonText::of(&all_nodes::unbound_devices(process).await),
         Query::PermitJoin(request) => JsonText::of(&all_nodes::permit_join(process, request).await?),
         Query::Events { cursor } => {
-            let (events, cursor) = process.monitor.since(cursor);
+            let EventsSince { events, cursor } = process.monitor.events_since(cursor);
             JsonText::of(&EventBatch::new(site!(), events.as_deref(), cursor))
         }
     };

@@ -61,7 +61,7 @@ impl Health {
         let unavailable = || world.availability().filter(|(_, is_available)| !is_available);
         let violations = world.violations();
         let incidents = monitor.incidents.iter().map(|incident| CountedIncident {
-            incident: Incident::new(site, incident.wall, &incident.kind),
+            incident: Incident::new(site, incident.unix_ms, &incident.kind),
             count: incident.count,
         });
         Self {

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use protocol::Name;
-use transport::cluster::{Nats, Topic};
+use transport::cluster::{Nats, NatsError, Topic};
 
 use super::query::{JsonText, NodeQuery, Query};
 use super::{dispatch, local_node};
@@ -11,7 +11,7 @@ use crate::process_state::ProcessState;
 use crate::role::Role;
 
 /// Answers the other processes' queries, and lets this one relay its own. It ends only if it cannot subscribe.
-pub(crate) async fn serve_on_nats(process: Rc<ProcessState>, nats: Nats) -> Result<(), String> {
+pub(crate) async fn serve_on_nats(process: Rc<ProcessState>, nats: Nats) -> Result<(), NatsError> {
     process.nats.replace(Some(nats.clone()));
     match &process.role {
         Role::Node(name) => answer_as_node(&process, name, &nats).await,
@@ -19,7 +19,7 @@ pub(crate) async fn serve_on_nats(process: Rc<ProcessState>, nats: Nats) -> Resu
     }
 }
 
-async fn answer_as_node(process: &Rc<ProcessState>, name: &Name, nats: &Nats) -> Result<(), String> {
+async fn answer_as_node(process: &Rc<ProcessState>, name: &Name, nats: &Nats) -> Result<(), NatsError> {
     let mut queries = nats.listen::<NodeQuery>(Topic::NodeQueries(name)).await?;
     loop {
         let (query, Some(reply)) = queries.next_with_reply().await else { continue };
@@ -31,7 +31,7 @@ async fn answer_as_node(process: &Rc<ProcessState>, name: &Name, nats: &Nats) ->
     }
 }
 
-async fn answer_as_coordinator(process: &Rc<ProcessState>, nats: &Nats) -> Result<(), String> {
+async fn answer_as_coordinator(process: &Rc<ProcessState>, nats: &Nats) -> Result<(), NatsError> {
     let mut queries = nats.listen::<Query>(Topic::CoordinatorQueries).await?;
     loop {
         let (query, Some(reply)) = queries.next_with_reply().await else { continue };

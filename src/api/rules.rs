@@ -75,7 +75,7 @@ impl RuleList {
         let exact = program.position(&search);
         positions.sort_by_key(|position| Some(*position) != exact);
         Self {
-            time: wall_time(snapshot, snapshot.image.at),
+            time: unix_ms(snapshot, snapshot.world.at),
             count: positions.len(),
             rules: positions
                 .iter()
@@ -88,9 +88,9 @@ impl RuleList {
 
 impl Rule {
     fn new(site: SiteView<'_>, snapshot: &Snapshot, position: usize) -> Self {
-        let (drawing, now) = (site.world.program().drawing(position), snapshot.image.at);
+        let (drawing, now) = (site.world.program().drawing(position), snapshot.world.at);
         // A wait that has run out and does not repeat has no deadline.
-        let mut waits: Vec<_> = (snapshot.image.waits.iter().filter(|wait| wait.rule == position))
+        let mut waits: Vec<_> = (snapshot.world.waits.iter().filter(|wait| wait.rule == position))
             .filter_map(|wait| Some((drawing.tests.get(wait.test)?.next_deadline(wait.since, now)?, wait)))
             .collect();
         waits.sort_unstable();
@@ -98,7 +98,7 @@ impl Rule {
         let firings = site.monitor.firings(&drawing.name);
         Self {
             firings: firings.as_ref().map_or(0, |firings| firings.total),
-            last_fired: firings.as_ref().and_then(|firings| firings.last).map(|at| wall_time(snapshot, at)),
+            last_fired: firings.as_ref().and_then(|firings| firings.last).map(|at| unix_ms(snapshot, at)),
             last_hour: firings.map(|firings| firings.last_hour(now)).unwrap_or_default(),
             waiting: waits.len(),
             waits: soonest.map(|(deadline, wait)| Wait::new(site, snapshot, wait, *deadline)).collect(),
@@ -116,13 +116,13 @@ impl Wait {
         Self {
             subject,
             test: wait.test,
-            since: wall_time(snapshot, wait.since),
-            until: wall_time(snapshot, deadline),
+            since: unix_ms(snapshot, wait.since),
+            until: unix_ms(snapshot, deadline),
         }
     }
 }
 
 /// Converts a time on the site's clock, which may be before or after the snapshot.
-fn wall_time(snapshot: &Snapshot, at: Millis) -> Time {
-    Time::from_unix_ms(snapshot.wall_time().saturating_add(at.wrapping_sub(snapshot.image.at) as i64))
+fn unix_ms(snapshot: &Snapshot, at: Millis) -> Time {
+    Time::from_unix_ms(snapshot.unix_ms().saturating_add(at.wrapping_sub(snapshot.world.at) as i64))
 }

@@ -15,6 +15,9 @@ pub(super) struct SiteView<'a> {
 
 impl SiteView<'_> {
     pub(super) fn named(self, entity: &Name) -> NamedEntity {
-        NamedEntity { entity: entity.to_string(), name: self.monitor.name(self.world, entity).to_string() }
+        NamedEntity {
+            entity: entity.to_string(),
+            name: self.monitor.display_name(self.world, entity).to_string(),
+        }
     }
 }

@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use anyhow::Context;
 use coordinator::cluster::program_sources;
+use protocol::wire::{Heartbeat, NodePresence};
 use serde_json::json;
 use text::printable;
-use transport::cluster::{ClusterSettings, Heartbeat, Nats, NodePresence, Topic};
+use transport::cluster::{ClusterSettings, Nats, Topic};
 
 use super::executor::block_on;
 use super::flags::{ServerFlags, parse_duration};
@@ -85,10 +86,10 @@ impl StatusCommand {
         if self.format == Format::Json {
             let node = |node: &NodePresence| json!({ "name": node.name, "present": node.program.is_some(), "program": node.program.map(hex), "unfinished_commands": node.unfinished_commands });
             let nodes: Vec<_> = beat.nodes.iter().map(node).collect();
-            let row = json!({ "coordinator": beat.holder, "epoch": beat.epoch.number, "program": hex(beat.program), "same_as_here": is_ours, "nodes": nodes });
+            let row = json!({ "coordinator": beat.coordinator, "epoch": beat.epoch.number, "program": hex(beat.program), "same_as_here": is_ours, "nodes": nodes });
             return Ok(write_json(&mut out, &row)?);
         }
-        writeln!(out, "coordinator {}, epoch {}", printable(&beat.holder), beat.epoch.number)?;
+        writeln!(out, "coordinator {}, epoch {}", printable(&beat.coordinator), beat.epoch.number)?;
         writeln!(
             out,
             "program {}, {} the files here",

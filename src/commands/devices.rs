@@ -94,7 +94,7 @@ impl DevicesCommand {
             .zip(&lists)
             .map(|((link, _, attributes), devices)| Listing { link, attributes, devices })
             .collect();
-        let rooms = node::software::room_devices(&site.bindings, &listings, &node_state);
+        let rooms = node::room_devices(&site.bindings, &listings, &node_state);
         for (link, devices) in &rooms {
             listings[*link].devices = devices;
         }

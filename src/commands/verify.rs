@@ -187,7 +187,7 @@ impl VerifyCommand {
             }
             inputs = software
                 .as_mut()
-                .map(|software| software.simulation.survey(engine.world(), at))
+                .map(|software| software.simulation.sync_entities(engine.world(), at))
                 .unwrap_or_default();
             if inputs.is_empty() {
                 return Ok(lines);

@@ -52,14 +52,14 @@ struct SharedFlags {
 
 impl WhyCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let (journal, _) = JournalSource::open(&self.site, self.options.local)?;
+        let journal = JournalSource::open(&self.site, self.options.local)?;
         self.options.print::<_, api::Why>(journal.why(&self.entity, self.options.at, None)?, why)
     }
 }
 
 impl WhyNotCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let (journal, _) = JournalSource::open(&self.site, self.options.local)?;
+        let journal = JournalSource::open(&self.site, self.options.local)?;
         self.options.print::<_, api::WhyNot>(
             journal.why_not(&self.rule, self.entity.as_ref(), self.options.at)?,
             why_not,
@@ -86,12 +86,12 @@ impl SharedFlags {
 
 fn why(why: &explain::Why) -> Vec<String> {
     let mut lines = vec![format!("{}  {}", format_moment(why.moment), describe_cause(&why.cause))];
-    lines.extend(why.earlier.iter().map(|explain::Earlier { before_ms, rule, entity, call }| {
+    lines.extend(why.earlier.iter().map(|explain::EarlierCommand { before_ms, rule, entity, call }| {
         format!("  ({} earlier, rule {rule} gave {entity}.{call})", duration::format(*before_ms))
     }));
     for step in &why.steps {
         lines.push(format!("  tick {}: rule {} gave {}.{}", step.tick, step.rule, step.entity, step.call));
-        lines.extend(step.account.iter().flat_map(|explanation| explanation_lines(explanation, "gives")));
+        lines.extend(step.explanation.iter().flat_map(|explanation| explanation_lines(explanation, "gives")));
         if !step.conflict.is_empty() {
             lines.push(format!("    it won a conflict among the rules {}", step.conflict.join(", ")));
         }
@@ -119,7 +119,7 @@ fn why_not(answer: &explain::WhyNot) -> Vec<String> {
         answer.acted.map(|acted| format!("{}  rule {} last acted{about}", format_moment(acted), answer.rule)),
     );
     if let Some(miss) = &answer.missed {
-        let outcome = match (&miss.lost_to, blockers(&miss.account)) {
+        let outcome = match (&miss.lost_to, blockers(&miss.explanation)) {
             (_, Some(blockers)) => format!("it was blocked: {blockers}"),
             (Some(winner), _) => format!("it lost a conflict to rule {winner}"),
             _ if miss.overran => "it had too many combinations of entities to try".into(),
@@ -130,7 +130,7 @@ fn why_not(answer: &explain::WhyNot) -> Vec<String> {
             format!("  rule {} did nothing{about}; {outcome}", answer.rule),
         ];
         let place = if answer.acted.is_some_and(|acted| acted.at > miss.moment.at) { 0 } else { lines.len() };
-        lines.splice(place..place, missed.into_iter().chain(explanation_lines(&miss.account, "ready")));
+        lines.splice(place..place, missed.into_iter().chain(explanation_lines(&miss.explanation, "ready")));
     } else if answer.acted.is_none() && !is_property {
         lines.push(format!(
             "nothing that rule {} waits for has happened{about} in the history that is kept",

@@ -22,8 +22,8 @@ pub(crate) async fn run_coordinator(
     let (settings, retention) = (site.cluster_settings()?, site.retention);
     let wish = |site: Site| DesiredConfig { program: site.bindings.program().clone(), nodes: site.nodes };
     let ((wisher, desired), (stopper, mut stop)) = (watch::channel(wish(site)), watch::channel(false));
-    let holder = crate::role::instance_id();
-    info!("the coordinator {holder} of the site {} is starting", settings.site);
+    let instance_id = crate::role::instance_id();
+    info!("the coordinator {instance_id} of the site {} is starting", settings.site);
     let serve = async {
         let nats = tokio::select! {
             nats = Nats::connect(&settings, "coordinator") => nats,
@@ -31,7 +31,7 @@ pub(crate) async fn run_coordinator(
         };
         actix::spawn(crate::api::serve_on_nats(process.clone(), nats.clone()));
         let monitor = process.monitor.clone();
-        ClusterMember { nats, settings: settings.clone(), retention, holder, monitor, desired, stop }
+        ClusterMember { nats, settings: settings.clone(), retention, instance_id, monitor, desired, stop }
             .serve()
             .await
     };

@@ -11,11 +11,12 @@ use coordinator::cluster::program_sources;
 use lang::{Source, spelling};
 use node::{Inspector, Node, NodeStateFile};
 use protocol::Name;
+use protocol::wire::ProgramSources;
 use text::{counted, printable};
 use tokio::sync::{mpsc, watch};
 use tracing::{error, info, warn};
 use transport::channel;
-use transport::cluster::{ClusterSettings, Nats, ProgramSources, Topic, Uplink, UplinkEvent};
+use transport::cluster::{ClusterSettings, Nats, Topic, Uplink, UplinkEvent};
 
 use super::DRAIN_TIME;
 use super::supervisor::{Supervisor, SupervisorEvent};
@@ -83,16 +84,16 @@ async fn serve(
 ) -> anyhow::Result<Ending> {
     let (node_state_file, process) = (site.node_state_file(name), supervisor.process.clone());
     let mut program = site.bindings.program().clone();
-    let (node_end, link) = channel::in_process();
+    let (node_end, channels) = channel::pair();
     let (binds_by, checksum) = watch::channel(program_sources(program.sources()).checksum());
     let (notices, mut noticed) = mpsc::unbounded_channel();
     let uplink = Uplink {
         name: name.clone(),
         settings: settings.clone(),
-        link,
+        channels,
         receipt_file: node_state_file.with_extension("receipts"),
-        program: checksum,
-        notices,
+        bound_program: checksum,
+        events: notices,
         status: process.uplink.clone(),
     };
     let node = Node::start(
@@ -115,20 +116,20 @@ async fn serve(
     let ending = loop {
         let event = tokio::select! {
             event = supervisor.next() => event,
-            ended = &mut uplink => bail!("the link to NATS has ended: {}", ended?.err().unwrap_or_default()),
+            ended = &mut uplink => bail!("the link to NATS has ended: {}", ended?.err().map(|error| error.to_string()).unwrap_or_default()),
             Some(notice) = noticed.recv() => match notice {
                 UplinkEvent::Reannounce => {
                     node.reannounce();
                     continue;
                 }
                 UplinkEvent::Program(ProgramSources(sources)) => {
-                    match files::compile(sources.into_iter().map(|(name, text)| Source::new(name, text)).collect()) {
+                    match files::compile(sources.into_iter().map(|source| Source::new(source.name, source.text)).collect()) {
                         Ok(in_force) => program = in_force,
                         Err(problems) => error!("this version cannot read the program in force\n{problems}"),
                     }
                     SupervisorEvent::Reload
                 }
-                UplinkEvent::Retired => bail!("another process is now the node {name}; each node needs its own name"),
+                UplinkEvent::Replaced => bail!("another process is now the node {name}; each node needs its own name"),
                 UplinkEvent::NewLog => break Ending::NewLog,
             },
         };

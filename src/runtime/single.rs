@@ -12,7 +12,7 @@ use node::{Node, NodeStateFile};
 use protocol::Name;
 use text::counted;
 use tracing::{info, warn};
-use transport::channel::{self, CommandEnvelope, Sender};
+use transport::channel;
 
 use super::DRAIN_TIME;
 use super::supervisor::{Supervisor, SupervisorEvent};
@@ -48,7 +48,6 @@ pub(crate) async fn run(
 struct Running {
     coordinator: Coordinator,
     node: Node,
-    commands: Sender<CommandEnvelope>,
     /// What a reload cannot change.
     retention: Retention,
 }
@@ -59,33 +58,34 @@ fn nodes() -> BTreeSet<Name> {
 
 impl Running {
     fn start(site: Site, process: &ProcessState) -> anyhow::Result<Self> {
-        let (node_end, coordinator_end) = channel::in_process();
+        let (node_end, coordinator_end) = channel::pair();
         let folder = StateFolder::lock(&site.state)?;
         let node_state_file = site.node_state_file(&SINGLE_NODE.into());
         let memory = NodeStateFile::load(&node_state_file)?;
-        let commands = coordinator_end.commands;
-        let (journal, replayer) = DiskJournal::open(folder, site.retention, commands.clone())?;
         let program = site.bindings.program().clone();
+        let (journal, replayer) =
+            DiskJournal::open(folder, site.retention, coordinator_end.commands, &program)?;
         let from = if replayer.is_some() { "going on from" } else { "keeping state in" };
         info!(
             "running {}, {from} {}",
             counted(program.rule_names().len(), "rule", "rules"),
             site.state.display()
         );
-        let replayer = replayer.unwrap_or_else(|| Replayer::none(program.clone()));
-        let coordinator = Coordinator::start(CoordinatorSetup {
+        let replayer = replayer.unwrap_or_else(|| Replayer::new(program.clone()));
+        let coordinator = CoordinatorSetup {
             replayer,
             program,
             nodes: nodes(),
             updates: coordinator_end.updates,
             journal: Box::new(journal),
             monitor: process.monitor.clone(),
-        });
+        }
+        .start();
         let retention = site.retention;
         let node =
             Node::start(SINGLE_NODE.into(), site.into_node_config(), node_end, memory, node_state_file);
         process.node.replace(Some(node.inspector()));
-        Ok(Self { coordinator, node, commands, retention })
+        Ok(Self { coordinator, node, retention })
     }
 
     async fn reload(&self, site: Site) {
@@ -106,8 +106,8 @@ impl Running {
             let mut calm = 0;
             while calm < 2 {
                 let is_idle = self.node.drain().await;
-                self.coordinator.settle().await;
-                calm = if is_idle && self.commands.waiting() == 0 { calm + 1 } else { 0 };
+                self.coordinator.commit().await;
+                calm = if is_idle { calm + 1 } else { 0 };
                 tokio::time::sleep(Duration::from_millis(5)).await;
             }
         };

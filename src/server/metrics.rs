@@ -93,7 +93,7 @@ impl Exposition {
             ("flood", node.counts.dropped),
             ("malformed", node.counts.malformed),
             ("outage", uplink.merged),
-            ("unfit", totals.unfit),
+            ("unfit", totals.invalid_inputs),
         ];
         self.metric("dropped_inputs_total", "Messages and values that the rules never saw.")
             .labelled("reason", dropped);
@@ -107,10 +107,10 @@ impl Exposition {
         self.metric("command_duration_seconds", "From a command's cause to its confirm.")
             .buckets(&monitor.command_time);
         let queues = [
-            ("updates", node.updates + active.map_or(0, |active| active.waiting)),
+            ("updates", node.updates + active.map_or(0, |active| active.waiting_updates)),
             ("backlog", uplink.unlogged),
             ("commands", node.commands),
-            ("unconfirmed", active.map_or(0, |active| active.unconfirmed)),
+            ("unconfirmed", active.map_or(0, |active| active.unfinished_commands)),
         ];
         self.metric("queue_depth", "Messages that wait.").labelled("queue", queues);
     }

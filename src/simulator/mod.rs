@@ -66,7 +66,7 @@ impl<'a, A: Observer + ?Sized> Simulator<'a, A> {
         let mut run =
             Self { engine: Engine::new(program, conjunction), observer, software, conjunction, profile };
         run.observer.tick(&run.engine.world().violations_as_tick(), false)?;
-        run.survey(0)?;
+        run.sync_entities(0)?;
         Ok(run)
     }
 
@@ -131,7 +131,7 @@ impl<'a, A: Observer + ?Sized> Simulator<'a, A> {
             let tick = profile::tick(&mut self.engine, self.profile.as_deref_mut());
             self.observer.tick(&tick, !has_input)?;
             if let Some(software) = &mut self.software {
-                software.perform(self.engine.world(), &tick.actions);
+                software.queue_assignments(&tick.actions);
             }
             if tick.ends_round() {
                 return Ok(());
@@ -142,12 +142,14 @@ impl<'a, A: Observer + ?Sized> Simulator<'a, A> {
 
 /// The rounds that software entities cause.
 impl<A: Observer + ?Sized> Simulator<'_, A> {
-    fn survey(&mut self, at: Millis) -> io::Result<()> {
+    fn sync_entities(&mut self, at: Millis) -> io::Result<()> {
         while let Some(software) = &mut self.software
-            && let inputs = software.simulation.survey(self.engine.world(), at)
+            && let inputs = software.simulation.sync_entities(self.engine.world(), at)
             && !inputs.is_empty()
         {
-            self.play(at, inputs, true)?;
+            // The inputs end with variables' first values, which must not replace what a rule sets meanwhile.
+            inputs.into_iter().try_for_each(|input| self.software_round(at, input, true))?;
+            self.run_assignments(at)?;
         }
         Ok(())
     }
@@ -157,7 +159,7 @@ impl<A: Observer + ?Sized> Simulator<'_, A> {
             software.simulation.restart();
             software.is_starting = is_a_start;
         }
-        self.survey(at)?;
+        self.sync_entities(at)?;
         self.follow(None)
     }
 
@@ -167,7 +169,7 @@ impl<A: Observer + ?Sized> Simulator<'_, A> {
         };
         software.is_starting = false;
         let inputs = software.simulation.started(self.engine.world());
-        self.play(self.engine.world().time(), inputs, false)
+        self.run_inputs(self.engine.world().time(), inputs, false)
     }
 
     fn clock_due(&self) -> Option<Millis> {
@@ -177,30 +179,42 @@ impl<A: Observer + ?Sized> Simulator<'_, A> {
     fn advance_clocks(&mut self, at: Millis) -> io::Result<()> {
         let inputs =
             self.software.as_mut().map(|software| software.simulation.advance(self.engine.world(), at));
-        self.play(at, inputs.unwrap_or_default(), true)
+        self.run_inputs(at, inputs.unwrap_or_default(), true)
     }
 
     /// What comes of the round that `input` has just had.
     fn follow(&mut self, input: Option<&Input>) -> io::Result<()> {
         let at = self.engine.world().time();
-        self.play(at, Vec::new(), false)?;
+        self.run_assignments(at)?;
         if self.software.as_ref().zip(input).is_some_and(|(own, input)| own.simulation.concerns_rooms(input))
         {
-            self.survey(at)?;
+            self.sync_entities(at)?;
         }
         Ok(())
     }
 
-    /// A round for each input, and then for each answer of a variable.
-    fn play(&mut self, at: Millis, inputs: Vec<Input>, is_terse: bool) -> io::Result<()> {
-        let mut inputs = inputs.into_iter().map(|input| (input, is_terse));
-        while let Some((input, is_terse)) =
-            inputs.next().or_else(|| Some((self.software.as_mut()?.answers.pop_front()?, false)))
-        {
-            // The trace may have made the entity leave.
-            let input = self.engine.world().valid_parts(input);
-            self.own_round(at, Some(&input), is_terse)?;
+    /// Runs a round for each input. As in a live site, variables are set before the next input.
+    fn run_inputs(&mut self, at: Millis, inputs: Vec<Input>, is_terse: bool) -> io::Result<()> {
+        for input in inputs {
+            self.software_round(at, input, is_terse)?;
+            self.run_assignments(at)?;
         }
         Ok(())
+    }
+
+    fn run_assignments(&mut self, at: Millis) -> io::Result<()> {
+        while let Some(input) = self.software.as_mut().and_then(|software| software.assignments.pop_front()) {
+            self.software_round(at, input, false)?;
+        }
+        if let Some(software) = &mut self.software {
+            software.simulation.end_assignments();
+        }
+        Ok(())
+    }
+
+    fn software_round(&mut self, at: Millis, input: Input, is_terse: bool) -> io::Result<()> {
+        // The trace may have made the entity leave.
+        let input = self.engine.world().valid_parts(input);
+        self.own_round(at, Some(&input), is_terse)
     }
 }

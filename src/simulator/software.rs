@@ -9,9 +9,8 @@ use anyhow::Context;
 use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
-use lang::engine::World;
 use lang::{Action, Program};
-use node::software::Simulation;
+use node::Simulation;
 use protocol::{Input, Millis};
 
 use crate::files::FileTracker;
@@ -52,8 +51,8 @@ impl StartTime {
 
 pub(crate) struct SoftwareEntities {
     pub simulation: Simulation,
-    /// What variables have answered, each for a round of its own.
-    pub(super) answers: VecDeque<Input>,
+    /// The inputs that set variables, each waiting for a round of its own.
+    pub(super) assignments: VecDeque<Input>,
     /// Whether `started` has yet to fire.
     pub(super) is_starting: bool,
 }
@@ -75,13 +74,13 @@ impl SoftwareEntities {
             beginning.as_ref().map(|beginning| beginning.time).ok_or(())
         };
         let simulation = Simulation::new(site.into_node_config(), in_zone).ok()?;
-        Some((Self { simulation, answers: VecDeque::new(), is_starting: true }, beginning?))
+        Some((Self { simulation, assignments: VecDeque::new(), is_starting: true }, beginning?))
     }
 
-    pub(super) fn perform(&mut self, world: &World, actions: &[Action]) {
+    pub(super) fn queue_assignments(&mut self, actions: &[Action]) {
         for action in actions {
-            match self.simulation.perform(world, action) {
-                Ok(answer) => self.answers.extend(answer),
+            match self.simulation.assign(action) {
+                Ok(input) => self.assignments.extend(input),
                 Err(reason) => {
                     drop(writeln!(io::stderr(), "warning: {action} was not carried out: {reason}"))
                 }

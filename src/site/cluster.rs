@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use serde::Deserialize;
-use transport::cluster::{ClusterSettings, Credentials, ServerAddr};
+use transport::cluster::{ClientCertificate, ClusterSettings, Credentials, ServerAddr};
 
 use super::reader::SiteReader;
 use super::values::{Duration, OneOrMore, Secret, is_plain_name};
@@ -71,7 +71,8 @@ impl ClusterTable {
             node_timeout: self.node_timeout.unwrap_or(Duration(5_000)).into(),
             servers,
             ca_file,
-            certificate_file,
+            client_certificate: certificate_file
+                .map(|(certificate_file, key_file)| ClientCertificate { certificate_file, key_file }),
         })
     }
 

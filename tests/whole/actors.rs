@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use coordinator::journal::Journal;
-use coordinator::{Coordinator, CoordinatorSetup, Record, Replayer, Snapshot};
+use coordinator::{CoordinatorSetup, Record, Replayer, Snapshot};
 use hw::{
     Access, Definition, Device, Driver, Event, Freshness, Json, Outcome, Port, Property, Report, Request,
     Shape,
@@ -17,32 +17,33 @@ use lang::random::Case;
 use lang::reference::Reference;
 use lang::trace::to_json;
 use lang::{Conjunction, Kind, Program, Role, Type};
-use node::settings::{Bind, MemberBinding, Source};
+use node::settings::{Bind, MemberBinding, PropertyBinding};
 use node::{Bindings, LinkSetup, Node, NodeConfig, NodeStateFile, Settings};
 use protocol::{Arrival, Change, Input, Millis, Name};
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep_until};
-use transport::channel::{self, CommandEnvelope, Sender};
+use transport::channel::{self, CommandEnvelope, CommandSender};
 
 /// By device, when it was sent what.
 type Writes = BTreeMap<Name, Vec<(Millis, Json)>>;
 
 /// Hands its port to the test.
-struct Puppet(oneshot::Sender<Port>);
+struct ScriptedDriver(oneshot::Sender<Port>);
 
-impl Driver for Puppet {
+impl Driver for ScriptedDriver {
     fn run(self: Box<Self>, port: Port) -> Pin<Box<dyn Future<Output = ()>>> {
         let _ = self.0.send(port);
         Box::pin(std::future::pending())
     }
 }
 
-struct Unkept(Sender<CommandEnvelope>);
+/// A journal that stores nothing.
+struct NullJournal(CommandSender);
 
-impl Journal for Unkept {
+impl Journal for NullJournal {
     fn begin(&mut self, _: Snapshot) {}
-    fn commit(&mut self, _: &[Record], commands: std::vec::Drain<'_, CommandEnvelope>) {
-        self.0.send_all(commands);
+    fn commit(&mut self, _: Vec<Record>, commands: Vec<CommandEnvelope>) {
+        let _ = self.0.send(commands);
     }
     fn wants_snapshot(&self) -> bool {
         // Listing the waits must disturb nothing.
@@ -88,9 +89,9 @@ fn bindings(program: &Arc<Program>) -> Bindings {
     for interface in program.interfaces().filter(|interface| interface.name != "Placed") {
         let members = interface.kind.members().iter().filter_map(|member| {
             let Role::Action { parameters, .. } = &member.role else { return None };
-            let sources = (0..parameters.len()).map(|position| Source {
+            let sources = (0..parameters.len()).map(|position| PropertyBinding {
                 property: argument_key(&member.name, position),
-                ..Source::default()
+                ..PropertyBinding::default()
             });
             (!parameters.is_empty()).then(|| {
                 (
@@ -234,23 +235,23 @@ fn by_the_reference(program: &Arc<Program>, inputs: &[(Millis, Input)], end: Mil
 
 async fn by_the_actors(program: &Arc<Program>, events: Vec<(Millis, Event)>, end: Millis) -> Writes {
     let (folder, start) = (tempfile::tempdir().expect("a folder"), Instant::now());
-    let (node_end, channel::CoordinatorEnd { updates, commands }) = channel::in_process();
+    let (node_end, channel::CoordinatorEnd { updates, commands }) = channel::pair();
     let setup = CoordinatorSetup {
-        replayer: Replayer::none(program.clone()),
+        replayer: Replayer::new(program.clone()),
         program: program.clone(),
         nodes: ["n".into()].into(),
         updates,
-        journal: Box::new(Unkept(commands)),
+        journal: Box::new(NullJournal(commands)),
         monitor: Default::default(),
     };
-    let coordinator = Coordinator::start(setup);
+    let coordinator = setup.start();
     let (puppet, port) = oneshot::channel();
     let link = LinkSetup {
         name: "puppet".into(),
         attributes: Default::default(),
         command_lifetime: Duration::from_secs(30),
         settings_hash: 0,
-        driver: Box::new(Puppet(puppet)),
+        driver: Box::new(ScriptedDriver(puppet)),
     };
     let plan = NodeConfig { bindings: Arc::new(bindings(program)), links: vec![link] };
     let node =

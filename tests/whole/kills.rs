@@ -42,16 +42,7 @@ fn two_hundred_kills_lose_no_command_and_repeat_only_those_in_flight() {
         drop(process);
     }
     let process = folder.run();
-    let is_waiting = || {
-        History::open(&folder.path("state"))
-            .unwrap()
-            .latest()
-            .unwrap()
-            .unwrap()
-            .world()
-            .next_deadline()
-            .is_some()
-    };
+    let is_waiting = || folder.latest_state().world().next_deadline().is_some();
     let oracle =
         eventually(|| process.log(), || (!is_waiting()).then(|| consult(&folder)).filter(Oracle::is_at_rest));
     // The broker has every command, and passes on this after them.

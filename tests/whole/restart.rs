@@ -38,7 +38,7 @@ fn a_repeating_wait_whose_deadlines_passed_while_down_fires_once() {
     site.bridge.expect(&[shown("heater is on")]);
     process.stop();
     let (stopped, past) = (site.latest().world().time(), site.latest());
-    let missed_five = past.wall_time(past.world().next_deadline().unwrap() + 1000);
+    let missed_five = past.unix_ms(past.world().next_deadline().unwrap() + 1000);
     eventually(
         || "time to pass".into(),
         || (jiff::Timestamp::now().as_millisecond() > missed_five).then_some(()),
@@ -47,7 +47,7 @@ fn a_repeating_wait_whose_deadlines_passed_while_down_fires_once() {
     process.wait_for("rule limit");
     process.stop();
     let first = site.times("limit").into_iter().find(|at| *at > stopped).unwrap();
-    assert!(past.wall_time(first) >= missed_five - 5);
+    assert!(past.unix_ms(first) >= missed_five - 5);
     assert_eq!(site.times("limit").iter().filter(|at| **at == first).count(), 1);
 }
 
@@ -141,7 +141,7 @@ fn two_processes_cannot_share_a_folder() {
 #[test]
 fn a_damaged_or_newer_folder_is_named_and_left_alone() {
     for (file, content, words) in [
-        ("format", "pantagruel state format 2\n", "format 2, from a newer Pantagruel"),
+        ("format", "pantagruel state format 3\n", "format 3, from a newer Pantagruel"),
         ("format", "", "state/format is damaged"),
         ("journal.redb", "", "state/journal.redb is damaged"),
         ("journal.redb", &"not a database".repeat(1000), "state/journal.redb is damaged"),

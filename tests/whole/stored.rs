@@ -56,7 +56,7 @@ fn a_site_goes_on_from_format_1_with_its_devices_variables_waits_and_network() {
     bridge.expect(&[("0x0000000000000001", off())]);
     site.stop();
 
-    let past = coordinator::journal::History::open(&folder.path("state")).unwrap().latest().unwrap().unwrap();
+    let past = folder.latest_state();
     assert_eq!(past.world().next_deadline(), Some(8_127 + 36_500 * 86_400_000));
     assert_eq!(past.world().value("0x0000000000000002", "available"), Some(&false.into()));
     assert_eq!(past.world().value("0x0250470000000001", "occupancy"), Some(&true.into()));

@@ -1,66 +1,75 @@
-//! The link between nodes and the coordinator. In one process it is two queues;
-//! a transport between processes stands in for the far end of each.
+//! The two channels between a node and the coordinator. Each carries batches.
 
-use std::ops::RangeInclusive;
 use std::time::Instant;
 
+use protocol::{Command, Cursor, Name, Update};
+use tokio::sync::mpsc;
 use tracing::Span;
 
-use crate::queue::queue;
-pub use crate::queue::{Receiver, Sender};
-use protocol::{Command, CommandId, Name, Update};
-
-/// Spans do not cross a mailbox by themselves, so each message carries its parent.
+/// An update on its way to the coordinator.
 #[derive(Debug)]
 pub struct UpdateEnvelope {
+    /// The node that it comes from.
     pub node: Name,
+    /// The update itself.
     pub update: Update,
-    /// Its place among the node's updates, where the link can lose or repeat them.
+    /// Its position among the node's updates. Only a cluster, which can lose or repeat messages, numbers them.
     pub cursor: Option<Cursor>,
-    /// When this process learnt of it, if it may be a report.
-    pub heard: Option<Instant>,
+    /// When this process received the report. A command's latency is measured from then.
+    pub received_at: Option<Instant>,
+    /// The parent of the spans that it leads to, as spans do not cross a channel by themselves.
     pub span: Span,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub struct Cursor {
-    /// Tells one process of a node from the next.
-    pub incarnation: u64,
-    pub number: u64,
-}
-
-#[derive(Debug)]
-pub struct CommandEnvelope {
-    /// `None` within one process, and for an entity that no node has admitted.
-    pub node: Option<Name>,
-    pub command: Command,
-    pub span: Span,
-}
-
-impl CommandEnvelope {
-    /// From the first's number to the last's.
-    pub fn ids<'a>(
-        mut commands: impl DoubleEndedIterator<Item = &'a Self>,
-    ) -> Option<RangeInclusive<CommandId>> {
-        let first = commands.next()?;
-        Some(first.command.id..=commands.next_back().unwrap_or(first).command.id)
+impl UpdateEnvelope {
+    /// Wraps an update that is no device's report.
+    pub fn new(node: Name, update: Update) -> Self {
+        Self { node, update, cursor: None, received_at: None, span: Span::none() }
     }
 }
 
+/// A command on its way to a node.
+#[derive(Debug)]
+pub struct CommandEnvelope {
+    /// The node that has registered the command's entity, if one has. Only a cluster routes by it.
+    pub node: Option<Name>,
+    /// The command itself.
+    pub command: Command,
+    /// The parent of the spans that it leads to.
+    pub span: Span,
+}
+
+/// It holds one batch, so a backlog stays in the drivers, where a press can overtake a flood.
+pub type UpdateSender = mpsc::Sender<Vec<UpdateEnvelope>>;
+/// The other end of an [`UpdateSender`].
+pub type UpdateReceiver = mpsc::Receiver<Vec<UpdateEnvelope>>;
+/// It needs no bound, because the node takes commands without ever waiting.
+pub type CommandSender = mpsc::UnboundedSender<Vec<CommandEnvelope>>;
+/// The other end of a [`CommandSender`].
+pub type CommandReceiver = mpsc::UnboundedReceiver<Vec<CommandEnvelope>>;
+
+/// A node's ends of the two channels.
 pub struct NodeEnd {
-    pub updates: Sender<UpdateEnvelope>,
-    pub commands: Receiver<CommandEnvelope>,
+    /// The node sends its updates here.
+    pub updates: UpdateSender,
+    /// The node receives its commands here.
+    pub commands: CommandReceiver,
 }
 
+/// The coordinator's ends of the two channels.
 pub struct CoordinatorEnd {
-    pub updates: Receiver<UpdateEnvelope>,
-    pub commands: Sender<CommandEnvelope>,
+    /// The coordinator receives updates here.
+    pub updates: UpdateReceiver,
+    /// The journal sends commands here, once it has their cause.
+    pub commands: CommandSender,
 }
 
-pub fn in_process() -> (NodeEnd, CoordinatorEnd) {
-    let ((up_sender, up_receiver), (down_sender, down_receiver)) = (queue(), queue());
+/// Makes both channels.
+pub fn pair() -> (NodeEnd, CoordinatorEnd) {
+    let (update_sender, update_receiver) = mpsc::channel(1);
+    let (command_sender, command_receiver) = mpsc::unbounded_channel();
     (
-        NodeEnd { updates: up_sender, commands: down_receiver },
-        CoordinatorEnd { updates: up_receiver, commands: down_sender },
+        NodeEnd { updates: update_sender, commands: command_receiver },
+        CoordinatorEnd { updates: update_receiver, commands: command_sender },
     )
 }

@@ -1,334 +1,324 @@
-//! The coordinator actor. It takes one step at a time from its agenda, and
-//! commits records and commands together when the agenda is empty.
+//! The coordinator actor. It takes one item at a time from its work queue, and commits the records and commands that
+//! have gathered when the queue is empty.
+//!
+//! This file has the actor's state and its main loop. Each other file has one kind of work.
 
-mod agenda;
+mod assignments;
+mod commit;
 mod round;
+mod snapshots;
+mod updates;
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeSet, VecDeque};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
 use actix::fut::wrap_future;
-use actix::{Actor, ActorFutureExt, Addr, AsyncContext, Context, Handler, Message, SpawnHandle};
-use agenda::Step;
+use actix::{Actor, ActorFutureExt, Addr, AsyncContext, Context, Handler, SpawnHandle};
+use assignments::PendingAssignment;
+use commit::Uncommitted;
 use lang::Program;
 use lang::engine::{Evaluator, World};
-use protocol::{Command, Millis, Name};
-use round::Phase;
+use protocol::{Input, Millis, Name, SetterLoopGuard};
+use round::OpenRound;
+use snapshots::{OpenSnapshot, SnapshotReason};
 use text::Throttle;
-use tokio::sync::oneshot;
-use tracing::Span;
-use transport::Mailbox;
-use transport::channel::{CommandEnvelope, Cursor, Receiver, UpdateEnvelope};
+use tracing::{Span, warn};
+use transport::channel::{UpdateEnvelope, UpdateReceiver};
 
-use crate::announce::announce_violations;
-use crate::books::CoordinatorState;
-use crate::clock::{Clock, Time};
+use crate::HashSet;
+use crate::clock::SiteClock;
+use crate::handle::{Coordinator, Request};
 use crate::journal::Journal;
 use crate::monitor::Monitor;
-use crate::rule_actor::{Answer, Question, RuleActor};
-use crate::{HashSet, Record, Replayer, Snapshot};
+use crate::record::Record;
+use crate::replayer::Replayer;
+use crate::rule_actor::{RuleActor, RuleReply};
+use crate::state::CoordinatorState;
+use crate::tick_log::log_violations;
 
 /// Under load, commands wait for no more records than this.
-const LARGEST_COMMIT: usize = 512;
+const MAX_COMMIT_RECORDS: usize = 512;
 /// Further updates join a commit only while it is no older than this.
-const LONGEST_GATHERING: Millis = 1;
+const MAX_COMMIT_AGE: Millis = 1;
 /// While a wait runs, a jump of the wall clock is recorded within this time, for the next start.
-const LONGEST_SLEEP: Duration = Duration::from_secs(600);
+const MAX_SLEEP: Duration = Duration::from_secs(600);
 
+/// What a coordinator needs to start.
 pub struct CoordinatorSetup {
-    /// Where to go on from.
+    /// The state to go on from.
     pub replayer: Replayer,
+    /// The program to run, which may differ from the replayer's.
     pub program: Arc<Program>,
-    /// All the site's nodes.
+    /// The names of all the site's nodes.
     pub nodes: BTreeSet<Name>,
-    pub updates: Receiver<UpdateEnvelope>,
+    /// The nodes' updates arrive here.
+    pub updates: UpdateReceiver,
+    /// It stores the records, and then sends the commands.
     pub journal: Box<dyn Journal>,
+    /// It is told what happens, for metrics and the console.
     pub monitor: Monitor,
 }
 
-/// The handle of a running coordinator.
-#[derive(Clone)]
-pub struct Coordinator {
-    actor: Addr<CoordinatorActor>,
-    time: Time,
+struct CoordinatorActor {
+    /// The store. Rule actors borrow it only while this actor waits for their replies.
+    world: Rc<RefCell<World>>,
+    state: CoordinatorState,
+    /// The rule actors, in program order.
+    rules: Vec<Addr<RuleActor>>,
+    phase: Phase,
+    /// These come before everything in `work_queue`, and before deadlines.
+    assignments: VecDeque<PendingAssignment>,
+    setter_loop_guard: SetterLoopGuard,
+    /// Updates are added only when it is empty, which bounds it.
+    work_queue: VecDeque<Work>,
+    /// It is `None` while a spawned future has it and waits for the next batch.
+    updates: Option<UpdateReceiver>,
+    uncommitted: Uncommitted,
+    journal: Box<dyn Journal>,
+    monitor: Monitor,
+    clock: SiteClock,
+    deadline_timer: Option<DeadlineTimer>,
+    nodes: BTreeSet<Name>,
+    /// The nodes that have sent their list of entities.
+    listed_nodes: BTreeSet<Name>,
+    /// The declared entities that are known to have no device.
+    deviceless: HashSet<Name>,
+    throttle: Throttle,
 }
 
-impl Coordinator {
-    /// Starts it and its rule actors on the current thread's arbiter.
-    pub fn start(setup: CoordinatorSetup) -> Self {
-        Self::start_at(setup, None)
+enum Phase {
+    BetweenRounds,
+    /// The rule actors are evaluating a tick.
+    Ticking(OpenRound),
+    /// The rule actors are listing their waits.
+    TakingSnapshot(OpenSnapshot),
+    Stopped,
+}
+
+/// One item of the work queue.
+enum Work {
+    Update(UpdateEnvelope),
+    Request(Request),
+    /// A round that an update has led to, with that update's span.
+    Round(Input, Span),
+    /// These entities have left the store, and are now to lose their node.
+    Disown(Vec<Name>),
+    FindDevicelessEntities,
+}
+
+struct DeadlineTimer {
+    at: Millis,
+    handle: SpawnHandle,
+}
+
+impl CoordinatorSetup {
+    /// Starts the coordinator and its rule actors on the current thread's arbiter.
+    pub fn start(self) -> Coordinator {
+        self.start_at(None)
     }
 
-    /// `time` is the site's clock, if a coordinator that ran it was heard.
-    pub(crate) fn start_at(setup: CoordinatorSetup, time: Option<Millis>) -> Self {
-        let CoordinatorSetup { mut replayer, program, nodes, updates, mut journal, monitor } = setup;
-        if replayer.world().program().sources() != program.sources() {
-            replayer.change_program(replayer.world().time(), program);
+    /// `site_time` is the site's clock, if this process has heard it from the previous coordinator.
+    pub(crate) fn start_at(self, site_time: Option<Millis>) -> Coordinator {
+        let Self { mut replayer, program, nodes, updates, mut journal, monitor } = self;
+        if let Some(warning) = replayer.take_warning() {
+            warn!("{warning}");
         }
-        let last = replayer.world().time();
-        // Another machine's wall clock may be off, so it is asked only when nothing better is known.
-        let clock = time.map_or_else(
-            || Clock::resume(replayer.books.anchor.as_ref(), last),
-            |time| Clock::resume(None, time.max(last)),
-        );
+        let last_round = replayer.world().time();
+        if replayer.world().program().sources() != program.sources() {
+            replayer.change_program(last_round, program);
+        }
+        // Another machine's wall clock may be off, so it is used only when nothing better is known.
+        let clock = match site_time {
+            Some(site_time) => SiteClock::resume(None, site_time.max(last_round)),
+            None => SiteClock::resume(replayer.state.anchor.as_ref(), last_round),
+        };
         let time = clock.time;
-        replayer.books.anchor = Some(clock.anchor().clone());
+        replayer.state.anchor = Some(clock.anchor().clone());
         journal.begin(replayer.snapshot());
         let (world, evaluators) = replayer.engine.into_parts();
         let world = Rc::new(RefCell::new(world));
-        let actor = CoordinatorActor::create(|context| {
+        let address = CoordinatorActor::create(|context| {
             let mut actor = CoordinatorActor {
                 world: world.clone(),
+                state: replayer.state,
                 rules: Vec::new(),
-                answers: Mailbox::attach(context),
-                books: replayer.books,
-                clock,
+                phase: Phase::BetweenRounds,
+                assignments: VecDeque::new(),
+                setter_loop_guard: SetterLoopGuard::default(),
+                work_queue: VecDeque::new(),
+                updates: Some(updates),
+                uncommitted: Uncommitted::default(),
                 journal,
                 monitor: monitor.clone(),
-                updates: Some(updates),
-                agenda: VecDeque::new(),
-                phase: Phase::Between,
-                records: Vec::new(),
-                gathering_since: 0,
-                commands: Vec::new(),
-                taken: BTreeMap::new(),
-                alarm: None,
+                clock,
+                deadline_timer: None,
                 nodes,
-                counted: BTreeSet::new(),
-                warned: HashSet::default(),
+                listed_nodes: BTreeSet::new(),
+                deviceless: HashSet::default(),
                 throttle: Throttle::default(),
-                violations_told: Throttle::default(),
             };
-            actor.start_rules(evaluators);
+            actor.start_rule_actors(evaluators, context);
             actor
         });
-        let coordinator = Self { actor, time };
+        let coordinator = Coordinator { actor: address.recipient(), time };
         monitor.write().begin_term(coordinator.clone(), world);
         coordinator
     }
-
-    /// The site's clock.
-    pub fn now(&self) -> Millis {
-        self.time.now()
-    }
-
-    /// Swaps the program between rounds. Unchanged rules keep their waits.
-    pub async fn reload(&self, program: Arc<Program>, nodes: BTreeSet<Name>) {
-        self.ask(|done| Step::Reload { program, nodes, done }).await;
-    }
-
-    /// Waits until every update that it has taken has had its round and is committed.
-    pub async fn settle(&self) {
-        self.ask(Step::Settle).await;
-    }
-
-    /// All that it knows, as of the next pause between rounds.
-    pub async fn snapshot(&self) -> Option<Snapshot> {
-        self.ask(Step::Show).await
-    }
-
-    /// Stores a last snapshot and stops.
-    pub async fn stop(&self) {
-        self.ask(Step::Stop).await;
-    }
-
-    async fn ask<T>(&self, step: impl FnOnce(oneshot::Sender<T>) -> Step) -> Option<T> {
-        let (reply, answer) = oneshot::channel();
-        self.actor.do_send(step(reply));
-        answer.await.ok()
-    }
-}
-
-struct CoordinatorActor {
-    /// Rule actors borrow it only while this actor waits for their answers.
-    world: Rc<RefCell<World>>,
-    rules: Vec<Mailbox<Question>>,
-    answers: Mailbox<Answer>,
-    books: CoordinatorState,
-    clock: Clock,
-    journal: Box<dyn Journal>,
-    monitor: Monitor,
-    /// Away while a batch is awaited. None is taken until the agenda is empty, which bounds it.
-    updates: Option<Receiver<UpdateEnvelope>>,
-    agenda: VecDeque<Step>,
-    phase: Phase,
-    /// Not yet committed.
-    records: Vec<Record>,
-    commands: Vec<CommandEnvelope>,
-    gathering_since: Millis,
-    taken: BTreeMap<Name, Cursor>,
-    alarm: Option<(Millis, SpawnHandle)>,
-    nodes: BTreeSet<Name>,
-    /// The nodes that have sent a census.
-    counted: BTreeSet<Name>,
-    /// Declared entities that are known to have no device.
-    warned: HashSet<Name>,
-    throttle: Throttle,
-    /// Apart, so that violations and other warnings cannot crowd each other out.
-    violations_told: Throttle,
 }
 
 impl Actor for CoordinatorActor {
     type Context = Context<Self>;
 
     fn started(&mut self, context: &mut Context<Self>) {
-        let at = self.clock.time.now();
-        for command in self.books.unfinished(at).collect::<Vec<_>>() {
+        let now = self.clock.time.now();
+        for command in self.state.unfinished_commands(now) {
             self.dispatch(command, Span::none());
         }
-        self.record(Record::Resumed { at });
-        self.begin_round(at, None, &Span::none());
-        self.advance(context);
-    }
-
-    fn stopped(&mut self, _: &mut Context<Self>) {
-        self.rules.iter().for_each(|rule| rule.send(Question::Retire));
+        self.record(Record::Resumed { at: now });
+        self.begin_round(now, None, &Span::none());
+        self.work(context);
     }
 }
 
-impl Message for Step {
+impl Handler<Request> for CoordinatorActor {
     type Result = ();
+
+    fn handle(&mut self, request: Request, context: &mut Context<Self>) {
+        self.work_queue.push_back(Work::Request(request));
+        self.work(context);
+    }
 }
 
-impl Handler<Step> for CoordinatorActor {
+impl Handler<RuleReply> for CoordinatorActor {
     type Result = ();
 
-    fn handle(&mut self, step: Step, context: &mut Context<Self>) {
-        self.agenda.push_back(step);
-        self.advance(context);
+    fn handle(&mut self, reply: RuleReply, context: &mut Context<Self>) {
+        match reply {
+            RuleReply::Contribution(contribution) => self.gather_contribution(contribution),
+            RuleReply::Waits(waits) => self.gather_waits(waits, context),
+        }
+        self.work(context);
     }
 }
 
 impl CoordinatorActor {
-    /// Works until it must wait: for rule actors, for updates or for a deadline.
-    fn advance(&mut self, context: &mut Context<Self>) {
-        // All that is on the agenda came before this, so no wait can begin too early.
+    /// Works until it must wait for rule actors, for updates or for a deadline.
+    fn work(&mut self, context: &mut Context<Self>) {
+        // Everything in the queue came before this moment, so no wait can begin too early.
         let now = self.clock.time.now();
-        while matches!(self.phase, Phase::Between) {
-            // An update's steps are committed together, or it would be half taken after a crash.
-            let is_midway = matches!(self.agenda.front(), Some(Step::Round(..) | Step::Disown(_)));
-            if self.records.len() >= LARGEST_COMMIT && !is_midway {
-                self.commit();
+        while matches!(self.phase, Phase::BetweenRounds) {
+            if let Some(assignment) = self.assignments.pop_front() {
+                self.assign(assignment);
+                continue;
             }
-            if self.records.is_empty() {
-                self.gathering_since = now;
+            self.setter_loop_guard.reset();
+            // The steps of one update are committed together, or a crash would leave it half applied.
+            let is_within_update = matches!(self.work_queue.front(), Some(Work::Round(..) | Work::Disown(_)));
+            if self.uncommitted.records.len() >= MAX_COMMIT_RECORDS && !is_within_update {
+                self.commit_and_plan_snapshot();
+            }
+            if self.uncommitted.records.is_empty() {
+                self.uncommitted.since = now;
             }
             let deadline = self.world.borrow().deadline_by(now);
             if let Some(deadline) = deadline {
                 self.begin_round(deadline, None, &Span::none());
-            } else if let Some(step) = self.agenda.pop_front() {
-                self.take(step, now, context);
-            } else if now > self.gathering_since + LONGEST_GATHERING || !self.take_waiting_updates() {
-                self.commit();
-                if self.agenda.is_empty() {
-                    self.set_alarm(context);
+            } else if let Some(work) = self.work_queue.pop_front() {
+                self.do_work(work, now, context);
+            } else if now > self.uncommitted.since + MAX_COMMIT_AGE || !self.queue_waiting_updates() {
+                self.commit_and_plan_snapshot();
+                if self.work_queue.is_empty() {
+                    self.set_deadline_timer(context);
                     return self.await_updates(context);
                 }
             }
         }
     }
 
-    fn start_rules(&mut self, evaluators: Vec<Evaluator>) {
-        self.rules.drain(..).for_each(|rule| rule.send(Question::Retire));
-        // These were so before the world was built, and so begin in no tick.
-        announce_violations(
-            &self.world.borrow().violations(),
-            &self.world.borrow(),
-            &mut self.violations_told,
-        );
-        let program = self.world.borrow().program().clone();
-        self.monitor.write().follow(&program);
-        self.rules.extend(program.rule_names().zip(evaluators).map(|(name, evaluator)| {
-            Mailbox::start(|_| RuleActor {
-                name: name.clone(),
-                evaluator,
-                firings: self.monitor.read().counter(name),
-                world: self.world.clone(),
-                coordinator: self.answers.clone(),
-            })
-        }));
-    }
-
-    fn record(&mut self, record: Record) {
-        self.books.enter(&record);
-        self.records.push(record);
-    }
-
-    fn dispatch(&mut self, command: Command, span: Span) {
-        let node =
-            self.journal.serves_many_nodes().then(|| self.books.owner(&command.entity).cloned()).flatten();
-        self.commands.push(CommandEnvelope { node, command, span });
-    }
-
-    /// Flushes, and plans a snapshot if the journal then wants one.
-    fn commit(&mut self) {
-        if self.flush() && self.journal.wants_snapshot() && !matches!(self.agenda.front(), Some(Step::Store))
-        {
-            self.agenda.push_front(Step::Store);
+    /// Every deadline up to `now` has had its round.
+    fn do_work(&mut self, work: Work, now: Millis, context: &mut Context<Self>) {
+        match work {
+            Work::Update(envelope) => self.apply_update(envelope, now, context),
+            Work::Request(request) => self.serve(request, now, context),
+            Work::Round(input, span) => self.begin_round(now, Some(input), &span),
+            Work::Disown(entities) => self.record(Record::Ownership { node: None, entities }),
+            Work::FindDevicelessEntities => self.find_deviceless_entities(),
         }
     }
 
-    /// Hands the journal what has gathered, and says whether there was any.
-    fn flush(&mut self) -> bool {
-        if let Some(anchor) = self.clock.notice_jump() {
-            self.record(Record::Anchor(anchor));
-        }
-        while let Some((node, cursor)) = self.taken.pop_first() {
-            self.record(Record::Taken { node, cursor });
-        }
-        let any = !self.records.is_empty() || !self.commands.is_empty();
-        if any {
-            let ids = CommandEnvelope::ids(self.commands.iter());
-            self.journal.commit(&self.records, self.commands.drain(..));
-            self.commands.shrink_to(LARGEST_COMMIT);
-            self.records.clear();
-            self.monitor.write().committed(ids, &self.books, self.journal.is_failing());
-        }
-        any
+    fn serve(&mut self, request: Request, now: Millis, context: &mut Context<Self>) {
+        let reason = match request {
+            Request::Reload { program, nodes, done } => {
+                self.nodes = nodes;
+                if program.sources() == self.world.borrow().program().sources() {
+                    let _ = done.send(());
+                    return;
+                }
+                SnapshotReason::Reload { program, done }
+            }
+            Request::Commit(done) => {
+                self.commit_and_plan_snapshot();
+                let _ = done.send(());
+                return;
+            }
+            Request::GetSnapshot(reply) => SnapshotReason::Reply(reply),
+            Request::StoreSnapshot => SnapshotReason::Store,
+            Request::Stop(done) => SnapshotReason::Stop(done),
+        };
+        self.begin_snapshot(now, reason, context);
     }
 
-    /// Says whether there were any. They then share a commit, which is two system calls, with those before them.
-    fn take_waiting_updates(&mut self) -> bool {
-        // Back to the start of the ring, which is in the cache.
-        self.agenda.clear();
-        self.take_updates();
-        !self.agenda.is_empty()
+    /// Replaces the rule actors after the store has been built anew.
+    fn start_rule_actors(&mut self, evaluators: Vec<Evaluator>, context: &mut Context<Self>) {
+        let world = self.world.borrow();
+        // These violations are older than the store, so no tick will report them.
+        log_violations(&world.violations(), &world, &mut self.throttle);
+        self.monitor.write().set_program(world.program());
+        let actors = world.program().rule_names().zip(evaluators).map(|(name, evaluator)| RuleActor {
+            name: name.clone(),
+            evaluator,
+            firings: self.monitor.read().firings_counter(name),
+            world: self.world.clone(),
+            coordinator: context.address().recipient(),
+        });
+        self.rules = actors.map(Actor::start).collect();
+    }
+
+    /// Says whether a batch was waiting. It then shares a commit, and so a write to the disk, with those before it.
+    fn queue_waiting_updates(&mut self) -> bool {
+        let batch = self.updates.as_mut().and_then(|updates| updates.try_recv().ok());
+        self.work_queue.extend(batch.into_iter().flatten().map(Work::Update));
+        !self.work_queue.is_empty()
     }
 
     fn await_updates(&mut self, context: &mut Context<Self>) {
         let Some(mut updates) = self.updates.take() else { return };
-        let next = wrap_future(async move { updates.ready().await.then_some(updates) });
-        context.spawn(next.map(|updates, actor: &mut Self, context| {
-            if updates.is_some() {
-                actor.updates = updates;
-                actor.take_updates();
-                actor.advance(context);
-            }
+        let next_batch = wrap_future(async move { (updates.recv().await, updates) });
+        context.spawn(next_batch.map(|(batch, updates), actor: &mut Self, context| {
+            let Some(batch) = batch else { return };
+            actor.updates = Some(updates);
+            actor.work_queue.extend(batch.into_iter().map(Work::Update));
+            actor.work(context);
         }));
     }
 
-    fn take_updates(&mut self) {
-        let Some(updates) = &mut self.updates else { return };
-        updates.take_waiting(|updates| self.agenda.extend(updates.map(Step::Update)));
-    }
-
-    fn set_alarm(&mut self, context: &mut Context<Self>) {
+    fn set_deadline_timer(&mut self, context: &mut Context<Self>) {
         let deadline = self.world.borrow().next_deadline();
-        if self.alarm.map(|(at, _)| at) == deadline {
+        if self.deadline_timer.as_ref().map(|timer| timer.at) == deadline {
             return;
         }
-        if let Some((_, alarm)) = self.alarm.take() {
-            context.cancel_future(alarm);
+        if let Some(timer) = self.deadline_timer.take() {
+            context.cancel_future(timer.handle);
         }
-        self.alarm = deadline.map(|at| {
-            let alarm = context.run_later(self.clock.time.until(at).min(LONGEST_SLEEP), |actor, context| {
-                actor.alarm = None;
-                actor.advance(context);
+        self.deadline_timer = deadline.map(|at| {
+            let handle = context.run_later(self.clock.time.until(at).min(MAX_SLEEP), |actor, context| {
+                actor.deadline_timer = None;
+                actor.work(context);
             });
-            (at, alarm)
+            DeadlineTimer { at, handle }
         });
     }
 }

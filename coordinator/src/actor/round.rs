@@ -1,43 +1,36 @@
-//! A round: wake the rule actors, join their answers, dispatch, and tick again.
+//! A round: wake the rule actors, join their partial stores, dispatch the actions, and tick again.
 
-use actix::{Context, Handler};
-use lang::Action;
-use lang::engine::WorldSnapshot;
-use protocol::{Command, Input, Millis};
+use lang::engine::Contribution;
+use lang::{Action, Tick};
+use protocol::{Command, CommandId, Input, Millis};
 use tracing::field::Empty;
 use tracing::{Span, debug_span, warn};
-use transport::end_span;
+use transport::spans;
 
-use super::CoordinatorActor;
-use super::agenda::Purpose;
-use crate::Record;
-use crate::announce::{announce, announce_violations};
-use crate::rule_actor::{Answer, Question};
+use super::{CoordinatorActor, Phase};
+use crate::record::Record;
+use crate::rule_actor::Evaluate;
+use crate::tick_log::log_tick;
 
-pub(super) enum Phase {
-    Between,
-    Ticking {
-        round: Span,
-        tick: Span,
-        number: u32,
-        missing: usize,
-    },
-    /// The rule actors are listing their waits.
-    Imaging {
-        image: WorldSnapshot,
-        purpose: Purpose,
-        missing: usize,
-    },
-    Stopped,
+/// A round that has not ended. It becomes a record when it does.
+pub(super) struct OpenRound {
+    input: Option<Input>,
+    /// The finished ticks in which something happened.
+    ticks: Vec<Tick>,
+    next_command: CommandId,
+    span: Span,
+    tick_span: Span,
+    /// How many rule actors have yet to reply in this tick.
+    missing_replies: usize,
 }
 
 impl CoordinatorActor {
     pub(super) fn begin_round(&mut self, at: Millis, mut input: Option<Input>, cause: &Span) {
         let mut world = self.world.borrow_mut();
         if let Err(error) = world.begin(at, input.as_ref()) {
-            self.monitor.write().totals.unfit += 1;
+            self.monitor.write().totals.invalid_inputs += 1;
             // Around a reload, a node may still speak of the previous program.
-            if self.throttle.allows("", "unfit input") {
+            if self.throttle.allows_kind("invalid input") {
                 warn!("part of an input does not fit the program and was dropped: {error}");
             }
             input = input.map(|input| world.valid_parts(input));
@@ -46,88 +39,66 @@ impl CoordinatorActor {
             }
         }
         drop(world);
-        self.monitor.write().begin_round(self.books.wall_time(at), input.as_ref());
-        self.record(Record::Round { at, input, first_command: self.books.next_command() });
-        self.tick(debug_span!(parent: cause, "round", at), 1);
+        self.monitor.write().begin_round(self.state.unix_ms(at), input.as_ref());
+        self.begin_tick(OpenRound {
+            input,
+            ticks: Vec::new(),
+            next_command: self.state.next_command,
+            span: debug_span!(parent: cause, "round", at),
+            tick_span: Span::none(),
+            missing_replies: 0,
+        });
     }
 
-    fn tick(&mut self, round: Span, number: u32) {
-        let tick = debug_span!(parent: &round, "tick", number);
+    fn begin_tick(&mut self, mut round: OpenRound) {
+        // Every tick but the last has actions, so `ticks` has all the earlier ones.
+        round.tick_span = debug_span!(parent: &round.span, "tick", number = round.ticks.len() as u32 + 1);
         let concerned = self.world.borrow().concerned_rules();
         for rule in &concerned {
-            self.rules[*rule].send(Question::Evaluate(tick.clone()));
+            self.rules[*rule].do_send(Evaluate { tick: round.tick_span.clone() });
         }
-        if concerned.is_empty() {
-            self.conclude(round, tick, number);
-        } else {
-            self.phase = Phase::Ticking { round, tick, number, missing: concerned.len() };
-        }
+        round.missing_replies = concerned.len();
+        self.end_tick_or_wait(round);
     }
 
-    fn conclude(&mut self, round: Span, tick: Span, number: u32) {
-        let join = debug_span!(parent: &tick, "join");
-        let result = self.world.borrow_mut().conclude();
-        drop(join);
-        tick.in_scope(|| announce(&result, &self.world.borrow(), &mut self.throttle));
-        // Nothing else is recorded or committed during a round.
-        if let Some(Record::Round { input, .. }) = self.records.last() {
-            self.monitor.write().tick(&result, input.as_ref(), &self.books, &round);
-        }
-        if !result.violations.is_empty() {
-            tick.in_scope(|| {
-                announce_violations(&result.violations, &self.world.borrow(), &mut self.violations_told)
-            });
-        }
-        let ends_round = result.ends_round();
-        for action in result.actions {
-            let id = self.books.issue(result.at, &action);
-            let span = debug_span!(parent: &tick, "dispatch", rule = %action.rule, entity = %action.entity, action = %action.action, outcome = Empty, otel.status_description = Empty);
-            let Action { entity, action, arguments, .. } = action;
-            self.dispatch(Command { id, entity, action, arguments, age: 0 }, span);
-        }
-        end_span(&tick);
-        if ends_round {
-            end_span(&round);
-        } else {
-            self.tick(round, number + 1);
-        }
-    }
-
-    /// Makes an image of the world for `purpose`, once the rule actors have given their waits.
-    pub(super) fn take_image(&mut self, at: Millis, purpose: Purpose, context: &mut Context<Self>) {
-        let image = WorldSnapshot { at, ..self.world.borrow().snapshot(Vec::new()) };
-        self.rules.iter().for_each(|rule| rule.send(Question::ListWaits));
-        match self.rules.len() {
-            0 => self.use_image(image, purpose, context),
-            missing => self.phase = Phase::Imaging { image, purpose, missing },
-        }
-    }
-}
-
-impl Handler<Answer> for CoordinatorActor {
-    type Result = ();
-
-    fn handle(&mut self, answer: Answer, context: &mut Context<Self>) {
-        let missing = match (answer, &mut self.phase) {
-            (Answer::Evaluated(contribution), Phase::Ticking { missing, .. }) => {
+    pub(super) fn gather_contribution(&mut self, contribution: Contribution) {
+        match std::mem::replace(&mut self.phase, Phase::BetweenRounds) {
+            Phase::Ticking(mut round) => {
                 self.world.borrow_mut().gather(contribution);
-                missing
+                round.missing_replies -= 1;
+                self.end_tick_or_wait(round);
             }
-            (Answer::Waits(waits), Phase::Imaging { image, missing, .. }) => {
-                image.waits.extend(waits);
-                missing
-            }
-            _ => return,
-        };
-        *missing -= 1;
-        if *missing > 0 {
+            other => self.phase = other,
+        }
+    }
+
+    fn end_tick_or_wait(&mut self, mut round: OpenRound) {
+        if round.missing_replies > 0 {
+            self.phase = Phase::Ticking(round);
             return;
         }
-        match std::mem::replace(&mut self.phase, Phase::Between) {
-            Phase::Ticking { round, tick, number, .. } => self.conclude(round, tick, number),
-            Phase::Imaging { image, purpose, .. } => self.use_image(image, purpose, context),
-            Phase::Between | Phase::Stopped => {}
+        let join = debug_span!(parent: &round.tick_span, "join");
+        let tick = self.world.borrow_mut().conclude();
+        drop(join);
+        round.tick_span.in_scope(|| log_tick(&tick, &self.world.borrow(), &mut self.throttle));
+        let unix_ms = self.state.unix_ms(tick.at);
+        self.monitor.write().note_tick(&tick, round.input.as_ref(), round.next_command, unix_ms, &round.span);
+        for Action { rule, entity, action, arguments } in tick.actions.iter().cloned() {
+            let span = debug_span!(parent: &round.tick_span, "dispatch", %rule, %entity, %action, outcome = Empty, otel.status_description = Empty);
+            self.route(Command { id: round.next_command, entity, action, arguments, age: 0 }, span);
+            round.next_command = round.next_command.wrapping_add(1);
         }
-        self.advance(context);
+        spans::end(&round.tick_span);
+        let (at, ends_round) = (tick.at, tick.ends_round());
+        if !tick.is_quiet() {
+            round.ticks.push(tick);
+        }
+        if ends_round {
+            spans::end(&round.span);
+            let first_command = self.state.next_command;
+            self.record(Record::Round { at, input: round.input, first_command, ticks: Some(round.ticks) });
+        } else {
+            self.begin_tick(round);
+        }
     }
 }

@@ -1,121 +1,132 @@
-//! A term as the active coordinator.
+//! A term as the active coordinator. It joins the coordinator actor, the log's writer and the sessions with nodes.
 
+use std::mem::take;
 use std::time::Duration;
 
-use text::counted;
+use protocol::wire::{Heartbeat, NodeMessage};
+use text::{counted, printable};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, MissedTickBehavior};
 use tracing::info;
-use transport::channel::{self, CommandEnvelope, Sender, UpdateEnvelope};
-use transport::cluster::{CoordinatorSession, FromNode, HEARTBEAT, Heartbeat, Nats, Subscription, Topic};
+use transport::channel;
+use transport::cluster::{CoordinatorSession, HEARTBEAT, Nats, Subscription, Topic};
 
-use super::standby::Term;
-use super::writer::{LogJournal, Logged, Writer};
-use super::{ClusterMember, LogError};
+use super::error::{LogError, StepDown};
+use super::member::{ClusterMember, program_sources};
+use super::standby::{Election, Takeover};
+use super::writer::{LogJournal, LogWriter, Logged};
+use crate::actor::CoordinatorSetup;
 use crate::monitor::Monitor;
-use crate::{Coordinator, CoordinatorSetup};
 
-/// On a clean stop, how long the log gets for what is left.
-const LAST_WRITES: Duration = Duration::from_secs(2);
+/// On a clean stop, the log gets this long for what is left.
+const FINAL_WRITE_TIME: Duration = Duration::from_secs(2);
+/// So many messages from nodes can make one batch of updates.
+const MAX_MESSAGES_PER_BATCH: usize = 64;
 
-/// Gives why it was deposed, or `None` if it was stopped.
-pub(super) async fn lead(member: &mut ClusterMember, term: Term) -> Result<Option<String>, LogError> {
-    let Term { log, lease, epoch, past: replayer, wish, time } = term;
-    let ClusterMember { nats, settings, retention, holder, monitor, desired, stop } = member;
-    let mut from_nodes: Subscription<FromNode> =
-        nats.listen(Topic::FromNodes).await.map_err(LogError::Unusable)?;
-    let mut beats: Subscription<Heartbeat> =
-        nats.listen(Topic::Heartbeat).await.map_err(LogError::Unusable)?;
-    let mut hub = CoordinatorSession::new(
-        epoch,
-        replayer.books.cursors.clone().into_iter(),
-        settings.input_expiry,
-        settings.node_timeout,
-        Instant::now(),
-    );
-    hub.set_nodes(wish.nodes.clone());
-    hub.set_program(super::program_sources(replayer.world().program().sources()));
+/// Gives why it stepped down, or `None` if it was told to stop.
+pub(super) async fn lead(
+    member: &mut ClusterMember,
+    takeover: Takeover,
+) -> Result<Option<StepDown>, LogError> {
+    let Takeover { election: Election { log, lease, epoch }, replayer, config, site_time } = takeover;
+    let ClusterMember { nats, settings, retention, instance_id, monitor, desired, stop } = member;
+    let mut from_nodes: Subscription<NodeMessage> = nats.listen(Topic::FromNodes).await?;
+    let mut heartbeats: Subscription<Heartbeat> = nats.listen(Topic::Heartbeat).await?;
+    let mut snapshot_requests: Subscription<()> = nats.listen(Topic::SnapshotRequests).await?;
+    let cursors = replayer.state.cursors.clone().into_iter();
+    let mut session =
+        CoordinatorSession::new(epoch, cursors, settings.input_expiry, settings.node_timeout, Instant::now());
+    session.set_nodes(config.nodes.clone());
+    session.set_program(program_sources(replayer.world().program().sources()));
 
-    let ((jobs, queued), (logged, mut news)) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
-    let mut writer = actix::spawn(
-        Writer { log, epoch: epoch.number, last: epoch.number, retention: *retention, logged }.run(queued),
-    );
-    let (node_end, coordinator_end) = channel::in_process();
-    let rules = wish.program.rule_names().len();
+    let (job_sender, jobs) = mpsc::unbounded_channel();
+    let (logged_sender, mut logged) = mpsc::unbounded_channel();
+    let mut writer = actix::spawn(LogWriter::new(log, epoch.number, *retention, logged_sender).run(jobs));
+    let (node_end, coordinator_end) = channel::pair();
+    let rules = config.program.rule_names().len();
     let setup = CoordinatorSetup {
         replayer,
-        program: wish.program,
-        nodes: wish.nodes,
+        program: config.program,
+        nodes: config.nodes,
         updates: coordinator_end.updates,
-        journal: Box::new(LogJournal::new(jobs)),
+        journal: Box::new(LogJournal::new(job_sender)),
         monitor: monitor.clone(),
     };
-    let coordinator = Coordinator::start_at(setup, time);
+    let coordinator = setup.start_at(site_time);
     info!("active in epoch {}, running {}", epoch.number, counted(rules, "rule", "rules"));
 
-    let mut holding = std::pin::pin!(lease.hold());
-    let mut heartbeat = tokio::time::interval(HEARTBEAT);
-    heartbeat.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    let deposed = loop {
+    let mut lease_lost = std::pin::pin!(lease.hold());
+    let mut heartbeat_timer = tokio::time::interval(HEARTBEAT);
+    heartbeat_timer.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let step_down = loop {
         tokio::select! {
-            message = from_nodes.next() => {
-                let waiting = std::iter::from_fn(|| from_nodes.ready()).take(64);
-                [message].into_iter().chain(waiting).for_each(|message| hub.hear(message, Instant::now()));
+            first = from_nodes.next() => {
+                let messages = [first].into_iter().chain(std::iter::from_fn(|| from_nodes.try_next()));
+                messages.take(MAX_MESSAGES_PER_BATCH).for_each(|message| session.receive(message, Instant::now()));
             }
-            Some(logged) = news.recv() => release(&mut hub, monitor, logged),
-            _ = heartbeat.tick() => {
-                let beat = hub.beat(holder, coordinator.now(), Instant::now());
-                nats.send(Topic::Heartbeat, &beat).await;
+            Ok(permit) = node_end.updates.reserve(), if !session.updates.is_empty() => {
+                permit.send(take(&mut session.updates));
+            }
+            Some(logged) = logged.recv() => release(logged, &mut session, monitor),
+            _ = heartbeat_timer.tick() => {
+                let heartbeat = session.heartbeat(instance_id, coordinator.now(), Instant::now());
+                nats.send(Topic::Heartbeat, &heartbeat).await;
                 if let Some(active) = &mut monitor.write().active {
-                    (active.nodes, active.waiting) = (beat.nodes, node_end.updates.waiting());
+                    (active.nodes, active.waiting_updates) = (heartbeat.nodes, session.updates.len());
                 }
             }
-            beat = beats.next() => {
-                if beat.epoch > epoch {
-                    break Some(format!("{} has taken over", text::printable(&beat.holder)));
-                } else if beat.epoch == epoch {
-                    hub.count_silence(&beat, Instant::now());
+            heartbeat = heartbeats.next() => {
+                if heartbeat.epoch > epoch {
+                    break Some(StepDown::TakenOver(printable(&heartbeat.coordinator)));
+                } else if heartbeat.epoch == epoch {
+                    session.check_timeouts(&heartbeat, Instant::now());
                 }
             }
+            () = snapshot_requests.next() => coordinator.store_snapshot(),
             Ok(()) = desired.changed() => {
-                let wish = desired.borrow_and_update().clone();
-                let rules = wish.program.rule_names().len();
-                hub.set_nodes(wish.nodes.clone());
-                coordinator.reload(wish.program, wish.nodes).await;
+                let config = desired.borrow_and_update().clone();
+                let rules = config.program.rule_names().len();
+                session.set_nodes(config.nodes.clone());
+                coordinator.reload(config.program, config.nodes).await;
                 info!("reloaded: {}", counted(rules, "rule", "rules"));
             }
-            ended = &mut writer => break Some(ended.ok().and_then(Result::err).unwrap_or_else(|| "its log writer has stopped".into())),
-            () = &mut holding => break Some("another has the lease".into()),
+            ended = &mut writer => break Some(ended.ok().and_then(Result::err).unwrap_or(StepDown::WriterStopped)),
+            () = &mut lease_lost => break Some(StepDown::LeaseLost),
             _ = stop.changed() => break None,
         }
-        pass_on(&mut hub, nats, &node_end.updates).await;
+        send_outgoing(&mut session, nats).await;
     };
-    if deposed.is_some() {
+    if step_down.is_some() {
         writer.abort();
     }
     coordinator.stop().await;
-    if deposed.is_none() {
-        let _ = tokio::time::timeout(LAST_WRITES, &mut writer).await;
-        std::iter::from_fn(|| news.try_recv().ok()).for_each(|logged| release(&mut hub, monitor, logged));
-        pass_on(&mut hub, nats, &node_end.updates).await;
+    if step_down.is_none() {
+        let _ = tokio::time::timeout(FINAL_WRITE_TIME, &mut writer).await;
+        while let Ok(logged) = logged.try_recv() {
+            release(logged, &mut session, monitor);
+        }
+        send_outgoing(&mut session, nats).await;
     }
     lease.release().await;
-    Ok(deposed)
+    Ok(step_down)
 }
 
-fn release(hub: &mut CoordinatorSession, monitor: &Monitor, logged: Logged) {
-    monitor
-        .write()
-        .timeline
-        .release(CommandEnvelope::ids(logged.commands.iter().map(|(command, _)| command)));
-    logged.program.into_iter().for_each(|program| hub.set_program(program));
-    logged.cursors.into_iter().for_each(|(node, cursor)| hub.logged(&node, cursor));
-    logged.commands.into_iter().for_each(|(command, given)| hub.command(command, given));
+/// Lets nodes know what the log now has.
+fn release(
+    Logged { cursors, program, commands }: Logged,
+    session: &mut CoordinatorSession,
+    monitor: &Monitor,
+) {
+    if let Some((first, last)) = commands.first().zip(commands.last()) {
+        monitor.write().timeline.release(first.envelope.command.id..=last.envelope.command.id);
+    }
+    program.into_iter().for_each(|program| session.set_program(program));
+    cursors.into_iter().for_each(|(node, cursor)| session.acknowledge(&node, cursor));
+    commands.into_iter().for_each(|command| session.send_command(command.envelope, command.committed_at));
 }
 
-async fn pass_on(hub: &mut CoordinatorSession, nats: &Nats, coordinator: &Sender<UpdateEnvelope>) {
-    hub.updates.drain(..).for_each(|envelope| coordinator.send(envelope));
-    for (node, message) in hub.outgoing(Instant::now()) {
+async fn send_outgoing(session: &mut CoordinatorSession, nats: &Nats) {
+    for (node, message) in session.outgoing(Instant::now()) {
         nats.send(Topic::ToNode(&node), &message).await;
     }
 }

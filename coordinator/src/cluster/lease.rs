@@ -7,11 +7,11 @@ use async_nats::jetstream::kv::{self, CreateErrorKind, UpdateErrorKind};
 use async_nats::jetstream::stream::StorageType;
 use transport::cluster::{ClusterSettings, HEARTBEAT};
 
-use super::LogError;
+use super::error::LogError;
 use super::log::Log;
 
 const KEY: &str = "coordinator";
-/// Most of the time that a takeover from a dead coordinator needs.
+/// A takeover from a dead coordinator waits this long for the lease to lapse.
 const LIFETIME: Duration = Duration::from_secs(2);
 
 pub(super) struct Lease {
@@ -26,7 +26,7 @@ impl Lease {
         let bucket = match log.context.get_key_value(&name).await {
             Ok(bucket) => bucket,
             Err(_) => {
-                // In memory, as losing it harms nothing and it is written twice a second.
+                // It is kept in memory, as losing it harms nothing and it is written twice a second.
                 let config = kv::Config {
                     bucket: name,
                     history: 1,
@@ -41,7 +41,7 @@ impl Lease {
         Ok(Self { bucket, holder: holder.to_owned(), revision: Cell::new(0) })
     }
 
-    /// Says whether it was free, and so is ours now. A lapse is announced to nobody, so this must be polled.
+    /// Takes the lease if it is free, and says whether it was. NATS announces no lapse, so this must be polled.
     pub(super) async fn take(&self) -> Result<bool, LogError> {
         match self.bucket.create(KEY, self.holder.clone().into()).await {
             Ok(revision) => self.revision.set(revision),
@@ -51,7 +51,7 @@ impl Lease {
         Ok(true)
     }
 
-    /// Renews it until someone else has it. While NATS cannot say, we go on: the log is the fence.
+    /// Renews it until someone else has it. It goes on while NATS cannot be reached, as the log is the fence.
     pub(super) async fn hold(&self) {
         loop {
             tokio::time::sleep(HEARTBEAT).await;

@@ -7,48 +7,41 @@ use async_nats::jetstream::message::PublishMessage;
 use async_nats::jetstream::{self, Context, ErrorCode, stream};
 use async_nats::{StatusCode, header};
 use futures_util::StreamExt;
-use protocol::Millis;
-use serde::{Deserialize, Serialize};
 use transport::cluster::{ClusterSettings, Nats};
 
-use super::LogError;
-use crate::{Record, Snapshot};
+use super::error::LogError;
 
 /// The most that one entry, and so one snapshot, can hold.
-pub(super) const ENTRY_BYTES: usize = 128 << 20;
+pub(super) const MAX_ENTRY_BYTES: usize = 128 << 20;
 const TIMEOUT: Duration = Duration::from_secs(2);
+/// The stream's description is this, and then the log's id.
 const DESCRIPTION: &str = "Pantagruel log, history ";
 
-/// Stored, so see `protocol::codec` before changing it. Its frame's id is the sequence of its first piece.
-#[derive(Serialize, Deserialize)]
-pub(super) enum LogEntry {
-    Records(Vec<Record>),
-    Snapshot(Box<Snapshot>),
-    Mark(Mark),
-}
-
-/// Follows a snapshot once all of it is in the log, under a subject of its own so that it can be found.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Mark {
-    /// Where the snapshot begins.
-    pub sequence: u64,
-    pub at: Millis,
-    pub wall: i64,
-}
-
+/// The subjects of the stream.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Channel {
-    /// A takeover; it holds the coordinator's name as text.
+pub(super) enum LogSubject {
+    /// A takeover. The message holds the coordinator's name as text.
     Epoch,
     Entry,
-    Mark,
+    SnapshotMarker,
     Any,
 }
 
-pub(super) struct Stored {
+/// One message of the stream, which is a piece of an entry unless it is an epoch.
+pub(super) struct LogMessage {
     pub sequence: u64,
     pub is_epoch: bool,
+    /// The id that [`Log::append`] gave it.
+    id: Option<String>,
     pub payload: Vec<u8>,
+}
+
+impl LogMessage {
+    /// Says whether a coordinator appended it in this place, whatever has become of its payload.
+    pub(super) fn is_a_coordinators(&self) -> bool {
+        let follows = self.id.as_deref().and_then(|id| id.split_once('-')?.1.parse::<u64>().ok());
+        follows.is_some() && follows == self.sequence.checked_sub(1)
+    }
 }
 
 #[derive(Clone)]
@@ -56,12 +49,12 @@ pub(super) struct Log {
     pub context: Context,
     stream: stream::Stream,
     site: String,
-    /// When it was created.
-    pub history: u64,
+    /// The Unix time, in milliseconds, at which it was created.
+    pub id: u64,
 }
 
 impl Log {
-    /// `None` if the site has no log yet.
+    /// Gives `None` if the site has no log yet.
     pub(super) async fn find(nats: &Nats, settings: &ClusterSettings) -> Result<Option<Self>, LogError> {
         if !nats.client().is_server_compatible(2, 11, 0) {
             return Err(LogError::Unusable(format!(
@@ -81,26 +74,27 @@ impl Log {
             }
             Err(error) => return Err(LogError::unavailable(error)),
         };
-        let history = stream
+        let id = stream
             .cached_info()
             .config
             .description
             .as_deref()
             .and_then(|text| text.strip_prefix(DESCRIPTION)?.parse().ok());
-        let history = history.ok_or_else(|| {
+        let id = id.ok_or_else(|| {
             LogError::Unusable(format!("the stream {} is not one that Pantagruel made", name(settings)))
         })?;
-        Ok(Some(Self { context, stream, site: settings.site.clone(), history }))
+        Ok(Some(Self { context, stream, site: settings.site.clone(), id }))
     }
 
+    /// Creates the log if the site has none.
     pub(super) async fn open(nats: &Nats, settings: &ClusterSettings) -> Result<Self, LogError> {
         if let Some(log) = Self::find(nats, settings).await? {
             return Ok(log);
         }
         let config = stream::Config {
             name: name(settings),
-            description: Some(format!("{DESCRIPTION}{}", crate::clock::wall_now())),
-            subjects: vec![subject(&settings.site, Channel::Any)],
+            description: Some(format!("{DESCRIPTION}{}", crate::clock::unix_now_ms())),
+            subjects: vec![subject(&settings.site, LogSubject::Any)],
             num_replicas: settings.replicas,
             allow_direct: true,
             deny_delete: true,
@@ -119,22 +113,22 @@ impl Log {
         })
     }
 
-    /// The last sequence and the size in bytes, as the stream's leader has them.
-    pub(super) async fn extent(&self) -> Result<(u64, u64), LogError> {
-        let info = self.stream.get_info().await.map_err(LogError::unavailable)?;
-        Ok((info.state.last_sequence, info.state.bytes))
+    /// Gives the first and last sequence numbers and the size, as the stream's leader has them.
+    pub(super) async fn extent(&self) -> Result<stream::State, LogError> {
+        Ok(self.stream.get_info().await.map_err(LogError::unavailable)?.state)
     }
 
-    /// Appends an epoch, which fences every other coordinator, and gives its sequence.
-    pub(super) async fn claim(&self, holder: &str) -> Result<u64, LogError> {
-        let sent = self.context.publish(subject(&self.site, Channel::Epoch), holder.to_owned().into()).await;
+    /// Appends an epoch, which fences every other coordinator, and gives its sequence number.
+    pub(super) async fn append_epoch(&self, instance_id: &str) -> Result<u64, LogError> {
+        let sent =
+            self.context.publish(subject(&self.site, LogSubject::Epoch), instance_id.to_owned().into()).await;
         Ok(sent.map_err(LogError::unavailable)?.await.map_err(LogError::unavailable)?.sequence)
     }
 
     /// Appends right after `last`, or says `false` if something else is there. It is safe to try again.
     pub(super) async fn append(
         &self,
-        channel: Channel,
+        kind: LogSubject,
         epoch: u64,
         last: u64,
         payload: &[u8],
@@ -146,7 +140,7 @@ impl Log {
             .expected_last_sequence(last);
         let sent = self
             .context
-            .send_publish(subject(&self.site, channel), message)
+            .send_publish(subject(&self.site, kind), message)
             .await
             .map_err(LogError::unavailable)?;
         match sent.await {
@@ -156,25 +150,25 @@ impl Log {
         }
     }
 
-    /// Some of the messages from `first` on. Any replica may answer, so the newest may be missing.
+    /// Gives some of the messages from `first` on. Any replica may answer, so the newest may be missing.
     pub(super) async fn fetch(
         &self,
-        channel: Channel,
+        kind: LogSubject,
         first: u64,
-        most: usize,
-    ) -> Result<Vec<Stored>, LogError> {
+        max_messages: usize,
+    ) -> Result<Vec<LogMessage>, LogError> {
         let client = self.context.client();
         let reply = client.new_inbox();
         let mut answers = client.subscribe(reply.clone()).await.map_err(LogError::unavailable)?;
         let request = format!(
-            r#"{{"seq":{},"batch":{most},"max_bytes":{},"next_by_subj":"{}"}}"#,
+            r#"{{"seq":{},"batch":{max_messages},"max_bytes":{},"next_by_subj":"{}"}}"#,
             first.max(1),
             4 << 20,
-            subject(&self.site, channel)
+            subject(&self.site, kind)
         );
         let endpoint = format!("$JS.API.DIRECT.GET.{}", self.stream.cached_info().config.name);
         client.publish_with_reply(endpoint, reply, request.into()).await.map_err(LogError::unavailable)?;
-        let (mut stored, epochs) = (Vec::new(), subject(&self.site, Channel::Epoch));
+        let (mut messages, epochs) = (Vec::new(), subject(&self.site, LogSubject::Epoch));
         loop {
             let answer = tokio::time::timeout(TIMEOUT, answers.next())
                 .await
@@ -184,7 +178,7 @@ impl Log {
             match answer.status {
                 None => {}
                 Some(status) if status == StatusCode::NOT_FOUND || status.as_u16() == 204 => {
-                    return Ok(stored);
+                    return Ok(messages);
                 }
                 Some(status) => {
                     return Err(LogError::Unavailable(format!("reading gives the status {status}")));
@@ -196,15 +190,16 @@ impl Log {
             let sequence = header(header::NATS_SEQUENCE)
                 .and_then(|text| text.parse().ok())
                 .ok_or_else(|| LogError::unavailable("a message has no sequence"))?;
-            stored.push(Stored {
+            messages.push(LogMessage {
                 sequence,
                 is_epoch: header(header::NATS_SUBJECT) == Some(&epochs),
+                id: header(header::NATS_MESSAGE_ID).map(str::to_owned),
                 payload: answer.payload.to_vec(),
             });
         }
     }
 
-    /// Drops all before `sequence`.
+    /// Drops all messages before `sequence`.
     pub(super) async fn purge(&self, sequence: u64) -> Result<(), LogError> {
         self.stream.purge().sequence(sequence).await.map(drop).map_err(LogError::unavailable)
     }
@@ -214,12 +209,12 @@ fn name(settings: &ClusterSettings) -> String {
     format!("pantagruel-{}", settings.site)
 }
 
-fn subject(site: &str, channel: Channel) -> String {
-    let last = match channel {
-        Channel::Epoch => "epoch",
-        Channel::Entry => "entry",
-        Channel::Mark => "mark",
-        Channel::Any => "*",
+fn subject(site: &str, kind: LogSubject) -> String {
+    let last = match kind {
+        LogSubject::Epoch => "epoch",
+        LogSubject::Entry => "entry",
+        LogSubject::SnapshotMarker => "mark",
+        LogSubject::Any => "*",
     };
     format!("pantagruel.{site}.log.{last}")
 }

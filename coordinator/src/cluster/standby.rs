@@ -1,115 +1,134 @@
-//! Following the log, ready to take over.
+//! Follows the log, and takes over when the lease is free.
 
 use std::time::Duration;
 
 use protocol::Millis;
+use protocol::wire::{Epoch, Heartbeat};
 use text::{Throttle, printable};
-use tracing::{info, warn};
-use transport::cluster::{Epoch, Heartbeat, Subscription, Topic};
+use tokio::time::Instant;
+use tracing::{error, info, warn};
+use transport::cluster::{Subscription, Topic};
 
+use super::error::LogError;
+use super::follower::Follower;
 use super::lease::Lease;
 use super::log::Log;
-use super::reader::{Overtaken, Reader};
-use super::{ClusterMember, DesiredConfig, LogError, program_sources};
-use crate::Replayer;
-use crate::clock::Time;
-use crate::journal::JournalEntry;
+use super::member::{ClusterMember, DesiredConfig, program_sources};
+use crate::clock::SiteTime;
+use crate::replayer::Replayer;
 
 const POLL: Duration = Duration::from_millis(150);
 /// After this many failures in a row the log is opened anew, as it may have been deleted.
-const PATIENCE: u32 = 20;
+const MAX_FAILURES: u32 = 20;
+/// A busy log always has more, so the lease is tried after this many requests at the latest.
+const MAX_READS_PER_POLL: u32 = 8;
+const SNAPSHOT_REQUEST_INTERVAL: Duration = Duration::from_secs(10);
 
-/// Whether a coordinator that takes over puts its own files in force. It must
-/// if they are an edit, and must not if they are a stale copy.
+/// Whether a coordinator that takes over puts its own files in force. It must if they are an edit, and must not if
+/// they are a stale copy.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Claim {
-    /// Yes, unless it turns out that the site is running.
-    AtStart,
-    /// They changed while the program with this checksum was in force: yes, while it still is.
-    Against(u32),
-    None,
+pub(super) enum OwnFiles {
+    /// It applies them unless it hears an active coordinator first.
+    ApplyIfSiteIsDown,
+    /// They changed while the program with this checksum was in force. It applies them if that one still is.
+    Replace(u32),
+    /// It keeps the program in force.
+    Ignore,
 }
 
 /// All that a coordinator needs to lead.
-pub(super) struct Term {
+pub(super) struct Takeover {
+    pub election: Election,
+    pub replayer: Replayer,
+    pub config: DesiredConfig,
+    /// The site's clock, if the previous coordinator was heard.
+    pub site_time: Option<Millis>,
+}
+
+/// An election that this coordinator has won.
+pub(super) struct Election {
     pub log: Log,
     pub lease: Lease,
     pub epoch: Epoch,
-    pub past: Replayer,
-    pub wish: DesiredConfig,
-    pub time: Option<Millis>,
-}
-
-struct Follower {
-    reader: Reader,
-    past: Option<Replayer>,
 }
 
 /// What the active coordinator was last heard to say.
-#[derive(Default)]
-struct Hearsay(Option<(Heartbeat, Time)>);
+struct LastHeartbeat {
+    epoch: Epoch,
+    program: u32,
+    time: SiteTime,
+}
 
-pub(super) async fn stand_by(member: &mut ClusterMember, claim: &mut Claim) -> Result<Term, LogError> {
-    let mut beats: Subscription<Heartbeat> =
-        member.nats.listen(Topic::Heartbeat).await.map_err(LogError::Unusable)?;
-    let (mut hearsay, mut desired) = (Hearsay::default(), member.desired.clone());
+pub(super) async fn stand_by(
+    member: &mut ClusterMember,
+    mut own_files: OwnFiles,
+) -> Result<Takeover, LogError> {
+    let mut heartbeats: Subscription<Heartbeat> = member.nats.listen(Topic::Heartbeat).await?;
+    let (mut last_heartbeat, mut desired) = (None, member.desired.clone());
     desired.mark_unchanged();
-    let (log, lease, epoch, past) = {
-        let mut election = std::pin::pin!(win(member));
+    let (election, replayer) = {
+        let mut election = std::pin::pin!(win_election(member));
         loop {
             tokio::select! {
                 won = &mut election => break won?,
-                beat = beats.next() => hearsay.hear(beat, claim, &desired.borrow()),
+                heartbeat = heartbeats.next() => note_heartbeat(heartbeat, &mut last_heartbeat, &mut own_files, &desired.borrow()),
                 Ok(()) = desired.changed() => {
-                    *claim = hearsay.0.as_ref().map_or(Claim::AtStart, |(beat, _)| Claim::Against(beat.program));
+                    let in_force = last_heartbeat.as_ref().map(|last| last.program);
+                    own_files = in_force.map_or(OwnFiles::ApplyIfSiteIsDown, OwnFiles::Replace);
                     info!("reloaded; the active coordinator's files decide which program is in force");
                 }
             }
         }
     };
-    let mut wish = member.desired.borrow_and_update().clone();
-    let past = past.unwrap_or_else(|| Replayer::none(wish.program.clone()));
-    let in_force = past.world().program();
+    let mut config = member.desired.borrow_and_update().clone();
+    let replayer = replayer.unwrap_or_else(|| Replayer::new(config.program.clone()));
+    let in_force = replayer.world().program();
     let checksum = program_sources(in_force.sources()).checksum();
-    if checksum == program_sources(wish.program.sources()).checksum()
-        || *claim != Claim::AtStart && *claim != Claim::Against(checksum)
+    let applies_own_files = replayer.uses_fallback()
+        || [OwnFiles::ApplyIfSiteIsDown, OwnFiles::Replace(checksum)].contains(&own_files);
+    if !applies_own_files || checksum == program_sources(config.program.sources()).checksum() {
+        config.program = in_force.clone();
+    }
+    let site_time =
+        last_heartbeat.filter(|last| last.epoch.log_id == election.epoch.log_id).map(|last| last.time.now());
+    Ok(Takeover { election, replayer, config, site_time })
+}
+
+fn note_heartbeat(
+    heartbeat: Heartbeat,
+    last: &mut Option<LastHeartbeat>,
+    own_files: &mut OwnFiles,
+    desired: &DesiredConfig,
+) {
+    let Heartbeat { epoch, coordinator, site_time, program, .. } = heartbeat;
+    let previous_epoch = last.as_ref().map(|last| last.epoch);
+    if Some(epoch) < previous_epoch {
+        return;
+    }
+    if Some(epoch) != previous_epoch {
+        info!("standing by: {} is active in epoch {}", printable(&coordinator), epoch.number);
+    }
+    if *own_files == OwnFiles::ApplyIfSiteIsDown
+        && program != program_sources(desired.program.sources()).checksum()
     {
-        wish.program = in_force.clone();
+        warn!(
+            "this coordinator's files differ from the program in force, which it would keep on taking over"
+        );
     }
-    let time = hearsay.0.filter(|(beat, _)| beat.epoch.history == epoch.history).map(|(_, time)| time.now());
-    Ok(Term { log, lease, epoch, past, wish, time })
+    if *own_files != OwnFiles::Replace(program) {
+        *own_files = OwnFiles::Ignore;
+    }
+    *last = Some(LastHeartbeat { epoch, program, time: SiteTime::starting_at(site_time) });
 }
 
-impl Hearsay {
-    fn hear(&mut self, beat: Heartbeat, claim: &mut Claim, wish: &DesiredConfig) {
-        let previous = self.0.as_ref().map(|(previous, _)| previous.epoch);
-        if Some(beat.epoch) < previous {
-            return;
-        }
-        if Some(beat.epoch) != previous {
-            info!("standing by: {} is active in epoch {}", printable(&beat.holder), beat.epoch.number);
-        }
-        if *claim == Claim::AtStart && beat.program != program_sources(wish.program.sources()).checksum() {
-            warn!(
-                "this coordinator's files differ from the program in force, which it would keep on taking over"
-            );
-        }
-        if *claim != Claim::Against(beat.program) {
-            *claim = Claim::None;
-        }
-        let time = Time::starting(beat.site_time);
-        self.0 = Some((beat, time));
-    }
-}
-
-/// Waits out every passing fault.
-async fn win(member: &ClusterMember) -> Result<(Log, Lease, Epoch, Option<Replayer>), LogError> {
+/// Waits out every passing fault. It also gives the site's state, unless the site has never run.
+async fn win_election(member: &ClusterMember) -> Result<(Election, Option<Replayer>), LogError> {
     let mut throttle = Throttle::default();
     loop {
-        match campaign(member).await {
-            Err(trouble @ LogError::Unavailable(_)) => {
-                if throttle.allows("", &trouble.to_string()) {
-                    warn!("{trouble}; waiting for it");
+        match campaign(member, &mut throttle).await {
+            Err(error @ LogError::Unavailable(_)) => {
+                if throttle.allows("unavailable", &error) {
+                    warn!("{error}; waiting for it");
                 }
                 tokio::time::sleep(2 * POLL).await;
             }
@@ -118,83 +137,71 @@ async fn win(member: &ClusterMember) -> Result<(Log, Lease, Epoch, Option<Replay
     }
 }
 
-async fn campaign(member: &ClusterMember) -> Result<(Log, Lease, Epoch, Option<Replayer>), LogError> {
+async fn campaign(
+    member: &ClusterMember,
+    throttle: &mut Throttle,
+) -> Result<(Election, Option<Replayer>), LogError> {
     let log = Log::open(&member.nats, &member.settings).await?;
-    let lease = Lease::open(&log, &member.settings, &member.holder).await?;
-    let mut follower = Follower::new(&log).await?;
-    let mut failures = 0;
+    let lease = Lease::open(&log, &member.settings, &member.instance_id).await?;
+    let fallback = member.desired.borrow().program.clone();
+    let mut follower = Follower::new(&log, fallback).await?;
+    let (mut failures, mut next_snapshot_request) = (0, Instant::now());
     loop {
-        let attempt = try_to_take_over(&log, &lease, &mut follower, &member.holder).await;
+        let attempt = try_to_take_over(&log, &lease, &mut follower, &member.instance_id).await;
         member.monitor.write().is_standing_by = attempt.is_ok();
         match attempt {
             Ok(Some(number)) => {
-                return Ok((log.clone(), lease, Epoch { history: log.history, number }, follower.past));
+                let epoch = Epoch { log_id: log.id, number };
+                return Ok((Election { log, lease, epoch }, follower.into_replayer()));
             }
             Ok(None) => failures = 0,
-            Err(LogError::Unavailable(_)) if failures < PATIENCE => failures += 1,
+            Err(LogError::Unavailable(_)) if failures < MAX_FAILURES => failures += 1,
+            Err(damage @ LogError::Damaged(_)) => {
+                if throttle.allows("damaged", &damage) {
+                    error!(
+                        "{damage}. This coordinator asks the active one for a new snapshot, and does not take over \
+                         without it. If none is active, restore the stream from a backup, or delete it to start afresh"
+                    );
+                }
+                if next_snapshot_request <= Instant::now() {
+                    next_snapshot_request = Instant::now() + SNAPSHOT_REQUEST_INTERVAL;
+                    member.nats.send(Topic::SnapshotRequests, &()).await;
+                    if Log::find(&member.nats, &member.settings).await?.is_none_or(|found| found.id != log.id)
+                    {
+                        return Err(LogError::unavailable("it has been deleted"));
+                    }
+                }
+            }
             Err(error) => return Err(error),
         }
         tokio::time::sleep(POLL).await;
     }
 }
 
-/// Gives the epoch's number, once `follower` has all before it.
+/// Gives the number of our epoch, once `follower` has all that comes before it.
 async fn try_to_take_over(
     log: &Log,
     lease: &Lease,
     follower: &mut Follower,
-    holder: &str,
+    instance_id: &str,
 ) -> Result<Option<u64>, LogError> {
-    // A busy log always has more, so this stops at what a few requests give.
-    for _ in 0..8 {
+    for _ in 0..MAX_READS_PER_POLL {
         if !follower.read(log, u64::MAX).await? {
             break;
         }
     }
+    follower.check_whole()?;
     if !lease.take().await? {
         return Ok(None);
     }
     let take_over = async {
-        let epoch = log.claim(holder).await?;
-        if follower.reader.next > epoch {
-            *follower = Follower::new(log).await?;
-        }
-        while follower.reader.next <= epoch {
-            follower.read(log, epoch).await?;
-        }
+        let epoch = log.append_epoch(instance_id).await?;
+        follower.read_through(log, epoch).await?;
+        follower.check_whole()?;
         Ok(Some(epoch))
     };
     tokio::select! {
         epoch = take_over => epoch,
         () = lease.hold() => Ok(None),
-    }
-}
-
-impl Follower {
-    async fn new(log: &Log) -> Result<Self, LogError> {
-        Ok(Self { reader: Reader::since(log, i64::MAX).await?, past: None })
-    }
-
-    /// Says whether there was anything to read.
-    async fn read(&mut self, log: &Log, last: u64) -> Result<bool, LogError> {
-        let apply = |entry| {
-            let applied = match (entry, &mut self.past) {
-                (JournalEntry::Snapshot(snapshot), past) => {
-                    Replayer::restore(snapshot).map(|restored| *past = Some(restored))
-                }
-                (JournalEntry::Record(record), Some(past)) => past.apply(&record).map(drop),
-                (JournalEntry::Record(_), None) => {
-                    return Err(LogError::Unusable("it has records but no snapshot before them".into()));
-                }
-            };
-            applied.map_err(|error| LogError::Unusable(error.to_string()))
-        };
-        match self.reader.read(log, last, apply).await? {
-            Ok(any) => Ok(any),
-            Err(Overtaken) => {
-                *self = Self::new(log).await?;
-                Ok(true)
-            }
-        }
     }
 }

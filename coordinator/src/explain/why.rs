@@ -1,208 +1,156 @@
 //! Why an entity got its last command.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Range;
+use std::sync::Arc;
 
 use lang::engine::{Engine, Explanation};
 use lang::trace::to_json;
-use lang::{Action, Tick};
+use lang::{Action, Program, Tick};
 use protocol::{CommandId, Input, Millis, Name, Outcome};
 use serde::Serialize;
 use serde_json::Value as Json;
 
-use super::trail::{Trail, moment};
-use super::{Cause, ExplainError, Explainer, Moment};
+use super::cause::{Cause, Moment};
+use super::explainer::{ExplainError, Explainer};
+use super::rewindable::RewindableReplay;
 use crate::journal::JournalEntry;
-use crate::{Record, ReplayError};
+use crate::record::Record;
+use crate::replayer::Replayed;
 
-/// A report this soon after a command to its entity is likely the answer, as a variable's always is.
-const ANSWER_TIME: Millis = 2000;
+/// A report this soon after a command to its entity is likely that command's effect, as a variable's always is.
+const EFFECT_TIME: Millis = 2000;
 
-/// The last round that gave an entity a command. Entities are under the names that people know them by.
+/// The last round that gave an entity a command.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Why {
+    /// The entity that was asked about.
     pub entity: Name,
+    /// When the round began.
     #[serde(flatten)]
     pub moment: Moment,
-    /// A command that the reporting entity was given just before.
-    pub earlier: Option<Earlier>,
+    /// A command that the reporting entity was given just before, which may have caused its report.
+    pub earlier: Option<EarlierCommand>,
+    /// What began the round.
     pub cause: Cause,
-    /// The entity's actions, and those that led to them, by tick.
+    /// The entity's actions and those that led to them, in order.
     pub steps: Vec<ExplainedAction>,
 }
 
+/// A command of an earlier round.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Earlier {
+pub struct EarlierCommand {
+    /// How long before the explained round it was given.
     pub before_ms: Millis,
+    /// The rule that gave it.
     pub rule: Name,
+    /// The entity that got it.
     pub entity: Name,
-    /// As in `switch(true)`.
+    /// The action with its arguments, as in `switch(true)`.
     pub call: String,
 }
 
+/// One action of the explained round.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct ExplainedAction {
+    /// The number of its tick.
     pub tick: u32,
+    /// The rule that gave it.
     pub rule: Name,
+    /// The entity that got it.
     pub entity: Name,
+    /// The action's name.
     pub action: Name,
+    /// Its arguments.
     pub args: Vec<Json>,
-    /// As in `switch(true)`.
+    /// The action with its arguments, as in `switch(true)`.
     pub call: String,
-    /// `None` if the rule has too many bindings to find the one.
-    pub account: Option<Explanation>,
-    /// If it won a conflict, the rules that took part.
+    /// How the rule came to it. It is `None` if the rule has too many bindings to find the one, or if this version
+    /// does not give the stored round again.
+    #[serde(rename = "account")]
+    pub explanation: Option<Explanation>,
+    /// The rules that took part in a conflict that it won, if there was one.
     pub conflict: Vec<Name>,
+    /// The number of its command.
     pub command: CommandId,
-    /// `None` if there is none yet.
-    pub receipt: Option<Receipt>,
+    /// It is `None` while the command is unfinished.
+    pub receipt: Option<ExplainedReceipt>,
 }
 
+/// How a command ended.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Receipt {
+pub struct ExplainedReceipt {
+    /// How long after its round it ended.
     pub after_ms: Millis,
     /// `done`, `superseded`, `expired` or `failed`.
     pub outcome: &'static str,
+    /// Why it failed, if it did.
     pub reason: Option<String>,
 }
 
+/// Finds a [`Why`].
 pub struct WhyExplainer {
     entity: Name,
     command: Option<CommandId>,
-    trail: Trail,
-    /// Of the marked round.
-    ticks: Vec<Tick>,
-    commands: Range<CommandId>,
-    receipts: BTreeMap<CommandId, (Millis, Outcome)>,
-    /// Positions among the round's actions.
-    asked: BTreeSet<usize>,
+    replay: RewindableReplay,
+    /// The last round so far that gave the entity a command. The replay's bookmark is on it.
+    found: Option<FoundRound>,
+}
+
+struct FoundRound {
+    replayed: Replayed,
+    first_command: CommandId,
+    /// The round's commands that were asked about.
+    asked: BTreeSet<CommandId>,
+    /// It has a key for each of the round's commands.
+    receipts: BTreeMap<CommandId, Option<(Millis, Outcome)>>,
 }
 
 impl WhyExplainer {
-    /// About the last command for `entity` up to `until`, in Unix milliseconds; with `command`, about that one.
-    pub fn new(entity: Name, until: i64, command: Option<CommandId>) -> Self {
-        let (trail, receipts, asked) = (Trail::new(until), BTreeMap::new(), BTreeSet::new());
-        Self { entity, command, trail, ticks: Vec::new(), commands: 0..0, receipts, asked }
-    }
-
-    fn actions(&self) -> impl Iterator<Item = (usize, (&Tick, &Action))> {
-        self.ticks.iter().flat_map(|tick| tick.actions.iter().map(move |action| (tick, action))).enumerate()
-    }
-
-    fn step(
-        &self,
-        position: usize,
-        tick: &Tick,
-        action: &Action,
-        entity: Name,
-        account: Option<Explanation>,
-    ) -> ExplainedAction {
-        let command = self.commands.start.wrapping_add(position as CommandId);
-        let receipt = self.receipts.get(&command).map(|(at, outcome)| {
-            let (outcome, reason) = match outcome {
-                Outcome::Done => ("done", None),
-                Outcome::Superseded => ("superseded", None),
-                Outcome::Expired => ("expired", None),
-                Outcome::Failed(reason) => ("failed", Some(reason.clone())),
-            };
-            Receipt { after_ms: at.saturating_sub(tick.at), outcome, reason }
-        });
-        let conflict = tick
-            .conflicts
-            .iter()
-            .find(|clash| clash.entity == action.entity && clash.action == action.action);
-        ExplainedAction {
-            tick: tick.number,
-            rule: action.rule.clone(),
-            entity,
-            action: action.action.clone(),
-            args: action.arguments.iter().map(to_json).collect(),
-            call: action.call(),
-            account,
-            conflict: conflict.map(|clash| clash.rules.clone()).unwrap_or_default(),
-            command,
-            receipt,
-        }
-    }
-
-    /// The accounts of the actions asked about and of those that led to them, by position.
-    fn chain(
-        &self,
-        before: &Engine,
-        at: Millis,
-        input: Option<&Input>,
-    ) -> Result<BTreeMap<usize, Option<Explanation>>, ReplayError> {
-        let (mut accounts, mut wanted) = (BTreeMap::new(), self.asked.clone());
-        // Which actions of a tick matter is known only from the next, so each pass goes one tick further back.
-        while !wanted.is_empty() {
-            let mut engine =
-                Engine::restore(before.world().program().clone(), Default::default(), &before.snapshot());
-            let (mut number, mut followed) = (0, BTreeSet::new());
-            engine.round_by(at, input, |engine| {
-                number += 1;
-                engine.inspected_tick(None, |probe| {
-                    for (position, (_, action)) in
-                        self.actions().filter(|(at, (tick, _))| tick.number == number && wanted.contains(at))
-                    {
-                        let account = probe.witness(action);
-                        followed.extend(
-                            account
-                                .iter()
-                                .flat_map(|account| &account.follows)
-                                .map(|event| (number - 1, event.clone())),
-                        );
-                        accounts.insert(position, account);
-                    }
-                })
-            })?;
-            let led = self.actions().filter(|(position, (tick, action))| {
-                !accounts.contains_key(position)
-                    && followed.contains(&(tick.number, (action.entity.clone(), action.action.clone())))
-            });
-            wanted = led.map(|(position, _)| position).collect();
-        }
-        Ok(accounts)
+    /// Asks about the last command for `entity` up to `until`, in Unix milliseconds, or about the given `command`.
+    /// `fallback` is as for [`Replayer::restore`](crate::Replayer::restore).
+    pub fn new(entity: Name, until: i64, command: Option<CommandId>, fallback: Arc<Program>) -> Self {
+        Self { entity, command, replay: RewindableReplay::new(until, fallback), found: None }
     }
 }
 
 impl Explainer for WhyExplainer {
     type Answer = Why;
 
-    fn take(&mut self, entry: JournalEntry) -> Result<(), ReplayError> {
-        let first = match &entry {
-            JournalEntry::Record(Record::Round { first_command, .. }) => *first_command,
-            JournalEntry::Record(Record::Receipt { at, command, outcome })
-                if self.commands.contains(command) =>
-            {
-                self.receipts.entry(*command).or_insert((*at, outcome.clone()));
-                0
+    fn read(&mut self, entry: JournalEntry) {
+        let mut first_command = 0;
+        match &entry {
+            JournalEntry::Record(Record::Round { first_command: first, .. }) => first_command = *first,
+            JournalEntry::Record(Record::Receipt { at, command, outcome }) => {
+                if let Some(receipt) = self.found.as_mut().and_then(|found| found.receipts.get_mut(command)) {
+                    receipt.get_or_insert((*at, outcome.clone()));
+                }
             }
-            _ => 0,
-        };
-        let ticks = self.trail.take(entry, Engine::tick)?;
-        let Some(world) = self.trail.past.as_ref().map(crate::Replayer::world) else { return Ok(()) };
-        let actions = ticks.iter().flat_map(|tick| &tick.actions);
-        let asked = actions.clone().enumerate().filter(|(position, action)| {
-            (action.entity == self.entity || *world.display_name(&action.entity) == self.entity)
-                && self.command.is_none_or(|command| command == first.wrapping_add(*position as CommandId))
-        });
-        let asked: BTreeSet<usize> = asked.map(|(position, _)| position).collect();
-        if !asked.is_empty() {
-            self.commands = first..first.saturating_add(actions.count() as CommandId);
-            (self.asked, self.ticks) = (asked, ticks);
-            self.receipts.clear();
-            self.trail.mark();
+            _ => {}
         }
-        Ok(())
+        let replayed = self.replay.apply(entry, Engine::tick);
+        let Some(world) = self.replay.replayer.as_ref().map(|replayer| replayer.world()) else { return };
+        let commands = || numbered_actions(&replayed.ticks, first_command);
+        let asked = commands().filter(|(id, _, action)| {
+            (action.entity == self.entity || *world.display_name(&action.entity) == self.entity)
+                && self.command.is_none_or(|command| command == *id)
+        });
+        let asked: BTreeSet<CommandId> = asked.map(|(id, ..)| id).collect();
+        if !asked.is_empty() {
+            let receipts = commands().map(|(id, ..)| (id, None)).collect();
+            self.found = Some(FoundRound { replayed, first_command, asked, receipts });
+            self.replay.set_bookmark();
+        }
     }
 
     fn is_satisfied(&self) -> bool {
-        !self.asked.is_empty()
+        self.found.is_some()
     }
 
     fn finish(self) -> Result<Why, ExplainError> {
-        let world = self.trail.past.as_ref().ok_or(ExplainError::NoHistory)?.world();
-        let Some(Record::Round { at, input, .. }) = self.trail.marked() else {
+        let world = self.replay.replayer.as_ref().ok_or(ExplainError::NoHistory)?.world();
+        let (Some(found), Some(Record::Round { at, input, .. })) =
+            (&self.found, self.replay.bookmarked_record())
+        else {
             return Err(match world.entity_called(&self.entity) {
                 Some(_) => ExplainError::NoCommand(self.entity.clone()),
                 None => ExplainError::no_entity(&self.entity, world),
@@ -213,31 +161,118 @@ impl Explainer for WhyExplainer {
             _ => None,
         };
         let mut earlier = None;
-        let before = self.trail.before_mark(|ticks| {
-            for tick in ticks.into_iter().filter(|tick| at.saturating_sub(tick.at) <= ANSWER_TIME) {
+        let before = self.replay.rewind(|ticks| {
+            for tick in ticks.into_iter().filter(|tick| at.saturating_sub(tick.at) <= EFFECT_TIME) {
                 let last = tick.actions.into_iter().rfind(|action| Some(&action.entity) == reporter);
                 earlier = last.map(|action| (tick.at, action)).or(earlier.take());
             }
-        })?;
-        let mut past = before.ok_or(ExplainError::NoHistory)?;
-        let accounts = self.chain(&past.engine, *at, input.as_ref())?;
-        past.engine.begin(*at, input.as_ref()).map_err(ReplayError::from)?;
-        let name = |action: &Action| past.world().display_name(&action.entity).clone();
-        let steps = self.actions().filter_map(|(position, (tick, action))| {
-            Some(self.step(position, tick, action, name(action), accounts.get(&position)?.clone()))
+        });
+        let mut replayer = before.ok_or(ExplainError::NoHistory)?;
+        let input = input.clone().map(|input| replayer.world().valid_parts(input));
+        let mut explanations = found.explain_chain(&replayer.engine, *at, input.as_ref());
+        // The world accepts an input's valid parts.
+        let _ = replayer.engine.begin(*at, input.as_ref());
+        let name = |action: &Action| replayer.world().display_name(&action.entity).clone();
+        let steps = found.actions().filter_map(|(id, tick, action)| {
+            Some(found.describe(id, tick, action, name(action), explanations.remove(&id)?))
         });
         let steps: Vec<ExplainedAction> = steps.collect();
         Ok(Why {
             entity: steps.last().map_or(&self.entity, |step| &step.entity).clone(),
-            moment: moment(&past, *at),
-            earlier: earlier.map(|(then, action)| Earlier {
+            moment: Moment::new(&replayer, *at),
+            earlier: earlier.map(|(then, action)| EarlierCommand {
                 before_ms: at.saturating_sub(then),
                 entity: name(&action),
                 call: action.call(),
                 rule: action.rule,
             }),
-            cause: Cause::of(input.as_ref(), past.world()),
+            cause: Cause::of(input.as_ref(), replayer.world()),
             steps,
         })
     }
+}
+
+impl FoundRound {
+    fn actions(&self) -> impl Iterator<Item = (CommandId, &Tick, &Action)> {
+        numbered_actions(&self.replayed.ticks, self.first_command)
+    }
+
+    /// Explains the commands that were asked about, and those that led to them.
+    fn explain_chain(
+        &self,
+        before: &Engine,
+        at: Millis,
+        input: Option<&Input>,
+    ) -> BTreeMap<CommandId, Option<Explanation>> {
+        let mut explanations: BTreeMap<_, _> = self.asked.iter().map(|id| (*id, None)).collect();
+        let mut wanted = self.asked.clone();
+        // Which actions of a tick matter is known only from the next, so each pass goes one tick further back.
+        while self.replayed.is_reproduced && !wanted.is_empty() {
+            let mut engine =
+                Engine::restore(before.world().program().clone(), Default::default(), &before.snapshot());
+            let (mut number, mut followed) = (0, BTreeSet::new());
+            let _ = engine.round_by(at, input, |engine| {
+                number += 1;
+                engine.inspected_tick(None, |inspector| {
+                    for (id, _, action) in
+                        self.actions().filter(|(id, tick, _)| tick.number == number && wanted.contains(id))
+                    {
+                        let explanation = inspector.witness(action);
+                        let follows = explanation.iter().flat_map(|explanation| &explanation.follows);
+                        followed.extend(follows.map(|event| (number - 1, event.clone())));
+                        explanations.insert(id, explanation);
+                    }
+                })
+            });
+            let led_to_wanted = self.actions().filter(|(id, tick, action)| {
+                !explanations.contains_key(id)
+                    && followed.contains(&(tick.number, (action.entity.clone(), action.action.clone())))
+            });
+            wanted = led_to_wanted.map(|(id, ..)| id).collect();
+        }
+        explanations
+    }
+
+    fn describe(
+        &self,
+        command: CommandId,
+        tick: &Tick,
+        action: &Action,
+        entity: Name,
+        explanation: Option<Explanation>,
+    ) -> ExplainedAction {
+        let receipt =
+            self.receipts.get(&command).and_then(Option::as_ref).map(|(at, outcome)| ExplainedReceipt {
+                after_ms: at.saturating_sub(tick.at),
+                outcome: outcome.word(),
+                reason: if let Outcome::Failed(reason) = outcome { Some(reason.clone()) } else { None },
+            });
+        let conflict = tick
+            .conflicts
+            .iter()
+            .find(|conflict| conflict.entity == action.entity && conflict.action == action.action);
+        ExplainedAction {
+            tick: tick.number,
+            rule: action.rule.clone(),
+            entity,
+            action: action.action.clone(),
+            args: action.arguments.iter().map(to_json).collect(),
+            call: action.call(),
+            explanation,
+            conflict: conflict.map(|conflict| conflict.rules.clone()).unwrap_or_default(),
+            command,
+            receipt,
+        }
+    }
+}
+
+/// Gives each action of a round with its command's number and its tick.
+fn numbered_actions(
+    ticks: &[Tick],
+    first_command: CommandId,
+) -> impl Iterator<Item = (CommandId, &Tick, &Action)> {
+    let actions = ticks.iter().flat_map(|tick| tick.actions.iter().map(move |action| (tick, action)));
+    (0..)
+        .zip(actions)
+        .map(move |(position, (tick, action))| (first_command.wrapping_add(position), tick, action))
 }

@@ -1,127 +1,158 @@
 //! Why a rule did not act.
 
+use std::sync::Arc;
+
 use lang::engine::{Engine, Explanation, Response, World, WorldSnapshot};
-use lang::{Conflict, Tick, spelling};
+use lang::{Conflict, Program, Tick, spelling};
 use protocol::{Millis, Name};
 use serde::Serialize;
 
-use super::trail::{Trail, moment};
-use super::{Cause, ExplainError, Explainer, Moment};
+use super::cause::{Cause, Moment};
+use super::explainer::{ExplainError, Explainer};
+use super::rewindable::RewindableReplay;
 use crate::journal::JournalEntry;
-use crate::{Record, ReplayError};
+use crate::record::Record;
 
-/// Entities are under the names that people know them by.
+/// What a rule last did, what it last missed, and what it waits for now.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct WhyNot {
+    /// The rule that was asked about.
     pub rule: Name,
+    /// The entity that the question was narrowed to.
     pub entity: Option<Name>,
+    /// The time that was asked about.
     #[serde(flatten)]
     pub moment: Moment,
-    /// When it last acted, in the history that was read.
+    /// When the rule last acted, in the history that was read.
     pub acted: Option<Moment>,
     /// The last time that something which it waits for happened and it did nothing.
     pub missed: Option<Miss>,
-    /// How things stand at the time asked about.
+    /// How its tests stand at the time that was asked about.
     pub standing: Explanation,
 }
 
+/// A tick in which a rule was woken and did nothing.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Miss {
+    /// When the tick's round began.
     #[serde(flatten)]
     pub moment: Moment,
+    /// What began that round.
     pub cause: Cause,
+    /// The tick's number in the round.
     pub tick: u32,
-    pub account: Explanation,
+    /// How the rule's tests stood.
+    #[serde(rename = "account")]
+    pub explanation: Explanation,
     /// The rule that won a conflict against it.
     pub lost_to: Option<Name>,
     /// Whether it had too many bindings to try.
     pub overran: bool,
 }
 
+/// Finds a [`WhyNot`].
 pub struct WhyNotExplainer {
     rule: Name,
+    /// The entity under the name that the user gave.
     entity: Option<Name>,
-    trail: Trail,
-    /// The entity's own name, as last found.
-    pin: Option<Name>,
+    /// The same entity's own name, as it was last found.
+    own_name: Option<Name>,
+    replay: RewindableReplay,
     acted: Option<Moment>,
-    /// The tick of the marked round.
-    missed: Option<u32>,
+    /// The tick of the last miss. The replay's bookmark is on its round.
+    missed_tick: Option<u32>,
 }
 
 impl WhyNotExplainer {
-    /// About `rule` up to `until`, in Unix milliseconds; with `entity`, about what bears on that one.
-    pub fn new(rule: Name, entity: Option<Name>, until: i64) -> Self {
-        Self { rule, entity, trail: Trail::new(until), pin: None, acted: None, missed: None }
+    /// Asks about `rule` up to `until`, in Unix milliseconds. With `entity`, only what bears on that one counts.
+    /// `fallback` is as for [`Replayer::restore`](crate::Replayer::restore).
+    pub fn new(rule: Name, entity: Option<Name>, until: i64, fallback: Arc<Program>) -> Self {
+        Self {
+            rule,
+            entity,
+            own_name: None,
+            replay: RewindableReplay::new(until, fallback),
+            acted: None,
+            missed_tick: None,
+        }
     }
 
-    fn miss(&self) -> Result<Option<Miss>, ReplayError> {
-        let (Some(mut past), Some(record @ Record::Round { at, input, .. })) =
-            (self.trail.before_mark(drop)?, self.trail.marked())
-        else {
-            return Ok(None);
-        };
-        let Some(position) = past.world().program().position(&self.rule) else { return Ok(None) };
-        let (moment, mut number, mut cause, mut miss) = (moment(&past, *at), 0, None, None);
-        past.apply_by(record, |engine| {
+    fn explain_miss(&self) -> Option<Miss> {
+        let record @ Record::Round { at, input, .. } = self.replay.bookmarked_record()? else { return None };
+        let mut replayer = self.replay.rewind(drop)?;
+        let position = replayer.world().program().position(&self.rule)?;
+        let (moment, mut number, mut cause, mut miss) = (Moment::new(&replayer, *at), 0, None, None);
+        replayer.apply_by(record, |engine| {
             number += 1;
             let cause = cause.get_or_insert_with(|| Cause::of(input.as_ref(), engine.world())).clone();
-            let (pin, mut account) = (pin(self.entity.as_ref(), None, engine.world()), None);
-            let tick = engine.inspected_tick(Some(position), |probe| {
-                account =
-                    (Some(number) == self.missed).then(|| probe.explain(position, pin.as_ref())).flatten();
+            let (entity, mut explanation) = (find_own_name(self.entity.as_ref(), None, engine.world()), None);
+            let tick = engine.inspected_tick(Some(position), |inspector| {
+                if Some(number) == self.missed_tick {
+                    explanation = inspector.explain(position, entity.as_ref());
+                }
             });
-            if let Some(account) = account {
-                let lost =
-                    lost(&self.rule, pin.as_ref(), &tick).filter(|_| account.blockers().next().is_none());
-                let (lost_to, overran) =
-                    (lost.map(|clash| clash.rules[0].clone()), tick.overruns.contains(&self.rule));
-                miss = Some(Miss { moment, cause, tick: number, account, lost_to, overran });
+            if let Some(explanation) = explanation {
+                let lost = lost_conflict(&self.rule, entity.as_ref(), &tick)
+                    .filter(|_| explanation.blockers().next().is_none());
+                let lost_to = lost.and_then(|conflict| conflict.rules.first().cloned());
+                let overran = tick.overruns.contains(&self.rule);
+                miss = Some(Miss { moment, cause, tick: number, explanation, lost_to, overran });
             }
             tick
-        })?;
-        Ok(miss)
+        });
+        miss
     }
 }
 
 impl Explainer for WhyNotExplainer {
     type Answer = WhyNot;
 
-    fn take(&mut self, entry: JournalEntry) -> Result<(), ReplayError> {
-        let (mut acted, mut missed) = (None, None);
-        let Self { rule, entity, trail, pin: known, .. } = self;
-        trail.take(entry, |engine| {
+    fn read(&mut self, entry: JournalEntry) {
+        let (mut acted_at, mut missed_tick) = (None, None);
+        let Self { rule, entity, own_name, replay, .. } = self;
+        let replayed = replay.apply(entry, |engine| {
             let Some(position) = engine.world().program().rule_names().position(|name| name == rule) else {
                 return engine.tick();
             };
-            *known = pin(entity.as_ref(), known.take(), engine.world());
-            let (asked, mut response) = (known.as_ref().or(entity.as_ref()), Response::default());
-            let tick =
-                engine.inspected_tick(Some(position), |probe| response = probe.response(position, asked));
-            let failed = tick.overruns.contains(rule) || lost(rule, asked, &tick).is_some();
+            *own_name = find_own_name(entity.as_ref(), own_name.take(), engine.world());
+            let (asked, mut response) = (own_name.as_ref().or(entity.as_ref()), Response::default());
+            let tick = engine
+                .inspected_tick(Some(position), |inspector| response = inspector.response(position, asked));
+            let failed = tick.overruns.contains(rule) || lost_conflict(rule, asked, &tick).is_some();
             if response.missed || response.acted && failed {
-                missed = Some(tick.number);
+                missed_tick = Some(tick.number);
             }
             if response.acted && !failed {
-                acted = Some(tick.at);
+                acted_at = Some(tick.at);
             }
             tick
-        })?;
-        self.acted = acted.zip(self.trail.past.as_ref()).map(|(at, past)| moment(past, at)).or(self.acted);
-        if missed.is_some() {
-            self.missed = missed;
-            self.trail.mark();
+        });
+        if !replayed.is_reproduced {
+            // What the engine did just now is not what happened, so only the stored actions count.
+            let asked = own_name.as_ref().or(entity.as_ref());
+            let has_acted = |tick: &&Tick| {
+                tick.actions
+                    .iter()
+                    .any(|action| action.rule == *rule && asked.is_none_or(|asked| *asked == action.entity))
+            };
+            (acted_at, missed_tick) = (replayed.ticks.iter().find(has_acted).map(|tick| tick.at), None);
         }
-        Ok(())
+        if let Some((at, replayer)) = acted_at.zip(self.replay.replayer.as_ref()) {
+            self.acted = Some(Moment::new(replayer, at));
+        }
+        if missed_tick.is_some() {
+            self.missed_tick = missed_tick;
+            self.replay.set_bookmark();
+        }
     }
 
     fn is_satisfied(&self) -> bool {
-        self.acted.is_some() || self.missed.is_some()
+        self.acted.is_some() || self.missed_tick.is_some()
     }
 
     fn finish(self) -> Result<WhyNot, ExplainError> {
-        let past = self.trail.past.as_ref().ok_or(ExplainError::NoHistory)?;
-        let (world, program) = (past.world(), past.world().program());
+        let replayer = self.replay.replayer.as_ref().ok_or(ExplainError::NoHistory)?;
+        let (world, program) = (replayer.world(), replayer.world().program());
         let Some(position) = program.position(&self.rule) else {
             let hint = spelling::hint(
                 &self.rule,
@@ -129,43 +160,46 @@ impl Explainer for WhyNotExplainer {
             );
             return Err(ExplainError::Unknown { what: "rule", name: self.rule, hint });
         };
-        let pin = pin(self.entity.as_ref(), None, world);
-        match (&self.entity, &pin) {
+        let own_name = find_own_name(self.entity.as_ref(), None, world);
+        match (&self.entity, &own_name) {
             (Some(entity), None) => return Err(ExplainError::no_entity(entity, world)),
-            (Some(entity), Some(pin)) if !past.engine.concerns(position, pin) => {
+            (Some(entity), Some(own_name)) if !replayer.engine.concerns(position, own_name) => {
                 return Err(ExplainError::Unrelated { rule: self.rule.clone(), entity: entity.clone() });
             }
             _ => {}
         }
         // Waits go on after the last record, but none is known to have ended.
-        let silence = self.trail.until.saturating_sub(past.wall_time(world.time())).max(0) as Millis;
+        let since_last_record =
+            self.replay.until.saturating_sub(replayer.unix_ms(world.time())).max(0) as Millis;
         let latest = world.next_deadline().map_or(Millis::MAX / 4, |deadline| deadline.saturating_sub(1));
-        let at = world.time().saturating_add(silence).min(latest).max(world.time());
+        let at = world.time().saturating_add(since_last_record).min(latest).max(world.time());
         let engine = Engine::restore(
             program.clone(),
             Default::default(),
-            &WorldSnapshot { at, ..past.engine.snapshot() },
+            &WorldSnapshot { at, ..replayer.engine.snapshot() },
         );
         Ok(WhyNot {
-            entity: pin.as_ref().map(|pin| world.display_name(pin).clone()),
-            moment: moment(past, at),
+            entity: own_name.as_ref().map(|own_name| world.display_name(own_name).clone()),
+            moment: Moment::new(replayer, at),
             acted: self.acted,
-            missed: self.miss()?,
-            standing: engine.explain(position, pin.as_ref()),
+            missed: self.explain_miss(),
+            standing: engine.explain(position, own_name.as_ref()),
             rule: self.rule,
         })
     }
 }
 
-/// The own name of the entity that people call `name`. Looking for it is slow, so `known` is tried first.
-fn pin(name: Option<&Name>, known: Option<Name>, world: &World) -> Option<Name> {
+/// Gives the own name of the entity that people call `name`. Searching is slow, so `known` is tried first.
+fn find_own_name(name: Option<&Name>, known: Option<Name>, world: &World) -> Option<Name> {
     known.filter(|known| world.kind_of(known).is_some()).or_else(|| world.entity_called(name?).cloned())
 }
 
-/// A conflict that `rule` lost. If it gave `pin` something, only one over that counts.
-fn lost<'a>(rule: &Name, pin: Option<&Name>, tick: &'a Tick) -> Option<&'a Conflict> {
-    let got_through = tick.actions.iter().any(|action| action.rule == *rule && Some(&action.entity) == pin);
-    tick.conflicts
-        .iter()
-        .find(|clash| clash.rules[1..].contains(rule) && (!got_through || Some(&clash.entity) == pin))
+/// Finds a conflict that `rule` lost. If it did give `entity` an action, only a conflict over that entity counts.
+fn lost_conflict<'a>(rule: &Name, entity: Option<&Name>, tick: &'a Tick) -> Option<&'a Conflict> {
+    let reached_entity =
+        tick.actions.iter().any(|action| action.rule == *rule && Some(&action.entity) == entity);
+    tick.conflicts.iter().find(|conflict| {
+        conflict.rules.iter().skip(1).any(|loser| loser == rule)
+            && (!reached_entity || Some(&conflict.entity) == entity)
+    })
 }

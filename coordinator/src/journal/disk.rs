@@ -6,60 +6,52 @@ use std::sync::mpsc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use protocol::Millis;
-use transport::channel::{CommandEnvelope, Sender};
+use lang::Program;
+use protocol::frozen::convert_all;
+use protocol::stored;
+use transport::channel::{CommandEnvelope, CommandSender};
 
+use super::archive;
+use super::folder::{StateError, StateFolder};
+use super::history::History;
+use super::interface::Journal;
+use super::retention::Retention;
 use super::tail::Tail;
-use super::workers::{self, Archivist, Health};
-use super::{History, Journal, StateError, StateFolder, archive};
-use crate::{Record, Replayer, Snapshot};
+use super::workers::{self, Archiver, WriteStatus};
+use crate::record::Record;
+use crate::replayer::Replayer;
+use crate::snapshot::Snapshot;
 
-/// A chapter ends at this size, which bounds the time that recovery takes.
-const CHAPTER_BYTES: u64 = 2 << 20;
-/// A large site's chapters are longer, or snapshots would be most of what is written.
-const CHAPTER_BYTES_PER_ENTITY: u64 = 400;
-const LONGEST_CHAPTER: Duration = Duration::from_secs(86_400);
+/// A segment ends at this size, which bounds the time that recovery takes.
+const SEGMENT_BYTES: u64 = 2 << 20;
+/// A large site's segments are longer, or snapshots would be most of what is written.
+const SEGMENT_BYTES_PER_ENTITY: u64 = 400;
+const MAX_SEGMENT_AGE: Duration = Duration::from_secs(86_400);
+/// A journal that fails tries to start a new segment this often.
 const RETRY: Duration = Duration::from_secs(5);
 
-/// How much history is kept. The latest snapshot always is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Retention {
-    pub age: Millis,
-    /// For the journal's files together.
-    pub bytes: u64,
-}
-
-impl Retention {
-    /// redb grows its file by doubling, and needs room for a commit beside what that replaces.
-    pub(super) fn archive_bytes(self) -> u64 {
-        self.bytes / 3
-    }
-
-    fn chapter_bytes(self, entities: usize) -> u64 {
-        CHAPTER_BYTES.min(self.bytes / 32).max(entities as u64 * CHAPTER_BYTES_PER_ENTITY)
-    }
-}
-
+/// The journal in a state folder.
 pub struct DiskJournal {
     folder: StateFolder,
-    commands: Sender<CommandEnvelope>,
-    archivist: Archivist,
+    commands: CommandSender,
+    archiver: Archiver,
     archiving: Option<JoinHandle<()>>,
     syncer: mpsc::Sender<Arc<Tail>>,
-    chapter: u64,
-    /// `None` since a record was lost.
+    segment: u64,
+    /// It is `None` from when a record is lost until the next segment.
     tail: Option<Arc<Tail>>,
-    opened: Instant,
-    full_at: u64,
+    segment_began: Instant,
+    max_tail_bytes: u64,
     scratch: Vec<u8>,
 }
 
 impl DiskJournal {
-    /// Also gives where the site stood, unless it has never run.
+    /// Opens it, and gives the site's last state unless it has never run. `fallback` is as for [`Replayer::restore`].
     pub fn open(
         folder: StateFolder,
         retention: Retention,
-        commands: Sender<CommandEnvelope>,
+        commands: CommandSender,
+        fallback: &Arc<Program>,
     ) -> Result<(Self, Option<Replayer>), StateError> {
         let paths = folder.paths.clone();
         let history = match History::open(&paths.0) {
@@ -68,34 +60,36 @@ impl DiskJournal {
             }
             opened => opened,
         }?;
-        let (past, chapter) = (history.latest()?, history.next_chapter()?);
-        let health = Arc::new(Health::default());
+        let (replayer, segment) = (history.latest(fallback)?, history.next_segment()?);
+        let status = Arc::new(WriteStatus::default());
         let journal = Self {
-            syncer: workers::syncer(paths.clone(), health.clone()).map_err(StateError::io(&paths.0))?,
-            archivist: Archivist { paths, retention, health },
+            syncer: workers::spawn_syncer(paths.clone(), status.clone()).map_err(StateError::io(&paths.0))?,
+            archiver: Archiver { paths, retention, status },
             archiving: None,
             tail: None,
-            opened: Instant::now(),
-            full_at: 0,
+            segment_began: Instant::now(),
+            max_tail_bytes: 0,
             scratch: Vec::new(),
             folder,
             commands,
-            chapter,
+            segment,
         };
-        Ok((journal, past))
+        Ok((journal, replayer))
     }
 
     fn open_tail(&mut self, entities: usize) {
-        let path = self.folder.paths.tail(self.chapter);
+        let path = self.folder.paths.tail(self.segment);
         let follows = self.tail.take().map(|tail| tail.length());
-        self.full_at = self.archivist.retention.chapter_bytes(entities);
+        self.max_tail_bytes = SEGMENT_BYTES
+            .min(self.archiver.retention.bytes / 32)
+            .max(entities as u64 * SEGMENT_BYTES_PER_ENTITY);
         match Tail::create(&path, follows) {
             Ok(tail) => self.tail = Some(Arc::new(tail)),
-            Err(cause) => self.archivist.health.fail(&StateError::Io(path, cause)),
+            Err(cause) => self.archiver.status.fail(&StateError::Io(path, cause)),
         }
     }
 
-    fn await_archivist(&mut self) {
+    fn await_archiver(&mut self) {
         if let Some(worker) = self.archiving.take() {
             let _ = worker.join();
         }
@@ -104,17 +98,18 @@ impl DiskJournal {
 
 impl Journal for DiskJournal {
     fn begin(&mut self, snapshot: Snapshot) {
-        let entities = snapshot.image.entities.len();
+        let entities = snapshot.world.entities.len();
         // A tail with no snapshot before it could never be read.
-        if self.archivist.store(self.chapter, snapshot) {
+        if self.archiver.store(self.segment, snapshot) {
             self.open_tail(entities);
         }
     }
 
-    fn commit(&mut self, records: &[Record], commands: std::vec::Drain<'_, CommandEnvelope>) {
+    fn commit(&mut self, records: Vec<Record>, commands: Vec<CommandEnvelope>) {
         if let Some(tail) = &self.tail {
-            if let Err(cause) = tail.append(records, &mut self.scratch) {
-                self.archivist.health.fail(&StateError::Io(self.folder.paths.tail(self.chapter), cause));
+            let records: Vec<stored::Record> = convert_all(records);
+            if let Err(cause) = tail.append(&records, &mut self.scratch) {
+                self.archiver.status.fail(&StateError::Io(self.folder.paths.tail(self.segment), cause));
                 self.tail = None;
             } else if !tail.awaits_sync.swap(true, Ordering::SeqCst) {
                 let _ = self.syncer.send(tail.clone());
@@ -122,31 +117,34 @@ impl Journal for DiskJournal {
             self.scratch.clear();
             self.scratch.shrink_to(64 << 10);
         }
-        self.commands.send_all(commands);
+        if !commands.is_empty() {
+            // The node is gone only when the process is stopping.
+            let _ = self.commands.send(commands);
+        }
     }
 
     fn is_failing(&self) -> bool {
-        self.archivist.health.is_failing()
+        self.archiver.status.is_failing()
     }
 
     fn wants_snapshot(&self) -> bool {
         let due = match &self.tail {
-            Some(tail) if !self.archivist.health.is_failing() => {
-                tail.length() >= self.full_at || self.opened.elapsed() >= LONGEST_CHAPTER
+            Some(tail) if !self.archiver.status.is_failing() => {
+                tail.length() >= self.max_tail_bytes || self.segment_began.elapsed() >= MAX_SEGMENT_AGE
             }
-            _ => self.opened.elapsed() >= RETRY,
+            _ => self.segment_began.elapsed() >= RETRY,
         };
         due && self.archiving.as_ref().is_none_or(JoinHandle::is_finished)
     }
 
     fn snapshot(&mut self, snapshot: Snapshot) {
-        self.await_archivist();
-        self.chapter += 1;
-        self.opened = Instant::now();
+        self.await_archiver();
+        self.segment += 1;
+        self.segment_began = Instant::now();
         if self.folder.paths.archive().exists() {
-            self.open_tail(snapshot.image.entities.len());
+            self.open_tail(snapshot.world.entities.len());
             self.archiving =
-                self.archivist.clone().in_background(self.chapter, snapshot, self.tail.is_some());
+                self.archiver.clone().store_in_background(self.segment, snapshot, self.tail.is_some());
         } else {
             // The disk has been full since the very first start.
             self.begin(snapshot);
@@ -154,11 +152,11 @@ impl Journal for DiskJournal {
     }
 
     fn close(&mut self, snapshot: Snapshot) {
-        self.await_archivist();
+        self.await_archiver();
         if let Some(tail) = self.tail.take() {
             // Should the snapshot fail, the records still lead to the same state.
             let _ = tail.sync();
         }
-        self.archivist.store(self.chapter + 1, snapshot);
+        self.archiver.store(self.segment + 1, snapshot);
     }
 }

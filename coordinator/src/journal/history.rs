@@ -4,61 +4,61 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use lang::Program;
 use protocol::codec::{self, CodecError};
+use protocol::stored::{self, SegmentHeader};
 use serde::de::DeserializeOwned;
 
-use super::archive::{Heading, Part, Reader};
-use super::folder::Paths;
-use super::{StateError, tail};
-use crate::{Record, Replayer, Snapshot};
+use super::archive::{ArchiveReader, Part};
+use super::folder::{Paths, StateError};
+use super::interface::JournalEntry;
+use super::tail;
+use crate::replayer::Replayer;
 
-pub enum JournalEntry {
-    /// The state at this point. The first entry is one.
-    Snapshot(Snapshot),
-    Record(Record),
-}
-
+/// The journal of a state folder, as it was when this was opened.
 pub struct History {
     paths: Paths,
-    archive: Option<Reader>,
+    archive: Option<ArchiveReader>,
     tails: BTreeMap<u64, Vec<u8>>,
-    /// Every chapter of which anything is kept.
-    chapters: BTreeSet<u64>,
-    /// Those that begin with a snapshot.
-    headings: BTreeMap<u64, Heading>,
+    /// Every segment of which anything is kept.
+    segments: BTreeSet<u64>,
+    /// The segments that begin with a snapshot.
+    headers: BTreeMap<u64, SegmentHeader>,
 }
 
 impl History {
-    /// Changes nothing in the folder.
+    /// Opens it without changing anything in the folder.
     pub fn open(folder: &Path) -> Result<Self, StateError> {
         let paths = Paths(folder.to_owned());
-        paths.check_format()?;
-        // Tails first: one that vanishes meanwhile is then in the archive.
+        paths.read_format()?;
+        // The tails are read first, as one that vanishes meanwhile is then in the archive.
         let mut tails = BTreeMap::new();
-        for chapter in paths.tails()? {
-            let (path, mut bytes) = (paths.tail(chapter), Vec::new());
+        for segment in paths.tails()? {
+            let (path, mut bytes) = (paths.tail(segment), Vec::new());
             match File::open(&path).and_then(|mut file| file.read_to_end(&mut bytes)) {
-                Ok(_) => drop(tails.insert(chapter, bytes)),
+                Ok(_) => drop(tails.insert(segment, bytes)),
                 Err(error) if error.kind() == ErrorKind::NotFound => {}
                 Err(error) => return Err(StateError::Io(path, error)),
             }
         }
-        let archive = paths.archive().exists().then(|| Reader::open(&paths.archive())).transpose()?;
+        let archive = paths.archive().exists().then(|| ArchiveReader::open(&paths.archive())).transpose()?;
         let mut history = Self {
-            chapters: tails.keys().copied().collect(),
-            headings: BTreeMap::new(),
+            segments: tails.keys().copied().collect(),
+            headers: BTreeMap::new(),
             paths,
             archive,
             tails,
         };
-        for chapter in history.archive.as_ref().map(Reader::chapters).transpose()?.unwrap_or_default() {
-            history.chapters.insert(chapter);
-            if let Some(bytes) = history.part(chapter, Part::Heading)? {
-                history.headings.insert(chapter, decode(history.paths.archive(), &bytes)?);
+        for segment in history.archive.as_ref().map(ArchiveReader::segments).transpose()?.unwrap_or_default()
+        {
+            history.segments.insert(segment);
+            if let Some(bytes) = history.part(segment, Part::Header)? {
+                history.headers.insert(segment, decode(history.paths.archive(), &bytes)?);
             }
         }
-        if history.headings.is_empty() && !history.chapters.is_empty() {
+        if history.headers.is_empty() && !history.segments.is_empty() {
             return Err(StateError::Damaged(
                 history.paths.archive(),
                 "it is missing, or holds no snapshot".into(),
@@ -67,89 +67,94 @@ impl History {
         Ok(history)
     }
 
-    /// Visits all that is kept from the last snapshot at or before `wall` (Unix
-    /// milliseconds), or from the oldest if there is none so early.
+    /// Visits all that is kept from the last snapshot at or before `unix_ms`, or from the oldest if there is none so early.
     pub fn since<E: From<StateError>>(
         &self,
-        wall: i64,
+        unix_ms: i64,
         visit: impl FnMut(JournalEntry) -> Result<(), E>,
     ) -> Result<(), E> {
-        // From the newest back, as the wall clock may have been wrong long ago.
-        let early_enough = self.headings.iter().rev().find(|(_, heading)| heading.wall <= wall);
-        match early_enough.or(self.headings.first_key_value()) {
-            Some((first, _)) => self.from(*first, visit),
+        // The search goes from the newest back, as the wall clock may have been wrong long ago.
+        let early_enough = self.headers.iter().rev().find(|(_, header)| header.unix_ms <= unix_ms);
+        match early_enough.or(self.headers.first_key_value()) {
+            Some((first, _)) => self.visit_from(*first, visit),
             None => Ok(()),
         }
     }
 
-    /// Where the site stood at its last record, unless it has never run.
-    pub fn latest(&self) -> Result<Option<Replayer>, StateError> {
-        let damaged =
-            |error: crate::ReplayError| StateError::Damaged(self.paths.0.clone(), error.to_string());
-        let mut past: Option<Replayer> = None;
+    /// Gives the state at the last record, unless the site has never run. `fallback` is as for [`Replayer::restore`].
+    pub fn latest(&self, fallback: &Arc<Program>) -> Result<Option<Replayer>, StateError> {
+        let mut replayer: Option<Replayer> = None;
         self.since(i64::MAX, |entry| {
-            match (entry, &mut past) {
+            match (entry, &mut replayer) {
                 (JournalEntry::Snapshot(snapshot), _) => {
-                    past = Some(Replayer::restore(snapshot).map_err(damaged)?)
+                    replayer = Some(Replayer::restore(*snapshot, fallback.clone()))
                 }
-                (JournalEntry::Record(record), Some(past)) => drop(past.apply(&record).map_err(damaged)?),
+                (JournalEntry::Record(record), Some(replayer)) => drop(replayer.apply(&record)),
                 (JournalEntry::Record(_), None) => {}
             }
             Ok::<(), StateError>(())
         })?;
-        Ok(past)
+        Ok(replayer)
     }
 
-    /// The number for a new run's first chapter. A last snapshot that nothing follows is replaced.
-    pub(super) fn next_chapter(&self) -> Result<u64, StateError> {
-        let Some(last) = self.chapters.last().copied() else { return Ok(1) };
+    /// Gives the number for a new run's first segment. A last snapshot that nothing follows is replaced.
+    pub(super) fn next_segment(&self) -> Result<u64, StateError> {
+        let Some(last) = self.segments.last().copied() else { return Ok(1) };
         Ok(last + u64::from(self.tails.contains_key(&last) || self.part(last, Part::Tail)?.is_some()))
     }
 
-    fn from<E: From<StateError>>(
+    fn visit_from<E: From<StateError>>(
         &self,
         first: u64,
         mut visit: impl FnMut(JournalEntry) -> Result<(), E>,
     ) -> Result<(), E> {
-        // The chapter and length of the last tail, if all before it was read.
+        // This is the segment and length of the last tail, if all before it was read.
         let mut previous: Option<(u64, u64)> = None;
-        for chapter in self.chapters.range(first..).copied() {
+        for segment in self.segments.range(first..).copied() {
             let snapshot = self
-                .part(chapter, Part::Snapshot)?
-                .map(|bytes| decode(self.paths.archive(), &bytes))
+                .part(segment, Part::Snapshot)?
+                .map(|bytes| {
+                    stored::Snapshot::decode(&bytes).map_err(|error| refusal(self.paths.archive(), error))
+                })
                 .transpose()?;
             let has_snapshot = snapshot.is_some();
-            snapshot.map(JournalEntry::Snapshot).map_or(Ok(()), &mut visit)?;
-            let archived = self.part(chapter, Part::Tail)?;
-            let path = if archived.is_some() { self.paths.archive() } else { self.paths.tail(chapter) };
-            let bytes = archived.as_ref().or(self.tails.get(&chapter)).map_or(&[][..], Vec::as_slice);
+            snapshot
+                .map(|snapshot| JournalEntry::Snapshot(Box::new(snapshot.into())))
+                .map_or(Ok(()), &mut visit)?;
+            let archived = self.part(segment, Part::Tail)?;
+            let path = if archived.is_some() { self.paths.archive() } else { self.paths.tail(segment) };
+            let bytes = archived.as_ref().or(self.tails.get(&segment)).map_or(&[][..], Vec::as_slice);
             let frames = tail::frames(bytes).map_err(|offset| {
                 StateError::Damaged(path.clone(), format!("the record at byte {offset} fails its check"))
             })?;
             let Some((head, bodies)) = frames.bodies.split_first() else { continue };
             let follows: Option<u64> = decode(path.clone(), head)?;
-            if !has_snapshot && follows.is_none_or(|length| previous != Some((chapter - 1, length))) {
+            if !has_snapshot && follows.is_none_or(|length| previous != Some((segment - 1, length))) {
                 continue;
             }
-            previous = Some((chapter, frames.length as u64));
+            previous = Some((segment, frames.length as u64));
             for body in bodies {
-                decode::<Vec<Record>>(path.clone(), body)?
+                decode::<Vec<stored::Record>>(path.clone(), body)?
                     .into_iter()
-                    .map(JournalEntry::Record)
+                    .map(|record| JournalEntry::Record(record.into()))
                     .try_for_each(&mut visit)?;
             }
         }
         Ok(())
     }
 
-    fn part(&self, chapter: u64, part: Part) -> Result<Option<Vec<u8>>, StateError> {
-        self.archive.as_ref().map_or(Ok(None), |archive| archive.part(chapter, part))
+    fn part(&self, segment: u64, part: Part) -> Result<Option<Vec<u8>>, StateError> {
+        self.archive.as_ref().map_or(Ok(None), |archive| archive.part(segment, part))
     }
 }
 
 fn decode<T: DeserializeOwned>(path: PathBuf, bytes: &[u8]) -> Result<T, StateError> {
-    codec::decode(bytes).map_err(|error| match error {
-        CodecError::Version(format) if format > codec::VERSION => StateError::Newer(path, format.into()),
+    codec::decode(stored::VERSION, bytes).map_err(|error| refusal(path, error))
+}
+
+fn refusal(path: PathBuf, error: CodecError) -> StateError {
+    match error {
+        CodecError::NewerFormat { found, .. } => StateError::Newer(path, found.into()),
         other => StateError::Damaged(path, other.to_string()),
-    })
+    }
 }

@@ -1,6 +1,6 @@
-//! The append-only file of one chapter's records.
+//! The append-only file of one segment's records.
 //!
-//! It is a run of frames. Each has a head of little-endian fields (the body's
+//! It is a series of frames. Each has a header of little-endian fields (the body's
 //! length, 4 bytes; how much of the file had been synced, 8; the body's CRC-32,
 //! 4; the CRC-32 of these three, 4) and an encoded body. The first body is the
 //! length of the tail that this one goes on from; each other is a list of records.
@@ -11,10 +11,10 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-use protocol::codec;
+use protocol::{codec, stored};
 use serde::Serialize;
 
-const HEAD: usize = 20;
+const HEADER_BYTES: usize = 20;
 
 pub(super) struct Tail {
     file: File,
@@ -33,17 +33,17 @@ impl Tail {
         Ok(tail)
     }
 
-    /// One `write`, which outlives the process though not the machine. `frame` is scratch space.
+    /// Appends with one `write`, which survives a crash of the process but not of the machine. `frame` is scratch space.
     pub(super) fn append<T: Serialize + ?Sized>(&self, body: &T, frame: &mut Vec<u8>) -> io::Result<()> {
         frame.clear();
-        frame.resize(HEAD, 0);
-        codec::encode(body, frame).map_err(io::Error::other)?;
-        let (head, body) = frame.split_at_mut(HEAD);
-        head[..4].copy_from_slice(&(body.len() as u32).to_le_bytes());
-        head[4..12].copy_from_slice(&self.synced.load(Ordering::Acquire).to_le_bytes());
-        head[12..16].copy_from_slice(&crc32fast::hash(body).to_le_bytes());
-        let check = crc32fast::hash(&head[..16]);
-        head[16..].copy_from_slice(&check.to_le_bytes());
+        frame.resize(HEADER_BYTES, 0);
+        codec::encode(stored::VERSION, body, frame).map_err(io::Error::other)?;
+        let (header, body) = frame.split_at_mut(HEADER_BYTES);
+        header[..4].copy_from_slice(&(body.len() as u32).to_le_bytes());
+        header[4..12].copy_from_slice(&self.synced.load(Ordering::Acquire).to_le_bytes());
+        header[12..16].copy_from_slice(&crc32fast::hash(body).to_le_bytes());
+        let check = crc32fast::hash(&header[..16]);
+        header[16..].copy_from_slice(&check.to_le_bytes());
         (&self.file).write_all(frame)?;
         self.length.fetch_add(frame.len() as u64, Ordering::Release);
         Ok(())
@@ -72,40 +72,40 @@ pub(super) struct Frames<'a> {
     pub length: usize,
 }
 
-/// Fails, with the offset, where a fault cannot be the doing of a crash.
+/// Splits a tail into frames. If it has damage that no crash explains, the error is the offset of that.
 pub(super) fn frames(bytes: &[u8]) -> Result<Frames<'_>, usize> {
     let mut frames = Frames { bodies: Vec::new(), length: 0 };
     while let Some((body, _)) = frame(&bytes[frames.length..]) {
         frames.bodies.push(body);
-        frames.length += HEAD + body.len();
+        frames.length += HEADER_BYTES + body.len();
     }
     let fault = frames.length;
     let mut later =
         (fault + 1..bytes.len()).filter_map(|start| Some((start, frame(&bytes[start..])?.1))).peekable();
     let Some((resumes, _)) = later.peek().copied() else { return Ok(frames) };
     // A power cut can leave a hole of zeros before later frames, but only where nothing had been synced.
-    let is_hole = bytes[fault..resumes].windows(HEAD).any(|window| window == [0; HEAD]);
+    let is_hole = bytes[fault..resumes].windows(HEADER_BYTES).any(|window| window == [0; HEADER_BYTES]);
     if is_hole && later.all(|(_, synced)| synced <= fault as u64) { Ok(frames) } else { Err(fault) }
 }
 
-/// The body of the frame at the start of `bytes`, and how much had been synced before it.
+/// Gives the body of the frame at the start of `bytes`, and how much had been synced before it.
 fn frame(bytes: &[u8]) -> Option<(&[u8], u64)> {
     let (length, rest) = bytes.split_first_chunk()?;
     let (synced, rest) = rest.split_first_chunk()?;
-    let (body_check, rest) = rest.split_first_chunk()?;
-    let (head_check, rest) = rest.split_first_chunk()?;
-    if crc32fast::hash(&bytes[..16]) != u32::from_le_bytes(*head_check) {
+    let (body_crc, rest) = rest.split_first_chunk()?;
+    let (header_crc, rest) = rest.split_first_chunk()?;
+    if crc32fast::hash(&bytes[..16]) != u32::from_le_bytes(*header_crc) {
         return None;
     }
     let body = rest.get(..u32::from_le_bytes(*length) as usize)?;
-    (crc32fast::hash(body) == u32::from_le_bytes(*body_check)).then_some((body, u64::from_le_bytes(*synced)))
+    (crc32fast::hash(body) == u32::from_le_bytes(*body_crc)).then_some((body, u64::from_le_bytes(*synced)))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    /// A tail of three long bodies, and where each frame ends.
+    /// Gives a tail of three long bodies, and where each frame ends.
     fn written(sync: bool) -> (Vec<u8>, Vec<usize>) {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("tail");

@@ -8,33 +8,34 @@ use std::time::Duration;
 use std::{fs, io};
 
 use protocol::codec;
+use protocol::stored::{self, SegmentHeader};
 use text::Throttle;
 use tracing::{error, info};
 
-use super::archive::{self, Heading, Part, Trim};
-use super::folder::Paths;
+use super::archive::{self, Part, Trim};
+use super::folder::{Paths, StateError};
+use super::retention::Retention;
 use super::tail::Tail;
-use super::{Retention, StateError};
-use crate::Snapshot;
+use crate::snapshot::Snapshot;
 
-/// Writes gather this long before one sync, which leaves the sync itself the rest of a second.
-const GATHER: Duration = Duration::from_millis(750);
+/// Writes share one sync for this long. With the sync itself, a power cut then loses about a second.
+const SYNC_DELAY: Duration = Duration::from_millis(750);
 
-/// Whether the journal can be written, as the user has been told.
+/// Knows whether the journal can be written, and logs each change of that.
 #[derive(Default)]
-pub(super) struct Health {
+pub(super) struct WriteStatus {
     failing: AtomicBool,
     throttle: Mutex<Throttle>,
 }
 
-impl Health {
+impl WriteStatus {
     pub(super) fn is_failing(&self) -> bool {
         self.failing.load(Ordering::Acquire)
     }
 
     pub(super) fn fail(&self, cause: &StateError) {
         self.failing.store(true, Ordering::Release);
-        if self.throttle.lock().unwrap_or_else(PoisonError::into_inner).allows("", "failing") {
+        if self.throttle.lock().unwrap_or_else(PoisonError::into_inner).allows_kind("failing") {
             let remedy = if cause.is_full_disk() { "The disk is full: free some space. " } else { "" };
             error!(
                 "the journal cannot be written: {cause}. {remedy}The rules keep running, but a restart would forget what happens from now on"
@@ -50,16 +51,16 @@ impl Health {
     }
 }
 
-/// Syncs each tail that it is sent. It ends when its sender is dropped.
-pub(super) fn syncer(paths: Paths, health: Arc<Health>) -> io::Result<Sender<Arc<Tail>>> {
+/// Starts a thread that syncs each tail that it is sent. It ends when its sender is dropped.
+pub(super) fn spawn_syncer(paths: Paths, status: Arc<WriteStatus>) -> io::Result<Sender<Arc<Tail>>> {
     let (sender, tails) = mpsc::channel::<Arc<Tail>>();
     thread::Builder::new().name("journal-sync".into()).spawn(move || {
         while let Ok(first) = tails.recv() {
-            thread::sleep(GATHER);
+            thread::sleep(SYNC_DELAY);
             for tail in [first].into_iter().chain(tails.try_iter().collect::<Vec<_>>()) {
                 let is_new = tail.was_never_synced();
                 if let Err(cause) = tail.sync().and_then(|()| if is_new { paths.sync() } else { Ok(()) }) {
-                    health.fail(&StateError::Io(paths.0.clone(), cause));
+                    status.fail(&StateError::Io(paths.0.clone(), cause));
                 }
             }
         }
@@ -67,53 +68,53 @@ pub(super) fn syncer(paths: Paths, health: Arc<Health>) -> io::Result<Sender<Arc
     Ok(sender)
 }
 
-/// Stores a chapter's snapshot, and moves the tails before it into the archive.
+/// Stores a segment's snapshot, and moves the tails before it into the archive.
 #[derive(Clone)]
-pub(super) struct Archivist {
+pub(super) struct Archiver {
     pub paths: Paths,
     pub retention: Retention,
-    pub health: Arc<Health>,
+    pub status: Arc<WriteStatus>,
 }
 
-impl Archivist {
-    /// `is_followed` says whether the chapter has a tail, without which the journal is not well.
-    pub(super) fn in_background(
+impl Archiver {
+    /// The journal has recovered only if the snapshot is stored and the segment `has_tail` for its records.
+    pub(super) fn store_in_background(
         self,
-        chapter: u64,
+        segment: u64,
         snapshot: Snapshot,
-        is_followed: bool,
+        has_tail: bool,
     ) -> Option<JoinHandle<()>> {
-        let (paths, health) = (self.paths.clone(), self.health.clone());
+        let (paths, status) = (self.paths.clone(), self.status.clone());
         let worker = thread::Builder::new().name("journal-archive".into()).spawn(move || {
-            if self.store(chapter, snapshot) && is_followed {
-                self.health.recover();
+            if self.store(segment, snapshot) && has_tail {
+                self.status.recover();
             }
         });
-        worker.inspect_err(|cause| health.fail(&StateError::Io(paths.0, cause.kind().into()))).ok()
+        worker.inspect_err(|cause| status.fail(&StateError::Io(paths.0, cause.kind().into()))).ok()
     }
 
-    /// Says whether it worked.
-    pub(super) fn store(&self, chapter: u64, snapshot: Snapshot) -> bool {
-        self.try_store(chapter, snapshot).inspect_err(|cause| self.health.fail(cause)).is_ok()
+    /// Logs any failure, and says whether it worked.
+    pub(super) fn store(&self, segment: u64, snapshot: Snapshot) -> bool {
+        self.try_store(segment, snapshot).inspect_err(|cause| self.status.fail(cause)).is_ok()
     }
 
-    fn try_store(&self, chapter: u64, snapshot: Snapshot) -> Result<(), StateError> {
-        let heading = Heading { at: snapshot.image.at, wall: snapshot.wall_time() };
+    fn try_store(&self, segment: u64, snapshot: Snapshot) -> Result<(), StateError> {
+        let header = SegmentHeader { at: snapshot.world.at, unix_ms: snapshot.unix_ms() };
         let mut parts = vec![
-            (chapter, Part::Heading, self.encode(&heading)?),
-            (chapter, Part::Snapshot, self.encode(&snapshot)?),
+            (segment, Part::Header, self.encode(&header)?),
+            (segment, Part::Snapshot, self.encode(&stored::Snapshot::from(snapshot))?),
         ];
-        drop(snapshot);
         let finished: Vec<u64> =
-            self.paths.tails()?.into_iter().filter(|earlier| *earlier < chapter).collect();
+            self.paths.tails()?.into_iter().filter(|earlier| *earlier < segment).collect();
         for earlier in &finished {
             let path = self.paths.tail(*earlier);
             parts.push((*earlier, Part::Tail, fs::read(&path).map_err(StateError::io(&path))?));
         }
         self.paths.write_format()?;
         let trim = Trim {
-            keep_from: heading.at.saturating_sub(self.retention.age),
-            most_bytes: self.retention.archive_bytes(),
+            keep_from: header.at.saturating_sub(self.retention.age),
+            // redb grows its file by doubling, and needs room for a commit beside what that replaces.
+            max_bytes: self.retention.bytes / 3,
         };
         archive::store(&self.paths, &parts, trim)?;
         finished
@@ -124,7 +125,7 @@ impl Archivist {
 
     fn encode(&self, value: &impl serde::Serialize) -> Result<Vec<u8>, StateError> {
         let mut bytes = Vec::new();
-        codec::encode(value, &mut bytes)
+        codec::encode(stored::VERSION, value, &mut bytes)
             .map_err(|cause| StateError::Io(self.paths.archive(), io::Error::other(cause)))?;
         Ok(bytes)
     }

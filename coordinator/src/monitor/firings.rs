@@ -5,13 +5,14 @@ use protocol::Millis;
 const MINUTE: Millis = 60_000;
 const MINUTES: u64 = 60;
 
+/// Counts the ticks in which one rule gave an action.
 #[derive(Default)]
 pub struct Firings {
-    /// The ticks in which it gave an action.
+    /// The count since the process started.
     pub total: u64,
-    /// On the site's clock.
+    /// When it last fired, on the site's clock.
     pub last: Option<Millis>,
-    /// By minute of the site's hour, up to `last`. Empty until it first fires.
+    /// A ring of counts for the 60 minutes up to `last`. It is empty until the rule first fires.
     minutes: Vec<u32>,
 }
 
@@ -27,7 +28,7 @@ impl Firings {
         self.total += 1;
     }
 
-    /// A count for each minute of the hour that ends at `now`, oldest first.
+    /// Gives a count for each minute of the hour that ends at `now`, oldest first.
     pub fn last_hour(&self, now: Millis) -> Vec<u32> {
         let count = |ago: u64| {
             let minute = (now / MINUTE).checked_sub(ago)?;

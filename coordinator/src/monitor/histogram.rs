@@ -9,9 +9,11 @@ const BOUNDS: [u64; 19] = [
     1_000_000, 2_500_000, 10_000_000, 30_000_000,
 ];
 
+/// Counts durations, in the shape that Prometheus expects.
 #[derive(Clone, Default)]
 pub struct Histogram {
     counts: [u64; BOUNDS.len() + 1],
+    /// The sum of all durations.
     pub sum: Duration,
 }
 
@@ -21,7 +23,7 @@ impl Histogram {
         self.sum = self.sum.saturating_add(time);
     }
 
-    /// Each bound, with how many durations were no longer than it.
+    /// Gives each bound, with how many durations were no longer than it.
     pub fn buckets(&self) -> impl Iterator<Item = (Duration, u64)> {
         BOUNDS.into_iter().zip(self.counts).scan(0, |total, (bound, count)| {
             *total += count;
@@ -29,6 +31,7 @@ impl Histogram {
         })
     }
 
+    /// Counts all durations.
     pub fn count(&self) -> u64 {
         self.counts.iter().sum()
     }

@@ -1,4 +1,4 @@
-//! The latest actions, each with its cause and the times of its way.
+//! The latest actions, each with its cause and the time of each step on its way.
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
@@ -8,150 +8,177 @@ use std::time::Instant;
 use lang::Action;
 use protocol::{Change, CommandId, Input, Name, Outcome, Value};
 use tracing::Span;
-use transport::TraceParent;
+use transport::spans::{self, TraceId};
 
-const MOST_DEEDS: usize = 1_000;
+const MAX_ACTIONS: usize = 1_000;
 /// A cause keeps this many of its input's changes or entities.
-const MOST_PARTS: usize = 8;
-const MOST_TEXT_BYTES: usize = 256;
+const MAX_PARTS: usize = 8;
+const MAX_TEXT_BYTES: usize = 256;
 
-/// Oldest first, and numbered with no gap.
+/// The latest actions. Their commands' numbers have no gap.
 #[derive(Default)]
 pub struct Timeline(VecDeque<ActionRecord>);
 
+/// One action, and how far its command has got.
 #[derive(Clone)]
 pub struct ActionRecord {
+    /// The number of its command.
     pub id: CommandId,
+    /// The action, with long texts cut short.
     pub action: Action,
+    /// The number of its tick in the round.
     pub tick: u32,
-    /// Shared by a round's actions.
-    pub cause: Rc<Cause>,
+    /// All actions of a round share it.
+    pub cause: Rc<RoundCause>,
+    /// When its tick ended.
     pub decided: Instant,
-    /// When the journal had its cause and let it go.
+    /// When the journal had stored its cause, and sent the command.
     pub released: Option<Instant>,
+    /// When and how the command ended.
     pub finished: Option<(Instant, Outcome)>,
 }
 
-pub struct Cause {
-    /// The number of its round's first command.
-    pub round: CommandId,
-    pub origin: Origin,
-    /// How many changes or entities `origin` leaves out.
-    pub more: usize,
-    /// Unix time in milliseconds.
-    pub wall: i64,
-    /// When this process got the report, if there was one.
+/// What began a round, and when.
+pub struct RoundCause {
+    /// The number of the round's first command, which identifies the round.
+    pub first_command: CommandId,
+    /// The round's input, cut short.
+    pub input: RoundInput,
+    /// How many changes or entities `input` leaves out.
+    pub omitted: usize,
+    /// The round's Unix time, in milliseconds.
+    pub unix_ms: i64,
+    /// When this process received the report, if there was one.
     pub received_at: Option<Instant>,
+    /// When the round began.
     pub began: Instant,
-    pub trace: Option<TraceParent>,
+    /// It is `None` unless spans are exported.
+    pub trace_id: Option<TraceId>,
 }
 
-pub enum Origin {
+/// The first few parts of a round's [`Input`].
+pub enum RoundInput {
+    /// These members changed.
     Set(Vec<Change>),
+    /// These values were learnt.
     Baseline(Vec<Change>),
+    /// These entities joined.
     Join(Vec<Name>),
+    /// These entities left.
     Leave(Vec<Name>),
+    /// The round had no input, as a wait ended.
     Wait,
 }
 
-impl Cause {
+impl RoundCause {
     pub(super) fn new(
-        round: CommandId,
+        first_command: CommandId,
         input: Option<&Input>,
-        wall: i64,
+        unix_ms: i64,
         received_at: Option<Instant>,
         began: Instant,
         span: &Span,
     ) -> Self {
-        let few = |changes: &[Change]| changes.iter().take(MOST_PARTS).map(clip_change).collect();
-        let (origin, parts) = match input {
-            Some(Input::Set(changes)) => (Origin::Set(few(changes)), changes.len()),
-            Some(Input::Baseline(changes)) => (Origin::Baseline(few(changes)), changes.len()),
+        let few = |changes: &[Change]| changes.iter().take(MAX_PARTS).map(truncate_change).collect();
+        let (input, parts) = match input {
+            Some(Input::Set(changes)) => (RoundInput::Set(few(changes)), changes.len()),
+            Some(Input::Baseline(changes)) => (RoundInput::Baseline(few(changes)), changes.len()),
             Some(Input::Join(arrivals)) => {
-                let entities = arrivals.iter().take(MOST_PARTS).map(|arrival| arrival.entity.clone());
-                (Origin::Join(entities.collect()), arrivals.len())
+                let entities = arrivals.iter().take(MAX_PARTS).map(|arrival| arrival.entity.clone());
+                (RoundInput::Join(entities.collect()), arrivals.len())
             }
             Some(Input::Leave(entities)) => {
-                (Origin::Leave(entities.iter().take(MOST_PARTS).cloned().collect()), entities.len())
+                (RoundInput::Leave(entities.iter().take(MAX_PARTS).cloned().collect()), entities.len())
             }
-            None => (Origin::Wait, 0),
+            None => (RoundInput::Wait, 0),
         };
         Self {
-            round,
-            origin,
-            more: parts.saturating_sub(MOST_PARTS),
-            wall,
+            first_command,
+            input,
+            omitted: parts.saturating_sub(MAX_PARTS),
+            unix_ms,
             received_at,
             began,
-            trace: TraceParent::of(span),
+            trace_id: spans::trace_id(span),
         }
     }
 
+    /// Gives the moment from which the latency of its commands is measured.
     pub fn start(&self) -> Instant {
         self.received_at.unwrap_or(self.began)
     }
 }
 
 impl ActionRecord {
-    pub(super) fn new(id: CommandId, action: &Action, tick: u32, cause: Rc<Cause>, decided: Instant) -> Self {
+    pub(super) fn new(
+        id: CommandId,
+        action: &Action,
+        tick: u32,
+        cause: Rc<RoundCause>,
+        decided: Instant,
+    ) -> Self {
         let mut action = action.clone();
-        action.arguments.iter_mut().for_each(clip_value);
+        action.arguments.iter_mut().for_each(truncate_value);
         Self { id, action, tick, cause, decided, released: None, finished: None }
     }
 }
 
 impl Timeline {
-    /// Oldest first.
+    /// Gives them oldest first.
     pub fn actions(&self) -> impl DoubleEndedIterator<Item = &ActionRecord> {
         self.0.iter()
     }
 
-    pub(super) fn push(&mut self, deed: ActionRecord) {
+    pub(super) fn push(&mut self, record: ActionRecord) {
         // Another coordinator has been active in between.
-        if self.0.back().is_some_and(|last| last.id.wrapping_add(1) != deed.id) {
+        if self.0.back().is_some_and(|last| last.id.wrapping_add(1) != record.id) {
             self.0.clear();
         }
-        if self.0.len() == MOST_DEEDS {
+        if self.0.len() == MAX_ACTIONS {
             self.0.pop_front();
         }
-        self.0.push_back(deed);
+        self.0.push_back(record);
     }
 
-    pub(crate) fn release(&mut self, ids: Option<RangeInclusive<CommandId>>) {
-        let Some(ids) = ids else { return };
+    pub(crate) fn release(&mut self, ids: RangeInclusive<CommandId>) {
         let now = Instant::now();
-        let deeds = self.0.iter_mut().rev().skip_while(|deed| deed.id > *ids.end());
-        deeds.take_while(|deed| deed.id >= *ids.start()).for_each(|deed| deed.released = Some(now));
+        let records = self.0.iter_mut().rev().skip_while(|record| record.id > *ids.end());
+        records
+            .take_while(|record| record.id >= *ids.start())
+            .filter(|record| record.finished.is_none())
+            .for_each(|record| record.released = Some(now));
     }
 
     pub(super) fn finish(&mut self, id: CommandId, outcome: &Outcome, now: Instant) -> Option<&ActionRecord> {
         let place = usize::try_from(id.checked_sub(self.0.front()?.id)?).ok()?;
-        let deed = self.0.get_mut(place)?;
+        let record = self.0.get_mut(place)?;
         let outcome = match outcome {
-            Outcome::Failed(reason) => Outcome::Failed(clip(reason).into()),
+            Outcome::Failed(reason) => Outcome::Failed(truncate(reason).into()),
             other => other.clone(),
         };
-        deed.finished = Some((now, outcome));
-        Some(deed)
+        // A setter is carried out before its commit.
+        record.released.get_or_insert(now);
+        record.finished = Some((now, outcome));
+        Some(record)
     }
 }
 
 /// Text can be a megabyte long, and thousands of values are kept.
-pub(super) fn clip(text: &str) -> &str {
-    &text[..text.floor_char_boundary(MOST_TEXT_BYTES)]
+pub(super) fn truncate(text: &str) -> &str {
+    &text[..text.floor_char_boundary(MAX_TEXT_BYTES)]
 }
 
-fn clip_value(value: &mut Value) {
+fn truncate_value(value: &mut Value) {
     if let Value::String(text) = value
-        && text.len() > MOST_TEXT_BYTES
+        && text.len() > MAX_TEXT_BYTES
     {
-        *text = format!("{}…", clip(text)).into();
+        *text = format!("{}…", truncate(text)).into();
     }
 }
 
-pub(super) fn clip_change(change: &Change) -> Change {
+pub(super) fn truncate_change(change: &Change) -> Change {
     let mut change = change.clone();
-    change.value.iter_mut().for_each(clip_value);
+    change.value.iter_mut().for_each(truncate_value);
     change
 }
 
@@ -159,7 +186,7 @@ pub(super) fn clip_change(change: &Change) -> Change {
 mod tests {
     use super::*;
 
-    fn deed(id: CommandId, text: &str) -> ActionRecord {
+    fn record(id: CommandId, text: &str) -> ActionRecord {
         let action = Action {
             rule: "r".into(),
             entity: "e".into(),
@@ -167,24 +194,30 @@ mod tests {
             arguments: [text.into()].into(),
         };
         let now = Instant::now();
-        ActionRecord::new(id, &action, 1, Rc::new(Cause::new(id, None, 0, None, now, &Span::none())), now)
+        ActionRecord::new(
+            id,
+            &action,
+            1,
+            Rc::new(RoundCause::new(id, None, 0, None, now, &Span::none())),
+            now,
+        )
     }
 
     #[test]
     fn it_keeps_the_latest_and_finds_them_by_number() {
         let mut timeline = Timeline::default();
-        (0..1_500).for_each(|id| timeline.push(deed(id, "")));
-        timeline.release(Some(1_400..=1_401));
-        let released = timeline.actions().filter(|deed| deed.released.is_some()).map(|deed| deed.id);
+        (0..1_500).for_each(|id| timeline.push(record(id, "")));
+        timeline.release(1_400..=1_401);
+        let released = timeline.actions().filter(|record| record.released.is_some()).map(|record| record.id);
         assert_eq!(released.collect::<Vec<_>>(), [1_400, 1_401]);
         let found = [499, 500, 1_499, 1_500]
-            .map(|id| timeline.finish(id, &Outcome::Done, Instant::now()).map(|deed| deed.id));
+            .map(|id| timeline.finish(id, &Outcome::Done, Instant::now()).map(|record| record.id));
         assert_eq!(found, [None, Some(500), Some(1_499), None]);
     }
 
     #[test]
     fn long_text_is_cut_between_characters() {
-        let clipped = deed(0, &"€".repeat(100_000)).action.arguments;
-        assert_eq!(clipped[0], Value::from(format!("{}…", "€".repeat(85)).as_str()));
+        let truncated = record(0, &"€".repeat(100_000)).action.arguments;
+        assert_eq!(truncated[0], Value::from(format!("{}…", "€".repeat(85)).as_str()));
     }
 }

@@ -1,6 +1,8 @@
 //! The journal on disk: what it gives back, and how large it grows.
 #![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
 
+mod upgrades;
+
 use std::fs;
 use std::path::Path;
 
@@ -16,40 +18,41 @@ const AMPLE: Retention = Retention { age: Millis::MAX, bytes: 1 << 30 };
 /// Drives a journal as a coordinator does, with no actors.
 struct Writer {
     journal: DiskJournal,
-    past: Replayer,
+    replayer: Replayer,
 }
 
 impl Writer {
     fn open(folder: &Path, retention: Retention, fresh: Replayer) -> Self {
-        let (mut journal, past) = DiskJournal::open(
+        let (mut journal, replayer) = DiskJournal::open(
             StateFolder::lock(folder).unwrap(),
             retention,
-            channel::in_process().1.commands,
+            channel::pair().1.commands,
+            fresh.world().program(),
         )
         .unwrap();
-        let past = past.unwrap_or(fresh);
-        journal.begin(past.snapshot());
-        Self { journal, past }
+        let replayer = replayer.unwrap_or(fresh);
+        journal.begin(replayer.snapshot());
+        Self { journal, replayer }
     }
 
     fn round(&mut self, at: Millis, input: Option<Input>) {
-        let record = Record::Round { at, input, first_command: at * 1000 };
-        self.past.apply(&record).unwrap();
-        self.journal.commit(&[record], Vec::new().drain(..));
+        let round = |ticks| Record::Round { at, input: input.clone(), first_command: at * 1000, ticks };
+        let ticks = self.replayer.apply(&round(None));
+        self.journal.commit(vec![round(Some(ticks))], Vec::new());
     }
 
     fn close(mut self) {
-        self.journal.close(self.past.snapshot());
+        self.journal.close(self.replayer.snapshot());
     }
 }
 
 fn in_order(mut snapshot: Snapshot) -> Snapshot {
-    snapshot.image.entities.sort_by(|a, b| a.name.cmp(&b.name));
+    snapshot.world.entities.sort_by(|a, b| a.name.cmp(&b.name));
     snapshot
 }
 
 fn latest(folder: &Path) -> Snapshot {
-    in_order(History::open(folder).unwrap().latest().unwrap().unwrap().snapshot())
+    in_order(History::open(folder).unwrap().latest(display().world().program()).unwrap().unwrap().snapshot())
 }
 
 fn rounds(folder: &Path) -> Vec<Millis> {
@@ -65,15 +68,15 @@ fn rounds(folder: &Path) -> Vec<Millis> {
 }
 
 #[test]
-fn a_reader_finds_the_writers_state_while_chapters_turn_and_runs_end() {
+fn a_reader_finds_the_writers_state_while_segments_turn_and_runs_end() {
     for seed in 0..6 {
         let (case, folder, mut rng) =
             (Case::new(seed), tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(seed));
-        let open = || Writer::open(folder.path(), AMPLE, Replayer::none(case.program.clone()));
+        let open = || Writer::open(folder.path(), AMPLE, Replayer::new(case.program.clone()));
         let mut writer = open();
         for (at, input) in &case.trace {
             writer.round(*at, input.clone());
-            let expected = in_order(writer.past.snapshot());
+            let expected = in_order(writer.replayer.snapshot());
             match rng.u8(..12) {
                 0 | 1 => writer.journal.snapshot(expected.clone()),
                 2 => {
@@ -90,7 +93,7 @@ fn a_reader_finds_the_writers_state_while_chapters_turn_and_runs_end() {
 }
 
 fn display() -> Replayer {
-    Replayer::none(
+    Replayer::new(
         lang::compile(&[Source::new("test.pg", "interface I { event text : String } it : I {}")]).unwrap(),
     )
 }
@@ -110,9 +113,9 @@ fn the_folder_stays_within_its_size() {
     let mut writer = Writer::open(folder.path(), retention, display());
     for at in 0..3_000 {
         writer.round(at, show((0..4_000).map(|_| rng.alphanumeric()).collect()));
-        // In real time a chapter takes far longer to fill than to store.
+        // In real time a segment takes far longer to fill than to store.
         if at % 30 == 29 {
-            writer.journal.snapshot(writer.past.snapshot());
+            writer.journal.snapshot(writer.replayer.snapshot());
         }
         let size: u64 = fs::read_dir(&folder)
             .unwrap()
@@ -127,12 +130,12 @@ fn the_folder_stays_within_its_size() {
 }
 
 #[test]
-fn history_older_than_the_setting_is_dropped_by_whole_chapters() {
+fn history_older_than_the_setting_is_dropped_by_whole_segments() {
     let folder = tempfile::tempdir().unwrap();
     let mut writer = Writer::open(folder.path(), Retention { age: 25, ..AMPLE }, display());
     for at in (10..=100).step_by(10) {
         writer.round(at, show(at.to_string()));
-        writer.journal.snapshot(writer.past.snapshot());
+        writer.journal.snapshot(writer.replayer.snapshot());
     }
     writer.close();
     assert_eq!(rounds(folder.path()), [80, 90, 100]);
@@ -148,7 +151,7 @@ fn a_power_cut_that_tears_the_tail_costs_only_its_end() {
     let bytes = fs::read(&tail).unwrap();
     fs::write(&tail, [&bytes[..bytes.len() - 3], &[0; 500]].concat()).unwrap();
     let mut writer = Writer::open(folder.path(), AMPLE, display());
-    assert_eq!(writer.past.world().value("it", "text"), Some(&"4".into()));
+    assert_eq!(writer.replayer.world().value("it", "text"), Some(&"4".into()));
     writer.round(6, None);
     assert_eq!(rounds(folder.path()), [1, 2, 3, 4, 6]);
 }
@@ -174,9 +177,10 @@ fn damage_anywhere_is_refused_or_harmless_and_never_a_panic() {
         match DiskJournal::open(
             StateFolder::lock(folder.path()).unwrap(),
             AMPLE,
-            channel::in_process().1.commands,
+            channel::pair().1.commands,
+            display().world().program(),
         ) {
-            Ok((_, past)) => assert_eq!(in_order(past.unwrap().snapshot()), expected, "byte {place}"),
+            Ok((_, replayer)) => assert_eq!(in_order(replayer.unwrap().snapshot()), expected, "byte {place}"),
             Err(error) => {
                 refused += 1;
                 assert!(matches!(error, StateError::Damaged(..)), "byte {place}: {error}");

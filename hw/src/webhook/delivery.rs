@@ -3,9 +3,9 @@
 use std::error::Error;
 use std::time::Duration;
 
-use protocol::printable;
 use reqwest::header::{CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
 use reqwest::{Client, StatusCode};
+use text::printable;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until};
 use tracing::{Instrument, debug_span, warn};

@@ -1,109 +1,134 @@
 //! Commands on their way to entity actors, and receipts on their way back.
 
-use actix::{Addr, Context, Handler, Message};
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use actix::{AsyncContext, Context, SpawnHandle, StreamHandler};
 use hw::Ticket;
-use protocol::{CommandId, Name, Outcome, Update};
+use protocol::{Command, Outcome, Update};
 use slotmap::KeyData;
 use text::printable;
 use tokio::time::Instant;
 use tracing::{Span, warn};
-use transport::channel::{CommandEnvelope, Receiver};
+use transport::channel::CommandEnvelope;
 
 use super::NodeActor;
-use crate::entity::Order;
+use crate::entity::{EntityMessage, FinishedCommand};
 
-/// Replayer this many that wait for their device to be listed, the oldest fails.
-const MOST_UNROUTED: usize = 10_000;
+/// Past this many that wait for their device to be listed, the oldest fails.
+const MAX_UNROUTED: usize = 10_000;
+/// Each check for expired ones goes through all of them, so checks are at least this far apart.
+const MIN_CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
-/// The list comes back, to be used again.
-struct Commands(Vec<CommandEnvelope>);
-
-impl Message for Commands {
-    type Result = Vec<CommandEnvelope>;
+/// Commands for entities that may yet be found behind a link that has not listed its devices.
+#[derive(Default)]
+pub(super) struct UnroutedCommands {
+    queue: VecDeque<ReceivedCommand>,
+    expiry_timer: Option<SpawnHandle>,
 }
 
-pub(super) async fn forward(mut commands: Receiver<CommandEnvelope>, node: Addr<NodeActor>) {
-    let mut batch = Vec::new();
-    while commands.ready().await {
-        commands.take_waiting(|waiting| batch.extend(waiting));
-        let Ok(emptied) = node.send(Commands(batch)).await else { return };
-        batch = emptied;
+struct ReceivedCommand {
+    command: Command,
+    received_at: Instant,
+    span: Span,
+}
+
+impl UnroutedCommands {
+    pub(super) fn len(&self) -> usize {
+        self.queue.len()
     }
 }
 
-impl Handler<Commands> for NodeActor {
-    type Result = Vec<CommandEnvelope>;
-
-    fn handle(&mut self, Commands(mut commands): Commands, _: &mut Context<Self>) -> Vec<CommandEnvelope> {
-        self.read_ahead_for_commands(&commands);
-        let now = Instant::now();
-        commands.drain(..).for_each(|command| self.route(now, command));
-        self.pass_on();
-        commands
+impl StreamHandler<Vec<CommandEnvelope>> for NodeActor {
+    fn handle(&mut self, batch: Vec<CommandEnvelope>, context: &mut Context<Self>) {
+        let received_at = Instant::now();
+        for CommandEnvelope { command, span, .. } in batch {
+            self.route(ReceivedCommand { command, received_at, span });
+        }
+        self.expire_unrouted(context);
     }
+
+    /// The coordinator stops first, and the node must still answer its own `Stop`.
+    fn finished(&mut self, _: &mut Context<Self>) {}
 }
 
 impl NodeActor {
-    /// `came` is when the node got it.
-    fn route(&mut self, came: Instant, envelope: CommandEnvelope) {
-        if let Some(number) = self.numbers.get(&envelope.command.entity) {
-            self.unfinished += 1;
-            return self.entities[*number].actor.send(Order::Perform(envelope.command, came, envelope.span));
+    fn route(&mut self, received: ReceivedCommand) {
+        if let Some(key) = self.entity_keys.get(&received.command.entity) {
+            let ReceivedCommand { command, received_at, span } = received;
+            self.unfinished_commands += 1;
+            return self.entities[*key].actor.do_send(EntityMessage::Command { command, received_at, span });
         }
-        self.unrouted.push_back((came, envelope));
-        let patience = if self.is_counted { 0 } else { MOST_UNROUTED };
-        while self.unrouted.len() > patience
-            && let Some((_, CommandEnvelope { command, span, .. })) = self.unrouted.pop_front()
+        self.unrouted.queue.push_back(received);
+        let limit = if self.has_listed_entities { 0 } else { MAX_UNROUTED };
+        if self.unrouted.len() > limit
+            && let Some(oldest) = self.unrouted.queue.pop_front()
         {
-            self.finish(
-                &command.entity,
-                &command.action,
-                command.id,
-                Outcome::Failed("it has no device".into()),
-                &span,
-            );
+            self.give_up(oldest, Outcome::Failed("it has no device".into()));
         }
     }
 
-    pub(super) fn route_again(&mut self) {
-        let now = Instant::now();
-        for (came, mut envelope) in std::mem::take(&mut self.unrouted) {
-            envelope.command.age += (now - came).as_millis() as u64;
-            self.route(now, envelope);
+    /// Call it when the entities have changed.
+    pub(super) fn route_again(&mut self, context: &mut Context<Self>) {
+        for received in std::mem::take(&mut self.unrouted.queue) {
+            self.route(received);
         }
+        self.expire_unrouted(context);
     }
 
-    pub(super) fn written(&mut self, Ticket { owner, serial: command }: Ticket, outcome: hw::Outcome) {
-        if let Some(hosted) = self.entities.get(KeyData::from_ffi(owner).into()) {
-            hosted.actor.send(Order::Written(command, outcome));
+    /// A command's link is not known yet, so it lives as long as any link that has yet to list its devices allows.
+    fn expire_unrouted(&mut self, context: &mut Context<Self>) {
+        if let Some(timer) = self.unrouted.expiry_timer.take() {
+            context.cancel_future(timer);
         }
-    }
-
-    pub(super) fn finish(
-        &mut self,
-        entity: &Name,
-        action: &Name,
-        command: CommandId,
-        outcome: Outcome,
-        span: &Span,
-    ) {
-        let (count, trouble) = match &outcome {
-            Outcome::Done => (&mut self.counts.commands_done, None),
-            Outcome::Superseded => (&mut self.counts.commands_superseded, None),
-            Outcome::Expired => {
-                (&mut self.counts.commands_expired, Some("it expired before it could be sent"))
-            }
-            Outcome::Failed(reason) => (&mut self.counts.commands_failed, Some(reason.as_str())),
+        let unlisted = self.links.iter().filter(|link| link.devices.is_none());
+        let lifetime = unlisted.map(|link| link.driver.command_lifetime).max().unwrap_or_default();
+        let time_left = |received: &ReceivedCommand| {
+            lifetime
+                .saturating_sub(Duration::from_millis(received.command.age) + received.received_at.elapsed())
         };
-        *count += 1;
-        span.record("outcome", outcome.word()).record("otel.status_description", trouble);
-        if let Some(trouble) = trouble.filter(|_| {
-            self.throttle
-                .allows("", &format!("command {entity} {action} {:?}", std::mem::discriminant(&outcome)))
-        }) {
-            let _in_trace = span.enter();
-            warn!("{}: `{action}` was not carried out: {}", self.shown(entity), printable(trouble));
+        for received in std::mem::take(&mut self.unrouted.queue) {
+            if time_left(&received).is_zero() {
+                self.give_up(received, Outcome::Expired);
+            } else {
+                self.unrouted.queue.push_back(received);
+            }
         }
-        self.sequencer.push(Update::Receipt(command, outcome));
+        let next_check = self.unrouted.queue.iter().map(time_left).min();
+        self.unrouted.expiry_timer =
+            next_check.map(|delay| context.run_later(delay.max(MIN_CHECK_INTERVAL), Self::expire_unrouted));
+        self.send_updates(context);
+    }
+
+    fn give_up(&mut self, ReceivedCommand { command, span, .. }: ReceivedCommand, outcome: Outcome) {
+        let Command { id, entity, action, .. } = command;
+        self.send_receipt(FinishedCommand { id, entity, action, outcome, span });
+    }
+
+    /// Passes the end of a write to the entity actor that sent it.
+    pub(super) fn end_write(&mut self, Ticket { owner, serial: command }: Ticket, outcome: hw::Outcome) {
+        if let Some(entity) = self.entities.get(KeyData::from_ffi(owner).into()) {
+            entity.actor.do_send(EntityMessage::Written { command, outcome });
+        }
+    }
+
+    pub(super) fn send_receipt(
+        &mut self,
+        FinishedCommand { id, entity, action, outcome, span }: FinishedCommand,
+    ) {
+        *match outcome {
+            Outcome::Done => &mut self.counters.commands_done,
+            Outcome::Superseded => &mut self.counters.commands_superseded,
+            Outcome::Expired => &mut self.counters.commands_expired,
+            Outcome::Failed(_) => &mut self.counters.commands_failed,
+        } += 1;
+        span.record("outcome", outcome.word()).record("otel.status_description", outcome.failure());
+        if let Some(failure) = outcome.failure()
+            && self.throttle.allows(outcome.word(), format_args!("{entity} {action}"))
+        {
+            let _in_trace = span.enter();
+            warn!("{}: `{action}` was not carried out: {}", self.display_name(&entity), printable(failure));
+        }
+        self.sequencer.push(Update::Receipt(id, outcome));
     }
 }

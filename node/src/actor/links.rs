@@ -1,46 +1,49 @@
-//! The node's drivers, and what their events do.
+//! The node's links: their drivers, and what each event of a driver does.
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use actix::{Addr, AsyncContext, Context, Handler, Message};
-use hw::{Device, Event, Freshness, Port, Report};
-use protocol::{Basis, HotMap, Name};
+use hw::{Device, Event, Port, Report};
+use protocol::{Freshness, Name};
 use smallvec::SmallVec;
 use text::printable;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tracing::{Span, debug_span, info, warn};
-use transport::channel::{Sender, UpdateEnvelope};
+use transport::channel::UpdateSender;
 
-use super::{LinkSetup, NodeActor, NodeConfig};
-use crate::entity::{Number, Order, Route};
+use super::NodeActor;
+use crate::HashMap;
+use crate::binding::Attributes;
+use crate::config::{LinkSetup, NodeConfig};
+use crate::discovery::Listing;
+use crate::entity::{DriverHandle, EntityKey, EntityMessage, LinkState};
 use crate::software::SoftwareKind;
-use crate::{Attributes, Listing};
 
-/// A driver that is this far ahead of the node waits.
+/// A driver that is this many events ahead of the node waits.
 const EVENT_QUEUE: usize = 256;
 
+/// A bridge, a dongle or a software device, with its running driver.
 pub(super) struct Link {
     pub name: Name,
-    /// Tells this driver's events from those of the one that it replaced.
-    pub serial: u64,
+    /// Tells this driver's events from those of a driver that it replaced.
+    driver_id: u64,
     pub attributes: Attributes,
-    pub route: Arc<Route>,
-    /// `None` until the driver has said.
-    pub is_up: Option<bool>,
+    pub driver: Arc<DriverHandle>,
+    pub state: LinkState,
+    /// Why it is down, as the log has said.
+    pub down_reason: Option<String>,
+    /// It is `None` until the driver has listed them.
     pub devices: Option<Vec<Device>>,
-    /// By device, the numbers of its entities.
-    pub entities: HotMap<Name, SmallVec<[Number; 2]>>,
-    /// Why it is down, as the user was told.
-    pub told: Option<String>,
+    pub entities_by_device: HashMap<Name, SmallVec<[EntityKey; 2]>>,
     settings_hash: u64,
-    task: JoinHandle<()>,
+    driver_task: JoinHandle<()>,
 }
 
 impl Drop for Link {
     fn drop(&mut self) {
-        self.task.abort();
+        self.driver_task.abort();
     }
 }
 
@@ -53,197 +56,217 @@ impl Link {
         }
     }
 
-    fn start(setup: LinkSetup, serial: u64, node: Addr<NodeActor>, updates: Sender<UpdateEnvelope>) -> Self {
+    fn start(setup: LinkSetup, driver_id: u64, node: Addr<NodeActor>, updates: UpdateSender) -> Self {
         let LinkSetup { name, attributes, command_lifetime, settings_hash, driver } = setup;
-        let (events, mut inbox) = mpsc::channel(EVENT_QUEUE);
-        let (requests, driver_requests) = mpsc::unbounded_channel();
-        let task = actix::spawn(driver.run(Port { events, requests: driver_requests }));
-        actix::spawn(async move {
-            let mut batch = Vec::new();
-            while inbox.recv_many(&mut batch, EVENT_QUEUE).await > 0 {
-                updates.lull().await;
-                let Ok(emptied) = node.send(Events(serial, batch)).await else { return };
-                batch = emptied;
-            }
-            // For a link that was stopped on purpose, nobody hears this.
-            let down = Event::Down { reason: "its driver has stopped".into(), bars_list: true };
-            node.do_send(Events(serial, vec![down]));
-        });
-        let route = Arc::new(Route { requests, lifetime: command_lifetime });
+        let (event_sender, events) = mpsc::channel(EVENT_QUEUE);
+        let (requests, request_receiver) = mpsc::unbounded_channel();
+        let driver_task = actix::spawn(driver.run(Port { events: event_sender, requests: request_receiver }));
+        actix::spawn(forward_events(driver_id, events, node, updates));
         Self {
-            name,
-            serial,
-            attributes,
-            route,
-            is_up: None,
+            driver: Arc::new(DriverHandle { requests, command_lifetime }),
+            state: LinkState::Starting,
+            down_reason: None,
             devices: None,
-            entities: HotMap::default(),
-            told: None,
+            entities_by_device: HashMap::default(),
+            name,
+            driver_id,
+            attributes,
             settings_hash,
-            task,
+            driver_task,
         }
+    }
+
+    fn has_settings_of(&self, setup: &LinkSetup) -> bool {
+        self.settings_hash == setup.settings_hash && self.driver.command_lifetime == setup.command_lifetime
     }
 }
 
-/// From the driver of the link with this serial number. The list comes back, to be used again.
-struct Events(u64, Vec<Event>);
-
-impl Message for Events {
-    type Result = Vec<Event>;
+/// Hands a driver's events to the node actor in batches, but only while the coordinator keeps up.
+async fn forward_events(
+    driver_id: u64,
+    mut receiver: mpsc::Receiver<Event>,
+    node: Addr<NodeActor>,
+    updates: UpdateSender,
+) {
+    let mut events = Vec::new();
+    while receiver.recv_many(&mut events, EVENT_QUEUE).await > 0 {
+        drop(updates.reserve().await);
+        if node.send(DriverEvents { driver_id, events: std::mem::take(&mut events) }).await.is_err() {
+            return;
+        }
+    }
+    // If the node stopped the driver itself, it no longer knows this id and ignores the event.
+    let down = Event::Down { reason: "its driver has stopped".into(), bars_list: true };
+    node.do_send(DriverEvents { driver_id, events: vec![down] });
 }
 
-impl Handler<Events> for NodeActor {
-    type Result = Vec<Event>;
+struct DriverEvents {
+    driver_id: u64,
+    events: Vec<Event>,
+}
 
-    fn handle(&mut self, Events(serial, mut events): Events, context: &mut Context<Self>) -> Vec<Event> {
-        if let Some(link) = self.links.iter().position(|link| link.serial == serial) {
-            self.read_ahead_for_events(link, &events);
-            let now = Instant::now();
-            events.drain(..).for_each(|event| self.take(link, event, now));
+impl Message for DriverEvents {
+    type Result = ();
+}
+
+impl Handler<DriverEvents> for NodeActor {
+    type Result = ();
+
+    fn handle(&mut self, DriverEvents { driver_id, events }: DriverEvents, context: &mut Context<Self>) {
+        if let Some(link) = self.links.iter().position(|link| link.driver_id == driver_id) {
+            let received_at = Instant::now();
+            events.into_iter().for_each(|event| self.handle_event(link, event, received_at, context));
         }
-        events.clear();
-        self.mind_silence(context);
-        self.pass_on();
-        events
+        self.check_silence_if_due(context);
+        self.send_updates(context);
     }
 }
 
 impl NodeActor {
-    pub(super) fn follow(&mut self, plan: NodeConfig, context: &Context<Self>) {
-        let mut old = std::mem::take(&mut self.links);
-        for setup in plan.links {
-            let link =
-                match old.iter().position(|link| link.name == setup.name).map(|place| old.swap_remove(place))
-                {
-                    Some(mut same)
-                        if (same.settings_hash, same.route.lifetime)
-                            == (setup.settings_hash, setup.command_lifetime) =>
-                    {
-                        same.attributes = setup.attributes;
-                        same
-                    }
-                    replaced => {
-                        self.links_started += 1;
-                        let mut link =
-                            Link::start(setup, self.links_started, context.address(), self.updates.clone());
-                        link.devices = replaced.and_then(|mut replaced| replaced.devices.take());
-                        link
-                    }
-                };
+    /// Starts and stops drivers so that the links are those of `config`.
+    pub(super) fn configure(&mut self, config: NodeConfig, context: &mut Context<Self>) {
+        let mut old_links = std::mem::take(&mut self.links);
+        for setup in config.links {
+            let position = old_links.iter().position(|link| link.name == setup.name);
+            let link = match position.map(|position| old_links.swap_remove(position)) {
+                Some(mut same) if same.has_settings_of(&setup) => {
+                    same.attributes = setup.attributes;
+                    same
+                }
+                replaced => {
+                    self.drivers_started += 1;
+                    let mut link =
+                        Link::start(setup, self.drivers_started, context.address(), self.updates.clone());
+                    link.devices = replaced.and_then(|mut replaced| replaced.devices.take());
+                    link
+                }
+            };
             self.links.push(link);
         }
-        self.bindings = plan.bindings;
-        self.is_counted = false;
-        self.rediscover(true);
+        self.bindings = config.bindings;
+        self.rediscover_after_reload(context);
     }
 
-    fn take(&mut self, link: usize, event: Event, now: Instant) {
+    fn handle_event(&mut self, link: usize, event: Event, received_at: Instant, context: &mut Context<Self>) {
         match event {
-            Event::Up => self.set_link(link, None),
-            Event::Down { reason, .. } => self.set_link(link, Some(reason)),
+            Event::Up => self.set_link_state(link, None),
+            Event::Down { reason, .. } => self.set_link_state(link, Some(reason)),
             Event::Devices(devices) if self.links[link].devices.as_ref() == Some(&devices) => {}
             Event::Devices(devices) => {
                 self.links[link].devices = Some(devices);
-                self.rediscover(false);
+                self.rediscover_after_listing(context);
             }
-            // A variable's report is what carries out its command.
+            // A variable's report finishes the work of a command, so it is taken to the end.
             Event::Report(_)
-                if self.is_draining && !matches!(self.sort(link), Some(SoftwareKind::Variables(_))) => {}
-            Event::Report(report) => self.report(link, report, now),
-            Event::Availability { device, online: true } if self.memory.borrow().silent.contains(&device) => {
-            }
+                if self.is_draining
+                    && !matches!(self.software_kind(link), Some(SoftwareKind::Variables(_))) => {}
+            Event::Report(report) => self.deliver_report(link, report, received_at),
+            // A device that has passed its silence limit comes back only by reporting.
+            Event::Availability { device, online: true }
+                if self.state_file.borrow().silent.contains(&device) => {}
             Event::Availability { device, online } => self.set_online(link, &device, online),
-            Event::Written { ticket, outcome } => self.written(ticket, outcome),
-            Event::Malformed { reason } => self.malformed(&self.links[link].name.clone(), &reason),
-            Event::Dropped { source, count } => self.dropped(&source, count),
+            Event::Written { ticket, outcome } => self.end_write(ticket, outcome),
+            Event::Malformed { reason } => self.count_malformed(&self.links[link].name.clone(), &reason),
+            Event::Dropped { source, count } => self.count_dropped(&source, count),
         }
     }
 
-    fn report(&mut self, link: usize, report: Report, now: Instant) {
-        self.counts.reports += 1;
-        crate::pacing::note_report();
-        let basis = match report.freshness {
-            Freshness::Live => Basis::Live,
-            Freshness::Learnt => Basis::Learnt,
-            Freshness::Stale => Basis::Stale,
+    /// Hands a report to each entity actor of its device. Their answers become one update.
+    pub(super) fn deliver_report(&mut self, link: usize, report: Report, received_at: Instant) {
+        self.counters.reports += 1;
+        let freshness = match report.freshness {
+            hw::Freshness::Live => Freshness::Live,
+            hw::Freshness::Learnt => Freshness::Learnt,
+            hw::Freshness::Stale => Freshness::Stale,
         };
-        if basis == Basis::Live {
-            self.heard_from(&report.device);
+        if freshness == Freshness::Live {
+            self.end_silence(&report.device);
             self.set_online(link, &report.device, true);
         } else {
             self.learnt_reports += 1;
         }
-        let Some(numbers) = self.links[link].entities.get(&report.device) else { return };
-        let span = debug_span!(parent: None, "report", device = %report.device, basis = ?basis);
-        let turn = self.sequencer.open(basis, numbers.len(), now, span.clone());
-        for (number, (report, span)) in numbers.iter().zip(std::iter::repeat_n((report, span), numbers.len()))
-        {
-            self.entities[*number].actor.send(Order::Hear(turn, report, span));
+        let Some(keys) = self.links[link].entities_by_device.get(&report.device) else { return };
+        let span = debug_span!(parent: None, "report", device = %report.device, basis = span_word(freshness));
+        let sequence = self.sequencer.reserve(freshness, keys.len(), received_at, span.clone());
+        for (key, (report, span)) in keys.iter().zip(std::iter::repeat_n((report, span), keys.len())) {
+            self.entities[*key].actor.do_send(EntityMessage::Report { sequence, report, span });
         }
     }
 
-    /// `down` is the reason, if it is.
-    fn set_link(&mut self, link: usize, down: Option<String>) {
-        let is_remote = matches!(self.sort(link), None | Some(SoftwareKind::Mqtt));
-        let Link { name, is_up, told, entities, .. } = &mut self.links[link];
-        match (&down, &told) {
-            (Some(reason), told) if told.as_ref() != Some(reason) => {
-                warn!("{name}: {}; waiting for it", printable(reason))
+    fn set_link_state(&mut self, position: usize, down_reason: Option<String>) {
+        let is_remote = self.is_remote(position);
+        let link = &mut self.links[position];
+        match (&down_reason, &link.down_reason) {
+            (Some(reason), logged) if logged.as_ref() != Some(reason) => {
+                warn!("{}: {}; waiting for it", link.name, printable(reason))
             }
-            (None, Some(_)) => info!("{name}: connected again"),
-            (None, None) if is_up.is_none() && is_remote => info!("{name}: connected"),
+            (None, Some(_)) => info!("{}: connected again", link.name),
+            (None, None) if link.state == LinkState::Starting && is_remote => {
+                info!("{}: connected", link.name)
+            }
             _ => {}
         }
-        let is_news = is_up.replace(down.is_none()) != Some(down.is_none());
-        *told = down;
-        if is_news {
-            let mut numbers: Vec<Number> = entities.values().flatten().copied().collect();
-            numbers.sort_unstable();
-            self.tell_reach(&numbers);
-            self.restart_silence(link);
+        let state = if down_reason.is_some() { LinkState::Down } else { LinkState::Up };
+        link.down_reason = down_reason;
+        if std::mem::replace(&mut link.state, state) != state {
+            let mut keys: Vec<EntityKey> = link.entities_by_device.values().flatten().copied().collect();
+            keys.sort_unstable();
+            self.send_availability(&keys);
+            self.restart_silence(position);
         }
     }
 
-    pub(super) fn set_online(&mut self, link: usize, device: &Name, online: bool) {
-        if self.memory.borrow().offline.contains(device) != online {
+    pub(super) fn set_online(&mut self, link: usize, device: &Name, is_online: bool) {
+        let was_online = !self.state_file.borrow().offline.contains(device);
+        if was_online == is_online {
             return;
         }
-        self.memory.send_if_modified(|memory| {
-            if online { memory.offline.remove(device) } else { memory.offline.insert(device.clone()) }
+        self.state_file.send_if_modified(|state| {
+            if is_online { state.offline.remove(device) } else { state.offline.insert(device.clone()) }
         });
-        let numbers = self.links[link].entities.get(device).cloned().unwrap_or_default();
-        self.tell_reach(&numbers);
+        let keys = self.links[link].entities_by_device.get(device).cloned().unwrap_or_default();
+        self.send_availability(&keys);
     }
 
-    /// All in one round: no rule must see half a bridge's devices gone.
-    pub(super) fn tell_reach(&mut self, numbers: &[Number]) {
-        let turn = self.sequencer.open(Basis::Live, numbers.len(), Instant::now(), Span::none());
-        let memory = self.memory.borrow();
-        for hosted in numbers.iter().map(|number| &self.entities[*number]) {
-            let online = !memory.offline.contains(&hosted.fitting.device);
-            hosted.actor.send(Order::Reach { turn, link_is_up: self.links[hosted.link].is_up, online });
+    /// The answers become one update, so that no rule sees half of a bridge's devices gone.
+    pub(super) fn send_availability(&mut self, keys: &[EntityKey]) {
+        let sequence = self.sequencer.reserve(Freshness::Live, keys.len(), Instant::now(), Span::none());
+        let state = self.state_file.borrow();
+        for entity in keys.iter().map(|key| &self.entities[*key]) {
+            let (link, is_online) =
+                (self.links[entity.link].state, !state.offline.contains(&entity.binding.device));
+            entity.actor.do_send(EntityMessage::Availability { sequence, link, is_online });
         }
     }
 
-    fn dropped(&mut self, source: &str, count: u64) {
-        self.counts.dropped += count;
-        if self.throttle.allows("", "dropped") {
+    fn count_dropped(&mut self, source: &str, count: u64) {
+        self.counters.dropped += count;
+        if self.throttle.allows_kind("dropped") {
             warn!(
                 "{}: messages come faster than the rules can follow, so its oldest are dropped ({} so far)",
                 printable(source),
-                self.counts.dropped
+                self.counters.dropped
             );
         }
     }
 
-    pub(super) fn malformed(&mut self, source: &str, reason: &str) {
-        self.counts.malformed += 1;
-        if self.throttle.allows("", &format!("malformed {source}")) {
+    pub(super) fn count_malformed(&mut self, source: &str, reason: &str) {
+        self.counters.malformed += 1;
+        if self.throttle.allows("malformed", source) {
             warn!(
                 "{source}: dropped a malformed message or value ({} so far): {}",
-                self.counts.malformed,
+                self.counters.malformed,
                 printable(reason)
             );
         }
+    }
+}
+
+/// Users' trace queries match these words, so they do not follow the names in the code.
+fn span_word(freshness: Freshness) -> &'static str {
+    match freshness {
+        Freshness::Live | Freshness::Late => "Seen",
+        Freshness::Learnt => "Learnt",
+        Freshness::Stale => "Stale",
     }
 }

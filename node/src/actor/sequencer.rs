@@ -1,44 +1,53 @@
-//! Entity actors answer in any order; updates must leave in the order of their
-//! causes, and the changes of one device message as one update.
+//! Puts the entity actors' answers back together and in order.
+//!
+//! Entity actors answer in any order. But updates must leave in the order of their causes, and all changes from one
+//! report must leave as one update.
 
 use std::collections::VecDeque;
 use std::time::Instant;
 
-use protocol::{Basis, Change, Update};
+use protocol::{Change, Freshness, Name, Update};
 use tracing::Span;
+use transport::channel::UpdateEnvelope;
 
-use crate::entity::Turn;
+use crate::entity::Sequence;
 
-#[derive(Default)]
 pub(super) struct Sequencer {
-    first: Turn,
+    node: Name,
+    /// The sequence number of the first slot.
+    first: Sequence,
     slots: VecDeque<Slot>,
 }
 
 struct Slot {
-    missing: usize,
-    update: Update,
-    heard: Option<Instant>,
-    span: Span,
+    missing_answers: usize,
+    envelope: UpdateEnvelope,
 }
 
 impl Sequencer {
-    /// Holds a place for the changes of so many entities.
-    pub(super) fn open(&mut self, basis: Basis, entities: usize, heard: Instant, span: Span) -> Turn {
-        self.slots.push_back(Slot {
-            missing: entities,
-            update: Update::Report(basis, Vec::new()),
-            heard: Some(heard),
-            span,
-        });
-        self.first + self.slots.len() as Turn - 1
+    pub(super) fn new(node: Name) -> Self {
+        Self { node, first: 0, slots: VecDeque::new() }
     }
 
-    pub(super) fn answer(&mut self, turn: Turn, changes: Vec<Change>) {
-        if let Some(Slot { missing, update: Update::Report(_, gathered), .. }) =
-            self.slots.get_mut((turn - self.first) as usize)
+    /// Holds a place for a report, which is ready once so many `entities` have added their changes.
+    pub(super) fn reserve(
+        &mut self,
+        freshness: Freshness,
+        entities: usize,
+        received_at: Instant,
+        span: Span,
+    ) -> Sequence {
+        let empty = UpdateEnvelope::new(self.node.clone(), Update::Report(freshness, Vec::new()));
+        let envelope = UpdateEnvelope { received_at: Some(received_at), span, ..empty };
+        self.slots.push_back(Slot { missing_answers: entities, envelope });
+        self.first + self.slots.len() as Sequence - 1
+    }
+
+    pub(super) fn add_changes(&mut self, sequence: Sequence, changes: Vec<Change>) {
+        if let Some(slot) = self.slots.get_mut((sequence - self.first) as usize)
+            && let Update::Report(_, gathered) = &mut slot.envelope.update
         {
-            *missing -= 1;
+            slot.missing_answers -= 1;
             if gathered.is_empty() {
                 *gathered = changes;
             } else {
@@ -47,28 +56,28 @@ impl Sequencer {
         }
     }
 
-    /// An update that is ready, to follow all before it.
+    /// Queues an update that waits for nothing but those before it.
     pub(super) fn push(&mut self, update: Update) {
-        self.slots.push_back(Slot { missing: 0, update, heard: None, span: Span::none() });
+        self.slots
+            .push_back(Slot { missing_answers: 0, envelope: UpdateEnvelope::new(self.node.clone(), update) });
     }
 
-    /// The next update whose turn has come. Those that change nothing are dropped.
-    pub(super) fn pop(&mut self) -> Option<(Update, Option<Instant>, Span)> {
-        loop {
-            let Slot { update, heard, span, .. } = self.slots.pop_front_if(|slot| slot.missing == 0)?;
-            self.first += 1;
-            if self.slots.is_empty() {
-                // Back to the start of the ring, which is in the cache.
-                self.slots.clear();
-            }
-            if !matches!(&update, Update::Report(_, changes) if changes.is_empty()) {
-                return Some((update, heard, span));
-            }
-        }
+    pub(super) fn has_ready(&self) -> bool {
+        self.slots.front().is_some_and(|slot| slot.missing_answers == 0)
     }
 
-    pub(super) fn is_empty(&self) -> bool {
-        self.slots.is_empty()
+    /// Takes the updates whose turn has come. Reports that change nothing are dropped.
+    pub(super) fn take_ready(&mut self) -> Vec<UpdateEnvelope> {
+        let ready = self.slots.iter().take_while(|slot| slot.missing_answers == 0).count();
+        self.first += ready as Sequence;
+        let envelopes = self.slots.drain(..ready).map(|slot| slot.envelope);
+        envelopes
+            .filter(|envelope| !matches!(&envelope.update, Update::Report(_, changes) if changes.is_empty()))
+            .collect()
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.slots.len()
     }
 }
 
@@ -82,16 +91,16 @@ mod tests {
 
     #[test]
     fn updates_leave_whole_and_in_the_order_of_their_causes() {
-        let mut sequencer = Sequencer::default();
-        let [gang, dull, button] =
-            [2, 1, 1].map(|entities| sequencer.open(Basis::Live, entities, Instant::now(), Span::none()));
-        sequencer.answer(button, vec![change("button")]);
-        sequencer.answer(dull, Vec::new());
-        sequencer.answer(gang, vec![change("left")]);
-        assert!(sequencer.pop().is_none());
-        sequencer.answer(gang, vec![change("right")]);
-        let updates: Vec<_> = std::iter::from_fn(|| sequencer.pop()).map(|(update, ..)| update).collect();
+        let mut sequencer = Sequencer::new("node".into());
+        let [two_gang, unchanged, button] = [2, 1, 1]
+            .map(|entities| sequencer.reserve(Freshness::Live, entities, Instant::now(), Span::none()));
+        sequencer.add_changes(button, vec![change("button")]);
+        sequencer.add_changes(unchanged, Vec::new());
+        sequencer.add_changes(two_gang, vec![change("left")]);
+        assert!(sequencer.take_ready().is_empty());
+        sequencer.add_changes(two_gang, vec![change("right")]);
+        let updates: Vec<_> = sequencer.take_ready().into_iter().map(|envelope| envelope.update).collect();
         let expected = [vec![change("left"), change("right")], vec![change("button")]];
-        assert_eq!(updates, expected.map(|changes| Update::Report(Basis::Live, changes)));
+        assert_eq!(updates, expected.map(|changes| Update::Report(Freshness::Live, changes)));
     }
 }

@@ -4,132 +4,111 @@ use std::time::Duration;
 
 use actix::{AsyncContext, Context, SpawnHandle};
 use protocol::Name;
-use regex_lite::Regex;
 use text::printable;
 use tokio::time::Instant;
 use tracing::warn;
 
 use super::NodeActor;
 use crate::HashMap;
+use crate::entity::LinkState;
 
-/// Each look goes through all watched devices, so looks are this far apart at least.
-const GRAIN: Duration = Duration::from_millis(250);
-
-/// One `[[silence]]` table.
-pub struct SilenceLimit {
-    limit: Duration,
-    devices: Regex,
-    links: Regex,
-}
-
-impl SilenceLimit {
-    /// In a pattern, `*` is any text. No patterns take everything.
-    pub fn new(limit: Duration, devices: &[String], links: &[String]) -> Result<Self, &'static str> {
-        let any_of = |patterns: &[String]| {
-            let each = patterns.iter().map(|pattern| regex_lite::escape(pattern).replace(r"\*", ".*"));
-            let all = if patterns.is_empty() { ".*".into() } else { each.collect::<Vec<_>>().join("|") };
-            Regex::new(&format!("(?s)^(?:{all})$")).map_err(|_| "these patterns are too long")
-        };
-        Ok(Self { limit, devices: any_of(devices)?, links: any_of(links)? })
-    }
-
-    pub fn covers_link(&self, link: &str) -> bool {
-        self.links.is_match(link)
-    }
-}
+/// Each check goes through all watched devices, so checks are at least this far apart.
+const MIN_CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
 #[derive(Default)]
-pub(super) struct Silence {
-    /// By device.
-    watched: HashMap<Name, Watched>,
+pub(super) struct SilenceWatch {
+    by_device: HashMap<Name, WatchedDevice>,
     timer: Option<SpawnHandle>,
-    /// Whether a deadline may have come nearer than the timer.
-    needs_a_look: bool,
+    /// Whether a deadline may now be sooner than the timer.
+    is_check_due: bool,
 }
 
-struct Watched {
+struct WatchedDevice {
     link: usize,
     name: Name,
     limit: Duration,
-    heard: Instant,
+    last_report: Instant,
 }
 
 impl NodeActor {
-    /// After discovery. The first table that covers a device gives its limit.
-    pub(super) fn watch_silence(&mut self) {
+    /// Call it after discovery. The first table that covers a device gives its limit.
+    pub(super) fn update_silence_limits(&mut self) {
         if self.bindings.silence.is_empty()
-            && self.silence.watched.is_empty()
-            && self.memory.borrow().silent.is_empty()
+            && self.silence.by_device.is_empty()
+            && self.state_file.borrow().silent.is_empty()
         {
             return;
         }
-        let old = std::mem::take(&mut self.silence.watched);
-        let mut freed = Vec::new();
+        let old = std::mem::take(&mut self.silence.by_device);
+        let mut silent_without_limit = Vec::new();
         for (position, link) in self.links.iter().enumerate() {
-            let can_speak = self.bindings.software(&link.name).is_none_or(|software| software.is_physical());
+            let is_physical =
+                self.bindings.software(&link.name).is_none_or(|software| software.is_physical());
             let tables: Vec<_> = self
                 .bindings
                 .silence
                 .iter()
-                .filter(|table| can_speak && table.covers_link(&link.name))
+                .filter(|table| is_physical && table.covers_link(&link.name))
                 .collect();
             for device in link.devices.iter().flatten() {
-                let table = tables
-                    .iter()
-                    .find(|table| table.devices.is_match(&device.name) || table.devices.is_match(&device.id));
-                let Some(table) = table else {
-                    freed
-                        .extend(self.memory.borrow().silent.get(&device.id).map(|id| (position, id.clone())));
-                    continue;
-                };
-                let heard = old.get(&device.id).map_or_else(Instant::now, |known| known.heard);
-                let watched =
-                    Watched { link: position, name: device.name.clone(), limit: table.limit, heard };
-                self.silence.watched.insert(device.id.clone(), watched);
+                if let Some(table) = tables.iter().find(|table| table.covers_device(device)) {
+                    let last_report =
+                        old.get(&device.id).map_or_else(Instant::now, |known| known.last_report);
+                    let watched = WatchedDevice {
+                        link: position,
+                        name: device.name.clone(),
+                        limit: table.limit,
+                        last_report,
+                    };
+                    self.silence.by_device.insert(device.id.clone(), watched);
+                } else if self.state_file.borrow().silent.contains(&device.id) {
+                    silent_without_limit.push((position, device.id.clone()));
+                }
             }
         }
-        for (link, device) in freed {
-            self.memory.send_if_modified(|memory| memory.silent.remove(&device));
+        for (link, device) in silent_without_limit {
+            self.state_file.send_if_modified(|state| state.silent.remove(&device));
             self.set_online(link, &device, true);
         }
-        self.silence.needs_a_look = true;
+        self.silence.is_check_due = true;
     }
 
-    pub(super) fn heard_from(&mut self, device: &Name) {
-        if let Some(watched) = self.silence.watched.get_mut(device) {
-            watched.heard = Instant::now();
-            self.silence.needs_a_look |= self.memory.send_if_modified(|memory| memory.silent.remove(device));
+    pub(super) fn end_silence(&mut self, device: &Name) {
+        if let Some(watched) = self.silence.by_device.get_mut(device) {
+            watched.last_report = Instant::now();
+            self.silence.is_check_due |=
+                self.state_file.send_if_modified(|state| state.silent.remove(device));
         }
     }
 
-    /// Nothing could be heard while the link was down.
+    /// No report could arrive while the link was down, so that time does not count.
     pub(super) fn restart_silence(&mut self, link: usize) {
-        for watched in self.silence.watched.values_mut().filter(|watched| watched.link == link) {
-            watched.heard = Instant::now();
-            self.silence.needs_a_look = true;
+        for watched in self.silence.by_device.values_mut().filter(|watched| watched.link == link) {
+            watched.last_report = Instant::now();
+            self.silence.is_check_due = true;
         }
     }
 
-    pub(super) fn mind_silence(&mut self, context: &mut Context<Self>) {
-        if self.silence.needs_a_look {
-            self.look_at_silence(context);
+    pub(super) fn check_silence_if_due(&mut self, context: &mut Context<Self>) {
+        if self.silence.is_check_due {
+            self.check_silence(context);
         }
     }
 
-    fn look_at_silence(&mut self, context: &mut Context<Self>) {
-        self.silence.needs_a_look = false;
+    fn check_silence(&mut self, context: &mut Context<Self>) {
+        self.silence.is_check_due = false;
         if let Some(timer) = self.silence.timer.take() {
             context.cancel_future(timer);
         }
-        let (mut overdue, mut next) = (Vec::new(), None::<Duration>);
-        for (device, Watched { link, name, limit, heard }) in &self.silence.watched {
-            if self.links[*link].is_up != Some(true) || self.memory.borrow().silent.contains(device) {
+        let (mut overdue, mut next_check) = (Vec::new(), None::<Duration>);
+        for (device, WatchedDevice { link, name, limit, last_report }) in &self.silence.by_device {
+            if self.links[*link].state != LinkState::Up || self.state_file.borrow().silent.contains(device) {
                 continue;
             }
-            match limit.checked_sub(heard.elapsed()) {
-                Some(left) => next = Some(next.map_or(left, |next| next.min(left))),
+            match limit.checked_sub(last_report.elapsed()) {
+                Some(left) => next_check = Some(next_check.map_or(left, |next| next.min(left))),
                 None => {
-                    if self.throttle.allows("", &format!("silence {device}")) {
+                    if self.throttle.allows("silence", device) {
                         let limit = lang::duration::format(limit.as_millis() as u64);
                         warn!("{}: nothing heard for {limit}, so it is unavailable", printable(name));
                     }
@@ -139,10 +118,11 @@ impl NodeActor {
         }
         overdue.sort_unstable();
         for (link, device) in overdue {
-            self.memory.send_if_modified(|memory| memory.silent.insert(device.clone()));
+            self.state_file.send_if_modified(|state| state.silent.insert(device.clone()));
             self.set_online(link, &device, false);
         }
-        self.pass_on();
-        self.silence.timer = next.map(|left| context.run_later(left.max(GRAIN), Self::look_at_silence));
+        self.send_updates(context);
+        self.silence.timer =
+            next_check.map(|left| context.run_later(left.max(MIN_CHECK_INTERVAL), Self::check_silence));
     }
 }

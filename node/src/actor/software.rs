@@ -1,32 +1,51 @@
-//! What only the node can tell software entities: which rooms there are, and when start-up is over.
+//! What the node does for software entities: it lists each room's variables, gives variables their first values, and
+//! decides when start-up is over.
 
 use std::time::Duration;
 
 use actix::{AsyncContext, Context};
 use hw::Request;
+use protocol::Name;
 use tokio::time::Instant;
 use tracing::info;
 
 use super::NodeActor;
-use crate::software::{SoftwareKind, room_devices};
-use crate::{HashSet, Listing};
+use crate::HashSet;
+use crate::discovery::Listing;
+use crate::entity::{EntityKey, LinkState};
+use crate::rooms::room_devices;
+use crate::software::SoftwareKind;
 
-/// Remembered state has all come in when none has for this long.
-const CALM: Duration = Duration::from_millis(300);
+/// All retained state counts as received when none has come for this long.
+const QUIET_PERIOD: Duration = Duration::from_millis(300);
+
+/// A start-up event that has yet to fire.
+struct PendingStartup {
+    link: Name,
+    deadline: Instant,
+    /// The node's `learnt_reports` at the last check, if every link was ready then.
+    learnt_reports: Option<u64>,
+}
 
 impl NodeActor {
-    pub(super) fn sort(&self, link: usize) -> Option<&SoftwareKind> {
+    /// Gives `None` for a bridge or a dongle.
+    pub(super) fn software_kind(&self, link: usize) -> Option<&SoftwareKind> {
         self.bindings.software(&self.links[link].name).map(|software| &software.kind)
     }
 
+    /// Says whether the link reaches devices outside this process.
+    pub(super) fn is_remote(&self, link: usize) -> bool {
+        matches!(self.software_kind(link), None | Some(SoftwareKind::Mqtt))
+    }
+
     /// Lists each room's variables, in the same step as the devices that make the room.
-    pub(super) fn list_rooms(&mut self) {
+    pub(super) fn list_room_variables(&mut self) {
         let listings: Vec<Listing<'_>> = self.links.iter().map(|link| link.listing()).collect();
-        let wanted = room_devices(&self.bindings, &listings, &self.memory.borrow());
-        let all_listed = self.links.iter().all(|link| link.devices.is_some());
+        let wanted = room_devices(&self.bindings, &listings, &self.state_file.borrow());
+        let all_listed = self.all_links_have_listed();
         for (link, mut devices) in wanted {
             if !all_listed {
-                // A room may yet be found behind a link that has not spoken.
+                // A room may yet be found behind a link that has not listed its devices.
                 let known: HashSet<_> = devices.iter().map(|device| device.id.clone()).collect();
                 let old = self.links[link].devices.take().into_iter().flatten();
                 devices.extend(old.filter(|device| !known.contains(&device.id)));
@@ -35,39 +54,44 @@ impl NodeActor {
         }
     }
 
-    /// For the process's first plan only.
-    pub(super) fn await_startup(&mut self, context: &mut Context<Self>) {
-        for link in 0..self.links.len() {
-            if let Some(SoftwareKind::Startup(patience)) = self.sort(link) {
-                self.look_at_startup(
-                    self.links[link].name.to_string(),
-                    Instant::now() + CALM.max(*patience),
-                    None,
-                    context,
+    /// The values go right behind the entities' registration, so that no press finds a variable undefined.
+    pub(super) fn report_initial_values(&mut self, keys: &[EntityKey]) {
+        for key in keys {
+            let entity = &self.entities[*key];
+            if let Some(SoftwareKind::Variables(variables)) = self.software_kind(entity.link) {
+                self.deliver_report(
+                    entity.link,
+                    variables.initial_report(&entity.binding.device),
+                    Instant::now().into_std(),
                 );
             }
         }
     }
 
-    /// `learnt` is how many reports were not live at the last look, if every link was ready then.
-    fn look_at_startup(
-        &mut self,
-        name: String,
-        limit: Instant,
-        learnt: Option<u64>,
-        context: &mut Context<Self>,
-    ) {
-        let unready = self.links.iter().find(|link| link.devices.is_none() || link.is_up != Some(true));
-        let now = unready.is_none().then_some(self.learnt_reports);
-        if (now.is_none() || now != learnt) && Instant::now() < limit {
-            context.run_later(CALM, move |node, context| node.look_at_startup(name, limit, now, context));
+    /// Call it for the process's first configuration only, as a reload is no start.
+    pub(super) fn await_startup(&mut self, context: &mut Context<Self>) {
+        for link in 0..self.links.len() {
+            if let Some(SoftwareKind::Startup(timeout)) = self.software_kind(link) {
+                let deadline = Instant::now() + QUIET_PERIOD.max(*timeout);
+                let link = self.links[link].name.clone();
+                self.check_startup(PendingStartup { link, deadline, learnt_reports: None }, context);
+            }
+        }
+    }
+
+    fn check_startup(&mut self, mut startup: PendingStartup, context: &mut Context<Self>) {
+        let unready = self.links.iter().find(|link| link.devices.is_none() || link.state != LinkState::Up);
+        let is_quiet = unready.is_none() && startup.learnt_reports == Some(self.learnt_reports);
+        if !is_quiet && Instant::now() < startup.deadline {
+            startup.learnt_reports = unready.is_none().then_some(self.learnt_reports);
+            context.run_later(QUIET_PERIOD, move |node, context| node.check_startup(startup, context));
             return;
         }
         if let Some(link) = unready {
-            info!("{name}: no longer waiting for {}", link.name);
+            info!("{}: no longer waiting for {}", startup.link, link.name);
         }
-        if let Some(link) = self.links.iter().find(|link| link.name == name) {
-            let _ = link.route.requests.send(Request::Settled);
+        if let Some(link) = self.links.iter().find(|link| link.name == startup.link) {
+            let _ = link.driver.requests.send(Request::Settled);
         }
     }
 }

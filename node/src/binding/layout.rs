@@ -9,47 +9,56 @@ use protocol::Name;
 use super::reader::Reader;
 use super::settings::MemberBinding;
 use super::writer::Writer;
-use super::{Bindings, supplied};
+use super::{Bindings, device_members};
 
-/// One kind of entity on one model of device. All such entities share it.
+/// How one kind of entity maps onto one model of device. All such entities share it.
 #[derive(Debug)]
 pub(crate) struct Layout {
     pub kind: Kind,
     pub readers: Vec<Reader>,
     pub writers: Vec<Writer>,
-    /// The keys that are read and that the device can be asked for.
+    /// The keys that events are read from, and that the device can be asked for.
     pub watched: Vec<Name>,
-    /// What its user should know.
+    /// What the user should be told about this mapping.
     pub warnings: Vec<String>,
 }
 
 /// The entities that a discovered device of one model becomes.
 #[derive(Default)]
-pub(crate) struct Units {
-    /// Each with its endpoint; with none, it is the device itself.
+pub(crate) struct ModelEntities {
+    /// Each entity's endpoint and layout. With no endpoint, the entity is the whole device.
     pub layouts: Vec<(Option<Name>, Arc<Layout>)>,
-    /// The bound interfaces that it is not of, each with the reason.
+    /// Each bound interface that the device does not fit, with the reason.
     pub refusals: Vec<(Name, String)>,
 }
 
+/// Through which properties a device fits an interface.
+#[derive(Clone, Copy, PartialEq)]
+enum Fit {
+    /// None of them belongs to an endpoint.
+    WholeDevice,
+    /// At least one belongs to an endpoint, as a gang of a wall switch does.
+    Endpoint,
+}
+
 impl Bindings {
-    pub(crate) fn units(&self, definition: &Definition) -> Units {
-        let mut units = Units::default();
+    pub(crate) fn model_entities(&self, definition: &Definition) -> ModelEntities {
+        let mut model = ModelEntities::default();
         let mut members: Vec<(Option<&Name>, Vec<&Interface>)> = [None]
             .into_iter()
             .chain(endpoints(definition).into_iter().map(Some))
             .map(|endpoint| (endpoint, Vec::new()))
             .collect();
-        for interface in self.bound() {
-            // Whether it fits, and if so whether through an endpoint's own properties.
-            let fits: Vec<Result<bool, String>> =
+        for interface in self.bound_interfaces() {
+            let fits: Vec<Result<Fit, String>> =
                 members.iter().map(|(endpoint, _)| self.fits(definition, *endpoint, interface)).collect();
-            let like_endpoints = fits[1..].iter().filter(|fit| **fit == Ok(true)).count();
-            let as_a_whole = fits[0] == Ok(false) || fits[0] == Ok(true) && like_endpoints < 2;
-            let by_endpoint = !(as_a_whole && fits[0] == Ok(true));
-            let mut refusal = fits[0].clone().err().filter(|_| like_endpoints == 0);
+            let fitting_endpoints = fits[1..].iter().filter(|fit| **fit == Ok(Fit::Endpoint)).count();
+            let as_a_whole =
+                fits[0] == Ok(Fit::WholeDevice) || fits[0] == Ok(Fit::Endpoint) && fitting_endpoints < 2;
+            let by_endpoint = !(as_a_whole && fits[0] == Ok(Fit::Endpoint));
+            let mut refusal = fits[0].clone().err().filter(|_| fitting_endpoints == 0);
             for ((endpoint, interfaces), fit) in members.iter_mut().zip(&fits) {
-                if if endpoint.is_none() { as_a_whole } else { by_endpoint && *fit == Ok(true) } {
+                if if endpoint.is_none() { as_a_whole } else { by_endpoint && *fit == Ok(Fit::Endpoint) } {
                     interfaces.push(interface);
                     if let Err(clash) = self.program.kind(&names(interfaces)) {
                         interfaces.pop();
@@ -57,25 +66,28 @@ impl Bindings {
                     }
                 }
             }
-            units.refusals.extend(refusal.map(|reason| (interface.name.clone(), reason)));
+            model.refusals.extend(refusal.map(|reason| (interface.name.clone(), reason)));
         }
         for (endpoint, interfaces) in members {
             if let Ok(kind) = self.program.kind(&names(&interfaces)) {
-                units.layouts.push((
+                model.layouts.push((
                     endpoint.cloned(),
                     Arc::new(self.layout(definition, endpoint, &interfaces, kind)),
                 ));
             }
         }
-        units
+        model
     }
 
-    /// The one entity of a device whose table in the site file names its interfaces, if it does.
-    pub(crate) fn named_units(&self, definition: &Definition, names: &[Name]) -> Units {
+    /// Gives the one entity of a device whose table in the site file names its interfaces, if it does.
+    pub(crate) fn named_model_entities(&self, definition: &Definition, names: &[Name]) -> ModelEntities {
         let interfaces: Vec<&Interface> =
             names.iter().filter_map(|name| self.program.interface(name)).collect();
         let layout = |kind| (None, Arc::new(self.layout(definition, None, &interfaces, kind)));
-        Units { layouts: self.program.kind(names).into_iter().map(layout).collect(), refusals: Vec::new() }
+        ModelEntities {
+            layouts: self.program.kind(names).into_iter().map(layout).collect(),
+            refusals: Vec::new(),
+        }
     }
 
     /// A declared entity gets the members that its device can supply, and a warning for each other.
@@ -95,7 +107,7 @@ impl Bindings {
         definition: &Definition,
         endpoint: Option<&Name>,
         interface: &Interface,
-    ) -> Result<bool, String> {
+    ) -> Result<Fit, String> {
         let kind = self.device_kind(interface);
         let is_of_kind = |property: &Property| {
             property.kind.as_deref() == kind
@@ -104,10 +116,10 @@ impl Bindings {
         if let Some(kind) = kind.filter(|_| !definition.properties.iter().any(is_of_kind)) {
             return Err(format!("it is not of the kind `{kind}`"));
         }
-        let mut fitter = Fitter::new(definition, endpoint, interface.kind.clone());
-        supplied(interface.kind.members())
-            .try_for_each(|member| fitter.bind(member, &self.member_binding(&[interface], member), kind))?;
-        Ok(fitter.uses_an_endpoint)
+        let mut builder = LayoutBuilder::new(definition, endpoint, interface.kind.clone());
+        device_members(interface.kind.members())
+            .try_for_each(|member| builder.bind(member, &self.member_binding(&[interface], member), kind))?;
+        Ok(if builder.uses_an_endpoint { Fit::Endpoint } else { Fit::WholeDevice })
     }
 
     fn layout(
@@ -117,8 +129,8 @@ impl Bindings {
         interfaces: &[&Interface],
         kind: Kind,
     ) -> Layout {
-        let mut fitter = Fitter::new(definition, endpoint, kind.clone());
-        for member in supplied(kind.members()) {
+        let mut builder = LayoutBuilder::new(definition, endpoint, kind.clone());
+        for member in device_members(kind.members()) {
             // Of the interfaces that have the member, the first that no other refines decides.
             let having = || {
                 interfaces.iter().copied().filter(|interface| interface.kind.member(&member.name).is_some())
@@ -129,13 +141,13 @@ impl Bindings {
                 continue;
             };
             let binding = self.member_binding(&[owner], member);
-            let bound = super::misfit(member, &binding)
-                .map_or_else(|| fitter.bind(member, &binding, self.device_kind(owner)), Err);
-            fitter.layout.warnings.extend(
+            let bound = super::binding_problem(member, &binding)
+                .map_or_else(|| builder.bind(member, &binding, self.device_kind(owner)), Err);
+            builder.layout.warnings.extend(
                 bound.err().map(|reason| format!("`{}` is not bound, because {reason}", member.name)),
             );
         }
-        fitter.layout
+        builder.layout
     }
 }
 
@@ -153,14 +165,14 @@ pub(crate) fn endpoints(definition: &Definition) -> Vec<&Name> {
     endpoints
 }
 
-struct Fitter<'a> {
+struct LayoutBuilder<'a> {
     definition: &'a Definition,
     endpoint: Option<&'a Name>,
     uses_an_endpoint: bool,
     layout: Layout,
 }
 
-impl<'a> Fitter<'a> {
+impl<'a> LayoutBuilder<'a> {
     fn new(definition: &'a Definition, endpoint: Option<&'a Name>, kind: Kind) -> Self {
         let layout = Layout {
             kind,
@@ -183,7 +195,7 @@ impl<'a> Fitter<'a> {
         let Role::Action { cumulative, parameters } = &member.role else {
             return sources.try_for_each(|(chain, source)| {
                 let reader = Reader::new(member, chain, source)?;
-                if reader.occurs && !reader.member_is_momentary {
+                if reader.property_is_momentary && !reader.member_is_momentary {
                     self.layout.warnings.push(format!(
                         "declare `{}` as a `momentary event`, or the same press twice in a row counts once",
                         member.name
@@ -192,7 +204,7 @@ impl<'a> Fitter<'a> {
                 self.layout.watched.extend(
                     chain
                         .first()
-                        .filter(|top| top.access.readable && !reader.occurs)
+                        .filter(|top| top.access.readable && !reader.property_is_momentary)
                         .map(|top| top.key.clone()),
                 );
                 self.layout.readers.push(reader);
@@ -202,8 +214,8 @@ impl<'a> Fitter<'a> {
         let mut writer = Writer::new(member.name.clone(), *cumulative);
         let mut tops: Vec<&Property> = chains.iter().filter_map(|chain| chain.first().copied()).collect();
         for (key, value) in &binding.payload {
-            match (self.top(key, kind), Writer::needed_by(key)) {
-                (Err(_), Some(needed)) => writer.add_unlisted(key, self.top(needed, kind)?, value),
+            match (self.top_level(key, kind), Writer::needed_by(key)) {
+                (Err(_), Some(needed)) => writer.add_unlisted(key, self.top_level(needed, kind)?, value),
                 (found, _) => {
                     let property = found?;
                     writer.add_fixed(property, value)?;
@@ -228,13 +240,13 @@ impl<'a> Fitter<'a> {
         Ok(())
     }
 
-    /// The properties from the top down to `wanted`.
+    /// Gives the chain of properties from the top level down to `wanted`.
     fn find(&mut self, wanted: &str, kind: Option<&str>) -> Result<Vec<&'a Property>, String> {
-        let whole = self.top(wanted, kind);
+        let whole = self.top_level(wanted, kind);
         let Some((top, parts)) = wanted.split_once('.').filter(|_| whole.is_err()) else {
             return Ok(vec![whole?]);
         };
-        let mut chain = vec![self.top(top, kind)?];
+        let mut chain = vec![self.top_level(top, kind)?];
         for part in parts.split('.') {
             let inner = chain.last().and_then(|outer| match &outer.shape {
                 Shape::Composite(inner) => inner
@@ -248,8 +260,8 @@ impl<'a> Fitter<'a> {
         Ok(chain)
     }
 
-    /// By key or by name; one of the wanted kind and of this endpoint comes first.
-    fn top(&mut self, wanted: &str, kind: Option<&str>) -> Result<&'a Property, String> {
+    /// Finds a property by key or by name. One of the wanted kind and of this endpoint is preferred.
+    fn top_level(&mut self, wanted: &str, kind: Option<&str>) -> Result<&'a Property, String> {
         let Definition { properties, skipped, .. } = self.definition;
         let in_reach = |property: &&Property| {
             self.endpoint.is_none()

@@ -3,7 +3,9 @@
 mod layout;
 mod names;
 mod reader;
+mod setters;
 pub mod settings;
+mod silence;
 #[cfg(test)]
 mod tests;
 mod writer;
@@ -12,14 +14,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use lang::{Interface, Kind, Member, Program, Role, Type, spelling};
-pub(crate) use layout::{Layout, Units, endpoints};
+pub(crate) use layout::{Layout, ModelEntities, endpoints};
 pub use names::Pattern;
 use protocol::{Name, Value};
+pub(crate) use setters::setters;
 pub use settings::{Attributes, Settings};
 use settings::{Bind, MemberBinding};
-pub(crate) use writer::Setting;
+pub use silence::SilenceLimit;
+pub(crate) use writer::Payload;
 
-use crate::SilenceLimit;
 use crate::software::Software;
 
 const KINDS: [&str; 6] = ["light", "switch", "climate", "cover", "lock", "fan"];
@@ -27,15 +30,18 @@ const KINDS: [&str; 6] = ["light", "switch", "climate", "cover", "lock", "fan"];
 /// Something in the site file that does not fit the program.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SettingsError {
-    /// The keys that lead to it; a position in a list is a number.
+    /// The keys that lead to it. A position in a list is a number.
     pub path: Vec<String>,
+    /// What is wrong.
     pub message: String,
+    /// How to mend it.
     pub hint: Option<String>,
-    /// The site can run all the same.
+    /// Whether the site can run all the same.
     pub is_warning: bool,
 }
 
 impl SettingsError {
+    /// Makes an error that stops the site from running.
     pub fn new(path: &[&str], message: String, hint: Option<String>) -> Self {
         Self { path: path.iter().map(|key| (*key).to_owned()).collect(), message, hint, is_warning: false }
     }
@@ -47,14 +53,15 @@ pub struct Bindings {
     bind: BTreeMap<String, Bind>,
     pub(crate) patterns: Vec<Pattern>,
     pub(crate) devices: BTreeMap<String, String>,
-    /// By link.
+    /// The software devices, by the name of their link.
     pub(crate) software: BTreeMap<Name, Software>,
+    /// The `[[silence]]` tables, in the order of the site file.
     pub silence: Vec<SilenceLimit>,
 }
 
 impl Bindings {
-    /// It is fit to use if it adds only warnings to `faults`.
-    pub fn new(program: Arc<Program>, settings: Settings, faults: &mut Vec<SettingsError>) -> Self {
+    /// Checks `settings` against `program`. The result is fit to use if only warnings were added to `errors`.
+    pub fn new(program: Arc<Program>, settings: Settings, errors: &mut Vec<SettingsError>) -> Self {
         let mut bindings = Self {
             program,
             bind: settings.bind,
@@ -64,20 +71,20 @@ impl Bindings {
             silence: Vec::new(),
         };
         for (name, bind) in &bindings.bind {
-            bindings.check_bind(name, bind, faults);
+            bindings.check_bind(name, bind, errors);
         }
         for (position, text) in settings.discovery.names.iter().enumerate() {
             let path = ["discovery", "names", &position.to_string()];
             match Pattern::new(text) {
                 Ok(pattern) => {
-                    faults.extend(
+                    errors.extend(
                         pattern
                             .attributes()
                             .filter_map(|attribute| bindings.attribute_types(&path, attribute).err()),
                     );
                     bindings.patterns.push(pattern);
                 }
-                Err(message) => faults.push(SettingsError::new(
+                Err(message) => errors.push(SettingsError::new(
                     &path,
                     message,
                     Some("a pattern looks like \"light_{room}_*\"".into()),
@@ -87,7 +94,7 @@ impl Bindings {
         for entity in bindings.devices.keys().filter(|entity| bindings.program.entity(entity).is_none()) {
             let hint =
                 spelling::hint(entity, bindings.program.entities().map(|declared| declared.name.as_str()));
-            faults.push(SettingsError::new(
+            errors.push(SettingsError::new(
                 &["devices", entity],
                 format!("the program declares no entity called `{entity}`"),
                 hint,
@@ -96,15 +103,20 @@ impl Bindings {
         bindings
     }
 
+    /// Gives the program that the bindings are for.
     pub fn program(&self) -> &Arc<Program> {
         &self.program
     }
 
-    /// Each action of `kind` that writes the very property that one of its events reads, with that event.
+    pub(crate) fn software(&self, link: &str) -> Option<&Software> {
+        self.software.get(link)
+    }
+
+    /// Gives each action of `kind` that writes the very property that one of its events reads, with that event.
     pub fn answers(&self, kind: &Kind) -> Vec<(Name, Name)> {
         let interfaces: Vec<&Interface> =
             kind.interfaces.iter().filter_map(|name| self.program.interface(name)).collect();
-        let bound = supplied(kind.members())
+        let bound = device_members(kind.members())
             .map(|member| (member, self.member_binding(&interfaces, member).properties));
         let (actions, events): (Vec<_>, Vec<_>) =
             bound.partition(|(member, _)| matches!(member.role, Role::Action { .. }));
@@ -118,13 +130,13 @@ impl Bindings {
     }
 
     /// Checks the `attributes` table that `path` leads to.
-    pub fn check_attributes(&self, path: &[&str], attributes: &Attributes, faults: &mut Vec<SettingsError>) {
+    pub fn check_attributes(&self, path: &[&str], attributes: &Attributes, errors: &mut Vec<SettingsError>) {
         for (name, json) in attributes {
             let path = [path, &[name]].concat();
             match self.attribute_types(&path, name) {
-                Err(warning) => faults.push(warning),
+                Err(warning) => errors.push(warning),
                 Ok(types) if types.iter().any(|of| literal(json, of).is_some()) => {}
-                Ok(types) => faults.push(SettingsError::new(
+                Ok(types) => errors.push(SettingsError::new(
                     &path,
                     format!("`{name}` holds {}, which {json} is not", types[0].in_words()),
                     None,
@@ -133,7 +145,7 @@ impl Bindings {
         }
     }
 
-    /// The types that interfaces give an attribute: at least one, or else a warning.
+    /// Gives the types that interfaces give an attribute, or a warning if none has it.
     fn attribute_types(&self, path: &[&str], name: &str) -> Result<Vec<&Type>, SettingsError> {
         let attributes = || {
             self.program
@@ -154,18 +166,18 @@ impl Bindings {
         Ok(types)
     }
 
-    fn check_bind(&self, name: &str, bind: &Bind, faults: &mut Vec<SettingsError>) {
+    fn check_bind(&self, name: &str, bind: &Bind, errors: &mut Vec<SettingsError>) {
         let Some(interface) = self.program.interface(name) else {
             let hint =
                 spelling::hint(name, self.program.interfaces().map(|interface| interface.name.as_str()));
-            return faults.push(SettingsError::new(
+            return errors.push(SettingsError::new(
                 &["bind", name],
                 format!("the program has no interface called `{name}`"),
                 hint,
             ));
         };
         if let Some(kind) = bind.kind.as_deref().filter(|kind| !KINDS.contains(kind)) {
-            faults.push(SettingsError::new(
+            errors.push(SettingsError::new(
                 &["bind", name, "kind"],
                 format!("there is no kind of device called `{kind}`"),
                 spelling::hint(kind, KINDS),
@@ -173,9 +185,10 @@ impl Bindings {
         }
         for (member, binding) in &bind.members {
             let path = ["bind", name, "members", member];
-            match supplied(interface.kind.members()).find(|known| known.name == *member) {
-                Some(member) => faults
-                    .extend(misfit(member, binding).map(|message| SettingsError::new(&path, message, None))),
+            match device_members(interface.kind.members()).find(|known| known.name == *member) {
+                Some(member) => errors.extend(
+                    binding_problem(member, binding).map(|message| SettingsError::new(&path, message, None)),
+                ),
                 None => {
                     let hint = match interface.kind.member(member) {
                         Some(known) if known.role == Role::Attribute => {
@@ -183,10 +196,10 @@ impl Bindings {
                         }
                         _ => spelling::hint(
                             member,
-                            supplied(interface.kind.members()).map(|member| member.name.as_str()),
+                            device_members(interface.kind.members()).map(|member| member.name.as_str()),
                         ),
                     };
-                    faults.push(SettingsError::new(
+                    errors.push(SettingsError::new(
                         &path,
                         format!("`{name}` has no event or action called `{member}` to bind"),
                         hint,
@@ -194,11 +207,11 @@ impl Bindings {
                 }
             }
         }
-        for member in supplied(interface.kind.members())
+        for member in device_members(interface.kind.members())
             .filter(|member| !bind.members.contains_key(member.name.as_str()))
         {
-            let message = misfit(member, &self.member_binding(&[interface], member));
-            faults.extend(message.map(|message| {
+            let message = binding_problem(member, &self.member_binding(&[interface], member));
+            errors.extend(message.map(|message| {
                 SettingsError::new(
                     &["bind", name],
                     message,
@@ -208,20 +221,21 @@ impl Bindings {
         }
     }
 
-    /// The interfaces that discovered devices can join, in program order.
-    fn bound(&self) -> impl Iterator<Item = &Interface> {
+    /// Gives the interfaces that discovered devices can join, in program order.
+    fn bound_interfaces(&self) -> impl Iterator<Item = &Interface> {
         self.program.interfaces().filter(|interface| self.bind.contains_key(interface.name.as_str()))
     }
 
-    /// The tables that speak for these interfaces: their own and their ancestors', nearest first.
+    /// Gives the `[bind]` tables of these interfaces and of their ancestors, nearest first.
     fn tables(&self, interfaces: &[&Interface]) -> Vec<&Bind> {
         let mut ancestors: Vec<&Interface> = self
-            .bound()
+            .bound_interfaces()
             .filter(|bound| interfaces.iter().any(|own| own.kind.includes(&bound.kind)))
             .collect();
-        let generation =
-            |interface: &Interface| self.bound().filter(|other| interface.kind.includes(&other.kind)).count();
-        ancestors.sort_by_cached_key(|interface| std::cmp::Reverse(generation(interface)));
+        let ancestor_count = |interface: &Interface| {
+            self.bound_interfaces().filter(|other| interface.kind.includes(&other.kind)).count()
+        };
+        ancestors.sort_by_cached_key(|interface| std::cmp::Reverse(ancestor_count(interface)));
         ancestors.iter().map(|interface| &self.bind[interface.name.as_str()]).collect()
     }
 
@@ -236,13 +250,13 @@ impl Bindings {
     }
 }
 
-/// The members that a device must supply.
-fn supplied(members: &[Member]) -> impl Iterator<Item = &Member> {
+/// Gives the members that a device must supply.
+fn device_members(members: &[Member]) -> impl Iterator<Item = &Member> {
     members.iter().filter(|member| member.role != Role::Attribute && !member.is_built_in())
 }
 
-/// Why no device could supply `member` in this way.
-fn misfit(member: &Member, binding: &MemberBinding) -> Option<String> {
+/// Says why no device could supply `member` through `binding`, if that is so.
+fn binding_problem(member: &Member, binding: &MemberBinding) -> Option<String> {
     let (name, given) = (&member.name, binding.properties.len());
     let types = match &member.role {
         Role::Action { parameters, .. } if parameters.is_empty() => {
@@ -277,7 +291,7 @@ fn misfit(member: &Member, binding: &MemberBinding) -> Option<String> {
     })
 }
 
-/// A value from the site file, if it is of the type.
+/// Gives a value from the site file, if it is of the type.
 pub(crate) fn literal(json: &hw::Json, of: &Type) -> Option<Value> {
     of.convert(&lang::trace::from_json(json)?)
 }

@@ -4,13 +4,15 @@ use lang::Type;
 use protocol::Value;
 use regex_lite::Regex;
 
-/// `{room}` takes as little as it can, at least one character and no `/`. `*` takes anything.
+/// One of the site file's `[discovery] names`. `{room}` takes as little as it can, but at least one character and
+/// no `/`. `*` takes anything.
 pub struct Pattern {
     regex: Regex,
     attributes: Vec<String>,
 }
 
 impl Pattern {
+    /// Parses a pattern, or says what is wrong with it.
     pub fn new(text: &str) -> Result<Self, String> {
         let (mut regex, mut attributes) = ("(?s)^".to_owned(), Vec::new());
         let mut rest = text;
@@ -41,13 +43,13 @@ impl Pattern {
         self.attributes.iter().map(String::as_str)
     }
 
-    /// Each attribute with its part of `name`, if the whole name matches.
+    /// Gives each attribute with its part of `name`, if the whole name matches.
     pub fn read<'a>(&'a self, name: &'a str) -> Option<Vec<(&'a str, &'a str)>> {
         let captures = self.regex.captures(name)?;
         Some(self.attributes().zip(captures.iter().skip(1).flatten().map(|part| part.as_str())).collect())
     }
 
-    /// A part of a name as a value of the attribute's type.
+    /// Reads a part of a name as a value of the attribute's type.
     pub(crate) fn value(text: &str, of: &Type) -> Option<Value> {
         match of {
             Type::Boolean => text.parse().ok().map(Value::Boolean),

@@ -1,16 +1,16 @@
-//! From a reported property to an event's value.
+//! Turns a reported property into an event's value.
 
 use hw::{Json, Property, Readings, Shape};
 use lang::analysis::Range;
 use lang::{Member, Type};
 use protocol::{Name, Value};
 
-use super::settings::Source;
+use super::settings::PropertyBinding;
 
-/// A property, or a part of a composite one, and how its values are turned.
+/// A property, or a part of a composite one, and how its values convert to and from a member's.
 #[derive(Debug, PartialEq)]
-pub(crate) struct Channel {
-    /// Keys from the top of a message down.
+pub(crate) struct PropertyMapping {
+    /// The keys from the top of a report down to the property.
     pub path: Vec<Name>,
     pub shape: Shape,
     pub value_type: Type,
@@ -18,9 +18,13 @@ pub(crate) struct Channel {
     pub scale: Option<f64>,
 }
 
-impl Channel {
+impl PropertyMapping {
     /// `chain` leads from a top-level property to the one that is meant.
-    pub(super) fn new(chain: &[&Property], source: &Source, value_type: &Type) -> Result<Self, String> {
+    pub(super) fn new(
+        chain: &[&Property],
+        source: &PropertyBinding,
+        value_type: &Type,
+    ) -> Result<Self, String> {
         let path: Vec<Name> = chain.iter().map(|property| property.key.clone()).collect();
         let shape = chain.last().map_or(Shape::Text, |property| property.shape.clone());
         let shape = match (shape, value_type) {
@@ -58,7 +62,13 @@ impl Channel {
         Ok(Self { path, shape, value_type: value_type.clone(), invert: source.invert, scale: source.scale })
     }
 
-    /// The words that the device lists, if the member is one of them.
+    /// Says whether a scaled argument is rounded. From per cent to 0..254, say, the device's steps are the finer
+    /// ones, and it wants whole numbers.
+    pub(super) fn rounds_when_written(&self) -> bool {
+        self.value_type == Type::Integer && self.scale.is_some_and(|scale| scale.abs() < 1.0)
+    }
+
+    /// Gives the words that the device lists, if the member is a String.
     pub(super) fn words(&self) -> Option<Vec<Json>> {
         let listed = match &self.shape {
             Shape::Enum(values) if !values.is_empty() => values.clone(),
@@ -71,49 +81,55 @@ impl Channel {
     }
 }
 
+/// Reads one event from a device's reports.
 #[derive(Debug, PartialEq)]
 pub(crate) struct Reader {
     pub member: Name,
     pub member_is_momentary: bool,
     /// Each report of the property is an occurrence, not a state said again.
-    pub occurs: bool,
-    channel: Channel,
+    pub property_is_momentary: bool,
+    pub(super) mapping: PropertyMapping,
 }
 
 impl Reader {
-    pub(super) fn new(member: &Member, chain: &[&Property], source: &Source) -> Result<Self, String> {
-        let channel = Channel::new(chain, source, &member.value_type)?;
+    pub(super) fn new(
+        member: &Member,
+        chain: &[&Property],
+        source: &PropertyBinding,
+    ) -> Result<Self, String> {
+        let mapping = PropertyMapping::new(chain, source, &member.value_type)?;
         // The part decides: some composites state an access that their parts contradict.
         if !chain.last().is_some_and(|property| property.access.reported) {
-            return Err(format!("it does not report `{}`", channel.path.join(".")));
+            return Err(format!("it does not report `{}`", mapping.path.join(".")));
         }
-        let occurs = chain.iter().any(|property| property.momentary);
-        Ok(Self { member: member.name.clone(), member_is_momentary: member.is_momentary(), occurs, channel })
+        let property_is_momentary = chain.iter().any(|property| property.momentary);
+        Ok(Self {
+            member: member.name.clone(),
+            member_is_momentary: member.is_momentary(),
+            property_is_momentary,
+            mapping,
+        })
     }
 
-    /// What the device says that it can report.
+    /// Gives the values that the device says it can report.
     pub(crate) fn range(&self) -> Option<Range> {
-        let Shape::Numeric { min: Some(min), max: Some(max) } = self.channel.shape else {
-            return self.channel.words().map(Range::OneOf);
+        let Shape::Numeric { min: Some(min), max: Some(max) } = self.mapping.shape else {
+            return self.mapping.words().map(Range::OneOf);
         };
-        let [one, other] = [min, max].map(|end| end * self.channel.scale.unwrap_or(1.0));
+        let [one, other] = [min, max].map(|end| end * self.mapping.scale.unwrap_or(1.0));
         let (low, high) = (one.min(other).floor(), one.max(other).ceil());
         (min < max && low.is_finite() && high.is_finite()).then_some(Range::Between(low, high))
     }
 
-    pub(crate) fn key(&self) -> &[Name] {
-        &self.channel.path
-    }
-
-    /// `Ok(None)` if the message says nothing of the event. A null says nothing,
-    /// as some bridges pad every message with them.
+    /// Gives `Ok(None)` if the report says nothing of the event. A null says nothing, as some bridges pad every
+    /// message with nulls.
     pub(crate) fn read(&self, properties: &Readings) -> Result<Option<Value>, String> {
-        let Channel { path, shape, value_type, invert, .. } = &self.channel;
+        let PropertyMapping { path, shape, value_type, invert, .. } = &self.mapping;
         let top = path.first().and_then(|key| properties.get(key.as_str()));
         let json = top.and_then(|top| path.iter().skip(1).try_fold(top, |json, key| json.get(key.as_str())));
         let Some(json) = json.filter(|json| !json.is_null()) else { return Ok(None) };
         let value = match (value_type, shape, json) {
-            (_, _, Json::String(text)) if text.is_empty() && self.occurs => return Ok(None),
+            (_, _, Json::String(text)) if text.is_empty() && self.property_is_momentary => return Ok(None),
             (Type::Boolean, _, Json::Bool(truth)) => Some(Value::Boolean(truth != invert)),
             (Type::Boolean, Shape::Binary { on, off }, _) => {
                 (json == on || json == off).then(|| Value::Boolean((json == on) != *invert))
@@ -133,8 +149,8 @@ impl Reader {
     }
 
     fn scaled(&self, json: &Json, reading: f64) -> Option<Value> {
-        let scaled = reading * self.channel.scale.unwrap_or(1.0);
-        match (&self.channel.value_type, json.as_i64(), self.channel.scale) {
+        let scaled = reading * self.mapping.scale.unwrap_or(1.0);
+        match (&self.mapping.value_type, json.as_i64(), self.mapping.scale) {
             (Type::Integer, Some(whole), None) => Some(Value::Integer(whole)),
             (Type::Integer, ..) => {
                 (scaled.abs() < i64::MAX as f64).then(|| Value::Integer(scaled.round() as i64))
@@ -143,16 +159,16 @@ impl Reader {
         }
     }
 
-    /// Whether a number is a device's way to say that it has no reading.
+    /// Says whether a number is a device's way to say that it has no reading.
     fn is_placeholder(&self, reading: f64) -> bool {
         const NO_READING: [f64; 3] = [-8000.0, -32768.0, -327.68];
-        let Shape::Numeric { min, max } = self.channel.shape else { return false };
+        let Shape::Numeric { min, max } = self.mapping.shape else { return false };
         // Devices do pass their stated range a little, as with a brightness of 255.
         let far_outside = min.zip(max).is_some_and(|(min, max)| {
             min < max && !(min - (max - min)..=max + (max - min)).contains(&reading)
         });
         let cannot_be_meant = min.is_some_and(|min| reading <= min)
-            || self.channel.path.iter().any(|key| key.contains("temperature"));
+            || self.mapping.path.iter().any(|key| key.contains("temperature"));
         far_outside || cannot_be_meant && NO_READING.contains(&reading)
     }
 }

@@ -11,51 +11,61 @@ use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
 /// Values that every entity behind a link gets.
 pub type Attributes = BTreeMap<String, Json>;
 
+/// All of the site file's tables that say how devices become entities.
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
-    /// By interface.
+    /// The `[bind]` tables, by interface.
     pub bind: BTreeMap<String, Bind>,
+    /// The `[discovery]` table.
     pub discovery: Discovery,
-    /// By declared entity, its device's address or name.
+    /// The `[devices]` table, which gives a declared entity its device's address or name.
     pub devices: BTreeMap<String, String>,
 }
 
+/// The `[discovery]` table.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table")]
 pub struct Discovery {
+    /// The patterns that read attributes out of device names. The first that matches is used.
     #[serde(default)]
     pub names: Vec<String>,
 }
 
+/// One `[bind.INTERFACE]` table.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as [bind.Light]")]
 pub struct Bind {
+    /// Only devices of this kind, such as `light`, join the interface.
     pub kind: Option<String>,
+    /// A member that is not listed is bound to the property of its own name.
     #[serde(default)]
     pub members: BTreeMap<String, MemberBinding>,
 }
 
-/// `"state"`, `["state", "brightness"]`, or a table.
+/// The properties behind one member. It is written as `"state"`, `["state", "brightness"]`, or a table.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct MemberBinding {
-    /// One for an event; for an action, one for each argument.
-    pub properties: Vec<Source>,
-    /// Sent with an action whatever its arguments.
+    /// An event has one, and an action has one for each argument.
+    pub properties: Vec<PropertyBinding>,
+    /// An action sends these whatever its arguments.
     pub payload: Properties,
 }
 
+/// One property behind a member.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Source {
-    /// A key or name; `color.hue` is a part of a composite.
+pub struct PropertyBinding {
+    /// Its key or name. `color.hue` is a part of a composite.
     pub property: String,
+    /// Whether true and false change places.
     pub invert: bool,
+    /// The member's value is the device's value times this.
     pub scale: Option<f64>,
 }
 
 impl MemberBinding {
     pub(crate) fn plain(property: &str) -> Self {
         Self {
-            properties: vec![Source { property: property.into(), ..Source::default() }],
+            properties: vec![PropertyBinding { property: property.into(), ..PropertyBinding::default() }],
             payload: Properties::new(),
         }
     }
@@ -79,16 +89,16 @@ struct Table {
     payload: Properties,
 }
 
-// By hand, as serde's untagged enums lose the cause and the place of an error.
+// It is written out, because serde's untagged enums lose the cause and the place of an error.
 impl<'de> Deserialize<'de> for MemberBinding {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(Forms)
+        deserializer.deserialize_any(MemberBindingVisitor)
     }
 }
 
-struct Forms;
+struct MemberBindingVisitor;
 
-impl<'de> Visitor<'de> for Forms {
+impl<'de> Visitor<'de> for MemberBindingVisitor {
     type Value = MemberBinding;
 
     fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -109,7 +119,7 @@ impl<'de> Visitor<'de> for Forms {
         match (property, properties) {
             (Some(_), Some(_)) => Err(de::Error::custom("give `property` or `properties`, not both")),
             (Some(property), None) => Ok(MemberBinding {
-                properties: vec![Source { property, invert: invert.unwrap_or(false), scale }],
+                properties: vec![PropertyBinding { property, invert: invert.unwrap_or(false), scale }],
                 payload,
             }),
             (None, _) if invert.is_some() || scale.is_some() => {

@@ -1,4 +1,4 @@
-//! From an action's arguments to properties that the device accepts.
+//! Turns an action's arguments into properties that the device accepts.
 
 use std::sync::Arc;
 
@@ -7,10 +7,10 @@ use lang::Type;
 use lang::analysis::Range;
 use protocol::{Name, Value};
 
-use super::reader::{Channel, number};
-use super::settings::Source;
+use super::reader::{PropertyMapping, number};
+use super::settings::PropertyBinding;
 
-/// Keys that zigbee2mqtt takes though no device lists them, each with the property that it needs.
+/// zigbee2mqtt takes these keys though no device lists them. Each comes with the property that it needs.
 const UNLISTED: [(&str, &str); 13] = [
     ("transition", "brightness"),
     ("on_time", "state"),
@@ -27,46 +27,60 @@ const UNLISTED: [(&str, &str); 13] = [
     ("saturation_move", "color"),
 ];
 
+/// Makes the payloads of one action.
 #[derive(Debug, PartialEq)]
 pub(crate) struct Writer {
     pub action: Name,
-    cumulative: bool,
-    fixed: Properties,
-    /// One for each argument.
-    channels: Vec<Channel>,
-    /// For false and for true, as most commands switch something.
-    switchings: [Option<Setting>; 2],
+    is_cumulative: bool,
+    /// Whether it takes no argument and sends a property's only word, as a "feed" or "identify" button does.
+    is_trigger: bool,
+    /// These properties are sent whatever the arguments.
+    pub(super) fixed: Properties,
+    pub(super) arguments: Vec<PropertyMapping>,
+    /// The payloads for false and for true are made once, as most commands switch something.
+    boolean_payloads: [Option<Payload>; 2],
 }
 
-/// What a command comes to.
+/// What a command writes to its device.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Setting {
+pub(crate) struct Payload {
     pub properties: Arc<Properties>,
-    /// Whether doing only this has the same effect as doing an earlier one first.
+    /// Whether sending only this has the same effect as sending an earlier one of the same action first.
     pub supersedes: bool,
+    /// Whether it may be sent again when nobody knows if it arrived. A value may, and so may a notification, which
+    /// is better seen twice than never. A toggle, a step or a trigger may not.
+    pub is_repeatable: bool,
 }
 
 impl Writer {
-    pub(super) fn new(action: Name, cumulative: bool) -> Self {
-        Self { action, cumulative, fixed: Properties::new(), channels: Vec::new(), switchings: [None, None] }
+    pub(super) fn new(action: Name, is_cumulative: bool) -> Self {
+        let (fixed, arguments) = (Properties::new(), Vec::new());
+        Self { action, is_cumulative, is_trigger: false, fixed, arguments, boolean_payloads: [None, None] }
     }
 
     pub(super) fn add_argument(
         &mut self,
         chain: &[&Property],
-        source: &Source,
+        source: &PropertyBinding,
         parameter: &Type,
     ) -> Result<(), String> {
         settable(chain)?;
-        self.channels.push(Channel::new(chain, source, parameter)?);
+        self.arguments.push(PropertyMapping::new(chain, source, parameter)?);
         Ok(())
     }
 
-    /// For an action with no argument and no payload: the property's one evident value.
-    pub(super) fn add_trigger(&mut self, chain: &[&Property], source: &Source) -> Result<(), String> {
+    /// Binds an action with no argument and no payload, which writes the property's one evident value.
+    pub(super) fn add_trigger(
+        &mut self,
+        chain: &[&Property],
+        source: &PropertyBinding,
+    ) -> Result<(), String> {
         settable(chain)?;
         let value = match chain.last().map(|property| &property.shape) {
-            Some(Shape::Enum(values)) if values.len() == 1 => values[0].clone(),
+            Some(Shape::Enum(values)) if values.len() == 1 => {
+                self.is_trigger = true;
+                values[0].clone()
+            }
             Some(Shape::Binary { on, off }) => binary(on, off, !source.invert),
             _ => {
                 return Err(format!(
@@ -80,11 +94,11 @@ impl Writer {
     }
 
     pub(super) fn add_fixed(&mut self, property: &Property, value: &Json) -> Result<(), String> {
-        self.fixed.insert(property.key.to_string(), accept(property, value)?);
+        self.fixed.insert(property.key.to_string(), fit_fixed(property, value)?);
         Ok(())
     }
 
-    /// The property that an unlisted payload key needs, if `key` is one.
+    /// Gives the property that `key` needs, if it is one of the unlisted keys.
     pub(super) fn needed_by(key: &str) -> Option<&'static str> {
         UNLISTED.iter().find(|(unlisted, _)| *unlisted == key).map(|(_, needed)| *needed)
     }
@@ -98,59 +112,57 @@ impl Writer {
         );
     }
 
-    /// Call it when all is added.
+    /// Call it when every argument and fixed value has been added.
     pub(super) fn finish(mut self) -> Self {
-        self.switchings = [false, true].map(|truth| self.write(&[truth.into()]).ok());
+        self.boolean_payloads = [false, true].map(|truth| self.write(&[truth.into()]).ok());
         self
     }
 
-    /// The words that its one argument can be.
+    /// Gives the words that its one argument can be.
     pub(crate) fn range(&self) -> Option<Range> {
-        match &self.channels[..] {
+        match &self.arguments[..] {
             [only] if matches!(only.shape, Shape::Enum(_)) => only.words().map(Range::OneOf),
             _ => None,
         }
     }
 
-    /// Of the property that its one argument goes to.
-    pub(crate) fn key(&self) -> Option<&[Name]> {
-        self.channels.first().filter(|_| self.channels.len() == 1).map(|only| &only.path[..])
-    }
-
-    pub(crate) fn write(&self, arguments: &[Value]) -> Result<Setting, String> {
-        if let [Value::Boolean(truth)] = arguments
-            && let Some(setting) = &self.switchings[usize::from(*truth)]
+    pub(crate) fn write(&self, values: &[Value]) -> Result<Payload, String> {
+        if let [Value::Boolean(truth)] = values
+            && let Some(payload) = &self.boolean_payloads[usize::from(*truth)]
         {
-            return Ok(setting.clone());
+            return Ok(payload.clone());
         }
-        if arguments.len() != self.channels.len() {
-            return Err(format!("it takes {} values, not {}", self.channels.len(), arguments.len()));
+        if values.len() != self.arguments.len() {
+            return Err(format!("it takes {} values, not {}", self.arguments.len(), values.len()));
         }
         let mut properties = self.fixed.clone();
-        for (channel, argument) in self.channels.iter().zip(arguments) {
-            let json = match (argument, &channel.shape) {
+        for (mapping, argument) in self.arguments.iter().zip(values) {
+            let json = match (argument, &mapping.shape) {
                 (Value::Boolean(truth), Shape::Binary { on, off }) => {
-                    binary(on, off, *truth != channel.invert)
+                    binary(on, off, *truth != mapping.invert)
                 }
                 (Value::String(text), shape) => fit(shape, &text.as_str().into())?,
-                (Value::Integer(whole), shape) if channel.scale.is_none() => fit(shape, &(*whole).into())?,
+                (Value::Integer(whole), shape) if mapping.scale.is_none() => fit(shape, &(*whole).into())?,
                 (other, shape) => {
-                    let scale = channel.scale.unwrap_or(1.0);
+                    let scale = mapping.scale.unwrap_or(1.0);
                     let raw = other
                         .as_float()
-                        .ok_or_else(|| format!("{other} does not fit `{}`", channel.path.join(".")))?
+                        .ok_or_else(|| format!("{other} does not fit `{}`", mapping.path.join(".")))?
                         / scale;
-                    // Per cent to 0..254, say: the device's steps are the finer, and it wants whole ones.
-                    let is_whole = channel.value_type == Type::Integer && scale.abs() < 1.0;
-                    fit(shape, &numeral(if is_whole { raw.round() } else { raw }))?
+                    fit(shape, &numeral(if mapping.rounds_when_written() { raw.round() } else { raw }))?
                 }
             };
-            put(&mut properties, &channel.path, json);
+            put(&mut properties, &mapping.path, json);
         }
 
-        let counts = |(key, value): (&String, &Json)| is_toggle(value) || is_relative(key);
-        let supersedes = !self.cumulative && !self.channels.is_empty() && !properties.iter().any(counts);
-        Ok(Setting { properties: Arc::new(properties), supersedes })
+        let is_absolute = !properties.iter().any(|(key, value)| is_toggle(value) || is_relative(key));
+        let is_notification =
+            self.arguments.iter().all(|mapping| mapping.shape == Shape::Text) && !self.arguments.is_empty();
+        Ok(Payload {
+            supersedes: is_absolute && !self.is_cumulative && !self.arguments.is_empty(),
+            is_repeatable: is_absolute && !self.is_trigger && (!self.is_cumulative || is_notification),
+            properties: Arc::new(properties),
+        })
     }
 }
 
@@ -180,8 +192,8 @@ fn binary(on: &Json, off: &Json, truth: bool) -> Json {
     }
 }
 
-/// A value from a fixed payload, as the property takes it.
-fn accept(property: &Property, value: &Json) -> Result<Json, String> {
+/// Gives a value from a fixed payload in the form that the property takes.
+fn fit_fixed(property: &Property, value: &Json) -> Result<Json, String> {
     match (&property.shape, value) {
         (Shape::Composite(parts), Json::Object(values)) => {
             let checked = values.iter().map(|(key, value)| {
@@ -189,7 +201,7 @@ fn accept(property: &Property, value: &Json) -> Result<Json, String> {
                     .iter()
                     .find(|part| part.key == *key)
                     .ok_or_else(|| format!("its `{}` has no part `{key}`", property.key))?;
-                Ok((key.clone(), accept(part, value)?))
+                Ok((key.clone(), fit_fixed(part, value)?))
             });
             checked.collect::<Result<_, _>>().map(Json::Object)
         }

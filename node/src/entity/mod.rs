@@ -1,269 +1,223 @@
-//! The actor of one entity. It owns the entity's slice of the store, turns its
-//! device's reports into changes, and sees its commands through.
+//! The actor of one entity. It turns its device's reports into changes, and sees its commands through the driver.
+//!
+//! It owns the entity's slice of the store as its device reported it, by which it drops what changes nothing.
+//! Rules read the coordinator's copy.
 
+mod messages;
 mod outbox;
-mod replies;
 
-use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use actix::{Actor, ActorContext, Context, Handler, Message};
+use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler, Recipient, SpawnHandle};
 use hw::{Freshness, Report, Request, Ticket, Write};
-use outbox::{Outbox, Pending};
+pub(crate) use messages::{
+    DeviceBinding, DriverHandle, EntityEvent, EntityKey, EntityMessage, FinishedCommand, LinkState, Sequence,
+};
+use outbox::{Outbox, PendingCommand};
 use protocol::{Change, Command, CommandId, Name, Outcome, Value};
-pub(crate) use replies::{Replied, Replies, Reply};
 use slotmap::Key;
 use smallvec::{SmallVec, smallvec};
-use tokio::sync::mpsc;
-use tokio::task::JoinHandle;
-use tokio::time::{Instant, sleep_until};
+use tokio::time::Instant;
 use tracing::field::Empty;
 use tracing::{Span, debug_span};
-use transport::Mailbox;
 
-use crate::binding::{Layout, Setting};
+const AVAILABLE: Name = arcstr::literal!("available");
 
-slotmap::new_key_type! {
-    /// Of an entity actor. None is used again, so a late outcome finds no stranger.
-    pub(crate) struct Number;
-}
-
-/// The way to a link's driver. A driver that is started anew gets a new one.
-pub(crate) struct Route {
-    pub requests: mpsc::UnboundedSender<Request>,
-    /// A command that cannot go out within this time expires.
-    pub lifetime: Duration,
-}
-
-/// What ties an entity to its device.
-#[derive(Clone)]
-pub(crate) struct Fitting {
-    pub device: Name,
-    pub layout: Arc<Layout>,
-    pub route: Arc<Route>,
-}
-
-impl Fitting {
-    fn send(&self, owner: Number, pending: &Pending) {
-        let write = Write {
-            ticket: Ticket { owner: owner.data().as_ffi(), serial: pending.command },
-            device: self.device.clone(),
-            properties: pending.properties.clone(),
-            supersedes: pending.supersedes,
-            expires: pending.expires,
-            span: pending.span.clone(),
-        };
-        // A driver is gone only when it is being replaced, and the refit recalls this write.
-        let _ = self.route.requests.send(Request::Write(write));
-    }
-}
-
-/// The place of a device message in the order of all, which its changes must keep.
-pub(crate) type Turn = u64;
-
-pub(crate) enum Order {
-    Hear(Turn, Report, Span),
-    /// `link_is_up` is `None` until the driver has said.
-    Reach {
-        turn: Turn,
-        link_is_up: Option<bool>,
-        online: bool,
-    },
-    /// With when the node got it.
-    Perform(Command, Instant, Span),
-    Written(CommandId, hw::Outcome),
-    Refit(Fitting),
-    /// From its own timer.
-    Wake,
-    Retire,
-}
-
-impl Message for Order {
-    type Result = ();
-}
-
-pub(crate) struct Entity {
+pub(crate) struct EntityActor {
     name: Name,
-    /// What its writes' tickets carry.
-    number: Number,
-    fitting: Fitting,
-    /// By reader, what was last passed on.
-    slice: SmallVec<[Option<Value>; 2]>,
-    link_is_up: bool,
+    key: EntityKey,
+    binding: DeviceBinding,
+    /// The last value that each of the layout's readers passed on.
+    values: SmallVec<[Option<Value>; 2]>,
+    link: LinkState,
     outbox: Outbox,
-    expiry: Option<JoinHandle<()>>,
-    mailbox: Mailbox<Order>,
-    node: Rc<Replies>,
+    expiry_timer: Option<SpawnHandle>,
+    node: Recipient<EntityEvent>,
 }
 
-impl Actor for Entity {
+impl Actor for EntityActor {
     type Context = Context<Self>;
 }
 
-impl Handler<Order> for Entity {
+impl Handler<EntityMessage> for EntityActor {
     type Result = ();
 
-    fn handle(&mut self, order: Order, context: &mut Context<Self>) {
-        match order {
-            Order::Hear(turn, report, cause) => {
-                let _span = debug_span!(parent: &cause, "entity", entity = %self.name);
-                let changes = self.hear(&report);
-                return self.node.send(Reply::Changes(turn, changes));
+    fn handle(&mut self, message: EntityMessage, context: &mut Context<Self>) {
+        match message {
+            EntityMessage::Report { sequence, report, span } => {
+                let _span = debug_span!(parent: &span, "entity", entity = %self.name);
+                let changes = self.changes_in(&report);
+                return self.node.do_send(EntityEvent::Changes { sequence, changes });
             }
-            Order::Reach { turn, link_is_up, online } => {
-                self.link_is_up = link_is_up == Some(true);
-                let available = if online { link_is_up } else { Some(false) };
-                // Always passed on: a coordinator that could not hear the node may have changed it.
-                let change = available
-                    .map(|available| self.change(&arcstr::literal!("available"), Some(available.into())));
-                self.node.send(Reply::Changes(turn, change.into_iter().collect()));
+            EntityMessage::Availability { sequence, link, is_online } => {
+                self.link = link;
+                let is_known = !is_online || link != LinkState::Starting;
+                // It is passed on even if it is unchanged here, as the coordinator may have timed the node out.
+                let change =
+                    is_known.then(|| self.change(&AVAILABLE, (is_online && link == LinkState::Up).into()));
+                self.node.do_send(EntityEvent::Changes { sequence, changes: change.into_iter().collect() });
             }
-            Order::Perform(command, came, cause) => self.perform(command, came, &cause),
-            Order::Written(command, outcome) => self.written(command, outcome),
-            Order::Refit(fitting) => {
-                if !Arc::ptr_eq(&fitting.route, &self.fitting.route) {
-                    self.link_is_up = false;
-                    self.outbox.recall_all();
-                }
-                self.slice = smallvec![None; fitting.layout.readers.len()];
-                self.fitting = fitting;
-            }
-            Order::Wake => {}
-            Order::Retire => {
-                self.expiry.take().inspect(JoinHandle::abort);
+            EntityMessage::Command { command, received_at, span } => self.queue(command, received_at, &span),
+            EntityMessage::Written { command, outcome } => self.end_write(command, outcome),
+            EntityMessage::Rebind(binding) => self.rebind(binding),
+            EntityMessage::Stop => {
                 for pending in self.outbox.take_all() {
                     self.finish(pending, Outcome::Failed("its device has left".into()));
                 }
                 return context.stop();
             }
         }
-        self.pump();
+        self.send_waiting(context);
     }
 }
 
-impl Entity {
-    pub(crate) fn start(name: Name, number: Number, fitting: Fitting, node: Rc<Replies>) -> Mailbox<Order> {
-        let slice = smallvec![None; fitting.layout.readers.len()];
-        Mailbox::start(|mailbox| Self {
-            name,
-            number,
-            fitting,
-            slice,
-            link_is_up: false,
-            outbox: Outbox::default(),
-            expiry: None,
-            mailbox: mailbox.clone(),
-            node,
-        })
+impl EntityActor {
+    pub(crate) fn spawn(
+        name: Name,
+        key: EntityKey,
+        binding: DeviceBinding,
+        node: Recipient<EntityEvent>,
+    ) -> Addr<Self> {
+        let values = smallvec![None; binding.layout.readers.len()];
+        let link = LinkState::Starting;
+        Self { name, key, binding, values, link, outbox: Outbox::default(), expiry_timer: None, node }.start()
     }
 
-    fn hear(&mut self, report: &Report) -> Vec<Change> {
+    fn changes_in(&mut self, report: &Report) -> Vec<Change> {
         let is_live = report.freshness == Freshness::Live;
+        let readers = self.binding.layout.readers.iter().enumerate();
         let mut changes = Vec::new();
-        for (slot, reader) in
-            self.fitting.layout.readers.iter().enumerate().filter(|(_, reader)| is_live || !reader.occurs)
-        {
+        for (slot, reader) in readers.filter(|(_, reader)| is_live || !reader.property_is_momentary) {
             let value = match reader.read(&report.properties) {
-                Ok(Some(value)) => Some(value),
+                Ok(Some(value)) => value,
                 Ok(None) => continue,
                 Err(reason) => {
-                    self.node.send(Reply::Unreadable { entity: self.name.clone(), reason });
+                    self.node.do_send(EntityEvent::Unreadable { entity: self.name.clone(), reason });
                     continue;
                 }
             };
-            let is_news = match report.freshness {
-                // The coordinator may know better from before a restart, so the slice does not take it.
-                Freshness::Stale => self.slice[slot].is_none(),
+            let is_new = match report.freshness {
+                // The coordinator may know better from before a restart, so a stale value is not remembered here.
+                Freshness::Stale => self.values[slot].is_none(),
                 // A bridge repeats every remembered state in every message, but never a press.
                 _ => {
-                    std::mem::replace(&mut self.slice[slot], value.clone()) != value
-                        || reader.occurs && reader.member_is_momentary
+                    self.values[slot].replace(value.clone()).as_ref() != Some(&value)
+                        || reader.property_is_momentary && reader.member_is_momentary
                 }
             };
-            if is_news && (is_live || !reader.member_is_momentary) {
-                changes.reserve_exact(usize::from(changes.is_empty()));
+            if is_new && (is_live || !reader.member_is_momentary) {
                 changes.push(self.change(&reader.member, value));
             }
         }
         changes
     }
 
-    fn change(&self, member: &Name, value: Option<Value>) -> Change {
-        Change { entity: self.name.clone(), member: member.clone(), value }
+    fn change(&self, member: &Name, value: Value) -> Change {
+        Change { entity: self.name.clone(), member: member.clone(), value: Some(value) }
     }
 
-    fn perform(&mut self, command: Command, came: Instant, cause: &Span) {
-        let Command { id, action, arguments, age, .. } = command;
-        let writer = self.fitting.layout.writers.iter().find(|writer| writer.action == action);
-        let checked = writer
-            .ok_or_else(|| "its device cannot do this".to_owned())
-            .and_then(|writer| writer.write(&arguments));
-        let span = debug_span!(parent: cause, "command", entity = %self.name, action = %action, outcome = Empty, otel.status_description = Empty);
-        match checked {
-            Ok(Setting { properties, supersedes }) => {
-                let life = self.fitting.route.lifetime.saturating_sub(Duration::from_millis(age));
-                let expires = came + life;
-                let pending = Pending { command: id, action, properties, supersedes, expires, span };
-                if self.link_is_up && !life.is_zero() && self.outbox.is_idle() {
-                    self.fitting.send(self.number, &pending);
-                    self.outbox.skip_the_queue(pending);
-                } else {
-                    self.outbox.push(pending);
-                }
+    fn queue(&mut self, command: Command, received_at: Instant, parent: &Span) {
+        let Command { id, entity, action, arguments, age } = command;
+        let span = debug_span!(parent: parent, "command", entity = %entity, action = %action, outcome = Empty, otel.status_description = Empty);
+        let writer = self.binding.layout.writers.iter().find(|writer| writer.action == action);
+        match writer
+            .map_or_else(|| Err("its device cannot do this".into()), |writer| writer.write(&arguments))
+        {
+            Ok(payload) => {
+                let lifetime =
+                    self.binding.driver.command_lifetime.saturating_sub(Duration::from_millis(age));
+                self.outbox.push(PendingCommand {
+                    id,
+                    action,
+                    payload,
+                    expires: received_at + lifetime,
+                    span,
+                });
             }
-            Err(reason) => self.node.send(Reply::Finished {
-                entity: self.name.clone(),
-                action,
-                command: id,
-                outcome: Outcome::Failed(reason),
-                span,
-            }),
+            Err(reason) => {
+                let outcome = Outcome::Failed(reason);
+                self.node.do_send(EntityEvent::CommandFinished(FinishedCommand {
+                    id,
+                    entity,
+                    action,
+                    outcome,
+                    span,
+                }));
+            }
         }
     }
 
-    fn written(&mut self, command: CommandId, outcome: hw::Outcome) {
-        let outcome = match outcome {
-            hw::Outcome::Interrupted => return self.outbox.recall(command),
-            hw::Outcome::Done => Outcome::Done,
-            hw::Outcome::Superseded => Outcome::Superseded,
-            hw::Outcome::Expired => Outcome::Expired,
-            hw::Outcome::Failed(reason) => Outcome::Failed(reason),
-        };
-        if let Some(pending) = self.outbox.land(command) {
-            self.finish(pending, outcome);
+    fn end_write(&mut self, command: CommandId, outcome: hw::Outcome) {
+        let Some(pending) = self.outbox.complete(command) else { return };
+        match outcome {
+            hw::Outcome::Interrupted => self.requeue_if_safe(pending),
+            hw::Outcome::Done => self.finish(pending, Outcome::Done),
+            hw::Outcome::Superseded => self.finish(pending, Outcome::Superseded),
+            hw::Outcome::Expired => self.finish(pending, Outcome::Expired),
+            hw::Outcome::Failed(reason) => self.finish(pending, Outcome::Failed(reason)),
         }
     }
 
-    /// Sends what can go, drops what need not or must not, and wakes for the next expiry.
-    fn pump(&mut self) {
-        self.expiry.take().inspect(JoinHandle::abort);
+    /// An interrupted write may have reached the device. This decides for every driver whether it goes out again.
+    fn requeue_if_safe(&mut self, pending: PendingCommand) {
+        if pending.payload.is_repeatable {
+            self.outbox.push(pending);
+        } else {
+            let reason = "the link went down while it was on its way, and it is not safe to repeat";
+            self.finish(pending, Outcome::Failed(reason.into()));
+        }
+    }
+
+    fn rebind(&mut self, binding: DeviceBinding) {
+        if !Arc::ptr_eq(&binding.driver, &self.binding.driver) {
+            self.link = LinkState::Starting;
+            for pending in self.outbox.take_in_flight() {
+                self.requeue_if_safe(pending);
+            }
+        }
+        self.values = smallvec![None; binding.layout.readers.len()];
+        self.binding = binding;
+    }
+
+    /// Ends the commands that must not go out, sends those that can, and sets a timer for the next expiry.
+    fn send_waiting(&mut self, context: &mut Context<Self>) {
+        if let Some(timer) = self.expiry_timer.take() {
+            context.cancel_future(timer);
+        }
         if self.outbox.next_expiry().is_none() {
             return;
         }
         let now = Instant::now();
-        for (pending, outcome) in self.outbox.weed(now) {
+        for (pending, outcome) in self.outbox.prune(now) {
             self.finish(pending, outcome);
         }
-        while let Some(pending) = self.link_is_up.then(|| self.outbox.launch()).flatten() {
-            self.fitting.send(self.number, pending);
+        while self.link == LinkState::Up
+            && let Some(pending) = self.outbox.start_next()
+        {
+            let write = Write {
+                ticket: Ticket { owner: self.key.data().as_ffi(), serial: pending.id },
+                device: self.binding.device.clone(),
+                properties: pending.payload.properties.clone(),
+                supersedes: pending.payload.supersedes,
+                expires: pending.expires,
+                span: pending.span.clone(),
+            };
+            // A driver is gone only when it is being replaced, and the `Rebind` that follows takes this write back.
+            let _ = self.binding.driver.requests.send(Request::Write(write));
         }
-        self.expiry = self.outbox.next_expiry().map(|expiry| {
-            let mailbox = self.mailbox.clone();
-            actix::spawn(async move {
-                sleep_until(expiry).await;
-                mailbox.send(Order::Wake);
-            })
-        });
+        self.expiry_timer =
+            self.outbox.next_expiry().map(|expiry| context.run_later(expiry - now, Self::send_waiting));
     }
 
-    fn finish(&self, pending: Pending, outcome: Outcome) {
-        self.node.send(Reply::Finished {
-            entity: self.name.clone(),
-            action: pending.action,
-            command: pending.command,
+    fn finish(&self, PendingCommand { id, action, span, .. }: PendingCommand, outcome: Outcome) {
+        let entity = self.name.clone();
+        self.node.do_send(EntityEvent::CommandFinished(FinishedCommand {
+            id,
+            entity,
+            action,
             outcome,
-            span: pending.span,
-        });
+            span,
+        }));
     }
 }

@@ -1,46 +1,48 @@
-//! Devices that the site file makes up: clocks, variables, the start-up event,
-//! notifiers and plain MQTT devices.
+//! Devices that the site file defines: clocks, variables, the start-up event, notifiers and plain MQTT devices.
 //!
-//! Their logic does no I/O, so the drivers in `live` and [`Simulation`] share it.
+//! Their logic does no I/O, so [`SoftwareDriver`] and [`Simulation`](crate::Simulation) share it.
 
-mod check;
 mod clock;
-mod live;
-mod rooms;
-mod simulation;
+mod driver;
 mod variables;
 
 use std::time::Duration;
 
+pub(crate) use clock::Ticker;
 pub use clock::{Clock, Sun};
+pub use driver::SoftwareDriver;
 use hw::{Access, Device, Property, Shape};
-pub use live::SoftwareDriver;
 use protocol::Name;
-pub use rooms::room_devices;
-pub use simulation::Simulation;
 pub use variables::Variables;
+pub(crate) use variables::variable_set_by;
 
-/// What a link of the site file's own making offers.
+/// A link whose devices the site file defines.
 #[derive(Clone)]
 pub struct Software {
+    /// What its devices do.
     pub kind: SoftwareKind,
-    /// Each with the interfaces that it joins undeclared; `[bind]` tables alone never take it.
-    /// For variables of each room, the one that theirs are copies of.
+    /// Each device, with the interfaces that it joins if the program does not declare it. `[bind]` tables alone never
+    /// take it. For variables of each room, this is the device that each room gets a copy of.
     pub devices: Vec<(Device, Vec<Name>)>,
 }
 
+/// The kinds of software device.
 #[derive(Clone)]
 pub enum SoftwareKind {
+    /// It reports the time and the sun.
     Clock(Clock),
+    /// It holds values that rules set.
     Variables(Variables),
-    /// With how long to wait for links that are down.
+    /// It fires once for each start, after waiting this long at most for links that are down.
     Startup(Duration),
+    /// It sends text to people.
     Notifier,
+    /// They are real devices on plain MQTT topics.
     Mqtt,
 }
 
 impl Software {
-    /// The attribute that it has a device for each value of.
+    /// Gives the attribute for each value of which it has a device.
     pub fn per(&self) -> Option<&Name> {
         match &self.kind {
             SoftwareKind::Variables(variables) => variables.per.as_ref(),
@@ -48,7 +50,7 @@ impl Software {
         }
     }
 
-    /// Whether its devices are things in the building.
+    /// Says whether its devices are things in the building.
     pub(crate) fn is_physical(&self) -> bool {
         matches!(self.kind, SoftwareKind::Mqtt)
     }
@@ -57,18 +59,23 @@ impl Software {
         let own = self.devices.iter().find(|(own, _)| own.id == device.id || self.per().is_some());
         own.map_or(&[], |(_, interfaces)| interfaces)
     }
+
+    /// Gives the attribute that one of its devices is for, and that attribute's value as text.
+    pub(crate) fn room_of<'a>(&'a self, device: &'a Device) -> Option<(&'a str, &'a str)> {
+        Some((self.per()?, device.name.split_once('/')?.1))
+    }
 }
 
 const STARTED: &str = "started";
 
-/// The device whose `started` fires once for each start.
+/// Gives the device whose `started` fires once for each start.
 pub fn startup(name: &str) -> Device {
-    let started = Property { momentary: true, ..reading(STARTED, truth()) };
+    let started = Property { momentary: true, ..readable_property(STARTED, boolean()) };
     hw::template::software(name, "start-up event", vec![started])
 }
 
 /// It is readable, so that the node says when an entity binds it.
-fn reading(key: &str, shape: Shape) -> Property {
+fn readable_property(key: &str, shape: Shape) -> Property {
     let access = Access { reported: true, settable: false, readable: true };
     Property {
         key: key.into(),
@@ -81,13 +88,13 @@ fn reading(key: &str, shape: Shape) -> Property {
     }
 }
 
-fn truth() -> Shape {
+fn boolean() -> Shape {
     Shape::Binary { on: true.into(), off: false.into() }
 }
 
 const NUMBER: Shape = Shape::Numeric { min: None, max: None };
 
-fn started(device: &Name) -> hw::Report {
+pub(crate) fn started_report(device: &Name) -> hw::Report {
     let properties = [(STARTED.to_owned(), true.into())].into_iter().collect();
     hw::Report { device: device.clone(), properties, freshness: hw::Freshness::Live }
 }

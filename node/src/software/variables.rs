@@ -1,49 +1,56 @@
-//! Values that rules set. They keep nothing themselves: a write is answered
-//! with a report, and the coordinator's journal keeps what is reported.
+//! Values that rules set. The coordinator keeps them in its store, and sets them itself by their
+//! [`Setter`](protocol::Setter)s, so nothing here holds a value.
 
 use hw::{Access, Device, Freshness, Json, Properties, Property, Report, Shape};
 use protocol::{Millis, Name};
 
-use super::{NUMBER, reading, truth};
+use super::{NUMBER, boolean, readable_property};
 use crate::HashMap;
 
-/// Each write is a round of its own, so the limit on ticks cannot end rules that set variables in a circle.
-const MOST_IN_A_SECOND: u32 = 1000;
+/// This ends rules that set variables in a circle.
+const MAX_WRITES_PER_SECOND: u32 = 1000;
 
+/// One `[[variables]]` table.
 #[derive(Clone)]
 pub struct Variables {
-    /// Each is a boolean, a number or text.
+    /// Each variable's first value, which is a boolean, a number or text.
     pub initial: Properties,
+    /// If it is set, there is one copy of the variables for each value of this attribute.
     pub per: Option<Name>,
 }
 
 impl Variables {
-    /// `mode` is read as `mode`, and set by `set_mode` or `setMode`.
+    /// Describes the variables as a device. `mode` is read as `mode`, and set by `set_mode` or `setMode`.
     pub fn device(&self, name: &str) -> Device {
         let properties = self.initial.iter().flat_map(|(key, initial)| {
             let shape = match initial {
-                Json::Bool(_) => truth(),
+                Json::Bool(_) => boolean(),
                 Json::Number(_) => NUMBER,
                 _ => Shape::Text,
             };
             let setter = Property {
                 name: camel_setter(key).into(),
                 access: Access { reported: false, settable: true, readable: false },
-                ..reading(&format!("set_{key}"), shape.clone())
+                ..readable_property(&format!("set_{key}"), shape.clone())
             };
-            [reading(key, shape), setter]
+            [readable_property(key, shape), setter]
         });
         hw::template::software(name, "variables", properties.collect())
     }
 
-    /// It fills only what has no value yet.
-    pub(super) fn initial(&self, device: &Name) -> Report {
+    /// The report is stale, so it fills only the variables that have no value yet.
+    pub(crate) fn initial_report(&self, device: &Name) -> Report {
         Report {
             device: device.clone(),
             properties: self.initial.clone().into(),
             freshness: Freshness::Stale,
         }
     }
+}
+
+/// Gives the variable that the property `key` sets.
+pub(crate) fn variable_set_by(key: &str) -> Option<&str> {
+    key.strip_prefix("set_")
 }
 
 fn camel_setter(key: &str) -> String {
@@ -54,15 +61,17 @@ fn camel_setter(key: &str) -> String {
     "set".chars().chain(words).collect()
 }
 
-/// Turns writes into reports.
+/// Answers each write with a report of the new value.
+///
+/// A write gets here only if the coordinator has no setter for it: the coordinator is of a release that reads only
+/// wire format 1, or it gave the command before the entity was first registered.
 #[derive(Default)]
-pub(super) struct Echo {
+pub(super) struct VariableWrites {
     second: Millis,
-    /// By device, in that second.
-    writes: HashMap<Name, u32>,
+    writes_by_device: HashMap<Name, u32>,
 }
 
-impl Echo {
+impl VariableWrites {
     pub(super) fn write(
         &mut self,
         device: &Name,
@@ -70,18 +79,17 @@ impl Echo {
         now: Millis,
     ) -> Result<Report, String> {
         if std::mem::replace(&mut self.second, now / 1000) != now / 1000 {
-            self.writes.clear();
+            self.writes_by_device.clear();
         }
-        let writes = self.writes.entry(device.clone()).or_default();
+        let writes = self.writes_by_device.entry(device.clone()).or_default();
         *writes += 1;
-        if *writes > MOST_IN_A_SECOND {
+        if *writes > MAX_WRITES_PER_SECOND {
             return Err(format!(
-                "it was set {MOST_IN_A_SECOND} times in one second; do rules set it in a circle?"
+                "it was set {MAX_WRITES_PER_SECOND} times in one second; do rules set it in a circle?"
             ));
         }
-        let properties = written
-            .into_iter()
-            .filter_map(|(key, value)| Some((key.strip_prefix("set_")?.to_owned(), value)));
+        let properties =
+            written.into_iter().filter_map(|(key, value)| Some((variable_set_by(&key)?.to_owned(), value)));
         Ok(Report { device: device.clone(), properties: properties.collect(), freshness: Freshness::Live })
     }
 }

@@ -40,20 +40,20 @@ fn action() -> Json {
 /// Each entity with its interfaces and defined attributes, then each warning.
 fn outcome(bindings: &Bindings, devices: &[Device]) -> Vec<String> {
     with_verdicts(bindings, devices, |devices| {
-        let entities = devices.iter().flat_map(|verdict| &verdict.entities).map(|placed| {
-            let attributes = placed
+        let entities = devices.iter().flat_map(|found| &found.entities).map(|discovered_entity| {
+            let attributes = discovered_entity
                 .arrival
                 .attributes
                 .iter()
                 .filter_map(|(name, value)| Some(format!(" {name}={}", value.as_ref()?)));
             format!(
                 "{} {}{}",
-                placed.arrival.entity,
-                placed.arrival.interfaces.join("+"),
+                discovered_entity.arrival.entity,
+                discovered_entity.arrival.interfaces.join("+"),
                 attributes.collect::<String>()
             )
         });
-        entities.chain(devices.iter().flat_map(|verdict| verdict.warnings.clone())).collect()
+        entities.chain(devices.iter().flat_map(|found| found.warnings.clone())).collect()
     })
 }
 

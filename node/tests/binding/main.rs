@@ -21,10 +21,10 @@ fn bindings(program: &str, tables: Json) -> Bindings {
         discovery: table(&tables, "discovery"),
         devices: table(&tables, "devices"),
     };
-    let mut faults = Vec::new();
+    let mut errors = Vec::new();
     let bindings =
-        Bindings::new(lang::compile(&[Source::new("test.pg", program)]).unwrap(), settings, &mut faults);
-    assert_eq!(faults, []);
+        Bindings::new(lang::compile(&[Source::new("test.pg", program)]).unwrap(), settings, &mut errors);
+    assert_eq!(errors, []);
     bindings
 }
 

@@ -5,10 +5,10 @@ mod comparison;
 mod export;
 mod output;
 
+use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::Context;
 use candidate::Shadow;
 use comparison::Comparison;
 use coordinator::journal::JournalEntry;
@@ -53,18 +53,20 @@ pub(crate) struct ReplayCommand {
 
 impl ReplayCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let (journal, site) = JournalSource::open(&self.site, self.local)?;
+        let journal = JournalSource::open(&self.site, self.local)?;
         let other = (!self.program.is_empty()).then(|| files::program(&self.program)).transpose()?;
         let prints_trace = self.export.as_ref().is_some_and(|path| path == "-");
         let mut walk = Walk {
             since: self.since.unwrap_or(i64::MIN),
             until: self.until.unwrap_or(i64::MAX),
             past: None,
+            fallback: journal.fallback.clone(),
+            has_warned: false,
             has_begun: false,
             has_ended: false,
             comparison: other.is_some().then(Comparison::default),
             export: self.export.as_deref().map(Export::create).transpose()?,
-            shadow_program: other.or_else(|| self.export.is_some().then(|| site.bindings.program().clone())),
+            shadow_program: other.or_else(|| self.export.is_some().then(|| journal.fallback.clone())),
             shadow: None,
             profile: self.profile.then(profile::start),
             output: Output::new(self.format, !prints_trace),
@@ -79,6 +81,8 @@ struct Walk {
     since: i64,
     until: i64,
     past: Option<Replayer>,
+    fallback: Arc<Program>,
+    has_warned: bool,
     has_begun: bool,
     has_ended: bool,
     comparison: Option<Comparison>,
@@ -91,6 +95,16 @@ struct Walk {
 
 impl Walk {
     fn take(&mut self, entry: JournalEntry) -> anyhow::Result<()> {
+        self.apply(entry)?;
+        if let Some(warning) = self.past.as_mut().and_then(Replayer::take_warning)
+            && !std::mem::replace(&mut self.has_warned, true)
+        {
+            let _ = writeln!(std::io::stderr(), "warning: {warning}");
+        }
+        Ok(())
+    }
+
+    fn apply(&mut self, entry: JournalEntry) -> anyhow::Result<()> {
         match entry {
             _ if self.has_ended => Ok(()),
             JournalEntry::Record(record) => self.record(&record),
@@ -99,15 +113,15 @@ impl Walk {
                 let follows = self.past.as_ref().is_some_and(|past| {
                     let reached = past.snapshot();
                     reached.sources != snapshot.sources
-                        || same_entities(reached.image, snapshot.image.clone())
+                        || same_entities(reached.world, snapshot.world.clone())
                 });
-                let at = snapshot.image.at;
-                if follows && snapshot.wall_time() <= self.until {
+                let at = snapshot.world.at;
+                if follows && snapshot.unix_ms() <= self.until {
                     self.shadow_step(|shadow| shadow.pass(at))?;
                 } else if !follows {
                     self.shadow = None;
                 }
-                self.past = Some(Replayer::restore(snapshot).context("a snapshot cannot be used")?);
+                self.past = Some(Replayer::restore(*snapshot, self.fallback.clone()));
                 Ok(())
             }
         }
@@ -117,8 +131,8 @@ impl Walk {
         let Some(past) = &mut self.past else { return Ok(()) };
         let had_begun = self.has_begun;
         if let Record::Round { at, .. } | Record::Resumed { at } = record {
-            self.has_begun |= past.wall_time(*at) >= self.since;
-            self.has_ended = self.has_begun && past.wall_time(*at) > self.until;
+            self.has_begun |= past.unix_ms(*at) >= self.since;
+            self.has_ended = self.has_begun && past.unix_ms(*at) > self.until;
         }
         if self.has_ended {
             return Ok(());
@@ -136,7 +150,7 @@ impl Walk {
         let known = matches!(record, Record::Rebuilt { .. }).then(|| past.world().violations());
         let mut profile = self.profile.as_mut().filter(|_| self.has_begun && self.comparison.is_none());
         let lived = past.apply_by(record, |engine| profile::tick(engine, profile.as_deref_mut()));
-        ticks.extend(lived.context("a record cannot be replayed")?);
+        ticks.extend(lived.ticks);
         ticks.extend(known.iter().flat_map(|known| standing(past.world(), known)));
         match &mut self.comparison {
             _ if !self.has_begun => {}
@@ -146,7 +160,7 @@ impl Walk {
         match record {
             Record::Round { at, input, .. } => self.shadow_step(|shadow| shadow.input(*at, input.clone())),
             Record::Resumed { at } => self.shadow_step(|shadow| shadow.resume(*at)),
-            Record::Rebuilt { at, rebuild: Rebuild::Recast(recasts) } => {
+            Record::Rebuilt { at, rebuild: Rebuild::Entities(recasts) } => {
                 self.shadow_step(|shadow| shadow.recast(*at, recasts))
             }
             _ => Ok(()),
@@ -174,7 +188,7 @@ impl Walk {
             let silence = self
                 .until
                 .min(Timestamp::now().as_millisecond())
-                .saturating_sub(past.wall_time(last))
+                .saturating_sub(past.unix_ms(last))
                 .clamp(0, LONGEST_SILENCE);
             let end = (last + silence as Millis)
                 .min(past.world().next_deadline().map_or(Millis::MAX, |deadline| deadline.saturating_sub(1)));

@@ -118,7 +118,7 @@ impl Output {
     }
 
     fn time(&self, past: &Replayer, at: Millis) -> String {
-        let time = past.wall_time(at);
+        let time = past.unix_ms(at);
         match self.format {
             Format::Json => format!("{:.3}", Timestamp::from_millisecond(time).unwrap_or_default()),
             Format::Text => time::format_local(time, &self.zone),

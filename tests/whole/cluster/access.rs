@@ -63,7 +63,8 @@ fn bad_frames_and_other_versions_are_refused_and_harm_nothing() {
         for _ in 0..8 {
             let message = overheard.next().await.unwrap();
             let is_log = message.subject.contains(".log.");
-            let next_version = [b"PG\x02\x02", &message.payload[4..]].concat();
+            let mut next_version = [b"PG\x03\x03", &message.payload[4..]].concat();
+            next_version.extend(crc32fast::hash(&next_version).to_le_bytes());
             let forms = [
                 b"rubbish".to_vec(),
                 message.payload[..message.payload.len() - 1].to_vec(),
@@ -75,7 +76,7 @@ fn bad_frames_and_other_versions_are_refused_and_harm_nothing() {
         }
         nats.client().flush().await.unwrap();
     });
-    active.wait_for("it is in format 2, and this version of Pantagruel reads format 1");
+    active.wait_for("it is in format 3, and this version of Pantagruel reads formats up to 2");
     active.wait_for("it is not a Pantagruel message");
     house.press("after");
     assert_eq!(

@@ -53,7 +53,7 @@ fn with_nats<T>(ports: &[u16], work: impl AsyncFnOnce(&Nats, &ClusterSettings) -
         replicas: ports.len(),
         credentials: Credentials::None,
         ca_file: None,
-        certificate_file: None,
+        client_certificate: None,
         input_expiry: Default::default(),
         node_timeout: Default::default(),
     };

@@ -84,7 +84,7 @@ impl Heaters {
     }
 
     pub(crate) fn latest(&self) -> coordinator::Replayer {
-        coordinator::journal::History::open(&self.folder.path("state")).unwrap().latest().unwrap().unwrap()
+        self.folder.latest_state()
     }
 
     pub(crate) fn replay(&self, arguments: &[&str]) -> Vec<Json> {

@@ -18,6 +18,8 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 pub(crate) use bridge::Bridge;
+use coordinator::Replayer;
+use coordinator::journal::History;
 pub(crate) use mosquitto::{Mosquitto, PATIENCE};
 pub(crate) use process::{Finished, Process};
 use serde_json::Value as Json;
@@ -106,6 +108,14 @@ impl Folder {
 
     pub(crate) fn read(&self, name: &str) -> String {
         fs::read_to_string(self.path(name)).expect("the file is read")
+    }
+
+    /// Gives the state that the journal in the state folder leads to. Its programs must all compile.
+    pub(crate) fn latest_state(&self) -> Replayer {
+        let no_program = lang::compile(&[]).unwrap();
+        let mut replayer = History::open(&self.path("state")).unwrap().latest(&no_program).unwrap().unwrap();
+        assert_eq!(replayer.take_warning(), None);
+        replayer
     }
 
     pub(crate) fn command(&self, arguments: &[&str]) -> Command {

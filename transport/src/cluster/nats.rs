@@ -13,29 +13,54 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tracing::{info, warn};
 
-use super::{ClusterSettings, Credentials};
-use protocol::Name;
-use protocol::frame::{self, Assembler, Piece};
+use protocol::frame::{self, Assembler, Formats, Piece};
+use protocol::{Name, wire};
 use text::Throttle;
+
+use super::settings::{ClientCertificate, ClusterSettings, Credentials};
 
 /// The most that one message between processes can hold.
 const MESSAGE_BYTES: usize = 32 << 20;
-/// A dead link is given up after three of these.
+/// A dead connection is given up after three of these.
 const PING: Duration = Duration::from_secs(1);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(1);
 
+/// One of a site's NATS subjects.
 pub enum Topic<'a> {
+    /// The active coordinator's heartbeats.
     Heartbeat,
+    /// Every node's messages to the active coordinator.
     FromNodes,
+    /// The active coordinator's messages to one node.
     ToNode(&'a Name),
-    /// Asks a node what its devices have become.
+    /// Asks a node which entities its devices have become.
     Devices(&'a Name),
     /// Asks the active coordinator what a console wants to know.
     CoordinatorQueries,
-    /// Asks a node for its part of that.
+    /// Asks a node for its part of a console's query.
     NodeQueries(&'a Name),
+    /// Asks the active coordinator to put a snapshot into the log.
+    SnapshotRequests,
 }
 
+/// Why NATS cannot be used.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum NatsError {
+    /// The site file's `credentials` cannot be parsed.
+    #[error("the NATS credentials are not those of a .creds file")]
+    BadCredentialsFile,
+    /// The servers, which are listed, refuse the login.
+    #[error("cannot use NATS at {0}: it refuses our credentials")]
+    Unauthorized(String),
+    /// None of the servers, which are listed first, can be reached.
+    #[error("cannot use NATS at {0}: {1}")]
+    Unreachable(String, String),
+    /// The client cannot subscribe or publish to a subject, as it has been closed.
+    #[error("cannot use the NATS subject {0}: {1}")]
+    Subject(Subject, String),
+}
+
+/// A connection that reconnects by itself, and carries one site's messages in frames.
 #[derive(Clone)]
 pub struct Nats {
     client: Client,
@@ -44,37 +69,40 @@ pub struct Nats {
 }
 
 impl Nats {
-    /// Waits until a server takes us, and says once why none does.
+    /// Tries until a server accepts us, and logs each new reason why none does. `name` shows in the server's monitoring.
     pub async fn connect(settings: &ClusterSettings, name: &str) -> Self {
-        let mut said = String::new();
+        let mut logged = None;
         loop {
             match Self::try_connect(settings, name).await {
                 Ok(nats) => return nats,
-                Err(reason) if reason == said => {}
+                Err(reason) if logged.as_ref() == Some(&reason) => {}
                 Err(reason) => {
                     warn!("{reason}; waiting for it");
-                    said = reason;
+                    logged = Some(reason);
                 }
             }
             tokio::time::sleep(LONGEST_BACK_OFF / 2).await;
         }
     }
 
-    pub async fn try_connect(settings: &ClusterSettings, name: &str) -> Result<Self, String> {
+    /// As [`Self::connect`], with one attempt.
+    pub async fn try_connect(settings: &ClusterSettings, name: &str) -> Result<Self, NatsError> {
         let mut options = match settings.credentials.clone() {
             Credentials::None => ConnectOptions::new(),
             Credentials::Password { username, password } => {
                 ConnectOptions::with_user_and_password(username, password)
             }
             Credentials::Token(token) => ConnectOptions::with_token(token),
-            Credentials::Jwt(text) => ConnectOptions::with_credentials(&text)
-                .map_err(|_| "the NATS credentials are not those of a .creds file")?,
+            Credentials::Jwt(text) => {
+                ConnectOptions::with_credentials(&text).map_err(|_| NatsError::BadCredentialsFile)?
+            }
         };
         if let Some(ca) = &settings.ca_file {
             options = options.add_root_certificates(ca.clone()).require_tls(true);
         }
-        if let Some((certificate, key)) = &settings.certificate_file {
-            options = options.add_client_certificate(certificate.clone(), key.clone()).require_tls(true);
+        if let Some(ClientCertificate { certificate_file, key_file }) = &settings.client_certificate {
+            options =
+                options.add_client_certificate(certificate_file.clone(), key_file.clone()).require_tls(true);
         }
         let options = options
             .name(format!("pantagruel {} {name}", settings.site))
@@ -84,28 +112,29 @@ impl Nats {
             .reconnect_delay_callback(|attempts| {
                 (Duration::from_millis(50) * attempts.min(100) as u32).min(LONGEST_BACK_OFF)
             })
-            .event_callback(narrator());
+            .event_callback(connection_logger());
         let client = options.connect(&settings.servers[..]).await.map_err(|error| {
             let servers: Vec<String> = settings
                 .servers
                 .iter()
                 .map(|server| format!("{}:{}", server.host(), server.port()))
                 .collect();
-            let cause = match error.kind() {
+            match error.kind() {
                 ConnectErrorKind::Authentication | ConnectErrorKind::AuthorizationViolation => {
-                    "it refuses our credentials".into()
+                    NatsError::Unauthorized(servers.join(", "))
                 }
-                _ => error.to_string(),
-            };
-            format!("cannot use NATS at {}: {cause}", servers.join(", "))
+                _ => NatsError::Unreachable(servers.join(", "), error.to_string()),
+            }
         })?;
         Ok(Self { client, site: settings.site.clone(), next_id: Rc::new(Cell::new(random())) })
     }
 
+    /// Gives the plain client, for JetStream.
     pub fn client(&self) -> &Client {
         &self.client
     }
 
+    /// Says whether a server is connected at this moment.
     pub fn is_connected(&self) -> bool {
         self.client.connection_state() == State::Connected
     }
@@ -114,6 +143,7 @@ impl Nats {
         let site = &self.site;
         Subject::from(match topic {
             Topic::Heartbeat => format!("pantagruel.{site}.beat"),
+            Topic::SnapshotRequests => format!("pantagruel.{site}.snapshot"),
             Topic::FromNodes => format!("pantagruel.{site}.updates"),
             Topic::ToNode(node) => format!("pantagruel.{site}.node.{node}"),
             Topic::Devices(node) => format!("pantagruel.{site}.devices.{node}"),
@@ -122,17 +152,27 @@ impl Nats {
         })
     }
 
-    /// The message may be lost, and is if there is no connection.
+    /// Sends a message that every release can read. It may be lost, and is if there is no connection.
     pub async fn send(&self, topic: Topic<'_>, message: &impl Serialize) {
         self.send_to(self.subject(topic), message).await;
     }
 
+    /// As [`Self::send`], to the reply subject of a request.
     pub async fn send_to(&self, subject: Subject, message: &impl Serialize) {
+        self.publish(subject, wire::OLDEST_VERSION, message).await;
+    }
+
+    /// As [`Self::send`], for a receiver that is known to read the wire format `version`.
+    pub(super) async fn send_in_format(&self, topic: Topic<'_>, version: u8, message: &impl Serialize) {
+        self.publish(self.subject(topic), version, message).await;
+    }
+
+    async fn publish(&self, subject: Subject, version: u8, message: &impl Serialize) {
         if !self.is_connected() {
             return;
         }
         let id = self.next_id.replace(self.next_id.get().wrapping_add(1));
-        let pieces = frame::split(message, id, MESSAGE_BYTES)
+        let pieces = frame::split(message, formats(version), id, MESSAGE_BYTES)
             .inspect_err(|error| warn!("cannot send a message on {subject}: {error}"));
         for piece in pieces.unwrap_or_default() {
             if !matches!(
@@ -144,16 +184,17 @@ impl Nats {
         }
     }
 
-    pub async fn listen<T>(&self, topic: Topic<'_>) -> Result<Subscription<T>, String> {
+    /// Subscribes to a topic. The subscription outlasts reconnections.
+    pub async fn listen<T>(&self, topic: Topic<'_>) -> Result<Subscription<T>, NatsError> {
         self.listen_on(self.subject(topic)).await
     }
 
-    async fn listen_on<T>(&self, subject: Subject) -> Result<Subscription<T>, String> {
+    async fn listen_on<T>(&self, subject: Subject) -> Result<Subscription<T>, NatsError> {
         let subscriber = self
             .client
             .subscribe(subject.clone())
             .await
-            .map_err(|error| format!("cannot subscribe to {subject}: {error}"))?;
+            .map_err(|error| NatsError::Subject(subject, error.to_string()))?;
         Ok(Subscription {
             subscriber,
             assembler: Assembler::new(MESSAGE_BYTES),
@@ -162,25 +203,28 @@ impl Nats {
         })
     }
 
-    /// Sends a question that fits in one piece, and gives the inbox for its answer.
+    /// Sends a request that fits in one piece, and gives the subscription for its answer.
     pub async fn ask<T>(
         &self,
         topic: Topic<'_>,
-        question: &impl Serialize,
-    ) -> Result<Subscription<T>, String> {
+        request: &impl Serialize,
+    ) -> Result<Subscription<T>, NatsError> {
         let reply = Subject::from(self.client.new_inbox());
-        let inbox = self.listen_on(reply.clone()).await?;
-        let question = frame::split(question, 0, MESSAGE_BYTES).unwrap_or_default().concat();
+        let answers = self.listen_on(reply.clone()).await?;
+        let request = frame::split(request, formats(wire::OLDEST_VERSION), 0, MESSAGE_BYTES)
+            .unwrap_or_default()
+            .concat();
+        let subject = self.subject(topic);
         self.client
-            .publish_with_reply(self.subject(topic), reply, question.into())
+            .publish_with_reply(subject.clone(), reply, request.into())
             .await
-            .map_err(|error| error.to_string())?;
-        Ok(inbox)
+            .map_err(|error| NatsError::Subject(subject, error.to_string()))?;
+        Ok(answers)
     }
 }
 
-/// Says once that the connection is lost, and once that it is back.
-fn narrator() -> impl Fn(Event) -> std::future::Ready<()> + Send + Sync {
+/// Logs once that the connection is lost, and once that it is back.
+fn connection_logger() -> impl Fn(Event) -> std::future::Ready<()> + Send + Sync {
     let state = std::sync::Mutex::new((false, Throttle::default()));
     move |event| {
         let (was_lost, throttle) = &mut *state.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
@@ -189,7 +233,7 @@ fn narrator() -> impl Fn(Event) -> std::future::Ready<()> + Send + Sync {
                 warn!("the connection to NATS is lost; waiting for it")
             }
             Event::Connected if std::mem::take(was_lost) => info!("connected to NATS again"),
-            Event::ServerError(error) if throttle.allows("", &error.to_string()) => {
+            Event::ServerError(error) if throttle.allows("server error", &error) => {
                 warn!("NATS refuses something: {error}")
             }
             _ => {}
@@ -198,10 +242,15 @@ fn narrator() -> impl Fn(Event) -> std::future::Ready<()> + Send + Sync {
     }
 }
 
+fn formats(written: u8) -> Formats {
+    Formats { written, sender_reads: wire::VERSION }
+}
+
 pub(super) fn random() -> u64 {
     RandomState::new().hash_one(std::process::id())
 }
 
+/// The messages of one type that arrive on one subject.
 pub struct Subscription<T> {
     subscriber: Subscriber,
     assembler: Assembler,
@@ -209,19 +258,31 @@ pub struct Subscription<T> {
     message: PhantomData<T>,
 }
 
-impl<T: DeserializeOwned> Subscription<T> {
-    /// The next sound message. Others are refused in the log.
-    pub async fn next(&mut self) -> T {
-        self.next_with_reply().await.0
-    }
+/// A message, with what its frame says about answering it.
+pub struct Received<T> {
+    /// The message itself.
+    pub message: T,
+    /// The subject on which the sender awaits an answer.
+    pub reply: Option<Subject>,
+    /// The newest wire format that the sender reads.
+    pub sender_reads: u8,
+}
 
-    pub async fn next_with_reply(&mut self) -> (T, Option<Subject>) {
-        while let Some(message) = self.subscriber.next().await {
-            match Piece::read(&message.payload).and_then(|piece| self.assembler.add(piece)) {
-                Ok(Some(whole)) => return (whole, message.reply),
-                // A status is the server's word that nobody listens.
-                Err(error) if message.status.is_none() && self.throttle.allows("", &error.to_string()) => {
-                    warn!("refused a message on {}: {error}", message.subject)
+impl<T: DeserializeOwned> Subscription<T> {
+    /// Waits for the next message that can be read. Others are dropped with a warning.
+    pub async fn receive(&mut self) -> Received<T> {
+        while let Some(payload) = self.subscriber.next().await {
+            let read = Piece::read(wire::VERSION, &payload.payload).and_then(|piece| {
+                let sender_reads = piece.formats.sender_reads;
+                Ok(self.assembler.add(piece)?.map(|message| (message, sender_reads)))
+            });
+            match read {
+                Ok(Some((message, sender_reads))) => {
+                    return Received { message, reply: payload.reply, sender_reads };
+                }
+                // A status comes from the server, and says that nobody listens.
+                Err(error) if payload.status.is_none() && self.throttle.allows("refused", &error) => {
+                    warn!("refused a message on {}: {error}", payload.subject)
                 }
                 _ => {}
             }
@@ -229,8 +290,19 @@ impl<T: DeserializeOwned> Subscription<T> {
         std::future::pending().await
     }
 
-    /// One that has come already.
-    pub fn ready(&mut self) -> Option<T> {
+    /// As [`Self::receive`], for the message alone.
+    pub async fn next(&mut self) -> T {
+        self.receive().await.message
+    }
+
+    /// As [`Self::receive`], for the message and the subject to answer it on.
+    pub async fn next_with_reply(&mut self) -> (T, Option<Subject>) {
+        let Received { message, reply, .. } = self.receive().await;
+        (message, reply)
+    }
+
+    /// Gives a message that has arrived already, without waiting.
+    pub fn try_next(&mut self) -> Option<T> {
         futures_util::FutureExt::now_or_never(self.next())
     }
 }

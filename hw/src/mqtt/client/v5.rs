@@ -2,12 +2,12 @@
 
 use bytes::Bytes;
 use futures_util::stream::{self, StreamExt};
-use protocol::printable;
 use rumqttc5::{
     AsyncClient, ConnAck, ConnectionError, DisconnectReasonCode, Event, MqttOptions, Outgoing, Packet,
     PubAck, PubAckReason, PublishOptions, QoS, StateError, SubscribeFilter, SubscribeReasonCode, Transport,
     mqttbytes,
 };
+use text::printable;
 
 use super::{
     BrokerLimits, Client, ClientEvent, ClientEvents, ConnectOptions, KEEP_ALIVE_SECONDS, MAX_IN_FLIGHT,

@@ -1,42 +1,49 @@
 //! The time of day, the date and the sun, as functions of the wall clock.
 
-mod alarm;
+mod driver;
 mod sun;
 #[cfg(test)]
 mod tests;
 mod ticker;
 
-pub(super) use alarm::serve;
+pub(super) use driver::serve;
 use hw::{Device, Json, Shape};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 pub use sun::Sun;
-pub(super) use ticker::Ticker;
+pub(crate) use ticker::Ticker;
 
-use super::{NUMBER, reading, truth};
+use super::{NUMBER, boolean, readable_property};
 
 /// Whole minutes since 1970, in UTC or on a local calendar.
 type Minute = i64;
 
 const DAY: Minute = 24 * 60;
 /// No time zone puts its clocks back by more.
-const LONGEST_FOLD: Minute = 180;
+const LONGEST_SHIFT: Minute = 180;
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
+/// One `[[clock]]` table.
 #[derive(Clone)]
 pub struct Clock {
+    /// The time zone of the time of day and the date.
     pub zone: TimeZone,
+    /// It is `None` if the table gives no latitude and longitude.
     pub sun: Option<Sun>,
 }
 
 impl Clock {
+    /// Describes the clock as a device called `name`.
     pub fn device(&self, name: &str) -> Device {
         let mut properties =
-            Vec::from(["time", "hour", "minute", "day", "month"].map(|key| reading(key, NUMBER)));
-        properties.push(reading("weekday", Shape::Enum(WEEKDAYS.map(Json::from).into())));
-        properties.push(reading("weekend", truth()));
-        let solar =
-            [reading("daylight", truth()), reading("sun_elevation", NUMBER), reading("sun_azimuth", NUMBER)];
+            Vec::from(["time", "hour", "minute", "day", "month"].map(|key| readable_property(key, NUMBER)));
+        properties.push(readable_property("weekday", Shape::Enum(WEEKDAYS.map(Json::from).into())));
+        properties.push(readable_property("weekend", boolean()));
+        let solar = [
+            readable_property("daylight", boolean()),
+            readable_property("sun_elevation", NUMBER),
+            readable_property("sun_azimuth", NUMBER),
+        ];
         let mut skipped = Vec::new();
         if self.sun.is_some() {
             properties.extend(solar);
@@ -55,9 +62,9 @@ impl Clock {
         Timestamp::from_second(at * 60).map_or(0, |at| Minute::from(self.zone.to_offset(at).seconds()) / 60)
     }
 
-    /// The local minute. While an hour is repeated, it stands at that hour's last minute.
+    /// Gives the local minute. While an hour is repeated, it stands at that hour's last minute.
     fn local(&self, at: Minute) -> Minute {
-        let back = if self.offset(at - LONGEST_FOLD) > self.offset(at) { LONGEST_FOLD } else { 0 };
+        let back = if self.offset(at - LONGEST_SHIFT) > self.offset(at) { LONGEST_SHIFT } else { 0 };
         (at - back..=at).map(|at| at + self.offset(at)).max().unwrap_or(at)
     }
 

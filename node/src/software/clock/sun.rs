@@ -8,6 +8,7 @@ const HORIZON: f64 = -0.833;
 /// Noon on 1 January 2000.
 const EPOCH: Minute = 15_778_800;
 
+/// A place on Earth, for which sunrise and sunset can be worked out.
 #[derive(Clone)]
 pub struct Sun {
     /// Degrees north.

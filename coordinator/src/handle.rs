@@ -1,0 +1,70 @@
+//! The handle by which the rest of a process talks to the coordinator actor.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use actix::{Message, Recipient};
+use lang::Program;
+use protocol::{Millis, Name};
+use tokio::sync::oneshot;
+
+use crate::clock::SiteTime;
+use crate::snapshot::Snapshot;
+
+/// The handle of a running coordinator. [`CoordinatorSetup::start`](crate::CoordinatorSetup::start) gives one.
+#[derive(Clone)]
+pub struct Coordinator {
+    pub(crate) actor: Recipient<Request>,
+    pub(crate) time: SiteTime,
+}
+
+/// A request waits for a pause between rounds, so it carries its own reply channel.
+pub(crate) enum Request {
+    Reload { program: Arc<Program>, nodes: BTreeSet<Name>, done: oneshot::Sender<()> },
+    Commit(oneshot::Sender<()>),
+    GetSnapshot(oneshot::Sender<Snapshot>),
+    StoreSnapshot,
+    Stop(oneshot::Sender<()>),
+}
+
+impl Message for Request {
+    type Result = ();
+}
+
+impl Coordinator {
+    /// Gives the time on the site's clock.
+    pub fn now(&self) -> Millis {
+        self.time.now()
+    }
+
+    /// Swaps the program between two rounds. Unchanged rules keep their waits.
+    pub async fn reload(&self, program: Arc<Program>, nodes: BTreeSet<Name>) {
+        self.ask(|done| Request::Reload { program, nodes, done }).await;
+    }
+
+    /// Waits until every update that it has received has had its round, and the journal has been given the records.
+    pub async fn commit(&self) {
+        self.ask(Request::Commit).await;
+    }
+
+    /// Gives all that it knows at the next pause between rounds, or `None` if it has stopped.
+    pub async fn snapshot(&self) -> Option<Snapshot> {
+        self.ask(Request::GetSnapshot).await
+    }
+
+    /// Has it store a snapshot at the next pause between rounds.
+    pub(crate) fn store_snapshot(&self) {
+        self.actor.do_send(Request::StoreSnapshot);
+    }
+
+    /// Has it store a last snapshot and stop.
+    pub async fn stop(&self) {
+        self.ask(Request::Stop).await;
+    }
+
+    async fn ask<T>(&self, request: impl FnOnce(oneshot::Sender<T>) -> Request) -> Option<T> {
+        let (reply, answer) = oneshot::channel();
+        self.actor.do_send(request(reply));
+        answer.await.ok()
+    }
+}

@@ -1,0 +1,131 @@
+//! What a coordinator knows beside the store.
+
+use std::collections::BTreeMap;
+
+use lang::engine::WorldSnapshot;
+use lang::{Action, Program, Tick};
+use protocol::{Arguments, Command, CommandId, Cursor, Millis, Name, Setter};
+
+use crate::HashMap;
+use crate::clock::ClockAnchor;
+use crate::record::Record;
+
+/// A node answers every command unless it is gone for good, and no link keeps one this long.
+const FORGET_AFTER: Millis = 7 * 86_400_000;
+const MAX_UNFINISHED: usize = 2_000_000;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct CoordinatorState {
+    /// The node of each entity.
+    pub owners: HashMap<Name, Name>,
+    /// The setters of each entity that has any.
+    pub setters: HashMap<Name, Vec<Setter>>,
+    pub next_command: CommandId,
+    /// The commands that have no receipt yet.
+    pub unfinished: BTreeMap<CommandId, IssuedCommand>,
+    pub anchor: Option<ClockAnchor>,
+    /// The last update of each node that the records hold.
+    pub cursors: BTreeMap<Name, Cursor>,
+}
+
+impl CoordinatorState {
+    /// A running coordinator and a replay both change the state here, so they cannot differ.
+    pub(crate) fn apply(&mut self, record: &Record) {
+        match record {
+            Record::Round { at, first_command, ticks, .. } => {
+                self.forget_old_commands(*at);
+                self.next_command = *first_command;
+                self.issue_commands(ticks.as_deref().unwrap_or_default());
+            }
+            Record::Receipt { command, .. } => _ = self.unfinished.remove(command),
+            Record::Ownership { node: Some(node), entities } => {
+                self.owners.extend(entities.iter().map(|entity| (entity.clone(), node.clone())))
+            }
+            Record::Ownership { node: None, entities } => {
+                for entity in entities {
+                    self.owners.remove(entity);
+                    self.setters.remove(entity);
+                }
+            }
+            Record::Setters(entities) => {
+                for (entity, setters) in entities {
+                    if setters.is_empty() {
+                        self.setters.remove(entity);
+                    } else {
+                        self.setters.insert(entity.clone(), setters.clone());
+                    }
+                }
+            }
+            Record::ClockAnchor(anchor) => self.anchor = Some(anchor.clone()),
+            Record::Cursor { node, cursor } => _ = self.cursors.insert(node.clone(), *cursor),
+            Record::Rebuilt { .. } | Record::Resumed { .. } => {}
+        }
+    }
+
+    /// Makes a command of each action. It is unfinished until its receipt comes.
+    pub(crate) fn issue_commands(&mut self, ticks: &[Tick]) {
+        for tick in ticks {
+            for action in &tick.actions {
+                self.unfinished.insert(self.next_command, IssuedCommand::new(tick.at, action));
+                self.next_command = self.next_command.wrapping_add(1);
+            }
+        }
+    }
+
+    fn forget_old_commands(&mut self, now: Millis) {
+        while let Some((_, oldest)) = self.unfinished.first_key_value()
+            && (self.unfinished.len() > MAX_UNFINISHED || now.saturating_sub(oldest.at) > FORGET_AFTER)
+        {
+            self.unfinished.pop_first();
+        }
+    }
+
+    /// Gives the commands that have no receipt, oldest first.
+    pub(crate) fn unfinished_commands(&self, now: Millis) -> Vec<Command> {
+        self.unfinished.iter().map(|(id, issued)| issued.to_command(*id, now)).collect()
+    }
+
+    pub(crate) fn owner(&self, entity: &str) -> Option<&Name> {
+        self.owners.get(entity)
+    }
+
+    pub(crate) fn setters_of(&self, entity: &str) -> &[Setter] {
+        self.setters.get(entity).map_or(&[], Vec::as_slice)
+    }
+
+    /// Drops the entities that neither `program` declares nor a node has, as only an earlier program declared them.
+    pub(crate) fn drop_undeclared(&self, world: &mut WorldSnapshot, program: &Program) {
+        world
+            .entities
+            .retain(|entity| program.entity(&entity.name).is_some() || self.owner(&entity.name).is_some());
+    }
+
+    /// Gives the Unix time, in milliseconds, of a moment on the site's clock.
+    pub(crate) fn unix_ms(&self, at: Millis) -> i64 {
+        self.anchor.as_ref().map_or(0, |anchor| anchor.unix_ms(at))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct IssuedCommand {
+    pub at: Millis,
+    pub entity: Name,
+    pub action: Name,
+    pub arguments: Arguments,
+}
+
+impl IssuedCommand {
+    fn new(at: Millis, action: &Action) -> Self {
+        Self {
+            at,
+            entity: action.entity.clone(),
+            action: action.action.clone(),
+            arguments: action.arguments.clone(),
+        }
+    }
+
+    fn to_command(&self, id: CommandId, now: Millis) -> Command {
+        let Self { at, entity, action, arguments } = self.clone();
+        Command { id, entity, action, arguments, age: now.saturating_sub(at) }
+    }
+}

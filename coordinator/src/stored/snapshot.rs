@@ -1,0 +1,97 @@
+//! Conversions of snapshots.
+
+use lang::engine::{EntitySnapshot, RunningWait, WaitsOn, WorldSnapshot};
+use protocol::frozen::convert_all;
+use protocol::stored::{self, Section, SnapshotCore, WaitSubject};
+
+use super::shared::{freeze_cursor, freeze_setters, freeze_sources, thaw_cursor, thaw_setters, thaw_sources};
+use crate::snapshot::Snapshot;
+use crate::state::{CoordinatorState, IssuedCommand};
+
+impl From<Snapshot> for stored::Snapshot {
+    fn from(Snapshot { sources, fingerprints, world, state }: Snapshot) -> Self {
+        let WorldSnapshot { at, entities, waits } = world;
+        let CoordinatorState { owners, setters, next_command, unfinished, anchor, cursors } = state;
+        let core = SnapshotCore {
+            sources: freeze_sources(sources),
+            at,
+            entities: entities.into_iter().map(freeze_entity).collect(),
+            waits: waits.into_iter().map(freeze_wait).collect(),
+            owners: owners.into_iter().collect(),
+            next_command,
+            unfinished: unfinished.into_iter().map(|(id, issued)| (id, issued.into())).collect(),
+            anchor: anchor.map(Into::into),
+            cursors: cursors.into_iter().map(|(node, cursor)| (node, freeze_cursor(cursor))).collect(),
+        };
+        let setters = setters.into_iter().map(freeze_setters).collect();
+        Self { core, sections: vec![Section::Fingerprints(fingerprints), Section::Setters(setters)] }
+    }
+}
+
+impl From<stored::Snapshot> for Snapshot {
+    fn from(stored::Snapshot { core, sections }: stored::Snapshot) -> Self {
+        let SnapshotCore { sources, at, entities, waits, owners, next_command, unfinished, anchor, cursors } =
+            core;
+        let world = WorldSnapshot {
+            at,
+            entities: entities.into_iter().map(thaw_entity).collect(),
+            waits: waits.into_iter().map(thaw_wait).collect(),
+        };
+        let state = CoordinatorState {
+            owners: owners.into_iter().collect(),
+            setters: Default::default(),
+            next_command,
+            unfinished: unfinished.into_iter().map(|(id, issued)| (id, issued.into())).collect(),
+            anchor: anchor.map(Into::into),
+            cursors: cursors.into_iter().map(|(node, cursor)| (node, thaw_cursor(cursor))).collect(),
+        };
+        let mut snapshot = Self { sources: thaw_sources(sources), fingerprints: Vec::new(), world, state };
+        for section in sections {
+            match section {
+                Section::Fingerprints(fingerprints) => snapshot.fingerprints = fingerprints,
+                Section::Setters(entities) => {
+                    snapshot.state.setters = entities.into_iter().map(thaw_setters).collect()
+                }
+            }
+        }
+        snapshot
+    }
+}
+
+impl From<IssuedCommand> for stored::IssuedCommand {
+    fn from(IssuedCommand { at, entity, action, arguments }: IssuedCommand) -> Self {
+        Self { at, entity, action, arguments: convert_all(arguments) }
+    }
+}
+
+impl From<stored::IssuedCommand> for IssuedCommand {
+    fn from(stored::IssuedCommand { at, entity, action, arguments }: stored::IssuedCommand) -> Self {
+        Self { at, entity, action, arguments: convert_all(arguments) }
+    }
+}
+
+fn freeze_entity(EntitySnapshot { name, interfaces, values }: EntitySnapshot) -> stored::Entity {
+    let values = values.into_iter().map(|(member, value)| (member, value.into())).collect();
+    stored::Entity { name, interfaces, values }
+}
+
+fn thaw_entity(stored::Entity { name, interfaces, values }: stored::Entity) -> EntitySnapshot {
+    let values = values.into_iter().map(|(member, value)| (member, value.into())).collect();
+    EntitySnapshot { name, interfaces, values }
+}
+
+fn freeze_wait(RunningWait { rule, test, on, since }: RunningWait) -> stored::Wait {
+    let subject = match on {
+        WaitsOn::Entity(entity) => WaitSubject::Entity(entity),
+        WaitsOn::Group(key) => WaitSubject::Group(key.map(Into::into)),
+    };
+    stored::Wait { rule, test, subject, since }
+}
+
+fn thaw_wait(stored::Wait { rule, test, subject, since }: stored::Wait) -> RunningWait {
+    let on = match subject {
+        WaitSubject::Entity(entity) => WaitsOn::Entity(entity),
+        WaitSubject::Group(key) => WaitsOn::Group(key.map(Into::into)),
+    };
+    RunningWait { rule, test, on, since }
+}

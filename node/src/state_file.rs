@@ -1,0 +1,111 @@
+//! The little that a node remembers over a restart. Values and waits are the coordinator's.
+//!
+//! The names of the fields are the file's JSON keys, so they are frozen. A test holds them to a released file.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use protocol::Name;
+use serde::{Deserialize, Serialize};
+use tokio::sync::watch;
+use tokio::task::JoinHandle;
+use tracing::warn;
+
+const FORMAT: u32 = 1;
+
+/// The content of a node's `node-NAME.json`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct NodeStateFile {
+    /// Each declared entity's device, which stays its device when it is renamed.
+    pub(crate) claims: BTreeMap<Name, Claim>,
+    /// These devices are unavailable, and must not seem to come back when the node restarts.
+    pub(crate) offline: BTreeSet<Name>,
+    /// These offline devices passed their silence limit, and come back only by reporting.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) silent: BTreeSet<Name>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Claim {
+    /// What the site file or the program called the device.
+    pub wanted: Name,
+    pub device: Name,
+    pub endpoint: Option<Name>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Versioned<T> {
+    format: u32,
+    #[serde(flatten)]
+    content: T,
+}
+
+/// Why a node's state file cannot be used.
+#[derive(Debug, thiserror::Error)]
+pub enum NodeStateError {
+    /// The file cannot be read.
+    #[error("cannot read {0}: {1}")]
+    Io(PathBuf, std::io::Error),
+    /// A later version of Pantagruel wrote it.
+    #[error(
+        "{0} has format {1}, from a newer Pantagruel; this one reads format {FORMAT}. Nothing was changed"
+    )]
+    Newer(PathBuf, u32),
+    /// It is not the JSON that a node writes.
+    #[error("{0} is damaged: {1}. Nothing was changed: put back a copy, or move it away")]
+    Damaged(PathBuf, serde_json::Error),
+}
+
+impl NodeStateFile {
+    /// Reads the file at `path`. With no file, the state is empty.
+    pub fn load(path: &Path) -> Result<Self, NodeStateError> {
+        let bytes = match std::fs::read(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Self::default()),
+            read => read.map_err(|error| NodeStateError::Io(path.to_owned(), error))?,
+        };
+        let damaged = |error| NodeStateError::Damaged(path.to_owned(), error);
+        match serde_json::from_slice::<Versioned<hw::Json>>(&bytes).map_err(damaged)? {
+            Versioned { format: ..=FORMAT, content } => serde_json::from_value(content).map_err(damaged),
+            Versioned { format, .. } => Err(NodeStateError::Newer(path.to_owned(), format)),
+        }
+    }
+
+    /// Writes the latest state to `path` whenever it changes, until the sender is dropped.
+    pub(crate) fn write_on_change(mut latest: watch::Receiver<Self>, path: PathBuf) -> JoinHandle<()> {
+        actix::spawn(async move {
+            while latest.changed().await.is_ok() {
+                let bytes = serde_json::to_vec_pretty(&Versioned {
+                    format: FORMAT,
+                    content: &*latest.borrow_and_update(),
+                });
+                let path = path.clone();
+                let write = move || {
+                    if let Err(error) =
+                        bytes.map_err(Into::into).and_then(|bytes| hw::write_private(&path, &bytes))
+                    {
+                        warn!(
+                            "cannot write {}: {error}; a restart would forget renamed and offline devices",
+                            path.display()
+                        );
+                    }
+                };
+                let _ = tokio::task::spawn_blocking(write).await;
+            }
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_released_file_is_written_back_with_the_same_keys() {
+        let path = Path::new("../tests/fixtures/state-1/state/node-main.json");
+        let released: hw::Json = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+        let content = NodeStateFile::load(path).unwrap();
+        assert!(!content.claims.is_empty() && !content.offline.is_empty());
+        assert_eq!(serde_json::to_value(Versioned { format: FORMAT, content }).unwrap(), released);
+    }
+}
