@@ -1,4 +1,4 @@
-//! Answering a [`Query`] here, or relaying it to the process that can.
+//! Answering a [`CoordinatorQuery`] here, or relaying it to the process that can.
 
 use coordinator::monitor::EventsSince;
 use serde_json::value::RawValue;
@@ -8,13 +8,13 @@ use super::entities::EntityList;
 use super::error::ApiError;
 use super::events::EventBatch;
 use super::health::Health;
-use super::query::{JsonText, Query};
+use super::query::{CoordinatorQuery, JsonText};
 use super::rules::RuleList;
 use super::site_view::SiteView;
 use super::{all_nodes, relay};
 use crate::process_state::ProcessState;
 
-pub(crate) async fn ask(process: &ProcessState, query: Query) -> Result<JsonText, ApiError> {
+pub(crate) async fn ask(process: &ProcessState, query: CoordinatorQuery) -> Result<JsonText, ApiError> {
     if process.is_active() {
         answer(process, query).await
     } else {
@@ -27,12 +27,12 @@ pub(crate) async fn events_since(
     process: &ProcessState,
     cursor: Option<u64>,
 ) -> Result<EventBatch<Box<RawValue>>, ApiError> {
-    let JsonText(batch) = ask(process, Query::Events { cursor }).await?;
+    let JsonText(batch) = ask(process, CoordinatorQuery::Events { cursor }).await?;
     Ok(serde_json::from_str(&batch)?)
 }
 
 /// Answers as the active coordinator.
-pub(super) async fn answer(process: &ProcessState, query: Query) -> Result<JsonText, ApiError> {
+pub(super) async fn answer(process: &ProcessState, query: CoordinatorQuery) -> Result<JsonText, ApiError> {
     let (coordinator, world) = (process.monitor.read().active.as_ref())
         .map(|active| (active.coordinator.clone(), active.world.clone()))
         .ok_or(ApiError::NoCoordinator)?;
@@ -43,19 +43,21 @@ pub(super) async fn answer(process: &ProcessState, query: Query) -> Result<JsonT
         };
     }
     let answer = match query {
-        Query::Entities => JsonText::of(&EntityList { world: &world.borrow() }),
-        Query::Rules { search, limit } => {
+        CoordinatorQuery::Entities => JsonText::of(&EntityList { world: &world.borrow() }),
+        CoordinatorQuery::Rules { search, limit } => {
             let snapshot = coordinator.snapshot().await.ok_or(ApiError::NoCoordinator)?;
             JsonText::of(&RuleList::new(site!(), &snapshot, &search, limit as usize))
         }
-        Query::Actions => JsonText::of(&ActionList::new(site!())),
-        Query::Health => {
+        CoordinatorQuery::Actions => JsonText::of(&ActionList::new(site!())),
+        CoordinatorQuery::Health => {
             let nodes = all_nodes::health(process).await;
             JsonText::of(&Health::new(process, site!(), nodes))
         }
-        Query::Unbound => JsonText::of(&all_nodes::unbound_devices(process).await),
-        Query::PermitJoin(request) => JsonText::of(&all_nodes::permit_join(process, request).await?),
-        Query::Events { cursor } => {
+        CoordinatorQuery::Unbound => JsonText::of(&all_nodes::unbound_devices(process).await),
+        CoordinatorQuery::PermitJoin(request) => {
+            JsonText::of(&all_nodes::permit_join(process, request).await?)
+        }
+        CoordinatorQuery::Events { cursor } => {
             let EventsSince { events, cursor } = process.monitor.events_since(cursor);
             JsonText::of(&EventBatch::new(site!(), events.as_deref(), cursor))
         }

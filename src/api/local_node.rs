@@ -179,3 +179,32 @@ impl From<DeviceRow> for UnboundDevice {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde::de::DeserializeOwned;
+
+    use super::*;
+
+    #[track_caller]
+    fn check<T: Serialize + DeserializeOwned>(golden: &str) {
+        let written = serde_json::to_value(serde_json::from_str::<T>(golden).unwrap()).unwrap();
+        for (key, value) in serde_json::from_str::<serde_json::Map<_, _>>(golden).unwrap() {
+            assert_eq!(written.get(&key), Some(&value), "{key}");
+        }
+    }
+
+    #[test]
+    fn the_answers_of_wire_format_1_are_still_read_and_written() {
+        check::<NodeReport>(r#"{"links":[],"reload_refusal":"r"}"#);
+        check::<Link>(
+            r#"{"devices":3,"listed":true,"name":"l","offline":2,"open_seconds":9,"pairs":true,"reason":null,
+                "unbound":1,"up":true}"#,
+        );
+        check::<UnboundDevice>(
+            r#"{"entities":[],"id":"i","kind":"device","link":"l","model":null,"name":"d","node":"n",
+                "properties":["p"],"reason":"r","refusals":{"Light":"w"},"warnings":[]}"#,
+        );
+        check::<PermitJoinResult>(r#"{"error":null,"link":"l","node":"n"}"#);
+    }
+}

@@ -1,7 +1,7 @@
 //! The answers of the JSON API. The OpenAPI document and the console's types are generated from their types,
 //! so the doc comments on those types are for the API's users.
 //!
-//! Only the process that runs the rules can answer a [`Query`]. The other processes of a cluster relay it over NATS.
+//! Only the process that runs the rules can answer a [`CoordinatorQuery`]. The other processes of a cluster relay it over NATS.
 
 mod actions;
 mod all_nodes;
@@ -23,6 +23,7 @@ mod responder;
 mod rules;
 mod site_view;
 mod values;
+mod wire_conversions;
 
 pub(crate) use actions::ActionList;
 pub(crate) use all_nodes::{PermitJoinResults, UnboundDevices};
@@ -36,6 +37,6 @@ pub(crate) use health::Health;
 pub(crate) use incidents::IncidentDetails;
 pub(crate) use journal::search_journal;
 pub(crate) use process::ProcessInfo;
-pub(crate) use query::{JsonText, MAX_JOIN_SECONDS, PermitJoinRequest, Query};
+pub(crate) use query::{CoordinatorQuery, JsonText, MAX_JOIN_SECONDS, PermitJoinRequest};
 pub(crate) use responder::serve_on_nats;
 pub(crate) use rules::RuleList;

@@ -1,4 +1,4 @@
-//! What the active coordinator and the nodes can be asked.
+//! What the active coordinator and the nodes can be asked. Between processes these travel as [`protocol::wire`] types.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -7,8 +7,7 @@ use utoipa::ToSchema;
 pub(crate) const MAX_JOIN_SECONDS: u64 = 254;
 
 /// A query that only the process that runs the rules can answer.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Query {
+pub(crate) enum CoordinatorQuery {
     Entities,
     Rules { search: String, limit: u32 },
     Actions,
@@ -18,8 +17,8 @@ pub(crate) enum Query {
     Events { cursor: Option<u64> },
 }
 
-/// The part of a [`Query`] that the active coordinator passes on to every node.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// The part of a [`CoordinatorQuery`] that the active coordinator passes on to every node.
+#[derive(Clone)]
 pub(super) enum NodeQuery {
     Links,
     Unbound,
@@ -27,7 +26,7 @@ pub(super) enum NodeQuery {
 }
 
 /// A request to let devices join Zigbee networks.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields, expecting = "an object with `seconds`")]
 pub(crate) struct PermitJoinRequest {
     /// How long devices may join. Zero closes the network.

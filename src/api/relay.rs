@@ -2,29 +2,31 @@
 
 use std::time::Duration;
 
-use axum::http::StatusCode;
-use protocol::Name;
+use protocol::{Name, wire};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use transport::cluster::{Nats, Topic};
 
 use super::error::ApiError;
-use super::query::{JsonText, NodeQuery, Query};
+use super::query::{CoordinatorQuery, JsonText, NodeQuery};
+use super::wire_conversions::read_answer;
 use crate::process_state::ProcessState;
 
-pub(super) async fn ask_coordinator(process: &ProcessState, query: Query) -> Result<JsonText, ApiError> {
-    let timeout = Duration::from_secs(if matches!(query, Query::Events { .. }) { 2 } else { 10 });
-    let answer: Option<Result<String, (u16, String)>> =
-        request(process, Topic::CoordinatorQueries, &query, timeout).await;
-    answer.ok_or(ApiError::NoCoordinator)?.map(JsonText).map_err(|(status, message)| ApiError::Relayed {
-        status: StatusCode::from_u16(status).unwrap_or(StatusCode::BAD_GATEWAY),
-        message,
-    })
+pub(super) async fn ask_coordinator(
+    process: &ProcessState,
+    query: CoordinatorQuery,
+) -> Result<JsonText, ApiError> {
+    let timeout = Duration::from_secs(if matches!(query, CoordinatorQuery::Events { .. }) { 2 } else { 10 });
+    let answer =
+        request(process, Topic::CoordinatorQueries, &wire::CoordinatorQuery::from(query), timeout).await;
+    read_answer(answer.ok_or(ApiError::NoCoordinator)?)
 }
 
 pub(super) async fn ask_node(process: &ProcessState, node: &Name, query: NodeQuery) -> Option<JsonText> {
-    let timeout = Duration::from_secs(if query == NodeQuery::Links { 2 } else { 7 });
-    request(process, Topic::NodeQueries(node), &query, timeout).await.map(JsonText)
+    let timeout = Duration::from_secs(if matches!(query, NodeQuery::Links) { 2 } else { 7 });
+    let wire::NodeAnswer(text) =
+        request(process, Topic::NodeQueries(node), &wire::NodeQuery::from(query), timeout).await?;
+    Some(JsonText(text))
 }
 
 async fn request<T: DeserializeOwned>(

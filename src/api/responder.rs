@@ -2,10 +2,11 @@
 
 use std::rc::Rc;
 
-use protocol::Name;
+use protocol::{Name, wire};
 use transport::cluster::{Nats, NatsError, Topic};
 
-use super::query::{JsonText, NodeQuery, Query};
+use super::query::JsonText;
+use super::wire_conversions::freeze_answer;
 use super::{dispatch, local_node};
 use crate::process_state::ProcessState;
 use crate::role::Role;
@@ -20,30 +21,27 @@ pub(crate) async fn serve_on_nats(process: Rc<ProcessState>, nats: Nats) -> Resu
 }
 
 async fn answer_as_node(process: &Rc<ProcessState>, name: &Name, nats: &Nats) -> Result<(), NatsError> {
-    let mut queries = nats.listen::<NodeQuery>(Topic::NodeQueries(name)).await?;
+    let mut queries = nats.listen::<wire::NodeQuery>(Topic::NodeQueries(name)).await?;
     loop {
         let (query, Some(reply)) = queries.next_with_reply().await else { continue };
         let (process, nats, name) = (process.clone(), nats.clone(), name.clone());
         actix::spawn(async move {
-            let answer = local_node::answer(&process, &name, query).await;
-            nats.send_to(reply, &answer.map_or_else(|| "null".into(), |JsonText(text)| text)).await;
+            let answer = local_node::answer(&process, &name, query.into()).await;
+            let text = answer.map_or_else(|| "null".into(), |JsonText(text)| text);
+            nats.send_to(reply, &wire::NodeAnswer(text)).await;
         });
     }
 }
 
 async fn answer_as_coordinator(process: &Rc<ProcessState>, nats: &Nats) -> Result<(), NatsError> {
-    let mut queries = nats.listen::<Query>(Topic::CoordinatorQueries).await?;
+    let mut queries = nats.listen::<wire::CoordinatorQuery>(Topic::CoordinatorQueries).await?;
     loop {
         let (query, Some(reply)) = queries.next_with_reply().await else { continue };
         // Every coordinator gets the query, and the standbys leave it to the active one.
         if process.is_active() {
             let (process, nats) = (process.clone(), nats.clone());
             actix::spawn(async move {
-                let answer = dispatch::answer(&process, query).await;
-                let answer = answer
-                    .map(|JsonText(text)| text)
-                    .map_err(|error| (error.status().as_u16(), error.to_string()));
-                nats.send_to(reply, &answer).await;
+                nats.send_to(reply, &freeze_answer(dispatch::answer(&process, query.into()).await)).await;
             });
         }
     }

@@ -75,7 +75,7 @@ impl RuleList {
         let exact = program.position(&search);
         positions.sort_by_key(|position| Some(*position) != exact);
         Self {
-            time: unix_ms(snapshot, snapshot.world.at),
+            time: time_of(snapshot, snapshot.world.at),
             count: positions.len(),
             rules: positions
                 .iter()
@@ -98,7 +98,7 @@ impl Rule {
         let firings = site.monitor.firings(&drawing.name);
         Self {
             firings: firings.as_ref().map_or(0, |firings| firings.total),
-            last_fired: firings.as_ref().and_then(|firings| firings.last).map(|at| unix_ms(snapshot, at)),
+            last_fired: firings.as_ref().and_then(|firings| firings.last).map(|at| time_of(snapshot, at)),
             last_hour: firings.map(|firings| firings.last_hour(now)).unwrap_or_default(),
             waiting: waits.len(),
             waits: soonest.map(|(deadline, wait)| Wait::new(site, snapshot, wait, *deadline)).collect(),
@@ -116,13 +116,13 @@ impl Wait {
         Self {
             subject,
             test: wait.test,
-            since: unix_ms(snapshot, wait.since),
-            until: unix_ms(snapshot, deadline),
+            since: time_of(snapshot, wait.since),
+            until: time_of(snapshot, deadline),
         }
     }
 }
 
 /// Converts a time on the site's clock, which may be before or after the snapshot.
-fn unix_ms(snapshot: &Snapshot, at: Millis) -> Time {
+fn time_of(snapshot: &Snapshot, at: Millis) -> Time {
     Time::from_unix_ms(snapshot.unix_ms().saturating_add(at.wrapping_sub(snapshot.world.at) as i64))
 }

@@ -4,9 +4,11 @@
 //! reads a newer format. So processes of different releases can run together, and be upgraded one at a time.
 
 mod payload;
+mod query;
 mod session;
 
 pub use payload::{Command, Freshness, Registration, Update};
+pub use query::{CoordinatorAnswer, CoordinatorQuery, NodeAnswer, NodeQuery, PermitJoinRequest};
 pub use session::{
     CoordinatorMessage, Epoch, Heartbeat, NodeMessage, NodePresence, NumberedUpdate, ProgramSources,
     Timestamps, TraceParent, TracedCommand,

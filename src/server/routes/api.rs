@@ -13,8 +13,9 @@ use serde::{Deserialize, Deserializer};
 use utoipa::IntoParams;
 
 use crate::api::{
-    self, ActionList, DemoRequest, DemoState, EntityList, Health, JsonText, MAX_JOIN_SECONDS,
-    PermitJoinRequest, PermitJoinResults, ProcessInfo, Query, RuleList, UnboundDevices, Why, WhyNot,
+    self, ActionList, CoordinatorQuery, DemoRequest, DemoState, EntityList, Health, JsonText,
+    MAX_JOIN_SECONDS, PermitJoinRequest, PermitJoinResults, ProcessInfo, RuleList, UnboundDevices, Why,
+    WhyNot,
 };
 use crate::history::JournalSource;
 use crate::server::error::{ErrorBody, HttpError};
@@ -27,7 +28,7 @@ use crate::server::state::ServerState;
     (status = 503, description = "No coordinator answers.", body = ErrorBody),
 ))]
 pub(in crate::server) async fn entities(State(state): State<ServerState>) -> Result<JsonText, HttpError> {
-    ask(&state, Query::Entities).await
+    ask(&state, CoordinatorQuery::Entities).await
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -50,7 +51,11 @@ pub(in crate::server) async fn rules(
     State(state): State<ServerState>,
     Parameters(RulesParameters { search, limit }): Parameters<RulesParameters>,
 ) -> Result<JsonText, HttpError> {
-    ask(&state, Query::Rules { search: search.unwrap_or_default(), limit: limit.unwrap_or(u32::MAX) }).await
+    ask(
+        &state,
+        CoordinatorQuery::Rules { search: search.unwrap_or_default(), limit: limit.unwrap_or(u32::MAX) },
+    )
+    .await
 }
 
 /// The last 1,000 actions.
@@ -59,7 +64,7 @@ pub(in crate::server) async fn rules(
     (status = 503, description = "No coordinator answers.", body = ErrorBody),
 ))]
 pub(in crate::server) async fn actions(State(state): State<ServerState>) -> Result<JsonText, HttpError> {
-    ask(&state, Query::Actions).await
+    ask(&state, CoordinatorQuery::Actions).await
 }
 
 /// The nodes and links, and what has gone wrong.
@@ -68,7 +73,7 @@ pub(in crate::server) async fn actions(State(state): State<ServerState>) -> Resu
     (status = 503, description = "No coordinator answers.", body = ErrorBody),
 ))]
 pub(in crate::server) async fn health(State(state): State<ServerState>) -> Result<JsonText, HttpError> {
-    ask(&state, Query::Health).await
+    ask(&state, CoordinatorQuery::Health).await
 }
 
 /// The devices that are no entity, and why.
@@ -77,7 +82,7 @@ pub(in crate::server) async fn health(State(state): State<ServerState>) -> Resul
     (status = 503, description = "No coordinator answers.", body = ErrorBody),
 ))]
 pub(in crate::server) async fn unbound(State(state): State<ServerState>) -> Result<JsonText, HttpError> {
-    ask(&state, Query::Unbound).await
+    ask(&state, CoordinatorQuery::Unbound).await
 }
 
 /// The role and version of the process that is asked.
@@ -163,7 +168,7 @@ pub(in crate::server) async fn permit_join(
     if request.seconds > MAX_JOIN_SECONDS {
         return Err(HttpError::JoinTooLong);
     }
-    ask(&state, Query::PermitJoin(request)).await
+    ask(&state, CoordinatorQuery::PermitJoin(request)).await
 }
 
 /// The controls of the demo's devices.
@@ -195,7 +200,7 @@ pub(in crate::server) async fn operate_demo(
     operated.await?
 }
 
-async fn ask(state: &ServerState, query: Query) -> Result<JsonText, HttpError> {
+async fn ask(state: &ServerState, query: CoordinatorQuery) -> Result<JsonText, HttpError> {
     Ok(state.process.call(async |process| api::ask(process, query).await).await??)
 }
 
