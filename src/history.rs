@@ -14,7 +14,7 @@ use transport::cluster::{ClusterSettings, Nats};
 use crate::files::FileTracker;
 use crate::site::{LoadMode, Scope, Site};
 
-/// Its methods block and can take seconds, so a running site calls them on a thread of their own.
+/// Where a site's journal is. Its methods block and can take seconds, so a running site calls them on a thread of their own.
 #[derive(Clone)]
 pub(crate) struct JournalSource {
     location: Location,
@@ -75,7 +75,7 @@ impl JournalSource {
         }
     }
 
-    /// `at` is in Unix milliseconds. Without it, the question is about now.
+    /// Explains an entity's last command up to `at`, which is in Unix milliseconds and is now by default.
     pub(crate) fn why(
         &self,
         entity: &Name,
@@ -100,7 +100,7 @@ impl JournalSource {
 
     /// Reads further and further back, as the answer is mostly recent.
     fn explain<E: Explainer>(&self, until: i64, new_explainer: impl Fn() -> E) -> anyhow::Result<E::Answer> {
-        const DAY: i64 = 86_400_000;
+        const DAY_MS: i64 = 86_400_000;
         let read_back = |duration: i64| {
             let mut explainer = new_explainer();
             let since = until.min(Timestamp::now().as_millisecond()).saturating_sub(duration);
@@ -111,7 +111,7 @@ impl JournalSource {
             anyhow::Ok(explainer)
         };
         let mut explainer = read_back(0)?;
-        for duration in [DAY, 7 * DAY, i64::MAX] {
+        for duration in [DAY_MS, 7 * DAY_MS, i64::MAX] {
             if !explainer.is_satisfied() {
                 explainer = read_back(duration)?;
             }

@@ -95,7 +95,7 @@ impl ProcessState {
         self.monitor.read().active.is_some()
     }
 
-    pub(crate) fn follow(&self, site: &Site) {
+    pub(crate) fn apply_site(&self, site: &Site) {
         // The place of the journal cannot change without a restart.
         self.journal.get_or_init(|| {
             JournalSource::new(site, site.cluster.clone().filter(|_| !matches!(self.role, Role::Run)))

@@ -72,34 +72,35 @@ pub(crate) struct StatusCommand {
 impl StatusCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
         let (settings, site) = settings(&self.site)?;
-        let beat: Heartbeat = block_on(async {
+        let heartbeat: Heartbeat = block_on(async {
             let nats = connect(&settings).await?;
-            let mut beats = nats.listen(Topic::Heartbeat).await.map_err(anyhow::Error::msg)?;
-            tokio::time::timeout(self.timeout, beats.next())
+            let mut heartbeats = nats.listen(Topic::Heartbeat).await.map_err(anyhow::Error::msg)?;
+            tokio::time::timeout(self.timeout, heartbeats.next())
                 .await
                 .ok()
                 .with_context(|| format!("no coordinator of `{}` is active", settings.site))
         })?;
-        let is_ours = beat.program == program_sources(site.bindings.program().sources()).checksum();
+        let matches_local_files =
+            heartbeat.program == program_sources(site.bindings.program().sources()).checksum();
         let hex = |checksum: u32| format!("{checksum:08x}");
         let mut out = io::stdout().lock();
         if self.format == Format::Json {
             let node = |node: &NodePresence| json!({ "name": node.name, "present": node.program.is_some(), "program": node.program.map(hex), "unfinished_commands": node.unfinished_commands });
-            let nodes: Vec<_> = beat.nodes.iter().map(node).collect();
-            let row = json!({ "coordinator": beat.coordinator, "epoch": beat.epoch.number, "program": hex(beat.program), "same_as_here": is_ours, "nodes": nodes });
+            let nodes: Vec<_> = heartbeat.nodes.iter().map(node).collect();
+            let row = json!({ "coordinator": heartbeat.coordinator, "epoch": heartbeat.epoch.number, "program": hex(heartbeat.program), "same_as_here": matches_local_files, "nodes": nodes });
             return Ok(write_json(&mut out, &row)?);
         }
-        writeln!(out, "coordinator {}, epoch {}", printable(&beat.coordinator), beat.epoch.number)?;
+        writeln!(out, "coordinator {}, epoch {}", printable(&heartbeat.coordinator), heartbeat.epoch.number)?;
         writeln!(
             out,
             "program {}, {} the files here",
-            hex(beat.program),
-            if is_ours { "the same as" } else { "not that of" }
+            hex(heartbeat.program),
+            if matches_local_files { "the same as" } else { "not that of" }
         )?;
-        for NodePresence { name, program, unfinished_commands } in &beat.nodes {
+        for NodePresence { name, program, unfinished_commands } in &heartbeat.nodes {
             let state = match program {
                 None => "silent",
-                Some(program) if *program == beat.program => "present",
+                Some(program) if *program == heartbeat.program => "present",
                 Some(_) => "present, but its site file does not fit the program yet",
             };
             writeln!(out, "node {}: {state}; {unfinished_commands} unfinished commands", printable(name))?;
@@ -108,7 +109,7 @@ impl StatusCommand {
     }
 }
 
-/// For a command that looks at a cluster.
+/// Loads a site and its cluster's settings, for a command that only inspects it.
 pub(super) fn settings(path: &Path) -> anyhow::Result<(ClusterSettings, Site)> {
     let site = Site::load_scoped(path, LoadMode::Inspect, &Scope::Coordinator, &mut FileTracker::default())?;
     Ok((site.cluster_settings()?, site))

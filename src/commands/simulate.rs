@@ -54,10 +54,10 @@ impl SimulateCommand {
         let lines = trace_file::open(&self.input)?;
         let mut profile = self.profile.then(profile::start);
         profile.iter_mut().for_each(|profile| profile.include(&program));
-        let mut run = Simulator::start(program, conjunction, software, observer, profile.as_mut())?;
-        trace_file::play(&self.input, lines, &mut run, |_| ())?;
-        run.announce_start()?;
-        run.observer.finish()?;
+        let mut simulator = Simulator::start(program, conjunction, software, observer, profile.as_mut())?;
+        trace_file::play(&self.input, lines, &mut simulator, |_| ())?;
+        simulator.announce_start()?;
+        simulator.observer.finish()?;
         profile.iter().try_for_each(|profile| profile::print(profile, self.format, out))?;
         Ok(out.flush()?)
     }

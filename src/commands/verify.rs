@@ -68,11 +68,13 @@ impl VerifyCommand {
             site.and_then(|site| SoftwareEntities::new(site, None)).map(|(software, _)| software);
 
         let (mut trace, observer) = (Vec::new(), &mut SilentObserver);
-        let mut run = Simulator::start(program, Conjunction::OneEdge, None, observer, None)?;
+        let mut simulator = Simulator::start(program, Conjunction::OneEdge, None, observer, None)?;
         if let Some(path) = &self.input {
-            trace_file::play(path, trace_file::open(path)?, &mut run, |line| trace.push(line.to_owned()))?;
+            trace_file::play(path, trace_file::open(path)?, &mut simulator, |line| {
+                trace.push(line.to_owned())
+            })?;
         }
-        let mut engine = run.engine;
+        let mut engine = simulator.engine;
         trace.extend(self.add_entities(&mut engine, software.as_mut())?);
         let mut answers = software.map(|software| software.simulation.answers()).unwrap_or_default();
         for (entity, kind) in

@@ -20,8 +20,10 @@ pub(crate) async fn run_coordinator(
 ) -> anyhow::Result<()> {
     let (mut supervisor, site) = Supervisor::start(path, &Scope::Coordinator, process.clone(), listen)?;
     let (settings, retention) = (site.cluster_settings()?, site.retention);
-    let wish = |site: Site| DesiredConfig { program: site.bindings.program().clone(), nodes: site.nodes };
-    let ((wisher, desired), (stopper, mut stop)) = (watch::channel(wish(site)), watch::channel(false));
+    let config_of =
+        |site: Site| DesiredConfig { program: site.bindings.program().clone(), nodes: site.nodes };
+    let ((config_sender, desired), (stop_sender, mut stop)) =
+        (watch::channel(config_of(site)), watch::channel(false));
     let instance_id = crate::role::instance_id();
     info!("the coordinator {instance_id} of the site {} is starting", settings.site);
     let serve = async {
@@ -42,12 +44,12 @@ pub(crate) async fn run_coordinator(
             event = supervisor.next() => event,
         };
         if event == SupervisorEvent::Stop {
-            stopper.send_replace(true);
+            stop_sender.send_replace(true);
         } else if let Some(site) = supervisor.reload(event, &Scope::Coordinator) {
             if site.cluster.as_ref() != Some(&settings) || site.retention != retention {
                 warn!("the changes to [cluster] and [journal] take effect at the next restart");
             }
-            wisher.send_replace(wish(site));
+            config_sender.send_replace(config_of(site));
         }
     }
     info!("stopped");

@@ -14,67 +14,69 @@ use tracing::warn;
 
 use crate::files::FileTracker;
 
-/// A save is often several writes.
-const SETTLING: Duration = Duration::from_millis(200);
-const MOST_LINKS: usize = 40;
+/// A save is often several writes, so a change counts only after this long without another.
+const DEBOUNCE: Duration = Duration::from_millis(200);
+const MAX_SYMLINKS: usize = 40;
 
-pub(crate) struct Watch {
-    stirred: Arc<Notify>,
-    is_settling: bool,
-    names: BTreeSet<PathBuf>,
+pub(crate) struct FileWatcher {
+    changed: Arc<Notify>,
+    /// It lets [`Self::changed`] be cancelled without losing a change.
+    is_debouncing: bool,
+    /// The files, and every symlink on the way to them.
+    paths: BTreeSet<PathBuf>,
     watcher: Option<RecommendedWatcher>,
 }
 
-impl Watch {
+impl FileWatcher {
     pub(crate) fn new(files: &FileTracker) -> Self {
         let mut watch =
-            Self { stirred: Arc::default(), is_settling: false, names: BTreeSet::new(), watcher: None };
-        watch.follow(files);
+            Self { changed: Arc::default(), is_debouncing: false, paths: BTreeSet::new(), watcher: None };
+        watch.watch(files);
         watch
     }
 
     /// Watches these files, as their paths resolve now.
-    pub(crate) fn follow(&mut self, files: &FileTracker) {
-        let mut names = BTreeSet::new();
+    pub(crate) fn watch(&mut self, files: &FileTracker) {
+        let mut paths = BTreeSet::new();
         for path in files.paths().filter_map(|path| std::path::absolute(path).ok()) {
-            let (mut end, mut links) = (PathBuf::new(), Vec::new());
-            resolve(&mut end, &path, &mut links);
-            names.extend(links.into_iter().chain([end]));
+            let (mut end, mut symlinks) = (PathBuf::new(), Vec::new());
+            resolve(&mut end, &path, &mut symlinks);
+            paths.extend(symlinks.into_iter().chain([end]));
         }
-        // They were read before they were watched.
-        if names != self.names {
-            self.stirred.notify_one();
+        // The files were read before they were watched, so a change in between could have been missed.
+        if paths != self.paths {
+            self.changed.notify_one();
         }
-        self.names = names;
-        let watcher = self.watcher();
+        self.paths = paths;
+        let watcher = self.new_watcher();
         self.watcher = watcher
             .inspect_err(|error| warn!("cannot watch the site's files ({error}); send SIGHUP to reload"))
             .ok();
     }
 
     pub(crate) async fn changed(&mut self) {
-        if !self.is_settling {
-            self.stirred.notified().await;
+        if !self.is_debouncing {
+            self.changed.notified().await;
         }
-        self.is_settling = true;
-        while tokio::time::timeout(SETTLING, self.stirred.notified()).await.is_ok() {}
-        self.is_settling = false;
+        self.is_debouncing = true;
+        while tokio::time::timeout(DEBOUNCE, self.changed.notified()).await.is_ok() {}
+        self.is_debouncing = false;
     }
 
-    fn watcher(&self) -> notify::Result<RecommendedWatcher> {
-        let (stirred, names) = (self.stirred.clone(), self.names.clone());
+    fn new_watcher(&self) -> notify::Result<RecommendedWatcher> {
+        let (changed, paths) = (self.changed.clone(), self.paths.clone());
         let mut watcher = notify::recommended_watcher(move |event: notify::Result<Event>| {
             let concerns = |event: &Event| {
                 event.need_rescan()
-                    || event.paths.iter().any(|path| names.iter().any(|name| name.starts_with(path)))
+                    || event.paths.iter().any(|path| paths.iter().any(|name| name.starts_with(path)))
             };
             if event.is_ok_and(|event| !event.kind.is_access() && concerns(&event)) {
-                stirred.notify_one();
+                changed.notify_one();
             }
         })?;
-        // For a name whose folder is missing, the nearest folder that there is.
+        // If a path's folder is missing, its nearest existing ancestor is watched.
         let folders: BTreeSet<&Path> = self
-            .names
+            .paths
             .iter()
             .filter_map(|name| name.ancestors().skip(1).find(|folder| folder.is_dir()))
             .collect();
@@ -83,18 +85,18 @@ impl Watch {
     }
 }
 
-/// Moves `at` along `path`, and adds each symlink on the way to `links`.
-fn resolve(at: &mut PathBuf, path: &Path, links: &mut Vec<PathBuf>) {
+/// Appends `path` to `resolved`, following symlinks, and adds each of those to `symlinks`.
+fn resolve(resolved: &mut PathBuf, path: &Path, symlinks: &mut Vec<PathBuf>) {
     for component in path.components() {
         match component {
             Component::CurDir => {}
-            Component::ParentDir => drop(at.pop()),
-            other => at.push(other),
+            Component::ParentDir => drop(resolved.pop()),
+            other => resolved.push(other),
         }
-        if let Some(target) = at.read_link().ok().filter(|_| links.len() < MOST_LINKS) {
-            links.push(at.clone());
-            at.pop();
-            resolve(at, &target, links);
+        if let Some(target) = resolved.read_link().ok().filter(|_| symlinks.len() < MAX_SYMLINKS) {
+            symlinks.push(resolved.clone());
+            resolved.pop();
+            resolve(resolved, &target, symlinks);
         }
     }
 }

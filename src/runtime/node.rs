@@ -18,7 +18,7 @@ use tracing::{error, info, warn};
 use transport::channel;
 use transport::cluster::{ClusterSettings, Nats, Topic, Uplink, UplinkEvent};
 
-use super::DRAIN_TIME;
+use super::shutdown::{DRAIN_TIMEOUT, log_totals};
 use super::supervisor::{Supervisor, SupervisorEvent};
 use crate::files;
 use crate::inventory::Inventory;
@@ -43,7 +43,7 @@ pub(crate) async fn run_node(
     }
     let _locks = lock(&site, &name)?;
     info!("the node {name} of the site {} is starting", settings.site);
-    while serve(&mut supervisor, site, &name, &settings).await? == Ending::NewLog {
+    while serve(&mut supervisor, site, &name, &settings).await? == ExitReason::NewLog {
         warn!("the site's log in NATS is a new one, so this node starts afresh");
         site =
             supervisor.reload(SupervisorEvent::Reload, &scope).context("the site file is needed for that")?;
@@ -60,19 +60,20 @@ fn lock(site: &Site, name: &Name) -> anyhow::Result<[File; 2]> {
             File::create(site.node_state_file(name).with_extension("lock"))?,
         ])
     };
-    let [folder, own] = open().with_context(|| format!("cannot use {}", site.state.display()))?;
-    if folder.try_lock_shared().and_then(|()| own.try_lock()).is_err() {
+    let [folder, node_lock] = open().with_context(|| format!("cannot use {}", site.state.display()))?;
+    if folder.try_lock_shared().and_then(|()| node_lock.try_lock()).is_err() {
         bail!(
             "the state folder {} is in use by another Pantagruel process, as `run` or as the node {name}",
             site.state.display()
         );
     }
-    Ok([folder, own])
+    Ok([folder, node_lock])
 }
 
 #[derive(PartialEq)]
-enum Ending {
+enum ExitReason {
     Stopped,
+    /// The site's log in NATS was created anew, so the node must start afresh.
     NewLog,
 }
 
@@ -81,19 +82,19 @@ async fn serve(
     site: Site,
     name: &Name,
     settings: &ClusterSettings,
-) -> anyhow::Result<Ending> {
+) -> anyhow::Result<ExitReason> {
     let (node_state_file, process) = (site.node_state_file(name), supervisor.process.clone());
     let mut program = site.bindings.program().clone();
     let (node_end, channels) = channel::pair();
-    let (binds_by, checksum) = watch::channel(program_sources(program.sources()).checksum());
-    let (notices, mut noticed) = mpsc::unbounded_channel();
+    let (bound_program_sender, checksum) = watch::channel(program_sources(program.sources()).checksum());
+    let (event_sender, mut uplink_events) = mpsc::unbounded_channel();
     let uplink = Uplink {
         name: name.clone(),
         settings: settings.clone(),
         channels,
         receipt_file: node_state_file.with_extension("receipts"),
         bound_program: checksum,
-        events: notices,
+        events: event_sender,
         status: process.uplink.clone(),
     };
     let node = Node::start(
@@ -105,7 +106,7 @@ async fn serve(
     );
     process.node.replace(Some(node.inspector()));
     let (connected, connection) = tokio::sync::oneshot::channel();
-    let answering = actix::spawn(answer_questions(
+    let responder = actix::spawn(answer_queries(
         process.clone(),
         node.inspector(),
         name.clone(),
@@ -113,11 +114,11 @@ async fn serve(
         connected,
     ));
     let mut uplink = actix::spawn(uplink.run(connection));
-    let ending = loop {
+    let exit_reason = loop {
         let event = tokio::select! {
             event = supervisor.next() => event,
             ended = &mut uplink => bail!("the link to NATS has ended: {}", ended?.err().map(|error| error.to_string()).unwrap_or_default()),
-            Some(notice) = noticed.recv() => match notice {
+            Some(uplink_event) = uplink_events.recv() => match uplink_event {
                 UplinkEvent::Reannounce => {
                     node.reannounce();
                     continue;
@@ -125,18 +126,18 @@ async fn serve(
                 UplinkEvent::Program(ProgramSources(sources)) => {
                     match files::compile(sources.into_iter().map(|source| Source::new(source.name, source.text)).collect()) {
                         Ok(in_force) => program = in_force,
-                        Err(problems) => error!("this version cannot read the program in force\n{problems}"),
+                        Err(diagnostics) => error!("this version cannot read the program in force\n{diagnostics}"),
                     }
                     SupervisorEvent::Reload
                 }
                 UplinkEvent::Replaced => bail!("another process is now the node {name}; each node needs its own name"),
-                UplinkEvent::NewLog => break Ending::NewLog,
+                UplinkEvent::NewLog => break ExitReason::NewLog,
             },
         };
         if event == SupervisorEvent::Stop {
-            break Ending::Stopped;
+            break ExitReason::Stopped;
         }
-        // Its own copy of the program may be ahead of the coordinator's or behind it, so it is not asked.
+        // The node binds by the coordinator's program, as its own copy may be newer or older.
         if let Some(site) =
             supervisor.reload(event, &Scope::Node { name: name.clone(), program: Some(program.clone()) })
         {
@@ -144,7 +145,7 @@ async fn serve(
                 warn!("the changes to [cluster] take effect at the next restart");
             }
             node.reload(site.into_node_config()).await;
-            binds_by.send_replace(program_sources(program.sources()).checksum());
+            bound_program_sender.send_replace(program_sources(program.sources()).checksum());
             info!(
                 "reloaded, for the program in force: {}",
                 counted(program.rule_names().len(), "rule", "rules")
@@ -156,18 +157,18 @@ async fn serve(
             tokio::time::sleep(Duration::from_millis(5)).await;
         }
     };
-    let patience = if ending == Ending::Stopped { DRAIN_TIME } else { Duration::ZERO };
-    if tokio::time::timeout(patience, drained).await.is_err() {
+    let timeout = if exit_reason == ExitReason::Stopped { DRAIN_TIMEOUT } else { Duration::ZERO };
+    if tokio::time::timeout(timeout, drained).await.is_err() {
         warn!("stopping with reports or commands that no coordinator knows the end of");
     }
     uplink.abort();
-    answering.abort();
-    super::log_totals(node.stop().await);
-    Ok(ending)
+    responder.abort();
+    log_totals(node.stop().await);
+    Ok(exit_reason)
 }
 
 /// Connects, shares the connection, and then answers `pantagruel devices` and the console.
-async fn answer_questions(
+async fn answer_queries(
     process: Rc<ProcessState>,
     node: Inspector,
     name: Name,
@@ -175,21 +176,25 @@ async fn answer_questions(
     connected: tokio::sync::oneshot::Sender<Nats>,
 ) -> Option<()> {
     let nats = Nats::connect(&settings, &format!("node {name}")).await;
-    let mut questions = nats.listen::<()>(Topic::Devices(&name)).await.ok()?;
+    let mut queries = nats.listen::<()>(Topic::Devices(&name)).await.ok()?;
     connected.send(nats.clone()).ok()?;
-    let mut console = std::pin::pin!(crate::api::serve_on_nats(process, nats.clone()));
+    let mut api_responder = std::pin::pin!(crate::api::serve_on_nats(process, nats.clone()));
     loop {
-        let question = tokio::select! {
-            question = questions.next_with_reply() => question,
-            ended = &mut console => return ended.ok(),
+        let query = tokio::select! {
+            query = queries.next_with_reply() => query,
+            ended = &mut api_responder => return ended.ok(),
         };
-        let ((), Some(reply)) = question else { continue };
-        let own = name.clone();
+        let ((), Some(reply)) = query else { continue };
+        let node_name = name.clone();
         let inventory = node.devices(move |discovered, links| {
             let unlisted = links.iter().filter(|(_, has_listed)| !has_listed);
-            let gaps =
-                unlisted.map(|(link, _)| format!("{link} has given the node {own} no device list")).collect();
-            Inventory { gaps, ..Inventory::of(discovered, |link| (links[link].0.clone(), Some(own.clone()))) }
+            let gaps = unlisted
+                .map(|(link, _)| format!("{link} has given the node {node_name} no device list"))
+                .collect();
+            Inventory {
+                gaps,
+                ..Inventory::of(discovered, |link| (links[link].0.clone(), Some(node_name.clone())))
+            }
         });
         nats.send_to(reply, &serde_json::to_string(&inventory.await?).ok()?).await;
     }

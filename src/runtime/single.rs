@@ -14,7 +14,7 @@ use text::counted;
 use tracing::{info, warn};
 use transport::channel;
 
-use super::DRAIN_TIME;
+use super::shutdown::{DRAIN_TIMEOUT, log_totals};
 use super::supervisor::{Supervisor, SupervisorEvent};
 use crate::process_state::ProcessState;
 use crate::role::SINGLE_NODE;
@@ -28,7 +28,7 @@ pub(crate) async fn run(
     until: impl Future<Output = ()>,
 ) -> anyhow::Result<()> {
     let (mut supervisor, site) = Supervisor::start(path, &Scope::Whole, process, listen)?;
-    let running = Running::start(site, &supervisor.process)?;
+    let running = RunningSite::start(site, &supervisor.process)?;
     let mut until = std::pin::pin!(until);
     loop {
         let event = tokio::select! {
@@ -45,10 +45,10 @@ pub(crate) async fn run(
     }
 }
 
-struct Running {
+struct RunningSite {
     coordinator: Coordinator,
     node: Node,
-    /// What a reload cannot change.
+    /// The retention at the start, which a reload cannot change.
     retention: Retention,
 }
 
@@ -56,12 +56,12 @@ fn nodes() -> BTreeSet<Name> {
     [SINGLE_NODE.into()].into()
 }
 
-impl Running {
+impl RunningSite {
     fn start(site: Site, process: &ProcessState) -> anyhow::Result<Self> {
         let (node_end, coordinator_end) = channel::pair();
         let folder = StateFolder::lock(&site.state)?;
         let node_state_file = site.node_state_file(&SINGLE_NODE.into());
-        let memory = NodeStateFile::load(&node_state_file)?;
+        let node_state = NodeStateFile::load(&node_state_file)?;
         let program = site.bindings.program().clone();
         let (journal, replayer) =
             DiskJournal::open(folder, site.retention, coordinator_end.commands, &program)?;
@@ -83,7 +83,7 @@ impl Running {
         .start();
         let retention = site.retention;
         let node =
-            Node::start(SINGLE_NODE.into(), site.into_node_config(), node_end, memory, node_state_file);
+            Node::start(SINGLE_NODE.into(), site.into_node_config(), node_end, node_state, node_state_file);
         process.node.replace(Some(node.inspector()));
         Ok(Self { coordinator, node, retention })
     }
@@ -94,7 +94,8 @@ impl Running {
         }
         let program = site.bindings.program().clone();
         let rules = program.rule_names().len();
-        // The coordinator first: it can drop what the old bindings still say, but not place what new ones say.
+        // The coordinator reloads first. It can drop updates from the old bindings, but could not use any from
+        // the new ones while it has the old program.
         self.coordinator.reload(program, nodes()).await;
         self.node.reload(site.into_node_config()).await;
         info!("reloaded: {}", counted(rules, "rule", "rules"));
@@ -102,17 +103,17 @@ impl Running {
 
     async fn stop(self) {
         let drained = async {
-            // Twice in a row, as work can be between the two when each is asked.
-            let mut calm = 0;
-            while calm < 2 {
+            // The node must be idle twice in a row, as a message can be on its way between it and the coordinator.
+            let mut idle_checks = 0;
+            while idle_checks < 2 {
                 let is_idle = self.node.drain().await;
                 self.coordinator.commit().await;
-                calm = if is_idle { calm + 1 } else { 0 };
+                idle_checks = if is_idle { idle_checks + 1 } else { 0 };
                 tokio::time::sleep(Duration::from_millis(5)).await;
             }
         };
-        let _ = tokio::time::timeout(DRAIN_TIME, drained).await;
+        let _ = tokio::time::timeout(DRAIN_TIMEOUT, drained).await;
         self.coordinator.stop().await;
-        super::log_totals(self.node.stop().await);
+        log_totals(self.node.stop().await);
     }
 }

@@ -7,8 +7,8 @@ use std::rc::Rc;
 use anyhow::ensure;
 use tracing::error;
 
+use super::file_watcher::FileWatcher;
 use super::signals::{Signal, Signals};
-use super::watch::Watch;
 use crate::files::FileTracker;
 use crate::process_state::ProcessState;
 use crate::server::Server;
@@ -17,17 +17,18 @@ use crate::site::{LoadMode, Scope, Site};
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum SupervisorEvent {
     Stop,
+    /// Reload, also if the files are the same.
     Reload,
-    /// Reload if the files do differ.
+    /// Reload if the files differ from those that were last read.
     FilesChanged,
 }
 
 pub(super) struct Supervisor {
     path: PathBuf,
     signals: Signals,
-    watch: Watch,
+    watcher: FileWatcher,
     files: FileTracker,
-    state: PathBuf,
+    state_folder: PathBuf,
     server: Server,
     pub process: Rc<ProcessState>,
 }
@@ -43,9 +44,9 @@ impl Supervisor {
         let site = Site::load_scoped(path, LoadMode::Run, scope, &mut files)?;
         site.warnings.print();
         let server = Server::start(site.http.as_ref(), listen, process.clone())?;
-        process.follow(&site);
-        let (watch, state) = (Watch::new(&files), site.state.clone());
-        Ok((Self { path: path.to_owned(), signals, watch, files, state, server, process }, site))
+        process.apply_site(&site);
+        let (watcher, state_folder) = (FileWatcher::new(&files), site.state.clone());
+        Ok((Self { path: path.to_owned(), signals, watcher, files, state_folder, server, process }, site))
     }
 
     pub(super) async fn next(&mut self) -> SupervisorEvent {
@@ -54,30 +55,30 @@ impl Supervisor {
                 Signal::Stop => SupervisorEvent::Stop,
                 Signal::Reload => SupervisorEvent::Reload,
             },
-            () = self.watch.changed() => SupervisorEvent::FilesChanged,
+            () = self.watcher.changed() => SupervisorEvent::FilesChanged,
         }
     }
 
-    /// The site to go on with, unless it is the same or is refused.
+    /// Loads the site again. Gives `None` if it is unchanged or is refused.
     pub(super) fn reload(&mut self, event: SupervisorEvent, scope: &Scope) -> Option<Site> {
         let mut files = FileTracker::default();
         let site = Site::load_scoped(&self.path, LoadMode::Run, scope, &mut files);
-        self.watch.follow(&files);
+        self.watcher.watch(&files);
         if std::mem::replace(&mut self.files, files) == self.files && event == SupervisorEvent::FilesChanged {
             return None;
         }
         let site = site.and_then(|site| {
             ensure!(
-                site.state == self.state || matches!(scope, Scope::Coordinator),
+                site.state == self.state_folder || matches!(scope, Scope::Coordinator),
                 "`state` can change only with a restart"
             );
-            self.server.follow(site.http.as_ref())?;
+            self.server.reload(site.http.as_ref())?;
             Ok(site)
         });
         match &site {
             Ok(site) => {
                 site.warnings.print();
-                self.process.follow(site);
+                self.process.apply_site(site);
             }
             Err(cause) => error!("reload refused; the previous program keeps running\n{cause:#}"),
         }

@@ -70,7 +70,7 @@ impl Server {
     }
 
     /// Applies a new token and host names at once.
-    pub(crate) fn follow(&self, settings: Option<&HttpSettings>) -> anyhow::Result<()> {
+    pub(crate) fn reload(&self, settings: Option<&HttpSettings>) -> anyhow::Result<()> {
         if let Some(access) = &self.access {
             access.send_replace(access_policy(settings, self.listen)?);
         }

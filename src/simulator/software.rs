@@ -16,26 +16,25 @@ use protocol::{Input, Millis};
 use crate::files::FileTracker;
 use crate::site::{LoadMode, Site};
 
-/// Fixed, so that a trace gives the same result on any day.
-const START: &str = "2026-01-05T00:00";
+/// It is fixed, so that a trace gives the same result on any day.
+const DEFAULT_START: &str = "2026-01-05T00:00";
 
 /// When a run in virtual time begins.
 pub(crate) struct StartTime {
-    /// Unix time in milliseconds.
-    time: i64,
+    unix_ms: i64,
     zone: TimeZone,
 }
 
 impl StartTime {
     pub(crate) fn new(start: Option<&str>, zone: &TimeZone) -> Option<Self> {
-        let start = start.unwrap_or(START);
+        let start = start.unwrap_or(DEFAULT_START);
         let exact = start.parse::<Timestamp>().or_else(|_| zone.to_timestamp(start.parse::<DateTime>()?));
-        Some(Self { time: exact.ok()?.as_millisecond(), zone: zone.clone() })
+        Some(Self { unix_ms: exact.ok()?.as_millisecond(), zone: zone.clone() })
     }
 
-    /// The first moment later than `after` at which it is so many minutes past midnight.
+    /// Gives the first time later than `after` that is `minutes` past midnight.
     pub(crate) fn next(&self, minutes: i64, after: Millis) -> Option<Millis> {
-        let now = self.time.checked_add(after.try_into().ok()?)?;
+        let now = self.unix_ms.checked_add(after.try_into().ok()?)?;
         let today = Timestamp::from_millisecond(now).ok()?.to_zoned_datetime(self.zone.clone()).date();
         let times = [today, today.tomorrow().ok()?].into_iter().filter_map(|day| {
             Some(
@@ -45,7 +44,7 @@ impl StartTime {
                     .as_millisecond(),
             )
         });
-        times.filter(|time| *time > now).map(|time| (time - self.time) as Millis).next()
+        times.filter(|time| *time > now).map(|time| (time - self.unix_ms) as Millis).next()
     }
 }
 
@@ -62,19 +61,21 @@ impl SoftwareEntities {
         let site = Site::load(site, LoadMode::Check, &mut FileTracker::default())?;
         site.warnings.print();
         let program = site.bindings.program().clone();
-        let refusal = || format!("--start cannot be `{}`; write it like {START}", start.unwrap_or(START));
-        Ok((program, Self::new(site, start).with_context(refusal)?.0))
+        let message = || {
+            format!("--start cannot be `{}`; write it like {DEFAULT_START}", start.unwrap_or(DEFAULT_START))
+        };
+        Ok((program, Self::new(site, start).with_context(message)?.0))
     }
 
-    /// Also gives the beginning, unless `start` is no date and time.
+    /// Gives `None` if `start` is not a date and time.
     pub(crate) fn new(site: Site, start: Option<&str>) -> Option<(Self, StartTime)> {
-        let mut beginning = None;
+        let mut start_time = None;
         let in_zone = |zone: &TimeZone| {
-            beginning = StartTime::new(start, zone);
-            beginning.as_ref().map(|beginning| beginning.time).ok_or(())
+            start_time = StartTime::new(start, zone);
+            start_time.as_ref().map(|start_time| start_time.unix_ms).ok_or(())
         };
         let simulation = Simulation::new(site.into_node_config(), in_zone).ok()?;
-        Some((Self { simulation, assignments: VecDeque::new(), is_starting: true }, beginning?))
+        Some((Self { simulation, assignments: VecDeque::new(), is_starting: true }, start_time?))
     }
 
     pub(super) fn queue_assignments(&mut self, actions: &[Action]) {

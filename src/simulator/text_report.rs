@@ -8,33 +8,33 @@ use lang::{Tick, duration, limits};
 use protocol::Millis;
 use text::printable;
 
-use super::Observer;
+use super::observer::{Observer, Visibility};
 
 pub(crate) struct TextReport<W> {
     out: W,
-    /// The next state's number; 0 until s0 is told.
+    /// The next state's number. It is 0 until s0 is printed.
     state: u64,
-    /// What is known in s0.
-    known: Vec<String>,
-    /// A terse input, which is told only if a rule acts on it.
-    untold: Option<Vec<String>>,
+    /// The lines of s0, which are gathered until something else happens.
+    initial_lines: Vec<String>,
+    /// The lines of an input that is printed only if a rule acts on it.
+    withheld: Option<Vec<String>>,
 }
 
 impl<W: Write> TextReport<W> {
     pub(crate) fn new(out: W) -> Self {
-        Self { out, state: 0, known: Vec::new(), untold: None }
+        Self { out, state: 0, initial_lines: Vec::new(), withheld: None }
     }
 
-    /// Tells s0, unless that has been done.
-    fn open(&mut self) -> io::Result<()> {
+    /// Prints s0, unless that has been done.
+    fn print_start(&mut self) -> io::Result<()> {
         if self.state > 0 {
             return Ok(());
         }
-        let mut known = std::mem::take(&mut self.known);
-        if known.is_empty() {
-            known.push("the declared entities, with no events yet".into());
+        let mut initial_lines = std::mem::take(&mut self.initial_lines);
+        if initial_lines.is_empty() {
+            initial_lines.push("the declared entities, with no events yet".into());
         }
-        self.new_state("start", &known)
+        self.new_state("start", &initial_lines)
     }
 
     fn new_state(&mut self, when: &str, lines: &[String]) -> io::Result<()> {
@@ -42,22 +42,23 @@ impl<W: Write> TextReport<W> {
         self.state += 1;
         lines.iter().try_for_each(|line| {
             let (state, when) = heading.take().unwrap_or_default();
-            row(&mut self.out, &state, when, line)
+            print_row(&mut self.out, &state, when, line)
         })
     }
 }
 
 impl<W: Write> Observer for TextReport<W> {
     fn finish(&mut self) -> io::Result<()> {
-        self.open()
+        self.print_start()
     }
 
-    fn restored(&mut self, image: &WorldSnapshot) -> io::Result<()> {
-        let line = format!("a given state: {} entities, {} waits", image.entities.len(), image.waits.len());
-        self.new_state(&moment(image.at), &[line])
+    fn restored(&mut self, snapshot: &WorldSnapshot) -> io::Result<()> {
+        let line =
+            format!("a given state: {} entities, {} waits", snapshot.entities.len(), snapshot.waits.len());
+        self.new_state(&format_time(snapshot.at), &[line])
     }
 
-    fn input(&mut self, world: &World, is_terse: bool) -> io::Result<()> {
+    fn input(&mut self, world: &World, visibility: Visibility) -> io::Result<()> {
         let (at, differences): (_, Vec<_>) = (world.time(), world.differences().collect());
         let all_learnt =
             differences.iter().all(|difference| matches!(difference, Difference::Value { learnt: true, .. }));
@@ -76,34 +77,34 @@ impl<W: Write> Observer for TextReport<W> {
             }
         });
         let lines: Vec<String> = lines.collect();
-        self.untold = None;
+        self.withheld = None;
         if is_start {
-            self.known.extend(lines);
+            self.initial_lines.extend(lines);
             return Ok(());
         }
-        if is_terse {
-            self.untold = Some(lines);
+        if visibility == Visibility::IfRulesAct {
+            self.withheld = Some(lines);
             return Ok(());
         }
-        self.open()?;
+        self.print_start()?;
         if lines.is_empty() {
-            row(&mut self.out, "", &moment(at), "nothing changes")
+            print_row(&mut self.out, "", &format_time(at), "nothing changes")
         } else {
-            self.new_state(&moment(at), &lines)
+            self.new_state(&format_time(at), &lines)
         }
     }
 
     fn tick(&mut self, tick: &Tick, is_deadline: bool) -> io::Result<()> {
-        let untold = self.untold.take();
+        let withheld = self.withheld.take();
         if tick.is_quiet() {
             return Ok(());
         }
-        self.open()?;
-        if let Some(lines) = untold {
-            self.new_state(&moment(tick.at), &lines)?;
+        self.print_start()?;
+        if let Some(lines) = withheld {
+            self.new_state(&format_time(tick.at), &lines)?;
         }
         if is_deadline && tick.number == 1 {
-            row(&mut self.out, "", &moment(tick.at), "a wait ends")?;
+            print_row(&mut self.out, "", &format_time(tick.at), "a wait ends")?;
         }
         let mut lines: Vec<String> =
             tick.actions.iter().map(|action| format!("rule {}: {action}", action.rule)).collect();
@@ -129,14 +130,16 @@ impl<W: Write> Observer for TextReport<W> {
         if !lines.is_empty() {
             self.new_state(&format!("  tick {}", tick.number), &lines)?;
         }
-        tick.violations.iter().try_for_each(|violation| row(&mut self.out, "", "", &violation.to_string()))
+        tick.violations
+            .iter()
+            .try_for_each(|violation| print_row(&mut self.out, "", "", &violation.to_string()))
     }
 }
 
-fn moment(at: Millis) -> String {
+fn format_time(at: Millis) -> String {
     format!("at {}", duration::format(at))
 }
 
-fn row(out: &mut impl Write, state: &str, when: &str, what: &str) -> io::Result<()> {
+fn print_row(out: &mut impl Write, state: &str, when: &str, what: &str) -> io::Result<()> {
     writeln!(out, "{state:<4} {when:<12} {}", printable(what))
 }

@@ -8,7 +8,8 @@ use anyhow::Context;
 use lang::trace::{self, LineError};
 use lang::{Diagnostic, Source, Span};
 
-use super::{Observer, Simulator, StepError};
+use super::observer::Observer;
+use super::rounds::{Simulator, StepError};
 use crate::diagnostics::Diagnostics;
 use crate::source_text;
 
@@ -21,12 +22,12 @@ pub(crate) fn open(path: &Path) -> anyhow::Result<source_text::Lines<'static>> {
     lines.with_context(|| format!("cannot read {}", path.display()))
 }
 
-/// Plays the trace at `path`, and shows `each` of its lines first.
-pub(crate) fn play<A: Observer + ?Sized>(
+/// Plays the trace at `path`, and calls `on_line` with each line before it is applied.
+pub(crate) fn play<O: Observer + ?Sized>(
     path: &Path,
     mut lines: source_text::Lines<'_>,
-    run: &mut Simulator<'_, A>,
-    mut each: impl FnMut(&str),
+    simulator: &mut Simulator<'_, O>,
+    mut on_line: impl FnMut(&str),
 ) -> anyhow::Result<()> {
     for number in 1.. {
         let Some(line) = lines.next().with_context(|| format!("cannot read {}:{number}", path.display()))?
@@ -37,8 +38,8 @@ pub(crate) fn play<A: Observer + ?Sized>(
         if line.trim().is_empty() {
             continue;
         }
-        each(&line);
-        let error = match trace::parse_line(&line).map(|parsed| run.take(parsed)) {
+        on_line(&line);
+        let error = match trace::parse_line(&line).map(|parsed| simulator.apply_line(parsed)) {
             Ok(Ok(())) => continue,
             Ok(Err(StepError::Output(error))) => return Err(error.into()),
             Ok(Err(StepError::Refused(error))) => {
@@ -52,7 +53,7 @@ pub(crate) fn play<A: Observer + ?Sized>(
 }
 
 fn at_line(path: &Path, number: usize, line: &str, error: LineError) -> Diagnostics {
-    // The blank lines before it give it its number.
+    // The source is padded with blank lines, so that the diagnostic shows the right line number.
     let source = Source::new(path.display().to_string(), "\n".repeat(number - 1) + line);
     let span = Span::new(0, number - 1 + error.place.start..number - 1 + error.place.end);
     Diagnostics {

@@ -8,60 +8,89 @@ use lang::engine::World;
 use lang::{Action, Arguments, Tick};
 use protocol::{Millis, Name};
 
-use super::output::{Output, named};
+use super::output::{Difference, ReplayOutput, with_display_name};
 
 #[derive(Default)]
 pub(super) struct Comparison {
-    /// By time, entity, action and arguments: the actions of the real program and of the other.
-    open: BTreeMap<(Millis, Name, Name, Arguments), [Vec<Action>; 2]>,
-    /// Those of the other program, whether or not the real one had them too.
+    unreported: BTreeMap<ActionKey, BothSides>,
+    /// The other program's violations, whether or not the real one had them too.
     violations: VecDeque<Tick>,
-    pub alike: usize,
+    /// How many actions both programs have given.
+    pub unchanged: usize,
+}
+
+/// Two actions count as the same if they have the same key. Keys sort by time.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct ActionKey {
+    at: Millis,
+    entity: Name,
+    action: Name,
+    arguments: Arguments,
+}
+
+#[derive(Default)]
+struct BothSides {
+    real: Vec<Action>,
+    shadow: Vec<Action>,
 }
 
 impl Comparison {
-    pub(super) fn happened(&mut self, world: &World, ticks: Vec<Tick>) {
-        self.add(0, world, ticks);
+    pub(super) fn add_real_ticks(&mut self, world: &World, ticks: Vec<Tick>) {
+        self.add(world, ticks, |sides| &mut sides.real);
     }
 
-    pub(super) fn would_happen(&mut self, world: &World, ticks: Vec<Tick>) {
+    pub(super) fn add_shadow_ticks(&mut self, world: &World, ticks: Vec<Tick>) {
         for Tick { at, number, violations, .. } in ticks.iter().filter(|tick| !tick.violations.is_empty()) {
             let violations = violations.iter().map(|violation| world.display_violation(violation)).collect();
             self.violations.push_back(Tick { at: *at, number: *number, violations, ..Tick::default() });
         }
-        self.add(1, world, ticks);
+        self.add(world, ticks, |sides| &mut sides.shadow);
     }
 
-    fn add(&mut self, side: usize, world: &World, ticks: Vec<Tick>) {
+    fn add(&mut self, world: &World, ticks: Vec<Tick>, side: fn(&mut BothSides) -> &mut Vec<Action>) {
         for Tick { at, actions, .. } in ticks {
             for action in actions {
-                let key = (at, action.entity.clone(), action.action.clone(), action.arguments.clone());
-                self.open.entry(key).or_default()[side].push(named(world, action));
+                let key = ActionKey {
+                    at,
+                    entity: action.entity.clone(),
+                    action: action.action.clone(),
+                    arguments: action.arguments.clone(),
+                };
+                side(self.unreported.entry(key).or_default()).push(with_display_name(world, action));
             }
         }
     }
 
-    /// Both programs have done all that they do before `now`.
+    /// Reports the differences before `now`, up to which both programs have run.
     pub(super) fn report_before(
         &mut self,
         now: Millis,
-        past: &Replayer,
-        output: &mut Output,
+        replayer: &Replayer,
+        output: &mut ReplayOutput,
     ) -> io::Result<()> {
-        while let Some(entry) = self.open.first_entry().filter(|entry| entry.key().0 < now) {
-            let ((at, ..), [real, other]) = entry.remove_entry();
-            self.report_violations(at.saturating_add(1), past, output)?;
-            let alike = real.len().min(other.len());
-            self.alike += alike;
-            real[alike..].iter().try_for_each(|action| output.difference(past, at, false, action))?;
-            other[alike..].iter().try_for_each(|action| output.difference(past, at, true, action))?;
+        while let Some(entry) = self.unreported.first_entry().filter(|entry| entry.key().at < now) {
+            let (ActionKey { at, .. }, BothSides { real, shadow }) = entry.remove_entry();
+            self.report_violations(at.saturating_add(1), replayer, output)?;
+            let unchanged = real.len().min(shadow.len());
+            self.unchanged += unchanged;
+            real[unchanged..]
+                .iter()
+                .try_for_each(|action| output.difference(replayer, at, Difference::Removed, action))?;
+            shadow[unchanged..]
+                .iter()
+                .try_for_each(|action| output.difference(replayer, at, Difference::Added, action))?;
         }
-        self.report_violations(now, past, output)
+        self.report_violations(now, replayer, output)
     }
 
-    fn report_violations(&mut self, before: Millis, past: &Replayer, output: &mut Output) -> io::Result<()> {
+    fn report_violations(
+        &mut self,
+        before: Millis,
+        replayer: &Replayer,
+        output: &mut ReplayOutput,
+    ) -> io::Result<()> {
         while let Some(tick) = self.violations.pop_front_if(|tick| tick.at < before) {
-            output.tick(past, tick)?;
+            output.tick(replayer, tick)?;
         }
         Ok(())
     }

@@ -11,14 +11,14 @@ use lang::engine::{Engine, WaitsOn};
 use lang::trace::{Jump, Line, State, format_line};
 use protocol::{Input, Millis, Name, Value};
 
-pub(super) struct Export {
+pub(super) struct TraceExport {
     out: BufWriter<Box<dyn Write>>,
     /// An entity keeps the name under which the trace first had it.
     aliases: HashMap<Name, Name>,
     taken: HashSet<Name>,
 }
 
-impl Export {
+impl TraceExport {
     pub(super) fn create(path: &Path) -> anyhow::Result<Self> {
         let out: Box<dyn Write> = if path == "-" {
             Box::new(io::stdout())
@@ -29,16 +29,16 @@ impl Export {
     }
 
     pub(super) fn state(&mut self, engine: &Engine) -> anyhow::Result<()> {
-        let (mut image, world) = (engine.snapshot(), engine.world());
-        for entity in &mut image.entities {
-            entity.name = self.introduce(&entity.name, world.display_name(&entity.name), world.program());
+        let (mut snapshot, world) = (engine.snapshot(), engine.world());
+        for entity in &mut snapshot.entities {
+            entity.name = self.assign_alias(&entity.name, world.display_name(&entity.name), world.program());
         }
-        for wait in &mut image.waits {
+        for wait in &mut snapshot.waits {
             if let WaitsOn::Entity(entity) = &mut wait.on {
                 self.rename(entity);
             }
         }
-        self.write(image.at, None, Some(Jump::State(State::of(image, world.program()))))
+        self.write(snapshot.at, None, Some(Jump::State(State::of(snapshot, world.program()))))
     }
 
     pub(super) fn resume(&mut self, at: Millis) -> anyhow::Result<()> {
@@ -63,7 +63,7 @@ impl Export {
                         _ => None,
                     });
                     arrival.entity =
-                        self.introduce(&arrival.entity, name.unwrap_or(&arrival.entity), program);
+                        self.assign_alias(&arrival.entity, name.unwrap_or(&arrival.entity), program);
                 }
             }
             None => {}
@@ -75,7 +75,7 @@ impl Export {
         Ok(self.out.flush()?)
     }
 
-    fn introduce(&mut self, entity: &Name, name: &Name, program: &Program) -> Name {
+    fn assign_alias(&mut self, entity: &Name, name: &Name, program: &Program) -> Name {
         let alias = self.aliases.entry(entity.clone()).or_insert_with(|| {
             if program.entity(entity).is_some() {
                 return entity.clone();

@@ -1,24 +1,24 @@
 //! `pantagruel replay`
 
-mod candidate;
 mod comparison;
 mod export;
 mod output;
+mod shadow;
 
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use candidate::Shadow;
 use comparison::Comparison;
 use coordinator::journal::JournalEntry;
 use coordinator::{Rebuild, Record, Replayer};
-use export::Export;
+use export::TraceExport;
 use jiff::Timestamp;
 use lang::engine::Profile;
 use lang::{Program, Tick, Violation};
-use output::Output;
+use output::ReplayOutput;
 use protocol::Millis;
+use shadow::Shadow;
 
 use super::time;
 use crate::history::JournalSource;
@@ -56,47 +56,50 @@ impl ReplayCommand {
         let journal = JournalSource::open(&self.site, self.local)?;
         let other = (!self.program.is_empty()).then(|| files::program(&self.program)).transpose()?;
         let prints_trace = self.export.as_ref().is_some_and(|path| path == "-");
-        let mut walk = Walk {
+        let mut history_pass = HistoryPass {
             since: self.since.unwrap_or(i64::MIN),
             until: self.until.unwrap_or(i64::MAX),
-            past: None,
+            replayer: None,
             fallback: journal.fallback.clone(),
             has_warned: false,
             has_begun: false,
             has_ended: false,
             comparison: other.is_some().then(Comparison::default),
-            export: self.export.as_deref().map(Export::create).transpose()?,
+            export: self.export.as_deref().map(TraceExport::create).transpose()?,
             shadow_program: other.or_else(|| self.export.is_some().then(|| journal.fallback.clone())),
             shadow: None,
             profile: self.profile.then(profile::start),
-            output: Output::new(self.format, !prints_trace),
+            output: ReplayOutput::new(self.format, !prints_trace),
         };
-        journal.since(walk.since, |entry| walk.take(entry))?;
-        walk.finish()
+        journal.since(history_pass.since, |entry| history_pass.take(entry))?;
+        history_pass.finish()
     }
 }
 
 /// One pass over the history.
-struct Walk {
+struct HistoryPass {
+    /// The period to report, in Unix milliseconds.
     since: i64,
     until: i64,
-    past: Option<Replayer>,
+    replayer: Option<Replayer>,
     fallback: Arc<Program>,
     has_warned: bool,
+    /// Whether a round at or after `since` has been reached.
     has_begun: bool,
+    /// Whether a round after `until` has been reached.
     has_ended: bool,
     comparison: Option<Comparison>,
-    export: Option<Export>,
+    export: Option<TraceExport>,
     shadow_program: Option<Arc<Program>>,
     shadow: Option<Shadow>,
-    output: Output,
+    output: ReplayOutput,
     profile: Option<Profile>,
 }
 
-impl Walk {
+impl HistoryPass {
     fn take(&mut self, entry: JournalEntry) -> anyhow::Result<()> {
         self.apply(entry)?;
-        if let Some(warning) = self.past.as_mut().and_then(Replayer::take_warning)
+        if let Some(warning) = self.replayer.as_mut().and_then(Replayer::take_warning)
             && !std::mem::replace(&mut self.has_warned, true)
         {
             let _ = writeln!(std::io::stderr(), "warning: {warning}");
@@ -110,29 +113,29 @@ impl Walk {
             JournalEntry::Record(record) => self.record(&record),
             JournalEntry::Snapshot(snapshot) => {
                 // If the records do not lead here, some were lost, and the shadow must start again.
-                let follows = self.past.as_ref().is_some_and(|past| {
-                    let reached = past.snapshot();
+                let follows = self.replayer.as_ref().is_some_and(|replayer| {
+                    let reached = replayer.snapshot();
                     reached.sources != snapshot.sources
                         || same_entities(reached.world, snapshot.world.clone())
                 });
                 let at = snapshot.world.at;
                 if follows && snapshot.unix_ms() <= self.until {
-                    self.shadow_step(|shadow| shadow.pass(at))?;
+                    self.shadow_step(|shadow| shadow.advance_to(at))?;
                 } else if !follows {
                     self.shadow = None;
                 }
-                self.past = Some(Replayer::restore(*snapshot, self.fallback.clone()));
+                self.replayer = Some(Replayer::restore(*snapshot, self.fallback.clone()));
                 Ok(())
             }
         }
     }
 
     fn record(&mut self, record: &Record) -> anyhow::Result<()> {
-        let Some(past) = &mut self.past else { return Ok(()) };
+        let Some(replayer) = &mut self.replayer else { return Ok(()) };
         let had_begun = self.has_begun;
         if let Record::Round { at, .. } | Record::Resumed { at } = record {
-            self.has_begun |= past.unix_ms(*at) >= self.since;
-            self.has_ended = self.has_begun && past.unix_ms(*at) > self.until;
+            self.has_begun |= replayer.unix_ms(*at) >= self.since;
+            self.has_ended = self.has_begun && replayer.unix_ms(*at) > self.until;
         }
         if self.has_ended {
             return Ok(());
@@ -140,28 +143,28 @@ impl Walk {
         if let Some(program) =
             self.shadow_program.as_ref().filter(|_| self.has_begun && self.shadow.is_none())
         {
-            let engine = past.fork(program.clone());
+            let engine = replayer.fork(program.clone());
             if let Some(comparison) = self.comparison.as_mut().filter(|_| !had_begun) {
-                comparison.would_happen(engine.world(), standing(engine.world(), &[]));
+                comparison.add_shadow_ticks(engine.world(), standing_violations(engine.world(), &[]));
             }
             self.shadow = Some(Shadow::new(engine, self.export.as_mut())?);
         }
-        let mut ticks = if had_begun { Vec::new() } else { standing(past.world(), &[]) };
-        let known = matches!(record, Record::Rebuilt { .. }).then(|| past.world().violations());
+        let mut ticks = if had_begun { Vec::new() } else { standing_violations(replayer.world(), &[]) };
+        let known = matches!(record, Record::Rebuilt { .. }).then(|| replayer.world().violations());
         let mut profile = self.profile.as_mut().filter(|_| self.has_begun && self.comparison.is_none());
-        let lived = past.apply_by(record, |engine| profile::tick(engine, profile.as_deref_mut()));
-        ticks.extend(lived.ticks);
-        ticks.extend(known.iter().flat_map(|known| standing(past.world(), known)));
+        let applied = replayer.apply_by(record, |engine| profile::tick(engine, profile.as_deref_mut()));
+        ticks.extend(applied.ticks);
+        ticks.extend(known.iter().flat_map(|known| standing_violations(replayer.world(), known)));
         match &mut self.comparison {
             _ if !self.has_begun => {}
-            Some(comparison) => comparison.happened(past.world(), ticks),
-            None => ticks.into_iter().try_for_each(|tick| self.output.tick(past, tick))?,
+            Some(comparison) => comparison.add_real_ticks(replayer.world(), ticks),
+            None => ticks.into_iter().try_for_each(|tick| self.output.tick(replayer, tick))?,
         }
         match record {
             Record::Round { at, input, .. } => self.shadow_step(|shadow| shadow.input(*at, input.clone())),
             Record::Resumed { at } => self.shadow_step(|shadow| shadow.resume(*at)),
-            Record::Rebuilt { at, rebuild: Rebuild::Entities(recasts) } => {
-                self.shadow_step(|shadow| shadow.recast(*at, recasts))
+            Record::Rebuilt { at, rebuild: Rebuild::Entities(redefinitions) } => {
+                self.shadow_step(|shadow| shadow.redefine(*at, redefinitions))
             }
             _ => Ok(()),
         }
@@ -169,55 +172,60 @@ impl Walk {
 
     fn shadow_step(
         &mut self,
-        step: impl FnOnce(&mut candidate::Step<'_>) -> anyhow::Result<()>,
+        step: impl FnOnce(&mut shadow::ShadowStep<'_>) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
-        let (Some(shadow), Some(past)) = (&mut self.shadow, &self.past) else { return Ok(()) };
+        let (Some(shadow), Some(replayer)) = (&mut self.shadow, &self.replayer) else { return Ok(()) };
         let profile = self.profile.as_mut().filter(|_| self.comparison.is_some());
         step(&mut shadow.step(self.export.as_mut(), self.comparison.as_mut(), profile))?;
         let now: Millis = shadow.time();
         self.comparison
             .as_mut()
-            .map_or(Ok(()), |comparison| Ok(comparison.report_before(now, past, &mut self.output)?))
+            .map_or(Ok(()), |comparison| Ok(comparison.report_before(now, replayer, &mut self.output)?))
     }
 
     fn finish(mut self) -> anyhow::Result<()> {
         // A wait of the other program may end after the last record. What the real one was still waiting for is unknown.
-        if let Some(past) = self.past.as_ref().filter(|_| self.comparison.is_some()) {
-            const LONGEST_SILENCE: i64 = 86_400_000;
-            let last = past.world().time();
-            let silence = self
+        if let Some(replayer) = self.replayer.as_ref().filter(|_| self.comparison.is_some()) {
+            const MAX_EXTRAPOLATION_MS: i64 = 86_400_000;
+            let last = replayer.world().time();
+            let since_last_record = self
                 .until
                 .min(Timestamp::now().as_millisecond())
-                .saturating_sub(past.unix_ms(last))
-                .clamp(0, LONGEST_SILENCE);
-            let end = (last + silence as Millis)
-                .min(past.world().next_deadline().map_or(Millis::MAX, |deadline| deadline.saturating_sub(1)));
-            self.shadow_step(|shadow| shadow.pass(end))?;
+                .saturating_sub(replayer.unix_ms(last))
+                .clamp(0, MAX_EXTRAPOLATION_MS);
+            let end = (last + since_last_record as Millis).min(
+                replayer.world().next_deadline().map_or(Millis::MAX, |deadline| deadline.saturating_sub(1)),
+            );
+            self.shadow_step(|shadow| shadow.advance_to(end))?;
         }
-        if let (Some(comparison), Some(past)) = (&mut self.comparison, &self.past) {
-            comparison.report_before(Millis::MAX, past, &mut self.output)?;
+        if let (Some(comparison), Some(replayer)) = (&mut self.comparison, &self.replayer) {
+            comparison.report_before(Millis::MAX, replayer, &mut self.output)?;
         }
-        self.export.map_or(Ok(()), Export::finish)?;
+        self.export.map_or(Ok(()), TraceExport::finish)?;
         let profiled = self.shadow_program.as_ref().filter(|_| self.comparison.is_some());
-        if let Some((profile, program)) =
-            self.profile.as_mut().zip(profiled.or(self.past.as_ref().map(|past| past.world().program())))
+        if let Some((profile, program)) = self
+            .profile
+            .as_mut()
+            .zip(profiled.or(self.replayer.as_ref().map(|replayer| replayer.world().program())))
         {
             profile.include(program);
         }
-        Ok(self.output.finish(self.comparison.map(|comparison| comparison.alike), self.profile.as_ref())?)
+        Ok(self
+            .output
+            .finish(self.comparison.map(|comparison| comparison.unchanged), self.profile.as_ref())?)
     }
 }
 
-/// The violations that stand, other than the `known`, as a tick of their own.
-fn standing(world: &lang::engine::World, known: &[Violation]) -> Vec<Tick> {
+/// Gives the violations that stand, other than the `known` ones, as a tick of their own.
+fn standing_violations(world: &lang::engine::World, known: &[Violation]) -> Vec<Tick> {
     let mut tick = world.violations_as_tick();
     tick.violations.retain(|violation| known.binary_search(violation).is_err());
     Some(tick).filter(|tick| !tick.is_quiet()).into_iter().collect()
 }
 
 fn same_entities(mut one: lang::engine::WorldSnapshot, mut other: lang::engine::WorldSnapshot) -> bool {
-    for image in [&mut one, &mut other] {
-        image.entities.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+    for snapshot in [&mut one, &mut other] {
+        snapshot.entities.sort_unstable_by(|a, b| a.name.cmp(&b.name));
     }
     one.entities == other.entities
 }

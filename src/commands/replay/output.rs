@@ -16,7 +16,7 @@ use crate::commands::time;
 use crate::output::{Format, write_json};
 use crate::profile;
 
-pub(super) struct Output {
+pub(super) struct ReplayOutput {
     format: Format,
     out: BufWriter<Box<dyn Write>>,
     zone: TimeZone,
@@ -25,38 +25,46 @@ pub(super) struct Output {
     removed: usize,
 }
 
-/// The action, on the name that people know its entity by.
-pub(super) fn named(world: &World, action: Action) -> Action {
+/// How the other program differs from the real one in an action.
+#[derive(Clone, Copy)]
+pub(super) enum Difference {
+    Added,
+    Removed,
+}
+
+/// Replaces the id of the action's entity with the name that people know it by.
+pub(super) fn with_display_name(world: &World, action: Action) -> Action {
     Action { entity: world.display_name(&action.entity).clone(), ..action }
 }
 
 #[derive(serde::Serialize)]
-struct Timed<'a> {
+struct TimedRow<'a> {
     #[serde(flatten)]
     row: Row<'a>,
     time: String,
 }
 
-impl Output {
-    pub(super) fn new(format: Format, is_wanted: bool) -> Self {
-        let out: Box<dyn Write> = if is_wanted { Box::new(io::stdout()) } else { Box::new(io::sink()) };
+impl ReplayOutput {
+    pub(super) fn new(format: Format, is_printed: bool) -> Self {
+        let out: Box<dyn Write> = if is_printed { Box::new(io::stdout()) } else { Box::new(io::sink()) };
         Self { format, out: BufWriter::new(out), zone: TimeZone::system(), actions: 0, added: 0, removed: 0 }
     }
 
-    pub(super) fn tick(&mut self, past: &Replayer, mut tick: Tick) -> io::Result<()> {
-        tick.actions = tick.actions.into_iter().map(|action| named(past.world(), action)).collect();
+    pub(super) fn tick(&mut self, replayer: &Replayer, mut tick: Tick) -> io::Result<()> {
+        tick.actions =
+            tick.actions.into_iter().map(|action| with_display_name(replayer.world(), action)).collect();
         tick.actions.sort_by(|a, b| a.entity.cmp(&b.entity));
         tick.conflicts
             .iter_mut()
-            .for_each(|conflict| conflict.entity = past.world().display_name(&conflict.entity).clone());
+            .for_each(|conflict| conflict.entity = replayer.world().display_name(&conflict.entity).clone());
         tick.violations
             .iter_mut()
-            .for_each(|violation| *violation = past.world().display_violation(violation));
+            .for_each(|violation| *violation = replayer.world().display_violation(violation));
         self.actions += tick.actions.len();
-        let time = self.time(past, tick.at);
+        let time = self.time(replayer, tick.at);
         if self.format == Format::Json {
             return trace::rows(&tick)
-                .try_for_each(|row| write_json(&mut self.out, &Timed { row, time: time.clone() }));
+                .try_for_each(|row| write_json(&mut self.out, &TimedRow { row, time: time.clone() }));
         }
         for action in &tick.actions {
             writeln!(self.out, "{time}  rule {}: {action}", action.rule)?;
@@ -81,15 +89,17 @@ impl Output {
 
     pub(super) fn difference(
         &mut self,
-        past: &Replayer,
+        replayer: &Replayer,
         at: Millis,
-        is_added: bool,
+        difference: Difference,
         action: &Action,
     ) -> io::Result<()> {
-        let (count, sign, kind) =
-            if is_added { (&mut self.added, '+', "added") } else { (&mut self.removed, '-', "removed") };
+        let (count, sign, kind) = match difference {
+            Difference::Added => (&mut self.added, '+', "added"),
+            Difference::Removed => (&mut self.removed, '-', "removed"),
+        };
         *count += 1;
-        let time = self.time(past, at);
+        let time = self.time(replayer, at);
         if self.format == Format::Text {
             return writeln!(self.out, "{sign} {time}  rule {}: {action}", action.rule);
         }
@@ -100,14 +110,14 @@ impl Output {
         )
     }
 
-    /// `alike` is how many actions both programs give, if two were compared.
-    pub(super) fn finish(mut self, alike: Option<usize>, profile: Option<&Profile>) -> io::Result<()> {
-        match alike {
+    /// `unchanged` is how many actions both programs give, if two were compared.
+    pub(super) fn finish(mut self, unchanged: Option<usize>, profile: Option<&Profile>) -> io::Result<()> {
+        match unchanged {
             _ if self.format == Format::Json => {}
-            Some(alike) => writeln!(
+            Some(unchanged) => writeln!(
                 self.out,
                 "{} the same, {} new (+), {} no longer given (-)",
-                counted(alike, "action", "actions"),
+                counted(unchanged, "action", "actions"),
                 self.added,
                 self.removed
             )?,
@@ -117,8 +127,8 @@ impl Output {
         self.out.flush()
     }
 
-    fn time(&self, past: &Replayer, at: Millis) -> String {
-        let time = past.unix_ms(at);
+    fn time(&self, replayer: &Replayer, at: Millis) -> String {
+        let time = replayer.unix_ms(at);
         match self.format {
             Format::Json => format!("{:.3}", Timestamp::from_millisecond(time).unwrap_or_default()),
             Format::Text => time::format_local(time, &self.zone),

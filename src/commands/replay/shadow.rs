@@ -1,30 +1,31 @@
-//! A second engine that is fed the recorded inputs, as far as they fit its
-//! program. It has deadlines of its own.
+//! The shadow engine, which runs the program of `--program` or `--export` beside the recorded one.
+//!
+//! It is fed the recorded inputs as far as they fit its program, and has deadlines of its own.
 
 use lang::Tick;
 use lang::engine::{Engine, EntityRedefinition, Profile, WorldSnapshot};
 use protocol::{Input, Millis};
 
 use super::comparison::Comparison;
-use super::export::Export;
+use super::export::TraceExport;
 use crate::profile;
 
 pub(super) struct Shadow(Engine);
 
-/// The shadow, with those who are told what it is fed and what it does.
-pub(super) struct Step<'a> {
+/// The shadow engine for one record, with the export of its inputs and the comparison of its actions.
+pub(super) struct ShadowStep<'a> {
     engine: &'a mut Engine,
-    export: Option<&'a mut Export>,
+    export: Option<&'a mut TraceExport>,
     comparison: Option<&'a mut Comparison>,
     profile: Option<&'a mut Profile>,
 }
 
 impl Shadow {
-    pub(super) fn new(engine: Engine, export: Option<&mut Export>) -> anyhow::Result<Self> {
+    pub(super) fn new(engine: Engine, export: Option<&mut TraceExport>) -> anyhow::Result<Self> {
         if let Some(export) = export {
             let start = Engine::new(engine.world().program().clone(), Default::default());
-            let image: WorldSnapshot = engine.snapshot();
-            if image != start.snapshot() {
+            let snapshot: WorldSnapshot = engine.snapshot();
+            if snapshot != start.snapshot() {
                 export.state(&engine)?;
             }
         }
@@ -37,16 +38,16 @@ impl Shadow {
 
     pub(super) fn step<'a>(
         &'a mut self,
-        export: Option<&'a mut Export>,
+        export: Option<&'a mut TraceExport>,
         comparison: Option<&'a mut Comparison>,
         profile: Option<&'a mut Profile>,
-    ) -> Step<'a> {
-        Step { engine: &mut self.0, export, comparison, profile }
+    ) -> ShadowStep<'a> {
+        ShadowStep { engine: &mut self.0, export, comparison, profile }
     }
 }
 
-impl Step<'_> {
-    pub(super) fn pass(&mut self, at: Millis) -> anyhow::Result<()> {
+impl ShadowStep<'_> {
+    pub(super) fn advance_to(&mut self, at: Millis) -> anyhow::Result<()> {
         self.input(at, None)
     }
 
@@ -57,7 +58,7 @@ impl Step<'_> {
         let ticks = self
             .engine
             .run_by(at, input.as_ref(), |engine| profile::tick(engine, self.profile.as_deref_mut()))?;
-        self.tell(ticks);
+        self.compare(ticks);
         self.export
             .as_mut()
             .filter(|_| !is_idle)
@@ -69,26 +70,30 @@ impl Step<'_> {
             let ticks = self
                 .engine
                 .round_by(at, None, |engine| profile::tick(engine, self.profile.as_deref_mut()))?;
-            self.tell(ticks);
+            self.compare(ticks);
             self.export.as_mut().map_or(Ok(()), |export| export.resume(at))?;
         }
         Ok(())
     }
 
-    pub(super) fn recast(&mut self, at: Millis, recasts: &[EntityRedefinition]) -> anyhow::Result<()> {
-        self.pass(at)?;
+    pub(super) fn redefine(
+        &mut self,
+        at: Millis,
+        redefinitions: &[EntityRedefinition],
+    ) -> anyhow::Result<()> {
+        self.advance_to(at)?;
         let program = self.engine.world().program().clone();
-        let known = recasts.iter().cloned().map(|mut recast| {
-            recast.interfaces.retain(|interface| program.interface(interface).is_some());
-            recast
+        let known = redefinitions.iter().cloned().map(|mut redefinition| {
+            redefinition.interfaces.retain(|interface| program.interface(interface).is_some());
+            redefinition
         });
         self.engine.redefine_entities(at, &known.collect::<Vec<_>>());
         self.export.as_mut().map_or(Ok(()), |export| export.state(self.engine))
     }
 
-    fn tell(&mut self, ticks: Vec<Tick>) {
+    fn compare(&mut self, ticks: Vec<Tick>) {
         if let Some(comparison) = &mut self.comparison {
-            comparison.would_happen(self.engine.world(), ticks);
+            comparison.add_shadow_ticks(self.engine.world(), ticks);
         }
     }
 }
