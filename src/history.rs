@@ -12,18 +12,18 @@ use protocol::{CommandId, Name};
 use transport::cluster::{ClusterSettings, Nats};
 
 use crate::files::FileTracker;
-use crate::site::{LoadMode, Scope, Site};
+use crate::site::{LoadMode, Site, SiteScope};
 
 /// Where a site's journal is. Its methods block and can take seconds, so a running site calls them on a thread of their own.
 #[derive(Clone)]
 pub(crate) struct JournalSource {
-    location: Location,
+    location: JournalLocation,
     /// The site's own program, which stands in for a stored one that no longer compiles.
     pub fallback: Arc<Program>,
 }
 
 #[derive(Clone)]
-enum Location {
+enum JournalLocation {
     Folder(PathBuf),
     Cluster(Box<ClusterSettings>),
 }
@@ -32,15 +32,15 @@ impl JournalSource {
     /// Gives the log of `cluster` if there is one, or else the journal in the site's state folder.
     pub(crate) fn new(site: &Site, cluster: Option<ClusterSettings>) -> Self {
         let location = match cluster {
-            Some(settings) => Location::Cluster(Box::new(settings)),
-            None => Location::Folder(site.state.clone()),
+            Some(settings) => JournalLocation::Cluster(Box::new(settings)),
+            None => JournalLocation::Folder(site.state.clone()),
         };
         Self { location, fallback: site.bindings.program().clone() }
     }
 
     /// Gives the journal of the site file at `path`. With `local` it is the state folder's, also in a cluster.
     pub(crate) fn open(path: &Path, local: bool) -> anyhow::Result<Self> {
-        let load = |mode| Site::load_scoped(path, mode, &Scope::Coordinator, &mut FileTracker::default());
+        let load = |mode| Site::load_scoped(path, mode, &SiteScope::Coordinator, &mut FileTracker::default());
         let site = load(LoadMode::Check)?;
         if site.cluster.is_none() || local {
             return Ok(Self::new(&site, None));
@@ -55,7 +55,7 @@ impl JournalSource {
         visit: impl FnMut(JournalEntry) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
         match &self.location {
-            Location::Folder(state) => {
+            JournalLocation::Folder(state) => {
                 ensure!(
                     state.is_dir(),
                     "there is nothing to replay: the state folder {} does not exist, so this site has not run",
@@ -63,7 +63,7 @@ impl JournalSource {
                 );
                 History::open(state)?.since(unix_ms, visit)
             }
-            Location::Cluster(settings) => actix::System::new().block_on(async {
+            JournalLocation::Cluster(settings) => actix::System::new().block_on(async {
                 let nats = Nats::try_connect(settings, "inspection").await?;
                 ensure!(
                     coordinator::cluster::history(&nats, settings, unix_ms, visit).await?,

@@ -59,7 +59,7 @@ use clap::Parser;
 ///
 /// It exits the process after `--help`, `--version` or a usage error.
 pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> ExitCode {
-    let result = commands::Command::parse_from(arguments).execute();
+    let result = commands::CommandLine::parse_from(arguments).execute();
     telemetry::stop();
     match result {
         Ok(()) => ExitCode::SUCCESS,

@@ -12,11 +12,11 @@ use protocol::Name;
 use transport::cluster::{Nats, UplinkStatus};
 
 use crate::history::JournalSource;
-use crate::role::Role;
+use crate::role::ProcessRole;
 use crate::site::Site;
 
 pub(crate) struct ProcessState {
-    pub role: Role,
+    pub role: ProcessRole,
     pub started: Timestamp,
     pub monitor: Monitor,
     /// `None` in a process that has no node.
@@ -74,7 +74,7 @@ pub(crate) struct DeclaredNames {
 }
 
 impl ProcessState {
-    pub(crate) fn new(role: Role) -> Rc<Self> {
+    pub(crate) fn new(role: ProcessRole) -> Rc<Self> {
         Rc::new(Self {
             role,
             started: Timestamp::now(),
@@ -98,7 +98,7 @@ impl ProcessState {
     pub(crate) fn apply_site(&self, site: &Site) {
         // The place of the journal cannot change without a restart.
         self.journal.get_or_init(|| {
-            JournalSource::new(site, site.cluster.clone().filter(|_| !matches!(self.role, Role::Run)))
+            JournalSource::new(site, site.cluster.clone().filter(|_| !matches!(self.role, ProcessRole::Run)))
         });
         self.declared.replace(DeclaredNames {
             rules: site.bindings.program().rule_names().cloned().collect(),
@@ -135,12 +135,12 @@ impl ProcessState {
             ));
         }
         let (is_ready, reason) = match self.role {
-            Role::Run => (monitor.active.is_some(), "the rules are not running"),
-            Role::Node(_) => (
+            ProcessRole::Run => (monitor.active.is_some(), "the rules are not running"),
+            ProcessRole::Node(_) => (
                 self.uplink.get().is_some_and(|uplink| uplink.hears_coordinator),
                 "no coordinator can be heard",
             ),
-            Role::Coordinator => {
+            ProcessRole::Coordinator => {
                 (monitor.active.is_some() || monitor.is_standing_by, "the log in NATS cannot be reached")
             }
         };

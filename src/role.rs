@@ -6,13 +6,13 @@ use protocol::Name;
 pub(crate) const SINGLE_NODE: &str = "main";
 
 /// The command that started a long-running process.
-pub(crate) enum Role {
+pub(crate) enum ProcessRole {
     Run,
     Node(Name),
     Coordinator,
 }
 
-impl Role {
+impl ProcessRole {
     pub(crate) fn name(&self) -> &'static str {
         match self {
             Self::Run => "run",

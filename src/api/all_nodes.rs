@@ -11,7 +11,7 @@ use super::local_node::{self, NodeReport, PermitJoinResult, UnboundDevice};
 use super::query::{JsonText, NodeQuery, PermitJoinRequest};
 use super::relay;
 use crate::process_state::ProcessState;
-use crate::role::{Role, SINGLE_NODE};
+use crate::role::{ProcessRole, SINGLE_NODE};
 
 /// One node of the site. A site that `run` runs has one, called `main`.
 #[derive(Serialize, ToSchema)]
@@ -80,7 +80,7 @@ fn parse<T: DeserializeOwned + Default>(answer: Option<JsonText>) -> T {
 
 /// Gives each node's name, with its answer unless it is silent.
 async fn ask_all(process: &ProcessState, query: NodeQuery) -> Vec<(Name, Option<JsonText>)> {
-    if matches!(process.role, Role::Run) {
+    if matches!(process.role, ProcessRole::Run) {
         let name = Name::from(SINGLE_NODE);
         let answer = local_node::answer(process, &name, query).await;
         return vec![(name, answer)];

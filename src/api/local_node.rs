@@ -14,7 +14,7 @@ use super::query::{JsonText, NodeQuery, PermitJoinRequest};
 use super::values::RuleValue;
 use crate::inventory::{DeviceRow, Inventory};
 use crate::process_state::ProcessState;
-use crate::role::Role;
+use crate::role::ProcessRole;
 
 const PERMIT_JOIN_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -22,7 +22,7 @@ const PERMIT_JOIN_TIMEOUT: Duration = Duration::from_secs(5);
 #[derive(Default, Serialize, Deserialize, ToSchema)]
 pub(super) struct NodeReport {
     /// Its bridges, dongles and brokers, and any other link that is down.
-    links: Vec<Link>,
+    links: Vec<LinkHealth>,
     /// Why a cluster's node refused its last reload, if it did.
     #[schema(required)]
     reload_refusal: Option<String>,
@@ -30,7 +30,7 @@ pub(super) struct NodeReport {
 
 /// A connection to devices, such as a bridge or a dongle.
 #[derive(Serialize, Deserialize, ToSchema)]
-struct Link {
+struct LinkHealth {
     name: String,
     /// Whether devices can be paired with it.
     pairs: bool,
@@ -102,11 +102,11 @@ async fn report(process: &ProcessState) -> Option<NodeReport> {
     let links = process.inspector()?.status().await?.links.into_iter().filter(|link| link.remote || !link.up);
     let links = links.map(|link| {
         let join_deadline = process.join_deadlines.borrow().get(&link.name).copied();
-        Link::new(link, join_deadline)
+        LinkHealth::new(link, join_deadline)
     });
     // In `run`, the coordinator's part of the answer already has it.
     let reload_refusal =
-        process.reloads.borrow().refusal.clone().filter(|_| !matches!(process.role, Role::Run));
+        process.reloads.borrow().refusal.clone().filter(|_| !matches!(process.role, ProcessRole::Run));
     Some(NodeReport { links: links.collect(), reload_refusal })
 }
 
@@ -143,7 +143,7 @@ async fn permit_join(
     Some(results)
 }
 
-impl Link {
+impl LinkHealth {
     fn new(link: LinkStatus, join_deadline: Option<Instant>) -> Self {
         let time_left = join_deadline
             .filter(|_| link.up)
@@ -197,7 +197,7 @@ mod tests {
     #[test]
     fn the_answers_of_wire_format_1_are_still_read_and_written() {
         check::<NodeReport>(r#"{"links":[],"reload_refusal":"r"}"#);
-        check::<Link>(
+        check::<LinkHealth>(
             r#"{"devices":3,"listed":true,"name":"l","offline":2,"open_seconds":9,"pairs":true,"reason":null,
                 "unbound":1,"up":true}"#,
         );

@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::values::Time;
 use crate::process_state::ProcessState;
-use crate::role::Role;
+use crate::role::ProcessRole;
 
 /// The process that was asked.
 #[derive(Serialize, ToSchema)]
@@ -37,9 +37,9 @@ enum RoleName {
 impl ProcessInfo {
     pub(crate) fn new(process: &ProcessState) -> Self {
         let (role, node) = match &process.role {
-            Role::Run => (RoleName::Run, None),
-            Role::Node(name) => (RoleName::Node, Some(name.to_string())),
-            Role::Coordinator => (RoleName::Coordinator, None),
+            ProcessRole::Run => (RoleName::Run, None),
+            ProcessRole::Node(name) => (RoleName::Node, Some(name.to_string())),
+            ProcessRole::Coordinator => (RoleName::Coordinator, None),
         };
         Self {
             version: env!("CARGO_PKG_VERSION").into(),

@@ -9,14 +9,14 @@ use super::query::JsonText;
 use super::wire_conversions::freeze_answer;
 use super::{dispatch, local_node};
 use crate::process_state::ProcessState;
-use crate::role::Role;
+use crate::role::ProcessRole;
 
 /// Answers the other processes' queries, and lets this one relay its own. It ends only if it cannot subscribe.
 pub(crate) async fn serve_on_nats(process: Rc<ProcessState>, nats: Nats) -> Result<(), NatsError> {
     process.nats.replace(Some(nats.clone()));
     match &process.role {
-        Role::Node(name) => answer_as_node(&process, name, &nats).await,
-        Role::Run | Role::Coordinator => answer_as_coordinator(&process, &nats).await,
+        ProcessRole::Node(name) => answer_as_node(&process, name, &nats).await,
+        ProcessRole::Run | ProcessRole::Coordinator => answer_as_coordinator(&process, &nats).await,
     }
 }
 

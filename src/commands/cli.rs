@@ -10,7 +10,7 @@ use super::{
 /// Runs a building by typed rules that are checked before they run.
 #[derive(Parser)]
 #[command(name = "pantagruel", version)]
-pub(crate) enum Command {
+pub(crate) enum CommandLine {
     /// Write a first program and site file for the devices of a zigbee2mqtt
     Init(init::InitCommand),
     /// Check a program or a site file for errors, conflicts and loops
@@ -52,7 +52,7 @@ pub(crate) enum Command {
     Completions(completions::CompletionsCommand),
 }
 
-impl Command {
+impl CommandLine {
     pub(crate) fn execute(self) -> anyhow::Result<()> {
         match self {
             Self::Init(command) => command.execute(),

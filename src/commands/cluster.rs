@@ -16,8 +16,8 @@ use super::flags::{ServerFlags, parse_duration};
 use crate::files::FileTracker;
 use crate::output::{Format, write_json};
 use crate::process_state::ProcessState;
-use crate::role::Role;
-use crate::site::{LoadMode, Scope, Site};
+use crate::role::ProcessRole;
+use crate::site::{LoadMode, Site, SiteScope};
 use crate::{runtime, telemetry};
 
 #[derive(clap::Args)]
@@ -33,7 +33,7 @@ pub(crate) struct NodeCommand {
 
 impl NodeCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let process = ProcessState::new(Role::Node(self.name.as_str().into()));
+        let process = ProcessState::new(ProcessRole::Node(self.name.as_str().into()));
         telemetry::start(&process.role, self.server.log_format, false)?;
         block_on(runtime::run_node(&self.site, self.name.into(), process, self.server.listen))
     }
@@ -52,7 +52,7 @@ pub(crate) struct CoordinatorCommand {
 
 impl CoordinatorCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let process = ProcessState::new(Role::Coordinator);
+        let process = ProcessState::new(ProcessRole::Coordinator);
         telemetry::start(&process.role, self.server.log_format, self.verbose)?;
         block_on(runtime::run_coordinator(&self.site, process, self.server.listen))
     }
@@ -111,7 +111,8 @@ impl StatusCommand {
 
 /// Loads a site and its cluster's settings, for a command that only inspects it.
 pub(super) fn settings(path: &Path) -> anyhow::Result<(ClusterSettings, Site)> {
-    let site = Site::load_scoped(path, LoadMode::Inspect, &Scope::Coordinator, &mut FileTracker::default())?;
+    let site =
+        Site::load_scoped(path, LoadMode::Inspect, &SiteScope::Coordinator, &mut FileTracker::default())?;
     Ok((site.cluster_settings()?, site))
 }
 

@@ -19,7 +19,7 @@ use crate::files::FileTracker;
 use crate::inventory::{DeviceRow, EntityRow, Inventory};
 use crate::output::{Format, write_json};
 use crate::role::SINGLE_NODE;
-use crate::site::{LoadMode, Scope, Site};
+use crate::site::{LoadMode, Site, SiteScope};
 
 const DEFAULT_TIMEOUT: &str = "10s";
 
@@ -52,8 +52,12 @@ pub(super) fn inventory(path: &Path, site: &Site) -> anyhow::Result<Inventory> {
 
 impl DevicesCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let site =
-            Site::load_scoped(&self.site, LoadMode::Check, &Scope::Coordinator, &mut FileTracker::default())?;
+        let site = Site::load_scoped(
+            &self.site,
+            LoadMode::Check,
+            &SiteScope::Coordinator,
+            &mut FileTracker::default(),
+        )?;
         site.warnings.print();
         let inventory = self.ask(&site)?;
         self.print(&inventory, site.bindings.program())?;

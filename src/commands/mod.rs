@@ -21,4 +21,4 @@ mod verify;
 mod watch;
 mod why;
 
-pub(crate) use cli::Command;
+pub(crate) use cli::CommandLine;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::executor::block_on;
 use super::flags::ServerFlags;
 use crate::process_state::ProcessState;
-use crate::role::Role;
+use crate::role::ProcessRole;
 use crate::{runtime, telemetry};
 
 #[derive(clap::Args)]
@@ -21,7 +21,7 @@ pub(crate) struct RunCommand {
 
 impl RunCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let process = ProcessState::new(Role::Run);
+        let process = ProcessState::new(ProcessRole::Run);
         telemetry::start(&process.role, self.server.log_format, self.verbose)?;
         block_on(runtime::run(&self.site, process, self.server.listen, std::future::pending()))
     }

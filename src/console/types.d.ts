@@ -277,7 +277,7 @@ type JournalChange = {
 };
 
 /** A connection to devices, such as a bridge or a dongle. */
-type Link = {
+type LinkHealth = {
   /** How many devices it has. */
   devices: number;
   /** Whether it has given its device list. */
@@ -333,7 +333,7 @@ type NodeHealth = NodeReport & {
 /** What a node says about itself. */
 type NodeReport = {
   /** Its bridges, dongles and brokers, and any other link that is down. */
-  links: Link[];
+  links: LinkHealth[];
   /** Why a cluster's node refused its last reload, if it did. */
   reload_refusal: string | null;
 };

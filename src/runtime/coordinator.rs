@@ -11,14 +11,14 @@ use transport::cluster::Nats;
 
 use super::supervisor::{Supervisor, SupervisorEvent};
 use crate::process_state::ProcessState;
-use crate::site::{Scope, Site};
+use crate::site::{Site, SiteScope};
 
 pub(crate) async fn run_coordinator(
     path: &Path,
     process: Rc<ProcessState>,
     listen: Option<SocketAddr>,
 ) -> anyhow::Result<()> {
-    let (mut supervisor, site) = Supervisor::start(path, &Scope::Coordinator, process.clone(), listen)?;
+    let (mut supervisor, site) = Supervisor::start(path, &SiteScope::Coordinator, process.clone(), listen)?;
     let (settings, retention) = (site.cluster_settings()?, site.retention);
     let config_of =
         |site: Site| DesiredConfig { program: site.bindings.program().clone(), nodes: site.nodes };
@@ -45,7 +45,7 @@ pub(crate) async fn run_coordinator(
         };
         if event == SupervisorEvent::Stop {
             stop_sender.send_replace(true);
-        } else if let Some(site) = supervisor.reload(event, &Scope::Coordinator) {
+        } else if let Some(site) = supervisor.reload(event, &SiteScope::Coordinator) {
             if site.cluster.as_ref() != Some(&settings) || site.retention != retention {
                 warn!("the changes to [cluster] and [journal] take effect at the next restart");
             }

@@ -23,7 +23,7 @@ use super::supervisor::{Supervisor, SupervisorEvent};
 use crate::files;
 use crate::inventory::Inventory;
 use crate::process_state::ProcessState;
-use crate::site::{Scope, Site};
+use crate::site::{Site, SiteScope};
 
 pub(crate) async fn run_node(
     path: &Path,
@@ -31,7 +31,7 @@ pub(crate) async fn run_node(
     process: Rc<ProcessState>,
     listen: Option<SocketAddr>,
 ) -> anyhow::Result<()> {
-    let scope = Scope::Node { name: name.clone(), program: None };
+    let scope = SiteScope::Node { name: name.clone(), program: None };
     let (mut supervisor, mut site) = Supervisor::start(path, &scope, process, listen)?;
     let settings = site.cluster_settings()?;
     if !site.nodes.contains(&name) {
@@ -139,7 +139,7 @@ async fn serve(
         }
         // The node binds by the coordinator's program, as its own copy may be newer or older.
         if let Some(site) =
-            supervisor.reload(event, &Scope::Node { name: name.clone(), program: Some(program.clone()) })
+            supervisor.reload(event, &SiteScope::Node { name: name.clone(), program: Some(program.clone()) })
         {
             if site.cluster.as_ref() != Some(settings) {
                 warn!("the changes to [cluster] take effect at the next restart");

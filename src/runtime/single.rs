@@ -18,7 +18,7 @@ use super::shutdown::{DRAIN_TIMEOUT, log_totals};
 use super::supervisor::{Supervisor, SupervisorEvent};
 use crate::process_state::ProcessState;
 use crate::role::SINGLE_NODE;
-use crate::site::{Scope, Site};
+use crate::site::{Site, SiteScope};
 
 /// Runs the site until a signal stops it or `until` ends, and reloads it when its files change.
 pub(crate) async fn run(
@@ -27,7 +27,7 @@ pub(crate) async fn run(
     listen: Option<SocketAddr>,
     until: impl Future<Output = ()>,
 ) -> anyhow::Result<()> {
-    let (mut supervisor, site) = Supervisor::start(path, &Scope::Whole, process, listen)?;
+    let (mut supervisor, site) = Supervisor::start(path, &SiteScope::Whole, process, listen)?;
     let running = RunningSite::start(site, &supervisor.process)?;
     let mut until = std::pin::pin!(until);
     loop {
@@ -39,7 +39,7 @@ pub(crate) async fn run(
             running.stop().await;
             return Ok(());
         }
-        if let Some(site) = supervisor.reload(event, &Scope::Whole) {
+        if let Some(site) = supervisor.reload(event, &SiteScope::Whole) {
             running.reload(site).await;
         }
     }

@@ -12,7 +12,7 @@ use super::signals::{Signal, Signals};
 use crate::files::FileTracker;
 use crate::process_state::ProcessState;
 use crate::server::Server;
-use crate::site::{LoadMode, Scope, Site};
+use crate::site::{LoadMode, Site, SiteScope};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum SupervisorEvent {
@@ -36,7 +36,7 @@ pub(super) struct Supervisor {
 impl Supervisor {
     pub(super) fn start(
         path: &Path,
-        scope: &Scope,
+        scope: &SiteScope,
         process: Rc<ProcessState>,
         listen: Option<SocketAddr>,
     ) -> anyhow::Result<(Self, Site)> {
@@ -60,7 +60,7 @@ impl Supervisor {
     }
 
     /// Loads the site again. Gives `None` if it is unchanged or is refused.
-    pub(super) fn reload(&mut self, event: SupervisorEvent, scope: &Scope) -> Option<Site> {
+    pub(super) fn reload(&mut self, event: SupervisorEvent, scope: &SiteScope) -> Option<Site> {
         let mut files = FileTracker::default();
         let site = Site::load_scoped(&self.path, LoadMode::Run, scope, &mut files);
         self.watcher.watch(&files);
@@ -69,7 +69,7 @@ impl Supervisor {
         }
         let site = site.and_then(|site| {
             ensure!(
-                site.state == self.state_folder || matches!(scope, Scope::Coordinator),
+                site.state == self.state_folder || matches!(scope, SiteScope::Coordinator),
                 "`state` can change only with a restart"
             );
             self.server.reload(site.http.as_ref())?;

@@ -16,7 +16,7 @@ use super::process_handle::ProcessHandle;
 use super::router::router;
 use super::state::ServerState;
 use crate::process_state::ProcessState;
-use crate::role::Role;
+use crate::role::ProcessRole;
 use crate::site::{HttpSettings, check_token};
 
 /// Where an `[http]` table with no `listen` listens, if the port is free.
@@ -49,7 +49,7 @@ impl Server {
         let listen = Listen::new(settings, listen_flag);
         if listen == Listen::Nowhere {
             // A cluster's coordinator keeps its monitor, as it can be asked through the other processes.
-            if matches!(process.role, Role::Run) {
+            if matches!(process.role, ProcessRole::Run) {
                 process.monitor.switch_off();
             }
             return Ok(Self { listen_flag, listen, access: None });

@@ -6,7 +6,7 @@ use coordinator::monitor::{Histogram, MonitorState};
 use node::NodeStatus;
 
 use crate::process_state::ProcessState;
-use crate::role::Role;
+use crate::role::ProcessRole;
 use crate::telemetry;
 
 pub(super) const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
@@ -30,7 +30,7 @@ struct Exposition {
 
 impl Exposition {
     fn process(&mut self, process: &ProcessState, node: &NodeStatus) {
-        let name = if let Role::Node(name) = &process.role { name } else { "" };
+        let name = if let ProcessRole::Node(name) = &process.role { name } else { "" };
         let labels = [("version", env!("CARGO_PKG_VERSION")), ("role", process.role.name()), ("node", name)];
         self.metric("info", "What this process is.").sample("", &labels, 1);
         self.metric("start_time_seconds", "When it started, in Unix time.")
@@ -64,7 +64,7 @@ impl Exposition {
         let (rules, properties): (Vec<_>, Vec<_>) =
             match (world.as_ref().map(|world| world.program()), &process.role) {
                 (Some(program), _) => (program.rule_names().collect(), program.property_names().collect()),
-                (None, Role::Node(_)) => Default::default(),
+                (None, ProcessRole::Node(_)) => Default::default(),
                 (None, _) => (declared.rules.iter().collect(), declared.properties.iter().collect()),
             };
         let firings = rules
@@ -139,7 +139,7 @@ impl Exposition {
                 .any(|node| node.name == name && node.program.is_some())
         };
         let declared = process.declared.borrow();
-        let nodes = declared.nodes.iter().filter(|_| matches!(process.role, Role::Coordinator));
+        let nodes = declared.nodes.iter().filter(|_| matches!(process.role, ProcessRole::Coordinator));
         self.metric("node_up", "Whether this coordinator is active and hears a node.")
             .labelled("node", nodes.map(|name| (name.as_str(), u8::from(is_up(name.as_str())))));
     }

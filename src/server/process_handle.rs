@@ -24,7 +24,7 @@ impl ProcessHandle {
         job: impl AsyncFnOnce(&ProcessState) -> T + Send + 'static,
     ) -> Result<T, HttpError> {
         let (mut reply, result) = oneshot::channel();
-        self.0.do_send(Job(Box::new(move |process| {
+        self.0.do_send(RunOnProcess(Box::new(move |process| {
             Box::pin(async move {
                 tokio::select! {
                     output = job(&process) => drop(reply.send(output)),
@@ -42,16 +42,16 @@ impl Actor for ProcessActor {
     type Context = Context<Self>;
 }
 
-struct Job(Box<dyn FnOnce(Rc<ProcessState>) -> ResponseFuture<()> + Send>);
+struct RunOnProcess(Box<dyn FnOnce(Rc<ProcessState>) -> ResponseFuture<()> + Send>);
 
-impl Message for Job {
+impl Message for RunOnProcess {
     type Result = ();
 }
 
-impl Handler<Job> for ProcessActor {
+impl Handler<RunOnProcess> for ProcessActor {
     type Result = ResponseFuture<()>;
 
-    fn handle(&mut self, Job(job): Job, _: &mut Self::Context) -> Self::Result {
+    fn handle(&mut self, RunOnProcess(job): RunOnProcess, _: &mut Self::Context) -> Self::Result {
         job(self.0.clone())
     }
 }

@@ -7,7 +7,7 @@ use node::{Attributes, LinkSetup};
 use protocol::Name;
 use serde::Deserialize;
 
-use super::link::{COMMAND_EXPIRY, Link};
+use super::link::{COMMAND_EXPIRY, SiteLink};
 use super::reader::SiteReader;
 use super::scope::LoadMode;
 use super::values::Duration;
@@ -38,7 +38,7 @@ pub(super) struct DongleTable {
 }
 
 impl DongleTable {
-    pub(super) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Link> {
+    pub(super) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<SiteLink> {
         let settings = self.settings(reader, path)?;
         let setup = LinkSetup {
             name: format!("the dongle at {}", settings.port).into(),
@@ -50,7 +50,7 @@ impl DongleTable {
                 LoadMode::Inspect | LoadMode::Check => Box::new(Remembered(settings)),
             },
         };
-        Link::new(setup, self.node.as_deref(), reader, path)
+        SiteLink::new(setup, self.node.as_deref(), reader, path)
     }
 
     pub(super) fn settings(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Settings> {

@@ -8,7 +8,7 @@ use lang::Source;
 use node::settings::{Bind, Discovery};
 use serde::Deserialize;
 
-use super::link::Link;
+use super::link::SiteLink;
 use super::reader::{self, SiteReader};
 use super::software::{self, SoftwareLink};
 use super::values::OneOrMore;
@@ -53,7 +53,7 @@ pub(super) struct SiteFile {
 pub(super) struct DeviceLink {
     pub table: &'static str,
     pub position: String,
-    pub link: Link,
+    pub link: SiteLink,
 }
 
 /// Reading TOML can take a hundred times its size in memory.
@@ -82,17 +82,18 @@ impl SiteFile {
 
     pub(super) fn device_links(&self, reader: &mut SiteReader<'_>) -> Vec<DeviceLink> {
         let mut links: Vec<DeviceLink> = Vec::new();
-        let mut add = |reader: &mut SiteReader<'_>,
-                       table,
-                       position: usize,
-                       build: &dyn Fn(&mut SiteReader<'_>, &[&str]) -> Option<Link>| {
-            let position = position.to_string();
-            let Some(link) = build(reader, &[table, &position]) else { return };
-            if links.iter().any(|earlier| earlier.link.setup.name == link.setup.name) {
-                return reader.error(&[table, &position], format!("{} is listed twice", link.setup.name));
-            }
-            links.push(DeviceLink { table, position, link });
-        };
+        let mut add =
+            |reader: &mut SiteReader<'_>,
+             table,
+             position: usize,
+             build: &dyn Fn(&mut SiteReader<'_>, &[&str]) -> Option<SiteLink>| {
+                let position = position.to_string();
+                let Some(link) = build(reader, &[table, &position]) else { return };
+                if links.iter().any(|earlier| earlier.link.setup.name == link.setup.name) {
+                    return reader.error(&[table, &position], format!("{} is listed twice", link.setup.name));
+                }
+                links.push(DeviceLink { table, position, link });
+            };
         for (position, table) in self.zigbee2mqtt.iter().enumerate() {
             add(reader, "zigbee2mqtt", position, &|reader, path| table.link(reader, path));
         }

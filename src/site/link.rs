@@ -9,13 +9,13 @@ use super::values::{Duration, is_plain_name};
 /// The default of a link's `command_expiry`.
 pub(super) const COMMAND_EXPIRY: Duration = Duration(30_000);
 
-pub(crate) struct Link {
+pub(crate) struct SiteLink {
     pub setup: LinkSetup,
     /// Which node owns it in a cluster.
     pub node: Option<Name>,
 }
 
-impl Link {
+impl SiteLink {
     pub(super) fn new(
         setup: LinkSetup,
         node: Option<&str>,

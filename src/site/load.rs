@@ -12,9 +12,9 @@ use transport::cluster::ClusterSettings;
 
 use super::file::{DeviceLink, SiteFile};
 use super::http::HttpSettings;
-use super::link::Link;
+use super::link::SiteLink;
 use super::reader::{self, SiteReader};
-use super::scope::{self, LoadMode, Scope};
+use super::scope::{self, LoadMode, SiteScope};
 use super::{silence, software};
 use crate::diagnostics::Diagnostics;
 use crate::files::{self, FileTracker};
@@ -25,7 +25,7 @@ pub(crate) struct Site {
     pub state: PathBuf,
     pub retention: Retention,
     pub bindings: Arc<Bindings>,
-    pub links: Vec<Link>,
+    pub links: Vec<SiteLink>,
     pub cluster: Option<ClusterSettings>,
     pub http: Option<HttpSettings>,
     /// The nodes that its links name.
@@ -36,14 +36,14 @@ pub(crate) struct Site {
 impl Site {
     /// `files` gains every file that was asked for, also when this fails.
     pub(crate) fn load(path: &Path, mode: LoadMode, files: &mut FileTracker) -> anyhow::Result<Self> {
-        Self::load_scoped(path, mode, &Scope::Whole, files)
+        Self::load_scoped(path, mode, &SiteScope::Whole, files)
     }
 
     /// As [`Self::load`], for one process of a cluster. It has only that process's links, and needs only its secrets.
     pub(crate) fn load_scoped(
         path: &Path,
         mode: LoadMode,
-        scope: &Scope,
+        scope: &SiteScope,
         files: &mut FileTracker,
     ) -> anyhow::Result<Self> {
         let (source, file) = SiteFile::read(path, files)?;
@@ -142,7 +142,7 @@ fn load_part<T>(
     let files = &mut FileTracker::default();
     let (source, file) = SiteFile::read(path, files)?;
     let (folder, state) = file.folders(path);
-    let (scope, owners) = (&Scope::Whole, &scope::Owners::of(&source.text));
+    let (scope, owners) = (&SiteScope::Whole, &scope::Owners::of(&source.text));
     let mut reader = SiteReader { folder, state: &state, mode, scope, owners, files, errors: Vec::new() };
     let tables = read(&file, &mut reader);
     if reader.errors.is_empty() {

@@ -9,7 +9,7 @@ use node::SettingsError;
 use serde::de::DeserializeOwned;
 use toml::de::{DeTable, DeValue};
 
-use super::scope::{LoadMode, Owners, Scope};
+use super::scope::{LoadMode, Owners, SiteScope};
 use super::values::Secret;
 use crate::diagnostics::Diagnostics;
 use crate::files::FileTracker;
@@ -23,7 +23,7 @@ pub(super) struct SiteReader<'a> {
     pub folder: &'a Path,
     pub state: &'a Path,
     pub mode: LoadMode,
-    pub scope: &'a Scope,
+    pub scope: &'a SiteScope,
     pub owners: &'a Owners,
     pub files: &'a mut FileTracker,
     pub errors: Vec<SettingsError>,
@@ -48,7 +48,7 @@ impl SiteReader<'_> {
     pub(super) fn is_ours(&self, path: &[&str]) -> bool {
         match path {
             ["http", ..] => true,
-            ["cluster", ..] => !matches!(self.scope, Scope::Whole),
+            ["cluster", ..] => !matches!(self.scope, SiteScope::Whole),
             _ => self.scope.has_link_of(self.owners.owner(path)),
         }
     }

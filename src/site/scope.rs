@@ -17,7 +17,7 @@ pub(crate) enum LoadMode {
 }
 
 /// The part of the site that a process runs.
-pub(crate) enum Scope {
+pub(crate) enum SiteScope {
     /// Every link, and no `[cluster]` table.
     Whole,
     /// The `[cluster]` table, and no link.
@@ -26,7 +26,7 @@ pub(crate) enum Scope {
     Node { name: Name, program: Option<Arc<Program>> },
 }
 
-impl Scope {
+impl SiteScope {
     pub(super) fn has_link_of(&self, owner: Option<&Name>) -> bool {
         match self {
             Self::Whole => true,

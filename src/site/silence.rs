@@ -3,7 +3,7 @@
 use node::{SettingsError, SilenceLimit};
 use serde::Deserialize;
 
-use super::link::Link;
+use super::link::SiteLink;
 use super::reader::SiteReader;
 use super::values::{Duration, OneOrMore};
 
@@ -19,7 +19,7 @@ pub(super) struct SilenceTable {
 
 pub(super) fn limits(
     tables: &[SilenceTable],
-    links: &[Link],
+    links: &[SiteLink],
     reader: &mut SiteReader<'_>,
 ) -> Vec<SilenceLimit> {
     let limits = tables.iter().enumerate().filter_map(|(position, table)| {

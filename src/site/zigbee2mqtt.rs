@@ -4,7 +4,7 @@ use hw::zigbee2mqtt::Bridge;
 use node::{Attributes, LinkSetup};
 
 use super::broker::table_with_broker;
-use super::link::{COMMAND_EXPIRY, Link};
+use super::link::{COMMAND_EXPIRY, SiteLink};
 use super::reader::{SiteReader, file_name};
 use super::scope::LoadMode;
 use super::values::Duration;
@@ -21,7 +21,7 @@ table_with_broker! {
 }
 
 impl BridgeTable {
-    pub(super) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Link> {
+    pub(super) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<SiteLink> {
         let (broker, settings_hash) = self.broker_keys().broker(reader, path)?;
         let base_topic = self.base_topic.as_deref().unwrap_or("zigbee2mqtt");
         let address = format!("{broker}/{base_topic}");
@@ -34,6 +34,6 @@ impl BridgeTable {
             settings_hash,
             driver: Box::new(reader.check(path, "base_topic", bridge)?),
         };
-        Link::new(setup, self.node.as_deref(), reader, path)
+        SiteLink::new(setup, self.node.as_deref(), reader, path)
     }
 }

@@ -19,12 +19,12 @@ use tracing_subscriber::registry::Registry;
 use tracing_subscriber::util::SubscriberInitExt;
 
 use crate::output::Format;
-use crate::role::Role;
+use crate::role::ProcessRole;
 
 static FORMAT: OnceLock<Format> = OnceLock::new();
 
 /// Logs to standard error, as much as `PANTAGRUEL_LOG` says, and each action too if asked.
-pub(crate) fn start(role: &Role, format: Format, show_actions: bool) -> anyhow::Result<()> {
+pub(crate) fn start(role: &ProcessRole, format: Format, show_actions: bool) -> anyhow::Result<()> {
     let filter = filter(Targets::new().with_default(Level::INFO).with_target("async_nats", Level::WARN))?;
     let filter = if show_actions { with_actions(filter) } else { filter };
     install(Some(role), format, filter, std::io::stderr, wants_colour())
@@ -40,7 +40,7 @@ pub(crate) fn start_quietly() -> anyhow::Result<()> {
 pub(crate) fn start_for_demo(format: Format) -> anyhow::Result<()> {
     let filter = filter(Targets::new().with_default(Level::INFO).with_target("hw", Level::WARN))?;
     let colour = wants_colour() && std::io::stdout().is_terminal();
-    install(Some(&Role::Run), format, with_actions(filter), std::io::stdout, colour)
+    install(Some(&ProcessRole::Run), format, with_actions(filter), std::io::stdout, colour)
 }
 
 /// Whether the log is JSON. Errors and warnings must then go through it, and not straight to the terminal.
@@ -68,7 +68,7 @@ fn with_actions(filter: Targets) -> Targets {
 
 /// Only a process with a `role` exports spans.
 fn install(
-    role: Option<&Role>,
+    role: Option<&ProcessRole>,
     format: Format,
     filter: Targets,
     writer: impl for<'a> MakeWriter<'a> + Send + Sync + 'static,

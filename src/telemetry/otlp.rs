@@ -20,7 +20,7 @@ use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::registry::LookupSpan;
 use url::Url;
 
-use crate::role::Role;
+use crate::role::ProcessRole;
 
 const TRACED_CRATES: [&str; 6] = ["pantagruel", "coordinator", "node", "hw", "protocol", "transport"];
 /// How long a stop waits for the last spans.
@@ -31,7 +31,7 @@ static PROVIDER: OnceLock<SdkTracerProvider> = OnceLock::new();
 static FAILURES: AtomicU64 = AtomicU64::new(0);
 
 /// Gives the layer that exports spans, or `None` if no collector is named.
-pub(super) fn layer<S>(role: &Role) -> anyhow::Result<Option<impl Layer<S> + use<S>>>
+pub(super) fn layer<S>(role: &ProcessRole) -> anyhow::Result<Option<impl Layer<S> + use<S>>>
 where
     S: Subscriber + for<'a> LookupSpan<'a>,
 {
@@ -69,19 +69,19 @@ fn variable(name: &str) -> Option<String> {
 }
 
 /// An exporter's setting, and the environment variable that it came from.
-struct Setting {
+struct ExporterSetting {
     text: String,
     name: String,
 }
 
 /// The variable for traces takes precedence over the general one.
-fn setting(key: &str) -> Option<Setting> {
+fn setting(key: &str) -> Option<ExporterSetting> {
     let names = [format!("OTEL_EXPORTER_OTLP_TRACES_{key}"), format!("OTEL_EXPORTER_OTLP_{key}")];
-    names.into_iter().find_map(|name| Some(Setting { text: variable(&name)?, name }))
+    names.into_iter().find_map(|name| Some(ExporterSetting { text: variable(&name)?, name }))
 }
 
 /// The standard has 0 mean no limit. The error is a setting that holds no number.
-fn timeout() -> Result<Duration, Setting> {
+fn timeout() -> Result<Duration, ExporterSetting> {
     let Some(setting) = setting("TIMEOUT") else { return Ok(DEFAULT_TIMEOUT) };
     let millis: u32 = setting.text.trim().parse().map_err(|_| setting)?;
     Ok(Duration::from_millis(if millis == 0 { u32::MAX } else { millis }.into()))
@@ -89,7 +89,7 @@ fn timeout() -> Result<Duration, Setting> {
 
 /// Call it once the log is set up. The standard wants a warning here, not a refusal.
 pub(super) fn warn_of_ignored_settings() {
-    if let Err(Setting { name, .. }) = timeout() {
+    if let Err(ExporterSetting { name, .. }) = timeout() {
         warn!("{name} is ignored, as it is not a number of milliseconds");
     }
 }
@@ -98,11 +98,12 @@ fn endpoint() -> anyhow::Result<Option<Url>> {
     let exporter = variable("OTEL_TRACES_EXPORTER").map(|text| text.to_lowercase());
     let is_disabled = variable("OTEL_SDK_DISABLED").is_some_and(|text| text.eq_ignore_ascii_case("true"));
     let default = || {
-        Some(Setting { text: "http://localhost:4318".into(), name: String::new() })
+        Some(ExporterSetting { text: "http://localhost:4318".into(), name: String::new() })
             .filter(|_| exporter.is_some())
     };
     let wanted = setting("ENDPOINT").or_else(default);
-    let Some(Setting { text, name }) = wanted.filter(|_| !is_disabled && exporter.as_deref() != Some("none"))
+    let Some(ExporterSetting { text, name }) =
+        wanted.filter(|_| !is_disabled && exporter.as_deref() != Some("none"))
     else {
         return Ok(None);
     };
@@ -110,7 +111,7 @@ fn endpoint() -> anyhow::Result<Option<Url>> {
         exporter.is_none_or(|exporter| exporter == "otlp"),
         "OTEL_TRACES_EXPORTER can be `otlp` or `none`"
     );
-    if let Some(Setting { text: protocol, name }) = setting("PROTOCOL") {
+    if let Some(ExporterSetting { text: protocol, name }) = setting("PROTOCOL") {
         ensure!(
             protocol == "http/protobuf",
             "{name} can only be `http/protobuf`, which collectors take on port 4318"
@@ -121,14 +122,14 @@ fn endpoint() -> anyhow::Result<Option<Url>> {
 }
 
 /// Describes this process. The environment variables override the defaults.
-fn resource(role: &Role) -> Resource {
+fn resource(role: &ProcessRole) -> Resource {
     let mut attributes = vec![
         KeyValue::new("service.name", "pantagruel"),
         KeyValue::new("service.version", env!("CARGO_PKG_VERSION")),
         KeyValue::new("service.instance.id", crate::role::instance_id()),
         KeyValue::new("pantagruel.role", role.name()),
     ];
-    if let Role::Node(name) = role {
+    if let ProcessRole::Node(name) = role {
         attributes.push(KeyValue::new("pantagruel.node", name.to_string()));
     }
     let given = EnvResourceDetector::new().detect();
@@ -149,7 +150,7 @@ struct Exporter {
 
 impl Exporter {
     fn new(endpoint: &Url) -> anyhow::Result<Self> {
-        let read = |Setting { text: path, name }| {
+        let read = |ExporterSetting { text: path, name }| {
             std::fs::read(&path).with_context(|| format!("{name}: cannot read {path}"))
         };
         let ca = setting("CERTIFICATE").map(read).transpose()?;

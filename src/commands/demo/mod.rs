@@ -15,7 +15,7 @@ use building::Building;
 use super::executor::block_on;
 use super::flags::{ServerFlags, parse_duration};
 use crate::process_state::ProcessState;
-use crate::role::Role;
+use crate::role::ProcessRole;
 use crate::{runtime, telemetry};
 
 #[derive(clap::Args)]
@@ -36,7 +36,7 @@ impl DemoCommand {
             .context("cannot make a folder for the demo")?;
         block_on(async {
             let (building, process) =
-                (Rc::new(Building::start(folder.path())?), ProcessState::new(Role::Run));
+                (Rc::new(Building::start(folder.path())?), ProcessState::new(ProcessRole::Run));
             process.demo.get_or_init(|| building.clone());
             let mut story_result = Ok(());
             let end = async {

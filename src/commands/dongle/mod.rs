@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use target::{Target, with_driver};
+use target::{DongleTarget, with_driver};
 
 use super::executor::block_on;
 use super::flags::parse_duration;
@@ -28,14 +28,14 @@ pub(crate) enum DongleCommand {
     /// Show a dongle's firmware, network and devices
     Info {
         #[command(flatten)]
-        target: Target,
+        target: DongleTarget,
         #[arg(long, value_enum, default_value = "text")]
         format: Format,
     },
     /// Let new devices join for a while, and show those that do
     PermitJoin {
         #[command(flatten)]
-        target: Target,
+        target: DongleTarget,
         /// For how long, an hour at most
         #[arg(long = "for", value_name = "DURATION", default_value = "2m", value_parser = parse_duration)]
         time: Duration,
@@ -46,7 +46,7 @@ pub(crate) enum DongleCommand {
     /// Tell a device to leave the network
     Remove {
         #[command(flatten)]
-        target: Target,
+        target: DongleTarget,
         /// Its name or IEEE address
         device: String,
         /// Forget it even if it does not answer
@@ -56,7 +56,7 @@ pub(crate) enum DongleCommand {
     /// Save the network and its keys, in the open coordinator backup format
     Backup {
         #[command(flatten)]
-        target: Target,
+        target: DongleTarget,
         file: PathBuf,
         /// Replace the file if it exists
         #[arg(long)]
@@ -65,7 +65,7 @@ pub(crate) enum DongleCommand {
     /// Put a backup on a dongle: ours, zigbee2mqtt's, ZHA's or zigpy's
     Restore {
         #[command(flatten)]
-        target: Target,
+        target: DongleTarget,
         file: PathBuf,
         /// Replace another network that the dongle holds
         #[arg(long)]
@@ -74,7 +74,7 @@ pub(crate) enum DongleCommand {
     /// Form a new network, to which every device must be paired
     Form {
         #[command(flatten)]
-        target: Target,
+        target: DongleTarget,
         /// Replace the network that the dongle holds
         #[arg(long)]
         force: bool,
@@ -125,7 +125,7 @@ impl DongleCommand {
 }
 
 /// Describes each dongle. One that cannot be reached does not hide the others.
-async fn info(out: &mut impl Write, target: &Target, format: Format) -> anyhow::Result<()> {
+async fn info(out: &mut impl Write, target: &DongleTarget, format: Format) -> anyhow::Result<()> {
     let mut errors = Vec::new();
     for settings in target.all()? {
         match (with_driver(settings, async |remote| Ok(remote.info().await?)).await, format) {
@@ -138,7 +138,12 @@ async fn info(out: &mut impl Write, target: &Target, format: Format) -> anyhow::
     Ok(())
 }
 
-async fn back_up(out: &mut impl Write, target: &Target, file: &Path, force: bool) -> anyhow::Result<()> {
+async fn back_up(
+    out: &mut impl Write,
+    target: &DongleTarget,
+    file: &Path,
+    force: bool,
+) -> anyhow::Result<()> {
     let shown = file.display();
     // The file is replaced by renaming, which would take the place of a device or a link.
     match file.symlink_metadata() {

@@ -10,7 +10,7 @@ use tokio::sync::mpsc;
 use crate::site;
 
 #[derive(clap::Args)]
-pub(crate) struct Target {
+pub(crate) struct DongleTarget {
     /// A site file, whether or not the site runs; or a port that no site is using
     #[arg(value_name = "SITE|PORT")]
     site_or_port: String,
@@ -28,7 +28,7 @@ pub(crate) struct Target {
     flow_control: Option<FlowControl>,
 }
 
-impl Target {
+impl DongleTarget {
     pub(super) fn all(&self) -> anyhow::Result<Vec<Settings>> {
         let path = Path::new(&self.site_or_port);
         let mut dongles = if path.is_file() || path.extension().is_some_and(|extension| extension == "toml") {

@@ -8,10 +8,10 @@ use lang::engine::World;
 use lang::{Action, Arguments, Tick};
 use protocol::{Millis, Name};
 
-use super::output::{Difference, ReplayOutput, with_display_name};
+use super::output::{ActionDifference, ReplayOutput, with_display_name};
 
 #[derive(Default)]
-pub(super) struct Comparison {
+pub(super) struct ActionComparison {
     unreported: BTreeMap<ActionKey, BothSides>,
     /// The other program's violations, whether or not the real one had them too.
     violations: VecDeque<Tick>,
@@ -34,7 +34,7 @@ struct BothSides {
     shadow: Vec<Action>,
 }
 
-impl Comparison {
+impl ActionComparison {
     pub(super) fn add_real_ticks(&mut self, world: &World, ticks: Vec<Tick>) {
         self.add(world, ticks, |sides| &mut sides.real);
     }
@@ -75,10 +75,10 @@ impl Comparison {
             self.unchanged += unchanged;
             real[unchanged..]
                 .iter()
-                .try_for_each(|action| output.difference(replayer, at, Difference::Removed, action))?;
+                .try_for_each(|action| output.difference(replayer, at, ActionDifference::Removed, action))?;
             shadow[unchanged..]
                 .iter()
-                .try_for_each(|action| output.difference(replayer, at, Difference::Added, action))?;
+                .try_for_each(|action| output.difference(replayer, at, ActionDifference::Added, action))?;
         }
         self.report_violations(now, replayer, output)
     }

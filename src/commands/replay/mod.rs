@@ -9,7 +9,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use comparison::Comparison;
+use comparison::ActionComparison;
 use coordinator::journal::JournalEntry;
 use coordinator::{Rebuild, Record, Replayer};
 use export::TraceExport;
@@ -64,7 +64,7 @@ impl ReplayCommand {
             has_warned: false,
             has_begun: false,
             has_ended: false,
-            comparison: other.is_some().then(Comparison::default),
+            comparison: other.is_some().then(ActionComparison::default),
             export: self.export.as_deref().map(TraceExport::create).transpose()?,
             shadow_program: other.or_else(|| self.export.is_some().then(|| journal.fallback.clone())),
             shadow: None,
@@ -88,7 +88,7 @@ struct HistoryPass {
     has_begun: bool,
     /// Whether a round after `until` has been reached.
     has_ended: bool,
-    comparison: Option<Comparison>,
+    comparison: Option<ActionComparison>,
     export: Option<TraceExport>,
     shadow_program: Option<Arc<Program>>,
     shadow: Option<Shadow>,

@@ -27,7 +27,7 @@ pub(super) struct ReplayOutput {
 
 /// How the other program differs from the real one in an action.
 #[derive(Clone, Copy)]
-pub(super) enum Difference {
+pub(super) enum ActionDifference {
     Added,
     Removed,
 }
@@ -91,12 +91,12 @@ impl ReplayOutput {
         &mut self,
         replayer: &Replayer,
         at: Millis,
-        difference: Difference,
+        difference: ActionDifference,
         action: &Action,
     ) -> io::Result<()> {
         let (count, sign, kind) = match difference {
-            Difference::Added => (&mut self.added, '+', "added"),
-            Difference::Removed => (&mut self.removed, '-', "removed"),
+            ActionDifference::Added => (&mut self.added, '+', "added"),
+            ActionDifference::Removed => (&mut self.removed, '-', "removed"),
         };
         *count += 1;
         let time = self.time(replayer, at);

@@ -6,7 +6,7 @@ use lang::Tick;
 use lang::engine::{Engine, EntityRedefinition, Profile, WorldSnapshot};
 use protocol::{Input, Millis};
 
-use super::comparison::Comparison;
+use super::comparison::ActionComparison;
 use super::export::TraceExport;
 use crate::profile;
 
@@ -16,7 +16,7 @@ pub(super) struct Shadow(Engine);
 pub(super) struct ShadowStep<'a> {
     engine: &'a mut Engine,
     export: Option<&'a mut TraceExport>,
-    comparison: Option<&'a mut Comparison>,
+    comparison: Option<&'a mut ActionComparison>,
     profile: Option<&'a mut Profile>,
 }
 
@@ -39,7 +39,7 @@ impl Shadow {
     pub(super) fn step<'a>(
         &'a mut self,
         export: Option<&'a mut TraceExport>,
-        comparison: Option<&'a mut Comparison>,
+        comparison: Option<&'a mut ActionComparison>,
         profile: Option<&'a mut Profile>,
     ) -> ShadowStep<'a> {
         ShadowStep { engine: &mut self.0, export, comparison, profile }

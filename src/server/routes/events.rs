@@ -30,7 +30,7 @@ pub(in crate::server) async fn events(
     headers: HeaderMap,
 ) -> Result<impl IntoResponse, HttpError> {
     let permit = state.event_streams.clone().try_acquire_owned().map_err(|_| HttpError::TooManyStreams)?;
-    let reader = EventReader { state, headers, position: Position::Start, _permit: permit };
+    let reader = EventReader { state, headers, position: StreamPosition::Start, _permit: permit };
     let batches = stream::unfold(reader, async |mut reader| Some((reader.next_batch().await?, reader)));
     let events = batches.flat_map(stream::iter).map(Ok::<_, Infallible>);
     // nginx would otherwise hold events back.
@@ -42,12 +42,12 @@ struct EventReader {
     state: ServerState,
     /// The request's headers are checked again for each batch, as a reload can replace the token.
     headers: HeaderMap,
-    position: Position,
+    position: StreamPosition,
     _permit: OwnedSemaphorePermit,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Position {
+enum StreamPosition {
     Start,
     Cursor(u64),
     /// The client has been told that no coordinator answers.
@@ -57,11 +57,11 @@ enum Position {
 impl EventReader {
     /// Gives the next events, which may be none, or `None` to end the stream.
     async fn next_batch(&mut self) -> Option<Vec<Event>> {
-        if self.position != Position::Start {
+        if self.position != StreamPosition::Start {
             tokio::time::sleep(POLL_INTERVAL).await;
         }
         self.state.access.borrow().may_read(&self.headers).ok()?;
-        let cursor = if let Position::Cursor(cursor) = self.position { Some(cursor) } else { None };
+        let cursor = if let StreamPosition::Cursor(cursor) = self.position { Some(cursor) } else { None };
         match self
             .state
             .process
@@ -70,12 +70,12 @@ impl EventReader {
             .ok()?
         {
             Ok(batch) => {
-                self.position = Position::Cursor(batch.cursor);
+                self.position = StreamPosition::Cursor(batch.cursor);
                 Some(batch.events.iter().map(|event| Event::default().data(event.get())).collect())
             }
-            Err(_) if self.position == Position::Stalled => Some(Vec::new()),
+            Err(_) if self.position == StreamPosition::Stalled => Some(Vec::new()),
             Err(error) => {
-                self.position = Position::Stalled;
+                self.position = StreamPosition::Stalled;
                 let stalled = SiteEvent::Status(StreamStatus::Stalled { reason: error.to_string() });
                 Some(vec![Event::default().json_data(stalled).ok()?])
             }

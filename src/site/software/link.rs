@@ -8,13 +8,13 @@ use node::{Attributes, Bindings, LinkSetup, SettingsError};
 use protocol::Name;
 
 use crate::files::hash;
-use crate::site::link::Link;
+use crate::site::link::SiteLink;
 use crate::site::reader::SiteReader;
 use crate::site::values::{Duration, OneOrMore};
 
 /// A link, with the devices that its table declares.
 pub(in crate::site) struct SoftwareLink {
-    link: Link,
+    link: SiteLink,
     software: Software,
     /// The keys that lead to its table.
     path: Vec<String>,
@@ -85,7 +85,7 @@ impl SoftwareLink {
         reader: &mut SiteReader<'_>,
         path: &[&str],
     ) -> Option<Self> {
-        let link = Link::new(setup, node.as_deref(), reader, path)?;
+        let link = SiteLink::new(setup, node.as_deref(), reader, path)?;
         Some(Self { link, software, path: path.iter().map(|key| (*key).to_owned()).collect() })
     }
 }
@@ -99,8 +99,8 @@ pub(in crate::site) fn install(
     software_links: Vec<SoftwareLink>,
     bindings: &mut Bindings,
     errors: &mut Vec<SettingsError>,
-) -> Vec<Link> {
-    let (mut taken, mut links) = (HashSet::new(), Vec::<Link>::new());
+) -> Vec<SiteLink> {
+    let (mut taken, mut links) = (HashSet::new(), Vec::<SiteLink>::new());
     for SoftwareLink { link, software, path } in software_links {
         let path: Vec<&str> = path.iter().map(String::as_str).collect();
         let bad_name = software.devices.iter().find_map(|(Device { name, .. }, _)| {
