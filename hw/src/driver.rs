@@ -1,4 +1,4 @@
-//! The one shape that every driver has.
+//! The interface between a driver and its node: events go up, and requests come down.
 
 use std::future::Future;
 use std::pin::Pin;
@@ -21,10 +21,10 @@ pub trait Driver {
 
 /// A driver's connection to its node.
 pub struct Port {
-    /// Bounded; a driver waits when it is full. The node takes events without
-    /// ever waiting for the driver, so this cannot deadlock.
+    /// The driver's events. It waits when this channel is full. The node takes events without ever waiting
+    /// for the driver, so this cannot deadlock.
     pub events: mpsc::Sender<Event>,
-    /// Bounded by the number of writes that each entity may have in flight.
+    /// The node's requests. Their number is bounded by the writes that each entity may have in flight.
     pub requests: mpsc::UnboundedReceiver<Request>,
 }
 
@@ -33,6 +33,7 @@ pub(crate) async fn all_taken(events: &mpsc::Sender<Event>) {
     drop(events.reserve_many(events.max_capacity()).await);
 }
 
+/// What a driver tells its node.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Event {
     /// Writes can go out. The node sends none before this.
@@ -40,31 +41,41 @@ pub enum Event {
     /// Writes cannot go out, and every device is unavailable. The node tells
     /// the user the reason, once.
     Down {
+        /// The cause, in words for the user.
         reason: String,
-        /// No device list will come until someone changes a setting, such as a password.
+        /// The outage also bars the device list: none will come until someone changes a setting, such as a
+        /// password.
         bars_list: bool,
     },
     /// The whole list, whenever it changes and before any event about a device
     /// in it. A device that is no longer listed has left.
     Devices(Vec<Device>),
+    /// A device has sent values.
     Report(Report),
     /// Whether one device answers. It counts as online until this says otherwise.
     Availability {
+        /// The device's id.
         device: Name,
+        /// False if it has stopped answering.
         online: bool,
     },
     /// The end of a write. Each write has exactly one.
     Written {
+        /// The write's ticket.
         ticket: Ticket,
+        /// How it ended.
         outcome: Outcome,
     },
     /// Something from outside could not be read and was dropped. The node counts it.
     Malformed {
+        /// What was wrong with it.
         reason: String,
     },
-    /// Messages from `source` came faster than the node took them, and so many were dropped.
+    /// Messages came faster than the node took them, and some were dropped.
     Dropped {
+        /// Where they came from, such as an MQTT topic.
         source: String,
+        /// How many were dropped.
         count: u64,
     },
 }
@@ -72,45 +83,56 @@ pub enum Event {
 /// One message from one device. A property that is absent is unchanged.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Report {
+    /// The device's id.
     pub device: Name,
+    /// The values in the message.
     pub properties: Readings,
+    /// Whether the values are new.
     pub freshness: Freshness,
 }
 
+/// Whether a report tells of something that has just happened.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Freshness {
     /// It has just happened. Only in such a report do momentary properties count.
     Live,
-    /// It was learnt: a retained message, a first read, a start-up burst.
+    /// It is a state that was found out and may be old: a retained message, a first read, or a bridge's
+    /// cache.
     Learnt,
     /// It is older than what has been reported before, so it only fills gaps.
     Stale,
 }
 
+/// What a node asks of its driver.
 #[derive(Debug)]
 pub enum Request {
+    /// Sets properties of a device.
     Write(Write),
     /// Rules look at these readable properties. The driver reads them when it
     /// can and after each outage. Replaces the device's previous list.
     Watch {
+        /// The device's id.
         device: Name,
+        /// The properties' keys.
         keys: Vec<Name>,
     },
-    /// Start-up is over: the links have said how things are. Only a driver that waits for this gets it.
+    /// Start-up is over: every link has reported its state. Only a driver that waits for this gets it.
     Settled,
     /// Lets devices join for this long; zero closes the network. Only a Zigbee driver gets it.
     PermitJoin(Duration, Consent),
 }
 
-/// Takes a network's yes, or why not.
+/// The channel for the answer to [`Request::PermitJoin`]. The error says why the network was not opened.
 pub type Consent = oneshot::Sender<Result<(), String>>;
 
 /// Properties to set. A device's writes are carried out in order.
 #[derive(Debug)]
 pub struct Write {
+    /// It comes back in [`Event::Written`].
     pub ticket: Ticket,
+    /// The device's id.
     pub device: Name,
-    /// Already checked against the device's definition.
+    /// The values, which the node has checked against the device's definition.
     pub properties: Arc<Properties>,
     /// Whether this makes a waiting write of the same keys pointless. It is
     /// false for a toggle or a notification, where each one counts.
@@ -124,19 +146,23 @@ pub struct Write {
 /// Pairs a write with its outcome. Only the node knows what the numbers mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Ticket {
+    /// Who in the node asked for the write.
     pub owner: u64,
+    /// The write's number among those of its owner.
     pub serial: u64,
 }
 
+/// How a write ended.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Outcome {
-    /// Confirmed as far as the link can tell.
+    /// It was confirmed, as far as the link can tell.
     Done,
     /// A newer write took its place.
     Superseded,
     /// An outage cut it off, which `Down` has said first. It may or may not have reached the device; the
     /// node sends it again after `Up` if it is safe to repeat and has not expired.
     Interrupted,
+    /// Its time ran out before it could be sent.
     Expired,
     /// It was refused, or the driver's own retries ran out.
     Failed(String),

@@ -1,15 +1,68 @@
-//! Drivers that reach devices. They speak of devices and properties, and know
-//! nothing of entities or rules.
+//! Drivers that reach devices. They speak of devices and properties, and must know nothing of entities,
+//! rules or the journal.
+//!
+//! Every driver implements [`Driver`]. It runs on its node's thread, sends [`Event`]s up and takes
+//! [`Request`]s from above.
+//!
+//! | Module | Reaches |
+//! | --- | --- |
+//! | [`zigbee`] | Zigbee devices, through a Z-Stack or EmberZNet dongle |
+//! | [`zigbee2mqtt`] | Zigbee devices, through a zigbee2mqtt bridge |
+//! | [`plain`] | Devices and notifiers that are only MQTT topics |
+//! | [`webhook`] | Notifiers that take HTTP requests |
+//!
+//! [`emulator`] is a dongle in software. Here it stands in for the hardware, and the example for the node:
+//!
+//! ```
+//! use std::time::Duration;
+//!
+//! use hw::emulator::{Chip, Emulator, Model};
+//! use hw::zigbee::{Dongle, DongleSettings, PortAddress};
+//! use hw::{Driver, Event, Port};
+//! use tokio::sync::mpsc;
+//! use tokio::task::{LocalSet, spawn_local};
+//!
+//! # type Error = Box<dyn std::error::Error>;
+//! let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+//! LocalSet::new().block_on(&runtime, async {
+//!     let emulator = Emulator::new(Chip::Cc2652, 0);
+//!     emulator.add(Model::named("climate")?).set("temperature", 19)?;
+//!     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
+//!     let address = PortAddress::Tcp(listener.local_addr()?.to_string());
+//!     spawn_local(async move { emulator.serve_tcp(listener).await });
+//!
+//!     let dongle = Box::new(Dongle::new(DongleSettings::new(address)));
+//!     let handle = dongle.handle();
+//!     let (events, mut from_driver) = mpsc::channel(16);
+//!     let (_to_driver, requests) = mpsc::unbounded_channel();
+//!     spawn_local(dongle.run(Port { events, requests }));
+//!     handle.permit_join(Duration::from_secs(60)).await?;
+//!
+//!     while let Some(event) = from_driver.recv().await {
+//!         if let Event::Report(report) = event
+//!             && let Some(temperature) = report.properties.get("temperature")
+//!         {
+//!             assert_eq!(temperature, 19);
+//!             return Ok(());
+//!         }
+//!     }
+//!     Err::<(), Error>("the driver has stopped".into())
+//! })?;
+//! # Ok::<(), Error>(())
+//! ```
+#![warn(missing_docs)]
 
 mod device;
 mod driver;
 pub mod emulator;
 pub mod http;
+mod json;
 pub mod mqtt;
 pub mod plain;
 mod private_file;
 mod readings;
 pub mod template;
+mod timer;
 mod tls;
 pub mod webhook;
 pub mod zigbee;
@@ -17,12 +70,7 @@ pub mod zigbee2mqtt;
 
 pub use device::{Access, Definition, Device, Property, Shape, Skipped};
 pub use driver::{Consent, Driver, Event, Freshness, Outcome, Port, Report, Request, Ticket, Write};
+pub use json::{Json, Properties};
 pub use private_file::write_private;
 pub use readings::Readings;
 pub use tls::TlsError;
-
-/// A property's value, as zigbee2mqtt would write it.
-pub type Json = serde_json::Value;
-
-/// Property values by key.
-pub type Properties = serde_json::Map<String, Json>;

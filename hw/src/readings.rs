@@ -9,15 +9,18 @@ use serde::{Deserialize, Deserializer};
 
 use crate::{Json, Properties};
 
-/// Values by key. It is a list, as it is read a few times at most; of two with one key the later counts.
+/// Values by key. It is a list and not a map, as it is read only a few times. If a key occurs twice, the
+/// later value counts.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Readings(Vec<(CompactString, Json)>);
 
 impl Readings {
+    /// The value of this key.
     pub fn get(&self, key: &str) -> Option<&Json> {
         self.0.iter().rfind(|(known, _)| known == key).map(|(_, value)| value)
     }
 
+    /// The keys and values, in the order of the message.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Json)> {
         self.0.iter().map(|(key, value)| (key.as_str(), value))
     }
@@ -27,7 +30,7 @@ impl Readings {
     }
 }
 
-/// Null for a key that is absent.
+/// An absent key gives null.
 impl Index<&str> for Readings {
     type Output = Json;
 

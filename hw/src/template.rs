@@ -1,10 +1,10 @@
-//! What a notification looks like when it is sent.
+//! Templates for the body of a notification, and the devices that stand for notifiers.
 
 use std::sync::Arc;
 
 use crate::{Access, Definition, Device, Json, Properties, Property, Shape};
 
-/// A notifier takes a `message`, which also goes by `notify`, and a `title`.
+/// A notifier's device. It has the properties `message`, which can also be bound as `notify`, and `title`.
 pub fn notifier(name: &str, model: &str) -> Device {
     let text = |key: &str, name: &str| Property {
         key: key.into(),
@@ -29,13 +29,16 @@ pub fn software(name: &str, model: &str, properties: Vec<Property>) -> Device {
 #[derive(Clone, Debug, Default)]
 pub struct Template(Option<Json>);
 
+/// A template has no place for the notification's text.
+#[derive(Debug, thiserror::Error)]
+#[error("this leaves the notification's text out; put \"{{message}}\" where it goes")]
+pub struct MissingMessageError;
+
 impl Template {
     /// Text is sent as it is, and anything else as JSON.
-    pub fn new(template: Option<Json>) -> Result<Self, &'static str> {
+    pub fn new(template: Option<Json>) -> Result<Self, MissingMessageError> {
         match &template {
-            Some(body) if !body.to_string().contains("{message}") => {
-                Err("this leaves the notification's text out; put \"{message}\" where it goes")
-            }
+            Some(body) if !body.to_string().contains("{message}") => Err(MissingMessageError),
             _ => Ok(Self(template)),
         }
     }
@@ -63,7 +66,7 @@ fn fill_within(json: &Json, fields: &Properties) -> Json {
     }
 }
 
-/// What is put in is not looked at again, so a message may hold `{title}`.
+/// Fills in `{message}` and `{title}` in one pass, so a message may itself hold `{title}`.
 pub(crate) fn fill(template: &str, fields: &Properties) -> String {
     let field = |key| fields.get(key).and_then(Json::as_str).unwrap_or_default();
     let parts: Vec<String> =

@@ -34,7 +34,7 @@ pub(crate) struct TlsSettings {
 }
 
 impl TlsSettings {
-    /// Settings for a client that must have some, though it will not use TLS.
+    /// Settings that trust nobody, for a client that needs a TLS configuration and will not use it.
     pub(crate) fn without_roots() -> Self {
         Self { roots: Some(RootCertStore::empty()), identity: None }
     }

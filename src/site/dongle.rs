@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use hw::zigbee::{Adapter, Address, CHANNELS, Dongle, FlowControl, Ieee, Remembered, Settings};
+use hw::zigbee::{Adapter, CHANNELS, Dongle, DongleSettings, FlowControl, Ieee, PortAddress, StoredDevices};
 use node::{Attributes, LinkSetup};
 use protocol::Name;
 use serde::Deserialize;
@@ -47,27 +47,27 @@ impl DongleTable {
             settings_hash: hash(&settings),
             driver: match reader.mode {
                 LoadMode::Run => Box::new(Dongle::new(settings)),
-                LoadMode::Inspect | LoadMode::Check => Box::new(Remembered(settings)),
+                LoadMode::Inspect | LoadMode::Check => Box::new(StoredDevices(settings)),
             },
         };
         SiteLink::new(setup, self.node.as_deref(), reader, path)
     }
 
-    pub(super) fn settings(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Settings> {
+    pub(super) fn settings(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<DongleSettings> {
         for (key, message) in self.invalid_values() {
             reader.error(&[path, &[key]].concat(), message);
         }
         let names = self.names(reader, path);
         let port = match reader.check(path, "port", self.port.parse())? {
             // The path is made absolute, as the port's files and socket must be found by it from any folder.
-            Address::Serial(port) => {
+            PortAddress::Serial(port) => {
                 let folder = reader.check(path, "port", reader.folder.join(".").canonicalize())?;
-                Address::Serial(folder.join(port).display().to_string())
+                PortAddress::Serial(folder.join(port).display().to_string())
             }
-            remote @ Address::Tcp(_) => remote,
+            remote @ PortAddress::Tcp(_) => remote,
         };
-        let defaults = Settings::new(port);
-        Some(Settings {
+        let defaults = DongleSettings::new(port);
+        Some(DongleSettings {
             folder: Some(reader.state.join("zigbee")),
             adapter: self.adapter,
             baud: self.baud,

@@ -120,7 +120,7 @@ impl Site {
 }
 
 /// Loads only a site's dongles, so that an error in its program cannot stand in the way of a backup.
-pub(crate) fn load_dongles(path: &Path) -> anyhow::Result<Vec<hw::zigbee::Settings>> {
+pub(crate) fn load_dongles(path: &Path) -> anyhow::Result<Vec<hw::zigbee::DongleSettings>> {
     load_part(path, LoadMode::Inspect, |file, reader| {
         let tables = file.dongle.iter().enumerate();
         tables

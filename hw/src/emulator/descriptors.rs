@@ -1,16 +1,16 @@
 //! How a node, the coordinator included, describes itself.
 
 use crate::zigbee::Ieee;
-use crate::zigbee::radio::Packet;
-use crate::zigbee::wire::{List, Message, Wire};
-use crate::zigbee::zdo::{self, Measured, SimpleDescriptor};
+use crate::zigbee::aps::ApsPacket;
+use crate::zigbee::wire::{CountedList, WireFormat, WireMessage};
+use crate::zigbee::zdo::{self, SimpleDescriptor, SizedSimpleDescriptor};
 
 const NOT_ACTIVE: u8 = 0x83;
 const NEIGHBOURS: u16 = 0x0031;
 const ROUTES: u16 = 0x0032;
 const ENERGY_SCAN: u16 = 0x0038;
 
-pub(super) struct Node<'a> {
+pub(super) struct ZdoNode<'a> {
     pub(super) address: u16,
     pub(super) ieee: Ieee,
     pub(super) is_sleepy: bool,
@@ -21,39 +21,39 @@ pub(super) fn capabilities(is_sleepy: bool) -> u8 {
     if is_sleepy { 0x80 } else { 0x8e }
 }
 
-pub(super) fn reply(request: &Packet, body: &[u8]) -> Packet {
+pub(super) fn reply(request: &ApsPacket, body: &[u8]) -> ApsPacket {
     let sequence = request.payload.get(..1).unwrap_or(&[0]);
-    Packet { endpoint: 0, cluster: request.cluster | zdo::REPLY, payload: [sequence, body].concat() }
+    ApsPacket { endpoint: 0, cluster: request.cluster | zdo::RESPONSE, payload: [sequence, body].concat() }
 }
 
-impl Node<'_> {
-    pub(super) fn answer(&self, request: &Packet, was_broadcast: bool) -> Option<Packet> {
+impl ZdoNode<'_> {
+    pub(super) fn answer(&self, request: &ApsPacket, was_broadcast: bool) -> Option<ApsPacket> {
         let (body, address) = (request.payload.get(1..)?, self.address);
-        let addresses = zdo::Addresses { status: 0, ieee: self.ieee, address };
+        let addresses = zdo::AddrResponse { status: 0, ieee: self.ieee, address };
         let answer = match request.cluster {
-            zdo::NetworkAddress::ID if Ieee::decode(body) == Ok(self.ieee) => addresses.encode(),
+            zdo::NwkAddrRequest::ID if Ieee::decode(body) == Ok(self.ieee) => addresses.encode(),
             _ if was_broadcast => return None,
-            zdo::IeeeAddress::ID => addresses.encode(),
-            zdo::DescribeNode::ID => (0u8, address, self.describe()).encode(),
-            zdo::ListEndpoints::ID => {
-                (0u8, address, List(self.endpoints.iter().map(|it| it.endpoint).collect())).encode()
+            zdo::IeeeAddrRequest::ID => addresses.encode(),
+            zdo::NodeDescRequest::ID => (0u8, address, self.describe()).encode(),
+            zdo::ActiveEpRequest::ID => {
+                (0u8, address, CountedList(self.endpoints.iter().map(|it| it.endpoint).collect())).encode()
             }
-            zdo::DescribeEndpoint::ID => {
-                let wanted = zdo::DescribeEndpoint::decode(body).ok()?.endpoint;
+            zdo::SimpleDescRequest::ID => {
+                let wanted = zdo::SimpleDescRequest::decode(body).ok()?.endpoint;
                 match self.endpoints.iter().find(|it| it.endpoint == wanted) {
-                    Some(descriptor) => (0u8, address, Measured(descriptor.clone())).encode(),
+                    Some(descriptor) => (0u8, address, SizedSimpleDescriptor(descriptor.clone())).encode(),
                     None => (NOT_ACTIVE, address, 0u8).encode(),
                 }
             }
-            zdo::PermitJoining::ID => vec![0],
+            zdo::MgmtPermitJoiningRequest::ID => vec![0],
             // There is no mesh, so these tables are empty.
             NEIGHBOURS | ROUTES => vec![0; 4],
             // Every channel is quiet.
             ENERGY_SCAN => {
                 let channels = u32::decode(body).ok()?;
-                (0u8, channels, [0; 4], List(vec![0u8; channels.count_ones() as usize])).encode()
+                (0u8, channels, [0; 4], CountedList(vec![0u8; channels.count_ones() as usize])).encode()
             }
-            zdo::REPLY.. => return None,
+            zdo::RESPONSE.. => return None,
             _ => vec![zdo::NOT_SUPPORTED],
         };
         Some(reply(request, &answer))

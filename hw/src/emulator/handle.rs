@@ -5,24 +5,27 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use tokio::sync::Notify;
 use tokio::time::Instant;
 
-use super::air::News;
-use super::bench::{Bench, Board, Chip, Network, firmware};
-use super::device::Device;
+use super::device::DeviceState;
+use super::dongle::{Chip, EmulatedDongle, new_firmware};
+use super::firmware::Board;
 use super::models::Model;
+use super::network::Network;
+use super::transmission::TransmissionKind;
 use crate::Json;
 use crate::zigbee::Ieee;
-use crate::zigbee::radio::Packet;
+use crate::zigbee::aps::ApsPacket;
 
 /// Locally administered, so no real device has such an address.
 const OWN_ADDRESSES: u64 = 0x0250_4700_0000_0000;
 
+/// A handle on an emulated dongle and the devices in its range.
 #[derive(Clone)]
-pub struct Emulator(Arc<Shared>);
+pub struct Emulator(Arc<EmulatorState>);
 
-struct Shared {
-    bench: Mutex<Bench>,
-    /// Something may be ready for the host.
-    stirred: Notify,
+struct EmulatorState {
+    dongle: Mutex<EmulatedDongle>,
+    /// It is notified when there may be output for the host.
+    output_ready: Notify,
     first_address: u64,
 }
 
@@ -30,78 +33,87 @@ impl Emulator {
     /// A blank dongle. Emulators with different numbers share no IEEE address.
     pub fn new(chip: Chip, number: u8) -> Self {
         let first_address = OWN_ADDRESSES | u64::from(number) << 16;
-        let bench = Bench { firmware: firmware(chip, Ieee(first_address)), board: Board::default() };
-        Self(Arc::new(Shared { bench: Mutex::new(bench), stirred: Notify::new(), first_address }))
+        let dongle =
+            EmulatedDongle { firmware: new_firmware(chip, Ieee(first_address)), board: Board::default() };
+        Self(Arc::new(EmulatorState {
+            dongle: Mutex::new(dongle),
+            output_ready: Notify::new(),
+            first_address,
+        }))
     }
 
-    pub(super) fn bench(&self) -> MutexGuard<'_, Bench> {
-        self.0.bench.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn dongle(&self) -> MutexGuard<'_, EmulatedDongle> {
+        self.0.dongle.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) async fn stirred(&self) {
-        self.0.stirred.notified().await;
+    pub(super) async fn output_ready(&self) {
+        self.0.output_ready.notified().await;
     }
 
-    fn act<T>(&self, action: impl FnOnce(&mut Bench) -> T) -> T {
-        let mut bench = self.bench();
-        let result = action(&mut bench);
-        bench.settle();
-        self.0.stirred.notify_one();
+    fn update<T>(&self, action: impl FnOnce(&mut EmulatedDongle) -> T) -> T {
+        let mut dongle = self.dongle();
+        let result = action(&mut dongle);
+        dongle.run_due();
+        self.0.output_ready.notify_one();
         result
     }
 
     /// Brings a device into range. It joins as soon as the network is open.
     pub fn add(&self, model: &'static Model) -> VirtualDevice {
-        let index = self.act(|bench| {
-            let devices = &mut bench.board.air.devices;
-            devices.push(Device::new(model, Ieee(self.0.first_address + 1 + devices.len() as u64)));
+        let index = self.update(|dongle| {
+            let devices = &mut dongle.board.medium.devices;
+            devices.push(DeviceState::new(model, Ieee(self.0.first_address + 1 + devices.len() as u64)));
             devices.len() - 1
         });
         VirtualDevice { emulator: self.clone(), index }
     }
 
+    /// All devices, in the order in which they were added.
     pub fn devices(&self) -> Vec<VirtualDevice> {
-        let count = self.bench().board.air.devices.len();
+        let count = self.dongle().board.medium.devices.len();
         (0..count).map(|index| VirtualDevice { emulator: self.clone(), index }).collect()
     }
 
     /// The network in the chip's memory.
     pub fn network(&self) -> Option<Network> {
-        self.bench().firmware.stored()
+        self.dongle().firmware.stored()
     }
 
+    /// Whether devices can join now.
     pub fn is_open(&self) -> bool {
-        self.bench().board.air.is_open()
+        self.dongle().board.medium.is_open()
     }
 
-    /// The most frames that have at once awaited the report of their failure.
+    /// The most undeliverable frames that have awaited their confirmation at one time.
     pub fn most_in_flight(&self) -> usize {
-        self.bench().board.most_in_flight
+        self.dongle().board.most_in_flight
     }
 
     /// Restarts the chip, as a watchdog or a dip in power would.
     pub fn reset(&self) {
-        self.act(|bench| bench.firmware.restart(&mut bench.board));
+        self.update(|dongle| dongle.firmware.restart(&mut dongle.board));
     }
 
-    /// Puts a blank dongle with another address among the same devices.
+    /// Replaces the chip by a blank one with another address. The devices stay.
     pub fn swap_chip(&self, chip: Chip) {
-        self.act(|bench| {
-            bench.firmware = firmware(chip, Ieee(self.0.first_address | 0xffff));
-            bench.board.power_cycle();
+        self.update(|dongle| {
+            dongle.firmware = new_firmware(chip, Ieee(self.0.first_address | 0xffff));
+            dongle.board.power_cycle();
         });
     }
 
+    /// Overwrites the stored network's frame counter.
     pub fn set_frame_counter(&self, frames: u32) {
-        self.act(|bench| bench.firmware.set_frame_counter(frames));
+        self.update(|dongle| dongle.firmware.set_frame_counter(frames));
     }
 
     /// Puts bytes on the line to the host, as they are.
     pub fn inject(&self, bytes: &[u8]) {
-        self.act(|bench| bench.board.output.extend(bytes));
+        self.update(|dongle| dongle.board.output.extend(bytes));
     }
 }
 
+/// A handle on one emulated device.
 #[derive(Clone)]
 pub struct VirtualDevice {
     emulator: Emulator,
@@ -109,95 +121,103 @@ pub struct VirtualDevice {
 }
 
 impl VirtualDevice {
-    fn look<T>(&self, look: impl FnOnce(&Device) -> T) -> T {
-        look(&self.emulator.bench().board.air.devices[self.index])
+    fn read<T>(&self, read: impl FnOnce(&DeviceState) -> T) -> T {
+        read(&self.emulator.dongle().board.medium.devices[self.index])
     }
 
-    fn act<T>(&self, action: impl FnOnce(&mut Device) -> T) -> T {
-        self.emulator.act(|bench| action(&mut bench.board.air.devices[self.index]))
+    fn update<T>(&self, action: impl FnOnce(&mut DeviceState) -> T) -> T {
+        self.emulator.update(|dongle| action(&mut dongle.board.medium.devices[self.index]))
     }
 
+    /// Its IEEE address.
     pub fn ieee(&self) -> Ieee {
-        self.look(|device| device.ieee)
+        self.read(|device| device.ieee)
     }
 
+    /// What kind of device it is.
     pub fn model(&self) -> &'static Model {
-        self.look(|device| device.model)
+        self.read(|device| device.model)
     }
 
+    /// Whether it has joined a network.
     pub fn is_joined(&self) -> bool {
-        self.look(Device::is_joined)
+        self.read(DeviceState::is_joined)
     }
 
     /// One of the model's properties, as the device itself has it.
     pub fn get(&self, property: &str) -> Result<Json, String> {
-        self.look(|device| device.get(property))
+        self.read(|device| device.get(property))
     }
 
     /// Changes what the device measures, or works it by hand.
     pub fn set(&self, property: &str, value: impl Into<Json>) -> Result<(), String> {
-        self.act(|device| device.set(property, &value.into()))
+        self.update(|device| device.set(property, &value.into()))
     }
 
+    /// Presses one of the model's buttons.
     pub fn press(&self, button: &str) -> Result<(), String> {
-        self.act(|device| device.press(button))
+        self.update(|device| device.press(button))
     }
 
-    /// Forgets its network without a word, and joins when one is open.
+    /// Puts it in pairing mode: it joins afresh as soon as a network is open, and sends no leave first.
     pub fn pair(&self) {
-        self.act(|device| device.wants_to_join = true);
+        self.update(|device| device.wants_to_join = true);
     }
 
+    /// Leaves the network, and tells the coordinator.
     pub fn leave(&self) {
-        self.act(Device::leave);
+        self.update(DeviceState::leave);
     }
 
-    /// Takes it out of range without a word.
+    /// Takes it out of range, which the coordinator is not told.
     pub fn vanish(&self) {
-        self.act(|device| device.habits.is_gone = true);
+        self.update(|device| device.faults.is_out_of_range = true);
     }
 
     /// Brings it back, and it announces itself.
     pub fn reappear(&self) {
-        self.act(|device| {
-            device.habits.is_gone = false;
+        self.update(|device| {
+            device.faults.is_out_of_range = false;
             device.announce();
         });
     }
 
-    /// While asleep it listens only for a few seconds after it has spoken.
+    /// While asleep it listens only for a few seconds after it has sent something.
     pub fn set_asleep(&self, is_asleep: bool) {
-        self.act(|device| {
-            device.habits.is_asleep = is_asleep;
+        self.update(|device| {
+            device.faults.is_asleep = is_asleep;
             device.awake_until = Instant::now();
         });
     }
 
     /// The next frames to it are lost.
     pub fn drop_frames(&self, count: usize) {
-        self.act(|device| device.habits.frames_to_drop = count);
+        self.update(|device| device.faults.frames_to_drop = count);
     }
 
     /// It obeys the next frames, but their acknowledgements are lost.
     pub fn drop_acks(&self, count: usize) {
-        self.act(|device| device.habits.acks_to_drop = count);
+        self.update(|device| device.faults.acks_to_drop = count);
     }
 
+    /// Makes it ignore its enrolment as an IAS zone.
     pub fn refuse_enrolment(&self, refuses: bool) {
-        self.act(|device| device.habits.refuses_enrolment = refuses);
+        self.update(|device| device.faults.refuses_enrolment = refuses);
     }
 
+    /// Makes it refuse to configure attribute reporting.
     pub fn refuse_reporting(&self, refuses: bool) {
-        self.act(|device| device.habits.refuses_reporting = refuses);
+        self.update(|device| device.faults.refuses_reporting = refuses);
     }
 
-    /// Takes a new short address: in silence, or by leaving to rejoin and announcing itself.
-    pub fn move_house(&self, announces: bool) {
-        self.emulator.act(|bench| {
-            let address = bench.board.air.new_address();
-            let device = &mut bench.board.air.devices[self.index];
+    /// Takes a new network address. With `announces` it leaves to rejoin and announces itself; without, it
+    /// tells nobody.
+    pub fn change_network_address(&self, announces: bool) {
+        self.emulator.update(|dongle| {
+            let address = dongle.board.medium.new_address();
+            let device = &mut dongle.board.medium.devices[self.index];
             if announces {
-                device.tell(News::Left { rejoins: true });
+                device.transmit(TransmissionKind::Left { rejoins: true });
             }
             device.address = address;
             if announces {
@@ -206,16 +226,22 @@ impl VirtualDevice {
         });
     }
 
+    /// The former name of [`Self::change_network_address`].
+    #[deprecated(note = "use `change_network_address`")]
+    pub fn move_house(&self, announces: bool) {
+        self.change_network_address(announces);
+    }
+
     /// Sends a ZCL frame as it is, to the coordinator or to a group.
     pub fn send_raw(&self, endpoint: u8, cluster: u16, frame: &[u8], group: Option<u16>) {
         // More would not fit in a dongle's frame.
         let payload = frame[..frame.len().min(200)].to_vec();
-        self.act(|device| device.speak(Packet { endpoint, cluster, payload }, group));
+        self.update(|device| device.send_packet(ApsPacket { endpoint, cluster, payload }, group));
     }
 
     /// The latest ZCL frames that reached one of its clusters, oldest first.
     pub fn received(&self, cluster: u16) -> Vec<Vec<u8>> {
-        self.look(|device| {
+        self.read(|device| {
             let frames =
                 device.received.iter().filter(|packet| packet.endpoint != 0 && packet.cluster == cluster);
             frames.map(|packet| packet.payload.clone()).collect()

@@ -2,29 +2,31 @@
 //! so that a mistake in one shows against the other.
 
 use crate::zigbee::zcl::cluster::*;
-use crate::zigbee::zcl::kind::*;
+use crate::zigbee::zcl::data_type::*;
 
+/// A kind of virtual device.
 #[derive(Debug)]
 pub struct Model {
+    /// The name that [`Model::named`] finds it by.
     pub name: &'static str,
     pub(super) vendor: &'static str,
-    /// The real product whose oddities it has.
-    pub(super) poses_as: Option<&'static str>,
+    /// The model identifier of the real product whose quirks it has.
+    pub(super) imitates: Option<&'static str>,
     pub(super) is_sleepy: bool,
     /// It answers nothing, and reports without being asked to.
-    pub(super) is_mute: bool,
+    pub(super) is_report_only: bool,
     pub(super) device_type: u16,
-    /// How many like endpoints it has.
-    pub(super) gangs: u8,
-    pub(super) attributes: &'static [&'static [Attribute]],
+    /// How many identical endpoints it has.
+    pub(super) endpoint_count: u8,
+    pub(super) attributes: &'static [&'static [ModelAttribute]],
     pub(super) buttons: &'static [Button],
 }
 
 #[derive(Debug)]
-pub(super) struct Attribute {
+pub(super) struct ModelAttribute {
     pub(super) cluster: u16,
     pub(super) id: u16,
-    pub(super) kind: u8,
+    pub(super) data_type: u8,
     pub(super) initial: i64,
     /// The name it is set and read by; empty if it has none.
     pub(super) name: &'static str,
@@ -47,47 +49,65 @@ pub(super) type Button = (&'static str, u16, u8, &'static [u8]);
 
 use Scale::{Flag, InvertedFlag, Lux, Openness, Times};
 
-const fn named(name: &'static str, cluster: u16, id: u16, kind: u8, initial: i64, scale: Scale) -> Attribute {
-    Attribute { cluster, id, kind, initial, name, scale }
+const fn named(
+    name: &'static str,
+    cluster: u16,
+    id: u16,
+    data_type: u8,
+    initial: i64,
+    scale: Scale,
+) -> ModelAttribute {
+    ModelAttribute { cluster, id, data_type, initial, name, scale }
 }
 
-const fn fixed(cluster: u16, id: u16, kind: u8, initial: i64) -> Attribute {
-    named("", cluster, id, kind, initial, Times(1.0))
+const fn fixed(cluster: u16, id: u16, data_type: u8, initial: i64) -> ModelAttribute {
+    named("", cluster, id, data_type, initial, Times(1.0))
 }
 
-const fn zone(name: &'static str, zone_type: i64, scale: Scale) -> [Attribute; 5] {
+const fn zone(name: &'static str, zone_type: i64, scale: Scale) -> [ModelAttribute; 5] {
     [
-        fixed(ZONE, 0x0000, ENUM8, 0),
-        fixed(ZONE, 0x0001, ENUM16, zone_type),
-        named(name, ZONE, 0x0002, MAP16, 0, scale),
-        fixed(ZONE, 0x0010, IEEE, 0),
-        fixed(ZONE, 0x0011, U8, 0xff),
+        fixed(IAS_ZONE, 0x0000, ENUM8, 0),
+        fixed(IAS_ZONE, 0x0001, ENUM16, zone_type),
+        named(name, IAS_ZONE, 0x0002, MAP16, 0, scale),
+        fixed(IAS_ZONE, 0x0010, IEEE, 0),
+        fixed(IAS_ZONE, 0x0011, U8, 0xff),
     ]
 }
 
-const SWITCHED: &[Attribute] = &[named("state", ON_OFF, 0, BOOL, 0, Flag), fixed(GROUPS, 0, MAP8, 0)];
-const DIMMED: &[Attribute] = &[named("brightness", LEVEL, 0, U8, 254, Times(1.0))];
-const BATTERY: &[Attribute] =
-    &[named("battery", POWER, 0x0021, U8, 200, Times(2.0)), fixed(POWER, 0x0020, U8, 30)];
+const SWITCHED: &[ModelAttribute] = &[named("state", ON_OFF, 0, BOOL, 0, Flag), fixed(GROUPS, 0, MAP8, 0)];
+const DIMMED: &[ModelAttribute] = &[named("brightness", LEVEL, 0, U8, 254, Times(1.0))];
+const BATTERY: &[ModelAttribute] = &[
+    named("battery", POWER_CONFIGURATION, 0x0021, U8, 200, Times(2.0)),
+    fixed(POWER_CONFIGURATION, 0x0020, U8, 30),
+];
 
-const fn mains(name: &'static str, device_type: u16, attributes: &'static [&'static [Attribute]]) -> Model {
+const fn mains(
+    name: &'static str,
+    device_type: u16,
+    attributes: &'static [&'static [ModelAttribute]],
+) -> Model {
     Model {
         name,
         vendor: "Pantagruel",
-        poses_as: None,
+        imitates: None,
         is_sleepy: false,
-        is_mute: false,
+        is_report_only: false,
         device_type,
-        gangs: 1,
+        endpoint_count: 1,
         attributes,
         buttons: &[],
     }
 }
 
-const fn battery(name: &'static str, device_type: u16, attributes: &'static [&'static [Attribute]]) -> Model {
+const fn battery(
+    name: &'static str,
+    device_type: u16,
+    attributes: &'static [&'static [ModelAttribute]],
+) -> Model {
     Model { is_sleepy: true, ..mains(name, device_type, attributes) }
 }
 
+/// Every kind of virtual device.
 #[rustfmt::skip]
 pub static MODELS: &[Model] = &[
     mains("light", 0x0101, &[SWITCHED, DIMMED]),
@@ -111,10 +131,10 @@ pub static MODELS: &[Model] = &[
         fixed(ELECTRICAL, 0x0604, U16, 1), fixed(ELECTRICAL, 0x0605, U16, 10),
     ]]),
     // The second cluster is a maker's own, which no driver knows.
-    Model { gangs: 2, ..mains("double-switch", 0x0002, &[SWITCHED, &[fixed(0xfc57, 0, U8, 0)]]) },
+    Model { endpoint_count: 2, ..mains("double-switch", 0x0002, &[SWITCHED, &[fixed(0xfc57, 0, U8, 0)]]) },
     mains("fan", 0x0300, &[&[named("fan_mode", FAN, 0, ENUM8, 0, Times(1.0)), fixed(FAN, 1, ENUM8, 2)]]),
     mains("cover", 0x0202, &[&[
-        named("position", COVER, 0x0008, U8, 100, Openness), named("tilt", COVER, 0x0009, U8, 100, Openness),
+        named("position", WINDOW_COVERING, 0x0008, U8, 100, Openness), named("tilt", WINDOW_COVERING, 0x0009, U8, 100, Openness),
     ]]),
     mains("thermostat", 0x0301, &[&[
         named("local_temperature", THERMOSTAT, 0x0000, I16, 2000, Times(100.0)),
@@ -123,7 +143,7 @@ pub static MODELS: &[Model] = &[
         named("system_mode", THERMOSTAT, 0x001c, ENUM8, 4, Times(1.0)),
         named("running_state", THERMOSTAT, 0x0029, MAP16, 0, Times(1.0)),
     ]]),
-    battery("lock", 0x000a, &[BATTERY, &[named("lock_state", LOCK, 0, ENUM8, 1, Times(1.0))]]),
+    battery("lock", 0x000a, &[BATTERY, &[named("lock_state", DOOR_LOCK, 0, ENUM8, 1, Times(1.0))]]),
     battery("motion", 0x0107, &[BATTERY, &[
         named("occupancy", OCCUPANCY, 0, MAP8, 0, Flag), named("illuminance", ILLUMINANCE, 0, U16, 20001, Lux),
     ]]),
@@ -140,14 +160,15 @@ pub static MODELS: &[Model] = &[
         ("on", ON_OFF, 0x01, &[]), ("off", ON_OFF, 0x00, &[]), ("toggle", ON_OFF, 0x02, &[]),
         ("brightness_step_up", LEVEL, 0x02, &[0, 32, 5, 0]), ("brightness_step_down", LEVEL, 0x02, &[1, 32, 5, 0]),
     ], ..battery("remote", 0x0104, &[BATTERY]) },
-    Model { vendor: "LUMI", poses_as: Some("lumi.sensor_magnet.aq2"), is_mute: true,
+    Model { vendor: "LUMI", imitates: Some("lumi.sensor_magnet.aq2"), is_report_only: true,
         ..battery("aqara-contact", 0x5f01, &[&[named("contact", ON_OFF, 0, BOOL, 0, InvertedFlag)]]) },
-    Model { vendor: "_TZ3000_emulated", poses_as: Some("TS0044"), gangs: 4, buttons: &[
+    Model { vendor: "_TZ3000_emulated", imitates: Some("TS0044"), endpoint_count: 4, buttons: &[
         ("single", ON_OFF, 0xfd, &[0]), ("double", ON_OFF, 0xfd, &[1]), ("hold", ON_OFF, 0xfd, &[2]),
     ], ..battery("tuya-button", 0x0000, &[BATTERY, &[fixed(ON_OFF, 0, BOOL, 0)]]) },
 ];
 
 impl Model {
+    /// Finds a model by its name. The error lists the names.
     pub fn named(name: &str) -> Result<&'static Self, String> {
         MODELS.iter().find(|model| model.name == name).ok_or_else(|| {
             let names: Vec<_> = MODELS.iter().map(|model| model.name).collect();
@@ -155,33 +176,36 @@ impl Model {
         })
     }
 
-    /// Bare words such as "plug" are the model identifiers of real products.
+    /// The model identifier that it reports. It has a prefix, as bare words such as "plug" belong to real
+    /// products.
     pub(super) fn identifier(&self) -> String {
-        self.poses_as.map_or_else(|| format!("virtual-{}", self.name), String::from)
+        self.imitates.map_or_else(|| format!("virtual-{}", self.name), String::from)
     }
 
-    pub(super) fn attributes(&self) -> impl Iterator<Item = &'static Attribute> + use<> {
+    pub(super) fn attributes(&self) -> impl Iterator<Item = &'static ModelAttribute> + use<> {
         self.attributes.iter().copied().flatten()
     }
 
     /// What can be set and read on such a device.
     pub fn properties(&self) -> Vec<String> {
-        self.on_each_gang(self.attributes().map(|attribute| attribute.name).filter(|name| !name.is_empty()))
+        self.for_each_endpoint(
+            self.attributes().map(|attribute| attribute.name).filter(|name| !name.is_empty()),
+        )
     }
 
     /// What can be pressed on such a device.
     pub fn buttons(&self) -> Vec<String> {
-        self.on_each_gang(self.buttons.iter().map(|button| button.0))
+        self.for_each_endpoint(self.buttons.iter().map(|button| button.0))
     }
 
-    /// Gangs after the first add `_l2` and so on to a name.
-    fn on_each_gang<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<String> {
-        let gangs = |name: &str| {
+    /// Endpoints after the first add `_l2` and so on to a name.
+    fn for_each_endpoint<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<String> {
+        let endpoint_count = |name: &str| {
             [name.to_owned()]
                 .into_iter()
-                .chain((2..=self.gangs).map(|gang| format!("{name}_l{gang}")))
+                .chain((2..=self.endpoint_count).map(|endpoint| format!("{name}_l{endpoint}")))
                 .collect::<Vec<_>>()
         };
-        names.flat_map(gangs).collect()
+        names.flat_map(endpoint_count).collect()
     }
 }

@@ -13,20 +13,20 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpListener;
 use tokio::net::unix::pipe;
 
-use super::Emulator;
-use crate::zigbee::radio::until;
+use super::handle::Emulator;
+use crate::timer::until_deadline;
 
 /// A pseudo-terminal that programs open like a serial port. Dropping it unplugs the dongle.
 pub struct Pty {
     master: OwnedFd,
-    /// Held open, or the master would fail between two hosts.
+    /// This is held open, or the master would fail between two hosts.
     slave: OwnedFd,
     path: PathBuf,
     link: Option<PathBuf>,
 }
 
 impl Pty {
-    /// With `link`, that path leads to it. Only a link that leads nowhere is replaced.
+    /// Opens a pseudo-terminal, with a symbolic link to it at `link`. Only a dangling link is replaced.
     pub fn open(link: Option<&Path>) -> io::Result<Self> {
         if let Some(link) = link.filter(|link| link.is_symlink() && !link.exists()) {
             fs::remove_file(link)?;
@@ -46,6 +46,7 @@ impl Pty {
         Ok(Self { master, slave, path, link: link.map(Path::to_owned) })
     }
 
+    /// The path that a host opens.
     pub fn path(&self) -> &Path {
         self.link.as_ref().unwrap_or(&self.path)
     }
@@ -66,7 +67,7 @@ impl Emulator {
         let to_host = pipe::Sender::from_owned_fd_unchecked(pty.master.try_clone()?)?;
         // A host that is killed would leave the port exclusive, since we hold it open.
         let share = || Ok(termios::ioctl_tiocnxcl(&pty.slave)?);
-        self.converse(tokio::io::join(from_host, to_host), share).await
+        self.serve_host(tokio::io::join(from_host, to_host), share).await
     }
 
     /// Serves one host at a time, until it is dropped. Like LAN coordinators, it
@@ -75,16 +76,16 @@ impl Emulator {
         let mut host = listener.accept().await?.0;
         loop {
             host.set_nodelay(true).ok();
-            // What was said with nobody connected is lost.
-            self.bench().board.output.clear();
+            // Output from while nobody was connected is lost.
+            self.dongle().board.output.clear();
             host = tokio::select! {
                 next = listener.accept() => next?.0,
-                _ = self.converse(host, || Ok(())) => listener.accept().await?.0,
+                _ = self.serve_host(host, || Ok(())) => listener.accept().await?.0,
             };
         }
     }
 
-    async fn converse(
+    async fn serve_host(
         &self,
         mut host: impl AsyncRead + AsyncWrite + Unpin,
         on_input: impl Fn() -> io::Result<()>,
@@ -92,8 +93,8 @@ impl Emulator {
         let mut buffer = [0; 1024];
         loop {
             let (deadline, output) = {
-                let mut bench = self.bench();
-                (bench.settle(), std::mem::take(&mut bench.board.output))
+                let mut dongle = self.dongle();
+                (dongle.run_due(), std::mem::take(&mut dongle.board.output))
             };
             host.write_all(&output).await?;
             tokio::select! {
@@ -102,12 +103,12 @@ impl Emulator {
                     0 => return Ok(()),
                     count => {
                         on_input()?;
-                        let bench = &mut *self.bench();
-                        bench.firmware.receive(&buffer[..count], &mut bench.board);
+                        let dongle = &mut *self.dongle();
+                        dongle.firmware.receive(&buffer[..count], &mut dongle.board);
                     }
                 },
-                () = self.stirred() => {}
-                () = until(deadline) => {}
+                () = self.output_ready() => {}
+                () = until_deadline(deadline) => {}
             }
         }
     }

@@ -8,7 +8,9 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use tokio::time::{Instant, Sleep, sleep, timeout};
 
-use super::client::{self, Client, ClientEvent, ClientEvents, ConnectOptions, Subscription, Version};
+use super::client::{
+    self, ClientEvent, ClientEvents, ConnectOptions, MqttClient, MqttSubscription, MqttVersion,
+};
 use super::event::ConnectionEvent;
 use super::fault::{BrokerFault, FaultKind};
 use super::flood_limiter::FloodLimiter;
@@ -26,42 +28,42 @@ const EVICTION_WITHIN: Duration = Duration::from_secs(10);
 const EVICTIONS_TO_REPORT: u32 = 3;
 
 /// A connection to a broker that outlasts its faults. Nothing moves unless `receive` is awaited.
-pub(crate) struct Connection {
+pub(crate) struct BrokerConnection {
     options: ConnectOptions,
-    subscription: Subscription,
+    subscription: MqttSubscription,
     /// The version that is tried first. It is MQTT 5 until the broker breaks that protocol's rules.
-    preferred_version: Version,
+    preferred_version: MqttVersion,
     has_logged_fallback: bool,
-    /// There is none during the backoff.
-    attempt: Option<Attempt>,
+    /// The current attempt to connect. There is none during the backoff.
+    attempt: Option<ConnectionAttempt>,
     backoff: Duration,
-    /// It ends the backoff, or during an attempt the wait for acknowledgements.
+    /// This timer ends the backoff or, during an attempt, the wait for acknowledgements.
     timer: Pin<Box<Sleep>>,
     suspects: Suspects,
     likely_evictions: u32,
 }
 
 /// Each attempt has a client of its own, so nothing that was queued there can go out late.
-struct Attempt {
-    version: Version,
-    client: Box<dyn Client>,
+struct ConnectionAttempt {
+    version: MqttVersion,
+    client: Box<dyn MqttClient>,
     client_events: ClientEvents,
     batch: Vec<ClientEvent>,
     accepted_at: Option<Instant>,
     is_subscribed: bool,
     publications: PublishQueue,
     /// How many publications must have finished when the timer ends.
-    due: Option<u64>,
+    finished_by_deadline: Option<u64>,
     flood_limiter: FloodLimiter,
 }
 
-impl Connection {
-    pub(crate) fn new(options: ConnectOptions, subscription: Subscription) -> Self {
+impl BrokerConnection {
+    pub(crate) fn new(options: ConnectOptions, subscription: MqttSubscription) -> Self {
         Self {
-            attempt: Some(Attempt::new(Version::V5, &options)),
+            attempt: Some(ConnectionAttempt::new(MqttVersion::V5, &options)),
             options,
             subscription,
-            preferred_version: Version::V5,
+            preferred_version: MqttVersion::V5,
             has_logged_fallback: false,
             backoff: FIRST_BACKOFF,
             timer: Box::pin(sleep(Duration::ZERO)),
@@ -81,11 +83,11 @@ impl Connection {
     pub(crate) async fn receive(&mut self, events: &mut Vec<ConnectionEvent>) {
         let Some(attempt) = &mut self.attempt else {
             self.timer.as_mut().await;
-            self.attempt = Some(Attempt::new(self.preferred_version, &self.options));
+            self.attempt = Some(ConnectionAttempt::new(self.preferred_version, &self.options));
             return;
         };
         let received = attempt.receive(&self.subscription, &mut self.suspects, &mut self.timer, events).await;
-        if attempt.version == Version::V3 && attempt.is_subscribed && !self.has_logged_fallback {
+        if attempt.version == MqttVersion::V3 && attempt.is_subscribed && !self.has_logged_fallback {
             self.has_logged_fallback = true;
             let ConnectOptions { host, port, .. } = &self.options;
             tracing::info!(
@@ -99,14 +101,14 @@ impl Connection {
 
     fn on_fault(&mut self, fault: BrokerFault, events: &mut Vec<ConnectionEvent>) {
         let Some(mut attempt) = self.attempt.take() else { return };
-        if attempt.version == Version::V5 {
+        if attempt.version == MqttVersion::V5 {
             // Older brokers turn MQTT 5 down in many ways, so any failure of a broker that is there counts.
             if !attempt.is_subscribed && fault.kind != FaultKind::Unreachable {
-                self.attempt = Some(Attempt::new(Version::V3, &self.options));
+                self.attempt = Some(ConnectionAttempt::new(MqttVersion::V3, &self.options));
                 return;
             }
             if fault.kind == FaultKind::ProtocolViolation {
-                self.preferred_version = Version::V3;
+                self.preferred_version = MqttVersion::V3;
             }
         }
         attempt.flood_limiter.release_all(events);
@@ -124,7 +126,7 @@ impl Connection {
     }
 
     /// Many brokers, and all in 3.1.1, close a connection without a reason when another client takes its id.
-    fn explain_eviction(&mut self, attempt: &Attempt, fault: BrokerFault) -> BrokerFault {
+    fn explain_eviction(&mut self, attempt: &ConnectionAttempt, fault: BrokerFault) -> BrokerFault {
         let was_brief = attempt.accepted_at.is_some_and(|at| at.elapsed() < EVICTION_WITHIN);
         if !(self.options.has_fixed_client_id && fault.kind == FaultKind::Closed && was_brief) {
             self.likely_evictions = 0;
@@ -147,7 +149,8 @@ impl Connection {
     /// Whether messages of a flooding topic wait for `release_backlog`. It is false while publications wait
     /// for room, as more reports would only make more of them.
     pub(crate) fn can_release_backlog(&self) -> bool {
-        let can_release = |it: &Attempt| it.flood_limiter.has_backlog() && !it.publications.has_waiting();
+        let can_release =
+            |it: &ConnectionAttempt| it.flood_limiter.has_backlog() && !it.publications.has_waiting();
         self.attempt.as_ref().is_some_and(can_release)
     }
 
@@ -185,8 +188,8 @@ impl Connection {
     }
 }
 
-impl Attempt {
-    fn new(version: Version, options: &ConnectOptions) -> Self {
+impl ConnectionAttempt {
+    fn new(version: MqttVersion, options: &ConnectOptions) -> Self {
         let (client, client_events) = client::open(version, options);
         Self {
             version,
@@ -196,14 +199,14 @@ impl Attempt {
             accepted_at: None,
             is_subscribed: false,
             publications: PublishQueue::default(),
-            due: None,
+            finished_by_deadline: None,
             flood_limiter: FloodLimiter::default(),
         }
     }
 
     async fn receive(
         &mut self,
-        subscription: &Subscription,
+        subscription: &MqttSubscription,
         suspects: &mut Suspects,
         timer: &mut Pin<Box<Sleep>>,
         events: &mut Vec<ConnectionEvent>,
@@ -212,11 +215,12 @@ impl Attempt {
         if !events.is_empty() {
             return Ok(());
         }
-        if self.due.is_none() && self.publications.in_flight() > 0 {
-            self.due = Some(self.publications.finished() + self.publications.in_flight() as u64);
+        if self.finished_by_deadline.is_none() && self.publications.in_flight() > 0 {
+            self.finished_by_deadline =
+                Some(self.publications.finished() + self.publications.in_flight() as u64);
             timer.as_mut().reset(Instant::now() + ACK_TIMEOUT);
         }
-        let is_timed = self.due.is_some();
+        let is_timed = self.finished_by_deadline.is_some();
         tokio::select! {
             biased;
             () = self.fill_batch() => {
@@ -225,8 +229,8 @@ impl Attempt {
                 self.batch = batch;
                 handled
             }
-            () = timer.as_mut(), if is_timed => match self.due.take() {
-                Some(due) if self.publications.finished() < due => Err(BrokerFault::no_answer()),
+            () = timer.as_mut(), if is_timed => match self.finished_by_deadline.take() {
+                Some(finished_by_deadline) if self.publications.finished() < finished_by_deadline => Err(BrokerFault::no_answer()),
                 _ => Ok(()),
             },
         }
@@ -249,7 +253,7 @@ impl Attempt {
         &mut self,
         event: ClientEvent,
         now: Instant,
-        subscription: &Subscription,
+        subscription: &MqttSubscription,
         suspects: &mut Suspects,
         events: &mut Vec<ConnectionEvent>,
     ) -> Result<(), BrokerFault> {

@@ -9,7 +9,7 @@ use crate::Outcome;
 pub(crate) enum ConnectionEvent {
     /// The broker has accepted the subscription. Retained messages follow.
     Connected,
-    Message(Message),
+    Message(MqttMessage),
     /// Messages came faster than they were taken, and were dropped. `topic` is that of the first.
     Dropped {
         topic: String,
@@ -23,7 +23,7 @@ pub(crate) enum ConnectionEvent {
 
 /// An MQTT message from the broker.
 #[derive(Debug)]
-pub(crate) struct Message {
+pub(crate) struct MqttMessage {
     pub(crate) topic: Bytes,
     pub(crate) payload: Bytes,
     pub(crate) retained: bool,

@@ -11,7 +11,7 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use tokio::time::Instant;
 
-use super::event::{ConnectionEvent, Message};
+use super::event::{ConnectionEvent, MqttMessage};
 
 /// A topic is flooding past this many messages within one `WINDOW`. No radio carries so many.
 const MAX_PER_WINDOW: u32 = 256;
@@ -27,7 +27,7 @@ pub(super) struct FloodLimiter {
     /// The key is the topic's hash, so that a quiet topic costs no allocation.
     topics: HashMap<u64, TopicCounts>,
     window_end: Option<Instant>,
-    waiting: VecDeque<Waiting>,
+    waiting: VecDeque<WaitingMessage>,
     bytes: usize,
 }
 
@@ -37,19 +37,19 @@ struct TopicCounts {
     waiting: u32,
 }
 
-struct Waiting {
+struct WaitingMessage {
     topic_hash: u64,
-    message: Message,
+    message: MqttMessage,
 }
 
-struct Popped {
-    message: Message,
+struct PoppedMessage {
+    message: MqttMessage,
     /// No other message of its topic waits.
     is_last: bool,
 }
 
-fn memory_size(message: &Message) -> usize {
-    size_of::<Waiting>() + message.topic.len() + message.payload.len()
+fn memory_size(message: &MqttMessage) -> usize {
+    size_of::<WaitingMessage>() + message.topic.len() + message.payload.len()
 }
 
 impl FloodLimiter {
@@ -58,7 +58,12 @@ impl FloodLimiter {
     }
 
     /// Passes the message on, or keeps it for later.
-    pub(super) fn admit(&mut self, mut message: Message, now: Instant, events: &mut Vec<ConnectionEvent>) {
+    pub(super) fn admit(
+        &mut self,
+        mut message: MqttMessage,
+        now: Instant,
+        events: &mut Vec<ConnectionEvent>,
+    ) {
         // Commands, which in MQTT 3.1.1 include our own, cost nothing to ignore.
         if message.topic.ends_with(b"/set") {
             return events.push(ConnectionEvent::Message(message));
@@ -80,7 +85,7 @@ impl FloodLimiter {
         (message.topic, message.payload) =
             (Bytes::copy_from_slice(&message.topic), Bytes::copy_from_slice(&message.payload));
         self.bytes += memory_size(&message);
-        self.waiting.push_back(Waiting { topic_hash: topic, message });
+        self.waiting.push_back(WaitingMessage { topic_hash: topic, message });
         self.drop_excess(events);
     }
 
@@ -111,7 +116,7 @@ impl FloodLimiter {
     /// Drops the oldest, but never a topic's latest message.
     fn drop_excess(&mut self, events: &mut Vec<ConnectionEvent>) {
         while self.bytes > MAX_BYTES
-            && let Some(Popped { message, is_last }) = self.pop()
+            && let Some(PoppedMessage { message, is_last }) = self.pop()
         {
             match events.last_mut() {
                 _ if is_last => events.push(ConnectionEvent::Message(message)),
@@ -124,12 +129,12 @@ impl FloodLimiter {
         }
     }
 
-    fn pop(&mut self) -> Option<Popped> {
-        let Waiting { topic_hash: topic, message } = self.waiting.pop_front()?;
+    fn pop(&mut self) -> Option<PoppedMessage> {
+        let WaitingMessage { topic_hash: topic, message } = self.waiting.pop_front()?;
         self.bytes -= memory_size(&message);
         let counts = self.topics.get_mut(&topic)?;
         counts.waiting -= 1;
-        Some(Popped { message, is_last: counts.waiting == 0 })
+        Some(PoppedMessage { message, is_last: counts.waiting == 0 })
     }
 }
 
@@ -138,15 +143,15 @@ mod tests {
     use super::*;
 
     #[derive(Default)]
-    struct Fixture {
+    struct LimiterFixture {
         limiter: FloodLimiter,
         events: Vec<ConnectionEvent>,
     }
 
-    impl Fixture {
+    impl LimiterFixture {
         fn send(&mut self, topic: &str, numbers: std::ops::Range<usize>, now: Instant) {
             for number in numbers {
-                let message = Message {
+                let message = MqttMessage {
                     topic: topic.to_owned().into(),
                     payload: number.to_string().into(),
                     retained: false,
@@ -156,7 +161,7 @@ mod tests {
         }
 
         fn passed(&self, topic: &str) -> Vec<usize> {
-            let number = |notice: &ConnectionEvent| match notice {
+            let number = |event: &ConnectionEvent| match event {
                 ConnectionEvent::Message(it) if it.topic == topic => {
                     str::from_utf8(&it.payload).ok()?.parse().ok()
                 }
@@ -166,7 +171,7 @@ mod tests {
         }
 
         fn dropped(&self) -> usize {
-            let count = |notice: &ConnectionEvent| match notice {
+            let count = |event: &ConnectionEvent| match event {
                 ConnectionEvent::Dropped { count, .. } => *count as usize,
                 _ => 0,
             };
@@ -176,7 +181,7 @@ mod tests {
 
     #[test]
     fn a_burst_loses_nothing_and_is_not_overtaken() {
-        let (mut fixture, now) = (Fixture::default(), Instant::now());
+        let (mut fixture, now) = (LimiterFixture::default(), Instant::now());
         fixture.send("meter", 0..1000, now);
         fixture.send("button", 0..1, now);
         assert!(fixture.passed("meter").into_iter().eq(0..1000));
@@ -187,7 +192,7 @@ mod tests {
 
     #[test]
     fn a_flood_is_overtaken_bounded_counted_and_ends_on_its_last_value() {
-        let (mut fixture, now) = (Fixture::default(), Instant::now());
+        let (mut fixture, now) = (LimiterFixture::default(), Instant::now());
         fixture.send("meter", 0..100_000, now);
         fixture.send("meter", 100_000..100_010, now + 2 * WINDOW);
         fixture.send("button", 0..1, now + 2 * WINDOW);
@@ -206,7 +211,7 @@ mod tests {
 
     #[test]
     fn one_flood_does_not_drop_the_last_value_of_another() {
-        let (mut fixture, now) = (Fixture::default(), Instant::now());
+        let (mut fixture, now) = (LimiterFixture::default(), Instant::now());
         fixture.send("loud", 0..5000, now);
         fixture.send("brief", 0..300, now);
         fixture.send("loud", 5000..100_000, now);

@@ -1,6 +1,6 @@
 //! A lasting connection to an MQTT broker, for any driver that needs one.
 //!
-//! [`Broker`] holds the settings. Inside the crate, a `Connection` connects and reconnects with rumqttc
+//! [`Broker`] holds the settings. Inside the crate, a `BrokerConnection` connects and reconnects with rumqttc
 //! (`client`), slows down topics that flood it (`flood_limiter`) and gives each publication an outcome of
 //! its own (`publish_queue`).
 
@@ -13,10 +13,10 @@ mod flood_limiter;
 mod publish_queue;
 
 pub use broker::{Broker, BrokerError};
-pub(crate) use client::{ConnectOptions, MAX_IN_FLIGHT, Subscription};
-pub(crate) use connection::Connection;
+pub(crate) use client::{ConnectOptions, MAX_IN_FLIGHT, MqttSubscription};
+pub(crate) use connection::BrokerConnection;
 pub(crate) use event::ConnectionEvent;
 #[cfg(test)]
-pub(crate) use event::Message;
+pub(crate) use event::MqttMessage;
 pub(crate) use fault::{BrokerFault, FaultKind};
 pub(crate) use publish_queue::Publication;

@@ -9,7 +9,7 @@ use foldhash::HashSet;
 use rumqttc::QoS;
 use tokio::time::Instant;
 
-use super::client::{BrokerLimits, Client, MAX_IN_FLIGHT};
+use super::client::{BrokerLimits, MAX_IN_FLIGHT, MqttClient};
 use super::event::ConnectionEvent;
 use super::fault::BrokerFault;
 use crate::Outcome;
@@ -37,15 +37,15 @@ impl Publication {
 #[derive(Default)]
 pub(super) struct PublishQueue {
     pub(super) limits: BrokerLimits,
-    /// These wait for room. The drivers bound their number.
+    /// These wait for room among those in flight. The drivers bound their number.
     waiting: VecDeque<Publication>,
-    in_flight: VecDeque<InFlight>,
+    in_flight: VecDeque<InFlightPublication>,
     /// How many at the front of `in_flight` no longer wait to be written to the socket.
     written: usize,
     finished: u64,
 }
 
-struct InFlight {
+struct InFlightPublication {
     fingerprint: u64,
     packet_id: Option<u16>,
     outcome: Option<Outcome>,
@@ -85,7 +85,7 @@ impl PublishQueue {
     /// Gives the client as many publications as the broker has room for.
     pub(super) fn send(
         &mut self,
-        client: &dyn Client,
+        client: &dyn MqttClient,
         suspects: &Suspects,
         events: &mut Vec<ConnectionEvent>,
     ) {
@@ -100,13 +100,18 @@ impl PublishQueue {
                 return self.waiting.push_front(publication);
             }
             let outcome = self.try_send(client, publication, *now.get_or_insert_with(Instant::now)).err();
-            self.in_flight.push_back(InFlight { fingerprint, packet_id: None, outcome });
+            self.in_flight.push_back(InFlightPublication { fingerprint, packet_id: None, outcome });
             self.report_finished(events);
         }
     }
 
     /// The error is the outcome of a publication that does not go out.
-    fn try_send(&self, client: &dyn Client, publication: Publication, now: Instant) -> Result<(), Outcome> {
+    fn try_send(
+        &self,
+        client: &dyn MqttClient,
+        publication: Publication,
+        now: Instant,
+    ) -> Result<(), Outcome> {
         let BrokerLimits { max_packet_size, qos, .. } = self.limits;
         let size = publication.packet_size(qos);
         if publication.expires.is_some_and(|expires| now > expires) {

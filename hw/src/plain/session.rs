@@ -2,16 +2,20 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use super::Plain;
+use super::targets::PlainTargets;
 use crate::driver::all_taken;
-use crate::mqtt::{BrokerFault, Connection, ConnectionEvent, Publication, Subscription};
+use crate::mqtt::{
+    BrokerConnection, BrokerFault, ConnectOptions, ConnectionEvent, MqttSubscription, Publication,
+};
 use crate::{Event, Outcome, Port, Request, Ticket, Write};
 
-struct Session<'a> {
-    plain: &'a Plain,
-    connection: Connection,
+struct PlainSession<'a> {
+    targets: &'a PlainTargets,
+    /// The broker's address, for messages.
+    broker: String,
+    connection: BrokerConnection,
     /// For each topic, the positions of the devices that use it.
-    listeners: BTreeMap<&'a str, BTreeSet<usize>>,
+    devices_by_topic: BTreeMap<&'a str, BTreeSet<usize>>,
     is_up: bool,
     /// What the node was last told about this outage.
     reported_fault: Option<BrokerFault>,
@@ -28,23 +32,24 @@ struct PendingWrite {
     outcome: Outcome,
 }
 
-pub(super) async fn serve(plain: Plain, mut port: Port) {
-    let mut listeners: BTreeMap<&str, BTreeSet<usize>> = BTreeMap::new();
-    for (position, thing) in plain.served.things().iter().enumerate() {
-        for topic in thing.topics() {
-            listeners.entry(topic).or_default().insert(position);
+pub(super) async fn serve(options: ConnectOptions, broker: String, targets: PlainTargets, mut port: Port) {
+    let mut devices_by_topic: BTreeMap<&str, BTreeSet<usize>> = BTreeMap::new();
+    for (position, device) in targets.plain_devices().iter().enumerate() {
+        for topic in device.topics() {
+            devices_by_topic.entry(topic).or_default().insert(position);
         }
     }
-    let filters = listeners.keys().map(|topic| (*topic).to_owned()).collect();
-    let mut session = Session {
-        plain: &plain,
+    let filters = devices_by_topic.keys().map(|topic| (*topic).to_owned()).collect();
+    let mut session = PlainSession {
+        targets: &targets,
+        broker,
         // A device may be set and read on one topic, so our own messages must come back.
-        connection: Connection::new(plain.options.clone(), Subscription { filters, no_local: false }),
-        listeners,
+        connection: BrokerConnection::new(options, MqttSubscription { filters, no_local: false }),
+        devices_by_topic,
         is_up: false,
         reported_fault: None,
         pending: VecDeque::new(),
-        events: vec![Event::Devices(plain.devices())],
+        events: vec![Event::Devices(targets.devices())],
     };
     let mut received = Vec::new();
     loop {
@@ -68,7 +73,7 @@ pub(super) async fn serve(plain: Plain, mut port: Port) {
     }
 }
 
-impl Session<'_> {
+impl PlainSession<'_> {
     fn on_connection_event(&mut self, event: ConnectionEvent) {
         match event {
             ConnectionEvent::Connected => {
@@ -77,9 +82,9 @@ impl Session<'_> {
             }
             ConnectionEvent::Message(message) => {
                 let topic = String::from_utf8_lossy(&message.topic);
-                for position in self.listeners.get(&*topic).into_iter().flatten() {
-                    let thing = &self.plain.served.things()[*position];
-                    thing.hear(&topic, &message.payload, message.retained, &mut self.events);
+                for position in self.devices_by_topic.get(&*topic).into_iter().flatten() {
+                    let device = &self.targets.plain_devices()[*position];
+                    device.on_message(&topic, &message.payload, message.retained, &mut self.events);
                 }
             }
             ConnectionEvent::Dropped { topic, count } => {
@@ -89,7 +94,7 @@ impl Session<'_> {
             ConnectionEvent::Lost(fault) => {
                 self.is_up = false;
                 if self.reported_fault.as_ref().is_none_or(|reported| fault.adds_to(reported)) {
-                    let reason = format!("the broker at {} {fault}", self.plain.broker);
+                    let reason = format!("the broker at {} {fault}", self.broker);
                     self.events.push(Event::Down { reason, bars_list: false });
                     self.reported_fault = Some(fault);
                 }
@@ -104,7 +109,7 @@ impl Session<'_> {
         if !self.is_up {
             return self.finish(write.ticket, Outcome::Interrupted);
         }
-        let publications = self.plain.served.publications(&write.device, &write.properties);
+        let publications = self.targets.publications(&write.device, &write.properties);
         if publications.is_empty() {
             return self.finish(write.ticket, Outcome::Failed("it has no topic for this".into()));
         }

@@ -1,4 +1,4 @@
-//! From payloads to properties, and back.
+//! Converts a plain device's payloads to properties, and back.
 
 use std::collections::BTreeMap;
 
@@ -8,33 +8,49 @@ use crate::template::software;
 use crate::{Access, Device, Event, Freshness, Json, Properties, Property, Report, Shape};
 
 /// A plain device's message is small; a larger one is not meant for us.
-const MOST_BYTES: usize = 256 << 10;
+const MAX_PAYLOAD_BYTES: usize = 256 << 10;
 
-pub struct Thing {
+/// A device that is described in the site file by its topics.
+pub struct PlainDevice {
+    /// Its name, which is also its id.
     pub name: Name,
-    pub fields: Vec<Field>,
-    pub presence: Option<Presence>,
+    /// Its properties.
+    pub properties: Vec<PlainProperty>,
+    /// The topic that says whether it is online, if it has one.
+    pub availability: Option<AvailabilityTopic>,
 }
 
-/// One property, and where on the broker it is.
-pub struct Field {
+/// One property of a plain device, and where on the broker it is.
+pub struct PlainProperty {
+    /// The property's key.
     pub key: Name,
+    /// The values that it takes.
     pub shape: Shape,
+    /// Each report of it is an occurrence and not a state.
     pub momentary: bool,
+    /// The topic that reports it.
     pub topic: Option<String>,
-    /// Keys and positions within a JSON payload. With none, the value is the whole payload.
+    /// The keys and array indices that lead to the value within a JSON payload. If there are none, the value
+    /// is the whole payload.
     pub path: Vec<String>,
+    /// The topic that sets it.
     pub set_topic: Option<String>,
+    /// The keys under which the value goes in a JSON payload. If there are none, the value is the whole
+    /// payload.
     pub set_path: Vec<String>,
 }
 
 /// A topic that says whether the device is there, such as its last will.
-pub struct Presence {
+pub struct AvailabilityTopic {
+    /// The topic.
     pub topic: String,
+    /// The payload that means online. Case is ignored.
     pub online: String,
+    /// The payload that means offline.
     pub offline: String,
 }
 
+/// Checks that `topic` names exactly one MQTT topic. The error is a message for the user.
 pub fn check_topic(topic: &str) -> Result<(), &'static str> {
     if topic.contains(['+', '#']) {
         Err("name one topic, with no `+` or `#`")
@@ -45,33 +61,33 @@ pub fn check_topic(topic: &str) -> Result<(), &'static str> {
     }
 }
 
-impl Thing {
+impl PlainDevice {
     pub(super) fn device(&self) -> Device {
-        let properties = self.fields.iter().map(|field| Property {
-            key: field.key.clone(),
-            name: field.key.clone(),
+        let properties = self.properties.iter().map(|property| Property {
+            key: property.key.clone(),
+            name: property.key.clone(),
             kind: None,
             endpoint: None,
             access: Access {
-                reported: field.topic.is_some(),
-                settable: field.set_topic.is_some(),
+                reported: property.topic.is_some(),
+                settable: property.set_topic.is_some(),
                 readable: false,
             },
-            momentary: field.momentary,
-            shape: field.shape.clone(),
+            momentary: property.momentary,
+            shape: property.shape.clone(),
         });
         software(&self.name, "MQTT device", properties.collect())
     }
 
     pub(super) fn topics(&self) -> impl Iterator<Item = &str> {
-        let fields = self.fields.iter().filter_map(|field| field.topic.as_deref());
-        fields.chain(self.presence.iter().map(|presence| presence.topic.as_str()))
+        let properties = self.properties.iter().filter_map(|property| property.topic.as_deref());
+        properties.chain(self.availability.iter().map(|availability| availability.topic.as_str()))
     }
 
-    pub(super) fn hear(&self, topic: &str, payload: &[u8], retained: bool, events: &mut Vec<Event>) {
+    pub(super) fn on_message(&self, topic: &str, payload: &[u8], retained: bool, events: &mut Vec<Event>) {
         let malformed = |what| Event::Malformed { reason: format!("the message on {topic} {what}") };
         let text = match std::str::from_utf8(payload) {
-            _ if payload.len() > MOST_BYTES => return events.push(malformed("is over 256 KiB")),
+            _ if payload.len() > MAX_PAYLOAD_BYTES => return events.push(malformed("is over 256 KiB")),
             Err(_) => return events.push(malformed("is not UTF-8 text")),
             Ok(text) => text.trim_start_matches('\u{feff}').trim(),
         };
@@ -79,8 +95,8 @@ impl Thing {
         if text.is_empty() {
             return;
         }
-        if let Some(Presence { online, offline, .. }) =
-            self.presence.as_ref().filter(|own| own.topic == topic)
+        if let Some(AvailabilityTopic { online, offline, .. }) =
+            self.availability.as_ref().filter(|own| own.topic == topic)
         {
             events.push(match [online, offline].map(|word| text.eq_ignore_ascii_case(word)) {
                 [false, false] => malformed("says neither online nor offline"),
@@ -89,13 +105,13 @@ impl Thing {
         }
         let json: Option<Json> = serde_json::from_str(text).ok();
         let mut properties = Properties::new();
-        for field in self.fields.iter().filter(|field| field.topic.as_deref() == Some(topic)) {
+        for property in self.properties.iter().filter(|property| property.topic.as_deref() == Some(topic)) {
             let value = match &json {
-                _ if field.path.is_empty() => Some(text.into()),
-                Some(json) => field.path.iter().try_fold(json, step).cloned(),
+                _ if property.path.is_empty() => Some(text.into()),
+                Some(json) => property.path.iter().try_fold(json, json_child).cloned(),
                 None => return events.push(malformed("is not JSON")),
             };
-            properties.extend(value.map(|value| (field.key.to_string(), field.understand(value))));
+            properties.extend(value.map(|value| (property.key.to_string(), property.normalise(value))));
         }
         if !properties.is_empty() {
             let freshness = if retained { Freshness::Learnt } else { Freshness::Live };
@@ -107,19 +123,19 @@ impl Thing {
         }
     }
 
-    /// Fields of one JSON payload go out together.
-    pub(super) fn publications(&self, properties: &Properties) -> Vec<(String, Vec<u8>)> {
+    /// The messages that carry out a write. Properties of one JSON payload go out together.
+    pub(super) fn publications(&self, values: &Properties) -> Vec<(String, Vec<u8>)> {
         let mut payloads = Vec::new();
         let mut objects: BTreeMap<&String, Json> = BTreeMap::new();
-        for field in &self.fields {
-            let (Some(topic), Some(value)) = (&field.set_topic, properties.get(field.key.as_str())) else {
+        for property in &self.properties {
+            let (Some(topic), Some(value)) = (&property.set_topic, values.get(property.key.as_str())) else {
                 continue;
             };
-            if field.set_path.is_empty() {
-                payloads.push((topic.clone(), bare(value).into_bytes()));
+            if property.set_path.is_empty() {
+                payloads.push((topic.clone(), unquoted(value).into_bytes()));
                 continue;
             }
-            let place = field.set_path.iter().fold(objects.entry(topic).or_default(), |outer, key| {
+            let place = property.set_path.iter().fold(objects.entry(topic).or_default(), |outer, key| {
                 if !outer.is_object() {
                     *outer = Json::Null;
                 }
@@ -132,21 +148,22 @@ impl Thing {
     }
 }
 
-impl Field {
-    /// Firmwares differ on `ON` and `on`, and on `1` and `"1"`.
-    fn understand(&self, value: Json) -> Json {
+impl PlainProperty {
+    /// Turns a binary property's value into a Boolean. Firmwares differ on `ON` and `on`, and on `1` and
+    /// `"1"`.
+    fn normalise(&self, value: Json) -> Json {
         let Shape::Binary { on, off } = &self.shape else { return value };
-        let said = [(on, true), (off, false)]
+        let matching = [(on, true), (off, false)]
             .into_iter()
-            .find(|(word, _)| bare(word).eq_ignore_ascii_case(&bare(&value)));
-        said.map_or(value, |(_, truth)| truth.into())
+            .find(|(word, _)| unquoted(word).eq_ignore_ascii_case(&unquoted(&value)));
+        matching.map_or(value, |(_, truth)| truth.into())
     }
 }
 
-fn step<'a>(json: &'a Json, key: &String) -> Option<&'a Json> {
+fn json_child<'a>(json: &'a Json, key: &String) -> Option<&'a Json> {
     json.get(key).or_else(|| json.get(key.parse::<usize>().ok()?))
 }
 
-fn bare(value: &Json) -> String {
+fn unquoted(value: &Json) -> String {
     value.as_str().map_or_else(|| value.to_string(), Into::into)
 }

@@ -1,57 +1,58 @@
-//! Trying one notification until it is taken, refused or too old.
+//! Posts one notification again and again, until it is taken, refused or too old.
 
 use std::error::Error;
 use std::time::Duration;
 
 use reqwest::header::{CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
-use reqwest::{Client, StatusCode};
+use reqwest::{Client, StatusCode, Url};
 use text::printable;
-use tokio::sync::mpsc;
+
 use tokio::time::{Instant, sleep_until};
 use tracing::{Instrument, debug_span, warn};
 
-use super::Webhook;
-use crate::{Event, Outcome, Write};
+use super::headers::HeaderTemplate;
+use crate::template::Template;
+use crate::{Outcome, Write};
 
-const FIRST_PAUSE: Duration = Duration::from_millis(500);
-const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+const FIRST_BACKOFF: Duration = Duration::from_millis(500);
+const MAX_BACKOFF: Duration = Duration::from_secs(300);
 
-enum Miss {
+enum PostError {
     /// It would be refused again, and must not hold up those behind it.
-    Final(String),
-    /// With the pause that the server asked for.
-    Passing(String, Duration),
+    Permanent(String),
+    /// Another attempt may succeed, but not before the pause that the server asked for.
+    Transient { reason: String, retry_after: Duration },
 }
 
-impl Webhook {
-    /// `None` when the node has gone.
-    pub(super) async fn deliver(
-        &self,
-        client: &Client,
-        write: Write,
-        events: &mpsc::Sender<Event>,
-    ) -> Option<()> {
-        let mut pause = FIRST_PAUSE;
-        let outcome = loop {
+/// The request that a notification is filled into.
+pub(super) struct RequestTemplate {
+    pub(super) url: Url,
+    pub(super) headers: Vec<HeaderTemplate>,
+    pub(super) body: Template,
+}
+
+impl RequestTemplate {
+    pub(super) async fn deliver(&self, client: &Client, write: &Write) -> Outcome {
+        let mut backoff = FIRST_BACKOFF;
+        loop {
             if Instant::now() >= write.expires {
                 break Outcome::Expired;
             }
-            match self.post(client, &write).instrument(debug_span!(parent: &write.span, "post")).await {
+            match self.post(client, write).instrument(debug_span!(parent: &write.span, "post")).await {
                 Ok(()) => break Outcome::Done,
-                Err(Miss::Final(reason)) => break Outcome::Failed(reason),
-                Err(Miss::Passing(reason, asked)) => {
-                    if pause == FIRST_PAUSE {
-                        warn!("{}: {}; trying again", self.device.name, printable(&reason));
+                Err(PostError::Permanent(reason)) => break Outcome::Failed(reason),
+                Err(PostError::Transient { reason, retry_after }) => {
+                    if backoff == FIRST_BACKOFF {
+                        warn!("{}: {}; trying again", write.device, printable(&reason));
                     }
-                    sleep_until(write.expires.min(Instant::now() + pause.max(asked))).await;
-                    pause = (pause * 2).min(LONGEST_PAUSE);
+                    sleep_until(write.expires.min(Instant::now() + backoff.max(retry_after))).await;
+                    backoff = (backoff * 2).min(MAX_BACKOFF);
                 }
             }
-        };
-        events.send(Event::Written { ticket: write.ticket, outcome }).await.ok()
+        }
     }
 
-    async fn post(&self, client: &Client, write: &Write) -> Result<(), Miss> {
+    async fn post(&self, client: &Client, write: &Write) -> Result<(), PostError> {
         let content = if self.body.is_text() { "text/plain; charset=utf-8" } else { "application/json" };
         let mut headers = HeaderMap::from_iter([(CONTENT_TYPE, HeaderValue::from_static(content))]);
         for (name, value) in self.headers.iter().filter_map(|header| header.render(&write.properties)) {
@@ -66,7 +67,7 @@ impl Webhook {
             } else {
                 format!("{host} cannot be reached ({})", root_cause(&error.without_url()))
             };
-            Miss::Passing(reason, Duration::ZERO)
+            PostError::Transient { reason, retry_after: Duration::ZERO }
         })?;
         let status = response.status();
         let reason = format!("{host} answered {status}");
@@ -75,10 +76,14 @@ impl Webhook {
         } else if status.is_server_error()
             || [StatusCode::REQUEST_TIMEOUT, StatusCode::TOO_MANY_REQUESTS].contains(&status)
         {
-            let asked = response.headers().get(RETRY_AFTER).and_then(|text| text.to_str().ok()?.parse().ok());
-            Err(Miss::Passing(reason, Duration::from_secs(asked.unwrap_or(0)).min(LONGEST_PAUSE)))
+            let seconds =
+                response.headers().get(RETRY_AFTER).and_then(|text| text.to_str().ok()?.parse().ok());
+            Err(PostError::Transient {
+                reason,
+                retry_after: Duration::from_secs(seconds.unwrap_or(0)).min(MAX_BACKOFF),
+            })
         } else {
-            Err(Miss::Final(reason))
+            Err(PostError::Permanent(reason))
         }
     }
 }

@@ -2,31 +2,32 @@
 
 use reqwest::header::{HeaderName, HeaderValue};
 
+use super::error::WebhookError;
 use crate::Properties;
 use crate::template::fill;
 
 /// Servers refuse much longer headers, and the whole notification with them.
-const MOST_BYTES: usize = 1024;
+const MAX_VALUE_BYTES: usize = 1024;
 
-pub(super) struct Header {
+pub(super) struct HeaderTemplate {
     name: HeaderName,
     template: String,
 }
 
-impl Header {
-    pub(super) fn new(name: &str, template: &str) -> Result<Self, &'static str> {
-        let name = name.parse().map_err(|_| "a header's name is letters, digits and `-`")?;
+impl HeaderTemplate {
+    pub(super) fn new(name: &str, template: &str) -> Result<Self, WebhookError> {
+        let name = name.parse().map_err(|_| WebhookError::HeaderName)?;
         if template.contains(char::is_control) {
-            return Err("a header must be one line, with no control characters");
+            return Err(WebhookError::HeaderValue);
         }
         Ok(Self { name, template: template.into() })
     }
 
-    /// `None` if it comes out empty.
+    /// Returns `None` if the header comes out empty.
     pub(super) fn render(&self, fields: &Properties) -> Option<(HeaderName, HeaderValue)> {
         let mut text = fill(&self.template, fields);
         if text != self.template {
-            text.truncate(text.floor_char_boundary(MOST_BYTES));
+            text.truncate(text.floor_char_boundary(MAX_VALUE_BYTES));
             text = text.replace(char::is_control, " ");
             if !text.is_ascii() || text.contains("=?") {
                 text = encoded_word(&text);
@@ -40,8 +41,8 @@ impl Header {
 
 /// RFC 2047's "Q" encoding.
 fn encoded_word(text: &str) -> String {
-    let spell = |byte: u8| {
+    let encode = |byte: u8| {
         if byte.is_ascii_alphanumeric() { char::from(byte).into() } else { format!("={byte:02X}") }
     };
-    format!("=?UTF-8?Q?{}?=", text.bytes().map(spell).collect::<String>())
+    format!("=?UTF-8?Q?{}?=", text.bytes().map(encode).collect::<String>())
 }

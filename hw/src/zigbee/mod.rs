@@ -1,18 +1,30 @@
 //! Zigbee through a serial or LAN dongle, with no other program in between.
 //!
-//! From the wire up: `line` carries bytes; `znp` and `ezsp` speak to the two
-//! families of dongle, which `radio` makes alike; `zdo` and `zcl` are what
-//! devices say; `clusters` turns that into properties; `driver` runs it all.
+//! [`Dongle`] is the driver. Its layers, from the wire up, each use only those before them:
+//!
+//! | Modules | Job |
+//! | --- | --- |
+//! | `wire`, `zdo`, `zcl`, `aps` | Byte layouts, and the messages that devices send |
+//! | `byte_stream`, `ncp` | The link to the network co-processor (NCP), which is the dongle's chip |
+//! | `znp`, `ezsp` | The commands of the two families of dongle |
+//! | `probe`, `radio` | Finding the family, and one interface to both |
+//! | `clusters` | Converting between ZCL frames and properties |
+//! | `backup`, `record`, `store` | What is kept on disk |
+//! | `control`, `driver` | Requests from the command line, and the driver itself |
 
+pub(crate) mod aps;
 mod backup;
+mod byte_stream;
 mod clusters;
 mod control;
 mod decode;
 mod driver;
+mod error;
 pub(crate) mod ezsp;
-mod line;
+mod ncp;
 mod ports;
-pub(crate) mod radio;
+mod probe;
+mod radio;
 mod record;
 mod settings;
 mod store;
@@ -21,21 +33,10 @@ pub(crate) mod zcl;
 pub(crate) mod zdo;
 pub(crate) mod znp;
 
-pub use control::{DeviceInfo, Info, NetworkInfo, Remote};
-pub use decode::{Decoded, Layer, decode};
-pub use driver::{Dongle, Remembered};
-pub use line::Address;
+pub use control::{DeviceInfo, DongleHandle, DongleInfo, NetworkInfo};
+pub use decode::{DecodedFrame, Layer, decode};
+pub use driver::{Dongle, StoredDevices};
+pub use error::DongleError;
 pub use ports::{UsbPort, usb_ports};
-pub use settings::{Adapter, CHANNELS, FlowControl, Settings};
-pub use wire::{Explained, Ieee, Malformed, Shown, hex, unhex};
-
-/// What went wrong, in words for the user. They do not name the port.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct Fault(pub(crate) String);
-
-impl Fault {
-    pub(crate) fn refused(what: &str, status: u32) -> Self {
-        Self(format!("the dongle refused {what} (status {status:#04x})"))
-    }
-}
+pub use settings::{Adapter, CHANNELS, DongleSettings, FlowControl, PortAddress};
+pub use wire::{DecodeError, DecodedPart, FieldValue, Ieee, hex, unhex};

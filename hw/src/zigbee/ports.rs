@@ -5,7 +5,7 @@ use std::path::Path;
 
 use tokio_serial::SerialPortType;
 
-use super::Fault;
+use super::DongleError;
 
 /// USB identifiers name the serial chip more often than the product, so these are only hints.
 const HINTS: [(u16, u16, &str); 8] = [
@@ -19,21 +19,25 @@ const HINTS: [(u16, u16, &str); 8] = [
     (0x1cf1, 0x0030, "ConBee II, which is not supported"),
 ];
 
+/// A USB serial port.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct UsbPort {
     /// The name that survives replugging, where the system has one.
     pub path: String,
+    /// The USB identifiers, manufacturer and product.
     pub description: String,
+    /// The dongles that are known to have these identifiers.
     pub hint: Option<&'static str>,
 }
 
-pub fn usb_ports() -> Result<Vec<UsbPort>, Fault> {
+/// Lists this machine's USB serial ports, and opens none.
+pub fn usb_ports() -> Result<Vec<UsbPort>, DongleError> {
     // Containers often have no device tree.
     if cfg!(target_os = "linux") && !Path::new("/sys/class/tty").is_dir() {
         return Ok(Vec::new());
     }
     let ports = tokio_serial::available_ports();
-    let ports = ports.map_err(|error| Fault(format!("the serial ports cannot be listed: {error}")))?;
+    let ports = ports.map_err(|error| DongleError(format!("the serial ports cannot be listed: {error}")))?;
     let describe = |port: tokio_serial::SerialPortInfo| {
         let SerialPortType::UsbPort(usb) = port.port_type else {
             return None;
@@ -41,7 +45,7 @@ pub fn usb_ports() -> Result<Vec<UsbPort>, Fault> {
         let names: Vec<_> = [usb.manufacturer, usb.product].into_iter().flatten().collect();
         let hint = HINTS.iter().find(|hint| (hint.0, hint.1) == (usb.vid, usb.pid));
         Some(UsbPort {
-            path: lasting_name(Path::new("/dev/serial/by-id"), &port.port_name).unwrap_or(port.port_name),
+            path: stable_path(Path::new("/dev/serial/by-id"), &port.port_name).unwrap_or(port.port_name),
             description: format!("{:04x}:{:04x} {}", usb.vid, usb.pid, names.join(" ").escape_debug()),
             hint: hint.map(|hint| hint.2),
         })
@@ -49,7 +53,7 @@ pub fn usb_ports() -> Result<Vec<UsbPort>, Fault> {
     Ok(ports.into_iter().filter_map(describe).collect())
 }
 
-fn lasting_name(links: &Path, port: &str) -> Option<String> {
+fn stable_path(links: &Path, port: &str) -> Option<String> {
     let mut links = fs::read_dir(links).ok()?.flatten().map(|entry| entry.path());
     let link = links.find(|link| fs::canonicalize(link).is_ok_and(|target| target == Path::new(port)))?;
     Some(link.display().to_string())
@@ -64,7 +68,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let link = folder.path().join("usb-Maker_Stick-if00");
         std::os::unix::fs::symlink("/dev/null", &link).unwrap();
-        assert_eq!(lasting_name(folder.path(), "/dev/null").as_deref(), link.to_str());
-        assert_eq!(lasting_name(folder.path(), "/dev/zero"), None);
+        assert_eq!(stable_path(folder.path(), "/dev/null").as_deref(), link.to_str());
+        assert_eq!(stable_path(folder.path(), "/dev/zero"), None);
     }
 }

@@ -1,5 +1,5 @@
-//! What is remembered about a device. An interview can stop anywhere, so each
-//! step leaves its mark here and is not taken twice.
+//! What is stored about a device. An interview can stop anywhere, so each step records its result here and
+//! is not taken twice. The JSON keys are those of the devices file, and must not change.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -7,69 +7,98 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Record {
+pub(crate) struct DeviceRecord {
+    /// Its 16-bit network address.
     pub(crate) address: Option<u16>,
-    pub(crate) always_listens: Option<bool>,
+    /// Whether its receiver is always on, once its node descriptor has been read.
+    #[serde(rename = "always_listens")]
+    pub(crate) rx_on_when_idle: Option<bool>,
     pub(crate) vendor: Option<String>,
     pub(crate) model: Option<String>,
-    /// `endpoints` has every endpoint.
-    pub(crate) listed: bool,
-    pub(crate) endpoints: BTreeMap<u8, Endpoint>,
-    pub(crate) stage: Stage,
+    #[serde(rename = "listed")]
+    pub(crate) has_all_endpoints: bool,
+    pub(crate) endpoints: BTreeMap<u8, EndpointRecord>,
+    #[serde(rename = "stage")]
+    pub(crate) interview_state: InterviewState,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Stage {
+pub(crate) enum InterviewState {
     /// Its first interview has not ended.
     #[default]
     New,
-    /// It is used as far as it is known, and the rest is tried again.
+    /// It is used as far as it is known, and the rest of the interview is tried again.
     Unfinished,
     Ready,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Endpoint {
-    /// The profile and the device type, once it has described itself.
-    pub(crate) role: Option<(u16, u16)>,
-    pub(crate) inputs: BTreeMap<u16, Cluster>,
+pub(crate) struct EndpointRecord {
+    /// It is known once the endpoint's simple descriptor has been read.
+    #[serde(rename = "role")]
+    pub(crate) endpoint_type: Option<EndpointType>,
+    /// Its input (server) clusters.
+    pub(crate) inputs: BTreeMap<u16, ClusterRecord>,
+    /// Its output (client) clusters.
     pub(crate) outputs: BTreeSet<u16>,
-    /// The clusters that send to us.
+    /// The clusters that are bound to the coordinator, or enrolled with it.
     pub(crate) bound: BTreeSet<u16>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "(u16, u16)", into = "(u16, u16)")]
+pub(crate) struct EndpointType {
+    pub(crate) profile: u16,
+    pub(crate) device_type: u16,
+}
+
+impl From<(u16, u16)> for EndpointType {
+    fn from((profile, device_type): (u16, u16)) -> Self {
+        Self { profile, device_type }
+    }
+}
+
+impl From<EndpointType> for (u16, u16) {
+    fn from(EndpointType { profile, device_type }: EndpointType) -> Self {
+        (profile, device_type)
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Cluster {
-    /// It was asked for all the attributes we know.
-    pub(crate) probed: bool,
-    /// The attributes it has shown a value for.
-    pub(crate) answered: BTreeSet<u16>,
-    /// Divisors, limits and the like.
+pub(crate) struct ClusterRecord {
+    /// It has been asked for all the attributes that we know.
+    #[serde(rename = "probed")]
+    pub(crate) is_probed: bool,
+    /// The attributes that it has given a value for.
+    #[serde(rename = "answered")]
+    pub(crate) supported_attributes: BTreeSet<u16>,
+    /// The values of attributes that do not change, such as divisors and limits.
     pub(crate) constants: BTreeMap<u16, f64>,
-    /// For each attribute we asked it to report, whether it agreed.
-    pub(crate) reports: BTreeMap<u16, bool>,
+    /// For each attribute that we asked it to report, whether it agreed.
+    #[serde(rename = "reports")]
+    pub(crate) reporting_accepted: BTreeMap<u16, bool>,
 }
 
-impl Record {
-    pub(crate) fn cluster(&self, endpoint: u8, cluster: u16) -> Option<&Cluster> {
+impl DeviceRecord {
+    pub(crate) fn cluster(&self, endpoint: u8, cluster: u16) -> Option<&ClusterRecord> {
         self.endpoints.get(&endpoint)?.inputs.get(&cluster)
     }
 
-    pub(crate) fn cluster_mut(&mut self, endpoint: u8, cluster: u16) -> &mut Cluster {
+    pub(crate) fn cluster_mut(&mut self, endpoint: u8, cluster: u16) -> &mut ClusterRecord {
         self.endpoints.entry(endpoint).or_default().inputs.entry(cluster).or_default()
     }
 
     /// A device that joins afresh has forgotten its bindings.
-    pub(crate) fn forget_setup(&mut self) {
+    pub(crate) fn forget_bindings(&mut self) {
         for endpoint in self.endpoints.values_mut() {
             endpoint.bound.clear();
-            endpoint.inputs.values_mut().for_each(|cluster| cluster.reports.clear());
+            endpoint.inputs.values_mut().for_each(|cluster| cluster.reporting_accepted.clear());
         }
-        if self.stage == Stage::Ready {
-            self.stage = Stage::Unfinished;
+        if self.interview_state == InterviewState::Ready {
+            self.interview_state = InterviewState::Unfinished;
         }
     }
 }

@@ -1,4 +1,4 @@
-//! What a user can say about a dongle.
+//! A dongle's settings.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -10,27 +10,34 @@ use std::time::Duration;
 use protocol::Name;
 use serde::{Deserialize, Serialize};
 
-use super::{Address, Ieee};
+use super::Ieee;
 
+/// Zigbee's radio channels.
 pub const CHANNELS: RangeInclusive<u8> = 11..=26;
 
+/// How to reach a dongle, and how to run its network.
 #[derive(Clone, Debug, Hash)]
-pub struct Settings {
-    pub port: Address,
+pub struct DongleSettings {
+    /// Where the dongle is.
+    pub port: PortAddress,
     /// Where networks and their devices are remembered. Dongles can share it.
     /// Without one nothing is stored, and there is no control socket.
     pub folder: Option<PathBuf>,
-    /// This and the next two are found out when they are `None`.
+    /// The dongle's family. It is probed if it is `None`.
     pub adapter: Option<Adapter>,
+    /// The serial port's speed. It is probed if it is `None`.
     pub baud: Option<u32>,
+    /// The serial port's flow control. If it is `None`, the family's usual one is used.
     pub flow_control: Option<FlowControl>,
-    /// It only takes orders: it forms no network unasked, and sets up no device.
+    /// The driver only serves control requests: it forms no network unasked, and interviews no device.
     pub is_passive: bool,
-    /// This and the next two shape a new network; they never change an existing one.
+    /// The channel of a new network. It never changes an existing one.
     pub channel: Option<u8>,
+    /// The PAN ID of a new network, which is otherwise random.
     pub pan_id: Option<u16>,
+    /// The extended PAN ID of a new network, which is otherwise random.
     pub extended_pan_id: Option<Ieee>,
-    /// A device that is not here is called by its address.
+    /// The devices' names. A device without one is called by its address.
     pub names: BTreeMap<Ieee, Name>,
     /// Groups whose commands are received, for remotes that only send to a group.
     pub groups: Vec<u16>,
@@ -40,8 +47,9 @@ pub struct Settings {
     pub battery_silence: Duration,
 }
 
-impl Settings {
-    pub fn new(port: Address) -> Self {
+impl DongleSettings {
+    /// The default settings for a dongle at this port.
+    pub fn new(port: PortAddress) -> Self {
         Self {
             port,
             folder: None,
@@ -53,7 +61,7 @@ impl Settings {
             pan_id: None,
             extended_pan_id: None,
             names: BTreeMap::new(),
-            // Where remotes send before they are bound; 901 is zigbee2mqtt's choice.
+            // Remotes send to group 0 before they are bound, and zigbee2mqtt binds them to 901.
             groups: vec![0, 901],
             mains_silence: Duration::from_secs(10 * 60),
             battery_silence: Duration::from_secs(25 * 3600),
@@ -61,10 +69,13 @@ impl Settings {
     }
 }
 
+/// A family of dongles.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Adapter {
+    /// Texas Instruments' Z-Stack 3.
     ZStack,
+    /// Silicon Labs' EmberZNet.
     Ember,
 }
 
@@ -89,9 +100,11 @@ impl FromStr for Adapter {
     }
 }
 
+/// A serial port's flow control.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum FlowControl {
+    /// No flow control.
     None,
     /// XON and XOFF.
     Software,
@@ -108,6 +121,46 @@ impl FromStr for FlowControl {
             "software" => Ok(Self::Software),
             "hardware" => Ok(Self::Hardware),
             _ => Err(format!("{text:?} is not a flow control; write none, software or hardware")),
+        }
+    }
+}
+
+/// Where a dongle is.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum PortAddress {
+    /// The path of a serial port.
+    Serial(String),
+    /// A LAN coordinator's `HOST:PORT`.
+    Tcp(String),
+}
+
+impl FromStr for PortAddress {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let text = text.trim();
+        match text.split_once("://") {
+            None if text.is_empty() => Err("the port is empty".into()),
+            None => Ok(Self::Serial(text.into())),
+            // ZHA writes `socket://`.
+            Some(("tcp" | "socket", host_and_port)) => {
+                match host_and_port.trim_end_matches('/').rsplit_once(':') {
+                    Some((host, port)) if !host.is_empty() && port.parse::<u16>().is_ok() => {
+                        Ok(Self::Tcp(format!("{host}:{port}")))
+                    }
+                    _ => Err(format!("{text:?} needs a host and a port, as in tcp://192.0.2.7:6638")),
+                }
+            }
+            Some(_) => Err(format!("{text:?} is neither a serial port's path nor tcp://HOST:PORT")),
+        }
+    }
+}
+
+impl fmt::Display for PortAddress {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Serial(path) => out.write_str(path),
+            Self::Tcp(host_and_port) => write!(out, "tcp://{host_and_port}"),
         }
     }
 }

@@ -6,35 +6,38 @@ use std::pin::{Pin, pin};
 
 use tokio::time::{Instant, sleep_until};
 
-use super::memory::Memory;
-use super::session::Session;
+use super::device_list_cache::DeviceListCache;
+use super::session::BridgeSession;
 use crate::driver::all_taken;
-use crate::mqtt::{Broker, BrokerError, ConnectOptions, Connection, Subscription};
+use crate::mqtt::{Broker, BrokerConnection, BrokerError, ConnectOptions, MqttSubscription};
 use crate::{Driver, Port};
 
 const MAX_BASE_TOPIC: usize = 1024;
 const REQUEST_BATCH: usize = 256;
 
-/// The devices of one zigbee2mqtt.
+/// The driver for the devices of one zigbee2mqtt.
 pub struct Bridge {
     broker: String,
     options: ConnectOptions,
     base_topic: String,
-    memory: Option<PathBuf>,
+    cache_path: Option<PathBuf>,
 }
 
+/// Why a bridge's settings cannot be used.
 #[derive(Debug, thiserror::Error)]
 pub enum BridgeError {
+    /// The broker's settings are wrong.
     #[error(transparent)]
     Broker(#[from] BrokerError),
+    /// The base topic is wrong in the given way.
     #[error("the base topic {0}")]
     BaseTopic(&'static str),
 }
 
 impl Bridge {
-    /// `memory` is a file for the last device list. Nothing is opened before `run`.
-    pub fn new(broker: Broker, base_topic: &str, memory: Option<PathBuf>) -> Result<Self, BridgeError> {
-        let flaw = if base_topic.is_empty() {
+    /// Checks the settings. `cache_path` is a file for the last device list. Nothing is opened before `run`.
+    pub fn new(broker: Broker, base_topic: &str, cache_path: Option<PathBuf>) -> Result<Self, BridgeError> {
+        let problem = if base_topic.is_empty() {
             "is empty"
         } else if base_topic.len() > MAX_BASE_TOPIC {
             "is longer than 1,024 bytes"
@@ -47,24 +50,25 @@ impl Bridge {
                 options: broker.options()?,
                 broker: broker.to_string(),
                 base_topic: base_topic.to_owned(),
-                memory,
+                cache_path,
             });
         };
-        Err(BridgeError::BaseTopic(flaw))
+        Err(BridgeError::BaseTopic(problem))
     }
 
     async fn serve(self, port: Port) {
-        let subscription = Subscription { filters: vec![format!("{}/#", self.base_topic)], no_local: true };
-        let mut connection = Connection::new(self.options, subscription);
-        let mut session = Session::new(self.broker, self.base_topic);
-        let memory = match self.memory {
-            Some(path) => recall(path, &mut session).await,
+        let subscription =
+            MqttSubscription { filters: vec![format!("{}/#", self.base_topic)], no_local: true };
+        let mut connection = BrokerConnection::new(self.options, subscription);
+        let mut session = BridgeSession::new(self.broker, self.base_topic);
+        let cache = match self.cache_path {
+            Some(path) => open_cache(path, &mut session).await,
             None => None,
         };
-        exchange(&mut session, &mut connection, memory.as_ref(), port).await;
+        run_session(&mut session, &mut connection, cache.as_ref(), port).await;
         connection.close().await;
-        if let Some(memory) = memory {
-            memory.close().await;
+        if let Some(cache) = cache {
+            cache.close().await;
         }
     }
 }
@@ -76,22 +80,27 @@ impl Driver for Bridge {
 }
 
 /// The building runs without the file, so a bad one is only a warning.
-async fn recall(path: PathBuf, session: &mut Session) -> Option<Memory> {
-    let (memory, listings) = Memory::open(path)
+async fn open_cache(path: PathBuf, session: &mut BridgeSession) -> Option<DeviceListCache> {
+    let (cache, listed_devices) = DeviceListCache::open(path.clone())
         .await
-        .inspect_err(|why| tracing::warn!("{why}; it is neither used nor replaced until removed"))
+        .inspect_err(|why| {
+            let path = path.display();
+            tracing::warn!(
+                "the saved device list {path} {why}; it is neither used nor replaced until removed"
+            );
+        })
         .ok()?;
-    if let Some(listings) = listings {
-        session.remember(listings);
+    if let Some(listed_devices) = listed_devices {
+        session.load_cached_list(listed_devices);
     }
-    Some(memory)
+    Some(cache)
 }
 
-/// Returns when the node has gone.
-async fn exchange(
-    session: &mut Session,
-    connection: &mut Connection,
-    memory: Option<&Memory>,
+/// Moves messages between the broker, the session and the node, until the node has gone.
+async fn run_session(
+    session: &mut BridgeSession,
+    connection: &mut BrokerConnection,
+    cache: Option<&DeviceListCache>,
     mut port: Port,
 ) {
     let (mut requests, mut received) = (Vec::new(), Vec::new());
@@ -101,11 +110,11 @@ async fn exchange(
         for warning in session.output.warnings.drain(..) {
             tracing::warn!("{warning}");
         }
-        if let (true, Some(memory)) = (std::mem::take(&mut session.output.list_changed), memory) {
-            memory.keep(session.listings());
+        if let (true, Some(cache)) = (std::mem::take(&mut session.output.list_changed), cache) {
+            cache.save(session.listed_devices());
         }
         for event in session.output.events.drain(..) {
-            // Trying first saves making a future for each.
+            // `try_send` comes first, as it saves making a future for each event.
             if let Err(unsent) = port.events.try_send(event)
                 && port.events.send(unsent.into_inner()).await.is_err()
             {
@@ -123,10 +132,10 @@ async fn exchange(
                     return;
                 }
                 let now = Instant::now();
-                requests.drain(..).for_each(|request| session.request(request, now));
+                requests.drain(..).for_each(|request| session.on_request(request, now));
             }
-            () = &mut timer, if deadline.is_some() => session.wake(Instant::now()),
-            () = all_taken(&port.events), if connection.can_release_backlog() && session.keeps_up() => {
+            () = &mut timer, if deadline.is_some() => session.on_deadline(Instant::now()),
+            () = all_taken(&port.events), if connection.can_release_backlog() && session.has_room() => {
                 connection.release_backlog(&mut received);
             }
             () = connection.receive(&mut received) => {}

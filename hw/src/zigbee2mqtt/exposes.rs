@@ -10,7 +10,7 @@ use crate::{Access, Definition, Json, Property, Shape, Skipped};
 const MAX_DEPTH: usize = 8;
 
 #[derive(Deserialize)]
-struct Source<'a> {
+struct RawDefinition<'a> {
     vendor: Option<Name>,
     model: Option<Name>,
     #[serde(borrow)]
@@ -34,9 +34,9 @@ struct Expose<'a> {
     features: Option<Vec<&'a RawValue>>,
 }
 
-/// What an expose takes from the ones around it.
+/// What an expose inherits from those that enclose it.
 #[derive(Clone, Default)]
-struct Context {
+struct Inherited {
     kind: Option<Name>,
     endpoint: Option<Name>,
     /// The keys of the enclosing composites, each followed by a dot.
@@ -47,11 +47,11 @@ struct Context {
 /// Reads the `definition` object of a device list entry.
 /// An expose that cannot be used ends in `skipped` and costs nothing else.
 pub fn parse_definition(json: &[u8]) -> Result<Definition, serde_json::Error> {
-    let source: Source = serde_json::from_slice(json)?;
+    let source: RawDefinition = serde_json::from_slice(json)?;
     let mut skipped = Vec::new();
     let mut properties = Vec::new();
-    let context = Context::default();
-    flatten(&source.exposes, &context, &mut properties, &mut skipped);
+    let inherited = Inherited::default();
+    flatten(&source.exposes, &inherited, &mut properties, &mut skipped);
     Ok(Definition {
         vendor: source.vendor.unwrap_or_default(),
         model: source.model.unwrap_or_default(),
@@ -62,7 +62,7 @@ pub fn parse_definition(json: &[u8]) -> Result<Definition, serde_json::Error> {
 
 fn flatten(
     exposes: &[&RawValue],
-    outer: &Context,
+    outer: &Inherited,
     properties: &mut Vec<Property>,
     skipped: &mut Vec<Skipped>,
 ) {
@@ -87,21 +87,21 @@ fn label(expose: &RawValue) -> String {
 
 fn add(
     expose: Expose,
-    outer: &Context,
+    outer: &Inherited,
     properties: &mut Vec<Property>,
     skipped: &mut Vec<Skipped>,
 ) -> Result<(), Name> {
-    let mut context = outer.clone();
-    context.depth += 1;
+    let mut inherited = outer.clone();
+    inherited.depth += 1;
     match &expose.endpoint {
-        Some(Json::String(name)) => context.endpoint = Some(name.into()),
-        Some(Json::Number(number)) => context.endpoint = Some(number.to_string().into()),
+        Some(Json::String(name)) => inherited.endpoint = Some(name.into()),
+        Some(Json::Number(number)) => inherited.endpoint = Some(number.to_string().into()),
         _ => {}
     }
     let features = expose.features.unwrap_or_default();
     if let "light" | "switch" | "climate" | "cover" | "lock" | "fan" = expose.kind.as_str() {
-        context.kind = Some(expose.kind);
-        flatten(&features, &context, properties, skipped);
+        inherited.kind = Some(expose.kind);
+        flatten(&features, &inherited, properties, skipped);
         return Ok(());
     }
     let key = expose.property.ok_or("it has no key")?;
@@ -120,8 +120,8 @@ fn add(
         "text" => Shape::Text,
         "composite" => {
             let mut parts = Vec::new();
-            context.path = format!("{}{key}.", outer.path);
-            flatten(&features, &context, &mut parts, skipped);
+            inherited.path = format!("{}{key}.", outer.path);
+            flatten(&features, &inherited, &mut parts, skipped);
             if parts.is_empty() {
                 return Err("none of its parts can be used".into());
             }
@@ -146,7 +146,7 @@ fn add(
     let detail = name.starts_with("action_") && !access.settable;
     let momentary = access.reported && (is_press(&name) || detail);
     let property =
-        Property { key, name, kind: context.kind, endpoint: context.endpoint, access, momentary, shape };
+        Property { key, name, kind: inherited.kind, endpoint: inherited.endpoint, access, momentary, shape };
     merge(properties, property)
 }
 

@@ -1,7 +1,7 @@
-//! Tells what has just happened from what the bridge only remembers.
+//! Tells live reports from those that the bridge repeats from its state cache.
 //!
 //! When it starts, and after a rename, the bridge publishes its cache with no
-//! marker. Most versions leave `linkquality` out of the start-up burst.
+//! marker. Most versions leave `has_linkquality` out of the start-up burst.
 
 use std::time::Duration;
 
@@ -9,133 +9,140 @@ use tokio::time::Instant;
 
 use crate::Freshness;
 
-const BURST: Duration = Duration::from_secs(5);
-const RENAME_ECHO: Duration = Duration::from_secs(1);
+const BURST_DURATION: Duration = Duration::from_secs(5);
+const RENAME_REPEAT_WINDOW: Duration = Duration::from_secs(1);
 
-/// What is known of the bridge's cache.
+/// What is known of the bridge's state cache, and of the burst in which it publishes that at start-up.
 #[derive(Default)]
-pub(super) struct Cache {
+pub(super) struct BridgeCache {
     /// `bridge/info` says that no burst is sent.
-    pub(super) silent: bool,
-    started: Option<Instant>,
-    /// A list has come since the start, so a new device has joined and has nothing cached.
-    listed: bool,
+    pub(super) sends_no_burst: bool,
+    started_at: Option<Instant>,
+    /// A device list has come since the start, so any device that is new after it has just joined and has
+    /// nothing cached.
+    has_list: bool,
     omits_linkquality: bool,
 }
 
 /// What is known of one device's messages.
 #[derive(Default)]
-pub(super) struct History {
+pub(super) struct DeviceHistory {
     awaits_burst: bool,
-    renamed: Option<Instant>,
-    /// We heard it and have been connected since, so the cache holds nothing newer.
-    heard: bool,
-    heard_linkquality: bool,
+    renamed_at: Option<Instant>,
+    /// We have had a report of it and been connected since, so the cache holds nothing newer.
+    has_reported: bool,
+    has_reported_linkquality: bool,
     /// The cache may have missed its last reports.
-    cache_suspect: bool,
+    cache_may_be_stale: bool,
 }
 
-/// What a message shows of its origin.
-pub(super) struct Signs {
+/// The traits of a message that hint at whether it comes from the radio or from the cache.
+pub(super) struct MessageTraits {
     pub(super) arrived: Instant,
     /// It is retained, or has waited long for the device list.
-    pub(super) replayed: bool,
-    pub(super) press: bool,
-    pub(super) linkquality: bool,
-    pub(super) first_read: bool,
+    pub(super) is_replayed: bool,
+    pub(super) is_press: bool,
+    pub(super) has_linkquality: bool,
+    pub(super) answers_read: bool,
 }
 
-impl Cache {
+impl BridgeCache {
     /// The bridge has said "online", which it also does when it merely reconnects.
-    pub(super) fn start<'a>(&mut self, now: Instant, all: impl Iterator<Item = &'a mut History>) {
-        self.started = Some(now);
-        self.listed = false;
+    pub(super) fn start<'a>(&mut self, now: Instant, all: impl Iterator<Item = &'a mut DeviceHistory>) {
+        self.started_at = Some(now);
+        self.has_list = false;
         all.for_each(|history| history.awaits_burst = true);
     }
 
-    /// The next burst may come from another version.
+    /// Forgets what the last burst showed, as the next may come from another version of the bridge.
     pub(super) fn stop(&mut self) {
         self.omits_linkquality = false;
     }
 
     /// Returns whether the devices that are new in this list may be in a burst.
     pub(super) fn note_list(&mut self, now: Instant) -> bool {
-        let first = !std::mem::replace(&mut self.listed, true) && self.is_bursting(now);
+        let first = !std::mem::replace(&mut self.has_list, true) && self.is_bursting(now);
         if first {
-            // Only a real start is followed by a list.
+            // A list follows only a real start, and not a reconnection, so the bridge's version may have
+            // changed.
             self.stop();
         }
         first
     }
 
     pub(super) fn burst_end(&self) -> Option<Instant> {
-        self.started.filter(|_| !self.silent).map(|at| at + BURST)
+        self.started_at.filter(|_| !self.sends_no_burst).map(|at| at + BURST_DURATION)
     }
 
     fn is_bursting(&self, at: Instant) -> bool {
-        self.started.is_some_and(|start| start <= at) && Some(at) < self.burst_end()
+        self.started_at.is_some_and(|start| start <= at) && Some(at) < self.burst_end()
     }
 
-    pub(super) fn judge(&mut self, history: &mut History, signs: &Signs) -> Freshness {
-        let freshness = self.classify(history, signs);
-        if !signs.replayed && freshness != Freshness::Stale {
-            history.heard = true;
-            history.heard_linkquality |= signs.linkquality;
-            history.cache_suspect = false;
+    pub(super) fn classify_and_record(
+        &mut self,
+        history: &mut DeviceHistory,
+        traits: &MessageTraits,
+    ) -> Freshness {
+        let freshness = self.classify(history, traits);
+        if !traits.is_replayed && freshness != Freshness::Stale {
+            history.has_reported = true;
+            history.has_reported_linkquality |= traits.has_linkquality;
+            history.cache_may_be_stale = false;
         }
         freshness
     }
 
-    fn classify(&mut self, history: &mut History, signs: &Signs) -> Freshness {
-        if signs.replayed {
-            return match history.cache_suspect && !signs.linkquality {
+    fn classify(&mut self, history: &mut DeviceHistory, traits: &MessageTraits) -> Freshness {
+        if traits.is_replayed {
+            return match history.cache_may_be_stale && !traits.has_linkquality {
                 true => Freshness::Stale,
                 false => Freshness::Learnt,
             };
         }
-        let renamed = history.renamed.take();
-        if signs.press {
+        let renamed_at = history.renamed_at.take();
+        if traits.is_press {
             return Freshness::Live;
         }
-        let from_radio = signs.linkquality && self.omits_linkquality;
-        if history.awaits_burst && !from_radio && self.is_bursting(signs.arrived) {
+        let from_radio = traits.has_linkquality && self.omits_linkquality;
+        if history.awaits_burst && !from_radio && self.is_bursting(traits.arrived) {
             history.awaits_burst = false;
-            if signs.linkquality {
+            if traits.has_linkquality {
                 return Freshness::Learnt;
             }
             self.omits_linkquality = true;
-            history.cache_suspect |= history.heard_linkquality;
-            return history.remembered();
+            history.cache_may_be_stale |= history.has_reported_linkquality;
+            return history.cached_freshness();
         }
-        // If we know all that the cache does, what differs and bears a radio's mark is new.
-        let maybe_cached = history.cache_suspect || !history.heard || !signs.linkquality;
-        if maybe_cached && renamed.is_some_and(|at| signs.arrived < at + RENAME_ECHO) {
-            return history.remembered();
+        // If the cache holds nothing that we have not seen, a message with `has_linkquality` is new even just
+        // after a rename.
+        let maybe_cached = history.cache_may_be_stale || !history.has_reported || !traits.has_linkquality;
+        if maybe_cached && renamed_at.is_some_and(|at| traits.arrived < at + RENAME_REPEAT_WINDOW) {
+            return history.cached_freshness();
         }
-        match signs.first_read {
+        match traits.answers_read {
             true => Freshness::Learnt,
             false => Freshness::Live,
         }
     }
 }
 
-impl History {
+impl DeviceHistory {
     pub(super) fn new(awaits_burst: bool) -> Self {
         Self { awaits_burst, ..Self::default() }
     }
 
     pub(super) fn rename(&mut self, now: Instant) {
-        self.renamed = Some(now);
+        self.renamed_at = Some(now);
     }
 
-    /// From here on we may miss reports.
+    /// The connection is lost, so from now on we may miss reports.
     pub(super) fn disconnect(&mut self) {
-        self.heard = false;
-        self.heard_linkquality = false;
+        self.has_reported = false;
+        self.has_reported_linkquality = false;
     }
 
-    fn remembered(&self) -> Freshness {
-        match self.cache_suspect {
+    fn cached_freshness(&self) -> Freshness {
+        match self.cache_may_be_stale {
             true => Freshness::Stale,
             false => Freshness::Learnt,
         }

@@ -1,21 +1,24 @@
 //! The driver for a zigbee2mqtt bridge, 1.x or 2.x.
 //!
-//! `session` is the protocol, as a state machine with no I/O and no clock;
-//! `bridge` connects it to a broker, a node and a file.
+//! `session` is the protocol, as a state machine with no I/O and no clock. `bridge` connects it to a broker,
+//! a node and a file.
 
 mod bridge;
+mod bridge_status;
+mod command_queue;
+mod device_list;
+mod device_list_cache;
+mod device_table;
 mod exposes;
 mod freshness;
-mod held;
-mod link;
-mod list;
-mod memory;
-mod outbox;
+mod payloads;
+mod permit_join;
 mod reads;
 mod session;
 #[cfg(test)]
 mod tests;
+mod unlisted;
 
 pub use bridge::{Bridge, BridgeError};
+pub use device_list::parse_devices;
 pub use exposes::parse_definition;
-pub use list::parse_devices;

@@ -1,4 +1,4 @@
-//! First reads: a client that starts after the bridge knows no values until it asks.
+//! Initial reads. A client that starts after the bridge knows no values until it asks for them.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -9,13 +9,13 @@ use tokio::time::Instant;
 
 use crate::{Definition, Properties, Readings};
 
-/// Time for retained messages to make a read needless.
-const SETTLE: Duration = Duration::from_secs(1);
+/// Reads wait this long, as retained messages may make them needless.
+const RETAINED_WAIT: Duration = Duration::from_secs(1);
 /// Reads share the radio with commands.
-const PACE: Duration = Duration::from_millis(100);
+const READ_INTERVAL: Duration = Duration::from_millis(100);
 const ANSWER_WAIT: Duration = Duration::from_secs(2);
 
-/// The devices whose turn is still to come.
+/// The devices that are still to be read.
 #[derive(Default)]
 pub(super) struct ReadQueue {
     order: VecDeque<Name>,
@@ -27,12 +27,12 @@ impl ReadQueue {
     pub(super) fn push(&mut self, device: &Name, now: Instant) {
         if self.members.insert(device.clone()) {
             self.order.push_back(device.clone());
-            self.next.get_or_insert(now + SETTLE);
+            self.next.get_or_insert(now + RETAINED_WAIT);
         }
     }
 
-    pub(super) fn settle(&mut self, now: Instant) {
-        self.next = self.next.map(|_| now + SETTLE);
+    pub(super) fn postpone(&mut self, now: Instant) {
+        self.next = self.next.map(|_| now + RETAINED_WAIT);
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
@@ -41,22 +41,22 @@ impl ReadQueue {
 
     pub(super) fn pop(&mut self, now: Instant) -> Option<Name> {
         let device = self.order.pop_front();
-        self.next = (!self.order.is_empty()).then_some(now + PACE);
+        self.next = (!self.order.is_empty()).then_some(now + READ_INTERVAL);
         device.inspect(|device| _ = self.members.remove(device))
     }
 }
 
-/// What rules want to know of one device, and how much of it they do.
+/// Which properties of one device the rules need, and which of them have been reported.
 #[derive(Default)]
-pub(super) struct Reading {
+pub(super) struct DeviceReads {
     pub(super) watched: Box<[Name]>,
     /// A bit for each property that was reported since the last outage. Reports
     /// can come before the watch list does. Properties past the 64th are always read.
     reported: u64,
-    question: Option<Box<Question>>,
+    pending_get: Option<Box<PendingGet>>,
 }
 
-struct Question {
+struct PendingGet {
     keys: Vec<Name>,
     until: Instant,
 }
@@ -65,15 +65,15 @@ fn has_value(properties: &Readings, key: &str) -> bool {
     properties.get(key).is_some_and(|value| !value.is_null())
 }
 
-impl Reading {
+impl DeviceReads {
     pub(super) fn forget(&mut self) {
         self.reported = 0;
-        self.question = None;
+        self.pending_get = None;
     }
 
     /// After a write, the next report is its effect and not an old value.
     pub(super) fn note_write(&mut self) {
-        self.question = None;
+        self.pending_get = None;
     }
 
     pub(super) fn note_report(&mut self, definition: &Definition, properties: &Readings) {
@@ -85,18 +85,18 @@ impl Reading {
         }
     }
 
-    /// Whether this is the first word on a key that we have just asked for.
+    /// Whether this report is the first to hold a key that we have just asked for.
     pub(super) fn take_answer(&mut self, properties: &Readings, at: Instant) -> bool {
-        self.question.take_if(|question| at >= question.until);
-        self.question.as_mut().is_some_and(|question| {
-            let open = question.keys.len();
-            question.keys.retain(|key| !has_value(properties, key));
-            question.keys.len() < open
+        self.pending_get.take_if(|pending_get| at >= pending_get.until);
+        self.pending_get.as_mut().is_some_and(|pending_get| {
+            let open = pending_get.keys.len();
+            pending_get.keys.retain(|key| !has_value(properties, key));
+            pending_get.keys.len() < open
         })
     }
 
-    /// The payload of a `/get`, unless there is nothing to ask.
-    pub(super) fn ask(&mut self, definition: &Definition, now: Instant) -> Option<Properties> {
+    /// Returns the payload of a `/get`, unless there is nothing to ask for.
+    pub(super) fn next_get(&mut self, definition: &Definition, now: Instant) -> Option<Properties> {
         let keys: Vec<Name> = (definition.properties.iter().enumerate())
             .filter(|(index, _)| *index >= 64 || self.reported >> index & 1 == 0)
             .filter(|(_, property)| property.access.readable)
@@ -109,7 +109,7 @@ impl Reading {
         let payload = keys.iter().map(|key| (key.to_string(), "".into()));
         let payload = payload.collect();
         let until = now + ANSWER_WAIT;
-        self.question = Some(Box::new(Question { keys, until }));
+        self.pending_get = Some(Box::new(PendingGet { keys, until }));
         Some(payload)
     }
 }

@@ -4,25 +4,25 @@ use hw::mqtt::Broker;
 use hw::{Event, Freshness, Outcome};
 use serde_json::json;
 
-use crate::mosquitto::{Mosquitto, Peer};
-use crate::running::{Running, on_one_thread};
+use crate::mosquitto::{FakeBridge, Mosquitto};
+use crate::running::{RunningDriver, on_one_thread};
 
 /// Announces `count` lamps of about 4 KB each.
-pub(crate) async fn announce(mosquitto: &Mosquitto, count: usize) -> Peer {
+pub(crate) async fn announce(mosquitto: &Mosquitto, count: usize) -> FakeBridge {
     let definition = json!({"description": "x".repeat(4000),
         "exposes": [{"type": "numeric", "property": "level", "access": 3}]})
     .to_string();
     let lamp =
         |at| format!(r#"{{"ieee_address":"0x{at}","friendly_name":"lamp{at}","definition":{definition}}}"#);
     let list = format!("[{}]", (0..count).map(lamp).collect::<Vec<_>>().join(","));
-    let mut peer = Peer::join(mosquitto).await;
-    peer.publish("bridge/state", "online", true).await;
-    peer.publish("bridge/devices", &list, true).await;
-    peer
+    let mut fake_bridge = FakeBridge::join(mosquitto).await;
+    fake_bridge.publish("bridge/state", "online", true).await;
+    fake_bridge.publish("bridge/devices", &list, true).await;
+    fake_bridge
 }
 
-pub(crate) fn start(url: &str) -> Running {
-    Running::start(Broker::new(url).unwrap(), None)
+pub(crate) fn start(url: &str) -> RunningDriver {
+    RunningDriver::start(Broker::new(url).unwrap(), None)
 }
 
 #[test]
@@ -30,18 +30,18 @@ pub(crate) fn start(url: &str) -> Running {
 fn a_20_mb_list_comes_in_and_a_flood_of_commands_goes_out_in_order_and_unretained() {
     on_one_thread(async {
         let mosquitto = Mosquitto::open();
-        let mut peer = announce(&mosquitto, 5000).await;
+        let mut fake_bridge = announce(&mosquitto, 5000).await;
         let mut bridge = start(&mosquitto.url());
         assert_eq!(bridge.ready().await.len(), 5000);
         let tickets: Vec<_> = (0..900).map(|serial| bridge.write(serial)).collect();
         for ticket in tickets {
-            let command = peer.command().await;
+            let command = fake_bridge.command().await;
             assert_eq!(command.topic, "z/lamp0/set");
             assert_eq!(command.payload, json!({"level": ticket.serial}).to_string());
             let outcome = Outcome::Done;
             assert_eq!(bridge.next().await, Event::Written { ticket, outcome });
         }
-        let mut late = Peer::join(&mosquitto).await;
+        let mut late = FakeBridge::join(&mosquitto).await;
         bridge.write(1000);
         bridge.stop().await;
         assert_eq!(late.command().await.payload, r#"{"level":1000}"#);
@@ -57,8 +57,8 @@ fn a_broker_that_is_down_at_start_and_again_later_is_waited_for() {
         assert!(bridge.down().await.contains("refused the connection"));
         for _ in 0..2 {
             mosquitto.start("allow_anonymous true");
-            let mut peer = announce(&mosquitto, 1).await;
-            peer.publish("lamp0", r#"{"level":1}"#, true).await;
+            let mut fake_bridge = announce(&mosquitto, 1).await;
+            fake_bridge.publish("lamp0", r#"{"level":1}"#, true).await;
             loop {
                 match bridge.next().await {
                     Event::Report(_) => break,
@@ -85,10 +85,10 @@ fn a_command_that_a_frozen_broker_never_confirms_is_handed_back_and_not_sent_aga
         assert_eq!(bridge.next().await, Event::Written { ticket, outcome });
         mosquitto.stop();
         mosquitto.start("allow_anonymous true");
-        let mut peer = announce(&mosquitto, 1).await;
+        let mut fake_bridge = announce(&mosquitto, 1).await;
         assert_eq!(bridge.next().await, Event::Up);
         bridge.write(2);
-        assert_eq!(peer.command().await.payload, r#"{"level":2}"#);
+        assert_eq!(fake_bridge.command().await.payload, r#"{"level":2}"#);
     });
 }
 
@@ -127,7 +127,7 @@ fn tls_checks_both_sides_and_says_which_is_at_fault() {
             (trusting("127.0.0.1", "ca.pem"), "wants a client certificate"),
             (Broker::new(&mosquitto.url()).unwrap(), "mqtt(s)://"),
         ] {
-            let reason = Running::start(broker, None).down().await;
+            let reason = RunningDriver::start(broker, None).down().await;
             assert!(reason.contains(words), "{reason}");
         }
         let mut broker = trusting("127.0.0.1", "ca.pem");
@@ -135,7 +135,7 @@ fn tls_checks_both_sides_and_says_which_is_at_fault() {
             |key| broker.set_client_certificate(&mosquitto.file("client.pem"), &mosquitto.file(key));
         assert!(identify("server.key").is_err());
         identify("client.key").unwrap();
-        assert_eq!(Running::start(broker, None).next().await, Event::Up);
+        assert_eq!(RunningDriver::start(broker, None).next().await, Event::Up);
     });
 }
 
@@ -146,7 +146,7 @@ fn the_saved_list_serves_when_the_broker_has_forgotten_it() {
         let folder = tempfile::tempdir().unwrap();
         let start = |mosquitto: &Mosquitto| {
             let broker = Broker::new(&mosquitto.url()).unwrap();
-            Running::start(broker, Some(folder.path().join("state/devices.json")))
+            RunningDriver::start(broker, Some(folder.path().join("state/devices.json")))
         };
         let first = Mosquitto::open();
         announce(&first, 3).await;
@@ -157,7 +157,7 @@ fn the_saved_list_serves_when_the_broker_has_forgotten_it() {
         let blank = Mosquitto::open();
         let mut bridge = start(&blank);
         assert_eq!(bridge.ready().await, devices);
-        Peer::join(&blank).await.publish("lamp2", "{}", false).await;
+        FakeBridge::join(&blank).await.publish("lamp2", "{}", false).await;
         let event = bridge.next().await;
         assert!(matches!(event, Event::Report(it) if it.device == "0x2" && it.freshness == Freshness::Live));
     });
@@ -173,7 +173,7 @@ fn a_newer_or_damaged_saved_list_is_left_alone() {
             let file = tempfile::NamedTempFile::new().unwrap();
             fs::write(&file, content).unwrap();
             let broker = Broker::new(&mosquitto.url()).unwrap();
-            let mut bridge = Running::start(broker, Some(file.path().into()));
+            let mut bridge = RunningDriver::start(broker, Some(file.path().into()));
             assert_eq!(bridge.ready().await.len(), 1);
             bridge.stop().await;
             assert_eq!(fs::read_to_string(&file).unwrap(), content);
@@ -188,12 +188,12 @@ fn of_a_flood_that_the_node_does_not_take_the_oldest_are_dropped_and_counted() {
     on_one_thread(async {
         let mut mosquitto = Mosquitto::new();
         mosquitto.start("allow_anonymous true\nmax_queued_messages 0");
-        let mut peer = announce(&mosquitto, 1).await;
+        let mut fake_bridge = announce(&mosquitto, 1).await;
         let mut bridge = start(&mosquitto.url());
         bridge.ready().await;
         let more = "x".repeat(4000);
         for level in 0..SENT {
-            peer.publish("lamp0", &format!(r#"{{"level":{level},"more":"{more}"}}"#), false).await;
+            fake_bridge.publish("lamp0", &format!(r#"{{"level":{level},"more":"{more}"}}"#), false).await;
         }
 
         let (mut levels, mut dropped) = (Vec::new(), 0);

@@ -1,33 +1,33 @@
 //! What a broker will not take, for the zigbee2mqtt driver and the plain MQTT driver alike.
 
 use hw::mqtt::Broker;
-use hw::plain::{Field, Plain, Thing};
+use hw::plain::{Plain, PlainDevice, PlainProperty};
 use hw::{Event, Json, Outcome, Shape};
 use serde_json::json;
 
 use crate::broker::announce;
 use crate::mosquitto::Mosquitto;
 use crate::proxy::{WRONG_VERSION, proxy};
-use crate::running::{Running, on_one_thread};
+use crate::running::{RunningDriver, on_one_thread};
 
 const FORBIDDEN: &str = "the broker does not let our user write to its topic";
 
 /// Either driver has the lamps `0x0` and `0x1`, whose `level` is set on `z/lamp0/set` and `z/lamp1/set`.
 #[derive(Clone, Copy, Debug)]
-enum Kind {
+enum DriverKind {
     Zigbee2mqtt,
     Plain,
 }
 
-fn on_both_drivers(test: impl AsyncFn(Kind)) {
-    for kind in [Kind::Zigbee2mqtt, Kind::Plain] {
+fn on_both_drivers(test: impl AsyncFn(DriverKind)) {
+    for kind in [DriverKind::Zigbee2mqtt, DriverKind::Plain] {
         println!("{kind:?}");
         on_one_thread(test(kind));
     }
 }
 
-fn settable(key: &str, topic: &str) -> Field {
-    Field {
+fn settable(key: &str, topic: &str) -> PlainProperty {
+    PlainProperty {
         key: key.into(),
         shape: Shape::Text,
         momentary: false,
@@ -38,19 +38,21 @@ fn settable(key: &str, topic: &str) -> Field {
     }
 }
 
-fn spawn(kind: Kind, broker: Broker) -> Running {
-    let lamp = |at| Thing {
+fn spawn(kind: DriverKind, broker: Broker) -> RunningDriver {
+    let lamp = |at| PlainDevice {
         name: format!("0x{at}").into(),
-        fields: vec![settable("level", &format!("z/lamp{at}/set"))],
-        presence: None,
+        properties: vec![settable("level", &format!("z/lamp{at}/set"))],
+        availability: None,
     };
     match kind {
-        Kind::Zigbee2mqtt => Running::start(broker, None),
-        Kind::Plain => Running::spawn(Plain::things(&broker, vec![lamp(0), lamp(1)]).unwrap()),
+        DriverKind::Zigbee2mqtt => RunningDriver::start(broker, None),
+        DriverKind::Plain => {
+            RunningDriver::spawn(Plain::for_devices(&broker, vec![lamp(0), lamp(1)]).unwrap())
+        }
     }
 }
 
-async fn ready(kind: Kind, url: &str) -> Running {
+async fn ready(kind: DriverKind, url: &str) -> RunningDriver {
     let mut driver = spawn(kind, Broker::new(url).unwrap());
     driver.ready().await;
     driver
@@ -68,7 +70,7 @@ fn level(value: impl Into<Json>) -> Json {
 }
 
 /// Sends the writes together, and returns their outcomes. The link must stay up meanwhile.
-async fn outcomes(driver: &mut Running, writes: &[(&str, Json)]) -> Vec<Outcome> {
+async fn outcomes(driver: &mut RunningDriver, writes: &[(&str, Json)]) -> Vec<Outcome> {
     for ((device, properties), serial) in writes.iter().zip(0..) {
         driver.write_to(device, serial, properties.clone());
     }
@@ -82,9 +84,12 @@ async fn outcomes(driver: &mut Running, writes: &[(&str, Json)]) -> Vec<Outcome>
     outcomes
 }
 
-/// Plays the node, which sends interrupted writes again. Returns their outcomes and the number of outages.
-async fn outcomes_after_outages(driver: &mut Running, writes: &[(&str, Json)]) -> (Vec<Outcome>, usize) {
-    let (mut outcomes, mut outages) = (vec![Outcome::Interrupted; writes.len()], 0);
+/// Plays the node, which sends interrupted writes again. Returns their outcomes and the reason for each outage.
+async fn outcomes_after_outages(
+    driver: &mut RunningDriver,
+    writes: &[(&str, Json)],
+) -> (Vec<Outcome>, Vec<String>) {
+    let (mut outcomes, mut outages) = (vec![Outcome::Interrupted; writes.len()], Vec::new());
     let mut event = Event::Up;
     loop {
         match event {
@@ -95,11 +100,11 @@ async fn outcomes_after_outages(driver: &mut Running, writes: &[(&str, Json)]) -
                     }
                 }
             }
-            Event::Down { .. } => outages += 1,
+            Event::Down { reason, .. } => outages.push(reason),
             Event::Written { ticket, outcome } => outcomes[ticket.serial as usize] = outcome,
             other => panic!("{other:?}"),
         }
-        assert!(outages < 10, "the link drops again and again: {outcomes:?}");
+        assert!(outages.len() < 10, "the link drops again and again: {outcomes:?}");
         if !outcomes.contains(&Outcome::Interrupted) {
             return (outcomes, outages);
         }
@@ -112,7 +117,7 @@ async fn outcomes_after_outages(driver: &mut Running, writes: &[(&str, Json)]) -
 fn a_command_past_the_brokers_packet_size_fails_alone() {
     on_both_drivers(async |kind| {
         let mosquitto = mosquitto_with("max_packet_size 10000");
-        let mut peer = announce(&mosquitto, 2).await;
+        let mut fake_bridge = announce(&mosquitto, 2).await;
         let mut driver = ready(kind, &mosquitto.url()).await;
         // The packet has 31 bytes besides the level's text.
         let (largest, too_large) = (level("x".repeat(9969)), level("x".repeat(9970)));
@@ -124,7 +129,7 @@ fn a_command_past_the_brokers_packet_size_fails_alone() {
             [Outcome::Done, refusal, Outcome::Done, Outcome::Done]
         );
         for expected in [level(1), largest, level(2)] {
-            assert_eq!(peer.command().await.payload, expected.to_string());
+            assert_eq!(fake_bridge.command().await.payload, expected.to_string());
         }
     });
 }
@@ -134,7 +139,7 @@ fn a_command_past_the_brokers_packet_size_fails_alone() {
 fn a_forbidden_command_fails_alone_wherever_it_is_in_its_batch() {
     on_both_drivers(async |kind| {
         let mosquitto = mosquitto_with("acl_file rules");
-        let mut peer = announce(&mosquitto, 2).await;
+        let mut fake_bridge = announce(&mosquitto, 2).await;
         let mut driver = ready(kind, &mosquitto.url()).await;
         let is_forbidden = |serial: &u64| serial.is_multiple_of(3);
         let device = |serial| if is_forbidden(&serial) { "0x1" } else { "0x0" };
@@ -143,7 +148,7 @@ fn a_forbidden_command_fails_alone_wherever_it_is_in_its_batch() {
             |serial| if is_forbidden(&serial) { Outcome::Failed(FORBIDDEN.into()) } else { Outcome::Done };
         assert_eq!(outcomes(&mut driver, &writes).await, (0..101).map(outcome).collect::<Vec<_>>());
         for serial in (0..101).filter(|serial| !is_forbidden(serial)) {
-            assert_eq!(peer.command().await.payload, level(serial).to_string());
+            assert_eq!(fake_bridge.command().await.payload, level(serial).to_string());
         }
     });
 }
@@ -153,10 +158,10 @@ fn a_forbidden_command_fails_alone_wherever_it_is_in_its_batch() {
 fn a_write_to_several_topics_fails_if_any_is_forbidden() {
     on_one_thread(async {
         let mosquitto = mosquitto_with("acl_file rules");
-        let fields = vec![settable("a", "z/forbidden/set"), settable("b", "z/lamp0/set")];
-        let lamp = Thing { name: "lamp".into(), fields, presence: None };
+        let properties = vec![settable("a", "z/forbidden/set"), settable("b", "z/lamp0/set")];
+        let lamp = PlainDevice { name: "lamp".into(), properties, availability: None };
         let broker = Broker::new(&mosquitto.url()).unwrap();
-        let mut driver = Running::spawn(Plain::things(&broker, vec![lamp]).unwrap());
+        let mut driver = RunningDriver::spawn(Plain::for_devices(&broker, vec![lamp]).unwrap());
         driver.ready().await;
         let writes = [("lamp", json!({ "a": 1, "b": 1 })), ("lamp", json!({ "b": 2 }))];
         assert_eq!(outcomes(&mut driver, &writes).await, [Outcome::Failed(FORBIDDEN.into()), Outcome::Done]);
@@ -168,16 +173,16 @@ fn a_write_to_several_topics_fails_if_any_is_forbidden() {
 fn a_broker_with_maximum_qos_0_or_a_receive_maximum_of_1_gets_every_command() {
     on_both_drivers(async |kind| {
         for setting in ["max_qos 0", "max_inflight_messages 1"] {
-            // The peer publishes at QoS 1, so the limit is on a second listener.
+            // The fake bridge publishes at QoS 1, so the limit is on a second listener.
             let mut mosquitto = Mosquitto::new();
             let limited = Mosquitto::new();
             mosquitto.start(&format!("allow_anonymous true\nlistener {} 127.0.0.1\n{setting}", limited.port));
-            let mut peer = announce(&mosquitto, 2).await;
+            let mut fake_bridge = announce(&mosquitto, 2).await;
             let mut driver = ready(kind, &limited.url()).await;
             let writes: Vec<_> = (0..600).map(|serial| ("0x0", level(serial))).collect();
             assert_eq!(outcomes(&mut driver, &writes).await, vec![Outcome::Done; 600], "{setting}");
             for (_, expected) in writes {
-                assert_eq!(peer.command().await.payload, expected.to_string(), "{setting}");
+                assert_eq!(fake_bridge.command().await.payload, expected.to_string(), "{setting}");
             }
         }
     });
@@ -190,7 +195,7 @@ fn a_command_that_ends_the_connection_fails_at_its_second_try_and_others_get_thr
         // In 3.1.1 no limit is announced, and `message_size_limit` is not in either version.
         for (setting, is_3_1_1) in [("max_packet_size 10000", true), ("message_size_limit 10000", false)] {
             let mosquitto = mosquitto_with(setting);
-            let mut peer = announce(&mosquitto, 2).await;
+            let mut fake_bridge = announce(&mosquitto, 2).await;
             let url = if is_3_1_1 { proxy(WRONG_VERSION, mosquitto.port).await.0 } else { mosquitto.url() };
             let mut driver = ready(kind, &url).await;
             let writes = [("0x0", level(1)), ("0x0", level("x".repeat(11_000))), ("0x1", level(2))];
@@ -199,8 +204,8 @@ fn a_command_that_ends_the_connection_fails_at_its_second_try_and_others_get_thr
                 matches!(&outcomes[..], [Outcome::Done, Outcome::Failed(why), Outcome::Done] if why.contains("too large")),
                 "{setting}: {outcomes:?}"
             );
-            assert_eq!(outages, 2, "{setting}");
-            while peer.command().await.payload != level(2).to_string() {}
+            assert_eq!(outages.len(), 2, "{setting}: {outages:?}");
+            while fake_bridge.command().await.payload != level(2).to_string() {}
         }
     });
 }

@@ -18,7 +18,7 @@ pub(crate) struct Mosquitto {
 }
 
 impl Mosquitto {
-    /// Not started yet.
+    /// A broker that has a port and is not started yet.
     pub(crate) fn new() -> Self {
         let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
         let folder = tempfile::tempdir().unwrap();
@@ -82,10 +82,13 @@ impl Mosquitto {
         }
     }
 
-    /// It keeps its sockets, and answers nothing.
+    /// Stops the process, which keeps its sockets and answers nothing.
     pub(crate) fn freeze(&self) {
-        use rustix::process::{Pid, Signal, kill_process};
-        kill_process(Pid::from_child(self.process.as_ref().unwrap()), Signal::STOP).unwrap();
+        use rustix::process::{Pid, Signal, WaitOptions, kill_process, waitpid};
+        let pid = Pid::from_child(self.process.as_ref().unwrap());
+        kill_process(pid, Signal::STOP).unwrap();
+        // The signal takes effect a little later.
+        assert!(waitpid(Some(pid), WaitOptions::UNTRACED).unwrap().unwrap().1.stopped());
     }
 
     pub(crate) fn stop(&mut self) {
@@ -103,21 +106,21 @@ impl Drop for Mosquitto {
 }
 
 /// Plays zigbee2mqtt under the base topic `z`.
-pub(crate) struct Peer {
+pub(crate) struct FakeBridge {
     client: AsyncClient,
     events: EventLoop,
 }
 
-impl Peer {
+impl FakeBridge {
     pub(crate) async fn join(broker: &Mosquitto) -> Self {
         let mut options = MqttOptions::new("", ("127.0.0.1", broker.port));
         options.set_max_packet_size(64 << 20, 64 << 20);
         let (client, mut events) = AsyncClient::builder(options).capacity(10).build();
         events.network_options.set_tcp_nodelay(true);
         client.try_subscribe("z/+/set", QoS::AtMostOnce).unwrap();
-        let mut peer = Self { client, events };
-        while !matches!(peer.packet().await, Packet::SubAck(_)) {}
-        peer
+        let mut fake_bridge = Self { client, events };
+        while !matches!(fake_bridge.packet().await, Packet::SubAck(_)) {}
+        fake_bridge
     }
 
     async fn packet(&mut self) -> Packet {

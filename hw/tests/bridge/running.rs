@@ -16,15 +16,15 @@ pub(crate) fn on_one_thread(test: impl Future<Output = ()>) {
     LocalSet::new().block_on(&runtime.unwrap(), test);
 }
 
-pub(crate) struct Running {
+pub(crate) struct RunningDriver {
     events: mpsc::Receiver<Event>,
     requests: mpsc::UnboundedSender<Request>,
     task: JoinHandle<()>,
 }
 
-impl Running {
-    pub(crate) fn start(broker: Broker, memory: Option<PathBuf>) -> Self {
-        Self::spawn(Bridge::new(broker, "z", memory).unwrap())
+impl RunningDriver {
+    pub(crate) fn start(broker: Broker, cache_path: Option<PathBuf>) -> Self {
+        Self::spawn(Bridge::new(broker, "z", cache_path).unwrap())
     }
 
     pub(crate) fn spawn(driver: impl Driver) -> Self {

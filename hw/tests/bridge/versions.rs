@@ -13,14 +13,14 @@ fn commands_do_not_come_back_in_mqtt_5_and_an_older_broker_is_used_without_an_ou
     for on_mqtt_5 in [OnMqtt5::Forward, WRONG_VERSION, OnMqtt5::Answer(&[]), OnMqtt5::Close] {
         on_one_thread(async {
             let mosquitto = Mosquitto::open();
-            let mut peer = announce(&mosquitto, 1).await;
+            let mut fake_bridge = announce(&mosquitto, 1).await;
             let (url, passed) = proxy(on_mqtt_5, mosquitto.port).await;
             let mut bridge = start(&url);
             bridge.ready().await;
             let (ticket, outcome) = (bridge.write(1), Outcome::Done);
             assert_eq!(bridge.next().await, Event::Written { ticket, outcome });
-            assert_eq!(peer.command().await.payload, r#"{"level":1}"#);
-            peer.publish("lamp0", r#"{"level":1}"#, false).await;
+            assert_eq!(fake_bridge.command().await.payload, r#"{"level":1}"#);
+            fake_bridge.publish("lamp0", r#"{"level":1}"#, false).await;
             assert!(matches!(bridge.next().await, Event::Report(_)));
             let came_back = String::from_utf8_lossy(&passed.lock().unwrap()).contains("z/lamp0/set");
             assert_eq!(came_back, on_mqtt_5 != OnMqtt5::Forward, "{on_mqtt_5:?}");
@@ -50,7 +50,7 @@ fn a_broker_that_takes_one_message_at_a_time_gets_all_commands_in_order() {
     on_one_thread(async {
         let mut mosquitto = Mosquitto::new();
         mosquitto.start("allow_anonymous true\nmax_inflight_messages 1");
-        let mut peer = announce(&mosquitto, 1).await;
+        let mut fake_bridge = announce(&mosquitto, 1).await;
         let mut bridge = start(&mosquitto.url());
         bridge.ready().await;
         let mut tickets = Vec::new();
@@ -59,7 +59,7 @@ fn a_broker_that_takes_one_message_at_a_time_gets_all_commands_in_order() {
             tokio::task::yield_now().await;
         }
         for ticket in tickets {
-            assert_eq!(peer.command().await.payload, format!(r#"{{"level":{}}}"#, ticket.serial));
+            assert_eq!(fake_bridge.command().await.payload, format!(r#"{{"level":{}}}"#, ticket.serial));
             assert_eq!(bridge.next().await, Event::Written { ticket, outcome: Outcome::Done });
         }
     });

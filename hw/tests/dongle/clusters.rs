@@ -3,11 +3,11 @@
 use hw::{Freshness, Outcome, Request, Shape};
 use serde_json::json;
 
-use crate::rig::{id, on_both, on_one};
+use crate::fixture::{id, on_both, on_one};
 
 #[test]
 fn every_model_is_described_with_the_bridges_names() {
-    on_both(async |mut rig| {
+    on_both(async |mut fixture| {
         let expected = [
             ("light", "light.state light.brightness"),
             ("color-light", "light.state light.brightness light.color_temp light.color"),
@@ -31,27 +31,30 @@ fn every_model_is_described_with_the_bridges_names() {
             ("tuya-button", "battery voltage action"),
         ];
         assert_eq!(expected.len(), hw::emulator::MODELS.len());
-        let devices = rig.join(expected.map(|row| row.0)).await;
+        let devices = fixture.join(expected.map(|row| row.0)).await;
         for (device, (model, keys)) in devices.iter().zip(expected) {
-            let properties = rig.seen.definition(device).unwrap().properties.iter();
+            let properties = fixture.observed.definition(device).unwrap().properties.iter();
             let found = properties
                 .map(|it| it.kind.as_ref().map_or(it.key.to_string(), |kind| format!("{kind}.{}", it.key)));
             assert_eq!(found.collect::<Vec<_>>().join(" "), format!("{keys} linkquality"), "{model}");
         }
-        let colour = &rig.seen.definition(&devices[1]).unwrap().properties[2];
+        let colour = &fixture.observed.definition(&devices[1]).unwrap().properties[2];
         assert_eq!(colour.shape, Shape::Numeric { min: Some(153.0), max: Some(454.0) });
-        assert_eq!(rig.seen.malformed, [""; 0]);
+        assert_eq!(fixture.observed.malformed, [""; 0]);
     });
 }
 
 #[test]
 fn an_unknown_cluster_is_shown_and_the_rest_works() {
-    on_one(async |mut rig| {
-        let [switch] = rig.join(["double-switch"]).await;
-        assert_eq!(rig.seen.definition(&switch).unwrap().skipped[0].what, "cluster 0xfc57 on endpoint 1");
+    on_one(async |mut fixture| {
+        let [switch] = fixture.join(["double-switch"]).await;
+        assert_eq!(
+            fixture.observed.definition(&switch).unwrap().skipped[0].what,
+            "cluster 0xfc57 on endpoint 1"
+        );
         switch.send_raw(1, 0xfc57, &[0x18, 1, 0x0a, 0, 0, 0x20, 7], None);
-        assert_eq!(rig.write(&switch, json!({"state_l2": "ON"})).await, Outcome::Done);
-        rig.expect(&switch, "state_l2", "ON").await;
+        assert_eq!(fixture.write(&switch, json!({"state_l2": "ON"})).await, Outcome::Done);
+        fixture.expect(&switch, "state_l2", "ON").await;
         assert_eq!(
             (switch.get("state").unwrap(), switch.get("state_l2").unwrap()),
             (json!(false), json!(true))
@@ -61,7 +64,7 @@ fn an_unknown_cluster_is_shown_and_the_rest_works() {
 
 #[test]
 fn sensors_report_in_everyday_units() {
-    on_both(async |mut rig| {
+    on_both(async |mut fixture| {
         let readings = [
             ("motion", "occupancy", json!(true)),
             ("motion", "illuminance", json!(350)),
@@ -79,30 +82,30 @@ fn sensors_report_in_everyday_units() {
             ("plug", "energy", json!(12.345)),
             ("thermostat", "local_temperature", json!(18.5)),
         ];
-        let devices = rig.join(readings.clone().map(|reading| reading.0)).await;
+        let devices = fixture.join(readings.clone().map(|reading| reading.0)).await;
         for (device, (_, key, value)) in devices.iter().zip(readings) {
             device.set(key, value.clone()).unwrap();
-            rig.expect(device, key, value).await;
-            assert_eq!(rig.seen.reports.last().unwrap().freshness, Freshness::Live);
+            fixture.expect(device, key, value).await;
+            assert_eq!(fixture.observed.reports.last().unwrap().freshness, Freshness::Live);
         }
-        assert_eq!(rig.seen.values(&devices[0], "voltage"), [3000]);
+        assert_eq!(fixture.observed.values(&devices[0], "voltage"), [3000]);
     });
 }
 
 #[test]
 fn a_thermostats_running_state_is_a_set_of_relays() {
-    on_one(async |mut rig| {
-        let [thermostat] = rig.join(["thermostat"]).await;
+    on_one(async |mut fixture| {
+        let [thermostat] = fixture.join(["thermostat"]).await;
         for (relays, word) in [(0x09, "heat"), (0x20, "fan_only"), (0x52, "cool"), (0x80, "idle")] {
             thermostat.set("running_state", json!(relays)).unwrap();
-            rig.expect(&thermostat, "running_state", word).await;
+            fixture.expect(&thermostat, "running_state", word).await;
         }
     });
 }
 
 #[test]
 fn actuators_obey_and_their_reports_come_back() {
-    on_both(async |mut rig| {
+    on_both(async |mut fixture| {
         // The model, what is written, and what the device itself then holds.
         let writes = [
             ("light", "brightness", json!(100), "brightness", json!(100)),
@@ -123,71 +126,74 @@ fn actuators_obey_and_their_reports_come_back() {
             ("thermostat", "system_mode", json!("off"), "system_mode", json!(0)),
             ("lock", "state", json!("UNLOCK"), "lock_state", json!(2)),
         ];
-        let devices = rig.join(writes.clone().map(|write| write.0)).await;
+        let devices = fixture.join(writes.clone().map(|write| write.0)).await;
         for (device, (_, key, value, own_key, own_value)) in devices.iter().zip(writes) {
-            assert_eq!(rig.write(device, json!({key: value})).await, Outcome::Done, "{key}");
+            assert_eq!(fixture.write(device, json!({key: value})).await, Outcome::Done, "{key}");
             assert_eq!(device.get(own_key).unwrap(), own_value);
-            rig.expect(device, key, value).await;
+            fixture.expect(device, key, value).await;
         }
     });
 }
 
 #[test]
 fn a_colour_is_written_and_reported_whole() {
-    on_one(async |mut rig| {
-        let [light] = rig.join(["color-light"]).await;
-        assert_eq!(rig.write(&light, json!({"color": {"x": 0.25, "y": 0.5}})).await, Outcome::Done);
-        assert_eq!(rig.write(&light, json!({"color": {"hue": 180, "saturation": 50}})).await, Outcome::Done);
-        rig.expect(&light, "color", json!({"x": 0.25, "y": 0.5, "hue": 180, "saturation": 50})).await;
+    on_one(async |mut fixture| {
+        let [light] = fixture.join(["color-light"]).await;
+        assert_eq!(fixture.write(&light, json!({"color": {"x": 0.25, "y": 0.5}})).await, Outcome::Done);
+        assert_eq!(
+            fixture.write(&light, json!({"color": {"hue": 180, "saturation": 50}})).await,
+            Outcome::Done
+        );
+        fixture.expect(&light, "color", json!({"x": 0.25, "y": 0.5, "hue": 180, "saturation": 50})).await;
         assert_eq!(light.received(0x0300).last().unwrap()[2..], [0x06, 127, 127, 0, 0]);
-        assert!(matches!(rig.write(&light, json!({"color": {"x": 0.1}})).await, Outcome::Failed(_)));
+        assert!(matches!(fixture.write(&light, json!({"color": {"x": 0.1}})).await, Outcome::Failed(_)));
     });
 }
 
 #[test]
 fn off_wins_over_a_brightness_in_the_same_write() {
-    on_one(async |mut rig| {
-        let [light] = rig.join(["light"]).await;
-        rig.write(&light, json!({"state": "ON", "brightness": 40})).await;
-        rig.write(&light, json!({"state": "OFF", "brightness": 90})).await;
-        rig.expect(&light, "state", "OFF").await;
-        assert_eq!(rig.seen.values(&light, "state"), ["OFF", "ON", "OFF"]);
+    on_one(async |mut fixture| {
+        let [light] = fixture.join(["light"]).await;
+        fixture.write(&light, json!({"state": "ON", "brightness": 40})).await;
+        fixture.write(&light, json!({"state": "OFF", "brightness": 90})).await;
+        fixture.expect(&light, "state", "OFF").await;
+        assert_eq!(fixture.observed.values(&light, "state"), ["OFF", "ON", "OFF"]);
         assert_eq!(light.get("brightness").unwrap(), 40);
     });
 }
 
 #[test]
 fn each_press_of_a_remote_is_an_action() {
-    on_both(async |mut rig| {
-        let [remote] = rig.join(["remote"]).await;
+    on_both(async |mut fixture| {
+        let [remote] = fixture.join(["remote"]).await;
         let presses = ["toggle", "toggle", "brightness_step_down", "on"];
         presses.iter().for_each(|button| remote.press(button).unwrap());
-        rig.expect(&remote, "action", "on").await;
-        assert_eq!(rig.seen.values(&remote, "action"), presses);
+        fixture.expect(&remote, "action", "on").await;
+        assert_eq!(fixture.observed.values(&remote, "action"), presses);
     });
 }
 
 #[test]
 fn a_watched_property_is_read_as_learnt() {
-    on_one(async |mut rig| {
-        let light = rig.add("light");
+    on_one(async |mut fixture| {
+        let light = fixture.add("light");
         light.refuse_reporting(true);
-        rig.admit(std::slice::from_ref(&light)).await;
+        fixture.pair(std::slice::from_ref(&light)).await;
         light.set("brightness", 7).unwrap();
-        rig.request(Request::Watch { device: id(&light).into(), keys: vec!["brightness".into()] });
-        rig.expect(&light, "brightness", 7).await;
-        assert_eq!(rig.seen.reports.last().unwrap().freshness, Freshness::Learnt);
+        fixture.request(Request::Watch { device: id(&light).into(), keys: vec!["brightness".into()] });
+        fixture.expect(&light, "brightness", 7).await;
+        assert_eq!(fixture.observed.reports.last().unwrap().freshness, Freshness::Learnt);
         // It will not report, so after a write it is asked.
-        rig.flip(&light).await;
-        assert_eq!(rig.seen.reports.last().unwrap().freshness, Freshness::Live);
+        fixture.assert_light_switches(&light).await;
+        assert_eq!(fixture.observed.reports.last().unwrap().freshness, Freshness::Live);
     });
 }
 
 #[test]
 fn no_reading_is_null_and_not_a_number() {
-    on_one(async |mut rig| {
-        let [sensor] = rig.join(["climate"]).await;
+    on_one(async |mut fixture| {
+        let [sensor] = fixture.join(["climate"]).await;
         sensor.send_raw(1, 0x0402, &[0x18, 99, 0x0a, 0, 0, 0x29, 0x00, 0x80], None);
-        rig.expect(&sensor, "temperature", json!(null)).await;
+        fixture.expect(&sensor, "temperature", json!(null)).await;
     });
 }

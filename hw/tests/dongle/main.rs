@@ -2,11 +2,12 @@
 #![allow(clippy::unwrap_used)]
 
 mod clusters;
+mod control_socket;
+mod fixture;
 mod joining;
 mod link;
 mod networks;
-mod noise;
-mod oddities;
-mod rig;
+mod quirks;
+mod random_input;
 mod sending;
 mod vectors;

@@ -8,7 +8,7 @@ use hw::zigbee::{Ieee, unhex};
 use hw::{Json, Outcome};
 use serde_json::json;
 
-use crate::rig::{log, on_both, on_each, on_one};
+use crate::fixture::{log, on_both, on_each, on_one};
 
 const ALL: [Chip; 4] = [Chip::Cc2652, Chip::Cc2531, Chip::Ember(13), Chip::Ember(19)];
 
@@ -19,17 +19,17 @@ fn parse(backup: &str) -> Json {
 #[test]
 fn a_blank_dongle_gets_a_random_key_that_is_private_and_never_logged() {
     let keys = std::sync::Mutex::new(Vec::new());
-    on_both(async |mut rig| {
-        rig.settings.channel = Some(20);
-        rig.join(["light"]).await;
-        assert_eq!(rig.emulator.network().unwrap().channel, 20);
-        let backup = parse(&rig.remote().backup().await.unwrap());
+    on_both(async |mut fixture| {
+        fixture.settings.channel = Some(20);
+        fixture.join(["light"]).await;
+        assert_eq!(fixture.emulator.network().unwrap().channel, 20);
+        let backup = parse(&fixture.handle().backup().await.unwrap());
         let key = backup["network_key"]["key"].as_str().unwrap().to_owned();
         let listed = format!("{:?}", unhex(&key).unwrap());
         assert!(!log().is_empty() && !log().contains(&key) && !log().contains(&listed[1..listed.len() - 1]));
         let mode = |path| fs::metadata(path).unwrap().permissions().mode() & 0o777;
         assert_eq!(
-            [rig.file("backup.json"), rig.file(".sock"), rig.settings.folder.unwrap()].map(mode),
+            [fixture.file("backup.json"), fixture.file(".sock"), fixture.settings.folder.unwrap()].map(mode),
             [0o600, 0o600, 0o700]
         );
         keys.lock().unwrap().push(key);
@@ -41,70 +41,72 @@ fn a_blank_dongle_gets_a_random_key_that_is_private_and_never_logged() {
 /// Koenkk/zigbee2mqtt issue 26259.
 #[test]
 fn settings_that_differ_from_the_dongle_are_named_and_nothing_is_formed() {
-    on_both(async |mut rig| {
-        let [light] = rig.join(["light"]).await;
-        let network = rig.emulator.network().unwrap();
-        rig.stop().await;
-        rig.settings.extended_pan_id = Some(Ieee(0xdddd_dddd_dddd_dddd));
-        rig.start().await;
+    on_both(async |mut fixture| {
+        let [light] = fixture.join(["light"]).await;
+        let network = fixture.emulator.network().unwrap();
+        fixture.stop().await;
+        fixture.settings.extended_pan_id = Some(Ieee(0xdddd_dddd_dddd_dddd));
+        fixture.start().await;
         assert!(log().contains(&format!(
             "`extended_pan_id` is 0xdddddddddddddddd, but the dongle's network has {}",
             network.extended_pan_id
         )));
-        assert!(rig.emulator.network().unwrap().is_same(&network));
-        rig.flip(&light).await;
+        assert!(fixture.emulator.network().unwrap().is_same(&network));
+        fixture.assert_light_switches(&light).await;
     });
 }
 
 #[test]
 fn a_network_is_adopted_with_its_devices_when_we_have_no_files() {
-    on_each(&ALL, async |mut rig| {
-        let [sensor] = rig.join(["motion"]).await;
-        let lights = rig.join(["light"; 70]).await;
-        rig.stop().await;
-        fs::remove_dir_all(rig.settings.folder.as_ref().unwrap()).unwrap();
-        rig.start().await;
-        rig.until(|seen| seen.devices.iter().filter(|it| it.definition.is_ok()).count() == 71).await;
-        assert!(rig.seen.definition(&sensor).is_some());
-        rig.flip(&lights[69]).await;
+    on_each(&ALL, async |mut fixture| {
+        let [sensor] = fixture.join(["motion"]).await;
+        let lights = fixture.join(["light"; 70]).await;
+        fixture.stop().await;
+        fs::remove_dir_all(fixture.settings.folder.as_ref().unwrap()).unwrap();
+        fixture.start().await;
+        fixture
+            .until(|observed| observed.devices.iter().filter(|it| it.definition.is_ok()).count() == 71)
+            .await;
+        assert!(fixture.observed.definition(&sensor).is_some());
+        fixture.assert_light_switches(&lights[69]).await;
     });
 }
 
 #[test]
 fn a_backup_moves_a_network_to_any_other_chip_without_pairing() {
-    on_each(&ALL, async |mut rig| {
-        let [light, door] = rig.join(["light", "contact"]).await;
-        let network = rig.emulator.network().unwrap();
+    on_each(&ALL, async |mut fixture| {
+        let [light, door] = fixture.join(["light", "contact"]).await;
+        let network = fixture.emulator.network().unwrap();
         for chip in ALL {
-            let backup = rig.remote().backup().await.unwrap();
-            rig.stop().await;
-            rig.emulator.swap_chip(chip);
-            rig.launch();
-            rig.until_down("the dongle is blank, but this port had a network").await;
-            assert_eq!(rig.emulator.network(), None);
-            rig.remote().restore(&backup, false).await.unwrap();
-            rig.until(|seen| seen.is_up).await;
-            assert_eq!(rig.emulator.network().unwrap().coordinator, network.coordinator);
-            rig.flip(&light).await;
+            let backup = fixture.handle().backup().await.unwrap();
+            fixture.stop().await;
+            fixture.emulator.swap_chip(chip);
+            fixture.launch();
+            fixture.until_down("the dongle is blank, but this port had a network").await;
+            assert_eq!(fixture.emulator.network(), None);
+            fixture.handle().restore(&backup, false).await.unwrap();
+            fixture.until(|observed| observed.is_up).await;
+            assert_eq!(fixture.emulator.network().unwrap().coordinator, network.coordinator);
+            fixture.assert_light_switches(&light).await;
         }
         door.set("contact", false).unwrap();
-        rig.expect(&door, "contact", false).await;
+        fixture.expect(&door, "contact", false).await;
     });
 }
 
 #[test]
 fn link_keys_are_written_to_the_dongle_and_read_back() {
-    on_each(&ALL, async |mut rig| {
-        rig.join(["light"]).await;
-        let mut backup = parse(&rig.remote().backup().await.unwrap());
+    on_each(&ALL, async |mut fixture| {
+        fixture.join(["light"]).await;
+        let mut backup = parse(&fixture.handle().backup().await.unwrap());
         let key = json!({"key": "000102030405060708090a0b0c0d0e0f", "tx_counter": 0, "rx_counter": 0});
-        let stranger = json!({"ieee_address": "00124b0000000007", "nwk_address": null, "is_child": false, "link_key": key});
-        backup["devices"].as_array_mut().unwrap().push(stranger);
-        rig.remote().restore(&backup.to_string(), false).await.unwrap();
+        let unknown_device = json!({"ieee_address": "00124b0000000007", "nwk_address": null, "is_child": false, "link_key": key});
+        backup["devices"].as_array_mut().unwrap().push(unknown_device);
+        fixture.handle().restore(&backup.to_string(), false).await.unwrap();
         // Without our own copy, the keys can only come from the dongle.
-        rig.stop().await;
-        fs::remove_dir_all(rig.settings.folder.as_ref().unwrap()).unwrap();
-        rig.start().await;
+        fixture.stop().await;
+        fs::remove_dir_all(fixture.settings.folder.as_ref().unwrap()).unwrap();
+        fixture.start().await;
         let keys = |backup: &Json| {
             let devices = backup["devices"].as_array().unwrap().iter();
             let mut keys: Vec<_> =
@@ -112,60 +114,61 @@ fn link_keys_are_written_to_the_dongle_and_read_back() {
             keys.sort();
             keys
         };
-        assert_eq!(keys(&parse(&rig.remote().backup().await.unwrap())), keys(&backup));
+        assert_eq!(keys(&parse(&fixture.handle().backup().await.unwrap())), keys(&backup));
     });
 }
 
 /// dresden-elektronik/deconz-rest-plugin issue 3387.
 #[test]
 fn a_frame_counter_that_has_gone_back_is_named_and_a_restore_cures_it() {
-    on_both(async |mut rig| {
-        let [light] = rig.join(["light"]).await;
-        let stale = rig.remote().backup().await.unwrap();
-        rig.emulator.set_frame_counter(5_000_000);
-        rig.flip(&light).await;
-        rig.remote().backup().await.unwrap();
-        rig.stop().await;
-        rig.emulator.set_frame_counter(10);
-        rig.start().await;
+    on_both(async |mut fixture| {
+        let [light] = fixture.join(["light"]).await;
+        let stale = fixture.handle().backup().await.unwrap();
+        fixture.emulator.set_frame_counter(5_000_000);
+        fixture.assert_light_switches(&light).await;
+        fixture.handle().backup().await.unwrap();
+        fixture.stop().await;
+        fixture.emulator.set_frame_counter(10);
+        fixture.start().await;
         assert!(log().contains("frame counter has gone back"));
-        assert!(matches!(rig.write(&light, json!({"state": "OFF"})).await, Outcome::Failed(_)));
-        rig.remote().restore(&stale, false).await.unwrap();
-        rig.until(|seen| seen.is_up && !seen.downs.is_empty()).await;
-        rig.flip(&light).await;
+        assert!(matches!(fixture.write(&light, json!({"state": "OFF"})).await, Outcome::Failed(_)));
+        fixture.handle().restore(&stale, false).await.unwrap();
+        fixture.until(|observed| observed.is_up && !observed.down_reasons.is_empty()).await;
+        fixture.assert_light_switches(&light).await;
     });
 }
 
 #[test]
 fn a_network_is_replaced_only_by_force_and_can_be_put_back() {
-    on_both(async |mut rig| {
-        let [light] = rig.join(["light"]).await;
-        let (first, copy) = (rig.emulator.network().unwrap(), rig.file("backup.json"));
-        assert!(rig.remote().form(false).await.unwrap_err().to_string().contains("--force"));
-        assert!(rig.emulator.network().unwrap().is_same(&first));
-        rig.remote().form(true).await.unwrap();
-        rig.until(|seen| seen.is_up && seen.devices.is_empty()).await;
-        assert!(!rig.emulator.network().unwrap().is_same(&first));
+    on_both(async |mut fixture| {
+        let [light] = fixture.join(["light"]).await;
+        let (first, copy) = (fixture.emulator.network().unwrap(), fixture.file("backup.json"));
+        assert!(fixture.handle().form(false).await.unwrap_err().to_string().contains("--force"));
+        assert!(fixture.emulator.network().unwrap().is_same(&first));
+        fixture.handle().form(true).await.unwrap();
+        fixture.until(|observed| observed.is_up && observed.devices.is_empty()).await;
+        assert!(!fixture.emulator.network().unwrap().is_same(&first));
         let backup = fs::read_to_string(copy).unwrap();
         assert!(
-            rig.remote()
+            fixture
+                .handle()
                 .restore(&backup, false)
                 .await
                 .unwrap_err()
                 .to_string()
                 .contains("another extended PAN ID")
         );
-        rig.remote().restore(&backup, true).await.unwrap();
-        rig.until(|seen| seen.is_up && seen.definition(&light).is_some()).await;
-        rig.flip(&light).await;
+        fixture.handle().restore(&backup, true).await.unwrap();
+        fixture.until(|observed| observed.is_up && observed.definition(&light).is_some()).await;
+        fixture.assert_light_switches(&light).await;
     });
 }
 
 #[test]
 fn a_bad_backup_is_refused_by_its_field_and_nothing_is_lost() {
-    on_one(async |mut rig| {
-        let [light] = rig.join(["light"]).await;
-        let good = parse(&rig.remote().backup().await.unwrap());
+    on_one(async |mut fixture| {
+        let [light] = fixture.join(["light"]).await;
+        let good = parse(&fixture.handle().backup().await.unwrap());
         for (field, value, words) in [
             ("/network_key/key", json!("5ec2e7"), "`network_key.key` is not 32 hexadecimal digits"),
             ("/channel", json!(99), "`channel` is not from 11 to 26"),
@@ -176,31 +179,31 @@ fn a_bad_backup_is_refused_by_its_field_and_nothing_is_lost() {
         ] {
             let mut backup = good.clone();
             *backup.pointer_mut(field).unwrap() = value;
-            let refusal = rig.remote().restore(&backup.to_string(), true).await.unwrap_err().to_string();
+            let refusal = fixture.handle().restore(&backup.to_string(), true).await.unwrap_err().to_string();
             assert!(refusal.contains(words) && !refusal.contains("5ec2e7"), "{refusal}");
         }
-        rig.flip(&light).await;
-        assert_eq!(rig.seen.downs, [""; 0]);
+        fixture.assert_light_switches(&light).await;
+        assert_eq!(fixture.observed.down_reasons, [""; 0]);
     });
 }
 
 #[test]
 fn a_damaged_or_newer_file_is_refused_and_left_as_it_is() {
-    on_one(async |mut rig| {
-        rig.join(["light"]).await;
+    on_one(async |mut fixture| {
+        fixture.join(["light"]).await;
         for (ending, content, words) in [
             ("devices.json", r#"{"version": 2}"#, "a newer release wrote it"),
             ("devices.json", r#"{"version": 1, "devi"#, "it is damaged"),
             ("backup.json", "{}", "`metadata.format`"),
         ] {
-            rig.stop().await;
-            let (path, good) = (rig.file(ending), fs::read(rig.file(ending)).unwrap());
+            fixture.stop().await;
+            let (path, good) = (fixture.file(ending), fs::read(fixture.file(ending)).unwrap());
             fs::write(&path, content).unwrap();
-            rig.launch();
-            rig.until_down(words).await;
+            fixture.launch();
+            fixture.until_down(words).await;
             assert_eq!(fs::read_to_string(&path).unwrap(), content);
             fs::write(&path, good).unwrap();
-            rig.until(|seen| seen.is_up && seen.devices.len() == 1).await;
+            fixture.until(|observed| observed.is_up && observed.devices.len() == 1).await;
         }
     });
 }

@@ -5,20 +5,20 @@
 use std::fmt;
 
 use hw::Json;
-use hw::zigbee::{Decoded, Layer, Shown, decode, hex, unhex};
+use hw::zigbee::{DecodedFrame, FieldValue, Layer, decode, hex, unhex};
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 /// A JSON object that keeps its order.
-struct Object(Vec<(String, Box<RawValue>)>);
+struct OrderedObject(Vec<(String, Box<RawValue>)>);
 
-impl<'de> Deserialize<'de> for Object {
+impl<'de> Deserialize<'de> for OrderedObject {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        from.deserialize_map(Object(Vec::new()))
+        from.deserialize_map(OrderedObject(Vec::new()))
     }
 }
 
-impl<'de> Visitor<'de> for Object {
+impl<'de> Visitor<'de> for OrderedObject {
     type Value = Self;
 
     fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -33,7 +33,7 @@ impl<'de> Visitor<'de> for Object {
     }
 }
 
-impl Object {
+impl OrderedObject {
     fn get(&self, key: &str) -> Option<&RawValue> {
         self.0.iter().find(|entry| entry.0 == key).map(|entry| &*entry.1)
     }
@@ -46,7 +46,7 @@ impl Object {
 /// The leaves of a stated value.
 fn stated(value: &RawValue) -> Vec<String> {
     let text = value.get();
-    if let Ok(Object(fields)) = serde_json::from_str(text) {
+    if let Ok(OrderedObject(fields)) = serde_json::from_str(text) {
         // Aqara's tags are keys, and the bit fields of a node descriptor's first two bytes are whole bytes to us.
         let json: Json = serde_json::from_str(text).unwrap();
         if let (Some(role), Some(bands)) = (json["logical_type"].as_u64(), json["frequency_band"].as_u64()) {
@@ -73,24 +73,24 @@ fn stated(value: &RawValue) -> Vec<String> {
     }
 }
 
-fn leaves(shown: &Shown) -> Vec<String> {
-    match shown {
-        Shown::Absent => vec![],
-        Shown::Integer(number) => vec![number.to_string()],
-        Shown::Float(number) => vec![number.to_string()],
-        Shown::Text(text) => vec![text.clone()],
-        Shown::Bytes(bytes) => vec![hex(bytes)],
-        Shown::Address(address) => vec![address.to_string()],
-        Shown::List(items) => items.iter().flat_map(leaves).collect(),
-        Shown::Record(fields) => fields.iter().flat_map(|field| leaves(&field.1)).collect(),
+fn leaves(value: &FieldValue) -> Vec<String> {
+    match value {
+        FieldValue::Absent => vec![],
+        FieldValue::Integer(number) => vec![number.to_string()],
+        FieldValue::Float(number) => vec![number.to_string()],
+        FieldValue::Text(text) => vec![text.clone()],
+        FieldValue::Bytes(bytes) => vec![hex(bytes)],
+        FieldValue::Address(address) => vec![address.to_string()],
+        FieldValue::List(items) => items.iter().flat_map(leaves).collect(),
+        FieldValue::Record(fields) => fields.iter().flat_map(|field| leaves(&field.1)).collect(),
     }
 }
 
 fn check(line: &str) {
     let vector: Json = serde_json::from_str(line).unwrap();
     let facts = &vector["decoded"];
-    let ordered: Object = serde_json::from_str(line).unwrap();
-    let ordered: Object = serde_json::from_str(ordered.get("decoded").unwrap().get()).unwrap();
+    let ordered: OrderedObject = serde_json::from_str(line).unwrap();
+    let ordered: OrderedObject = serde_json::from_str(ordered.get("decoded").unwrap().get()).unwrap();
     let number = |key: &str| facts[key].as_u64().unwrap();
     let bytes = unhex(vector["hex"].as_str().unwrap()).unwrap();
     let (layer, header) = match vector["layer"].as_str().unwrap() {
@@ -117,7 +117,7 @@ fn check(line: &str) {
             (Layer::Zcl { cluster: number("cluster") as u16 }, ordered.values(&keys))
         }
     };
-    let [Decoded { parts, flaw }] = &decode(layer, &bytes)[..] else { panic!("not one frame: {line}") };
+    let [DecodedFrame { parts, error }] = &decode(layer, &bytes)[..] else { panic!("not one frame: {line}") };
     assert_eq!(leaves(&parts[0].fields), header, "{line}");
     let uncancelled = |bytes: &[u8]| bytes.strip_prefix(&[0x1a]).unwrap_or(bytes).to_vec();
     assert_eq!(uncancelled(&parts[0].encoded), uncancelled(&bytes), "{line}");
@@ -133,14 +133,14 @@ fn check(line: &str) {
         return assert!(kinds.contains(&(kind, &parts[0].name[4..])), "{line}");
     }
     if vector["herdsman_10_9_2_parses"] == false {
-        return assert!(flaw.is_some(), "{line}");
+        return assert!(error.is_some(), "{line}");
     }
-    let body = parts.get(1).unwrap_or_else(|| panic!("{flaw:?}: {line}"));
+    let body = parts.get(1).unwrap_or_else(|| panic!("{error:?}: {line}"));
     assert!(!body.name.starts_with("Unknown") && body.name != "ClusterCommand", "{line}");
     let found = leaves(&body.fields);
     if let Some(aqara) = ordered.get("aqara") {
         let expected =
-            serde_json::from_str::<Object>(aqara.get()).unwrap().values(&["declared_length", "tags"]);
+            serde_json::from_str::<OrderedObject>(aqara.get()).unwrap().values(&["declared_length", "tags"]);
         assert!(found.ends_with(&expected), "{found:?}: {line}");
     } else {
         assert_eq!(found, ordered.values(&["fields", "tuya_seq", "datapoints"]), "{line}");

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use hw::emulator::{Chip, Emulator, Model, Pty, VirtualDevice};
-use hw::zigbee::Remote;
+use hw::zigbee::DongleHandle;
 use tokio::sync::watch;
 use tracing::error;
 
@@ -77,12 +77,14 @@ impl Building {
     }
 
     /// Waits until the site runs, and gives each floor's driver.
-    pub(super) async fn drivers(&self) -> anyhow::Result<Vec<Remote>> {
+    pub(super) async fn drivers(&self) -> anyhow::Result<Vec<DongleHandle>> {
         let mut drivers = Vec::new();
         for settings in crate::site::load_dongles(&self.site)? {
             drivers.push(
-                super::wait::eventually("a dongle's driver", async || Ok(Remote::find(&settings).await?))
-                    .await?,
+                super::wait::eventually("a dongle's driver", async || {
+                    Ok(DongleHandle::find(&settings).await?)
+                })
+                .await?,
             );
         }
         Ok(drivers)

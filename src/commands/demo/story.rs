@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::Context;
-use hw::zigbee::Remote;
+use hw::zigbee::DongleHandle;
 use tokio::time::sleep;
 use tracing::info;
 
@@ -83,7 +83,7 @@ pub(super) async fn run(building: &Building) -> anyhow::Result<()> {
 async fn play(
     scene: &Scene,
     building: &Building,
-    drivers: &[Remote],
+    drivers: &[DongleHandle],
     locations: &mut BTreeMap<&str, &str>,
 ) -> anyhow::Result<()> {
     match *scene {
@@ -133,7 +133,7 @@ async fn play(
 }
 
 /// Opens a floor's network until the devices that were waiting are set up. Returns how many it has.
-async fn pair(driver: &Remote) -> anyhow::Result<usize> {
+async fn pair(driver: &DongleHandle) -> anyhow::Result<usize> {
     let before = driver.info().await?.devices.len();
     driver.permit_join(SETUP_TIMEOUT).await?;
     let count = eventually("the devices' interviews", async || {

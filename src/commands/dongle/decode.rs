@@ -78,9 +78,9 @@ impl DecodeCommand {
         }
         for frame in &frames {
             let parts = frame.parts.iter().map(|part| format!("{} {}", part.name, part.fields));
-            let lines: Vec<_> = parts.chain(frame.flaw.map(|flaw| format!("unreadable: {flaw}"))).collect();
+            let lines: Vec<_> = parts.chain(frame.error.map(|flaw| format!("unreadable: {flaw}"))).collect();
             writeln!(out, "{}", lines.join("\n  "))?;
         }
-        Ok(frames.iter().filter(|frame| frame.flaw.is_some()).count())
+        Ok(frames.iter().filter(|frame| frame.error.is_some()).count())
     }
 }

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use hw::zigbee::{DeviceInfo, Info, usb_ports};
+use hw::zigbee::{DeviceInfo, DongleInfo, usb_ports};
 use serde_json::json;
 use text::{counted, printable};
 
@@ -31,7 +31,7 @@ pub(super) fn ports(out: &mut impl Write, format: Format) -> anyhow::Result<()> 
     Ok(())
 }
 
-pub(super) fn dongle(out: &mut impl Write, info: &Info) -> io::Result<()> {
+pub(super) fn dongle(out: &mut impl Write, info: &DongleInfo) -> io::Result<()> {
     writeln!(out, "{}\n  adapter   {} ({})", info.port, info.adapter, info.firmware)?;
     match &info.network {
         None => writeln!(out, "  network   none: {}", info.problem.as_deref().unwrap_or_default())?,

@@ -95,7 +95,7 @@ impl DongleCommand {
                     permit_join::run(out, target.one()?, (!close).then_some(time)).await
                 }
                 Self::Remove { target, device, force } => {
-                    with_driver(target.one()?, async |remote| Ok(remote.remove(&device, force).await?))
+                    with_driver(target.one()?, async |handle| Ok(handle.remove(&device, force).await?))
                         .await?;
                     Ok(writeln!(out, "removed {device}")?)
                 }
@@ -105,16 +105,16 @@ impl DongleCommand {
                         .source(&file)
                         .with_context(|| format!("cannot read {}", file.display()))?;
                     let backup = crate::source_text::normalize_spaces(&backup.text);
-                    let info = with_driver(target.one()?, async |remote| {
-                        remote.restore(&backup, force).await?;
-                        Ok(remote.info().await?)
+                    let info = with_driver(target.one()?, async |handle| {
+                        handle.restore(&backup, force).await?;
+                        Ok(handle.info().await?)
                     });
                     Ok(describe::dongle(out, &info.await?)?)
                 }
                 Self::Form { target, force } => {
-                    let info = with_driver(target.one()?, async |remote| {
-                        remote.form(force).await?;
-                        Ok(remote.info().await?)
+                    let info = with_driver(target.one()?, async |handle| {
+                        handle.form(force).await?;
+                        Ok(handle.info().await?)
                     });
                     Ok(describe::dongle(out, &info.await?)?)
                 }
@@ -128,7 +128,7 @@ impl DongleCommand {
 async fn info(out: &mut impl Write, target: &DongleTarget, format: Format) -> anyhow::Result<()> {
     let mut errors = Vec::new();
     for settings in target.all()? {
-        match (with_driver(settings, async |remote| Ok(remote.info().await?)).await, format) {
+        match (with_driver(settings, async |handle| Ok(handle.info().await?)).await, format) {
             (Ok(info), Format::Text) => describe::dongle(out, &info)?,
             (Ok(info), Format::Json) => write_json(out, &info)?,
             (Err(error), _) => errors.push(format!("{error:#}")),
@@ -153,7 +153,7 @@ async fn back_up(
         }
         Err(_) => {}
     }
-    let backup = with_driver(target.one()?, async |remote| Ok(remote.backup().await?)).await?;
+    let backup = with_driver(target.one()?, async |handle| Ok(handle.backup().await?)).await?;
     hw::write_private(file, backup.as_bytes()).with_context(|| format!("cannot write {shown}"))?;
     Ok(writeln!(out, "saved {shown}; it holds the network's keys, so keep it private")?)
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Write;
 use std::time::Duration;
 
-use hw::zigbee::{Ieee, Remote, Settings};
+use hw::zigbee::{DongleHandle, DongleSettings, Ieee};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::describe;
@@ -15,29 +15,29 @@ const POLL_INTERVAL: Duration = Duration::from_millis(250);
 /// Opens the network for `time`, or closes it.
 pub(super) async fn run(
     out: &mut impl Write,
-    mut settings: Settings,
+    mut settings: DongleSettings,
     time: Option<Duration>,
 ) -> anyhow::Result<()> {
     settings.is_passive = time.is_none();
-    with_driver(settings, async |remote| {
+    with_driver(settings, async |handle| {
         if let Some(time) = time {
             let known =
-                remote.info().await?.devices.iter().map(|device| (device.ieee, device.ready)).collect();
+                handle.info().await?.devices.iter().map(|device| (device.ieee, device.ready)).collect();
             let (mut interrupt, mut terminate) =
                 (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-            remote.permit_join(time).await?;
+            handle.permit_join(time).await?;
             writeln!(
                 out,
                 "devices can join for {}; put them in pairing mode, and press Ctrl-C when done",
                 lang::duration::format(time.as_millis() as u64)
             )?;
             tokio::select! {
-                ended = show_arrivals(out, remote, known) => ended?,
+                ended = show_arrivals(out, handle, known) => ended?,
                 _ = interrupt.recv() => {}
                 _ = terminate.recv() => {}
             }
         }
-        remote.permit_join(Duration::ZERO).await?;
+        handle.permit_join(Duration::ZERO).await?;
         Ok(writeln!(out, "the network is closed")?)
     })
     .await
@@ -46,11 +46,11 @@ pub(super) async fn run(
 /// Shows new devices until the network has closed. `known` says for each device whether it is set up.
 async fn show_arrivals(
     out: &mut impl Write,
-    remote: &Remote,
+    handle: &DongleHandle,
     mut known: BTreeMap<Ieee, bool>,
 ) -> anyhow::Result<()> {
     loop {
-        let info = remote.info().await?;
+        let info = handle.info().await?;
         for device in &info.devices {
             let was_ready = known.insert(device.ieee, device.ready);
             if was_ready.is_none() {

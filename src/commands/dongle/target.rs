@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, anyhow, bail, ensure};
-use hw::zigbee::{Adapter, Address, Dongle, FlowControl, Remote, Settings};
+use hw::zigbee::{Adapter, Dongle, DongleHandle, DongleSettings, FlowControl, PortAddress};
 use hw::{Driver, Port};
 use tokio::sync::mpsc;
 
@@ -29,12 +29,14 @@ pub(crate) struct DongleTarget {
 }
 
 impl DongleTarget {
-    pub(super) fn all(&self) -> anyhow::Result<Vec<Settings>> {
+    pub(super) fn all(&self) -> anyhow::Result<Vec<DongleSettings>> {
         let path = Path::new(&self.site_or_port);
         let mut dongles = if path.is_file() || path.extension().is_some_and(|extension| extension == "toml") {
             site::load_dongles(path)?
         } else {
-            vec![Settings::new(self.site_or_port.parse::<Address>().map_err(|error| anyhow!(error))?)]
+            vec![DongleSettings::new(
+                self.site_or_port.parse::<PortAddress>().map_err(|error| anyhow!(error))?,
+            )]
         };
         ensure!(!dongles.is_empty(), "{} has no [[dongle]] table", self.site_or_port);
         if let Some(part) = &self.port {
@@ -58,35 +60,35 @@ impl DongleTarget {
         Ok(dongles)
     }
 
-    pub(super) fn one(&self) -> anyhow::Result<Settings> {
-        match <[Settings; 1]>::try_from(self.all()?) {
+    pub(super) fn one(&self) -> anyhow::Result<DongleSettings> {
+        match <[DongleSettings; 1]>::try_from(self.all()?) {
             Ok([settings]) => Ok(settings),
             Err(several) => bail!("choose one dongle with --port; there are {}", ports(&several)),
         }
     }
 }
 
-fn ports(dongles: &[Settings]) -> String {
+fn ports(dongles: &[DongleSettings]) -> String {
     dongles.iter().map(|settings| settings.port.to_string()).collect::<Vec<_>>().join(", ")
 }
 
 /// Does `work` with the running site's driver, or else with one that lives only that long.
 pub(super) async fn with_driver<T>(
-    settings: Settings,
-    work: impl AsyncFnOnce(&Remote) -> anyhow::Result<T>,
+    settings: DongleSettings,
+    work: impl AsyncFnOnce(&DongleHandle) -> anyhow::Result<T>,
 ) -> anyhow::Result<T> {
     let name = format!("the dongle at {}", settings.port);
-    if let Some(remote) = Remote::find(&settings).await? {
-        return work(&remote).await.context(name);
+    if let Some(handle) = DongleHandle::find(&settings).await? {
+        return work(&handle).await.context(name);
     }
     let dongle = Box::new(Dongle::new(settings));
-    let remote = dongle.remote();
+    let handle = dongle.handle();
     let (events, mut ignored_events) = mpsc::channel(16);
     let (request_sender, requests) = mpsc::unbounded_channel();
     let work = async {
         // The driver stops when this is dropped.
         let _request_sender = request_sender;
-        work(&remote).await
+        work(&handle).await
     };
     let ignore_events = async { while ignored_events.recv().await.is_some() {} };
     tokio::join!(work, dongle.run(Port { events, requests }), ignore_events).0.context(name)

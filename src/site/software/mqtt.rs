@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use hw::plain::{Field, Plain, Presence, Thing, check_topic};
+use hw::plain::{AvailabilityTopic, Plain, PlainDevice, PlainProperty, check_topic};
 use hw::{Json, Shape};
 use node::software::{Software, SoftwareKind};
 use node::{Attributes, LinkSetup};
@@ -77,7 +77,7 @@ impl MqttDevicesTable {
             device.thing(reader, &[path, &["device", &position.to_string()]].concat())
         });
         let things = things.collect::<Vec<_>>().into_iter().collect::<Option<_>>()?;
-        let driver = reader.check(path, "url", Plain::things(&broker, things))?;
+        let driver = reader.check(path, "url", Plain::for_devices(&broker, things))?;
         let interfaces = self.device.iter().map(|device| names(&device.interface));
         let software = Software {
             kind: SoftwareKind::Mqtt,
@@ -96,7 +96,7 @@ impl MqttDevicesTable {
 }
 
 impl DeviceTable {
-    fn thing(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<Thing> {
+    fn thing(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<PlainDevice> {
         reader.check(path, "topic", self.topic.as_deref().map_or(Ok(()), check_topic))?;
         if self.properties.len() > MAX_PROPERTIES {
             return reader.check(
@@ -109,7 +109,7 @@ impl DeviceTable {
         if let Some(AvailabilityTable { topic, online, offline }) = &self.availability {
             reader.check(path, "availability", check_topic(topic))?;
             let word = |word: &Option<String>, default: &str| word.as_deref().unwrap_or(default).to_owned();
-            presence = Some(Presence {
+            presence = Some(AvailabilityTopic {
                 topic: topic.clone(),
                 online: word(online, "online"),
                 offline: word(offline, "offline"),
@@ -119,12 +119,16 @@ impl DeviceTable {
         let fields = self.properties.iter().map(|(key, property)| {
             reader.check(&properties_path, key, property.field(key, self.topic.as_ref()))
         });
-        Some(Thing { name: self.name.as_str().into(), fields: fields.collect::<Option<_>>()?, presence })
+        Some(PlainDevice {
+            name: self.name.as_str().into(),
+            properties: fields.collect::<Option<_>>()?,
+            availability: presence,
+        })
     }
 }
 
 impl PropertyTable {
-    fn field(&self, key: &str, default_topic: Option<&String>) -> Result<Field, &'static str> {
+    fn field(&self, key: &str, default_topic: Option<&String>) -> Result<PlainProperty, &'static str> {
         let topic = self.topic.as_ref().or(default_topic).cloned();
         topic.iter().chain(&self.set_topic).try_for_each(|topic| check_topic(topic))?;
         if topic.is_none() && self.set_topic.is_none() {
@@ -149,7 +153,7 @@ impl PropertyTable {
         let steps = |field: &Option<String>| {
             field.iter().flat_map(|field| field.split('.')).map(Into::into).collect()
         };
-        Ok(Field {
+        Ok(PlainProperty {
             key: key.into(),
             shape,
             momentary: self.momentary,

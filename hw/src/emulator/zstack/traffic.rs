@@ -1,61 +1,69 @@
 //! Frames between the host of an emulated Z-Stack chip and the air.
 
-use super::ZStack;
-use crate::emulator::air::{Destination, Heard, News, announcement};
-use crate::emulator::bench::{Board, Firmware};
-use crate::zigbee::radio::Packet;
-use crate::zigbee::wire::{Malformed, Message, Rest, Wire};
+use super::state::ZStackFirmware;
+use crate::emulator::firmware::{Board, Firmware};
+use crate::emulator::medium::Destination;
+use crate::emulator::transmission::{Transmission, TransmissionKind, announcement};
+use crate::zigbee::aps::ApsPacket;
+use crate::zigbee::wire::{DecodeError, TrailingBytes, WireFormat, WireMessage};
 use crate::zigbee::zdo;
 use crate::zigbee::znp::commands::{self as znp, mode, status};
-use crate::zigbee::znp::frame::Frame;
-use crate::zigbee::znp::stored::item;
+use crate::zigbee::znp::frame::ZnpFrame;
+use crate::zigbee::znp::nv_items::item;
 
 /// A ZDO request's command is this plus its cluster, and its reply's is `ZDO_REPLIES` plus the same.
 const ZDO_REQUESTS: u16 = 0x2500;
 const ZDO_REPLIES: u16 = 0x4580;
 const BAD_PARAMETER: u8 = 0x02;
 
-impl ZStack {
+impl ZStackFirmware {
     pub(super) fn serve_traffic(
         &mut self,
         command: u16,
         data: &[u8],
         board: &mut Board,
-    ) -> Result<Option<Vec<u8>>, Malformed> {
+    ) -> Result<Option<Vec<u8>>, DecodeError> {
         let zdo =
-            |body: &[u8]| Packet { endpoint: 0, cluster: command & 0xff, payload: [&[0], body].concat() };
+            |body: &[u8]| ApsPacket { endpoint: 0, cluster: command & 0xff, payload: [&[0], body].concat() };
         let status = match command {
-            znp::Send::ID => {
-                let znp::Send { address, endpoint, source_endpoint, cluster, tag, data, .. } =
-                    Wire::decode(data)?;
-                let packet = Packet { endpoint, cluster, payload: data.0 };
+            znp::AfDataRequest::ID => {
+                let znp::AfDataRequest { address, endpoint, source_endpoint, cluster, tag, data, .. } =
+                    WireFormat::decode(data)?;
+                let packet = ApsPacket { endpoint, cluster, payload: data.0 };
                 self.send(Destination::Address(address), &packet, source_endpoint, tag, board)
             }
-            znp::SendExtended::ID => {
-                let znp::SendExtended {
-                    mode, address, endpoint, source_endpoint, cluster, tag, data, ..
-                } = Wire::decode(data)?;
+            znp::AfDataRequestExt::ID => {
+                let znp::AfDataRequestExt {
+                    mode,
+                    address,
+                    endpoint,
+                    source_endpoint,
+                    cluster,
+                    tag,
+                    data,
+                    ..
+                } = WireFormat::decode(data)?;
                 let to = if mode == mode::GROUP {
                     Destination::Group(address.0)
                 } else {
                     Destination::Address(address.0)
                 };
-                self.send(to, &Packet { endpoint, cluster, payload: data.0 }, source_endpoint, tag, board)
+                self.send(to, &ApsPacket { endpoint, cluster, payload: data.0 }, source_endpoint, tag, board)
             }
-            znp::PermitJoin::ID if self.is_running() => {
-                board.air.permit_join(znp::PermitJoin::decode(data)?.seconds);
-                self.notify(&znp::JoinPermitted { from: 0, status: 0 });
+            znp::ZdoPermitJoinRequest::ID if self.is_running() => {
+                board.medium.permit_join(znp::ZdoPermitJoinRequest::decode(data)?.seconds);
+                self.notify(&znp::ZdoPermitJoinResponse { from: 0, status: 0 });
                 0
             }
-            znp::PermitJoin::ID => status::NO_NETWORK,
-            _ if command == ZDO_REQUESTS + zdo::NetworkAddress::ID => {
+            znp::ZdoPermitJoinRequest::ID => status::NO_NETWORK,
+            _ if command == ZDO_REQUESTS + zdo::NwkAddrRequest::ID => {
                 self.send(Destination::Address(0xfffd), &zdo(data), 0, 0, board)
             }
-            _ if command == ZDO_REQUESTS + zdo::IeeeAddress::ID => {
+            _ if command == ZDO_REQUESTS + zdo::IeeeAddrRequest::ID => {
                 self.send(Destination::Address(u16::decode(data)?), &zdo(data), 0, 0, board)
             }
             0x2502..=0x2506 | 0x2521 | 0x2522 | 0x2531..=0x2534 => {
-                let (address, Rest(body)) = Wire::decode(data)?;
+                let (address, TrailingBytes(body)) = WireFormat::decode(data)?;
                 self.send(Destination::Address(address), &zdo(&body), 0, 0, board)
             }
             _ => return Ok(None),
@@ -63,8 +71,8 @@ impl ZStack {
         Ok(Some(vec![status]))
     }
 
-    fn send(&mut self, to: Destination, packet: &Packet, endpoint: u8, tag: u8, board: &mut Board) -> u8 {
-        if endpoint != 0 && self.volatile.endpoints.iter().all(|known| known.endpoint != endpoint) {
+    fn send(&mut self, to: Destination, packet: &ApsPacket, endpoint: u8, tag: u8, board: &mut Board) -> u8 {
+        if endpoint != 0 && self.ram.endpoints.iter().all(|known| known.endpoint != endpoint) {
             return BAD_PARAMETER;
         }
         if board.is_busy() {
@@ -73,9 +81,9 @@ impl ZStack {
         let Some(network) = self.next_frame() else {
             return status::NO_NETWORK;
         };
-        let is_delivered = board.air.transmit(&network, &self.volatile.endpoints, to, packet);
+        let is_delivered = board.medium.transmit(&network, &self.ram.endpoints, to, packet);
         let is_asleep = |address| {
-            board.air.devices.iter().any(|device| device.address == address && device.model.is_sleepy)
+            board.medium.devices.iter().any(|device| device.address == address && device.model.is_sleepy)
         };
         let status = match to {
             _ if endpoint == 0 => return 0,
@@ -83,35 +91,42 @@ impl ZStack {
             Destination::Address(address) if is_asleep(address) => status::EXPIRED,
             _ => status::NO_MAC_ACK,
         };
-        let confirm = znp::Confirm { status, endpoint, tag };
+        let confirm = znp::AfDataConfirm { status, endpoint, tag };
         if is_delivered {
             self.notify(&confirm);
         } else {
-            board.confirm_later(Frame::of(&confirm).to_bytes());
+            board.confirm_later(ZnpFrame::of(&confirm).to_bytes());
         }
         0
     }
 
-    pub(super) fn pass_on(&mut self, Heard { address, ieee, what }: Heard) {
-        match what {
-            News::Joined { is_child } => {
-                self.memory.note_member(ieee, Some((address, is_child)));
-                self.notify(&znp::Joined { address, ieee, parent: 0 });
+    pub(super) fn forward_to_host(&mut self, Transmission { address, ieee, content }: Transmission) {
+        match content {
+            TransmissionKind::Joined { is_child } => {
+                self.memory.set_device(ieee, Some((address, is_child)));
+                self.notify(&znp::ZdoTrustCenterDevice { address, ieee, parent: 0 });
             }
-            News::Left { rejoins } => {
+            TransmissionKind::Left { rejoins } => {
                 if !rejoins {
-                    self.memory.note_member(ieee, None);
+                    self.memory.set_device(ieee, None);
                 }
-                self.notify(&znp::Left { address, ieee, rejoins: rejoins.into(), ..Default::default() });
+                self.notify(&znp::ZdoLeaveIndication {
+                    address,
+                    ieee,
+                    rejoins: rejoins.into(),
+                    ..Default::default()
+                });
             }
-            News::Packet { packet, .. } if packet.endpoint == 0 => self.pass_on_zdo(address, &packet),
-            News::Packet { packet, group } => {
-                let endpoints = self.volatile.endpoints.iter().map(|known| known.endpoint);
+            TransmissionKind::Packet { packet, .. } if packet.endpoint == 0 => {
+                self.forward_zdo_to_host(address, &packet)
+            }
+            TransmissionKind::Packet { packet, group } => {
+                let endpoints = self.ram.endpoints.iter().map(|known| known.endpoint);
                 let is_meant = |endpoint: &u8| {
-                    group.map_or(*endpoint == 1, |group| self.volatile.groups.contains(&(*endpoint, group)))
+                    group.map_or(*endpoint == 1, |group| self.ram.groups.contains(&(*endpoint, group)))
                 };
                 for endpoint in endpoints.filter(is_meant).collect::<Vec<_>>() {
-                    self.notify(&znp::Incoming {
+                    self.notify(&znp::AfIncomingMessage {
                         group: group.unwrap_or(0),
                         cluster: packet.cluster,
                         address,
@@ -129,30 +144,30 @@ impl ZStack {
         }
     }
 
-    fn pass_on_zdo(&mut self, from: u16, packet: &Packet) {
+    fn forward_zdo_to_host(&mut self, from: u16, packet: &ApsPacket) {
         let Some((&sequence, body)) = packet.payload.split_first() else {
             return;
         };
         let cluster = packet.cluster;
-        if self.volatile.forwards_zdo {
-            self.notify(&znp::ZdoMessage {
+        if self.ram.forwards_zdo {
+            self.notify(&znp::ZdoIncomingMessage {
                 from,
                 cluster,
                 sequence,
-                data: Rest(body.into()),
+                data: TrailingBytes(body.into()),
                 ..Default::default()
             });
         }
         if self.memory.get(item::ZDO_CALLBACKS) != Some(1u8) {
             return;
         }
-        if let Some(zdo::Announce { address, ieee, capabilities }) = announcement(packet) {
-            self.notify(&znp::Announced { from, address, ieee, capabilities });
-        } else if cluster & zdo::REPLY != 0 {
+        if let Some(zdo::DeviceAnnounce { address, ieee, capabilities }) = announcement(packet) {
+            self.notify(&znp::ZdoDeviceAnnounce { from, address, ieee, capabilities });
+        } else if cluster & zdo::RESPONSE != 0 {
             // The two replies about addresses name no sender, and always count their children.
             let data =
                 if cluster & 0xff <= 1 { [body, &[0, 0]].concat() } else { [&from.encode(), body].concat() };
-            self.notices.push(Frame { command: ZDO_REPLIES | cluster & 0x7f, data });
+            self.indications.push(ZnpFrame { command: ZDO_REPLIES | cluster & 0x7f, data });
         }
     }
 }

@@ -9,17 +9,17 @@ use rumqttc5::{
 };
 use text::printable;
 
-use super::{
-    BrokerLimits, Client, ClientEvent, ClientEvents, ConnectOptions, KEEP_ALIVE_SECONDS, MAX_IN_FLIGHT,
-    MAX_PACKET, NotQueued, READ_BATCH, Subscription, WRITE_BATCH, not_queued, open_socket,
+use super::interface::{
+    BrokerLimits, ClientEvent, ClientEvents, ConnectOptions, KEEP_ALIVE_SECONDS, MAX_IN_FLIGHT, MAX_PACKET,
+    MqttClient, MqttSubscription, NotQueued, READ_BATCH, WRITE_BATCH, not_queued, open_socket,
 };
 use crate::Outcome;
-use crate::mqtt::event::Message;
+use crate::mqtt::event::MqttMessage;
 use crate::mqtt::fault::{BrokerFault, FaultKind};
 
 const PACKET_TOO_LARGE: u8 = DisconnectReasonCode::PacketTooLarge as u8;
 
-pub(super) fn open(options: &ConnectOptions) -> (Box<dyn Client>, ClientEvents) {
+pub(super) fn open(options: &ConnectOptions) -> (Box<dyn MqttClient>, ClientEvents) {
     let ConnectOptions { host, port, client_id, username, password, tls, .. } = options.clone();
     let mut options = MqttOptions::new(client_id, (host.clone(), port));
     match (username, password) {
@@ -50,8 +50,8 @@ pub(super) fn open(options: &ConnectOptions) -> (Box<dyn Client>, ClientEvents) 
     (Box::new(client), events.fuse().boxed_local())
 }
 
-impl Client for AsyncClient {
-    fn subscribe(&self, subscription: &Subscription) -> Result<(), NotQueued> {
+impl MqttClient for AsyncClient {
+    fn subscribe(&self, subscription: &MqttSubscription) -> Result<(), NotQueued> {
         let nolocal = subscription.no_local;
         let filter = |path| SubscribeFilter { nolocal, ..SubscribeFilter::new(path, QoS::AtMostOnce) };
         self.try_subscribe_many(subscription.filters.iter().map(filter)).map_err(not_queued)
@@ -72,7 +72,7 @@ fn translate(event: Event) -> Option<ClientEvent> {
             ClientEvent::Ended(BrokerFault::violation("a message at a QoS that we did not ask for"))
         }
         Event::Incoming(Packet::Publish(it)) => {
-            ClientEvent::Message(Message { topic: it.topic, payload: it.payload, retained: it.retain })
+            ClientEvent::Message(MqttMessage { topic: it.topic, payload: it.payload, retained: it.retain })
         }
         Event::Incoming(Packet::PubAck(ack)) => {
             ClientEvent::PublishAcknowledged { packet_id: ack.pkid, outcome: outcome(ack) }

@@ -2,16 +2,16 @@
 
 use serde_json::json;
 
-use super::FORMAT;
+use super::network::FORMAT;
 use crate::Json;
 use crate::zigbee::wire::{hex, unhex};
 
-/// The same backup in the open format proper.
-pub(super) fn standardise(mut backup: Json) -> Json {
+/// Converts a backup to the open format proper.
+pub(super) fn to_open_format(mut backup: Json) -> Json {
     if backup["network_info"].is_object() {
         return from_zha(&backup);
     }
-    // zigbee2mqtt's EmberZNet driver writes long addresses backwards.
+    // zigbee2mqtt's EmberZNet driver writes IEEE addresses backwards.
     let metadata = &backup["metadata"];
     if metadata["source"].as_str().is_some_and(|source| source.starts_with("zigbee-herdsman"))
         && metadata["internal"]["ezspVersion"].is_number()
@@ -40,8 +40,8 @@ fn from_zha(backup: &Json) -> Json {
     let list = |name: &str| network[name].as_array().into_iter().flatten();
     let addressed = network["nwk_addresses"].as_object().into_iter().flat_map(|addresses| addresses.keys());
     let keyed = list("key_table").filter_map(|key| key["partner_ieee"].as_str());
-    let members: std::collections::BTreeSet<&str> = addressed.map(String::as_str).chain(keyed).collect();
-    let devices = members.into_iter().map(|ieee| {
+    let devices: std::collections::BTreeSet<&str> = addressed.map(String::as_str).chain(keyed).collect();
+    let devices = devices.into_iter().map(|ieee| {
         json!({
             "ieee_address": ieee,
             "nwk_address": network["nwk_addresses"][ieee],

@@ -1,24 +1,24 @@
-//! The standard clusters. Properties are written in the order of these rows.
+//! The mappings of the standard clusters. Properties are written in the order of this table.
 
-use super::Meaning::*;
-use super::Presence::{OtherZones, Zones};
-use super::Setter::{Attribute, Choice, Command, Commands, Follows, Pair};
-use super::{Names, Row, row};
+use super::mapping::Applicability::{OtherZones, Zones};
+use super::mapping::ValueConversion::*;
+use super::mapping::WriteMethod::{Attribute, Choice, Command, Commands, Pair, SecondOfPair};
+use super::mapping::{AttributeMapping, EnumNames, ValueConversion, mapping};
 use crate::zigbee::zcl::attribute::{ZONE_STATUS, ZONE_TYPE};
 use crate::zigbee::zcl::cluster::*;
 use crate::zigbee::zcl::commands::MOVE_TO_LEVEL_WITH_ON_OFF;
-use crate::zigbee::zcl::kind::*;
+use crate::zigbee::zcl::data_type::*;
 
-const AT_ONCE: &[u8] = &[0, 0];
+const NO_TRANSITION: &[u8] = &[0, 0];
 const NO_PIN: &[u8] = &[0];
-const WHOLE: super::Meaning = Divided(1.0);
-const POWER_ON: Names = &[(0, "off"), (1, "on"), (2, "toggle"), (255, "previous")];
-const LOCK_STATES: Names = &[(0, "not_fully_locked"), (1, "locked"), (2, "unlocked")];
-const FAN_MODES: Names =
+const UNSCALED: ValueConversion = Divided(1.0);
+const POWER_ON: EnumNames = &[(0, "off"), (1, "on"), (2, "toggle"), (255, "previous")];
+const LOCK_STATES: EnumNames = &[(0, "not_fully_locked"), (1, "locked"), (2, "unlocked")];
+const FAN_MODES: EnumNames =
     &[(0, "off"), (1, "low"), (2, "medium"), (3, "high"), (4, "on"), (5, "auto"), (6, "smart")];
 /// Heating and cooling have two stages, and the fan three.
-const RUNNING: Names = &[(0x09, "heat"), (0x12, "cool"), (0x64, "fan_only"), (0, "idle")];
-const SYSTEM_MODES: Names = &[
+const RUNNING: EnumNames = &[(0x09, "heat"), (0x12, "cool"), (0x64, "fan_only"), (0, "idle")];
+const SYSTEM_MODES: EnumNames = &[
     (0, "off"),
     (1, "auto"),
     (3, "cool"),
@@ -30,37 +30,37 @@ const SYSTEM_MODES: Names = &[
     (9, "sleep"),
 ];
 
-pub(super) const fn zone(key: &'static str, meaning: super::Meaning) -> Row {
-    row(key, ZONE, ZONE_STATUS, MAP16, meaning)
+pub(super) const fn zone(key: &'static str, conversion: ValueConversion) -> AttributeMapping {
+    mapping(key, IAS_ZONE, ZONE_STATUS, MAP16, conversion)
 }
 
-const fn setpoint(key: &'static str, attribute: u16) -> Row {
-    row(key, THERMOSTAT, attribute, I16, Divided(100.0)).set(Attribute).reported(0, 10).optional()
+const fn setpoint(key: &'static str, attribute: u16) -> AttributeMapping {
+    mapping(key, THERMOSTAT, attribute, I16, Divided(100.0)).set(Attribute).reported(0, 10).optional()
 }
 
-const fn colour(part: &'static str, attribute: u16, data_type: u8, divisor: f64) -> Row {
-    row("color", COLOR, attribute, data_type, Divided(divisor)).part(part).reported(1, 1).optional()
+const fn colour(part: &'static str, attribute: u16, data_type: u8, divisor: f64) -> AttributeMapping {
+    mapping("color", COLOR, attribute, data_type, Divided(divisor)).part(part).reported(1, 1).optional()
 }
 
 #[rustfmt::skip]
-pub(super) static ROWS: &[Row] = &[
-    row("state", ON_OFF, 0x0000, BOOL, Switch("ON", "OFF")).reported(0, 0)
+pub(super) static MAPPINGS: &[AttributeMapping] = &[
+    mapping("state", ON_OFF, 0x0000, BOOL, Switch("ON", "OFF")).reported(0, 0)
         .set(Commands(&[(0, "OFF"), (1, "ON"), (2, "TOGGLE")], &[])),
-    row("power_on_behavior", ON_OFF, 0x4003, ENUM8, Named(POWER_ON)).set(Attribute).optional(),
-    row("brightness", LEVEL, 0x0000, U8, WHOLE).within(0.0, 254.0).reported(1, 1)
-        .set(Command(MOVE_TO_LEVEL_WITH_ON_OFF, AT_ONCE)),
-    row("color_temp", COLOR, 0x0007, U16, WHOLE).within(150.0, 500.0).limited_by(0x400b, 0x400c)
-        .set(Command(0x0a, AT_ONCE)).reported(1, 1).optional(),
-    colour("x", 0x0003, U16, 65535.0).within(0.0, 1.0).set(Pair(0x07, "y", AT_ONCE)),
-    colour("y", 0x0004, U16, 65535.0).within(0.0, 1.0).set(Follows("x")),
-    colour("hue", 0x0000, U8, 254.0 / 360.0).within(0.0, 360.0).set(Pair(0x06, "saturation", AT_ONCE)),
-    colour("saturation", 0x0001, U8, 2.54).within(0.0, 100.0).set(Follows("hue")),
+    mapping("power_on_behavior", ON_OFF, 0x4003, ENUM8, Named(POWER_ON)).set(Attribute).optional(),
+    mapping("brightness", LEVEL, 0x0000, U8, UNSCALED).within(0.0, 254.0).reported(1, 1)
+        .set(Command(MOVE_TO_LEVEL_WITH_ON_OFF, NO_TRANSITION)),
+    mapping("color_temp", COLOR, 0x0007, U16, UNSCALED).within(150.0, 500.0).limited_by(0x400b, 0x400c)
+        .set(Command(0x0a, NO_TRANSITION)).reported(1, 1).optional(),
+    colour("x", 0x0003, U16, 65535.0).within(0.0, 1.0).set(Pair(0x07, "y", NO_TRANSITION)),
+    colour("y", 0x0004, U16, 65535.0).within(0.0, 1.0).set(SecondOfPair("x")),
+    colour("hue", 0x0000, U8, 254.0 / 360.0).within(0.0, 360.0).set(Pair(0x06, "saturation", NO_TRANSITION)),
+    colour("saturation", 0x0001, U8, 2.54).within(0.0, 100.0).set(SecondOfPair("hue")),
 
-    row("occupancy", OCCUPANCY, 0x0000, MAP8, Bit(0)).reported(0, 0),
-    row("illuminance", ILLUMINANCE, 0x0000, U16, Lux).reported(10, 400),
-    row("temperature", TEMPERATURE, 0x0000, I16, Divided(100.0)).reported(10, 10),
-    row("humidity", HUMIDITY, 0x0000, U16, Divided(100.0)).reported(10, 100),
-    row("pressure", PRESSURE, 0x0000, I16, WHOLE).reported(10, 1),
+    mapping("occupancy", OCCUPANCY, 0x0000, MAP8, Bit(0)).reported(0, 0),
+    mapping("illuminance", ILLUMINANCE, 0x0000, U16, Lux).reported(10, 400),
+    mapping("temperature", TEMPERATURE, 0x0000, I16, Divided(100.0)).reported(10, 10),
+    mapping("humidity", HUMIDITY, 0x0000, U16, Divided(100.0)).reported(10, 100),
+    mapping("pressure", PRESSURE, 0x0000, I16, UNSCALED).reported(10, 1),
 
     zone("contact", ClearBit(0)).when(Zones(&[0x0015, 0x0016])),
     zone("occupancy", Bit(0)).when(Zones(&[0x000d])),
@@ -73,37 +73,37 @@ pub(super) static ROWS: &[Row] = &[
     zone("tamper", Bit(2)),
     zone("battery_low", Bit(3)),
 
-    row("energy", METERING, 0x0000, U48, Scaled(0x0301, 0x0302, 1.0)).reported(10, 1),
-    row("power", ELECTRICAL, 0x050b, I16, Scaled(0x0604, 0x0605, 1.0)).reported(5, 5).optional(),
-    row("power", METERING, 0x0400, I24, Scaled(0x0301, 0x0302, 1000.0)).reported(5, 5).optional(),
-    row("voltage", ELECTRICAL, 0x0505, U16, Scaled(0x0600, 0x0601, 1.0)).reported(10, 5).optional(),
-    row("current", ELECTRICAL, 0x0508, U16, Scaled(0x0602, 0x0603, 1.0)).reported(10, 50).optional(),
-    row("battery", POWER, 0x0021, U8, Divided(2.0)).within(0.0, 100.0).reported(3600, 2).optional(),
-    row("voltage", POWER, 0x0020, U8, Divided(0.01)).reported(3600, 1).optional(),
+    mapping("energy", METERING, 0x0000, U48, Scaled(0x0301, 0x0302, 1.0)).reported(10, 1),
+    mapping("power", ELECTRICAL, 0x050b, I16, Scaled(0x0604, 0x0605, 1.0)).reported(5, 5).optional(),
+    mapping("power", METERING, 0x0400, I24, Scaled(0x0301, 0x0302, 1000.0)).reported(5, 5).optional(),
+    mapping("voltage", ELECTRICAL, 0x0505, U16, Scaled(0x0600, 0x0601, 1.0)).reported(10, 5).optional(),
+    mapping("current", ELECTRICAL, 0x0508, U16, Scaled(0x0602, 0x0603, 1.0)).reported(10, 50).optional(),
+    mapping("battery", POWER_CONFIGURATION, 0x0021, U8, Divided(2.0)).within(0.0, 100.0).reported(3600, 2).optional(),
+    mapping("voltage", POWER_CONFIGURATION, 0x0020, U8, Divided(0.01)).reported(3600, 1).optional(),
 
-    row("local_temperature", THERMOSTAT, 0x0000, I16, Divided(100.0)).reported(10, 10),
-    row("system_mode", THERMOSTAT, 0x001c, ENUM8, Named(SYSTEM_MODES)).set(Attribute).reported(0, 0),
+    mapping("local_temperature", THERMOSTAT, 0x0000, I16, Divided(100.0)).reported(10, 10),
+    mapping("system_mode", THERMOSTAT, 0x001c, ENUM8, Named(SYSTEM_MODES)).set(Attribute).reported(0, 0),
     setpoint("occupied_heating_setpoint", 0x0012).within(5.0, 35.0).limited_by(0x0003, 0x0004),
     setpoint("occupied_cooling_setpoint", 0x0011).within(16.0, 35.0).limited_by(0x0005, 0x0006),
-    row("running_state", THERMOSTAT, 0x0029, MAP16, Flags(RUNNING)).reported(0, 0).optional(),
-    row("pi_heating_demand", THERMOSTAT, 0x0008, U8, WHOLE).reported(10, 5).optional(),
+    mapping("running_state", THERMOSTAT, 0x0029, MAP16, Flags(RUNNING)).reported(0, 0).optional(),
+    mapping("pi_heating_demand", THERMOSTAT, 0x0008, U8, UNSCALED).reported(10, 5).optional(),
 
-    row("fan_state", FAN, 0x0000, ENUM8, Switch("ON", "OFF")).set(Choice(&[(0, "OFF"), (4, "ON")])),
-    row("fan_mode", FAN, 0x0000, ENUM8, Named(FAN_MODES)).set(Attribute).reported(0, 0),
+    mapping("fan_state", FAN, 0x0000, ENUM8, Switch("ON", "OFF")).set(Choice(&[(0, "OFF"), (4, "ON")])),
+    mapping("fan_mode", FAN, 0x0000, ENUM8, Named(FAN_MODES)).set(Attribute).reported(0, 0),
 
-    row("state", COVER, 0x0008, U8, Cover).set(Commands(&[(0, "OPEN"), (1, "CLOSE"), (2, "STOP")], &[])),
-    row("position", COVER, 0x0008, U8, Remainder).within(0.0, 100.0).set(Command(0x05, &[])).reported(1, 1),
-    row("tilt", COVER, 0x0009, U8, Remainder).within(0.0, 100.0).set(Command(0x08, &[])).reported(1, 1).optional(),
+    mapping("state", WINDOW_COVERING, 0x0008, U8, Cover).set(Commands(&[(0, "OPEN"), (1, "CLOSE"), (2, "STOP")], &[])),
+    mapping("position", WINDOW_COVERING, 0x0008, U8, InvertedPercent).within(0.0, 100.0).set(Command(0x05, &[])).reported(1, 1),
+    mapping("tilt", WINDOW_COVERING, 0x0009, U8, InvertedPercent).within(0.0, 100.0).set(Command(0x08, &[])).reported(1, 1).optional(),
 
-    row("state", LOCK, 0x0000, ENUM8, Is(1, "LOCK", "UNLOCK")).set(Commands(&[(0, "LOCK"), (1, "UNLOCK")], NO_PIN)),
-    row("lock_state", LOCK, 0x0000, ENUM8, Named(LOCK_STATES)).reported(0, 0),
+    mapping("state", DOOR_LOCK, 0x0000, ENUM8, Is(1, "LOCK", "UNLOCK")).set(Commands(&[(0, "LOCK"), (1, "UNLOCK")], NO_PIN)),
+    mapping("lock_state", DOOR_LOCK, 0x0000, ENUM8, Named(LOCK_STATES)).reported(0, 0),
 ];
 
 /// Attributes that are read once, because others cannot be understood without them.
 pub(crate) static CONSTANTS: &[(u16, &[u16])] = &[
     (COLOR, &[0x400b, 0x400c]),
     (THERMOSTAT, &[0x0003, 0x0004, 0x0005, 0x0006]),
-    (ZONE, &[ZONE_TYPE]),
+    (IAS_ZONE, &[ZONE_TYPE]),
     (METERING, &[0x0301, 0x0302]),
     (ELECTRICAL, &[0x0600, 0x0601, 0x0602, 0x0603, 0x0604, 0x0605]),
 ];
@@ -115,13 +115,24 @@ pub(super) static KINDS: &[(u16, &str)] = &[
     (COLOR, "light"),
     (THERMOSTAT, "climate"),
     (FAN, "fan"),
-    (COVER, "cover"),
-    (LOCK, "lock"),
+    (WINDOW_COVERING, "cover"),
+    (DOOR_LOCK, "lock"),
 ];
 
 /// The profiles and device types of lights that cannot be dimmed.
 pub(super) static PLAIN_LIGHTS: &[(u16, u16)] = &[(0x0104, 0x0100), (0xc05e, 0x0000)];
 
-/// Housekeeping that no rule would want, and so is not listed as skipped.
-pub(super) static PLUMBING: &[u16] =
-    &[BASIC, POWER, IDENTIFY, GROUPS, SCENES, TIME, UPGRADE, POLL, 0x0021, 0x0b05, 0x1000];
+/// Utility clusters that no rule would want, and that are therefore not listed as skipped.
+pub(super) static UTILITY_CLUSTERS: &[u16] = &[
+    BASIC,
+    POWER_CONFIGURATION,
+    IDENTIFY,
+    GROUPS,
+    SCENES,
+    TIME,
+    OTA_UPGRADE,
+    POLL_CONTROL,
+    0x0021,
+    0x0b05,
+    0x1000,
+];

@@ -1,5 +1,5 @@
-//! The owner-only Unix socket of a running driver. Each connection carries one
-//! order and one answer, as JSON.
+//! The owner-only Unix socket of a running driver. Each connection carries one request and one response, as
+//! JSON.
 
 use std::fs::{self, File, Permissions};
 use std::io;
@@ -14,24 +14,24 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
-use super::{Answer, Call, Order, call};
+use super::messages::{ControlCall, ControlRequest, ControlResponse, call};
 use crate::zigbee::store::{create_folder, port_name};
-use crate::zigbee::{Fault, Settings};
+use crate::zigbee::{DongleError, DongleSettings};
 
 const MAX_PATH: usize = 100;
 const MAX_MESSAGE: u64 = 8 << 20;
 const MAX_CLIENTS: usize = 16;
-const PATIENCE: Duration = Duration::from_secs(10);
+const IO_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A path to the socket that fits in a socket address.
-struct Place {
+struct SocketPath {
     path: PathBuf,
     /// A long path goes through this descriptor.
     _folder: Option<File>,
 }
 
-impl Place {
-    fn of(folder: &Path, settings: &Settings) -> io::Result<Self> {
+impl SocketPath {
+    fn of(folder: &Path, settings: &DongleSettings) -> io::Result<Self> {
         let name = port_name(&settings.port) + ".sock";
         let path = folder.join(&name);
         if path.as_os_str().len() <= MAX_PATH {
@@ -45,28 +45,33 @@ impl Place {
     }
 }
 
-pub(super) async fn connect(settings: &Settings) -> Result<Option<UnixStream>, Fault> {
+pub(super) async fn connect(settings: &DongleSettings) -> Result<Option<UnixStream>, DongleError> {
     let Some(folder) = &settings.folder else {
         return Ok(None);
     };
-    let stream = async { UnixStream::connect(&Place::of(folder, settings)?.path).await };
+    let stream = async { UnixStream::connect(&SocketPath::of(folder, settings)?.path).await };
     match stream.await {
         Ok(stream) => Ok(Some(stream)),
         Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused) => {
             Ok(None)
         }
-        Err(error) => Err(Fault(format!("the socket in {} cannot be used: {error}", folder.display()))),
+        Err(error) => Err(DongleError(format!("the socket in {} cannot be used: {error}", folder.display()))),
     }
 }
 
-pub(super) async fn ask(settings: &Settings, order: &Order) -> Result<Answer, Fault> {
-    let stopped = || Fault("the site has stopped".into());
+pub(super) async fn request_over_socket(
+    settings: &DongleSettings,
+    request: &ControlRequest,
+) -> Result<ControlResponse, DongleError> {
+    let stopped = || DongleError("the site has stopped".into());
     let mut stream = connect(settings).await?.ok_or_else(stopped)?;
-    let answer = async {
-        send(&mut stream, order).await?;
+    let response = async {
+        send(&mut stream, request).await?;
         Ok(serde_json::from_slice(&receive(&mut stream).await?)?)
     };
-    answer.await.map_err(|error: io::Error| Fault(format!("the running site did not answer: {error}")))
+    response
+        .await
+        .map_err(|error: io::Error| DongleError(format!("the running site did not answer: {error}")))
 }
 
 async fn send(stream: &mut UnixStream, message: &impl serde::Serialize) -> io::Result<()> {
@@ -80,32 +85,32 @@ async fn receive(stream: &mut UnixStream) -> io::Result<Vec<u8>> {
     Ok(message)
 }
 
-struct Listener {
+struct ControlListener {
     socket: UnixListener,
-    place: Place,
+    socket_path: SocketPath,
 }
 
-impl Drop for Listener {
+impl Drop for ControlListener {
     fn drop(&mut self) {
-        fs::remove_file(&self.place.path).ok();
+        fs::remove_file(&self.socket_path.path).ok();
     }
 }
 
-async fn bind(folder: &Path, settings: &Settings) -> io::Result<Listener> {
+async fn bind(folder: &Path, settings: &DongleSettings) -> io::Result<ControlListener> {
     create_folder(folder)?;
-    let place = Place::of(folder, settings)?;
-    if UnixStream::connect(&place.path).await.is_ok() {
+    let socket_path = SocketPath::of(folder, settings)?;
+    if UnixStream::connect(&socket_path.path).await.is_ok() {
         return Err(io::Error::other("another process drives this dongle"));
     }
     // A crash leaves the file behind.
-    fs::remove_file(&place.path).ok();
-    let socket = UnixListener::bind(&place.path)?;
-    fs::set_permissions(&place.path, Permissions::from_mode(0o600))?;
-    Ok(Listener { socket, place })
+    fs::remove_file(&socket_path.path).ok();
+    let socket = UnixListener::bind(&socket_path.path)?;
+    fs::set_permissions(&socket_path.path, Permissions::from_mode(0o600))?;
+    Ok(ControlListener { socket, socket_path })
 }
 
-/// Passes on orders until it is dropped. It ends at once if it cannot listen.
-pub(crate) async fn listen(settings: &Settings, calls: mpsc::Sender<Call>) -> io::Result<()> {
+/// Passes requests on to the driver until it is dropped. It ends at once if it cannot listen.
+pub(crate) async fn listen(settings: &DongleSettings, calls: mpsc::Sender<ControlCall>) -> io::Result<()> {
     let Some(folder) = &settings.folder else {
         return Ok(());
     };
@@ -115,7 +120,7 @@ pub(crate) async fn listen(settings: &Settings, calls: mpsc::Sender<Call>) -> io
         tokio::select! {
             client = listener.socket.accept(), if clients.len() < MAX_CLIENTS => match client {
                 Ok((stream, _)) => drop(clients.spawn_local(serve(stream, calls.clone()))),
-                // Out of descriptors, most likely.
+                // The process is most likely out of file descriptors.
                 Err(_) => sleep(Duration::from_secs(1)).await,
             },
             Some(_) = clients.join_next() => {}
@@ -123,14 +128,14 @@ pub(crate) async fn listen(settings: &Settings, calls: mpsc::Sender<Call>) -> io
     }
 }
 
-async fn serve(mut stream: UnixStream, calls: mpsc::Sender<Call>) -> io::Result<()> {
+async fn serve(mut stream: UnixStream, calls: mpsc::Sender<ControlCall>) -> io::Result<()> {
     let user = stream.peer_cred()?.uid();
     if user != 0 && user != rustix::process::geteuid().as_raw() {
         return Ok(());
     }
-    let answer = match serde_json::from_slice(&timeout(PATIENCE, receive(&mut stream)).await??) {
-        Ok(order) => call(&calls, order).await,
-        Err(_) => Err("the running site does not understand the order; is it of another release?".into()),
+    let response = match serde_json::from_slice(&timeout(IO_TIMEOUT, receive(&mut stream)).await??) {
+        Ok(request) => call(&calls, request).await,
+        Err(_) => Err("the running site does not understand the request; is it of another release?".into()),
     };
-    timeout(PATIENCE, send(&mut stream, &answer)).await?
+    timeout(IO_TIMEOUT, send(&mut stream, &response)).await?
 }

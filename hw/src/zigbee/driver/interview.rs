@@ -1,4 +1,4 @@
-//! Learns what a device is, and has it report to us.
+//! Learns what a device is, and configures it to report to us.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -6,83 +6,98 @@ use std::time::Duration;
 use tokio::time::sleep;
 use tracing::debug;
 
-use super::peer::Peer;
-use super::sending::{Effort, Failure};
-use super::session::Session;
-use crate::Freshness::Learnt;
-use crate::zigbee::clusters::{CONSTANTS, Slot};
-use crate::zigbee::radio::{ENDPOINT, Packet};
-use crate::zigbee::wire::Many;
+use super::device::{EndpointCluster, ZigbeeDevice};
+use super::device_table::ZigbeeDevices;
+use super::transmitter::{SendError, SendOptions, Transmitter};
+use super::zcl_server::zone_enrol_response;
+use crate::Freshness;
+use crate::zigbee::aps::{ApsPacket, ENDPOINT};
+use crate::zigbee::clusters::{CONSTANTS, EndpointMapping, ReportingPolicy};
+use crate::zigbee::record::{DeviceRecord, EndpointType};
+use crate::zigbee::wire::{Repeated, WireMessage};
 use crate::zigbee::zcl::commands::{
-    self, Attribute, ConfigureReporting, ConfigureResponse, Reporting, WriteAttributes,
+    AttributeRecord, ConfigureReporting, ConfigureReportingResponse, ReadRecord, ReportingConfiguration,
+    WriteAttributes,
 };
-use crate::zigbee::zcl::{Frame, Typed, attribute, cluster, kind};
-use crate::zigbee::zdo;
+use crate::zigbee::zcl::{TypedValue, ZclFrame, attribute, cluster, data_type};
+use crate::zigbee::{Ieee, zdo};
 
-/// Green Power's endpoint, which speaks another profile.
-const GREEN_POWER: u8 = 242;
+/// This endpoint speaks the Green Power profile, which we do not.
+const GREEN_POWER_ENDPOINT: u8 = 242;
 /// Small devices fail on longer reads.
-const READ_AT_ONCE: usize = 4;
-const ENROL_CHECKS: usize = 6;
+const MAX_ATTRIBUTES_PER_READ: usize = 4;
+const ENROL_ATTEMPTS: usize = 6;
 const ENROL_PAUSE: Duration = Duration::from_millis(500);
 
 #[derive(Debug, thiserror::Error)]
-pub(super) enum Setback {
+pub(super) enum InterviewError {
     #[error(transparent)]
-    Failed(#[from] Failure),
+    Send(#[from] SendError),
     #[error("it would not describe itself")]
-    Undescribed,
+    NoDescriptor,
     #[error("it has not confirmed its enrolment as an alarm zone")]
     NotEnrolled,
 }
 
-impl Session {
+/// One attempt at one device's interview. The attributes that it reads reach the device's record as every
+/// report does, through `reports`.
+pub(super) struct Interview<'a> {
+    pub(super) device: &'a ZigbeeDevice,
+    pub(super) devices: &'a ZigbeeDevices,
+    pub(super) transmitter: &'a Transmitter,
+    /// The address that the device is to send its reports to.
+    pub(super) coordinator: Ieee,
+}
+
+impl Interview<'_> {
     /// Takes the steps that the device's record does not yet show.
-    pub(super) async fn interview(&self, peer: &Peer) -> Result<(), Setback> {
-        if peer.profile().quirk.is_mute {
+    pub(super) async fn run(&self) -> Result<(), InterviewError> {
+        if self.device.is_report_only() {
             return Ok(());
         }
-        self.describe(peer).await?;
-        self.identify(peer).await?;
-        if peer.profile().quirk.is_mute {
+        self.read_descriptors().await?;
+        self.read_model().await?;
+        // Its model may have shown that it will answer nothing more.
+        if self.device.is_report_only() {
             return Ok(());
         }
-        self.probe(peer).await?;
-        // Alarms first, as a sensor may fall asleep at any moment; but one that
-        // will not enrol must still report its battery.
-        let enrolled = self.enrol_zones(peer).await;
-        self.subscribe(peer).await?;
+        self.probe_attributes().await?;
+        // Alarms come first, as a sensor may fall asleep at any moment. But one that will not enrol must
+        // still report its battery.
+        let enrolled = self.enrol_zones().await;
+        self.configure_reporting().await?;
         enrolled
     }
 
-    async fn describe(&self, peer: &Peer) -> Result<(), Setback> {
-        let address = || peer.address().unwrap_or(0);
-        if peer.record.borrow().always_listens.is_none() {
-            let (_, _, node) = self.ask_zdo(peer, &zdo::DescribeNode { address: address() }).await?;
-            let listens = node.ok_or(Setback::Undescribed)?.capabilities & zdo::ALWAYS_LISTENS != 0;
-            self.hub.update(peer, |record| record.always_listens = Some(listens));
+    async fn read_descriptors(&self) -> Result<(), InterviewError> {
+        let address = || self.device.address().unwrap_or(0);
+        if self.device.record.borrow().rx_on_when_idle.is_none() {
+            let (_, _, node) = self.request_zdo(&zdo::NodeDescRequest { address: address() }).await?;
+            let capabilities = node.ok_or(InterviewError::NoDescriptor)?.capabilities;
+            self.update(|record| record.rx_on_when_idle = Some(capabilities & zdo::RX_ON_WHEN_IDLE != 0));
         }
-        if !peer.record.borrow().listed {
+        if !self.device.record.borrow().has_all_endpoints {
             let (status, _, endpoints) =
-                self.ask_zdo(peer, &zdo::ListEndpoints { address: address() }).await?;
-            let endpoints = endpoints.filter(|_| status == 0).ok_or(Setback::Undescribed)?.0;
-            self.hub.update(peer, |record| {
-                for endpoint in endpoints.into_iter().filter(|id| (1..GREEN_POWER).contains(id)) {
+                self.request_zdo(&zdo::ActiveEpRequest { address: address() }).await?;
+            let endpoints = endpoints.filter(|_| status == 0).ok_or(InterviewError::NoDescriptor)?.0;
+            self.update(|record| {
+                for endpoint in endpoints.into_iter().filter(|id| (1..GREEN_POWER_ENDPOINT).contains(id)) {
                     record.endpoints.entry(endpoint).or_default();
                 }
-                record.listed = true;
+                record.has_all_endpoints = true;
             });
         }
-        let endpoints = peer.record.borrow().endpoints.clone();
-        for (endpoint, _) in endpoints.into_iter().filter(|(_, known)| known.role.is_none()) {
-            let (_, _, descriptor) =
-                self.ask_zdo(peer, &zdo::DescribeEndpoint { address: address(), endpoint }).await?;
-            let descriptor = descriptor.unwrap_or_default().0;
-            self.hub.update(peer, |record| {
+        let endpoints = self.device.record.borrow().endpoints.clone();
+        for (endpoint, _) in endpoints.into_iter().filter(|(_, known)| known.endpoint_type.is_none()) {
+            let request = zdo::SimpleDescRequest { address: address(), endpoint };
+            let (_, _, descriptor) = self.request_zdo(&request).await?;
+            let zdo::SimpleDescriptor { profile, device_type, inputs, outputs, .. } =
+                descriptor.unwrap_or_default().0;
+            self.update(|record| {
                 let known = record.endpoints.entry(endpoint).or_default();
-                known.role = Some((descriptor.profile, descriptor.device_type));
-                known.outputs.extend(descriptor.outputs.0);
-                for cluster in descriptor.inputs.0 {
+                known.endpoint_type = Some(EndpointType { profile, device_type });
+                known.outputs.extend(outputs.0);
+                for cluster in inputs.0 {
                     known.inputs.entry(cluster).or_default();
                 }
             });
@@ -90,142 +105,153 @@ impl Session {
         Ok(())
     }
 
-    async fn identify(&self, peer: &Peer) -> Result<(), Failure> {
-        let record = peer.record.borrow().clone();
-        let basic = record.endpoints.keys().find(|id| record.cluster(**id, cluster::BASIC).is_some());
-        let Some(&endpoint) = basic else {
+    async fn read_model(&self) -> Result<(), SendError> {
+        let record = self.device.record.borrow().clone();
+        let endpoint = record.endpoints.keys().find(|id| record.cluster(**id, cluster::BASIC).is_some());
+        let Some(&endpoint) = endpoint else {
             return Ok(());
         };
-        let place = (endpoint, cluster::BASIC);
-        for (attribute, known) in [(attribute::MODEL, record.model), (attribute::MANUFACTURER, record.vendor)]
-        {
+        let basic = EndpointCluster { endpoint, cluster: cluster::BASIC };
+        for (id, known) in [(attribute::MODEL, record.model), (attribute::MANUFACTURER, record.vendor)] {
             if known.is_none() {
-                self.read(peer, place, &[attribute], Learnt).await?;
+                self.read(basic, &[id]).await?;
             }
         }
-        match peer.profile().quirk.greeting {
+        match self.device.converter().quirk.initial_read {
             [] => Ok(()),
-            greeting => self.read(peer, place, greeting, Learnt).await.map(drop),
+            attributes => self.read(basic, attributes).await.map(drop),
         }
     }
 
     /// Finds out which optional attributes the device has, and its first values.
-    async fn probe(&self, peer: &Peer) -> Result<(), Failure> {
-        let (endpoints, profile) = (peer.record.borrow().endpoints.clone(), peer.profile());
+    async fn probe_attributes(&self) -> Result<(), SendError> {
+        let (endpoints, converter) = (self.device.record.borrow().endpoints.clone(), self.device.converter());
         for (endpoint, known) in endpoints {
-            for (cluster, _) in known.inputs.into_iter().filter(|(_, known)| !known.probed) {
-                let constants =
-                    CONSTANTS.iter().filter(|row| row.0 == cluster).flat_map(|row| row.1).copied();
-                let rows = profile.rows().filter(|row| row.cluster == cluster && row.is_readable());
+            for (cluster, _) in known.inputs.into_iter().filter(|(_, known)| !known.is_probed) {
+                let constants = CONSTANTS.iter().filter(|(of, _)| *of == cluster).flat_map(|(_, ids)| *ids);
+                let mappings = converter.mappings().filter(|it| it.cluster == cluster && it.is_readable());
                 let attributes: Vec<u16> =
-                    constants.chain(BTreeSet::from_iter(rows.map(|row| row.attribute))).collect();
-                for attributes in attributes.chunks(READ_AT_ONCE) {
-                    self.read(peer, (endpoint, cluster), attributes, Learnt).await?;
+                    constants.copied().chain(BTreeSet::from_iter(mappings.map(|it| it.attribute))).collect();
+                for attributes in attributes.chunks(MAX_ATTRIBUTES_PER_READ) {
+                    self.read(EndpointCluster { endpoint, cluster }, attributes).await?;
                 }
-                self.hub.update(peer, |record| record.cluster_mut(endpoint, cluster).probed = true);
+                self.update(|record| record.cluster_mut(endpoint, cluster).is_probed = true);
             }
         }
         Ok(())
     }
 
-    async fn subscribe(&self, peer: &Peer) -> Result<(), Failure> {
-        let profile = peer.profile();
-        for &(endpoint, cluster) in &profile.buttons {
-            self.bind(peer, endpoint, cluster).await?;
+    async fn configure_reporting(&self) -> Result<(), SendError> {
+        let converter = self.device.converter();
+        for &(endpoint, cluster) in &converter.action_clusters {
+            self.bind(EndpointCluster { endpoint, cluster }).await?;
         }
-        for &Slot { endpoint, row, .. } in &profile.slots {
-            let Some((min_seconds, max_seconds, change)) = row.report else {
+        for &EndpointMapping { endpoint, mapping, .. } in &converter.endpoint_mappings {
+            let Some(ReportingPolicy { min_seconds, max_seconds, change }) = mapping.reporting else {
                 continue;
             };
-            let (cluster, id) = (row.cluster, row.attribute);
-            if peer
-                .record
-                .borrow()
-                .cluster(endpoint, cluster)
-                .is_some_and(|known| known.reports.contains_key(&id))
-            {
+            let (cluster, id) = (mapping.cluster, mapping.attribute);
+            let was_asked = (self.device.record.borrow().cluster(endpoint, cluster))
+                .is_some_and(|known| known.reporting_accepted.contains_key(&id));
+            if was_asked {
                 continue;
             }
-            let agreed = self.bind(peer, endpoint, cluster).await? && {
-                let change = Typed::integer(row.data_type, change);
-                let request = ConfigureReporting {
-                    records: Many(vec![Reporting { id, min_seconds, max_seconds, change }]),
-                };
-                let reply = self.ask_zcl(peer, (endpoint, cluster), Frame::global(&request), Learnt).await?;
-                reply.is::<ConfigureResponse>() && reply.payload.first() == Some(&0)
+            let target = EndpointCluster { endpoint, cluster };
+            let is_accepted = self.bind(target).await? && {
+                let change = TypedValue::integer(mapping.data_type, change);
+                let records = Repeated(vec![ReportingConfiguration { id, min_seconds, max_seconds, change }]);
+                let reply = self.request_zcl(target, &ConfigureReporting { records }).await?;
+                reply.is::<ConfigureReportingResponse>() && reply.payload.first() == Some(&0)
             };
-            self.hub.update(peer, |record| {
-                record.cluster_mut(endpoint, cluster).reports.insert(id, agreed);
+            self.update(|record| {
+                record.cluster_mut(endpoint, cluster).reporting_accepted.insert(id, is_accepted);
             });
         }
         Ok(())
     }
 
-    /// Whether the cluster now sends to us.
-    async fn bind(&self, peer: &Peer, endpoint: u8, cluster: u16) -> Result<bool, Failure> {
-        if is_bound(peer, endpoint, cluster) {
+    /// Binds a cluster to the coordinator, and returns whether the device agreed.
+    async fn bind(&self, source: EndpointCluster) -> Result<bool, SendError> {
+        if self.is_bound(source) {
             return Ok(true);
         }
-        let target = zdo::Target::Endpoint(self.network.coordinator, ENDPOINT);
-        let status = self.ask_zdo(peer, &zdo::Bind { source: peer.ieee, endpoint, cluster, target }).await?;
+        let EndpointCluster { endpoint, cluster } = source;
+        let target = zdo::BindingDestination::Endpoint(self.coordinator, ENDPOINT);
+        let request = zdo::BindRequest { source: self.device.ieee, endpoint, cluster, target };
+        let status = self.request_zdo(&request).await?;
         if status == 0 {
-            self.mark_bound(peer, endpoint, cluster);
+            self.mark_bound(source);
         } else {
-            debug!(device = %peer.name, cluster, status, "refused a binding");
+            debug!(device = %self.device.name, cluster, status, "refused a binding");
         }
         Ok(status == 0)
     }
 
-    fn mark_bound(&self, peer: &Peer, endpoint: u8, cluster: u16) {
-        self.hub.update(peer, |record| {
-            record.endpoints.entry(endpoint).or_default().bound.insert(cluster);
-        });
-    }
-
-    async fn enrol_zones(&self, peer: &Peer) -> Result<(), Setback> {
-        let endpoints = peer.record.borrow().endpoints.clone();
+    async fn enrol_zones(&self) -> Result<(), InterviewError> {
+        let endpoints = self.device.record.borrow().endpoints.clone();
         for (endpoint, known) in endpoints {
-            if known.inputs.contains_key(&cluster::ZONE) && !is_bound(peer, endpoint, cluster::ZONE) {
-                self.enrol(peer, endpoint).await?;
-                self.mark_bound(peer, endpoint, cluster::ZONE);
+            let zone = EndpointCluster { endpoint, cluster: cluster::IAS_ZONE };
+            if known.inputs.contains_key(&zone.cluster) && !self.is_bound(zone) {
+                self.enrol(zone).await?;
+                self.mark_bound(zone);
             }
         }
         Ok(())
     }
 
-    async fn enrol(&self, peer: &Peer, endpoint: u8) -> Result<(), Setback> {
-        let place = (endpoint, cluster::ZONE);
-        let panel = Attribute {
-            id: attribute::ZONE_PANEL,
-            value: Typed::integer(kind::IEEE, self.network.coordinator.0),
-        };
-        self.ask_zcl(peer, place, Frame::global(&WriteAttributes { records: Many(vec![panel]) }), Learnt)
-            .await?;
-        for round in 0..ENROL_CHECKS {
-            let state = self.read(peer, place, &[attribute::ZONE_STATE], Learnt).await?;
-            if state.iter().any(|answer| answer.value.as_ref().and_then(Typed::number) == Some(1.0)) {
+    async fn enrol(&self, zone: EndpointCluster) -> Result<(), InterviewError> {
+        let value = TypedValue::integer(data_type::IEEE, self.coordinator.0);
+        let records = Repeated(vec![AttributeRecord { id: attribute::IAS_CIE_ADDRESS, value }]);
+        self.request_zcl(zone, &WriteAttributes { records }).await?;
+        for attempt in 0..ENROL_ATTEMPTS {
+            let state = self.read(zone, &[attribute::ZONE_STATE]).await?;
+            if state.iter().any(|record| record.value.as_ref().and_then(TypedValue::number) == Some(1.0)) {
                 return Ok(());
             }
             // Some sensors never ask to be enrolled, and wait to be told.
-            let mut response = enrolment();
-            response.sequence = self.waiters.next_sequence();
-            self.deliver(peer, &Packet::zcl(endpoint, cluster::ZONE, &response), &Effort::CHORE).await?;
-            if round > 0 {
+            let response =
+                ZclFrame { sequence: self.transmitter.replies.next_sequence(), ..zone_enrol_response() };
+            let packet = ApsPacket::zcl(zone.endpoint, zone.cluster, &response);
+            self.transmitter.send(self.device, &packet, &SendOptions::BACKGROUND).await?;
+            if attempt > 0 {
                 sleep(ENROL_PAUSE).await;
             }
         }
-        Err(Setback::NotEnrolled)
+        Err(InterviewError::NotEnrolled)
     }
-}
 
-fn is_bound(peer: &Peer, endpoint: u8, cluster: u16) -> bool {
-    peer.record.borrow().endpoints.get(&endpoint).is_some_and(|known| known.bound.contains(&cluster))
-}
+    fn is_bound(&self, EndpointCluster { endpoint, cluster }: EndpointCluster) -> bool {
+        self.device
+            .record
+            .borrow()
+            .endpoints
+            .get(&endpoint)
+            .is_some_and(|known| known.bound.contains(&cluster))
+    }
 
-/// Zones are told apart by their sender, so all can have one number.
-pub(super) fn enrolment() -> Frame {
-    Frame {
-        quiet: true,
-        ..Frame::specific(commands::ENROL_RESPONSE, &commands::EnrolResponse { status: 0, zone: 1 })
+    fn mark_bound(&self, EndpointCluster { endpoint, cluster }: EndpointCluster) {
+        self.update(|record| {
+            record.endpoints.entry(endpoint).or_default().bound.insert(cluster);
+        });
+    }
+
+    fn update(&self, change: impl FnOnce(&mut DeviceRecord)) {
+        self.devices.update(self.device, change);
+    }
+
+    async fn request_zdo<T: WireMessage>(&self, request: &T) -> Result<T::Reply, SendError> {
+        self.transmitter.request_zdo(self.device, request).await
+    }
+
+    async fn request_zcl(
+        &self,
+        target: EndpointCluster,
+        request: &impl WireMessage,
+    ) -> Result<ZclFrame, SendError> {
+        self.transmitter.request_zcl(self.device, target, ZclFrame::global(request), Freshness::Learnt).await
+    }
+
+    async fn read(&self, target: EndpointCluster, attributes: &[u16]) -> Result<Vec<ReadRecord>, SendError> {
+        self.transmitter.read_attributes(self.device, target, attributes, Freshness::Learnt).await
     }
 }

@@ -1,85 +1,93 @@
-//! Adopting, forming and replacing the dongle's network.
+//! Adopts, forms, replaces and backs up the dongle's network.
+
+use std::path::PathBuf;
 
 use tracing::{info, warn};
 
-use super::hub::Hub;
-use crate::zigbee::backup::{Backup, Member};
-use crate::zigbee::radio::{Holds, Radio};
-use crate::zigbee::{Fault, Settings};
+use super::state::DriverState;
+use crate::zigbee::backup::{BackupDevice, NetworkBackup, StoredNetwork};
+use crate::zigbee::radio::Radio;
+use crate::zigbee::{DongleError, DongleSettings};
 
 /// Devices ignore frames numbered below one they have seen, and a backup is
 /// always behind. A million is weeks of a busy network.
 const COUNTER_MARGIN: u32 = 1_000_000;
 
-pub(super) enum Found {
-    Network(Box<Backup>),
-    Nothing { why: Fault, is_blank: bool },
+/// Why a dongle that answers runs no network.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum NoNetwork {
+    #[error("the dongle is blank")]
+    Blank,
+    #[error(
+        "the dongle is blank, but this port had a network with devices; put that back with \
+         `pantagruel dongle restore` and {}, or start anew with `pantagruel dongle form`",
+        backup_path.display()
+    )]
+    BlankWithBackup { backup_path: PathBuf },
+    #[error("the dongle is not used, because {0}; `pantagruel dongle form --force` wipes it")]
+    Unusable(&'static str),
 }
 
-/// Lists the devices that were on this port last time, before the dongle has answered.
-pub(super) fn recall(hub: &Hub) -> Result<(), Fault> {
-    if hub.network.get().is_none()
-        && let Some(network) = hub.store.last_network()?
-        && let Some(records) = hub.store.devices(network)?
-    {
-        hub.load(network, records);
+impl NoNetwork {
+    /// Whether a network can be written to the dongle without overwriting anything.
+    pub(super) fn is_blank(&self) -> bool {
+        matches!(self, Self::Blank | Self::BlankWithBackup { .. })
     }
-    Ok(())
 }
 
-pub(super) async fn bring_up(hub: &Hub, radio: &Radio) -> Result<Found, Fault> {
-    let (why, is_blank) = match (radio.start().await?, hub.network.get()) {
-        (Holds::Network(network), _) => return adopt(hub, radio, *network, &[]).await,
-        (Holds::Unusable(why), _) => (
-            format!("the dongle is not used, because {why}; `pantagruel dongle form --force` wipes it"),
-            false,
-        ),
+/// Starts the network that the dongle holds, or forms one on a blank dongle if that is safe.
+pub(super) async fn bring_up(
+    state: &DriverState,
+    radio: &Radio,
+) -> Result<Result<NetworkBackup, NoNetwork>, DongleError> {
+    Ok(match (radio.start().await?, state.devices.extended_pan_id()) {
+        (StoredNetwork::Running(network), _) => Ok(adopt(state, radio, *network, &[]).await?),
+        (StoredNetwork::Unusable(why), _) => Err(NoNetwork::Unusable(why)),
         // Restoring unasked could clone a network whose dongle has only moved to another port.
-        (Holds::Nothing, Some(former)) if !hub.peers().is_empty() => (
-            format!(
-                "the dongle is blank, but this port had a network with devices; put that back with \
-                 `pantagruel dongle restore` and {}, or start anew with `pantagruel dongle form`",
-                hub.store.backup_path(former).display(),
-            ),
-            true,
-        ),
-        (Holds::Nothing, _) if !hub.settings.is_passive => {
-            return replace(hub, radio, Backup::fresh(&hub.settings)?).await;
+        (StoredNetwork::Blank, Some(former)) if !state.devices.all().is_empty() => {
+            Err(NoNetwork::BlankWithBackup { backup_path: state.store.backup_path(former) })
         }
-        (Holds::Nothing, _) => ("the dongle is blank".into(), true),
-    };
-    Ok(Found::Nothing { why: Fault(why), is_blank })
+        (StoredNetwork::Blank, _) if state.settings.is_passive => Err(NoNetwork::Blank),
+        (StoredNetwork::Blank, _) => {
+            Ok(replace(state, radio, NetworkBackup::new_network(&state.settings)?).await?)
+        }
+    })
 }
 
-pub(super) async fn replace(hub: &Hub, radio: &Radio, mut backup: Backup) -> Result<Found, Fault> {
+/// Writes a network to the dongle in place of what it holds, and starts it.
+pub(super) async fn replace(
+    state: &DriverState,
+    radio: &Radio,
+    mut backup: NetworkBackup,
+) -> Result<NetworkBackup, DongleError> {
     // A fresh network has no coordinator yet, and no device that remembers a counter.
     if backup.coordinator.is_real() {
-        let saved = hub.store.backup(backup.extended_pan_id)?.filter(|saved| saved.key == backup.key);
+        let saved = state.store.backup(backup.extended_pan_id)?.filter(|saved| saved.key == backup.key);
         let seen = saved.map_or(0, |saved| saved.frame_counter);
         backup.frame_counter = backup.frame_counter.max(seen).saturating_add(COUNTER_MARGIN);
-        for key in backup.devices.iter_mut().filter_map(|member| member.link_key.as_mut()) {
-            key.sent = key.sent.saturating_add(COUNTER_MARGIN);
+        for key in backup.devices.iter_mut().filter_map(|entry| entry.link_key.as_mut()) {
+            key.tx_counter = key.tx_counter.saturating_add(COUNTER_MARGIN);
         }
     }
-    let port = &hub.settings.port;
-    match radio.install(&backup).await? {
+    let port = &state.settings.port;
+    match radio.write_network(&backup).await? {
         0 => {}
         count => {
             warn!(%port, "the dongle has no room for {count} link keys; those devices work, but must be paired again if they lose the network")
         }
     }
-    let Holds::Network(network) = radio.start().await? else {
-        return Err(Fault("the dongle did not keep the network that was written to it".into()));
+    let StoredNetwork::Running(network) = radio.start().await? else {
+        return Err(DongleError("the dongle did not keep the network that was written to it".into()));
     };
-    if let Some(field) = difference(&backup, &network) {
-        return Err(Fault(format!("the dongle did not take the network's {field}")));
+    if let Some(field) = first_difference(&backup, &network) {
+        return Err(DongleError(format!("the dongle did not take the network's {field}")));
     }
     info!(%port, channel = network.channel, "the dongle now holds network {}", network.extended_pan_id);
-    adopt(hub, radio, *network, &backup.devices).await
+    adopt(state, radio, *network, &backup.devices).await
 }
 
 /// The first field in which two networks differ.
-pub(super) fn difference(one: &Backup, other: &Backup) -> Option<&'static str> {
+pub(super) fn first_difference(one: &NetworkBackup, other: &NetworkBackup) -> Option<&'static str> {
     let fields = [
         ("extended PAN ID", one.extended_pan_id != other.extended_pan_id),
         ("key", one.key != other.key),
@@ -89,45 +97,52 @@ pub(super) fn difference(one: &Backup, other: &Backup) -> Option<&'static str> {
     fields.into_iter().find(|field| field.1).map(|field| field.0)
 }
 
-async fn adopt(hub: &Hub, radio: &Radio, network: Backup, restored: &[Member]) -> Result<Found, Fault> {
-    let (id, port) = (network.extended_pan_id, &hub.settings.port);
-    let saved = hub.store.backup(id)?;
+/// Makes a running network the driver's own: loads its devices, stores a backup, and closes it to joining.
+/// `restored` are the devices of the backup that it has just been restored from, if any.
+async fn adopt(
+    state: &DriverState,
+    radio: &Radio,
+    network: NetworkBackup,
+    restored: &[BackupDevice],
+) -> Result<NetworkBackup, DongleError> {
+    let (id, port) = (network.extended_pan_id, &state.settings.port);
+    let saved = state.store.backup(id)?;
 
-    if hub.network.get() != Some(id) {
-        let records = hub.store.devices(id)?;
-        if let Some(former) = hub.network.get() {
+    if state.devices.extended_pan_id() != Some(id) {
+        let records = state.store.devices(id)?;
+        if let Some(former) = state.devices.extended_pan_id() {
             warn!(%port, "the extended PAN ID on this port was {former} and is now {id}; the files of both networks are kept");
-            hub.save().await;
+            state.save_devices().await;
         }
-        let members = if records.is_none() { radio.read_members().await? } else { Vec::new() };
+        let entries = if records.is_none() { radio.read_devices().await? } else { Vec::new() };
 
-        hub.store.save_network(id).await?;
-        hub.load(id, records.unwrap_or_default());
-        for member in members {
-            hub.admit(member.ieee, member.address);
+        state.store.save_network(id).await?;
+        state.devices.load(id, records.unwrap_or_default());
+        for entry in entries {
+            state.devices.get_or_add(entry.ieee, entry.address);
         }
-        hub.mark_unsaved();
+        state.devices.mark_changed();
     }
-    for member in restored.iter().filter(|member| hub.peer(member.ieee).is_none()) {
-        hub.admit(member.ieee, member.address);
+    for entry in restored.iter().filter(|entry| state.devices.get(entry.ieee).is_none()) {
+        state.devices.get_or_add(entry.ieee, entry.address);
     }
-    warn_of_settings(&hub.settings, &network);
+    warn_of_settings(&state.settings, &network);
     if let Some(saved) =
         saved.filter(|saved| saved.key == network.key && saved.frame_counter > network.frame_counter)
     {
         warn!(
             %port,
             "the dongle's frame counter has gone back from {} to {}, so devices may ignore it; run `pantagruel dongle restore` with {}",
-            saved.frame_counter, network.frame_counter, hub.store.backup_path(id).display(),
+            saved.frame_counter, network.frame_counter, state.store.backup_path(id).display(),
         );
     }
-    keep_copy(hub, network.clone(), restored).await?;
+    store_backup(state, network.clone(), restored).await?;
     radio.permit_join(0).await?;
-    listen_to_groups(hub, radio).await?;
-    Ok(Found::Network(Box::new(network)))
+    subscribe_to_groups(state, radio).await?;
+    Ok(network)
 }
 
-fn warn_of_settings(settings: &Settings, network: &Backup) {
+fn warn_of_settings(settings: &DongleSettings, network: &NetworkBackup) {
     let pan_id = |id| format!("{id:#06x}");
     let fields = [
         ("channel", settings.channel.map(|it| it.to_string()), network.channel.to_string()),
@@ -141,12 +156,12 @@ fn warn_of_settings(settings: &Settings, network: &Backup) {
     }
 }
 
-async fn listen_to_groups(hub: &Hub, radio: &Radio) -> Result<(), Fault> {
-    let groups = &hub.settings.groups;
+async fn subscribe_to_groups(state: &DriverState, radio: &Radio) -> Result<(), DongleError> {
+    let groups = &state.settings.groups;
     for (index, group) in groups.iter().enumerate() {
-        if !radio.listen_to(index, *group).await? {
-            if !hub.has_warned_of_groups.replace(true) {
-                warn!(port = %hub.settings.port, "the dongle has room for {index} groups, so {:?} are not received", &groups[index..]);
+        if !radio.subscribe_to_group(index, *group).await? {
+            if !state.has_warned_of_groups.replace(true) {
+                warn!(port = %state.settings.port, "the dongle has room for {index} groups, so {:?} are not received", &groups[index..]);
             }
             break;
         }
@@ -154,38 +169,42 @@ async fn listen_to_groups(hub: &Hub, radio: &Radio) -> Result<(), Fault> {
     Ok(())
 }
 
-/// Reads the whole network from the dongle, and keeps a copy.
-pub(super) async fn back_up(hub: &Hub, radio: &Radio) -> Result<Backup, Fault> {
-    let devices = radio.read_members().await?;
-    keep_copy(hub, Backup { devices, ..radio.read_network().await? }, &[]).await
+/// Reads the whole network from the dongle, and stores the backup.
+pub(super) async fn back_up(state: &DriverState, radio: &Radio) -> Result<NetworkBackup, DongleError> {
+    let devices = radio.read_devices().await?;
+    store_backup(state, NetworkBackup { devices, ..radio.read_network().await? }, &[]).await
 }
 
 /// Stores a backup without losing what only the older copy knows: a higher
 /// counter, the other stack's secret, or a link key that the dongle has dropped.
-async fn keep_copy(hub: &Hub, mut backup: Backup, restored: &[Member]) -> Result<Backup, Fault> {
+async fn store_backup(
+    state: &DriverState,
+    mut backup: NetworkBackup,
+    restored: &[BackupDevice],
+) -> Result<NetworkBackup, DongleError> {
     let mut known = restored.to_vec();
-    let saved = hub.store.backup(backup.extended_pan_id)?;
+    let saved = state.store.backup(backup.extended_pan_id)?;
     match &saved {
         Some(saved) if saved.key == backup.key => {
             backup.frame_counter = backup.frame_counter.max(saved.frame_counter);
-            backup.secrets.seed = backup.secrets.seed.or(saved.secrets.seed);
-            backup.secrets.hashed = backup.secrets.hashed.or(saved.secrets.hashed);
+            backup.secrets.tclk_seed = backup.secrets.tclk_seed.or(saved.secrets.tclk_seed);
+            backup.secrets.hashed_tclk = backup.secrets.hashed_tclk.or(saved.secrets.hashed_tclk);
 
             known.extend(saved.devices.iter().cloned());
         }
-        Some(saved) => hub.store.set_aside(saved).await?,
+        Some(saved) => state.store.archive_backup(saved).await?,
         None => {}
     }
-    for peer in hub.peers() {
-        let find = |members: &[Member]| members.iter().find(|member| member.ieee == peer.ieee).cloned();
+    for device in state.devices.all() {
+        let find = |entries: &[BackupDevice]| entries.iter().find(|entry| entry.ieee == device.ieee).cloned();
         let (current, older) = (find(&backup.devices), find(&known));
-        let link_key = current.iter().chain(&older).find_map(|member| member.link_key);
-        let member = current.or(older).unwrap_or(Member::new(peer.ieee, None));
-        backup.devices.retain(|member| member.ieee != peer.ieee);
-        backup.devices.push(Member { address: peer.address().or(member.address), link_key, ..member });
+        let link_key = current.iter().chain(&older).find_map(|entry| entry.link_key);
+        let entry = current.or(older).unwrap_or(BackupDevice::new(device.ieee, None));
+        backup.devices.retain(|entry| entry.ieee != device.ieee);
+        backup.devices.push(BackupDevice { address: device.address().or(entry.address), link_key, ..entry });
     }
     if saved.as_ref() != Some(&backup) {
-        hub.store.save_backup(&backup).await?;
+        state.store.save_backup(&backup).await?;
     }
     Ok(backup)
 }

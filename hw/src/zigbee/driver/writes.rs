@@ -1,156 +1,141 @@
-//! Each device's writes, in order, and exactly one outcome for each.
+//! Carries out the node's writes. Each device with writes has one task, which works through its queue.
 
-use std::collections::VecDeque;
 use std::rc::Rc;
 use std::time::Duration;
 
 use tokio::time::{Instant, timeout};
 use tracing::Instrument;
 
-use super::hub::Hub;
-use super::peer::Peer;
-use super::sending::{Effort, Failure};
-use super::session::Session;
-use crate::zigbee::clusters::Step;
-use crate::zigbee::radio::Packet;
-use crate::zigbee::wire::Wire;
-use crate::zigbee::zcl::commands::{DefaultResponse, WriteResponse};
-use crate::zigbee::zcl::{Frame, cluster, status};
-use crate::{Event, Freshness, Outcome, Write};
+use super::device::{EndpointCluster, ZigbeeDevice};
+use super::pending_replies::ZigbeeTransaction;
+use super::state::DriverState;
+use super::tasks::SessionTasks;
+use super::transmitter::{SendError, SendOptions, SendPriority, Transmitter};
+use super::write_queue::report_outcome;
+use crate::zigbee::aps::ApsPacket;
+use crate::zigbee::clusters::OutgoingFrame;
+use crate::zigbee::wire::WireFormat;
+use crate::zigbee::zcl::commands::{DefaultResponse, WriteAttributesResponse};
+use crate::zigbee::zcl::{ZclFrame, cluster, status};
+use crate::{Freshness, Outcome, Write};
 
-const MAX_WAITING: usize = 256;
-/// Some devices acknowledge a command but never say how it went.
-const VERDICT_TIME: Duration = Duration::from_secs(1);
+/// Some devices acknowledge a command but never send its status, so the wait for that is short.
+const STATUS_TIMEOUT: Duration = Duration::from_secs(1);
 
-#[derive(Default)]
-pub(super) struct Queue {
-    /// A task works on the queue exactly while this is set.
-    current: Option<Rc<Write>>,
-    waiting: VecDeque<Write>,
+#[derive(Clone)]
+pub(super) struct WriteHandler {
+    pub(super) state: Rc<DriverState>,
+    pub(super) tasks: Rc<SessionTasks>,
+    pub(super) transmitter: Rc<Transmitter>,
 }
 
-fn supersedes(newer: &Write, older: &Write) -> bool {
-    newer.supersedes && older.supersedes && newer.properties.keys().eq(older.properties.keys())
-}
-
-fn end(hub: &Hub, write: &Write, outcome: Outcome) {
-    hub.emit(Event::Written { ticket: write.ticket, outcome });
-}
-
-impl Queue {
-    pub(super) fn end_all(&mut self, hub: &Hub, outcome: &Outcome) {
-        if let Some(write) = self.current.take() {
-            end(hub, &write, outcome.clone());
-        }
-        self.waiting.drain(..).for_each(|write| end(hub, &write, outcome.clone()));
-    }
-
-    fn advance(&mut self) -> Option<Rc<Write>> {
-        self.current = self.waiting.pop_front().map(Rc::new);
-        self.current.clone()
-    }
-}
-
-pub(super) fn accept(hub: &Hub, write: Write) {
-    let Some(session) = hub.session() else {
-        return end(hub, &write, Outcome::Interrupted);
-    };
-    let Some(peer) = write.device.parse().ok().and_then(|ieee| hub.peer(ieee)) else {
-        return end(hub, &write, Outcome::Failed("the device is not on this dongle".into()));
-    };
-    let mut queue = peer.writes.borrow_mut();
-    if let Some(index) = queue.waiting.iter().position(|older| supersedes(&write, older))
-        && let Some(older) = queue.waiting.remove(index)
-    {
-        end(hub, &older, Outcome::Superseded);
-    }
-    if queue.waiting.len() >= MAX_WAITING {
-        return end(hub, &write, Outcome::Failed("too many writes are waiting for the device".into()));
-    }
-    queue.waiting.push_back(write);
-    if queue.current.is_none() {
-        queue.advance();
-        session.spawn(work(session.clone(), peer.clone()));
-    }
-}
-
-async fn work(session: Rc<Session>, peer: Rc<Peer>) {
-    let mut next = peer.writes.borrow().current.clone();
-    while let Some(write) = next {
-        let outcome = carry_out(&session, &peer, &write).instrument(write.span.clone()).await;
-        // Its leaving has ended every write.
-        if peer.has_left.get() {
-            return;
-        }
-        end(&session.hub, &write, outcome.err().unwrap_or(Outcome::Done));
-        next = peer.writes.borrow_mut().advance();
-    }
-}
-
-async fn carry_out(session: &Rc<Session>, peer: &Rc<Peer>, write: &Write) -> Result<(), Outcome> {
-    let is_superseded = || peer.writes.borrow().waiting.iter().any(|newer| supersedes(newer, write));
-    let is_wanted = || Instant::now() < write.expires && !is_superseded();
-    let effort = Effort { is_chore: false, can_repeat: write.supersedes, is_wanted: &is_wanted };
-    for Step { endpoint, cluster, mut frame } in
-        peer.profile().steps(&write.properties).map_err(Outcome::Failed)?
-    {
-        frame.sequence = session.waiters.next_sequence();
-        let mut reply = session.waiters.expect((peer.ieee, false, cluster, frame.sequence), Freshness::Live);
-        let delivered = session.deliver(peer, &Packet::zcl(endpoint, cluster, &frame), &effort).await;
-        let reply = match (reply.try_recv(), delivered) {
-            // An answer outweighs a lost acknowledgement.
-            (Ok(reply), _) => Some(reply),
-            (_, Ok(())) => timeout(VERDICT_TIME, reply).await.ok().and_then(Result::ok),
-            (_, Err(Failure::Unwanted)) if is_superseded() => return Err(Outcome::Superseded),
-            (_, Err(Failure::Unwanted)) => return Err(Outcome::Expired),
-            (_, Err(failure)) => return Err(Outcome::Failed(failure.to_string())),
+impl WriteHandler {
+    pub(super) fn handle(&self, write: Write) {
+        let Some(device) = self.state.devices.with_id(&write.device) else {
+            let outcome = Outcome::Failed("the device is not on this dongle".into());
+            return report_outcome(&write, outcome, &self.state.events);
         };
-        if let Some(status @ 1..) = reply.as_deref().and_then(verdict) {
-            return Err(Outcome::Failed(format!("the device refused it ({})", status::describe(status))));
+        if let Some(first) = device.writes.borrow_mut().push(write, &self.state.events) {
+            self.tasks.spawn(self.clone().run_queue(device.clone(), first));
         }
-        read_back(session, peer, endpoint, cluster);
     }
-    Ok(())
+
+    async fn run_queue(self, device: Rc<ZigbeeDevice>, first: Rc<Write>) {
+        let mut next = Some(first);
+        while let Some(write) = next {
+            let result = self.send(&device, &write).instrument(write.span.clone()).await;
+            // If the device has left meanwhile, its queue is empty and this reports nothing.
+            let outcome = result.err().unwrap_or(Outcome::Done);
+            next = device.writes.borrow_mut().finish_current(outcome, &self.state.events);
+        }
+    }
+
+    /// The error is the outcome of a write that was not done.
+    async fn send(&self, device: &Rc<ZigbeeDevice>, write: &Write) -> Result<(), Outcome> {
+        let is_superseded = || device.writes.borrow().is_superseded(write);
+        let is_wanted = || Instant::now() < write.expires && !is_superseded();
+        let options = SendOptions {
+            priority: SendPriority::Foreground,
+            is_idempotent: write.supersedes,
+            is_wanted: &is_wanted,
+        };
+        let frames = device
+            .converter()
+            .to_frames(&write.properties)
+            .map_err(|error| Outcome::Failed(error.to_string()))?;
+        for OutgoingFrame { endpoint, cluster, mut frame } in frames {
+            frame.sequence = self.transmitter.replies.next_sequence();
+            let transaction =
+                ZigbeeTransaction { device: device.ieee, is_zdo: false, cluster, sequence: frame.sequence };
+            let mut reply = self.transmitter.replies.expect(transaction, Freshness::Live);
+            let sent =
+                self.transmitter.send(device, &ApsPacket::zcl(endpoint, cluster, &frame), &options).await;
+            let reply = match (reply.try_recv(), sent) {
+                // A reply shows that the frame arrived, even if its acknowledgement was lost.
+                (Ok(reply), _) => Some(reply),
+                (_, Ok(())) => timeout(STATUS_TIMEOUT, reply).await.ok().and_then(Result::ok),
+                (_, Err(SendError::Cancelled)) if is_superseded() => return Err(Outcome::Superseded),
+                (_, Err(SendError::Cancelled)) => return Err(Outcome::Expired),
+                (_, Err(error)) => return Err(Outcome::Failed(error.to_string())),
+            };
+            if let Some(status @ 1..) = reply.as_deref().and_then(status_of) {
+                return Err(Outcome::Failed(format!("the device refused it ({})", status::describe(status))));
+            }
+            // Setting the level also switches the light.
+            if cluster == cluster::LEVEL {
+                self.read_back(device, EndpointCluster { endpoint, cluster: cluster::ON_OFF });
+            }
+            self.read_back(device, EndpointCluster { endpoint, cluster });
+        }
+        Ok(())
+    }
+
+    /// What we command is never taken for the device's state, so attributes that it does not report are read.
+    fn read_back(&self, device: &Rc<ZigbeeDevice>, target: EndpointCluster) {
+        let attributes = unreported_attributes(device, target);
+        if !attributes.is_empty() {
+            let (transmitter, device) = (self.transmitter.clone(), device.clone());
+            self.tasks.spawn_optional(async move {
+                transmitter.read_attributes(&device, target, &attributes, Freshness::Live).await.ok();
+            });
+        }
+    }
 }
 
-fn verdict(reply: &[u8]) -> Option<u8> {
-    let frame = Frame::decode(reply).ok()?;
+fn status_of(reply: &[u8]) -> Option<u8> {
+    let frame = ZclFrame::decode(reply).ok()?;
     if frame.is::<DefaultResponse>() {
         DefaultResponse::decode(&frame.payload).ok().map(|response| response.status)
     } else {
         // A lock answers with a command of its own, which also begins with a status.
-        frame.payload.first().copied().filter(|_| frame.specific || frame.is::<WriteResponse>())
+        frame
+            .payload
+            .first()
+            .copied()
+            .filter(|_| frame.cluster_specific || frame.is::<WriteAttributesResponse>())
     }
 }
 
-/// What we command is never taken for the device's state, so one that does not report is asked.
-fn read_back(session: &Rc<Session>, peer: &Rc<Peer>, endpoint: u8, written: u16) {
-    let also = (written == cluster::LEVEL).then_some(cluster::ON_OFF);
-    for cluster in also.into_iter().chain([written]) {
-        let record = peer.record.borrow();
-        let reports =
-            |id| record.cluster(endpoint, cluster).is_some_and(|known| known.reports.get(&id) == Some(&true));
-        let profile = peer.profile();
-        let rows = profile
-            .slots
-            .iter()
-            .filter(|slot| (slot.endpoint, slot.row.cluster) == (endpoint, cluster))
-            .map(|slot| slot.row);
+fn unreported_attributes(
+    device: &ZigbeeDevice,
+    EndpointCluster { endpoint, cluster }: EndpointCluster,
+) -> Vec<u16> {
+    let (record, converter, watched) = (device.record.borrow(), device.converter(), device.watched.borrow());
+    let is_reported = |id| {
+        record
+            .cluster(endpoint, cluster)
+            .is_some_and(|known| known.reporting_accepted.get(&id) == Some(&true))
+    };
+    let is_watched = |id| {
+        converter.endpoint_mappings.iter().any(|it| it.mapping.attribute == id && watched.contains(&it.key))
+    };
+    let mut attributes: Vec<u16> = (converter.endpoint_mappings.iter())
+        .filter(|it| (it.endpoint, it.mapping.cluster) == (endpoint, cluster))
         // Settings that are never reported matter only if a rule looks at them.
-        let is_watched = |id| {
-            profile
-                .slots
-                .iter()
-                .any(|slot| slot.row.attribute == id && peer.watched.borrow().contains(&slot.key))
-        };
-        let wanted = rows.filter(|row| row.report.is_some() || is_watched(row.attribute));
-        let mut attributes: Vec<u16> = wanted.map(|row| row.attribute).filter(|id| !reports(*id)).collect();
-        attributes.dedup();
-        if !attributes.is_empty() {
-            let (asker, peer) = (session.clone(), peer.clone());
-            session.errand(async move {
-                asker.read(&peer, (endpoint, cluster), &attributes, Freshness::Live).await.ok();
-            });
-        }
-    }
+        .filter(|it| it.mapping.reporting.is_some() || is_watched(it.mapping.attribute))
+        .map(|it| it.mapping.attribute)
+        .filter(|id| !is_reported(*id))
+        .collect();
+    attributes.dedup();
+    attributes
 }

@@ -1,14 +1,14 @@
-//! ASH frames: whitened, checked with a CRC, escaped and ended with a flag.
+//! ASH frames, which are randomised, checked with a CRC, byte-stuffed and ended with a flag.
 
-use crate::zigbee::wire::Malformed;
+use crate::zigbee::wire::DecodeError;
 
 const FLAG: u8 = 0x7e;
 const ESCAPE: u8 = 0x7d;
 const XON: u8 = 0x11;
 const XOFF: u8 = 0x13;
-/// Sent by a UART in place of a byte that it lost.
+/// A UART sends this in place of a byte that it lost.
 const SUBSTITUTE: u8 = 0x18;
-/// Drops whatever has come since the last flag.
+/// This byte discards whatever has come since the last flag.
 const CANCEL: u8 = 0x1a;
 const MAX_FRAME: usize = 512;
 const VERSION: u8 = 2;
@@ -17,25 +17,27 @@ const VERSION: u8 = 2;
 pub(crate) const SOFTWARE_RESET: u8 = 0x0b;
 pub(crate) const POWER_ON: u8 = 0x02;
 
+/// ASH's DATA, ACK, NAK, RST, RSTACK and ERROR. `ack_number` is the number of the next frame that is
+/// expected.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Frame {
-    Data { number: u8, is_repeat: bool, expects: u8, payload: Vec<u8> },
-    Ack { expects: u8 },
-    Nak { expects: u8 },
+pub(crate) enum AshFrame {
+    Data { number: u8, is_retransmission: bool, ack_number: u8, payload: Vec<u8> },
+    Ack { ack_number: u8 },
+    Nak { ack_number: u8 },
     Reset,
     HasReset { code: u8 },
     Error { code: u8 },
 }
 
-impl Frame {
+impl AshFrame {
     pub(crate) fn to_bytes(&self) -> Vec<u8> {
         let mut body = match self {
-            Self::Data { number, is_repeat, expects, payload } => {
-                let control = number << 4 | u8::from(*is_repeat) << 3 | expects;
-                [control].into_iter().chain(whiten(payload)).collect()
+            Self::Data { number, is_retransmission, ack_number, payload } => {
+                let control = number << 4 | u8::from(*is_retransmission) << 3 | ack_number;
+                [control].into_iter().chain(randomise(payload)).collect()
             }
-            Self::Ack { expects } => vec![0x80 | expects],
-            Self::Nak { expects } => vec![0xa0 | expects],
+            Self::Ack { ack_number } => vec![0x80 | ack_number],
+            Self::Nak { ack_number } => vec![0xa0 | ack_number],
             Self::Reset => vec![0xc0],
             Self::HasReset { code } => vec![0xc1, VERSION, *code],
             Self::Error { code } => vec![0xc2, VERSION, *code],
@@ -55,30 +57,30 @@ impl Frame {
         bytes
     }
 
-    fn parse(bytes: &[u8]) -> Result<Self, Malformed> {
-        let (body, sum) = bytes.split_last_chunk().ok_or(Malformed("it is cut short"))?;
+    fn parse(bytes: &[u8]) -> Result<Self, DecodeError> {
+        let (body, sum) = bytes.split_last_chunk().ok_or(DecodeError("it is cut short"))?;
         if crc(body) != u16::from_be_bytes(*sum) {
-            return Err(Malformed("its checksum is wrong"));
+            return Err(DecodeError("its checksum is wrong"));
         }
         match *body {
             [control @ ..0x80, ref payload @ ..] => Ok(Self::Data {
                 number: control >> 4,
-                is_repeat: control & 8 != 0,
-                expects: control & 7,
-                payload: whiten(payload).collect(),
+                is_retransmission: control & 8 != 0,
+                ack_number: control & 7,
+                payload: randomise(payload).collect(),
             }),
-            [control @ 0x80..0xa0] => Ok(Self::Ack { expects: control & 7 }),
-            [control @ 0xa0..0xc0] => Ok(Self::Nak { expects: control & 7 }),
+            [control @ 0x80..0xa0] => Ok(Self::Ack { ack_number: control & 7 }),
+            [control @ 0xa0..0xc0] => Ok(Self::Nak { ack_number: control & 7 }),
             [0xc0] => Ok(Self::Reset),
             [0xc1, VERSION, code] => Ok(Self::HasReset { code }),
             [0xc2, VERSION, code] => Ok(Self::Error { code }),
-            _ => Err(Malformed("its type is unknown")),
+            _ => Err(DecodeError("its type is unknown")),
         }
     }
 }
 
-/// Its own inverse.
-fn whiten(bytes: &[u8]) -> impl Iterator<Item = u8> {
+/// XORs bytes with ASH's pseudo-random sequence. Doing it twice restores them.
+fn randomise(bytes: &[u8]) -> impl Iterator<Item = u8> {
     let next = |mask: &u8| Some(mask >> 1 ^ if mask & 1 == 1 { 0xb8 } else { 0 });
     bytes.iter().zip(std::iter::successors(Some(0x42), next)).map(|(byte, mask)| byte ^ mask)
 }
@@ -92,27 +94,29 @@ fn crc(bytes: &[u8]) -> u16 {
 }
 
 #[derive(Default)]
-pub(crate) struct Deframer {
+pub(crate) struct AshDeframer {
     body: Vec<u8>,
     escaped: bool,
-    spoiled: bool,
+    is_corrupt: bool,
 }
 
-impl Deframer {
-    pub(crate) fn feed(&mut self, bytes: &[u8]) -> Vec<Result<Frame, Malformed>> {
+impl AshDeframer {
+    pub(crate) fn feed(&mut self, bytes: &[u8]) -> Vec<Result<AshFrame, DecodeError>> {
         let mut frames = Vec::new();
         for &byte in bytes {
             match byte {
                 FLAG => match std::mem::take(self) {
-                    Self { spoiled: true, .. } => frames.push(Err(Malformed("the line lost part of it"))),
+                    Self { is_corrupt: true, .. } => {
+                        frames.push(Err(DecodeError("the line lost part of it")))
+                    }
                     Self { body, .. } if body.is_empty() => {}
-                    Self { body, .. } => frames.push(Frame::parse(&body)),
+                    Self { body, .. } => frames.push(AshFrame::parse(&body)),
                 },
                 CANCEL => *self = Self::default(),
                 XON | XOFF => {}
                 ESCAPE => self.escaped = true,
-                SUBSTITUTE => self.spoiled = true,
-                _ if self.body.len() == MAX_FRAME => self.spoiled = true,
+                SUBSTITUTE => self.is_corrupt = true,
+                _ if self.body.len() == MAX_FRAME => self.is_corrupt = true,
                 _ if std::mem::take(&mut self.escaped) => self.body.push(byte ^ 0x20),
                 _ => self.body.push(byte),
             }

@@ -2,7 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-use crate::zigbee::wire::{Dialect, Malformed, Reader, Rest, Shown, Wire, Writer};
+use crate::zigbee::wire::{
+    DecodeError, Encoding, FieldValue, TrailingBytes, WireFormat, WireReader, WireWriter,
+};
 
 pub(crate) const VERSIONS: RangeInclusive<u8> = 13..=19;
 
@@ -10,21 +12,21 @@ pub(crate) const COMMAND: u8 = 0x00;
 pub(crate) const REPLY: u8 = 0x80;
 pub(crate) const CALLBACK: u8 = 0x90;
 
-pub(crate) fn dialect(version: u8) -> Dialect {
-    if version >= 14 { Dialect::Wide } else { Dialect::Plain }
+pub(crate) fn encoding(version: u8) -> Encoding {
+    if version >= 14 { Encoding::Ezsp14 } else { Encoding::Packed }
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Frame {
+pub(crate) struct EzspFrame {
     pub(crate) sequence: u8,
     pub(crate) control: u8,
-    /// The header of before EZSP 8, which the first command after a reset still has.
-    pub(crate) is_short: bool,
+    /// The frame has the header of before EZSP 8, as the first command after a reset must.
+    pub(crate) has_legacy_header: bool,
     pub(crate) id: u16,
     pub(crate) data: Vec<u8>,
 }
 
-impl Frame {
+impl EzspFrame {
     pub(crate) fn is_from_dongle(&self) -> bool {
         self.control & REPLY != 0
     }
@@ -34,17 +36,17 @@ impl Frame {
     }
 }
 
-impl Wire for Frame {
-    fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
+impl WireFormat for EzspFrame {
+    fn read(from: &mut WireReader<'_>) -> Result<Self, DecodeError> {
         let (sequence, control, format): (u8, u8, u8) = from.get()?;
-        let is_short = format & 0x03 != 1;
-        let id = if is_short { format.into() } else { from.get()? };
-        Ok(Self { sequence, control, is_short, id, data: from.get::<Rest>()?.0 })
+        let has_legacy_header = format & 0x03 != 1;
+        let id = if has_legacy_header { format.into() } else { from.get()? };
+        Ok(Self { sequence, control, has_legacy_header, id, data: from.get::<TrailingBytes>()?.0 })
     }
 
-    fn write(&self, to: &mut Writer) {
+    fn write(&self, to: &mut WireWriter) {
         to.put(&[self.sequence, self.control]);
-        if self.is_short {
+        if self.has_legacy_header {
             to.put(&[self.id as u8]);
         } else {
             (1u8, self.id).write(to);
@@ -52,21 +54,21 @@ impl Wire for Frame {
         to.put(&self.data);
     }
 
-    fn show(&self, dialect: Dialect) -> Shown {
-        Shown::record(vec![
-            ("short_header", Shown::integer(self.is_short)),
-            ("sequence", self.sequence.show(dialect)),
-            ("from_dongle", Shown::integer(self.is_from_dongle())),
-            ("id", self.id.show(dialect)),
+    fn to_field_value(&self, encoding: Encoding) -> FieldValue {
+        FieldValue::record(vec![
+            ("short_header", FieldValue::integer(self.has_legacy_header)),
+            ("sequence", self.sequence.to_field_value(encoding)),
+            ("from_dongle", FieldValue::integer(self.is_from_dongle())),
+            ("id", self.id.to_field_value(encoding)),
         ])
     }
 }
 
 /// A status in the numbering of EZSP 14, whatever the version.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Status(pub(crate) u32);
+pub(crate) struct EzspStatus(pub(crate) u32);
 
-impl Status {
+impl EzspStatus {
     pub(crate) const OK: Self = Self(0);
     pub(crate) const FAILED: Self = Self(0x01);
     pub(crate) const INVALID_STATE: Self = Self(0x02);
@@ -98,20 +100,20 @@ impl Status {
     /// Marks an old status that has no row above.
     const UNMAPPED: u32 = 0xee00_0000;
 
-    fn narrow(self) -> u8 {
+    fn to_legacy(self) -> u8 {
         let row = Self::BEFORE_14.iter().find(|row| row.1 == self);
         row.map_or(self.0 as u8, |row| row.0)
     }
 
     /// The number that the dongle sent.
-    pub(crate) fn number(self, dialect: Dialect) -> u32 {
-        if dialect == Dialect::Wide { self.0 } else { self.narrow().into() }
+    pub(crate) fn number(self, encoding: Encoding) -> u32 {
+        if encoding == Encoding::Ezsp14 { self.0 } else { self.to_legacy().into() }
     }
 }
 
-impl Wire for Status {
-    fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
-        if from.dialect == Dialect::Wide {
+impl WireFormat for EzspStatus {
+    fn read(from: &mut WireReader<'_>) -> Result<Self, DecodeError> {
+        if from.encoding == Encoding::Ezsp14 {
             return from.get().map(Self);
         }
         let old: u8 = from.get()?;
@@ -119,29 +121,29 @@ impl Wire for Status {
         Ok(row.map_or(Self(Self::UNMAPPED | u32::from(old)), |row| row.1))
     }
 
-    fn write(&self, to: &mut Writer) {
-        if to.dialect == Dialect::Wide { self.0.write(to) } else { self.narrow().write(to) }
+    fn write(&self, to: &mut WireWriter) {
+        if to.encoding == Encoding::Ezsp14 { self.0.write(to) } else { self.to_legacy().write(to) }
     }
 
-    fn show(&self, dialect: Dialect) -> Shown {
-        Shown::integer(self.number(dialect))
+    fn to_field_value(&self, encoding: Encoding) -> FieldValue {
+        FieldValue::integer(self.number(encoding))
     }
 }
 
-/// Pairs a message with its confirmation. One byte before EZSP 14.
+/// Pairs a message with its confirmation. Before EZSP 14 it has one byte.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Tag(pub(crate) u16);
+pub(crate) struct MessageTag(pub(crate) u16);
 
-impl Wire for Tag {
-    fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
-        Ok(Self(if from.dialect == Dialect::Wide { from.get()? } else { from.get::<u8>()?.into() }))
+impl WireFormat for MessageTag {
+    fn read(from: &mut WireReader<'_>) -> Result<Self, DecodeError> {
+        Ok(Self(if from.encoding == Encoding::Ezsp14 { from.get()? } else { from.get::<u8>()?.into() }))
     }
 
-    fn write(&self, to: &mut Writer) {
-        if to.dialect == Dialect::Wide { self.0.write(to) } else { (self.0 as u8).write(to) }
+    fn write(&self, to: &mut WireWriter) {
+        if to.encoding == Encoding::Ezsp14 { self.0.write(to) } else { (self.0 as u8).write(to) }
     }
 
-    fn show(&self, dialect: Dialect) -> Shown {
-        self.0.show(dialect)
+    fn to_field_value(&self, encoding: Encoding) -> FieldValue {
+        self.0.to_field_value(encoding)
     }
 }

@@ -1,11 +1,11 @@
 //! Silicon Labs' EmberZNet, through EZSP 13 to 19 over the ASH link layer.
 
+mod adapter;
 pub(crate) mod ash;
+pub(crate) mod ash_link;
 pub(crate) mod commands;
-mod dialogue;
-mod ember;
 pub(crate) mod frame;
-pub(crate) mod link;
 mod network;
+mod serial_protocol;
 
-pub(super) use ember::Ember;
+pub(super) use adapter::EmberAdapter;

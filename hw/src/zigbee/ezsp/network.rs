@@ -1,40 +1,39 @@
 //! The network that an EmberZNet dongle stores: resuming, reading and replacing it.
 
-use super::Ember;
+use super::adapter::EmberAdapter;
 use super::commands::{self as ezsp, config};
-use super::frame::Status;
-use crate::zigbee::Fault;
-use crate::zigbee::backup::{Backup, Member, MemberKey, Secrets};
-use crate::zigbee::radio::Holds;
-use crate::zigbee::wire::{Ieee, Key, Message, Wire, random};
+use super::frame::EzspStatus;
+use crate::zigbee::DongleError;
+use crate::zigbee::backup::{BackupDevice, DeviceLinkKey, NetworkBackup, StackSecrets, StoredNetwork};
+use crate::zigbee::wire::{Ieee, SecurityKey, WireFormat, WireMessage, random};
 
-/// Both keys are given, link keys are hashed from one secret, and the network
+/// The initial security bitmask: both keys are given, link keys are hashed from one secret, and the network
 /// key is never sent in the clear.
 const SECURITY: u16 = 0x0b84;
 const HIGH_RAM_CONCENTRATOR: u16 = 0xfff9;
 const POWER_DBM: i8 = 8;
 
-impl Ember {
+impl EmberAdapter {
     /// Brings up the stored network, if there is one.
-    async fn resume(&self) -> Result<bool, Fault> {
-        if !self.exchange.is_running() {
-            match self.exchange.call(&ezsp::NetworkInit { options: 0 }).await? {
-                Status::NOT_JOINED => return Ok(false),
+    async fn resume(&self) -> Result<bool, DongleError> {
+        if !self.ncp.is_running() {
+            match self.ncp.call(&ezsp::NetworkInit { options: 0 }).await? {
+                EzspStatus::NOT_JOINED => return Ok(false),
                 status => self.check::<ezsp::NetworkInit>(status)?,
             }
-            self.exchange.until_running(true).await?;
+            self.ncp.until_running(true).await?;
         }
         Ok(true)
     }
 
-    pub(crate) async fn start(&self) -> Result<Holds, Fault> {
+    pub(crate) async fn start(&self) -> Result<StoredNetwork, DongleError> {
         if !self.resume().await? {
-            return Ok(Holds::Nothing);
+            return Ok(StoredNetwork::Blank);
         }
-        if self.exchange.call(&ezsp::GetNetwork {}).await?.1 != ezsp::COORDINATOR {
-            return Ok(Holds::Unusable("it is a router of another network"));
+        if self.ncp.call(&ezsp::GetNetworkParameters {}).await?.1 != ezsp::COORDINATOR {
+            return Ok(StoredNetwork::Unusable("it is a router of another network"));
         }
-        self.order(&ezsp::SetConcentrator {
+        self.call_checked(&ezsp::SetConcentrator {
             on: 1,
             kind: HIGH_RAM_CONCENTRATOR,
             min_seconds: 5,
@@ -44,28 +43,28 @@ impl Ember {
             max_hops: 0,
         })
         .await?;
-        self.exchange.call(&ezsp::DiscoverRoutes { mode: 2 }).await?;
-        Ok(Holds::Network(Box::new(self.read_network().await?)))
+        self.ncp.call(&ezsp::SetSourceRouteDiscoveryMode { mode: 2 }).await?;
+        Ok(StoredNetwork::Running(Box::new(self.read_network().await?)))
     }
 
-    async fn export(&self, kind: u8) -> Result<Key, Fault> {
+    async fn export(&self, kind: u8) -> Result<SecurityKey, DongleError> {
         let context = ezsp::KeyContext { kind, ..Default::default() };
-        let exported = self.exchange.call(&ezsp::ExportKey { context }).await?;
+        let exported = self.ncp.call(&ezsp::ExportKey { context }).await?;
         match exported.status.0 | exported.old_status.0 {
             0 => Ok(exported.key),
-            status => Err(Fault::refused(ezsp::ExportKey::NAME, status)),
+            status => Err(DongleError::refused(ezsp::ExportKey::NAME, status)),
         }
     }
 
-    pub(crate) async fn read_network(&self) -> Result<Backup, Fault> {
-        let (status, _, network) = self.exchange.call(&ezsp::GetNetwork {}).await?;
-        self.check::<ezsp::GetNetwork>(status)?;
-        let info = match self.exchange.call(&ezsp::NetworkKeyInfo {}).await? {
+    pub(crate) async fn read_network(&self) -> Result<NetworkBackup, DongleError> {
+        let (status, _, network) = self.ncp.call(&ezsp::GetNetworkParameters {}).await?;
+        self.check::<ezsp::GetNetworkParameters>(status)?;
+        let info = match self.ncp.call(&ezsp::GetNetworkKeyInfo {}).await? {
             (0, info) => info,
-            (status, _) => return Err(Fault::refused(ezsp::NetworkKeyInfo::NAME, status)),
+            (status, _) => return Err(DongleError::refused(ezsp::GetNetworkKeyInfo::NAME, status)),
         };
-        Ok(Backup {
-            coordinator: self.exchange.call(&ezsp::OwnAddress {}).await?,
+        Ok(NetworkBackup {
+            coordinator: self.ncp.call(&ezsp::GetEui64 {}).await?,
             pan_id: network.pan_id,
             extended_pan_id: network.extended_pan_id,
             channel: network.channel,
@@ -73,73 +72,83 @@ impl Ember {
             key: self.export(ezsp::NETWORK_KEY).await?,
             key_sequence: info.sequence,
             frame_counter: info.frame_counter,
-            secrets: Secrets { seed: None, hashed: Some(self.export(ezsp::TRUST_CENTER_KEY).await?) },
+            secrets: StackSecrets {
+                tclk_seed: None,
+                hashed_tclk: Some(self.export(ezsp::TRUST_CENTER_KEY).await?),
+            },
             devices: Vec::new(),
         })
     }
 
-    async fn size_of(&self, id: u8) -> Result<u8, Fault> {
-        let (status, size) = self.exchange.call(&ezsp::GetConfig { id }).await?;
-        self.check::<ezsp::GetConfig>(status)?;
+    async fn size_of(&self, id: u8) -> Result<u8, DongleError> {
+        let (status, size) = self.ncp.call(&ezsp::GetConfigurationValue { id }).await?;
+        self.check::<ezsp::GetConfigurationValue>(status)?;
         Ok(size.try_into().unwrap_or(u8::MAX))
     }
 
     /// The stack lists only its own children and the devices with a stored key.
-    pub(crate) async fn read_members(&self) -> Result<Vec<Member>, Fault> {
-        let mut members: Vec<Member> = Vec::new();
+    pub(crate) async fn read_devices(&self) -> Result<Vec<BackupDevice>, DongleError> {
+        let mut devices: Vec<BackupDevice> = Vec::new();
         for index in 0..self.size_of(config::MAX_CHILDREN).await? {
-            if let (Status::OK, Some(child)) = self.exchange.call(&ezsp::GetChild { index }).await? {
-                members.push(Member { is_child: true, ..Member::new(child.ieee, Some(child.address)) });
+            if let (EzspStatus::OK, Some(child)) = self.ncp.call(&ezsp::GetChildData { index }).await? {
+                devices.push(BackupDevice {
+                    is_child: true,
+                    ..BackupDevice::new(child.ieee, Some(child.address))
+                });
             }
         }
         for index in 0..self.size_of(config::KEY_TABLE_SIZE).await? {
-            let entry = self.exchange.call(&ezsp::ExportLinkKey { index }).await?;
+            let entry = self.ncp.call(&ezsp::ExportLinkKeyByIndex { index }).await?;
             if entry.status.0 | entry.old_status.0 != 0 {
                 continue;
             }
             let ieee = Ieee(entry.context.0.ieee.0 | entry.old_ieee.0.0);
-            let link_key = Some(MemberKey { key: entry.key, sent: entry.sent, received: entry.received });
-            match members.iter_mut().find(|member| member.ieee == ieee) {
-                Some(member) => member.link_key = link_key,
-                None => members.push(Member { link_key, ..Member::new(ieee, None) }),
+            let link_key = Some(DeviceLinkKey {
+                key: entry.key,
+                tx_counter: entry.tx_counter,
+                rx_counter: entry.rx_counter,
+            });
+            match devices.iter_mut().find(|device| device.ieee == ieee) {
+                Some(device) => device.link_key = link_key,
+                None => devices.push(BackupDevice { link_key, ..BackupDevice::new(ieee, None) }),
             }
         }
-        Ok(members)
+        Ok(devices)
     }
 
-    pub(crate) async fn install(&self, backup: &Backup) -> Result<usize, Fault> {
+    pub(crate) async fn write_network(&self, backup: &NetworkBackup) -> Result<usize, DongleError> {
         // Devices send their reports to the old address, so it must be taken
         // over. That is tried first: if it cannot be, nothing has been lost.
-        let own = self.exchange.call(&ezsp::OwnAddress {}).await?;
+        let own = self.ncp.call(&ezsp::GetEui64 {}).await?;
         if backup.coordinator.is_real() && backup.coordinator != own {
             let value = backup.coordinator.encode().into();
-            self.order(&ezsp::SetToken { token: ezsp::IEEE_TOKEN, index: 0, value }).await.map_err(
-                |fault| {
-                    Fault(format!(
-                        "this firmware cannot take the address {}, so update it ({fault})",
+            self.call_checked(&ezsp::SetTokenData { token: ezsp::IEEE_TOKEN, index: 0, value })
+                .await
+                .map_err(|error| {
+                    DongleError(format!(
+                        "this firmware cannot take the address {}, so update it ({error})",
                         backup.coordinator
                     ))
-                },
-            )?;
+                })?;
         }
         if self.resume().await? {
-            self.order(&ezsp::LeaveNetwork::default()).await?;
-            self.exchange.until_running(false).await?;
+            self.call_checked(&ezsp::LeaveNetwork::default()).await?;
+            self.ncp.until_running(false).await?;
         }
-        self.exchange.reset().await?;
+        self.ncp.reset().await?;
         self.configure().await?;
         let value = backup.frame_counter.encode().into();
-        self.order(&ezsp::SetValue { id: ezsp::FRAME_COUNTER_VALUE, value }).await?;
-        self.order(&ezsp::SetSecurity {
+        self.call_checked(&ezsp::SetValue { id: ezsp::FRAME_COUNTER_VALUE, value }).await?;
+        self.call_checked(&ezsp::SetInitialSecurityState {
             options: SECURITY | ezsp::KEEP_COUNTER,
-            trust_center_key: backup.secrets.hashed.unwrap_or(Key(random()?)),
+            trust_center_key: backup.secrets.hashed_tclk.unwrap_or(SecurityKey(random()?)),
             network_key: backup.key,
             key_sequence: backup.key_sequence,
             trust_center: Ieee(0),
         })
         .await?;
-        let left_out = self.write_link_keys(&backup.devices).await?;
-        let network = ezsp::Network {
+        let dropped_keys = self.write_link_keys(&backup.devices).await?;
+        let network = ezsp::NetworkParameters {
             extended_pan_id: backup.extended_pan_id,
             pan_id: backup.pan_id,
             power: POWER_DBM,
@@ -148,22 +157,22 @@ impl Ember {
             channels: 1 << backup.channel,
             ..Default::default()
         };
-        self.order(&ezsp::FormNetwork { network }).await?;
-        self.exchange.until_running(true).await?;
-        Ok(left_out)
+        self.call_checked(&ezsp::FormNetwork { network }).await?;
+        self.ncp.until_running(true).await?;
+        Ok(dropped_keys)
     }
 
     /// Returns how many keys found no room.
-    async fn write_link_keys(&self, members: &[Member]) -> Result<usize, Fault> {
-        self.order(&ezsp::ClearLinkKeys {}).await?;
+    async fn write_link_keys(&self, devices: &[BackupDevice]) -> Result<usize, DongleError> {
+        self.call_checked(&ezsp::ClearKeyTable {}).await?;
         let keys: Vec<_> =
-            members.iter().filter_map(|member| Some((member.ieee, member.link_key?.key))).collect();
-        let mut left_out = keys.len();
+            devices.iter().filter_map(|device| Some((device.ieee, device.link_key?.key))).collect();
+        let mut dropped_keys = keys.len();
         for (index, (ieee, key)) in (0..self.size_of(config::KEY_TABLE_SIZE).await?).zip(keys) {
-            if self.exchange.call(&ezsp::ImportLinkKey { index, ieee, key }).await? == 0 {
-                left_out -= 1;
+            if self.ncp.call(&ezsp::ImportLinkKey { index, ieee, key }).await? == 0 {
+                dropped_keys -= 1;
             }
         }
-        Ok(left_out)
+        Ok(dropped_keys)
     }
 }

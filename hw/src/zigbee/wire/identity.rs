@@ -1,12 +1,12 @@
-//! Long addresses and keys.
+//! IEEE addresses and security keys.
 
 use std::fmt;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Dialect, Malformed, Reader, Shown, Wire, Writer};
-use crate::zigbee::Fault;
+use super::hexadecimal::unhex;
+use crate::zigbee::DongleError;
 
 /// An IEEE address, or an extended PAN ID, which has the same form.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -17,7 +17,7 @@ impl Ieee {
     /// Stands for any address, or for none.
     pub(crate) const ANY: Self = Self(u64::MAX);
 
-    /// All zeros and all ones are reserved.
+    /// Whether a device or network can have it. All zeros and all ones are reserved.
     pub fn is_real(self) -> bool {
         self.0 != 0 && self != Self::ANY
     }
@@ -41,7 +41,7 @@ impl FromStr for Ieee {
     /// Takes zigbee2mqtt's form and ZHA's, which has colons.
     fn from_str(text: &str) -> Result<Self, String> {
         let digits = text.trim().to_ascii_lowercase();
-        let bytes = super::unhex(&digits).and_then(|bytes| bytes.try_into().ok());
+        let bytes = unhex(&digits).and_then(|bytes| bytes.try_into().ok());
         bytes
             .map(|bytes| Self(u64::from_be_bytes(bytes)))
             .ok_or_else(|| format!("{text:?} is not 16 hexadecimal digits, such as 0x00158d0001a2b3c4"))
@@ -62,48 +62,20 @@ impl From<Ieee> for String {
     }
 }
 
-impl Wire for Ieee {
-    fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
-        Ok(Self(u64::from_le_bytes(from.get()?)))
-    }
-
-    fn write(&self, to: &mut Writer) {
-        to.put(&self.0.to_le_bytes());
-    }
-
-    fn show(&self, _: Dialect) -> Shown {
-        Shown::Address(*self)
-    }
-}
-
-/// A secret. It has no printed form, so it cannot reach a log.
+/// An AES-128 key. It has no printed form, so it cannot reach a log.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Key(pub(crate) [u8; 16]);
+pub(crate) struct SecurityKey(pub(crate) [u8; 16]);
 
-impl fmt::Debug for Key {
+impl fmt::Debug for SecurityKey {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str("(secret)")
     }
 }
 
-impl Wire for Key {
-    fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
-        from.get().map(Self)
-    }
-
-    fn write(&self, to: &mut Writer) {
-        to.put(&self.0);
-    }
-
-    fn show(&self, _: Dialect) -> Shown {
-        Shown::Text("(secret)".into())
-    }
-}
-
 /// Bytes from the operating system's generator.
-pub(crate) fn random<const N: usize>() -> Result<[u8; N], Fault> {
+pub(crate) fn random<const N: usize>() -> Result<[u8; N], DongleError> {
     let mut bytes = [0; N];
     getrandom::fill(&mut bytes)
-        .map_err(|error| Fault(format!("the system gives no random numbers: {error}")))?;
+        .map_err(|error| DongleError(format!("the system gives no random numbers: {error}")))?;
     Ok(bytes)
 }

@@ -1,158 +1,139 @@
-//! The commands that all clusters have, and the few of their own that have parts.
+//! ZCL's global commands, and the few cluster-specific ones whose payloads we decode.
 
-use super::{Frame, Typed, Value, cluster, kind};
+use super::value::{TypedValue, ZclValue, data_type};
 use crate::zigbee::wire::{
-    Bytes, Dialect, Explained, Malformed, Many, Reader, Rest, Shown, Wire, Writer, messages, records,
+    CountedBytes, DecodeError, Encoding, FieldValue, Repeated, WireFormat, WireReader, WireWriter, messages,
+    records,
 };
 
 messages! {
-    Read = 0x00 { attributes: Many<u16> };
-    ReadResponse = 0x01 { records: Many<Answer> };
-    WriteAttributes = 0x02 { records: Many<Attribute> };
-    /// When all is well, one record with only a status.
-    WriteResponse = 0x04 { records: Many<(u8, Option<u16>)> };
-    ConfigureReporting = 0x06 { records: Many<Reporting> };
-    /// When all is well, one record with only a status.
-    ConfigureResponse = 0x07 { records: Many<(u8, Option<(u8, u16)>)> };
-    ReportAttributes = 0x0a { records: Many<Attribute> };
+    ReadAttributes = 0x00 { attributes: Repeated<u16> };
+    ReadAttributesResponse = 0x01 { records: Repeated<ReadRecord> };
+    WriteAttributes = 0x02 { records: Repeated<AttributeRecord> };
+    /// On success there is one record, with only a status.
+    WriteAttributesResponse = 0x04 { records: Repeated<(u8, Option<u16>)> };
+    ConfigureReporting = 0x06 { records: Repeated<ReportingConfiguration> };
+    /// On success there is one record, with only a status.
+    ConfigureReportingResponse = 0x07 { records: Repeated<(u8, Option<(u8, u16)>)> };
+    ReportAttributes = 0x0a { records: Repeated<AttributeRecord> };
     DefaultResponse = 0x0b { command: u8, status: u8 };
-    DiscoverResponse = 0x0d { complete: u8, attributes: Many<(u16, u8)> };
+    DiscoverAttributesResponse = 0x0d { complete: u8, attributes: Repeated<(u16, u8)> };
 }
 
-pub(crate) const ZONE_CHANGED: u8 = 0x00;
+pub(crate) const ZONE_STATUS_CHANGE: u8 = 0x00;
 pub(crate) const ENROL_REQUEST: u8 = 0x01;
 pub(crate) const ENROL_RESPONSE: u8 = 0x00;
 pub(crate) const MOVE_TO_LEVEL_WITH_ON_OFF: u8 = 0x04;
 pub(crate) const TUYA_REPORTS: [u8; 3] = [0x01, 0x02, 0x06];
 
 records! {
-    ZoneChanged { status: u16, extended: Option<u8>, zone: Option<u8>, delay: Option<u16> }
+    ZoneStatusChange { status: u16, extended: Option<u8>, zone: Option<u8>, delay: Option<u16> }
     EnrolRequest { zone_type: u16, manufacturer: u16 }
     EnrolResponse { status: u8, zone: u8 }
     MoveToLevel { level: u8, tenths: u16 }
-    AddGroup { group: u16, name: Bytes }
-    TuyaReport { sequence: BigEndian, points: Many<DataPoint> }
-}
-
-/// Decodes the payload of any frame.
-pub(crate) fn explain_payload(cluster: u16, frame: &Frame) -> Result<Explained, Malformed> {
-    let (plain, bytes) = (Dialect::Plain, &frame.payload[..]);
-    if !frame.specific {
-        return explain(frame.command.into(), false, plain, bytes);
-    }
-    match (cluster, frame.from_server, frame.command) {
-        (cluster::ZONE, true, ZONE_CHANGED) => Explained::of::<ZoneChanged>("ZoneChanged", plain, bytes),
-        (cluster::ZONE, true, ENROL_REQUEST) => Explained::of::<EnrolRequest>("EnrolRequest", plain, bytes),
-        (cluster::ZONE, false, ENROL_RESPONSE) => {
-            Explained::of::<EnrolResponse>("EnrolResponse", plain, bytes)
-        }
-        (cluster::LEVEL, false, 0 | MOVE_TO_LEVEL_WITH_ON_OFF) => {
-            Explained::of::<MoveToLevel>("MoveToLevel", plain, bytes)
-        }
-        (cluster::GROUPS, false, 0) => Explained::of::<AddGroup>("AddGroup", plain, bytes),
-        (cluster::TUYA, true, command) if TUYA_REPORTS.contains(&command) => {
-            Explained::of::<TuyaReport>("TuyaReport", plain, bytes)
-        }
-        _ => Explained::of::<Rest>("ClusterCommand", plain, bytes),
-    }
+    AddGroup { group: u16, name: CountedBytes }
+    TuyaReport { sequence: BigEndian, points: Repeated<DataPoint> }
 }
 
 /// The attributes in which Aqara packs many readings.
-const PACKED: [u16; 2] = [0xff01, 0x00f7];
+const AQARA_PACKED_ATTRIBUTES: [u16; 2] = [0xff01, 0x00f7];
 
-fn read_value(id: u16, from: &mut Reader<'_>) -> Result<Typed, Malformed> {
-    if PACKED.contains(&id) { Typed::read_packed(from) } else { from.get() }
+fn read_value(id: u16, from: &mut WireReader<'_>) -> Result<TypedValue, DecodeError> {
+    if AQARA_PACKED_ATTRIBUTES.contains(&id) { TypedValue::read_packed(from) } else { from.get() }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Attribute {
+pub(crate) struct AttributeRecord {
     pub(crate) id: u16,
-    pub(crate) value: Typed,
+    pub(crate) value: TypedValue,
 }
 
-impl Wire for Attribute {
-    fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
+impl WireFormat for AttributeRecord {
+    fn read(from: &mut WireReader<'_>) -> Result<Self, DecodeError> {
         let id = from.get()?;
         Ok(Self { id, value: read_value(id, from)? })
     }
 
-    fn write(&self, to: &mut Writer) {
+    fn write(&self, to: &mut WireWriter) {
         self.id.write(to);
         self.value.write(to);
     }
 
-    fn show(&self, dialect: Dialect) -> Shown {
-        Shown::record(vec![("id", self.id.show(dialect)), ("value", self.value.show(dialect))])
+    fn to_field_value(&self, encoding: Encoding) -> FieldValue {
+        FieldValue::record(vec![
+            ("id", self.id.to_field_value(encoding)),
+            ("value", self.value.to_field_value(encoding)),
+        ])
     }
 }
 
 /// An attribute that was asked for. It has a value when its status is 0.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Answer {
+pub(crate) struct ReadRecord {
     pub(crate) id: u16,
     pub(crate) status: u8,
-    pub(crate) value: Option<Typed>,
+    pub(crate) value: Option<TypedValue>,
 }
 
-impl Wire for Answer {
-    fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
+impl WireFormat for ReadRecord {
+    fn read(from: &mut WireReader<'_>) -> Result<Self, DecodeError> {
         let (id, status) = from.get()?;
         let value = (status == 0).then(|| read_value(id, from)).transpose()?;
         Ok(Self { id, status, value })
     }
 
-    fn write(&self, to: &mut Writer) {
+    fn write(&self, to: &mut WireWriter) {
         (self.id, self.status).write(to);
         self.value.write(to);
     }
 
-    fn show(&self, dialect: Dialect) -> Shown {
-        Shown::record(vec![
-            ("id", self.id.show(dialect)),
-            ("status", self.status.show(dialect)),
-            ("value", self.value.show(dialect)),
+    fn to_field_value(&self, encoding: Encoding) -> FieldValue {
+        FieldValue::record(vec![
+            ("id", self.id.to_field_value(encoding)),
+            ("status", self.status.to_field_value(encoding)),
+            ("value", self.value.to_field_value(encoding)),
         ])
     }
 }
 
 /// When a device is to report an attribute. Only analog types have a `change`.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Reporting {
+pub(crate) struct ReportingConfiguration {
     pub(crate) id: u16,
     pub(crate) min_seconds: u16,
     pub(crate) max_seconds: u16,
-    pub(crate) change: Typed,
+    pub(crate) change: TypedValue,
 }
 
-impl Wire for Reporting {
-    fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
+impl WireFormat for ReportingConfiguration {
+    fn read(from: &mut WireReader<'_>) -> Result<Self, DecodeError> {
         if from.get::<u8>()? != 0 {
-            return Err(Malformed("it sets a time-out, not a report"));
+            return Err(DecodeError("it sets a time-out, not a report"));
         }
-        let (id, kind, min_seconds, max_seconds) = from.get()?;
-        let change = if kind::is_analog(kind) {
-            Typed::read_as(kind, from)?
+        let (id, data_type, min_seconds, max_seconds) = from.get()?;
+        let change = if data_type::is_analog(data_type) {
+            TypedValue::read_as(data_type, from)?
         } else {
-            Typed { kind, value: Value::Nothing }
+            TypedValue { data_type, value: ZclValue::Nothing }
         };
         Ok(Self { id, min_seconds, max_seconds, change })
     }
 
-    fn write(&self, to: &mut Writer) {
-        (0u8, self.id, self.change.kind, (self.min_seconds, self.max_seconds)).write(to);
-        if kind::is_analog(self.change.kind) {
+    fn write(&self, to: &mut WireWriter) {
+        (0u8, self.id, self.change.data_type, (self.min_seconds, self.max_seconds)).write(to);
+        if data_type::is_analog(self.change.data_type) {
             self.change.write_value(to);
         }
     }
 
-    fn show(&self, dialect: Dialect) -> Shown {
-        Shown::record(vec![
-            ("direction", Shown::Integer(0)),
-            ("id", self.id.show(dialect)),
-            ("type", self.change.kind.show(dialect)),
-            ("min_seconds", self.min_seconds.show(dialect)),
-            ("max_seconds", self.max_seconds.show(dialect)),
-            ("change", self.change.show_value(dialect)),
+    fn to_field_value(&self, encoding: Encoding) -> FieldValue {
+        FieldValue::record(vec![
+            ("direction", FieldValue::Integer(0)),
+            ("id", self.id.to_field_value(encoding)),
+            ("type", self.change.data_type.to_field_value(encoding)),
+            ("min_seconds", self.min_seconds.to_field_value(encoding)),
+            ("max_seconds", self.max_seconds.to_field_value(encoding)),
+            ("change", self.change.untyped_field_value(encoding)),
         ])
     }
 }
@@ -160,17 +141,17 @@ impl Wire for Reporting {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct BigEndian(pub(crate) u16);
 
-impl Wire for BigEndian {
-    fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
+impl WireFormat for BigEndian {
+    fn read(from: &mut WireReader<'_>) -> Result<Self, DecodeError> {
         Ok(Self(u16::from_be_bytes(from.get()?)))
     }
 
-    fn write(&self, to: &mut Writer) {
+    fn write(&self, to: &mut WireWriter) {
         to.put(&self.0.to_be_bytes());
     }
 
-    fn show(&self, dialect: Dialect) -> Shown {
-        self.0.show(dialect)
+    fn to_field_value(&self, encoding: Encoding) -> FieldValue {
+        self.0.to_field_value(encoding)
     }
 }
 
@@ -178,34 +159,34 @@ impl Wire for BigEndian {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct DataPoint {
     pub(crate) id: u8,
-    pub(crate) kind: u8,
+    pub(crate) data_type: u8,
     pub(crate) data: Vec<u8>,
 }
 
 impl DataPoint {
     /// The value, unless it is raw bytes or text.
     pub(crate) fn number(&self) -> Option<i32> {
-        let is_number = !matches!(self.kind, 0 | 3) && (1..=4).contains(&self.data.len());
+        let is_number = !matches!(self.data_type, 0 | 3) && (1..=4).contains(&self.data.len());
         is_number.then(|| self.data.iter().fold(0, |sum, byte| sum << 8 | i32::from(*byte)))
     }
 }
 
-impl Wire for DataPoint {
-    fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
-        let (id, kind, BigEndian(length)) = from.get()?;
-        Ok(Self { id, kind, data: from.take(length.into())?.to_vec() })
+impl WireFormat for DataPoint {
+    fn read(from: &mut WireReader<'_>) -> Result<Self, DecodeError> {
+        let (id, data_type, BigEndian(length)) = from.get()?;
+        Ok(Self { id, data_type, data: from.take(length.into())?.to_vec() })
     }
 
-    fn write(&self, to: &mut Writer) {
-        (self.id, self.kind, BigEndian(self.data.len() as u16)).write(to);
+    fn write(&self, to: &mut WireWriter) {
+        (self.id, self.data_type, BigEndian(self.data.len() as u16)).write(to);
         to.put(&self.data);
     }
 
-    fn show(&self, dialect: Dialect) -> Shown {
-        Shown::record(vec![
-            ("id", self.id.show(dialect)),
-            ("type", self.kind.show(dialect)),
-            ("data", Shown::Bytes(self.data.clone())),
+    fn to_field_value(&self, encoding: Encoding) -> FieldValue {
+        FieldValue::record(vec![
+            ("id", self.id.to_field_value(encoding)),
+            ("type", self.data_type.to_field_value(encoding)),
+            ("data", FieldValue::Bytes(self.data.clone())),
         ])
     }
 }

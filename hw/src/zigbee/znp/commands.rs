@@ -1,12 +1,13 @@
 //! The ZNP commands that the driver or the emulator speaks. A reply of `u8` is a status.
 
 use crate::zigbee::wire::{
-    Bytes, Dialect, Ieee, List, Malformed, Reader, Rest, Shown, Wire, Writer, messages, records,
+    CountedBytes, CountedList, DecodeError, Encoding, FieldValue, Ieee, TrailingBytes, WireFormat,
+    WireReader, WireWriter, messages, records,
 };
-use crate::zigbee::zdo::{About, Bind, Measured, SimpleDescriptor};
+use crate::zigbee::zdo::{BindRequest, DescriptorResponse, SimpleDescriptor, SizedSimpleDescriptor};
 
 /// The state of a running coordinator.
-pub(crate) const COORDINATING: u8 = 9;
+pub(crate) const STATE_COORDINATOR: u8 = 9;
 /// The commissioning mode that forms a network, or starts the stored one.
 pub(crate) const FORMATION: u8 = 4;
 
@@ -25,76 +26,76 @@ pub(crate) mod status {
 }
 
 messages! {
-    Reset = 0x4100 { soft: u8 };
-    HasReset = 0x4180 { reason: u8, transport: u8, product: u8, major: u8, minor: u8, patch: u8 };
+    ResetRequest = 0x4100 { soft: u8 };
+    ResetIndication = 0x4180 { reason: u8, transport: u8, product: u8, major: u8, minor: u8, patch: u8 };
     Ping = 0x2101 {} -> u16;
-    Version = 0x2102 {} -> Release;
-    OwnAddress = 0x2104 {} -> Ieee;
-    Tune = 0x210f { operation: u8, value: i8 } -> u8;
-    ItemCreate = 0x2107 { id: u16, length: u16, start: Bytes } -> u8;
-    ItemDelete = 0x2112 { id: u16, length: u16 } -> u8;
-    ItemLength = 0x2113 { id: u16 } -> u16;
-    ItemRead = 0x211c { id: u16, offset: u16 } -> (u8, Bytes);
-    ItemWrite = 0x211d { id: u16, offset: u16, value: Bytes<u16> } -> u8;
-    EntryLength = 0x2132 { place: Place } -> u8;
-    EntryRead = 0x2133 { place: Place, offset: u16, length: u8 } -> (u8, Bytes);
-    EntryWrite = 0x2134 { place: Place, offset: u16, value: Bytes } -> u8;
-    Register = 0x2400 {
+    SysVersion = 0x2102 {} -> SysVersionResponse;
+    GetExtAddress = 0x2104 {} -> Ieee;
+    StackTune = 0x210f { operation: u8, value: i8 } -> u8;
+    OsalNvItemInit = 0x2107 { id: u16, length: u16, start: CountedBytes } -> u8;
+    OsalNvDelete = 0x2112 { id: u16, length: u16 } -> u8;
+    OsalNvLength = 0x2113 { id: u16 } -> u16;
+    OsalNvRead = 0x211c { id: u16, offset: u16 } -> (u8, CountedBytes);
+    OsalNvWrite = 0x211d { id: u16, offset: u16, value: CountedBytes<u16> } -> u8;
+    NvLength = 0x2132 { place: NvItemId } -> u8;
+    NvRead = 0x2133 { place: NvItemId, offset: u16, length: u8 } -> (u8, CountedBytes);
+    NvWrite = 0x2134 { place: NvItemId, offset: u16, value: CountedBytes } -> u8;
+    AfRegister = 0x2400 {
         endpoint: u8, profile: u16, device_type: u16, version: u8, latency: u8,
-        inputs: List<u16>, outputs: List<u16>,
+        inputs: CountedList<u16>, outputs: CountedList<u16>,
     } -> u8;
-    Send = 0x2401 {
+    AfDataRequest = 0x2401 {
         address: u16, endpoint: u8, source_endpoint: u8, cluster: u16, tag: u8,
-        options: u8, radius: u8, data: Bytes,
+        options: u8, radius: u8, data: CountedBytes,
     } -> u8;
-    SendExtended = 0x2402 {
-        mode: u8, address: Padded, endpoint: u8, pan_id: u16, source_endpoint: u8, cluster: u16,
-        tag: u8, options: u8, radius: u8, data: Bytes<u16>,
+    AfDataRequestExt = 0x2402 {
+        mode: u8, address: PaddedAddress, endpoint: u8, pan_id: u16, source_endpoint: u8, cluster: u16,
+        tag: u8, options: u8, radius: u8, data: CountedBytes<u16>,
     } -> u8;
-    Confirm = 0x4480 { status: u8, endpoint: u8, tag: u8 };
-    Incoming = 0x4481 {
+    AfDataConfirm = 0x4480 { status: u8, endpoint: u8, tag: u8 };
+    AfIncomingMessage = 0x4481 {
         group: u16, cluster: u16, address: u16, source_endpoint: u8, endpoint: u8,
         was_broadcast: u8, link_quality: u8, secured: u8, timestamp: u32, sequence: u8,
-        data: Bytes, last_hop: Option<u16>, radius: Option<u8>,
+        data: CountedBytes, last_hop: Option<u16>, radius: Option<u8>,
     };
-    DescribeEndpoint = 0x2504 { to: u16, address: u16, endpoint: u8 } -> u8;
-    RequestBind = 0x2521 { to: u16, binding: Bind } -> u8;
-    PermitJoin = 0x2536 { mode: u8, to: u16, seconds: u8, trust_center: u8 } -> u8;
+    ZdoSimpleDescRequest = 0x2504 { to: u16, address: u16, endpoint: u8 } -> u8;
+    ZdoBindRequest = 0x2521 { to: u16, binding: BindRequest } -> u8;
+    ZdoPermitJoinRequest = 0x2536 { mode: u8, to: u16, seconds: u8, trust_center: u8 } -> u8;
     /// Asks for ZDO messages as they came over the air.
-    ForwardZdo = 0x253e { cluster: u16 } -> u8;
-    Start = 0x2540 { delay: u16 } -> u8;
-    DiscoverRoute = 0x2545 { address: u16, options: u8, radius: u8 } -> u8;
-    FindGroup = 0x254a { endpoint: u8, group: u16 } -> (u8, Rest);
-    AddGroup = 0x254b { endpoint: u8, group: u16, name: Rest } -> u8;
-    NetworkInfo = 0x2550 {} -> Running;
-    EndpointDescribed = 0x4584 { from: u16, answer: About<Measured> };
-    EndpointsListed = 0x4585 { from: u16, answer: About<List<u8>> };
-    JoinPermitted = 0x45b6 { from: u16, status: u8 };
-    StateChanged = 0x45c0 { state: u8 };
-    Announced = 0x45c1 { from: u16, address: u16, ieee: Ieee, capabilities: u8 };
-    RouteRecorded = 0x45c4 { address: u16, relays: List<u16> };
-    Left = 0x45c9 { address: u16, ieee: Ieee, requested: u8, children_too: u8, rejoins: u8 };
-    Joined = 0x45ca { address: u16, ieee: Ieee, parent: u16 };
-    ZdoMessage = 0x45ff {
-        from: u16, was_broadcast: u8, cluster: u16, secured: u8, sequence: u8, to: u16, data: Rest,
+    ZdoRegisterCallback = 0x253e { cluster: u16 } -> u8;
+    ZdoStartupFromApp = 0x2540 { delay: u16 } -> u8;
+    ZdoRouteDiscovery = 0x2545 { address: u16, options: u8, radius: u8 } -> u8;
+    ZdoFindGroup = 0x254a { endpoint: u8, group: u16 } -> (u8, TrailingBytes);
+    ZdoAddGroup = 0x254b { endpoint: u8, group: u16, name: TrailingBytes } -> u8;
+    ZdoNetworkInfo = 0x2550 {} -> NetworkInfoResponse;
+    ZdoSimpleDescResponse = 0x4584 { from: u16, answer: DescriptorResponse<SizedSimpleDescriptor> };
+    ZdoActiveEpResponse = 0x4585 { from: u16, answer: DescriptorResponse<CountedList<u8>> };
+    ZdoPermitJoinResponse = 0x45b6 { from: u16, status: u8 };
+    ZdoStateChange = 0x45c0 { state: u8 };
+    ZdoDeviceAnnounce = 0x45c1 { from: u16, address: u16, ieee: Ieee, capabilities: u8 };
+    ZdoSourceRoute = 0x45c4 { address: u16, relays: CountedList<u16> };
+    ZdoLeaveIndication = 0x45c9 { address: u16, ieee: Ieee, requested: u8, children_too: u8, rejoins: u8 };
+    ZdoTrustCenterDevice = 0x45ca { address: u16, ieee: Ieee, parent: u16 };
+    ZdoIncomingMessage = 0x45ff {
+        from: u16, was_broadcast: u8, cluster: u16, secured: u8, sequence: u8, to: u16, data: TrailingBytes,
     };
-    DeviceInfo = 0x2700 {} -> Identity;
-    Commission = 0x2f05 { mode: u8 } -> u8;
-    SetChannels = 0x2f08 { primary: u8, mask: u32 } -> u8;
-    Commissioned = 0x4f80 { status: u8, mode: u8, remaining: u8 };
+    UtilGetDeviceInfo = 0x2700 {} -> DeviceInfoResponse;
+    BdbStartCommissioning = 0x2f05 { mode: u8 } -> u8;
+    BdbSetChannel = 0x2f08 { primary: u8, mask: u32 } -> u8;
+    BdbCommissioningNotification = 0x4f80 { status: u8, mode: u8, remaining: u8 };
     /// Only its reply exists: an error, and the command that was not understood.
-    Refusal = 0x2000 {} -> (u8, u16);
+    RpcError = 0x2000 {} -> (u8, u16);
 }
 
 records! {
     /// `product` is 0 for Z-Stack 1.2, 1 for 3.x.0 and 2 for 3.0.x.
-    Release {
+    SysVersionResponse {
         transport: u8, product: u8, major: u8, minor: u8, patch: u8,
         revision: Option<u32>, bootloader: Option<u8>, bootloader_revision: Option<u32>,
     }
-    Place { system: u8, table: u16, index: u16 }
-    Identity { status: u8, ieee: Ieee, address: u16, roles: u8, state: u8, children: List<u16> }
-    Running {
+    NvItemId { system: u8, table: u16, index: u16 }
+    DeviceInfoResponse { status: u8, ieee: Ieee, address: u16, roles: u8, state: u8, children: CountedList<u16> }
+    NetworkInfoResponse {
         address: u16, state: u8, pan_id: u16, parent: u16, extended_pan_id: Ieee,
         parent_ieee: Ieee, channel: u8,
     }
@@ -109,23 +110,23 @@ pub(crate) mod mode {
 
 /// A short address in a field with room for a long one.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Padded(pub(crate) u16);
+pub(crate) struct PaddedAddress(pub(crate) u16);
 
-impl Wire for Padded {
-    fn read(from: &mut Reader<'_>) -> Result<Self, Malformed> {
+impl WireFormat for PaddedAddress {
+    fn read(from: &mut WireReader<'_>) -> Result<Self, DecodeError> {
         Ok(Self(from.get::<Ieee>()?.0 as u16))
     }
 
-    fn write(&self, to: &mut Writer) {
+    fn write(&self, to: &mut WireWriter) {
         Ieee(self.0.into()).write(to);
     }
 
-    fn show(&self, dialect: Dialect) -> Shown {
-        self.0.show(dialect)
+    fn to_field_value(&self, encoding: Encoding) -> FieldValue {
+        self.0.to_field_value(encoding)
     }
 }
 
-impl From<SimpleDescriptor> for Register {
+impl From<SimpleDescriptor> for AfRegister {
     fn from(descriptor: SimpleDescriptor) -> Self {
         let SimpleDescriptor { endpoint, profile, device_type, version, inputs, outputs } = descriptor;
         Self { endpoint, profile, device_type, version, latency: 0, inputs, outputs }

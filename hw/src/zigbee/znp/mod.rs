@@ -1,12 +1,12 @@
 //! Texas Instruments' Z-Stack 3, through its network processor protocol (ZNP).
 
+mod adapter;
 pub(crate) mod commands;
-mod dialogue;
 pub(crate) mod frame;
 mod keys;
-mod memory;
 mod network;
-pub(crate) mod stored;
-mod zstack;
+pub(crate) mod nv_items;
+mod nv_memory;
+mod serial_protocol;
 
-pub(super) use zstack::ZStack;
+pub(super) use adapter::ZStackAdapter;

@@ -1,4 +1,4 @@
-//! The session in virtual time.
+//! Tests of the session, in virtual time.
 
 mod commands;
 mod discovery;
@@ -12,8 +12,8 @@ use std::time::Duration;
 use serde_json::json;
 use tokio::time::Instant;
 
-use super::session::Session;
-use crate::mqtt::{BrokerFault, ConnectionEvent, FaultKind, Message, Publication};
+use super::session::BridgeSession;
+use crate::mqtt::{BrokerFault, ConnectionEvent, FaultKind, MqttMessage, Publication};
 use crate::{Event, Json, Outcome, Request, Ticket, Write};
 
 const BASE: &str = "site/z2m";
@@ -50,29 +50,29 @@ fn building() -> Json {
     json!([door("0xd", "door"), button("0xb", "button"), plug("0xa", "plug")])
 }
 
-struct Rig {
-    session: Session,
+struct SessionFixture {
+    session: BridgeSession,
     now: Instant,
 }
 
-impl Rig {
+impl SessionFixture {
     fn new(base: &str) -> Self {
-        Self { session: Session::new("mqtt://broker:1883".into(), base.into()), now: Instant::now() }
+        Self { session: BridgeSession::new("mqtt://broker:1883".into(), base.into()), now: Instant::now() }
     }
 
     fn connected() -> Self {
-        let mut rig = Self::new(BASE);
-        rig.connection_event(ConnectionEvent::Connected);
-        rig
+        let mut fixture = Self::new(BASE);
+        fixture.connection_event(ConnectionEvent::Connected);
+        fixture
     }
 
-    /// Has joined a bridge that was already running.
+    /// A session that has connected to a bridge that was already running.
     fn running() -> Self {
-        let mut rig = Self::connected();
-        rig.retained("bridge/state", ONLINE);
-        rig.retained("bridge/devices", building());
-        rig.said();
-        rig
+        let mut fixture = Self::connected();
+        fixture.retained("bridge/state", ONLINE);
+        fixture.retained("bridge/devices", building());
+        fixture.event_lines();
+        fixture
     }
 
     fn connection_event(&mut self, event: ConnectionEvent) {
@@ -80,7 +80,8 @@ impl Rig {
     }
 
     fn deliver(&mut self, topic: &str, payload: impl Into<Vec<u8>>, retained: bool) {
-        let message = Message { topic: topic.to_owned().into(), payload: payload.into().into(), retained };
+        let message =
+            MqttMessage { topic: topic.to_owned().into(), payload: payload.into().into(), retained };
         self.connection_event(ConnectionEvent::Message(message));
     }
 
@@ -102,11 +103,11 @@ impl Rig {
         self.live("bridge/devices", building());
     }
 
-    fn pass(&mut self, millis: u64) {
+    fn advance(&mut self, millis: u64) {
         let end = self.now + Duration::from_millis(millis);
         while let Some(deadline) = self.session.deadline().filter(|at| *at <= end) {
             self.now = self.now.max(deadline);
-            self.session.wake(self.now);
+            self.session.on_deadline(self.now);
         }
         self.now = end;
     }
@@ -121,7 +122,7 @@ impl Rig {
             expires: self.now + Duration::from_secs(10),
             span: tracing::Span::none(),
         };
-        self.session.request(Request::Write(write), self.now);
+        self.session.on_request(Request::Write(write), self.now);
     }
 
     fn events(&mut self) -> Vec<Event> {
@@ -129,7 +130,7 @@ impl Rig {
     }
 
     /// The events since the last call, in short.
-    fn said(&mut self) -> Vec<String> {
+    fn event_lines(&mut self) -> Vec<String> {
         self.events().iter().map(describe).collect()
     }
 

@@ -5,22 +5,22 @@ use crate::Freshness;
 
 /// Each report with the step that it came in. A late subscriber's rows follow a reconnection.
 fn replay(transcript: &str) -> Vec<(String, crate::Report)> {
-    let mut rig = Rig::new("zigbee2mqtt");
-    rig.connection_event(ConnectionEvent::Connected);
+    let mut fixture = SessionFixture::new("zigbee2mqtt");
+    fixture.connection_event(ConnectionEvent::Connected);
     let (mut clock, mut step, mut reports) = (0, String::new(), Vec::new());
     for line in transcript.lines() {
         let row: Json = serde_json::from_str(line).unwrap();
         let text = |field| row[field].as_str().unwrap();
         let at = row["t_ms"].as_u64().unwrap();
-        rig.pass(at - std::mem::replace(&mut clock, at));
+        fixture.advance(at - std::mem::replace(&mut clock, at));
         let replayed = text("from") == "broker-replay";
         if step != text("step") && (replayed || text("step").starts_with("broker restarts")) {
-            rig.lose_broker();
-            rig.connection_event(ConnectionEvent::Connected);
+            fixture.lose_broker();
+            fixture.connection_event(ConnectionEvent::Connected);
         }
         step = text("step").to_owned();
-        rig.deliver(text("topic"), text("payload"), replayed);
-        for event in rig.events() {
+        fixture.deliver(text("topic"), text("payload"), replayed);
+        for event in fixture.events() {
             match event {
                 Event::Report(report) => reports.push((step.clone(), report)),
                 Event::Malformed { reason } => panic!("{step}: {reason}"),
@@ -28,7 +28,7 @@ fn replay(transcript: &str) -> Vec<(String, crate::Report)> {
             }
         }
     }
-    assert_eq!(rig.session.output.warnings, NOTHING);
+    assert_eq!(fixture.session.output.warnings, NOTHING);
     reports
 }
 

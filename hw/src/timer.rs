@@ -1,0 +1,11 @@
+//! A helper for optional deadlines.
+
+use tokio::time::{Instant, sleep_until};
+
+/// Sleeps until the deadline, or for ever if there is none.
+pub(crate) async fn until_deadline(deadline: Option<Instant>) {
+    match deadline {
+        Some(deadline) => sleep_until(deadline).await,
+        None => std::future::pending().await,
+    }
+}

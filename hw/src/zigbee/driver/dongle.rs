@@ -1,0 +1,99 @@
+//! The two implementations of [`Driver`] for a dongle.
+
+use std::future::pending;
+use std::pin::Pin;
+use std::rc::Rc;
+use std::time::Duration;
+
+use tokio::sync::mpsc;
+use tracing::warn;
+
+use super::state::DriverState;
+use super::supervisor::DongleSupervisor;
+use crate::zigbee::control::{self, ControlCall};
+use crate::zigbee::{DongleHandle, DongleSettings};
+use crate::{Driver, Event, Port, Request};
+
+/// The driver of one dongle. It must run in a `LocalSet`, as under actix.
+///
+/// Once it has ended or been dropped, it writes to its folder no more.
+pub struct Dongle {
+    settings: DongleSettings,
+    call_sender: mpsc::Sender<ControlCall>,
+    calls: mpsc::Receiver<ControlCall>,
+}
+
+impl Dongle {
+    /// Nothing is opened before `run`.
+    pub fn new(settings: DongleSettings) -> Self {
+        let (call_sender, calls) = mpsc::channel(16);
+        Self { settings, call_sender, calls }
+    }
+
+    /// A handle for control requests, which are served once the driver runs.
+    pub fn handle(&self) -> DongleHandle {
+        DongleHandle::local(self.call_sender.clone())
+    }
+
+    async fn serve(self, Port { events, mut requests }: Port) {
+        let handle = self.handle();
+        let Self { settings, call_sender, mut calls } = self;
+        // A driver that this one replaces lets go of the port and the socket first.
+        tokio::time::sleep(Duration::from_millis(10)).await;
+        let state = Rc::new(DriverState::new(settings));
+        let supervisor = DongleSupervisor::new(state.clone());
+        let listen = async {
+            if let Err(error) = control::listen(&state.settings, call_sender).await {
+                warn!(port = %state.settings.port, "`pantagruel dongle` cannot reach this site: {error}");
+            }
+            pending().await
+        };
+        let take_requests = async {
+            while let Some(request) = requests.recv().await {
+                match request {
+                    Request::Write(write) => supervisor.write(write),
+                    Request::Watch { device, keys } => supervisor.watch(&device, keys),
+                    Request::Settled => {}
+                    Request::PermitJoin(time, reply_to) => {
+                        let handle = handle.clone();
+                        tokio::task::spawn_local(async move {
+                            reply_to.send(handle.permit_join(time).await.map_err(|error| error.to_string()))
+                        });
+                    }
+                }
+            }
+        };
+        tokio::select! {
+            () = take_requests => {}
+            () = state.events.forward_to(&events) => {}
+            () = supervisor.run(&mut calls) => {}
+            () = state.keep_devices_saved() => {}
+            () = listen => {}
+        }
+        supervisor.stop().await;
+    }
+}
+
+impl Driver for Dongle {
+    fn run(self: Box<Self>, port: Port) -> Pin<Box<dyn Future<Output = ()>>> {
+        Box::pin(self.serve(port))
+    }
+}
+
+/// A driver that only lists the devices that a [`Dongle`] with these settings has stored. It leaves the port
+/// alone, so it can run beside that driver.
+pub struct StoredDevices(pub DongleSettings);
+
+impl Driver for StoredDevices {
+    fn run(self: Box<Self>, mut port: Port) -> Pin<Box<dyn Future<Output = ()>>> {
+        Box::pin(async move {
+            let state = DriverState::new(self.0);
+            let event = match state.load_last_devices() {
+                Ok(()) => Event::Devices(state.devices.describe()),
+                Err(error) => Event::Down { reason: error.to_string(), bars_list: true },
+            };
+            port.events.send(event).await.ok();
+            while port.requests.recv().await.is_some() {}
+        })
+    }
+}

@@ -1,0 +1,165 @@
+//! Turns devices' ZCL frames into reports for the node, and learns from them what each device has.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use tokio::sync::Notify;
+use tokio::time::Instant;
+
+use super::device::{EndpointCluster, ReceivedFrame, ZigbeeDevice};
+use super::state::DriverState;
+use crate::timer::until_deadline;
+use crate::zigbee::clusters::{AttributeValue, AttributeValues, CONSTANTS, extract_attributes};
+use crate::zigbee::record::InterviewState;
+use crate::zigbee::zcl::{attribute, cluster};
+use crate::zigbee::{DecodeError, Ieee};
+use crate::{Event, Freshness, Properties, Report};
+
+const MAX_HELD_FRAMES: usize = 64;
+const OCCUPANCY: &str = "occupancy";
+
+pub(super) struct DeviceReporter {
+    state: Rc<DriverState>,
+    /// When occupancy ends, for each sensor that reports motion but never its end.
+    occupancy_ends: RefCell<BTreeMap<Ieee, Instant>>,
+    occupancy_ends_changed: Notify,
+}
+
+impl DeviceReporter {
+    pub(super) fn new(state: Rc<DriverState>) -> Self {
+        Self { state, occupancy_ends: RefCell::default(), occupancy_ends_changed: Notify::new() }
+    }
+
+    /// Reports a frame's values, or holds it if the device's first interview has not ended.
+    pub(super) fn on_frame(&self, device: &ZigbeeDevice, received: ReceivedFrame) {
+        let attributes = extract_attributes(received.source.cluster, &received.frame);
+        if let Some(error) = attributes.error {
+            self.report_malformed(device, received.source.cluster, error);
+        }
+        self.update_record(device, &received, &attributes);
+        if device.interview_state() == InterviewState::New {
+            let mut held = device.held_frames.borrow_mut();
+            if held.len() == MAX_HELD_FRAMES {
+                held.pop_front();
+            }
+            held.push_back(received);
+        } else {
+            self.report_frame(device, &received, &attributes);
+        }
+        if device.is_report_only() && device.interview_state() != InterviewState::Ready {
+            self.on_interview_ended(device, InterviewState::Ready);
+        }
+    }
+
+    /// Lists the device with its new state, and then reports the frames that were held meanwhile.
+    pub(super) fn on_interview_ended(&self, device: &ZigbeeDevice, state: InterviewState) {
+        self.state.devices.update(device, |record| record.interview_state = state);
+        for held in device.held_frames.take() {
+            self.report_frame(device, &held, &extract_attributes(held.source.cluster, &held.frame));
+        }
+    }
+
+    pub(super) fn report_malformed(&self, device: &ZigbeeDevice, cluster: u16, error: DecodeError) {
+        let reason =
+            format!("a frame from {} for cluster {cluster:#06x} cannot be read: {error}", device.name);
+        self.state.events.push(Event::Malformed { reason });
+    }
+
+    /// Reports the end of occupancy for the sensors that do not. It runs as long as the session.
+    pub(super) async fn run_occupancy_timers(self: Rc<Self>) {
+        // The timers of the last session were lost with it.
+        for device in self.state.devices.all() {
+            self.restart_occupancy_timer(&device);
+        }
+        loop {
+            let next = self.occupancy_ends.borrow().values().min().copied();
+            tokio::select! {
+                () = until_deadline(next) => self.end_occupancies(Instant::now()),
+                () = self.occupancy_ends_changed.notified() => {}
+            }
+        }
+    }
+
+    fn restart_occupancy_timer(&self, device: &ZigbeeDevice) {
+        if let Some(timeout) = device.converter().quirk.occupancy_timeout {
+            self.occupancy_ends.borrow_mut().insert(device.ieee, Instant::now() + timeout);
+            self.occupancy_ends_changed.notify_one();
+        }
+    }
+
+    fn end_occupancies(&self, now: Instant) {
+        let mut ends = self.occupancy_ends.borrow_mut();
+        let due =
+            ends.extract_if(.., |_, end| *end <= now).filter_map(|(ieee, _)| self.state.devices.get(ieee));
+        // A sensor that has left and joined again cannot report before its new interview has ended.
+        for device in due.filter(|device| device.interview_state() != InterviewState::New) {
+            self.report(&device, Properties::from_iter([(OCCUPANCY.into(), false.into())]), Freshness::Live);
+        }
+    }
+
+    /// What a device sends shows what it has, even if it never answers an interview.
+    fn update_record(&self, device: &ZigbeeDevice, received: &ReceivedFrame, attributes: &AttributeValues) {
+        let (devices, EndpointCluster { endpoint, cluster }) = (&self.state.devices, received.source);
+        let converter = device.converter();
+        if converter.is_action(cluster, &received.frame)
+            && !converter.action_clusters.contains(&(endpoint, cluster))
+        {
+            devices.update(device, |record| {
+                record.endpoints.entry(endpoint).or_default().outputs.insert(cluster);
+            });
+        }
+        for &AttributeValue { cluster, id, ref value } in &attributes.values {
+            let is_known = (device.record.borrow().cluster(endpoint, cluster))
+                .is_some_and(|known| known.supported_attributes.contains(&id));
+            if cluster == cluster::BASIC {
+                match (id, value.as_text().filter(|text| !text.is_empty())) {
+                    (attribute::MODEL, text @ Some(_)) => {
+                        devices.update(device, |record| record.model = text)
+                    }
+                    (attribute::MANUFACTURER, text @ Some(_)) => {
+                        devices.update(device, |record| record.vendor = text);
+                    }
+                    _ => {}
+                }
+            } else if CONSTANTS.iter().any(|(of, ids)| *of == cluster && ids.contains(&id)) {
+                let constant = value.number().map(|number| (id, number));
+                devices.update(device, |record| {
+                    record.cluster_mut(endpoint, cluster).constants.extend(constant)
+                });
+            } else if !is_known
+                && value.number().is_some()
+                && device.converter().mappings().any(|it| (it.cluster, it.attribute) == (cluster, id))
+            {
+                devices.update(device, |record| {
+                    record.cluster_mut(endpoint, cluster).supported_attributes.insert(id);
+                });
+            }
+        }
+    }
+
+    fn report_frame(&self, device: &ZigbeeDevice, received: &ReceivedFrame, attributes: &AttributeValues) {
+        let ReceivedFrame { source, ref frame, link_quality, freshness } = *received;
+        let converter = device.converter();
+        let mut properties =
+            converter.to_properties(source.endpoint, attributes, &mut device.composites.borrow_mut());
+        converter.add_action_and_link_quality(
+            &mut properties,
+            source.endpoint,
+            source.cluster,
+            frame,
+            link_quality,
+        );
+        if properties.contains_key(OCCUPANCY) {
+            self.restart_occupancy_timer(device);
+        }
+        if !properties.is_empty() {
+            self.report(device, properties, freshness);
+        }
+    }
+
+    fn report(&self, device: &ZigbeeDevice, properties: Properties, freshness: Freshness) {
+        let report = Report { device: device.id.clone(), properties: properties.into(), freshness };
+        self.state.events.push(Event::Report(report));
+    }
+}

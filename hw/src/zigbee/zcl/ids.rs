@@ -1,0 +1,64 @@
+//! The numbers that ZCL gives to profiles, clusters, attributes and statuses.
+
+/// The profile of every frame we send.
+pub(crate) const HOME_AUTOMATION: u16 = 0x0104;
+
+pub(crate) mod cluster {
+    pub(crate) const BASIC: u16 = 0x0000;
+    pub(crate) const POWER_CONFIGURATION: u16 = 0x0001;
+    pub(crate) const IDENTIFY: u16 = 0x0003;
+    pub(crate) const GROUPS: u16 = 0x0004;
+    pub(crate) const SCENES: u16 = 0x0005;
+    pub(crate) const ON_OFF: u16 = 0x0006;
+    pub(crate) const LEVEL: u16 = 0x0008;
+    pub(crate) const TIME: u16 = 0x000a;
+    pub(crate) const MULTISTATE: u16 = 0x0012;
+    pub(crate) const OTA_UPGRADE: u16 = 0x0019;
+    pub(crate) const POLL_CONTROL: u16 = 0x0020;
+    pub(crate) const DOOR_LOCK: u16 = 0x0101;
+    pub(crate) const WINDOW_COVERING: u16 = 0x0102;
+    pub(crate) const THERMOSTAT: u16 = 0x0201;
+    pub(crate) const FAN: u16 = 0x0202;
+    pub(crate) const COLOR: u16 = 0x0300;
+    pub(crate) const ILLUMINANCE: u16 = 0x0400;
+    pub(crate) const TEMPERATURE: u16 = 0x0402;
+    pub(crate) const PRESSURE: u16 = 0x0403;
+    pub(crate) const HUMIDITY: u16 = 0x0405;
+    pub(crate) const OCCUPANCY: u16 = 0x0406;
+    pub(crate) const IAS_ZONE: u16 = 0x0500;
+    pub(crate) const IAS_ACE: u16 = 0x0501;
+    pub(crate) const METERING: u16 = 0x0702;
+    pub(crate) const ELECTRICAL: u16 = 0x0b04;
+    pub(crate) const TUYA: u16 = 0xef00;
+}
+
+pub(crate) mod attribute {
+    pub(crate) const ZCL_VERSION: u16 = 0x0000;
+    pub(crate) const MANUFACTURER: u16 = 0x0004;
+    pub(crate) const MODEL: u16 = 0x0005;
+    pub(crate) const ZONE_STATE: u16 = 0x0000;
+    pub(crate) const ZONE_TYPE: u16 = 0x0001;
+    pub(crate) const ZONE_STATUS: u16 = 0x0002;
+    pub(crate) const IAS_CIE_ADDRESS: u16 = 0x0010;
+}
+
+pub(crate) mod status {
+    pub(crate) const UNSUPPORTED_COMMAND: u8 = 0x81;
+    pub(crate) const UNSUPPORTED_ATTRIBUTE: u8 = 0x86;
+    pub(crate) const INVALID_VALUE: u8 = 0x87;
+    pub(crate) const UNREPORTABLE: u8 = 0x8c;
+    pub(crate) const INVALID_TYPE: u8 = 0x8d;
+    pub(crate) const NO_IMAGE: u8 = 0x98;
+
+    pub(crate) fn describe(status: u8) -> String {
+        let meaning = match status {
+            0x7e => "not authorised",
+            UNSUPPORTED_COMMAND => "unsupported command",
+            UNSUPPORTED_ATTRIBUTE => "unsupported attribute",
+            INVALID_VALUE => "invalid value",
+            0x88 => "read only",
+            _ => "failure",
+        };
+        format!("{meaning}, status {status:#04x}")
+    }
+}

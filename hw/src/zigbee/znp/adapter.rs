@@ -1,0 +1,134 @@
+//! Starts a Z-Stack dongle, sends through it and lets devices join.
+
+use super::commands::{self as znp, mode, status};
+use super::nv_items::item;
+use super::serial_protocol::{ZnpProtocol, delivery_result};
+use crate::zigbee::DongleError;
+use crate::zigbee::aps::{ApsPacket, BROADCAST_ROUTERS, ENDPOINT, FIRST_BROADCAST, RADIUS, own_endpoint};
+use crate::zigbee::byte_stream::ByteStream;
+use crate::zigbee::ncp::{DeliveryError, NcpClient};
+use crate::zigbee::wire::{Encoding, TrailingBytes, WireMessage};
+
+const ASK_FOR_ACK: u8 = 0x10;
+
+pub(crate) struct ZStackAdapter {
+    pub(crate) ncp: NcpClient,
+    pub(super) version_info: znp::SysVersionResponse,
+    /// How stored structures are laid out.
+    pub(super) layout: Encoding,
+}
+
+impl ZStackAdapter {
+    pub(crate) async fn connect(stream: ByteStream) -> Result<Self, DongleError> {
+        let ncp = NcpClient::start(stream, ZnpProtocol::default(), Encoding::Packed);
+        let version_info = ncp.call(&znp::SysVersion {}).await?;
+        if version_info.product == 0 {
+            return Err(DongleError(
+                "the dongle runs Z-Stack 1.2; flash a Z-Stack 3 coordinator firmware".into(),
+            ));
+        }
+        let layout = match ncp.call(&znp::OsalNvLength { id: item::KEY_AND_COUNTER }).await? {
+            21 => Encoding::Packed,
+            _ => Encoding::Aligned,
+        };
+        Ok(Self { ncp, version_info, layout })
+    }
+
+    pub(crate) fn firmware(&self) -> String {
+        let family = if self.has_tables() { "3.x.0" } else { "3.0.x" };
+        format!("Z-Stack {family}, revision {}", self.version_info.revision.unwrap_or(0))
+    }
+
+    pub(super) fn has_tables(&self) -> bool {
+        self.version_info.product == 1
+    }
+
+    /// The 8-bit CC2530 and CC2531 have room for few frames.
+    pub(crate) fn max_in_flight(&self) -> usize {
+        if self.layout == Encoding::Aligned { 16 } else { 4 }
+    }
+
+    /// Calls a command, and turns any status but success into an error.
+    pub(super) async fn call_checked<T: WireMessage<Reply = u8>>(
+        &self,
+        command: &T,
+    ) -> Result<(), DongleError> {
+        match self.ncp.call(command).await? {
+            0 => Ok(()),
+            status => Err(DongleError::refused(T::NAME, status.into())),
+        }
+    }
+
+    /// Starts the stored network. The reset clears what another program registered.
+    pub(super) async fn run_network(&self) -> Result<(), DongleError> {
+        self.ncp.reset().await?;
+        if self.ncp.call(&znp::UtilGetDeviceInfo {}).await?.state != znp::STATE_COORDINATOR {
+            self.ncp.call(&znp::ZdoStartupFromApp { delay: 100 }).await?;
+            self.ncp.until_running(true).await?;
+        }
+        match self.ncp.call(&znp::AfRegister::from(own_endpoint())).await? {
+            0 | status::DUPLICATE => self.call_checked(&znp::ZdoRegisterCallback { cluster: 0xffff }).await,
+            status => Err(DongleError::refused(znp::AfRegister::NAME, status.into())),
+        }
+    }
+
+    pub(crate) async fn send(&self, address: u16, packet: &ApsPacket) -> Result<(), DeliveryError> {
+        let confirm = self.ncp.expect_confirm(address);
+        let ApsPacket { endpoint, cluster, .. } = *packet;
+        let (tag, radius) = (confirm.tag, RADIUS);
+        let is_broadcast = address >= FIRST_BROADCAST;
+        // Z-Stack confirms neither ZDO requests nor broadcasts reliably.
+        if endpoint == 0 || is_broadcast {
+            let request = znp::AfDataRequestExt {
+                mode: if is_broadcast { mode::BROADCAST } else { mode::UNICAST },
+                address: znp::PaddedAddress(address),
+                source_endpoint: packet.own_endpoint(),
+                data: packet.payload.clone().into(),
+                endpoint,
+                cluster,
+                tag,
+                radius,
+                ..Default::default()
+            };
+            return delivery_result(self.ncp.submit(&request).await?);
+        }
+        let data = packet.payload.clone().into();
+        let request = znp::AfDataRequest {
+            address,
+            endpoint,
+            source_endpoint: ENDPOINT,
+            cluster,
+            tag,
+            options: ASK_FOR_ACK,
+            radius,
+            data,
+        };
+        delivery_result(self.ncp.submit(&request).await?)?;
+        confirm.wait().await
+    }
+
+    pub(crate) async fn discover_route(&self, address: u16) -> Result<(), DongleError> {
+        self.call_checked(&znp::ZdoRouteDiscovery { address, options: 0, radius: RADIUS }).await
+    }
+
+    /// This needs Z-Stack's own command. A plain ZDO broadcast would open the routers, but no key would be
+    /// handed out.
+    pub(crate) async fn permit_join(&self, seconds: u8) -> Result<(), DongleError> {
+        self.call_checked(&znp::ZdoPermitJoinRequest {
+            mode: mode::BROADCAST,
+            to: BROADCAST_ROUTERS,
+            seconds,
+            trust_center: 1,
+        })
+        .await
+    }
+
+    pub(crate) async fn subscribe_to_group(&self, group: u16) -> Result<bool, DongleError> {
+        let endpoint = ENDPOINT;
+        if self.ncp.call(&znp::ZdoFindGroup { endpoint, group }).await?.0 == 0 {
+            return Ok(true);
+        }
+        let name = TrailingBytes(vec![0]);
+        Ok(self.ncp.call(&znp::ZdoAddGroup { endpoint, group, name }).await? == 0)
+    }
+}

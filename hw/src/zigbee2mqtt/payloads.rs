@@ -1,0 +1,103 @@
+//! Reads the payloads of state, availability and `bridge/info` messages.
+
+use serde::Deserialize;
+
+use super::exposes::is_press;
+use crate::Readings;
+
+/// Real state takes a few kilobytes at most.
+const MAX_STATE_BYTES: usize = 1 << 20;
+
+/// What is wrong with a payload, in words that can follow "the message".
+#[derive(Debug, thiserror::Error)]
+pub(super) enum PayloadError {
+    #[error("is longer than {MAX_STATE_BYTES} bytes")]
+    TooLong,
+    #[error("is not JSON ({0})")]
+    NotJson(serde_json::Error),
+    #[error("is not a JSON object")]
+    NotObject,
+    #[error("says neither online nor offline")]
+    NotAvailability,
+    #[error("is unreadable ({0})")]
+    NotInfo(serde_json::Error),
+    #[error("is not a device list ({0})")]
+    NotDeviceList(serde_json::Error),
+}
+
+pub(super) fn parse_state(payload: &[u8]) -> Result<Readings, PayloadError> {
+    if payload.len() > MAX_STATE_BYTES {
+        return Err(PayloadError::TooLong);
+    }
+    // Devices put raw bytes into text properties.
+    let text = str::from_utf8(payload).map_or_else(|_| String::from_utf8_lossy(payload), Into::into);
+    let mut properties: Readings = serde_json::from_str(&text).map_err(|error| match error.classify() {
+        // That error would quote the whole payload.
+        serde_json::error::Category::Data => PayloadError::NotObject,
+        _ => PayloadError::NotJson(error),
+    })?;
+    // The Home Assistant integration follows each press with a blank one.
+    properties.retain(|key, value| {
+        let is_blank = value.is_null() || value.as_str() == Some("");
+        !(is_blank && (is_press(key) || key.starts_with("action_")))
+    });
+    Ok(properties)
+}
+
+/// Reads `{"state":"online"}`, or the bare word of 1.x.
+pub(super) fn parse_online(payload: &[u8]) -> Result<bool, PayloadError> {
+    #[derive(Deserialize)]
+    struct RawAvailability<'a> {
+        state: &'a str,
+    }
+    let word = match serde_json::from_slice(payload) {
+        Ok(RawAvailability { state }) => state.as_bytes(),
+        Err(_) => payload.trim_ascii(),
+    };
+    match word {
+        b"online" => Ok(true),
+        b"offline" => Ok(false),
+        _ => Err(PayloadError::NotAvailability),
+    }
+}
+
+/// The bridge's settings that matter to us.
+pub(super) struct BridgeInfo {
+    /// It does not publish its cached state when it starts.
+    pub(super) sends_no_burst: bool,
+    /// It publishes each property on a topic of its own, and no JSON.
+    pub(super) has_attribute_output: bool,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct RawInfo {
+    config: RawConfig,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct RawConfig {
+    advanced: RawConfigSection,
+    /// Early 1.x has `output` here.
+    experimental: RawConfigSection,
+}
+
+#[derive(Default, Deserialize)]
+struct RawConfigSection {
+    output: Option<String>,
+    cache_state: Option<bool>,
+    cache_state_persistent: Option<bool>,
+    cache_state_send_on_startup: Option<bool>,
+}
+
+pub(super) fn parse_info(payload: &[u8]) -> Result<BridgeInfo, PayloadError> {
+    let RawInfo { config: RawConfig { advanced, experimental } } =
+        serde_json::from_slice(payload).map_err(PayloadError::NotInfo)?;
+    let cache_settings =
+        [advanced.cache_state, advanced.cache_state_persistent, advanced.cache_state_send_on_startup];
+    Ok(BridgeInfo {
+        sends_no_burst: cache_settings.contains(&Some(false)),
+        has_attribute_output: advanced.output.or(experimental.output).as_deref() == Some("attribute"),
+    })
+}

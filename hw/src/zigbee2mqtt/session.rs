@@ -1,0 +1,362 @@
+//! The protocol with one bridge, as a state machine. It does no I/O, and is told the time.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::bridge_status::{BridgeStatus, OutageCause};
+use super::command_queue::{CommandQueue, written};
+use super::device_list::{ListedDevice, parse_list};
+use super::device_table::{BridgeDevice, BridgeDevices};
+use super::freshness::BridgeCache;
+use super::payloads::{PayloadError, parse_info, parse_online};
+use super::permit_join::PendingPermitJoin;
+use super::reads::ReadQueue;
+use super::unlisted::{BridgeMessage, UnlistedMessages};
+use crate::mqtt::{BrokerFault, ConnectionEvent, FaultKind, Publication};
+use crate::{Event, Outcome, Request, Write};
+
+/// If no device list has come this long after connecting, the user is warned.
+const LIST_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// What the session wants done. Its owner empties this after each call.
+#[derive(Default)]
+pub(super) struct SessionOutput {
+    pub(super) events: Vec<Event>,
+    pub(super) warnings: Vec<String>,
+    /// `BridgeSession::listed_devices` should be saved.
+    pub(super) list_changed: bool,
+}
+
+pub(super) struct BridgeSession {
+    pub(super) output: SessionOutput,
+    /// The broker's address, for messages.
+    broker: String,
+    base_topic: String,
+    status: BridgeStatus,
+    bridge_cache: BridgeCache,
+    unlisted: UnlistedMessages,
+    commands: CommandQueue,
+    reads: ReadQueue,
+    devices: BridgeDevices,
+    /// The node has had a device list, even if only a cached one.
+    has_list: bool,
+    list_wait: ListWait,
+    has_attribute_output: bool,
+    permit_join: Option<PendingPermitJoin>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum ListWait {
+    NotConnected,
+    Until(Instant),
+    /// The list came, or we have warned that it did not.
+    Over,
+}
+
+impl BridgeSession {
+    pub(super) fn new(broker: String, base_topic: String) -> Self {
+        Self {
+            output: SessionOutput::default(),
+            broker,
+            commands: CommandQueue::new(format!("{base_topic}/")),
+            base_topic,
+            status: BridgeStatus::default(),
+            bridge_cache: BridgeCache::default(),
+            unlisted: UnlistedMessages::default(),
+            reads: ReadQueue::default(),
+            devices: BridgeDevices::default(),
+            has_list: false,
+            list_wait: ListWait::NotConnected,
+            has_attribute_output: false,
+            permit_join: None,
+        }
+    }
+
+    /// Starts from a list that an earlier run saved.
+    pub(super) fn load_cached_list(&mut self, list: Vec<ListedDevice>) {
+        self.devices.replace(list, false, None);
+        self.publish_list();
+    }
+
+    pub(super) fn listed_devices(&self) -> impl Iterator<Item = &ListedDevice> {
+        self.devices.listed()
+    }
+
+    /// Each of these must be answered, in order, by `ConnectionEvent::Published`, or all by `Lost`.
+    pub(super) fn take_publications(&mut self) -> impl Iterator<Item = Publication> {
+        self.commands.take_ready()
+    }
+
+    /// Whether a command would go out at once.
+    pub(super) fn has_room(&self) -> bool {
+        self.commands.has_room()
+    }
+
+    pub(super) fn on_connection_event(&mut self, event: ConnectionEvent, now: Instant) {
+        match event {
+            ConnectionEvent::Message(message) => {
+                if let Some(topic) = self.strip_base_topic(&message.topic) {
+                    let (payload, retained) = (&*message.payload, message.retained);
+                    self.on_message(BridgeMessage { topic, payload, retained, arrived: now }, now);
+                }
+            }
+            ConnectionEvent::Dropped { topic, count } => {
+                self.output.events.push(Event::Dropped { source: topic, count })
+            }
+            ConnectionEvent::Published(outcome) => {
+                self.commands.on_published(outcome, now, &mut self.output.events)
+            }
+            ConnectionEvent::Connected => {
+                self.status.subscribed(now);
+                if self.list_wait == ListWait::NotConnected {
+                    self.list_wait = ListWait::Until(now + LIST_TIMEOUT);
+                }
+            }
+            ConnectionEvent::Lost(fault) => self.on_connection_lost(fault),
+        }
+    }
+
+    pub(super) fn on_request(&mut self, request: Request, now: Instant) {
+        match request {
+            Request::Write(write) => self.write(write, now),
+            Request::Settled => {}
+            Request::PermitJoin(time, reply_to) if self.can_send() => {
+                self.permit_join = Some(PendingPermitJoin::send(time, reply_to, &mut self.commands));
+            }
+            Request::PermitJoin(_, reply_to) => {
+                drop(reply_to.send(Err("the bridge cannot be reached just now".into())))
+            }
+            Request::Watch { device, keys } => {
+                if let Some(device) = self.devices.with_id(&device) {
+                    device.reads.watched = keys.into();
+                    plan_read(&mut self.reads, device, now);
+                }
+            }
+        }
+    }
+
+    /// When `on_deadline` has something to do. An idle session has no deadline.
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        let list = match self.list_wait {
+            ListWait::Until(at) => Some(at),
+            _ => None,
+        };
+        [self.status.assume_up_at(), self.read_deadline(), list].into_iter().flatten().min()
+    }
+
+    pub(super) fn on_deadline(&mut self, now: Instant) {
+        if self.status.assume_up_at().is_some_and(|at| at <= now) {
+            self.go_up(now);
+        }
+        if self.read_deadline().is_some_and(|at| at <= now) {
+            self.read_next(now);
+        }
+        if matches!(self.list_wait, ListWait::Until(at) if at <= now) {
+            self.list_wait = ListWait::Over;
+            let advice = match self.has_list {
+                true => "using the saved one until zigbee2mqtt restarts",
+                false => "check the base topic, or restart zigbee2mqtt so that it sends one",
+            };
+            self.output.warnings.push(format!(
+                "the broker at {} has no device list under the base topic {:?}; {advice}",
+                self.broker, self.base_topic
+            ));
+        }
+    }
+
+    fn strip_base_topic<'a>(&self, topic: &'a [u8]) -> Option<&'a str> {
+        str::from_utf8(topic.strip_prefix(self.base_topic.as_bytes())?.strip_prefix(b"/")?).ok()
+    }
+
+    /// `now` is later than the message's arrival if it has waited for the device list.
+    fn on_message(&mut self, message: BridgeMessage, now: Instant) {
+        let handled = match message.topic {
+            // A retained message was cleared, which is how a rename begins.
+            topic if message.payload.is_empty() => {
+                if let Some(device) = self.devices.with_name(topic) {
+                    device.is_name_trusted = false;
+                }
+                Ok(())
+            }
+            "bridge/state" => self.on_bridge_state(message),
+            "bridge/devices" => self.on_device_list(message),
+            "bridge/info" => self.on_bridge_info(message),
+            "bridge/response/permit_join" => {
+                self.permit_join = self.permit_join.take().and_then(|it| it.on_response(message.payload));
+                Ok(())
+            }
+            _ => self.on_device_message(message, now),
+        };
+        if let Err(error) = handled {
+            let reason = format!("the message on {}/{} {error}", self.base_topic, message.topic);
+            self.output.events.push(Event::Malformed { reason });
+        }
+    }
+
+    fn on_bridge_state(&mut self, message: BridgeMessage) -> Result<(), PayloadError> {
+        let now = message.arrived;
+        match parse_online(message.payload)? {
+            true if message.retained => self.go_up(now),
+            true => {
+                self.status.bridge_starts(now);
+                self.bridge_cache.start(now, self.devices.iter_mut().map(|device| &mut device.history));
+            }
+            false => {
+                self.bridge_cache.stop();
+                self.go_down(&OutageCause::BridgeOffline);
+            }
+        }
+        Ok(())
+    }
+
+    fn on_bridge_info(&mut self, message: BridgeMessage) -> Result<(), PayloadError> {
+        let info = parse_info(message.payload)?;
+        self.bridge_cache.sends_no_burst = info.sends_no_burst;
+        if info.has_attribute_output && !self.has_attribute_output {
+            self.output.warnings.push(format!(
+                "zigbee2mqtt under {:?} has advanced.output set to \"attribute\", so no device can \
+                 be heard; set it to \"json\" or \"attribute_and_json\"",
+                self.base_topic
+            ));
+        }
+        self.has_attribute_output = info.has_attribute_output;
+        Ok(())
+    }
+
+    fn on_device_list(&mut self, message: BridgeMessage) -> Result<(), PayloadError> {
+        let now = message.arrived;
+        let list = parse_list(message.payload, self.devices.listed()).map_err(PayloadError::NotDeviceList)?;
+        self.list_wait = ListWait::Over;
+        self.output.events.extend(list.entry_errors.into_iter().map(|reason| Event::Malformed { reason }));
+        let awaits_burst = self.bridge_cache.note_list(now);
+        if !self.has_list || !self.devices.listed().eq(&list.listed_devices) {
+            self.output.list_changed = true;
+            self.devices.replace(list.listed_devices, awaits_burst, (!message.retained).then_some(now));
+            self.publish_list();
+            for held in self.unlisted.take(now) {
+                self.on_message(held.message(), now);
+            }
+        }
+        self.devices.iter_mut().for_each(BridgeDevice::trust_name_if_safe);
+        Ok(())
+    }
+
+    fn publish_list(&mut self) {
+        self.has_list = true;
+        self.output.events.push(Event::Devices(self.devices.listed().map(ListedDevice::device).collect()));
+    }
+
+    /// Handles a device's state or availability, among everything else under the base topic.
+    fn on_device_message(&mut self, message: BridgeMessage, now: Instant) -> Result<(), PayloadError> {
+        let topic = message.topic;
+        // The whole topic is looked up first, as a device may be called "door/set".
+        if let Some(device) = self.devices.with_name(topic) {
+            let report = device.on_state(message, &mut self.bridge_cache, now);
+            self.go_up_if_live(message, now);
+            match report? {
+                Some(report) => self.output.events.push(Event::Report(report)),
+                // A device sends its first values while it is interviewed.
+                None => self.unlisted.push(message),
+            }
+        } else if topic.ends_with("/set") || topic.ends_with("/get") {
+            // These are others' commands, and in MQTT 3.1.1 our own.
+        } else if let Some(name) = topic.strip_suffix("/availability") {
+            self.go_up_if_live(message, now);
+            match self.devices.with_name(name) {
+                Some(device) => {
+                    let online = parse_online(message.payload)?;
+                    if std::mem::replace(&mut device.is_offline, !online) && online {
+                        plan_read(&mut self.reads, device, now);
+                    }
+                    self.output.events.push(Event::Availability { device: device.listed.id.clone(), online });
+                }
+                None => self.unlisted.push(message),
+            }
+        } else if message.payload.starts_with(b"{") && !topic.starts_with("bridge/") {
+            self.unlisted.push(message);
+        }
+        Ok(())
+    }
+
+    /// A device's message shows that the bridge is up, unless it was retained or held.
+    fn go_up_if_live(&mut self, message: BridgeMessage, now: Instant) {
+        if self.status.assume_up_at().is_some() && !message.retained && message.arrived == now {
+            self.go_up(now);
+        }
+    }
+
+    fn go_up(&mut self, now: Instant) {
+        if self.status.go_up() {
+            self.output.events.push(Event::Up);
+            self.devices.iter_mut().for_each(|device| plan_read(&mut self.reads, device, now));
+            self.reads.postpone(now);
+        }
+    }
+
+    fn go_down(&mut self, cause: &OutageCause) {
+        if self.status.go_down(cause) {
+            let bars_list =
+                matches!(cause, OutageCause::Broker(fault) if fault.kind == FaultKind::Misconfigured);
+            self.output.events.push(Event::Down { reason: cause.describe(), bars_list });
+        }
+        self.commands.interrupt(&mut self.output.events);
+        self.devices.iter_mut().for_each(|device| device.reads.forget());
+    }
+
+    fn on_connection_lost(&mut self, fault: BrokerFault) {
+        self.go_down(&OutageCause::Broker(fault));
+        self.commands.disconnect();
+        self.unlisted = UnlistedMessages::default();
+        for device in self.devices.iter_mut() {
+            device.history.disconnect();
+            device.is_name_trusted = false;
+        }
+        if self.list_wait != ListWait::Over {
+            self.list_wait = ListWait::NotConnected;
+        }
+    }
+
+    fn write(&mut self, write: Write, now: Instant) {
+        let events = &mut self.output.events;
+        match self.devices.with_id(&write.device) {
+            _ if !self.status.is_up() => events.push(written(write.ticket, Outcome::Interrupted)),
+            Some(device) => {
+                device.reads.note_write();
+                self.commands.set(device.command_target().clone(), write, now, events);
+            }
+            None => {
+                let reason = "zigbee2mqtt no longer lists the device".to_owned();
+                events.push(written(write.ticket, Outcome::Failed(reason)));
+            }
+        }
+    }
+
+    fn can_send(&self) -> bool {
+        self.status.is_up() && self.commands.has_room()
+    }
+
+    fn read_deadline(&self) -> Option<Instant> {
+        let next = self.reads.deadline()?;
+        self.can_send().then(|| self.bridge_cache.burst_end().map_or(next, |end| end.max(next)))
+    }
+
+    fn read_next(&mut self, now: Instant) {
+        while let Some(id) = self.reads.pop(now) {
+            if let Some(device) = self.devices.with_id(&id)
+                && !device.is_offline
+                && let Some(definition) = device.listed.definition()
+                && let Some(keys) = device.reads.next_get(definition, now)
+            {
+                return self.commands.get(&id, &keys);
+            }
+        }
+    }
+}
+
+/// Battery devices are never read, as they sleep.
+fn plan_read(reads: &mut ReadQueue, device: &BridgeDevice, now: Instant) {
+    if device.listed.is_mains_powered && !device.reads.watched.is_empty() {
+        reads.push(&device.listed.id, now);
+    }
+}
