@@ -120,6 +120,7 @@ impl PlainSession<'_> {
                 topic,
                 payload: payload.into(),
                 expires: Some(write.expires),
+                device: None,
             });
         }
     }
