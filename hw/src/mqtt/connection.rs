@@ -9,7 +9,7 @@ use futures_util::StreamExt;
 use tokio::time::{Instant, Sleep, sleep, timeout};
 
 use super::client::{
-    self, ClientEvent, ClientEvents, ConnectOptions, MqttClient, MqttSubscription, MqttVersion,
+    self, ClientEvent, ClientEvents, ConnectOptions, MqttClient, MqttSubscription, MqttVersion, NotQueued,
 };
 use super::event::ConnectionEvent;
 use super::fault::{BrokerFault, FaultKind};
@@ -225,13 +225,12 @@ impl ConnectionAttempt {
             biased;
             () = self.fill_batch() => {
                 let (now, mut batch) = (Instant::now(), std::mem::take(&mut self.batch));
-                let handle = |event| self.handle(event, now, subscription, suspects, events);
-                let handled = batch.drain(..).try_for_each(handle);
+                let handled = batch.drain(..).try_for_each(|it| self.handle(it, now, subscription, suspects, events));
                 self.batch = batch;
                 handled
             }
             () = timer.as_mut(), if is_timed => match self.finished_by_deadline.take() {
-                Some(due) if self.publications.finished() < due => Err(BrokerFault::no_answer()),
+                Some(finished_by_deadline) if self.publications.finished() < finished_by_deadline => Err(BrokerFault::no_answer()),
                 _ => Ok(()),
             },
         }
@@ -280,7 +279,11 @@ impl ConnectionAttempt {
                 if subscription.filters.is_empty() {
                     self.on_subscribed(events);
                 } else {
-                    self.client.subscribe(subscription).map_err(|_| refused())?;
+                    match self.client.subscribe(subscription) {
+                        // The event that says why the connection has ended follows in this batch.
+                        Ok(()) | Err(NotQueued::Ended) => {}
+                        Err(NotQueued::Refused(_)) => return Err(refused()),
+                    }
                 }
             }
             ClientEvent::Subscribed => self.on_subscribed(events),

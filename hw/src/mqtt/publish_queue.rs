@@ -6,7 +6,6 @@ use std::hash::BuildHasher;
 
 use bytes::Bytes;
 use foldhash::HashSet;
-use protocol::Name;
 use rumqttc::QoS;
 use tokio::time::Instant;
 
@@ -21,8 +20,6 @@ pub(crate) struct Publication {
     pub(crate) payload: Bytes,
     /// After this it must not go out.
     pub(crate) expires: Option<Instant>,
-    /// The device that it is for, if its topic may differ when it is sent again.
-    pub(crate) device: Option<Name>,
 }
 
 impl Publication {
@@ -63,8 +60,7 @@ pub(super) struct Suspects(HashSet<u64>);
 
 impl Suspects {
     fn fingerprint(&self, publication: &Publication) -> u64 {
-        let destination = publication.device.as_deref().unwrap_or(&publication.topic);
-        self.0.hasher().hash_one((destination, &publication.payload))
+        self.0.hasher().hash_one((&publication.topic, &publication.payload))
     }
 }
 
@@ -200,8 +196,7 @@ mod tests {
                     pkid,
                     ..rumqttc5::Publish::new("z/é/set", qos, payload.clone(), None)
                 };
-                let publication =
-                    Publication { topic: "z/é/set".into(), payload, expires: None, device: None };
+                let publication = Publication { topic: "z/é/set".into(), payload, expires: None };
                 assert_eq!(publication.packet_size(qos), packet.size(), "{length} bytes at {qos:?}");
             }
         }

@@ -120,7 +120,6 @@ impl PlainSession<'_> {
                 topic,
                 payload: payload.into(),
                 expires: Some(write.expires),
-                device: None,
             });
         }
     }

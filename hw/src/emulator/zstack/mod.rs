@@ -6,5 +6,4 @@ mod nv_memory;
 mod state;
 mod traffic;
 
-pub(super) use nv_memory::Architecture;
 pub(super) use state::ZStackFirmware;

@@ -85,10 +85,14 @@ pub(crate) enum ClientEvent {
 /// and a stream keeps the call in progress.
 pub(crate) type ClientEvents = LocalBoxStream<'static, ClientEvent>;
 
-/// rumqttc would not queue a packet, for this reason.
+/// Why rumqttc would not queue a packet.
 #[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct NotQueued(String);
+pub(crate) enum NotQueued {
+    #[error("the connection has ended")]
+    Ended,
+    #[error("{0}")]
+    Refused(String),
+}
 
 /// Each call only queues a packet, which goes out when the client's events are polled.
 pub(crate) trait MqttClient {
@@ -103,8 +107,4 @@ pub(super) async fn open_socket(address: (String, u16)) -> io::Result<TcpStream>
     // Otherwise the kernel would go on sending old commands after we have given the connection up.
     socket.set_zero_linger()?;
     Ok(socket)
-}
-
-pub(super) fn not_queued(error: impl ToString) -> NotQueued {
-    NotQueued(error.to_string())
 }

@@ -5,6 +5,6 @@ mod v3;
 mod v5;
 mod version;
 
-pub(super) use interface::{BrokerLimits, ClientEvent, ClientEvents, MqttClient};
+pub(super) use interface::{BrokerLimits, ClientEvent, ClientEvents, MqttClient, NotQueued};
 pub(crate) use interface::{ConnectOptions, MAX_IN_FLIGHT, MqttSubscription};
 pub(super) use version::{MqttVersion, open};

@@ -3,13 +3,14 @@
 use bytes::Bytes;
 use futures_util::stream::{self, StreamExt};
 use rumqttc::{
-    AsyncClient, ConnectReturnCode, ConnectionError, Event, MqttOptions, Outgoing, Packet, PublishOptions,
-    QoS, StateError, SubscribeFilter, SubscribeReasonCode, TlsConfiguration, TlsError, Transport, mqttbytes,
+    AsyncClient, ClientError, ConnectReturnCode, ConnectionError, Event, MqttOptions, Outgoing, Packet,
+    PublishOptions, QoS, StateError, SubscribeFilter, SubscribeReasonCode, TlsConfiguration, TlsError,
+    Transport, mqttbytes,
 };
 
 use super::interface::{
     BrokerLimits, ClientEvent, ClientEvents, ConnectOptions, KEEP_ALIVE_SECONDS, MAX_IN_FLIGHT, MAX_PACKET,
-    MqttClient, MqttSubscription, NotQueued, READ_BATCH, WRITE_BATCH, not_queued, open_socket,
+    MqttClient, MqttSubscription, NotQueued, READ_BATCH, WRITE_BATCH, open_socket,
 };
 use crate::Outcome;
 use crate::mqtt::event::MqttMessage;
@@ -57,6 +58,13 @@ impl MqttClient for AsyncClient {
 
     fn disconnect(&self) -> Result<(), NotQueued> {
         self.try_disconnect().map_err(not_queued)
+    }
+}
+
+fn not_queued(error: ClientError) -> NotQueued {
+    match error {
+        ClientError::RequestChannelDisconnected(_) => NotQueued::Ended,
+        other => NotQueued::Refused(other.to_string()),
     }
 }
 

@@ -3,15 +3,15 @@
 use bytes::Bytes;
 use futures_util::stream::{self, StreamExt};
 use rumqttc5::{
-    AsyncClient, ConnAck, ConnectionError, DisconnectReasonCode, Event, MqttOptions, Outgoing, Packet,
-    PubAck, PubAckReason, PublishOptions, QoS, StateError, SubscribeFilter, SubscribeReasonCode, Transport,
-    mqttbytes,
+    AsyncClient, ClientError, ConnAck, ConnectionError, DisconnectReasonCode, Event, MqttOptions, Outgoing,
+    Packet, PubAck, PubAckReason, PublishOptions, QoS, StateError, SubscribeFilter, SubscribeReasonCode,
+    Transport, mqttbytes,
 };
 use text::printable;
 
 use super::interface::{
     BrokerLimits, ClientEvent, ClientEvents, ConnectOptions, KEEP_ALIVE_SECONDS, MAX_IN_FLIGHT, MAX_PACKET,
-    MqttClient, MqttSubscription, NotQueued, READ_BATCH, WRITE_BATCH, not_queued, open_socket,
+    MqttClient, MqttSubscription, NotQueued, READ_BATCH, WRITE_BATCH, open_socket,
 };
 use crate::Outcome;
 use crate::mqtt::event::MqttMessage;
@@ -63,6 +63,13 @@ impl MqttClient for AsyncClient {
 
     fn disconnect(&self) -> Result<(), NotQueued> {
         self.try_disconnect().map_err(not_queued)
+    }
+}
+
+fn not_queued(error: ClientError) -> NotQueued {
+    match error {
+        ClientError::RequestChannelDisconnected(_) => NotQueued::Ended,
+        other => NotQueued::Refused(other.to_string()),
     }
 }
 
