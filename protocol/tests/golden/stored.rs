@@ -1,0 +1,124 @@
+//! Samples of the stored types.
+
+use protocol::frozen::{Outcome, Value};
+use protocol::stored::{
+    ClockAnchor, Cursor, Entity, EntityRedefinition, Input, IssuedCommand, LogEntry, Rebuild, Receipt,
+    Record, Section, SegmentHeader, Snapshot, SnapshotCore, SnapshotMarker, Tick, TickResult, Wait,
+    WaitSubject,
+};
+
+use crate::Golden;
+use crate::shared::{self, arrival, change, setter, source};
+
+const CURSOR: Cursor = Cursor { incarnation: 7, number: 8 };
+const MARKER: SnapshotMarker = SnapshotMarker { sequence: 9, at: 10, unix_ms: 11 };
+
+fn anchor() -> ClockAnchor {
+    ClockAnchor { site_time: 1, unix_ms: 2, boot: Some(("boot".into(), 3)), is_trusted: false }
+}
+
+fn tick() -> Tick {
+    Tick { number: 2, results: vec![TickResult::Overrun { rule: "big".into() }] }
+}
+
+fn redefinition() -> EntityRedefinition {
+    EntityRedefinition { formerly: "old".into(), entity: "new".into(), interfaces: vec!["Light".into()] }
+}
+
+fn entity() -> Entity {
+    Entity {
+        name: "lamp".into(),
+        interfaces: vec!["Light".into()],
+        values: vec![("on".into(), Value::Boolean(true))],
+    }
+}
+
+fn wait() -> Wait {
+    Wait { rule: 1, test: 2, subject: WaitSubject::Entity("hall".into()), since: 3 }
+}
+
+fn command() -> IssuedCommand {
+    IssuedCommand { at: 4, entity: "lamp".into(), action: "dim".into(), arguments: vec![Value::Integer(50)] }
+}
+
+fn core() -> SnapshotCore {
+    SnapshotCore {
+        sources: vec![source()],
+        at: 5,
+        entities: vec![entity()],
+        waits: vec![wait()],
+        owners: vec![("lamp".into(), "floor1".into())],
+        next_command: 7,
+        unfinished: vec![(6, command())],
+        anchor: Some(anchor()),
+        cursors: vec![("floor1".into(), CURSOR)],
+    }
+}
+
+fn snapshot() -> Snapshot {
+    Snapshot { core: core(), sections: vec![Section::Fingerprints(vec!["print".into()])] }
+}
+
+#[test]
+fn every_stored_variant_has_its_golden_bytes() {
+    let mut golden = Golden::new(include_str!("stored.txt"));
+    shared::check(&mut golden);
+    let input = || Some(Input::Set(vec![change()]));
+    golden.check(&[
+        Record::RoundWithoutTicks { at: 1000, input: input(), first_command: 5 },
+        Record::Receipt { at: 1, command: 5, outcome: Outcome::Expired },
+        Record::Ownership { node: Some("floor1".into()), entities: vec!["lamp".into()] },
+        Record::Rebuilt { at: 1, rebuild: Rebuild::Program(vec![source()]) },
+        Record::ClockAnchor(anchor()),
+        Record::Resumed { at: 1 },
+        Record::Cursor { node: "floor1".into(), cursor: CURSOR },
+        Record::Round { at: 1000, input: input(), first_command: 5, ticks: vec![tick()] },
+        Record::Setters(vec![("house".into(), vec![setter()])]),
+    ]);
+    golden.check(&[
+        Input::Set(vec![change()]),
+        Input::Baseline(vec![change()]),
+        Input::Join(vec![arrival()]),
+        Input::Leave(vec!["lamp".into()]),
+    ]);
+    golden.check(&[tick()]);
+    golden.check(&[
+        TickResult::Action {
+            rule: "r".into(),
+            entity: "lamp".into(),
+            action: "dim".into(),
+            arguments: vec![Value::Integer(50)],
+        },
+        TickResult::Conflict {
+            entity: "lamp".into(),
+            action: "dim".into(),
+            rules: vec!["r".into(), "s".into()],
+        },
+        TickResult::Overrun { rule: "r".into() },
+        TickResult::Violation { property: "p".into(), entities: vec!["lamp".into()] },
+    ]);
+    golden.check(&[Rebuild::Program(vec![source()]), Rebuild::Entities(vec![redefinition()])]);
+    golden.check(&[redefinition()]);
+    golden.check(&[anchor()]);
+    golden.check(&[CURSOR]);
+    golden.check(&[snapshot()]);
+    golden.check(&[core()]);
+    golden.check(&[
+        Section::Fingerprints(vec!["print".into()]),
+        Section::Setters(vec![("house".into(), vec![setter()])]),
+    ]);
+    golden.check(&[entity()]);
+    golden.check(&[wait()]);
+    golden.check(&[wait().subject, WaitSubject::Group(Some(Value::Integer(4)))]);
+    golden.check(&[command()]);
+    golden.check(&[SegmentHeader { at: 1, unix_ms: 2 }]);
+    golden.check(&[
+        LogEntry::Records(vec![Record::Resumed { at: 1 }]),
+        LogEntry::SnapshotCore(Box::new(core())),
+        LogEntry::SnapshotMarker(MARKER),
+        LogEntry::Snapshot(Box::new(snapshot())),
+    ]);
+    golden.check(&[MARKER]);
+    golden.check(&[Receipt { log_id: 3, command: 5, outcome: Outcome::Done }]);
+    golden.finish(&["frozen", "stored"]);
+}
