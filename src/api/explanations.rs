@@ -253,13 +253,8 @@ impl From<explain::ExplainedAction> for ExplainedAction {
     fn from(step: explain::ExplainedAction) -> Self {
         let receipt = step.receipt.map(|receipt| Receipt {
             after_ms: receipt.after_ms,
-            outcome: match receipt.outcome {
-                "done" => Outcome::Done,
-                "superseded" => Outcome::Superseded,
-                "expired" => Outcome::Expired,
-                _ => Outcome::Failed,
-            },
-            reason: receipt.reason,
+            outcome: (&receipt.outcome).into(),
+            reason: if let protocol::Outcome::Failed(reason) = receipt.outcome { Some(reason) } else { None },
         });
         Self {
             tick: step.tick,

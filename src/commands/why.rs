@@ -7,7 +7,7 @@ use coordinator::explain::{self, Cause, CauseKind, ExplainedAction, Moment};
 use jiff::tz::TimeZone;
 use lang::duration;
 use lang::engine::{Explanation, Part};
-use protocol::Name;
+use protocol::{Name, Outcome};
 use text::printable;
 
 use super::time;
@@ -102,13 +102,13 @@ fn why(why: &explain::Why) -> Vec<String> {
 
 fn describe_outcome(step: &ExplainedAction) -> String {
     let Some(receipt) = &step.receipt else { return "not confirmed yet".into() };
-    let outcome = match receipt.outcome {
-        "done" => "confirmed",
-        "superseded" => "replaced by a newer one",
-        other => other,
-    };
-    let reason = receipt.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
-    format!("{outcome} after {}ms{reason}", receipt.after_ms)
+    let after = receipt.after_ms;
+    match &receipt.outcome {
+        Outcome::Done => format!("confirmed after {after}ms"),
+        Outcome::Superseded => format!("replaced by a newer one after {after}ms"),
+        Outcome::Expired => format!("expired after {after}ms"),
+        Outcome::Failed(reason) => format!("failed after {after}ms: {reason}"),
+    }
 }
 
 fn why_not(answer: &explain::WhyNot) -> Vec<String> {

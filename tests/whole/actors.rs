@@ -28,7 +28,7 @@ use transport::channel::{self, CommandEnvelope, CommandSender};
 type Writes = BTreeMap<Name, Vec<(Millis, Json)>>;
 
 /// Hands its port to the test.
-struct ScriptedDriver(oneshot::Sender<Port>);
+pub(crate) struct ScriptedDriver(pub oneshot::Sender<Port>);
 
 impl Driver for ScriptedDriver {
     fn run(self: Box<Self>, port: Port) -> Pin<Box<dyn Future<Output = ()>>> {

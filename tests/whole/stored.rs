@@ -1,27 +1,23 @@
 //! State folders as released versions left them. Never write a fixture anew: add one for each format.
 
 use std::fs;
-use std::process::Command;
 
-use serde_json::json;
+use coordinator::journal::{DiskJournal, Journal, Retention, StateFolder};
+use serde_json::{Value as Json, json};
 
 use crate::dongle::emulate::listening;
 use crate::support::devices::off;
-use crate::support::{Bridge, Folder, Mosquitto, json_lines, project};
+use crate::support::{Bridge, Folder, Mosquitto, json_lines};
 
-fn copy_of(fixture: &str) -> Folder {
-    let folder = Folder::new();
-    let source = project("tests/fixtures").join(fixture).join(".");
-    assert!(Command::new("cp").arg("-R").arg(source).arg(folder.path("")).status().unwrap().success());
-    folder
+fn format_1_history(folder: &Folder) -> Vec<Json> {
+    let arguments = ["replay", "site.toml", "--since", "2026-12-01T00:00:00Z", "--format", "json"];
+    let rows = json_lines(&folder.pantagruel(&arguments).succeeded());
+    rows.iter().map(|row| json!([row["time"], row["rule"], row["entity"], row["args"][0]])).collect()
 }
 
 #[test]
 fn the_history_of_format_1_replays() {
-    let arguments = ["replay", "site.toml", "--since", "2026-12-01T00:00:00Z", "--format", "json"];
-    let rows = json_lines(&copy_of("state-1").pantagruel(&arguments).succeeded());
-    let rows: Vec<_> =
-        rows.iter().map(|row| json!([row["time"], row["rule"], row["entity"], row["args"][0]])).collect();
+    let rows = format_1_history(&Folder::copy_of("state-1"));
     let expected = json!([
         ["2026-12-20T10:16:53.741Z", "visit", "house", 1],
         ["2026-12-20T10:16:53.741Z", "visit", "house", "home"],
@@ -37,7 +33,7 @@ fn the_history_of_format_1_replays() {
 #[test]
 #[ignore = "needs mosquitto; run tests/run"]
 fn a_site_goes_on_from_format_1_with_its_devices_variables_waits_and_network() {
-    let (folder, broker) = (copy_of("state-1"), Mosquitto::open());
+    let (folder, broker) = (Folder::copy_of("state-1"), Mosquitto::open());
     let (_emulator, dongle) = listening(&folder, "zstack");
     let site = folder.read("site.toml").replace("tcp://127.0.0.1:16638", &dongle);
     folder.write("site.toml", site.replace("mqtt://127.0.0.1:18830", &broker.url()));
@@ -56,8 +52,51 @@ fn a_site_goes_on_from_format_1_with_its_devices_variables_waits_and_network() {
     bridge.expect(&[("0x0000000000000001", off())]);
     site.stop();
 
-    let past = folder.latest_state();
-    assert_eq!(past.world().next_deadline(), Some(8_127 + 36_500 * 86_400_000));
-    assert_eq!(past.world().value("0x0000000000000002", "available"), Some(&false.into()));
-    assert_eq!(past.world().value("0x0250470000000001", "occupancy"), Some(&true.into()));
+    let state = folder.latest_state();
+    assert_eq!(folder.read("state/format"), "pantagruel state format 2\n");
+    assert_eq!(format_1_history(&folder)[..7], format_1_history(&Folder::copy_of("state-1")));
+    assert_eq!(state.world().next_deadline(), Some(8_127 + 36_500 * 86_400_000));
+    assert_eq!(state.world().value("0x0000000000000002", "available"), Some(&false.into()));
+    assert_eq!(state.world().value("0x0250470000000001", "occupancy"), Some(&true.into()));
+}
+
+#[test]
+fn a_folder_of_format_2_replays_and_goes_on() {
+    let folder = Folder::copy_of("state-2");
+    assert_eq!(notifications(&folder), ["start 11", "start 12"]);
+    let deadline = folder.latest_state().world().next_deadline();
+    let site = folder.start();
+    site.wait_for("log: start 13");
+    site.stop();
+    assert_eq!(notifications(&folder), ["start 11", "start 12", "start 13"]);
+    assert!(deadline.is_some() && folder.latest_state().world().next_deadline() == deadline);
+}
+
+#[test]
+fn a_stored_program_that_no_longer_compiles_costs_a_warning() {
+    let folder = Folder::copy_of("state-2");
+    let state = folder.latest_state();
+    let (mut snapshot, retention) = (state.snapshot(), Retention { age: u64::MAX, bytes: u64::MAX });
+    snapshot.sources[0].text.push_str("syntax of an earlier release");
+    let (lock, commands) =
+        (StateFolder::lock(&folder.path("state")).unwrap(), transport::channel::pair().1.commands);
+    DiskJournal::open(lock, retention, commands, state.world().program()).unwrap().0.close(snapshot);
+
+    let warning = "the journal holds a program that this version cannot compile";
+    assert!(folder.pantagruel(&["replay", "site.toml"]).log.contains(warning));
+    let site = folder.start();
+    site.wait_for(warning);
+    site.wait_for("log: start 13");
+    site.stop();
+    assert_eq!(folder.latest_state().world().next_deadline(), state.world().next_deadline());
+    assert_eq!(notifications(&folder), ["start 11", "start 12", "start 13"]);
+}
+
+/// Gives the text of each notification that `replay` shows.
+pub(crate) fn notifications(folder: &Folder) -> Vec<String> {
+    let rows = json_lines(&folder.pantagruel(&["replay", "site.toml", "--format", "json"]).succeeded());
+    rows.iter()
+        .filter(|row| row["action"] == "notify")
+        .map(|row| row["args"][0].as_str().unwrap().into())
+        .collect()
 }

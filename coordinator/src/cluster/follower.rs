@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use lang::Program;
+use tracing::info;
 
 use super::error::LogError;
 use super::log::Log;
@@ -35,6 +36,9 @@ impl Follower {
         let apply = |entry| {
             match (entry, &mut self.state) {
                 (JournalEntry::Snapshot(snapshot), state) => {
+                    if matches!(state, Followed::LostAt(_)) {
+                        info!("a new snapshot has replaced what was damaged in the log");
+                    }
                     *state = Followed::Site(Box::new(Replayer::restore(*snapshot, self.fallback.clone())))
                 }
                 (JournalEntry::Record(record), Followed::Site(replayer)) => drop(replayer.apply(&record)),

@@ -3,7 +3,6 @@
 use lang::engine::{Difference, World};
 use lang::trace::to_json;
 use protocol::{Input, Millis, Name};
-use serde::Serialize;
 use serde_json::Value as Json;
 
 use crate::replayer::Replayer;
@@ -11,7 +10,7 @@ use crate::replayer::Replayer;
 const MAX_LISTED_CHANGES: usize = 12;
 
 /// A time on both clocks.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Moment {
     /// The time on the site's clock.
     pub at: Millis,
@@ -20,7 +19,7 @@ pub struct Moment {
 }
 
 /// What began a round.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Cause {
     /// The kind of its input.
     pub kind: CauseKind,
@@ -31,8 +30,7 @@ pub struct Cause {
 }
 
 /// The kind of an [`Input`], or the lack of one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CauseKind {
     /// Members changed.
     Set,
@@ -47,7 +45,7 @@ pub enum CauseKind {
 }
 
 /// One thing that an input changed.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct ExplainedChange {
     /// The entity that changed.
     pub entity: Name,

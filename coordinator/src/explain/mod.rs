@@ -3,8 +3,7 @@
 //! An [`Explainer`] is fed the journal's entries in order. It replays them once, cheaply, to find the round in
 //! question, and then replays that round's segment again and inspects the round.
 //!
-//! The answers are the JSON output of `why` and `why-not`, so their keys cannot change. In them an entity has the
-//! name that people know it by.
+//! In the answers, an entity has the name that people know it by.
 
 mod cause;
 mod explainer;

@@ -7,7 +7,6 @@ use lang::engine::{Engine, Explanation};
 use lang::trace::to_json;
 use lang::{Action, Program, Tick};
 use protocol::{CommandId, Input, Millis, Name, Outcome};
-use serde::Serialize;
 use serde_json::Value as Json;
 
 use super::cause::{Cause, Moment};
@@ -21,12 +20,11 @@ use crate::replayer::Replayed;
 const EFFECT_TIME: Millis = 2000;
 
 /// The last round that gave an entity a command.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Why {
     /// The entity that was asked about.
     pub entity: Name,
     /// When the round began.
-    #[serde(flatten)]
     pub moment: Moment,
     /// A command that the reporting entity was given just before, which may have caused its report.
     pub earlier: Option<EarlierCommand>,
@@ -37,7 +35,7 @@ pub struct Why {
 }
 
 /// A command of an earlier round.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct EarlierCommand {
     /// How long before the explained round it was given.
     pub before_ms: Millis,
@@ -50,7 +48,7 @@ pub struct EarlierCommand {
 }
 
 /// One action of the explained round.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct ExplainedAction {
     /// The number of its tick.
     pub tick: u32,
@@ -66,7 +64,6 @@ pub struct ExplainedAction {
     pub call: String,
     /// How the rule came to it. It is `None` if the rule has too many bindings to find the one, or if this version
     /// does not give the stored round again.
-    #[serde(rename = "account")]
     pub explanation: Option<Explanation>,
     /// The rules that took part in a conflict that it won, if there was one.
     pub conflict: Vec<Name>,
@@ -76,15 +73,13 @@ pub struct ExplainedAction {
     pub receipt: Option<ExplainedReceipt>,
 }
 
-/// How a command ended.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+/// The end of a command.
+#[derive(Clone, Debug, PartialEq)]
 pub struct ExplainedReceipt {
     /// How long after its round it ended.
     pub after_ms: Millis,
-    /// `done`, `superseded`, `expired` or `failed`.
-    pub outcome: &'static str,
-    /// Why it failed, if it did.
-    pub reason: Option<String>,
+    /// How it ended.
+    pub outcome: Outcome,
 }
 
 /// Finds a [`Why`].
@@ -241,12 +236,9 @@ impl FoundRound {
         entity: Name,
         explanation: Option<Explanation>,
     ) -> ExplainedAction {
-        let receipt =
-            self.receipts.get(&command).and_then(Option::as_ref).map(|(at, outcome)| ExplainedReceipt {
-                after_ms: at.saturating_sub(tick.at),
-                outcome: outcome.word(),
-                reason: if let Outcome::Failed(reason) = outcome { Some(reason.clone()) } else { None },
-            });
+        let receipt = self.receipts.get(&command).and_then(Option::as_ref).map(|(at, outcome)| {
+            ExplainedReceipt { after_ms: at.saturating_sub(tick.at), outcome: outcome.clone() }
+        });
         let conflict = tick
             .conflicts
             .iter()

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use lang::engine::{Engine, Explanation, Response, World, WorldSnapshot};
 use lang::{Conflict, Program, Tick, spelling};
 use protocol::{Millis, Name};
-use serde::Serialize;
 
 use super::cause::{Cause, Moment};
 use super::explainer::{ExplainError, Explainer};
@@ -14,14 +13,13 @@ use crate::journal::JournalEntry;
 use crate::record::Record;
 
 /// What a rule last did, what it last missed, and what it waits for now.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct WhyNot {
     /// The rule that was asked about.
     pub rule: Name,
     /// The entity that the question was narrowed to.
     pub entity: Option<Name>,
     /// The time that was asked about.
-    #[serde(flatten)]
     pub moment: Moment,
     /// When the rule last acted, in the history that was read.
     pub acted: Option<Moment>,
@@ -32,17 +30,15 @@ pub struct WhyNot {
 }
 
 /// A tick in which a rule was woken and did nothing.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Miss {
     /// When the tick's round began.
-    #[serde(flatten)]
     pub moment: Moment,
     /// What began that round.
     pub cause: Cause,
     /// The tick's number in the round.
     pub tick: u32,
     /// How the rule's tests stood.
-    #[serde(rename = "account")]
     pub explanation: Explanation,
     /// The rule that won a conflict against it.
     pub lost_to: Option<Name>,

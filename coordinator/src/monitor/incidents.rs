@@ -72,6 +72,6 @@ impl Incidents {
         let earlier = self.0.iter().position(|incident| incident.kind == kind);
         let count = earlier.and_then(|place| self.0.remove(place)).map_or(0, |incident| incident.count);
         self.0.truncate(MAX_INCIDENTS - 1);
-        self.0.push_front(Incident { kind: kind, count: count + 1, unix_ms });
+        self.0.push_front(Incident { kind, count: count + 1, unix_ms });
     }
 }

@@ -83,7 +83,11 @@ fn a_round_that_the_engine_would_now_decide_otherwise_keeps_its_commands_and_rec
     assert_eq!(latest(folder.path()).unfinished_commands(), 1);
     let why = explain(folder.path(), WhyExplainer::new("lamp".into(), i64::MAX, None, program()));
     let steps = why.steps.iter().map(|step| {
-        (step.call.as_str(), step.receipt.as_ref().map(|receipt| receipt.outcome), step.explanation.is_some())
+        (
+            step.call.as_str(),
+            step.receipt.as_ref().map(|receipt| receipt.outcome.word()),
+            step.explanation.is_some(),
+        )
     });
     assert_eq!(steps.collect::<Vec<_>>(), [("dim(7)", None, false), ("dim(8)", Some("expired"), false)]);
 }

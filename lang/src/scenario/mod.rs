@@ -25,7 +25,7 @@ pub struct Scenario {
 pub struct Step {
     /// Where the step stands in the file.
     pub span: Span,
-    /// What happens.
+    /// What happens in the step. The field keeps this name because earlier releases made it public.
     pub deed: StepKind,
     /// Everything that must come of it, in any order. With `None`, any actions may.
     pub outcomes: Option<Vec<Outcome>>,

@@ -27,11 +27,11 @@ fn numbers_are_clamped_to_the_devices_range_and_nothing_is_retained() {
 fn a_command_waits_for_the_bridge_and_only_the_latest_goes_out() {
     let building = Building::with(&house(), RULES, "");
     let _site = building.run();
-    building.set_bridge_state("offline");
+    building.bridge_goes("offline");
     building.bridge.report("button", press("on"));
     building.bridge.report("button", press("off"));
     assert_eq!(building.notes(), ["button on", "button off"]);
-    building.set_bridge_state("online");
+    building.bridge_goes("online");
     building.bridge.expect(&[("lamp", off())]);
 }
 
@@ -40,10 +40,10 @@ fn a_command_waits_for_the_bridge_and_only_the_latest_goes_out() {
 fn a_command_expires_rather_than_go_out_late() {
     let building = Building::with(&house(), RULES, "command_expiry = \"2s\"");
     let site = building.run();
-    building.set_bridge_state("offline");
+    building.bridge_goes("offline");
     building.bridge.report("plug", json!({ "power": 60 }));
     site.wait_for("lamp: `dim` was not carried out: it expired");
-    building.set_bridge_state("online");
+    building.bridge_goes("online");
     building.bridge.report("button", press("on"));
     building.bridge.expect(&[("lamp", on())]);
 }

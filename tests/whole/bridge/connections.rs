@@ -110,7 +110,7 @@ fn a_site_signs_in_over_tls_and_says_what_is_wrong_when_it_cannot() {
         let site = start(ca, password);
         site.wait_for(words);
         assert!(!site.stop().contains(password));
-        // Waiting would not help, so it fails before the timeout.
+        // Waiting would not mend it, so the timeout is not sat out.
         let log = folder.pantagruel(&["devices", "site.toml", "--timeout", "1h"]).refused();
         assert!(log.contains(words), "{log}");
     }

@@ -13,8 +13,8 @@ use serde_json::{Value as Json, json};
 use crate::support::devices::{binary, device, light, motion, numeric};
 use crate::support::{Bridge, Folder, Mosquitto, Process};
 
-/// Every rule writes a note to a witness device behind a second bridge, so the tests can read the firings in
-/// order, also while the first bridge is down.
+/// Every firing leaves a note with one device behind a second bridge, so that they
+/// can be read in order, also while the first bridge is down.
 const PROGRAM: &str = r#"
 interface Witness { cumulative action note(String) }
 interface Button { momentary event action : String }
@@ -67,8 +67,7 @@ fn plug(serial: u32, name: &str) -> Json {
     device(serial, name, json!([switch, numeric("power", 1, 0, 4000)]))
 }
 
-/// A button whose press takes the same path as every other message, so its note shows that all earlier ones
-/// have come.
+/// A press of it goes the same way as every other message, and so marks their end.
 fn marker() -> Json {
     button(0xfff1, "marker")
 }
@@ -107,7 +106,7 @@ impl Building {
         Self::with(devices, "", "")
     }
 
-    /// A building with more rules, and more keys in the first bridge's table.
+    /// With more rules, and more keys for the first bridge's table.
     fn with(devices: &[Json], rules: &str, keys: &str) -> Self {
         let broker = Mosquitto::open();
         let second = format!("[[zigbee2mqtt]]\nurl = \"{}\"\nbase_topic = \"annex/z2m\"", broker.url());
@@ -135,7 +134,7 @@ impl Building {
         (self.bridge, self.witness) = (Bridge::connect(&self.broker, "zigbee2mqtt"), witness(&self.broker));
     }
 
-    fn set_bridge_state(&self, state: &str) {
+    fn bridge_goes(&self, state: &str) {
         self.bridge.retain("bridge/state", json!({ "state": state }));
     }
 
@@ -147,7 +146,7 @@ impl Building {
     /// All the notes that the messages so far have caused.
     #[track_caller]
     fn notes(&self) -> Vec<String> {
-        // Markers are numbered, as one that was unacknowledged when a broker died is sent again.
+        // Numbered, as one that was unconfirmed when a broker died comes again.
         let number = self.markers.replace(self.markers.get() + 1);
         self.bridge.report("marker", press(&format!("end {number}")));
         let notes = std::iter::repeat_with(|| self.note());

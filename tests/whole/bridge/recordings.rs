@@ -34,8 +34,8 @@ fn the_transcript_gives_no_false_firing_and_loses_no_press() {
     for rows in json_lines(&transcript).chunk_by(|one, next| one["step"] == next["step"]) {
         let step = rows[0]["step"].as_str().unwrap();
         if rows[0]["from"] == "broker-replay" {
-            // The site is restarted to play the late subscriber. That is left out after the bridge's crash,
-            // as only the process that saw the newer values knows which cached ones are stale.
+            // The late subscriber is the site, started again. Not after the bridge's crash, though:
+            // which cached values are behind is known only to the process that saw it.
             if !step.contains("broker restart") {
                 assert!(site.stop().contains(" 0 malformed"));
                 site = building.run();
@@ -48,7 +48,7 @@ fn the_transcript_gives_no_false_firing_and_loses_no_press() {
             }
             rows.iter().for_each(|row| play(&mut building.bridge, row));
         }
-        // This needs a note of its own, as the last one may be sent twice when the broker goes.
+        // A note of its own, as the last may be sent twice when the broker goes.
         building.bridge.report("marker", press(step));
         let heard =
             std::iter::repeat_with(|| building.note()).take_while(|note| *note != format!("marker {step}"));

@@ -10,8 +10,8 @@ fn a_bridge_restart_fires_nothing_even_when_its_cache_is_behind() {
     let _site = building.run();
     building.bridge.report("door", json!({ "contact": false, "linkquality": 75 }));
     for cached in [contact(false), contact(true)] {
-        building.set_bridge_state("offline");
-        building.set_bridge_state("online");
+        building.bridge_goes("offline");
+        building.bridge_goes("online");
         building.bridge.report("door", cached);
         building.bridge.report("plug", json!({ "state": "ON" }));
     }
@@ -71,7 +71,7 @@ fn availability_is_its_own_event_and_coming_back_changes_nothing_else() {
     building.bridge.retain("plug/availability", json!({ "state": "online" }));
     building.bridge.report("plug", json!({ "state": "ON" }));
     assert_eq!(building.notes(), ["plug on", "gone"]);
-    building.set_bridge_state("offline");
+    building.bridge_goes("offline");
     assert_eq!(building.notes(), ["gone"], "a device is no more available than its bridge");
 }
 
@@ -107,8 +107,8 @@ fn stuck_occupancy_fires_once_and_a_rule_can_put_a_limit_on_it() {
     let building = Building::with(&house(), rule, "");
     let _site = building.run();
     building.bridge.report("motion", occupied(true));
-    building.set_bridge_state("offline");
-    building.set_bridge_state("online");
+    building.bridge_goes("offline");
+    building.bridge_goes("online");
     building.bridge.report("motion", occupied(true));
     building.bridge.report("motion", json!({ "occupancy": true, "battery": 97 }));
     assert_eq!([building.note(), building.note()], ["motion busy", "stuck"]);

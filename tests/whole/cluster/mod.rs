@@ -1,11 +1,16 @@
 //! Nodes and coordinators as separate processes, on real NATS servers.
 
 mod access;
+mod campus;
+mod damage;
 mod faults;
 mod floors;
 mod observed;
 mod proxy;
 mod servers;
+mod stored;
+mod upgrade;
+mod variables;
 
 use serde_json::Value as Json;
 use transport::cluster::{ClusterSettings, Credentials, Nats};

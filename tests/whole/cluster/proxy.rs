@@ -1,8 +1,8 @@
-//! One process's way to NATS, which a test can cut.
+//! One process's way to NATS, which a test can cut or have damage what it carries.
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::{Arc, Condvar, Mutex, OnceLock};
 use std::thread;
 
 /// While it is cut nothing is refused or closed: bytes just stop, and come late
@@ -16,6 +16,7 @@ pub(super) struct Proxy {
 struct Gate {
     is_cut: Mutex<bool>,
     healed: Condvar,
+    damaged_text: OnceLock<&'static str>,
 }
 
 impl Proxy {
@@ -37,6 +38,11 @@ impl Proxy {
         Self { ports: servers.iter().map(listen).collect(), gate }
     }
 
+    /// From now on, it changes a bit in this text wherever it passes.
+    pub(super) fn damage(&self, text: &'static str) {
+        self.gate.damaged_text.set(text).unwrap();
+    }
+
     pub(super) fn set_cut(&self, is_cut: bool) {
         *self.gate.is_cut.lock().unwrap() = is_cut;
         self.gate.healed.notify_all();
@@ -48,6 +54,11 @@ fn pump(mut from: TcpStream, mut to: TcpStream, gate: Arc<Gate>) {
         let (mut buffer, _) = ([0; 16 << 10], to.set_nodelay(true));
         while let Ok(length @ 1..) = from.read(&mut buffer) {
             drop(gate.healed.wait_while(gate.is_cut.lock().unwrap(), |is_cut| *is_cut));
+            if let Some(text) = gate.damaged_text.get().map(|text| text.as_bytes()) {
+                for start in 0..length {
+                    buffer[start] ^= u8::from(buffer[start..length].starts_with(text));
+                }
+            }
             if to.write_all(&buffer[..length]).is_err() {
                 break;
             }

@@ -13,8 +13,13 @@ pub(super) struct Servers {
 impl Servers {
     /// `settings` is more of each server's configuration.
     pub(super) fn start(count: usize, settings: &str) -> Self {
+        Self::start_in(Folder::new(), count, settings)
+    }
+
+    /// The first server's store is the folder `s0` in `folder`, which may exist.
+    pub(super) fn start_in(folder: Folder, count: usize, settings: &str) -> Self {
         let free = || (0..count).map(|_| Mosquitto::new().port).collect::<Vec<_>>();
-        let (ports, routes, folder) = (free(), free(), Folder::new());
+        let (ports, routes) = (free(), free());
         let urls: Vec<String> = routes.iter().map(|port| format!("nats://127.0.0.1:{port}")).collect();
         for (index, (port, route)) in ports.iter().zip(&routes).enumerate() {
             // Clients that learnt the servers' own addresses would get round the tests' proxies.

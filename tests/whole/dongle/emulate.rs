@@ -20,10 +20,10 @@ pub(crate) fn listening(folder: &Folder, adapter: &str) -> (Process, String) {
 #[test]
 fn a_site_runs_over_a_pty_whose_devices_are_worked_from_standard_input() {
     let folder = Folder::new();
-    let (stdin, mut typed) = std::io::pipe().unwrap();
+    let (orders, mut typed) = std::io::pipe().unwrap();
     let mut command =
         folder.command(&["emulate", "--adapter", "zstack", "--pty", "stick", "--device", "motion,light"]);
-    command.stdin(stdin);
+    command.stdin(orders);
     let emulator = Process::spawn(command);
     eventually(|| "the link".into(), || folder.path("stick").exists().then_some(()));
     folder.write("building.pg", PROGRAM);
@@ -46,8 +46,8 @@ fn a_site_runs_over_a_pty_whose_devices_are_worked_from_standard_input() {
             emulator.out().contains("light: state true").then_some(())
         },
     );
-    let errors = emulator.stop();
-    assert!(errors.contains("occupancy is true or false") && errors.contains("there is no device 3"));
+    let complaints = emulator.stop();
+    assert!(complaints.contains("occupancy is true or false") && complaints.contains("there is no device 3"));
     assert!(!folder.path("stick").is_symlink());
     site.wait_for("unplugged");
 }

@@ -33,7 +33,7 @@ bind.Remote = {}
 bind.Light = { kind = "light", members = { switch = "state", dim = "brightness" } }
 "#;
 
-/// The devices of two rooms. Each name ends in the device's model.
+/// Two rooms. A name ends in its model.
 pub(crate) const ROOMS: [&str; 5] =
     ["hall/motion", "hall/light", "desk/motion", "desk/color-light", "desk/remote"];
 
@@ -129,9 +129,9 @@ impl Stick {
         desk.set("brightness", 254).unwrap();
     }
 
-    /// Swaps in a blank chip, and checks that restoring a backup gives it the network.
+    /// Puts in a blank dongle, and checks that a backup gives it the network.
     #[track_caller]
-    fn restore_onto(&self, chip: Chip, folder: &Folder, backup: &str) {
+    fn move_to(&self, chip: Chip, folder: &Folder, backup: &str) {
         let before = self.emulator.network().unwrap();
         self.emulator.swap_chip(chip);
         folder.pantagruel(&["dongle", "restore", &self.port, backup]).succeeded();
@@ -144,7 +144,7 @@ impl Stick {
 }
 
 /// A file that `tests/peers/install.sh` has installed.
-fn installed_tool(path: &str) -> PathBuf {
+fn peer(path: &str) -> PathBuf {
     let path = project("target/tools").join(path);
     assert!(path.exists(), "{} is missing; run tests/run", path.display());
     path

@@ -5,7 +5,7 @@ use std::process::Command;
 use hw::emulator::Chip;
 use serde_json::json;
 
-use super::{BINDINGS, PROGRAM, ROOMS, Stick, installed_tool};
+use super::{BINDINGS, PROGRAM, ROOMS, Stick, peer};
 use crate::support::http::Http;
 use crate::support::{Bridge, Folder, Mosquitto, Process, eventually};
 
@@ -38,10 +38,10 @@ fn wait_for(bridge: &Process, words: &str, count: usize) {
 }
 
 fn start(folder: &Folder) -> Process {
-    let mut command = Command::new(installed_tool("nodejs-22/bin/node"));
-    command.arg(installed_tool("zigbee2mqtt/node_modules/zigbee2mqtt/index.js"));
+    let mut command = Command::new(peer("nodejs-22/bin/node"));
+    command.arg(peer("zigbee2mqtt/node_modules/zigbee2mqtt/index.js"));
     command.env("ZIGBEE2MQTT_DATA", folder.path("")).env("Z2M_ONBOARD_NO_SERVER", "1");
-    // Otherwise zigbee2mqtt would take our commit for its own, and try to rebuild itself.
+    // It would take our commit for its own, and try to rebuild itself.
     command.env("GIT_DIR", folder.path("no-repository"));
     let bridge = Process::spawn(command);
     wait_for(&bridge, "Zigbee2MQTT started!", 1);
@@ -83,7 +83,7 @@ fn the_same_lights_switch(chip: Chip, adapter: &str, next: Chip) {
     stick.walk_through();
     site.stop();
 
-    stick.restore_onto(next, &folder, "coordinator_backup.json");
+    stick.move_to(next, &folder, "coordinator_backup.json");
     let _site = ours.run();
     stick.walk_through();
 }

@@ -6,12 +6,12 @@ use hw::Json;
 use hw::emulator::Chip;
 use hw::zigbee::Ieee;
 
-use super::{Stick, emulate, installed_tool};
+use super::{Stick, emulate, peer};
 use crate::support::{Folder, Process, json_lines, project};
 
-/// Runs zigpy once, and returns what it found.
+/// Runs it once, and returns what it found.
 fn zigpy(folder: &Folder, adapter: &str, port: &str, newcomers: usize) -> Json {
-    let mut command = Command::new(installed_tool("zigpy/bin/python"));
+    let mut command = Command::new(peer("zigpy/bin/python"));
     command.arg(project("tests/peers/zigpy_host.py")).current_dir(folder.path(""));
     command.args([adapter, &port.replace("tcp:", "socket:"), "zigpy.json", &newcomers.to_string()]);
     json_lines(&Process::spawn(command).finish().succeeded()).remove(0)
@@ -32,7 +32,7 @@ fn forms_and_resumes(adapter: &str) {
     assert_eq!(address(&ours["extended_pan_id"]), address(&formed["extended_pan_id"]));
 }
 
-/// zigpy reads the chip memory that our driver wrote, and our driver reads zigpy's backups.
+/// It reads the memory that our driver wrote, and our driver the backups that it wrote.
 fn takes_our_network_and_we_take_its_backups(chip: Chip, adapter: &str) {
     let (stick, folder) = (Stick::new(chip, &["light", "plug"]), Folder::new());
     folder.pantagruel(&["dongle", "form", &stick.port]).succeeded();
@@ -57,8 +57,8 @@ fn takes_our_network_and_we_take_its_backups(chip: Chip, adapter: &str) {
     ] {
         assert_eq!(ours.pointer(field), theirs.pointer(field), "{field}");
     }
-    stick.restore_onto(Chip::Ember(14), &folder, "zigpy.json");
-    stick.restore_onto(Chip::Cc2652, &folder, "zigpy.json.zha");
+    stick.move_to(Chip::Ember(14), &folder, "zigpy.json");
+    stick.move_to(Chip::Cc2652, &folder, "zigpy.json.zha");
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod local;
 mod mqtt;
 mod settings;
 mod simulated;
+mod variables;
 mod webhook;
 
 use crate::support::Folder;

@@ -11,6 +11,8 @@ pub(crate) mod http;
 mod mosquitto;
 pub(crate) mod oracle;
 mod process;
+mod release;
+pub(crate) mod variables;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -22,6 +24,7 @@ use coordinator::Replayer;
 use coordinator::journal::History;
 pub(crate) use mosquitto::{Mosquitto, PATIENCE};
 pub(crate) use process::{Finished, Process};
+pub(crate) use release::Release;
 use serde_json::Value as Json;
 use tempfile::TempDir;
 
@@ -83,6 +86,13 @@ impl Folder {
         Self(tempfile::tempdir().expect("a scratch folder"))
     }
 
+    /// Copies a folder of `tests/fixtures`.
+    pub(crate) fn copy_of(fixture: &str) -> Self {
+        let (folder, source) = (Self::new(), project("tests/fixtures").join(fixture).join("."));
+        assert!(Command::new("cp").arg("-R").arg(source).arg(folder.path("")).status().unwrap().success());
+        folder
+    }
+
     /// With `building.pg`, and a `site.toml` of one bridge whose table `settings` goes on from.
     pub(crate) fn site(broker: &Mosquitto, program: &str, settings: &str) -> Self {
         let folder = Self::new();
@@ -119,7 +129,11 @@ impl Folder {
     }
 
     pub(crate) fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_pantagruel"));
+        self.command_of(env!("CARGO_BIN_EXE_pantagruel").as_ref(), arguments)
+    }
+
+    fn command_of(&self, binary: &Path, arguments: &[&str]) -> Command {
+        let mut command = Command::new(binary);
         command.args(arguments).current_dir(&self.0);
         let settings = ["PANTAGRUEL_LOG", "PANTAGRUEL_LISTEN", "PANTAGRUEL_HTTP", "OTEL_"];
         for (name, _) in std::env::vars_os() {

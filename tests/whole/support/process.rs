@@ -1,7 +1,7 @@
 //! The binary as a child process, with its output gathered.
 
 use std::io::Read;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
@@ -87,11 +87,16 @@ impl Process {
     }
 
     #[track_caller]
-    pub(crate) fn finish(mut self) -> Finished {
-        let status = eventually(
+    pub(crate) fn wait_for_exit(&mut self) -> ExitStatus {
+        eventually(
             || format!("the end of:\n{}", self.log.text()),
             || self.child.try_wait().expect("it is our child"),
-        );
+        )
+    }
+
+    #[track_caller]
+    pub(crate) fn finish(mut self) -> Finished {
+        let status = self.wait_for_exit();
         Finished { code: status.code(), out: self.out.whole(), log: self.log.whole() }
     }
 }
