@@ -1,51 +1,64 @@
-//! The journal: its records behind their checksums, and its open chapter as a file.
+//! The journal: its records behind their checksums, and its open segment as a file.
 
 use std::fs;
 use std::path::Path;
+use std::sync::{Arc, LazyLock};
 
-use coordinator::journal::{JournalEntry, History, StateError};
-use coordinator::{Replayer, Record, Snapshot};
+use coordinator::Replayer;
+use coordinator::journal::{History, JournalEntry, StateError};
+use lang::{Program, Source};
 use protocol::codec;
+use protocol::stored::{self, Record, Snapshot};
 
 use crate::FOLDER;
 
-const FIXTURE: &str = "../fixtures/state-1/state";
+const FIXTURES: [&str; 2] = ["../fixtures/state-1/state", "../fixtures/state-2/state"];
 const TAIL: &str = "journal-3.log";
 
+static FALLBACK: LazyLock<Arc<Program>> = LazyLock::new(|| {
+    lang::compile(&[Source::new("building.pg", include_str!("../fixtures/state-1/building.pg"))]).unwrap()
+});
+
+type Segment = (Snapshot, Vec<Record>);
+
 pub(crate) fn record_seeds() -> Vec<Vec<u8>> {
-    let mut chapters: Vec<(Snapshot, Vec<Record>)> = Vec::new();
-    let gather = |entry| {
+    let mut segments: Vec<Segment> = Vec::new();
+    let mut gather = |entry| {
         match entry {
-            JournalEntry::Snapshot(snapshot) => chapters.push((snapshot, Vec::new())),
-            JournalEntry::Record(record) => chapters.last_mut().unwrap().1.push(record),
+            JournalEntry::Snapshot(snapshot) => segments.push(((*snapshot).into(), Vec::new())),
+            JournalEntry::Record(record) => segments.last_mut().unwrap().1.push(record.into()),
         }
         Ok::<(), StateError>(())
     };
-    History::open(Path::new(FIXTURE)).unwrap().since(0, gather).unwrap();
-    let encoded = |chapter| {
+    for fixture in FIXTURES {
+        History::open(Path::new(fixture)).unwrap().since(0, &mut gather).unwrap();
+    }
+    let encoded = |segment| {
         let mut bytes = Vec::new();
-        codec::encode(chapter, &mut bytes).unwrap();
+        codec::encode(stored::VERSION, segment, &mut bytes).unwrap();
         bytes
     };
-    chapters.iter().map(encoded).collect()
+    segments.iter().map(encoded).collect()
 }
 
 pub(crate) fn records(input: &[u8]) {
-    let Ok((snapshot, records)) = codec::decode::<(Snapshot, Vec<Record>)>(input) else { return };
-    let Ok(mut past) = Replayer::restore(snapshot) else { return };
-    if records.iter().all(|record| past.apply(record).is_ok()) {
-        past.snapshot().wall_time();
+    let Ok((snapshot, records)) = codec::decode::<Segment>(stored::VERSION, input) else { return };
+    let mut replayer = Replayer::restore(snapshot.into(), FALLBACK.clone());
+    for record in records {
+        replayer.apply(&record.into());
     }
+    replayer.snapshot().unix_ms();
 }
 
 pub(crate) fn tail_seeds() -> Vec<Vec<u8>> {
+    let fixture = Path::new(FIXTURES[0]);
     for name in ["format", "journal.redb"] {
-        fs::copy(Path::new(FIXTURE).join(name), FOLDER.join(name)).unwrap();
+        fs::copy(fixture.join(name), FOLDER.join(name)).unwrap();
     }
-    vec![fs::read(Path::new(FIXTURE).join(TAIL)).unwrap()]
+    vec![fs::read(fixture.join(TAIL)).unwrap()]
 }
 
 pub(crate) fn tail(input: &[u8]) {
     fs::write(FOLDER.join(TAIL), input).unwrap();
-    drop(History::open(&FOLDER).and_then(|history| history.latest()));
+    drop(History::open(&FOLDER).and_then(|history| history.latest(&FALLBACK)));
 }
