@@ -11,7 +11,7 @@ STEPS, EVENTS_IN_STEP, GUEST_ROOMS = 250, 20_000, 100
 def size(file: Path) -> int:
     try:
         return file.stat().st_size
-    except FileNotFoundError:  # A chapter has just ended.
+    except FileNotFoundError:  # A segment has just ended.
         return 0
 
 

@@ -33,8 +33,9 @@ const NOT_ENDING: [&str; 8] = ["run", "node", "coordinator", "status", "emulate"
 
 fn pages() -> Vec<(PathBuf, String)> {
     let docs = fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path());
-    let paths =
-        docs.filter(|path| path.extension().is_some_and(|it| it == "md")).chain([project("README.md")]);
+    let paths = docs
+        .filter(|path| path.extension().is_some_and(|it| it == "md"))
+        .chain(["README.md", "CONTRIBUTING.md"].map(project));
     paths.map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
 }
 
@@ -62,7 +63,7 @@ fn every_page_is_listed_and_every_link_leads_somewhere() {
     let readme = fs::read_to_string(project("README.md")).unwrap();
     for (path, page) in pages() {
         let name = path.file_name().unwrap().to_str().unwrap();
-        assert!(name == "README.md" || readme.contains(&format!("(docs/{name})")), "{name} is not listed");
+        assert!(name == "README.md" || readme.contains(&format!("{name})")), "{name} is not listed");
         let links = page.split("](").skip(1).filter_map(|rest| rest.split(')').next());
         for link in links.filter(|link| !link.starts_with("http")) {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
