@@ -77,12 +77,12 @@ impl ClockAnchor {
 
 /// Tells the time on the site's clock.
 #[derive(Clone, Copy)]
-pub(crate) struct SiteTime {
+pub(crate) struct SiteClock {
     started: Instant,
     at_start: Millis,
 }
 
-impl SiteTime {
+impl SiteClock {
     pub(crate) fn starting_at(at_start: Millis) -> Self {
         Self { started: Instant::now(), at_start }
     }
@@ -98,15 +98,15 @@ impl SiteTime {
 }
 
 /// The site's time, with the anchor that keeps it related to the wall clock.
-pub(crate) struct SiteClock {
-    pub time: SiteTime,
+pub(crate) struct AnchoredClock {
+    pub site: SiteClock,
     anchor: ClockAnchor,
 }
 
-impl SiteClock {
+impl AnchoredClock {
     pub(crate) fn resume(previous: Option<&ClockAnchor>, last: Millis) -> Self {
         let anchor = ClockAnchor::resume(previous, last, MachineTime::now());
-        Self { time: SiteTime::starting_at(anchor.site_time), anchor }
+        Self { site: SiteClock::starting_at(anchor.site_time), anchor }
     }
 
     pub(crate) fn anchor(&self) -> &ClockAnchor {
@@ -115,7 +115,7 @@ impl SiteClock {
 
     /// Gives a new anchor if the wall clock has jumped since the last.
     pub(crate) fn notice_jump(&mut self) -> Option<ClockAnchor> {
-        let site_time = self.time.now();
+        let site_time = self.site.now();
         if unix_now_ms().abs_diff(self.anchor.unix_ms(site_time)) <= TOLERANCE as u64 {
             return None;
         }
@@ -182,10 +182,10 @@ mod tests {
 
     #[test]
     fn a_jump_moves_the_anchor_and_not_the_site_clock() {
-        let mut clock = SiteClock::resume(None, 500);
+        let mut clock = AnchoredClock::resume(None, 500);
         clock.anchor.machine.unix_ms -= 1000 * HOUR;
         let anchor = clock.notice_jump().unwrap();
-        assert!(clock.time.now() < HOUR as Millis);
-        assert!(anchor.unix_ms(clock.time.now()).abs_diff(unix_now_ms()) < HOUR as u64);
+        assert!(clock.site.now() < HOUR as Millis);
+        assert!(anchor.unix_ms(clock.site.now()).abs_diff(unix_now_ms()) < HOUR as u64);
     }
 }

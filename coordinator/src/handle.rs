@@ -8,14 +8,14 @@ use lang::Program;
 use protocol::{Millis, Name};
 use tokio::sync::oneshot;
 
-use crate::clock::SiteTime;
+use crate::clock::SiteClock;
 use crate::snapshot::Snapshot;
 
 /// The handle of a running coordinator. [`CoordinatorSetup::start`](crate::CoordinatorSetup::start) gives one.
 #[derive(Clone)]
 pub struct Coordinator {
     pub(crate) actor: Recipient<Request>,
-    pub(crate) time: SiteTime,
+    pub(crate) clock: SiteClock,
 }
 
 /// A request waits for a pause between rounds, so it carries its own reply channel.
@@ -34,7 +34,7 @@ impl Message for Request {
 impl Coordinator {
     /// Gives the time on the site's clock.
     pub fn now(&self) -> Millis {
-        self.time.now()
+        self.clock.now()
     }
 
     /// Swaps the program between two rounds. Unchanged rules keep their waits.

@@ -11,7 +11,7 @@ use tracing::{Span, debug_span};
 
 use crate::monitor::Firings;
 
-/// It stops when the coordinator drops its address.
+/// Evaluates one rule. It stops when the coordinator drops its address.
 pub(crate) struct RuleActor {
     pub name: Name,
     pub evaluator: Evaluator,

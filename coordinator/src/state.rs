@@ -14,6 +14,7 @@ use crate::record::Record;
 const FORGET_AFTER: Millis = 7 * 86_400_000;
 const MAX_UNFINISHED: usize = 2_000_000;
 
+/// The part of a snapshot that the engine does not know: nodes, commands and the clock.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct CoordinatorState {
     /// The node of each entity.
@@ -106,6 +107,7 @@ impl CoordinatorState {
     }
 }
 
+/// A command that has no receipt yet, kept so that the next coordinator can send it again.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct IssuedCommand {
     pub at: Millis,

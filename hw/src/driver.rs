@@ -43,7 +43,7 @@ pub enum Event {
     Down {
         /// The cause, in words for the user.
         reason: String,
-        /// The outage also bars the device list: none will come until someone changes a setting, such as a
+        /// Whether no device list will come until someone changes a setting, such as a
         /// password.
         bars_list: bool,
     },
@@ -148,7 +148,7 @@ pub struct Write {
 pub struct Ticket {
     /// Who in the node asked for the write.
     pub owner: u64,
-    /// The write's number among those of its owner.
+    /// A number that tells this write from its owner's others.
     pub serial: u64,
 }
 

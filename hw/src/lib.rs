@@ -61,6 +61,7 @@ pub mod mqtt;
 pub mod plain;
 mod private_file;
 mod readings;
+mod software_device;
 pub mod template;
 mod timer;
 mod tls;
@@ -73,4 +74,5 @@ pub use driver::{Consent, Driver, Event, Freshness, Outcome, Port, Report, Reque
 pub use json::{Json, Properties};
 pub use private_file::write_private;
 pub use readings::Readings;
+pub use software_device::{notifier_device, software_device};
 pub use tls::TlsError;

@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer};
 
 use crate::{Json, Properties};
 
-/// Values by key. It is a list and not a map, as it is read only a few times. If a key occurs twice, the
+/// A report's device properties, by key. It is a list and not a map, as it is read only a few times. If a key occurs twice, the
 /// later value counts.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Readings(Vec<(CompactString, Json)>);

@@ -1,29 +1,6 @@
-//! Templates for the body of a notification, and the devices that stand for notifiers.
+//! Templates for the body of a notification.
 
-use std::sync::Arc;
-
-use crate::{Access, Definition, Device, Json, Properties, Property, Shape};
-
-/// A notifier's device. It has the properties `message`, which can also be bound as `notify`, and `title`.
-pub fn notifier(name: &str, model: &str) -> Device {
-    let text = |key: &str, name: &str| Property {
-        key: key.into(),
-        name: name.into(),
-        kind: None,
-        endpoint: None,
-        access: Access { reported: false, settable: true, readable: false },
-        momentary: false,
-        shape: Shape::Text,
-    };
-    software(name, model, vec![text("message", "notify"), text("title", "title")])
-}
-
-/// A device that exists only in the site file, and so has no address but its name.
-pub fn software(name: &str, model: &str, properties: Vec<Property>) -> Device {
-    let definition =
-        Definition { vendor: "Pantagruel".into(), model: model.into(), properties, skipped: Vec::new() };
-    Device { id: name.into(), name: name.into(), definition: Ok(Arc::new(definition)) }
-}
+use crate::{Json, Properties};
 
 /// The body of a notification. With no template it is the notification's own fields, as JSON.
 #[derive(Clone, Debug, Default)]

@@ -22,7 +22,7 @@ pub struct LinkSetup {
     /// Every entity behind the link gets these.
     pub attributes: Attributes,
     /// A command that cannot go out within this time expires.
-    pub command_lifetime: Duration,
+    pub command_expiry: Duration,
     /// A hash of the driver's settings. On a reload, a link with the same name and hash keeps its driver.
     pub settings_hash: u64,
     /// It has not been started.

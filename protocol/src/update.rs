@@ -1,6 +1,6 @@
 //! Updates, which go from a node to the coordinator.
 //!
-//! An update states how things are, not how they changed, so a node need not know what the coordinator
+//! An update carries absolute values, never differences, so a node need not know what the coordinator
 //! remembers. The coordinator compares updates with its store, and makes inputs of the differences.
 
 use crate::{Arrival, Change, CommandId, Name, Outcome, Setter};

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use coordinator::monitor::{self, ActionRecord, RoundInput};
+use coordinator::monitor::{self, RoundInput, TimelineEntry};
 use protocol::{Change, Name};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -113,8 +113,8 @@ impl ActionList {
 }
 
 impl Action {
-    pub(super) fn new(site: SiteView<'_>, record: &ActionRecord) -> Self {
-        let ActionRecord { id, action, tick, cause, decided, released, finished } = record;
+    pub(super) fn new(site: SiteView<'_>, record: &TimelineEntry) -> Self {
+        let TimelineEntry { id, action, tick, cause, decided, released, finished } = record;
         let since_cause = |instant: &Instant| (*instant - cause.start()).as_micros() as u64;
         let outcome = finished.as_ref().map(|(_, outcome)| outcome);
         Self {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use protocol::{Name, wire};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use transport::cluster::{Nats, Topic};
+use transport::cluster::{Nats, SiteSubject};
 
 use super::error::ApiError;
 use super::query::{CoordinatorQuery, JsonText, NodeQuery};
@@ -18,20 +18,21 @@ pub(super) async fn ask_coordinator(
 ) -> Result<JsonText, ApiError> {
     let timeout = Duration::from_secs(if matches!(query, CoordinatorQuery::Events { .. }) { 2 } else { 10 });
     let answer =
-        request(process, Topic::CoordinatorQueries, &wire::CoordinatorQuery::from(query), timeout).await;
+        request(process, SiteSubject::CoordinatorQueries, &wire::CoordinatorQuery::from(query), timeout)
+            .await;
     read_answer(answer.ok_or(ApiError::NoCoordinator)?)
 }
 
 pub(super) async fn ask_node(process: &ProcessState, node: &Name, query: NodeQuery) -> Option<JsonText> {
     let timeout = Duration::from_secs(if matches!(query, NodeQuery::Links) { 2 } else { 7 });
     let wire::NodeAnswer(text) =
-        request(process, Topic::NodeQueries(node), &wire::NodeQuery::from(query), timeout).await?;
+        request(process, SiteSubject::NodeQueries(node), &wire::NodeQuery::from(query), timeout).await?;
     Some(JsonText(text))
 }
 
 async fn request<T: DeserializeOwned>(
     process: &ProcessState,
-    topic: Topic<'_>,
+    topic: SiteSubject<'_>,
     query: &impl Serialize,
     timeout: Duration,
 ) -> Option<T> {

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use protocol::{Name, wire};
-use transport::cluster::{Nats, NatsError, Topic};
+use transport::cluster::{Nats, NatsError, SiteSubject};
 
 use super::query::JsonText;
 use super::wire_conversions::freeze_answer;
@@ -21,7 +21,7 @@ pub(crate) async fn serve_on_nats(process: Rc<ProcessState>, nats: Nats) -> Resu
 }
 
 async fn answer_as_node(process: &Rc<ProcessState>, name: &Name, nats: &Nats) -> Result<(), NatsError> {
-    let mut queries = nats.listen::<wire::NodeQuery>(Topic::NodeQueries(name)).await?;
+    let mut queries = nats.listen::<wire::NodeQuery>(SiteSubject::NodeQueries(name)).await?;
     loop {
         let (query, Some(reply)) = queries.next_with_reply().await else { continue };
         let (process, nats, name) = (process.clone(), nats.clone(), name.clone());
@@ -34,7 +34,7 @@ async fn answer_as_node(process: &Rc<ProcessState>, name: &Name, nats: &Nats) ->
 }
 
 async fn answer_as_coordinator(process: &Rc<ProcessState>, nats: &Nats) -> Result<(), NatsError> {
-    let mut queries = nats.listen::<wire::CoordinatorQuery>(Topic::CoordinatorQueries).await?;
+    let mut queries = nats.listen::<wire::CoordinatorQuery>(SiteSubject::CoordinatorQueries).await?;
     loop {
         let (query, Some(reply)) = queries.next_with_reply().await else { continue };
         // Every coordinator gets the query, and the standbys leave it to the active one.

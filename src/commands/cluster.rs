@@ -9,7 +9,7 @@ use coordinator::cluster::program_sources;
 use protocol::wire::{Heartbeat, NodePresence};
 use serde_json::json;
 use text::printable;
-use transport::cluster::{ClusterSettings, Nats, Topic};
+use transport::cluster::{ClusterSettings, Nats, SiteSubject};
 
 use super::executor::block_on;
 use super::flags::{ServerFlags, parse_duration};
@@ -74,7 +74,7 @@ impl StatusCommand {
         let (settings, site) = settings(&self.site)?;
         let heartbeat: Heartbeat = block_on(async {
             let nats = connect(&settings).await?;
-            let mut heartbeats = nats.listen(Topic::Heartbeat).await.map_err(anyhow::Error::msg)?;
+            let mut heartbeats = nats.listen(SiteSubject::Heartbeat).await.map_err(anyhow::Error::msg)?;
             tokio::time::timeout(self.timeout, heartbeats.next())
                 .await
                 .ok()

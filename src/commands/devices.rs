@@ -10,7 +10,7 @@ use node::{Listing, NodeStateFile, discover};
 use serde_json::json;
 use text::printable;
 use tokio::sync::mpsc;
-use transport::cluster::Topic;
+use transport::cluster::SiteSubject;
 
 use super::cluster;
 use super::executor::block_on;
@@ -114,7 +114,8 @@ impl DevicesCommand {
         let nats = cluster::connect(&settings).await?;
         let (deadline, mut inboxes) = (tokio::time::Instant::now() + self.timeout, Vec::new());
         for node in &site.nodes {
-            inboxes.push(nats.ask::<String>(Topic::Devices(node), &()).await.map_err(anyhow::Error::msg)?);
+            inboxes
+                .push(nats.ask::<String>(SiteSubject::Devices(node), &()).await.map_err(anyhow::Error::msg)?);
         }
         let mut inventory = Inventory::default();
         for (node, mut inbox) in site.nodes.iter().zip(inboxes) {

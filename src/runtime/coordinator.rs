@@ -4,12 +4,12 @@ use std::net::SocketAddr;
 use std::path::Path;
 use std::rc::Rc;
 
-use coordinator::cluster::{ClusterMember, DesiredConfig};
+use coordinator::cluster::{CoordinatorProcess, DesiredConfig};
 use tokio::sync::watch;
 use tracing::{info, warn};
 use transport::cluster::Nats;
 
-use super::supervisor::{Supervisor, SupervisorEvent};
+use super::reloader::{ProcessEvent, SiteReloader};
 use crate::process_state::ProcessState;
 use crate::site::{Site, SiteScope};
 
@@ -18,7 +18,7 @@ pub(crate) async fn run_coordinator(
     process: Rc<ProcessState>,
     listen: Option<SocketAddr>,
 ) -> anyhow::Result<()> {
-    let (mut supervisor, site) = Supervisor::start(path, &SiteScope::Coordinator, process.clone(), listen)?;
+    let (mut reloader, site) = SiteReloader::start(path, &SiteScope::Coordinator, process.clone(), listen)?;
     let (settings, retention) = (site.cluster_settings()?, site.retention);
     let config_of =
         |site: Site| DesiredConfig { program: site.bindings.program().clone(), nodes: site.nodes };
@@ -33,19 +33,27 @@ pub(crate) async fn run_coordinator(
         };
         actix::spawn(crate::api::serve_on_nats(process.clone(), nats.clone()));
         let monitor = process.monitor.clone();
-        ClusterMember { nats, settings: settings.clone(), retention, instance_id, monitor, desired, stop }
-            .serve()
-            .await
+        CoordinatorProcess {
+            nats,
+            settings: settings.clone(),
+            retention,
+            instance_id,
+            monitor,
+            desired,
+            stop,
+        }
+        .serve()
+        .await
     };
     let mut serve = std::pin::pin!(serve);
     loop {
         let event = tokio::select! {
             ended = &mut serve => break ended?,
-            event = supervisor.next() => event,
+            event = reloader.next() => event,
         };
-        if event == SupervisorEvent::Stop {
+        if event == ProcessEvent::Stop {
             stop_sender.send_replace(true);
-        } else if let Some(site) = supervisor.reload(event, &SiteScope::Coordinator) {
+        } else if let Some(site) = reloader.reload(event, &SiteScope::Coordinator) {
             if site.cluster.as_ref() != Some(&settings) || site.retention != retention {
                 warn!("the changes to [cluster] and [journal] take effect at the next restart");
             }

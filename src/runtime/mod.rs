@@ -3,10 +3,10 @@
 mod coordinator;
 mod file_watcher;
 mod node;
+mod reloader;
 mod shutdown;
 mod signals;
 mod single;
-mod supervisor;
 
 pub(crate) use coordinator::run_coordinator;
 pub(crate) use node::run_node;

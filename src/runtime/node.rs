@@ -16,10 +16,10 @@ use text::{counted, printable};
 use tokio::sync::{mpsc, watch};
 use tracing::{error, info, warn};
 use transport::channel;
-use transport::cluster::{ClusterSettings, Nats, Topic, Uplink, UplinkEvent};
+use transport::cluster::{ClusterSettings, Nats, SiteSubject, Uplink, UplinkEvent};
 
+use super::reloader::{ProcessEvent, SiteReloader};
 use super::shutdown::{DRAIN_TIMEOUT, log_totals};
-use super::supervisor::{Supervisor, SupervisorEvent};
 use crate::files;
 use crate::inventory::Inventory;
 use crate::process_state::ProcessState;
@@ -32,7 +32,7 @@ pub(crate) async fn run_node(
     listen: Option<SocketAddr>,
 ) -> anyhow::Result<()> {
     let scope = SiteScope::Node { name: name.clone(), program: None };
-    let (mut supervisor, mut site) = Supervisor::start(path, &scope, process, listen)?;
+    let (mut reloader, mut site) = SiteReloader::start(path, &scope, process, listen)?;
     let settings = site.cluster_settings()?;
     if !site.nodes.contains(&name) {
         let hint = spelling::hint(&name, site.nodes.iter().map(Name::as_str));
@@ -43,10 +43,11 @@ pub(crate) async fn run_node(
     }
     let _locks = lock(&site, &name)?;
     info!("the node {name} of the site {} is starting", settings.site);
-    while serve(&mut supervisor, site, &name, &settings).await? == ExitReason::NewLog {
+    while serve(&mut reloader, site, &name, &settings).await? == ExitReason::NewLog {
         warn!("the site's log in NATS is a new one, so this node starts afresh");
-        site =
-            supervisor.reload(SupervisorEvent::Reload, &scope).context("the site file is needed for that")?;
+        site = reloader
+            .reload(ProcessEvent::Reload, &scope)
+            .context("cannot start afresh, as the site file does not load")?;
     }
     Ok(())
 }
@@ -78,12 +79,12 @@ enum ExitReason {
 }
 
 async fn serve(
-    supervisor: &mut Supervisor,
+    reloader: &mut SiteReloader,
     site: Site,
     name: &Name,
     settings: &ClusterSettings,
 ) -> anyhow::Result<ExitReason> {
-    let (node_state_file, process) = (site.node_state_file(name), supervisor.process.clone());
+    let (node_state_file, process) = (site.node_state_file(name), reloader.process.clone());
     let mut program = site.bindings.program().clone();
     let (node_end, channels) = channel::pair();
     let (bound_program_sender, checksum) = watch::channel(program_sources(program.sources()).checksum());
@@ -116,8 +117,8 @@ async fn serve(
     let mut uplink = actix::spawn(uplink.run(connection));
     let exit_reason = loop {
         let event = tokio::select! {
-            event = supervisor.next() => event,
-            ended = &mut uplink => bail!("the link to NATS has ended: {}", ended?.err().map(|error| error.to_string()).unwrap_or_default()),
+            event = reloader.next() => event,
+            ended = &mut uplink => bail!("the connection to NATS has ended: {}", ended?.err().map(|error| error.to_string()).unwrap_or_default()),
             Some(uplink_event) = uplink_events.recv() => match uplink_event {
                 UplinkEvent::Reannounce => {
                     node.reannounce();
@@ -128,18 +129,18 @@ async fn serve(
                         Ok(in_force) => program = in_force,
                         Err(diagnostics) => error!("this version cannot read the program in force\n{diagnostics}"),
                     }
-                    SupervisorEvent::Reload
+                    ProcessEvent::Reload
                 }
                 UplinkEvent::Replaced => bail!("another process is now the node {name}; each node needs its own name"),
                 UplinkEvent::NewLog => break ExitReason::NewLog,
             },
         };
-        if event == SupervisorEvent::Stop {
+        if event == ProcessEvent::Stop {
             break ExitReason::Stopped;
         }
         // The node binds by the coordinator's program, as its own copy may be newer or older.
         if let Some(site) =
-            supervisor.reload(event, &SiteScope::Node { name: name.clone(), program: Some(program.clone()) })
+            reloader.reload(event, &SiteScope::Node { name: name.clone(), program: Some(program.clone()) })
         {
             if site.cluster.as_ref() != Some(settings) {
                 warn!("the changes to [cluster] take effect at the next restart");
@@ -176,7 +177,7 @@ async fn answer_queries(
     connected: tokio::sync::oneshot::Sender<Nats>,
 ) -> Option<()> {
     let nats = Nats::connect(&settings, &format!("node {name}")).await;
-    let mut queries = nats.listen::<()>(Topic::Devices(&name)).await.ok()?;
+    let mut queries = nats.listen::<()>(SiteSubject::Devices(&name)).await.ok()?;
     connected.send(nats.clone()).ok()?;
     let mut api_responder = std::pin::pin!(crate::api::serve_on_nats(process, nats.clone()));
     loop {

@@ -1,4 +1,4 @@
-//! A whole site in one process: the coordinator, one node, and the link between.
+//! A whole site in one process: the coordinator, one node, and the channels between them.
 
 use std::collections::BTreeSet;
 use std::net::SocketAddr;
@@ -14,8 +14,8 @@ use text::counted;
 use tracing::{info, warn};
 use transport::channel;
 
+use super::reloader::{ProcessEvent, SiteReloader};
 use super::shutdown::{DRAIN_TIMEOUT, log_totals};
-use super::supervisor::{Supervisor, SupervisorEvent};
 use crate::process_state::ProcessState;
 use crate::role::SINGLE_NODE;
 use crate::site::{Site, SiteScope};
@@ -27,19 +27,19 @@ pub(crate) async fn run(
     listen: Option<SocketAddr>,
     until: impl Future<Output = ()>,
 ) -> anyhow::Result<()> {
-    let (mut supervisor, site) = Supervisor::start(path, &SiteScope::Whole, process, listen)?;
-    let running = RunningSite::start(site, &supervisor.process)?;
+    let (mut reloader, site) = SiteReloader::start(path, &SiteScope::Whole, process, listen)?;
+    let running = RunningSite::start(site, &reloader.process)?;
     let mut until = std::pin::pin!(until);
     loop {
         let event = tokio::select! {
-            () = &mut until => SupervisorEvent::Stop,
-            event = supervisor.next() => event,
+            () = &mut until => ProcessEvent::Stop,
+            event = reloader.next() => event,
         };
-        if event == SupervisorEvent::Stop {
+        if event == ProcessEvent::Stop {
             running.stop().await;
             return Ok(());
         }
-        if let Some(site) = supervisor.reload(event, &SiteScope::Whole) {
+        if let Some(site) = reloader.reload(event, &SiteScope::Whole) {
             running.reload(site).await;
         }
     }

@@ -53,7 +53,7 @@ impl Exposition {
     fn rules(&mut self, process: &ProcessState, monitor: &MonitorState) {
         let (totals, active) = (monitor.totals, monitor.active.as_ref());
         self.metric("leader", "Whether this process runs the rules.").value(u8::from(active.is_some()));
-        self.metric("leader_terms_total", "How often it has begun to.").value(totals.terms);
+        self.metric("leader_terms_total", "How often it has begun to.").value(totals.times_active);
         self.metric("journal_failing", "Whether the journal on disk cannot be written.")
             .value(u8::from(active.is_some_and(|active| active.is_journal_failing)));
         self.metric("rounds_total", "Rounds: one for each input or deadline.").value(totals.rounds);

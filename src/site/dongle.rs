@@ -43,7 +43,7 @@ impl DongleTable {
         let setup = LinkSetup {
             name: format!("the dongle at {}", settings.port).into(),
             attributes: self.attributes.clone(),
-            command_lifetime: self.command_expiry.unwrap_or(COMMAND_EXPIRY).into(),
+            command_expiry: self.command_expiry.unwrap_or(COMMAND_EXPIRY).into(),
             settings_hash: hash(&settings),
             driver: match reader.mode {
                 LoadMode::Run => Box::new(Dongle::new(settings)),

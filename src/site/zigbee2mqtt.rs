@@ -30,7 +30,7 @@ impl BridgeTable {
         let setup = LinkSetup {
             name: format!("zigbee2mqtt at {address}").into(),
             attributes: self.attributes.clone(),
-            command_lifetime: self.command_expiry.unwrap_or(COMMAND_EXPIRY).into(),
+            command_expiry: self.command_expiry.unwrap_or(COMMAND_EXPIRY).into(),
             settings_hash,
             driver: Box::new(reader.check(path, "base_topic", bridge)?),
         };

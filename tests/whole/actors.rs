@@ -108,7 +108,7 @@ fn bindings(program: &Arc<Program>) -> Bindings {
     bindings
 }
 
-/// What the devices do in a random case, and beside it the inputs that this should be.
+/// What the devices do in a random case, and beside it the inputs that this should produce.
 struct Script {
     listed: BTreeMap<Name, (Device, Kind)>,
     events: Vec<(Millis, Event)>,
@@ -179,7 +179,7 @@ impl Script {
         Arrival { entity: entity.clone(), interfaces: interfaces.clone(), attributes }
     }
 
-    /// One message for each device, of what a device can say.
+    /// One message for each device, holding only values that a device can report.
     fn report(&mut self, at: Millis, changes: &[Change], freshness: Freshness) {
         for changes in changes.chunk_by(|a, b| a.entity == b.entity) {
             let (device, kind) = &self.listed[&changes[0].entity];
@@ -249,7 +249,7 @@ async fn by_the_actors(program: &Arc<Program>, events: Vec<(Millis, Event)>, end
     let link = LinkSetup {
         name: "puppet".into(),
         attributes: Default::default(),
-        command_lifetime: Duration::from_secs(30),
+        command_expiry: Duration::from_secs(30),
         settings_hash: 0,
         driver: Box::new(ScriptedDriver(puppet)),
     };

@@ -15,7 +15,7 @@ use crate::actors::ScriptedDriver;
 
 const PROGRAM: &str = "interface Light { action switch(Boolean)  action toggle() }  lamp : Light {}";
 const BINDINGS: &str = r#"Light.members = { switch = "state", toggle = { payload = { state = "TOGGLE" } } }"#;
-const COMMAND_LIFETIME: Duration = Duration::from_secs(30);
+const COMMAND_EXPIRY: Duration = Duration::from_secs(30);
 
 /// A node, with the test as both its coordinator and its driver.
 struct Harness {
@@ -37,7 +37,7 @@ impl Harness {
             let link = LinkSetup {
                 name: "link".into(),
                 attributes: Default::default(),
-                command_lifetime: COMMAND_LIFETIME,
+                command_expiry: COMMAND_EXPIRY,
                 settings_hash: 0,
                 driver: Box::new(ScriptedDriver(port_sender)),
             };
@@ -61,7 +61,7 @@ impl Harness {
                 }
             });
             let harness = Self { port: port.await.unwrap(), commands: coordinator_end.commands, receipts };
-            tokio::time::timeout(10 * COMMAND_LIFETIME, test(harness)).await.expect("the node answers");
+            tokio::time::timeout(10 * COMMAND_EXPIRY, test(harness)).await.expect("the node answers");
         });
     }
 
@@ -127,6 +127,6 @@ fn a_command_for_a_device_that_is_never_listed_expires_on_time() {
         let sent = Instant::now();
         node.command(0, "switch", &[true.into()]);
         assert_eq!(node.receipts.recv().await, Some((0, Outcome::Expired)));
-        assert_eq!(sent.elapsed().as_secs(), COMMAND_LIFETIME.as_secs());
+        assert_eq!(sent.elapsed().as_secs(), COMMAND_EXPIRY.as_secs());
     });
 }

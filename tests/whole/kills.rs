@@ -9,7 +9,7 @@ use crate::support::{Bridge, Folder, Mosquitto, eventually};
 
 const KILLS: usize = 200;
 
-fn consult(folder: &Folder) -> Oracle {
+fn replay_into_oracle(folder: &Folder) -> Oracle {
     let mut oracle = Oracle::new();
     let visit = |entry| {
         oracle.take(entry);
@@ -43,13 +43,15 @@ fn two_hundred_kills_lose_no_command_and_repeat_only_those_in_flight() {
     }
     let process = folder.run();
     let is_waiting = || folder.latest_state().world().next_deadline().is_some();
-    let oracle =
-        eventually(|| process.log(), || (!is_waiting()).then(|| consult(&folder)).filter(Oracle::is_at_rest));
+    let oracle = eventually(
+        || process.log(),
+        || (!is_waiting()).then(|| replay_into_oracle(&folder)).filter(Oracle::is_at_rest),
+    );
     // The broker has every command, and passes on this after them.
     bridge.report("last/set", serde_json::json!({}));
     received.extend(std::iter::repeat_with(|| bridge.command()).take_while(|(device, _)| device != "last"));
 
-    let repeats = oracle.judge(&received);
+    let repeats = oracle.assert_commands(&received);
     for (command, count) in &repeats {
         assert!(
             *count <= oracle.interruptions(command),

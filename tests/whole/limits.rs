@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::process::Command;
 
-use crate::support::{Folder, PATIENCE, Process};
+use crate::support::{Folder, Process, TIMEOUT};
 
 const CAP_KIB: u32 = 512 << 10;
 const HEAD: &str = "interface A { attribute r : Integer  event e : Boolean  action a(Integer) }\n";
@@ -78,7 +78,7 @@ fn a_huge_packet_and_a_huge_request_are_refused_by_their_first_bytes() {
     let log = site.log();
     let address = log.split("http://").nth(1).and_then(|rest| rest.split_whitespace().next()).unwrap();
     let mut browser = TcpStream::connect(address).unwrap();
-    browser.set_read_timeout(Some(PATIENCE)).unwrap();
+    browser.set_read_timeout(Some(TIMEOUT)).unwrap();
     let headers = "Content-Type: application/json\r\nContent-Length: 4000000000";
     write!(browser, "POST /api/permit-join HTTP/1.1\r\nHost: {address}\r\n{headers}\r\n\r\n").unwrap();
     let mut status = [0; 12];

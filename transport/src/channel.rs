@@ -39,11 +39,11 @@ pub struct CommandEnvelope {
     pub span: Span,
 }
 
-/// It holds one batch, so a backlog stays in the drivers, where a press can overtake a flood.
+/// Sends batches of updates. The channel holds one, so a backlog stays in the drivers, where a press can overtake a flood.
 pub type UpdateSender = mpsc::Sender<Vec<UpdateEnvelope>>;
 /// The other end of an [`UpdateSender`].
 pub type UpdateReceiver = mpsc::Receiver<Vec<UpdateEnvelope>>;
-/// It needs no bound, because the node takes commands without ever waiting.
+/// Sends batches of commands. The channel needs no bound, because the node takes commands without ever waiting.
 pub type CommandSender = mpsc::UnboundedSender<Vec<CommandEnvelope>>;
 /// The other end of a [`CommandSender`].
 pub type CommandReceiver = mpsc::UnboundedReceiver<Vec<CommandEnvelope>>;

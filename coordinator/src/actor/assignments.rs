@@ -17,7 +17,7 @@ pub(super) struct PendingAssignment {
 
 impl CoordinatorActor {
     /// Keeps a command that sets variables, and dispatches any other to its node.
-    pub(super) fn route(&mut self, command: Command, span: Span) {
+    pub(super) fn assign_or_dispatch(&mut self, command: Command, span: Span) {
         let mut setters = self.state.setters_of(&command.entity).iter();
         let Some(setter) = setters.find(|setter| setter.action == command.action) else {
             return self.dispatch(command, span);

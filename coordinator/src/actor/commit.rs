@@ -54,7 +54,7 @@ impl CoordinatorActor {
         if records.is_empty() && commands.is_empty() {
             return false;
         }
-        let first_and_last = commands.first().zip(commands.last());
+        let first_and_last = commands.first().zip(commands.last()).filter(|_| self.journal.stores_at_once());
         let ids = first_and_last.map(|(first, last)| first.command.id..=last.command.id);
         self.journal.commit(records, commands);
         self.monitor.write().note_commit(ids, &self.state, self.journal.is_failing());

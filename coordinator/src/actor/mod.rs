@@ -29,7 +29,7 @@ use tracing::{Span, warn};
 use transport::channel::{UpdateEnvelope, UpdateReceiver};
 
 use crate::HashSet;
-use crate::clock::SiteClock;
+use crate::clock::AnchoredClock;
 use crate::handle::{Coordinator, Request};
 use crate::journal::Journal;
 use crate::monitor::Monitor;
@@ -62,6 +62,7 @@ pub struct CoordinatorSetup {
     pub monitor: Monitor,
 }
 
+/// Owns the store, and runs one round at a time.
 struct CoordinatorActor {
     /// The store. Rule actors borrow it only while this actor waits for their replies.
     world: Rc<RefCell<World>>,
@@ -79,7 +80,7 @@ struct CoordinatorActor {
     uncommitted: Uncommitted,
     journal: Box<dyn Journal>,
     monitor: Monitor,
-    clock: SiteClock,
+    clock: AnchoredClock,
     deadline_timer: Option<DeadlineTimer>,
     nodes: BTreeSet<Name>,
     /// The nodes that have sent their list of entities.
@@ -132,10 +133,10 @@ impl CoordinatorSetup {
         }
         // Another machine's wall clock may be off, so it is used only when nothing better is known.
         let clock = match site_time {
-            Some(site_time) => SiteClock::resume(None, site_time.max(last_round)),
-            None => SiteClock::resume(replayer.state.anchor.as_ref(), last_round),
+            Some(site_time) => AnchoredClock::resume(None, site_time.max(last_round)),
+            None => AnchoredClock::resume(replayer.state.anchor.as_ref(), last_round),
         };
-        let time = clock.time;
+        let site_clock = clock.site;
         replayer.state.anchor = Some(clock.anchor().clone());
         journal.begin(replayer.snapshot());
         let (world, evaluators) = replayer.engine.into_parts();
@@ -163,8 +164,8 @@ impl CoordinatorSetup {
             actor.start_rule_actors(evaluators, context);
             actor
         });
-        let coordinator = Coordinator { actor: address.recipient(), time };
-        monitor.write().begin_term(coordinator.clone(), world);
+        let coordinator = Coordinator { actor: address.recipient(), clock: site_clock };
+        monitor.write().become_active(coordinator.clone(), world);
         coordinator
     }
 }
@@ -173,7 +174,7 @@ impl Actor for CoordinatorActor {
     type Context = Context<Self>;
 
     fn started(&mut self, context: &mut Context<Self>) {
-        let now = self.clock.time.now();
+        let now = self.clock.site.now();
         for command in self.state.unfinished_commands(now) {
             self.dispatch(command, Span::none());
         }
@@ -208,7 +209,7 @@ impl CoordinatorActor {
     /// Works until it must wait for rule actors, for updates or for a deadline.
     fn work(&mut self, context: &mut Context<Self>) {
         // Everything in the queue came before this moment, so no wait can begin too early.
-        let now = self.clock.time.now();
+        let now = self.clock.site.now();
         while matches!(self.phase, Phase::BetweenRounds) {
             if let Some(assignment) = self.assignments.pop_front() {
                 self.assign(assignment);
@@ -314,7 +315,7 @@ impl CoordinatorActor {
             context.cancel_future(timer.handle);
         }
         self.deadline_timer = deadline.map(|at| {
-            let handle = context.run_later(self.clock.time.until(at).min(MAX_SLEEP), |actor, context| {
+            let handle = context.run_later(self.clock.site.until(at).min(MAX_SLEEP), |actor, context| {
                 actor.deadline_timer = None;
                 actor.work(context);
             });

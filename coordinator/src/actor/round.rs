@@ -85,7 +85,10 @@ impl CoordinatorActor {
         self.monitor.write().note_tick(&tick, round.input.as_ref(), round.next_command, unix_ms, &round.span);
         for Action { rule, entity, action, arguments } in tick.actions.iter().cloned() {
             let span = debug_span!(parent: &round.tick_span, "dispatch", %rule, %entity, %action, outcome = Empty, otel.status_description = Empty);
-            self.route(Command { id: round.next_command, entity, action, arguments, age: 0 }, span);
+            self.assign_or_dispatch(
+                Command { id: round.next_command, entity, action, arguments, age: 0 },
+                span,
+            );
             round.next_command = round.next_command.wrapping_add(1);
         }
         spans::end(&round.tick_span);

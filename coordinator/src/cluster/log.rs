@@ -38,7 +38,7 @@ pub(super) struct LogMessage {
 
 impl LogMessage {
     /// Says whether a coordinator appended it in this place, whatever has become of its payload.
-    pub(super) fn is_a_coordinators(&self) -> bool {
+    pub(super) fn was_appended_by_coordinator(&self) -> bool {
         let follows = self.id.as_deref().and_then(|id| id.split_once('-')?.1.parse::<u64>().ok());
         follows.is_some() && follows == self.sequence.checked_sub(1)
     }

@@ -4,34 +4,34 @@
 //! epoch, and each of its later appends names the sequence number that it expects, so its predecessor's next append
 //! is refused.
 
+mod active;
 mod error;
 mod follower;
-mod leader;
 mod lease;
 mod log;
-mod member;
+mod process;
 mod reader;
 mod standby;
 mod writer;
 
 pub use error::LogError;
-pub use member::{ClusterMember, DesiredConfig, program_sources};
+pub use process::{CoordinatorProcess, DesiredConfig, program_sources};
 pub use reader::history;
-use standby::OwnFiles;
+use standby::ProgramOnTakeover;
 use tracing::warn;
 
-impl ClusterMember {
-    /// Stands by and leads in turn, until it is stopped.
+impl CoordinatorProcess {
+    /// Stands by and is active in turn, until it is stopped.
     pub async fn serve(mut self) -> Result<(), LogError> {
-        let mut own_files = OwnFiles::ApplyIfSiteIsDown;
+        let mut on_takeover = ProgramOnTakeover::OwnIfSiteIsDown;
         loop {
             let mut stop = self.stop.clone();
             let takeover = tokio::select! {
-                takeover = standby::stand_by(&mut self, own_files) => takeover?,
+                takeover = standby::stand_by(&mut self, on_takeover) => takeover?,
                 _ = stop.wait_for(|stop| *stop) => return Ok(()),
             };
-            own_files = OwnFiles::Ignore;
-            match leader::lead(&mut self, takeover).await? {
+            on_takeover = ProgramOnTakeover::InForce;
+            match active::run(&mut self, takeover).await? {
                 Some(reason) => warn!("no longer active: {reason}"),
                 None => return Ok(()),
             }

@@ -99,7 +99,9 @@ fn decode(assembler: &mut Assembler, message: &LogMessage) -> Result<Option<LogE
         Ok(piece) if piece.id.checked_add(piece.index.into()) == Some(message.sequence) => {
             assembler.add(piece).map_err(unusable)
         }
-        Err(FrameError::Corrupt) if message.is_a_coordinators() => Err(LogError::Damaged(message.sequence)),
+        Err(FrameError::Corrupt) if message.was_appended_by_coordinator() => {
+            Err(LogError::Damaged(message.sequence))
+        }
         Ok(_) | Err(FrameError::Corrupt) => {
             warn!("message {} of the log is not a coordinator's, and is passed over", message.sequence);
             Ok(None)

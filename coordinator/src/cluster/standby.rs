@@ -7,14 +7,14 @@ use protocol::wire::{Epoch, Heartbeat};
 use text::{Throttle, printable};
 use tokio::time::Instant;
 use tracing::{error, info, warn};
-use transport::cluster::{Subscription, Topic};
+use transport::cluster::{SiteSubject, Subscription};
 
 use super::error::LogError;
 use super::follower::Follower;
 use super::lease::Lease;
 use super::log::Log;
-use super::member::{ClusterMember, DesiredConfig, program_sources};
-use crate::clock::SiteTime;
+use super::process::{CoordinatorProcess, DesiredConfig, program_sources};
+use crate::clock::SiteClock;
 use crate::replayer::Replayer;
 
 const POLL: Duration = Duration::from_millis(150);
@@ -24,19 +24,19 @@ const MAX_FAILURES: u32 = 20;
 const MAX_READS_PER_POLL: u32 = 8;
 const SNAPSHOT_REQUEST_INTERVAL: Duration = Duration::from_secs(10);
 
-/// Whether a coordinator that takes over puts its own files in force. It must if they are an edit, and must not if
+/// Which program a coordinator runs when it takes over. Its own files must win if they are an edit, and must not if
 /// they are a stale copy.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum OwnFiles {
-    /// It applies them unless it hears an active coordinator first.
-    ApplyIfSiteIsDown,
-    /// They changed while the program with this checksum was in force. It applies them if that one still is.
-    Replace(u32),
+pub(super) enum ProgramOnTakeover {
+    /// It runs its own files, unless it hears an active coordinator first.
+    OwnIfSiteIsDown,
+    /// Its files changed while the program with this checksum was in force. It runs them if that one still is.
+    OwnInPlaceOf(u32),
     /// It keeps the program in force.
-    Ignore,
+    InForce,
 }
 
-/// All that a coordinator needs to lead.
+/// All that a coordinator needs to become the active one.
 pub(super) struct Takeover {
     pub election: Election,
     pub replayer: Replayer,
@@ -56,48 +56,49 @@ pub(super) struct Election {
 struct LastHeartbeat {
     epoch: Epoch,
     program: u32,
-    time: SiteTime,
+    clock: SiteClock,
 }
 
 pub(super) async fn stand_by(
-    member: &mut ClusterMember,
-    mut own_files: OwnFiles,
+    process: &mut CoordinatorProcess,
+    mut on_takeover: ProgramOnTakeover,
 ) -> Result<Takeover, LogError> {
-    let mut heartbeats: Subscription<Heartbeat> = member.nats.listen(Topic::Heartbeat).await?;
-    let (mut last_heartbeat, mut desired) = (None, member.desired.clone());
+    let mut heartbeats: Subscription<Heartbeat> = process.nats.listen(SiteSubject::Heartbeat).await?;
+    let (mut last_heartbeat, mut desired) = (None, process.desired.clone());
     desired.mark_unchanged();
     let (election, replayer) = {
-        let mut election = std::pin::pin!(win_election(member));
+        let mut election = std::pin::pin!(win_election(process));
         loop {
             tokio::select! {
                 won = &mut election => break won?,
-                heartbeat = heartbeats.next() => note_heartbeat(heartbeat, &mut last_heartbeat, &mut own_files, &desired.borrow()),
+                heartbeat = heartbeats.next() => note_heartbeat(heartbeat, &mut last_heartbeat, &mut on_takeover, &desired.borrow()),
                 Ok(()) = desired.changed() => {
                     let in_force = last_heartbeat.as_ref().map(|last| last.program);
-                    own_files = in_force.map_or(OwnFiles::ApplyIfSiteIsDown, OwnFiles::Replace);
+                    on_takeover = in_force.map_or(ProgramOnTakeover::OwnIfSiteIsDown, ProgramOnTakeover::OwnInPlaceOf);
                     info!("reloaded; the active coordinator's files decide which program is in force");
                 }
             }
         }
     };
-    let mut config = member.desired.borrow_and_update().clone();
+    let mut config = process.desired.borrow_and_update().clone();
     let replayer = replayer.unwrap_or_else(|| Replayer::new(config.program.clone()));
     let in_force = replayer.world().program();
     let checksum = program_sources(in_force.sources()).checksum();
     let applies_own_files = replayer.uses_fallback()
-        || [OwnFiles::ApplyIfSiteIsDown, OwnFiles::Replace(checksum)].contains(&own_files);
+        || [ProgramOnTakeover::OwnIfSiteIsDown, ProgramOnTakeover::OwnInPlaceOf(checksum)]
+            .contains(&on_takeover);
     if !applies_own_files || checksum == program_sources(config.program.sources()).checksum() {
         config.program = in_force.clone();
     }
     let site_time =
-        last_heartbeat.filter(|last| last.epoch.log_id == election.epoch.log_id).map(|last| last.time.now());
+        last_heartbeat.filter(|last| last.epoch.log_id == election.epoch.log_id).map(|last| last.clock.now());
     Ok(Takeover { election, replayer, config, site_time })
 }
 
 fn note_heartbeat(
     heartbeat: Heartbeat,
     last: &mut Option<LastHeartbeat>,
-    own_files: &mut OwnFiles,
+    on_takeover: &mut ProgramOnTakeover,
     desired: &DesiredConfig,
 ) {
     let Heartbeat { epoch, coordinator, site_time, program, .. } = heartbeat;
@@ -108,24 +109,24 @@ fn note_heartbeat(
     if Some(epoch) != previous_epoch {
         info!("standing by: {} is active in epoch {}", printable(&coordinator), epoch.number);
     }
-    if *own_files == OwnFiles::ApplyIfSiteIsDown
+    if *on_takeover == ProgramOnTakeover::OwnIfSiteIsDown
         && program != program_sources(desired.program.sources()).checksum()
     {
         warn!(
             "this coordinator's files differ from the program in force, which it would keep on taking over"
         );
     }
-    if *own_files != OwnFiles::Replace(program) {
-        *own_files = OwnFiles::Ignore;
+    if *on_takeover != ProgramOnTakeover::OwnInPlaceOf(program) {
+        *on_takeover = ProgramOnTakeover::InForce;
     }
-    *last = Some(LastHeartbeat { epoch, program, time: SiteTime::starting_at(site_time) });
+    *last = Some(LastHeartbeat { epoch, program, clock: SiteClock::starting_at(site_time) });
 }
 
 /// Waits out every passing fault. It also gives the site's state, unless the site has never run.
-async fn win_election(member: &ClusterMember) -> Result<(Election, Option<Replayer>), LogError> {
+async fn win_election(process: &CoordinatorProcess) -> Result<(Election, Option<Replayer>), LogError> {
     let mut throttle = Throttle::default();
     loop {
-        match campaign(member, &mut throttle).await {
+        match campaign(process, &mut throttle).await {
             Err(error @ LogError::Unavailable(_)) => {
                 if throttle.allows("unavailable", &error) {
                     warn!("{error}; waiting for it");
@@ -138,17 +139,17 @@ async fn win_election(member: &ClusterMember) -> Result<(Election, Option<Replay
 }
 
 async fn campaign(
-    member: &ClusterMember,
+    process: &CoordinatorProcess,
     throttle: &mut Throttle,
 ) -> Result<(Election, Option<Replayer>), LogError> {
-    let log = Log::open(&member.nats, &member.settings).await?;
-    let lease = Lease::open(&log, &member.settings, &member.instance_id).await?;
-    let fallback = member.desired.borrow().program.clone();
+    let log = Log::open(&process.nats, &process.settings).await?;
+    let lease = Lease::open(&log, &process.settings, &process.instance_id).await?;
+    let fallback = process.desired.borrow().program.clone();
     let mut follower = Follower::new(&log, fallback).await?;
     let (mut failures, mut next_snapshot_request) = (0, Instant::now());
     loop {
-        let attempt = try_to_take_over(&log, &lease, &mut follower, &member.instance_id).await;
-        member.monitor.write().is_standing_by = attempt.is_ok();
+        let attempt = try_to_take_over(&log, &lease, &mut follower, &process.instance_id).await;
+        process.monitor.write().is_standing_by = attempt.is_ok();
         match attempt {
             Ok(Some(number)) => {
                 let epoch = Epoch { log_id: log.id, number };
@@ -165,8 +166,10 @@ async fn campaign(
                 }
                 if next_snapshot_request <= Instant::now() {
                     next_snapshot_request = Instant::now() + SNAPSHOT_REQUEST_INTERVAL;
-                    member.nats.send(Topic::SnapshotRequests, &()).await;
-                    if Log::find(&member.nats, &member.settings).await?.is_none_or(|found| found.id != log.id)
+                    process.nats.send(SiteSubject::SnapshotRequests, &()).await;
+                    if Log::find(&process.nats, &process.settings)
+                        .await?
+                        .is_none_or(|found| found.id != log.id)
                     {
                         return Err(LogError::unavailable("it has been deleted"));
                     }

@@ -16,7 +16,7 @@ use transport::channel::CommandEnvelope;
 
 use super::error::{LogError, StepDown};
 use super::log::{Log, LogSubject, MAX_ENTRY_BYTES};
-use super::member::program_sources;
+use super::process::program_sources;
 use super::reader::snapshot_markers;
 use crate::journal::{Journal, Retention};
 use crate::record::{Rebuild, Record};
@@ -41,7 +41,7 @@ pub(super) struct CommittedCommand {
     pub committed_at: Instant,
 }
 
-/// What nodes may be told, now that the log has it.
+/// What one append has put into the log, and may therefore be passed on to the nodes.
 #[derive(Default)]
 pub(super) struct Logged {
     pub cursors: Vec<(Name, Cursor)>,
@@ -79,6 +79,10 @@ impl Journal for LogJournal {
         self.send(WriteJob::Commit(records, commands.collect()));
     }
 
+    fn stores_at_once(&self) -> bool {
+        false
+    }
+
     fn wants_snapshot(&self) -> bool {
         self.records_until_snapshot == 0 || self.segment_began.elapsed() >= MAX_SEGMENT_AGE
     }
@@ -96,6 +100,7 @@ impl Journal for LogJournal {
     }
 }
 
+/// Appends the jobs of a [`LogJournal`] to the log, and reports each append as a [`Logged`].
 pub(super) struct LogWriter {
     log: Log,
     epoch: u64,

@@ -7,13 +7,18 @@ use crate::snapshot::Snapshot;
 
 /// Stands between the coordinator and its nodes, so that no command goes out before its cause is stored.
 ///
-/// It logs its own faults and never stops the site.
+/// It logs its own faults and never stops the site, so while a disk cannot be written, commands go out all the same.
 pub trait Journal {
     /// Stores the state that the first records follow.
     fn begin(&mut self, snapshot: Snapshot);
 
     /// Stores `records`, all or none, and then sends `commands`.
     fn commit(&mut self, records: Vec<Record>, commands: Vec<CommandEnvelope>);
+
+    /// Says whether [`Self::commit`] has stored and sent everything when it returns.
+    fn stores_at_once(&self) -> bool {
+        true
+    }
 
     /// Says whether it is time to start a new segment.
     fn wants_snapshot(&self) -> bool;

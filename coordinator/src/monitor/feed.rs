@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use protocol::{Change, Input, Name};
 
 use super::incidents::IncidentKind;
-use super::timeline::{ActionRecord, truncate_change};
+use super::timeline::{TimelineEntry, truncate_change};
 use crate::clock::unix_now_ms;
 
 const MAX_EVENTS: usize = 8_192;
@@ -24,9 +24,9 @@ pub enum MonitorEvent {
     /// This entity has left.
     Leave(Name),
     /// A rule has given an action.
-    Action(Box<ActionRecord>),
+    Action(Box<TimelineEntry>),
     /// An action's command has ended.
-    Outcome(Box<ActionRecord>),
+    Outcome(Box<TimelineEntry>),
     /// Something has gone wrong.
     Incident(Box<IncidentKind>),
 }
@@ -50,13 +50,13 @@ pub(super) struct EventFeed {
 impl EventFeed {
     pub(super) fn is_wanted(&mut self, now: Instant) -> bool {
         if self.wanted_until.take_if(|until| *until < now).is_some() {
-            self.interrupt();
+            self.invalidate_cursors();
         }
         self.wanted_until.is_some()
     }
 
     /// Makes every reader start again.
-    pub(super) fn interrupt(&mut self) {
+    pub(super) fn invalidate_cursors(&mut self) {
         // The number follows the wall clock, so that a cursor from another coordinator does not fit either.
         self.first = (self.end() + 1).max(unix_now_ms() as u64 * 1_000);
         self.events = VecDeque::new();

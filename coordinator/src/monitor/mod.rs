@@ -13,5 +13,5 @@ pub use feed::{EventsSince, MonitorEvent};
 pub use firings::Firings;
 pub use histogram::Histogram;
 pub use incidents::{Incident, IncidentKind, Incidents};
-pub use state::{ActiveTerm, Monitor, MonitorState, Totals};
-pub use timeline::{ActionRecord, RoundCause, RoundInput, Timeline};
+pub use state::{ActiveCoordinator, Monitor, MonitorState, Totals};
+pub use timeline::{RoundCause, RoundInput, Timeline, TimelineEntry};

@@ -16,14 +16,14 @@ use super::feed::{EventFeed, EventsSince, MonitorEvent};
 use super::firings::Firings;
 use super::histogram::Histogram;
 use super::incidents::{IncidentKind, Incidents};
-use super::timeline::{ActionRecord, RoundCause, Timeline, truncate};
+use super::timeline::{RoundCause, Timeline, TimelineEntry, truncate};
 use crate::HashMap;
 use crate::handle::Coordinator;
 use crate::state::CoordinatorState;
 
 const MAX_DEPARTED: usize = 256;
 
-/// A shared handle to a [`MonitorState`]. It outlives a coordinator's terms, and stays on the actors' thread.
+/// A shared handle to a [`MonitorState`]. It outlives each active coordinator, and stays on the actors' thread.
 #[derive(Clone, Default)]
 pub struct Monitor(Rc<RefCell<MonitorState>>);
 
@@ -62,7 +62,7 @@ pub struct MonitorState {
     /// What has gone wrong lately.
     pub incidents: Incidents,
     /// It is there while this process runs the rules.
-    pub active: Option<ActiveTerm>,
+    pub active: Option<ActiveCoordinator>,
     /// Whether this process keeps up with a cluster's log, and so could take over.
     pub is_standing_by: bool,
     is_off: bool,
@@ -79,7 +79,7 @@ pub struct MonitorState {
 #[derive(Clone, Copy, Default)]
 pub struct Totals {
     /// The times that this process became the active coordinator.
-    pub terms: u64,
+    pub times_active: u64,
     /// The rounds that were run.
     pub rounds: u64,
     /// The ticks of those rounds.
@@ -105,7 +105,7 @@ pub struct Totals {
 }
 
 /// What is known only while this process runs the rules.
-pub struct ActiveTerm {
+pub struct ActiveCoordinator {
     /// The running coordinator.
     pub coordinator: Coordinator,
     /// The coordinator's store, which may be in the middle of a round.
@@ -156,10 +156,10 @@ impl MonitorState {
         }
     }
 
-    pub(crate) fn begin_term(&mut self, coordinator: Coordinator, world: Rc<RefCell<World>>) {
-        self.totals.terms += 1;
+    pub(crate) fn become_active(&mut self, coordinator: Coordinator, world: Rc<RefCell<World>>) {
+        self.totals.times_active += 1;
         self.is_standing_by = false;
-        self.active = Some(ActiveTerm {
+        self.active = Some(ActiveCoordinator {
             coordinator,
             world,
             unfinished_commands: 0,
@@ -174,7 +174,7 @@ impl MonitorState {
         let mut old = std::mem::take(&mut self.firings);
         self.firings =
             program.rule_names().map(|name| (name.clone(), old.remove(name).unwrap_or_default())).collect();
-        self.feed.interrupt();
+        self.feed.invalidate_cursors();
     }
 
     pub(crate) fn firings_counter(&self, rule: &Name) -> Rc<RefCell<Firings>> {
@@ -215,11 +215,11 @@ impl MonitorState {
             let cause = round.cause.get_or_insert_with(|| {
                 Rc::new(RoundCause::new(id, input, unix_ms, round.report_received_at, round.began, span))
             });
-            let record = ActionRecord::new(id, action, tick.number, cause.clone(), now);
+            let entry = TimelineEntry::new(id, action, tick.number, cause.clone(), now);
             if self.feed.is_wanted(now) {
-                self.feed.push(unix_ms, MonitorEvent::Action(Box::new(record.clone())));
+                self.feed.push(unix_ms, MonitorEvent::Action(Box::new(entry.clone())));
             }
-            self.timeline.push(record);
+            self.timeline.push(entry);
         }
         if tick.ends_round() {
             self.round_time.observe(now - round.began);
@@ -259,15 +259,15 @@ impl MonitorState {
         // A command that is sent again after a takeover can be answered twice.
         let Some(command) = state.unfinished.get(&id) else { return };
         let (now, unix_ms) = (Instant::now(), state.unix_ms(at));
-        let record = self.timeline.finish(id, outcome, now);
-        if let Some(record) = record.filter(|_| self.feed.is_wanted(now)) {
-            self.feed.push(unix_ms, MonitorEvent::Outcome(Box::new(record.clone())));
+        let entry = self.timeline.finish(id, outcome, now);
+        if let Some(entry) = entry.filter(|_| self.feed.is_wanted(now)) {
+            self.feed.push(unix_ms, MonitorEvent::Outcome(Box::new(entry.clone())));
         }
         match outcome {
             Outcome::Done => {
                 let by_site_clock = || Duration::from_millis(at.saturating_sub(command.at));
                 self.command_time
-                    .observe(record.map_or_else(by_site_clock, |record| now - record.cause.start()));
+                    .observe(entry.map_or_else(by_site_clock, |entry| now - entry.cause.start()));
                 self.totals.commands_done += 1;
             }
             Outcome::Superseded => self.totals.commands_superseded += 1,

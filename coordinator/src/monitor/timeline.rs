@@ -17,11 +17,11 @@ const MAX_TEXT_BYTES: usize = 256;
 
 /// The latest actions. Their commands' numbers have no gap.
 #[derive(Default)]
-pub struct Timeline(VecDeque<ActionRecord>);
+pub struct Timeline(VecDeque<TimelineEntry>);
 
 /// One action, and how far its command has got.
 #[derive(Clone)]
-pub struct ActionRecord {
+pub struct TimelineEntry {
     /// The number of its command.
     pub id: CommandId,
     /// The action, with long texts cut short.
@@ -109,7 +109,7 @@ impl RoundCause {
     }
 }
 
-impl ActionRecord {
+impl TimelineEntry {
     pub(super) fn new(
         id: CommandId,
         action: &Action,
@@ -125,41 +125,46 @@ impl ActionRecord {
 
 impl Timeline {
     /// Gives them oldest first.
-    pub fn actions(&self) -> impl DoubleEndedIterator<Item = &ActionRecord> {
+    pub fn actions(&self) -> impl DoubleEndedIterator<Item = &TimelineEntry> {
         self.0.iter()
     }
 
-    pub(super) fn push(&mut self, record: ActionRecord) {
+    pub(super) fn push(&mut self, entry: TimelineEntry) {
         // Another coordinator has been active in between.
-        if self.0.back().is_some_and(|last| last.id.wrapping_add(1) != record.id) {
+        if self.0.back().is_some_and(|last| last.id.wrapping_add(1) != entry.id) {
             self.0.clear();
         }
         if self.0.len() == MAX_ACTIONS {
             self.0.pop_front();
         }
-        self.0.push_back(record);
+        self.0.push_back(entry);
     }
 
     pub(crate) fn release(&mut self, ids: RangeInclusive<CommandId>) {
         let now = Instant::now();
-        let records = self.0.iter_mut().rev().skip_while(|record| record.id > *ids.end());
-        records
-            .take_while(|record| record.id >= *ids.start())
-            .filter(|record| record.finished.is_none())
-            .for_each(|record| record.released = Some(now));
+        let entries = self.0.iter_mut().rev().skip_while(|entry| entry.id > *ids.end());
+        entries
+            .take_while(|entry| entry.id >= *ids.start())
+            .filter(|entry| entry.finished.is_none())
+            .for_each(|entry| entry.released = Some(now));
     }
 
-    pub(super) fn finish(&mut self, id: CommandId, outcome: &Outcome, now: Instant) -> Option<&ActionRecord> {
+    pub(super) fn finish(
+        &mut self,
+        id: CommandId,
+        outcome: &Outcome,
+        now: Instant,
+    ) -> Option<&TimelineEntry> {
         let place = usize::try_from(id.checked_sub(self.0.front()?.id)?).ok()?;
-        let record = self.0.get_mut(place)?;
+        let entry = self.0.get_mut(place)?;
         let outcome = match outcome {
             Outcome::Failed(reason) => Outcome::Failed(truncate(reason).into()),
             other => other.clone(),
         };
         // A setter is carried out before its commit.
-        record.released.get_or_insert(now);
-        record.finished = Some((now, outcome));
-        Some(record)
+        entry.released.get_or_insert(now);
+        entry.finished = Some((now, outcome));
+        Some(entry)
     }
 }
 
@@ -186,7 +191,7 @@ pub(super) fn truncate_change(change: &Change) -> Change {
 mod tests {
     use super::*;
 
-    fn record(id: CommandId, text: &str) -> ActionRecord {
+    fn entry(id: CommandId, text: &str) -> TimelineEntry {
         let action = Action {
             rule: "r".into(),
             entity: "e".into(),
@@ -194,7 +199,7 @@ mod tests {
             arguments: [text.into()].into(),
         };
         let now = Instant::now();
-        ActionRecord::new(
+        TimelineEntry::new(
             id,
             &action,
             1,
@@ -206,18 +211,18 @@ mod tests {
     #[test]
     fn it_keeps_the_latest_and_finds_them_by_number() {
         let mut timeline = Timeline::default();
-        (0..1_500).for_each(|id| timeline.push(record(id, "")));
+        (0..1_500).for_each(|id| timeline.push(entry(id, "")));
         timeline.release(1_400..=1_401);
-        let released = timeline.actions().filter(|record| record.released.is_some()).map(|record| record.id);
+        let released = timeline.actions().filter(|entry| entry.released.is_some()).map(|entry| entry.id);
         assert_eq!(released.collect::<Vec<_>>(), [1_400, 1_401]);
         let found = [499, 500, 1_499, 1_500]
-            .map(|id| timeline.finish(id, &Outcome::Done, Instant::now()).map(|record| record.id));
+            .map(|id| timeline.finish(id, &Outcome::Done, Instant::now()).map(|entry| entry.id));
         assert_eq!(found, [None, Some(500), Some(1_499), None]);
     }
 
     #[test]
     fn long_text_is_cut_between_characters() {
-        let truncated = record(0, &"€".repeat(100_000)).action.arguments;
+        let truncated = entry(0, &"€".repeat(100_000)).action.arguments;
         assert_eq!(truncated[0], Value::from(format!("{}…", "€".repeat(85)).as_str()));
     }
 }

@@ -14,7 +14,7 @@ use super::client::{
 use super::event::ConnectionEvent;
 use super::fault::{BrokerFault, FaultKind};
 use super::flood_limiter::FloodLimiter;
-use super::publish_queue::{Publication, PublishQueue, Suspects};
+use super::publish_queue::{PossiblyRefused, Publication, PublishQueue};
 
 /// A missing acknowledgement shows a dead connection sooner than a missed ping would.
 const ACK_TIMEOUT: Duration = Duration::from_secs(10);
@@ -39,7 +39,7 @@ pub(crate) struct BrokerConnection {
     backoff: Duration,
     /// This timer ends the backoff or, during an attempt, the wait for acknowledgements.
     timer: Pin<Box<Sleep>>,
-    suspects: Suspects,
+    possibly_refused: PossiblyRefused,
     likely_evictions: u32,
 }
 
@@ -67,7 +67,7 @@ impl BrokerConnection {
             has_logged_fallback: false,
             backoff: FIRST_BACKOFF,
             timer: Box::pin(sleep(Duration::ZERO)),
-            suspects: Suspects::default(),
+            possibly_refused: PossiblyRefused::default(),
             likely_evictions: 0,
         }
     }
@@ -86,7 +86,8 @@ impl BrokerConnection {
             self.attempt = Some(ConnectionAttempt::new(self.preferred_version, &self.options));
             return;
         };
-        let received = attempt.receive(&self.subscription, &mut self.suspects, &mut self.timer, events).await;
+        let received =
+            attempt.receive(&self.subscription, &mut self.possibly_refused, &mut self.timer, events).await;
         if attempt.version == MqttVersion::V3 && attempt.is_subscribed && !self.has_logged_fallback {
             self.has_logged_fallback = true;
             let ConnectOptions { host, port, .. } = &self.options;
@@ -113,7 +114,7 @@ impl BrokerConnection {
         }
         attempt.flood_limiter.release_all(events);
         if matches!(fault.kind, FaultKind::Closed | FaultKind::Disconnected) {
-            attempt.publications.on_closed(&fault, &mut self.suspects, events);
+            attempt.publications.on_closed(&fault, &mut self.possibly_refused, events);
         }
         events.push(ConnectionEvent::Lost(self.explain_eviction(&attempt, fault)));
 
@@ -170,12 +171,12 @@ impl BrokerConnection {
             let mut is_disconnecting = false;
             loop {
                 let ignored = &mut Vec::new();
-                attempt.publications.send(&*attempt.client, &self.suspects, ignored);
+                attempt.publications.send(&*attempt.client, &self.possibly_refused, ignored);
                 if !is_disconnecting && !attempt.publications.has_waiting() {
                     is_disconnecting = attempt.client.disconnect().is_ok();
                 }
                 if attempt
-                    .receive(&self.subscription, &mut self.suspects, &mut self.timer, ignored)
+                    .receive(&self.subscription, &mut self.possibly_refused, &mut self.timer, ignored)
                     .await
                     .is_err()
                 {
@@ -207,11 +208,11 @@ impl ConnectionAttempt {
     async fn receive(
         &mut self,
         subscription: &MqttSubscription,
-        suspects: &mut Suspects,
+        possibly_refused: &mut PossiblyRefused,
         timer: &mut Pin<Box<Sleep>>,
         events: &mut Vec<ConnectionEvent>,
     ) -> Result<(), BrokerFault> {
-        self.publications.send(&*self.client, suspects, events);
+        self.publications.send(&*self.client, possibly_refused, events);
         if !events.is_empty() {
             return Ok(());
         }
@@ -225,7 +226,7 @@ impl ConnectionAttempt {
             biased;
             () = self.fill_batch() => {
                 let (now, mut batch) = (Instant::now(), std::mem::take(&mut self.batch));
-                let handled = batch.drain(..).try_for_each(|it| self.handle(it, now, subscription, suspects, events));
+                let handled = batch.drain(..).try_for_each(|it| self.handle(it, now, subscription, possibly_refused, events));
                 self.batch = batch;
                 handled
             }
@@ -254,7 +255,7 @@ impl ConnectionAttempt {
         event: ClientEvent,
         now: Instant,
         subscription: &MqttSubscription,
-        suspects: &mut Suspects,
+        possibly_refused: &mut PossiblyRefused,
         events: &mut Vec<ConnectionEvent>,
     ) -> Result<(), BrokerFault> {
         let refused = || {
@@ -271,7 +272,7 @@ impl ConnectionAttempt {
             }
             ClientEvent::PublishWritten { packet_id } => self.publications.on_written(packet_id, events),
             ClientEvent::PublishAcknowledged { packet_id, outcome } => {
-                self.publications.on_acknowledged(packet_id, outcome, suspects, events);
+                self.publications.on_acknowledged(packet_id, outcome, possibly_refused, events);
             }
             ClientEvent::Accepted(limits) => {
                 self.accepted_at = Some(now);

@@ -41,12 +41,12 @@ pub(super) struct PublishQueue {
     waiting: VecDeque<Publication>,
     in_flight: VecDeque<InFlightPublication>,
     /// How many at the front of `in_flight` no longer wait to be written to the socket.
-    written: usize,
+    on_socket: usize,
     finished: u64,
 }
 
 struct InFlightPublication {
-    fingerprint: u64,
+    content_hash: u64,
     packet_id: Option<u16>,
     outcome: Option<Outcome>,
 }
@@ -56,10 +56,10 @@ struct InFlightPublication {
 /// Closing is the only way in which a 3.1.1 broker can refuse a message, and the node sends an interrupted
 /// command again. So a suspect goes out alone, and fails if the broker closes the connection on it again.
 #[derive(Default)]
-pub(super) struct Suspects(HashSet<u64>);
+pub(super) struct PossiblyRefused(HashSet<u64>);
 
-impl Suspects {
-    fn fingerprint(&self, publication: &Publication) -> u64 {
+impl PossiblyRefused {
+    fn content_hash(&self, publication: &Publication) -> u64 {
         self.0.hasher().hash_one((&publication.topic, &publication.payload))
     }
 }
@@ -86,21 +86,22 @@ impl PublishQueue {
     pub(super) fn send(
         &mut self,
         client: &dyn MqttClient,
-        suspects: &Suspects,
+        possibly_refused: &PossiblyRefused,
         events: &mut Vec<ConnectionEvent>,
     ) {
         let mut now = None;
         while self.in_flight.len() < self.limits.receive_maximum
             && let Some(publication) = self.waiting.pop_front()
         {
-            let fingerprint = suspects.fingerprint(&publication);
+            let content_hash = possibly_refused.content_hash(&publication);
             if let Some(oldest) = self.in_flight.front()
-                && (suspects.0.contains(&fingerprint) || suspects.0.contains(&oldest.fingerprint))
+                && (possibly_refused.0.contains(&content_hash)
+                    || possibly_refused.0.contains(&oldest.content_hash))
             {
                 return self.waiting.push_front(publication);
             }
             let outcome = self.try_send(client, publication, *now.get_or_insert_with(Instant::now)).err();
-            self.in_flight.push_back(InFlightPublication { fingerprint, packet_id: None, outcome });
+            self.in_flight.push_back(InFlightPublication { content_hash, packet_id: None, outcome });
             self.report_finished(events);
         }
     }
@@ -128,8 +129,8 @@ impl PublishQueue {
 
     /// At QoS 0 no acknowledgement will come, so a publication is done once it is written.
     pub(super) fn on_written(&mut self, packet_id: u16, events: &mut Vec<ConnectionEvent>) {
-        while let Some(entry) = self.in_flight.get_mut(self.written) {
-            self.written += 1;
+        while let Some(entry) = self.in_flight.get_mut(self.on_socket) {
+            self.on_socket += 1;
             if entry.outcome.is_none() {
                 entry.packet_id = Some(packet_id);
                 entry.outcome = (self.limits.qos == QoS::AtMostOnce).then_some(Outcome::Done);
@@ -143,13 +144,13 @@ impl PublishQueue {
         &mut self,
         packet_id: u16,
         outcome: Outcome,
-        suspects: &mut Suspects,
+        possibly_refused: &mut PossiblyRefused,
         events: &mut Vec<ConnectionEvent>,
     ) {
         let mut open = self.in_flight.iter_mut().filter(|entry| entry.outcome.is_none());
         if let Some(entry) = open.find(|entry| entry.packet_id == Some(packet_id)) {
             entry.outcome = Some(outcome);
-            suspects.0.remove(&entry.fingerprint);
+            possibly_refused.0.remove(&entry.content_hash);
         }
         self.report_finished(events);
     }
@@ -158,25 +159,25 @@ impl PublishQueue {
     pub(super) fn on_closed(
         &self,
         fault: &BrokerFault,
-        suspects: &mut Suspects,
+        possibly_refused: &mut PossiblyRefused,
         events: &mut Vec<ConnectionEvent>,
     ) {
-        if self.in_flight.front().is_some_and(|only| suspects.0.contains(&only.fingerprint)) {
+        if self.in_flight.front().is_some_and(|only| possibly_refused.0.contains(&only.content_hash)) {
             return events.push(ConnectionEvent::Published(Outcome::Failed(format!(
                 "the broker {fault} each time that it was sent; it may be too large or forbidden"
             ))));
         }
         // A suspect that is never sent again would otherwise stay for good.
-        if suspects.0.len() > 4 * MAX_IN_FLIGHT {
-            suspects.0.clear();
+        if possibly_refused.0.len() > 4 * MAX_IN_FLIGHT {
+            possibly_refused.0.clear();
         }
         let open = self.in_flight.iter().filter(|entry| entry.outcome.is_none());
-        suspects.0.extend(open.map(|entry| entry.fingerprint));
+        possibly_refused.0.extend(open.map(|entry| entry.content_hash));
     }
 
     fn report_finished(&mut self, events: &mut Vec<ConnectionEvent>) {
         while let Some(entry) = self.in_flight.pop_front_if(|entry| entry.outcome.is_some()) {
-            self.written = self.written.saturating_sub(1);
+            self.on_socket = self.on_socket.saturating_sub(1);
             self.finished += 1;
             events.extend(entry.outcome.map(ConnectionEvent::Published));
         }

@@ -6,7 +6,8 @@ use super::session;
 use super::targets::PlainTargets;
 use super::topics::PlainDevice;
 use crate::mqtt::{Broker, BrokerError, ConnectOptions};
-use crate::template::{Template, notifier};
+use crate::software_device::notifier_device;
+use crate::template::Template;
 use crate::{Device, Driver, Port};
 
 /// The driver of one broker's plain devices, or of one notifier.
@@ -26,7 +27,11 @@ impl Plain {
     pub fn notifier(broker: &Broker, name: &str, topic: &str, body: Template) -> Result<Self, BrokerError> {
         Self::new(
             broker,
-            PlainTargets::Notifier { device: notifier(name, "MQTT notifier"), topic: topic.into(), body },
+            PlainTargets::Notifier {
+                device: notifier_device(name, "MQTT notifier"),
+                topic: topic.into(),
+                body,
+            },
         )
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use protocol::Name;
 
-use crate::template::software;
+use crate::software_device::software_device;
 use crate::{Access, Device, Event, Freshness, Json, Properties, Property, Report, Shape};
 
 /// A plain device's message is small; a larger one is not meant for us.
@@ -76,7 +76,7 @@ impl PlainDevice {
             momentary: property.momentary,
             shape: property.shape.clone(),
         });
-        software(&self.name, "MQTT device", properties.collect())
+        software_device(&self.name, "MQTT device", properties.collect())
     }
 
     pub(super) fn topics(&self) -> impl Iterator<Item = &str> {

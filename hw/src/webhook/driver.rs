@@ -9,7 +9,8 @@ use super::delivery::RequestTemplate;
 use super::error::WebhookError;
 use super::headers::HeaderTemplate;
 use crate::http::client_with;
-use crate::template::{Template, notifier};
+use crate::software_device::notifier_device;
+use crate::template::Template;
 use crate::tls::TlsSettings;
 use crate::{Device, Driver, Event, Port, Request};
 
@@ -28,7 +29,7 @@ impl Webhook {
             .ok()
             .filter(|url| matches!(url.scheme(), "http" | "https"))
             .ok_or(WebhookError::Url)?;
-        let device = notifier(name, "webhook notifier");
+        let device = notifier_device(name, "webhook notifier");
         let request = RequestTemplate { url, headers: Vec::new(), body };
         Ok(Self { device, request, timeout, tls: TlsSettings::default() })
     }

@@ -8,7 +8,7 @@ use tokio::time::Instant;
 
 use super::device_list::ListedDevice;
 use super::exposes::is_press;
-use super::freshness::{BridgeCache, DeviceHistory, MessageTraits};
+use super::freshness::{DeviceHistory, FreshnessClassifier, FreshnessHints};
 use super::payloads::{PayloadError, parse_state};
 use super::reads::DeviceReads;
 use super::unlisted::BridgeMessage;
@@ -17,6 +17,7 @@ use crate::{Freshness, Json, Report};
 /// A message that waited longer than this for the device list no longer counts as live.
 const MAX_LIVE_AGE: Duration = Duration::from_secs(2);
 
+/// One device of the bridge's list. It turns that device's state messages into reports.
 pub(super) struct BridgeDevice {
     pub(super) listed: ListedDevice,
     pub(super) history: DeviceHistory,
@@ -46,7 +47,7 @@ impl BridgeDevice {
     pub(super) fn on_state(
         &mut self,
         message: BridgeMessage,
-        cache: &mut BridgeCache,
+        cache: &mut FreshnessClassifier,
         now: Instant,
     ) -> Result<Option<Report>, PayloadError> {
         let Some(definition) = self.listed.definition() else {
@@ -55,14 +56,14 @@ impl BridgeDevice {
         let properties = parse_state(message.payload)?;
         let is_replayed = message.retained || now > message.arrived + MAX_LIVE_AGE;
         let mut presses = definition.properties.iter().filter(|it| it.momentary && is_press(&it.name));
-        let traits = MessageTraits {
+        let hints = FreshnessHints {
             arrived: message.arrived,
             is_replayed,
             is_press: presses.any(|press| properties.get(&press.key).is_some()),
             has_linkquality: properties.get("linkquality").is_some_and(Json::is_number),
             answers_read: !is_replayed && self.reads.take_answer(&properties, now),
         };
-        let freshness = cache.classify_and_record(&mut self.history, &traits);
+        let freshness = cache.classify_and_record(&mut self.history, &hints);
         if self.listed.is_mains_powered && freshness != Freshness::Stale {
             self.reads.note_report(definition, &properties);
         }

@@ -1,7 +1,7 @@
 //! Tells live reports from those that the bridge repeats from its state cache.
 //!
 //! When it starts, and after a rename, the bridge publishes its cache with no
-//! marker. Most versions leave `has_linkquality` out of the start-up burst.
+//! marker. Most versions leave `linkquality` out of the start-up burst.
 
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ const RENAME_REPEAT_WINDOW: Duration = Duration::from_secs(1);
 
 /// What is known of the bridge's state cache, and of the burst in which it publishes that at start-up.
 #[derive(Default)]
-pub(super) struct BridgeCache {
+pub(super) struct FreshnessClassifier {
     /// `bridge/info` says that no burst is sent.
     pub(super) sends_no_burst: bool,
     started_at: Option<Instant>,
@@ -36,8 +36,8 @@ pub(super) struct DeviceHistory {
     cache_may_be_stale: bool,
 }
 
-/// The traits of a message that hint at whether it comes from the radio or from the cache.
-pub(super) struct MessageTraits {
+/// The features of a message that hint at whether it comes from the radio or from the cache.
+pub(super) struct FreshnessHints {
     pub(super) arrived: Instant,
     /// It is retained, or has waited long for the device list.
     pub(super) is_replayed: bool,
@@ -46,7 +46,7 @@ pub(super) struct MessageTraits {
     pub(super) answers_read: bool,
 }
 
-impl BridgeCache {
+impl FreshnessClassifier {
     /// The bridge has said "online", which it also does when it merely reconnects.
     pub(super) fn start<'a>(&mut self, now: Instant, all: impl Iterator<Item = &'a mut DeviceHistory>) {
         self.started_at = Some(now);
@@ -81,45 +81,45 @@ impl BridgeCache {
     pub(super) fn classify_and_record(
         &mut self,
         history: &mut DeviceHistory,
-        traits: &MessageTraits,
+        hints: &FreshnessHints,
     ) -> Freshness {
-        let freshness = self.classify(history, traits);
-        if !traits.is_replayed && freshness != Freshness::Stale {
+        let freshness = self.classify(history, hints);
+        if !hints.is_replayed && freshness != Freshness::Stale {
             history.has_reported = true;
-            history.has_reported_linkquality |= traits.has_linkquality;
+            history.has_reported_linkquality |= hints.has_linkquality;
             history.cache_may_be_stale = false;
         }
         freshness
     }
 
-    fn classify(&mut self, history: &mut DeviceHistory, traits: &MessageTraits) -> Freshness {
-        if traits.is_replayed {
-            return match history.cache_may_be_stale && !traits.has_linkquality {
+    fn classify(&mut self, history: &mut DeviceHistory, hints: &FreshnessHints) -> Freshness {
+        if hints.is_replayed {
+            return match history.cache_may_be_stale && !hints.has_linkquality {
                 true => Freshness::Stale,
                 false => Freshness::Learnt,
             };
         }
         let renamed_at = history.renamed_at.take();
-        if traits.is_press {
+        if hints.is_press {
             return Freshness::Live;
         }
-        let from_radio = traits.has_linkquality && self.omits_linkquality;
-        if history.awaits_burst && !from_radio && self.is_bursting(traits.arrived) {
+        let from_radio = hints.has_linkquality && self.omits_linkquality;
+        if history.awaits_burst && !from_radio && self.is_bursting(hints.arrived) {
             history.awaits_burst = false;
-            if traits.has_linkquality {
+            if hints.has_linkquality {
                 return Freshness::Learnt;
             }
             self.omits_linkquality = true;
             history.cache_may_be_stale |= history.has_reported_linkquality;
             return history.cached_freshness();
         }
-        // If the cache holds nothing that we have not seen, a message with `has_linkquality` is new even just
+        // If the cache holds nothing that we have not seen, a message with `linkquality` is new even just
         // after a rename.
-        let maybe_cached = history.cache_may_be_stale || !history.has_reported || !traits.has_linkquality;
-        if maybe_cached && renamed_at.is_some_and(|at| traits.arrived < at + RENAME_REPEAT_WINDOW) {
+        let maybe_cached = history.cache_may_be_stale || !history.has_reported || !hints.has_linkquality;
+        if maybe_cached && renamed_at.is_some_and(|at| hints.arrived < at + RENAME_REPEAT_WINDOW) {
             return history.cached_freshness();
         }
-        match traits.answers_read {
+        match hints.answers_read {
             true => Freshness::Learnt,
             false => Freshness::Live,
         }

@@ -5,7 +5,6 @@
 
 mod bridge;
 mod bridge_status;
-mod command_queue;
 mod device_list;
 mod device_list_cache;
 mod device_table;
@@ -18,6 +17,7 @@ mod session;
 #[cfg(test)]
 mod tests;
 mod unlisted;
+mod write_queue;
 
 pub use bridge::{Bridge, BridgeError};
 pub use device_list::parse_devices;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::command_queue::CommandQueue;
+use super::write_queue::BridgeWriteQueue;
 use crate::Consent;
 
 #[derive(Deserialize)]
@@ -21,7 +21,7 @@ pub(super) struct PendingPermitJoin {
 }
 
 impl PendingPermitJoin {
-    pub(super) fn send(time: Duration, reply_to: Consent, commands: &mut CommandQueue) -> Self {
+    pub(super) fn send(time: Duration, reply_to: Consent, commands: &mut BridgeWriteQueue) -> Self {
         let transaction = format!("pantagruel-{:x}", getrandom::u64().unwrap_or_default());
         // 1.x needs `value`, which 2.x ignores.
         let request = json!({ "time": time.as_secs(), "value": !time.is_zero(), "transaction": transaction });

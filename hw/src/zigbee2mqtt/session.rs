@@ -5,14 +5,14 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::bridge_status::{BridgeStatus, OutageCause};
-use super::command_queue::{CommandQueue, written};
 use super::device_list::{ListedDevice, parse_list};
 use super::device_table::{BridgeDevice, BridgeDevices};
-use super::freshness::BridgeCache;
+use super::freshness::FreshnessClassifier;
 use super::payloads::{PayloadError, parse_info, parse_online};
 use super::permit_join::PendingPermitJoin;
 use super::reads::ReadQueue;
 use super::unlisted::{BridgeMessage, UnlistedMessages};
+use super::write_queue::{BridgeWriteQueue, write_ended};
 use crate::mqtt::{BrokerFault, ConnectionEvent, FaultKind, Publication};
 use crate::{Event, Outcome, Request, Write};
 
@@ -28,15 +28,16 @@ pub(super) struct SessionOutput {
     pub(super) list_changed: bool,
 }
 
+/// Turns one bridge's MQTT messages into driver events, and the node's requests into publications.
 pub(super) struct BridgeSession {
     pub(super) output: SessionOutput,
     /// The broker's address, for messages.
     broker: String,
     base_topic: String,
     status: BridgeStatus,
-    bridge_cache: BridgeCache,
+    bridge_cache: FreshnessClassifier,
     unlisted: UnlistedMessages,
-    commands: CommandQueue,
+    commands: BridgeWriteQueue,
     reads: ReadQueue,
     devices: BridgeDevices,
     /// The node has had a device list, even if only a cached one.
@@ -59,10 +60,10 @@ impl BridgeSession {
         Self {
             output: SessionOutput::default(),
             broker,
-            commands: CommandQueue::new(format!("{base_topic}/")),
+            commands: BridgeWriteQueue::new(format!("{base_topic}/")),
             base_topic,
             status: BridgeStatus::default(),
-            bridge_cache: BridgeCache::default(),
+            bridge_cache: FreshnessClassifier::default(),
             unlisted: UnlistedMessages::default(),
             reads: ReadQueue::default(),
             devices: BridgeDevices::default(),
@@ -320,14 +321,14 @@ impl BridgeSession {
     fn write(&mut self, write: Write, now: Instant) {
         let events = &mut self.output.events;
         match self.devices.with_id(&write.device) {
-            _ if !self.status.is_up() => events.push(written(write.ticket, Outcome::Interrupted)),
+            _ if !self.status.is_up() => events.push(write_ended(write.ticket, Outcome::Interrupted)),
             Some(device) => {
                 device.reads.note_write();
                 self.commands.set(device.command_target().clone(), write, now, events);
             }
             None => {
                 let reason = "zigbee2mqtt no longer lists the device".to_owned();
-                events.push(written(write.ticket, Outcome::Failed(reason)));
+                events.push(write_ended(write.ticket, Outcome::Failed(reason)));
             }
         }
     }

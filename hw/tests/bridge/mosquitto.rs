@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use rumqttc::{AsyncClient, Event, EventLoop, MqttOptions, Packet, Publish, PublishOptions, QoS};
 use tempfile::TempDir;
 
-pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
+pub(crate) const TIMEOUT: Duration = Duration::from_secs(60);
 
 pub(crate) struct Mosquitto {
     pub(crate) port: u16,
@@ -75,7 +75,7 @@ impl Mosquitto {
         let mut command = Command::new("mosquitto");
         command.env("PATH", path).args(["-c", "conf"]).current_dir(&self.folder);
         self.process = Some(command.stderr(Stdio::null()).spawn().unwrap());
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + TIMEOUT;
         while TcpStream::connect(("127.0.0.1", self.port)).is_err() {
             assert!(Instant::now() < deadline, "Mosquitto did not start");
             std::thread::sleep(Duration::from_millis(10));
@@ -125,7 +125,7 @@ impl FakeBridge {
 
     async fn packet(&mut self) -> Packet {
         loop {
-            let event = tokio::time::timeout(PATIENCE, self.events.poll()).await;
+            let event = tokio::time::timeout(TIMEOUT, self.events.poll()).await;
             if let Event::Incoming(packet) = event.unwrap().unwrap() {
                 return packet;
             }

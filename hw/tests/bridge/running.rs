@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, LocalSet, spawn_local};
 use tokio::time::{Instant, timeout};
 
-use crate::mosquitto::PATIENCE;
+use crate::mosquitto::TIMEOUT;
 
 pub(crate) fn on_one_thread(test: impl Future<Output = ()>) {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
@@ -36,7 +36,7 @@ impl RunningDriver {
     }
 
     pub(crate) async fn next(&mut self) -> Event {
-        timeout(PATIENCE, self.events.recv()).await.unwrap().unwrap()
+        timeout(TIMEOUT, self.events.recv()).await.unwrap().unwrap()
     }
 
     pub(crate) async fn down(&mut self) -> String {
@@ -66,7 +66,7 @@ impl RunningDriver {
             device: device.into(),
             properties: serde_json::from_value(properties).unwrap(),
             supersedes: true,
-            expires: Instant::now() + PATIENCE,
+            expires: Instant::now() + TIMEOUT,
             span: tracing::Span::none(),
         };
         self.requests.send(Request::Write(write)).unwrap();
@@ -75,6 +75,6 @@ impl RunningDriver {
 
     pub(crate) async fn stop(self) {
         drop(self.requests);
-        timeout(PATIENCE, self.task).await.unwrap().unwrap();
+        timeout(TIMEOUT, self.task).await.unwrap().unwrap();
     }
 }

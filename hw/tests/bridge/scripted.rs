@@ -6,7 +6,7 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::time::timeout;
 
 use crate::broker::start;
-use crate::mosquitto::PATIENCE;
+use crate::mosquitto::TIMEOUT;
 use crate::running::{RunningDriver, on_one_thread};
 
 const LIST: &str = r#"[{"ieee_address":"0x0","friendly_name":"lamp0",
@@ -48,7 +48,7 @@ impl ScriptedBroker {
     /// The first byte and the body of a short packet.
     async fn receive(&mut self) -> (u8, Vec<u8>) {
         let mut head = [0; 2];
-        timeout(PATIENCE, self.socket.read_exact(&mut head)).await.unwrap().unwrap();
+        timeout(TIMEOUT, self.socket.read_exact(&mut head)).await.unwrap().unwrap();
         let mut body = vec![0; head[1].into()];
         self.socket.read_exact(&mut body).await.unwrap();
         (head[0], body)
@@ -59,7 +59,7 @@ impl ScriptedBroker {
     }
 
     async fn version_of_next_attempt(&mut self) -> u8 {
-        self.socket = timeout(PATIENCE, self.listener.accept()).await.unwrap().unwrap().0;
+        self.socket = timeout(TIMEOUT, self.listener.accept()).await.unwrap().unwrap().0;
         self.version().await
     }
 }

@@ -139,9 +139,9 @@ impl<'a> Matcher<'a> {
     ) -> bool {
         let (test, store) = (&self.rule.tests[position], &self.context.store);
         let Grouping::Searched(partition) = self.plan.tests[position].grouping else { return false };
-        let mut member = binding.clone();
-        member[group.variable] = None;
-        let query = GroupQuery { test: position, view, key: key.clone(), other_variables: member.clone() };
+        let mut candidate = binding.clone();
+        candidate[group.variable] = None;
+        let query = GroupQuery { test: position, view, key: key.clone(), other_variables: candidate.clone() };
         if let Some(answer) = self.agreements.borrow().get(&query) {
             return *answer;
         }
@@ -173,8 +173,8 @@ impl<'a> Matcher<'a> {
             candidates.extend(dirty_by_partition.get(&shared.as_ref().map(index_key)).into_iter().flatten());
         }
         let mut agreements = candidates.into_iter().filter_map(|id| {
-            member[group.variable] = Some(id);
-            self.bound_store(&member)
+            candidate[group.variable] = Some(id);
+            self.bound_store(&candidate)
                 .membership(view, test)
                 .filter(|membership| membership.key == *key)
                 .map(|membership| membership.agrees)

@@ -42,7 +42,7 @@ pub(super) struct ProposedAction {
     pub action: MemberId,
     pub rule: u32,
     pub arguments: Arguments,
-    pub place: u32,
+    pub call_position: u32,
 }
 
 impl ProposedAction {
@@ -100,7 +100,7 @@ impl PartialStore {
         }
         for same_target in self.0.chunk_by(have_same_target) {
             let first = &same_target[0];
-            if program.rules[first.rule as usize].calls[first.place as usize].cumulative {
+            if program.rules[first.rule as usize].calls[first.call_position as usize].cumulative {
                 let mut seen = crate::HashSet::default();
                 delivered
                     .extend(same_target.iter().filter(|proposal| seen.insert(&proposal.arguments)).cloned());
@@ -117,7 +117,12 @@ impl PartialStore {
         }
         let name = |proposal: &ProposedAction| &store.entity(proposal.entity).name;
         delivered.sort_unstable_by(|a, b| {
-            (name(a), a.rule, a.place, &a.arguments).cmp(&(name(b), b.rule, b.place, &b.arguments))
+            (name(a), a.rule, a.call_position, &a.arguments).cmp(&(
+                name(b),
+                b.rule,
+                b.call_position,
+                &b.arguments,
+            ))
         });
         conflicts.sort_unstable_by(|a, b| (&a.entity, &a.action).cmp(&(&b.entity, &b.action)));
         (delivered, conflicts)

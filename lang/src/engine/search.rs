@@ -47,7 +47,7 @@ struct SearchState {
     /// The rule variables that have their entity, or are known to stay unbound.
     decided: VariableSet,
     /// The call to propose actions for. With `None`, the search ends at the first witness.
-    place: Option<usize>,
+    call_position: Option<usize>,
     /// How many `or`s have been split on the way here.
     splits: u8,
 }
@@ -104,7 +104,7 @@ impl<'a> Search<'a> {
     pub(super) fn list(&mut self, start: &[(usize, EntityId)], goals: &[GoalId]) -> Result<(), Overrun> {
         self.count_binding()?;
         let decided = self.start(start);
-        self.solve(goals, SearchState { decided, place: Some(0), splits: 0 }).map(drop)
+        self.solve(goals, SearchState { decided, call_position: Some(0), splits: 0 }).map(drop)
     }
 
     pub(super) fn bindings_tried(&self) -> u32 {
@@ -124,10 +124,10 @@ impl<'a> Search<'a> {
         self.count_binding()?;
         let decided = self.start(seed.as_slice());
         let Some(open) = self.still_open(trigger, decided) else { return Ok(()) };
-        for (place, call) in self.matcher.plan.calls.iter().enumerate() {
+        for (call_position, call) in self.matcher.plan.calls.iter().enumerate() {
             let mut goals = Goals::from_slice(&open);
             call.goals.iter().for_each(|goal| goals.push(*goal));
-            self.solve(&goals, SearchState { decided, place: Some(place), splits: 0 })?;
+            self.solve(&goals, SearchState { decided, call_position: Some(call_position), splits: 0 })?;
         }
         Ok(())
     }
@@ -151,26 +151,26 @@ impl<'a> Search<'a> {
     fn solve(&mut self, goals: &[GoalId], state: SearchState) -> Result<bool, Overrun> {
         let Some(mut goals) = self.still_open(goals, state.decided) else { return Ok(false) };
         let outputs = !state.decided
-            & match (state.place, &self.listing) {
+            & match (state.call_position, &self.listing) {
                 (None, _) => 0,
                 (Some(_), Some(listing)) => listing.outputs,
-                (Some(place), None) => self.matcher.plan.calls[place].outputs,
+                (Some(call_position), None) => self.matcher.plan.calls[call_position].outputs,
             };
         let (output_variables, output_goals) = self.take_linked(&mut goals, outputs, state.decided);
         while let Some(first) = goals.first() {
             let start = self.goal(*first).variables & !state.decided;
             let (variables, linked_goals) = self.take_linked(&mut goals, start, state.decided);
-            if !self.branch(&linked_goals, variables, 0, SearchState { place: None, ..state })? {
+            if !self.branch(&linked_goals, variables, 0, SearchState { call_position: None, ..state })? {
                 return Ok(false);
             }
         }
         if outputs != 0 {
             return self.branch(&output_goals, output_variables, outputs, state);
         }
-        match (state.place, &mut self.listing) {
+        match (state.call_position, &mut self.listing) {
             (None, _) => {}
             (Some(_), Some(listing)) => (listing.visit)(&self.binding).then_some(()).ok_or(Overrun)?,
-            (Some(place), None) => self.propose(place),
+            (Some(call_position), None) => self.propose(call_position),
         }
         Ok(true)
     }
@@ -213,7 +213,7 @@ impl<'a> Search<'a> {
                 let goals: Goals =
                     goals.iter().filter(|goal| **goal != either).chain(alternative).copied().collect();
                 if self.solve(&goals, SearchState { splits: state.splits + 1, ..state })?
-                    && state.place.is_none()
+                    && state.call_position.is_none()
                 {
                     return Ok(true);
                 }
@@ -230,7 +230,7 @@ impl<'a> Search<'a> {
             self.count_binding()?;
             self.binding[variable] = candidates.get(index);
             found = self.solve(goals, SearchState { decided: state.decided | 1 << variable, ..state })?;
-            if found && state.place.is_none() {
+            if found && state.call_position.is_none() {
                 break;
             }
         }
@@ -267,16 +267,16 @@ impl<'a> Search<'a> {
         by_interface.min_by_key(|(_, candidates)| candidates.len())
     }
 
-    fn propose(&mut self, place: usize) {
-        let call = &self.matcher.rule.calls[place];
+    fn propose(&mut self, call_position: usize) {
+        let call = &self.matcher.rule.calls[call_position];
         let entity = self.matcher.bound_store(&self.binding).entity(call.subject);
-        if let Some((entity, arguments)) = entity.zip(self.matcher.arguments(place, &self.binding)) {
+        if let Some((entity, arguments)) = entity.zip(self.matcher.arguments(call_position, &self.binding)) {
             self.proposals.push(ProposedAction {
                 entity,
                 action: call.action,
                 rule: self.rule,
                 arguments,
-                place: place as u32,
+                call_position: call_position as u32,
             });
         }
     }

@@ -1,4 +1,7 @@
 //! The stores, the deadlines, and the course of a round.
+//!
+//! There are two stores. `now` has the current values, and `before` has those of the previous tick. A test fires
+//! on a difference between them.
 
 use std::collections::BTreeSet;
 use std::ops::Range;

@@ -82,7 +82,7 @@ impl NodeActor {
             context.cancel_future(timer);
         }
         let unlisted = self.links.iter().filter(|link| link.devices.is_none());
-        let lifetime = unlisted.map(|link| link.driver.command_lifetime).max().unwrap_or_default();
+        let lifetime = unlisted.map(|link| link.driver.command_expiry).max().unwrap_or_default();
         let time_left = |received: &ReceivedCommand| {
             lifetime
                 .saturating_sub(Duration::from_millis(received.command.age) + received.received_at.elapsed())

@@ -12,14 +12,14 @@ use super::NodeActor;
 use super::links::Link;
 use crate::HashSet;
 use crate::discovery::{DiscoveredEntity, discover};
-use crate::entity::{DeviceBinding, EntityActor, EntityKey, EntityMessage};
+use crate::entity::{AttachedDevice, EntityActor, EntityKey, EntityMessage};
 
 /// What the node actor keeps for each entity actor.
 pub(super) struct HostedEntity {
     pub actor: Addr<EntityActor>,
     /// A position in the node's links.
     pub link: usize,
-    pub binding: DeviceBinding,
+    pub attached: AttachedDevice,
     /// The coordinator was last told this arrival and these setters.
     arrival: Arrival,
     setters: Vec<Setter>,
@@ -33,7 +33,7 @@ struct WantedEntity {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Trigger {
+enum RediscoveryCause {
     Reload,
     DeviceList,
 }
@@ -49,22 +49,22 @@ struct EntityChanges {
 impl NodeActor {
     pub(super) fn rediscover_after_reload(&mut self, context: &mut Context<Self>) {
         self.has_listed_entities = false;
-        self.rediscover(Trigger::Reload, context);
+        self.rediscover(RediscoveryCause::Reload, context);
     }
 
     pub(super) fn rediscover_after_listing(&mut self, context: &mut Context<Self>) {
-        self.rediscover(Trigger::DeviceList, context);
+        self.rediscover(RediscoveryCause::DeviceList, context);
     }
 
     /// Brings the entity actors and the coordinator in line with the device lists.
-    fn rediscover(&mut self, trigger: Trigger, context: &mut Context<Self>) {
+    fn rediscover(&mut self, cause: RediscoveryCause, context: &mut Context<Self>) {
         self.list_room_variables();
         let wanted = self.wanted_entities();
         let gone = self.stop_all_but(&wanted);
         self.links.iter_mut().for_each(|link| link.entities_by_device.clear());
         let mut changes = EntityChanges::default();
         for WantedEntity { link, device, entity } in wanted {
-            let key = self.host(link, &device, entity, trigger, &mut changes, context);
+            let key = self.host(link, &device, entity, cause, &mut changes, context);
             self.links[link].entities_by_device.entry(device).or_default().push(key);
         }
         if !changes.registrations.is_empty() {
@@ -74,7 +74,7 @@ impl NodeActor {
         self.report_initial_values(&changes.bound);
         self.send_watch_lists(&changes.bound);
         // After a reload a device may be on a link that has yet to list it, so the full list decides.
-        if trigger == Trigger::DeviceList && !gone.is_empty() {
+        if cause == RediscoveryCause::DeviceList && !gone.is_empty() {
             self.sequencer.push(Update::Unregister(gone));
         }
         if !self.has_listed_entities && self.all_links_have_listed() {
@@ -94,7 +94,7 @@ impl NodeActor {
     /// Runs discovery. It also logs new warnings, and brings the state file up to date.
     fn wanted_entities(&mut self) -> Vec<WantedEntity> {
         let current_link = |device: &Name| {
-            let driver = &self.entities.get(*self.entity_keys.get(device)?)?.binding.driver;
+            let driver = &self.entities.get(*self.entity_keys.get(device)?)?.attached.driver;
             self.links.iter().position(|link| Arc::ptr_eq(&link.driver, driver))
         };
         let listings: Vec<_> = self.links.iter().map(Link::listing).collect();
@@ -153,21 +153,20 @@ impl NodeActor {
         link: usize,
         device: &Name,
         discovered: DiscoveredEntity,
-        trigger: Trigger,
+        cause: RediscoveryCause,
         changes: &mut EntityChanges,
         context: &Context<Self>,
     ) -> EntityKey {
         let DiscoveredEntity { arrival, formerly, layout, setters } = discovered;
-        let binding =
-            DeviceBinding { device: device.clone(), layout, driver: self.links[link].driver.clone() };
+        let attached = AttachedDevice { id: device.clone(), layout, driver: self.links[link].driver.clone() };
         let registration = || Registration { arrival: arrival.clone(), formerly, setters: setters.clone() };
         let Some(key) = self.entity_keys.get(&arrival.entity).copied() else {
             changes.registrations.push(registration());
             let name = arrival.entity.clone();
             let key = self.entities.insert_with_key(|key| {
                 let actor =
-                    EntityActor::spawn(name.clone(), key, binding.clone(), context.address().recipient());
-                HostedEntity { actor, link, binding, arrival, setters }
+                    EntityActor::spawn(name.clone(), key, attached.clone(), context.address().recipient());
+                HostedEntity { actor, link, attached, arrival, setters }
             });
             changes.bound.push(key);
             self.entity_keys.insert(name.clone(), key);
@@ -178,14 +177,14 @@ impl NodeActor {
             return key;
         };
         let entity = &mut self.entities[key];
-        let old = &entity.binding;
-        let is_same_binding = old.device == binding.device
+        let old = &entity.attached;
+        let is_same_binding = old.id == attached.id
             && entity.arrival.interfaces == arrival.interfaces
-            && Arc::ptr_eq(&old.driver, &binding.driver)
+            && Arc::ptr_eq(&old.driver, &attached.driver)
             && (&old.layout.readers, &old.layout.writers)
-                == (&binding.layout.readers, &binding.layout.writers);
+                == (&attached.layout.readers, &attached.layout.writers);
         // With a new program, the coordinator may have dropped what it was told under the old one.
-        if trigger == Trigger::Reload
+        if cause == RediscoveryCause::Reload
             || !is_same_binding
             || entity.arrival != arrival
             || entity.setters != setters
@@ -193,8 +192,8 @@ impl NodeActor {
             changes.registrations.push(registration());
         }
         if !is_same_binding {
-            entity.actor.do_send(EntityMessage::Rebind(binding.clone()));
-            entity.binding = binding;
+            entity.actor.do_send(EntityMessage::Rebind(attached.clone()));
+            entity.attached = attached;
             changes.bound.push(key);
         }
         (entity.link, entity.arrival, entity.setters) = (link, arrival, setters);
@@ -219,17 +218,17 @@ impl NodeActor {
     /// Tells the drivers which properties of these entities' devices rules can read.
     fn send_watch_lists(&self, keys: &[EntityKey]) {
         let mut told = HashSet::default();
-        for HostedEntity { link, binding, .. } in keys.iter().map(|key| &self.entities[*key]) {
-            let siblings = self.links[*link].entities_by_device.get(&binding.device).into_iter().flatten();
+        for HostedEntity { link, attached, .. } in keys.iter().map(|key| &self.entities[*key]) {
+            let siblings = self.links[*link].entities_by_device.get(&attached.id).into_iter().flatten();
             let mut watched: Vec<Name> =
-                siblings.flat_map(|key| &self.entities[*key].binding.layout.watched).cloned().collect();
+                siblings.flat_map(|key| &self.entities[*key].attached.layout.watched).cloned().collect();
             watched.sort_unstable();
             watched.dedup();
-            if !watched.is_empty() && told.insert((*link, &binding.device)) {
-                let _ = binding
+            if !watched.is_empty() && told.insert((*link, &attached.id)) {
+                let _ = attached
                     .driver
                     .requests
-                    .send(Request::Watch { device: binding.device.clone(), keys: watched });
+                    .send(Request::Watch { device: attached.id.clone(), keys: watched });
             }
         }
     }

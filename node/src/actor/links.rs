@@ -57,13 +57,13 @@ impl Link {
     }
 
     fn start(setup: LinkSetup, driver_id: u64, node: Addr<NodeActor>, updates: UpdateSender) -> Self {
-        let LinkSetup { name, attributes, command_lifetime, settings_hash, driver } = setup;
+        let LinkSetup { name, attributes, command_expiry, settings_hash, driver } = setup;
         let (event_sender, events) = mpsc::channel(EVENT_QUEUE);
         let (requests, request_receiver) = mpsc::unbounded_channel();
         let driver_task = actix::spawn(driver.run(Port { events: event_sender, requests: request_receiver }));
         actix::spawn(forward_events(driver_id, events, node, updates));
         Self {
-            driver: Arc::new(DriverHandle { requests, command_lifetime }),
+            driver: Arc::new(DriverHandle { requests, command_expiry }),
             state: LinkState::Starting,
             down_reason: None,
             devices: None,
@@ -77,7 +77,7 @@ impl Link {
     }
 
     fn has_settings_of(&self, setup: &LinkSetup) -> bool {
-        self.settings_hash == setup.settings_hash && self.driver.command_lifetime == setup.command_lifetime
+        self.settings_hash == setup.settings_hash && self.driver.command_expiry == setup.command_expiry
     }
 }
 
@@ -156,7 +156,7 @@ impl NodeActor {
                 self.links[link].devices = Some(devices);
                 self.rediscover_after_listing(context);
             }
-            // A variable's report finishes the work of a command, so it is taken to the end.
+            // A variable's report finishes the work of a command, so it is accepted even while the node drains.
             Event::Report(_)
                 if self.is_draining
                     && !matches!(self.software_kind(link), Some(SoftwareKind::Variables(_))) => {}
@@ -183,7 +183,7 @@ impl NodeActor {
             self.end_silence(&report.device);
             self.set_online(link, &report.device, true);
         } else {
-            self.learnt_reports += 1;
+            self.non_live_reports += 1;
         }
         let Some(keys) = self.links[link].entities_by_device.get(&report.device) else { return };
         let span = debug_span!(parent: None, "report", device = %report.device, basis = span_word(freshness));
@@ -234,7 +234,7 @@ impl NodeActor {
         let state = self.state_file.borrow();
         for entity in keys.iter().map(|key| &self.entities[*key]) {
             let (link, is_online) =
-                (self.links[entity.link].state, !state.offline.contains(&entity.binding.device));
+                (self.links[entity.link].state, !state.offline.contains(&entity.attached.id));
             entity.actor.do_send(EntityMessage::Availability { sequence, link, is_online });
         }
     }

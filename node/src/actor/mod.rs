@@ -51,6 +51,7 @@ pub struct NodeCounters {
     pub commands_failed: u64,
 }
 
+/// Passes drivers' events to entity actors and their changes to the coordinator, and commands the other way.
 struct NodeActor {
     bindings: Arc<Bindings>,
     links: Vec<Link>,
@@ -77,7 +78,7 @@ struct NodeActor {
     throttle: Throttle,
     silence: SilenceWatch,
     /// How many reports were not live. Start-up is over when this stops rising.
-    learnt_reports: u64,
+    non_live_reports: u64,
 }
 
 impl Actor for NodeActor {
@@ -94,7 +95,7 @@ impl Handler<EntityEvent> for NodeActor {
     fn handle(&mut self, event: EntityEvent, context: &mut Context<Self>) {
         match event {
             EntityEvent::Changes { sequence, changes } => self.sequencer.add_changes(sequence, changes),
-            EntityEvent::Unreadable { entity, reason } => {
+            EntityEvent::Malformed { entity, reason } => {
                 self.count_malformed(&self.display_name(&entity), &reason)
             }
             EntityEvent::CommandFinished(finished) => {
@@ -129,7 +130,7 @@ impl NodeActor {
             counters: NodeCounters::default(),
             throttle: Throttle::default(),
             silence: SilenceWatch::default(),
-            learnt_reports: 0,
+            non_live_reports: 0,
             bindings,
             updates,
             state_file,

@@ -19,6 +19,7 @@ pub(super) struct Sequencer {
     slots: VecDeque<Slot>,
 }
 
+/// One update's position in the output. It is ready when every entity actor that was asked has answered.
 struct Slot {
     missing_answers: usize,
     envelope: UpdateEnvelope,

@@ -23,8 +23,8 @@ const QUIET_PERIOD: Duration = Duration::from_millis(300);
 struct PendingStartup {
     link: Name,
     deadline: Instant,
-    /// The node's `learnt_reports` at the last check, if every link was ready then.
-    learnt_reports: Option<u64>,
+    /// The node's `non_live_reports` at the last check, if every link was ready then.
+    non_live_reports: Option<u64>,
 }
 
 impl NodeActor {
@@ -61,7 +61,7 @@ impl NodeActor {
             if let Some(SoftwareKind::Variables(variables)) = self.software_kind(entity.link) {
                 self.deliver_report(
                     entity.link,
-                    variables.initial_report(&entity.binding.device),
+                    variables.initial_report(&entity.attached.id),
                     Instant::now().into_std(),
                 );
             }
@@ -74,16 +74,16 @@ impl NodeActor {
             if let Some(SoftwareKind::Startup(timeout)) = self.software_kind(link) {
                 let deadline = Instant::now() + QUIET_PERIOD.max(*timeout);
                 let link = self.links[link].name.clone();
-                self.check_startup(PendingStartup { link, deadline, learnt_reports: None }, context);
+                self.check_startup(PendingStartup { link, deadline, non_live_reports: None }, context);
             }
         }
     }
 
     fn check_startup(&mut self, mut startup: PendingStartup, context: &mut Context<Self>) {
         let unready = self.links.iter().find(|link| link.devices.is_none() || link.state != LinkState::Up);
-        let is_quiet = unready.is_none() && startup.learnt_reports == Some(self.learnt_reports);
+        let is_quiet = unready.is_none() && startup.non_live_reports == Some(self.non_live_reports);
         if !is_quiet && Instant::now() < startup.deadline {
-            startup.learnt_reports = unready.is_none().then_some(self.learnt_reports);
+            startup.non_live_reports = unready.is_none().then_some(self.non_live_reports);
             context.run_later(QUIET_PERIOD, move |node, context| node.check_startup(startup, context));
             return;
         }

@@ -11,7 +11,7 @@ use super::settings::MemberBinding;
 use super::writer::Writer;
 use super::{Bindings, device_members};
 
-/// How one kind of entity maps onto one model of device. All such entities share it.
+/// Which device property each member of an entity is read from or written to, for one model of device. All such entities share it.
 #[derive(Debug)]
 pub(crate) struct Layout {
     pub kind: Kind,
@@ -44,21 +44,29 @@ enum Fit {
 impl Bindings {
     pub(crate) fn model_entities(&self, definition: &Definition) -> ModelEntities {
         let mut model = ModelEntities::default();
-        let mut members: Vec<(Option<&Name>, Vec<&Interface>)> = [None]
+        let mut interfaces_by_endpoint: Vec<(Option<&Name>, Vec<&Interface>)> = [None]
             .into_iter()
             .chain(endpoints(definition).into_iter().map(Some))
             .map(|endpoint| (endpoint, Vec::new()))
             .collect();
         for interface in self.bound_interfaces() {
-            let fits: Vec<Result<Fit, String>> =
-                members.iter().map(|(endpoint, _)| self.fits(definition, *endpoint, interface)).collect();
-            let fitting_endpoints = fits[1..].iter().filter(|fit| **fit == Ok(Fit::Endpoint)).count();
-            let as_a_whole =
-                fits[0] == Ok(Fit::WholeDevice) || fits[0] == Ok(Fit::Endpoint) && fitting_endpoints < 2;
-            let by_endpoint = !(as_a_whole && fits[0] == Ok(Fit::Endpoint));
-            let mut refusal = fits[0].clone().err().filter(|_| fitting_endpoints == 0);
-            for ((endpoint, interfaces), fit) in members.iter_mut().zip(&fits) {
-                if if endpoint.is_none() { as_a_whole } else { by_endpoint && *fit == Ok(Fit::Endpoint) } {
+            let fits: Vec<Result<Fit, String>> = interfaces_by_endpoint
+                .iter()
+                .map(|(endpoint, _)| self.fits(definition, *endpoint, interface))
+                .collect();
+            let (device_fit, endpoint_fits) = (&fits[0], &fits[1..]);
+            let fitting_endpoints = endpoint_fits.iter().filter(|fit| **fit == Ok(Fit::Endpoint)).count();
+            // A switch with one gang is one entity. With several gangs, each is an entity of its own.
+            let as_a_whole = *device_fit == Ok(Fit::WholeDevice)
+                || *device_fit == Ok(Fit::Endpoint) && fitting_endpoints < 2;
+            let by_endpoint = !(as_a_whole && *device_fit == Ok(Fit::Endpoint));
+            let mut refusal = device_fit.clone().err().filter(|_| fitting_endpoints == 0);
+            for ((endpoint, interfaces), fit) in interfaces_by_endpoint.iter_mut().zip(&fits) {
+                let has_interface = match endpoint {
+                    None => as_a_whole,
+                    Some(_) => by_endpoint && *fit == Ok(Fit::Endpoint),
+                };
+                if has_interface {
                     interfaces.push(interface);
                     if let Err(clash) = self.program.kind(&names(interfaces)) {
                         interfaces.pop();
@@ -68,7 +76,7 @@ impl Bindings {
             }
             model.refusals.extend(refusal.map(|reason| (interface.name.clone(), reason)));
         }
-        for (endpoint, interfaces) in members {
+        for (endpoint, interfaces) in interfaces_by_endpoint {
             if let Ok(kind) = self.program.kind(&names(&interfaces)) {
                 model.layouts.push((
                     endpoint.cloned(),
@@ -224,7 +232,7 @@ impl<'a> LayoutBuilder<'a> {
             }
         }
         if parameters.is_empty() {
-            sources.try_for_each(|(chain, source)| writer.add_trigger(chain, source))?;
+            sources.try_for_each(|(chain, source)| writer.add_without_argument(chain, source))?;
         } else {
             sources
                 .zip(parameters)

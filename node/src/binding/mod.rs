@@ -21,7 +21,7 @@ pub(crate) use setters::setters;
 pub use settings::{Attributes, Settings};
 use settings::{Bind, MemberBinding};
 pub use silence::SilenceLimit;
-pub(crate) use writer::Payload;
+pub(crate) use writer::PreparedWrite;
 
 use crate::software::Software;
 

@@ -98,7 +98,7 @@ impl Reader {
         source: &PropertyBinding,
     ) -> Result<Self, String> {
         let mapping = PropertyMapping::new(chain, source, &member.value_type)?;
-        // The part decides: some composites state an access that their parts contradict.
+        // The innermost property's access counts, as some composites state an access that their parts contradict.
         if !chain.last().is_some_and(|property| property.access.reported) {
             return Err(format!("it does not report `{}`", mapping.path.join(".")));
         }

@@ -12,7 +12,7 @@ use super::writer::Writer;
 use crate::software::variable_set_by;
 
 /// What a writer puts into one property.
-enum Written<'a> {
+enum WrittenValue<'a> {
     Constant(&'a Json),
     Argument { position: usize, mapping: &'a PropertyMapping },
 }
@@ -35,21 +35,21 @@ pub(crate) fn setters(layout: &Layout, entities: &[(&Name, &Layout)]) -> Vec<Set
 }
 
 /// An argument replaces a constant for the same variable, as it does in a write to a device.
-fn written_variables(writer: &Writer) -> BTreeMap<&str, Written<'_>> {
-    let constants = writer.fixed.iter().map(|(key, json)| (key.as_str(), Written::Constant(json)));
+fn written_variables(writer: &Writer) -> BTreeMap<&str, WrittenValue<'_>> {
+    let constants = writer.fixed.iter().map(|(key, json)| (key.as_str(), WrittenValue::Constant(json)));
     let arguments = writer.arguments.iter().enumerate().filter_map(|(position, mapping)| {
-        Some((mapping.path.first()?.as_str(), Written::Argument { position, mapping }))
+        Some((mapping.path.first()?.as_str(), WrittenValue::Argument { position, mapping }))
     });
     constants.chain(arguments).filter_map(|(key, written)| Some((variable_set_by(key)?, written))).collect()
 }
 
-fn operand(variable: &str, written: &Written<'_>, reader: &Reader) -> Option<Operand> {
+fn operand(variable: &str, written: &WrittenValue<'_>, reader: &Reader) -> Option<Operand> {
     match written {
-        Written::Constant(json) => {
+        WrittenValue::Constant(json) => {
             let report = Properties::from_iter([(variable.to_owned(), Json::clone(json))]);
             reader.read(&report.into()).ok()?.map(Operand::Constant)
         }
-        Written::Argument { position, mapping } => Some(Operand::Argument {
+        WrittenValue::Argument { position, mapping } => Some(Operand::Argument {
             position: *position,
             conversions: conversions(mapping, &reader.mapping),
         }),

@@ -33,29 +33,29 @@ pub(crate) struct Writer {
     pub action: Name,
     is_cumulative: bool,
     /// Whether it takes no argument and sends a property's only word, as a "feed" or "identify" button does.
-    is_trigger: bool,
+    is_one_shot: bool,
     /// These properties are sent whatever the arguments.
     pub(super) fixed: Properties,
     pub(super) arguments: Vec<PropertyMapping>,
     /// The payloads for false and for true are made once, as most commands switch something.
-    boolean_payloads: [Option<Payload>; 2],
+    boolean_payloads: [Option<PreparedWrite>; 2],
 }
 
 /// What a command writes to its device.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Payload {
+pub(crate) struct PreparedWrite {
     pub properties: Arc<Properties>,
     /// Whether sending only this has the same effect as sending an earlier one of the same action first.
     pub supersedes: bool,
     /// Whether it may be sent again when nobody knows if it arrived. A value may, and so may a notification, which
-    /// is better seen twice than never. A toggle, a step or a trigger may not.
+    /// is better seen twice than never. A toggle, a step or a one-shot action may not.
     pub is_repeatable: bool,
 }
 
 impl Writer {
     pub(super) fn new(action: Name, is_cumulative: bool) -> Self {
         let (fixed, arguments) = (Properties::new(), Vec::new());
-        Self { action, is_cumulative, is_trigger: false, fixed, arguments, boolean_payloads: [None, None] }
+        Self { action, is_cumulative, is_one_shot: false, fixed, arguments, boolean_payloads: [None, None] }
     }
 
     pub(super) fn add_argument(
@@ -70,7 +70,7 @@ impl Writer {
     }
 
     /// Binds an action with no argument and no payload, which writes the property's one evident value.
-    pub(super) fn add_trigger(
+    pub(super) fn add_without_argument(
         &mut self,
         chain: &[&Property],
         source: &PropertyBinding,
@@ -78,7 +78,7 @@ impl Writer {
         settable(chain)?;
         let value = match chain.last().map(|property| &property.shape) {
             Some(Shape::Enum(values)) if values.len() == 1 => {
-                self.is_trigger = true;
+                self.is_one_shot = true;
                 values[0].clone()
             }
             Some(Shape::Binary { on, off }) => binary(on, off, !source.invert),
@@ -126,7 +126,7 @@ impl Writer {
         }
     }
 
-    pub(crate) fn write(&self, values: &[Value]) -> Result<Payload, String> {
+    pub(crate) fn write(&self, values: &[Value]) -> Result<PreparedWrite, String> {
         if let [Value::Boolean(truth)] = values
             && let Some(payload) = &self.boolean_payloads[usize::from(*truth)]
         {
@@ -158,9 +158,9 @@ impl Writer {
         let is_absolute = !properties.iter().any(|(key, value)| is_toggle(value) || is_relative(key));
         let is_notification =
             self.arguments.iter().all(|mapping| mapping.shape == Shape::Text) && !self.arguments.is_empty();
-        Ok(Payload {
+        Ok(PreparedWrite {
             supersedes: is_absolute && !self.is_cumulative && !self.arguments.is_empty(),
-            is_repeatable: is_absolute && !self.is_trigger && (!self.is_cumulative || is_notification),
+            is_repeatable: is_absolute && !self.is_one_shot && (!self.is_cumulative || is_notification),
             properties: Arc::new(properties),
         })
     }

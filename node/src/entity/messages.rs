@@ -24,13 +24,13 @@ pub(crate) type Sequence = u64;
 pub(crate) struct DriverHandle {
     pub requests: mpsc::UnboundedSender<Request>,
     /// A command that cannot go out within this time expires.
-    pub command_lifetime: Duration,
+    pub command_expiry: Duration,
 }
 
-/// Ties an entity to its device.
+/// The device behind an entity, and the way to reach it.
 #[derive(Clone)]
-pub(crate) struct DeviceBinding {
-    pub device: Name,
+pub(crate) struct AttachedDevice {
+    pub id: Name,
     pub layout: Arc<Layout>,
     pub driver: Arc<DriverHandle>,
 }
@@ -57,7 +57,7 @@ pub(crate) enum EntityMessage {
         command: CommandId,
         outcome: hw::Outcome,
     },
-    Rebind(DeviceBinding),
+    Rebind(AttachedDevice),
     Stop,
 }
 
@@ -77,13 +77,14 @@ pub(crate) enum EntityEvent {
         changes: Vec<Change>,
     },
     /// A reported property does not fit its member's type.
-    Unreadable {
+    Malformed {
         entity: Name,
         reason: String,
     },
     CommandFinished(FinishedCommand),
 }
 
+/// A command that has ended, of which the node actor makes a receipt.
 pub(crate) struct FinishedCommand {
     pub id: CommandId,
     pub entity: Name,

@@ -12,7 +12,7 @@ use std::time::Duration;
 use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler, Recipient, SpawnHandle};
 use hw::{Freshness, Report, Request, Ticket, Write};
 pub(crate) use messages::{
-    DeviceBinding, DriverHandle, EntityEvent, EntityKey, EntityMessage, FinishedCommand, LinkState, Sequence,
+    AttachedDevice, DriverHandle, EntityEvent, EntityKey, EntityMessage, FinishedCommand, LinkState, Sequence,
 };
 use outbox::{Outbox, PendingCommand};
 use protocol::{Change, Command, CommandId, Name, Outcome, Value};
@@ -24,10 +24,11 @@ use tracing::{Span, debug_span};
 
 const AVAILABLE: Name = arcstr::literal!("available");
 
+/// Converts between one entity's members and its device's properties.
 pub(crate) struct EntityActor {
     name: Name,
     key: EntityKey,
-    binding: DeviceBinding,
+    device: AttachedDevice,
     /// The last value that each of the layout's readers passed on.
     values: SmallVec<[Option<Value>; 2]>,
     link: LinkState,
@@ -60,7 +61,7 @@ impl Handler<EntityMessage> for EntityActor {
             }
             EntityMessage::Command { command, received_at, span } => self.queue(command, received_at, &span),
             EntityMessage::Written { command, outcome } => self.end_write(command, outcome),
-            EntityMessage::Rebind(binding) => self.rebind(binding),
+            EntityMessage::Rebind(device) => self.rebind(device),
             EntityMessage::Stop => {
                 for pending in self.outbox.take_all() {
                     self.finish(pending, Outcome::Failed("its device has left".into()));
@@ -76,24 +77,24 @@ impl EntityActor {
     pub(crate) fn spawn(
         name: Name,
         key: EntityKey,
-        binding: DeviceBinding,
+        device: AttachedDevice,
         node: Recipient<EntityEvent>,
     ) -> Addr<Self> {
-        let values = smallvec![None; binding.layout.readers.len()];
+        let values = smallvec![None; device.layout.readers.len()];
         let link = LinkState::Starting;
-        Self { name, key, binding, values, link, outbox: Outbox::default(), expiry_timer: None, node }.start()
+        Self { name, key, device, values, link, outbox: Outbox::default(), expiry_timer: None, node }.start()
     }
 
     fn changes_in(&mut self, report: &Report) -> Vec<Change> {
         let is_live = report.freshness == Freshness::Live;
-        let readers = self.binding.layout.readers.iter().enumerate();
+        let readers = self.device.layout.readers.iter().enumerate();
         let mut changes = Vec::new();
         for (slot, reader) in readers.filter(|(_, reader)| is_live || !reader.property_is_momentary) {
             let value = match reader.read(&report.properties) {
                 Ok(Some(value)) => value,
                 Ok(None) => continue,
                 Err(reason) => {
-                    self.node.do_send(EntityEvent::Unreadable { entity: self.name.clone(), reason });
+                    self.node.do_send(EntityEvent::Malformed { entity: self.name.clone(), reason });
                     continue;
                 }
             };
@@ -120,20 +121,13 @@ impl EntityActor {
     fn queue(&mut self, command: Command, received_at: Instant, parent: &Span) {
         let Command { id, entity, action, arguments, age } = command;
         let span = debug_span!(parent: parent, "command", entity = %entity, action = %action, outcome = Empty, otel.status_description = Empty);
-        let writer = self.binding.layout.writers.iter().find(|writer| writer.action == action);
+        let writer = self.device.layout.writers.iter().find(|writer| writer.action == action);
         match writer
             .map_or_else(|| Err("its device cannot do this".into()), |writer| writer.write(&arguments))
         {
-            Ok(payload) => {
-                let lifetime =
-                    self.binding.driver.command_lifetime.saturating_sub(Duration::from_millis(age));
-                self.outbox.push(PendingCommand {
-                    id,
-                    action,
-                    payload,
-                    expires: received_at + lifetime,
-                    span,
-                });
+            Ok(write) => {
+                let lifetime = self.device.driver.command_expiry.saturating_sub(Duration::from_millis(age));
+                self.outbox.push(PendingCommand { id, action, write, expires: received_at + lifetime, span });
             }
             Err(reason) => {
                 let outcome = Outcome::Failed(reason);
@@ -161,7 +155,7 @@ impl EntityActor {
 
     /// An interrupted write may have reached the device. This decides for every driver whether it goes out again.
     fn requeue_if_safe(&mut self, pending: PendingCommand) {
-        if pending.payload.is_repeatable {
+        if pending.write.is_repeatable {
             self.outbox.push(pending);
         } else {
             let reason = "the link went down while it was on its way, and it is not safe to repeat";
@@ -169,15 +163,15 @@ impl EntityActor {
         }
     }
 
-    fn rebind(&mut self, binding: DeviceBinding) {
-        if !Arc::ptr_eq(&binding.driver, &self.binding.driver) {
+    fn rebind(&mut self, device: AttachedDevice) {
+        if !Arc::ptr_eq(&device.driver, &self.device.driver) {
             self.link = LinkState::Starting;
             for pending in self.outbox.take_in_flight() {
                 self.requeue_if_safe(pending);
             }
         }
-        self.values = smallvec![None; binding.layout.readers.len()];
-        self.binding = binding;
+        self.values = smallvec![None; device.layout.readers.len()];
+        self.device = device;
     }
 
     /// Ends the commands that must not go out, sends those that can, and sets a timer for the next expiry.
@@ -197,14 +191,14 @@ impl EntityActor {
         {
             let write = Write {
                 ticket: Ticket { owner: self.key.data().as_ffi(), serial: pending.id },
-                device: self.binding.device.clone(),
-                properties: pending.payload.properties.clone(),
-                supersedes: pending.payload.supersedes,
+                device: self.device.id.clone(),
+                properties: pending.write.properties.clone(),
+                supersedes: pending.write.supersedes,
                 expires: pending.expires,
                 span: pending.span.clone(),
             };
             // A driver is gone only when it is being replaced, and the `Rebind` that follows takes this write back.
-            let _ = self.binding.driver.requests.send(Request::Write(write));
+            let _ = self.device.driver.requests.send(Request::Write(write));
         }
         self.expiry_timer =
             self.outbox.next_expiry().map(|expiry| context.run_later(expiry - now, Self::send_waiting));

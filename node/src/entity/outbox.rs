@@ -6,7 +6,7 @@ use protocol::{CommandId, Name, Outcome};
 use tokio::time::Instant;
 use tracing::Span;
 
-use crate::binding::Payload;
+use crate::binding::PreparedWrite;
 
 /// Further commands wait here, where a newer value can replace an older one.
 const MAX_IN_FLIGHT: usize = 1024;
@@ -16,7 +16,7 @@ const MAX_WAITING: usize = 256;
 pub(super) struct PendingCommand {
     pub id: CommandId,
     pub action: Name,
-    pub payload: Payload,
+    pub write: PreparedWrite,
     pub expires: Instant,
     pub span: Span,
 }
@@ -87,7 +87,7 @@ impl Outbox {
     fn is_superseded(&self, pending: &PendingCommand) -> bool {
         [&self.waiting, &self.in_flight].into_iter().any(|queue| {
             let mut later = queue.iter().rev().take_while(|other| other.id > pending.id);
-            later.any(|other| other.payload.supersedes && other.action == pending.action)
+            later.any(|other| other.write.supersedes && other.action == pending.action)
         })
     }
 }
@@ -108,8 +108,8 @@ mod tests {
 
     fn pending(id: CommandId, action: &str, expires: Instant) -> PendingCommand {
         let is_value = action != "show";
-        let payload = Payload { properties: Arc::default(), supersedes: is_value, is_repeatable: true };
-        PendingCommand { id, action: action.into(), payload, expires, span: Span::none() }
+        let write = PreparedWrite { properties: Arc::default(), supersedes: is_value, is_repeatable: true };
+        PendingCommand { id, action: action.into(), write, expires, span: Span::none() }
     }
 
     fn start_all(outbox: &mut Outbox) -> Vec<CommandId> {

@@ -35,6 +35,7 @@ async fn serve(software: Software, mut port: Port) -> Option<()> {
     loop {
         let done = |write: &Write, outcome| Event::Written { ticket: write.ticket, outcome };
         let events = match (&software.kind, port.requests.recv().await?) {
+            // Only a coordinator of wire format 1 sends these. Later ones apply the entity's setters themselves.
             (SoftwareKind::Variables(_), Request::Write(write)) => {
                 match variable_writes.write(
                     &write.device,

@@ -71,7 +71,7 @@ const STARTED: &str = "started";
 /// Gives the device whose `started` fires once for each start.
 pub fn startup(name: &str) -> Device {
     let started = Property { momentary: true, ..readable_property(STARTED, boolean()) };
-    hw::template::software(name, "start-up event", vec![started])
+    hw::software_device(name, "start-up event", vec![started])
 }
 
 /// It is readable, so that the node says when an entity binds it.

@@ -35,7 +35,7 @@ impl Variables {
             };
             [readable_property(key, shape), setter]
         });
-        hw::template::software(name, "variables", properties.collect())
+        hw::software_device(name, "variables", properties.collect())
     }
 
     /// The report is stale, so it fills only the variables that have no value yet.

@@ -5,10 +5,10 @@
 //!
 //! | New | Goes at the end of |
 //! | --- | --- |
-//! | A cause of a round, such as a person's action or a floor's hand-back | [`Input`] |
-//! | A result of a tick, such as a blocked offer, a hold or a put-off call | [`TickResult`] |
+//! | A cause of a round, such as a person's action, or the state of a floor that ran on its own | [`Input`] |
+//! | A result of a tick, such as an action that was outranked or delayed | [`TickResult`] |
 //! | A fact between rounds, such as an acknowledged alarm | [`Record`] |
-//! | State that outlasts a round, such as holds, put-off calls and alarms | [`Section`] |
+//! | State that outlasts a round, such as manual overrides, delayed actions and alarms | [`Section`] |
 //!
 //! A member that holds state is one more value of its [`Entity`], and needs nothing new.
 #![allow(missing_docs, reason = "the working types in `coordinator` and `lang` explain the fields")]

@@ -36,7 +36,7 @@ pub(super) struct LinkBuilder {
     pub device: Device,
     /// `None` for a device that needs nothing outside the process.
     pub driver: Option<Box<dyn Driver + Send>>,
-    pub command_lifetime: Duration,
+    pub command_expiry: Duration,
     pub settings_hash: u64,
 }
 
@@ -48,13 +48,13 @@ impl LinkBuilder {
         settings: &impl std::fmt::Debug,
     ) -> Self {
         // Only a stop of the process can delay such a command, and it is still wanted after one.
-        let command_lifetime = Duration(365 * 86_400_000);
+        let command_expiry = Duration(365 * 86_400_000);
         Self {
             noun,
             kind,
             device,
             driver: None,
-            command_lifetime,
+            command_expiry,
             settings_hash: hash(&format!("{settings:?}")),
         }
     }
@@ -69,7 +69,7 @@ impl LinkBuilder {
         let setup = LinkSetup {
             name: format!("{} `{}`", self.noun, keys.name).into(),
             attributes: keys.attributes.clone(),
-            command_lifetime: self.command_lifetime.into(),
+            command_expiry: self.command_expiry.into(),
             settings_hash: self.settings_hash,
             driver: self.driver.unwrap_or_else(|| Box::new(SoftwareDriver(software.clone()))),
         };

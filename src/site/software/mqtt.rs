@@ -87,7 +87,7 @@ impl MqttDevicesTable {
         let setup = LinkSetup {
             name: format!("MQTT devices at {broker}{on_node}").into(),
             attributes: self.attributes.clone(),
-            command_lifetime: self.command_expiry.unwrap_or(COMMAND_EXPIRY).into(),
+            command_expiry: self.command_expiry.unwrap_or(COMMAND_EXPIRY).into(),
             settings_hash: hash(&(broker_hash, format!("{:?}", self.device))),
             driver: Box::new(driver),
         };

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use hw::Json;
+use hw::notifier_device;
 use hw::plain::{Plain, check_topic};
-use hw::template::{Template, notifier};
+use hw::template::Template;
 use node::Attributes;
 use node::software::SoftwareKind;
 use serde::Deserialize;
@@ -43,8 +44,12 @@ pub(in crate::site) struct LogTable {
 impl LogTable {
     pub(in crate::site) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<SoftwareLink> {
         let Self { name, interface, attributes, node } = self;
-        let builder =
-            LinkBuilder::in_process("notifier", SoftwareKind::Notifier, notifier(name, "log notifier"), name);
+        let builder = LinkBuilder::in_process(
+            "notifier",
+            SoftwareKind::Notifier,
+            notifier_device(name, "log notifier"),
+            name,
+        );
         builder.build(DeviceKeys { name, interface, attributes, node }, reader, path)
     }
 }
@@ -95,7 +100,7 @@ impl WebhookTable {
             kind: SoftwareKind::Notifier,
             device: webhook.device().clone(),
             driver: Some(Box::new(webhook)),
-            command_lifetime: self.command_expiry.unwrap_or(DEFAULT_EXPIRY),
+            command_expiry: self.command_expiry.unwrap_or(DEFAULT_EXPIRY),
             settings_hash: hash(&(url, headers, &self.body, ca, timeout.0)),
         };
         builder.build(DeviceKeys { name, interface, attributes, node }, reader, path)
@@ -129,7 +134,7 @@ impl MqttTable {
             kind: SoftwareKind::Notifier,
             device: driver.devices().pop()?,
             driver: Some(Box::new(driver)),
-            command_lifetime: self.command_expiry.unwrap_or(DEFAULT_EXPIRY),
+            command_expiry: self.command_expiry.unwrap_or(DEFAULT_EXPIRY),
             settings_hash: hash(&(broker_hash, topic, &self.body)),
         };
         builder.build(DeviceKeys { name, interface, attributes, node }, reader, path)

@@ -4,7 +4,7 @@ use futures_util::StreamExt;
 
 use super::floors::House;
 use super::servers::Servers;
-use super::{coordinator, is_whole, node, status_when, table, with_nats};
+use super::{all_nodes_ready, coordinator, node, status_when, table, with_nats};
 use crate::support::{Folder, Mosquitto};
 
 #[test]
@@ -34,7 +34,7 @@ fn two_sites_share_one_nats_with_a_password_and_tls() {
     let sites = ["hq", "annex"].map(|site| {
         let mut house = House::start(&servers, "", |ports| table(ports).replace("hq", site) + &access);
         let active = coordinator(&house.folder, "site.toml");
-        house.populate();
+        house.start_nodes();
         (site, house, active)
     });
     for (site, house, _) in sites.iter().chain(&sites) {
@@ -55,7 +55,7 @@ fn bad_frames_and_other_versions_are_refused_and_harm_nothing() {
     let servers = Servers::start(1, "");
     let mut house = House::start(&servers, "", table);
     let active = coordinator(&house.folder, "site.toml");
-    house.populate();
+    house.start_nodes();
     with_nats(&servers.ports, async |nats, _| {
         let mut overheard = nats.client().subscribe("pantagruel.hq.>").await.unwrap();
         nats.client().flush().await.unwrap();
@@ -91,7 +91,7 @@ fn of_two_processes_with_one_name_the_older_stops() {
     let servers = Servers::start(1, "");
     let mut house = House::start(&servers, "", table);
     let _active = coordinator(&house.folder, "site.toml");
-    house.populate();
+    house.start_nodes();
     assert!(
         node(&house.folder, "site.toml", "up")
             .finish()
@@ -102,7 +102,7 @@ fn of_two_processes_with_one_name_the_older_stops() {
     let twin = node(&house.folder, "twin.toml", "up");
     assert!(house.nodes.remove(1).finish().refused().contains("another process is now the node up"));
     twin.wait_for(": connected");
-    status_when(&house.folder, is_whole);
+    status_when(&house.folder, all_nodes_ready);
     house.press("twin");
 }
 

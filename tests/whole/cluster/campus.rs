@@ -11,7 +11,7 @@ use super::proxy::Proxy;
 use super::servers::Servers;
 use super::{table, with_nats};
 use crate::support::oracle::{self, Oracle};
-use crate::support::{Bridge, Folder, Mosquitto, PATIENCE, Process, Release, eventually};
+use crate::support::{Bridge, Folder, Mosquitto, Process, Release, TIMEOUT, eventually};
 
 /// Two coordinators and two floors. Each process has its own site file, for its own way to NATS.
 pub(super) struct Campus {
@@ -102,7 +102,7 @@ impl Campus {
     /// Keeps up the load until `done`.
     #[track_caller]
     pub(super) fn load_until(&mut self, mut done: impl FnMut(&Self) -> bool) {
-        let deadline = Instant::now() + 2 * PATIENCE;
+        let deadline = Instant::now() + 2 * TIMEOUT;
         while !done(self) {
             assert!(Instant::now() < deadline, "the campus did not get there");
             let floor = self.rng.usize(..2);
@@ -146,7 +146,7 @@ impl Campus {
         [0, 1].map(|index| epoch(self.coordinators[index].log()).unwrap_or(0))
     }
 
-    fn consult(&self) -> Option<Oracle> {
+    fn replay_into_oracle(&self) -> Option<Oracle> {
         let mut oracle = Oracle::new();
         let visit = |entry| {
             oracle.take(entry);
@@ -157,7 +157,7 @@ impl Campus {
         Some(oracle)
     }
 
-    pub(super) fn judge(mut self) {
+    pub(super) fn assert_commands(mut self) {
         // No wait is left running, and each sensor's last report is known.
         let sensors: Vec<(usize, String)> = (0..2)
             .flat_map(|floor| ["a", "b"].map(|side| (floor, format!("sensor_{}_{side}", floor + 1))))
@@ -175,7 +175,8 @@ impl Campus {
         let is_complete = |oracle: &Oracle| {
             oracle.is_at_rest() && (self.sent.len() - 4..self.sent.len()).all(|serial| has(oracle, serial))
         };
-        let oracle = eventually(|| "the log to be complete".into(), || self.consult().filter(is_complete));
+        let oracle =
+            eventually(|| "the log to be complete".into(), || self.replay_into_oracle().filter(is_complete));
         for bridge in &self.bridges {
             bridge.report("last/set", json!({}));
             self.received.extend(
@@ -196,7 +197,7 @@ impl Campus {
                 "report {serial} was lost"
             );
         }
-        let repeats = oracle.judge(&self.received);
+        let repeats = oracle.assert_commands(&self.received);
         let at_node_kills =
             self.outages.iter().flat_map(|outage| &self.received[outage.may_be_repeated.clone()]);
         let excused: HashSet<_> = at_node_kills

@@ -38,7 +38,7 @@ const FAULTS: [Fault; 10] = {
 };
 
 impl Campus {
-    fn inflict(&mut self, fault: Fault) {
+    fn inject(&mut self, fault: Fault) {
         let (epochs, floor) = (self.epochs(), self.rng.usize(..2));
         let active = usize::from(epochs[1] > epochs[0]);
         let has_taken_over = |campus: &Self| campus.epochs()[1 - active] > epochs[active];
@@ -86,7 +86,7 @@ impl Campus {
                 self.recover();
                 if matches!(fault, Fault::KillStreamLeader) {
                     drop(server);
-                    self.servers.revive(leader);
+                    self.servers.restart(leader);
                 } else {
                     server.signal(Signal::CONT);
                     self.servers.processes[leader] = Some(server);
@@ -129,8 +129,8 @@ fn through_every_fault_devices_get_what_the_reference_gives() {
     campus.rng.shuffle(&mut faults);
     for fault in faults {
         let began = Instant::now();
-        campus.inflict(fault);
+        campus.inject(fault);
         println!("{fault:?}: over after {:.1?}", began.elapsed());
     }
-    campus.judge();
+    campus.assert_commands();
 }

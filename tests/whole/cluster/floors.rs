@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::proxy::Proxy;
 use super::servers::Servers;
-use super::{coordinator, is_active, is_whole, node, status_when, table};
+use super::{all_nodes_ready, coordinator, is_active, node, status_when, table};
 use crate::support::devices::{off, on};
 use crate::support::heaters::{BINDINGS, devices, limit, program, shown};
 use crate::support::{Bridge, Folder, Mosquitto, Process, eventually, json_lines};
@@ -59,7 +59,7 @@ impl House {
     }
 
     /// Starts the nodes, the display's first, with a coordinator running.
-    pub(super) fn populate(&mut self) {
+    pub(super) fn start_nodes(&mut self) {
         for (site, name) in [("site.toml", "down"), ("up.toml", "up")] {
             let process = node(&self.folder, site, name);
             [": connected", "entities: ", "following the coordinator"]
@@ -93,7 +93,7 @@ fn a_floor_that_is_cut_off_is_unavailable_and_catches_up_with_no_old_press_comma
     );
     let mut house = House::start(&servers, &rules, |ports| table(ports) + "input_expiry = \"3s\"\n");
     let _active = coordinator(&house.folder, "site.toml");
-    house.populate();
+    house.start_nodes();
     house.downstairs.expect(&[shown("available true")]);
     house.upstairs.report("heater", off());
     house.downstairs.expect(&[shown("on false")]);
@@ -121,7 +121,7 @@ fn a_standby_goes_on_with_the_same_values_and_waits_and_the_cluster_can_be_inspe
         table(ports) + "node_timeout = \"1m\"\n"
     });
     let first = coordinator(&house.folder, "site.toml");
-    house.populate();
+    house.start_nodes();
     let second = coordinator(&house.folder, "site.toml");
     second.wait_for("standing by");
     house.downstairs.expect(&[shown("available true")]);
@@ -136,7 +136,7 @@ fn a_standby_goes_on_with_the_same_values_and_waits_and_the_cluster_can_be_inspe
     second.stop();
     house.upstairs.report("heater", on());
     house.press("third");
-    assert!(is_active(&status_when(&house.folder, is_whole), &third));
+    assert!(is_active(&status_when(&house.folder, all_nodes_ready), &third));
 
     let rows = json_lines(
         &house.folder.pantagruel(&["replay", "site.toml", "--since", "1h", "--format", "json"]).succeeded(),
@@ -173,7 +173,7 @@ fn every_process_follows_the_active_coordinators_program_and_a_stale_standby_doe
     house.folder.write("own.pg", program(""));
     house.folder.write("own.toml", house.folder.read("site.toml").replace("building.pg", "own.pg"));
     let first = coordinator(&house.folder, "own.toml");
-    house.populate();
+    house.start_nodes();
     let second = coordinator(&house.folder, "site.toml");
     second.wait_for("standing by");
     let metered = program(
@@ -182,7 +182,7 @@ fn every_process_follows_the_active_coordinators_program_and_a_stale_standby_doe
     house
         .folder
         .write("own.pg", metered.replace("event on : Boolean", "event on : Boolean  event power : Integer"));
-    status_when(&house.folder, |status| status["same_as_here"] == false && is_whole(status));
+    status_when(&house.folder, |status| status["same_as_here"] == false && all_nodes_ready(status));
     house.upstairs.report("heater", json!({ "power": 1 }));
     house.downstairs.expect(&[shown("power 1")]);
 
@@ -190,7 +190,7 @@ fn every_process_follows_the_active_coordinators_program_and_a_stale_standby_doe
     house.upstairs.report("heater", json!({ "power": 2 }));
     house.downstairs.expect(&[shown("power 2")]);
     second.signal(Signal::HUP);
-    status_when(&house.folder, |status| status["same_as_here"] == true && is_whole(status));
+    status_when(&house.folder, |status| status["same_as_here"] == true && all_nodes_ready(status));
     house.upstairs.report("heater", json!({ "power": 3 }));
     house.press("done");
 }
@@ -201,7 +201,7 @@ fn old_history_is_dropped_and_the_state_is_not() {
     let servers = Servers::start(1, "");
     let mut house = House::start(&servers, WATCH, |ports| table(ports) + "[journal]\nkeep = \"1ms\"\n");
     let mut active = coordinator(&house.folder, "site.toml");
-    house.populate();
+    house.start_nodes();
     house.upstairs.report("heater", on());
     house.downstairs.expect(&[shown("available true"), shown("on true")]);
     for word in ["second", "third"] {

@@ -31,18 +31,18 @@ fn coordinator(folder: &Folder, site: &str) -> Process {
     Process::spawn(folder.command(&["coordinator", site, "--verbose"]))
 }
 
-/// What `status` says, once it pleases.
+/// What `status` says, once it meets `condition`.
 #[track_caller]
-fn status_when(folder: &Folder, pleases: impl Fn(&Json) -> bool) -> Json {
+fn status_when(folder: &Folder, condition: impl Fn(&Json) -> bool) -> Json {
     let ask = || folder.pantagruel(&["status", "site.toml", "--format", "json"]);
     eventually(
         || format!("another status than {:?}", ask()),
-        || json_lines(&ask().out).pop().filter(&pleases),
+        || json_lines(&ask().out).pop().filter(&condition),
     )
 }
 
 /// Whether every node is heard from and binds by the program in force.
-fn is_whole(status: &Json) -> bool {
+fn all_nodes_ready(status: &Json) -> bool {
     status["nodes"].as_array().unwrap().iter().all(|node| node["program"] == status["program"])
 }
 

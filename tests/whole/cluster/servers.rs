@@ -33,11 +33,11 @@ impl Servers {
             folder.write(&format!("s{index}.conf"), format!("{own}\n{cluster}\n{settings}\n"));
         }
         let mut servers = Self { ports, processes: (0..count).map(|_| None).collect(), folder };
-        (0..count).for_each(|index| servers.revive(index));
+        (0..count).for_each(|index| servers.restart(index));
         servers
     }
 
-    pub(super) fn revive(&mut self, index: usize) {
+    pub(super) fn restart(&mut self, index: usize) {
         let mut command = Command::new("nats-server");
         command.args(["--config", &format!("s{index}.conf")]).current_dir(self.folder.path(""));
         let process = Process::spawn(command);

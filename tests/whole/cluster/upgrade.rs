@@ -58,7 +58,7 @@ fn upgrade_under_load(steps: [Step; 4]) {
     let mut campus = Campus::start(3, &old);
     campus.load_for(50);
     steps.into_iter().for_each(|step| campus.upgrade(step));
-    campus.judge();
+    campus.assert_commands();
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::servers::Servers;
-use super::{is_whole, status_when, table};
+use super::{all_nodes_ready, status_when, table};
 use crate::support::variables::{PROGRAM, TABLES, check_bursts, devices, press, shown};
 use crate::support::{Bridge, Folder, Mosquitto, Process, Release, eventually};
 
@@ -37,7 +37,7 @@ impl VariableSite {
 
     /// Waits until the coordinator has every entity, and the counter shows `count`.
     pub(super) fn wait_for_count(&self, count: u32) {
-        status_when(&self.folder, is_whole);
+        status_when(&self.folder, all_nodes_ready);
         let expected = format!("{count} {} off", 2 * count);
         eventually(
             || expected.clone(),

@@ -9,7 +9,7 @@ use serde_json::{Value as Json, json};
 
 use super::site;
 use crate::support::http::read_message;
-use crate::support::{Folder, Mosquitto, PATIENCE, eventually};
+use crate::support::{Folder, Mosquitto, TIMEOUT, eventually};
 
 const TEXT: &str = "Küche \"1\"\r\nX-Forged: yes";
 
@@ -39,7 +39,7 @@ impl Server {
 
     fn accept(&self) -> TcpStream {
         let (stream, _) = eventually(|| "a request".into(), || self.0.accept().ok());
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream.set_read_timeout(Some(TIMEOUT)).unwrap();
         stream
     }
 }

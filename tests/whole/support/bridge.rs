@@ -7,7 +7,7 @@ use std::time::Duration;
 use rumqttc::{AsyncClient, Event, MqttOptions, Packet, PublishOptions, QoS};
 use serde_json::{Value as Json, json};
 
-use super::{Mosquitto, PATIENCE, eventually};
+use super::{Mosquitto, TIMEOUT, eventually};
 
 /// It ends with its connection, so make another after a broker's restart.
 pub(crate) struct Bridge {
@@ -51,7 +51,7 @@ impl Bridge {
                 }
             });
         });
-        acknowledgements.recv_timeout(PATIENCE).expect("the broker takes the subscription");
+        acknowledgements.recv_timeout(TIMEOUT).expect("the broker takes the subscription");
         Self { base: base.into(), client, commands, acknowledgements, names: HashMap::new() }
     }
 
@@ -85,7 +85,7 @@ impl Bridge {
         let send =
             || self.client.try_publish(format!("{}/{topic}", self.base), payload.clone(), options).ok();
         eventually(|| "room to publish".into(), send);
-        self.acknowledgements.recv_timeout(PATIENCE).expect("the broker acknowledges");
+        self.acknowledgements.recv_timeout(TIMEOUT).expect("the broker acknowledges");
     }
 
     /// The next command, with its device's name, if one comes in time.
@@ -96,7 +96,7 @@ impl Bridge {
 
     #[track_caller]
     pub(crate) fn command(&self) -> (String, Json) {
-        self.command_within(PATIENCE).expect("a command comes")
+        self.command_within(TIMEOUT).expect("a command comes")
     }
 
     /// These are the next commands, in any order. To show that nothing was sent,

@@ -6,7 +6,7 @@ use std::net::TcpStream;
 
 use serde_json::Value as Json;
 
-use super::{Folder, PATIENCE, Process, eventually, json_lines};
+use super::{Folder, Process, TIMEOUT, eventually, json_lines};
 
 /// A listener of a process that the test started.
 #[derive(Clone)]
@@ -47,7 +47,7 @@ impl Http {
 
     pub(crate) fn connect(&self) -> TcpStream {
         let stream = TcpStream::connect(&self.address).unwrap();
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream.set_read_timeout(Some(TIMEOUT)).unwrap();
         stream
     }
 
@@ -78,11 +78,11 @@ impl Http {
         self.post_as("application/json", path, &body.to_string())
     }
 
-    /// The JSON at `path`, once it pleases.
+    /// The JSON at `path`, once it meets `condition`.
     #[track_caller]
-    pub(crate) fn when(&self, path: &str, pleases: impl Fn(&Json) -> bool) -> Json {
+    pub(crate) fn when(&self, path: &str, condition: impl Fn(&Json) -> bool) -> Json {
         let ask = || Some(self.get(path)).filter(|answer| answer.status == 200).map(|answer| answer.json());
-        eventually(|| format!("another answer than {:?}", self.get(path)), || ask().filter(&pleases))
+        eventually(|| format!("another answer than {:?}", self.get(path)), || ask().filter(&condition))
     }
 
     #[track_caller]
@@ -123,8 +123,8 @@ impl Http {
 }
 
 #[track_caller]
-pub(crate) fn await_event(watch: &Process, pleases: impl Fn(&Json) -> bool) -> Json {
-    let find = || json_lines(watch.out().rsplit_once('\n')?.0).into_iter().find(&pleases);
+pub(crate) fn await_event(watch: &Process, condition: impl Fn(&Json) -> bool) -> Json {
+    let find = || json_lines(watch.out().rsplit_once('\n')?.0).into_iter().find(&condition);
     eventually(|| format!("another event than:\n{}{}", watch.out(), watch.log()), find)
 }
 

@@ -22,7 +22,7 @@ use std::time::{Duration, Instant};
 pub(crate) use bridge::Bridge;
 use coordinator::Replayer;
 use coordinator::journal::History;
-pub(crate) use mosquitto::{Mosquitto, PATIENCE};
+pub(crate) use mosquitto::{Mosquitto, TIMEOUT};
 pub(crate) use process::{Finished, Process};
 pub(crate) use release::Release;
 use serde_json::Value as Json;
@@ -52,7 +52,7 @@ pub(crate) fn json_lines(text: &str) -> Vec<Json> {
 /// Asks until there is an answer.
 #[track_caller]
 pub(crate) fn eventually<T>(what: impl Fn() -> String, mut ask: impl FnMut() -> Option<T>) -> T {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     loop {
         if let Some(answer) = ask() {
             return answer;
@@ -93,7 +93,7 @@ impl Folder {
         folder
     }
 
-    /// With `building.pg`, and a `site.toml` of one bridge whose table `settings` goes on from.
+    /// With `building.pg`, and a `site.toml` of one bridge to whose table `settings` is appended.
     pub(crate) fn site(broker: &Mosquitto, program: &str, settings: &str) -> Self {
         let folder = Self::new();
         folder.write("building.pg", program);

@@ -65,12 +65,18 @@ pub(crate) fn report(rng: &mut fastrand::Rng, room: u32, serial: u64) -> (String
 pub(crate) struct Oracle {
     reference: Reference,
     has_resumed: bool,
-    /// By command: its display and text, and whether it has its receipt.
-    commands: Vec<(String, String, bool)>,
+    /// A command's number is its position here.
+    commands: Vec<ExpectedCommand>,
     /// By text, how many times a coordinator began with it unfinished.
     interrupted: HashMap<(String, String), usize>,
     /// By sensor, the serials of its reports as they were taken.
     pub taken: BTreeMap<String, Vec<u64>>,
+}
+
+struct ExpectedCommand {
+    display: String,
+    text: String,
+    has_receipt: bool,
 }
 
 impl Oracle {
@@ -93,11 +99,15 @@ impl Oracle {
         match entry {
             JournalEntry::Record(Record::Resumed { .. }) => {
                 self.has_resumed = true;
-                for (display, text, _) in self.commands.iter().filter(|(.., is_finished)| !is_finished) {
+                for ExpectedCommand { display, text, .. } in
+                    self.commands.iter().filter(|command| !command.has_receipt)
+                {
                     *self.interrupted.entry((display.clone(), text.clone())).or_default() += 1;
                 }
             }
-            JournalEntry::Record(Record::Receipt { command, .. }) => self.commands[command as usize].2 = true,
+            JournalEntry::Record(Record::Receipt { command, .. }) => {
+                self.commands[command as usize].has_receipt = true
+            }
             JournalEntry::Record(Record::Round { at, input, .. }) => {
                 let ticks = if std::mem::take(&mut self.has_resumed) {
                     self.reference.round(at, input.as_ref())
@@ -105,7 +115,11 @@ impl Oracle {
                     self.reference.run(at, input.as_ref())
                 };
                 for action in ticks.into_iter().flat_map(|tick| tick.actions) {
-                    self.commands.push((self.name(&action.entity), text(&action.arguments[0]), false));
+                    self.commands.push(ExpectedCommand {
+                        display: self.name(&action.entity),
+                        text: text(&action.arguments[0]),
+                        has_receipt: false,
+                    });
                 }
                 let Some(Input::Set(changes)) = input else { return };
                 for change in
@@ -126,7 +140,7 @@ impl Oracle {
     }
 
     pub(crate) fn is_at_rest(&self) -> bool {
-        self.commands.iter().all(|(.., is_finished)| *is_finished)
+        self.commands.iter().all(|command| command.has_receipt)
     }
 
     pub(crate) fn commands(&self) -> usize {
@@ -139,9 +153,11 @@ impl Oracle {
     }
 
     /// Checks that each display got exactly its commands, in order, and gives those that came again.
-    pub(crate) fn judge(&self, received: &[(String, Json)]) -> HashMap<(String, String), usize> {
+    pub(crate) fn assert_commands(&self, received: &[(String, Json)]) -> HashMap<(String, String), usize> {
         let mut expected: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
-        self.commands.iter().for_each(|(display, text, _)| expected.entry(display).or_default().push(text));
+        self.commands.iter().for_each(|ExpectedCommand { display, text, .. }| {
+            expected.entry(display).or_default().push(text)
+        });
         let (mut reached, mut repeats): (BTreeMap<&str, usize>, HashMap<_, usize>) = Default::default();
         for (display, payload) in received {
             let (text, texts, place) = (

@@ -146,7 +146,7 @@ impl CoordinatorSession {
             cursor.number = numbered.number;
             let update = Update::from(numbered.update);
             if let Update::Receipt(command, _) = &update {
-                node.unfinished.remove(command);
+                node.finish_command(*command);
             }
             self.updates.push(UpdateEnvelope {
                 node: message.node.clone(),
@@ -160,7 +160,7 @@ impl CoordinatorSession {
     }
 
     /// Acknowledges a node's updates up to `cursor`, which the log now has.
-    pub fn acknowledge(&mut self, name: &Name, cursor: Cursor) {
+    pub fn note_logged(&mut self, name: &Name, cursor: Cursor) {
         if let Some(node) = self.nodes.get_mut(name)
             && node.received.is_some_and(|received| received.incarnation == cursor.incarnation)
         {
@@ -182,6 +182,9 @@ impl CoordinatorSession {
             let receipt = Update::Receipt(command.id, Outcome::Failed("it has no device".into()));
             return self.updates.push(UpdateEnvelope::new(Name::new(), receipt));
         };
+        if node.has_early_receipt(command.id) {
+            return;
+        }
         let trace = spans::trace_parent(&span);
         node.unfinished.insert(command.id, QueuedCommand { command, trace, committed_at });
         if node.unfinished.len() > MAX_UNFINISHED_COMMANDS

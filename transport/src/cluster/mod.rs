@@ -20,7 +20,7 @@ use std::time::Duration;
 
 pub use async_nats::ServerAddr;
 pub use coordinator_session::CoordinatorSession;
-pub use nats::{Nats, NatsError, Received, Subscription, Topic};
+pub use nats::{Nats, NatsError, Received, SiteSubject, Subscription};
 pub use node_session::{UplinkEvent, UplinkStatus};
 pub use settings::{ClientCertificate, ClusterSettings, Credentials};
 pub use uplink::Uplink;

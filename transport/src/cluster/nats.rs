@@ -26,7 +26,7 @@ const PING: Duration = Duration::from_secs(1);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(1);
 
 /// One of a site's NATS subjects.
-pub enum Topic<'a> {
+pub enum SiteSubject<'a> {
     /// The active coordinator's heartbeats.
     Heartbeat,
     /// Every node's messages to the active coordinator.
@@ -139,22 +139,22 @@ impl Nats {
         self.client.connection_state() == State::Connected
     }
 
-    fn subject(&self, topic: Topic<'_>) -> Subject {
+    fn subject(&self, subject: SiteSubject<'_>) -> Subject {
         let site = &self.site;
-        Subject::from(match topic {
-            Topic::Heartbeat => format!("pantagruel.{site}.beat"),
-            Topic::SnapshotRequests => format!("pantagruel.{site}.snapshot"),
-            Topic::FromNodes => format!("pantagruel.{site}.updates"),
-            Topic::ToNode(node) => format!("pantagruel.{site}.node.{node}"),
-            Topic::Devices(node) => format!("pantagruel.{site}.devices.{node}"),
-            Topic::CoordinatorQueries => format!("pantagruel.{site}.questions"),
-            Topic::NodeQueries(node) => format!("pantagruel.{site}.errands.{node}"),
+        Subject::from(match subject {
+            SiteSubject::Heartbeat => format!("pantagruel.{site}.beat"),
+            SiteSubject::SnapshotRequests => format!("pantagruel.{site}.snapshot"),
+            SiteSubject::FromNodes => format!("pantagruel.{site}.updates"),
+            SiteSubject::ToNode(node) => format!("pantagruel.{site}.node.{node}"),
+            SiteSubject::Devices(node) => format!("pantagruel.{site}.devices.{node}"),
+            SiteSubject::CoordinatorQueries => format!("pantagruel.{site}.questions"),
+            SiteSubject::NodeQueries(node) => format!("pantagruel.{site}.errands.{node}"),
         })
     }
 
     /// Sends a message that every release can read. It may be lost, and is if there is no connection.
-    pub async fn send(&self, topic: Topic<'_>, message: &impl Serialize) {
-        self.send_to(self.subject(topic), message).await;
+    pub async fn send(&self, subject: SiteSubject<'_>, message: &impl Serialize) {
+        self.send_to(self.subject(subject), message).await;
     }
 
     /// As [`Self::send`], to the reply subject of a request.
@@ -163,8 +163,13 @@ impl Nats {
     }
 
     /// As [`Self::send`], for a receiver that is known to read the wire format `version`.
-    pub(super) async fn send_in_format(&self, topic: Topic<'_>, version: u8, message: &impl Serialize) {
-        self.publish(self.subject(topic), version, message).await;
+    pub(super) async fn send_in_format(
+        &self,
+        subject: SiteSubject<'_>,
+        version: u8,
+        message: &impl Serialize,
+    ) {
+        self.publish(self.subject(subject), version, message).await;
     }
 
     async fn publish(&self, subject: Subject, version: u8, message: &impl Serialize) {
@@ -184,9 +189,9 @@ impl Nats {
         }
     }
 
-    /// Subscribes to a topic. The subscription outlasts reconnections.
-    pub async fn listen<T>(&self, topic: Topic<'_>) -> Result<Subscription<T>, NatsError> {
-        self.listen_on(self.subject(topic)).await
+    /// Subscribes to a subject. The subscription outlasts reconnections.
+    pub async fn listen<T>(&self, subject: SiteSubject<'_>) -> Result<Subscription<T>, NatsError> {
+        self.listen_on(self.subject(subject)).await
     }
 
     async fn listen_on<T>(&self, subject: Subject) -> Result<Subscription<T>, NatsError> {
@@ -206,7 +211,7 @@ impl Nats {
     /// Sends a request that fits in one piece, and gives the subscription for its answer.
     pub async fn ask<T>(
         &self,
-        topic: Topic<'_>,
+        subject: SiteSubject<'_>,
         request: &impl Serialize,
     ) -> Result<Subscription<T>, NatsError> {
         let reply = Subject::from(self.client.new_inbox());
@@ -214,7 +219,7 @@ impl Nats {
         let request = frame::split(request, formats(wire::OLDEST_VERSION), 0, MESSAGE_BYTES)
             .unwrap_or_default()
             .concat();
-        let subject = self.subject(topic);
+        let subject = self.subject(subject);
         self.client
             .publish_with_reply(subject.clone(), reply, request.into())
             .await

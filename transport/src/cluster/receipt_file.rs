@@ -11,7 +11,7 @@ use protocol::codec;
 use protocol::stored::{self, Receipt};
 use text::Throttle;
 
-/// Replayer this many bytes, the file is written anew with only what still matters.
+/// Past this many bytes, the file is written anew with only what still matters.
 const REWRITE_FROM: usize = 64 << 10;
 
 /// The file is a run of encoded lists of receipts, each after its length in 4 bytes. It is

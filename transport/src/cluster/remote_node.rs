@@ -1,6 +1,6 @@
 //! What the active coordinator's session keeps for one node.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ops::Bound;
 
 use protocol::wire::{CoordinatorMessage, Epoch, NodeMessage, ProgramSources, TraceParent, TracedCommand};
@@ -30,6 +30,8 @@ pub(super) struct RemoteNode {
     pub needs_answer: bool,
     /// The commands that have no receipt.
     pub unfinished: BTreeMap<CommandId, QueuedCommand>,
+    /// After a takeover, a receipt can arrive before the log has released its command again.
+    early_receipts: BTreeSet<CommandId>,
     sent_through: Option<CommandId>,
     acknowledged_through: Option<CommandId>,
     /// Since when the node has acknowledged less than was sent, with no progress.
@@ -57,6 +59,7 @@ impl RemoteNode {
             needs_program: false,
             needs_answer: false,
             unfinished: BTreeMap::new(),
+            early_receipts: BTreeSet::new(),
             sent_through: None,
             acknowledged_through: None,
             stalled_since: None,
@@ -82,6 +85,18 @@ impl RemoteNode {
         (self.is_present, self.missed_heartbeats, self.bound_program) = (true, 0, message.bound_program);
         self.needs_answer |= message.is_heartbeat;
         *self.received.get_or_insert(Cursor { incarnation: message.incarnation, number: 0 })
+    }
+
+    pub(super) fn finish_command(&mut self, command: CommandId) {
+        if self.unfinished.remove(&command).is_none() {
+            self.early_receipts.insert(command);
+        }
+    }
+
+    /// Commands come in order, so the receipts of earlier ones are forgotten.
+    pub(super) fn has_early_receipt(&mut self, command: CommandId) -> bool {
+        self.early_receipts = self.early_receipts.split_off(&command);
+        self.early_receipts.remove(&command)
     }
 
     /// Goes back to the last acknowledged command if the node has made no progress for too long.

@@ -94,7 +94,7 @@ impl Pair {
     fn commit(&mut self) {
         for envelope in std::mem::take(&mut self.coordinator.updates) {
             self.cursor = envelope.cursor.or(self.cursor);
-            self.cursor.into_iter().for_each(|cursor| self.coordinator.acknowledge(&NODE, cursor));
+            self.cursor.into_iter().for_each(|cursor| self.coordinator.note_logged(&NODE, cursor));
             self.logged.push(envelope.update);
         }
     }
@@ -275,4 +275,19 @@ fn a_node_writes_the_newest_format_that_both_ends_know() {
         assert_eq!(pair.node.wire_version(), written);
         assert_eq!(pair.logged, [Update::Register(vec![expected.clone()])]);
     }
+}
+
+#[test]
+fn a_receipt_that_overtakes_its_command_at_a_takeover_leaves_nothing_unfinished() {
+    let mut pair = Pair::new();
+    pair.coordinator.send_command(command(0), pair.now);
+    pair.exchange(&mut || true);
+    pair.coordinator = coordinator(2, pair.cursor, pair.now);
+    pair.pass(3, &mut || true);
+    assert!(pair.logged.contains(&Update::Receipt(0, Outcome::Done)));
+
+    pair.coordinator.send_command(command(0), pair.now);
+    pair.pass(3, &mut || true);
+    assert_eq!(pair.coordinator.heartbeat("c", 0, pair.now).nodes[0].unfinished_commands, 0);
+    assert_eq!(pair.carried_out.len(), 1);
 }

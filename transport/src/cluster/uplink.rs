@@ -12,7 +12,7 @@ use tokio::time::{Instant, MissedTickBehavior};
 use tracing::{info, warn};
 
 use super::HEARTBEAT;
-use super::nats::{Nats, NatsError, Received, Topic, random};
+use super::nats::{Nats, NatsError, Received, SiteSubject, random};
 use super::node_session::{NodeSession, UplinkEvent, UplinkStatus};
 use super::receipt_file::ReceiptFile;
 use super::settings::ClusterSettings;
@@ -72,8 +72,8 @@ impl Uplink {
     }
 
     async fn exchange(mut self, nats: &Nats, mut durable: DurableSession) -> Result<(), NatsError> {
-        let mut heartbeats = nats.listen::<Heartbeat>(Topic::Heartbeat).await?;
-        let mut messages = nats.listen::<CoordinatorMessage>(Topic::ToNode(&self.name)).await?;
+        let mut heartbeats = nats.listen::<Heartbeat>(SiteSubject::Heartbeat).await?;
+        let mut messages = nats.listen::<CoordinatorMessage>(SiteSubject::ToNode(&self.name)).await?;
         let mut own_heartbeat = tokio::time::interval(HEARTBEAT);
         own_heartbeat.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut logged_epoch = None;
@@ -104,7 +104,7 @@ impl Uplink {
             session.events.drain(..).for_each(|event| drop(self.events.send(event)));
             self.status.set(Some(session.status(Instant::now())));
             while let Some(message) = session.outgoing(Instant::now()) {
-                nats.send_in_format(Topic::FromNodes, session.wire_version(), &message).await;
+                nats.send_in_format(SiteSubject::FromNodes, session.wire_version(), &message).await;
             }
         }
     }

@@ -51,7 +51,7 @@ impl Clock {
             let reason = arcstr::literal!("the clock has no `latitude` and `longitude`");
             skipped.extend(solar.map(|property| hw::Skipped { what: property.key, reason: reason.clone() }));
         }
-        let mut device = hw::template::software(name, "clock", properties);
+        let mut device = hw::software_device(name, "clock", properties);
         if let Ok(definition) = &mut device.definition {
             std::sync::Arc::make_mut(definition).skipped = skipped;
         }

@@ -15,7 +15,7 @@ use crate::server::Server;
 use crate::site::{LoadMode, Site, SiteScope};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum SupervisorEvent {
+pub(super) enum ProcessEvent {
     Stop,
     /// Reload, also if the files are the same.
     Reload,
@@ -23,7 +23,7 @@ pub(super) enum SupervisorEvent {
     FilesChanged,
 }
 
-pub(super) struct Supervisor {
+pub(super) struct SiteReloader {
     path: PathBuf,
     signals: Signals,
     watcher: FileWatcher,
@@ -33,7 +33,7 @@ pub(super) struct Supervisor {
     pub process: Rc<ProcessState>,
 }
 
-impl Supervisor {
+impl SiteReloader {
     pub(super) fn start(
         path: &Path,
         scope: &SiteScope,
@@ -49,22 +49,22 @@ impl Supervisor {
         Ok((Self { path: path.to_owned(), signals, watcher, files, state_folder, server, process }, site))
     }
 
-    pub(super) async fn next(&mut self) -> SupervisorEvent {
+    pub(super) async fn next(&mut self) -> ProcessEvent {
         tokio::select! {
             signal = self.signals.next() => match signal {
-                Signal::Stop => SupervisorEvent::Stop,
-                Signal::Reload => SupervisorEvent::Reload,
+                Signal::Stop => ProcessEvent::Stop,
+                Signal::Reload => ProcessEvent::Reload,
             },
-            () = self.watcher.changed() => SupervisorEvent::FilesChanged,
+            () = self.watcher.changed() => ProcessEvent::FilesChanged,
         }
     }
 
     /// Loads the site again. Gives `None` if it is unchanged or is refused.
-    pub(super) fn reload(&mut self, event: SupervisorEvent, scope: &SiteScope) -> Option<Site> {
+    pub(super) fn reload(&mut self, event: ProcessEvent, scope: &SiteScope) -> Option<Site> {
         let mut files = FileTracker::default();
         let site = Site::load_scoped(&self.path, LoadMode::Run, scope, &mut files);
         self.watcher.watch(&files);
-        if std::mem::replace(&mut self.files, files) == self.files && event == SupervisorEvent::FilesChanged {
+        if std::mem::replace(&mut self.files, files) == self.files && event == ProcessEvent::FilesChanged {
             return None;
         }
         let site = site.and_then(|site| {

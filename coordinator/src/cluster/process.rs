@@ -14,7 +14,7 @@ use crate::monitor::Monitor;
 use crate::stored::freeze_sources;
 
 /// One coordinator process of a cluster.
-pub struct ClusterMember {
+pub struct CoordinatorProcess {
     /// The connection to the site's NATS.
     pub nats: Nats,
     /// The site file's `[cluster]`.

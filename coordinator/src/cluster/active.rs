@@ -1,4 +1,4 @@
-//! A term as the active coordinator. It joins the coordinator actor, the log's writer and the sessions with nodes.
+//! One epoch as the active coordinator. It joins the coordinator actor, the log's writer and the sessions with nodes.
 
 use std::mem::take;
 use std::time::Duration;
@@ -9,10 +9,10 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, MissedTickBehavior};
 use tracing::info;
 use transport::channel;
-use transport::cluster::{CoordinatorSession, HEARTBEAT, Nats, Subscription, Topic};
+use transport::cluster::{CoordinatorSession, HEARTBEAT, Nats, SiteSubject, Subscription};
 
 use super::error::{LogError, StepDown};
-use super::member::{ClusterMember, program_sources};
+use super::process::{CoordinatorProcess, program_sources};
 use super::standby::{Election, Takeover};
 use super::writer::{LogJournal, LogWriter, Logged};
 use crate::actor::CoordinatorSetup;
@@ -24,15 +24,15 @@ const FINAL_WRITE_TIME: Duration = Duration::from_secs(2);
 const MAX_MESSAGES_PER_BATCH: usize = 64;
 
 /// Gives why it stepped down, or `None` if it was told to stop.
-pub(super) async fn lead(
-    member: &mut ClusterMember,
+pub(super) async fn run(
+    process: &mut CoordinatorProcess,
     takeover: Takeover,
 ) -> Result<Option<StepDown>, LogError> {
     let Takeover { election: Election { log, lease, epoch }, replayer, config, site_time } = takeover;
-    let ClusterMember { nats, settings, retention, instance_id, monitor, desired, stop } = member;
-    let mut from_nodes: Subscription<NodeMessage> = nats.listen(Topic::FromNodes).await?;
-    let mut heartbeats: Subscription<Heartbeat> = nats.listen(Topic::Heartbeat).await?;
-    let mut snapshot_requests: Subscription<()> = nats.listen(Topic::SnapshotRequests).await?;
+    let CoordinatorProcess { nats, settings, retention, instance_id, monitor, desired, stop } = process;
+    let mut from_nodes: Subscription<NodeMessage> = nats.listen(SiteSubject::FromNodes).await?;
+    let mut heartbeats: Subscription<Heartbeat> = nats.listen(SiteSubject::Heartbeat).await?;
+    let mut snapshot_requests: Subscription<()> = nats.listen(SiteSubject::SnapshotRequests).await?;
     let cursors = replayer.state.cursors.clone().into_iter();
     let mut session =
         CoordinatorSession::new(epoch, cursors, settings.input_expiry, settings.node_timeout, Instant::now());
@@ -67,10 +67,10 @@ pub(super) async fn lead(
             Ok(permit) = node_end.updates.reserve(), if !session.updates.is_empty() => {
                 permit.send(take(&mut session.updates));
             }
-            Some(logged) = logged.recv() => release(logged, &mut session, monitor),
+            Some(logged) = logged.recv() => pass_on_logged(logged, &mut session, monitor),
             _ = heartbeat_timer.tick() => {
                 let heartbeat = session.heartbeat(instance_id, coordinator.now(), Instant::now());
-                nats.send(Topic::Heartbeat, &heartbeat).await;
+                nats.send(SiteSubject::Heartbeat, &heartbeat).await;
                 if let Some(active) = &mut monitor.write().active {
                     (active.nodes, active.waiting_updates) = (heartbeat.nodes, session.updates.len());
                 }
@@ -103,7 +103,7 @@ pub(super) async fn lead(
     if step_down.is_none() {
         let _ = tokio::time::timeout(FINAL_WRITE_TIME, &mut writer).await;
         while let Ok(logged) = logged.try_recv() {
-            release(logged, &mut session, monitor);
+            pass_on_logged(logged, &mut session, monitor);
         }
         send_outgoing(&mut session, nats).await;
     }
@@ -112,7 +112,7 @@ pub(super) async fn lead(
 }
 
 /// Lets nodes know what the log now has.
-fn release(
+fn pass_on_logged(
     Logged { cursors, program, commands }: Logged,
     session: &mut CoordinatorSession,
     monitor: &Monitor,
@@ -121,12 +121,12 @@ fn release(
         monitor.write().timeline.release(first.envelope.command.id..=last.envelope.command.id);
     }
     program.into_iter().for_each(|program| session.set_program(program));
-    cursors.into_iter().for_each(|(node, cursor)| session.acknowledge(&node, cursor));
+    cursors.into_iter().for_each(|(node, cursor)| session.note_logged(&node, cursor));
     commands.into_iter().for_each(|command| session.send_command(command.envelope, command.committed_at));
 }
 
 async fn send_outgoing(session: &mut CoordinatorSession, nats: &Nats) {
     for (node, message) in session.outgoing(Instant::now()) {
-        nats.send(Topic::ToNode(&node), &message).await;
+        nats.send(SiteSubject::ToNode(&node), &message).await;
     }
 }

@@ -11,7 +11,8 @@ use tracing::Span;
 use crate::mqtt::{MAX_IN_FLIGHT, Publication};
 use crate::{Event, Json, Outcome, Properties, Ticket, Write};
 
-pub(super) struct CommandQueue {
+/// Makes a publication of each write, and pairs the broker's answers with the writes' tickets.
+pub(super) struct BridgeWriteQueue {
     /// The base topic and a slash.
     prefix: String,
     /// These wait for room among those in flight. The node bounds their number.
@@ -36,7 +37,7 @@ struct SentWrite {
     _span: Span,
 }
 
-pub(super) fn written(ticket: Ticket, outcome: Outcome) -> Event {
+pub(super) fn write_ended(ticket: Ticket, outcome: Outcome) -> Event {
     Event::Written { ticket, outcome }
 }
 
@@ -45,7 +46,7 @@ fn encode(body: &impl serde::Serialize) -> Bytes {
     serde_json::to_vec(body).unwrap_or_default().into()
 }
 
-impl CommandQueue {
+impl BridgeWriteQueue {
     pub(super) fn new(prefix: String) -> Self {
         Self {
             prefix,
@@ -83,7 +84,7 @@ impl CommandQueue {
     /// Takes the outcome of the oldest publication.
     pub(super) fn on_published(&mut self, outcome: Outcome, now: Instant, events: &mut Vec<Event>) {
         if let Some(Some(sent)) = self.in_flight.pop_front() {
-            events.push(written(sent.ticket, outcome));
+            events.push(write_ended(sent.ticket, outcome));
         }
         self.start_waiting(now, events);
     }
@@ -92,7 +93,7 @@ impl CommandQueue {
     pub(super) fn interrupt(&mut self, events: &mut Vec<Event>) {
         let sent = self.in_flight.iter_mut().filter_map(Option::take).map(|sent| sent.ticket);
         let tickets = sent.chain(self.waiting.drain(..).map(|waiting| waiting.write.ticket));
-        events.extend(tickets.map(|ticket| written(ticket, Outcome::Interrupted)));
+        events.extend(tickets.map(|ticket| write_ended(ticket, Outcome::Interrupted)));
         // These never reached the connection, so they will get no outcome.
         let taken = self.in_flight.len().saturating_sub(self.ready.len());
         self.in_flight.truncate(taken);
@@ -109,7 +110,7 @@ impl CommandQueue {
             && let Some(QueuedWrite { target, write }) = self.waiting.pop_front()
         {
             if now > write.expires {
-                events.push(written(write.ticket, Outcome::Expired));
+                events.push(write_ended(write.ticket, Outcome::Expired));
                 continue;
             }
             let _span = tracing::debug_span!(parent: &write.span, "publish", device = %write.device);
