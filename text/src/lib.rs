@@ -1,4 +1,4 @@
-//! Helpers for the text that people read in logs and terminals. It knows no other crate of the project.
+//! Helpers for the text that people read in logs, terminals and health reports. It knows no other crate of the project.
 //!
 //! ```
 //! let mut throttle = text::Throttle::default();
@@ -11,8 +11,10 @@
 //! ```
 #![warn(missing_docs)]
 
+mod degradation;
 mod throttle;
 
+pub use degradation::{Degradation, DegradationNotice};
 pub use throttle::Throttle;
 
 /// Escapes control characters, so that text from outside cannot forge log lines or drive a terminal.
