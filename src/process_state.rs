@@ -140,6 +140,7 @@ impl ProcessState {
                 self.uplink.get().is_some_and(|uplink| uplink.hears_coordinator),
                 "no coordinator can be heard",
             ),
+            ProcessRole::Coordinator if monitor.is_log_full => (false, "NATS has no room for the log"),
             ProcessRole::Coordinator => {
                 (monitor.active.is_some() || monitor.is_standing_by, "the log in NATS cannot be reached")
             }

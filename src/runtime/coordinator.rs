@@ -4,10 +4,9 @@ use std::net::SocketAddr;
 use std::path::Path;
 use std::rc::Rc;
 
-use coordinator::cluster::{CoordinatorProcess, DesiredConfig};
+use coordinator::cluster::{CoordinatorProcess, DesiredConfig, NatsThread};
 use tokio::sync::watch;
 use tracing::{info, warn};
-use transport::cluster::Nats;
 
 use super::reloader::{ProcessEvent, SiteReloader};
 use crate::process_state::ProcessState;
@@ -27,14 +26,14 @@ pub(crate) async fn run_coordinator(
     let instance_id = crate::role::instance_id();
     info!("the coordinator {instance_id} of the site {} is starting", settings.site);
     let serve = async {
-        let nats = tokio::select! {
-            nats = Nats::connect(&settings, "coordinator") => nats,
+        let connection = tokio::select! {
+            connection = NatsThread::connect(&settings) => connection,
             _ = stop.changed() => return Ok(()),
         };
-        actix::spawn(crate::api::serve_on_nats(process.clone(), nats.clone()));
+        actix::spawn(crate::api::serve_on_nats(process.clone(), connection.nats().clone()));
         let monitor = process.monitor.clone();
         CoordinatorProcess {
-            nats,
+            connection,
             settings: settings.clone(),
             retention,
             instance_id,

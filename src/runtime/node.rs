@@ -1,12 +1,12 @@
 //! A cluster's node process.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::net::SocketAddr;
 use std::path::Path;
 use std::rc::Rc;
 use std::time::Duration;
 
-use anyhow::{Context, bail};
+use anyhow::bail;
 use coordinator::cluster::program_sources;
 use lang::{Source, spelling};
 use node::{Inspector, Node, NodeStateFile};
@@ -44,25 +44,33 @@ pub(crate) async fn run_node(
     let _locks = lock(&site, &name)?;
     info!("the node {name} of the site {} is starting", settings.site);
     while serve(&mut reloader, site, &name, &settings).await? == ExitReason::NewLog {
-        warn!("the site's log in NATS is a new one, so this node starts afresh");
-        site = reloader
-            .reload(ProcessEvent::Reload, &scope)
-            .context("cannot start afresh, as the site file does not load")?;
+        warn!("the site's log in NATS is a new one or has gone back, so this node starts afresh");
+        // If the site file does not load, the reloader says why, and the node waits for it to be mended.
+        let mut event = ProcessEvent::Reload;
+        site = loop {
+            if let Some(site) = reloader.reload(event, &scope) {
+                break site;
+            }
+            event = reloader.next().await;
+            if event == ProcessEvent::Stop {
+                return Ok(());
+            }
+        };
     }
     Ok(())
 }
 
-/// Nodes can share a state folder with each other, but not with `run`.
-fn lock(site: &Site, name: &Name) -> anyhow::Result<[File; 2]> {
-    let open = || {
-        fs::create_dir_all(&site.state)?;
-        std::io::Result::Ok([
-            File::open(&site.state)?,
-            File::create(site.node_state_file(name).with_extension("lock"))?,
-        ])
-    };
-    let [folder, node_lock] = open().with_context(|| format!("cannot use {}", site.state.display()))?;
-    if folder.try_lock_shared().and_then(|()| node_lock.try_lock()).is_err() {
+/// Nodes can share a state folder with each other, but not with `run`. A folder that cannot be written is locked as
+/// far as it can be, and whatever writes to it reports the fault.
+fn lock(site: &Site, name: &Name) -> anyhow::Result<[Option<File>; 2]> {
+    if let Err(error) = fs::create_dir_all(&site.state) {
+        warn!("cannot create {}: {error}; this node runs without it", site.state.display());
+    }
+    let lock_path = site.node_state_file(name).with_extension("lock");
+    let folder = File::open(&site.state).ok();
+    let node_lock = File::create(&lock_path).or_else(|_| File::open(&lock_path)).ok();
+    let attempts = [folder.as_ref().map(File::try_lock_shared), node_lock.as_ref().map(File::try_lock)];
+    if attempts.iter().any(|attempt| matches!(attempt, Some(Err(TryLockError::WouldBlock)))) {
         bail!(
             "the state folder {} is in use by another Pantagruel process, as `run` or as the node {name}",
             site.state.display()
@@ -74,7 +82,7 @@ fn lock(site: &Site, name: &Name) -> anyhow::Result<[File; 2]> {
 #[derive(PartialEq)]
 enum ExitReason {
     Stopped,
-    /// The site's log in NATS was created anew, so the node must start afresh.
+    /// The site's log in NATS was created anew or has gone back, so the node must start afresh.
     NewLog,
 }
 

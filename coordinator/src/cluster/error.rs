@@ -1,5 +1,6 @@
 //! What can go wrong with the replicated log.
 
+use protocol::Name;
 use protocol::frame::FrameError;
 use transport::cluster::NatsError;
 
@@ -9,6 +10,9 @@ pub enum LogError {
     /// The fault may pass, as an election among the servers does.
     #[error("the site's log in NATS cannot be reached: {0}")]
     Unavailable(String),
+    /// NATS refuses to store more.
+    #[error("NATS has no room for the site's log ({0})")]
+    Full(String),
     /// The fault will not pass by itself.
     #[error("the site's log in NATS cannot be used: {0}. Nothing was changed")]
     Unusable(String),
@@ -40,8 +44,14 @@ pub(super) enum StepDown {
     LeaseLost,
     #[error("the log has been written by another")]
     Fenced,
+    #[error("its thread was stuck")]
+    Stuck,
+    #[error("the log in NATS has been deleted or replaced")]
+    LogReplaced,
+    #[error("the node {0} knows of a later history than this coordinator")]
+    BehindNode(Name),
     #[error("an entry cannot be logged, as {0}")]
-    Unloggable(FrameError),
+    Unloggable(#[from] FrameError),
     #[error(transparent)]
     Stalled(LogError),
     #[error("its log writer has stopped")]

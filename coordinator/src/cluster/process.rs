@@ -7,8 +7,9 @@ use lang::{Program, Source};
 use protocol::Name;
 use protocol::wire::ProgramSources;
 use tokio::sync::watch;
-use transport::cluster::{ClusterSettings, Nats};
+use transport::cluster::ClusterSettings;
 
+use super::nats_thread::NatsThread;
 use crate::journal::Retention;
 use crate::monitor::Monitor;
 use crate::stored::freeze_sources;
@@ -16,7 +17,7 @@ use crate::stored::freeze_sources;
 /// One coordinator process of a cluster.
 pub struct CoordinatorProcess {
     /// The connection to the site's NATS.
-    pub nats: Nats,
+    pub connection: NatsThread,
     /// The site file's `[cluster]`.
     pub settings: ClusterSettings,
     /// How much of the log is kept while this process is active.

@@ -1,5 +1,6 @@
 //! Reads the replicated log in order.
 
+use protocol::codec::CodecError;
 use protocol::frame::{Assembler, FrameError, Piece};
 use protocol::stored::{self, LogEntry, SnapshotMarker};
 use tracing::warn;
@@ -16,6 +17,8 @@ const READS_OF_DAMAGED_MESSAGE: u32 = 8;
 pub(super) struct LogReader {
     /// The sequence number to read next, or 0 for the first message wherever the log begins.
     pub next: u64,
+    /// When NATS stored the message before `next`. That message is read again, to see that the log still has it.
+    previous_stored_at: Option<String>,
     assembler: Assembler,
     failed_reads: u32,
 }
@@ -28,6 +31,8 @@ pub(super) enum Progress {
     CaughtUp,
     /// What was to be read next has been dropped as old history.
     Trimmed,
+    /// The log no longer has the message that was read last, as it has gone back.
+    Replaced,
     /// The message with this sequence number is lost. The reader has moved past it.
     Damaged(u64),
 }
@@ -35,10 +40,15 @@ pub(super) enum Progress {
 impl LogReader {
     /// Begins at the last snapshot at or before `unix_ms`, or else at the oldest.
     pub(super) async fn since(log: &Log, unix_ms: i64) -> Result<Self, LogError> {
-        let markers = snapshot_markers(log, usize::MAX).await?;
+        let (first, mut markers) =
+            (log.extent().await?.first_sequence, snapshot_markers(log, usize::MAX).await?);
+        markers.retain(|marker| marker.sequence >= first);
         let start = markers.iter().rev().find(|marker| marker.unix_ms <= unix_ms).or(markers.first());
-        let next = start.map_or(0, |marker| marker.sequence);
-        Ok(Self { next, assembler: Assembler::new(MAX_ENTRY_BYTES), failed_reads: 0 })
+        Ok(Self::at(start.map_or(0, |marker| marker.sequence)))
+    }
+
+    pub(super) fn at(next: u64) -> Self {
+        Self { next, previous_stored_at: None, assembler: Assembler::new(MAX_ENTRY_BYTES), failed_reads: 0 }
     }
 
     /// Visits what one request gives, up to the sequence number `last`.
@@ -48,7 +58,19 @@ impl LogReader {
         last: u64,
         mut visit: impl FnMut(JournalEntry) -> Result<(), E>,
     ) -> Result<Progress, E> {
-        let batch = log.fetch(LogSubject::Any, self.next, BATCH).await?;
+        let first = self.next - u64::from(self.previous_stored_at.is_some());
+        let mut batch = log.fetch(LogSubject::Any, first, BATCH).await?;
+        if self.previous_stored_at.is_some() {
+            let previous = (!batch.is_empty()).then(|| batch.remove(0));
+            if previous.as_ref().is_none_or(|again| again.stored_at != self.previous_stored_at) {
+                let extent = log.extent().await?;
+                return Ok(match previous {
+                    _ if extent.first_sequence > first => Progress::Trimmed,
+                    None if extent.last_sequence >= first => Progress::CaughtUp,
+                    _ => Progress::Replaced,
+                });
+            }
+        }
         if batch.is_empty() {
             return Ok(Progress::CaughtUp);
         }
@@ -67,6 +89,7 @@ impl LogReader {
                 entry => entry?,
             };
             (self.next, self.failed_reads) = (message.sequence + 1, 0);
+            self.previous_stored_at = message.stored_at;
             let snapshot = |snapshot: stored::Snapshot| JournalEntry::Snapshot(Box::new(snapshot.into()));
             match entry {
                 Some(LogEntry::Records(records)) => {
@@ -85,7 +108,7 @@ impl LogReader {
         if self.failed_reads < READS_OF_DAMAGED_MESSAGE {
             return Progress::Advanced;
         }
-        (self.next, self.failed_reads) = (following, 0);
+        (self.next, self.previous_stored_at, self.failed_reads) = (following, None, 0);
         Progress::Damaged(damaged)
     }
 }
@@ -97,7 +120,10 @@ fn decode(assembler: &mut Assembler, message: &LogMessage) -> Result<Option<LogE
     match Piece::read(stored::VERSION, &message.payload) {
         _ if message.is_epoch => Ok(None),
         Ok(piece) if piece.id.checked_add(piece.index.into()) == Some(message.sequence) => {
-            assembler.add(piece).map_err(unusable)
+            assembler.add(piece).map_err(|error| match error {
+                FrameError::Codec(CodecError::NewerFormat { .. }) => unusable(error),
+                _ => LogError::Damaged(message.sequence),
+            })
         }
         Err(FrameError::Corrupt) if message.was_appended_by_coordinator() => {
             Err(LogError::Damaged(message.sequence))
@@ -145,7 +171,7 @@ pub async fn history<E: From<LogError>>(
             Progress::Advanced => empty_reads = 0,
             Progress::CaughtUp if empty_reads < MAX_EMPTY_READS => empty_reads += 1,
             Progress::CaughtUp => return Err(LogError::unavailable("its replicas lag behind").into()),
-            Progress::Trimmed => {
+            Progress::Trimmed | Progress::Replaced => {
                 return Err(
                     LogError::unavailable("old history was dropped while it was read; try again").into()
                 );

@@ -1,28 +1,20 @@
-//! Follows the log, and takes over when the lease is free.
+//! Stands by until an election is won, and decides which program and which time the site goes on with.
 
-use std::time::Duration;
+use std::cell::Cell;
 
 use protocol::Millis;
 use protocol::wire::{Epoch, Heartbeat};
-use text::{Throttle, printable};
+use text::printable;
 use tokio::time::Instant;
-use tracing::{error, info, warn};
-use transport::cluster::{SiteSubject, Subscription};
+use tracing::{info, warn};
+use transport::cluster::{HEARTBEAT, SiteSubject, Subscription};
 
+use super::election::{Candidate, Election};
 use super::error::LogError;
 use super::follower::Follower;
-use super::lease::Lease;
-use super::log::Log;
 use super::process::{CoordinatorProcess, DesiredConfig, program_sources};
 use crate::clock::SiteClock;
 use crate::replayer::Replayer;
-
-const POLL: Duration = Duration::from_millis(150);
-/// After this many failures in a row the log is opened anew, as it may have been deleted.
-const MAX_FAILURES: u32 = 20;
-/// A busy log always has more, so the lease is tried after this many requests at the latest.
-const MAX_READS_PER_POLL: u32 = 8;
-const SNAPSHOT_REQUEST_INTERVAL: Duration = Duration::from_secs(10);
 
 /// Which program a coordinator runs when it takes over. Its own files must win if they are an edit, and must not if
 /// they are a stale copy.
@@ -45,33 +37,36 @@ pub(super) struct Takeover {
     pub site_time: Option<Millis>,
 }
 
-/// An election that this coordinator has won.
-pub(super) struct Election {
-    pub log: Log,
-    pub lease: Lease,
-    pub epoch: Epoch,
-}
-
 /// What the active coordinator was last heard to say.
 struct LastHeartbeat {
     epoch: Epoch,
     program: u32,
     clock: SiteClock,
+    heard_at: Instant,
 }
 
 pub(super) async fn stand_by(
     process: &mut CoordinatorProcess,
+    follower: &mut Follower,
     mut on_takeover: ProgramOnTakeover,
 ) -> Result<Takeover, LogError> {
-    let mut heartbeats: Subscription<Heartbeat> = process.nats.listen(SiteSubject::Heartbeat).await?;
+    let mut heartbeats: Subscription<Heartbeat> =
+        process.connection.nats().listen(SiteSubject::Heartbeat).await?;
     let (mut last_heartbeat, mut desired) = (None, process.desired.clone());
     desired.mark_unchanged();
-    let (election, replayer) = {
-        let mut election = std::pin::pin!(win_election(process));
+    follower.fallback = desired.borrow().program.clone();
+    let election = {
+        let heard_at = Cell::new(None);
+        let mut election = std::pin::pin!(Candidate::new(process, follower, &heard_at).win());
         loop {
             tokio::select! {
+                // Heartbeats that waited while this thread was busy must count before a silence does.
+                biased;
+                heartbeat = heartbeats.next() => {
+                    heard_at.set(Some(Instant::now()));
+                    note_heartbeat(heartbeat, &mut last_heartbeat, &mut on_takeover, &desired.borrow());
+                }
                 won = &mut election => break won?,
-                heartbeat = heartbeats.next() => note_heartbeat(heartbeat, &mut last_heartbeat, &mut on_takeover, &desired.borrow()),
                 Ok(()) = desired.changed() => {
                     let in_force = last_heartbeat.as_ref().map(|last| last.program);
                     on_takeover = in_force.map_or(ProgramOnTakeover::OwnIfSiteIsDown, ProgramOnTakeover::OwnInPlaceOf);
@@ -81,7 +76,8 @@ pub(super) async fn stand_by(
         }
     };
     let mut config = process.desired.borrow_and_update().clone();
-    let replayer = replayer.unwrap_or_else(|| Replayer::new(config.program.clone()));
+    follower.fallback = config.program.clone();
+    let replayer = follower.take_state();
     let in_force = replayer.world().program();
     let checksum = program_sources(in_force.sources()).checksum();
     let applies_own_files = replayer.uses_fallback()
@@ -103,7 +99,8 @@ fn note_heartbeat(
 ) {
     let Heartbeat { epoch, coordinator, site_time, program, .. } = heartbeat;
     let previous_epoch = last.as_ref().map(|last| last.epoch);
-    if Some(epoch) < previous_epoch {
+    // A lower epoch is a deposed coordinator's, unless the higher one has ended with its log.
+    if last.as_ref().is_some_and(|last| epoch < last.epoch && last.heard_at.elapsed() < 4 * HEARTBEAT) {
         return;
     }
     if Some(epoch) != previous_epoch {
@@ -119,92 +116,10 @@ fn note_heartbeat(
     if *on_takeover != ProgramOnTakeover::OwnInPlaceOf(program) {
         *on_takeover = ProgramOnTakeover::InForce;
     }
-    *last = Some(LastHeartbeat { epoch, program, clock: SiteClock::starting_at(site_time) });
-}
-
-/// Waits out every passing fault. It also gives the site's state, unless the site has never run.
-async fn win_election(process: &CoordinatorProcess) -> Result<(Election, Option<Replayer>), LogError> {
-    let mut throttle = Throttle::default();
-    loop {
-        match campaign(process, &mut throttle).await {
-            Err(error @ LogError::Unavailable(_)) => {
-                if throttle.allows("unavailable", &error) {
-                    warn!("{error}; waiting for it");
-                }
-                tokio::time::sleep(2 * POLL).await;
-            }
-            other => return other,
-        }
-    }
-}
-
-async fn campaign(
-    process: &CoordinatorProcess,
-    throttle: &mut Throttle,
-) -> Result<(Election, Option<Replayer>), LogError> {
-    let log = Log::open(&process.nats, &process.settings).await?;
-    let lease = Lease::open(&log, &process.settings, &process.instance_id).await?;
-    let fallback = process.desired.borrow().program.clone();
-    let mut follower = Follower::new(&log, fallback).await?;
-    let (mut failures, mut next_snapshot_request) = (0, Instant::now());
-    loop {
-        let attempt = try_to_take_over(&log, &lease, &mut follower, &process.instance_id).await;
-        process.monitor.write().is_standing_by = attempt.is_ok();
-        match attempt {
-            Ok(Some(number)) => {
-                let epoch = Epoch { log_id: log.id, number };
-                return Ok((Election { log, lease, epoch }, follower.into_replayer()));
-            }
-            Ok(None) => failures = 0,
-            Err(LogError::Unavailable(_)) if failures < MAX_FAILURES => failures += 1,
-            Err(damage @ LogError::Damaged(_)) => {
-                if throttle.allows("damaged", &damage) {
-                    error!(
-                        "{damage}. This coordinator asks the active one for a new snapshot, and does not take over \
-                         without it. If none is active, restore the stream from a backup, or delete it to start afresh"
-                    );
-                }
-                if next_snapshot_request <= Instant::now() {
-                    next_snapshot_request = Instant::now() + SNAPSHOT_REQUEST_INTERVAL;
-                    process.nats.send(SiteSubject::SnapshotRequests, &()).await;
-                    if Log::find(&process.nats, &process.settings)
-                        .await?
-                        .is_none_or(|found| found.id != log.id)
-                    {
-                        return Err(LogError::unavailable("it has been deleted"));
-                    }
-                }
-            }
-            Err(error) => return Err(error),
-        }
-        tokio::time::sleep(POLL).await;
-    }
-}
-
-/// Gives the number of our epoch, once `follower` has all that comes before it.
-async fn try_to_take_over(
-    log: &Log,
-    lease: &Lease,
-    follower: &mut Follower,
-    instance_id: &str,
-) -> Result<Option<u64>, LogError> {
-    for _ in 0..MAX_READS_PER_POLL {
-        if !follower.read(log, u64::MAX).await? {
-            break;
-        }
-    }
-    follower.check_whole()?;
-    if !lease.take().await? {
-        return Ok(None);
-    }
-    let take_over = async {
-        let epoch = log.append_epoch(instance_id).await?;
-        follower.read_through(log, epoch).await?;
-        follower.check_whole()?;
-        Ok(Some(epoch))
-    };
-    tokio::select! {
-        epoch = take_over => epoch,
-        () = lease.hold() => Ok(None),
-    }
+    *last = Some(LastHeartbeat {
+        epoch,
+        program,
+        clock: SiteClock::starting_at(site_time),
+        heard_at: Instant::now(),
+    });
 }

@@ -1,24 +1,27 @@
 //! The active coordinator's journal. It appends to the log one entry at a time, each with all that has gathered.
 
 use std::mem::take;
+use std::rc::Rc;
 use std::time::Duration;
 
-use protocol::frame::{self, Formats};
+use protocol::frame::{self, Formats, FrameError};
 use protocol::frozen::convert_all;
 use protocol::stored::{self, LogEntry, SnapshotMarker};
 use protocol::wire::ProgramSources;
 use protocol::{Cursor, Name};
 use text::Throttle;
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 use tracing::warn;
 use transport::channel::CommandEnvelope;
 
 use super::error::{LogError, StepDown};
 use super::log::{Log, LogSubject, MAX_ENTRY_BYTES};
+use super::log_watch::LogStatus;
 use super::process::program_sources;
-use super::reader::snapshot_markers;
+use super::trim::{Room, RoomMaker, trim};
 use crate::journal::{Journal, Retention};
+use crate::monitor::Monitor;
 use crate::record::{Rebuild, Record};
 use crate::snapshot::Snapshot;
 
@@ -29,6 +32,10 @@ const MAX_SEGMENT_AGE: Duration = Duration::from_secs(86_400);
 const MAX_ENTRY_RECORDS: usize = 20_000;
 /// Rounds go on while an append is tried, so the wait must end. An election among NATS servers takes up to 10 s.
 const MAX_STALL: Duration = Duration::from_secs(60);
+/// A segment's records take this fraction of the log's limit at most, so that a full log has an old segment to drop.
+const SEGMENTS_PER_LOG: u64 = 4;
+/// NATS counts about this much for each message beside its payload.
+const MESSAGE_OVERHEAD_BYTES: u64 = 160;
 const FORMATS: Formats = Formats { written: stored::VERSION, sender_reads: stored::VERSION };
 
 pub(super) enum WriteJob {
@@ -47,18 +54,27 @@ pub(super) struct Logged {
     pub cursors: Vec<(Name, Cursor)>,
     pub program: Option<ProgramSources>,
     pub commands: Vec<CommittedCommand>,
+    /// Whether this append has brought the segment to its size.
+    pub needs_snapshot: bool,
 }
 
 /// Passes jobs to a [`LogWriter`]. Nodes send only so much ahead of the log, which bounds the jobs.
 pub(super) struct LogJournal {
     jobs: Option<mpsc::UnboundedSender<WriteJob>>,
+    last_state: Option<oneshot::Sender<Snapshot>>,
     records_until_snapshot: usize,
     segment_began: Instant,
 }
 
 impl LogJournal {
-    pub(super) fn new(jobs: mpsc::UnboundedSender<WriteJob>) -> Self {
-        Self { jobs: Some(jobs), records_until_snapshot: 0, segment_began: Instant::now() }
+    /// `last_state` is given the coordinator's state when it stops.
+    pub(super) fn new(jobs: mpsc::UnboundedSender<WriteJob>, last_state: oneshot::Sender<Snapshot>) -> Self {
+        Self {
+            jobs: Some(jobs),
+            last_state: Some(last_state),
+            records_until_snapshot: 0,
+            segment_began: Instant::now(),
+        }
     }
 
     fn send(&self, job: WriteJob) {
@@ -95,8 +111,9 @@ impl Journal for LogJournal {
     }
 
     /// The snapshot is not written, as a standby has the records and must not be kept waiting.
-    fn close(&mut self, _: Snapshot) {
+    fn close(&mut self, snapshot: Snapshot) {
         self.jobs = None;
+        self.last_state.take().map(|last_state| last_state.send(snapshot));
     }
 }
 
@@ -104,8 +121,13 @@ impl Journal for LogJournal {
 pub(super) struct LogWriter {
     log: Log,
     epoch: u64,
-    last_sequence: u64,
+    status: Rc<LogStatus>,
     retention: Retention,
+    room_maker: RoomMaker,
+    /// The size of the segment's snapshot.
+    snapshot_bytes: u64,
+    /// The size of the segment's records, or `None` once the next snapshot has been asked for.
+    record_bytes: Option<u64>,
     logged: mpsc::UnboundedSender<Logged>,
     /// These and `commands` wait for the next entry.
     records: Vec<Record>,
@@ -116,13 +138,19 @@ impl LogWriter {
     pub(super) fn new(
         log: Log,
         epoch: u64,
+        status: Rc<LogStatus>,
         retention: Retention,
+        monitor: Monitor,
         logged: mpsc::UnboundedSender<Logged>,
     ) -> Self {
+        status.last_sequence.set(epoch);
         Self {
             log,
             epoch,
-            last_sequence: epoch,
+            status,
+            room_maker: RoomMaker::new(retention, monitor),
+            snapshot_bytes: 0,
+            record_bytes: None,
             retention,
             logged,
             records: Vec::new(),
@@ -167,7 +195,12 @@ impl LogWriter {
             }
         }
         if !records.is_empty() {
-            self.append(LogSubject::Entry, LogEntry::Records(convert_all(records))).await?;
+            let pieces = encode(&LogEntry::Records(convert_all(records)), self.next_sequence())?;
+            self.append(LogSubject::Entry, &pieces, None).await?;
+            let limit = self.retention.bytes.min(self.status.max_bytes.get().unwrap_or(u64::MAX));
+            let limit = self.snapshot_bytes.max(limit / SEGMENTS_PER_LOG);
+            self.record_bytes = self.record_bytes.map(|bytes| bytes + stored_bytes(&pieces));
+            logged.needs_snapshot = self.record_bytes.take_if(|bytes| *bytes > limit).is_some();
         }
         let _ = self.logged.send(logged);
         Ok(())
@@ -175,13 +208,18 @@ impl LogWriter {
 
     async fn write_snapshot(&mut self, snapshot: Snapshot) -> Result<(), StepDown> {
         let marker = SnapshotMarker {
-            sequence: self.last_sequence + 1,
+            sequence: self.next_sequence(),
             at: snapshot.world.at,
             unix_ms: snapshot.unix_ms(),
         };
         let program = Some(program_sources(&snapshot.sources));
-        self.append(LogSubject::Entry, LogEntry::Snapshot(Box::new(snapshot.into()))).await?;
-        self.append(LogSubject::SnapshotMarker, LogEntry::SnapshotMarker(marker)).await?;
+        self.status.snapshot_sequence.set(None);
+        let pieces = encode_snapshot(snapshot, marker.sequence).await?;
+        (self.snapshot_bytes, self.record_bytes) = (stored_bytes(&pieces), Some(0));
+        self.append(LogSubject::Entry, &pieces, Some(marker)).await?;
+        let pieces = encode(&LogEntry::SnapshotMarker(marker), self.next_sequence())?;
+        self.append(LogSubject::SnapshotMarker, &pieces, Some(marker)).await?;
+        self.status.snapshot_sequence.set(Some(marker.sequence));
         let _ = self.logged.send(Logged { program, ..Logged::default() });
         let (log, retention) = (self.log.clone(), self.retention);
         actix::spawn(async move {
@@ -192,40 +230,65 @@ impl LogWriter {
         Ok(())
     }
 
-    async fn append(&mut self, subject: LogSubject, entry: LogEntry) -> Result<(), StepDown> {
-        let pieces = frame::split(&entry, FORMATS, self.last_sequence + 1, MAX_ENTRY_BYTES)
-            .map_err(StepDown::Unloggable)?;
-        drop(entry);
+    fn next_sequence(&self) -> u64 {
+        self.status.last_sequence.get() + 1
+    }
+
+    /// `snapshot` is the snapshot that the pieces are part of, if any.
+    async fn append(
+        &mut self,
+        subject: LogSubject,
+        pieces: &[Vec<u8>],
+        snapshot: Option<SnapshotMarker>,
+    ) -> Result<(), StepDown> {
         for piece in pieces {
-            let (began, mut throttle) = (Instant::now(), Throttle::default());
+            let (began, mut throttle, last) =
+                (Instant::now(), Throttle::default(), self.status.last_sequence.get());
             loop {
-                match self.log.append(subject, self.epoch, self.last_sequence, &piece).await {
+                match self.log.append(subject, self.epoch, last, piece).await {
                     Ok(true) => break,
                     // Trying again with a newer sequence number would undo the fence.
                     Ok(false) => return Err(StepDown::Fenced),
                     Err(cause) if began.elapsed() >= MAX_STALL => return Err(StepDown::Stalled(cause)),
+                    Err(full @ LogError::Full(_)) => self.make_room(full, snapshot).await?,
                     Err(cause) if throttle.allows_kind("stalled") => warn!("{cause}; commands wait for it"),
                     Err(_) => {}
                 }
                 tokio::time::sleep(Duration::from_millis(100)).await;
             }
-            self.last_sequence += 1;
+            self.room_maker.note_room();
+            self.status.last_sequence.set(last + 1);
+        }
+        Ok(())
+    }
+
+    /// A failure to reach the log is left for the next try of the append to report.
+    async fn make_room(&mut self, full: LogError, snapshot: Option<SnapshotMarker>) -> Result<(), StepDown> {
+        if let Ok(Room::Exhausted) = self.room_maker.drop_old_segments(&self.log, &full).await {
+            // Only a snapshot can replace the last segment, and the next epoch begins with one.
+            let snapshot = snapshot.ok_or(StepDown::Stalled(full))?;
+            let _ =
+                self.room_maker.drop_last_segment(&self.log, snapshot.sequence, self.snapshot_bytes).await;
         }
         Ok(())
     }
 }
 
-/// Drops whole segments from the oldest, but never that of `newest`.
-async fn trim(log: &Log, retention: Retention, newest: SnapshotMarker) -> Result<(), LogError> {
-    while let Some(second) =
-        snapshot_markers(log, 2).await?.get(1).filter(|second| second.sequence <= newest.sequence)
-    {
-        if log.extent().await?.bytes <= retention.bytes
-            && second.at >= newest.at.saturating_sub(retention.age)
-        {
-            break;
-        }
-        log.purge(second.sequence).await?;
-    }
-    Ok(())
+/// Says how much room a snapshot takes in the log.
+pub(super) async fn snapshot_bytes(snapshot: Snapshot) -> u64 {
+    encode_snapshot(snapshot, 0).await.map_or(MAX_ENTRY_BYTES as u64, |pieces| stored_bytes(&pieces))
+}
+
+/// A large site's snapshot takes long to encode, so another thread does it.
+async fn encode_snapshot(snapshot: Snapshot, sequence: u64) -> Result<Vec<Vec<u8>>, StepDown> {
+    let work = move || encode(&LogEntry::Snapshot(Box::new(snapshot.into())), sequence);
+    Ok(tokio::task::spawn_blocking(work).await.map_err(|_| StepDown::WriterStopped)??)
+}
+
+fn encode(entry: &LogEntry, sequence: u64) -> Result<Vec<Vec<u8>>, FrameError> {
+    frame::split(entry, FORMATS, sequence, MAX_ENTRY_BYTES)
+}
+
+fn stored_bytes(pieces: &[Vec<u8>]) -> u64 {
+    pieces.iter().map(|piece| piece.len() as u64 + MESSAGE_OVERHEAD_BYTES).sum()
 }

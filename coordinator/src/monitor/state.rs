@@ -65,6 +65,8 @@ pub struct MonitorState {
     pub active: Option<ActiveCoordinator>,
     /// Whether this process keeps up with a cluster's log, and so could take over.
     pub is_standing_by: bool,
+    /// Whether NATS has no room for a cluster's log, so that no command can leave.
+    pub is_log_full: bool,
     is_off: bool,
     firings: HashMap<Name, Rc<RefCell<Firings>>>,
     feed: EventFeed,

@@ -1,14 +1,18 @@
 //! A node's updates that the log does not have yet.
 
-use std::collections::{BTreeMap, HashSet, VecDeque};
+use std::collections::VecDeque;
 use std::time::Duration;
 
+use protocol::Update;
 use protocol::wire::TraceParent;
-use protocol::{Change, Freshness, Name, Update, Value};
 use tokio::time::Instant;
 
-/// Past this many, the older half is merged as if it had expired.
+use super::merge::{self, QueuedUpdate};
+
+/// Past this many, all but the newer half is merged as if it had expired.
 const MAX_UPDATES: usize = 100_000;
+/// One update can describe all of a node's entities. After this many descriptions, those that are outdated are dropped.
+const MAX_DESCRIPTIONS: usize = 100_000;
 /// No more are sent ahead of the log, which bounds the coordinator's memory.
 const WINDOW: usize = 4_096;
 const MAX_PER_MESSAGE: usize = 512;
@@ -22,18 +26,15 @@ pub(super) struct Backlog {
     queue: VecDeque<QueuedUpdate>,
     last_number: u64,
     last_logged_at: Option<Instant>,
+    /// The length past which the queue is merged. It passes [`MAX_UPDATES`] only by what cannot be merged.
+    merge_past: usize,
+    /// How many entities the queue's updates describe.
+    descriptions: usize,
+    drop_descriptions_past: usize,
     /// The number of the last update that was sent. Lowering it sends the later ones again.
     pub sent_through: u64,
     /// How many updates were merged into later ones.
     pub merged: u64,
-}
-
-#[derive(Clone)]
-pub(super) struct QueuedUpdate {
-    pub number: u64,
-    pub update: Update,
-    pub trace: Option<TraceParent>,
-    queued_at: Instant,
 }
 
 /// The updates for one message.
@@ -54,6 +55,9 @@ impl Backlog {
             queue: VecDeque::new(),
             last_number: 0,
             last_logged_at: None,
+            merge_past: MAX_UPDATES,
+            descriptions: 0,
+            drop_descriptions_past: MAX_DESCRIPTIONS,
             sent_through: 0,
             merged: 0,
         }
@@ -67,11 +71,28 @@ impl Backlog {
         now: Instant,
     ) -> Option<Overflow> {
         self.last_number += 1;
+        self.descriptions += merge::descriptions(&update);
         self.queue.push_back(QueuedUpdate { number: self.last_number, update, trace, queued_at: now });
-        (self.queue.len() > MAX_UPDATES).then(|| {
-            self.merge_oldest(MAX_UPDATES / 2);
+        if self.descriptions > self.drop_descriptions_past {
+            self.shrink_oldest(self.queue.len(), merge::drop_outdated_descriptions);
+            self.drop_descriptions_past = MAX_DESCRIPTIONS.max(2 * self.descriptions);
+        }
+        (self.queue.len() > self.merge_past).then(|| {
+            self.shrink_oldest(self.queue.len() - MAX_UPDATES / 2, merge::merge);
+            self.merge_past = MAX_UPDATES.max(self.queue.len() + MAX_UPDATES / 4);
             Overflow
         })
+    }
+
+    /// Puts receipts before all else. That changes every number, so nothing may have been sent yet.
+    pub(super) fn prepend(&mut self, receipts: Vec<Update>, now: Instant) {
+        let count = receipts.len() as u64;
+        self.queue.iter_mut().for_each(|queued| queued.number += count);
+        self.last_number += count;
+        let queued_at = self.queue.front().map_or(now, |first| first.queued_at);
+        for (update, number) in receipts.into_iter().rev().zip((1..=count).rev()) {
+            self.queue.push_front(QueuedUpdate { number, update, trace: None, queued_at });
+        }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -83,7 +104,8 @@ impl Backlog {
     }
 
     pub(super) fn remove_through(&mut self, logged: u64, now: Instant) {
-        while self.queue.pop_front_if(|queued| queued.number <= logged).is_some() {
+        while let Some(queued) = self.queue.pop_front_if(|queued| queued.number <= logged) {
+            self.descriptions -= merge::descriptions(&queued.update);
             self.last_logged_at = Some(now);
         }
     }
@@ -98,7 +120,7 @@ impl Backlog {
     pub(super) fn next_batch(&mut self, now: Instant) -> UpdateBatch {
         let expired = self.queue.partition_point(|queued| now - queued.queued_at >= self.expiry);
         if self.first_unsent() < expired {
-            self.merge_oldest(expired);
+            self.shrink_oldest(expired, merge::merge);
         }
         let first = self.first_unsent();
         let previous = first.checked_sub(1).map_or(0, |previous| self.queue[previous].number);
@@ -112,54 +134,15 @@ impl Backlog {
         self.queue.partition_point(|queued| queued.number <= self.sent_through)
     }
 
-    /// Reduces the reports among the oldest `count` updates to the latest value of each member, so that state
-    /// catches up and nothing that happened in between acts late.
-    ///
-    /// What is merged moves to a later number. So whichever of the originals the coordinator has, it still gets
-    /// each member's latest value, and only once.
-    fn merge_oldest(&mut self, count: usize) {
+    fn shrink_oldest(&mut self, count: usize, shrink: fn(&mut Vec<QueuedUpdate>)) {
+        let described = |old: &[QueuedUpdate]| {
+            old.iter().map(|queued| merge::descriptions(&queued.update)).sum::<usize>()
+        };
         let mut old: Vec<QueuedUpdate> = self.queue.drain(..count).collect();
-        let mut latest: BTreeMap<(Name, Name), (Freshness, Option<Value>)> = BTreeMap::new();
-        // The last learnt report will carry all learnt values, and the last live one all others.
-        let (mut last_learnt, mut last_late) = (None, None);
-        for QueuedUpdate { number, update, .. } in &mut old {
-            match update {
-                Update::Report(Freshness::Stale, _) => {}
-                Update::Report(freshness, changes) => {
-                    if *freshness == Freshness::Learnt {
-                        last_learnt = Some(*number);
-                    } else {
-                        (*freshness, last_late) = (Freshness::Late, Some(*number));
-                    }
-                    latest.extend(
-                        changes
-                            .drain(..)
-                            .map(|change| ((change.entity, change.member), (*freshness, change.value))),
-                    );
-                }
-                Update::Unregister(entities) => {
-                    let gone: HashSet<&Name> = entities.iter().collect();
-                    latest.retain(|(entity, _), _| !gone.contains(entity));
-                }
-                _ => {}
-            }
-        }
-        for mut queued in old.into_iter().rev() {
-            if let Update::Report(freshness @ (Freshness::Learnt | Freshness::Late), changes) =
-                &mut queued.update
-            {
-                if ![last_learnt, last_late].contains(&Some(queued.number)) {
-                    self.merged += 1;
-                    continue;
-                }
-                let carried = latest.iter().filter(|(_, (of_value, _))| of_value == freshness);
-                changes.extend(carried.map(|((entity, member), (_, value))| Change {
-                    entity: entity.clone(),
-                    member: member.clone(),
-                    value: value.clone(),
-                }));
-            }
-            self.queue.push_front(queued);
-        }
+        self.descriptions -= described(&old);
+        shrink(&mut old);
+        self.descriptions += described(&old);
+        self.merged += (count - old.len()) as u64;
+        old.into_iter().rev().for_each(|queued| self.queue.push_front(queued));
     }
 }

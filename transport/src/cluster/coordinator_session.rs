@@ -3,24 +3,22 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use protocol::wire::{CoordinatorMessage, Epoch, Heartbeat, NodeMessage, NodePresence, ProgramSources};
-use protocol::{Cursor, Millis, Name, Outcome, Update};
+use protocol::wire::{self, CoordinatorMessage, Epoch, Heartbeat, NodeMessage, NodePresence, ProgramSources};
+use protocol::{CommandId, Cursor, Millis, Name, Outcome, Update};
 use text::{Throttle, printable};
 use tokio::time::Instant;
 use tracing::warn;
 
-use super::HEARTBEAT;
 use super::remote_node::{QueuedCommand, RemoteNode};
 use super::transit_clock::{TransitClock, max_transit_time};
+use super::{HEARTBEAT, MAX_UNFINISHED_COMMANDS};
 use crate::channel::{CommandEnvelope, UpdateEnvelope};
 use crate::spans;
-
-/// Past this many for one node, the oldest expires.
-const MAX_UNFINISHED_COMMANDS: usize = 100_000;
 
 /// Takes each node's updates once and in order, and sends each command until its node has it. It lasts one epoch.
 pub struct CoordinatorSession {
     epoch: Epoch,
+    first_command: CommandId,
     clock: TransitClock,
     max_transit_time: Duration,
     allowed_missed_heartbeats: u32,
@@ -31,15 +29,27 @@ pub struct CoordinatorSession {
     nodes: BTreeMap<Name, RemoteNode>,
     /// The updates that wait for the coordinator actor to take them.
     pub updates: Vec<UpdateEnvelope>,
+    /// A node that knows more than the log does. Nothing is taken from it, and it gets no commands.
+    pub later_history: Option<(Name, LaterHistory)>,
     /// The answers to processes whose node name another process has taken.
     replacement_notices: Vec<(Name, CoordinatorMessage)>,
     throttle: Throttle,
 }
 
+/// What a node knows of, and the log did not have when this epoch began.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum LaterHistory {
+    /// It follows this later epoch. Either this coordinator is deposed, or the log has gone back.
+    Epoch(Epoch),
+    /// It has had commands whose numbers this epoch would use again, so the log has gone back.
+    Commands,
+}
+
 impl CoordinatorSession {
-    /// `cursors` say how far the log has each node's updates.
+    /// The log has numbered the commands before `first_command`, and `cursors` say how far it has each node's updates.
     pub fn new(
         epoch: Epoch,
+        first_command: CommandId,
         cursors: impl Iterator<Item = (Name, Cursor)>,
         input_expiry: Duration,
         node_timeout: Duration,
@@ -54,9 +64,11 @@ impl CoordinatorSession {
             configured: BTreeSet::new(),
             nodes: cursors.map(|(node, cursor)| (node, RemoteNode::new(clock, Some(cursor)))).collect(),
             updates: Vec::new(),
+            later_history: None,
             replacement_notices: Vec::new(),
             throttle: Throttle::default(),
             epoch,
+            first_command,
             clock,
         }
     }
@@ -121,7 +133,14 @@ impl CoordinatorSession {
             }
             return;
         };
-        if message.epoch != self.epoch {
+        if message.epoch > self.epoch {
+            self.later_history = Some((message.node, LaterHistory::Epoch(message.epoch)));
+            return;
+        } else if message.epoch < self.epoch {
+            return;
+        }
+        if !node.fits_the_log && last_known_command(&message) >= Some(self.first_command) {
+            self.later_history = Some((message.node, LaterHistory::Commands));
             return;
         }
         if node.replaced_incarnations.contains(&message.incarnation) {
@@ -139,6 +158,7 @@ impl CoordinatorSession {
         {
             return;
         }
+        node.fits_the_log = true;
         for numbered in message.updates {
             if numbered.number <= cursor.number {
                 continue;
@@ -204,4 +224,13 @@ impl CoordinatorSession {
         }
         messages
     }
+}
+
+/// A node's first updates hold the last receipt that its previous process left.
+fn last_known_command(message: &NodeMessage) -> Option<CommandId> {
+    let receipts = message.updates.iter().filter_map(|numbered| match numbered.update {
+        wire::Update::Receipt(command, _) => Some(command),
+        _ => None,
+    });
+    receipts.max().max(message.commands_through)
 }

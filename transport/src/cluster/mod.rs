@@ -6,6 +6,7 @@
 
 mod backlog;
 mod coordinator_session;
+mod merge;
 mod nats;
 mod node_session;
 mod receipt_file;
@@ -19,7 +20,7 @@ mod uplink;
 use std::time::Duration;
 
 pub use async_nats::ServerAddr;
-pub use coordinator_session::CoordinatorSession;
+pub use coordinator_session::{CoordinatorSession, LaterHistory};
 pub use nats::{Nats, NatsError, Received, SiteSubject, Subscription};
 pub use node_session::{UplinkEvent, UplinkStatus};
 pub use settings::{ClientCertificate, ClusterSettings, Credentials};
@@ -27,5 +28,7 @@ pub use uplink::Uplink;
 
 /// How often each side sends a message when it has nothing to say.
 pub const HEARTBEAT: Duration = Duration::from_millis(500);
+/// Past this many commands with no receipt for one node, the oldest expires.
+const MAX_UNFINISHED_COMMANDS: usize = 100_000;
 /// What is not acknowledged within this time is sent again.
 const RESEND_AFTER: Duration = Duration::from_secs(1);

@@ -1,9 +1,9 @@
 //! A lasting connection to NATS that carries one site's messages.
 
-use std::cell::Cell;
 use std::hash::{BuildHasher, RandomState};
 use std::marker::PhantomData;
-use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use async_nats::connection::State;
@@ -65,7 +65,7 @@ pub enum NatsError {
 pub struct Nats {
     client: Client,
     site: String,
-    next_id: Rc<Cell<u64>>,
+    next_id: Arc<AtomicU64>,
 }
 
 impl Nats {
@@ -126,7 +126,7 @@ impl Nats {
                 _ => NatsError::Unreachable(servers.join(", "), error.to_string()),
             }
         })?;
-        Ok(Self { client, site: settings.site.clone(), next_id: Rc::new(Cell::new(random())) })
+        Ok(Self { client, site: settings.site.clone(), next_id: Arc::new(AtomicU64::new(random())) })
     }
 
     /// Gives the plain client, for JetStream.
@@ -176,7 +176,7 @@ impl Nats {
         if !self.is_connected() {
             return;
         }
-        let id = self.next_id.replace(self.next_id.get().wrapping_add(1));
+        let id = self.next_id.fetch_add(1, Ordering::Relaxed);
         let pieces = frame::split(message, formats(version), id, MESSAGE_BYTES)
             .inspect_err(|error| warn!("cannot send a message on {subject}: {error}"));
         for piece in pieces.unwrap_or_default() {
@@ -239,7 +239,7 @@ fn connection_logger() -> impl Fn(Event) -> std::future::Ready<()> + Send + Sync
             }
             Event::Connected if std::mem::take(was_lost) => info!("connected to NATS again"),
             Event::ServerError(error) if throttle.allows("server error", &error) => {
-                warn!("NATS refuses something: {error}")
+                warn!("NATS refuses something: {error}. docs/cluster.md lists the subjects that a site needs")
             }
             _ => {}
         }

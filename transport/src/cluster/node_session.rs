@@ -1,5 +1,6 @@
 //! A node's end of its session with the active coordinator.
 
+use std::cmp::Reverse;
 use std::collections::HashSet;
 use std::time::Duration;
 
@@ -10,7 +11,8 @@ use protocol::wire::{
 use protocol::{CommandId, Millis, Name, Update, stored};
 use tokio::time::Instant;
 
-use super::backlog::{Backlog, Overflow, QueuedUpdate, UpdateBatch};
+use super::backlog::{Backlog, Overflow, UpdateBatch};
+use super::merge::QueuedUpdate;
 use super::transit_clock::{TransitClock, max_transit_time};
 use super::{HEARTBEAT, RESEND_AFTER};
 
@@ -26,7 +28,7 @@ pub enum UplinkEvent {
     Program(ProgramSources),
     /// Another process has taken this node's name.
     Replaced,
-    /// The site's log was created anew, and knows nothing of this node.
+    /// The site's log was created anew or has gone back, so nothing that this node knows of it holds.
     NewLog,
 }
 
@@ -161,11 +163,14 @@ impl NodeSession {
         self.timeouts = 0;
         self.is_heartbeat_due = true;
         self.events.push(UplinkEvent::Reannounce);
-        let inherited = std::mem::take(&mut self.inherited_receipts);
-        for receipt in inherited.into_iter().filter(|receipt| receipt.log_id == epoch.log_id) {
-            self.finished_by_previous_process.insert(receipt.command);
-            self.backlog.push(Update::Receipt(receipt.command, receipt.outcome.into()), None, now);
-        }
+        let mut inherited = std::mem::take(&mut self.inherited_receipts);
+        inherited.retain(|receipt| receipt.log_id == epoch.log_id);
+        self.finished_by_previous_process.extend(inherited.iter().map(|receipt| receipt.command));
+        // The last command comes first, so that the coordinator sees at once if its log lacks it.
+        inherited.sort_by_key(|receipt| Reverse(receipt.command));
+        let receipts =
+            inherited.into_iter().map(|receipt| Update::Receipt(receipt.command, receipt.outcome.into()));
+        self.backlog.prepend(receipts.collect(), now);
     }
 
     /// Gives the commands to carry out: each once, in order, and none of a deposed coordinator.

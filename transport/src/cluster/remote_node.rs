@@ -23,6 +23,8 @@ pub(super) struct RemoteNode {
     pub clock: TransitClock,
     /// Whether it has sent a message in this epoch, and not timed out since.
     pub is_present: bool,
+    /// Whether its first updates in this epoch have come, and shown no command that the log lacks. Commands wait for it.
+    pub fits_the_log: bool,
     pub missed_heartbeats: u32,
     pub timeouts: u32,
     pub bound_program: u32,
@@ -53,6 +55,7 @@ impl RemoteNode {
             logged_through: logged.map_or(0, |cursor| cursor.number),
             replaced_incarnations: VecDeque::new(),
             is_present: false,
+            fits_the_log: false,
             missed_heartbeats: 0,
             timeouts: 0,
             bound_program: 0,
@@ -123,7 +126,7 @@ impl RemoteNode {
         let commands: Vec<TracedCommand> = self
             .unfinished
             .range(unsent)
-            .take(MAX_PER_MESSAGE)
+            .take(if self.fits_the_log { MAX_PER_MESSAGE } else { 0 })
             .map(|(_, queued)| queued.as_of(now))
             .collect();
         if !std::mem::take(&mut self.needs_answer) && commands.is_empty() {

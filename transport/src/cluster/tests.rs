@@ -11,7 +11,7 @@ use tokio::time::Instant;
 use tracing::Span;
 
 use super::node_session::NodeSession;
-use super::{CoordinatorSession, HEARTBEAT, UplinkEvent};
+use super::{CoordinatorSession, HEARTBEAT, LaterHistory, UplinkEvent};
 use crate::channel::CommandEnvelope;
 
 const EXPIRY: Duration = Duration::from_secs(30);
@@ -29,9 +29,15 @@ struct Pair {
     coordinator_reads: u8,
 }
 
-fn coordinator(number: u64, cursor: Option<Cursor>, now: Instant) -> CoordinatorSession {
+fn coordinator(
+    number: u64,
+    first_command: CommandId,
+    cursor: Option<Cursor>,
+    now: Instant,
+) -> CoordinatorSession {
     let mut coordinator = CoordinatorSession::new(
         Epoch { log_id: 1, number },
+        first_command,
         cursor.map(|cursor| (NODE, cursor)).into_iter(),
         EXPIRY,
         Duration::from_secs(5),
@@ -64,7 +70,7 @@ impl Pair {
         let now = Instant::now();
         let mut pair = Self {
             now,
-            coordinator: coordinator(1, None, now),
+            coordinator: coordinator(1, 0, None, now),
             node: NodeSession::new(NODE, 1, 0, EXPIRY, Vec::new(), now),
             logged: Vec::new(),
             cursor: None,
@@ -145,7 +151,7 @@ fn through_losses_and_takeovers_everything_arrives_once_and_in_order() {
             pair.pass(u32::from(rng.u8(..4) == 0), &mut arrives);
             if rng.u8(..25) == 0 {
                 // What the old coordinator had not committed dies with it.
-                pair.coordinator = coordinator(step + 2, pair.cursor, pair.now);
+                pair.coordinator = coordinator(step + 2, step + 1, pair.cursor, pair.now);
                 let unfinished =
                     (0..=step).filter(|id| !pair.logged.contains(&Update::Receipt(*id, Outcome::Done)));
                 unfinished.for_each(|id| pair.coordinator.send_command(command(id), pair.now));
@@ -212,7 +218,7 @@ fn a_message_that_lay_in_a_buffer_shows_its_true_age() {
 #[test]
 fn a_deposed_coordinators_commands_are_refused() {
     let mut pair = Pair::new();
-    let mut deposed = std::mem::replace(&mut pair.coordinator, coordinator(2, pair.cursor, pair.now));
+    let mut deposed = std::mem::replace(&mut pair.coordinator, coordinator(2, 0, pair.cursor, pair.now));
     pair.pass(1, &mut || true);
     pair.node.receive_heartbeat(&deposed.heartbeat("old", 0, pair.now), wire::VERSION, pair.now);
     deposed.send_command(command(0), pair.now);
@@ -282,7 +288,7 @@ fn a_receipt_that_overtakes_its_command_at_a_takeover_leaves_nothing_unfinished(
     let mut pair = Pair::new();
     pair.coordinator.send_command(command(0), pair.now);
     pair.exchange(&mut || true);
-    pair.coordinator = coordinator(2, pair.cursor, pair.now);
+    pair.coordinator = coordinator(2, 1, pair.cursor, pair.now);
     pair.pass(3, &mut || true);
     assert!(pair.logged.contains(&Update::Receipt(0, Outcome::Done)));
 
@@ -290,4 +296,77 @@ fn a_receipt_that_overtakes_its_command_at_a_takeover_leaves_nothing_unfinished(
     pair.pass(3, &mut || true);
     assert_eq!(pair.coordinator.heartbeat("c", 0, pair.now).nodes[0].unfinished_commands, 0);
     assert_eq!(pair.carried_out.len(), 1);
+}
+
+#[test]
+fn a_node_that_knows_more_than_the_log_is_noticed_and_gets_no_command() {
+    let later_epoch = LaterHistory::Epoch(Epoch { log_id: 1, number: 1 });
+    for (epoch, restarts, expected) in
+        [(0, false, later_epoch), (2, false, LaterHistory::Commands), (2, true, LaterHistory::Commands)]
+    {
+        let mut pair = Pair::new();
+        pair.coordinator.send_command(command(2_000), pair.now);
+        pair.pass(3, &mut || true);
+        if restarts {
+            let receipt = |command| stored::Receipt { log_id: 1, command, outcome: Outcome::Done.into() };
+            pair.node = NodeSession::new(NODE, 2, 0, EXPIRY, (0..=2_000).map(receipt).collect(), pair.now);
+            (0..2_000).for_each(|value| pair.report("level", value));
+        }
+        pair.coordinator = coordinator(epoch, 2_000, None, pair.now);
+        pair.coordinator.send_command(command(2_001), pair.now);
+        // The node's first message is lost.
+        let mut messages = 0;
+        pair.pass(8, &mut || {
+            messages += 1;
+            messages != 2
+        });
+        assert_eq!(pair.coordinator.later_history, Some((NODE, expected)));
+        assert_eq!(pair.carried_out.len(), 1);
+    }
+}
+
+#[test]
+fn a_flood_of_any_kind_of_update_keeps_the_backlog_bounded_and_its_end_result() {
+    let register = |room: i64| {
+        let attributes = vec![("room".into(), Some(room.into()))];
+        let arrival = Arrival { entity: "e".into(), interfaces: Vec::new(), attributes };
+        Update::Register(vec![Registration { arrival, formerly: None, setters: Vec::new() }])
+    };
+    let mut pair = Pair::new();
+    for value in 0..120_000 {
+        let stale = Update::Report(Freshness::Stale, vec![change("level", value)]);
+        for update in [
+            Update::Unregister(vec!["e".into()]),
+            register(value),
+            Update::EntityList(vec!["e".into()]),
+            stale,
+        ] {
+            pair.node.push(update, None, pair.now);
+        }
+    }
+    assert!(pair.node.unlogged().count() <= 100_000);
+    pair.report("press", 1);
+    pair.node.push(register(-1), None, pair.now);
+    pair.pass(62, &mut || false);
+    pair.logged.clear();
+    pair.pass(6, &mut || true);
+    assert_eq!(
+        pair.logged,
+        [
+            Update::Unregister(vec!["e".into()]),
+            register(119_999),
+            Update::EntityList(vec!["e".into()]),
+            Update::Report(Freshness::Stale, vec![change("level", 119_999)]),
+            Update::Report(Freshness::Late, vec![change("press", 1)]),
+            register(-1),
+        ]
+    );
+
+    (0..400_000).for_each(|id| drop(pair.node.push(Update::Receipt(id, Outcome::Done), None, pair.now)));
+    assert!((100_000..=175_000).contains(&pair.node.unlogged().count()));
+
+    let (mut pair, names) = (Pair::new(), (0..1_000).map(|number| Name::from(number.to_string())));
+    let list = Update::EntityList(names.collect());
+    (0..1_000).for_each(|_| drop(pair.node.push(list.clone(), None, pair.now)));
+    assert!(pair.node.unlogged().count() <= 100);
 }
