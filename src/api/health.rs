@@ -4,6 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::all_nodes::NodeHealth;
+use super::degradations::{self, DegradationEntry};
 use super::incidents::{Incident, Violation};
 use super::site_view::SiteView;
 use super::values::NamedEntity;
@@ -21,6 +22,9 @@ pub(crate) struct Health {
     reload_refusal: Option<String>,
     /// Whether the journal on disk cannot be written.
     journal_failing: bool,
+    /// The faults that it runs on in spite of. A coordinator of an older release leaves this out.
+    #[schema(required = false)]
+    degradations: Vec<DegradationEntry>,
     nodes: Vec<NodeHealth>,
     /// How many entities the rules see.
     entities: usize,
@@ -68,6 +72,7 @@ impl Health {
             coordinator: crate::role::instance_id(),
             reload_refusal: process.reloads.borrow().refusal.clone(),
             journal_failing: monitor.active.as_ref().is_some_and(|active| active.is_journal_failing),
+            degradations: degradations::current(),
             nodes,
             entities: world.availability().count(),
             unavailable: UnavailableEntities {

@@ -10,6 +10,7 @@ use protocol::Name;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::degradations::{self, DegradationEntry};
 use super::query::{JsonText, NodeQuery, PermitJoinRequest};
 use super::values::RuleValue;
 use crate::inventory::{DeviceRow, Inventory};
@@ -26,6 +27,9 @@ pub(super) struct NodeReport {
     /// Why a cluster's node refused its last reload, if it did.
     #[schema(required)]
     reload_refusal: Option<String>,
+    /// The faults that a cluster's node runs on in spite of.
+    #[serde(default)]
+    degradations: Vec<DegradationEntry>,
 }
 
 /// A connection to devices, such as a bridge or a dongle.
@@ -104,10 +108,16 @@ async fn report(process: &ProcessState) -> Option<NodeReport> {
         let join_deadline = process.join_deadlines.borrow().get(&link.name).copied();
         LinkHealth::new(link, join_deadline)
     });
-    // In `run`, the coordinator's part of the answer already has it.
-    let reload_refusal =
-        process.reloads.borrow().refusal.clone().filter(|_| !matches!(process.role, ProcessRole::Run));
-    Some(NodeReport { links: links.collect(), reload_refusal })
+    let links = links.collect();
+    Some(match process.role {
+        // The coordinator's part of the answer already has what concerns the whole process.
+        ProcessRole::Run => NodeReport { links, ..NodeReport::default() },
+        _ => NodeReport {
+            links,
+            reload_refusal: process.reloads.borrow().refusal.clone(),
+            degradations: degradations::current(),
+        },
+    })
 }
 
 async fn unbound_devices(process: &ProcessState, name: Name) -> Option<Vec<UnboundDevice>> {

@@ -5,6 +5,7 @@
 
 mod actions;
 mod all_nodes;
+mod degradations;
 mod demo;
 mod dispatch;
 mod drawing;

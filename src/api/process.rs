@@ -3,6 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::degradations::{self, DegradationEntry};
 use super::values::Time;
 use crate::process_state::ProcessState;
 use crate::role::ProcessRole;
@@ -21,6 +22,8 @@ pub(crate) struct ProcessInfo {
     /// Why it refused its last reload, if it did.
     #[schema(required)]
     reload_refusal: Option<String>,
+    /// The faults that it runs on in spite of.
+    degradations: Vec<DegradationEntry>,
     /// Whether it is `pantagruel demo`, and so has `/api/demo`.
     demo: bool,
 }
@@ -48,6 +51,7 @@ impl ProcessInfo {
             active: process.is_active(),
             started: Time::from_unix_ms(process.started.as_millisecond()),
             reload_refusal: process.reloads.borrow().refusal.clone(),
+            degradations: degradations::current(),
             demo: process.demo.get().is_some(),
         }
     }

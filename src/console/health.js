@@ -69,9 +69,13 @@ function alarms(health) {
   const possible = [
     [`The last ${refused}`, health.reload_refusal],
     [`This standby's last ${refused}`, isStandby && site.process?.reload_refusal],
-    ["The journal cannot be written", health.journal_failing && "Is the disk full? The rules run, but a restart would forget what happens now."],
+    // A coordinator that lists degradations has this one among them.
+    ["The journal cannot be written", health.journal_failing && !health.degradations?.length && "Is the disk full? The rules run, but a restart would forget what happens now."],
   ];
-  for (const { name, present, reload_refusal } of health.nodes) {
+  for (const { summary, detail } of health.degradations ?? []) possible.push([`Degraded: ${summary}`, detail]);
+  for (const { summary, detail } of (isStandby && site.process?.degradations) || []) possible.push([`This standby is degraded: ${summary}`, detail]);
+  for (const { name, present, reload_refusal, degradations = [] } of health.nodes) {
+    for (const { summary, detail } of degradations) possible.push([`The node ${name} is degraded: ${summary}`, detail]);
     possible.push([`The node ${name} is silent`, !present && "Its entities are unavailable until it is heard again."]);
     possible.push([`On the node ${name}, the last ${refused}`, reload_refusal]);
   }

@@ -4,6 +4,7 @@ use std::fmt::Display;
 
 use coordinator::monitor::{Histogram, MonitorState};
 use node::NodeStatus;
+use text::Degradation;
 
 use crate::process_state::ProcessState;
 use crate::role::ProcessRole;
@@ -41,6 +42,7 @@ impl Exposition {
             .value(cpu.tv_sec as f64 + cpu.tv_nsec as f64 / 1e9);
         self.metric("ready", "Whether /readyz says yes.")
             .value(u8::from(process.unready_reason(node).is_none()));
+        self.metric("degradations", "Faults that it runs on in spite of.").value(Degradation::all().len());
         let reloads = process.reloads.borrow();
         self.metric("reloads_total", "Reloads of the site's files.")
             .labelled("outcome", [("accepted", reloads.accepted), ("refused", reloads.refused)]);

@@ -32,6 +32,11 @@ groups:
         for: 1m
         labels: { severity: critical }
         annotations: { summary: "The journal cannot be written; the disk may be full." }
+      - alert: PantagruelDegraded
+        expr: max by (namespace, service, instance) (pantagruel_degradations{job="pantagruel"}) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "{{ $labels.instance }} runs in spite of a fault; its console says what to do." }
       - alert: PantagruelPropertyViolated
         expr: sum by (namespace, service) (increase(pantagruel_property_violations_total{job="pantagruel"}[10m])) > 0
         labels: { severity: critical }

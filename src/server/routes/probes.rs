@@ -1,8 +1,11 @@
 //! The probes and the metrics, which need no token.
 
+use std::collections::BTreeSet;
+
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
+use text::Degradation;
 
 use crate::server::error::HttpError;
 use crate::server::metrics::{CONTENT_TYPE, render};
@@ -17,6 +20,8 @@ pub(in crate::server) async fn liveness() -> &'static str {
 }
 
 /// The readiness probe.
+///
+/// After the first line, one that begins with `degraded:` names each fault that the process runs on in spite of.
 #[utoipa::path(get, path = "/readyz", responses(
     (status = 200, description = "The process is ready.", body = str),
     (status = 503, description = "It is not ready, for the reason given.", body = str),
@@ -25,10 +30,13 @@ pub(in crate::server) async fn readiness(
     State(state): State<ServerState>,
 ) -> Result<(StatusCode, String), HttpError> {
     let reason = state.process.call(async |process| process.unready_reason(&process.node_status().await));
-    Ok(match reason.await? {
+    let (status, mut body) = match reason.await? {
         None => (StatusCode::OK, "ready\n".into()),
         Some(reason) => (StatusCode::SERVICE_UNAVAILABLE, reason + "\n"),
-    })
+    };
+    let summaries: BTreeSet<_> = Degradation::all().iter().map(|notice| notice.summary).collect();
+    body.extend(summaries.iter().map(|summary| format!("degraded: {summary}\n")));
+    Ok((status, body))
 }
 
 /// The metrics.
