@@ -54,6 +54,7 @@
 
 mod device;
 mod driver;
+mod driver_files;
 pub mod emulator;
 pub mod http;
 mod json;
@@ -72,7 +73,7 @@ pub mod zigbee2mqtt;
 pub use device::{Access, Definition, Device, Property, Shape, Skipped};
 pub use driver::{Consent, Driver, Event, Freshness, Outcome, Port, Report, Request, Ticket, Write};
 pub use json::{Json, Properties};
-pub use private_file::write_private;
+pub use private_file::{create_state_folder, inherit_owner, write_private, write_state_file};
 pub use readings::Readings;
 pub use software_device::{notifier_device, software_device};
 pub use tls::TlsError;

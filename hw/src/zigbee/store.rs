@@ -1,14 +1,9 @@
 //! The driver's files. A network's are named after the network, not the port,
 //! so that dongles can change ports and none overwrites another's keys.
 
-use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
-use std::convert::Infallible;
-use std::fs::{self, DirBuilder};
-use std::io;
-use std::os::unix::fs::DirBuilderExt;
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::fs;
+use std::path::PathBuf;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -16,7 +11,8 @@ use serde::{Deserialize, Serialize};
 use super::backup::NetworkBackup;
 use super::record::DeviceRecord;
 use super::{DongleError, DongleSettings, Ieee, PortAddress};
-use crate::{Json, write_private};
+use crate::driver_files::{ContentError, DriverFiles, FaultSummaries, FileError};
+use crate::{Json, write_state_file};
 
 const VERSION: u64 = 1;
 
@@ -35,27 +31,11 @@ struct PortFile {
     network: Ieee,
 }
 
+/// Saving only queues a file in `files`, so the network runs whatever the disk does.
 pub(super) struct DongleStore {
+    pub(super) files: DriverFiles,
     folder: Option<PathBuf>,
     port: String,
-    last_number: Cell<u64>,
-    /// The number of the last write to each file. A write goes on though its
-    /// caller has gone, and must not undo a later one.
-    written: Arc<Mutex<BTreeMap<PathBuf, u64>>>,
-    writes_in_progress: RefCell<WaitGroup>,
-}
-
-/// Each write holds a clone of the sender until it has ended, so the receiver can wait for them all.
-struct WaitGroup {
-    sender: mpsc::Sender<Infallible>,
-    receiver: mpsc::Receiver<Infallible>,
-}
-
-impl Default for WaitGroup {
-    fn default() -> Self {
-        let (sender, receiver) = mpsc::channel();
-        Self { sender, receiver }
-    }
 }
 
 /// A short file name that differs for each port.
@@ -69,13 +49,6 @@ pub(super) fn port_name(port: &PortAddress) -> String {
     format!("port-{last}-{hash:08x}")
 }
 
-pub(super) fn create_folder(folder: &Path) -> io::Result<()> {
-    if let Some(parent) = folder.parent() {
-        fs::create_dir_all(parent)?;
-    }
-    DirBuilder::new().recursive(true).mode(0o700).create(folder)
-}
-
 fn network_file_name(network: Ieee, what: &str) -> String {
     format!("{:016x}-{what}.json", network.0)
 }
@@ -83,11 +56,12 @@ fn network_file_name(network: Ieee, what: &str) -> String {
 impl DongleStore {
     pub(super) fn new(settings: &DongleSettings) -> Self {
         Self {
+            files: DriverFiles::new(FaultSummaries {
+                unwritable: "a dongle's files cannot be written",
+                damaged: "a dongle's file is damaged",
+            }),
             folder: settings.folder.clone(),
             port: port_name(&settings.port) + ".json",
-            last_number: Cell::new(0),
-            written: Arc::default(),
-            writes_in_progress: RefCell::default(),
         }
     }
 
@@ -102,114 +76,101 @@ impl DongleStore {
     }
 
     pub(super) fn backup(&self, network: Ieee) -> Result<Option<NetworkBackup>, DongleError> {
-        self.read(&network_file_name(network, "backup"), NetworkBackup::parse)
+        self.read(&network_file_name(network, "backup"), parse_backup)
     }
 
     pub(super) fn backup_path(&self, network: Ieee) -> PathBuf {
-        self.folder.clone().unwrap_or_default().join(network_file_name(network, "backup"))
+        self.path(&network_file_name(network, "backup")).unwrap_or(network_file_name(network, "backup").into())
     }
 
-    pub(super) async fn save_network(&self, network: Ieee) -> Result<(), DongleError> {
-        self.write(&self.port, pretty(&PortFile { version: VERSION, network })?).await
+    pub(super) fn save_network(&self, network: Ieee) {
+        self.save_json(&self.port, &PortFile { version: VERSION, network });
     }
 
-    pub(super) async fn save_devices(
-        &self,
-        network: Ieee,
-        devices: DeviceRecords,
-    ) -> Result<(), DongleError> {
-        self.write(
-            &network_file_name(network, "devices"),
-            pretty(&DevicesFile { version: VERSION, devices })?,
-        )
-        .await
+    pub(super) fn save_devices(&self, network: Ieee, devices: DeviceRecords) {
+        self.save_json(&network_file_name(network, "devices"), &DevicesFile { version: VERSION, devices });
     }
 
-    pub(super) fn save_devices_now(&self, network: Ieee, devices: DeviceRecords) -> Result<(), DongleError> {
-        self.write_job(
-            &network_file_name(network, "devices"),
-            pretty(&DevicesFile { version: VERSION, devices })?,
-        )()
+    pub(super) fn save_backup(&self, backup: &NetworkBackup) {
+        self.save(&network_file_name(backup.extended_pan_id, "backup"), &backup.to_text());
     }
 
-    pub(super) async fn save_backup(&self, backup: &NetworkBackup) -> Result<(), DongleError> {
-        self.write(&network_file_name(backup.extended_pan_id, "backup"), backup.to_text()).await
-    }
-
-    /// Archives a backup that another network with the same extended PAN ID is about to replace.
-    pub(super) async fn archive_backup(&self, backup: &NetworkBackup) -> Result<(), DongleError> {
+    /// Archives a backup that another network with the same extended PAN ID is about to replace. Files are written
+    /// in order, so it is not replaced before the copy is on disk.
+    pub(super) fn archive_backup(&self, backup: &NetworkBackup) {
         let now = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
-        self.write(&network_file_name(backup.extended_pan_id, &format!("replaced-{now}")), backup.to_text())
-            .await
+        let free_name = (now..u64::MAX)
+            .map(|time| network_file_name(backup.extended_pan_id, &format!("replaced-{time}")))
+            .find(|name| self.path(name).is_none_or(|path| !self.files.exists(&path)));
+        if let Some(name) = free_name {
+            self.save(&name, &backup.to_text());
+        }
     }
 
-    /// Blocks until every write has ended, also those whose callers were cancelled.
-    pub(super) fn wait_for_writes(&self) {
-        let WaitGroup { sender, receiver } = self.writes_in_progress.take();
-        drop(sender);
-        let Err(mpsc::RecvError) = receiver.recv();
+    /// Fails unless all that was saved is on disk, and another file can be written.
+    pub(super) async fn ensure_writable(&self) -> Result<(), DongleError> {
+        let Some(path) = self.path(&format!("{}.probe", self.port)) else { return Ok(()) };
+        self.files.flush().await?;
+        let probe = move || {
+            let written = write_state_file(&path, b"probe").and_then(|()| fs::remove_file(&path));
+            written.map_err(|source| FileError::Write { path, source })
+        };
+        Ok(tokio::task::spawn_blocking(probe).await.map_err(|error| DongleError(error.to_string()))??)
+    }
+
+    fn path(&self, name: &str) -> Option<PathBuf> {
+        Some(self.folder.as_ref()?.join(name))
     }
 
     fn read<T>(
         &self,
         name: &str,
-        parse: fn(&str) -> Result<T, DongleError>,
+        parse: fn(&[u8]) -> Result<T, ContentError>,
     ) -> Result<Option<T>, DongleError> {
-        let Some(folder) = &self.folder else {
-            return Ok(None);
-        };
-        let path = folder.join(name);
-        let parsed = match fs::read_to_string(&path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            Err(error) => Err(DongleError(error.to_string())),
-            Ok(text) => parse(&text),
-        };
-        parsed.map(Some).map_err(|error| {
-            DongleError(format!(
-                "{} cannot be read ({error}); it was left as it is, so repair it or move it away",
-                path.display()
-            ))
-        })
+        self.path(name).map_or(Ok(None), |path| Ok(self.files.read(&path, parse)?))
     }
 
-    async fn write(&self, name: &str, text: String) -> Result<(), DongleError> {
-        let written = tokio::task::spawn_blocking(self.write_job(name, text)).await;
-        written.map_err(|error| DongleError(error.to_string()))?
+    fn save_json(&self, name: &str, file: &impl Serialize) {
+        match serde_json::to_string_pretty(file) {
+            Ok(text) => self.save(name, &text),
+            Err(error) => tracing::warn!("{name} cannot be saved: {error}"),
+        }
     }
 
-    fn write_job(&self, name: &str, text: String) -> impl FnOnce() -> Result<(), DongleError> + use<> {
-        self.last_number.update(|number| number + 1);
-        let (number, written) = (self.last_number.get(), self.written.clone());
-        let target = self.folder.clone().map(|folder| (folder.join(name), folder));
-        let in_progress = self.writes_in_progress.borrow().sender.clone();
-        move || {
-            let _in_progress = in_progress;
-            let Some((path, folder)) = target else {
-                return Ok(());
-            };
-            let mut written = written.lock().unwrap_or_else(PoisonError::into_inner);
-            if written.get(&path).is_some_and(|later| *later > number) {
-                return Ok(());
-            }
-            written.insert(path.clone(), number);
-            let done = create_folder(&folder).and_then(|()| write_private(&path, text.as_bytes()));
-            done.map_err(|error| DongleError(format!("{} cannot be written: {error}", path.display())))
+    fn save(&self, name: &str, text: &str) {
+        if let Some(path) = self.path(name) {
+            self.files.save(path, text.as_bytes());
         }
     }
 }
 
-fn pretty(file: &impl Serialize) -> Result<String, DongleError> {
-    serde_json::to_string_pretty(file).map_err(|error| DongleError(error.to_string()))
+impl From<FileError> for DongleError {
+    fn from(error: FileError) -> Self {
+        Self(error.to_string())
+    }
 }
 
-fn parse_versioned<T: DeserializeOwned>(text: &str) -> Result<T, DongleError> {
-    let damaged = |error| DongleError(format!("it is damaged: {error}"));
-    match serde_json::from_str::<Json>(text).map_err(damaged)?["version"].as_u64() {
-        Some(version) if version > VERSION => {
-            Err(DongleError(format!("a newer release wrote it, as version {version}")))
-        }
-        _ => serde_json::from_str(text).map_err(damaged),
+fn parse_versioned<T: DeserializeOwned>(content: &[u8]) -> Result<T, ContentError> {
+    refuse_newer(content, "/version")?;
+    serde_json::from_slice(content).map_err(damaged)
+}
+
+fn parse_backup(content: &[u8]) -> Result<NetworkBackup, ContentError> {
+    refuse_newer(content, "/metadata/version")?;
+    NetworkBackup::parse(str::from_utf8(content).map_err(damaged)?).map_err(damaged)
+}
+
+/// `pointer` leads to the file's version.
+fn refuse_newer(content: &[u8], pointer: &str) -> Result<(), ContentError> {
+    let json: Json = serde_json::from_slice(content).unwrap_or_default();
+    match json.pointer(pointer).and_then(Json::as_u64) {
+        Some(version) if version > VERSION => Err(ContentError::Newer(version)),
+        _ => Ok(()),
     }
+}
+
+fn damaged(error: impl std::fmt::Display) -> ContentError {
+    ContentError::Damaged(format!("it is damaged: {error}"))
 }
 
 #[cfg(test)]
@@ -259,9 +220,10 @@ mod tests {
         }
         let (from, to) = (store_in(&old), store_in(&new));
         let network = from.last_network().unwrap().unwrap();
-        to.save_network(network).await.unwrap();
-        to.save_devices(network, from.devices(network).unwrap().unwrap()).await.unwrap();
-        to.save_backup(&from.backup(network).unwrap().unwrap()).await.unwrap();
+        to.save_network(network);
+        to.save_devices(network, from.devices(network).unwrap().unwrap());
+        to.save_backup(&from.backup(network).unwrap().unwrap());
+        to.files.flush().await.unwrap();
         let json = |text: &str| serde_json::from_str::<Json>(text).unwrap();
         for (name, text) in files {
             assert_eq!(json(&fs::read_to_string(new.path().join(name)).unwrap()), json(text), "{name}");
@@ -276,8 +238,9 @@ mod tests {
         let _entered = runtime.enter();
         // This stands for a slow disk, as the write has to wait behind it.
         runtime.spawn_blocking(|| std::thread::sleep(Duration::from_millis(200)));
-        assert_eq!(store.save_network(Ieee(7)).now_or_never(), None);
-        store.wait_for_writes();
-        assert_eq!(store.last_network(), Ok(Some(Ieee(7))));
+        store.save_network(Ieee(7));
+        assert!(store.files.flush().now_or_never().is_none());
+        store.files.close();
+        assert_eq!(store_in(&folder).last_network(), Ok(Some(Ieee(7))));
     }
 }

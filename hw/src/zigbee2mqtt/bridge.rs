@@ -62,7 +62,7 @@ impl Bridge {
         let mut connection = BrokerConnection::new(self.options, subscription);
         let mut session = BridgeSession::new(self.broker, self.base_topic);
         let cache = match self.cache_path {
-            Some(path) => open_cache(path, &mut session).await,
+            Some(path) => Some(open_cache(path, &mut session).await),
             None => None,
         };
         run_session(&mut session, &mut connection, cache.as_ref(), port).await;
@@ -79,21 +79,12 @@ impl Driver for Bridge {
     }
 }
 
-/// The building runs without the file, so a bad one is only a warning.
-async fn open_cache(path: PathBuf, session: &mut BridgeSession) -> Option<DeviceListCache> {
-    let (cache, listed_devices) = DeviceListCache::open(path.clone())
-        .await
-        .inspect_err(|why| {
-            let path = path.display();
-            tracing::warn!(
-                "the saved device list {path} {why}; it is neither used nor replaced until removed"
-            );
-        })
-        .ok()?;
+async fn open_cache(path: PathBuf, session: &mut BridgeSession) -> DeviceListCache {
+    let (cache, listed_devices) = DeviceListCache::open(path).await;
     if let Some(listed_devices) = listed_devices {
         session.load_cached_list(listed_devices);
     }
-    Some(cache)
+    cache
 }
 
 /// Moves messages between the broker, the session and the node, until the node has gone.

@@ -1,32 +1,20 @@
 //! Keeps the last device list on disk: a broker that restarts without
 //! persistence forgets it, and the bridge does not send it again.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
-use std::{fs, io};
 
 use foldhash::HashMap;
 use protocol::Name;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
-use tokio::sync::watch;
+use text::Degradation;
 use tokio::task::{JoinHandle, spawn_blocking};
 
 use super::device_list::{ListedDevice, ParsedDefinition, is_address};
-use crate::write_private;
+use crate::driver_files::{ContentError, DriverFiles, FaultSummaries};
 
 const VERSION: u64 = 1;
-
-/// Why the file cannot be used, in words that can follow its name.
-#[derive(Debug, thiserror::Error)]
-pub(super) enum CacheError {
-    #[error("cannot be read ({0})")]
-    Io(#[from] io::Error),
-    #[error("is from a newer Pantagruel")]
-    Newer,
-    #[error("is damaged")]
-    Damaged,
-}
 
 #[derive(Deserialize)]
 struct CacheFileHeader {
@@ -59,49 +47,53 @@ enum CachedDefinition {
 
 /// It writes on another thread. Of several lists that wait, it writes only the latest.
 pub(super) struct DeviceListCache {
-    lists: watch::Sender<Vec<u8>>,
+    path: PathBuf,
+    files: DriverFiles,
     writer: JoinHandle<()>,
+    /// It is set if the file must not be replaced, as when a newer release wrote it.
+    unusable: Degradation,
 }
 
 impl DeviceListCache {
-    /// Also gives the list in the file, if there is one. A file that cannot be
-    /// understood is an error, so that it is not written over.
-    pub(super) async fn open(path: PathBuf) -> Result<(Self, Option<Vec<ListedDevice>>), CacheError> {
-        let source = path.clone();
-        let listed_devices = spawn_blocking(move || load(&source)).await.map_err(io::Error::from)??;
-        let (lists, changes) = watch::channel(Vec::new());
-        let writer = tokio::spawn(write_changes(path, changes));
-        Ok((Self { lists, writer }, listed_devices))
+    /// Also gives the list in the file, if there is one. The building runs without it.
+    pub(super) async fn open(path: PathBuf) -> (Self, Option<Vec<ListedDevice>>) {
+        let files = DriverFiles::new(FaultSummaries {
+            unwritable: "a bridge's device list cannot be saved",
+            damaged: "a bridge's saved device list is damaged",
+        });
+        let (reader, source) = (files.clone(), path.clone());
+        let read = spawn_blocking(move || reader.read(&source, parse).map_err(|error| error.to_string())).await;
+        let unusable = Degradation::new("a bridge's saved device list cannot be used");
+        let listed_devices = read.unwrap_or_else(|error| Err(error.to_string())).unwrap_or_else(|why| {
+            let detail = format!("{why}; until the next start, the device list is not saved");
+            tracing::warn!("{detail}");
+            unusable.set(detail);
+            None
+        });
+        let written = files.clone();
+        let writer = tokio::spawn(async move { written.keep_written().await });
+        (Self { path, files, writer, unusable }, listed_devices)
     }
 
     pub(super) fn save<'a>(&self, listed_devices: impl Iterator<Item = &'a ListedDevice>) {
+        if self.unusable.is_set() {
+            return;
+        }
         match encode(listed_devices) {
-            Ok(content) => drop(self.lists.send_replace(content)),
+            Ok(content) => self.files.save(self.path.clone(), &content),
             Err(error) => tracing::warn!("the device list cannot be saved: {error}"),
         }
     }
 
-    /// Waits until the last list is on disk.
+    /// Waits until the last list is on disk, or has failed to be.
     pub(super) async fn close(self) {
-        drop(self.lists);
-        if let Err(error) = self.writer.await {
-            tracing::warn!("the device list may not be saved: {error}");
-        }
+        self.files.flush().await.ok();
     }
 }
 
-async fn write_changes(path: PathBuf, mut changes: watch::Receiver<Vec<u8>>) {
-    let mut failing = false;
-    while changes.changed().await.is_ok() {
-        let (target, content) = (path.clone(), changes.borrow_and_update().clone());
-        let written = spawn_blocking(move || write_private(&target, &content))
-            .await
-            .unwrap_or_else(|error| Err(error.into()));
-        if let (Err(error), false) = (&written, failing) {
-            let path = path.display();
-            tracing::warn!("the device list cannot be saved in {path}: {error}");
-        }
-        failing = written.is_err();
+impl Drop for DeviceListCache {
+    fn drop(&mut self) {
+        self.writer.abort();
     }
 }
 
@@ -127,15 +119,10 @@ fn encode<'a>(listed_devices: impl Iterator<Item = &'a ListedDevice>) -> serde_j
     serde_json::to_vec(&CacheFile { version: VERSION, definitions, devices })
 }
 
-fn load(path: &Path) -> Result<Option<Vec<ListedDevice>>, CacheError> {
-    let content = match fs::read(path) {
-        Ok(content) => content,
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-        Err(error) => return Err(error.into()),
-    };
-    match serde_json::from_slice(&content) {
-        Ok(CacheFileHeader { version }) if version > VERSION => Err(CacheError::Newer),
-        _ => decode(&content).map(Some).ok_or(CacheError::Damaged),
+fn parse(content: &[u8]) -> Result<Vec<ListedDevice>, ContentError> {
+    match serde_json::from_slice(content) {
+        Ok(CacheFileHeader { version }) if version > VERSION => Err(ContentError::Newer(version)),
+        _ => decode(content).ok_or_else(|| ContentError::Damaged("it is damaged".into())),
     }
 }
 

@@ -165,19 +165,24 @@ fn the_saved_list_serves_when_the_broker_has_forgotten_it() {
 
 #[test]
 #[ignore = "needs mosquitto; run tests/run"]
-fn a_newer_or_damaged_saved_list_is_left_alone() {
+fn a_newer_saved_list_is_left_alone_and_a_damaged_one_is_set_aside() {
     on_one_thread(async {
         let mosquitto = Mosquitto::open();
         announce(&mosquitto, 1).await;
-        for content in [r#"{"version":2,"definitions":[],"devices":[]}"#, r#"{"version":1,"#] {
-            let file = tempfile::NamedTempFile::new().unwrap();
-            fs::write(&file, content).unwrap();
-            let broker = Broker::new(&mosquitto.url()).unwrap();
-            let mut bridge = RunningDriver::start(broker, Some(file.path().into()));
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("list.json");
+        for (content, kept_as) in [
+            (r#"{"version":2,"definitions":[],"devices":[]}"#, "list.json"),
+            (r#"{"version":1,"#, "list.json.damaged-1"),
+        ] {
+            fs::write(&path, content).unwrap();
+            let mut bridge = RunningDriver::start(Broker::new(&mosquitto.url()).unwrap(), Some(path.clone()));
             assert_eq!(bridge.ready().await.len(), 1);
+            assert!(text::Degradation::all().iter().any(|it| it.detail.contains(path.to_str().unwrap())));
             bridge.stop().await;
-            assert_eq!(fs::read_to_string(&file).unwrap(), content);
+            assert_eq!(fs::read_to_string(folder.path().join(kept_as)).unwrap(), content);
         }
+        assert!(fs::read_to_string(path).unwrap().contains("lamp0"));
     });
 }
 

@@ -3,6 +3,7 @@
 
 mod clusters;
 mod control_socket;
+mod disk;
 mod fixture;
 mod joining;
 mod link;
@@ -10,4 +11,5 @@ mod networks;
 mod quirks;
 mod random_input;
 mod sending;
+mod small_disk;
 mod vectors;

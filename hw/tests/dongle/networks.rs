@@ -188,13 +188,12 @@ fn a_bad_backup_is_refused_by_its_field_and_nothing_is_lost() {
 }
 
 #[test]
-fn a_damaged_or_newer_file_is_refused_and_left_as_it_is() {
+fn a_newer_file_is_refused_and_left_as_it_is() {
     on_one(async |mut fixture| {
         fixture.join(["light"]).await;
         for (ending, content, words) in [
             ("devices.json", r#"{"version": 2}"#, "a newer release wrote it"),
-            ("devices.json", r#"{"version": 1, "devi"#, "it is damaged"),
-            ("backup.json", "{}", "`metadata.format`"),
+            ("backup.json", r#"{"metadata": {"version": 2}}"#, "a newer release wrote it"),
         ] {
             fixture.stop().await;
             let (path, good) = (fixture.file(ending), fs::read(fixture.file(ending)).unwrap());

@@ -1,6 +1,7 @@
 //! Dongles through the binary: its commands, its site table, and other people's programs.
 
 mod commands;
+mod disk;
 pub(crate) mod emulate;
 mod site;
 mod zigbee2mqtt;

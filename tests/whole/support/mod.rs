@@ -12,6 +12,8 @@ mod mosquitto;
 pub(crate) mod oracle;
 mod process;
 mod release;
+#[path = "../../../hw/tests/dongle/small_disk.rs"]
+pub(crate) mod small_disk;
 pub(crate) mod variables;
 
 use std::fs;

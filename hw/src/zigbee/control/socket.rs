@@ -15,7 +15,8 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
 use super::messages::{ControlCall, ControlRequest, ControlResponse, call};
-use crate::zigbee::store::{create_folder, port_name};
+use crate::create_state_folder;
+use crate::zigbee::store::port_name;
 use crate::zigbee::{DongleError, DongleSettings};
 
 const MAX_PATH: usize = 100;
@@ -97,7 +98,7 @@ impl Drop for ControlListener {
 }
 
 async fn bind(folder: &Path, settings: &DongleSettings) -> io::Result<ControlListener> {
-    create_folder(folder)?;
+    create_state_folder(folder)?;
     let socket_path = SocketPath::of(folder, settings)?;
     if UnixStream::connect(&socket_path.path).await.is_ok() {
         return Err(io::Error::other("another process drives this dongle"));

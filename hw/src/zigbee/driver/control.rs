@@ -101,7 +101,7 @@ impl ControlHandler {
                     self.tasks.spawn(async move {
                         let response = handler.execute(request).await.map_err(|error| error.to_string());
                         // The user's next command may read the files.
-                        handler.state.save_devices().await;
+                        handler.state.flush().await;
                         reply_to.send(response).ok();
                     });
                 }
@@ -127,6 +127,10 @@ impl ControlHandler {
             backup.frame_counter = backup.frame_counter.max(current.frame_counter);
             current.devices.retain(|device| backup.devices.iter().all(|old| old.ieee != device.ieee));
             backup.devices.extend(current.devices);
+        } else {
+            self.state.store.ensure_writable().await.map_err(|error| {
+                DongleError(format!("the network is not replaced, as its keys could be lost: {error}"))
+            })?;
         }
         Ok(backup)
     }

@@ -14,6 +14,9 @@ use crate::zigbee::control::{self, ControlCall};
 use crate::zigbee::{DongleHandle, DongleSettings};
 use crate::{Driver, Event, Port, Request};
 
+/// The control socket cannot be made while the disk is read-only.
+const LISTEN_RETRY_INTERVAL: Duration = Duration::from_secs(5);
+
 /// The driver of one dongle. It must run in a `LocalSet`, as under actix.
 ///
 /// Once it has ended or been dropped, it writes to its folder no more.
@@ -43,8 +46,12 @@ impl Dongle {
         let state = Rc::new(DriverState::new(settings));
         let supervisor = DongleSupervisor::new(state.clone());
         let listen = async {
-            if let Err(error) = control::listen(&state.settings, call_sender).await {
-                warn!(port = %state.settings.port, "`pantagruel dongle` cannot reach this site: {error}");
+            let mut has_warned = false;
+            while let Err(error) = control::listen(&state.settings, call_sender.clone()).await {
+                if !std::mem::replace(&mut has_warned, true) {
+                    warn!(port = %state.settings.port, "`pantagruel dongle` cannot reach this site: {error}");
+                }
+                tokio::time::sleep(LISTEN_RETRY_INTERVAL).await;
             }
             pending().await
         };
@@ -68,6 +75,7 @@ impl Dongle {
             () = state.events.forward_to(&events) => {}
             () = supervisor.run(&mut calls) => {}
             () = state.keep_devices_saved() => {}
+            () = state.store.files.keep_written() => {}
             () = listen => {}
         }
         supervisor.stop().await;
@@ -88,9 +96,10 @@ impl Driver for StoredDevices {
     fn run(self: Box<Self>, mut port: Port) -> Pin<Box<dyn Future<Output = ()>>> {
         Box::pin(async move {
             let state = DriverState::new(self.0);
-            let event = match state.load_last_devices() {
-                Ok(()) => Event::Devices(state.devices.describe()),
-                Err(error) => Event::Down { reason: error.to_string(), bars_list: true },
+            let error = state.load_last_devices().err().map(|error| error.to_string());
+            let event = match error.or_else(|| state.store.files.damage()) {
+                None => Event::Devices(state.devices.describe()),
+                Some(reason) => Event::Down { reason, bars_list: true },
             };
             port.events.send(event).await.ok();
             while port.requests.recv().await.is_some() {}

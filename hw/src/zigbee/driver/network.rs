@@ -24,6 +24,11 @@ pub(super) enum NoNetwork {
         backup_path.display()
     )]
     BlankWithBackup { backup_path: PathBuf },
+    #[error(
+        "the dongle is blank, and this port may have had a network, as {0}; put a backup on it with \
+         `pantagruel dongle restore`, or start anew with `pantagruel dongle form`"
+    )]
+    BlankWithDamagedFile(String),
     #[error("the dongle is not used, because {0}; `pantagruel dongle form --force` wipes it")]
     Unusable(&'static str),
 }
@@ -31,7 +36,7 @@ pub(super) enum NoNetwork {
 impl NoNetwork {
     /// Whether a network can be written to the dongle without overwriting anything.
     pub(super) fn is_blank(&self) -> bool {
-        matches!(self, Self::Blank | Self::BlankWithBackup { .. })
+        !matches!(self, Self::Unusable(_))
     }
 }
 
@@ -47,10 +52,11 @@ pub(super) async fn bring_up(
         (StoredNetwork::Blank, Some(former)) if !state.devices.all().is_empty() => {
             Err(NoNetwork::BlankWithBackup { backup_path: state.store.backup_path(former) })
         }
-        (StoredNetwork::Blank, _) if state.settings.is_passive => Err(NoNetwork::Blank),
-        (StoredNetwork::Blank, _) => {
-            Ok(replace(state, radio, NetworkBackup::new_network(&state.settings)?).await?)
-        }
+        (StoredNetwork::Blank, _) => match state.store.files.damage() {
+            Some(damage) => Err(NoNetwork::BlankWithDamagedFile(damage)),
+            None if state.settings.is_passive => Err(NoNetwork::Blank),
+            None => Ok(replace(state, radio, NetworkBackup::new_network(&state.settings)?).await?),
+        },
     })
 }
 
@@ -68,6 +74,10 @@ pub(super) async fn replace(
         for key in backup.devices.iter_mut().filter_map(|entry| entry.link_key.as_mut()) {
             key.tx_counter = key.tx_counter.saturating_add(COUNTER_MARGIN);
         }
+    } else {
+        state.store.ensure_writable().await.map_err(|error| {
+            DongleError(format!("no network is formed, as its keys would have no backup: {error}"))
+        })?;
     }
     let port = &state.settings.port;
     match radio.write_network(&backup).await? {
@@ -112,11 +122,17 @@ async fn adopt(
         let records = state.store.devices(id)?;
         if let Some(former) = state.devices.extended_pan_id() {
             warn!(%port, "the extended PAN ID on this port was {former} and is now {id}; the files of both networks are kept");
-            state.save_devices().await;
+            state.save_devices();
         }
-        let entries = if records.is_none() { radio.read_devices().await? } else { Vec::new() };
+        let mut entries = Vec::new();
+        if records.is_none() {
+            // The backup may know devices that the dongle does not list, and the dongle's addresses are newer.
+            let saved = saved.iter().filter(|saved| saved.key == network.key);
+            entries.extend(saved.flat_map(|saved| saved.devices.iter().cloned()));
+            entries.extend(radio.read_devices().await?);
+        }
 
-        state.store.save_network(id).await?;
+        state.store.save_network(id);
         state.devices.load(id, records.unwrap_or_default());
         for entry in entries {
             state.devices.get_or_add(entry.ieee, entry.address);
@@ -192,7 +208,7 @@ async fn store_backup(
 
             known.extend(saved.devices.iter().cloned());
         }
-        Some(saved) => state.store.archive_backup(saved).await?,
+        Some(saved) => state.store.archive_backup(saved),
         None => {}
     }
     for device in state.devices.all() {
@@ -204,7 +220,8 @@ async fn store_backup(
         backup.devices.push(BackupDevice { address: device.address().or(entry.address), link_key, ..entry });
     }
     if saved.as_ref() != Some(&backup) {
-        state.store.save_backup(&backup).await?;
+        state.store.save_backup(&backup);
     }
+    state.flush().await;
     Ok(backup)
 }

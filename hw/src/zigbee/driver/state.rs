@@ -5,12 +5,11 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use tokio::time::sleep;
-use tracing::warn;
 
 use super::device_table::ZigbeeDevices;
 use super::event_queue::EventQueue;
 use crate::zigbee::store::DongleStore;
-use crate::zigbee::{DongleError, DongleSettings, Ieee};
+use crate::zigbee::{DongleError, DongleSettings};
 
 /// The pause spares a memory card one write for each step of an interview.
 const SAVE_PAUSE: Duration = Duration::from_millis(500);
@@ -51,39 +50,29 @@ impl DriverState {
     pub(super) async fn keep_devices_saved(&self) {
         loop {
             self.devices.until_changed().await;
-            self.save_devices().await;
+            self.save_devices();
             sleep(SAVE_PAUSE).await;
         }
     }
 
-    pub(super) async fn save_devices(&self) {
-        let Some(network) = self.unsaved_network() else {
-            return;
-        };
+    pub(super) fn save_devices(&self) {
         let revision = self.devices.revision();
-        // Only a write that has ended counts, since this may be cancelled at any point.
-        let saved = self.store.save_devices(network, self.devices.records()).await;
-        self.record_save(revision, saved);
-    }
-
-    /// Saves the devices and waits for every other write, so that no file changes after this. It blocks the
-    /// thread, so it is only for the driver's end.
-    pub(super) fn flush(&self) {
-        if let Some(network) = self.unsaved_network() {
-            let saved = self.store.save_devices_now(network, self.devices.records());
-            self.record_save(self.devices.revision(), saved);
+        if let Some(network) = self.devices.extended_pan_id()
+            && self.saved_revision.replace(revision) < revision
+        {
+            self.store.save_devices(network, self.devices.records());
         }
-        self.store.wait_for_writes();
     }
 
-    fn unsaved_network(&self) -> Option<Ieee> {
-        self.devices.extended_pan_id().filter(|_| self.saved_revision.get() < self.devices.revision())
+    /// Saves the devices, and waits until every file is written or has failed to be. The store reports a failure.
+    pub(super) async fn flush(&self) {
+        self.save_devices();
+        self.store.files.flush().await.ok();
     }
 
-    fn record_save(&self, revision: u64, saved: Result<(), DongleError>) {
-        match saved {
-            Ok(()) => self.saved_revision.set(revision),
-            Err(error) => warn!(port = %self.settings.port, "the devices were not saved: {error}"),
-        }
+    /// As [`Self::flush`], but no file changes after this. It blocks the thread, so it is only for the driver's end.
+    pub(super) fn close(&self) {
+        self.save_devices();
+        self.store.files.close();
     }
 }

@@ -143,6 +143,6 @@ impl DongleSupervisor {
 impl Drop for DongleSupervisor {
     fn drop(&mut self) {
         self.session.take();
-        self.state.flush();
+        self.state.close();
     }
 }
