@@ -19,7 +19,8 @@ pub(super) fn log_totals(counts: NodeCounters) {
         commands_failed,
     } = counts;
     info!(
-        "stopped after {reports} reports, {dropped} dropped, and {malformed} malformed messages or values; \
+        "stopped after {reports} reports, {dropped} dropped here (a broker does not tell what it drops), and \
+         {malformed} malformed messages or values; \
          commands: {commands_done} done, {commands_superseded} replaced, {commands_expired} expired, {commands_failed} failed"
     );
 }

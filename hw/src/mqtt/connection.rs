@@ -15,6 +15,7 @@ use super::event::ConnectionEvent;
 use super::fault::{BrokerFault, FaultKind};
 use super::flood_limiter::FloodLimiter;
 use super::publish_queue::{PossiblyRefused, Publication, PublishQueue};
+use super::retained::RetainedRecovery;
 
 /// A missing acknowledgement shows a dead connection sooner than a missed ping would.
 const ACK_TIMEOUT: Duration = Duration::from_secs(10);
@@ -41,6 +42,8 @@ pub(crate) struct BrokerConnection {
     timer: Pin<Box<Sleep>>,
     possibly_refused: PossiblyRefused,
     likely_evictions: u32,
+    /// The last connection ended while retained messages were asked for, so asking may have been the cause.
+    was_lost_in_recovery: bool,
 }
 
 /// Each attempt has a client of its own, so nothing that was queued there can go out late.
@@ -55,6 +58,7 @@ struct ConnectionAttempt {
     /// How many publications must have finished when the timer ends.
     finished_by_deadline: Option<u64>,
     flood_limiter: FloodLimiter,
+    retained: RetainedRecovery,
 }
 
 impl BrokerConnection {
@@ -69,6 +73,7 @@ impl BrokerConnection {
             timer: Box::pin(sleep(Duration::ZERO)),
             possibly_refused: PossiblyRefused::default(),
             likely_evictions: 0,
+            was_lost_in_recovery: false,
         }
     }
 
@@ -79,6 +84,21 @@ impl BrokerConnection {
         }
     }
 
+    /// Call it before each `receive`. If the broker may have left out retained messages, those of `topics` are
+    /// asked for again.
+    pub(crate) fn expect_retained<T: Iterator<Item = String>>(&mut self, topics: impl FnOnce() -> T) {
+        if let Some(attempt) = &mut self.attempt
+            && attempt.retained.needs_topics()
+            && let Some(count @ 1..) = attempt.retained.expect(topics())
+        {
+            let ConnectOptions { host, port, .. } = &self.options;
+            tracing::info!(
+                "the broker at {host}:{port} sent {count} retained messages only when asked again; it can drop \
+                 live ones too, so raise its queue's limit (`max_queued_messages` in Mosquitto)"
+            );
+        }
+    }
+
     /// Waits for the next batch of events, which may be empty. It is safe to cancel.
     pub(crate) async fn receive(&mut self, events: &mut Vec<ConnectionEvent>) {
         let Some(attempt) = &mut self.attempt else {
@@ -86,6 +106,9 @@ impl BrokerConnection {
             self.attempt = Some(ConnectionAttempt::new(self.preferred_version, &self.options));
             return;
         };
+        if attempt.retained.is_running() && std::mem::take(&mut self.was_lost_in_recovery) {
+            attempt.give_up_recovery("the connection ended when they were last asked for");
+        }
         let received =
             attempt.receive(&self.subscription, &mut self.possibly_refused, &mut self.timer, events).await;
         if attempt.version == MqttVersion::V3 && attempt.is_subscribed && !self.has_logged_fallback {
@@ -112,6 +135,7 @@ impl BrokerConnection {
                 self.preferred_version = MqttVersion::V3;
             }
         }
+        self.was_lost_in_recovery |= attempt.retained.is_running();
         attempt.flood_limiter.release_all(events);
         if matches!(fault.kind, FaultKind::Closed | FaultKind::Disconnected) {
             attempt.publications.on_closed(&fault, &mut self.possibly_refused, events);
@@ -202,6 +226,7 @@ impl ConnectionAttempt {
             publications: PublishQueue::default(),
             finished_by_deadline: None,
             flood_limiter: FloodLimiter::default(),
+            retained: RetainedRecovery::default(),
         }
     }
 
@@ -212,6 +237,9 @@ impl ConnectionAttempt {
         timer: &mut Pin<Box<Sleep>>,
         events: &mut Vec<ConnectionEvent>,
     ) -> Result<(), BrokerFault> {
+        if let Err(NotQueued::Refused(why)) = self.retained.send(&*self.client, subscription) {
+            self.give_up_recovery(&why);
+        }
         self.publications.send(&*self.client, possibly_refused, events);
         if !events.is_empty() {
             return Ok(());
@@ -268,7 +296,9 @@ impl ConnectionAttempt {
             ClientEvent::Message(message) => {
                 // A broker may send messages before it acknowledges the subscription.
                 self.on_subscribed(events);
-                self.flood_limiter.admit(message, now, events);
+                if self.retained.admits(&message, now) {
+                    self.flood_limiter.admit(message, now, events);
+                }
             }
             ClientEvent::PublishWritten { packet_id } => self.publications.on_written(packet_id, events),
             ClientEvent::PublishAcknowledged { packet_id, outcome } => {
@@ -288,10 +318,22 @@ impl ConnectionAttempt {
                 }
             }
             ClientEvent::Subscribed => self.on_subscribed(events),
+            ClientEvent::Unsubscribed => self.retained.on_unsubscribed(),
+            ClientEvent::SubscriptionRefused if self.retained.is_running() => {
+                self.give_up_recovery("it refuses a subscription to them");
+            }
             ClientEvent::SubscriptionRefused => return Err(refused()),
             ClientEvent::Ended(fault) => return Err(fault),
         }
         Ok(())
+    }
+
+    fn give_up_recovery(&mut self, why: &str) {
+        self.retained.end();
+        tracing::warn!(
+            "the broker may have left out retained messages, and {why}; set its queue's limit \
+             (`max_queued_messages` in Mosquitto) above their number"
+        );
     }
 
     fn on_subscribed(&mut self, events: &mut Vec<ConnectionEvent>) {

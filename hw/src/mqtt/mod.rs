@@ -1,8 +1,8 @@
 //! A lasting connection to an MQTT broker, for any driver that needs one.
 //!
 //! [`Broker`] holds the settings. Inside the crate, a `BrokerConnection` connects and reconnects with rumqttc
-//! (`client`), slows down topics that flood it (`flood_limiter`) and gives each publication an outcome of
-//! its own (`publish_queue`).
+//! (`client`), slows down topics that flood it (`flood_limiter`), gives each publication an outcome of
+//! its own (`publish_queue`) and asks again for retained messages that were left out (`retained`).
 
 mod broker;
 mod client;
@@ -11,6 +11,7 @@ mod event;
 mod fault;
 mod flood_limiter;
 mod publish_queue;
+mod retained;
 
 pub use broker::{Broker, BrokerError};
 pub(crate) use client::{ConnectOptions, MAX_IN_FLIGHT, MqttSubscription};

@@ -112,6 +112,7 @@ async fn run_session(
                 return;
             }
         }
+        connection.expect_retained(|| session.retained_topics());
         let deadline = session.deadline();
         if let Some(deadline) = deadline.filter(|at| *at != timer.deadline()) {
             timer.as_mut().reset(deadline);

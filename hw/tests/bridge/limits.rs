@@ -1,8 +1,10 @@
 //! What a broker will not take, for the zigbee2mqtt driver and the plain MQTT driver alike.
 
+use std::collections::BTreeSet;
+
 use hw::mqtt::Broker;
 use hw::plain::{Plain, PlainDevice, PlainProperty};
-use hw::{Event, Json, Outcome, Shape};
+use hw::{Event, Freshness, Json, Outcome, Shape};
 use serde_json::json;
 
 use crate::broker::announce;
@@ -229,6 +231,55 @@ fn two_clients_with_one_id_are_both_told_so() {
                         reasons.push(reason);
                     }
                 }
+            }
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs mosquitto; run tests/run"]
+fn every_retained_state_is_learnt_once_although_a_default_mosquitto_queues_only_a_thousand() {
+    const LAMPS: usize = 1500;
+    on_one_thread(async {
+        let mosquitto = Mosquitto::open();
+        let mut fake_bridge = announce(&mosquitto, LAMPS).await;
+        for at in 0..LAMPS {
+            fake_bridge.publish(&format!("lamp{at}"), r#"{"level":"1"}"#, true).await;
+            fake_bridge.publish(&format!("lamp{at}/availability"), "online", true).await;
+        }
+        let lamp = |at| PlainDevice {
+            name: format!("0x{at}").into(),
+            properties: vec![PlainProperty { topic: Some(format!("z/lamp{at}")), ..settable("level", "z/set") }],
+            availability: None,
+        };
+        for url in [mosquitto.url(), proxy(WRONG_VERSION, mosquitto.port).await.0] {
+            for kind in [DriverKind::Zigbee2mqtt, DriverKind::Plain] {
+                let broker = Broker::new(&url).unwrap();
+                let mut driver = match kind {
+                    DriverKind::Zigbee2mqtt => RunningDriver::start(broker, None),
+                    DriverKind::Plain => {
+                        RunningDriver::spawn(Plain::for_devices(&broker, (0..LAMPS).map(lamp).collect()).unwrap())
+                    }
+                };
+                let mut learnt = BTreeSet::new();
+                while learnt.len() < LAMPS {
+                    match driver.next().await {
+                        Event::Report(it) => assert!(it.freshness == Freshness::Learnt && learnt.insert(it.device)),
+                        Event::Down { reason, .. } => panic!("{kind:?}: {reason}"),
+                        _ => {}
+                    }
+                }
+                // No subscription is left that would double a message, and none has been lost.
+                for at in 0..LAMPS {
+                    fake_bridge.publish(&format!("lamp{at}"), r#"{"level":"2"}"#, false).await;
+                    let report = loop {
+                        if let Event::Report(report) = driver.next().await {
+                            break report;
+                        }
+                    };
+                    assert_eq!((&*report.device, report.freshness), (&*format!("0x{at}"), Freshness::Live));
+                }
+                driver.stop().await;
             }
         }
     });

@@ -69,6 +69,7 @@ pub(crate) enum ClientEvent {
     Accepted(BrokerLimits),
     Subscribed,
     SubscriptionRefused,
+    Unsubscribed,
     Message(MqttMessage),
     /// The next publication was written to the socket. Its packet id is 0 at QoS 0.
     PublishWritten {
@@ -97,6 +98,7 @@ pub(crate) enum NotQueued {
 /// Each call only queues a packet, which goes out when the client's events are polled.
 pub(crate) trait MqttClient {
     fn subscribe(&self, subscription: &MqttSubscription) -> Result<(), NotQueued>;
+    fn unsubscribe(&self, filters: Vec<String>) -> Result<(), NotQueued>;
     fn publish(&self, topic: String, payload: Bytes, qos: QoS) -> Result<(), NotQueued>;
     fn disconnect(&self) -> Result<(), NotQueued>;
 }

@@ -57,6 +57,10 @@ impl MqttClient for AsyncClient {
         self.try_subscribe_many(subscription.filters.iter().map(filter)).map_err(not_queued)
     }
 
+    fn unsubscribe(&self, filters: Vec<String>) -> Result<(), NotQueued> {
+        self.try_unsubscribe_many(filters).map_err(not_queued)
+    }
+
     fn publish(&self, topic: String, payload: Bytes, qos: QoS) -> Result<(), NotQueued> {
         self.try_publish(topic, payload, PublishOptions::new(qos)).map_err(not_queued)
     }
@@ -92,6 +96,7 @@ fn translate(event: Event) -> Option<ClientEvent> {
                 ClientEvent::SubscriptionRefused
             }
         }
+        Event::Incoming(Packet::UnsubAck(_)) => ClientEvent::Unsubscribed,
         Event::Outgoing(Outgoing::Publish(packet_id)) => ClientEvent::PublishWritten { packet_id },
         _ => return None,
     })
