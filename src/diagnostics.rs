@@ -1,7 +1,6 @@
 //! Errors in the user's files, and how errors reach the terminal.
 
 use std::fmt;
-use std::io::Write;
 
 use lang::{Diagnostic, Severity, Source};
 use tracing::{error, warn};
@@ -29,7 +28,7 @@ impl Diagnostics {
                 }
             }
         } else if !self.diagnostics.is_empty() {
-            let _ = writeln!(std::io::stderr(), "{}", self.render(telemetry::wants_colour()));
+            telemetry::print_to_stderr(&self.render(telemetry::wants_colour()));
         }
     }
 
@@ -54,6 +53,6 @@ pub(crate) fn print_error(error: &anyhow::Error) {
     match error.downcast_ref::<Diagnostics>() {
         Some(diagnostics) => diagnostics.print(),
         None if telemetry::logs_json() => error!("{error:#}"),
-        None => drop(writeln!(std::io::stderr(), "error: {error:#}")),
+        None => telemetry::print_to_stderr(&format!("error: {error:#}")),
     }
 }

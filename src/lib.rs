@@ -60,8 +60,7 @@ use clap::Parser;
 /// It exits the process after `--help`, `--version` or a usage error.
 pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> ExitCode {
     let result = commands::CommandLine::parse_from(arguments).execute();
-    telemetry::stop();
-    match result {
+    let status = match result {
         Ok(()) => ExitCode::SUCCESS,
         // Whoever reads the output has closed it, as `| head` does.
         Err(error)
@@ -75,5 +74,7 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> 
             diagnostics::print_error(&error);
             ExitCode::FAILURE
         }
-    }
+    };
+    telemetry::stop();
+    status
 }

@@ -50,6 +50,8 @@ impl Exposition {
             .value(u8::from(reloads.refusal.is_some()));
         self.metric("trace_export_failures_total", "Batches of spans that no collector took.")
             .value(telemetry::export_failures());
+        self.metric("log_lines_dropped_total", "Lines of the log that could not be written in time.")
+            .value(telemetry::dropped_log_lines());
     }
 
     fn rules(&mut self, process: &ProcessState, monitor: &MonitorState) {

@@ -16,6 +16,7 @@ mod interruptions;
 mod kills;
 mod layers;
 mod limits;
+mod log_pipe;
 mod manual;
 mod paper;
 mod properties;

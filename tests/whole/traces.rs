@@ -136,20 +136,40 @@ fn a_timeout_of_zero_is_no_limit_and_one_that_is_no_number_is_ignored_aloud() {
 }
 
 #[test]
-fn a_setting_that_cannot_work_is_named_and_a_json_log_has_even_fatal_errors_as_json() {
-    let (folder, collector) = (Folder::new(), Collector::start());
+fn a_setting_that_cannot_work_is_named_and_ignored() {
     let wrong = [
         ("OTEL_EXPORTER_OTLP_PROTOCOL", "grpc"),
         ("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", "no address"),
         ("OTEL_EXPORTER_OTLP_CERTIFICATE", "missing.pem"),
+        ("OTEL_EXPORTER_OTLP_COMPRESSION", "zstd"),
         ("OTEL_TRACES_EXPORTER", "zipkin"),
+        ("OTEL_TRACES_EXPORTER", "otlp,console"),
+        ("OTEL_TRACES_SAMPLER", "sometimes"),
+        ("OTEL_BSP_MAX_QUEUE_SIZE", "999999999999999"),
+        ("OTEL_BSP_MAX_EXPORT_BATCH_SIZE", "0"),
+        ("PANTAGRUEL_LOG", "hw=loud"),
+        ("OTEL_EXPORTER_OTLP_ENDPOINT", "127.0.0.1:1"),
     ];
     for (name, value) in wrong {
-        let mut command = collector.command(&folder, &["run", "site.toml"]);
-        command.env(name, value).env("PANTAGRUEL_LOG_FORMAT", "json");
-        let lines = json_lines(&Process::spawn(command).finish().refused());
-        assert!(lines[0]["message"].as_str().unwrap().contains(name), "{lines:?}");
+        let (folder, collector) = (crate::http::bare_site(""), Collector::start());
+        let mut command = collector.command(&folder, RUN);
+        command.env(name, value);
+        let site = Process::spawn(command);
+        let http = Http::of(&site);
+        http.await_status("/readyz", 200);
+        assert_eq!(http.get("/readyz").body, "ready\ndegraded: a telemetry setting is ignored\n");
+        site.wait_for("entities: ");
+        if name != "OTEL_EXPORTER_OTLP_ENDPOINT" {
+            eventually(|| site.log(), || (!collector.received().spans.is_empty()).then_some(()));
+        }
+        let lines = json_lines(&site.stop());
+        assert!(lines[0]["message"].as_str().unwrap().contains(&format!("{name} is ignored")), "{lines:?}");
     }
+}
+
+#[test]
+fn a_json_log_has_even_fatal_errors_as_json() {
+    let folder = Folder::new();
     folder.write("site.toml", "progam = 1");
     assert_eq!(json_lines(&folder.pantagruel(RUN).refused())[0]["level"], "error");
 }

@@ -37,6 +37,11 @@ impl Http {
         Self { address, headers: String::new() }
     }
 
+    /// For a process whose log cannot be read.
+    pub(crate) fn at(address: &str) -> Self {
+        Self { address: address.into(), headers: String::new() }
+    }
+
     pub(crate) fn url(&self) -> String {
         format!("http://{}", self.address)
     }

@@ -1,7 +1,7 @@
 //! The binary as a child process, with its output gathered.
 
 use std::io::Read;
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Child, ChildStderr, Command, ExitStatus, Stdio};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
@@ -44,6 +44,13 @@ impl Process {
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().expect("it starts");
         let (out, log) = (Gathered::from(child.stdout.take()), Gathered::from(child.stderr.take()));
         Self { child, out, log }
+    }
+
+    /// Gives the pipe of its standard error to the caller, so its `log` stays empty.
+    pub(crate) fn spawn_with_log_pipe(mut command: Command) -> (Self, ChildStderr) {
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().expect("it starts");
+        let (out, pipe) = (Gathered::from(child.stdout.take()), child.stderr.take().expect("it is piped"));
+        (Self { child, out, log: Gathered::from(Some(std::io::empty())) }, pipe)
     }
 
     /// Its standard output so far.
