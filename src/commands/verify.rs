@@ -1,12 +1,13 @@
 //! `pantagruel verify`
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail, ensure};
 use lang::engine::{Engine, World};
 use lang::trace::{Line, format_line};
-use lang::verify::{self, Answer, Bound, Finding};
+use lang::verify::{self, Answer, Bound, Finding, Progress};
 use lang::{Conjunction, Program, Role, Tick, spelling};
 use protocol::{Input, Name};
 use text::counted;
@@ -94,12 +95,11 @@ impl VerifyCommand {
 
         let mut out = io::stdout().lock();
         let assumptions = assumptions(engine.world(), &answers);
-        match verify::search(
-            &engine,
-            &properties,
-            &answers,
-            &Bound { steps: self.steps.into(), tries: self.tries },
-        ) {
+        let bound = Bound { steps: self.steps.into(), tries: self.tries };
+        let mut line = ProgressLine::new(self.tries);
+        let finding = verify::search_with_progress(&engine, &properties, &answers, &bound, &mut |now| line.update(now));
+        line.erase();
+        match finding {
             Finding::Violated { violation, steps, trace: found } => {
                 trace
                     .into_iter()
@@ -194,6 +194,47 @@ impl VerifyCommand {
             if inputs.is_empty() {
                 return Ok(lines);
             }
+        }
+    }
+}
+
+/// Shows on standard error how far a long search has got. On a terminal, each line replaces the last.
+struct ProgressLine {
+    max_tries: usize,
+    is_terminal: bool,
+    began: Instant,
+    /// The time into the search at which the next line is due.
+    due: Duration,
+}
+
+impl ProgressLine {
+    const FIRST_AFTER: Duration = Duration::from_secs(1);
+    const ERASE: &str = "\r\x1b[K";
+
+    fn new(max_tries: usize) -> Self {
+        Self { max_tries, is_terminal: io::stderr().is_terminal(), began: Instant::now(), due: Self::FIRST_AFTER }
+    }
+
+    fn update(&mut self, Progress { tries, states, steps, .. }: Progress) {
+        let elapsed = self.began.elapsed();
+        if elapsed < self.due {
+            return;
+        }
+        self.due = elapsed + Duration::from_secs(if self.is_terminal { 1 } else { 10 });
+        let (start, end) = if self.is_terminal { (Self::ERASE, "") } else { ("", "\n") };
+        let _ = write!(
+            io::stderr(),
+            "{start}{tries} of {} tries in {} s: {}, now runs of {}{end}",
+            self.max_tries,
+            elapsed.as_secs(),
+            counted(states, "state", "states"),
+            counted(steps + 1, "step", "steps"),
+        );
+    }
+
+    fn erase(&self) {
+        if self.is_terminal && self.due > Self::FIRST_AFTER {
+            let _ = write!(io::stderr(), "{}", Self::ERASE);
         }
     }
 }

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::recipes::recipe;
-use crate::support::{Folder, json_lines};
+use crate::support::{Folder, Process, json_lines};
 
 const HEATING: &str = "
 interface Window { attribute room : Integer  event open : Boolean }
@@ -86,4 +86,35 @@ fn it_finds_a_narrow_range_of_values() {
                    rules never event heat from p value > 20.1 and event heat from p value < 20.2 end end";
     folder.write("building.pg", program);
     assert!(violated(&folder, &["building.pg"]).contains("after 1 step;"));
+}
+
+#[test]
+fn a_search_of_a_thousand_rules_takes_little_memory_and_shows_its_progress() {
+    let room = |n| {
+        format!(
+            "m{n} : Motion {{}}  l{n} : Light {{}}
+             rules when event occupancy from m{n} value = true trigger action dim(1) on l{n} end end\n"
+        )
+    };
+    let head = "interface Motion { event occupancy : Boolean }  interface Light { action dim(Integer) }
+                rules never event dim from l:Light value = 2 end end\n";
+    let folder = Folder::new();
+    folder.write("building.pg", head.to_owned() + &(0..1000).map(room).collect::<String>());
+    let search = Process::spawn(folder.command(&["verify", "building.pg"]));
+    let tries = || {
+        let log = search.log();
+        log.lines().rev().find_map(|line| line.split_once(" of 1000000 tries in ")?.0.parse::<u32>().ok())
+    };
+    // Each line of progress restarts the time that the test waits.
+    for lines in 1.. {
+        search.wait_for_count(" tries in ", lines);
+        if tries() >= Some(2000) {
+            break;
+        }
+    }
+    let status = std::fs::read_to_string(format!("/proc/{}/status", search.pid().as_raw_pid())).unwrap();
+    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB"));
+    let peak_kib: u32 = peak.unwrap().parse().unwrap();
+    println!("{peak_kib} KiB after {}", search.log());
+    assert!(peak_kib < 100 << 10, "{peak_kib} KiB");
 }

@@ -5,6 +5,7 @@ mod synthetic_entities;
 
 use std::collections::VecDeque;
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
 
 use protocol::{Arrival, Change, Input, Millis, Name};
 use reports::{Relevance, candidate_reports};
@@ -12,7 +13,7 @@ pub use synthetic_entities::synthetic_entities;
 
 use crate::engine::{Engine, World, WorldSnapshot};
 use crate::trace::Line;
-use crate::{Conjunction, HashSet, Program, Tick, Violation};
+use crate::{Conjunction, HashMap, HashSet, Program, Tick, Violation};
 
 /// The most rounds that one step may bring about, through answers to answers or a short `every`.
 const MAX_ROUNDS_IN_STEP: usize = 10_000;
@@ -60,56 +61,90 @@ pub enum Finding {
     },
 }
 
-/// How the search first reached a state. States are numbered from 0, the start.
-struct Transition {
-    from: usize,
-    lines: Vec<Line>,
+/// How far a search has got.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// How many steps have been tried.
+    pub tries: usize,
+    /// The number of distinct states that have been reached.
+    pub states: usize,
+    /// Every run of up to this many steps has been tried.
+    pub steps: usize,
 }
 
+/// How the search first reached a state. States are numbered from 0, the start.
+///
+/// This is all that is kept of a state, as a large building's takes far too much memory. It is made again when its turn comes.
+struct Transition {
+    from: usize,
+    step: SearchStep,
+}
+
+#[derive(Clone, Copy)]
 enum SearchStep {
-    Report(Change),
+    /// The candidate report at this position arrives.
+    Report(usize),
     WaitUntil(Millis),
+}
+
+/// A state on the way from the start to the one that is being explored.
+struct PathState {
+    number: usize,
+    snapshot: WorldSnapshot,
+    /// The lines of a trace that lead here from the state before.
+    lines: Vec<Line>,
 }
 
 /// Searches for a violation of the properties at the positions `properties`, starting from the state of
 /// `engine`.
+///
+/// It keeps at most 100 bytes for each try, and one copy of the world for each step of a run.
 pub fn search(engine: &Engine, properties: &[usize], answers: &[Answer], bound: &Bound) -> Finding {
+    search_with_progress(engine, properties, answers, bound, &mut |_| {})
+}
+
+/// Does what [`search`] does, and calls `on_progress` before each try.
+pub fn search_with_progress(
+    engine: &Engine,
+    properties: &[usize],
+    answers: &[Answer],
+    bound: &Bound,
+    on_progress: &mut dyn FnMut(Progress),
+) -> Finding {
     let program = engine.world().program();
-    let searcher =
-        Searcher { program, properties, answers, relevance: Relevance::of(program, properties, answers) };
+    let relevance = Relevance::of(program, properties, answers);
+    let reports = candidate_reports(engine.world(), &relevance, answers);
+    let searcher = Searcher { program, properties, answers, relevance, reports };
     if let Some(violation) = searcher.first_wanted(engine.world().violations()) {
         return Finding::Violated { violation, steps: 0, trace: Vec::new() };
     }
-    let reports = candidate_reports(engine.world(), &searcher.relevance, answers);
-    let mut seen = HashSet::from_iter([searcher.state_hash(&engine.snapshot())]);
-    let mut reached_by = vec![Transition { from: 0, lines: Vec::new() }];
-    let (mut frontier, mut tries) = (VecDeque::from([(0, 0, engine.snapshot())]), 0);
-    while let Some((state, steps, snapshot)) = frontier.pop_front() {
-        for step in searcher.steps(&snapshot, &reports) {
-            tries += 1;
-            if tries > bound.tries {
+    let mut path = vec![PathState { number: 0, snapshot: engine.snapshot(), lines: Vec::new() }];
+    let mut seen = HashSet::from_iter([searcher.state_hash(&path[0].snapshot)]);
+    // States are explored in the order of their numbers, so this is the queue too. The start's entry is never read.
+    let mut reached_by = vec![Transition { from: 0, step: SearchStep::WaitUntil(0) }];
+    let (mut state, mut tries) = (0, 0);
+    while state < reached_by.len() {
+        searcher.follow(&mut path, &reached_by, state);
+        let steps = path.len() - 1;
+        let snapshot = &path[steps].snapshot;
+        for step in searcher.steps(snapshot) {
+            if tries == bound.tries {
                 return Finding::NoneWithin { steps, states: seen.len(), is_cut: true };
             }
-            let mut engine = Engine::restore(program.clone(), Conjunction::OneEdge, &snapshot);
+            on_progress(Progress { tries, states: seen.len(), steps });
+            tries += 1;
+            let mut engine = searcher.restore(snapshot);
             let (lines, violation) = searcher.take(&mut engine, step);
             if let Some(violation) = violation {
-                let earlier =
-                    std::iter::successors(Some(state), |state| (*state > 0).then(|| reached_by[*state].from));
-                let earlier: Vec<usize> = earlier.collect();
-                let trace = earlier
-                    .iter()
-                    .rev()
-                    .flat_map(|state| reached_by[*state].lines.clone())
-                    .chain(lines)
-                    .collect();
+                let trace = path.into_iter().flat_map(|state| state.lines).chain(lines).collect();
                 return Finding::Violated { violation, steps: steps + 1, trace };
             }
-            let next = engine.snapshot();
-            if seen.insert(searcher.state_hash(&next)) && steps + 1 < bound.steps {
-                frontier.push_back((reached_by.len(), steps + 1, next));
-                reached_by.push(Transition { from: state, lines });
+            if seen.insert(searcher.state_hash(&engine.snapshot())) && steps + 1 < bound.steps {
+                reached_by.push(Transition { from: state, step });
             }
         }
+        state += 1;
     }
     Finding::NoneWithin { steps: bound.steps, states: seen.len(), is_cut: false }
 }
@@ -121,14 +156,33 @@ pub fn cast(world: &World, copies: usize, is_wanted: impl Fn(&Name) -> bool) -> 
 }
 
 struct Searcher<'a> {
-    program: &'a Program,
+    program: &'a Arc<Program>,
     properties: &'a [usize],
     answers: &'a [Answer],
     relevance: Relevance,
+    reports: Vec<Change>,
 }
 
 impl Searcher<'_> {
-    fn steps(&self, snapshot: &WorldSnapshot, reports: &[Change]) -> Vec<SearchStep> {
+    /// Makes `path` lead to `state`. Neighbours in the queue share most of their path, so few steps are taken again.
+    fn follow(&self, path: &mut Vec<PathState>, reached_by: &[Transition], state: usize) {
+        let ancestors = std::iter::successors(Some(state), |state| (*state > 0).then(|| reached_by[*state].from));
+        let mut numbers: Vec<usize> = ancestors.collect();
+        numbers.reverse();
+        let shared = path.iter().zip(&numbers).take_while(|(kept, number)| kept.number == **number).count();
+        path.truncate(shared);
+        for number in numbers.into_iter().skip(shared) {
+            let mut engine = self.restore(&path[path.len() - 1].snapshot);
+            let (lines, _) = self.take(&mut engine, reached_by[number].step);
+            path.push(PathState { number, snapshot: engine.snapshot(), lines });
+        }
+    }
+
+    fn restore(&self, snapshot: &WorldSnapshot) -> Engine {
+        Engine::restore(self.program.clone(), Conjunction::OneEdge, snapshot)
+    }
+
+    fn steps(&self, snapshot: &WorldSnapshot) -> Vec<SearchStep> {
         let waits = snapshot.waits.iter().filter(|wait| self.relevance.rules[wait.rule]);
         let deadlines = waits.filter_map(|running| {
             self.program.rules[running.rule].tests[running.test]
@@ -140,18 +194,13 @@ impl Searcher<'_> {
         times.dedup();
         // Waiting until just before the first deadline lets a report arrive late in a wait.
         times.extend(times.first().map(|first| first - 1).filter(|time| *time > snapshot.at));
-        let changes_value = |report: &&Change| {
-            let mut values = snapshot
-                .entities
-                .iter()
-                .filter(|entity| entity.name == report.entity)
-                .flat_map(|entity| &entity.values);
+        let entities: HashMap<_, _> = snapshot.entities.iter().map(|entity| (&entity.name, entity)).collect();
+        let changes_value = |report: &Change| {
+            let mut values = entities.get(&report.entity).into_iter().flat_map(|entity| &entity.values);
             !values.any(|(member, value)| *member == report.member && Some(value) == report.value.as_ref())
         };
-        reports
-            .iter()
-            .filter(changes_value)
-            .cloned()
+        (0..self.reports.len())
+            .filter(|position| changes_value(&self.reports[*position]))
             .map(SearchStep::Report)
             .chain(times.into_iter().map(SearchStep::WaitUntil))
             .collect()
@@ -161,7 +210,7 @@ impl Searcher<'_> {
     /// any.
     fn take(&self, engine: &mut Engine, step: SearchStep) -> (Vec<Line>, Option<Violation>) {
         let (mut inputs, until) = match step {
-            SearchStep::Report(change) => (VecDeque::from([change]), engine.world().time()),
+            SearchStep::Report(position) => (VecDeque::from([self.reports[position].clone()]), engine.world().time()),
             SearchStep::WaitUntil(time) => (VecDeque::new(), time),
         };
         let (mut lines, mut violation) = (Vec::<Line>::new(), None);
