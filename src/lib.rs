@@ -17,7 +17,7 @@
 //! | `files` | Reading the user's files. |
 //! | `diagnostics`, `source_text` | Errors with their place, and text encodings. |
 //! | `telemetry` | Logs and traces. |
-//! | `output`, `role` | Output formats, and which process of a site this is. |
+//! | `output`, `role`, `pacer` | Output formats, which process of a site this is, and the API's share of the actors' thread. |
 //!
 //! ```
 //! use std::process::ExitCode;
@@ -39,6 +39,7 @@ mod files;
 mod history;
 mod inventory;
 mod output;
+mod pacer;
 mod process_state;
 mod profile;
 mod role;

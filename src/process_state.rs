@@ -12,6 +12,7 @@ use protocol::Name;
 use transport::cluster::{Nats, UplinkStatus};
 
 use crate::history::JournalSource;
+use crate::pacer::Pacer;
 use crate::role::ProcessRole;
 use crate::site::Site;
 
@@ -19,6 +20,8 @@ pub(crate) struct ProcessState {
     pub role: ProcessRole,
     pub started: Timestamp,
     pub monitor: Monitor,
+    /// All work for the API and the metrics goes through it.
+    pub pacer: Pacer,
     /// `None` in a process that has no node.
     pub node: RefCell<Option<Inspector>>,
     /// `None` in any process but a cluster's node.
@@ -79,6 +82,7 @@ impl ProcessState {
             role,
             started: Timestamp::now(),
             monitor: Monitor::default(),
+            pacer: Pacer::default(),
             node: RefCell::default(),
             uplink: Rc::default(),
             reloads: RefCell::default(),

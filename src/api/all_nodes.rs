@@ -70,7 +70,8 @@ pub(super) async fn permit_join(
 
 /// Joins the lists with which the nodes answer.
 async fn concatenate<T: DeserializeOwned>(process: &ProcessState, query: NodeQuery) -> Vec<T> {
-    ask_all(process, query).await.into_iter().flat_map(|(_, answer)| parse::<Vec<T>>(answer)).collect()
+    let lists = process.pacer.map(ask_all(process, query).await, |(_, answer)| parse::<Vec<T>>(answer));
+    lists.await.into_iter().flatten().collect()
 }
 
 /// A node that is silent, or that answers `null`, adds nothing.

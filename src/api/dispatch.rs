@@ -1,16 +1,16 @@
 //! Answering a [`CoordinatorQuery`] here, or relaying it to the process that can.
 
 use coordinator::monitor::EventsSince;
-use serde_json::value::RawValue;
+use serde_json::value::to_raw_value;
 
 use super::actions::ActionList;
 use super::entities::EntityList;
 use super::error::ApiError;
-use super::events::EventBatch;
+use super::events::{EventBatch, SiteEvent, StreamStatus};
 use super::health::Health;
 use super::query::{CoordinatorQuery, JsonText};
 use super::rules::RuleList;
-use super::site_view::SiteView;
+use super::site_view::LiveSite;
 use super::{all_nodes, relay};
 use crate::process_state::ProcessState;
 
@@ -22,44 +22,36 @@ pub(crate) async fn ask(process: &ProcessState, query: CoordinatorQuery) -> Resu
     }
 }
 
-/// Gives the events since `cursor`. They stay unparsed, as a newer coordinator may know more kinds.
-pub(crate) async fn events_since(
-    process: &ProcessState,
-    cursor: Option<u64>,
-) -> Result<EventBatch<Box<RawValue>>, ApiError> {
-    let JsonText(batch) = ask(process, CoordinatorQuery::Events { cursor }).await?;
-    Ok(serde_json::from_str(&batch)?)
-}
-
 /// Answers as the active coordinator.
 pub(super) async fn answer(process: &ProcessState, query: CoordinatorQuery) -> Result<JsonText, ApiError> {
     let (coordinator, world) = (process.monitor.read().active.as_ref())
         .map(|active| (active.coordinator.clone(), active.world.clone()))
         .ok_or(ApiError::NoCoordinator)?;
-    // The coordinator writes to both of these, so they are borrowed only between two `await`s.
-    macro_rules! site {
-        () => {
-            SiteView { world: &world.borrow(), monitor: &process.monitor.read() }
-        };
-    }
+    let site = LiveSite { process, world: &world };
     let answer = match query {
-        CoordinatorQuery::Entities => JsonText::of(&EntityList { world: &world.borrow() }),
+        CoordinatorQuery::Entities => site.to_json(EntityList::new(site).await?).await,
         CoordinatorQuery::Rules { search, limit } => {
-            let snapshot = coordinator.snapshot().await.ok_or(ApiError::NoCoordinator)?;
-            JsonText::of(&RuleList::new(site!(), &snapshot, &search, limit as usize))
+            let snapshot = process.pacer.ask(coordinator.snapshot()).await.ok_or(ApiError::NoCoordinator)?;
+            site.to_json(RuleList::new(site, snapshot, &search, limit as usize).await?).await
         }
-        CoordinatorQuery::Actions => JsonText::of(&ActionList::new(site!())),
+        CoordinatorQuery::Actions => site.read(|view| JsonText::of(&ActionList::new(view))).await,
         CoordinatorQuery::Health => {
             let nodes = all_nodes::health(process).await;
-            JsonText::of(&Health::new(process, site!(), nodes))
+            site.read(|view| JsonText::of(&Health::new(process, view, nodes))).await
         }
-        CoordinatorQuery::Unbound => JsonText::of(&all_nodes::unbound_devices(process).await),
+        CoordinatorQuery::Unbound => site.to_json(all_nodes::unbound_devices(process).await).await,
         CoordinatorQuery::PermitJoin(request) => {
             JsonText::of(&all_nodes::permit_join(process, request).await?)
         }
         CoordinatorQuery::Events { cursor } => {
-            let EventsSince { events, cursor } = process.monitor.events_since(cursor);
-            JsonText::of(&EventBatch::new(site!(), events.as_deref(), cursor))
+            let EventsSince { events, cursor } = process.pacer.run(|| process.monitor.events_since(cursor)).await;
+            let events = match events {
+                None => vec![to_raw_value(&SiteEvent::Status(StreamStatus::Reset))?],
+                Some(events) => {
+                    site.list(events, |view, (unix_ms, event)| Some(SiteEvent::new(view, unix_ms, &event))).await?
+                }
+            };
+            site.to_json(EventBatch { cursor, events }).await
         }
     };
     Ok(answer?)

@@ -5,17 +5,18 @@ use std::collections::BTreeMap;
 use lang::Role;
 use lang::engine::World;
 use protocol::Name;
-use serde::{Serialize, Serializer};
+use serde::Serialize;
+use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
+use super::site_view::LiveSite;
 use super::values::{RuleValue, strings};
 
 /// Every entity that the rules see.
 #[derive(Serialize, ToSchema)]
-pub(crate) struct EntityList<'a> {
-    #[serde(rename = "entities", serialize_with = "serialize_entities")]
+pub(crate) struct EntityList {
     #[schema(value_type = Vec<Entity>)]
-    pub(super) world: &'a World,
+    entities: Vec<Box<RawValue>>,
 }
 
 /// An entity with its current values.
@@ -29,9 +30,11 @@ struct Entity {
     events: BTreeMap<String, RuleValue>,
 }
 
-/// Builds one entity at a time, as a whole list would take ten times the memory of its text.
-fn serialize_entities<S: Serializer>(world: &&World, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_seq(world.availability().filter_map(|(id, _)| Entity::new(world, id)))
+impl EntityList {
+    pub(super) async fn new(site: LiveSite<'_>) -> serde_json::Result<Self> {
+        let ids: Vec<Name> = site.read(|view| view.world.entities().cloned().collect()).await;
+        Ok(Self { entities: site.list(ids, |view, id| Entity::new(view.world, &id)).await? })
+    }
 }
 
 impl Entity {

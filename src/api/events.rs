@@ -2,6 +2,7 @@
 
 use coordinator::monitor::MonitorEvent;
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::actions::Action;
@@ -60,27 +61,15 @@ pub(crate) enum Activity {
 
 /// The answer to a query for events. It is relayed as JSON, so every release must be able to read it.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct EventBatch<Event> {
+pub(crate) struct EventBatch {
     /// The cursor for the next query.
     pub cursor: u64,
-    pub events: Vec<Event>,
-}
-
-impl EventBatch<SiteEvent> {
-    /// `events` is `None` if some have been missed. Each comes with its Unix time in milliseconds.
-    pub(super) fn new(site: SiteView<'_>, events: Option<&[(i64, MonitorEvent)]>, cursor: u64) -> Self {
-        let events = match events {
-            None => vec![SiteEvent::Status(StreamStatus::Reset)],
-            Some(events) => {
-                events.iter().map(|(unix_ms, event)| SiteEvent::new(site, *unix_ms, event)).collect()
-            }
-        };
-        Self { cursor, events }
-    }
+    /// They stay unparsed, as a newer coordinator may know more kinds.
+    pub events: Vec<Box<RawValue>>,
 }
 
 impl SiteEvent {
-    fn new(site: SiteView<'_>, unix_ms: i64, event: &MonitorEvent) -> Self {
+    pub(super) fn new(site: SiteView<'_>, unix_ms: i64, event: &MonitorEvent) -> Self {
         let time = Time::from_unix_ms(unix_ms);
         Self::Activity(match event {
             MonitorEvent::Change(change) => Activity::Change {

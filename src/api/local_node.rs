@@ -95,8 +95,11 @@ pub(super) struct PermitJoinResult {
 /// Answers for this process's node, which is called `name`. Gives `None` if it is not running or is not meant.
 pub(super) async fn answer(process: &ProcessState, name: &Name, query: NodeQuery) -> Option<JsonText> {
     match query {
-        NodeQuery::Links => JsonText::of(&report(process).await?),
-        NodeQuery::Unbound => JsonText::of(&unbound_devices(process, name.clone()).await?),
+        NodeQuery::Links => JsonText::of(&process.pacer.ask(report(process)).await?),
+        NodeQuery::Unbound => {
+            let devices = process.pacer.ask(unbound_devices(process, name.clone())).await?;
+            process.pacer.run(move || JsonText::of(&devices)).await
+        }
         NodeQuery::PermitJoin(request) => JsonText::of(&permit_join(process, name, request).await?),
     }
     .ok()

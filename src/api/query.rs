@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 pub(crate) const MAX_JOIN_SECONDS: u64 = 254;
 
 /// A query that only the process that runs the rules can answer.
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum CoordinatorQuery {
     Entities,
     Rules { search: String, limit: u32 },
@@ -26,7 +27,7 @@ pub(super) enum NodeQuery {
 }
 
 /// A request to let devices join Zigbee networks.
-#[derive(Clone, Deserialize, ToSchema)]
+#[derive(Clone, PartialEq, Eq, Hash, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields, expecting = "an object with `seconds`")]
 pub(crate) struct PermitJoinRequest {
     /// How long devices may join. Zero closes the network.

@@ -1,14 +1,15 @@
 //! The answer to `/api/rules`.
 
 use coordinator::Snapshot;
-use lang::Drawing;
 use lang::engine::{RunningWait, WaitsOn};
+use lang::{Drawing, Program};
 use protocol::Millis;
 use serde::Serialize;
+use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::drawing::RuleDrawing;
-use super::site_view::SiteView;
+use super::site_view::{LiveSite, SiteView};
 use super::values::{NamedEntity, RuleValue, Time};
 
 const MAX_WAITS_PER_RULE: usize = 20;
@@ -20,7 +21,8 @@ pub(crate) struct RuleList {
     time: Time,
     /// How many match, also beyond the limit.
     count: usize,
-    rules: Vec<Rule>,
+    #[schema(value_type = Vec<Rule>)]
+    rules: Vec<Box<RawValue>>,
 }
 
 /// A rule or property, with what it has done and what it waits for.
@@ -62,35 +64,40 @@ enum WaitSubject {
 
 impl RuleList {
     /// Lists the first `limit` rules and properties whose name or source contains `search`, in any case.
-    pub(super) fn new(site: SiteView<'_>, snapshot: &Snapshot, search: &str, limit: usize) -> Self {
-        let (program, search) = (site.world.program(), search.to_lowercase());
-        let mut positions: Vec<usize> = (program.rule_names().chain(program.property_names()).enumerate())
-            .filter(|(position, name)| {
-                name.to_lowercase().contains(&search)
-                    || program.rule_source(*position).to_lowercase().contains(&search)
-            })
-            .map(|(position, _)| position)
-            .collect();
+    pub(super) async fn new(
+        site: LiveSite<'_>,
+        mut snapshot: Snapshot,
+        search: &str,
+        limit: usize,
+    ) -> serde_json::Result<Self> {
+        // A reload may come between the turns, and the snapshot's waits belong to this program.
+        let (program, search) = (site.world.borrow().program().clone(), search.to_lowercase());
+        let pacer = &site.process.pacer;
+        pacer.run(|| snapshot.world.waits.sort_by_key(|wait| wait.rule)).await;
+        let names = program.rule_names().chain(program.property_names()).enumerate();
+        let matches = pacer.map(names, |(position, name)| {
+            let texts = [name.as_str(), program.rule_source(position)];
+            texts.iter().any(|text| text.to_lowercase().contains(&search)).then_some(position)
+        });
+        let mut positions: Vec<usize> = matches.await.into_iter().flatten().collect();
         // An exact name comes first, as a search for the rule `1` also finds many others.
         let exact = program.position(&search);
         positions.sort_by_key(|position| Some(*position) != exact);
-        Self {
-            time: time_of(snapshot, snapshot.world.at),
-            count: positions.len(),
-            rules: positions
-                .iter()
-                .take(limit)
-                .map(|position| Rule::new(site, snapshot, *position))
-                .collect(),
-        }
+        let rule = |view: SiteView<'_>, position: &usize| Some(Rule::new(view, &program, &snapshot, *position));
+        let rules = site.list(positions.iter().take(limit), rule).await?;
+        let time = time_of(&snapshot, snapshot.world.at);
+        pacer.run(|| drop(snapshot)).await;
+        Ok(Self { time, count: positions.len(), rules })
     }
 }
 
 impl Rule {
-    fn new(site: SiteView<'_>, snapshot: &Snapshot, position: usize) -> Self {
-        let (drawing, now) = (site.world.program().drawing(position), snapshot.world.at);
+    /// The snapshot's waits must be sorted by rule.
+    fn new(site: SiteView<'_>, program: &Program, snapshot: &Snapshot, position: usize) -> Self {
+        let (drawing, now, all_waits) = (program.drawing(position), snapshot.world.at, &snapshot.world.waits);
+        let from_own = &all_waits[all_waits.partition_point(|wait| wait.rule < position)..];
         // A wait that has run out and does not repeat has no deadline.
-        let mut waits: Vec<_> = (snapshot.world.waits.iter().filter(|wait| wait.rule == position))
+        let mut waits: Vec<_> = (from_own.iter().take_while(|wait| wait.rule == position))
             .filter_map(|wait| Some((drawing.tests.get(wait.test)?.next_deadline(wait.since, now)?, wait)))
             .collect();
         waits.sort_unstable();

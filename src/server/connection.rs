@@ -3,59 +3,97 @@
 //! `axum::serve` has no setting for the [`limits`](super::limits) on connections, headers and slow clients, so
 //! this drives hyper itself.
 
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{self, ErrorKind};
 use std::pin::Pin;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use axum::Router;
+use axum::http::header;
 use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tokio::time::{Sleep, sleep};
+use tokio::task::JoinHandle;
+use tokio::time::{Instant, Sleep, sleep};
 
 use super::limits::{CLIENT_TIMEOUT, MAX_CONNECTIONS, MAX_HEADER_BYTES};
+use super::overload::Overload;
 
-const BUSY_RESPONSE: &[u8] =
-    b"HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
-
-pub(super) async fn accept(listener: TcpListener, router: Router) {
-    let connections = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+/// A new connection is always taken, as it may be a probe. At the limit, the one that has been idle longest is closed.
+pub(super) async fn accept(listener: TcpListener, router: Router, overload: &Overload) {
+    let mut connections: Vec<OpenConnection> = Vec::new();
     loop {
         let Ok((stream, _)) = listener.accept().await else {
             // Most likely the process has no file descriptor left.
             sleep(Duration::from_millis(100)).await;
             continue;
         };
-        match connections.clone().try_acquire_owned() {
-            Ok(permit) => drop(actix::spawn(serve(stream, router.clone(), permit))),
-            Err(_) => drop(refuse(stream)),
+        connections.retain(|connection| !connection.task.is_finished());
+        if connections.len() >= MAX_CONNECTIONS
+            && let Some(position) = (0..connections.len()).min_by_key(|at| connections[*at].usage.get())
+        {
+            connections.swap_remove(position).task.abort();
+            overload.count_closed_connection();
         }
+        let usage = SharedUsage(Arc::new(Mutex::new(ConnectionUsage::IdleSince(Instant::now()))));
+        connections.push(OpenConnection { task: tokio::spawn(serve(stream, router.clone(), usage.clone())), usage });
+        // Its request is read before a flood of further connections can make it the oldest.
+        tokio::task::yield_now().await;
     }
 }
 
-fn refuse(stream: TcpStream) -> io::Result<()> {
-    let mut stream = stream.into_std()?;
-    // Closing with a request unread would reset the connection before the answer is seen.
-    let _ = stream.read(&mut [0; 4096]);
-    stream.write_all(BUSY_RESPONSE)
+struct OpenConnection {
+    task: JoinHandle<()>,
+    usage: SharedUsage,
 }
 
-async fn serve(stream: TcpStream, router: Router, _permit: OwnedSemaphorePermit) {
+/// The smallest is the first to be closed.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum ConnectionUsage {
+    /// It waits for the client, to send a request or to read the last answer.
+    IdleSince(Instant),
+    AnsweringSince(Instant),
+    EventStream,
+}
+
+#[derive(Clone)]
+struct SharedUsage(Arc<Mutex<ConnectionUsage>>);
+
+impl SharedUsage {
+    fn get(&self) -> ConnectionUsage {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn set(&self, usage: ConnectionUsage) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = usage;
+    }
+}
+
+async fn serve(stream: TcpStream, router: Router, usage: SharedUsage) {
     let _ = stream.set_nodelay(true);
+    let router = TowerToHyperService::new(router);
+    let service = service_fn(move |request| {
+        usage.set(ConnectionUsage::AnsweringSince(Instant::now()));
+        let (response, usage) = (router.call(request), usage.clone());
+        async move {
+            response.await.inspect(|response| {
+                usage.set(match response.headers().get(header::CONTENT_TYPE) {
+                    Some(content_type) if content_type == "text/event-stream" => ConnectionUsage::EventStream,
+                    _ => ConnectionUsage::IdleSince(Instant::now()),
+                });
+            })
+        }
+    });
     // An error here is the client's, so it is not logged.
     let _ = http1::Builder::new()
         .timer(TokioTimer::new())
         .header_read_timeout(CLIENT_TIMEOUT)
         .max_buf_size(MAX_HEADER_BYTES)
-        .serve_connection(
-            TokioIo::new(WriteTimeout { stream, timer: None }),
-            TowerToHyperService::new(router),
-        )
+        .serve_connection(TokioIo::new(WriteTimeout { stream, timer: None }), service)
         .await;
 }
 

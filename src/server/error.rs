@@ -1,5 +1,7 @@
 //! Why a request is refused, and the response that says so.
 
+use std::sync::Arc;
+
 use axum::Json;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
@@ -36,10 +38,15 @@ pub(super) enum HttpError {
     NotJson,
     #[error("{MAX_EVENT_STREAMS} consoles or other readers are connected already; close one")]
     TooManyStreams,
+    #[error("too many requests are waiting; try again later")]
+    Overloaded,
     #[error("this process is stopping")]
     Stopping,
     #[error(transparent)]
     Api(#[from] ApiError),
+    /// The error of a job that several requests shared.
+    #[error(transparent)]
+    Shared(Arc<HttpError>),
 }
 
 /// The answer to a request that is refused.
@@ -60,8 +67,9 @@ impl HttpError {
             Self::BodyIncomplete => StatusCode::REQUEST_TIMEOUT,
             Self::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             Self::NotJson => StatusCode::UNSUPPORTED_MEDIA_TYPE,
-            Self::TooManyStreams | Self::Stopping => StatusCode::SERVICE_UNAVAILABLE,
+            Self::TooManyStreams | Self::Overloaded | Self::Stopping => StatusCode::SERVICE_UNAVAILABLE,
             Self::Api(error) => error.status(),
+            Self::Shared(error) => error.status(),
         }
     }
 }

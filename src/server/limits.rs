@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-pub(super) const MAX_CONNECTIONS: usize = 128;
+/// It is above the next two together, so there is always an idle connection to close for a probe.
+pub(super) const MAX_CONNECTIONS: usize = 192;
+/// The requests that are being answered, apart from the probes.
+pub(super) const MAX_REQUESTS: usize = 128;
 pub(super) const MAX_EVENT_STREAMS: usize = 16;
 pub(super) const MAX_HEADER_BYTES: usize = 16 << 10;
 pub(super) const MAX_BODY_BYTES: usize = 4 << 10;

@@ -11,7 +11,8 @@ use tracing::{info, warn};
 
 use super::access::AccessPolicy;
 use super::connection;
-use super::limits::MAX_EVENT_STREAMS;
+use super::limits::{MAX_EVENT_STREAMS, MAX_REQUESTS};
+use super::overload::Overload;
 use super::process_handle::ProcessHandle;
 use super::router::router;
 use super::state::ServerState;
@@ -64,8 +65,11 @@ impl Server {
             process: ProcessHandle::start(process),
             access: access.subscribe(),
             event_streams: Arc::new(Semaphore::new(MAX_EVENT_STREAMS)),
+            requests: Arc::new(Semaphore::new(MAX_REQUESTS)),
+            overload: Arc::new(Overload::new()),
+            jobs: Arc::default(),
         };
-        actix::spawn(connection::accept(tokio::net::TcpListener::from_std(listener)?, router(state)));
+        spawn_thread(listener, state).context("cannot start the HTTP server")?;
         Ok(Self { listen_flag, listen, access: Some(access) })
     }
 
@@ -79,6 +83,29 @@ impl Server {
         }
         Ok(())
     }
+}
+
+/// The thread ends when the [`Server`] is dropped.
+fn spawn_thread(listener: TcpListener, state: ServerState) -> std::io::Result<()> {
+    let (mut access, overload) = (state.access.clone(), state.overload.clone());
+    let (started, start) = std::sync::mpsc::channel();
+    std::thread::Builder::new().name("http".into()).spawn(move || {
+        let serve = || {
+            tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
+                let listener = tokio::net::TcpListener::from_std(listener)?;
+                started.send(Ok(())).ok();
+                tokio::select! {
+                    () = connection::accept(listener, router(state), &overload) => {}
+                    () = overload.watch() => {}
+                    () = async { while access.changed().await.is_ok() {} } => {}
+                }
+                Ok(())
+            })
+        };
+        let ended: std::io::Result<()> = serve();
+        started.send(ended).ok();
+    })?;
+    start.recv().map_err(std::io::Error::other)?
 }
 
 fn access_policy(settings: Option<&HttpSettings>, listen: Listen) -> anyhow::Result<AccessPolicy> {

@@ -1,11 +1,13 @@
 //! `/metrics`, in Prometheus's text format. It is made from counts that are kept anyway.
 
+use std::collections::HashMap;
 use std::fmt::Display;
 
 use coordinator::monitor::{Histogram, MonitorState};
 use node::NodeStatus;
 use text::Degradation;
 
+use super::overload::Overload;
 use crate::process_state::ProcessState;
 use crate::role::ProcessRole;
 use crate::telemetry;
@@ -13,9 +15,12 @@ use crate::telemetry;
 pub(super) const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
 /// Every process has every metric. One that is another process's job stays at zero, so sums over a cluster are right.
-pub(super) fn render(process: &ProcessState, node: &NodeStatus) -> String {
+pub(super) fn render(process: &ProcessState, node: &NodeStatus, overload: &Overload) -> String {
     let (mut exposition, monitor) = (Exposition::default(), process.monitor.read());
     exposition.process(process, node);
+    exposition
+        .metric("http_overloads_total", "Connections closed and requests refused, as there were too many.")
+        .labelled("limit", overload.counts());
     exposition.rules(process, &monitor);
     exposition.traffic(process, &monitor, node);
     exposition.availability(process, &monitor, node);
@@ -84,7 +89,9 @@ impl Exposition {
         self.metric("property_violations_total", "Times that a `never` property was violated.")
             .value(totals.violations);
         let violations_now = world.as_ref().map(|world| world.violations()).unwrap_or_default();
-        let count = |name: &str| violations_now.iter().filter(|violation| violation.property == name).count();
+        let mut counts = HashMap::<&str, usize>::new();
+        violations_now.iter().for_each(|violation| *counts.entry(&violation.property).or_default() += 1);
+        let count = |name: &str| counts.get(name).copied().unwrap_or(0);
         self.metric("standing_violations", "Violations of a property that stand now.")
             .labelled("property", properties.iter().map(|name| (name.as_str(), count(name))));
     }

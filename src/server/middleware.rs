@@ -2,6 +2,7 @@
 
 use axum::extract::{Request, State};
 use axum::http::{HeaderValue, Method, header};
+use axum::middleware::Next;
 use axum::response::Response;
 
 use super::error::HttpError;
@@ -22,6 +23,19 @@ pub(super) async fn authorize(
         _ => access.may_read(request.headers())?,
     }
     Ok(request)
+}
+
+/// Refuses a request while too many are being answered.
+pub(super) async fn limit_requests(
+    State(state): State<ServerState>,
+    request: Request,
+    next: Next,
+) -> Result<Response, HttpError> {
+    let Ok(_permit) = state.requests.try_acquire() else {
+        state.overload.count_refused_request();
+        return Err(HttpError::Overloaded);
+    };
+    Ok(next.run(request).await)
 }
 
 pub(super) async fn refuse_unused_methods(request: Request) -> Result<Request, HttpError> {

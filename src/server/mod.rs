@@ -1,6 +1,7 @@
 //! The HTTP server: probes, metrics, the API and the console. [`router`] shows which request goes where.
 //!
-//! It shares the actors' thread, so an answer proves that they are not stuck.
+//! It has a thread of its own, so no client can hold up the actors. What it needs of them it asks through
+//! [`process_handle`], once for all who ask at the same time.
 
 mod access;
 mod connection;
@@ -11,9 +12,11 @@ mod listener;
 mod metrics;
 mod middleware;
 mod openapi;
+mod overload;
 mod process_handle;
 mod router;
 mod routes;
+mod shared_job;
 mod state;
 
 pub(crate) use error::ErrorBody;

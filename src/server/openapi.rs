@@ -21,6 +21,8 @@ const BODY_ERRORS: &[(&str, &str)] = &[
     ("415", "The body is not of the type `application/json`."),
 ];
 
+const OVERLOAD_ERROR: (&str, &str) = ("503", "Too many requests are waiting.");
+
 /// Joins the descriptions of the routes that are `open` to all and of those that are `guarded` by the access policy.
 pub(super) fn document(open: OpenApi, mut guarded: OpenApi) -> OpenApi {
     let operations =
@@ -30,7 +32,8 @@ pub(super) fn document(open: OpenApi, mut guarded: OpenApi) -> OpenApi {
         let token = SecurityRequirement::new(SECURITY_SCHEME, [""; 0]);
         operation.security = Some(vec![token, SecurityRequirement::default()]);
         let body_errors = if operation.request_body.is_some() { BODY_ERRORS } else { &[] };
-        for (status, description) in ACCESS_ERRORS.iter().chain(body_errors) {
+        let overload = Some(&OVERLOAD_ERROR).filter(|(status, _)| !operation.responses.responses.contains_key(*status));
+        for (status, description) in ACCESS_ERRORS.iter().chain(body_errors).chain(overload) {
             let content = Content::new(Some(Ref::from_schema_name(ErrorBody::name())));
             let response =
                 ResponseBuilder::new().description(*description).content("application/json", content);

@@ -1,6 +1,6 @@
 //! The way from a handler to the process's state.
 //!
-//! axum wants handlers that are `Send`, and [`ProcessState`] is not. So an actor holds it and runs jobs on it.
+//! Handlers run on the server's thread, and [`ProcessState`] belongs to the actors'. So an actor holds it and runs jobs on it.
 
 use std::rc::Rc;
 
@@ -18,8 +18,20 @@ impl ProcessHandle {
         Self(ProcessActor(process).start())
     }
 
-    /// Runs `job` concurrently with any others. It is cancelled if the caller stops waiting.
+    /// Runs `job` concurrently with any others, once the pacer lets it begin. It is cancelled if the caller stops waiting.
     pub(super) async fn call<T: Send + 'static>(
+        &self,
+        job: impl AsyncFnOnce(&ProcessState) -> T + Send + 'static,
+    ) -> Result<T, HttpError> {
+        self.call_at_once(async |process| {
+            process.pacer.run(|| ()).await;
+            job(process).await
+        })
+        .await
+    }
+
+    /// As [`Self::call`], but ahead of the jobs that wait for the pacer. It is for the probes.
+    pub(super) async fn call_at_once<T: Send + 'static>(
         &self,
         job: impl AsyncFnOnce(&ProcessState) -> T + Send + 'static,
     ) -> Result<T, HttpError> {

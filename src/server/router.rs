@@ -2,7 +2,7 @@
 
 use axum::extract::DefaultBodyLimit;
 use axum::handler::Handler;
-use axum::middleware::{map_request, map_request_with_state, map_response};
+use axum::middleware::{from_fn_with_state, map_request, map_request_with_state, map_response};
 use axum::{Json, Router};
 use utoipa::openapi::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
@@ -21,8 +21,10 @@ pub(super) fn router(state: ServerState) -> Router {
     let routes = Router::from(api_routes())
         .merge(console::files())
         .route_layer(authorize)
-        .merge(Router::from(probe_routes()))
+        .merge(Router::from(metrics_route()))
         .merge(console::front_page())
+        .route_layer(from_fn_with_state(state.clone(), middleware::limit_requests))
+        .merge(Router::from(probe_routes()))
         .method_not_allowed_fallback(not_found.clone())
         .fallback(not_found)
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
@@ -34,12 +36,16 @@ pub(super) fn router(state: ServerState) -> Router {
         .layer(map_response(middleware::set_common_headers))
 }
 
-/// The routes that need no token.
+/// The routes that need no token, and are never refused.
 fn probe_routes() -> OpenApiRouter<ServerState> {
     OpenApiRouter::default()
         .routes(routes!(probes::liveness))
         .routes(routes!(probes::readiness))
-        .routes(routes!(probes::metrics))
+}
+
+/// It needs no token either.
+fn metrics_route() -> OpenApiRouter<ServerState> {
+    OpenApiRouter::default().routes(routes!(probes::metrics))
 }
 
 fn api_routes() -> OpenApiRouter<ServerState> {
@@ -63,5 +69,5 @@ fn api_routes() -> OpenApiRouter<ServerState> {
     (status = 200, description = "An OpenAPI 3.1 document.", body = Object),
 ))]
 async fn openapi_document() -> Json<OpenApi> {
-    Json(openapi::document(probe_routes().into_openapi(), api_routes().into_openapi()))
+    Json(openapi::document(probe_routes().merge(metrics_route()).into_openapi(), api_routes().into_openapi()))
 }

@@ -3,6 +3,7 @@
 use std::str::FromStr;
 
 use axum::Json;
+use axum::body::Bytes;
 use axum::extract::State;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
@@ -20,15 +21,16 @@ use crate::api::{
 use crate::history::JournalSource;
 use crate::server::error::{ErrorBody, HttpError};
 use crate::server::extract::{JsonBody, Parameters};
-use crate::server::state::ServerState;
+use crate::server::process_handle::ProcessHandle;
+use crate::server::state::{ServerState, SharedQuery};
 
 /// Every entity, with its interfaces and values.
 #[utoipa::path(get, path = "/api/entities", responses(
     (status = 200, description = "The entities.", body = EntityList),
     (status = 503, description = "No coordinator answers.", body = ErrorBody),
 ))]
-pub(in crate::server) async fn entities(State(state): State<ServerState>) -> Result<JsonText, HttpError> {
-    ask(&state, CoordinatorQuery::Entities).await
+pub(in crate::server) async fn entities(State(state): State<ServerState>) -> Result<JsonBytes, HttpError> {
+    ask_shared(&state, &state.jobs.entities, CoordinatorQuery::Entities).await
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -50,9 +52,10 @@ pub(in crate::server) struct RulesParameters {
 pub(in crate::server) async fn rules(
     State(state): State<ServerState>,
     Parameters(RulesParameters { search, limit }): Parameters<RulesParameters>,
-) -> Result<JsonText, HttpError> {
-    ask(
+) -> Result<JsonBytes, HttpError> {
+    ask_shared(
         &state,
+        &state.jobs.rules,
         CoordinatorQuery::Rules { search: search.unwrap_or_default(), limit: limit.unwrap_or(u32::MAX) },
     )
     .await
@@ -63,8 +66,8 @@ pub(in crate::server) async fn rules(
     (status = 200, description = "The actions.", body = ActionList),
     (status = 503, description = "No coordinator answers.", body = ErrorBody),
 ))]
-pub(in crate::server) async fn actions(State(state): State<ServerState>) -> Result<JsonText, HttpError> {
-    ask(&state, CoordinatorQuery::Actions).await
+pub(in crate::server) async fn actions(State(state): State<ServerState>) -> Result<JsonBytes, HttpError> {
+    ask_shared(&state, &state.jobs.actions, CoordinatorQuery::Actions).await
 }
 
 /// The nodes and links, and what has gone wrong.
@@ -72,8 +75,8 @@ pub(in crate::server) async fn actions(State(state): State<ServerState>) -> Resu
     (status = 200, description = "The site's health, good or bad.", body = Health),
     (status = 503, description = "No coordinator answers.", body = ErrorBody),
 ))]
-pub(in crate::server) async fn health(State(state): State<ServerState>) -> Result<JsonText, HttpError> {
-    ask(&state, CoordinatorQuery::Health).await
+pub(in crate::server) async fn health(State(state): State<ServerState>) -> Result<JsonBytes, HttpError> {
+    ask_shared(&state, &state.jobs.health, CoordinatorQuery::Health).await
 }
 
 /// The devices that are no entity, and why.
@@ -81,8 +84,8 @@ pub(in crate::server) async fn health(State(state): State<ServerState>) -> Resul
     (status = 200, description = "Those of every node that answers.", body = UnboundDevices),
     (status = 503, description = "No coordinator answers.", body = ErrorBody),
 ))]
-pub(in crate::server) async fn unbound(State(state): State<ServerState>) -> Result<JsonText, HttpError> {
-    ask(&state, CoordinatorQuery::Unbound).await
+pub(in crate::server) async fn unbound(State(state): State<ServerState>) -> Result<JsonBytes, HttpError> {
+    ask_shared(&state, &state.jobs.unbound, CoordinatorQuery::Unbound).await
 }
 
 /// The role and version of the process that is asked.
@@ -164,11 +167,11 @@ pub(in crate::server) async fn why_not(
 pub(in crate::server) async fn permit_join(
     State(state): State<ServerState>,
     JsonBody(request): JsonBody<PermitJoinRequest>,
-) -> Result<JsonText, HttpError> {
+) -> Result<JsonBytes, HttpError> {
     if request.seconds > MAX_JOIN_SECONDS {
         return Err(HttpError::JoinTooLong);
     }
-    ask(&state, CoordinatorQuery::PermitJoin(request)).await
+    ask(state.process, CoordinatorQuery::PermitJoin(request)).await.map(JsonBytes)
 }
 
 /// The controls of the demo's devices.
@@ -200,8 +203,13 @@ pub(in crate::server) async fn operate_demo(
     operated.await?
 }
 
-async fn ask(state: &ServerState, query: CoordinatorQuery) -> Result<JsonText, HttpError> {
-    Ok(state.process.call(async |process| api::ask(process, query).await).await??)
+async fn ask_shared(state: &ServerState, job: &SharedQuery, query: CoordinatorQuery) -> Result<JsonBytes, HttpError> {
+    job.run(query.clone(), ask(state.process.clone(), query)).await.map(JsonBytes)
+}
+
+async fn ask(process: ProcessHandle, query: CoordinatorQuery) -> Result<Bytes, HttpError> {
+    let JsonText(text) = process.call(async |process| api::ask(process, query).await).await??;
+    Ok(text.into())
 }
 
 async fn search_journal<T: Send + 'static>(
@@ -212,7 +220,10 @@ async fn search_journal<T: Send + 'static>(
     Ok(Json(api::search_journal(journal, search).await?))
 }
 
-impl IntoResponse for JsonText {
+/// A JSON answer, of which many responses can share one copy.
+pub(in crate::server) struct JsonBytes(Bytes);
+
+impl IntoResponse for JsonBytes {
     fn into_response(self) -> Response {
         ([(header::CONTENT_TYPE, "application/json")], self.0).into_response()
     }

@@ -12,7 +12,7 @@ use axum::response::sse::{Event, KeepAlive, Sse};
 use futures_util::{StreamExt, stream};
 use tokio::sync::OwnedSemaphorePermit;
 
-use crate::api::{self, SiteEvent, StreamStatus};
+use crate::api::{self, CoordinatorQuery, EventBatch, JsonText, SiteEvent, StreamStatus};
 use crate::server::error::{ErrorBody, HttpError};
 use crate::server::limits::KEEP_ALIVE_INTERVAL;
 use crate::server::state::ServerState;
@@ -62,13 +62,9 @@ impl EventReader {
         }
         self.state.access.borrow().may_read(&self.headers).ok()?;
         let cursor = if let StreamPosition::Cursor(cursor) = self.position { Some(cursor) } else { None };
-        match self
-            .state
-            .process
-            .call(async move |process| api::events_since(process, cursor).await)
-            .await
-            .ok()?
-        {
+        let query = CoordinatorQuery::Events { cursor };
+        let answer = self.state.process.call(async |process| api::ask(process, query).await).await.ok()?;
+        match answer.and_then(|JsonText(text)| Ok(serde_json::from_str::<EventBatch>(&text)?)) {
             Ok(batch) => {
                 self.position = StreamPosition::Cursor(batch.cursor);
                 Some(batch.events.iter().map(|event| Event::default().data(event.get())).collect())

@@ -7,7 +7,8 @@ use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use text::Degradation;
 
-use crate::server::error::HttpError;
+use crate::process_state::ProcessState;
+use crate::server::error::{ErrorBody, HttpError};
 use crate::server::metrics::{CONTENT_TYPE, render};
 use crate::server::state::ServerState;
 
@@ -15,8 +16,10 @@ use crate::server::state::ServerState;
 #[utoipa::path(get, path = "/healthz", responses(
     (status = 200, description = "The thread that runs the rules is not stuck.", body = str),
 ))]
-pub(in crate::server) async fn liveness() -> &'static str {
-    "ok\n"
+pub(in crate::server) async fn liveness(State(state): State<ServerState>) -> Result<&'static str, HttpError> {
+    let ServerState { process, jobs, .. } = state;
+    jobs.liveness.run((), async move { process.call_at_once(async |_| ()).await }).await?;
+    Ok("ok\n")
 }
 
 /// The readiness probe.
@@ -29,23 +32,33 @@ pub(in crate::server) async fn liveness() -> &'static str {
 pub(in crate::server) async fn readiness(
     State(state): State<ServerState>,
 ) -> Result<(StatusCode, String), HttpError> {
-    let reason = state.process.call(async |process| process.unready_reason(&process.node_status().await));
-    let (status, mut body) = match reason.await? {
+    let ServerState { process, jobs, .. } = state;
+    jobs.readiness.run((), async move { process.call_at_once(describe_readiness).await }).await
+}
+
+async fn describe_readiness(process: &ProcessState) -> (StatusCode, String) {
+    let (status, mut body) = match process.unready_reason(&process.node_status().await) {
         None => (StatusCode::OK, "ready\n".into()),
         Some(reason) => (StatusCode::SERVICE_UNAVAILABLE, reason + "\n"),
     };
     let summaries: BTreeSet<_> = Degradation::all().iter().map(|notice| notice.summary).collect();
     body.extend(summaries.iter().map(|summary| format!("degraded: {summary}\n")));
-    Ok((status, body))
+    (status, body)
 }
 
 /// The metrics.
 #[utoipa::path(get, path = "/metrics", responses(
     (status = 200, description = "Every metric, in Prometheus's text format.", body = str),
+    (status = 503, description = "Too many requests are waiting.", body = ErrorBody),
 ))]
 pub(in crate::server) async fn metrics(
     State(state): State<ServerState>,
 ) -> Result<impl IntoResponse, HttpError> {
-    let text = state.process.call(async |process| render(process, &process.node_status().await)).await?;
+    let ServerState { process, jobs, overload, .. } = state;
+    let job = async move |process: &ProcessState| {
+        let node = process.pacer.ask(process.node_status()).await;
+        process.pacer.run(|| render(process, &node, &overload).into()).await
+    };
+    let text = jobs.metrics.run((), async move { process.call(job).await }).await?;
     Ok(([(header::CONTENT_TYPE, CONTENT_TYPE)], text))
 }

@@ -1,11 +1,13 @@
 //! What is too much is refused at once, and the site goes on.
 
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Read};
 use std::time::{Duration, Instant};
 
 use serde_json::json;
 
 use super::{ANY_PORT, MARKUP, Office, bare_site, serve};
+use crate::support::devices::{light, motion};
+use crate::support::eventually;
 use crate::support::http::{Answer, Http};
 
 #[test]
@@ -33,7 +35,7 @@ fn requests_that_are_too_large_or_malformed_are_refused() {
 }
 
 #[test]
-fn connections_and_streams_are_counted_and_their_slots_are_freed() {
+fn streams_are_counted_and_their_slots_are_freed() {
     let folder = bare_site(ANY_PORT);
     let site = folder.start();
     let http = Http::of(&site);
@@ -42,12 +44,6 @@ fn connections_and_streams_are_counted_and_their_slots_are_freed() {
         streams.iter().for_each(|stream| assert_eq!(Answer::read(stream).status, 200));
         streams
     };
-    let idle = open_many("/healthz", 128);
-    assert_eq!(Answer::read(&http.connect()).status, 503);
-    for mut stream in idle {
-        stream.write_all(b"GET /healthz HTTP/1.1\r\nConnection: close\r\n\r\n").unwrap();
-        std::io::copy(&mut stream, &mut std::io::sink()).unwrap();
-    }
     let streams = open_many("/api/events", 16);
     assert_eq!((http.get("/api/events").status, http.get("/healthz").status), (503, 200));
     drop(streams);
@@ -70,4 +66,69 @@ fn a_stream_that_is_not_read_holds_up_nothing_and_says_that_it_has_missed_some()
     assert_eq!(office.bridge.command().1, json!({ "state": "ON" }));
     // It ends without a reset only if the machine was so slow that the server gave up first.
     assert!(read_to_reset().is_some() || began.elapsed() > Duration::from_secs(10));
+}
+
+#[test]
+fn idle_connections_make_room_for_probes_and_that_is_reported() {
+    let folder = bare_site(ANY_PORT);
+    let (site, http) = serve(&folder);
+    let mut events = BufReader::new(http.send("GET /api/events", "")).lines().map_while(Result::ok);
+    let mut read_to_reset = || events.find(|line| line == r#"data: {"kind":"reset"}"#);
+    read_to_reset().unwrap();
+    let mut idle: Vec<_> = (0..300).map(|_| http.connect()).collect();
+    assert_eq!(http.get("/healthz").status, 200);
+    let ready = http.get("/readyz");
+    assert_eq!((ready.status, &*ready.body), (200, "ready\ndegraded: there are too many HTTP clients\n"));
+    assert!(http.metrics()[r#"http_overloads_total{limit="connections"}"#] >= 100.0);
+    assert_eq!(idle[0].read(&mut [0]).unwrap(), 0);
+    // The stream is the oldest connection, but it is not idle.
+    folder.write("building.pg", "interface Bell { action ring(Boolean) }");
+    read_to_reset().unwrap();
+    assert_eq!(site.stop().matches("WARN").count(), 1);
+}
+
+#[test]
+fn requests_that_never_end_lock_out_no_probe() {
+    let folder = bare_site(ANY_PORT);
+    let (_site, http) = serve(&folder);
+    let posting = http.with("Content-Type: application/json\r\nContent-Length: 100");
+    let unfinished: Vec<_> = (0..300).map(|_| posting.send("POST /api/permit-join", "{")).collect();
+    assert_eq!(Answer::read(&unfinished[299]).status, 503);
+    assert_eq!(["/healthz", "/readyz"].map(|path| http.get(path).status), [200, 200]);
+    drop(unfinished);
+    http.await_status("/metrics", 200);
+    let refused = || http.metrics().get(r#"http_overloads_total{limit="requests"}"#).copied();
+    eventually(|| format!("more than {:?}", refused()), || refused().filter(|count| *count >= 172.0));
+}
+
+#[test]
+#[ignore = "needs mosquitto; run tests/run"]
+fn presses_and_probes_get_through_while_a_hundred_clients_ask_for_thousands_of_entities() {
+    let pair = |room| [motion(2 * room, &format!("2/{room}/motion")), light(2 * room + 1, &format!("2/{room}/light"))];
+    let office = Office::of(&(0..2000).flat_map(pair).collect::<Vec<_>>());
+    office.http.await_metrics(&[("entities", 4001)]);
+    let (http, entities) = (&office.http, office.http.get("/api/entities"));
+    assert_eq!(entities.json()["entities"].as_array().unwrap().len(), 4001);
+    std::thread::scope(|scope| {
+        let ask = |client| {
+            for path in ["/api/entities", &format!("/api/rules?limit={client}"), "/metrics", "/api/entities", "/api/health"] {
+                let answer = http.get(path);
+                assert_eq!(answer.status, 200, "{path}");
+                // A value that the presses set is as long as the `null` before it.
+                assert!(path != "/api/entities" || answer.body.len() == entities.body.len());
+            }
+        };
+        let clients: Vec<_> = (0..100).map(|client| scope.spawn(move || ask(client))).collect();
+        let (mut presses, mut slowest) = (0, Duration::ZERO);
+        while presses < 2000 && clients.iter().any(|client| !client.is_finished()) {
+            let began = Instant::now();
+            office.occupy(&format!("2/{presses}"), true);
+            assert_eq!(office.bridge.command().1, json!({ "state": "ON" }));
+            assert_eq!(["/healthz", "/readyz"].map(|path| http.get(path).status), [200, 200]);
+            (presses, slowest) = (presses + 1, slowest.max(began.elapsed()));
+        }
+        println!("{presses} presses; the slowest took {slowest:?} with its probes");
+        // If each waited behind the clients' requests, there would be about one for each of their five rounds.
+        assert!(presses > 25, "{presses}");
+    });
 }
