@@ -42,7 +42,11 @@ impl Pacer {
     }
 
     /// Converts each item, in as many turns as it takes. The actors run in between.
-    pub(crate) async fn map<T, U>(&self, items: impl IntoIterator<Item = T>, mut convert: impl FnMut(T) -> U) -> Vec<U> {
+    pub(crate) async fn map<T, U>(
+        &self,
+        items: impl IntoIterator<Item = T>,
+        mut convert: impl FnMut(T) -> U,
+    ) -> Vec<U> {
         let (mut items, mut converted) = (items.into_iter().peekable(), Vec::new());
         while items.peek().is_some() {
             self.run(|| {

@@ -120,7 +120,10 @@ impl DriverFiles {
 
     /// Describes a damaged file that has not been set aside yet, if there is one.
     pub(crate) fn damage(&self) -> Option<String> {
-        self.state().damaged.first_key_value().map(|(path, why)| format!("{} cannot be read ({why})", path.display()))
+        self.state()
+            .damaged
+            .first_key_value()
+            .map(|(path, why)| format!("{} cannot be read ({why})", path.display()))
     }
 
     pub(crate) fn exists(&self, path: &Path) -> bool {
@@ -202,7 +205,8 @@ impl DriverFiles {
             return Ok(());
         }
         let mut names = (1..u32::MAX).map(|number| path.with_added_extension(format!("damaged-{number}")));
-        let new_path = names.find(|name| name.symlink_metadata().is_err()).ok_or(io::ErrorKind::AlreadyExists)?;
+        let new_path =
+            names.find(|name| name.symlink_metadata().is_err()).ok_or(io::ErrorKind::AlreadyExists)?;
         match fs::rename(path, &new_path) {
             Ok(()) => {
                 warn!("the damaged file is kept as {}", new_path.display());
@@ -219,7 +223,10 @@ impl DriverFiles {
         let state = self.state();
         let in_place = state.damaged.iter().map(|(path, why)| describe_damage(path, why));
         let set_aside = state.set_aside.iter().map(|path| {
-            format!("a damaged file was replaced, and is kept as {}; check the disk, and then remove that file", path.display())
+            format!(
+                "a damaged file was replaced, and is kept as {}; check the disk, and then remove that file",
+                path.display()
+            )
         });
         let details: Vec<_> = in_place.chain(set_aside).collect();
         if details.is_empty() {
@@ -241,7 +248,10 @@ fn is_lasting(error: &io::Error) -> bool {
 }
 
 fn describe_damage(path: &Path, why: &str) -> String {
-    format!("{} cannot be read ({why}); it will be set aside, and what it held is learnt anew", path.display())
+    format!(
+        "{} cannot be read ({why}); it will be set aside, and what it held is learnt anew",
+        path.display()
+    )
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

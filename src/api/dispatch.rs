@@ -44,11 +44,13 @@ pub(super) async fn answer(process: &ProcessState, query: CoordinatorQuery) -> R
             JsonText::of(&all_nodes::permit_join(process, request).await?)
         }
         CoordinatorQuery::Events { cursor } => {
-            let EventsSince { events, cursor } = process.pacer.run(|| process.monitor.events_since(cursor)).await;
+            let EventsSince { events, cursor } =
+                process.pacer.run(|| process.monitor.events_since(cursor)).await;
             let events = match events {
                 None => vec![to_raw_value(&SiteEvent::Status(StreamStatus::Reset))?],
                 Some(events) => {
-                    site.list(events, |view, (unix_ms, event)| Some(SiteEvent::new(view, unix_ms, &event))).await?
+                    site.list(events, |view, (unix_ms, event)| Some(SiteEvent::new(view, unix_ms, &event)))
+                        .await?
                 }
             };
             site.to_json(EventBatch { cursor, events }).await

@@ -83,7 +83,8 @@ impl RuleList {
         // An exact name comes first, as a search for the rule `1` also finds many others.
         let exact = program.position(&search);
         positions.sort_by_key(|position| Some(*position) != exact);
-        let rule = |view: SiteView<'_>, position: &usize| Some(Rule::new(view, &program, &snapshot, *position));
+        let rule =
+            |view: SiteView<'_>, position: &usize| Some(Rule::new(view, &program, &snapshot, *position));
         let rules = site.list(positions.iter().take(limit), rule).await?;
         let time = time_of(&snapshot, snapshot.world.at);
         pacer.run(|| drop(snapshot)).await;

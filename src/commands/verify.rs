@@ -97,7 +97,8 @@ impl VerifyCommand {
         let assumptions = assumptions(engine.world(), &answers);
         let bound = Bound { steps: self.steps.into(), tries: self.tries };
         let mut line = ProgressLine::new(self.tries);
-        let finding = verify::search_with_progress(&engine, &properties, &answers, &bound, &mut |now| line.update(now));
+        let finding =
+            verify::search_with_progress(&engine, &properties, &answers, &bound, &mut |now| line.update(now));
         line.erase();
         match finding {
             Finding::Violated { violation, steps, trace: found } => {
@@ -212,7 +213,12 @@ impl ProgressLine {
     const ERASE: &str = "\r\x1b[K";
 
     fn new(max_tries: usize) -> Self {
-        Self { max_tries, is_terminal: io::stderr().is_terminal(), began: Instant::now(), due: Self::FIRST_AFTER }
+        Self {
+            max_tries,
+            is_terminal: io::stderr().is_terminal(),
+            began: Instant::now(),
+            due: Self::FIRST_AFTER,
+        }
     }
 
     fn update(&mut self, Progress { tries, states, steps, .. }: Progress) {

@@ -108,6 +108,14 @@ type CountedIncident = Incident & {
   count: number;
 };
 
+/** A standing fault that a process runs on in spite of, such as a full disk. */
+type DegradationEntry = {
+  /** What is wrong, and what to do about it. */
+  detail: string;
+  /** A few fixed words, which `/readyz` gives too. */
+  summary: string;
+};
+
 /** Something that a visitor does in the demo. */
 type DemoRequest = {
   /** Resumes or pauses the story. */
@@ -221,6 +229,8 @@ type Explanation = {
 type Health = {
   /** The host name and process id of the process that runs the rules. */
   coordinator: string;
+  /** The faults that it runs on in spite of. A coordinator of an older release leaves this out. */
+  degradations?: DegradationEntry[];
   /** How many entities the rules see. */
   entities: number;
   /** Whether the journal on disk cannot be written. */
@@ -332,6 +342,8 @@ type NodeHealth = NodeReport & {
 
 /** What a node says about itself. */
 type NodeReport = {
+  /** The faults that a cluster's node runs on in spite of. */
+  degradations?: DegradationEntry[];
   /** Its bridges, dongles and brokers, and any other link that is down. */
   links: LinkHealth[];
   /** Why a cluster's node refused its last reload, if it did. */
@@ -368,6 +380,8 @@ type PermitJoinResults = {
 type ProcessInfo = {
   /** Whether it runs the rules. */
   active: boolean;
+  /** The faults that it runs on in spite of. */
+  degradations: DegradationEntry[];
   /** Whether it is `pantagruel demo`, and so has `/api/demo`. */
   demo: boolean;
   /** Its name, if it is a cluster's node. */

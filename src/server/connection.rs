@@ -40,7 +40,8 @@ pub(super) async fn accept(listener: TcpListener, router: Router, overload: &Ove
             overload.count_closed_connection();
         }
         let usage = SharedUsage(Arc::new(Mutex::new(ConnectionUsage::IdleSince(Instant::now()))));
-        connections.push(OpenConnection { task: tokio::spawn(serve(stream, router.clone(), usage.clone())), usage });
+        connections
+            .push(OpenConnection { task: tokio::spawn(serve(stream, router.clone(), usage.clone())), usage });
         // Its request is read before a flood of further connections can make it the oldest.
         tokio::task::yield_now().await;
     }

@@ -32,7 +32,8 @@ pub(super) fn document(open: OpenApi, mut guarded: OpenApi) -> OpenApi {
         let token = SecurityRequirement::new(SECURITY_SCHEME, [""; 0]);
         operation.security = Some(vec![token, SecurityRequirement::default()]);
         let body_errors = if operation.request_body.is_some() { BODY_ERRORS } else { &[] };
-        let overload = Some(&OVERLOAD_ERROR).filter(|(status, _)| !operation.responses.responses.contains_key(*status));
+        let overload =
+            Some(&OVERLOAD_ERROR).filter(|(status, _)| !operation.responses.responses.contains_key(*status));
         for (status, description) in ACCESS_ERRORS.iter().chain(body_errors).chain(overload) {
             let content = Content::new(Some(Ref::from_schema_name(ErrorBody::name())));
             let response =

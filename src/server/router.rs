@@ -38,9 +38,7 @@ pub(super) fn router(state: ServerState) -> Router {
 
 /// The routes that need no token, and are never refused.
 fn probe_routes() -> OpenApiRouter<ServerState> {
-    OpenApiRouter::default()
-        .routes(routes!(probes::liveness))
-        .routes(routes!(probes::readiness))
+    OpenApiRouter::default().routes(routes!(probes::liveness)).routes(routes!(probes::readiness))
 }
 
 /// It needs no token either.

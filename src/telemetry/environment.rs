@@ -16,7 +16,11 @@ pub(super) struct Environment {
 
 impl Environment {
     /// Gives `None` if the variable is unset, blank or bad. The error of `parse` follows "is ignored, as".
-    pub(super) fn read<T, E: Display>(&mut self, name: &str, parse: impl FnOnce(&str) -> Result<T, E>) -> Option<T> {
+    pub(super) fn read<T, E: Display>(
+        &mut self,
+        name: &str,
+        parse: impl FnOnce(&str) -> Result<T, E>,
+    ) -> Option<T> {
         let value = std::env::var_os(name)?;
         let value = value.to_string_lossy();
         let text = Some(value.trim()).filter(|text| !text.is_empty())?;

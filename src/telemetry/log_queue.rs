@@ -93,7 +93,9 @@ impl LogQueue {
 
     fn count_dropped(&self, state: &mut QueueState, lines: &[u8]) {
         if state.dropped_lines == state.reported_lines {
-            self.dropping.set("the log is read too slowly or cannot be written; check the pipe or file that it goes to");
+            self.dropping.set(
+                "the log is read too slowly or cannot be written; check the pipe or file that it goes to",
+            );
         }
         state.dropped_lines += lines.iter().filter(|byte| **byte == b'\n').count() as u64;
     }

@@ -35,7 +35,10 @@ static LOGS_TO_STDOUT: AtomicBool = AtomicBool::new(false);
 /// Logs to standard error, as much as `PANTAGRUEL_LOG` says, and each action too if asked.
 pub(crate) fn start(role: &ProcessRole, format: Format, show_actions: bool) -> anyhow::Result<()> {
     let mut environment = Environment::default();
-    let filter = filter(&mut environment, Targets::new().with_default(Level::INFO).with_target("async_nats", Level::WARN));
+    let filter = filter(
+        &mut environment,
+        Targets::new().with_default(Level::INFO).with_target("async_nats", Level::WARN),
+    );
     let filter = if show_actions { with_actions(filter) } else { filter };
     let queue = start_queue(std::io::stderr())?;
     install(Some(role), format, filter, environment, move || queue, wants_colour())
@@ -51,7 +54,8 @@ pub(crate) fn start_quietly() -> anyhow::Result<()> {
 /// Logs to standard output, for the demo. The drivers' many messages about joining are left out.
 pub(crate) fn start_for_demo(format: Format) -> anyhow::Result<()> {
     let mut environment = Environment::default();
-    let filter = filter(&mut environment, Targets::new().with_default(Level::INFO).with_target("hw", Level::WARN));
+    let filter =
+        filter(&mut environment, Targets::new().with_default(Level::INFO).with_target("hw", Level::WARN));
     let colour = wants_colour() && std::io::stdout().is_terminal();
     let queue = start_queue(std::io::stdout())?;
     LOGS_TO_STDOUT.store(true, Ordering::Relaxed);

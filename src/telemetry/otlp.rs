@@ -37,10 +37,16 @@ where
 {
     let settings = OtlpSettings::read(environment)?;
     let exporter = Exporter::new(&settings)
-        .map_err(|error| environment.warn(format!("no traces are exported, as the OTEL_EXPORTER_OTLP_* variables cannot be used: {error}")))
+        .map_err(|error| {
+            environment.warn(format!(
+                "no traces are exported, as the OTEL_EXPORTER_OTLP_* variables cannot be used: {error}"
+            ))
+        })
         .ok()?;
     let provider = SdkTracerProvider::builder()
-        .with_span_processor(BatchSpanProcessor::builder(exporter).with_batch_config(settings.batches).build())
+        .with_span_processor(
+            BatchSpanProcessor::builder(exporter).with_batch_config(settings.batches).build(),
+        )
         .with_resource(resource(role));
     let tracer = PROVIDER.get_or_init(|| provider.build()).tracer("pantagruel");
     let is_ours = |metadata: &Metadata<'_>| {
@@ -97,7 +103,8 @@ struct Exporter {
 
 impl Exporter {
     fn new(OtlpSettings { url, timeout, ca, .. }: &OtlpSettings) -> anyhow::Result<Self> {
-        let client = hw::http::client_for(url, ca.as_deref(), *timeout).map_err(|cause| anyhow!("{cause}"))?;
+        let client =
+            hw::http::client_for(url, ca.as_deref(), *timeout).map_err(|cause| anyhow!("{cause}"))?;
         let inner = opentelemetry_otlp::SpanExporter::builder()
             .with_http()
             .with_http_client(client)

@@ -47,12 +47,15 @@ impl OtlpSettings {
             .or_else(|| environment.read("OTEL_EXPORTER_OTLP_ENDPOINT", parse_base_url))
             .or_else(|| exporter.and_then(|_| parse_base_url(DEFAULT_ENDPOINT).ok()))?;
         warn_of_unsupported(environment);
-        let read_ca = |path: &str| std::fs::read(path).map_err(|error| format!("{path} cannot be read: {error}"));
+        let read_ca =
+            |path: &str| std::fs::read(path).map_err(|error| format!("{path} cannot be read: {error}"));
         // The standard has 0 mean no limit.
-        let or_endless = |time: Duration| if time.is_zero() { Duration::from_millis(u32::MAX.into()) } else { time };
+        let or_endless =
+            |time: Duration| if time.is_zero() { Duration::from_millis(u32::MAX.into()) } else { time };
         Some(Self {
             url,
-            timeout: exporter_setting(environment, "TIMEOUT", parse_millis).map_or(DEFAULT_TIMEOUT, or_endless),
+            timeout: exporter_setting(environment, "TIMEOUT", parse_millis)
+                .map_or(DEFAULT_TIMEOUT, or_endless),
             ca: exporter_setting(environment, "CERTIFICATE", read_ca),
             batches: batches(environment),
         })
@@ -77,7 +80,8 @@ fn warn_of_unsupported(environment: &mut Environment) {
     exporter_setting(environment, "COMPRESSION", one_of(&["gzip", "none"]));
     let sampler = environment.read("OTEL_TRACES_SAMPLER", one_of(SAMPLERS));
     if sampler.is_some_and(|sampler| sampler.ends_with("ratio")) {
-        environment.read("OTEL_TRACES_SAMPLER_ARG", |text| text.parse::<f64>().map_err(|_| "it is not a number"));
+        environment
+            .read("OTEL_TRACES_SAMPLER_ARG", |text| text.parse::<f64>().map_err(|_| "it is not a number"));
     }
 }
 
@@ -87,7 +91,8 @@ fn batches(environment: &mut Environment) -> BatchConfig {
         count.ok_or(format!("it is not a number from 1 to {MAX_SPANS}"))
     };
     let queue = environment.read("OTEL_BSP_MAX_QUEUE_SIZE", parse_spans).unwrap_or(DEFAULT_QUEUE_SPANS);
-    let batch = environment.read("OTEL_BSP_MAX_EXPORT_BATCH_SIZE", parse_spans).unwrap_or(DEFAULT_BATCH_SPANS);
+    let batch =
+        environment.read("OTEL_BSP_MAX_EXPORT_BATCH_SIZE", parse_spans).unwrap_or(DEFAULT_BATCH_SPANS);
     let delay = environment.read("OTEL_BSP_SCHEDULE_DELAY", parse_millis).unwrap_or(DEFAULT_DELAY);
     BatchConfigBuilder::default()
         .with_max_queue_size(queue)

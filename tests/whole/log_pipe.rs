@@ -19,7 +19,8 @@ fn it_holds_up_neither_the_rules_nor_a_refused_reload_nor_the_stop_and_its_dropp
         "x".repeat(4000)
     );
     let broker = Mosquitto::open();
-    let folder = Folder::site(&broker, &program, "[bind.Motion]\n[bind.Light]\nmembers = { switch = \"state\" }");
+    let folder =
+        Folder::site(&broker, &program, "[bind.Motion]\n[bind.Light]\nmembers = { switch = \"state\" }");
     let bridge = Bridge::online(&broker, &[motion(1, "motion"), light(2, "light")]);
     let arguments = ["run", "site.toml", "--verbose", "--listen", "127.0.0.1:0"];
     let (site, pipe) = Process::spawn_with_log_pipe(folder.command(&arguments));
@@ -44,7 +45,10 @@ fn it_holds_up_neither_the_rules_nor_a_refused_reload_nor_the_stop_and_its_dropp
 
     let notice = lines.find(|line| line.contains("lines of the log were dropped")).unwrap();
     assert!(notice.contains(&format!(" {} lines", dropped())), "{notice}");
-    eventually(|| "the end of the degradation".into(), || (http.get("/readyz").body == "ready\n").then_some(()));
+    eventually(
+        || "the end of the degradation".into(),
+        || (http.get("/readyz").body == "ready\n").then_some(()),
+    );
 
     (0..50).for_each(|_| switch_on_and_off());
     site.stop();

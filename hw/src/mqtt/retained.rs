@@ -69,7 +69,9 @@ impl RetainedRecovery {
 
     /// Notes a message, and says whether to pass it on. The copies that asking has caused are not.
     pub(super) fn admits(&mut self, message: &MqttMessage, now: Instant) -> bool {
-        if self.phase == RecoveryPhase::Counting && now > *self.first_message_at.get_or_insert(now) + RETAINED_WAIT {
+        if self.phase == RecoveryPhase::Counting
+            && now > *self.first_message_at.get_or_insert(now) + RETAINED_WAIT
+        {
             self.end();
         }
         if self.phase == RecoveryPhase::Over {
@@ -106,7 +108,8 @@ impl RetainedRecovery {
     /// messages it has recovered.
     pub(super) fn expect(&mut self, topics: impl Iterator<Item = String>) -> Option<usize> {
         let mut is_new = |topic: u64| !self.heard.contains(&topic) && self.planned.insert(topic);
-        self.waiting = topics.filter(|topic| is_plain_topic(topic) && is_new(hash(topic.as_bytes()))).collect();
+        self.waiting =
+            topics.filter(|topic| is_plain_topic(topic) && is_new(hash(topic.as_bytes()))).collect();
         if !self.waiting.is_empty() {
             self.phase = RecoveryPhase::Ready;
             return None;
@@ -117,7 +120,11 @@ impl RetainedRecovery {
     }
 
     /// Sends the next batch, if it is time to.
-    pub(super) fn send(&mut self, client: &dyn MqttClient, lasting: &MqttSubscription) -> Result<(), NotQueued> {
+    pub(super) fn send(
+        &mut self,
+        client: &dyn MqttClient,
+        lasting: &MqttSubscription,
+    ) -> Result<(), NotQueued> {
         if self.phase != RecoveryPhase::Ready {
             return Ok(());
         }
@@ -137,7 +144,8 @@ impl RetainedRecovery {
     pub(super) fn on_unsubscribed(&mut self) {
         (self.overlapping, self.repeatable) = (Vec::new(), None);
         if self.phase == RecoveryPhase::AwaitingAck {
-            self.phase = if self.waiting.is_empty() { RecoveryPhase::NeedsTopics } else { RecoveryPhase::Ready };
+            self.phase =
+                if self.waiting.is_empty() { RecoveryPhase::NeedsTopics } else { RecoveryPhase::Ready };
         }
     }
 
@@ -183,7 +191,10 @@ mod tests {
     }
 
     fn admits(recovery: &mut RetainedRecovery, topic: &str, retained: bool) -> bool {
-        recovery.admits(&MqttMessage { topic: topic.to_owned().into(), payload: "1".into(), retained }, Instant::now())
+        recovery.admits(
+            &MqttMessage { topic: topic.to_owned().into(), payload: "1".into(), retained },
+            Instant::now(),
+        )
     }
 
     #[test]

@@ -58,7 +58,9 @@ pub(super) async fn serve(options: ConnectOptions, broker: String, targets: Plai
                 return;
             }
         }
-        session.connection.expect_retained(|| session.devices_by_topic.keys().map(|topic| (*topic).to_owned()));
+        session
+            .connection
+            .expect_retained(|| session.devices_by_topic.keys().map(|topic| (*topic).to_owned()));
         tokio::select! {
             request = port.requests.recv() => match request {
                 Some(Request::Write(write)) => session.write(&write),

@@ -80,7 +80,8 @@ impl DongleStore {
     }
 
     pub(super) fn backup_path(&self, network: Ieee) -> PathBuf {
-        self.path(&network_file_name(network, "backup")).unwrap_or(network_file_name(network, "backup").into())
+        self.path(&network_file_name(network, "backup"))
+            .unwrap_or(network_file_name(network, "backup").into())
     }
 
     pub(super) fn save_network(&self, network: Ieee) {

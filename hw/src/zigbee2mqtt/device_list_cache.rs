@@ -62,7 +62,8 @@ impl DeviceListCache {
             damaged: "a bridge's saved device list is damaged",
         });
         let (reader, source) = (files.clone(), path.clone());
-        let read = spawn_blocking(move || reader.read(&source, parse).map_err(|error| error.to_string())).await;
+        let read =
+            spawn_blocking(move || reader.read(&source, parse).map_err(|error| error.to_string())).await;
         let unusable = Degradation::new("a bridge's saved device list cannot be used");
         let listed_devices = read.unwrap_or_else(|error| Err(error.to_string())).unwrap_or_else(|why| {
             let detail = format!("{why}; until the next start, the device list is not saved");

@@ -87,7 +87,8 @@ impl BridgeSession {
     /// The topics on which the bridge may have retained something that we read.
     pub(super) fn retained_topics(&self) -> impl Iterator<Item = String> {
         let bridge = ["bridge/state", "bridge/info", "bridge/devices"].map(String::from);
-        let devices = self.devices.listed().flat_map(|it| [it.name.to_string(), format!("{}/availability", it.name)]);
+        let devices =
+            self.devices.listed().flat_map(|it| [it.name.to_string(), format!("{}/availability", it.name)]);
         bridge.into_iter().chain(devices).map(|topic| format!("{}/{topic}", self.base_topic))
     }
 

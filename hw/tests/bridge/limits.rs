@@ -249,7 +249,10 @@ fn every_retained_state_is_learnt_once_although_a_default_mosquitto_queues_only_
         }
         let lamp = |at| PlainDevice {
             name: format!("0x{at}").into(),
-            properties: vec![PlainProperty { topic: Some(format!("z/lamp{at}")), ..settable("level", "z/set") }],
+            properties: vec![PlainProperty {
+                topic: Some(format!("z/lamp{at}")),
+                ..settable("level", "z/set")
+            }],
             availability: None,
         };
         for url in [mosquitto.url(), proxy(WRONG_VERSION, mosquitto.port).await.0] {
@@ -257,14 +260,16 @@ fn every_retained_state_is_learnt_once_although_a_default_mosquitto_queues_only_
                 let broker = Broker::new(&url).unwrap();
                 let mut driver = match kind {
                     DriverKind::Zigbee2mqtt => RunningDriver::start(broker, None),
-                    DriverKind::Plain => {
-                        RunningDriver::spawn(Plain::for_devices(&broker, (0..LAMPS).map(lamp).collect()).unwrap())
-                    }
+                    DriverKind::Plain => RunningDriver::spawn(
+                        Plain::for_devices(&broker, (0..LAMPS).map(lamp).collect()).unwrap(),
+                    ),
                 };
                 let mut learnt = BTreeSet::new();
                 while learnt.len() < LAMPS {
                     match driver.next().await {
-                        Event::Report(it) => assert!(it.freshness == Freshness::Learnt && learnt.insert(it.device)),
+                        Event::Report(it) => {
+                            assert!(it.freshness == Freshness::Learnt && learnt.insert(it.device))
+                        }
                         Event::Down { reason, .. } => panic!("{kind:?}: {reason}"),
                         _ => {}
                     }

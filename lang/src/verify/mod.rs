@@ -166,7 +166,8 @@ struct Searcher<'a> {
 impl Searcher<'_> {
     /// Makes `path` lead to `state`. Neighbours in the queue share most of their path, so few steps are taken again.
     fn follow(&self, path: &mut Vec<PathState>, reached_by: &[Transition], state: usize) {
-        let ancestors = std::iter::successors(Some(state), |state| (*state > 0).then(|| reached_by[*state].from));
+        let ancestors =
+            std::iter::successors(Some(state), |state| (*state > 0).then(|| reached_by[*state].from));
         let mut numbers: Vec<usize> = ancestors.collect();
         numbers.reverse();
         let shared = path.iter().zip(&numbers).take_while(|(kept, number)| kept.number == **number).count();
@@ -210,7 +211,9 @@ impl Searcher<'_> {
     /// any.
     fn take(&self, engine: &mut Engine, step: SearchStep) -> (Vec<Line>, Option<Violation>) {
         let (mut inputs, until) = match step {
-            SearchStep::Report(position) => (VecDeque::from([self.reports[position].clone()]), engine.world().time()),
+            SearchStep::Report(position) => {
+                (VecDeque::from([self.reports[position].clone()]), engine.world().time())
+            }
             SearchStep::WaitUntil(time) => (VecDeque::new(), time),
         };
         let (mut lines, mut violation) = (Vec::<Line>::new(), None);

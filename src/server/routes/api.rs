@@ -203,7 +203,11 @@ pub(in crate::server) async fn operate_demo(
     operated.await?
 }
 
-async fn ask_shared(state: &ServerState, job: &SharedQuery, query: CoordinatorQuery) -> Result<JsonBytes, HttpError> {
+async fn ask_shared(
+    state: &ServerState,
+    job: &SharedQuery,
+    query: CoordinatorQuery,
+) -> Result<JsonBytes, HttpError> {
     job.run(query.clone(), ask(state.process.clone(), query)).await.map(JsonBytes)
 }
 

@@ -113,3 +113,23 @@ fn a_standbys_console_is_live_and_stays_so_when_it_takes_over() {
     });
     assert!(floor.stick.emulator.is_open());
 }
+
+#[test]
+#[ignore = "needs Chromium and nats-server; run tests/run"]
+fn the_console_shows_the_degradations_of_the_active_coordinator_a_node_and_its_own_standby() {
+    let floor = Floor::new();
+    let start = |arguments: &[&str], bad_variable| {
+        let arguments = [arguments, &["site.toml", "--listen", "127.0.0.1:0"]].concat();
+        let mut command = floor.collector.command(&floor.folder, &arguments);
+        command.env(bad_variable, "<b>");
+        let process = Process::spawn(command);
+        let http = Http::of(&process);
+        http.await_status("/readyz", 200);
+        http.await_metrics(&[("degradations", 1)]);
+        (process, http)
+    };
+    let _active = start(&["coordinator"], "OTEL_TRACES_SAMPLER");
+    let _node = start(&["node", "--name", "ground"], "OTEL_TRACES_EXPORTER");
+    let (_standby, http) = start(&["coordinator"], "OTEL_EXPORTER_OTLP_PROTOCOL");
+    browse("degraded", &http, |order| panic!("{order}"));
+}

@@ -26,7 +26,10 @@ fn the_lights_work_after_a_reset_on_a_full_or_read_only_disk_and_the_site_says_s
         site.wait_for_count(": connected", 2);
         stick.walk_through();
         let ready = http.get("/readyz");
-        assert_eq!((ready.status, &*ready.body), (200, "ready\ndegraded: a dongle's files cannot be written\n"));
+        assert_eq!(
+            (ready.status, &*ready.body),
+            (200, "ready\ndegraded: a dongle's files cannot be written\n")
+        );
         let health = http.get("/api/health").json();
         assert!(health["degradations"][0]["detail"].as_str().unwrap().contains("make room"), "{health}");
         http.await_metrics(&[("degradations", 1)]);

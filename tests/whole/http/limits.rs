@@ -104,14 +104,22 @@ fn requests_that_never_end_lock_out_no_probe() {
 #[test]
 #[ignore = "needs mosquitto; run tests/run"]
 fn presses_and_probes_get_through_while_a_hundred_clients_ask_for_thousands_of_entities() {
-    let pair = |room| [motion(2 * room, &format!("2/{room}/motion")), light(2 * room + 1, &format!("2/{room}/light"))];
+    let pair = |room: u32| {
+        [motion(2 * room, &format!("2/{room}/motion")), light(2 * room + 1, &format!("2/{room}/light"))]
+    };
     let office = Office::of(&(0..2000).flat_map(pair).collect::<Vec<_>>());
     office.http.await_metrics(&[("entities", 4001)]);
     let (http, entities) = (&office.http, office.http.get("/api/entities"));
     assert_eq!(entities.json()["entities"].as_array().unwrap().len(), 4001);
     std::thread::scope(|scope| {
         let ask = |client| {
-            for path in ["/api/entities", &format!("/api/rules?limit={client}"), "/metrics", "/api/entities", "/api/health"] {
+            for path in [
+                "/api/entities",
+                &format!("/api/rules?limit={client}"),
+                "/metrics",
+                "/api/entities",
+                "/api/health",
+            ] {
                 let answer = http.get(path);
                 assert_eq!(answer.status, 200, "{path}");
                 // A value that the presses set is as long as the `null` before it.
