@@ -67,6 +67,17 @@ need_nodejs() {
     npm install --global --prefix "$TOOLS/$1" --no-audit --no-fund --loglevel error "node@$2"
 }
 
+# need_cluster_tools: what a cluster's fault run needs.
+need_cluster_tools() {
+    need_package mosquitto mosquitto
+    need_python nats --require-hashes --requirement tests/nats-server.txt
+    # Only Linux has network namespaces, and elsewhere their test is skipped.
+    [ "$(uname)" = Linux ] || return 0
+    need_package ip iproute2
+    need_package vde_switch vde-switch
+    need_package wirefilter vde-wirefilter
+}
+
 # need_release COMMIT: target/tools/release-COMMIT/pantagruel, built from this repository's history if that has it.
 need_release() {
     local folder=$TOOLS/release-$1

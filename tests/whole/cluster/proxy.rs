@@ -1,7 +1,7 @@
 //! One process's way to NATS, which a test can cut or have damage what it carries.
 
 use std::io::{Read, Write};
-use std::net::{Shutdown, TcpListener, TcpStream};
+use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::{Arc, Condvar, Mutex, OnceLock};
 use std::thread;
 
@@ -20,14 +20,20 @@ struct Gate {
 }
 
 impl Proxy {
-    pub(super) fn to(servers: &[u16]) -> Self {
+    pub(super) fn to(ports: &[u16]) -> Self {
+        let servers: Vec<SocketAddr> = ports.iter().map(|port| (Ipv4Addr::LOCALHOST, *port).into()).collect();
+        Self::between(Ipv4Addr::LOCALHOST, &servers)
+    }
+
+    /// It listens on `address`.
+    pub(super) fn between(address: Ipv4Addr, servers: &[SocketAddr]) -> Self {
         let gate = Arc::new(Gate::default());
-        let listen = |server: &u16| {
-            let (listener, server, gate) = (TcpListener::bind("127.0.0.1:0").unwrap(), *server, gate.clone());
+        let listen = |server: &SocketAddr| {
+            let (listener, server, gate) = (TcpListener::bind((address, 0)).unwrap(), *server, gate.clone());
             let port = listener.local_addr().unwrap().port();
             thread::spawn(move || {
                 for near in listener.incoming().flatten() {
-                    if let Ok(far) = TcpStream::connect(("127.0.0.1", server)) {
+                    if let Ok(far) = TcpStream::connect(server) {
                         pump(near.try_clone().unwrap(), far.try_clone().unwrap(), gate.clone());
                         pump(far, near, gate.clone());
                     }

@@ -3,6 +3,7 @@
 use rustix::process::Signal;
 
 use super::campus::{Campus, NodeOutage};
+use super::servers::LEASE;
 use super::variables::VariableSite;
 use crate::support::Release;
 use crate::support::variables::{press, shown};
@@ -28,6 +29,7 @@ impl Campus {
                 self.load_until(|campus| campus.coordinators[index].log().contains("INFO stopped"));
                 if index == active {
                     self.load_until(|campus| campus.epochs()[1 - active] > epochs[active]);
+                    self.recover();
                 }
                 self.coordinators[index] = self.start_coordinator(index, &Release::current());
                 self.load_until(|campus| campus.coordinators[index].log().contains("standing by"));
@@ -50,6 +52,11 @@ impl Campus {
         }
         self.recover();
         self.load_for(50);
+        assert_eq!(
+            self.count_in_coordinators_logs("no longer active"),
+            0,
+            "two coordinators have led at once"
+        );
     }
 }
 
@@ -59,6 +66,7 @@ fn upgrade_under_load(steps: [Step; 4]) {
     campus.load_for(50);
     steps.into_iter().for_each(|step| campus.upgrade(step));
     campus.assert_commands();
+    assert_eq!(campus.servers.info(LEASE)["config"]["storage"], "file");
 }
 
 #[test]

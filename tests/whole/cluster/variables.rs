@@ -18,8 +18,14 @@ pub(super) struct VariableSite {
 impl VariableSite {
     /// No process of the site runs yet.
     pub(super) fn new() -> Self {
-        let (broker, servers) = (Mosquitto::open(), Servers::start(1, ""));
-        let tables = format!("node = \"floor\"\n{TABLES}node = \"cellar\"\n{}", table(&servers.ports));
+        Self::on(Servers::start(1, ""), "")
+    }
+
+    /// `settings` follow the keys of `[cluster]`.
+    pub(super) fn on(servers: Servers, settings: &str) -> Self {
+        let broker = Mosquitto::open();
+        let tables =
+            format!("node = \"floor\"\n{TABLES}node = \"cellar\"\n{}{settings}", table(&servers.ports));
         let (folder, bridge) = (Folder::site(&broker, PROGRAM, &tables), Bridge::online(&broker, &devices()));
         Self { folder, bridge, servers, _broker: broker }
     }

@@ -65,8 +65,9 @@ pub(crate) fn report(rng: &mut fastrand::Rng, room: u32, serial: u64) -> (String
 pub(crate) struct Oracle {
     reference: Reference,
     has_resumed: bool,
-    /// A command's number is its position here.
     commands: Vec<ExpectedCommand>,
+    /// Each command's position in `commands`, by its number. A coordinator may skip numbers, but never reuse one.
+    positions: HashMap<u64, usize>,
     /// By text, how many times a coordinator began with it unfinished.
     interrupted: HashMap<(String, String), usize>,
     /// By sensor, the serials of its reports as they were taken.
@@ -89,6 +90,7 @@ impl Oracle {
             reference,
             has_resumed: false,
             commands: Vec::new(),
+            positions: HashMap::new(),
             interrupted: HashMap::new(),
             taken: BTreeMap::new(),
         }
@@ -106,15 +108,21 @@ impl Oracle {
                 }
             }
             JournalEntry::Record(Record::Receipt { command, .. }) => {
-                self.commands[command as usize].has_receipt = true
+                self.commands[self.positions[&command]].has_receipt = true
             }
-            JournalEntry::Record(Record::Round { at, input, .. }) => {
+            JournalEntry::Record(Record::Round { at, input, first_command, .. }) => {
                 let ticks = if std::mem::take(&mut self.has_resumed) {
                     self.reference.round(at, input.as_ref())
                 } else {
                     self.reference.run(at, input.as_ref())
                 };
-                for action in ticks.into_iter().flat_map(|tick| tick.actions) {
+                for (number, action) in (first_command..).zip(ticks.into_iter().flat_map(|tick| tick.actions))
+                {
+                    assert_eq!(
+                        self.positions.insert(number, self.commands.len()),
+                        None,
+                        "{number} is reused"
+                    );
                     self.commands.push(ExpectedCommand {
                         display: self.name(&action.entity),
                         text: text(&action.arguments[0]),

@@ -1,6 +1,7 @@
 //! The binary under test, or that of an earlier release.
 
 use std::path::PathBuf;
+use std::process::Command;
 
 use super::{Folder, Process, project};
 
@@ -25,6 +26,10 @@ impl Release {
     }
 
     pub(crate) fn spawn(&self, folder: &Folder, arguments: &[&str]) -> Process {
-        Process::spawn(folder.command_of(&self.0, arguments))
+        Process::spawn(self.command(folder, arguments))
+    }
+
+    pub(crate) fn command(&self, folder: &Folder, arguments: &[&str]) -> Command {
+        folder.command_of(&self.0, arguments)
     }
 }
