@@ -33,7 +33,7 @@ pub struct Definition {
     pub skipped: Vec<Skipped>,
 }
 
-/// Something a device offers that no member can be bound to.
+/// Something that a device offers, and that the driver cannot make a property of.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Skipped {
     /// Its key, or a description such as "cluster 0xfc57 on endpoint 1".

@@ -27,10 +27,10 @@ pub(super) fn reply(request: &ApsPacket, body: &[u8]) -> ApsPacket {
 }
 
 impl ZdoNode<'_> {
-    pub(super) fn answer(&self, request: &ApsPacket, was_broadcast: bool) -> Option<ApsPacket> {
+    pub(super) fn respond(&self, request: &ApsPacket, was_broadcast: bool) -> Option<ApsPacket> {
         let (body, address) = (request.payload.get(1..)?, self.address);
         let addresses = zdo::AddrResponse { status: 0, ieee: self.ieee, address };
-        let answer = match request.cluster {
+        let response = match request.cluster {
             zdo::NwkAddrRequest::ID if Ieee::decode(body) == Ok(self.ieee) => addresses.encode(),
             _ if was_broadcast => return None,
             zdo::IeeeAddrRequest::ID => addresses.encode(),
@@ -56,7 +56,7 @@ impl ZdoNode<'_> {
             zdo::RESPONSE.. => return None,
             _ => vec![zdo::NOT_SUPPORTED],
         };
-        Some(reply(request, &answer))
+        Some(reply(request, &response))
     }
 
     fn describe(&self) -> zdo::NodeDescriptor {

@@ -4,7 +4,7 @@ use tokio::time::Instant;
 
 use super::ember::EmberFirmware;
 use super::firmware::{Board, DelayedConfirm, Firmware};
-use super::zstack::ZStackFirmware;
+use super::zstack::{Architecture, ZStackFirmware};
 use crate::zigbee::{Adapter, Ieee};
 
 /// A host that does not read loses what comes after this, as on a UART.
@@ -37,8 +37,8 @@ pub(super) struct EmulatedDongle {
 
 pub(super) fn new_firmware(chip: Chip, ieee: Ieee) -> Box<dyn Firmware> {
     match chip {
-        Chip::Cc2652 => Box::new(ZStackFirmware::new(ieee, true)),
-        Chip::Cc2531 => Box::new(ZStackFirmware::new(ieee, false)),
+        Chip::Cc2652 => Box::new(ZStackFirmware::new(ieee, Architecture::Arm)),
+        Chip::Cc2531 => Box::new(ZStackFirmware::new(ieee, Architecture::I8051)),
         Chip::Ember(version) => Box::new(EmberFirmware::new(ieee, version)),
     }
 }
@@ -60,12 +60,7 @@ impl EmulatedDongle {
             self.firmware.on_transmission(transmission, board);
         }
         board.output.truncate(MAX_OUTPUT);
-        board
-            .delayed_confirms
-            .front()
-            .map(|delayed| delayed.due)
-            .into_iter()
-            .chain(self.firmware.deadline())
-            .min()
+        let next_confirm = board.delayed_confirms.front().map(|delayed| delayed.due);
+        next_confirm.into_iter().chain(self.firmware.deadline()).min()
     }
 }

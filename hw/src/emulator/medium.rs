@@ -62,7 +62,7 @@ impl RadioMedium {
         match to {
             Destination::Address(0) => {
                 let node = ZdoNode { address: 0, ieee: network.coordinator, is_sleepy: false, endpoints };
-                if let Some(packet) = node.answer(packet, false).filter(|_| packet.endpoint == 0) {
+                if let Some(packet) = node.respond(packet, false).filter(|_| packet.endpoint == 0) {
                     self.loopback.push(Transmission {
                         address: 0,
                         ieee: node.ieee,

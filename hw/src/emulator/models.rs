@@ -44,8 +44,18 @@ pub(super) enum Scale {
     Openness,
 }
 
-/// A name, and the cluster, command and payload that a press sends.
-pub(super) type Button = (&'static str, u16, u8, &'static [u8]);
+/// A button, and the command that a press sends.
+#[derive(Debug)]
+pub(super) struct Button {
+    pub(super) name: &'static str,
+    pub(super) cluster: u16,
+    pub(super) command: u8,
+    pub(super) payload: &'static [u8],
+}
+
+const fn button(name: &'static str, cluster: u16, command: u8, payload: &'static [u8]) -> Button {
+    Button { name, cluster, command, payload }
+}
 
 use Scale::{Flag, InvertedFlag, Lux, Openness, Times};
 
@@ -134,7 +144,8 @@ pub static MODELS: &[Model] = &[
     Model { endpoint_count: 2, ..mains("double-switch", 0x0002, &[SWITCHED, &[fixed(0xfc57, 0, U8, 0)]]) },
     mains("fan", 0x0300, &[&[named("fan_mode", FAN, 0, ENUM8, 0, Times(1.0)), fixed(FAN, 1, ENUM8, 2)]]),
     mains("cover", 0x0202, &[&[
-        named("position", WINDOW_COVERING, 0x0008, U8, 100, Openness), named("tilt", WINDOW_COVERING, 0x0009, U8, 100, Openness),
+        named("position", WINDOW_COVERING, 0x0008, U8, 100, Openness),
+        named("tilt", WINDOW_COVERING, 0x0009, U8, 100, Openness),
     ]]),
     mains("thermostat", 0x0301, &[&[
         named("local_temperature", THERMOSTAT, 0x0000, I16, 2000, Times(100.0)),
@@ -157,13 +168,15 @@ pub static MODELS: &[Model] = &[
     battery("smoke", 0x0402, &[BATTERY, &zone("smoke", 0x0028, Flag)]),
     battery("intruder", 0x0402, &[BATTERY, &zone("occupancy", 0x000d, Flag)]),
     Model { buttons: &[
-        ("on", ON_OFF, 0x01, &[]), ("off", ON_OFF, 0x00, &[]), ("toggle", ON_OFF, 0x02, &[]),
-        ("brightness_step_up", LEVEL, 0x02, &[0, 32, 5, 0]), ("brightness_step_down", LEVEL, 0x02, &[1, 32, 5, 0]),
+        button("on", ON_OFF, 0x01, &[]), button("off", ON_OFF, 0x00, &[]), button("toggle", ON_OFF, 0x02, &[]),
+        button("brightness_step_up", LEVEL, 0x02, &[0, 32, 5, 0]),
+        button("brightness_step_down", LEVEL, 0x02, &[1, 32, 5, 0]),
     ], ..battery("remote", 0x0104, &[BATTERY]) },
     Model { vendor: "LUMI", imitates: Some("lumi.sensor_magnet.aq2"), is_report_only: true,
         ..battery("aqara-contact", 0x5f01, &[&[named("contact", ON_OFF, 0, BOOL, 0, InvertedFlag)]]) },
     Model { vendor: "_TZ3000_emulated", imitates: Some("TS0044"), endpoint_count: 4, buttons: &[
-        ("single", ON_OFF, 0xfd, &[0]), ("double", ON_OFF, 0xfd, &[1]), ("hold", ON_OFF, 0xfd, &[2]),
+        button("single", ON_OFF, 0xfd, &[0]), button("double", ON_OFF, 0xfd, &[1]),
+        button("hold", ON_OFF, 0xfd, &[2]),
     ], ..battery("tuya-button", 0x0000, &[BATTERY, &[fixed(ON_OFF, 0, BOOL, 0)]]) },
 ];
 
@@ -195,7 +208,7 @@ impl Model {
 
     /// What can be pressed on such a device.
     pub fn buttons(&self) -> Vec<String> {
-        self.for_each_endpoint(self.buttons.iter().map(|button| button.0))
+        self.for_each_endpoint(self.buttons.iter().map(|button| button.name))
     }
 
     /// Endpoints after the first add `_l2` and so on to a name.

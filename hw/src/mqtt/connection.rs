@@ -254,12 +254,13 @@ impl ConnectionAttempt {
             biased;
             () = self.fill_batch() => {
                 let (now, mut batch) = (Instant::now(), std::mem::take(&mut self.batch));
-                let handled = batch.drain(..).try_for_each(|it| self.handle(it, now, subscription, possibly_refused, events));
+                let handle = |event| self.handle(event, now, subscription, possibly_refused, events);
+                let handled = batch.drain(..).try_for_each(handle);
                 self.batch = batch;
                 handled
             }
             () = timer.as_mut(), if is_timed => match self.finished_by_deadline.take() {
-                Some(finished_by_deadline) if self.publications.finished() < finished_by_deadline => Err(BrokerFault::no_answer()),
+                Some(due) if self.publications.finished() < due => Err(BrokerFault::no_answer()),
                 _ => Ok(()),
             },
         }

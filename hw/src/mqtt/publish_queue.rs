@@ -6,6 +6,7 @@ use std::hash::BuildHasher;
 
 use bytes::Bytes;
 use foldhash::HashSet;
+use protocol::Name;
 use rumqttc::QoS;
 use tokio::time::Instant;
 
@@ -20,6 +21,8 @@ pub(crate) struct Publication {
     pub(crate) payload: Bytes,
     /// After this it must not go out.
     pub(crate) expires: Option<Instant>,
+    /// The device that it is for, if its topic may differ when it is sent again.
+    pub(crate) device: Option<Name>,
 }
 
 impl Publication {
@@ -60,7 +63,8 @@ pub(super) struct PossiblyRefused(HashSet<u64>);
 
 impl PossiblyRefused {
     fn content_hash(&self, publication: &Publication) -> u64 {
-        self.0.hasher().hash_one((&publication.topic, &publication.payload))
+        let destination = publication.device.as_deref().unwrap_or(&publication.topic);
+        self.0.hasher().hash_one((destination, &publication.payload))
     }
 }
 
@@ -197,7 +201,8 @@ mod tests {
                     pkid,
                     ..rumqttc5::Publish::new("z/é/set", qos, payload.clone(), None)
                 };
-                let publication = Publication { topic: "z/é/set".into(), payload, expires: None };
+                let publication =
+                    Publication { topic: "z/é/set".into(), payload, expires: None, device: None };
                 assert_eq!(publication.packet_size(qos), packet.size(), "{length} bytes at {qos:?}");
             }
         }

@@ -123,6 +123,7 @@ impl PlainSession<'_> {
                 topic,
                 payload: payload.into(),
                 expires: Some(write.expires),
+                device: None,
             });
         }
     }

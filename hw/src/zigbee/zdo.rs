@@ -35,7 +35,8 @@ records! {
         incoming_size: u16, server_mask: u16, outgoing_size: u16, descriptors: u8,
     }
     SimpleDescriptor {
-        endpoint: u8, profile: u16, device_type: u16, version: u8, inputs: CountedList<u16>, outputs: CountedList<u16>,
+        endpoint: u8, profile: u16, device_type: u16, version: u8, inputs: CountedList<u16>,
+        outputs: CountedList<u16>,
     }
 }
 

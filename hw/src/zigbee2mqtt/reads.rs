@@ -19,13 +19,14 @@ const ANSWER_WAIT: Duration = Duration::from_secs(2);
 #[derive(Default)]
 pub(super) struct ReadQueue {
     order: VecDeque<Name>,
-    members: HashSet<Name>,
+    queued: HashSet<Name>,
+    /// When the next device is read.
     next: Option<Instant>,
 }
 
 impl ReadQueue {
     pub(super) fn push(&mut self, device: &Name, now: Instant) {
-        if self.members.insert(device.clone()) {
+        if self.queued.insert(device.clone()) {
             self.order.push_back(device.clone());
             self.next.get_or_insert(now + RETAINED_WAIT);
         }
@@ -42,7 +43,7 @@ impl ReadQueue {
     pub(super) fn pop(&mut self, now: Instant) -> Option<Name> {
         let device = self.order.pop_front();
         self.next = (!self.order.is_empty()).then_some(now + READ_INTERVAL);
-        device.inspect(|device| _ = self.members.remove(device))
+        device.inspect(|device| _ = self.queued.remove(device))
     }
 }
 

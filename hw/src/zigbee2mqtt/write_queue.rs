@@ -115,13 +115,15 @@ impl BridgeWriteQueue {
             }
             let _span = tracing::debug_span!(parent: &write.span, "publish", device = %write.device);
             let (topic, payload) = (self.topic([&target, "/set"]), self.payload(write.properties));
-            self.ready.push(Publication { topic, payload, expires: Some(write.expires) });
+            // Just after a reconnection the topic has the address and not the name.
+            let device = Some(write.device);
+            self.ready.push(Publication { topic, payload, expires: Some(write.expires), device });
             self.in_flight.push_back(Some(SentWrite { ticket: write.ticket, _span }));
         }
     }
 
     fn publish_unawaited(&mut self, topic: [&str; 2], payload: Bytes) {
-        self.ready.push(Publication { topic: self.topic(topic), payload, expires: None });
+        self.ready.push(Publication { topic: self.topic(topic), payload, expires: None, device: None });
         self.in_flight.push_back(None);
     }
 

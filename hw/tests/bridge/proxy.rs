@@ -30,6 +30,10 @@ pub(crate) async fn proxy(on_mqtt_5: OnMqtt5, broker_port: u16) -> (String, Arc<
                 OnMqtt5::Close if start.ends_with(b"MQTT\x05") => {}
                 OnMqtt5::Answer(answer) if start.ends_with(b"MQTT\x05") => {
                     client.write_all(answer).await.unwrap();
+                    // A broker that refuses a client closes the connection.
+                    if !answer.is_empty() {
+                        client.shutdown().await.unwrap();
+                    }
                     turned_down.push(client);
                 }
                 _ => drop(tokio::spawn(forward(client, start, broker_port, record.clone()))),

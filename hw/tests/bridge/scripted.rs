@@ -34,7 +34,8 @@ impl ScriptedBroker {
         let (kind, request) = broker.receive().await;
         assert_eq!(kind, 0x82);
         broker.send(&packet(0x90, &[request[0], request[1], 0, 0])).await;
-        // Not retained, it would be a bridge that starts, and the wait for that outlasts a short keep-alive.
+        // If this were not retained, the driver would wait for the bridge to start, for longer than a short
+        // keep-alive.
         broker.send(&retained("z/bridge/state", "online")).await;
         broker.send(&retained("z/bridge/devices", LIST)).await;
         broker.bridge.ready().await;

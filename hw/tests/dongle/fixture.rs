@@ -1,4 +1,4 @@
-//! An emulated dongle and a driver, with the test in the node's place.
+//! An emulated dongle and its driver, with the test in the node's place.
 
 use std::collections::HashMap;
 use std::io;
@@ -52,7 +52,7 @@ pub(crate) fn run(test: impl Future<Output = ()>) {
     LocalSet::new().block_on(&runtime.unwrap(), test);
 }
 
-/// Runs a test on each chip at once, as most of its time goes to waiting.
+/// Runs a test on all these chips at once, as most of its time goes to waiting.
 pub(crate) fn on_each(chips: &[Chip], test: impl AsyncFn(DongleFixture) + Sync) {
     std::thread::scope(|scope| {
         for chip in chips {
@@ -244,7 +244,7 @@ impl DongleFixture {
         while !holds(&self.observed) {
             match timeout_at(end, self.running.as_mut().unwrap().events.recv()).await {
                 Ok(Some(event)) => self.observed.record(event),
-                _ => panic!("it never came to that: {:?}\n{}", self.observed, log()),
+                _ => panic!("the condition never held: {:?}\n{}", self.observed, log()),
             }
         }
     }

@@ -114,11 +114,11 @@ fn a_new_short_address_is_followed_whether_or_not_it_is_announced() {
         let [light] = fixture.join(["light"]).await;
         light.change_network_address(true);
         fixture.assert_light_switches(&light).await;
-        // In silence, and it speaks first.
+        // The move is not announced, and the device sends first.
         light.change_network_address(false);
         light.set("brightness", 9).unwrap();
         fixture.expect(&light, "brightness", 9).await;
-        // In silence, and we speak first.
+        // The move is not announced, and we send first.
         light.change_network_address(false);
         fixture.assert_light_switches(&light).await;
         assert_eq!(fixture.observed.devices.len(), 1);

@@ -15,7 +15,7 @@ const OLD_ERROR: &str = "c2 02 51 a8 bd 7e";
 
 /// Puts a LAN bridge before the emulator. On every connection it answers the
 /// host's first resets itself, one with each of `answers`.
-async fn behind_a_bridge(fixture: &mut DongleFixture, answers: Vec<Vec<&'static str>>) {
+async fn add_lan_bridge(fixture: &mut DongleFixture, answers: Vec<Vec<&'static str>>) {
     let dongle = fixture.use_tcp().await;
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     fixture.settings.port = PortAddress::Tcp(listener.local_addr().unwrap().to_string());
@@ -68,7 +68,7 @@ fn replugging_and_a_reset_of_the_dongle_are_survived() {
 fn noise_and_half_frames_lose_no_report() {
     on_both(async |mut fixture| {
         let [sensor] = fixture.join(["climate"]).await;
-        let rubbish = [
+        let noise = [
             "00 ff 13 11 55",
             "fe 40 44 81 00 00",
             "25 42 21 a8",
@@ -76,8 +76,8 @@ fn noise_and_half_frames_lose_no_report() {
             "fe fe fe",
             "fe 03 44 80 00 01 24 00",
         ];
-        for (degrees, rubbish) in (1..).zip(rubbish) {
-            fixture.emulator.inject(&unhex(rubbish).unwrap());
+        for (degrees, noise) in (1..).zip(noise) {
+            fixture.emulator.inject(&unhex(noise).unwrap());
             sensor.set("temperature", degrees).unwrap();
             fixture.expect(&sensor, "temperature", degrees).await;
         }
@@ -90,7 +90,7 @@ fn noise_and_half_frames_lose_no_report() {
 fn old_errors_and_a_second_reset_on_connecting_are_outlasted() {
     on_each(&[Chip::Ember(13)], async |mut fixture| {
         let stale = vec![OLD_ERROR, OLD_ERROR, RESET_DONE, RESET_DONE];
-        behind_a_bridge(&mut fixture, vec![stale.clone(), stale]).await;
+        add_lan_bridge(&mut fixture, vec![stale.clone(), stale]).await;
         let [light] = fixture.join(["light"]).await;
         fixture.assert_light_switches(&light).await;
         assert_eq!(fixture.observed.down_reasons, [""; 0]);
@@ -101,7 +101,7 @@ fn old_errors_and_a_second_reset_on_connecting_are_outlasted() {
 #[test]
 fn a_power_on_notice_is_not_taken_for_the_answer_to_our_reset() {
     on_each(&[Chip::Ember(13)], async |mut fixture| {
-        behind_a_bridge(&mut fixture, vec![vec![POWERED_ON], vec![POWERED_ON]]).await;
+        add_lan_bridge(&mut fixture, vec![vec![POWERED_ON], vec![POWERED_ON]]).await;
         fixture.start().await;
         assert_eq!(fixture.observed.down_reasons, [""; 0]);
     });
@@ -158,23 +158,23 @@ fn a_dongle_that_hangs_is_given_up_and_found_again() {
         let dongle = fixture.use_tcp().await;
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         fixture.settings.port = PortAddress::Tcp(listener.local_addr().unwrap().to_string());
-        let (hang, mut hangs) = tokio::sync::mpsc::channel(1);
+        let (freeze, mut freezes) = tokio::sync::mpsc::channel(1);
         spawn_local(async move {
-            let mut hung = Vec::new();
+            let mut frozen = Vec::new();
             loop {
                 let (mut host, mut dongle) =
                     (listener.accept().await.unwrap().0, TcpStream::connect(dongle).await.unwrap());
                 host.set_nodelay(true).and(dongle.set_nodelay(true)).unwrap();
                 tokio::select! {
                     biased;
-                    Some(()) = hangs.recv() => {}
+                    Some(()) = freezes.recv() => {}
                     _ = tokio::io::copy_bidirectional(&mut host, &mut dongle) => {}
                 }
-                hung.push(host);
+                frozen.push(host);
             }
         });
         let [light] = fixture.join(["light"]).await;
-        hang.send(()).await.unwrap();
+        freeze.send(()).await.unwrap();
         assert_eq!(fixture.write(&light, serde_json::json!({"state": "ON"})).await, hw::Outcome::Interrupted);
         assert!(fixture.observed.last_down().contains("has stopped"), "{}", fixture.observed.last_down());
         fixture.until(|observed| observed.is_up).await;

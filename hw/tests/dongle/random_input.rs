@@ -8,7 +8,7 @@ use crate::fixture::{on_both, on_one};
 
 const CLUSTERS: [u16; 12] = [0, 1, 6, 8, 0x12, 0x101, 0x102, 0x300, 0x400, 0x500, 0x702, 0xef00];
 
-/// Bytes that lean towards the values that mean something.
+/// Random bytes, with a bias towards values that mean something in a frame.
 fn bytes(rng: &mut Rng, most: usize) -> Vec<u8> {
     let meaningful =
         [0, 0, 0, 1, 1, 2, 5, 0x0a, 0x10, 0x20, 0x21, 0x29, 0x39, 0x41, 0x42, 0x48, 0x4c, 0xf7, 0xff];

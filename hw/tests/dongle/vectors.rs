@@ -39,28 +39,28 @@ impl OrderedObject {
     }
 
     fn values(&self, keys: &[&str]) -> Vec<String> {
-        keys.iter().filter_map(|key| self.get(key)).flat_map(stated).collect()
+        keys.iter().filter_map(|key| self.get(key)).flat_map(stated_leaves).collect()
     }
 }
 
 /// The leaves of a stated value.
-fn stated(value: &RawValue) -> Vec<String> {
+fn stated_leaves(value: &RawValue) -> Vec<String> {
     let text = value.get();
     if let Ok(OrderedObject(fields)) = serde_json::from_str(text) {
         // Aqara's tags are keys, and the bit fields of a node descriptor's first two bytes are whole bytes to us.
         let json: Json = serde_json::from_str(text).unwrap();
         if let (Some(role), Some(bands)) = (json["logical_type"].as_u64(), json["frequency_band"].as_u64()) {
             assert!(fields[1..5].iter().all(|field| field.1.get() == "0"));
-            let rest = fields[6..].iter().flat_map(|field| stated(&field.1));
+            let rest = fields[6..].iter().flat_map(|field| stated_leaves(&field.1));
             return [role.to_string(), (bands << 3).to_string()].into_iter().chain(rest).collect();
         }
         let leaves = |(key, value): (String, Box<RawValue>)| {
-            key.parse::<u8>().map(|_| key).into_iter().chain(stated(&value))
+            key.parse::<u8>().map(|_| key).into_iter().chain(stated_leaves(&value))
         };
         return fields.into_iter().flat_map(leaves).collect();
     }
     if let Ok(items) = serde_json::from_str::<Vec<Box<RawValue>>>(text) {
-        return items.iter().flat_map(|item| stated(item)).collect();
+        return items.iter().flat_map(|item| stated_leaves(item)).collect();
     }
     match serde_json::from_str(text).unwrap() {
         Json::Null => vec![],
@@ -88,10 +88,10 @@ fn leaves(value: &FieldValue) -> Vec<String> {
 
 fn check(line: &str) {
     let vector: Json = serde_json::from_str(line).unwrap();
-    let facts = &vector["decoded"];
+    let expected_fields = &vector["decoded"];
     let ordered: OrderedObject = serde_json::from_str(line).unwrap();
     let ordered: OrderedObject = serde_json::from_str(ordered.get("decoded").unwrap().get()).unwrap();
-    let number = |key: &str| facts[key].as_u64().unwrap();
+    let number = |key: &str| expected_fields[key].as_u64().unwrap();
     let bytes = unhex(vector["hex"].as_str().unwrap()).unwrap();
     let (layer, header) = match vector["layer"].as_str().unwrap() {
         "znp" => (Layer::Znp, vec![(number("cmd0") << 8 | number("cmd1")).to_string()]),
@@ -121,7 +121,7 @@ fn check(line: &str) {
     assert_eq!(leaves(&parts[0].fields), header, "{line}");
     let uncancelled = |bytes: &[u8]| bytes.strip_prefix(&[0x1a]).unwrap_or(bytes).to_vec();
     assert_eq!(uncancelled(&parts[0].encoded), uncancelled(&bytes), "{line}");
-    if let Some(kind) = facts["kind"].as_str() {
+    if let Some(kind) = expected_fields["kind"].as_str() {
         let kinds = [
             ("DataFrame", "Data"),
             ("AckFrame", "Ack"),
@@ -147,9 +147,9 @@ fn check(line: &str) {
     }
     let (start, end) = match layer {
         Layer::Znp => (4, 1),
-        Layer::Ezsp { .. } => (if facts["legacy_header"] == true { 3 } else { 5 }, 0),
+        Layer::Ezsp { .. } => (if expected_fields["legacy_header"] == true { 3 } else { 5 }, 0),
         Layer::Zdo { .. } => (1, 0),
-        _ => (if facts["manufacturer"].is_null() { 3 } else { 5 }, 0),
+        _ => (if expected_fields["manufacturer"].is_null() { 3 } else { 5 }, 0),
     };
     assert_eq!(body.encoded, bytes[start..bytes.len() - end], "{line}");
 }

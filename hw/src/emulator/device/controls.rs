@@ -2,7 +2,7 @@
 
 use super::state::{AttributePath, DeviceState};
 use crate::Json;
-use crate::emulator::models::{ModelAttribute, Scale};
+use crate::emulator::models::{Button, ModelAttribute, Scale};
 use crate::zigbee::wire::TrailingBytes;
 use crate::zigbee::zcl::{ZclFrame, data_type};
 
@@ -76,8 +76,8 @@ impl DeviceState {
             .model
             .buttons
             .iter()
-            .find(|it| it.0 == name && (1..=self.model.endpoint_count).contains(&endpoint));
-        let &(_, cluster, command, payload) =
+            .find(|it| it.name == name && (1..=self.model.endpoint_count).contains(&endpoint));
+        let &Button { cluster, command, payload, .. } =
             found.ok_or_else(|| self.unknown_name_error("button", button, &self.model.buttons()))?;
         let group = (!self.is_bound(endpoint, cluster)).then_some(0);
         self.send(

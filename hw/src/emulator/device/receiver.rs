@@ -69,7 +69,7 @@ impl DeviceState {
                     is_sleepy: self.model.is_sleepy,
                     endpoints: &endpoints,
                 };
-                self.send_packet(node.answer(request, was_broadcast)?, None);
+                self.send_packet(node.respond(request, was_broadcast)?, None);
             }
         }
         Some(())
@@ -77,7 +77,7 @@ impl DeviceState {
 
     fn descriptor(&self, endpoint: u8) -> SimpleDescriptor {
         let inputs: BTreeSet<u16> = self.values.keys().map(|path| path.1).collect();
-        let outputs: BTreeSet<u16> = self.model.buttons.iter().map(|button| button.1).collect();
+        let outputs: BTreeSet<u16> = self.model.buttons.iter().map(|button| button.cluster).collect();
         SimpleDescriptor {
             endpoint,
             profile: zcl::HOME_AUTOMATION,

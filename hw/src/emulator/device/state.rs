@@ -16,7 +16,7 @@ use crate::zigbee::zcl::commands::{self, AttributeRecord, ReportAttributes};
 use crate::zigbee::zcl::{TypedValue, ZclFrame, ZclValue, attribute, cluster, data_type};
 use crate::zigbee::zdo::{self, BindingDestination};
 
-/// How long a sleeping device listens after it has spoken.
+/// How long a sleeping device listens after it has sent something.
 const AWAKE_TIME: Duration = Duration::from_secs(3);
 
 /// An endpoint, a cluster and an attribute.
@@ -196,7 +196,8 @@ impl DeviceState {
 
     pub(super) fn is_bound(&self, endpoint: u8, cluster: u16) -> bool {
         let coordinator = self.network.map(|network| network.coordinator);
-        matches!(self.bindings.get(&(endpoint, cluster)), Some(BindingDestination::Endpoint(ieee, _)) if Some(*ieee) == coordinator)
+        let binding = self.bindings.get(&(endpoint, cluster));
+        matches!(binding, Some(BindingDestination::Endpoint(ieee, _)) if Some(*ieee) == coordinator)
     }
 
     fn send_report(&mut self, path @ (endpoint, cluster, id): AttributePath) {

@@ -6,4 +6,5 @@ mod nv_memory;
 mod state;
 mod traffic;
 
+pub(super) use nv_memory::Architecture;
 pub(super) use state::ZStackFirmware;

@@ -17,14 +17,28 @@ const MAX_READ: usize = 248;
 /// Settings that hosts adjust, and that mean nothing here.
 const TUNING: [u16; 6] = [0x30, 0x32, 0x33, 0x36, 0x38, 0x3e];
 
+/// The chip's processor, which decides the version of Z-Stack and how structures are aligned.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Architecture {
+    Arm,
+    I8051,
+}
+
 pub(super) struct NvMemory {
     items: BTreeMap<NvKey, Vec<u8>>,
     factory_address: Ieee,
     pub(super) is_arm: bool,
 }
 
+#[derive(Clone, Copy)]
+pub(super) struct JoinedDevice {
+    pub(super) address: u16,
+    pub(super) is_child: bool,
+}
+
 impl NvMemory {
-    pub(super) fn new(factory_address: Ieee, is_arm: bool) -> Self {
+    pub(super) fn new(factory_address: Ieee, architecture: Architecture) -> Self {
+        let is_arm = architecture == Architecture::Arm;
         let mut memory = Self { items: BTreeMap::new(), factory_address, is_arm };
         memory.wipe();
         memory
@@ -189,13 +203,13 @@ impl NvMemory {
         }
     }
 
-    /// Gives a device an entry in the address table and a link key, or with `None` takes them away.
-    pub(super) fn set_device(&mut self, ieee: Ieee, joined: Option<(u16, bool)>) {
+    /// Gives a device an entry in the address table and a link key. With `None` it takes them away.
+    pub(super) fn set_device(&mut self, ieee: Ieee, joined: Option<JoinedDevice>) {
         let mut addresses = self.addresses();
         let owners: Vec<_> = addresses.iter().map(|entry| entry.ieee).collect();
         if let Some(index) = entry_index_for(ieee, &owners) {
             addresses[index] = match joined {
-                Some((address, is_child)) => {
+                Some(JoinedDevice { address, is_child }) => {
                     AddressManagerEntry { uses: HAS_KEY | if is_child { CHILD } else { 0 }, address, ieee }
                 }
                 None => AddressManagerEntry { uses: 0, address: 0xffff, ieee: Ieee::ANY },
@@ -217,7 +231,7 @@ impl NvMemory {
 
     /// The reply to a command, if it is one about memory.
     pub(super) fn serve(&mut self, command: u16, data: &[u8]) -> Result<Option<Vec<u8>>, DecodeError> {
-        let entry = |place: znp::NvItemId| (place.table, place.index);
+        let entry = |item_id: znp::NvItemId| (item_id.table, item_id.index);
         Ok(Some(match command {
             znp::OsalNvLength::ID => (self.length((0, u16::decode(data)?)) as u16).encode(),
             znp::OsalNvRead::ID => {
@@ -243,12 +257,12 @@ impl NvMemory {
             _ if !self.is_arm => return Ok(None),
             znp::NvLength::ID => (self.length(entry(WireFormat::decode(data)?)) as u32).encode(),
             znp::NvRead::ID => {
-                let znp::NvRead { place, offset, length } = WireFormat::decode(data)?;
-                self.read(entry(place), offset, MAX_READ.min(length.into()))
+                let znp::NvRead { item_id, offset, length } = WireFormat::decode(data)?;
+                self.read(entry(item_id), offset, MAX_READ.min(length.into()))
             }
             znp::NvWrite::ID => {
-                let znp::NvWrite { place, offset, value } = WireFormat::decode(data)?;
-                self.write(entry(place), offset, &value.0)
+                let znp::NvWrite { item_id, offset, value } = WireFormat::decode(data)?;
+                self.write(entry(item_id), offset, &value.0)
             }
             _ => return Ok(None),
         }))

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use tokio::time::Instant;
 
-use super::nv_memory::NvMemory;
+use super::nv_memory::{Architecture, NvMemory};
 use crate::emulator::firmware::Board;
 use crate::zigbee::Ieee;
 use crate::zigbee::wire::WireMessage;
@@ -31,8 +31,8 @@ pub(super) struct ZStackRam {
 }
 
 impl ZStackFirmware {
-    pub(crate) fn new(ieee: Ieee, is_arm: bool) -> Self {
-        let memory = NvMemory::new(ieee, is_arm);
+    pub(crate) fn new(ieee: Ieee, architecture: Architecture) -> Self {
+        let memory = NvMemory::new(ieee, architecture);
         Self {
             memory,
             deframer: ZnpDeframer::default(),

@@ -1,5 +1,6 @@
 //! Frames between the host of an emulated Z-Stack chip and the air.
 
+use super::nv_memory::JoinedDevice;
 use super::state::ZStackFirmware;
 use crate::emulator::firmware::{Board, Firmware};
 use crate::emulator::medium::Destination;
@@ -103,7 +104,7 @@ impl ZStackFirmware {
     pub(super) fn forward_to_host(&mut self, Transmission { address, ieee, content }: Transmission) {
         match content {
             TransmissionKind::Joined { is_child } => {
-                self.memory.set_device(ieee, Some((address, is_child)));
+                self.memory.set_device(ieee, Some(JoinedDevice { address, is_child }));
                 self.notify(&znp::ZdoTrustCenterDevice { address, ieee, parent: 0 });
             }
             TransmissionKind::Left { rejoins } => {

@@ -44,24 +44,24 @@ const fn aqara(names: &'static [&'static str], mappings: &'static [&'static [Att
     Quirk { names, mappings, is_report_only: true, ..NONE }
 }
 
-const fn tag(key: &'static str, tag: u16, conversion: ValueConversion) -> AttributeMapping {
+const fn aqara_tag(key: &'static str, tag: u16, conversion: ValueConversion) -> AttributeMapping {
     mapping(key, AQARA_TAGS, tag, U16, conversion)
 }
 
-const fn point(key: &'static str, point: u16, conversion: ValueConversion) -> AttributeMapping {
-    mapping(key, TUYA, point, U32, conversion)
+const fn tuya_point(key: &'static str, data_point: u16, conversion: ValueConversion) -> AttributeMapping {
+    mapping(key, TUYA, data_point, U32, conversion)
 }
 
 const AQARA_BATTERY: &[AttributeMapping] = &[
-    tag("battery", 1, BatteryPercent(2850.0, 3000.0)).within(0.0, 100.0),
-    tag("voltage", 1, Divided(1.0)),
-    tag("device_temperature", 3, Divided(1.0)).optional(),
+    aqara_tag("battery", 1, BatteryPercent(2850.0, 3000.0)).within(0.0, 100.0),
+    aqara_tag("voltage", 1, Divided(1.0)),
+    aqara_tag("device_temperature", 3, Divided(1.0)).optional(),
 ];
 const AQARA_CLIMATE: &[AttributeMapping] = &[
     mapping("temperature", TEMPERATURE, 0, I16, Divided(100.0)),
     mapping("humidity", HUMIDITY, 0, U16, Divided(100.0)),
-    tag("temperature", 100, Divided(100.0)),
-    tag("humidity", 101, Divided(100.0)),
+    aqara_tag("temperature", 100, Divided(100.0)),
+    aqara_tag("humidity", 101, Divided(100.0)),
 ];
 const AQARA_MOTION: &[AttributeMapping] = &[mapping("occupancy", OCCUPANCY, 0, MAP8, Bit(0))];
 const AQARA_PRESSES: EnumNames =
@@ -73,29 +73,38 @@ const TUYA_INITIAL_READ: &[u16] = &[0x0004, 0x0000, 0x0001, 0x0005, 0x0007, 0xff
 #[rustfmt::skip]
 static QUIRKS: &[Quirk] = &[
     aqara(&["lumi.sensor_magnet"], &[
-        &[mapping("contact", ON_OFF, 0, BOOL, ClearBit(0)), tag("contact", 100, ClearBit(0))], AQARA_BATTERY,
+        &[mapping("contact", ON_OFF, 0, BOOL, ClearBit(0)), aqara_tag("contact", 100, ClearBit(0))],
+        AQARA_BATTERY,
     ]),
     Quirk { occupancy_timeout: AQARA_OCCUPANCY_TIMEOUT, ..aqara(&["lumi.sensor_motion.aq2"], &[
         AQARA_MOTION, AQARA_BATTERY,
-        &[mapping("illuminance", ILLUMINANCE, 0, U16, Divided(1.0)), tag("illuminance", 11, Divided(1.0))],
+        &[mapping("illuminance", ILLUMINANCE, 0, U16, Divided(1.0)),
+          aqara_tag("illuminance", 11, Divided(1.0))],
     ]) },
-    Quirk { occupancy_timeout: AQARA_OCCUPANCY_TIMEOUT, ..aqara(&["lumi.sensor_motion"], &[AQARA_MOTION, AQARA_BATTERY]) },
+    Quirk { occupancy_timeout: AQARA_OCCUPANCY_TIMEOUT, ..aqara(&["lumi.sensor_motion"], &[
+        AQARA_MOTION, AQARA_BATTERY,
+    ]) },
     aqara(&["lumi.weather"], &[
         AQARA_CLIMATE, AQARA_BATTERY,
-        &[mapping("pressure", PRESSURE, 0, I16, Divided(1.0)), tag("pressure", 102, Divided(100.0))],
+        &[mapping("pressure", PRESSURE, 0, I16, Divided(1.0)), aqara_tag("pressure", 102, Divided(100.0))],
     ]),
     Quirk { is_report_only: false, ..aqara(&["lumi.sensor_ht.agl02"], &[
-        AQARA_CLIMATE, AQARA_BATTERY, &[tag("pressure", 102, Divided(1.0))],
+        AQARA_CLIMATE, AQARA_BATTERY, &[aqara_tag("pressure", 102, Divided(1.0))],
     ]) },
     aqara(&["lumi.sensor_ht"], &[AQARA_CLIMATE, AQARA_BATTERY]),
     aqara(&["lumi.sensor_wleak"], &[&[zone("water_leak", Bit(0)), zone("battery_low", Bit(3))], AQARA_BATTERY]),
-    aqara(&["lumi.remote.b1acn01"], &[&[mapping(ACTION, MULTISTATE, 0x0055, U16, Named(AQARA_PRESSES))], AQARA_BATTERY]),
+    aqara(&["lumi.remote.b1acn01"], &[
+        &[mapping(ACTION, MULTISTATE, 0x0055, U16, Named(AQARA_PRESSES))], AQARA_BATTERY,
+    ]),
     Quirk { names: &["lumi."], mappings: &[&[
-        tag("battery", 1, BatteryPercent(2850.0, 3000.0)).within(0.0, 100.0).optional(),
-        tag("device_temperature", 3, Divided(1.0)).optional(),
+        aqara_tag("battery", 1, BatteryPercent(2850.0, 3000.0)).within(0.0, 100.0).optional(),
+        aqara_tag("device_temperature", 3, Divided(1.0)).optional(),
     ]], ..NONE },
 
-    Quirk { names: &["TS0041"], ignores: &[ON_OFF], action_mappings: TUYA_BUTTONS, initial_read: TUYA_INITIAL_READ, ..NONE },
+    Quirk {
+        names: &["TS0041"], ignores: &[ON_OFF], action_mappings: TUYA_BUTTONS,
+        initial_read: TUYA_INITIAL_READ, ..NONE
+    },
     Quirk {
         names: &["TS0042", "TS0043", "TS0044"], ignores: &[ON_OFF], action_mappings: TUYA_BUTTONS,
         numbers_buttons: true, initial_read: TUYA_INITIAL_READ, ..NONE
@@ -107,7 +116,8 @@ static QUIRKS: &[Quirk] = &[
     // Without the initial read, these switch every gang together.
     Quirk { names: &["TS000", "TS001"], initial_read: TUYA_INITIAL_READ, ..NONE },
     Quirk { names: &["_TZE200_bjawzodf", "_TZE200_zl1kmjqx"], initial_read: TUYA_INITIAL_READ, mappings: &[&[
-        point("temperature", 1, Divided(10.0)), point("humidity", 2, Divided(10.0)), point("battery", 4, Divided(1.0)),
+        tuya_point("temperature", 1, Divided(10.0)), tuya_point("humidity", 2, Divided(10.0)),
+        tuya_point("battery", 4, Divided(1.0)),
     ]], ..NONE },
 ];
 

@@ -78,7 +78,8 @@ pub(super) static MAPPINGS: &[AttributeMapping] = &[
     mapping("power", METERING, 0x0400, I24, Scaled(0x0301, 0x0302, 1000.0)).reported(5, 5).optional(),
     mapping("voltage", ELECTRICAL, 0x0505, U16, Scaled(0x0600, 0x0601, 1.0)).reported(10, 5).optional(),
     mapping("current", ELECTRICAL, 0x0508, U16, Scaled(0x0602, 0x0603, 1.0)).reported(10, 50).optional(),
-    mapping("battery", POWER_CONFIGURATION, 0x0021, U8, Divided(2.0)).within(0.0, 100.0).reported(3600, 2).optional(),
+    mapping("battery", POWER_CONFIGURATION, 0x0021, U8, Divided(2.0)).within(0.0, 100.0)
+        .reported(3600, 2).optional(),
     mapping("voltage", POWER_CONFIGURATION, 0x0020, U8, Divided(0.01)).reported(3600, 1).optional(),
 
     mapping("local_temperature", THERMOSTAT, 0x0000, I16, Divided(100.0)).reported(10, 10),
@@ -91,11 +92,15 @@ pub(super) static MAPPINGS: &[AttributeMapping] = &[
     mapping("fan_state", FAN, 0x0000, ENUM8, Switch("ON", "OFF")).set(Choice(&[(0, "OFF"), (4, "ON")])),
     mapping("fan_mode", FAN, 0x0000, ENUM8, Named(FAN_MODES)).set(Attribute).reported(0, 0),
 
-    mapping("state", WINDOW_COVERING, 0x0008, U8, Cover).set(Commands(&[(0, "OPEN"), (1, "CLOSE"), (2, "STOP")], &[])),
-    mapping("position", WINDOW_COVERING, 0x0008, U8, InvertedPercent).within(0.0, 100.0).set(Command(0x05, &[])).reported(1, 1),
-    mapping("tilt", WINDOW_COVERING, 0x0009, U8, InvertedPercent).within(0.0, 100.0).set(Command(0x08, &[])).reported(1, 1).optional(),
+    mapping("state", WINDOW_COVERING, 0x0008, U8, Cover)
+        .set(Commands(&[(0, "OPEN"), (1, "CLOSE"), (2, "STOP")], &[])),
+    mapping("position", WINDOW_COVERING, 0x0008, U8, InvertedPercent).within(0.0, 100.0)
+        .set(Command(0x05, &[])).reported(1, 1),
+    mapping("tilt", WINDOW_COVERING, 0x0009, U8, InvertedPercent).within(0.0, 100.0)
+        .set(Command(0x08, &[])).reported(1, 1).optional(),
 
-    mapping("state", DOOR_LOCK, 0x0000, ENUM8, Is(1, "LOCK", "UNLOCK")).set(Commands(&[(0, "LOCK"), (1, "UNLOCK")], NO_PIN)),
+    mapping("state", DOOR_LOCK, 0x0000, ENUM8, Is(1, "LOCK", "UNLOCK"))
+        .set(Commands(&[(0, "LOCK"), (1, "UNLOCK")], NO_PIN)),
     mapping("lock_state", DOOR_LOCK, 0x0000, ENUM8, Named(LOCK_STATES)).reported(0, 0),
 ];
 

@@ -163,3 +163,57 @@ impl DeviceReporter {
         self.state.events.push(Event::Report(report));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use tokio::sync::mpsc;
+    use tokio::time::sleep;
+
+    use super::*;
+    use crate::zigbee::wire::WireFormat;
+    use crate::zigbee::zcl::ZclFrame;
+    use crate::zigbee::{DongleSettings, PortAddress};
+
+    #[tokio::test(start_paused = true)]
+    async fn occupancy_ends_90_seconds_after_the_last_motion_of_a_sensor_that_never_says_so() {
+        let state = Rc::new(DriverState::new(DongleSettings::new(PortAddress::Serial("unused".into()))));
+        let sensor = state.devices.get_or_add(Ieee(1), Some(1)).unwrap();
+        state.devices.update(&sensor, |record| {
+            record.model = Some("lumi.sensor_motion".into());
+            record.interview_state = InterviewState::Ready;
+        });
+        let reporter = Rc::new(DeviceReporter::new(state.clone()));
+        let motion = || ReceivedFrame {
+            source: EndpointCluster { endpoint: 1, cluster: cluster::OCCUPANCY },
+            frame: ZclFrame::decode(&[0x18, 1, 0x0a, 0, 0, 0x18, 1]).unwrap(),
+            link_quality: 80,
+            freshness: Freshness::Live,
+        };
+        let (start, (node, mut events)) = (Instant::now(), mpsc::channel(16));
+        let mut reports = Vec::new();
+        let script = async {
+            // The first timer starts with the session, as the last one's may have been lost.
+            for pause in [100, 60] {
+                sleep(Duration::from_secs(pause)).await;
+                reporter.on_frame(&sensor, motion());
+            }
+            sleep(Duration::from_secs(1000)).await;
+        };
+        let collect = async {
+            while let Some(event) = events.recv().await {
+                if let Event::Report(report) = event {
+                    reports.push((start.elapsed().as_secs(), report.properties[OCCUPANCY] == true));
+                }
+            }
+        };
+        tokio::select! {
+        () = script => {}
+        () = collect => {}
+        () = state.events.forward_to(&node) => {}
+        () = reporter.clone().run_occupancy_timers() => {}
+        }
+        assert_eq!(reports, [(90, false), (100, true), (160, true), (250, false)]);
+    }
+}

@@ -18,7 +18,7 @@ pub(crate) mod config {
 }
 
 pub(crate) const TRUST_CENTER_POLICY: u8 = 0x00;
-/// Bits of the trust center's policy.
+/// This and the next are bits of the trust center's policy.
 pub(crate) const ALLOW_JOINS: u8 = 0x01;
 pub(crate) const ALLOW_REJOINS: u8 = 0x02;
 
@@ -58,20 +58,25 @@ messages! {
     TrustCenterJoinHandler = 0x0024 { address: u16, ieee: Ieee, status: u8, decision: u8, parent: u16 };
     GetEui64 = 0x0026 {} -> Ieee;
     GetNetworkParameters = 0x0028 {} -> (EzspStatus, u8, NetworkParameters);
-    SendUnicast = 0x0034 { kind: u8, address: u16, aps: ApsFrame, tag: MessageTag, data: CountedBytes } -> SendResponse;
+    SendUnicast = 0x0034 {
+        kind: u8, address: u16, aps: ApsFrame, tag: MessageTag, data: CountedBytes,
+    } -> SendResponse;
     SendBroadcast = 0x0036 {
-        alias: SinceEzsp14<u16>, address: u16, alias_sequence: SinceEzsp14<u8>, aps: ApsFrame, radius: u8, tag: MessageTag, data: CountedBytes,
+        alias: SinceEzsp14<u16>, address: u16, alias_sequence: SinceEzsp14<u8>, aps: ApsFrame, radius: u8,
+        tag: MessageTag, data: CountedBytes,
     } -> SendResponse;
     SendMulticast = 0x0038 {
-        aps: ApsFrame, hops: u8, outside_radius: BeforeEzsp14<u8>, address: SinceEzsp14<u16>, alias: SinceEzsp14<u16>,
-        alias_sequence: SinceEzsp14<u8>, tag: MessageTag, data: CountedBytes,
+        aps: ApsFrame, hops: u8, outside_radius: BeforeEzsp14<u8>, address: SinceEzsp14<u16>,
+        alias: SinceEzsp14<u16>, alias_sequence: SinceEzsp14<u8>, tag: MessageTag, data: CountedBytes,
     } -> SendResponse;
     MessageSentHandler = 0x003f {
-        status: SinceEzsp14<EzspStatus>, kind: u8, address: u16, aps: ApsFrame, tag: MessageTag, old_status: BeforeEzsp14<EzspStatus>, data: CountedBytes,
+        status: SinceEzsp14<EzspStatus>, kind: u8, address: u16, aps: ApsFrame, tag: MessageTag,
+        old_status: BeforeEzsp14<EzspStatus>, data: CountedBytes,
     };
     IncomingMessageHandler = 0x0045 {
-        kind: u8, aps: ApsFrame, old_signal: BeforeEzsp14<SignalQuality>, address: u16, ieee: SinceEzsp14<Ieee>,
-        binding_index: u8, address_index: u8, signal: SinceEzsp14<SignalQuality>, timestamp: SinceEzsp14<u32>, data: CountedBytes,
+        kind: u8, aps: ApsFrame, old_signal: BeforeEzsp14<SignalQuality>, address: u16,
+        ieee: SinceEzsp14<Ieee>, binding_index: u8, address_index: u8, signal: SinceEzsp14<SignalQuality>,
+        timestamp: SinceEzsp14<u32>, data: CountedBytes,
     };
     GetChildData = 0x004a { index: u8 } -> (EzspStatus, Option<ChildData>);
     GetConfigurationValue = 0x0052 { id: u8 } -> (EzspStatus, u16);
@@ -82,7 +87,8 @@ messages! {
     GetMulticastTableEntry = 0x0063 { index: u8 } -> (EzspStatus, MulticastTableEntry);
     SetMulticastTableEntry = 0x0064 { index: u8, entry: MulticastTableEntry } -> EzspStatus;
     SetInitialSecurityState = 0x0068 {
-        options: u16, trust_center_key: SecurityKey, network_key: SecurityKey, key_sequence: u8, trust_center: Ieee,
+        options: u16, trust_center_key: SecurityKey, network_key: SecurityKey, key_sequence: u8,
+        trust_center: Ieee,
     } -> EzspStatus;
     ClearTransientLinkKeys = 0x006b {};
     SetExtendedTimeout = 0x007e { ieee: Ieee, on: u8 } -> SinceEzsp14<EzspStatus>;
@@ -116,9 +122,13 @@ records! {
     MulticastTableEntry { group: u16, endpoint: u8, network: u8 }
     KeyContext { kind: u8, index: u8, derived: u16, ieee: Ieee, network: u8, flags: u8, permissions: u32 }
     NetworkKeyInfo { is_set: u8, has_alternate: u8, sequence: u8, alternate_sequence: u8, frame_counter: u32 }
-    ExportedKey { status: SinceEzsp14<u32>, key: SecurityKey, old_status: BeforeEzsp14<u32>, context: SinceEzsp14<KeyContext> }
+    ExportedKey {
+        status: SinceEzsp14<u32>, key: SecurityKey, old_status: BeforeEzsp14<u32>,
+        context: SinceEzsp14<KeyContext>,
+    }
     ExportedLinkKey {
-        status: SinceEzsp14<u32>, context: SinceEzsp14<KeyContext>, old_ieee: BeforeEzsp14<Ieee>, key: SecurityKey, flags: u16,
-        tx_counter: u32, rx_counter: u32, lifetime: u16, old_status: BeforeEzsp14<u32>,
+        status: SinceEzsp14<u32>, context: SinceEzsp14<KeyContext>, old_ieee: BeforeEzsp14<Ieee>,
+        key: SecurityKey, flags: u16, tx_counter: u32, rx_counter: u32, lifetime: u16,
+        old_status: BeforeEzsp14<u32>,
     }
 }

@@ -97,7 +97,7 @@ impl EzspStatus {
         (0xb1, Self::INVALID_INDEX),
     ];
 
-    /// Marks an old status that has no row above.
+    /// This marks a status from before EZSP 14 that is not in the table above.
     const UNMAPPED: u32 = 0xee00_0000;
 
     fn to_legacy(self) -> u8 {

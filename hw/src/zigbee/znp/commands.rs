@@ -37,9 +37,9 @@ messages! {
     OsalNvLength = 0x2113 { id: u16 } -> u16;
     OsalNvRead = 0x211c { id: u16, offset: u16 } -> (u8, CountedBytes);
     OsalNvWrite = 0x211d { id: u16, offset: u16, value: CountedBytes<u16> } -> u8;
-    NvLength = 0x2132 { place: NvItemId } -> u8;
-    NvRead = 0x2133 { place: NvItemId, offset: u16, length: u8 } -> (u8, CountedBytes);
-    NvWrite = 0x2134 { place: NvItemId, offset: u16, value: CountedBytes } -> u8;
+    NvLength = 0x2132 { item_id: NvItemId } -> u8;
+    NvRead = 0x2133 { item_id: NvItemId, offset: u16, length: u8 } -> (u8, CountedBytes);
+    NvWrite = 0x2134 { item_id: NvItemId, offset: u16, value: CountedBytes } -> u8;
     AfRegister = 0x2400 {
         endpoint: u8, profile: u16, device_type: u16, version: u8, latency: u8,
         inputs: CountedList<u16>, outputs: CountedList<u16>,
@@ -68,8 +68,8 @@ messages! {
     ZdoFindGroup = 0x254a { endpoint: u8, group: u16 } -> (u8, TrailingBytes);
     ZdoAddGroup = 0x254b { endpoint: u8, group: u16, name: TrailingBytes } -> u8;
     ZdoNetworkInfo = 0x2550 {} -> NetworkInfoResponse;
-    ZdoSimpleDescResponse = 0x4584 { from: u16, answer: DescriptorResponse<SizedSimpleDescriptor> };
-    ZdoActiveEpResponse = 0x4585 { from: u16, answer: DescriptorResponse<CountedList<u8>> };
+    ZdoSimpleDescResponse = 0x4584 { from: u16, response: DescriptorResponse<SizedSimpleDescriptor> };
+    ZdoActiveEpResponse = 0x4585 { from: u16, response: DescriptorResponse<CountedList<u8>> };
     ZdoPermitJoinResponse = 0x45b6 { from: u16, status: u8 };
     ZdoStateChange = 0x45c0 { state: u8 };
     ZdoDeviceAnnounce = 0x45c1 { from: u16, address: u16, ieee: Ieee, capabilities: u8 };
@@ -94,7 +94,9 @@ records! {
         revision: Option<u32>, bootloader: Option<u8>, bootloader_revision: Option<u32>,
     }
     NvItemId { system: u8, table: u16, index: u16 }
-    DeviceInfoResponse { status: u8, ieee: Ieee, address: u16, roles: u8, state: u8, children: CountedList<u16> }
+    DeviceInfoResponse {
+        status: u8, ieee: Ieee, address: u16, roles: u8, state: u8, children: CountedList<u16>,
+    }
     NetworkInfoResponse {
         address: u16, state: u8, pan_id: u16, parent: u16, extended_pan_id: Ieee,
         parent_ieee: Ieee, channel: u8,

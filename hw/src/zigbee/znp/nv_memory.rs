@@ -9,7 +9,7 @@ use crate::zigbee::wire::{WireFormat, WireMessage};
 const CHUNK: usize = 240;
 const MAX_ENTRIES: u16 = 2048;
 
-fn place(table: NvTable, index: u16) -> znp::NvItemId {
+fn item_id(table: NvTable, index: u16) -> znp::NvItemId {
     znp::NvItemId { system: 1, table: table.id, index }
 }
 
@@ -71,7 +71,7 @@ impl ZStackAdapter {
         let mut entries = Vec::new();
         for index in 0..if self.has_tables() { MAX_ENTRIES } else { table.max_items } {
             let bytes = if self.has_tables() {
-                self.read_entry(place(table, index)).await?
+                self.read_entry(item_id(table, index)).await?
             } else {
                 self.read_bytes(table.first_item + index).await?
             };
@@ -83,12 +83,12 @@ impl ZStackAdapter {
         Ok(entries)
     }
 
-    async fn read_entry(&self, place: znp::NvItemId) -> Result<Vec<u8>, DongleError> {
-        let length = self.ncp.call(&znp::NvLength { place: place.clone() }).await?;
+    async fn read_entry(&self, item_id: znp::NvItemId) -> Result<Vec<u8>, DongleError> {
+        let length = self.ncp.call(&znp::NvLength { item_id: item_id.clone() }).await?;
         if length == 0 {
             return Ok(Vec::new());
         }
-        match self.ncp.call(&znp::NvRead { place, offset: 0, length }).await? {
+        match self.ncp.call(&znp::NvRead { item_id, offset: 0, length }).await? {
             (0, value) => Ok(value.0),
             (status, _) => Err(DongleError::refused(znp::NvRead::NAME, status.into())),
         }
@@ -103,8 +103,8 @@ impl ZStackAdapter {
         for (index, entry) in (0..).zip(entries) {
             let value = entry.encode_in(self.layout);
             if self.has_tables() {
-                let place = place(table, index);
-                self.call_checked(&znp::NvWrite { place, offset: 0, value: value.into() }).await?;
+                let item_id = item_id(table, index);
+                self.call_checked(&znp::NvWrite { item_id, offset: 0, value: value.into() }).await?;
             } else {
                 self.write(table.first_item + index, &value).await?;
             }
