@@ -289,3 +289,25 @@ fn every_retained_state_is_learnt_once_although_a_default_mosquitto_queues_only_
         }
     });
 }
+
+#[test]
+#[ignore = "needs mosquitto; run tests/run"]
+fn asking_again_for_retained_messages_is_given_up_if_it_ends_the_connection() {
+    on_one_thread(async {
+        // The device list fits, and a subscription to 50 of these devices' topics does not.
+        let mosquitto = mosquitto_with("max_packet_size 40000");
+        let device = |at| json!({"ieee_address": format!("0x{at}"), "friendly_name": format!("{at:0900}")});
+        let mut fake_bridge = announce(&mosquitto, 0).await;
+        fake_bridge.publish("bridge/devices", &(0..30).map(device).collect::<Json>().to_string(), true).await;
+        for at in 0..100 {
+            fake_bridge.publish(&format!("other{at}"), "1", true).await;
+        }
+        let mut driver = spawn(DriverKind::Zigbee2mqtt, Broker::new(&mosquitto.url()).unwrap());
+        while !matches!(driver.next().await, Event::Down { .. }) {}
+        while driver.next().await != Event::Up {}
+        for serial in 0..20 {
+            let (ticket, outcome) = (driver.write(serial), Outcome::Done);
+            assert_eq!(driver.next().await, Event::Written { ticket, outcome });
+        }
+    });
+}

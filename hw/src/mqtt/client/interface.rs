@@ -17,6 +17,8 @@ use crate::mqtt::fault::BrokerFault;
 
 /// The most publications that await the broker's acknowledgement, unless the broker asks for fewer.
 pub(crate) const MAX_IN_FLIGHT: usize = 512;
+/// The most packets that wait in rumqttc: the publications, a SUBSCRIBE and its UNSUBSCRIBE.
+pub(super) const MAX_QUEUED: usize = MAX_IN_FLIGHT + 2;
 /// A device list takes about 4 KB for each device.
 pub(super) const MAX_PACKET: usize = 64 << 20;
 pub(super) const KEEP_ALIVE_SECONDS: u16 = 20;

@@ -10,7 +10,7 @@ use rumqttc::{
 
 use super::interface::{
     BrokerLimits, ClientEvent, ClientEvents, ConnectOptions, KEEP_ALIVE_SECONDS, MAX_IN_FLIGHT, MAX_PACKET,
-    MqttClient, MqttSubscription, NotQueued, READ_BATCH, WRITE_BATCH, open_socket,
+    MAX_QUEUED, MqttClient, MqttSubscription, NotQueued, READ_BATCH, WRITE_BATCH, open_socket,
 };
 use crate::Outcome;
 use crate::mqtt::event::MqttMessage;
@@ -31,7 +31,7 @@ pub(super) fn open(options: &ConnectOptions) -> (Box<dyn MqttClient>, ClientEven
     .set_max_request_batch(WRITE_BATCH)
     .set_read_batch_size(READ_BATCH)
     .set_socket_connector(move |_, _| open_socket((host.clone(), port)));
-    let (client, event_loop) = AsyncClient::builder(options).capacity(MAX_IN_FLIGHT).build();
+    let (client, event_loop) = AsyncClient::builder(options).capacity(MAX_QUEUED).build();
     let events = stream::unfold(Some((Box::new(event_loop), false)), |state| async {
         // The first event is always the broker's CONNACK.
         let (mut event_loop, is_accepted) = state?;

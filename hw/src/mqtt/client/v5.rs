@@ -5,13 +5,13 @@ use futures_util::stream::{self, StreamExt};
 use rumqttc5::{
     AsyncClient, ClientError, ConnAck, ConnectionError, DisconnectReasonCode, Event, MqttOptions, Outgoing,
     Packet, PubAck, PubAckReason, PublishOptions, QoS, StateError, SubscribeFilter, SubscribeReasonCode,
-    Transport, mqttbytes,
+    Transport, UnsubAckReason, mqttbytes,
 };
 use text::printable;
 
 use super::interface::{
     BrokerLimits, ClientEvent, ClientEvents, ConnectOptions, KEEP_ALIVE_SECONDS, MAX_IN_FLIGHT, MAX_PACKET,
-    MqttClient, MqttSubscription, NotQueued, READ_BATCH, WRITE_BATCH, open_socket,
+    MAX_QUEUED, MqttClient, MqttSubscription, NotQueued, READ_BATCH, WRITE_BATCH, open_socket,
 };
 use crate::Outcome;
 use crate::mqtt::event::MqttMessage;
@@ -36,7 +36,7 @@ pub(super) fn open(options: &ConnectOptions) -> (Box<dyn MqttClient>, ClientEven
     .set_max_request_batch(WRITE_BATCH)
     .set_read_batch_size(READ_BATCH)
     .set_socket_connector(move |_, _| open_socket((host.clone(), port)));
-    let (client, event_loop) = AsyncClient::builder(options).capacity(MAX_IN_FLIGHT).build();
+    let (client, event_loop) = AsyncClient::builder(options).capacity(MAX_QUEUED).build();
     let events = stream::unfold(Some(Box::new(event_loop)), |event_loop| async {
         let mut event_loop = event_loop?;
         loop {
@@ -96,7 +96,15 @@ fn translate(event: Event) -> Option<ClientEvent> {
                 ClientEvent::SubscriptionRefused
             }
         }
-        Event::Incoming(Packet::UnsubAck(_)) => ClientEvent::Unsubscribed,
+        Event::Incoming(Packet::UnsubAck(ack)) => {
+            use UnsubAckReason::{NoSubscriptionExisted, Success};
+            if ack.reasons.iter().all(|reason| matches!(reason, Success | NoSubscriptionExisted)) {
+                ClientEvent::Unsubscribed
+            } else {
+                // The subscription that is left would double every press.
+                ClientEvent::Ended(BrokerFault::new(FaultKind::Unavailable, "does not let us unsubscribe"))
+            }
+        }
         Event::Outgoing(Outgoing::Publish(packet_id)) => ClientEvent::PublishWritten { packet_id },
         _ => return None,
     })
