@@ -1,5 +1,6 @@
 //! A site's journal, in its state folder or in its cluster's log. It can be read while the site runs.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -11,8 +12,7 @@ use lang::Program;
 use protocol::{CommandId, Name};
 use transport::cluster::{ClusterSettings, Nats};
 
-use crate::files::FileTracker;
-use crate::site::{LoadMode, Site, SiteScope};
+use crate::site::Site;
 
 /// Where a site's journal is. Its methods block and can take seconds, so a running site calls them on a thread of their own.
 #[derive(Clone)]
@@ -20,6 +20,8 @@ pub(crate) struct JournalSource {
     location: JournalLocation,
     /// The site's own program, which stands in for a stored one that no longer compiles.
     pub fallback: Arc<Program>,
+    /// A running site reports damage in its own log, so only a command prints it.
+    prints_damage: bool,
 }
 
 #[derive(Clone)]
@@ -35,17 +37,18 @@ impl JournalSource {
             Some(settings) => JournalLocation::Cluster(Box::new(settings)),
             None => JournalLocation::Folder(site.state.clone()),
         };
-        Self { location, fallback: site.bindings.program().clone() }
+        Self { location, fallback: site.bindings.program().clone(), prints_damage: false }
+    }
+
+    /// As [`Self::new`], for a command, which prints a warning for each damaged file.
+    pub(crate) fn for_command(site: &Site, cluster: Option<ClusterSettings>) -> Self {
+        Self { prints_damage: true, ..Self::new(site, cluster) }
     }
 
     /// Gives the journal of the site file at `path`. With `local` it is the state folder's, also in a cluster.
     pub(crate) fn open(path: &Path, local: bool) -> anyhow::Result<Self> {
-        let load = |mode| Site::load_scoped(path, mode, &SiteScope::Coordinator, &mut FileTracker::default());
-        let site = load(LoadMode::Check)?;
-        if site.cluster.is_none() || local {
-            return Ok(Self::new(&site, None));
-        }
-        Ok(Self::new(&site, Some(load(LoadMode::Inspect)?.cluster_settings()?)))
+        let (site, cluster) = Site::load_for_inspection(path, local)?;
+        Ok(Self::for_command(&site, cluster))
     }
 
     /// Visits all that is kept from the last snapshot at or before `unix_ms`.
@@ -61,7 +64,14 @@ impl JournalSource {
                     "there is nothing to replay: the state folder {} does not exist, so this site has not run",
                     state.display()
                 );
-                History::open(state)?.since(unix_ms, visit)
+                let history = History::open(state)?;
+                let visited = history.since(unix_ms, visit);
+                if self.prints_damage {
+                    for damage in history.damage() {
+                        let _ = writeln!(std::io::stderr(), "warning: {damage}, so what it held is left out");
+                    }
+                }
+                visited
             }
             JournalLocation::Cluster(settings) => actix::System::new().block_on(async {
                 let nats = Nats::try_connect(settings, "inspection").await?;

@@ -12,6 +12,7 @@
 //! | `server` | HTTP on axum: probes, metrics, the API's routes and OpenAPI document, and the console's files. |
 //! | `api` | The API's typed answers, and their relay between the processes of a cluster. |
 //! | `process_state` | What a running process knows about itself. |
+//! | `backup` | Carrying a site's whole state in one file. |
 //! | `simulator`, `history` | A program in virtual time, and reading a site's journal. |
 //! | `site`, `inventory`, `profile` | The site file, the device list, and what each rule costs. |
 //! | `files` | Reading the user's files. |
@@ -33,6 +34,7 @@
 #![warn(missing_docs)]
 
 mod api;
+mod backup;
 mod commands;
 mod diagnostics;
 mod files;

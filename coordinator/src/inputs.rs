@@ -1,7 +1,5 @@
 //! Compares what a node's updates state with the store, and makes inputs of the differences.
 
-use std::collections::BTreeSet;
-
 use lang::Member;
 use lang::engine::{EntityRedefinition, World};
 use protocol::{Arrival, Change, Freshness, Input, Name, Registration, Value};
@@ -67,23 +65,6 @@ pub(crate) fn for_arrivals(world: &World, arrivals: Vec<Arrival>) -> Vec<Input> 
     });
     let join = (!absent.is_empty()).then_some(Input::Join(absent));
     [join, for_report(world, Freshness::Live, attributes.collect())].into_iter().flatten().collect()
-}
-
-/// Finds the entities that `node` no longer lists, and those whose node is no longer one of the site's `nodes`.
-pub(crate) fn unlisted_entities(
-    state: &CoordinatorState,
-    nodes: &BTreeSet<Name>,
-    node: &Name,
-    listed: &[Name],
-) -> Vec<Name> {
-    let listed: HashSet<&Name> = listed.iter().collect();
-    let gone = state
-        .owners
-        .iter()
-        .filter(|(entity, owner)| *owner == node && !listed.contains(entity) || !nodes.contains(*owner));
-    let mut gone: Vec<Name> = gone.map(|(entity, _)| entity.clone()).collect();
-    gone.sort_unstable();
-    gone
 }
 
 /// Makes the declared entities that have no device unavailable, and warns of those that are not yet in `warned`.

@@ -30,6 +30,7 @@
 //! ```
 #![warn(missing_docs)]
 
+mod absences;
 mod actor;
 mod clock;
 pub mod cluster;
@@ -38,6 +39,7 @@ mod handle;
 mod inputs;
 pub mod journal;
 pub mod monitor;
+mod rebuild;
 mod record;
 mod replayer;
 mod rule_actor;
@@ -46,10 +48,11 @@ mod state;
 mod stored;
 mod tick_log;
 
+pub use absences::Absences;
 pub use actor::CoordinatorSetup;
 pub use clock::ClockAnchor;
 pub use handle::Coordinator;
-pub use record::{Rebuild, Record};
+pub use record::{Listing, Rebuild, Record};
 pub use replayer::{Replayed, Replayer, UncompilableProgram};
 pub use snapshot::Snapshot;
 pub use tick_log::ACTION_LOG;

@@ -2,8 +2,9 @@
 
 use lang::engine::EntityRedefinition;
 use lang::{Source, Tick};
-use protocol::{CommandId, Cursor, Input, Millis, Name, Outcome, Setter};
+use protocol::{Arrival, CommandId, Cursor, Input, Millis, Name, Outcome, Setter};
 
+use crate::absences::Absences;
 use crate::clock::ClockAnchor;
 
 /// One thing that a coordinator did or learnt.
@@ -47,9 +48,20 @@ pub enum Record {
     },
     /// The wall clock has jumped.
     ClockAnchor(ClockAnchor),
-    /// A coordinator took over. Deadlines that passed while none was running fall in the next round.
+    /// No wait fires from here until [`Self::Resumed`], or the next snapshot or rebuild.
+    DeadlinesHeld,
+    /// These values and waits are about to leave the store, and are kept for their return.
+    Absent(Absences),
+    /// What went absent at or before this time is forgotten.
+    AbsencesExpired {
+        /// A time on the site's clock.
+        through: Millis,
+    },
+    /// Beside its owner, these nodes and no others list this entity.
+    OtherListings(Name, Vec<Listing>),
+    /// A coordinator took over, or a hold ended. Deadlines that have passed meanwhile fall in the next round.
     Resumed {
-        /// When it took over.
+        /// When that was.
         at: Millis,
     },
     /// The records so far hold all of a node's updates up to a cursor.
@@ -68,4 +80,15 @@ pub enum Rebuild {
     Program(Vec<Source>),
     /// These entities have other names or interfaces.
     Entities(Vec<EntityRedefinition>),
+    /// These entities, or some of their attributes, are back and get the values and waits that were kept.
+    Return(Vec<Arrival>),
+}
+
+/// A node's description of an entity that another node owns, as when a device is paired to two bridges.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Listing {
+    /// The node that lists it.
+    pub node: Name,
+    /// What the entity becomes if that node gets it.
+    pub arrival: Arrival,
 }

@@ -6,6 +6,7 @@ use lang::engine::{Engine, World, WorldSnapshot};
 use lang::{Conjunction, Program, Source, Tick};
 use protocol::{CommandId, Input, Millis};
 
+use crate::rebuild::{Edit, MemberOf, Rebuilt, rebuild};
 use crate::record::{Rebuild, Record};
 use crate::snapshot::Snapshot;
 use crate::state::CoordinatorState;
@@ -58,13 +59,12 @@ impl Replayer {
 
     /// Gives the state at a snapshot.
     pub fn restore(snapshot: Snapshot, fallback: Arc<Program>) -> Self {
-        let Snapshot { sources, fingerprints, mut world, state } = snapshot;
+        let Snapshot { sources, fingerprints, world, mut state } = snapshot;
         let (program, warning) = compile_or(&sources, &fallback);
-        if warning.is_some() {
-            world.adopt(&fingerprints, &program);
-            state.drop_undeclared(&mut world, &program);
-        }
-        let engine = Engine::restore(program, Conjunction::OneEdge, &world);
+        let engine = match warning {
+            None => Engine::restore(program, Conjunction::OneEdge, &world),
+            Some(_) => rebuild(world, &program, Edit::Adopt(&fingerprints), &mut state).engine,
+        };
         Self { engine, state, fallback, uses_fallback: warning.is_some(), warning }
     }
 
@@ -81,15 +81,21 @@ impl Replayer {
                 let derived = self.run_round(*at, input.as_ref(), tick);
                 return self.reconcile(stored.as_deref(), derived);
             }
-            Record::Rebuilt { at, rebuild: Rebuild::Program(sources) } => {
-                let (program, warning) = compile_or(sources, &self.fallback);
-                self.change_program(*at, program);
-                self.uses_fallback = warning.is_some();
-                self.warning = warning.or(self.warning.take());
+            Record::Rebuilt { at, rebuild } => {
+                let edit = match rebuild {
+                    Rebuild::Program(sources) => {
+                        let (program, warning) = compile_or(sources, &self.fallback);
+                        self.uses_fallback = warning.is_some();
+                        self.warning = warning.or(self.warning.take());
+                        Edit::Program(program)
+                    }
+                    Rebuild::Entities(redefinitions) => Edit::Redefine(redefinitions),
+                    Rebuild::Return(arrivals) => Edit::Return(arrivals),
+                };
+                self.rebuild(WorldSnapshot { at: *at, ..self.engine.snapshot() }, edit);
             }
-            Record::Rebuilt { at, rebuild: Rebuild::Entities(redefinitions) } => {
-                self.engine.redefine_entities(*at, redefinitions)
-            }
+            Record::DeadlinesHeld => self.engine.hold_deadlines(),
+            Record::Resumed { .. } => self.engine.release_deadlines(),
             _ => {}
         }
         Replayed::default()
@@ -127,21 +133,31 @@ impl Replayer {
         }
     }
 
-    /// Goes on with another program from `at`, up to which every deadline has had its round.
-    pub(crate) fn change_program(&mut self, at: Millis, program: Arc<Program>) {
-        self.engine = self.engine_with(at, program);
+    /// Goes on with another program from the last round, and gives the values that do not fit it.
+    pub(crate) fn change_program(&mut self, program: Arc<Program>) -> Vec<MemberOf> {
+        self.rebuild(self.engine.snapshot(), Edit::Program(program))
+    }
+
+    fn rebuild(&mut self, world: WorldSnapshot, edit: Edit<'_>) -> Vec<MemberOf> {
+        let Rebuilt { engine, set_aside } =
+            rebuild(world, self.engine.world().program(), edit, &mut self.state);
+        self.engine = engine;
+        set_aside
     }
 
     /// Gives an engine that has this store and these waits, but another program.
     pub fn fork(&self, program: Arc<Program>) -> Engine {
-        self.engine_with(self.world().time(), program)
-    }
-
-    fn engine_with(&self, at: Millis, program: Arc<Program>) -> Engine {
-        let mut world = WorldSnapshot { at, ..self.engine.snapshot() };
-        world.carry_over(self.world().program(), &program);
-        self.state.drop_undeclared(&mut world, &program);
-        Engine::restore(program, Conjunction::OneEdge, &world)
+        let mut engine = rebuild(
+            self.engine.snapshot(),
+            self.world().program(),
+            Edit::Program(program),
+            &mut self.state.clone(),
+        )
+        .engine;
+        if self.world().deadlines_held_at().is_some() {
+            engine.hold_deadlines();
+        }
+        engine
     }
 
     /// Says whether the fallback stands in for the program that was in force at this point.

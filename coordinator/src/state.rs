@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use lang::engine::WorldSnapshot;
-use lang::{Action, Program, Tick};
+use lang::{Action, Tick};
 use protocol::{Arguments, Command, CommandId, Cursor, Millis, Name, Setter};
 
 use crate::HashMap;
+use crate::absences::Absences;
 use crate::clock::ClockAnchor;
-use crate::record::Record;
+use crate::record::{Listing, Record};
 
 /// A node answers every command unless it is gone for good, and no link keeps one this long.
 const FORGET_AFTER: Millis = 7 * 86_400_000;
@@ -21,6 +21,9 @@ pub(crate) struct CoordinatorState {
     pub owners: HashMap<Name, Name>,
     /// The setters of each entity that has any.
     pub setters: HashMap<Name, Vec<Setter>>,
+    /// The listings of each entity that more nodes than its owner list.
+    pub other_listings: HashMap<Name, Vec<Listing>>,
+    pub absences: Absences,
     pub next_command: CommandId,
     /// The commands that have no receipt yet.
     pub unfinished: BTreeMap<CommandId, IssuedCommand>,
@@ -46,6 +49,7 @@ impl CoordinatorState {
                 for entity in entities {
                     self.owners.remove(entity);
                     self.setters.remove(entity);
+                    self.other_listings.remove(entity);
                 }
             }
             Record::Setters(entities) => {
@@ -59,7 +63,15 @@ impl CoordinatorState {
             }
             Record::ClockAnchor(anchor) => self.anchor = Some(anchor.clone()),
             Record::Cursor { node, cursor } => _ = self.cursors.insert(node.clone(), *cursor),
-            Record::Rebuilt { .. } | Record::Resumed { .. } => {}
+            Record::Absent(absences) => self.absences.merge(absences.clone()),
+            Record::AbsencesExpired { through } => self.absences.expire(*through),
+            Record::OtherListings(entity, listings) if listings.is_empty() => {
+                _ = self.other_listings.remove(entity)
+            }
+            Record::OtherListings(entity, listings) => {
+                _ = self.other_listings.insert(entity.clone(), listings.clone())
+            }
+            Record::Rebuilt { .. } | Record::Resumed { .. } | Record::DeadlinesHeld => {}
         }
     }
 
@@ -94,11 +106,8 @@ impl CoordinatorState {
         self.setters.get(entity).map_or(&[], Vec::as_slice)
     }
 
-    /// Drops the entities that neither `program` declares nor a node has, as only an earlier program declared them.
-    pub(crate) fn drop_undeclared(&self, world: &mut WorldSnapshot, program: &Program) {
-        world
-            .entities
-            .retain(|entity| program.entity(&entity.name).is_some() || self.owner(&entity.name).is_some());
+    pub(crate) fn other_listings_of(&self, entity: &str) -> &[Listing] {
+        self.other_listings.get(entity).map_or(&[], Vec::as_slice)
     }
 
     /// Gives the Unix time, in milliseconds, of a moment on the site's clock.

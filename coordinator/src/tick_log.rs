@@ -1,10 +1,12 @@
-//! What the process's log says about a tick.
+//! What the process's log says about a tick or a rebuild.
 
 use lang::engine::World;
 use lang::{Conflict, Tick, Violation, limits};
-use protocol::Name;
-use text::Throttle;
+use protocol::{Millis, Name};
+use text::{Throttle, counted, printable};
 use tracing::{debug, warn};
+
+use crate::rebuild::MemberOf;
 
 /// The log target under which each action is logged, at debug level.
 pub const ACTION_LOG: &str = "action";
@@ -71,5 +73,17 @@ pub(crate) fn log_violations(violations: &[Violation], world: &World, throttle: 
 
 /// Gives the name that people know an entity by, safe for a terminal.
 pub(crate) fn printable_name(world: &World, entity: &Name) -> String {
-    text::printable(world.display_name(entity))
+    printable(world.display_name(entity))
+}
+
+/// Warns of values that a new program or new bindings have no place for.
+pub(crate) fn log_set_aside(set_aside: &[MemberOf], keep_absent: Millis) {
+    if let Some(MemberOf { entity, member }) = set_aside.first() {
+        warn!(
+            "the store has no place any more for {}, such as {}.{member}; undo the change within {} to get them back",
+            counted(set_aside.len(), "value", "values"),
+            printable(entity),
+            lang::duration::format(keep_absent)
+        );
+    }
 }

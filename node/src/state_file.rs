@@ -5,14 +5,18 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use protocol::Name;
 use serde::{Deserialize, Serialize};
+use text::Degradation;
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
-use tracing::warn;
+use tracing::{error, info, warn};
 
 const FORMAT: u32 = 1;
+/// A write that failed is tried again after this time.
+const RETRY: Duration = Duration::from_secs(30);
 
 /// The content of a node's `node-NAME.json`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -53,7 +57,7 @@ pub enum NodeStateError {
     )]
     Newer(PathBuf, u32),
     /// It is not the JSON that a node writes.
-    #[error("{0} is damaged: {1}. Nothing was changed: put back a copy, or move it away")]
+    #[error("{0} is damaged: {1}")]
     Damaged(PathBuf, serde_json::Error),
 }
 
@@ -71,29 +75,64 @@ impl NodeStateFile {
         }
     }
 
+    /// As [`Self::load`], for a node that is to run. A damaged file is set aside, and the state is then empty.
+    pub fn load_or_set_aside(path: &Path) -> Result<Self, NodeStateError> {
+        match Self::load(path) {
+            Err(damage @ NodeStateError::Damaged(..)) => {
+                error!(
+                    "{damage}. The node goes on without it, so devices that were renamed must be named under [devices]"
+                );
+                let _ = set_aside(path);
+                Ok(Self::default())
+            }
+            loaded => loaded,
+        }
+    }
+
+    /// Adds what another node remembered, as when a site moves between one machine and a cluster.
+    pub fn merge(&mut self, other: Self) {
+        self.claims.extend(other.claims);
+        self.offline.extend(other.offline);
+        self.silent.extend(other.silent);
+    }
+
+    /// Replaces the file at `path`. It waits for the disk.
+    pub fn write(&self, path: &Path) -> std::io::Result<()> {
+        if matches!(Self::load(path), Err(NodeStateError::Damaged(..))) {
+            set_aside(path)?;
+        }
+        hw::write_state_file(path, &serde_json::to_vec_pretty(&Versioned { format: FORMAT, content: self })?)
+    }
+
     /// Writes the latest state to `path` whenever it changes, until the sender is dropped.
     pub(crate) fn write_on_change(mut latest: watch::Receiver<Self>, path: PathBuf) -> JoinHandle<()> {
         actix::spawn(async move {
-            while latest.changed().await.is_ok() {
-                let bytes = serde_json::to_vec_pretty(&Versioned {
-                    format: FORMAT,
-                    content: &*latest.borrow_and_update(),
-                });
-                let path = path.clone();
-                let write = move || {
-                    if let Err(error) =
-                        bytes.map_err(Into::into).and_then(|bytes| hw::write_private(&path, &bytes))
-                    {
-                        warn!(
-                            "cannot write {}: {error}; a restart would forget renamed and offline devices",
-                            path.display()
-                        );
+            let unwritable = Degradation::new("the node's state file cannot be written");
+            loop {
+                tokio::select! {
+                    changed = latest.changed() => if changed.is_err() { return },
+                    () = tokio::time::sleep(RETRY), if unwritable.is_set() => {}
+                }
+                let (state, target) = (latest.borrow_and_update().clone(), path.clone());
+                if let Ok(Err(error)) = tokio::task::spawn_blocking(move || state.write(&target)).await {
+                    let detail = format!(
+                        "cannot write {}: {error}; a restart would forget renamed and offline devices",
+                        path.display()
+                    );
+                    if unwritable.set(&detail) {
+                        warn!("{detail}");
                     }
-                };
-                let _ = tokio::task::spawn_blocking(write).await;
+                } else if unwritable.clear() {
+                    info!("{} is being written again", path.display());
+                }
             }
         })
     }
+}
+
+fn set_aside(path: &Path) -> std::io::Result<()> {
+    let mut names = (1..).map(|number| path.with_added_extension(format!("{number}.damaged")));
+    std::fs::rename(path, names.find(|name| !name.exists()).unwrap_or_default())
 }
 
 #[cfg(test)]

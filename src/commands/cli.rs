@@ -3,8 +3,8 @@
 use clap::{CommandFactory, Parser};
 
 use super::{
-    check, cluster, completions, demo, devices, dongle, emulate, fmt, init, replay, run, simulate, test,
-    verify, watch, why,
+    backup, check, cluster, completions, demo, devices, dongle, emulate, fmt, init, replay, run, simulate,
+    test, verify, watch, why,
 };
 
 /// Runs a building by typed rules that are checked before they run.
@@ -41,6 +41,10 @@ pub(crate) enum CommandLine {
     Why(why::WhyCommand),
     /// Show what kept a rule from acting
     WhyNot(why::WhyNotCommand),
+    /// Write a site's whole state to a file, also while it runs
+    Backup(backup::BackupCommand),
+    /// Put a backup into a site's state folder or cluster
+    Restore(backup::RestoreCommand),
     /// Manage a Zigbee dongle, its network and its devices
     #[command(subcommand)]
     Dongle(dongle::DongleCommand),
@@ -70,6 +74,8 @@ impl CommandLine {
             Self::Replay(command) => command.execute(),
             Self::Why(command) => command.execute(),
             Self::WhyNot(command) => command.execute(),
+            Self::Backup(command) => command.execute(),
+            Self::Restore(command) => command.execute(),
             Self::Dongle(command) => command.execute(),
             Self::Emulate(command) => command.execute(),
             Self::Demo(command) => command.execute(),

@@ -1,5 +1,6 @@
 //! The subcommands, one module each. `cli` lists them.
 
+mod backup;
 mod check;
 mod cli;
 mod cluster;

@@ -44,20 +44,22 @@ pub(crate) async fn run_coordinator(
         .serve()
         .await
     };
-    let mut serve = std::pin::pin!(serve);
-    loop {
-        let event = tokio::select! {
-            ended = &mut serve => break ended?,
-            event = reloader.next() => event,
-        };
-        if event == ProcessEvent::Stop {
-            stop_sender.send_replace(true);
-        } else if let Some(site) = reloader.reload(event, &SiteScope::Coordinator) {
-            if site.cluster.as_ref() != Some(&settings) || site.retention != retention {
-                warn!("the changes to [cluster] and [journal] take effect at the next restart");
+    let follow_files = async {
+        loop {
+            let event = reloader.next().await;
+            if event == ProcessEvent::Stop {
+                stop_sender.send_replace(true);
+            } else if let Some(site) = reloader.reload(event, &SiteScope::Coordinator).await {
+                if site.cluster.as_ref() != Some(&settings) || site.retention != retention {
+                    warn!("the changes to [cluster] and [journal] take effect at the next restart");
+                }
+                config_sender.send_replace(config_of(site));
             }
-            config_sender.send_replace(config_of(site));
         }
+    };
+    tokio::select! {
+        ended = serve => ended?,
+        () = follow_files => {}
     }
     info!("stopped");
     Ok(())

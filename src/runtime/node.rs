@@ -2,7 +2,7 @@
 
 use std::fs::{self, File, TryLockError};
 use std::net::SocketAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -48,7 +48,7 @@ pub(crate) async fn run_node(
         // If the site file does not load, the reloader says why, and the node waits for it to be mended.
         let mut event = ProcessEvent::Reload;
         site = loop {
-            if let Some(site) = reloader.reload(event, &scope) {
+            if let Some(site) = reloader.reload(event, &scope).await {
                 break site;
             }
             event = reloader.next().await;
@@ -93,6 +93,7 @@ async fn serve(
     settings: &ClusterSettings,
 ) -> anyhow::Result<ExitReason> {
     let (node_state_file, process) = (site.node_state_file(name), reloader.process.clone());
+    let state_folder = site.state.clone();
     let mut program = site.bindings.program().clone();
     let (node_end, channels) = channel::pair();
     let (bound_program_sender, checksum) = watch::channel(program_sources(program.sources()).checksum());
@@ -110,7 +111,7 @@ async fn serve(
         name.clone(),
         site.into_node_config(),
         node_end,
-        NodeStateFile::load(&node_state_file)?,
+        NodeStateFile::load_or_set_aside(&node_state_file)?,
         node_state_file,
     );
     process.node.replace(Some(node.inspector()));
@@ -120,6 +121,7 @@ async fn serve(
         node.inspector(),
         name.clone(),
         settings.clone(),
+        state_folder,
         connected,
     ));
     let mut uplink = actix::spawn(uplink.run(connection));
@@ -147,8 +149,9 @@ async fn serve(
             break ExitReason::Stopped;
         }
         // The node binds by the coordinator's program, as its own copy may be newer or older.
-        if let Some(site) =
-            reloader.reload(event, &SiteScope::Node { name: name.clone(), program: Some(program.clone()) })
+        if let Some(site) = reloader
+            .reload(event, &SiteScope::Node { name: name.clone(), program: Some(program.clone()) })
+            .await
         {
             if site.cluster.as_ref() != Some(settings) {
                 warn!("the changes to [cluster] take effect at the next restart");
@@ -176,22 +179,26 @@ async fn serve(
     Ok(exit_reason)
 }
 
-/// Connects, shares the connection, and then answers `pantagruel devices` and the console.
+/// Connects, shares the connection, and then answers `pantagruel devices`, backups and the console.
 async fn answer_queries(
     process: Rc<ProcessState>,
     node: Inspector,
     name: Name,
     settings: ClusterSettings,
+    state_folder: PathBuf,
     connected: tokio::sync::oneshot::Sender<Nats>,
 ) -> Option<()> {
     let nats = Nats::connect(&settings, &format!("node {name}")).await;
     let mut queries = nats.listen::<()>(SiteSubject::Devices(&name)).await.ok()?;
     connected.send(nats.clone()).ok()?;
     let mut api_responder = std::pin::pin!(crate::api::serve_on_nats(process, nats.clone()));
+    let mut backups =
+        std::pin::pin!(crate::backup::serve_node_files(nats.clone(), name.clone(), state_folder));
     loop {
         let query = tokio::select! {
             query = queries.next_with_reply() => query,
             ended = &mut api_responder => return ended.ok(),
+            ended = &mut backups => return ended.ok(),
         };
         let ((), Some(reply)) = query else { continue };
         let node_name = name.clone();

@@ -39,7 +39,7 @@ pub(crate) async fn run(
             running.stop().await;
             return Ok(());
         }
-        if let Some(site) = reloader.reload(event, &SiteScope::Whole) {
+        if let Some(site) = reloader.reload(event, &SiteScope::Whole).await {
             running.reload(site).await;
         }
     }
@@ -61,7 +61,7 @@ impl RunningSite {
         let (node_end, coordinator_end) = channel::pair();
         let folder = StateFolder::lock(&site.state)?;
         let node_state_file = site.node_state_file(&SINGLE_NODE.into());
-        let node_state = NodeStateFile::load(&node_state_file)?;
+        let node_state = NodeStateFile::load_or_set_aside(&node_state_file)?;
         let program = site.bindings.program().clone();
         let (journal, replayer) =
             DiskJournal::open(folder, site.retention, coordinator_end.commands, &program)?;
@@ -76,6 +76,7 @@ impl RunningSite {
             replayer,
             program,
             nodes: nodes(),
+            keep_absent: site.retention.absent,
             updates: coordinator_end.updates,
             journal: Box::new(journal),
             monitor: process.monitor.clone(),

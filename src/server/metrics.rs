@@ -86,6 +86,8 @@ impl Exposition {
             .value(totals.loops);
         self.metric("overruns_total", "Times that a rule had too many bindings to try.")
             .value(totals.overruns);
+        self.metric("lags_total", "Times that waits were held back because the rules lagged.")
+            .value(totals.lags);
         self.metric("property_violations_total", "Times that a `never` property was violated.")
             .value(totals.violations);
         let violations_now = world.as_ref().map(|world| world.violations()).unwrap_or_default();

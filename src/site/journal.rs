@@ -6,7 +6,7 @@ use serde::Deserialize;
 use super::reader::SiteReader;
 use super::values::Duration;
 
-const DEFAULT: Retention = Retention { age: 30 * 86_400_000, bytes: 256 << 20 };
+const DEFAULT: Retention = Retention { age: 30 * 86_400_000, bytes: 256 << 20, absent: 7 * 86_400_000 };
 const MIN_BYTES: u64 = 4 << 20;
 
 #[derive(Default, Deserialize)]
@@ -14,6 +14,7 @@ const MIN_BYTES: u64 = 4 << 20;
 pub(super) struct JournalTable {
     keep: Option<Duration>,
     max_size: Option<String>,
+    keep_absent: Option<Duration>,
 }
 
 impl JournalTable {
@@ -22,7 +23,11 @@ impl JournalTable {
             .max_size
             .as_deref()
             .and_then(|text| reader.check(&["journal"], "max_size", parse_size(text)));
-        Retention { age: self.keep.map_or(DEFAULT.age, |keep| keep.0), bytes: bytes.unwrap_or(DEFAULT.bytes) }
+        Retention {
+            age: self.keep.map_or(DEFAULT.age, |keep| keep.0),
+            bytes: bytes.unwrap_or(DEFAULT.bytes),
+            absent: self.keep_absent.map_or(DEFAULT.absent, |keep| keep.0),
+        }
     }
 }
 

@@ -98,6 +98,19 @@ impl Site {
         })
     }
 
+    /// Loads it for a command that works on its state, with the cluster that has the journal unless `local` is set.
+    pub(crate) fn load_for_inspection(
+        path: &Path,
+        local: bool,
+    ) -> anyhow::Result<(Self, Option<ClusterSettings>)> {
+        let load = |mode| Self::load_scoped(path, mode, &SiteScope::Coordinator, &mut FileTracker::default());
+        let site = load(LoadMode::Check)?;
+        if site.cluster.is_none() || local {
+            return Ok((site, None));
+        }
+        Ok((site, Some(load(LoadMode::Inspect)?.cluster_settings()?)))
+    }
+
     pub(crate) fn cluster_settings(&self) -> anyhow::Result<ClusterSettings> {
         let settings = self
             .cluster

@@ -17,6 +17,7 @@ pub(crate) enum LoadMode {
 }
 
 /// The part of the site that a process runs.
+#[derive(Clone)]
 pub(crate) enum SiteScope {
     /// Every link, and no `[cluster]` table.
     Whole,

@@ -240,6 +240,8 @@ async fn by_the_actors(program: &Arc<Program>, events: Vec<(Millis, Event)>, end
         replayer: Replayer::new(program.clone()),
         program: program.clone(),
         nodes: ["n".into()].into(),
+        // The reference knows no absence: there, an entity that joins again is a new one.
+        keep_absent: 0,
         updates,
         journal: Box::new(NullJournal(commands)),
         monitor: Default::default(),

@@ -122,11 +122,13 @@ fn after_an_outage_a_value_that_was_in_flight_is_sent_again_and_a_toggle_fails()
 }
 
 #[test]
-fn a_command_for_a_device_that_is_never_listed_expires_on_time() {
+fn a_command_for_a_device_that_is_never_listed_expires_in_its_time_from_when_the_link_came_up() {
     Harness::run(async |mut node| {
-        let sent = Instant::now();
         node.command(0, "switch", &[true.into()]);
+        tokio::time::sleep(2 * COMMAND_EXPIRY).await;
+        let link_came_up = Instant::now();
+        node.emit(Event::Up).await;
         assert_eq!(node.receipts.recv().await, Some((0, Outcome::Expired)));
-        assert_eq!(sent.elapsed().as_secs(), COMMAND_EXPIRY.as_secs());
+        assert_eq!(link_came_up.elapsed().as_secs(), COMMAND_EXPIRY.as_secs());
     });
 }

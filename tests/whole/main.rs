@@ -21,6 +21,7 @@ mod manual;
 mod paper;
 mod properties;
 mod recipes;
+mod recovery;
 mod reload;
 mod replay;
 mod restart;

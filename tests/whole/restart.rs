@@ -139,14 +139,10 @@ fn two_processes_cannot_share_a_folder() {
 }
 
 #[test]
-fn a_damaged_or_newer_folder_is_named_and_left_alone() {
+fn a_newer_folder_is_named_and_left_alone() {
     for (file, content, words) in [
         ("format", "pantagruel state format 3\n", "format 3, from a newer Pantagruel"),
-        ("format", "", "state/format is damaged"),
-        ("journal.redb", "", "state/journal.redb is damaged"),
-        ("journal.redb", &"not a database".repeat(1000), "state/journal.redb is damaged"),
         ("node-main.json", "{\"format\": 2}", "format 2, from a newer Pantagruel"),
-        ("node-main.json", "{", "state/node-main.json is damaged"),
     ] {
         let folder = without_links();
         let process = folder.start();

@@ -76,7 +76,8 @@ fn a_folder_of_format_2_replays_and_goes_on() {
 fn a_stored_program_that_no_longer_compiles_costs_a_warning() {
     let folder = Folder::copy_of("state-2");
     let state = folder.latest_state();
-    let (mut snapshot, retention) = (state.snapshot(), Retention { age: u64::MAX, bytes: u64::MAX });
+    let (mut snapshot, retention) =
+        (state.snapshot(), Retention { age: u64::MAX, bytes: u64::MAX, absent: 0 });
     snapshot.sources[0].text.push_str("syntax of an earlier release");
     let (lock, commands) =
         (StateFolder::lock(&folder.path("state")).unwrap(), transport::channel::pair().1.commands);

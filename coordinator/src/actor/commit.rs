@@ -11,6 +11,10 @@ use super::{CoordinatorActor, Work};
 use crate::handle::Request;
 use crate::record::Record;
 
+/// Under load, commands wait for no more records than this.
+const MAX_RECORDS: usize = 512;
+const MAX_COMMANDS: usize = 4_096;
+
 /// What the next commit will hold.
 #[derive(Default)]
 pub(super) struct Uncommitted {
@@ -20,6 +24,12 @@ pub(super) struct Uncommitted {
     pub cursors: BTreeMap<Name, Cursor>,
     /// When the first of `records` was made.
     pub since: Millis,
+}
+
+impl Uncommitted {
+    pub(super) fn is_full(&self) -> bool {
+        self.records.len() >= MAX_RECORDS || self.commands.len() >= MAX_COMMANDS
+    }
 }
 
 impl CoordinatorActor {

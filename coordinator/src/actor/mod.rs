@@ -5,6 +5,9 @@
 
 mod assignments;
 mod commit;
+mod deadlines;
+mod entities;
+mod ownership;
 mod round;
 mod snapshots;
 mod updates;
@@ -13,12 +16,13 @@ use std::cell::RefCell;
 use std::collections::{BTreeSet, VecDeque};
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::Duration;
 
 use actix::fut::wrap_future;
-use actix::{Actor, ActorFutureExt, Addr, AsyncContext, Context, Handler, SpawnHandle};
+use actix::{Actor, ActorFutureExt, Addr, AsyncContext, Context, Handler};
 use assignments::PendingAssignment;
 use commit::Uncommitted;
+use deadlines::Deadlines;
+use entities::Registering;
 use lang::Program;
 use lang::engine::{Evaluator, World};
 use protocol::{Input, Millis, Name, SetterLoopGuard};
@@ -37,14 +41,10 @@ use crate::record::Record;
 use crate::replayer::Replayer;
 use crate::rule_actor::{RuleActor, RuleReply};
 use crate::state::CoordinatorState;
-use crate::tick_log::log_violations;
+use crate::tick_log::{log_set_aside, log_violations};
 
-/// Under load, commands wait for no more records than this.
-const MAX_COMMIT_RECORDS: usize = 512;
 /// Further updates join a commit only while it is no older than this.
 const MAX_COMMIT_AGE: Millis = 1;
-/// While a wait runs, a jump of the wall clock is recorded within this time, for the next start.
-const MAX_SLEEP: Duration = Duration::from_secs(600);
 
 /// What a coordinator needs to start.
 pub struct CoordinatorSetup {
@@ -54,6 +54,8 @@ pub struct CoordinatorSetup {
     pub program: Arc<Program>,
     /// The names of all the site's nodes.
     pub nodes: BTreeSet<Name>,
+    /// How long the values and waits of what has vanished are kept.
+    pub keep_absent: Millis,
     /// The nodes' updates arrive here.
     pub updates: UpdateReceiver,
     /// It stores the records, and then sends the commands.
@@ -73,15 +75,21 @@ struct CoordinatorActor {
     /// These come before everything in `work_queue`, and before deadlines.
     assignments: VecDeque<PendingAssignment>,
     setter_loop_guard: SetterLoopGuard,
-    /// Updates are added only when it is empty, which bounds it.
     work_queue: VecDeque<Work>,
+    /// The time at which the items of `work_queue` count as happening. Deadlines up to then go first.
+    horizon: Millis,
+    /// What has come since the horizon. It moves to `work_queue` when that is empty, so no wait can starve it.
+    inbox: Vec<Work>,
     /// It is `None` while a spawned future has it and waits for the next batch.
     updates: Option<UpdateReceiver>,
     uncommitted: Uncommitted,
     journal: Box<dyn Journal>,
     monitor: Monitor,
     clock: AnchoredClock,
-    deadline_timer: Option<DeadlineTimer>,
+    deadlines: Deadlines,
+    keep_absent: Millis,
+    /// The most entities that the site has had at once, as far as this process knows.
+    most_entities: usize,
     nodes: BTreeSet<Name>,
     /// The nodes that have sent their list of entities.
     listed_nodes: BTreeSet<Name>,
@@ -103,33 +111,39 @@ enum Phase {
 enum Work {
     Update(UpdateEnvelope),
     Request(Request),
+    /// A further step of the item before it. The two share a commit, or a crash would leave an update half applied.
+    FollowUp(Box<Work>),
+    Register(Registering),
     /// A round that an update has led to, with that update's span.
     Round(Input, Span),
     /// These entities have left the store, and are now to lose their node.
     Disown(Vec<Name>),
     FindDevicelessEntities,
-}
-
-struct DeadlineTimer {
-    at: Millis,
-    handle: SpawnHandle,
+    /// The timer has fired, so the horizon is to move.
+    Wake,
 }
 
 impl CoordinatorSetup {
     /// Starts the coordinator and its rule actors on the current thread's arbiter.
     pub fn start(self) -> Coordinator {
-        self.start_at(None)
+        self.launch(None, CoordinatorActor::resume_deadlines)
     }
 
+    /// Starts a cluster's coordinator. What its nodes saw meanwhile comes before the waits that have run out.
+    ///
     /// `site_time` is the site's clock, if this process has heard it from the previous coordinator.
     pub(crate) fn start_at(self, site_time: Option<Millis>) -> Coordinator {
-        let Self { mut replayer, program, nodes, updates, mut journal, monitor } = self;
+        self.launch(site_time, CoordinatorActor::await_backlogs)
+    }
+
+    fn launch(self, site_time: Option<Millis>, first_step: fn(&mut CoordinatorActor)) -> Coordinator {
+        let Self { mut replayer, program, nodes, keep_absent, updates, mut journal, monitor } = self;
         if let Some(warning) = replayer.take_warning() {
             warn!("{warning}");
         }
         let last_round = replayer.world().time();
         if replayer.world().program().sources() != program.sources() {
-            replayer.change_program(last_round, program);
+            log_set_aside(&replayer.change_program(program), keep_absent);
         }
         // Another machine's wall clock may be off, so it is used only when nothing better is known.
         let clock = match site_time {
@@ -144,24 +158,32 @@ impl CoordinatorSetup {
         let address = CoordinatorActor::create(|context| {
             let mut actor = CoordinatorActor {
                 world: world.clone(),
+                most_entities: replayer.state.owners.len() + replayer.state.absences.values.len(),
                 state: replayer.state,
                 rules: Vec::new(),
                 phase: Phase::BetweenRounds,
                 assignments: VecDeque::new(),
                 setter_loop_guard: SetterLoopGuard::default(),
                 work_queue: VecDeque::new(),
+                horizon: site_clock.now(),
+                inbox: Vec::new(),
                 updates: Some(updates),
                 uncommitted: Uncommitted::default(),
                 journal,
                 monitor: monitor.clone(),
                 clock,
-                deadline_timer: None,
+                deadlines: Deadlines::default(),
+                keep_absent,
                 nodes,
                 listed_nodes: BTreeSet::new(),
                 deviceless: HashSet::default(),
                 throttle: Throttle::default(),
             };
             actor.start_rule_actors(evaluators, context);
+            for command in actor.state.unfinished_commands(actor.horizon) {
+                actor.dispatch(command, Span::none());
+            }
+            first_step(&mut actor);
             actor
         });
         let coordinator = Coordinator { actor: address.recipient(), clock: site_clock };
@@ -174,12 +196,6 @@ impl Actor for CoordinatorActor {
     type Context = Context<Self>;
 
     fn started(&mut self, context: &mut Context<Self>) {
-        let now = self.clock.site.now();
-        for command in self.state.unfinished_commands(now) {
-            self.dispatch(command, Span::none());
-        }
-        self.record(Record::Resumed { at: now });
-        self.begin_round(now, None, &Span::none());
         self.work(context);
     }
 }
@@ -188,7 +204,7 @@ impl Handler<Request> for CoordinatorActor {
     type Result = ();
 
     fn handle(&mut self, request: Request, context: &mut Context<Self>) {
-        self.work_queue.push_back(Work::Request(request));
+        self.inbox.push(Work::Request(request));
         self.work(context);
     }
 }
@@ -208,7 +224,6 @@ impl Handler<RuleReply> for CoordinatorActor {
 impl CoordinatorActor {
     /// Works until it must wait for rule actors, for updates or for a deadline.
     fn work(&mut self, context: &mut Context<Self>) {
-        // Everything in the queue came before this moment, so no wait can begin too early.
         let now = self.clock.site.now();
         while matches!(self.phase, Phase::BetweenRounds) {
             if let Some(assignment) = self.assignments.pop_front() {
@@ -216,41 +231,49 @@ impl CoordinatorActor {
                 continue;
             }
             self.setter_loop_guard.reset();
-            // The steps of one update are committed together, or a crash would leave it half applied.
-            let is_within_update = matches!(self.work_queue.front(), Some(Work::Round(..) | Work::Disown(_)));
-            if self.uncommitted.records.len() >= MAX_COMMIT_RECORDS && !is_within_update {
+            if self.uncommitted.is_full() && !matches!(self.work_queue.front(), Some(Work::FollowUp(_))) {
                 self.commit_and_plan_snapshot();
             }
             if self.uncommitted.records.is_empty() {
                 self.uncommitted.since = now;
             }
-            let deadline = self.world.borrow().deadline_by(now);
-            if let Some(deadline) = deadline {
-                self.begin_round(deadline, None, &Span::none());
-            } else if let Some(work) = self.work_queue.pop_front() {
-                self.do_work(work, now, context);
-            } else if now > self.uncommitted.since + MAX_COMMIT_AGE || !self.queue_waiting_updates() {
-                self.commit_and_plan_snapshot();
-                if self.work_queue.is_empty() {
+            if self.begin_deadline_round(now) {
+                continue;
+            }
+            if let Some(work) = self.work_queue.pop_front() {
+                self.do_work(work, context);
+            } else if self.hold_end().is_some_and(|end| end <= self.horizon) {
+                self.resume_deadlines();
+            } else {
+                if now > self.uncommitted.since + MAX_COMMIT_AGE || !self.has_more_work() {
+                    self.commit_and_plan_snapshot();
+                }
+                if self.work_queue.is_empty() && !self.has_more_work() {
                     self.set_deadline_timer(context);
                     return self.await_updates(context);
                 }
+                // The horizon is no earlier than anything in the queue, so no wait can begin too early.
+                self.work_queue.extend(self.inbox.drain(..));
+                self.horizon = self.clock.site.now();
             }
         }
     }
 
-    /// Every deadline up to `now` has had its round.
-    fn do_work(&mut self, work: Work, now: Millis, context: &mut Context<Self>) {
+    /// Every deadline up to the horizon has had its round, or is held.
+    fn do_work(&mut self, work: Work, context: &mut Context<Self>) {
         match work {
-            Work::Update(envelope) => self.apply_update(envelope, now, context),
-            Work::Request(request) => self.serve(request, now, context),
-            Work::Round(input, span) => self.begin_round(now, Some(input), &span),
+            Work::Update(envelope) => self.apply_update(envelope, context),
+            Work::Request(request) => self.serve(request, context),
+            Work::FollowUp(work) => self.do_work(*work, context),
+            Work::Round(input, span) => self.begin_round(self.horizon, Some(input), &span),
+            Work::Register(registering) => self.register(registering, context),
             Work::Disown(entities) => self.record(Record::Ownership { node: None, entities }),
             Work::FindDevicelessEntities => self.find_deviceless_entities(),
+            Work::Wake => {}
         }
     }
 
-    fn serve(&mut self, request: Request, now: Millis, context: &mut Context<Self>) {
+    fn serve(&mut self, request: Request, context: &mut Context<Self>) {
         let reason = match request {
             Request::Reload { program, nodes, done } => {
                 self.nodes = nodes;
@@ -269,7 +292,7 @@ impl CoordinatorActor {
             Request::StoreSnapshot => SnapshotReason::Store,
             Request::Stop(done) => SnapshotReason::Stop(done),
         };
-        self.begin_snapshot(now, reason, context);
+        self.begin_snapshot(reason, context);
     }
 
     /// Replaces the rule actors after the store has been built anew.
@@ -288,11 +311,13 @@ impl CoordinatorActor {
         self.rules = actors.map(Actor::start).collect();
     }
 
-    /// Says whether a batch was waiting. It then shares a commit, and so a write to the disk, with those before it.
-    fn queue_waiting_updates(&mut self) -> bool {
-        let batch = self.updates.as_mut().and_then(|updates| updates.try_recv().ok());
-        self.work_queue.extend(batch.into_iter().flatten().map(Work::Update));
-        !self.work_queue.is_empty()
+    /// A batch that is waiting shares a commit, and so a write to the disk, with those before it.
+    fn has_more_work(&mut self) -> bool {
+        if self.inbox.is_empty() {
+            let batch = self.updates.as_mut().and_then(|updates| updates.try_recv().ok());
+            self.inbox.extend(batch.into_iter().flatten().map(Work::Update));
+        }
+        !self.inbox.is_empty()
     }
 
     fn await_updates(&mut self, context: &mut Context<Self>) {
@@ -301,25 +326,8 @@ impl CoordinatorActor {
         context.spawn(next_batch.map(|(batch, updates), actor: &mut Self, context| {
             let Some(batch) = batch else { return };
             actor.updates = Some(updates);
-            actor.work_queue.extend(batch.into_iter().map(Work::Update));
+            actor.inbox.extend(batch.into_iter().map(Work::Update));
             actor.work(context);
         }));
-    }
-
-    fn set_deadline_timer(&mut self, context: &mut Context<Self>) {
-        let deadline = self.world.borrow().next_deadline();
-        if self.deadline_timer.as_ref().map(|timer| timer.at) == deadline {
-            return;
-        }
-        if let Some(timer) = self.deadline_timer.take() {
-            context.cancel_future(timer.handle);
-        }
-        self.deadline_timer = deadline.map(|at| {
-            let handle = context.run_later(self.clock.site.until(at).min(MAX_SLEEP), |actor, context| {
-                actor.deadline_timer = None;
-                actor.work(context);
-            });
-            DeadlineTimer { at, handle }
-        });
     }
 }

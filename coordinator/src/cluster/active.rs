@@ -65,6 +65,7 @@ pub(super) async fn run(
         replayer,
         program: config.program,
         nodes: config.nodes,
+        keep_absent: retention.absent,
         updates: coordinator_end.updates,
         journal: Box::new(LogJournal::new(job_sender, last_state_sender)),
         monitor: monitor.clone(),

@@ -158,6 +158,10 @@ impl Log {
         })
     }
 
+    pub(super) async fn delete(self) -> Result<(), LogError> {
+        self.context.delete_stream(name(&self.site)).await.map(drop).map_err(LogError::unavailable)
+    }
+
     /// Gives the first sequence number, as of when the log was looked up.
     pub(super) fn first_sequence(&self) -> u64 {
         self.stream.cached_info().state.first_sequence

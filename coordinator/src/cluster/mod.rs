@@ -11,6 +11,7 @@ mod active;
 mod election;
 mod error;
 mod follower;
+mod import;
 mod keepalive;
 mod lease;
 mod log;
@@ -24,6 +25,7 @@ mod writer;
 
 pub use error::LogError;
 use follower::Follower;
+pub use import::{LogState, log_state, replace_log};
 pub use nats_thread::NatsThread;
 pub use process::{CoordinatorProcess, DesiredConfig, program_sources};
 pub use reader::history;

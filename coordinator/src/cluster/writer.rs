@@ -285,7 +285,7 @@ async fn encode_snapshot(snapshot: Snapshot, sequence: u64) -> Result<Vec<Vec<u8
     Ok(tokio::task::spawn_blocking(work).await.map_err(|_| StepDown::WriterStopped)??)
 }
 
-fn encode(entry: &LogEntry, sequence: u64) -> Result<Vec<Vec<u8>>, FrameError> {
+pub(super) fn encode(entry: &LogEntry, sequence: u64) -> Result<Vec<Vec<u8>>, FrameError> {
     frame::split(entry, FORMATS, sequence, MAX_ENTRY_BYTES)
 }
 

@@ -1,183 +1,91 @@
-//! The redb file that holds snapshots and finished tails, compressed.
+//! The files that are written once: snapshots, and the tails of finished segments.
 //!
-//! It is open for writing only while a segment is stored, so it holds no memory
-//! in between and a crash seldom finds it open.
+//! Each ends in a frame with its content, compressed with LZ4. A snapshot's file has a frame with the
+//! [`SegmentHeader`] before that, so that finding a time reads only a few bytes of each.
 
-use std::io;
-use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::Path;
 
 use protocol::stored::{self, SegmentHeader};
 use protocol::{Millis, codec};
-use redb::{Builder, ConcurrencyMode, ReadOnlyDatabase, ReadableDatabase, ReadableTable, TableDefinition};
 
-use super::folder::{Paths, StateError};
+use super::folder::{Part, Paths, StateError};
+use super::frames;
+use crate::snapshot::Snapshot;
 
-/// The key is the segment, the part, and the position of the piece in that part.
-const PIECES: TableDefinition<(u64, u8, u32), &[u8]> = TableDefinition::new("pieces");
-/// redb rounds a large value up to a power of two, so parts are cut into pieces that fill one page each.
-const PIECE_BYTES: usize = 4_000;
-const PAGE_BYTES: u64 = 4_096;
 /// More than this cannot have been stored.
-const MAX_PART_BYTES: usize = 1 << 30;
+const MAX_CONTENT_BYTES: usize = 1 << 30;
+/// A header's frame is shorter than this.
+const HEADER_FRAME_BYTES: u64 = 64;
+const DISK_BLOCK_BYTES: u64 = 4_096;
 
-/// The numbers are stored, so they never change.
-#[derive(Clone, Copy)]
-pub(super) enum Part {
-    Header = 0,
-    Snapshot = 1,
-    Tail = 2,
+pub(super) fn snapshot_file(snapshot: Snapshot) -> io::Result<Vec<u8>> {
+    let (mut file, mut encoded) = (Vec::new(), Vec::new());
+    frames::push_value(&mut file, &SegmentHeader { at: snapshot.world.at, unix_ms: snapshot.unix_ms() }, 0)?;
+    codec::encode(stored::VERSION, &stored::Snapshot::from(snapshot), &mut encoded)
+        .map_err(io::Error::other)?;
+    frames::push(&mut file, &lz4_flex::compress_prepend_size(&encoded));
+    Ok(file)
 }
 
-fn builder() -> Builder {
-    let mut builder = Builder::new();
-    builder.set_cache_size(256 << 10).set_concurrency_mode(ConcurrencyMode::SingleWriter);
-    builder
+pub(super) fn records_file(tail: &[u8]) -> Vec<u8> {
+    let mut file = Vec::new();
+    frames::push(&mut file, &lz4_flex::compress_prepend_size(tail));
+    file
 }
 
-fn to_state_error(path: &Path, error: impl Into<redb::Error>) -> StateError {
-    match error.into() {
-        redb::Error::Io(error)
-            if !matches!(error.kind(), io::ErrorKind::InvalidData | io::ErrorKind::UnexpectedEof) =>
-        {
-            StateError::Io(path.to_owned(), error)
-        }
-        redb::Error::RepairAborted => StateError::Unrepaired(path.to_owned()),
-        other => StateError::Damaged(path.to_owned(), other.to_string()),
+/// Gives the compressed content of a file, or `None` unless all of the file is whole.
+pub(super) fn compressed_content(file: &[u8], part: Part) -> Option<&[u8]> {
+    let frames = frames::split(file);
+    let is_whole = frames.damaged_at.is_none() && frames.length == file.len();
+    match (part, &frames.bodies[..]) {
+        (Part::Snapshot, [_, content]) | (Part::Records, [content]) if is_whole => Some(content),
+        _ => None,
     }
 }
 
-/// Finishes or undoes the commit that a crash interrupted.
-pub(super) fn repair(path: &Path) -> Result<(), StateError> {
-    let database = builder()
-        .set_check_integrity_on_open(true)
-        .open(path)
-        .map_err(|error| to_state_error(path, error))?;
-    database.close().map_err(|error| to_state_error(path, error))
+pub(super) fn decompress(compressed: &[u8]) -> Option<Vec<u8>> {
+    let (size, _) = lz4_flex::block::uncompressed_size(compressed).ok()?;
+    (size <= MAX_CONTENT_BYTES).then(|| lz4_flex::decompress_size_prepended(compressed).ok()).flatten()
 }
 
-/// The archive as it was when this was opened, also while another process writes it.
-pub(super) struct ArchiveReader {
-    path: PathBuf,
-    pieces: redb::ReadOnlyTable<(u64, u8, u32), &'static [u8]>,
-    _database: ReadOnlyDatabase,
+/// Reads as much of a snapshot's file as [`header`] needs.
+pub(super) fn read_start(path: &Path) -> io::Result<Vec<u8>> {
+    let mut start = Vec::new();
+    File::open(path)?.take(HEADER_FRAME_BYTES).read_to_end(&mut start)?;
+    Ok(start)
 }
 
-impl ArchiveReader {
-    /// Checks the whole file, as redb may panic on a damaged one that it has not checked.
-    pub(super) fn open(path: &Path) -> Result<Self, StateError> {
-        let open = || -> Result<Self, redb::Error> {
-            let database = builder().set_check_integrity_on_open(true).open_read_only(path)?;
-            Ok(Self {
-                path: path.to_owned(),
-                pieces: database.begin_read()?.open_table(PIECES)?,
-                _database: database,
-            })
-        };
-        open().map_err(|error| to_state_error(path, error))
-    }
-
-    pub(super) fn segments(&self) -> Result<Vec<u64>, StateError> {
-        segments(&self.pieces).map_err(|error| to_state_error(&self.path, error))
-    }
-
-    pub(super) fn part(&self, segment: u64, part: Part) -> Result<Option<Vec<u8>>, StateError> {
-        read(&self.pieces, segment, part).map_err(|error| to_state_error(&self.path, error))
-    }
+pub(super) fn header(file: &[u8]) -> Result<SegmentHeader, codec::CodecError> {
+    let (body, _) =
+        frames::read(file).ok_or_else(|| codec::CodecError::Malformed("it fails its checksum".into()))?;
+    codec::decode(stored::VERSION, body)
 }
 
-fn segments(pieces: &impl ReadableTable<(u64, u8, u32), &'static [u8]>) -> Result<Vec<u64>, redb::Error> {
-    let mut segments: Vec<u64> = Vec::new();
-    while let Some(piece) = pieces.range((segments.last().map_or(0, |last| last + 1), 0, 0)..)?.next() {
-        segments.push(piece?.0.value().0);
-    }
-    Ok(segments)
-}
-
-fn read(
-    pieces: &impl ReadableTable<(u64, u8, u32), &'static [u8]>,
-    segment: u64,
-    part: Part,
-) -> Result<Option<Vec<u8>>, redb::Error> {
-    let mut packed = Vec::new();
-    for piece in pieces.range((segment, part as u8, 0)..=(segment, part as u8, u32::MAX))? {
-        packed.extend_from_slice(piece?.1.value());
-    }
-    if packed.is_empty() {
-        return Ok(None);
-    }
-    let fits = lz4_flex::block::uncompressed_size(&packed).is_ok_and(|(size, _)| size <= MAX_PART_BYTES);
-    let unpacked = fits.then(|| lz4_flex::decompress_size_prepended(&packed).ok()).flatten();
-    unpacked.map(Some).ok_or_else(|| redb::Error::Corrupted(format!("segment {segment} cannot be unpacked")))
-}
-
-/// Says what to drop. Whole segments go, from the oldest, and the first that stays always has a snapshot.
-#[derive(Clone, Copy)]
-pub(super) struct Trim {
-    /// Nothing since this time on the site's clock is dropped for its age.
-    pub keep_from: Millis,
-    pub max_bytes: u64,
-}
-
-/// Stores `parts` and trims, in one commit.
-pub(super) fn store(paths: &Paths, parts: &[(u64, Part, Vec<u8>)], trim: Trim) -> Result<(), StateError> {
-    let path = paths.archive();
-    if path.exists() {
-        return builder()
-            .open(&path)
-            .map_err(Into::into)
-            .and_then(|database| write(database, parts, trim))
-            .map_err(|error| to_state_error(&path, error));
-    }
-    paths.write_atomically(&path, |draft| {
-        let database = builder().create(draft).map_err(|error| to_state_error(draft, error))?;
-        // Only the owner may read it, as it tells who was where and when.
-        std::fs::set_permissions(draft, PermissionsExt::from_mode(0o600)).map_err(StateError::io(draft))?;
-        write(database, parts, trim).map_err(|error| to_state_error(draft, error))
-    })
-}
-
-fn write(database: redb::Database, parts: &[(u64, Part, Vec<u8>)], trim: Trim) -> Result<(), redb::Error> {
-    let transaction = database.begin_write()?;
-    let mut pieces = transaction.open_table(PIECES)?;
-    for (segment, part, bytes) in parts {
-        pieces.retain_in((*segment, *part as u8, 0)..=(*segment, *part as u8, u32::MAX), |_, _| false)?;
-        for (index, piece) in (0..).zip(lz4_flex::compress_prepend_size(bytes).chunks(PIECE_BYTES)) {
-            pieces.insert((*segment, *part as u8, index), piece)?;
-        }
-    }
-    if let Some(first) = first_kept(&pieces, trim)? {
-        pieces.retain_in(..(first, 0, 0), |_, _| false)?;
-    }
-    drop(pieces);
-    transaction.commit()?;
-    Ok(database.close()?)
-}
-
-fn first_kept(
-    pieces: &impl ReadableTable<(u64, u8, u32), &'static [u8]>,
-    trim: Trim,
-) -> Result<Option<u64>, redb::Error> {
-    let (mut first, mut bytes) = (None, 0);
-    for segment in segments(pieces)?.into_iter().rev() {
-        for part in [Part::Header, Part::Snapshot, Part::Tail] {
-            let last = pieces
-                .range((segment, part as u8, 0)..=(segment, part as u8, u32::MAX))?
-                .next_back()
-                .transpose()?;
-            bytes += last.map_or(0, |(key, _)| (u64::from(key.value().2) + 1) * PAGE_BYTES);
-        }
-        if first.is_some() && bytes > trim.max_bytes {
+/// Drops whole segments from the oldest, so that the rest take at most `max_bytes`. Nothing since `keep_from`, on the
+/// site's clock, is dropped for its age. The first that stays has a snapshot, and the newest snapshot always stays.
+pub(super) fn trim(paths: &Paths, keep_from: Millis, max_bytes: u64) -> Result<(), StateError> {
+    let parts = paths.parts()?;
+    let (mut first_kept, mut bytes) = (None, 0);
+    for (segment, part) in parts.iter().rev() {
+        let path = paths.part(*segment, *part);
+        bytes += fs::metadata(&path).map_or(0, |file| file.len().next_multiple_of(DISK_BLOCK_BYTES));
+        if first_kept.is_some() && bytes > max_bytes {
             break;
         }
-        if let Some(header) = read(pieces, segment, Part::Header)?
-            .and_then(|bytes| codec::decode::<SegmentHeader>(stored::VERSION, &bytes).ok())
+        if *part == Part::Snapshot
+            && let Some(header) = read_start(&path).ok().and_then(|start| header(&start).ok())
         {
-            first = Some(segment);
-            if header.at < trim.keep_from {
+            first_kept = Some(*segment);
+            if header.at < keep_from {
                 break;
             }
         }
     }
-    Ok(first)
+    for (segment, part) in parts.iter().take_while(|(segment, _)| Some(*segment) < first_kept) {
+        let path = paths.part(*segment, *part);
+        fs::remove_file(&path).map_err(StateError::io(&path))?;
+    }
+    Ok(())
 }

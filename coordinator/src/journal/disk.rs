@@ -9,15 +9,15 @@ use std::time::{Duration, Instant};
 use lang::Program;
 use protocol::frozen::convert_all;
 use protocol::stored;
+use tracing::error;
 use transport::channel::{CommandEnvelope, CommandSender};
 
-use super::archive;
-use super::folder::{StateError, StateFolder};
+use super::folder::{Part, StateError, StateFolder};
 use super::history::History;
 use super::interface::Journal;
 use super::retention::Retention;
 use super::tail::Tail;
-use super::workers::{self, Archiver, WriteStatus};
+use super::workers::{self, Archiver, JournalStatus};
 use crate::record::Record;
 use crate::replayer::Replayer;
 use crate::snapshot::Snapshot;
@@ -38,6 +38,8 @@ pub struct DiskJournal {
     archiving: Option<JoinHandle<()>>,
     syncer: mpsc::Sender<Arc<Tail>>,
     segment: u64,
+    /// Whether the folder has any whole snapshot. A tail with none before it could never be read.
+    has_snapshot: bool,
     /// It is `None` from when a record is lost until the next segment.
     tail: Option<Arc<Tail>>,
     segment_began: Instant,
@@ -54,18 +56,21 @@ impl DiskJournal {
         fallback: &Arc<Program>,
     ) -> Result<(Self, Option<Replayer>), StateError> {
         let paths = folder.paths.clone();
-        let history = match History::open(&paths.0) {
-            Err(StateError::Unrepaired(path)) => {
-                archive::repair(&path).and_then(|()| History::open(&paths.0))
-            }
-            opened => opened,
-        }?;
-        let (replayer, segment) = (history.latest(fallback)?, history.next_segment()?);
-        let status = Arc::new(WriteStatus::default());
+        let history = History::open(&paths.0)?;
+        let replayer = history.latest(fallback)?;
+        let (segment, status) = (history.next_segment(), Arc::new(JournalStatus::default()));
+        status.set_damage_aside(&history, &paths);
+        if replayer.is_none() && !history.is_empty() {
+            error!(
+                "{} holds no whole snapshot, so the site starts afresh; `pantagruel restore` puts back a backup",
+                paths.0.display()
+            );
+        }
         let journal = Self {
             syncer: workers::spawn_syncer(paths.clone(), status.clone()).map_err(StateError::io(&paths.0))?,
-            archiver: Archiver { paths, retention, status },
+            archiver: Archiver { paths, retention, status, writing: Arc::default() },
             archiving: None,
+            has_snapshot: replayer.is_some(),
             tail: None,
             segment_began: Instant::now(),
             max_tail_bytes: 0,
@@ -78,7 +83,7 @@ impl DiskJournal {
     }
 
     fn open_tail(&mut self, entities: usize) {
-        let path = self.folder.paths.tail(self.segment);
+        let path = self.folder.paths.part(self.segment, Part::Tail);
         let follows = self.tail.take().map(|tail| tail.length());
         self.max_tail_bytes = SEGMENT_BYTES
             .min(self.archiver.retention.bytes / 32)
@@ -99,9 +104,10 @@ impl DiskJournal {
 impl Journal for DiskJournal {
     fn begin(&mut self, snapshot: Snapshot) {
         let entities = snapshot.world.entities.len();
-        // A tail with no snapshot before it could never be read.
         if self.archiver.store(self.segment, snapshot) {
+            self.has_snapshot = true;
             self.open_tail(entities);
+            self.archiver.clone().check_in_background();
         }
     }
 
@@ -109,7 +115,9 @@ impl Journal for DiskJournal {
         if let Some(tail) = &self.tail {
             let records: Vec<stored::Record> = convert_all(records);
             if let Err(cause) = tail.append(&records, &mut self.scratch) {
-                self.archiver.status.fail(&StateError::Io(self.folder.paths.tail(self.segment), cause));
+                self.archiver
+                    .status
+                    .fail(&StateError::Io(self.folder.paths.part(self.segment, Part::Tail), cause));
                 self.tail = None;
             } else if !tail.awaits_sync.swap(true, Ordering::SeqCst) {
                 let _ = self.syncer.send(tail.clone());
@@ -141,13 +149,16 @@ impl Journal for DiskJournal {
         self.await_archiver();
         self.segment += 1;
         self.segment_began = Instant::now();
-        if self.folder.paths.archive().exists() {
+        if self.has_snapshot {
             self.open_tail(snapshot.world.entities.len());
             self.archiving =
                 self.archiver.clone().store_in_background(self.segment, snapshot, self.tail.is_some());
         } else {
-            // The disk has been full since the very first start.
+            // The disk has not been writable since the very first start.
             self.begin(snapshot);
+            if self.tail.is_some() {
+                self.archiver.status.recover();
+            }
         }
     }
 

@@ -1,70 +1,73 @@
-//! Reading a state folder, which a running site may be writing.
+//! Reads a state folder, which a running site may be writing. It changes nothing, and reads on past damage.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs::File;
-use std::io::{ErrorKind, Read};
+use std::fs;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use lang::Program;
 use protocol::codec::{self, CodecError};
 use protocol::stored::{self, SegmentHeader};
-use serde::de::DeserializeOwned;
 
-use super::archive::{ArchiveReader, Part};
-use super::folder::{Paths, StateError};
+use super::folder::{Damage, FormatFile, Part, Paths, StateError};
 use super::interface::JournalEntry;
-use super::tail;
+use super::{archive, format_1, frames};
 use crate::replayer::Replayer;
 
-/// The journal of a state folder, as it was when this was opened.
+/// The journal of a state folder, as it was when this was opened. Segments that are trimmed meanwhile are left out.
 pub struct History {
     paths: Paths,
-    archive: Option<ArchiveReader>,
-    tails: BTreeMap<u64, Vec<u8>>,
-    /// Every segment of which anything is kept.
-    segments: BTreeSet<u64>,
+    /// The files that are read at once: tails, which change, and those of an archive of format 1.
+    loaded: BTreeMap<(u64, Part), Vec<u8>>,
+    parts: BTreeSet<(u64, Part)>,
     /// The segments that begin with a snapshot.
     headers: BTreeMap<u64, SegmentHeader>,
+    damage: RefCell<Vec<Damage>>,
 }
 
 impl History {
-    /// Opens it without changing anything in the folder.
+    /// Fails only if the folder is of a newer format, or may not be read.
     pub fn open(folder: &Path) -> Result<Self, StateError> {
         let paths = Paths(folder.to_owned());
-        paths.read_format()?;
-        // The tails are read first, as one that vanishes meanwhile is then in the archive.
-        let mut tails = BTreeMap::new();
-        for segment in paths.tails()? {
-            let (path, mut bytes) = (paths.tail(segment), Vec::new());
-            match File::open(&path).and_then(|mut file| file.read_to_end(&mut bytes)) {
-                Ok(_) => drop(tails.insert(segment, bytes)),
-                Err(error) if error.kind() == ErrorKind::NotFound => {}
-                Err(error) => return Err(StateError::Io(path, error)),
-            }
-        }
-        let archive = paths.archive().exists().then(|| ArchiveReader::open(&paths.archive())).transpose()?;
         let mut history = Self {
-            segments: tails.keys().copied().collect(),
-            headers: BTreeMap::new(),
             paths,
-            archive,
-            tails,
+            loaded: BTreeMap::new(),
+            parts: BTreeSet::new(),
+            headers: BTreeMap::new(),
+            damage: RefCell::default(),
         };
-        for segment in history.archive.as_ref().map(ArchiveReader::segments).transpose()?.unwrap_or_default()
-        {
-            history.segments.insert(segment);
-            if let Some(bytes) = history.part(segment, Part::Header)? {
-                history.headers.insert(segment, decode(history.paths.archive(), &bytes)?);
-            }
+        if let FormatFile::Damaged(damage) = history.paths.read_format()? {
+            history.note(damage);
         }
-        if history.headers.is_empty() && !history.segments.is_empty() {
-            return Err(StateError::Damaged(
-                history.paths.archive(),
-                "it is missing, or holds no snapshot".into(),
-            ));
+        history.load_format_1_archive()?;
+        history.parts = history.paths.parts()?.into_iter().chain(history.loaded.keys().copied()).collect();
+        for (segment, part) in history.parts.clone() {
+            match part {
+                Part::Tail => {
+                    let tail = history.read(segment, part, |path| fs::read(path))?;
+                    history.loaded.extend(tail.map(|bytes| ((segment, part), bytes)));
+                }
+                Part::Snapshot => {
+                    let Some(start) = history.read(segment, part, archive::read_start)? else { continue };
+                    let header = history.accept(segment, part, archive::header(&start))?;
+                    history.headers.extend(header.map(|header| (segment, header)));
+                }
+                Part::Records => {}
+            }
         }
         Ok(history)
+    }
+
+    fn load_format_1_archive(&mut self) -> Result<(), StateError> {
+        let path = self.paths.format_1_archive();
+        match format_1::read(&path) {
+            Ok(files) => self.loaded = files,
+            Err(redb::Error::Io(error)) => drop(self.check_io::<()>(path, Err(error))?),
+            Err(error) => self.note(Damage::new(&path, error)),
+        }
+        Ok(())
     }
 
     /// Visits all that is kept from the last snapshot at or before `unix_ms`, or from the oldest if there is none so early.
@@ -74,11 +77,13 @@ impl History {
         visit: impl FnMut(JournalEntry) -> Result<(), E>,
     ) -> Result<(), E> {
         // The search goes from the newest back, as the wall clock may have been wrong long ago.
-        let early_enough = self.headers.iter().rev().find(|(_, header)| header.unix_ms <= unix_ms);
-        match early_enough.or(self.headers.first_key_value()) {
-            Some((first, _)) => self.visit_from(*first, visit),
-            None => Ok(()),
+        let early_enough = self.headers.iter().rev().filter(|(_, header)| header.unix_ms <= unix_ms);
+        for (segment, _) in early_enough.chain(&self.headers) {
+            if let Some(snapshot) = self.snapshot(*segment)? {
+                return self.visit_from(*segment, snapshot, visit);
+            }
         }
+        Ok(())
     }
 
     /// Gives the state at the last record, unless the site has never run. `fallback` is as for [`Replayer::restore`].
@@ -97,64 +102,157 @@ impl History {
         Ok(replayer)
     }
 
-    /// Gives the number for a new run's first segment. A last snapshot that nothing follows is replaced.
-    pub(super) fn next_segment(&self) -> Result<u64, StateError> {
-        let Some(last) = self.segments.last().copied() else { return Ok(1) };
-        Ok(last + u64::from(self.tails.contains_key(&last) || self.part(last, Part::Tail)?.is_some()))
+    /// Gives the damage that reading has met so far.
+    pub fn damage(&self) -> Vec<Damage> {
+        self.damage.borrow().clone()
+    }
+
+    /// Says whether the folder has no segment, whole or not.
+    pub(super) fn is_empty(&self) -> bool {
+        self.parts.is_empty()
+    }
+
+    /// Checks the checksums of all segments, and so finds the damage in old history too.
+    pub(super) fn check_all(&self) -> Result<(), StateError> {
+        for (segment, part) in self.parts.iter().filter(|(_, part)| *part != Part::Tail) {
+            self.content(*segment, *part)?;
+        }
+        Ok(())
+    }
+
+    /// Gives the Unix times, in milliseconds, between which a damaged file's records lie, as far as they are known.
+    pub(super) fn period_of(&self, damage: &Damage) -> Option<(i64, Option<i64>)> {
+        let (segment, _) =
+            self.parts.iter().find(|(segment, part)| self.paths.part(*segment, *part) == damage.path)?;
+        let (_, start) = self.headers.range(..=segment).next_back()?;
+        Some((start.unix_ms, self.headers.range(segment + 1..).next().map(|(_, next)| next.unix_ms)))
+    }
+
+    /// Gives the number for a new run's first segment. A whole last snapshot that nothing follows is replaced.
+    pub(super) fn next_segment(&self) -> u64 {
+        match self.parts.last() {
+            Some((last, Part::Snapshot)) if self.damage.borrow().is_empty() => *last,
+            Some((last, _)) => last + 1,
+            None => 1,
+        }
     }
 
     fn visit_from<E: From<StateError>>(
         &self,
         first: u64,
+        snapshot: JournalEntry,
         mut visit: impl FnMut(JournalEntry) -> Result<(), E>,
     ) -> Result<(), E> {
+        let segments: BTreeSet<u64> =
+            self.parts.iter().map(|(segment, _)| *segment).filter(|segment| *segment >= first).collect();
         // This is the segment and length of the last tail, if all before it was read.
         let mut previous: Option<(u64, u64)> = None;
-        for segment in self.segments.range(first..).copied() {
-            let snapshot = self
-                .part(segment, Part::Snapshot)?
-                .map(|bytes| {
-                    stored::Snapshot::decode(&bytes).map_err(|error| refusal(self.paths.archive(), error))
-                })
-                .transpose()?;
-            let has_snapshot = snapshot.is_some();
-            snapshot
-                .map(|snapshot| JournalEntry::Snapshot(Box::new(snapshot.into())))
-                .map_or(Ok(()), &mut visit)?;
-            let archived = self.part(segment, Part::Tail)?;
-            let path = if archived.is_some() { self.paths.archive() } else { self.paths.tail(segment) };
-            let bytes = archived.as_ref().or(self.tails.get(&segment)).map_or(&[][..], Vec::as_slice);
-            let frames = tail::frames(bytes).map_err(|offset| {
-                StateError::Damaged(path.clone(), format!("the record at byte {offset} fails its check"))
-            })?;
-            let Some((head, bodies)) = frames.bodies.split_first() else { continue };
-            let follows: Option<u64> = decode(path.clone(), head)?;
-            if !has_snapshot && follows.is_none_or(|length| previous != Some((segment - 1, length))) {
+        visit(snapshot)?;
+        for segment in segments {
+            if segment != first {
+                self.snapshot(segment)?.map_or(Ok(()), &mut visit)?;
+            }
+            let Some((part, tail)) = self.tail(segment)? else { continue };
+            let frames = frames::split(&tail);
+            if let Some(offset) = frames.damaged_at {
+                let reason = format!("the record at byte {offset} fails its checksum");
+                self.note(Damage {
+                    is_partial: true,
+                    ..Damage::new(&self.paths.part(segment, part), reason)
+                });
+            }
+            let mut bodies = frames.bodies.iter();
+            let follows = match frames.damaged_at {
+                Some(0) => None,
+                _ => bodies
+                    .next()
+                    .and_then(|body| codec::decode::<Option<u64>>(stored::VERSION, body).ok())
+                    .flatten(),
+            };
+            // After a damaged snapshot, the state before it is the best that there is to apply its records to.
+            let had_snapshot = self.parts.contains(&(segment, Part::Snapshot));
+            if !had_snapshot && follows.is_none_or(|length| previous != Some((segment - 1, length))) {
                 continue;
             }
             previous = Some((segment, frames.length as u64));
             for body in bodies {
-                decode::<Vec<stored::Record>>(path.clone(), body)?
+                let records =
+                    self.accept(segment, part, codec::decode::<Vec<stored::Record>>(stored::VERSION, body))?;
+                records
                     .into_iter()
-                    .map(|record| JournalEntry::Record(record.into()))
-                    .try_for_each(&mut visit)?;
+                    .flatten()
+                    .try_for_each(|record| visit(JournalEntry::Record(record.into())))?;
             }
         }
         Ok(())
     }
 
-    fn part(&self, segment: u64, part: Part) -> Result<Option<Vec<u8>>, StateError> {
-        self.archive.as_ref().map_or(Ok(None), |archive| archive.part(segment, part))
+    fn snapshot(&self, segment: u64) -> Result<Option<JournalEntry>, StateError> {
+        let Some(bytes) = self.content(segment, Part::Snapshot)? else { return Ok(None) };
+        let snapshot = self.accept(segment, Part::Snapshot, stored::Snapshot::decode(&bytes))?;
+        Ok(snapshot.map(|snapshot| JournalEntry::Snapshot(Box::new(snapshot.into()))))
     }
-}
 
-fn decode<T: DeserializeOwned>(path: PathBuf, bytes: &[u8]) -> Result<T, StateError> {
-    codec::decode(stored::VERSION, bytes).map_err(|error| refusal(path, error))
-}
+    /// A tail that vanished after the folder was listed has been archived meanwhile.
+    fn tail(&self, segment: u64) -> Result<Option<(Part, Vec<u8>)>, StateError> {
+        let archived = self.content(segment, Part::Records)?.map(|tail| (Part::Records, tail));
+        Ok(archived.or_else(|| Some((Part::Tail, self.loaded.get(&(segment, Part::Tail))?.clone()))))
+    }
 
-fn refusal(path: PathBuf, error: CodecError) -> StateError {
-    match error {
-        CodecError::NewerFormat { found, .. } => StateError::Newer(path, found.into()),
-        other => StateError::Damaged(path, other.to_string()),
+    fn content(&self, segment: u64, part: Part) -> Result<Option<Vec<u8>>, StateError> {
+        let Some(file) = self.read(segment, part, |path| fs::read(path))? else { return Ok(None) };
+        let content = archive::compressed_content(&file, part).and_then(archive::decompress);
+        if content.is_none() {
+            self.note(Damage::new(&self.paths.part(segment, part), "it fails its checksum"));
+        }
+        Ok(content)
+    }
+
+    fn read(
+        &self,
+        segment: u64,
+        part: Part,
+        read: fn(&Path) -> io::Result<Vec<u8>>,
+    ) -> Result<Option<Vec<u8>>, StateError> {
+        let path = self.paths.part(segment, part);
+        let bytes = read(&path);
+        Ok(self.check_io(path, bytes)?.or_else(|| self.loaded.get(&(segment, part)).cloned()))
+    }
+
+    /// A lack of rights is a fault of the set-up, and running from an older state would only hide it.
+    fn check_io<T>(&self, path: PathBuf, read: io::Result<T>) -> Result<Option<T>, StateError> {
+        match read {
+            Ok(content) => return Ok(Some(content)),
+            Err(error) if error.kind() == ErrorKind::NotFound => {}
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => {
+                return Err(StateError::Io(path, error));
+            }
+            Err(error) => self.note(Damage::new(&path, error)),
+        }
+        Ok(None)
+    }
+
+    fn accept<T>(
+        &self,
+        segment: u64,
+        part: Part,
+        decoded: Result<T, CodecError>,
+    ) -> Result<Option<T>, StateError> {
+        let path = self.paths.part(segment, part);
+        match decoded {
+            Ok(value) => return Ok(Some(value)),
+            Err(CodecError::NewerFormat { found, .. }) => return Err(StateError::Newer(path, found.into())),
+            Err(error) => {
+                self.note(Damage { is_partial: part != Part::Snapshot, ..Damage::new(&path, error) })
+            }
+        }
+        Ok(None)
+    }
+
+    fn note(&self, damage: Damage) {
+        let mut known = self.damage.borrow_mut();
+        if known.iter().all(|known| known.path != damage.path) {
+            known.push(damage);
+        }
     }
 }

@@ -9,4 +9,6 @@ pub struct Retention {
     pub age: Millis,
     /// The limit for all the journal's files together.
     pub bytes: u64,
+    /// How long the values and waits of what has vanished are kept.
+    pub absent: Millis,
 }

@@ -96,6 +96,8 @@ pub struct Totals {
     pub violations: u64,
     /// The inputs of which a part did not fit the program.
     pub invalid_inputs: u64,
+    /// The times that deadlines were held because the rules lagged.
+    pub lags: u64,
     /// The commands that ended as [`Outcome::Done`].
     pub commands_done: u64,
     /// The commands that ended as [`Outcome::Superseded`].

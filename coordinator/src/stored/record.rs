@@ -27,6 +27,10 @@ impl From<Record> for stored::Record {
             Record::Rebuilt { at, rebuild } => Self::Rebuilt { at, rebuild: rebuild.into() },
             Record::ClockAnchor(anchor) => Self::ClockAnchor(anchor.into()),
             Record::Resumed { at } => Self::Resumed { at },
+            Record::DeadlinesHeld => Self::DeadlinesHeld,
+            Record::Absent(absences) => Self::Absent(absences.into()),
+            Record::AbsencesExpired { through } => Self::AbsencesExpired { through },
+            Record::OtherListings(entity, listings) => Self::OtherListings(entity, convert_all(listings)),
             Record::Cursor { node, cursor } => Self::Cursor { node, cursor: freeze_cursor(cursor) },
         }
     }
@@ -52,6 +56,12 @@ impl From<stored::Record> for Record {
             stored::Record::Rebuilt { at, rebuild } => Self::Rebuilt { at, rebuild: rebuild.into() },
             stored::Record::ClockAnchor(anchor) => Self::ClockAnchor(anchor.into()),
             stored::Record::Resumed { at } => Self::Resumed { at },
+            stored::Record::DeadlinesHeld => Self::DeadlinesHeld,
+            stored::Record::Absent(absences) => Self::Absent(absences.into()),
+            stored::Record::AbsencesExpired { through } => Self::AbsencesExpired { through },
+            stored::Record::OtherListings(entity, listings) => {
+                Self::OtherListings(entity, convert_all(listings))
+            }
             stored::Record::Cursor { node, cursor } => Self::Cursor { node, cursor: thaw_cursor(cursor) },
         }
     }
@@ -66,6 +76,7 @@ impl From<Rebuild> for stored::Rebuild {
         };
         match rebuild {
             Rebuild::Program(sources) => Self::Program(freeze_sources(sources)),
+            Rebuild::Return(arrivals) => Self::Return(convert_all(arrivals)),
             Rebuild::Entities(redefinitions) => {
                 Self::Entities(redefinitions.into_iter().map(freeze).collect())
             }
@@ -82,6 +93,7 @@ impl From<stored::Rebuild> for Rebuild {
         };
         match rebuild {
             stored::Rebuild::Program(sources) => Self::Program(thaw_sources(sources)),
+            stored::Rebuild::Return(arrivals) => Self::Return(convert_all(arrivals)),
             stored::Rebuild::Entities(redefinitions) => {
                 Self::Entities(redefinitions.into_iter().map(thaw).collect())
             }

@@ -1,10 +1,13 @@
 //! Conversions of the parts that both records and snapshots hold.
 
 use lang::Source;
+use lang::engine::WaitsOn;
 use protocol::frozen::{self, convert_all};
 use protocol::{Cursor, Name, Setter, stored};
 
+use crate::absences::{Absences, AbsentValues, PausedWait, WaitIdentity};
 use crate::clock::{ClockAnchor, MachineTime};
+use crate::record::Listing;
 
 pub(crate) fn freeze_sources(sources: Vec<Source>) -> Vec<frozen::Source> {
     sources.into_iter().map(|Source { name, text }| frozen::Source { name, text }).collect()
@@ -41,5 +44,64 @@ impl From<ClockAnchor> for stored::ClockAnchor {
 impl From<stored::ClockAnchor> for ClockAnchor {
     fn from(stored::ClockAnchor { site_time, unix_ms, boot, is_trusted }: stored::ClockAnchor) -> Self {
         Self { site_time, machine: MachineTime { unix_ms, boot }, is_trusted }
+    }
+}
+
+pub(super) fn freeze_subject(on: WaitsOn) -> stored::WaitSubject {
+    match on {
+        WaitsOn::Entity(entity) => stored::WaitSubject::Entity(entity),
+        WaitsOn::Group(key) => stored::WaitSubject::Group(key.map(Into::into)),
+    }
+}
+
+pub(super) fn thaw_subject(subject: stored::WaitSubject) -> WaitsOn {
+    match subject {
+        stored::WaitSubject::Entity(entity) => WaitsOn::Entity(entity),
+        stored::WaitSubject::Group(key) => WaitsOn::Group(key.map(Into::into)),
+    }
+}
+
+impl From<Listing> for stored::Listing {
+    fn from(Listing { node, arrival }: Listing) -> Self {
+        Self { node, arrival: arrival.into() }
+    }
+}
+
+impl From<stored::Listing> for Listing {
+    fn from(stored::Listing { node, arrival }: stored::Listing) -> Self {
+        Self { node, arrival: arrival.into() }
+    }
+}
+
+impl From<Absences> for stored::Absences {
+    fn from(Absences { values, waits }: Absences) -> Self {
+        let values = values.into_iter().map(|(entity, AbsentValues { since, values })| {
+            let values = values.into_iter().map(|(member, value)| (member, value.into())).collect();
+            stored::AbsentValues { entity, since, values }
+        });
+        let waits =
+            waits.into_iter().map(
+                |(WaitIdentity { fingerprint, test, on }, PausedWait { since, paused_at })| {
+                    stored::PausedWait { fingerprint, test, subject: freeze_subject(on), since, paused_at }
+                },
+            );
+        Self { values: values.collect(), waits: waits.collect() }
+    }
+}
+
+impl From<stored::Absences> for Absences {
+    fn from(stored::Absences { values, waits }: stored::Absences) -> Self {
+        let values = values.into_iter().map(|stored::AbsentValues { entity, since, values }| {
+            let values = values.into_iter().map(|(member, value)| (member, value.into())).collect();
+            (entity, AbsentValues { since, values })
+        });
+        let waits =
+            waits.into_iter().map(|stored::PausedWait { fingerprint, test, subject, since, paused_at }| {
+                (
+                    WaitIdentity { fingerprint, test, on: thaw_subject(subject) },
+                    PausedWait { since, paused_at },
+                )
+            });
+        Self { values: values.collect(), waits: waits.collect() }
     }
 }

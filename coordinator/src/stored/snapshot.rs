@@ -1,17 +1,29 @@
 //! Conversions of snapshots.
 
-use lang::engine::{EntitySnapshot, RunningWait, WaitsOn, WorldSnapshot};
+use lang::engine::{EntitySnapshot, RunningWait, WorldSnapshot};
 use protocol::frozen::convert_all;
-use protocol::stored::{self, Section, SnapshotCore, WaitSubject};
+use protocol::stored::{self, Section, SnapshotCore};
 
-use super::shared::{freeze_cursor, freeze_setters, freeze_sources, thaw_cursor, thaw_setters, thaw_sources};
+use super::shared::{
+    freeze_cursor, freeze_setters, freeze_sources, freeze_subject, thaw_cursor, thaw_setters, thaw_sources,
+    thaw_subject,
+};
 use crate::snapshot::Snapshot;
 use crate::state::{CoordinatorState, IssuedCommand};
 
 impl From<Snapshot> for stored::Snapshot {
     fn from(Snapshot { sources, fingerprints, world, state }: Snapshot) -> Self {
         let WorldSnapshot { at, entities, waits } = world;
-        let CoordinatorState { owners, setters, next_command, unfinished, anchor, cursors } = state;
+        let CoordinatorState {
+            owners,
+            setters,
+            other_listings,
+            absences,
+            next_command,
+            unfinished,
+            anchor,
+            cursors,
+        } = state;
         let core = SnapshotCore {
             sources: freeze_sources(sources),
             at,
@@ -24,7 +36,15 @@ impl From<Snapshot> for stored::Snapshot {
             cursors: cursors.into_iter().map(|(node, cursor)| (node, freeze_cursor(cursor))).collect(),
         };
         let setters = setters.into_iter().map(freeze_setters).collect();
-        Self { core, sections: vec![Section::Fingerprints(fingerprints), Section::Setters(setters)] }
+        let other_listings =
+            other_listings.into_iter().map(|(entity, listings)| (entity, convert_all(listings)));
+        let sections = vec![
+            Section::Fingerprints(fingerprints),
+            Section::Setters(setters),
+            Section::Absences(absences.into()),
+            Section::OtherListings(other_listings.collect()),
+        ];
+        Self { core, sections }
     }
 }
 
@@ -40,6 +60,8 @@ impl From<stored::Snapshot> for Snapshot {
         let state = CoordinatorState {
             owners: owners.into_iter().collect(),
             setters: Default::default(),
+            other_listings: Default::default(),
+            absences: Default::default(),
             next_command,
             unfinished: unfinished.into_iter().map(|(id, issued)| (id, issued.into())).collect(),
             anchor: anchor.map(Into::into),
@@ -49,6 +71,12 @@ impl From<stored::Snapshot> for Snapshot {
         for section in sections {
             match section {
                 Section::Fingerprints(fingerprints) => snapshot.fingerprints = fingerprints,
+                Section::Absences(absences) => snapshot.state.absences = absences.into(),
+                Section::OtherListings(entities) => {
+                    let thawed =
+                        entities.into_iter().map(|(entity, listings)| (entity, convert_all(listings)));
+                    snapshot.state.other_listings = thawed.collect();
+                }
                 Section::Setters(entities) => {
                     snapshot.state.setters = entities.into_iter().map(thaw_setters).collect()
                 }
@@ -81,17 +109,9 @@ fn thaw_entity(stored::Entity { name, interfaces, values }: stored::Entity) -> E
 }
 
 fn freeze_wait(RunningWait { rule, test, on, since }: RunningWait) -> stored::Wait {
-    let subject = match on {
-        WaitsOn::Entity(entity) => WaitSubject::Entity(entity),
-        WaitsOn::Group(key) => WaitSubject::Group(key.map(Into::into)),
-    };
-    stored::Wait { rule, test, subject, since }
+    stored::Wait { rule, test, subject: freeze_subject(on), since }
 }
 
 fn thaw_wait(stored::Wait { rule, test, subject, since }: stored::Wait) -> RunningWait {
-    let on = match subject {
-        WaitSubject::Entity(entity) => WaitsOn::Entity(entity),
-        WaitSubject::Group(key) => WaitsOn::Group(key.map(Into::into)),
-    };
-    RunningWait { rule, test, on, since }
+    RunningWait { rule, test, on: thaw_subject(subject), since }
 }

@@ -13,7 +13,7 @@ use lang::random::Case;
 use protocol::{Change, Input, Millis};
 use transport::channel;
 
-const AMPLE: Retention = Retention { age: Millis::MAX, bytes: 1 << 30 };
+const AMPLE: Retention = Retention { age: Millis::MAX, bytes: 1 << 30, absent: 0 };
 
 /// Drives a journal as a coordinator does, with no actors.
 struct Writer {
@@ -157,15 +157,62 @@ fn a_power_cut_that_tears_the_tail_costs_only_its_end() {
 }
 
 #[test]
-fn damage_anywhere_is_refused_or_harmless_and_never_a_panic() {
-    let (folder, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(2));
+fn damage_to_any_one_file_costs_no_state_and_the_file_is_kept() {
+    let mut rng = fastrand::Rng::with_seed(2);
+    let mut noticed = 0;
+    for _ in 0..100 {
+        let folder = tempfile::tempdir().unwrap();
+        let mut writer = Writer::open(folder.path(), AMPLE, display());
+        (1..=20).for_each(|at| writer.round(at, show(at.to_string())));
+        writer.close();
+        let name =
+            ["format", "journal-1.snapshot", "journal-1.records", "journal-2.snapshot"][rng.usize(..4)];
+        let (path, expected) = (folder.path().join(name), latest(folder.path()));
+        let mut bytes = fs::read(&path).unwrap();
+        // The number at the end of `format` could become that of a newer one.
+        let place = rng.usize(..bytes.len() - 2);
+        if rng.u8(..5) == 0 {
+            bytes.truncate(place)
+        } else {
+            bytes[place] ^= rng.u8(1..)
+        }
+        fs::write(&path, &bytes).unwrap();
+
+        let (lock, fallback) =
+            (StateFolder::lock(folder.path()).unwrap(), display().world().program().clone());
+        let (_, replayer) = DiskJournal::open(lock, AMPLE, channel::pair().1.commands, &fallback).unwrap();
+        assert_eq!(in_order(replayer.unwrap().snapshot()), expected, "{name}, byte {place}");
+        let set_aside = path.with_added_extension("1.damaged");
+        noticed += usize::from(set_aside.exists());
+        assert!(fs::read(set_aside).or_else(|_| fs::read(path)).unwrap() == bytes, "{name} was changed");
+    }
+    assert!(noticed > 40, "only {noticed} were noticed");
+}
+
+#[test]
+fn damage_within_the_open_tail_costs_only_that_record() {
+    let folder = tempfile::tempdir().unwrap();
     let mut writer = Writer::open(folder.path(), AMPLE, display());
-    (1..=50).for_each(|at| writer.round(at, show(at.to_string())));
-    writer.close();
-    let (archive, expected) = (folder.path().join("journal.redb"), latest(folder.path()));
-    let whole = fs::read(&archive).unwrap();
+    (1..=5).for_each(|at| writer.round(at, show(at.to_string())));
+    drop(writer);
+    let tail = folder.path().join("journal-1.log");
+    let mut bytes = fs::read(&tail).unwrap();
+    let middle = bytes.len() / 2;
+    bytes[middle] ^= 1;
+    fs::write(&tail, &bytes).unwrap();
+    let writer = Writer::open(folder.path(), AMPLE, display());
+    assert_eq!(writer.replayer.world().value("it", "text"), Some(&"5".into()));
+    assert_eq!(fs::read(folder.path().join("journal-1.log.1.damaged")).unwrap(), bytes);
+    assert_eq!(rounds(folder.path()).len(), 4);
+}
+
+#[test]
+fn damage_anywhere_in_an_archive_of_format_1_is_noticed_or_harmless_and_never_a_panic() {
+    let (fixture, folder) = (Path::new("../tests/fixtures/state-1/state"), tempfile::tempdir().unwrap());
+    let whole = fs::read(fixture.join("journal.redb")).unwrap();
+    fs::copy(fixture.join("journal-3.log"), folder.path().join("journal-3.log")).unwrap();
     let used: Vec<usize> = (0..whole.len()).filter(|place| whole[*place] != 0).collect();
-    let mut refused = 0;
+    let (mut rng, mut noticed, expected) = (fastrand::Rng::with_seed(2), 0, rounds(fixture));
     for _ in 0..300 {
         let (mut bytes, place) = (whole.clone(), used[rng.usize(..used.len())]);
         if rng.u8(..5) == 0 {
@@ -173,20 +220,12 @@ fn damage_anywhere_is_refused_or_harmless_and_never_a_panic() {
         } else {
             bytes[place] ^= rng.u8(1..)
         }
-        fs::write(&archive, &bytes).unwrap();
-        match DiskJournal::open(
-            StateFolder::lock(folder.path()).unwrap(),
-            AMPLE,
-            channel::pair().1.commands,
-            display().world().program(),
-        ) {
-            Ok((_, replayer)) => assert_eq!(in_order(replayer.unwrap().snapshot()), expected, "byte {place}"),
-            Err(error) => {
-                refused += 1;
-                assert!(matches!(error, StateError::Damaged(..)), "byte {place}: {error}");
-                assert!(fs::read(&archive).unwrap() == bytes, "byte {place}: the file was changed");
-            }
+        fs::write(folder.path().join("journal.redb"), &bytes).unwrap();
+        if History::open(folder.path()).unwrap().damage().is_empty() {
+            assert_eq!(rounds(folder.path()), expected, "byte {place}");
+        } else {
+            noticed += 1;
         }
     }
-    assert!(refused > 50, "only {refused} were refused");
+    assert!(noticed > 50, "only {noticed} were noticed");
 }

@@ -16,9 +16,16 @@ pub(super) struct TickContext {
     pub store: Store,
     /// The time of the current round, or between rounds of the last one.
     pub time: Millis,
+    /// While deadlines are held, the time up to which they have had their rounds.
+    pub deadlines_held_at: Option<Millis>,
 }
 
 impl TickContext {
+    /// No deadline after this time falls in the current round.
+    pub(super) fn due_through(&self) -> Millis {
+        self.deadlines_held_at.unwrap_or(self.time)
+    }
+
     pub(super) fn value(&self, entity: &str, member: &str) -> Option<&Value> {
         self.store.entity(self.store.find(entity)?).value(View::Now, self.program.schema.member_id(member)?)
     }

@@ -101,7 +101,7 @@ impl<'a> Matcher<'a> {
             Some(if must_fire {
                 waits.due.contains(&wait_key)
             } else {
-                waits.has_lasted(&wait_key, self.context.time)
+                waits.has_lasted(&wait_key, self.context.due_through())
             })
         };
         if let Some(group) = test.group {

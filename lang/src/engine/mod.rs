@@ -66,8 +66,16 @@ impl Engine {
 
     /// Takes a snapshot. Call it only between rounds.
     pub fn snapshot(&self) -> WorldSnapshot {
-        self.world
-            .snapshot(self.evaluators.iter().flat_map(|evaluator| evaluator.waits(&self.world)).collect())
+        self.world.snapshot(self.rule_waits().collect())
+    }
+
+    /// The running waits of all rules and properties.
+    pub fn waits(&self) -> Vec<RunningWait> {
+        self.rule_waits().chain(self.world.property_waits()).collect()
+    }
+
+    fn rule_waits(&self) -> impl Iterator<Item = RunningWait> {
+        self.evaluators.iter().flat_map(|evaluator| evaluator.waits(&self.world))
     }
 
     /// Goes on at time `at`, with some entities under other names or interfaces.
@@ -85,6 +93,16 @@ impl Engine {
     /// The stores and deadlines.
     pub fn world(&self) -> &World {
         &self.world
+    }
+
+    /// Does what [`World::hold_deadlines`] does.
+    pub fn hold_deadlines(&mut self) {
+        self.world.hold_deadlines();
+    }
+
+    /// Does what [`World::release_deadlines`] does.
+    pub fn release_deadlines(&mut self) {
+        self.world.release_deadlines();
     }
 
     /// Starts a round, as [`World::begin`] does. Then call [`Self::tick`] until a tick ends it.

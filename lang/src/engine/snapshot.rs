@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::input::{self, KindCache};
 use super::store::{Store, StoredEntity, View};
-use crate::{Declared, HashMap, HashSet, Program};
+use crate::{Declared, HashMap, HashSet, Program, Type};
 
 /// A snapshot of a world between rounds.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -147,6 +147,25 @@ impl WorldSnapshot {
         });
     }
 
+    /// Adds a wait of `program` that has not run since `paused_at`. If it missed a deadline meanwhile, its start is
+    /// moved so that it fires once, `delay` after the snapshot.
+    pub fn resume_wait(
+        &mut self,
+        program: &Program,
+        mut running: RunningWait,
+        paused_at: Millis,
+        delay: Millis,
+    ) {
+        let test = program.rules.get(running.rule).and_then(|rule| rule.tests.get(running.test));
+        let Some(wait) = test.and_then(|test| test.wait) else { return };
+        if let Some(missed) =
+            wait.next_deadline(running.since, paused_at).filter(|deadline| *deadline <= self.at)
+        {
+            running.since = running.since.saturating_add(self.at - missed).saturating_add(delay);
+        }
+        self.waits.push(running);
+    }
+
     /// Puts the entities into both views of `store`, leaving out what does not fit `program`.
     pub(super) fn load_into(&self, program: &Program, kinds: &mut KindCache, store: &mut Store) {
         for EntitySnapshot { name, interfaces, values } in &self.entities {
@@ -157,7 +176,11 @@ impl WorldSnapshot {
             for (slot, member) in kind.members.iter().enumerate().filter(|(_, member)| !member.is_momentary())
             {
                 let value = values.iter().find(|(known, _)| *known == member.name);
-                store.set_untracked(id, slot, value.and_then(|(_, value)| member.value_type.convert(value)));
+                store.set_untracked(
+                    id,
+                    slot,
+                    value.and_then(|(_, value)| convert_stored(&member.value_type, value)),
+                );
             }
         }
         store.copy_now_to_before();
@@ -167,6 +190,16 @@ impl WorldSnapshot {
     #[deprecated(note = "renamed to `redefine_entities`")]
     pub fn recast(&mut self, redefinitions: &[EntityRedefinition]) {
         self.redefine_entities(redefinitions)
+    }
+}
+
+/// A member that was made a Float, and then an Integer again, keeps a whole number.
+fn convert_stored(to: &Type, value: &Value) -> Option<Value> {
+    match (to, value) {
+        (Type::Integer, Value::Float(number)) if number.fract() == 0.0 && number.abs() < i64::MAX as f64 => {
+            Some(Value::Integer(*number as i64))
+        }
+        _ => to.convert(value),
     }
 }
 

@@ -56,7 +56,7 @@ impl TestState {
             }
         }
         if let Some(waits) = &mut self.waits {
-            waits.collect_due(context.time);
+            waits.collect_due(context.due_through());
         }
     }
 }

@@ -54,11 +54,12 @@ impl RunningWaits {
         }
     }
 
-    /// Moves the start of a running wait back to `since`. Its deadlines up to `now` count as having fired.
+    /// Moves the start of a running wait to `since`. Its deadlines up to `now` count as having fired.
+    ///
+    /// `since` is later than `now` in a snapshot that was taken while deadlines were held.
     pub(super) fn backdate(&mut self, wait_key: WaitKey, since: Millis, now: Millis) {
         if self.running.contains_key(&wait_key) {
             self.observe(wait_key.clone(), false, now);
-            let since = since.min(now);
             let deadline = self.wait.next_deadline(since, now);
             self.deadlines.extend(deadline.map(|deadline| (deadline, wait_key.clone())));
             self.running.insert(wait_key, Timer { since, deadline });
@@ -89,7 +90,9 @@ impl RunningWaits {
 
     /// Whether the wait has run for its whole length, so that its test holds.
     pub(super) fn has_lasted(&self, wait_key: &WaitKey, now: Millis) -> bool {
-        self.running.get(wait_key).is_some_and(|running| now - running.since >= self.wait.length)
+        self.running
+            .get(wait_key)
+            .is_some_and(|running| now.saturating_sub(running.since) >= self.wait.length)
     }
 
     pub(super) fn next_deadline(&self) -> Option<Millis> {

@@ -83,7 +83,7 @@ impl World {
         let mut store = Store::new(&program, plans.iter().flat_map(|plan| plan.indexed.iter().copied()));
         let mut kinds = KindCache::default();
         snapshot.load_into(&program, &mut kinds, &mut store);
-        let context = TickContext { program, plans, store, time: snapshot.at };
+        let context = TickContext { program, plans, store, time: snapshot.at, deadlines_held_at: None };
         let TickContext { program, plans, .. } = &context;
 
         let mut rule_states: Vec<_> = (0..plans.len()).map(|rule| RuleState::new(&context, rule)).collect();
@@ -122,12 +122,17 @@ impl World {
     /// Takes a snapshot. Call it only between rounds, with the [`waits`](super::Evaluator::waits) of every
     /// evaluator.
     pub fn snapshot(&self, mut waits: Vec<RunningWait>) -> WorldSnapshot {
-        waits.extend(self.properties.iter().flat_map(|property| property.rule_state.waits(&self.context)));
+        waits.extend(self.property_waits());
         WorldSnapshot {
-            at: self.context.time,
+            at: self.context.due_through(),
             entities: self.context.store.present().map(EntitySnapshot::of).collect(),
             waits,
         }
+    }
+
+    /// The running waits of the properties, which have no evaluators.
+    pub fn property_waits(&self) -> impl Iterator<Item = RunningWait> {
+        self.properties.iter().flat_map(|property| property.rule_state.waits(&self.context))
     }
 
     /// The current violations, sorted. One that held already when the world was restored is reported in no
@@ -210,7 +215,23 @@ impl World {
 
     /// The next deadline, if it is at or before `at`. Its round comes before an input at `at`.
     pub fn deadline_by(&self, at: Millis) -> Option<Millis> {
-        self.next_deadline().filter(|deadline| *deadline <= at)
+        self.next_deadline().filter(|deadline| *deadline <= self.context.deadlines_held_at.unwrap_or(at))
+    }
+
+    /// Lets no wait fire until [`Self::release_deadlines`], so that late inputs can first end the waits that they
+    /// would have ended. Call it between rounds.
+    pub fn hold_deadlines(&mut self) {
+        self.context.deadlines_held_at = Some(self.context.due_through());
+    }
+
+    /// Ends a hold. The deadlines that passed meanwhile fall in the next round, each wait firing once.
+    pub fn release_deadlines(&mut self) {
+        self.context.deadlines_held_at = None;
+    }
+
+    /// While deadlines are held, the time up to which they have had their rounds.
+    pub fn deadlines_held_at(&self) -> Option<Millis> {
+        self.context.deadlines_held_at
     }
 
     /// Starts a round. Deadlines up to `at` that have had no round of their own fall
@@ -257,7 +278,7 @@ impl World {
 
     fn concerned(&self, watchers: &Watchers, positions: Range<usize>) -> SmallVec<[usize; 4]> {
         let mut rules = watchers.concerned(&self.context.store);
-        let due = self.deadlines.iter().take_while(|(deadline, _)| *deadline <= self.context.time);
+        let due = self.deadlines.iter().take_while(|(deadline, _)| *deadline <= self.context.due_through());
         due.filter(|(_, rule)| positions.contains(rule)).for_each(|(_, rule)| rules.push(*rule));
         rules.sort_unstable();
         rules.dedup();

@@ -30,8 +30,10 @@ pub struct Reference {
     waits: WaitStarts,
     /// The bindings that violate a property.
     violating: BTreeSet<ViolatingBinding>,
-    /// When the previous tick was.
+    /// When the previous tick was, apart from those in which deadlines were held.
     time: Millis,
+    /// While this is true, no wait fires.
+    pub holds_deadlines: bool,
 }
 
 impl Reference {
@@ -46,6 +48,7 @@ impl Reference {
             waits: WaitStarts::new(),
             violating: BTreeSet::new(),
             time: 0,
+            holds_deadlines: false,
         };
         reference.waits = reference.valuation(0).waits();
         reference.violating = reference.valuation(0).violating();
@@ -55,7 +58,9 @@ impl Reference {
     /// Lets time pass until `at`, and then takes `input`. Returns the ticks in which something happened.
     pub fn run(&mut self, at: Millis, input: Option<&Input>) -> Vec<Tick> {
         let mut ticks = Vec::new();
-        while let Some(deadline) = self.next_deadline().filter(|deadline| *deadline <= at) {
+        while let Some(deadline) =
+            self.next_deadline().filter(|deadline| *deadline <= at && !self.holds_deadlines)
+        {
             ticks.extend(self.round(deadline, None));
         }
         ticks.extend(self.round(at, input));
@@ -114,7 +119,9 @@ impl Reference {
         let violating = self.valuation(at).violating();
         let violations = self.describe(violating.difference(&self.violating));
         self.violating = violating;
-        self.time = at;
+        if !self.holds_deadlines {
+            self.time = at;
+        }
         self.before = self.now.clone();
         self.now.clear_momentary();
         for action in &actions {
@@ -162,7 +169,7 @@ impl Reference {
     fn next_deadline(&self) -> Option<Millis> {
         let deadlines = self.waits.iter().filter_map(|((rule, test, _), since)| {
             let wait = self.program.rules[*rule].tests[*test].wait?;
-            let reached = valuation::deadlines_reached(wait, self.time - since);
+            let reached = valuation::deadlines_reached(wait, self.time.saturating_sub(*since));
             Some(since + wait.length + if reached == 0 { 0 } else { reached * wait.every? })
         });
         deadlines.min()
@@ -170,6 +177,7 @@ impl Reference {
 
     fn valuation(&self, at: Millis) -> Valuation<'_> {
         let Self { program, conjunction, before, now, waits, time, .. } = self;
-        Valuation { program, conjunction: *conjunction, before, now, waits, previous: *time, at }
+        let due_through = if self.holds_deadlines { *time } else { at };
+        Valuation { program, conjunction: *conjunction, before, now, waits, previous: *time, at, due_through }
     }
 }

@@ -44,6 +44,8 @@ pub(super) struct Valuation<'a> {
     /// The time of the previous tick.
     pub previous: Millis,
     pub at: Millis,
+    /// No deadline after this time is reached. It is `at`, unless deadlines are held.
+    pub due_through: Millis,
 }
 
 impl Valuation<'_> {
@@ -133,7 +135,10 @@ impl Valuation<'_> {
         };
         let since = self.waits.get(&(rule, position, wait_key))?;
         let reached = |time: Millis| deadlines_reached(wait, time.saturating_sub(*since));
-        Some(Truth { holds: reached(self.at) > 0, fires: reached(self.at) > reached(self.previous) })
+        Some(Truth {
+            holds: reached(self.due_through) > 0,
+            fires: reached(self.due_through) > reached(self.previous),
+        })
     }
 
     /// What the test's comparison is about: its subject, or with `all` the subject's group.

@@ -40,11 +40,19 @@ fn assert_evaluators_agree(seeds: Range<u64>, case_of: fn(u64) -> Case) -> Total
         let mut engine = Engine::new(case.program.clone(), conjunction);
         let mut reference = Reference::new(case.program.clone(), conjunction);
         for (line, (at, input)) in case.trace.iter().enumerate() {
-            if (seed + line as u64).is_multiple_of(29) {
+            let step = seed + line as u64;
+            if step.is_multiple_of(29) {
                 engine = Engine::restore(case.program.clone(), conjunction, &engine.snapshot());
             }
+            // For some lines deadlines are held, as after a takeover.
+            let was_held = std::mem::replace(&mut reference.holds_deadlines, step % 23 < 3);
+            if reference.holds_deadlines {
+                engine.hold_deadlines()
+            } else {
+                engine.release_deadlines()
+            }
             // Now and then deadlines get no round of their own, as after a stop.
-            let (got, expected) = if (seed + line as u64).is_multiple_of(11) {
+            let (got, expected) = if was_held || step.is_multiple_of(11) {
                 (engine.round(*at, input.as_ref()), reference.round(*at, input.as_ref()))
             } else {
                 (engine.run(*at, input.as_ref()), reference.run(*at, input.as_ref()))

@@ -77,26 +77,28 @@ impl NodeActor {
     }
 
     /// A command's link is not known yet, so it lives as long as any link that has yet to list its devices allows.
-    fn expire_unrouted(&mut self, context: &mut Context<Self>) {
+    pub(super) fn expire_unrouted(&mut self, context: &mut Context<Self>) {
         if let Some(timer) = self.unrouted.expiry_timer.take() {
             context.cancel_future(timer);
         }
         let unlisted = self.links.iter().filter(|link| link.devices.is_none());
-        let lifetime = unlisted.map(|link| link.driver.command_expiry).max().unwrap_or_default();
-        let time_left = |received: &ReceivedCommand| {
-            lifetime
-                .saturating_sub(Duration::from_millis(received.command.age) + received.received_at.elapsed())
+        let (drivers, now): (Vec<_>, _) =
+            (unlisted.map(|link| link.driver.clone()).collect(), Instant::now());
+        let expiry = |received: &ReceivedCommand| {
+            let mut by_link =
+                drivers.iter().map(|driver| driver.expiry(received.received_at, received.command.age));
+            by_link.try_fold(received.received_at, |latest, expiry| Some(latest.max(expiry?)))
         };
         for received in std::mem::take(&mut self.unrouted.queue) {
-            if time_left(&received).is_zero() {
+            if expiry(&received).is_some_and(|expiry| expiry <= now) {
                 self.give_up(received, Outcome::Expired);
             } else {
                 self.unrouted.queue.push_back(received);
             }
         }
-        let next_check = self.unrouted.queue.iter().map(time_left).min();
+        let next_check = self.unrouted.queue.iter().filter_map(expiry).min();
         self.unrouted.expiry_timer =
-            next_check.map(|delay| context.run_later(delay.max(MIN_CHECK_INTERVAL), Self::expire_unrouted));
+            next_check.map(|at| context.run_later((at - now).max(MIN_CHECK_INTERVAL), Self::expire_unrouted));
         self.send_updates(context);
     }
 

@@ -14,6 +14,9 @@ use crate::HashSet;
 use crate::discovery::{DiscoveredEntity, discover};
 use crate::entity::{AttachedDevice, EntityActor, EntityKey, EntityMessage};
 
+/// A device that vanishes while it is offline is still offline when it returns, for about this many devices.
+const MAX_UNLISTED_OFFLINE: usize = 1_000;
+
 /// What the node actor keeps for each entity actor.
 pub(super) struct HostedEntity {
     pub actor: Addr<EntityActor>,
@@ -101,7 +104,9 @@ impl NodeActor {
         let discovered = discover(&self.bindings, &listings, &self.state_file.borrow(), current_link);
         self.state_file.send_if_modified(|state| {
             let offline_before = state.offline.len();
-            if self.all_links_have_listed() && offline_before > 0 {
+            if self.all_links_have_listed()
+                && offline_before > discovered.devices.len() + MAX_UNLISTED_OFFLINE
+            {
                 let listed: HashSet<&Name> =
                     discovered.devices.iter().map(|found| &found.device.id).collect();
                 state.offline.retain(|device| listed.contains(device));

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler, Message, MessageResult};
-use protocol::Name;
+use protocol::{Name, Update};
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 use transport::channel::NodeEnd;
@@ -46,7 +46,7 @@ impl Node {
         let _ = self.actor.send(Reload(config)).await;
     }
 
-    /// Tells the coordinator again what it may have lost: which entities are available, and their setters.
+    /// Tells the coordinator again what it may have lost: which entities there are, which are available, and their setters.
     pub fn reannounce(&self) {
         self.actor.do_send(Reannounce);
     }
@@ -97,6 +97,10 @@ impl Handler<Reannounce> for NodeActor {
     fn handle(&mut self, _: Reannounce, context: &mut Context<Self>) {
         self.register_setters_again();
         self.send_availability(&self.entities.keys().collect::<Vec<_>>());
+        if self.has_listed_entities {
+            // By this, a new coordinator knows that it has all that the node saw meanwhile.
+            self.sequencer.push(Update::EntityList(self.entity_keys.keys().cloned().collect()));
+        }
         self.send_updates(context);
     }
 }

@@ -63,7 +63,7 @@ impl Link {
         let driver_task = actix::spawn(driver.run(Port { events: event_sender, requests: request_receiver }));
         actix::spawn(forward_events(driver_id, events, node, updates));
         Self {
-            driver: Arc::new(DriverHandle { requests, command_expiry }),
+            driver: Arc::new(DriverHandle { requests, command_expiry, first_up: Default::default() }),
             state: LinkState::Starting,
             down_reason: None,
             devices: None,
@@ -149,7 +149,10 @@ impl NodeActor {
 
     fn handle_event(&mut self, link: usize, event: Event, received_at: Instant, context: &mut Context<Self>) {
         match event {
-            Event::Up => self.set_link_state(link, None),
+            Event::Up => {
+                self.set_link_state(link, None);
+                self.expire_unrouted(context);
+            }
             Event::Down { reason, .. } => self.set_link_state(link, Some(reason)),
             Event::Devices(devices) if self.links[link].devices.as_ref() == Some(&devices) => {}
             Event::Devices(devices) => {
@@ -208,6 +211,9 @@ impl NodeActor {
         }
         let state = if down_reason.is_some() { LinkState::Down } else { LinkState::Up };
         link.down_reason = down_reason;
+        if state == LinkState::Up {
+            link.driver.first_up.get_or_init(tokio::time::Instant::now);
+        }
         if std::mem::replace(&mut link.state, state) != state {
             let mut keys: Vec<EntityKey> = link.entities_by_device.values().flatten().copied().collect();
             keys.sort_unstable();

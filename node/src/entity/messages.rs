@@ -1,11 +1,11 @@
 //! The messages between the node actor and its entity actors.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use actix::Message;
 use hw::{Report, Request};
-use protocol::{Change, Command, CommandId, Name, Outcome};
+use protocol::{Change, Command, CommandId, Millis, Name, Outcome};
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 use tracing::Span;
@@ -25,6 +25,18 @@ pub(crate) struct DriverHandle {
     pub requests: mpsc::UnboundedSender<Request>,
     /// A command that cannot go out within this time expires.
     pub command_expiry: Duration,
+    /// When the driver first came up. Before that, as after a power cut, no command's time runs.
+    pub first_up: OnceLock<Instant>,
+}
+
+impl DriverHandle {
+    /// Gives `None` while the driver has never been up, unless the command came too old already.
+    pub(crate) fn expiry(&self, received_at: Instant, age: Millis) -> Option<Instant> {
+        match self.command_expiry.checked_sub(Duration::from_millis(age)) {
+            Some(time_left) => Some(received_at.max(*self.first_up.get()?) + time_left),
+            None => Some(received_at),
+        }
+    }
 }
 
 /// The device behind an entity, and the way to reach it.

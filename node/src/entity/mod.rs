@@ -7,7 +7,6 @@ mod messages;
 mod outbox;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler, Recipient, SpawnHandle};
 use hw::{Freshness, Report, Request, Ticket, Write};
@@ -126,8 +125,7 @@ impl EntityActor {
             .map_or_else(|| Err("its device cannot do this".into()), |writer| writer.write(&arguments))
         {
             Ok(write) => {
-                let lifetime = self.device.driver.command_expiry.saturating_sub(Duration::from_millis(age));
-                self.outbox.push(PendingCommand { id, action, write, expires: received_at + lifetime, span });
+                self.outbox.push(PendingCommand { id, action, write, received_at, age, expires: None, span });
             }
             Err(reason) => {
                 let outcome = Outcome::Failed(reason);
@@ -179,9 +177,10 @@ impl EntityActor {
         if let Some(timer) = self.expiry_timer.take() {
             context.cancel_future(timer);
         }
-        if self.outbox.next_expiry().is_none() {
+        if !self.outbox.has_waiting() {
             return;
         }
+        self.outbox.set_expiries(|pending| self.device.driver.expiry(pending.received_at, pending.age));
         let now = Instant::now();
         for (pending, outcome) in self.outbox.prune(now) {
             self.finish(pending, outcome);
@@ -194,7 +193,7 @@ impl EntityActor {
                 device: self.device.id.clone(),
                 properties: pending.write.properties.clone(),
                 supersedes: pending.write.supersedes,
-                expires: pending.expires,
+                expires: pending.expires.unwrap_or(now),
                 span: pending.span.clone(),
             };
             // A driver is gone only when it is being replaced, and the `Rebind` that follows takes this write back.

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use protocol::{CommandId, Name, Outcome};
+use protocol::{CommandId, Millis, Name, Outcome};
 use tokio::time::Instant;
 use tracing::Span;
 
@@ -17,7 +17,11 @@ pub(super) struct PendingCommand {
     pub id: CommandId,
     pub action: Name,
     pub write: PreparedWrite,
-    pub expires: Instant,
+    pub received_at: Instant,
+    /// How old it was then.
+    pub age: Millis,
+    /// It is `None` until the link has first come up.
+    pub expires: Option<Instant>,
     pub span: Span,
 }
 
@@ -60,8 +64,19 @@ impl Outbox {
         self.in_flight.drain(..).chain(self.waiting.drain(..)).collect()
     }
 
+    pub(super) fn has_waiting(&self) -> bool {
+        !self.waiting.is_empty()
+    }
+
+    /// Gives an expiry to each waiting command that has none yet.
+    pub(super) fn set_expiries(&mut self, expiry: impl Fn(&PendingCommand) -> Option<Instant>) {
+        for pending in self.waiting.iter_mut().filter(|pending| pending.expires.is_none()) {
+            pending.expires = expiry(pending);
+        }
+    }
+
     pub(super) fn next_expiry(&self) -> Option<Instant> {
-        self.waiting.iter().map(|pending| pending.expires).min()
+        self.waiting.iter().filter_map(|pending| pending.expires).min()
     }
 
     /// Takes out the waiting commands that have expired, been superseded or are too many.
@@ -69,7 +84,7 @@ impl Outbox {
         let mut pruned = Vec::new();
         let mut place = 0;
         while let Some(pending) = self.waiting.get(place) {
-            let outcome = if pending.expires <= now {
+            let outcome = if pending.expires.is_some_and(|expires| expires <= now) {
                 Outcome::Expired
             } else if self.is_superseded(pending) {
                 Outcome::Superseded
@@ -109,7 +124,15 @@ mod tests {
     fn pending(id: CommandId, action: &str, expires: Instant) -> PendingCommand {
         let is_value = action != "show";
         let write = PreparedWrite { properties: Arc::default(), supersedes: is_value, is_repeatable: true };
-        PendingCommand { id, action: action.into(), write, expires, span: Span::none() }
+        PendingCommand {
+            id,
+            action: action.into(),
+            write,
+            received_at: expires,
+            age: 0,
+            expires: Some(expires),
+            span: Span::none(),
+        }
     }
 
     fn start_all(outbox: &mut Outbox) -> Vec<CommandId> {

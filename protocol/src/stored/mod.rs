@@ -13,17 +13,19 @@
 //! A member that holds state is one more value of its [`Entity`], and needs nothing new.
 #![allow(missing_docs, reason = "the working types in `coordinator` and `lang` explain the fields")]
 
+mod parts;
 mod record;
 mod snapshot;
 
+pub use parts::{Absences, AbsentValues, Listing, PausedWait, WaitSubject};
 pub use record::{ClockAnchor, Cursor, EntityRedefinition, Input, Rebuild, Record, Tick, TickResult};
 use serde::{Deserialize, Serialize};
-pub use snapshot::{Entity, IssuedCommand, Section, Snapshot, SnapshotCore, Wait, WaitSubject};
+pub use snapshot::{Entity, IssuedCommand, Section, Snapshot, SnapshotCore, Wait};
 
 use crate::frozen::Outcome;
 use crate::{CommandId, Millis};
 
-/// The newest stored format, which is the only one that is written. Format 2 added a round's ticks, setters, and
+/// The newest stored format, which is the only one that is written. Format 2 added a round's ticks, some records, and
 /// the sections of a snapshot.
 pub const VERSION: u8 = 2;
 

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::parts::{Absences, Listing};
 use crate::frozen::{Arrival, Change, Outcome, Setter, Source, Value};
 use crate::{CommandId, Millis, Name};
 
@@ -43,6 +44,16 @@ pub enum Record {
     },
     /// Format 2 added it.
     Setters(Vec<(Name, Vec<Setter>)>),
+    /// Format 2 added it.
+    DeadlinesHeld,
+    /// Format 2 added it.
+    Absent(Absences),
+    /// Format 2 added it.
+    AbsencesExpired {
+        through: Millis,
+    },
+    /// Format 2 added it.
+    OtherListings(Name, Vec<Listing>),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -87,6 +98,8 @@ pub enum TickResult {
 pub enum Rebuild {
     Program(Vec<Source>),
     Entities(Vec<EntityRedefinition>),
+    /// Format 2 added it.
+    Return(Vec<Arrival>),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::parts::{Absences, Listing, WaitSubject};
 use super::record::{ClockAnchor, Cursor};
 use crate::codec::{self, CodecError};
 use crate::frozen::{Setter, Source, Value};
@@ -37,6 +38,9 @@ pub enum Section {
     Fingerprints(Vec<String>),
     /// Each entity that has setters, with them.
     Setters(Vec<(Name, Vec<Setter>)>),
+    Absences(Absences),
+    /// Each entity that more nodes than its owner list, with their listings.
+    OtherListings(Vec<(Name, Vec<Listing>)>),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -52,12 +56,6 @@ pub struct Wait {
     pub test: usize,
     pub subject: WaitSubject,
     pub since: Millis,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum WaitSubject {
-    Entity(Name),
-    Group(Option<Value>),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -3,10 +3,12 @@
 //! A message goes out in [`OLDEST_VERSION`] unless its receiver has said, in the header of its own messages, that it
 //! reads a newer format. So processes of different releases can run together, and be upgraded one at a time.
 
+mod backup;
 mod payload;
 mod query;
 mod session;
 
+pub use backup::{StateFile, StateFiles};
 pub use payload::{Command, Freshness, Registration, Update};
 pub use query::{CoordinatorAnswer, CoordinatorQuery, NodeAnswer, NodeQuery, PermitJoinRequest};
 pub use session::{

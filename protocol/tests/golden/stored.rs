@@ -2,9 +2,9 @@
 
 use protocol::frozen::{Outcome, Value};
 use protocol::stored::{
-    ClockAnchor, Cursor, Entity, EntityRedefinition, Input, IssuedCommand, LogEntry, Rebuild, Receipt,
-    Record, Section, SegmentHeader, Snapshot, SnapshotCore, SnapshotMarker, Tick, TickResult, Wait,
-    WaitSubject,
+    Absences, AbsentValues, ClockAnchor, Cursor, Entity, EntityRedefinition, Input, IssuedCommand, Listing,
+    LogEntry, PausedWait, Rebuild, Receipt, Record, Section, SegmentHeader, Snapshot, SnapshotCore,
+    SnapshotMarker, Tick, TickResult, Wait, WaitSubject,
 };
 
 use crate::Golden;
@@ -41,6 +41,17 @@ fn command() -> IssuedCommand {
     IssuedCommand { at: 4, entity: "lamp".into(), action: "dim".into(), arguments: vec![Value::Integer(50)] }
 }
 
+fn absences() -> Absences {
+    let values = AbsentValues { entity: "lamp".into(), since: 1, values: entity().values };
+    let wait =
+        PausedWait { fingerprint: "print".into(), test: 2, subject: wait().subject, since: 3, paused_at: 4 };
+    Absences { values: vec![values], waits: vec![wait] }
+}
+
+fn listing() -> Listing {
+    Listing { node: "floor2".into(), arrival: arrival() }
+}
+
 fn core() -> SnapshotCore {
     SnapshotCore {
         sources: vec![source()],
@@ -74,6 +85,10 @@ fn every_stored_variant_has_its_golden_bytes() {
         Record::Cursor { node: "floor1".into(), cursor: CURSOR },
         Record::Round { at: 1000, input: input(), first_command: 5, ticks: vec![tick()] },
         Record::Setters(vec![("house".into(), vec![setter()])]),
+        Record::DeadlinesHeld,
+        Record::Absent(absences()),
+        Record::AbsencesExpired { through: 1 },
+        Record::OtherListings("lamp".into(), vec![listing()]),
     ]);
     golden.check(&[
         Input::Set(vec![change()]),
@@ -97,7 +112,11 @@ fn every_stored_variant_has_its_golden_bytes() {
         TickResult::Overrun { rule: "r".into() },
         TickResult::Violation { property: "p".into(), entities: vec!["lamp".into()] },
     ]);
-    golden.check(&[Rebuild::Program(vec![source()]), Rebuild::Entities(vec![redefinition()])]);
+    golden.check(&[
+        Rebuild::Program(vec![source()]),
+        Rebuild::Entities(vec![redefinition()]),
+        Rebuild::Return(vec![arrival()]),
+    ]);
     golden.check(&[redefinition()]);
     golden.check(&[anchor()]);
     golden.check(&[CURSOR]);
@@ -106,6 +125,8 @@ fn every_stored_variant_has_its_golden_bytes() {
     golden.check(&[
         Section::Fingerprints(vec!["print".into()]),
         Section::Setters(vec![("house".into(), vec![setter()])]),
+        Section::Absences(absences()),
+        Section::OtherListings(vec![("lamp".into(), vec![listing()])]),
     ]);
     golden.check(&[entity()]);
     golden.check(&[wait()]);
@@ -120,5 +141,9 @@ fn every_stored_variant_has_its_golden_bytes() {
     ]);
     golden.check(&[MARKER]);
     golden.check(&[Receipt { log_id: 3, command: 5, outcome: Outcome::Done }]);
+    golden.check(&[absences()]);
+    golden.check(&absences().values);
+    golden.check(&absences().waits);
+    golden.check(&[listing()]);
     golden.finish(&["frozen", "stored"]);
 }

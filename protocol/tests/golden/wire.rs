@@ -5,7 +5,7 @@ use protocol::frozen::{Outcome, Value};
 use protocol::wire::{
     Command, CoordinatorAnswer, CoordinatorMessage, CoordinatorQuery, Epoch, Freshness, Heartbeat,
     NodeAnswer, NodeMessage, NodePresence, NodeQuery, NumberedUpdate, PermitJoinRequest, ProgramSources,
-    Registration, Timestamps, TraceParent, TracedCommand, Update,
+    Registration, StateFile, StateFiles, Timestamps, TraceParent, TracedCommand, Update,
 };
 
 use crate::Golden;
@@ -113,6 +113,9 @@ fn every_sent_variant_has_its_golden_bytes() {
     golden.check(&[NodeQuery::Links, NodeQuery::Unbound, NodeQuery::PermitJoin(request())]);
     golden.check(&[NodeAnswer("null".into())]);
     golden.check(&[request()]);
+    let file = || StateFile { path: "a.json".into(), bytes: b"{}".into() };
+    golden.check(&[StateFiles::Files(vec![file()]), StateFiles::Unreadable("no".into())]);
+    golden.check(&[file()]);
     golden.finish(&["frozen", "wire"]);
 }
 

@@ -163,6 +163,16 @@ impl HistoryPass {
         match record {
             Record::Round { at, input, .. } => self.shadow_step(|shadow| shadow.input(*at, input.clone())),
             Record::Resumed { at } => self.shadow_step(|shadow| shadow.resume(*at)),
+            Record::DeadlinesHeld => {
+                let held_at = replayer.world().deadlines_held_at().unwrap_or_default();
+                self.shadow_step(|shadow| shadow.hold_deadlines(held_at))
+            }
+            Record::Rebuilt { at, rebuild: Rebuild::Return(_) } => {
+                // Only the recorded state has what was kept for the return, so the shadow starts again from that.
+                self.shadow_step(|shadow| shadow.advance_to(*at))?;
+                self.shadow = None;
+                Ok(())
+            }
             Record::Rebuilt { at, rebuild: Rebuild::Entities(redefinitions) } => {
                 self.shadow_step(|shadow| shadow.redefine(*at, redefinitions))
             }

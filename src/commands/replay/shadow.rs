@@ -59,13 +59,22 @@ impl ShadowStep<'_> {
             .engine
             .run_by(at, input.as_ref(), |engine| profile::tick(engine, self.profile.as_deref_mut()))?;
         self.compare(ticks);
+        // A trace cannot hold deadlines, so there the input comes before they pass.
+        let at = self.engine.world().deadlines_held_at().unwrap_or(at);
         self.export
             .as_mut()
             .filter(|_| !is_idle)
             .map_or(Ok(()), |export| export.input(at, input, self.engine.world().program()))
     }
 
+    pub(super) fn hold_deadlines(&mut self, at: Millis) -> anyhow::Result<()> {
+        self.advance_to(at)?;
+        self.engine.hold_deadlines();
+        Ok(())
+    }
+
     pub(super) fn resume(&mut self, at: Millis) -> anyhow::Result<()> {
+        self.engine.release_deadlines();
         if self.engine.world().deadline_by(at).is_some() {
             let ticks = self
                 .engine

@@ -24,7 +24,7 @@ fn a_busy_coordinator_stays_active_and_a_stuck_one_is_replaced() {
         let process = CoordinatorProcess {
             connection: NatsThread::connect(settings).await,
             settings: settings.clone(),
-            retention: Retention { age: u64::MAX, bytes: u64::MAX },
+            retention: Retention { age: u64::MAX, bytes: u64::MAX, absent: 0 },
             instance_id: "blocked".into(),
             monitor: monitor.clone(),
             desired,

@@ -9,6 +9,7 @@ pub(crate) mod http;
 #[path = "../../../hw/tests/bridge/mosquitto.rs"]
 #[allow(dead_code, reason = "the drivers' own tests use the rest")]
 mod mosquitto;
+pub(crate) mod office;
 pub(crate) mod oracle;
 mod process;
 mod release;

@@ -100,13 +100,14 @@ impl Oracle {
     pub(crate) fn take(&mut self, entry: JournalEntry) {
         match entry {
             JournalEntry::Record(Record::Resumed { .. }) => {
-                self.has_resumed = true;
+                (self.has_resumed, self.reference.holds_deadlines) = (true, false);
                 for ExpectedCommand { display, text, .. } in
                     self.commands.iter().filter(|command| !command.has_receipt)
                 {
                     *self.interrupted.entry((display.clone(), text.clone())).or_default() += 1;
                 }
             }
+            JournalEntry::Record(Record::DeadlinesHeld) => self.reference.holds_deadlines = true,
             JournalEntry::Record(Record::Receipt { command, .. }) => {
                 self.commands[self.positions[&command]].has_receipt = true
             }

@@ -35,6 +35,8 @@ pub enum SiteSubject<'a> {
     ToNode(&'a Name),
     /// Asks a node which entities its devices have become.
     Devices(&'a Name),
+    /// Asks a node for the files of its state folder, for a backup.
+    StateFiles(&'a Name),
     /// Asks the active coordinator what a console wants to know.
     CoordinatorQueries,
     /// Asks a node for its part of a console's query.
@@ -147,6 +149,7 @@ impl Nats {
             SiteSubject::FromNodes => format!("pantagruel.{site}.updates"),
             SiteSubject::ToNode(node) => format!("pantagruel.{site}.node.{node}"),
             SiteSubject::Devices(node) => format!("pantagruel.{site}.devices.{node}"),
+            SiteSubject::StateFiles(node) => format!("pantagruel.{site}.files.{node}"),
             SiteSubject::CoordinatorQueries => format!("pantagruel.{site}.questions"),
             SiteSubject::NodeQueries(node) => format!("pantagruel.{site}.errands.{node}"),
         })

@@ -88,7 +88,7 @@ impl<'a> ReasonWriter<'a> {
         };
         let since =
             self.matcher.test_states[position].waits.as_ref().and_then(|waits| waits.since(&wait_key));
-        match test.wait.zip(since.map(|since| self.matcher.context.time - since)) {
+        match test.wait.zip(since.map(|since| self.matcher.context.time.saturating_sub(since))) {
             None => state,
             Some((wait, lasted)) if lasted >= wait.length => {
                 format!("{state}, and has been for {}", duration::format(lasted))
