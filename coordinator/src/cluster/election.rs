@@ -17,6 +17,7 @@ use super::follower::{Follower, StateSource};
 use super::keepalive::Keepalive;
 use super::lease::Lease;
 use super::log::{Log, LogPosition, NewLog};
+use super::loss::report_loss;
 use super::process::CoordinatorProcess;
 use super::trim::{Room, RoomMaker};
 use super::writer::snapshot_bytes;
@@ -43,8 +44,9 @@ pub(super) struct Candidate<'a> {
     follower: &'a mut Follower,
     /// When an active coordinator was last heard.
     heard_at: &'a Cell<Option<Instant>>,
-    /// The log, and since when it has been within reach. It is looked up again after each failure.
+    /// It is looked up again after each failure.
     log: Option<Log>,
+    /// Since when the log has been within reach.
     reachable_since: Instant,
     lease: Lease,
     lease_failing_since: Option<Instant>,
@@ -182,16 +184,15 @@ impl<'a> Candidate<'a> {
 
     /// Says whether this coordinator may try to lead. The log is the fence, so it can do without a lease that fails.
     async fn take_lease(&mut self, log: &Log) -> bool {
-        let taken = match self.hears_active() {
+        let hears_active = self.hears_active();
+        let taken = match hears_active {
             true => self.lease.take_if_released().await,
             false => self.lease.take_if_free().await,
         };
         match taken {
             Ok(is_taken) => {
                 // While the lease cannot be written it can still be read, which is no sign that it works.
-                self.lease_failing_since.take_if(|_| {
-                    is_taken || self.heard_at.get().is_some_and(|at| at.elapsed() < ALIVE_WITHIN)
-                });
+                self.lease_failing_since.take_if(|_| is_taken || hears_active);
                 is_taken
             }
             Err(error) => {
@@ -244,23 +245,21 @@ impl<'a> Candidate<'a> {
     fn report_losses(&self) {
         match self.follower.source() {
             StateSource::Log => {}
-            StateSource::OwnEpoch => {
-                warn!(
-                    "the log in NATS has lost the site's state, so this coordinator writes it anew. The history is lost"
-                )
-            }
-            StateSource::EarlierReading => error!(
-                "the log in NATS has lost the site's state, so this coordinator writes it anew, as it last read it. \
-                 The history is lost, and perhaps the last changes to variables and waits"
+            StateSource::OwnEpoch => report_loss(
+                "the log in NATS has lost the site's state, so this coordinator writes it anew. Only the history is lost",
             ),
-            StateSource::DamagedLog(sequence) => error!(
+            StateSource::EarlierReading => report_loss(
+                "the log in NATS has lost the site's state, so this coordinator writes it anew, as it last read it. \
+                 The history is lost, and perhaps the last changes to variables and waits. Check the site's variables",
+            ),
+            StateSource::DamagedLog(sequence) => report_loss(&format!(
                 "no other coordinator leads, so this one takes over without message {sequence} of the log. Changes \
                  that it held to values, variables and waits are lost, and so are the commands that were unfinished \
                  then. Check the site's variables"
-            ),
-            StateSource::Nowhere if self.follower.damaged().is_some() => error!(
+            )),
+            StateSource::Nowhere if self.follower.damaged().is_some() => report_loss(
                 "the log in NATS has no whole snapshot and no other coordinator leads, so the site begins from \
-                 nothing. All variables and waits are lost"
+                 nothing. All variables and waits are lost. Restore a backup to get them back",
             ),
             StateSource::Nowhere => {}
         }

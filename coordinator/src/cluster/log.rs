@@ -4,16 +4,16 @@ use std::error::Error as _;
 use std::time::Duration;
 
 use async_nats::jetstream::context::{
-    CreateStreamErrorKind, GetStreamErrorKind, PublishError, PublishErrorKind,
+    CreateStreamError, CreateStreamErrorKind, GetStreamErrorKind, PublishError, PublishErrorKind,
 };
 use async_nats::jetstream::message::PublishMessage;
 use async_nats::jetstream::{self, Context, ErrorCode, stream};
 use async_nats::{StatusCode, header};
 use futures_util::StreamExt;
-use tracing::error;
 use transport::cluster::{ClusterSettings, Nats};
 
 use super::error::LogError;
+use super::loss::report_loss;
 use crate::clock::unix_now_ms;
 use crate::journal::Retention;
 
@@ -138,11 +138,15 @@ impl Log {
             ..Default::default()
         };
         let context = jetstream(nats);
+        let refusal = |created: &Result<_, CreateStreamError>| match created.as_ref().err()?.kind() {
+            CreateStreamErrorKind::JetStream(cause) => Some(cause.error_code()),
+            _ => None,
+        };
         let mut created = context.create_stream(config.clone()).await;
-        if created.as_ref().is_err_and(|error| matches!(error.kind(), CreateStreamErrorKind::JetStream(cause) if cause.error_code() == ErrorCode::STREAM_MAX_BYTES_REQUIRED)) {
+        if refusal(&created) == Some(ErrorCode::STREAM_MAX_BYTES_REQUIRED) {
             // The account may allow less than `max_size`.
             let mut bytes = new.retention.bytes.clamp(MIN_STREAM_BYTES, i64::MAX as u64);
-            while bytes >= MIN_STREAM_BYTES && created.as_ref().is_err_and(|error| matches!(error.kind(), CreateStreamErrorKind::JetStream(_))) {
+            while bytes >= MIN_STREAM_BYTES && refusal(&created).is_some() {
                 config.max_bytes = bytes as i64;
                 created = context.create_stream(config.clone()).await;
                 bytes /= 2;
@@ -202,9 +206,10 @@ impl Log {
         let id = (unix_now_ms() as u64).max(self.id.max(known_id).saturating_add(1));
         self.configure(|config| config.description = Some(format!("{DESCRIPTION}{id}"))).await?;
         self.id = id;
-        error!(
+        report_loss(
             "the log in NATS has gone back: it was restored from an older copy, or begun anew. The site goes on from \
-             what the log has, so later changes to variables and waits are lost. The nodes start afresh"
+             what the log has, so later changes to variables and waits are lost. The nodes start afresh. Check the site's \
+             variables",
         );
         Ok(())
     }

@@ -16,6 +16,7 @@ mod keepalive;
 mod lease;
 mod log;
 mod log_watch;
+mod loss;
 mod nats_thread;
 mod process;
 mod reader;

@@ -62,14 +62,16 @@ impl Campus {
     }
 
     pub(super) fn start_on(network: Network, seed: u64, release: &Release) -> Self {
-        let (mut broker, nodes_port, address) =
-            (Mosquitto::new(), Mosquitto::new().port, network.test_address);
-        broker.start(&format!("allow_anonymous true\nlistener {nodes_port} {address}"));
+        let (mut broker, address) = (Mosquitto::new(), network.test_address);
+        let port = broker.port;
+        let for_hosts =
+            if address.is_loopback() { String::new() } else { format!("listener {port} {address}") };
+        broker.start(&format!("allow_anonymous true\n{for_hosts}"));
         let (servers, folder) =
             (Servers::start_on(Folder::new(), &network.hosts[..3], Settings::default()), Folder::new());
         let link = |floor| {
             format!(
-                "[[zigbee2mqtt]]\nurl = \"mqtt://{address}:{nodes_port}\"\nbase_topic = \"z{floor}\"\nnode = \"floor{floor}\"\ncommand_expiry = \"1h\"\n"
+                "[[zigbee2mqtt]]\nurl = \"mqtt://{address}:{port}\"\nbase_topic = \"z{floor}\"\nnode = \"floor{floor}\"\ncommand_expiry = \"1h\"\n"
             )
         };
         let proxies: Vec<Proxy> = (0..4).map(|_| Proxy::between(address, &servers.addresses)).collect();
@@ -150,6 +152,11 @@ impl Campus {
     pub(super) fn load_for(&mut self, reports: usize) {
         let enough = self.sent.len() + reports;
         self.load_until(|campus| campus.sent.len() >= enough);
+    }
+
+    pub(super) fn load_during(&mut self, time: Duration) {
+        let began = Instant::now();
+        self.load_until(|_| began.elapsed() >= time);
     }
 
     /// Keeps up the load until each floor's display has shown a report made from now on.
@@ -252,6 +259,8 @@ impl Campus {
             self.sent.push((floor, sensor));
         }
         let is_complete = || {
+            // Reading the whole log is costly, and the last commands need a moment.
+            std::thread::sleep(5 * self.report_interval);
             self.read_log().ok()?;
             let has_last_reports =
                 (self.sent.len() - 4..self.sent.len()).all(|serial| self.has_logged(serial));

@@ -1,6 +1,5 @@
 //! Faults under load, held against the reference evaluator.
 
-use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
@@ -8,7 +7,7 @@ use serde_json::json;
 
 use super::campus::{Campus, NodeOutage};
 use super::network::Network;
-use super::servers::{LEASE, LOG};
+use super::servers::LOG;
 use crate::support::Release;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -59,6 +58,26 @@ const FAULTS: [Fault; 19] = {
     ]
 };
 
+impl Fault {
+    /// These take few seconds and little work, so a long run has each of them twice as often.
+    fn is_quick(self) -> bool {
+        use Fault::*;
+        matches!(
+            self,
+            KillActive
+                | StopActive
+                | FreezeActive
+                | CutActive
+                | CutStandby
+                | KillNode
+                | CutNode
+                | KillCutNode
+                | DamageReceipts
+                | DeleteLease
+        )
+    }
+}
+
 impl Campus {
     fn inject(&mut self, fault: Fault) {
         let (active, floor) = (self.active(), self.rng.usize(..2));
@@ -82,7 +101,7 @@ impl Campus {
                 self.coordinators[active].signal(Signal::CONT);
             }
             Fault::CutActive => self.cut(active, |campus| campus.load_until(has_taken_over)),
-            Fault::CutStandby => self.cut(1 - active, |campus| campus.load_for(100)),
+            Fault::CutStandby => self.cut(1 - active, |campus| campus.load_during(Duration::from_secs(1))),
             Fault::CutNode => {
                 let silence = format!("floor{floor} is silent");
                 let before = self.count_in_coordinators_logs(&silence);
@@ -118,7 +137,7 @@ impl Campus {
                     self.servers.processes[leader] = Some(server);
                 }
             }
-            Fault::DeleteLease => drop(self.servers.ask("DELETE", LEASE, json!(null))),
+            Fault::DeleteLease => self.servers.delete_lease(),
             Fault::PowerCut => self.cut_power(None),
             Fault::PowerCutAndTwoServersReturn => {
                 let absent = self.rng.usize(..3);
@@ -239,8 +258,8 @@ fn run(network: Network, default_faults: usize) {
     let number = |name, default| std::env::var(name).map_or(default, |text| text.parse().unwrap());
     let mut campus = Campus::start_on(network, number("PANTAGRUEL_SEED", 1) as u64, &Release::current());
     campus.report_interval = Duration::from_millis(number("PANTAGRUEL_REPORT_INTERVAL_MS", 10) as u64);
-    let mut faults: Vec<Fault> =
-        FAULTS.into_iter().cycle().take(number("PANTAGRUEL_FAULTS", default_faults)).collect();
+    let mix = FAULTS.into_iter().chain(FAULTS.into_iter().filter(|fault| fault.is_quick()));
+    let mut faults: Vec<Fault> = mix.cycle().take(number("PANTAGRUEL_FAULTS", default_faults)).collect();
     campus.rng.shuffle(&mut faults);
     for fault in &faults {
         let began = Instant::now();
@@ -261,11 +280,5 @@ fn through_every_fault_devices_get_what_the_reference_gives() {
 #[ignore = "needs mosquitto, nats-server, VDE and the right to make network namespaces; run tests/run"]
 fn over_links_with_delay_and_loss_devices_get_what_the_reference_gives() {
     let Some(network) = Network::of_namespaces() else { return };
-    // Nothing listens there, and even the refusal must cross the link twice.
-    for _ in 0..3 {
-        let began = Instant::now();
-        assert!(TcpStream::connect((network.hosts[0].address, 1)).is_err());
-        assert!(began.elapsed() >= Duration::from_millis(3), "the link has no delay");
-    }
     run(network, 4);
 }

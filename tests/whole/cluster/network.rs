@@ -3,8 +3,11 @@
 //! The test runs itself again in one more namespace, which has the bridge. No address is added to the machine's own
 //! network, and none of the namespaces has a route out.
 
-use std::net::Ipv4Addr;
+use std::io::ErrorKind;
+use std::net::{Ipv4Addr, TcpStream};
+use std::os::unix::net::UnixStream;
 use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
 
 use crate::support::{Folder, Process, eventually};
 
@@ -108,7 +111,7 @@ impl Network {
             let mut hub = host.enter(Command::new("vde_switch"));
             hub.args(["--hub", "--tap", "eth0", "--sock"]).arg(&socket).stdin(Stdio::piped());
             links.push(Process::spawn(hub));
-            eventually(|| "the hub's socket".into(), || socket.join("ctl").exists().then_some(()));
+            eventually(|| "the hub's socket".into(), || UnixStream::connect(socket.join("ctl")).ok());
             let mut filter = Command::new("wirefilter");
             filter
                 .arg("-v")
@@ -116,10 +119,21 @@ impl Network {
                 .args(LINK)
                 .stdin(Stdio::piped());
             links.push(Process::spawn(filter));
+            let round_trip = eventually(|| format!("the link to {address}"), || round_trip(address));
+            assert!(round_trip >= Duration::from_millis(3), "the link has no delay");
             hosts.push(host);
         }
         Self { hosts, test_address: BRIDGE_ADDRESS, _links: links, _sockets: sockets }
     }
+}
+
+/// Nothing listens on a new host, so it refuses a connection once its link is up.
+fn round_trip(host: Ipv4Addr) -> Option<Duration> {
+    let is_refused =
+        || TcpStream::connect((host, 1)).is_err_and(|error| error.kind() == ErrorKind::ConnectionRefused);
+    // The first try also waits for ARP.
+    let began = is_refused().then(Instant::now)?;
+    is_refused().then(|| began.elapsed())
 }
 
 /// They are deleted when it is dropped.

@@ -10,6 +10,7 @@ use super::servers::{LEASE, LOG, Servers, Settings};
 use super::variables::VariableSite;
 use super::{all_nodes_ready, status_when, with_nats};
 use crate::support::http::Http;
+use crate::support::small_disk::SmallDisk;
 use crate::support::variables::{press, shown};
 use crate::support::{Folder, Process, Release, eventually, project};
 
@@ -158,6 +159,13 @@ fn nodes_follow_a_log_that_was_begun_under_an_earlier_clock() {
     let mut site = VariableSite::new();
     site.coordinator().wait_for("active in epoch");
     site.servers.configure_log(json!({ "description": "Pantagruel log, history 9000000000000" }));
+    // The lease of the dead coordinator does not lapse, as if it had been written in the future.
+    let mut lease = site.servers.info(LEASE)["config"].take();
+    lease["max_age"] = json!(0);
+    site.servers.ask("UPDATE", LEASE, lease);
+    with_nats(&site.servers.ports, async |nats, _| {
+        nats.client().request("$KV.pantagruel-hq-lease.coordinator", "dead".into()).await.unwrap()
+    });
     let (first, _nodes) = (site.coordinator(), site.nodes());
     site.count(0..3);
     drop(first);
@@ -166,6 +174,7 @@ fn nodes_follow_a_log_that_was_begun_under_an_earlier_clock() {
     let second = site.coordinator();
     second.wait_for(GONE_BACK);
     site.count(0..5);
+    assert!(Http::of(&second).get("/api/health").body.contains(GONE_BACK));
 }
 
 #[test]
@@ -289,4 +298,18 @@ fn a_node_runs_with_receipts_that_are_damaged_or_cannot_be_written_and_keeps_the
     let kept = [1, 2].map(|number| site.folder.read(&format!("state/node-floor.receipts.damaged-{number}")));
     assert_eq!(kept, ["older rubbish", "rubbish"]);
     status_when(&site.folder, all_nodes_ready);
+}
+
+#[test]
+#[ignore = "needs mosquitto, nats-server and the right to mount; run tests/run"]
+fn a_node_starts_on_a_state_folder_that_is_full_or_read_only() {
+    let site = VariableSite::new();
+    let _coordinator = site.coordinator();
+    for (break_disk, range) in [SmallDisk::make_read_only, SmallDisk::fill].into_iter().zip([0..2, 2..4]) {
+        let Some(disk) = SmallDisk::mount(&site.folder.path("state")) else { return };
+        break_disk(&disk);
+        let [_cellar, floor] = site.nodes();
+        site.count(range);
+        floor.wait_for("recent commands may be repeated");
+    }
 }

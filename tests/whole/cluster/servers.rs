@@ -1,8 +1,9 @@
 //! NATS servers on free ports, which sync every write, and what an operator or a mishap can do to them.
 
 use std::fs;
-use std::net::SocketAddr;
+use std::net::{SocketAddr, TcpListener};
 use std::process::Command;
+use std::time::Duration;
 
 use async_nats::jetstream::message::PublishMessage;
 use serde_json::{Value as Json, json};
@@ -10,7 +11,7 @@ use serde_json::{Value as Json, json};
 use super::network::Host;
 use super::proxy::Proxy;
 use super::with_nats;
-use crate::support::{Folder, Mosquitto, Process, eventually};
+use crate::support::{Folder, Process, eventually};
 
 pub(super) const LOG: &str = "pantagruel-hq";
 pub(super) const LEASE: &str = "KV_pantagruel-hq-lease";
@@ -47,8 +48,15 @@ impl Servers {
     }
 
     pub(super) fn start_on(folder: Folder, hosts: &[Host], settings: Settings<'_>) -> Self {
-        let free = || hosts.iter().map(|host| (host.address, Mosquitto::new().port).into()).collect();
-        let (addresses, routes): (Vec<SocketAddr>, Vec<SocketAddr>) = (free(), free());
+        // The ports are held until all are chosen, so that none is given twice.
+        let held: Vec<_> = (0..2 * hosts.len()).map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).collect();
+        let free = hosts
+            .iter()
+            .cycle()
+            .zip(held)
+            .map(|(host, held)| (host.address, held.local_addr().unwrap().port()));
+        let mut addresses: Vec<SocketAddr> = free.map(SocketAddr::from).collect();
+        let routes = addresses.split_off(hosts.len());
         let urls: Vec<String> = routes.iter().map(|route| format!("nats://{route}")).collect();
         let Settings { jetstream, server } = settings;
         for (index, (address, route)) in addresses.iter().zip(&routes).enumerate() {
@@ -123,8 +131,10 @@ impl Servers {
         let body = if body.is_null() { String::new() } else { body.to_string() };
         let answer = with_nats(&self.ports, async |nats, _| {
             let request = nats.client().request(format!("$JS.API.STREAM.{verb}.{stream}"), body.into());
-            tokio::time::timeout(std::time::Duration::from_secs(2), request).await
+            tokio::time::timeout(Duration::from_secs(2), request).await
         });
+        // Callers ask until they are content, and each try costs a connection.
+        std::thread::sleep(Duration::from_millis(100));
         serde_json::from_slice(&answer.ok()?.ok()?.payload)
             .ok()
             .filter(|answer: &Json| answer["error"].is_null())
@@ -145,6 +155,16 @@ impl Servers {
         let mut config = self.info(LOG)["config"].take();
         changes.as_object().unwrap().iter().for_each(|(key, value)| config[key] = value.clone());
         self.ask("UPDATE", LOG, config);
+    }
+
+    /// NATS may delete the bucket without answering, and a coordinator makes another at once, which must stay.
+    pub(super) fn delete_lease(&self) {
+        let created = self.info(LEASE)["created"].take();
+        let delete = || {
+            let is_replaced = self.try_ask("INFO", LEASE, &Json::Null)?["created"] != created;
+            (is_replaced || self.try_ask("DELETE", LEASE, &Json::Null).is_some()).then_some(())
+        };
+        eventually(|| "the lease to be deleted".into(), delete);
     }
 
     /// Creates the lease's bucket as the release e40040b did.
