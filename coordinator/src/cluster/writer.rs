@@ -113,7 +113,9 @@ impl Journal for LogJournal {
     /// The snapshot is not written, as a standby has the records and must not be kept waiting.
     fn close(&mut self, snapshot: Snapshot) {
         self.jobs = None;
-        self.last_state.take().map(|last_state| last_state.send(snapshot));
+        if let Some(last_state) = self.last_state.take() {
+            let _ = last_state.send(snapshot);
+        }
     }
 }
 

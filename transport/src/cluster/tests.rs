@@ -362,11 +362,11 @@ fn a_flood_of_any_kind_of_update_keeps_the_backlog_bounded_and_its_end_result() 
         ]
     );
 
-    (0..400_000).for_each(|id| drop(pair.node.push(Update::Receipt(id, Outcome::Done), None, pair.now)));
+    (0..400_000).for_each(|id| _ = pair.node.push(Update::Receipt(id, Outcome::Done), None, pair.now));
     assert!((100_000..=175_000).contains(&pair.node.unlogged().count()));
 
     let (mut pair, names) = (Pair::new(), (0..1_000).map(|number| Name::from(number.to_string())));
     let list = Update::EntityList(names.collect());
-    (0..1_000).for_each(|_| drop(pair.node.push(list.clone(), None, pair.now)));
+    (0..1_000).for_each(|_| _ = pair.node.push(list.clone(), None, pair.now));
     assert!(pair.node.unlogged().count() <= 100);
 }
