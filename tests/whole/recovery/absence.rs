@@ -33,7 +33,8 @@ fn an_edit_that_is_undone_costs_no_variable_and_no_wait() {
     let office = Office::new();
     let process = office.run_with_visits();
     let before = office.state();
-    let edits: [(&str, fn(&str) -> String); 4] = [
+    type Change = fn(&str) -> String;
+    let edits: [(&str, Change); 4] = [
         ("site.toml", |text| text.replace("_{room}", "-{room}")),
         ("site.toml", |text| text[..text.find("[bind.Motion]").unwrap()].into()),
         ("site.toml", |text| text[..text.find("[[variables]]").unwrap()].into()),
