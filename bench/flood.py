@@ -1,4 +1,4 @@
-"""One sensor reports ten times faster than the site can follow, while a button is pressed.
+"""One sensor reports three, and then ten, times faster than the site can follow, while a button is pressed.
 
 Mosquitto cannot send that fast, so this is the broker too.
 """
@@ -92,6 +92,10 @@ def capacity(broker: Broker) -> float:
 
 
 def measure() -> Figures:
+    return {f"{times}_times": flood(times) for times in (3, 10)}
+
+
+def flood(times: int) -> Figures:
     with rig() as scratch, socket.create_server((HOST, 0)) as server:
         server.settimeout(30)
         scratch.write_site(server.getsockname()[1], [BASE], BINDINGS + "[bind.Button]\n", PROGRAM + BELL)
@@ -105,7 +109,7 @@ def measure() -> Figures:
 
         began, presses = time.perf_counter(), 0
         while (elapsed := time.perf_counter() - began) < SECONDS:
-            broker.send_edges(CALIBRATION + int(10 * rate * elapsed))
+            broker.send_edges(CALIBRATION + int(times * rate * elapsed))
             if elapsed > presses * PRESS_EVERY_S:
                 broker.press()
                 presses += 1
