@@ -108,10 +108,22 @@ impl NodeStateFile {
     pub(crate) fn write_on_change(mut latest: watch::Receiver<Self>, path: PathBuf) -> JoinHandle<()> {
         actix::spawn(async move {
             let unwritable = Degradation::new("the node's state file cannot be written");
+            let (damaged, damaged_path) =
+                (Degradation::new("the node's state file was damaged"), set_aside_path(&path, 1));
             loop {
+                if damaged_path.exists() {
+                    damaged.set(format!(
+                        "{} is damaged, and was set aside. Check the disk, and then remove it",
+                        damaged_path.display()
+                    ));
+                } else {
+                    damaged.clear();
+                }
                 tokio::select! {
                     changed = latest.changed() => if changed.is_err() { return },
-                    () = tokio::time::sleep(RETRY), if unwritable.is_set() => {}
+                    () = tokio::time::sleep(RETRY), if unwritable.is_set() || damaged.is_set() => if !unwritable.is_set() {
+                        continue;
+                    },
                 }
                 let (state, target) = (latest.borrow_and_update().clone(), path.clone());
                 if let Ok(Err(error)) = tokio::task::spawn_blocking(move || state.write(&target)).await {
@@ -130,8 +142,12 @@ impl NodeStateFile {
     }
 }
 
+fn set_aside_path(path: &Path, number: u32) -> PathBuf {
+    path.with_added_extension(format!("{number}.damaged"))
+}
+
 fn set_aside(path: &Path) -> std::io::Result<()> {
-    let mut names = (1..).map(|number| path.with_added_extension(format!("{number}.damaged")));
+    let mut names = (1..).map(|number| set_aside_path(path, number));
     std::fs::rename(path, names.find(|name| !name.exists()).unwrap_or_default())
 }
 

@@ -229,3 +229,21 @@ fn damage_anywhere_in_an_archive_of_format_1_is_noticed_or_harmless_and_never_a_
     }
     assert!(noticed > 50, "only {noticed} were noticed");
 }
+
+#[test]
+fn an_archive_of_format_1_that_a_crash_left_open_is_read_without_being_changed() {
+    let (fixture, folder) = (Path::new("../tests/fixtures/state-1/state"), tempfile::tempdir().unwrap());
+    let [open, left] = ["open.redb", "journal.redb"].map(|name| folder.path().join(name));
+    fs::copy(fixture.join("journal.redb"), &open).unwrap();
+    fs::copy(fixture.join("journal-3.log"), folder.path().join("journal-3.log")).unwrap();
+    let mut builder = redb::Builder::new();
+    builder.set_concurrency_mode(redb::ConcurrencyMode::SingleWriter);
+    let database = builder.open(&open).unwrap();
+    database.begin_write().unwrap().commit().unwrap();
+    fs::copy(&open, &left).unwrap();
+    assert!(matches!(builder.open_read_only(&left), Err(redb::DatabaseError::RepairAborted)));
+
+    let bytes = fs::read(&left).unwrap();
+    assert_eq!(rounds(folder.path()), rounds(fixture));
+    assert!(fs::read(&left).unwrap() == bytes);
+}

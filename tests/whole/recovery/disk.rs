@@ -94,9 +94,10 @@ fn any_other_damaged_file_is_set_aside_and_the_site_runs() {
     {
         let folder = Folder::copy_of("state-2");
         folder.write(&format!("state/{file}"), content);
-        let process = folder.start();
+        let process = Process::spawn(folder.command(&["run", "site.toml", "--listen", "127.0.0.1:0"]));
         process.wait_for(&format!("state/{file} is damaged"));
         process.wait_for("log: start 13");
+        assert!(Http::of(&process).get("/readyz").body.contains("damaged"), "{file}");
         process.stop();
         assert_eq!(folder.read(&format!("state/{file}.1.damaged")), content);
     }
