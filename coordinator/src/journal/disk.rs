@@ -68,7 +68,7 @@ impl DiskJournal {
         }
         let journal = Self {
             syncer: workers::spawn_syncer(paths.clone(), status.clone()).map_err(StateError::io(&paths.0))?,
-            archiver: Archiver { paths, retention, status, writing: Arc::default() },
+            archiver: Archiver { paths, retention, status, is_closed: Arc::default() },
             archiving: None,
             has_snapshot: replayer.is_some(),
             tail: None,
@@ -98,6 +98,12 @@ impl DiskJournal {
         if let Some(worker) = self.archiving.take() {
             let _ = worker.join();
         }
+    }
+}
+
+impl Drop for DiskJournal {
+    fn drop(&mut self) {
+        *self.archiver.lock() = true;
     }
 }
 

@@ -1,7 +1,7 @@
 //! The threads that wait for the disk, so that no round does.
 
 use std::sync::mpsc::{self, Sender};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 use std::{fs, io};
@@ -123,8 +123,8 @@ pub(super) struct Archiver {
     pub paths: Paths,
     pub retention: Retention,
     pub status: Arc<JournalStatus>,
-    /// A check of old history must not set a file aside while that is being replaced.
-    pub writing: Arc<Mutex<()>>,
+    /// Whether the journal has been dropped, and with it the folder's lock. A thread holds it while it changes files.
+    pub is_closed: Arc<Mutex<bool>>,
 }
 
 impl Archiver {
@@ -151,16 +151,22 @@ impl Archiver {
             let history =
                 History::open(&self.paths.0).and_then(|history| history.check_all().map(|()| history));
             if let Some(history) = history.ok().filter(|history| !history.damage().is_empty()) {
-                let _writing = self.writing.lock().unwrap_or_else(PoisonError::into_inner);
-                self.status.set_damage_aside(&history, &self.paths);
+                let is_closed = self.lock();
+                if !*is_closed {
+                    self.status.set_damage_aside(&history, &self.paths);
+                }
             }
         };
         let _ = thread::Builder::new().name("journal-check".into()).spawn(check);
     }
 
+    pub(super) fn lock(&self) -> MutexGuard<'_, bool> {
+        self.is_closed.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     /// Logs any failure, and says whether it worked.
     pub(super) fn store(&self, segment: u64, snapshot: Snapshot) -> bool {
-        let _writing = self.writing.lock().unwrap_or_else(PoisonError::into_inner);
+        let _changing_files = self.lock();
         self.try_store(segment, snapshot).inspect_err(|cause| self.status.fail(cause)).is_ok()
     }
 

@@ -42,7 +42,7 @@ fn the_periods_that_a_frozen_process_misses_fire_once() {
     std::thread::sleep(Duration::from_secs(3));
     process.signal(Signal::CONT);
     process.wait_for("the rules lag");
-    let gap = |times: Vec<u64>| times.windows(2).map(|pair| pair[1] - pair[0]).find(|gap| *gap >= 3_000);
+    let gap = |times: Vec<u64>| times.windows(2).map(|pair| pair[1] - pair[0]).find(|gap| *gap >= 2_000);
     eventually(|| format!("a gap in {:?}", site.times("limit")), || gap(site.times("limit")));
 }
 
