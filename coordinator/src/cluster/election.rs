@@ -38,12 +38,18 @@ pub(super) struct Election {
     pub epoch: Epoch,
 }
 
+/// What a standby last heard from an active coordinator.
+#[derive(Clone, Copy)]
+pub(super) struct Heard {
+    pub at: Instant,
+    pub epoch: Epoch,
+}
+
 /// A standby's attempts to take over.
 pub(super) struct Candidate<'a> {
     process: &'a CoordinatorProcess,
     follower: &'a mut Follower,
-    /// When an active coordinator was last heard.
-    heard_at: &'a Cell<Option<Instant>>,
+    heard: &'a Cell<Option<Heard>>,
     /// It is looked up again after each failure.
     log: Option<Log>,
     /// Since when the log has been within reach.
@@ -60,7 +66,7 @@ impl<'a> Candidate<'a> {
     pub(super) fn new(
         process: &'a CoordinatorProcess,
         follower: &'a mut Follower,
-        heard_at: &'a Cell<Option<Instant>>,
+        heard: &'a Cell<Option<Heard>>,
     ) -> Self {
         Self {
             log: None,
@@ -73,7 +79,7 @@ impl<'a> Candidate<'a> {
             throttle: Throttle::default(),
             process,
             follower,
-            heard_at,
+            heard,
         }
     }
 
@@ -96,6 +102,11 @@ impl<'a> Candidate<'a> {
     }
 
     async fn poll(&mut self) -> Result<Option<Election>, LogError> {
+        // The active coordinator gives the log another id when it has gone back, which reading does not show.
+        if let Some(Heard { epoch, .. }) = self.heard.get().filter(|_| self.hears_active()) {
+            self.follower.note_position(LogPosition { log_id: epoch.log_id, sequence: epoch.number });
+            self.log.take_if(|log| log.id < epoch.log_id);
+        }
         let Some(log) = self.open_log().await? else { return Ok(None) };
         for _ in 0..MAX_READS_PER_POLL {
             if !self.follower.read(&log, u64::MAX).await? {
@@ -163,12 +174,12 @@ impl<'a> Candidate<'a> {
     }
 
     fn hears_active(&self) -> bool {
-        self.heard_at.get().is_some_and(|at| at.elapsed() < ALIVE_WITHIN)
+        self.heard.get().is_some_and(|heard| heard.at.elapsed() < ALIVE_WITHIN)
     }
 
     /// Says for how long another coordinator could have led, and none has.
     fn silence(&self) -> Duration {
-        self.heard_at.get().map_or(self.reachable_since, |at| at.max(self.reachable_since)).elapsed()
+        self.heard.get().map_or(self.reachable_since, |heard| heard.at.max(self.reachable_since)).elapsed()
     }
 
     fn is_our_turn(&self, log: &Log, further_wait: Duration) -> bool {

@@ -9,7 +9,7 @@ use tokio::time::Instant;
 use tracing::{info, warn};
 use transport::cluster::{HEARTBEAT, SiteSubject, Subscription};
 
-use super::election::{Candidate, Election};
+use super::election::{Candidate, Election, Heard};
 use super::error::LogError;
 use super::follower::Follower;
 use super::process::{CoordinatorProcess, DesiredConfig, program_sources};
@@ -56,14 +56,14 @@ pub(super) async fn stand_by(
     desired.mark_unchanged();
     follower.fallback = desired.borrow().program.clone();
     let election = {
-        let heard_at = Cell::new(None);
-        let mut election = std::pin::pin!(Candidate::new(process, follower, &heard_at).win());
+        let heard = Cell::new(None);
+        let mut election = std::pin::pin!(Candidate::new(process, follower, &heard).win());
         loop {
             tokio::select! {
                 // Heartbeats that waited while this thread was busy must count before a silence does.
                 biased;
                 heartbeat = heartbeats.next() => {
-                    heard_at.set(Some(Instant::now()));
+                    heard.set(Some(Heard { at: Instant::now(), epoch: heartbeat.epoch }));
                     note_heartbeat(heartbeat, &mut last_heartbeat, &mut on_takeover, &desired.borrow());
                 }
                 won = &mut election => break won?,

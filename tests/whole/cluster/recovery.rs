@@ -179,6 +179,33 @@ fn nodes_follow_a_log_that_was_begun_under_an_earlier_clock() {
 
 #[test]
 #[ignore = "needs mosquitto and nats-server; run tests/run"]
+fn a_standby_continues_a_wiped_log_under_the_id_that_the_active_coordinator_last_gave_it() {
+    const NEW_ID: &str = "Pantagruel log, history 9000000000000";
+    let mut site = VariableSite::new();
+    let (first, _nodes) = (site.coordinator(), site.nodes());
+    site.count(0..3);
+    let second = site.coordinator();
+    second.wait_for("standing by");
+    site.servers.configure_log(json!({ "description": NEW_ID }));
+    let has_seen_epochs =
+        |process: &Process, times| process.log().matches("active in epoch").count() >= times;
+    let both_know = || (has_seen_epochs(&first, 2) && has_seen_epochs(&second, 2)).then_some(());
+    eventually(|| "a new epoch".into(), both_know);
+    site.count(3..5);
+    let leads = |process: &Process| {
+        let log = process.log();
+        !log.lines().rfind(|line| line.contains("active in epoch")).unwrap().contains("standing by")
+    };
+    let (active, _standby) = if leads(&first) { (first, second) } else { (second, first) };
+    drop(active);
+    site.servers.wipe();
+    site.servers.restart_all();
+    site.count(5..7);
+    assert_eq!(site.servers.info(LOG)["config"]["description"], NEW_ID);
+}
+
+#[test]
+#[ignore = "needs mosquitto and nats-server; run tests/run"]
 fn coordinators_write_their_state_anew_when_nats_is_wiped() {
     let mut site = VariableSite::new();
     let (active, nodes) = (site.coordinator(), site.nodes());
