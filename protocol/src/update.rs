@@ -14,12 +14,23 @@ pub enum Update {
     Register(Vec<Registration>),
     /// These entities no longer belong to the node.
     Unregister(Vec<Name>),
-    /// Every link has listed its devices, and the node has no entities but these.
+    /// Every link has listed its devices, and the node has no entities but these. Their state may be yet to come.
     EntityList(Vec<Name>),
     /// A command has ended.
     Receipt(CommandId, Outcome),
     /// The node has timed out, so its entities are unavailable. The transport says this on the node's behalf.
     NodeSilent,
+    /// The entity's device may no longer be as our commands left it. It follows the report that showed this.
+    ///
+    /// Every entity that has actions gives it, with or without a `touched` event. It also comes where that event
+    /// does not, because the change was not seen to happen: it was read back after an outage, or nothing was known
+    /// before it. What is learnt as the node starts gives none, as the node has nothing to compare it with.
+    Touched(Name),
+    /// The node's start is over: every link is up, has listed its devices and has stopped reporting retained or
+    /// read-back state, or else 30 s have passed. All that was learnt comes before it.
+    ///
+    /// A process of the node says it once, and again to each new coordinator. A node of wire format 1 never does.
+    Settled,
 }
 
 /// How recent a report is. It is the driver's `hw::Freshness`, with one more case that only a cluster has.

@@ -40,6 +40,7 @@ impl CoordinatorActor {
                 self.note_caught_up(&node);
                 self.apply_entity_list(node, &listed, &span, context);
             }
+            Update::Touched(_) | Update::Settled => {}
             Update::NodeSilent => {
                 self.note_caught_up(&node);
                 let input = inputs::for_silent_node(&self.world.borrow(), &self.state, &node);

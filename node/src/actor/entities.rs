@@ -187,7 +187,9 @@ impl NodeActor {
             && entity.arrival.interfaces == arrival.interfaces
             && Arc::ptr_eq(&old.driver, &attached.driver)
             && (&old.layout.readers, &old.layout.writers)
-                == (&attached.layout.readers, &attached.layout.writers);
+                == (&attached.layout.readers, &attached.layout.writers)
+            && (&old.layout.controls, old.layout.has_touched)
+                == (&attached.layout.controls, attached.layout.has_touched);
         // With a new program, the coordinator may have dropped what it was told under the old one.
         if cause == RediscoveryCause::Reload
             || !is_same_binding

@@ -101,6 +101,9 @@ impl Handler<Reannounce> for NodeActor {
             // By this, a new coordinator knows that it has all that the node saw meanwhile.
             self.sequencer.push(Update::EntityList(self.entity_keys.keys().cloned().collect()));
         }
+        if self.has_settled {
+            self.sequencer.push(Update::Settled);
+        }
         self.send_updates(context);
     }
 }

@@ -67,6 +67,8 @@ struct NodeActor {
     state_file: watch::Sender<NodeStateFile>,
     /// Whether every link has listed its devices, and the coordinator has been sent the list of entities.
     has_listed_entities: bool,
+    /// Whether the coordinator has been told that start-up is over.
+    has_settled: bool,
     /// Whether the process is stopping, so that no more reports are taken.
     is_draining: bool,
     unrouted: UnroutedCommands,
@@ -95,6 +97,7 @@ impl Handler<EntityEvent> for NodeActor {
     fn handle(&mut self, event: EntityEvent, context: &mut Context<Self>) {
         match event {
             EntityEvent::Changes { sequence, changes } => self.sequencer.add_changes(sequence, changes),
+            EntityEvent::Touched { sequence, entity } => self.sequencer.add_touch(sequence, entity),
             EntityEvent::Malformed { entity, reason } => {
                 self.count_malformed(&self.display_name(&entity), &reason)
             }
@@ -123,6 +126,7 @@ impl NodeActor {
             is_sending: false,
             last_batch_length: 0,
             has_listed_entities: false,
+            has_settled: false,
             is_draining: false,
             unrouted: UnroutedCommands::default(),
             unfinished_commands: 0,

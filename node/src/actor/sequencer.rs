@@ -23,6 +23,8 @@ pub(super) struct Sequencer {
 struct Slot {
     missing_answers: usize,
     envelope: UpdateEnvelope,
+    /// The entities that the report shows to have been touched.
+    touched: Vec<Name>,
 }
 
 impl Sequencer {
@@ -40,7 +42,7 @@ impl Sequencer {
     ) -> Sequence {
         let empty = UpdateEnvelope::new(self.node.clone(), Update::Report(freshness, Vec::new()));
         let envelope = UpdateEnvelope { received_at: Some(received_at), span, ..empty };
-        self.slots.push_back(Slot { missing_answers: entities, envelope });
+        self.slots.push_back(Slot { missing_answers: entities, envelope, touched: Vec::new() });
         self.first + self.slots.len() as Sequence - 1
     }
 
@@ -57,10 +59,17 @@ impl Sequencer {
         }
     }
 
+    /// Call it before that entity's changes are added.
+    pub(super) fn add_touch(&mut self, sequence: Sequence, entity: Name) {
+        if let Some(slot) = self.slots.get_mut((sequence - self.first) as usize) {
+            slot.touched.push(entity);
+        }
+    }
+
     /// Queues an update that waits for nothing but those before it.
     pub(super) fn push(&mut self, update: Update) {
-        self.slots
-            .push_back(Slot { missing_answers: 0, envelope: UpdateEnvelope::new(self.node.clone(), update) });
+        let envelope = UpdateEnvelope::new(self.node.clone(), update);
+        self.slots.push_back(Slot { missing_answers: 0, envelope, touched: Vec::new() });
     }
 
     pub(super) fn has_ready(&self) -> bool {
@@ -71,10 +80,15 @@ impl Sequencer {
     pub(super) fn take_ready(&mut self) -> Vec<UpdateEnvelope> {
         let ready = self.slots.iter().take_while(|slot| slot.missing_answers == 0).count();
         self.first += ready as Sequence;
-        let envelopes = self.slots.drain(..ready).map(|slot| slot.envelope);
+        let mut envelopes = Vec::new();
+        for Slot { envelope, touched, .. } in self.slots.drain(..ready) {
+            if !matches!(&envelope.update, Update::Report(_, changes) if changes.is_empty()) {
+                envelopes.push(envelope);
+            }
+            let touches = touched.into_iter().map(Update::Touched);
+            envelopes.extend(touches.map(|touch| UpdateEnvelope::new(self.node.clone(), touch)));
+        }
         envelopes
-            .filter(|envelope| !matches!(&envelope.update, Update::Report(_, changes) if changes.is_empty()))
-            .collect()
     }
 
     pub(super) fn len(&self) -> usize {
@@ -88,6 +102,19 @@ mod tests {
 
     fn change(entity: &str) -> Change {
         Change { entity: entity.into(), member: "on".into(), value: None }
+    }
+
+    #[test]
+    fn a_touch_follows_its_report_and_leaves_even_if_no_event_changed() {
+        let mut sequencer = Sequencer::new("node".into());
+        let sequences = [(); 2].map(|()| sequencer.reserve(Freshness::Live, 1, Instant::now(), Span::none()));
+        for (sequence, changes) in sequences.into_iter().zip([vec![change("lamp")], Vec::new()]) {
+            sequencer.add_touch(sequence, "lamp".into());
+            sequencer.add_changes(sequence, changes);
+        }
+        let updates: Vec<_> = sequencer.take_ready().into_iter().map(|envelope| envelope.update).collect();
+        let touched = Update::Touched("lamp".into());
+        assert_eq!(updates, [Update::Report(Freshness::Live, vec![change("lamp")]), touched.clone(), touched]);
     }
 
     #[test]

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use actix::{AsyncContext, Context};
 use hw::Request;
-use protocol::Name;
+use protocol::{Name, Update};
 use tokio::time::Instant;
 use tracing::info;
 
@@ -19,9 +19,13 @@ use crate::software::SoftwareKind;
 /// All retained state counts as received when none has come for this long.
 const QUIET_PERIOD: Duration = Duration::from_millis(300);
 
-/// A start-up event that has yet to fire.
+/// The coordinator is told that start-up is over after this long, whatever the links do.
+const LONGEST_STARTUP: Duration = Duration::from_secs(30);
+
+/// Someone who has yet to be told that start-up is over.
 struct PendingStartup {
-    link: Name,
+    /// The link of a start-up event, or `None` for the coordinator.
+    link: Option<Name>,
     deadline: Instant,
     /// The node's `non_live_reports` at the last check, if every link was ready then.
     non_live_reports: Option<u64>,
@@ -70,10 +74,12 @@ impl NodeActor {
 
     /// Call it for the process's first configuration only, as a reload is no start.
     pub(super) fn await_startup(&mut self, context: &mut Context<Self>) {
+        let deadline = Instant::now() + LONGEST_STARTUP;
+        self.check_startup(PendingStartup { link: None, deadline, non_live_reports: None }, context);
         for link in 0..self.links.len() {
             if let Some(SoftwareKind::Startup(timeout)) = self.software_kind(link) {
                 let deadline = Instant::now() + QUIET_PERIOD.max(*timeout);
-                let link = self.links[link].name.clone();
+                let link = Some(self.links[link].name.clone());
                 self.check_startup(PendingStartup { link, deadline, non_live_reports: None }, context);
             }
         }
@@ -87,10 +93,15 @@ impl NodeActor {
             context.run_later(QUIET_PERIOD, move |node, context| node.check_startup(startup, context));
             return;
         }
+        let Some(waiting) = startup.link else {
+            self.has_settled = true;
+            self.sequencer.push(Update::Settled);
+            return self.send_updates(context);
+        };
         if let Some(link) = unready {
-            info!("{}: no longer waiting for {}", startup.link, link.name);
+            info!("{waiting}: no longer waiting for {}", link.name);
         }
-        if let Some(link) = self.links.iter().find(|link| link.name == startup.link) {
+        if let Some(link) = self.links.iter().find(|link| link.name == waiting) {
             let _ = link.driver.requests.send(Request::Settled);
         }
     }

@@ -3,13 +3,17 @@
 use std::sync::Arc;
 
 use hw::{Definition, Property, Shape};
-use lang::{Declared, Interface, Kind, Member, Role, spelling};
+use lang::{Declared, Interface, Kind, Member, Role, Type, spelling};
 use protocol::Name;
 
+use super::control::Control;
 use super::reader::Reader;
 use super::settings::MemberBinding;
 use super::writer::Writer;
 use super::{Bindings, device_members};
+
+/// The momentary event that any device can supply, for a change that none of our commands explains.
+pub(crate) const TOUCHED: Name = arcstr::literal!("touched");
 
 /// Which device property each member of an entity is read from or written to, for one model of device. All such entities share it.
 #[derive(Debug)]
@@ -17,6 +21,10 @@ pub(crate) struct Layout {
     pub kind: Kind,
     pub readers: Vec<Reader>,
     pub writers: Vec<Writer>,
+    /// A change of one of these that no command explains is a touch.
+    pub controls: Vec<Control>,
+    /// Whether the entity has the event [`TOUCHED`], and it is bound to no property.
+    pub has_touched: bool,
     /// The keys that events are read from, and that the device can be asked for.
     pub watched: Vec<Name>,
     /// What the user should be told about this mapping.
@@ -155,7 +163,7 @@ impl Bindings {
                 bound.err().map(|reason| format!("`{}` is not bound, because {reason}", member.name)),
             );
         }
-        builder.layout
+        builder.finish()
     }
 }
 
@@ -177,6 +185,8 @@ struct LayoutBuilder<'a> {
     definition: &'a Definition,
     endpoint: Option<&'a Name>,
     uses_an_endpoint: bool,
+    /// The top-level properties that actions write.
+    written: Vec<&'a Property>,
     layout: Layout,
 }
 
@@ -186,14 +196,43 @@ impl<'a> LayoutBuilder<'a> {
             kind,
             readers: Vec::new(),
             writers: Vec::new(),
+            controls: Vec::new(),
+            has_touched: false,
             watched: Vec::new(),
             warnings: Vec::new(),
         };
-        Self { definition, endpoint, uses_an_endpoint: false, layout }
+        Self { definition, endpoint, uses_an_endpoint: false, written: Vec::new(), layout }
+    }
+
+    fn finish(mut self) -> Layout {
+        let is_own = |property: &Property| {
+            property.endpoint.as_ref() == self.endpoint
+                || self.written.iter().any(|written| written.endpoint == property.endpoint)
+        };
+        let controls = self.definition.properties.iter().filter(|property| {
+            self.written.iter().any(|written| written.key == property.key)
+                || self.layout.has_touched && Control::is_main(property) && is_own(property)
+        });
+        self.layout.controls = controls.filter_map(Control::new).collect();
+        if self.layout.has_touched {
+            // A change can be seen only if the value before it is known.
+            let properties = self.definition.properties.iter().filter(|property| property.access.readable);
+            let controls = &self.layout.controls;
+            let asked = properties.filter(|property| controls.iter().any(|control| control.key == property.key));
+            self.layout.watched.extend(asked.map(|property| property.key.clone()));
+        }
+        self.layout
     }
 
     /// `binding` must have the form that `member` needs.
     fn bind(&mut self, member: &Member, binding: &MemberBinding, kind: Option<&str>) -> Result<(), String> {
+        let is_touched = member.name == TOUCHED
+            && (&member.role, &member.value_type) == (&Role::Event { momentary: true }, &Type::Boolean)
+            && *binding == MemberBinding::plain(&TOUCHED);
+        if is_touched && self.top_level(&TOUCHED, kind).is_err() {
+            self.layout.has_touched = true;
+            return Ok(());
+        }
         let chains = binding
             .properties
             .iter()
@@ -223,7 +262,11 @@ impl<'a> LayoutBuilder<'a> {
         let mut tops: Vec<&Property> = chains.iter().filter_map(|chain| chain.first().copied()).collect();
         for (key, value) in &binding.payload {
             match (self.top_level(key, kind), Writer::needed_by(key)) {
-                (Err(_), Some(needed)) => writer.add_unlisted(key, self.top_level(needed, kind)?, value),
+                (Err(_), Some(needed)) => {
+                    let needed = self.top_level(needed, kind)?;
+                    writer.add_unlisted(key, needed, value);
+                    self.written.push(needed);
+                }
                 (found, _) => {
                     let property = found?;
                     writer.add_fixed(property, value)?;
@@ -244,6 +287,7 @@ impl<'a> LayoutBuilder<'a> {
                 member.name
             ));
         }
+        self.written.extend(tops);
         self.layout.writers.push(writer.finish());
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! How a device's properties become an entity's members.
 
+mod control;
 mod layout;
 mod names;
 mod reader;
@@ -13,8 +14,9 @@ mod writer;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+pub(crate) use control::{Control, DeviceClass, Scale};
 use lang::{Interface, Kind, Member, Program, Role, Type, spelling};
-pub(crate) use layout::{Layout, ModelEntities, endpoints};
+pub(crate) use layout::{Layout, ModelEntities, TOUCHED, endpoints};
 pub use names::Pattern;
 use protocol::{Name, Value};
 pub(crate) use setters::setters;

@@ -88,6 +88,11 @@ pub(crate) enum EntityEvent {
         sequence: Sequence,
         changes: Vec<Change>,
     },
+    /// The device may no longer be as our commands left it. It comes before the `Changes` of the same report.
+    Touched {
+        sequence: Sequence,
+        entity: Name,
+    },
     /// A reported property does not fit its member's type.
     Malformed {
         entity: Name,

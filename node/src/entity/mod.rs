@@ -5,6 +5,9 @@
 
 mod messages;
 mod outbox;
+mod touch;
+#[cfg(test)]
+mod touch_tests;
 
 use std::sync::Arc;
 
@@ -18,8 +21,11 @@ use protocol::{Change, Command, CommandId, Name, Outcome, Value};
 use slotmap::Key;
 use smallvec::{SmallVec, smallvec};
 use tokio::time::Instant;
+use touch::{Touch, TouchDetector};
 use tracing::field::Empty;
 use tracing::{Span, debug_span};
+
+use crate::binding::TOUCHED;
 
 const AVAILABLE: Name = arcstr::literal!("available");
 
@@ -32,6 +38,7 @@ pub(crate) struct EntityActor {
     values: SmallVec<[Option<Value>; 2]>,
     link: LinkState,
     outbox: Outbox,
+    touches: TouchDetector,
     expiry_timer: Option<SpawnHandle>,
     node: Recipient<EntityEvent>,
 }
@@ -47,7 +54,8 @@ impl Handler<EntityMessage> for EntityActor {
         match message {
             EntityMessage::Report { sequence, report, span } => {
                 let _span = debug_span!(parent: &span, "entity", entity = %self.name);
-                let changes = self.changes_in(&report);
+                let mut changes = self.changes_in(&report);
+                changes.extend(self.touch_in(&report, sequence));
                 return self.node.do_send(EntityEvent::Changes { sequence, changes });
             }
             EntityMessage::Availability { sequence, link, is_online } => {
@@ -81,7 +89,8 @@ impl EntityActor {
     ) -> Addr<Self> {
         let values = smallvec![None; device.layout.readers.len()];
         let link = LinkState::Starting;
-        Self { name, key, device, values, link, outbox: Outbox::default(), expiry_timer: None, node }.start()
+        let (outbox, touches) = (Outbox::default(), TouchDetector::new(&device.layout.controls));
+        Self { name, key, device, values, link, outbox, touches, expiry_timer: None, node }.start()
     }
 
     fn changes_in(&mut self, report: &Report) -> Vec<Change> {
@@ -113,6 +122,19 @@ impl EntityActor {
         changes
     }
 
+    /// Tells the node actor of a touch, and gives the entity's `touched` event if it has one.
+    fn touch_in(&mut self, report: &Report, sequence: Sequence) -> Option<Change> {
+        let layout = &self.device.layout;
+        if layout.controls.is_empty() {
+            return None;
+        }
+        let touch = self.touches.judge(&layout.controls, report, Instant::now());
+        if touch != Touch::No && !layout.writers.is_empty() {
+            self.node.do_send(EntityEvent::Touched { sequence, entity: self.name.clone() });
+        }
+        (touch == Touch::Yes && layout.has_touched).then(|| self.change(&TOUCHED, true.into()))
+    }
+
     fn change(&self, member: &Name, value: Value) -> Change {
         Change { entity: self.name.clone(), member: member.clone(), value: Some(value) }
     }
@@ -142,6 +164,7 @@ impl EntityActor {
 
     fn end_write(&mut self, command: CommandId, outcome: hw::Outcome) {
         let Some(pending) = self.outbox.complete(command) else { return };
+        self.touches.end_write(&self.device.layout.controls, command, Instant::now());
         match outcome {
             hw::Outcome::Interrupted => self.requeue_if_safe(pending),
             hw::Outcome::Done => self.finish(pending, Outcome::Done),
@@ -165,8 +188,12 @@ impl EntityActor {
         if !Arc::ptr_eq(&device.driver, &self.device.driver) {
             self.link = LinkState::Starting;
             for pending in self.outbox.take_in_flight() {
+                self.touches.end_write(&self.device.layout.controls, pending.id, Instant::now());
                 self.requeue_if_safe(pending);
             }
+        }
+        if (&device.id, &device.layout.controls) != (&self.device.id, &self.device.layout.controls) {
+            self.touches = TouchDetector::new(&device.layout.controls);
         }
         self.values = smallvec![None; device.layout.readers.len()];
         self.device = device;
@@ -188,6 +215,7 @@ impl EntityActor {
         while self.link == LinkState::Up
             && let Some(pending) = self.outbox.start_next()
         {
+            self.touches.expect(&self.device.layout.controls, pending.id, &pending.write.properties, now);
             let write = Write {
                 ticket: Ticket { owner: self.key.data().as_ffi(), serial: pending.id },
                 device: self.device.id.clone(),

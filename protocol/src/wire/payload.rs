@@ -16,6 +16,10 @@ pub enum Update {
     NodeSilent,
     /// Format 2 added it.
     RegisterWithSetters(Vec<(Registration, Vec<Setter>)>),
+    /// Format 2 added it.
+    Touched(Name),
+    /// Format 2 added it.
+    Settled,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -44,7 +48,8 @@ pub struct Command {
 impl Update {
     /// Gives `update` in the wire format `version`.
     ///
-    /// Format 1 has no setters. A coordinator that reads only that format sends their actions to the node.
+    /// Format 1 has no setters. A coordinator that reads only that format sends their actions to the node. What else
+    /// it lacks becomes an empty report, which keeps the update's number.
     pub fn freeze(update: crate::Update, version: u8) -> Self {
         match update {
             crate::Update::Report(freshness, changes) => Self::Report(freshness.into(), convert_all(changes)),
@@ -59,6 +64,11 @@ impl Update {
             crate::Update::EntityList(entities) => Self::EntityList(entities),
             crate::Update::Receipt(command, outcome) => Self::Receipt(command, outcome.into()),
             crate::Update::NodeSilent => Self::NodeSilent,
+            crate::Update::Touched(_) | crate::Update::Settled if version <= 1 => {
+                Self::Report(Freshness::Stale, Vec::new())
+            }
+            crate::Update::Touched(entity) => Self::Touched(entity),
+            crate::Update::Settled => Self::Settled,
         }
     }
 }
@@ -77,6 +87,8 @@ impl From<Update> for crate::Update {
             Update::EntityList(entities) => Self::EntityList(entities),
             Update::Receipt(command, outcome) => Self::Receipt(command, outcome.into()),
             Update::NodeSilent => Self::NodeSilent,
+            Update::Touched(entity) => Self::Touched(entity),
+            Update::Settled => Self::Settled,
         }
     }
 }

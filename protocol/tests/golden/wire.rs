@@ -53,6 +53,8 @@ fn every_sent_variant_has_its_golden_bytes() {
         Update::Receipt(5, Outcome::Done),
         Update::NodeSilent,
         Update::RegisterWithSetters(vec![(registration(), vec![setter()])]),
+        Update::Touched("lamp".into()),
+        Update::Settled,
     ]);
     golden.check(&[Freshness::Live, Freshness::Learnt, Freshness::Stale, Freshness::Late]);
     golden.check(&[registration()]);

@@ -23,6 +23,7 @@ pub(super) fn merge(updates: &mut Vec<QueuedUpdate>) {
     merge_reports(updates);
     drop_outdated_descriptions(updates);
     drop_receipts_of_expired_commands(updates);
+    drop_repeated_notices(updates);
 }
 
 /// Counts the entities that an update registers, unregisters or lists.
@@ -117,6 +118,18 @@ pub(super) fn drop_outdated_descriptions(updates: &mut Vec<QueuedUpdate>) {
         }
         _ => true,
     });
+}
+
+/// Keeps each entity's last `Touched`, and the last `Settled`.
+fn drop_repeated_notices(updates: &mut Vec<QueuedUpdate>) {
+    let (mut touched, mut has_settled) = (HashSet::new(), false);
+    updates.reverse();
+    updates.retain(|queued| match &queued.update {
+        Update::Touched(entity) => touched.insert(entity.clone()),
+        Update::Settled => !std::mem::replace(&mut has_settled, true),
+        _ => true,
+    });
+    updates.reverse();
 }
 
 /// The coordinator waits for only so many of a node's commands.
