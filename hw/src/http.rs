@@ -43,3 +43,7 @@ pub(crate) fn client_with(
         .user_agent(concat!("pantagruel/", env!("CARGO_PKG_VERSION")));
     Ok(builder.build()?)
 }
+
+pub(crate) fn root_cause(error: &dyn std::error::Error) -> String {
+    error.source().map_or_else(|| error.to_string(), root_cause)
+}

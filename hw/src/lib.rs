@@ -53,6 +53,7 @@
 #![warn(missing_docs)]
 
 mod device;
+mod download;
 mod driver;
 mod driver_files;
 pub mod emulator;
@@ -71,6 +72,7 @@ pub mod zigbee;
 pub mod zigbee2mqtt;
 
 pub use device::{Access, Definition, Device, Property, Shape, Skipped};
+pub use download::{Download, DownloadError};
 pub use driver::{Consent, Driver, Event, Freshness, Outcome, Port, Report, Request, Ticket, Write};
 pub use json::{Json, Properties};
 pub use private_file::{create_state_folder, inherit_owner, write_private, write_state_file};

@@ -49,6 +49,7 @@ pub mod random;
 pub mod reference;
 pub mod scenario;
 pub mod spelling;
+mod standard;
 mod syntax;
 mod tick;
 pub mod trace;

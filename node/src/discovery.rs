@@ -8,7 +8,7 @@ use lang::analysis::Range;
 use lang::{Declared, Kind, Role};
 use protocol::{Arrival, Name, Setter, Value};
 
-use crate::binding::{Attributes, Bindings, Layout, ModelEntities, Pattern, endpoints, literal, setters};
+use crate::binding::{Adjustments, Attributes, Bindings, Layout, ModelEntities, Pattern, endpoints, setters};
 use crate::software::SoftwareKind;
 use crate::state_file::{Claim, NodeStateFile};
 use crate::{HashMap, HashSet};
@@ -210,30 +210,42 @@ impl<'a> Matcher<'a, '_> {
         for Claimed { declared, index, endpoint } in claimed {
             let device = self.devices[index].device;
             let Ok(definition) = &device.definition else { continue };
-            let shared = (Arc::as_ptr(definition), Arc::as_ptr(&declared.kind), endpoint.clone());
-            let layout = layouts.entry(shared).or_insert_with(|| {
-                Arc::new(self.bindings.declared_layout(definition, endpoint.as_ref(), declared))
+            let adjustments = self.bindings.device_tables.adjustments(device, &endpoints(definition));
+            let shared =
+                (Arc::as_ptr(definition), Arc::as_ptr(&declared.kind), endpoint.clone(), adjustments);
+            let layout = layouts.entry(shared).or_insert_with_key(|(.., adjustments)| {
+                Arc::new(self.bindings.declared_layout(
+                    &adjustments.apply(definition),
+                    endpoint.as_ref(),
+                    declared,
+                ))
             });
             let formerly = formerly(device, endpoint.as_ref())
                 .unwrap_or_else(|| suffixed(&self.identity(index), endpoint.as_ref()));
-            self.add(index, declared.name.clone(), declared.name.clone(), layout.clone(), Some(formerly));
+            let name = &declared.name;
+            self.add((index, endpoint.as_ref()), name.clone(), name.clone(), layout.clone(), Some(formerly));
             taken.insert((index, endpoint));
         }
-        let mut models: HashMap<*const Definition, Arc<ModelEntities>> = HashMap::default();
+        let mut models: HashMap<(*const Definition, Adjustments), Arc<ModelEntities>> = HashMap::default();
         for index in 0..self.devices.len() {
             let device = self.devices[index].device;
             let Ok(definition) = &device.definition else { continue };
+            let adjustments = self.bindings.device_tables.adjustments(device, &endpoints(definition));
             let model = models
-                .entry(Arc::as_ptr(definition))
-                .or_insert_with(|| {
+                .entry((Arc::as_ptr(definition), adjustments))
+                .or_insert_with_key(|(_, adjustments)| {
                     Arc::new(match self.bindings.software(self.listings[self.devices[index].link].link) {
                         Some(software) => {
-                            self.bindings.named_model_entities(definition, software.interfaces(device))
+                            let stated = adjustments.interfaces.iter().map(|(_, name)| name);
+                            let names: Vec<Name> =
+                                software.interfaces(device).iter().chain(stated).cloned().collect();
+                            self.bindings.named_model_entities(definition, &names)
                         }
-                        None => self.bindings.model_entities(definition),
+                        None => self.bindings.model_entities(definition, adjustments),
                     })
                 })
                 .clone();
+            self.devices[index].warnings.extend(model.warnings.iter().cloned());
             let identity = self.identity(index);
             if identity != device.id {
                 self.devices[index].warnings.push(
@@ -247,7 +259,13 @@ impl<'a> Matcher<'a, '_> {
                 let (entity, name) =
                     (suffixed(&identity, endpoint.as_ref()), suffixed(&device.name, endpoint.as_ref()));
                 if self.bindings.program.entity(&entity).is_none() {
-                    self.add(index, entity, name, layout.clone(), formerly(device, endpoint.as_ref()));
+                    self.add(
+                        (index, endpoint.as_ref()),
+                        entity,
+                        name,
+                        layout.clone(),
+                        formerly(device, endpoint.as_ref()),
+                    );
                 }
             }
             self.devices[index].model = Some(model);
@@ -277,10 +295,17 @@ impl<'a> Matcher<'a, '_> {
         }
     }
 
-    fn add(&mut self, index: usize, entity: Name, name: Name, layout: Arc<Layout>, formerly: Option<Name>) {
+    fn add(
+        &mut self,
+        (index, endpoint): (usize, Option<&Name>),
+        entity: Name,
+        name: Name,
+        layout: Arc<Layout>,
+        formerly: Option<Name>,
+    ) {
         // A software device's address is its name, which can be its entity's too.
         let formerly = formerly.filter(|formerly| *formerly != entity);
-        let attributes = self.attributes(index, &entity, name, &layout.kind);
+        let attributes = self.attributes(index, endpoint, &entity, name, &layout.kind);
         let found = &mut self.devices[index];
         for warning in &layout.warnings {
             if !found.warnings.contains(warning) {
@@ -291,10 +316,11 @@ impl<'a> Matcher<'a, '_> {
         found.entities.push(DiscoveredEntity { arrival, formerly, layout, setters: Vec::new() });
     }
 
-    /// An attribute's value comes from the program, or else from the device's name, or else from the link's table.
+    /// An attribute's value comes from the program, or else `[devices]`, the device's name or the link's table.
     fn attributes(
         &mut self,
         index: usize,
+        endpoint: Option<&Name>,
         entity: &Name,
         name: Name,
         kind: &Kind,
@@ -325,9 +351,17 @@ impl<'a> Matcher<'a, '_> {
                     .iter()
                     .find(|(stated, _)| stated == attribute)
                     .map(|(_, value)| value.clone())
+                    .or_else(|| {
+                        self.bindings.attribute_value(
+                            self.bindings.device_tables.attribute(device, endpoint, attribute)?,
+                            of,
+                        )
+                    })
                     .or_else(in_name);
-                let value =
-                    value.or_else(|| literal(self.listings[*link].attributes.get(attribute.as_str())?, of));
+                let value = value.or_else(|| {
+                    self.bindings
+                        .attribute_value(self.listings[*link].attributes.get(attribute.as_str())?, of)
+                });
                 (
                     attribute.clone(),
                     value.or_else(|| member.is_built_in().then(|| Value::String(name.clone()))),

@@ -12,7 +12,7 @@ use protocol::{Assignment, Change, Input, Millis, Name, Operand, Setter, SetterL
 use crate::binding::{Attributes, Bindings, Layout};
 use crate::config::NodeConfig;
 use crate::discovery::{Listing, discover};
-use crate::software::{Software, SoftwareKind, Ticker, started_report};
+use crate::software::{Agenda, Software, SoftwareKind, Ticker, started_report};
 use crate::state_file::NodeStateFile;
 
 /// Stands in for a node's software entities, for `simulate`, `test` and `verify`.
@@ -31,6 +31,7 @@ struct SimulatedEntity {
     layout: Arc<Layout>,
     setters: Vec<Setter>,
     ticker: Option<Ticker>,
+    agenda: Option<Agenda>,
 }
 
 impl Simulation {
@@ -92,6 +93,7 @@ impl Simulation {
                         layout: discovered_entity.layout,
                         setters: discovered_entity.setters,
                         ticker: None,
+                        agenda: None,
                     };
                     let report = new.first_report(&self.links[new.link].2.kind, self.start + at as i64);
                     learnt.extend(report.iter().flat_map(|report| new.changes_in(&entity, report, world)));
@@ -182,20 +184,21 @@ impl Simulation {
         answers.collect()
     }
 
-    /// Gives the time at which a clock next changes.
+    /// Gives the time at which a clock or a calendar next changes.
     pub fn due(&self) -> Option<Millis> {
-        let due = self.entities.values().filter_map(|own| Some(own.ticker.as_ref()?.due())).min()?;
+        let due = |own: &SimulatedEntity| {
+            own.ticker.as_ref().map(Ticker::due).or(own.agenda.as_ref().map(Agenda::due))
+        };
+        let due = self.entities.values().filter_map(due).min()?;
         Some((due - self.start) as Millis)
     }
 
-    /// Moves the clocks on to `at`, and gives their changes.
+    /// Moves the clocks and calendars on to `at`, and gives their changes.
     pub fn advance(&mut self, world: &World, at: Millis) -> Vec<Input> {
         let mut inputs = Vec::new();
         for (entity, own) in &mut self.entities {
-            let reports = own.ticker.as_mut().map(|ticker| ticker.advance(self.start + at as i64));
-            inputs.extend(
-                reports.iter().flatten().filter_map(|report| set(own.changes_in(entity, report, world))),
-            );
+            let reports = own.advance(self.start + at as i64);
+            inputs.extend(reports.iter().filter_map(|report| set(own.changes_in(entity, report, world))));
         }
         inputs
     }
@@ -224,8 +227,22 @@ impl SimulatedEntity {
                 self.ticker = Some(ticker);
                 Some(report)
             }
+            SoftwareKind::Calendar(schedule) => {
+                self.agenda = Agenda::new(schedule.clone()?, now).ok();
+                Some(self.agenda.as_ref()?.report(&self.device, Freshness::Learnt))
+            }
             _ => None,
         }
+    }
+
+    fn advance(&mut self, now: i64) -> Vec<Report> {
+        let mut reports = self.ticker.as_mut().map(|ticker| ticker.advance(now)).unwrap_or_default();
+        if let Some(mut agenda) = self.agenda.take_if(|agenda| agenda.due() <= now)
+            && agenda.advance(now).is_ok()
+        {
+            reports.push(self.agenda.insert(agenda).report(&self.device, Freshness::Live));
+        }
+        reports
     }
 
     fn changes_in(&self, entity: &Name, report: &Report, world: &World) -> Vec<Change> {

@@ -95,7 +95,10 @@ fn software_problems(software: &Software, layout: &Layout) -> Vec<(&'static str,
                 let initial = variables.initial.get(reader.member.as_str())?;
                 let of = &layout.kind.member(&reader.member)?.value_type;
                 let message = format!("`{}` holds {}, which {initial} is not", reader.member, of.in_words());
-                crate::binding::literal(initial, of).is_none().then_some(("initial", message))
+                lang::trace::from_json(initial)
+                    .and_then(|value| of.convert(&value))
+                    .is_none()
+                    .then_some(("initial", message))
             });
             lacking.chain(rounded).collect()
         }

@@ -67,8 +67,9 @@ impl CheckCommand {
             counted(count, "warning", "warnings")
         );
         if self.format == Format::Text {
+            let own_interfaces = program.interfaces().filter(|each| each.standard_name.is_none());
             let mut parts = vec![
-                counted(program.interfaces().count(), "interface", "interfaces"),
+                counted(own_interfaces.count(), "interface", "interfaces"),
                 counted(program.entities().len(), "declared entity", "declared entities"),
                 counted(program.rule_names().len(), "rule", "rules"),
             ];

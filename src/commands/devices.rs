@@ -61,6 +61,14 @@ impl DevicesCommand {
         site.warnings.print();
         let inventory = self.ask(&site)?;
         self.print(&inventory, site.bindings.program())?;
+        let entities = inventory.devices.iter().flat_map(|device| &device.entities);
+        let names = entities.flat_map(|entity| [entity.id.as_str(), display_name(entity)]);
+        let devices = inventory.devices.iter().flat_map(|device| [device.id.as_str(), &device.name]);
+        if inventory.gaps.is_empty() {
+            for key in site.bindings.unused_device_tables(&devices.chain(names).collect::<Vec<_>>()) {
+                writeln!(io::stderr(), "warning: `{}` under [devices] fits no device", printable(key))?;
+            }
+        }
         anyhow::ensure!(inventory.gaps.is_empty(), "{}", inventory.gaps.join("\n       "));
         Ok(())
     }
@@ -146,7 +154,7 @@ impl DevicesCommand {
             let node =
                 devices[0].node.as_ref().map(|node| format!(", on the node {node}")).unwrap_or_default();
             writeln!(out, "{}{node}", printable(&devices[0].link))?;
-            devices.iter().try_for_each(|device| self.describe(&mut out, device))?;
+            devices.iter().try_for_each(|device| self.describe(&mut out, device, program))?;
         }
         for (declared, reason) in program
             .entities()
@@ -170,14 +178,15 @@ impl DevicesCommand {
         out.flush()
     }
 
-    fn describe(&self, out: &mut impl Write, device: &DeviceRow) -> io::Result<()> {
+    fn describe(&self, out: &mut impl Write, device: &DeviceRow, program: &Program) -> io::Result<()> {
         let mut lines: Vec<String> =
             device.entities.iter().map(|entity| format!("entity {}", declaration(entity))).collect();
         lines.extend(device.reason.iter().map(|reason| format!("no entity, because {reason}")));
         if self.verbose || device.entities.is_empty() {
-            lines.extend(
-                device.refusals.iter().map(|(interface, reason)| format!("  not {interface}: {reason}")),
-            );
+            // The library has too many interfaces to list unasked.
+            let is_own = |name| program.interface(name).is_none_or(|it| it.standard_name.is_none());
+            let refusals = device.refusals.iter().filter(|(interface, _)| self.verbose || is_own(interface));
+            lines.extend(refusals.map(|(interface, reason)| format!("  not {interface}: {reason}")));
         }
         lines.extend(device.warnings.iter().map(|warning| format!("warning: {warning}")));
         lines.extend(device.properties.iter().filter(|_| self.verbose).cloned());
@@ -208,9 +217,13 @@ pub(super) async fn list(driver: Box<dyn Driver + Send>, timeout: Duration) -> R
     }
 }
 
+fn display_name(entity: &EntityRow) -> &str {
+    entity.attributes.get("name").and_then(Json::as_str).unwrap_or(&entity.id)
+}
+
 /// Writes the entity as a program would declare it, under the name that people know it by.
 fn declaration(entity: &EntityRow) -> String {
-    let name = entity.attributes.get("name").and_then(Json::as_str).unwrap_or(&entity.id);
+    let name = display_name(entity);
     let attributes =
         entity.attributes.iter().filter(|(attribute, _)| *attribute != "name").map(|(attribute, value)| {
             match value {

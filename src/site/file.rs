@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use lang::Source;
-use node::settings::{Bind, Discovery};
+use node::settings::{Bind, DeviceEntry, Discovery};
 use serde::Deserialize;
 
 use super::link::SiteLink;
@@ -30,6 +30,8 @@ pub(super) struct SiteFile {
     #[serde(default)]
     clock: Vec<software::clock::ClockTable>,
     #[serde(default)]
+    calendar: Vec<software::calendar::CalendarTable>,
+    #[serde(default)]
     variables: Vec<software::variables::VariablesTable>,
     #[serde(default)]
     startup: Vec<software::startup::StartupTable>,
@@ -44,7 +46,7 @@ pub(super) struct SiteFile {
     #[serde(default)]
     pub discovery: Discovery,
     #[serde(default)]
-    pub devices: BTreeMap<String, String>,
+    pub devices: BTreeMap<String, DeviceEntry>,
     pub cluster: Option<cluster::ClusterTable>,
     pub http: Option<http::HttpTable>,
 }
@@ -108,15 +110,19 @@ impl SiteFile {
             tables: &[T],
             heading: &[&str],
             reader: &mut SiteReader<'_>,
-            build: fn(&T, &mut SiteReader<'_>, &[&str]) -> Option<SoftwareLink>,
+            build: impl Fn(&T, &mut SiteReader<'_>, &[&str]) -> Option<SoftwareLink>,
         ) -> Vec<SoftwareLink> {
             let one = |(position, table): (usize, &T)| {
                 build(table, reader, &[heading, &[&position.to_string()]].concat())
             };
             tables.iter().enumerate().filter_map(one).collect()
         }
+        let clock_zone = self.clock.first().and_then(|clock| clock.time_zone.as_deref());
         let links = [
             each(&self.clock, &["clock"], reader, software::clock::ClockTable::link),
+            each(&self.calendar, &["calendar"], reader, |table, reader, path| {
+                table.link(clock_zone, reader, path)
+            }),
             each(&self.variables, &["variables"], reader, software::variables::VariablesTable::link),
             each(&self.startup, &["startup"], reader, software::startup::StartupTable::link),
             each(&self.notify.log, &["notify", "log"], reader, software::notify::LogTable::link),

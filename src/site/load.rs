@@ -15,6 +15,7 @@ use super::http::HttpSettings;
 use super::link::SiteLink;
 use super::reader::{self, SiteReader};
 use super::scope::{self, LoadMode, SiteScope};
+use super::standard::with_standard_bindings;
 use super::{silence, software};
 use crate::diagnostics::Diagnostics;
 use crate::files::{self, FileTracker};
@@ -64,12 +65,10 @@ impl Site {
         if sources.len() < file.program.0.len() {
             return Err(reader::into_diagnostics(source, reader.errors).into());
         }
-        let settings = Settings { bind: file.bind, discovery: file.discovery, devices: file.devices };
-        let mut bindings = Bindings::new(
-            scope.program().map_or_else(|| files::compile(sources), Ok)?,
-            settings,
-            &mut reader.errors,
-        );
+        let program = scope.program().map_or_else(|| files::compile(sources), Ok)?;
+        let bind = with_standard_bindings(&program, file.bind);
+        let settings = Settings { bind, discovery: file.discovery, devices: file.devices };
+        let mut bindings = Bindings::new(program, settings, &mut reader.errors);
         for DeviceLink { table, position, link } in &links {
             bindings.check_attributes(
                 &[table, position, "attributes"],

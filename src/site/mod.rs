@@ -15,6 +15,7 @@ mod reader;
 mod scope;
 mod silence;
 mod software;
+mod standard;
 mod values;
 mod zigbee2mqtt;
 

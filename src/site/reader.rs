@@ -191,9 +191,11 @@ fn without_secrets(source: &Source) -> Source {
                 ["pas", "word", "pwd", "token", "secret", "auth"].iter().any(|part| key.contains(part));
             (is_secret && !line[sign + 1..].trim_start().starts_with('{')).then_some(sign + 1..line.len())
         });
-        // A webhook's path is its password.
+        // A webhook's or a calendar's path is its password.
         let after_host = || {
-            let host = line.find("https://").or_else(|| line.find("http://"))? + "https://".len();
+            let host = ["https://", "http://", "webcal://"]
+                .iter()
+                .find_map(|scheme| Some(line.find(scheme)? + scheme.len().max("https://".len())))?;
             let path = host + line.get(host..)?.find('/')?;
             Some(if line[host..path].contains('@') { host - 1 } else { path + 1 }..line.len())
         };

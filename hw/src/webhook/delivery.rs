@@ -1,6 +1,5 @@
 //! Posts one notification again and again, until it is taken, refused or too old.
 
-use std::error::Error;
 use std::time::Duration;
 
 use reqwest::header::{CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
@@ -11,6 +10,7 @@ use tokio::time::{Instant, sleep_until};
 use tracing::{Instrument, debug_span, warn};
 
 use super::headers::HeaderTemplate;
+use crate::http::root_cause;
 use crate::template::Template;
 use crate::{Outcome, Write};
 
@@ -86,8 +86,4 @@ impl RequestTemplate {
             Err(PostError::Permanent(reason))
         }
     }
-}
-
-fn root_cause(error: &dyn Error) -> String {
-    error.source().map_or_else(|| error.to_string(), root_cause)
 }

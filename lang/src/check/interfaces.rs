@@ -30,7 +30,7 @@ impl<'a> Checker<'a> {
                 unique.push(interface);
                 self.schema.interfaces.insert(
                     name.text.into(),
-                    Interface { name: name.text.into(), kind: Kind::built_in_only() },
+                    Interface { name: name.text.into(), standard_name: None, kind: Kind::built_in_only() },
                 );
             }
         }

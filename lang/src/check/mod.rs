@@ -15,13 +15,21 @@ use protocol::Name;
 
 use crate::diagnostic::Errors;
 use crate::program::{InterfaceId, Schema};
+use crate::standard::{self, Library};
 use crate::syntax::{self, ast::Word};
 use crate::{Declared, Diagnostic, HashSet, IndexMap, Member, Program, Source, Span, Type};
 
 /// Reads and checks the files of one program.
+///
+/// If they say `use standard`, the program's sources end with that library's text. Given those sources again, it uses
+/// that text and not its own.
 pub fn compile(sources: &[Source]) -> Result<Arc<Program>, Vec<Diagnostic>> {
     let mut errors = Errors::default();
-    let tree = syntax::parse(sources, &mut errors);
+    let own = standard::own_sources(sources);
+    let library;
+    let mut tree = syntax::parse(own, &mut errors);
+    library = Library::wanted_by(&tree, sources);
+    library.iter().for_each(|library| library.add_to(&mut tree, &mut errors));
     let mut checker = Checker {
         errors,
         schema: Schema::new(),
@@ -30,14 +38,16 @@ pub fn compile(sources: &[Source]) -> Result<Arc<Program>, Vec<Diagnostic>> {
         incomplete: HashSet::default(),
     };
     checker.interfaces(&tree.interfaces);
+    library.iter().for_each(|library| library.mark(&tree.interfaces, &mut checker.schema));
     checker.entities(&tree.entities);
     let rules = checker.rules(tree.rules, tree.properties);
-    let errors = checker.errors.into_sorted();
+    let mut errors = checker.errors.into_sorted();
     if !errors.is_empty() {
+        library.iter().for_each(|library| errors.iter_mut().for_each(|error| library.relocate(error)));
         return Err(errors);
     }
     Ok(Arc::new(Program {
-        sources: sources.to_vec(),
+        sources: own.iter().chain(library.iter().map(|library| &library.source)).cloned().collect(),
         schema: checker.schema,
         entities: checker.entities,
         rule_count: rules.partition_point(|rule| !rule.is_property()),

@@ -57,6 +57,11 @@ impl Program {
         self.schema.interfaces.get(name)
     }
 
+    /// Whether it says `use standard`.
+    pub fn uses_standard(&self) -> bool {
+        self.interfaces().any(|interface| interface.standard_name.is_some())
+    }
+
     /// The kind of an entity that has all these interfaces.
     pub fn kind(&self, interfaces: &[Name]) -> Result<Kind, KindError> {
         self.schema.kind(interfaces)

@@ -160,6 +160,9 @@ pub struct Interface {
     pub name: Name,
     /// Its members, including those that it inherits.
     pub kind: Kind,
+    /// Its name in the standard library, if it is from there. That differs from `name` where the program has declared
+    /// an interface of the same name.
+    pub standard_name: Option<Name>,
 }
 
 /// The type of an entity: some interfaces together with their ancestors, and all their members.

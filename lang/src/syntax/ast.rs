@@ -7,6 +7,8 @@ use crate::program::{Arithmetic, CallTree, Condition, Relation, Wait};
 
 #[derive(Default)]
 pub(crate) struct Tree<'a> {
+    /// The span of each `use standard`.
+    pub uses: Vec<Span>,
     pub interfaces: Vec<Interface<'a>>,
     pub entities: Vec<Entity<'a>>,
     /// The rules in order. `None` keeps the position of a rule that could not be read.

@@ -25,6 +25,10 @@ impl<'a> Parser<'a, '_> {
             self.entity(start, tree)
         } else if self.take_unlisted("interface") {
             self.interface(start, tree)
+        } else if self.take_unlisted("use") {
+            self.expect("standard")?;
+            tree.uses.push(start.to(self.previous));
+            Ok(())
         } else if self.take_unlisted("rules") {
             self.rules(tree);
             Ok(())

@@ -65,6 +65,9 @@ impl Layout<'_> {
                 _ => *spacing = Spacing::Paragraph(0),
             }
         }
+        for directive in &tree.uses {
+            self.space_tokens(*directive, " ");
+        }
         tree.interfaces.iter().for_each(|interface| self.interface(interface));
         tree.entities.iter().for_each(|entity| self.entity(entity));
         tree.rules.iter().flatten().chain(&tree.properties).for_each(|rule| self.rule(rule));

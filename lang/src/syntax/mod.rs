@@ -14,7 +14,7 @@ pub use format::format;
 pub(crate) use lexemes::{Lexeme, LexemeKind, lexemes};
 
 use crate::diagnostic::Errors;
-use crate::{Diagnostic, Source, Span, limits};
+use crate::{Diagnostic, HashMap, Source, Span, limits};
 
 pub(crate) fn parse<'a>(sources: &'a [Source], errors: &mut Errors) -> ast::Tree<'a> {
     let mut tree = ast::Tree::default();
@@ -27,4 +27,17 @@ pub(crate) fn parse<'a>(sources: &'a [Source], errors: &mut Errors) -> ast::Tree
         parser::Parser::new(lexer::Lexer::new(file, &source.text), errors).file(&mut tree);
     }
     tree
+}
+
+/// Adds one more source to `tree`, in which each name among the keys of `renamed` stands for its value.
+pub(crate) fn parse_renamed<'a>(
+    file: usize,
+    source: &'a Source,
+    renamed: &'a HashMap<String, String>,
+    tree: &mut ast::Tree<'a>,
+    errors: &mut Errors,
+) {
+    let mut parser = parser::Parser::new(lexer::Lexer::new(file, &source.text), errors);
+    parser.renamed = Some(renamed);
+    parser.file(tree);
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::ast::Word;
 use super::lexer::{Lexer, Token, TokenKind};
 use crate::diagnostic::Errors;
-use crate::{Diagnostic, Span, limits, spelling};
+use crate::{Diagnostic, HashMap, Span, limits, spelling};
 
 /// The error has been reported; the caller skips to where it can go on.
 pub(crate) struct Reported;
@@ -30,6 +30,8 @@ pub(crate) struct Parser<'a, 'e> {
     pub fingerprint: Option<String>,
     /// Whether the rule being read is a property.
     pub in_property: bool,
+    /// Names of interfaces and enums that stand for others in this file.
+    pub renamed: Option<&'a HashMap<String, String>>,
 }
 
 impl<'a, 'e> Parser<'a, 'e> {
@@ -46,6 +48,7 @@ impl<'a, 'e> Parser<'a, 'e> {
             operators: 0,
             fingerprint: None,
             in_property: false,
+            renamed: None,
         }
     }
 
@@ -111,7 +114,9 @@ impl<'a, 'e> Parser<'a, 'e> {
             return Err(self.missing(what, None));
         }
         let Token { text, span, .. } = self.advance();
-        Ok(Word { text, span })
+        // Only the names of types begin with a capital in a file that has renamed ones.
+        let renamed = self.renamed.filter(|_| text.starts_with(char::is_uppercase));
+        Ok(Word { text: renamed.and_then(|renamed| renamed.get(text)).map_or(text, String::as_str), span })
     }
 
     /// Reads one or more of `item`, with `separator` between them.

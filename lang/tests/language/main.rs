@@ -12,6 +12,7 @@ mod meaning;
 mod messages;
 mod properties;
 mod soundness;
+mod standard;
 
 use std::sync::Arc;
 

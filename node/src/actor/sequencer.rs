@@ -114,7 +114,10 @@ mod tests {
         }
         let updates: Vec<_> = sequencer.take_ready().into_iter().map(|envelope| envelope.update).collect();
         let touched = Update::Touched("lamp".into());
-        assert_eq!(updates, [Update::Report(Freshness::Live, vec![change("lamp")]), touched.clone(), touched]);
+        assert_eq!(
+            updates,
+            [Update::Report(Freshness::Live, vec![change("lamp")]), touched.clone(), touched]
+        );
     }
 
     #[test]

@@ -86,7 +86,12 @@ impl NodeActor {
     }
 
     fn check_startup(&mut self, mut startup: PendingStartup, context: &mut Context<Self>) {
-        let unready = self.links.iter().find(|link| link.devices.is_none() || link.state != LinkState::Up);
+        // A calendar that cannot be read has said all that it will for a while.
+        let is_ready = |position: usize| match (self.links[position].state, self.software_kind(position)) {
+            (LinkState::Down, Some(SoftwareKind::Calendar(_))) => true,
+            (state, _) => state == LinkState::Up && self.links[position].devices.is_some(),
+        };
+        let unready = (0..self.links.len()).find(|link| !is_ready(*link)).map(|link| &self.links[link]);
         let is_quiet = unready.is_none() && startup.non_live_reports == Some(self.non_live_reports);
         if !is_quiet && Instant::now() < startup.deadline {
             startup.non_live_reports = unready.is_none().then_some(self.non_live_reports);

@@ -72,8 +72,13 @@ impl Control {
             (Shape::Composite(_), _) => Scale::Composite,
         };
         let Property { key, name, access, momentary, shape, .. } = property;
-        (access.settable && access.reported && !momentary)
-            .then(|| Self { key: key.clone(), name: name.clone(), class, scale, shape: shape.clone() })
+        (access.settable && access.reported && !momentary).then(|| Self {
+            key: key.clone(),
+            name: name.clone(),
+            class,
+            scale,
+            shape: shape.clone(),
+        })
     }
 
     /// Says whether a change of the property is a touch even if no action of the entity writes it.

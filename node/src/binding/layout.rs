@@ -7,6 +7,7 @@ use lang::{Declared, Interface, Kind, Member, Role, Type, spelling};
 use protocol::Name;
 
 use super::control::Control;
+use super::device_tables::Adjustments;
 use super::reader::Reader;
 use super::settings::MemberBinding;
 use super::writer::Writer;
@@ -38,6 +39,8 @@ pub(crate) struct ModelEntities {
     pub layouts: Vec<(Option<Name>, Arc<Layout>)>,
     /// Each bound interface that the device does not fit, with the reason.
     pub refusals: Vec<(Name, String)>,
+    /// What the user should be told about the device.
+    pub warnings: Vec<String>,
 }
 
 /// Through which properties a device fits an interface.
@@ -50,14 +53,24 @@ enum Fit {
 }
 
 impl Bindings {
-    pub(crate) fn model_entities(&self, definition: &Definition) -> ModelEntities {
+    pub(crate) fn model_entities(&self, definition: &Definition, adjustments: &Adjustments) -> ModelEntities {
+        let definition = &adjustments.apply(definition);
+        let is_stated = |endpoint: Option<&Name>, interface: &Interface| {
+            adjustments.interfaces.contains(&(endpoint.cloned(), interface.name.clone()))
+        };
         let mut model = ModelEntities::default();
         let mut interfaces_by_endpoint: Vec<(Option<&Name>, Vec<&Interface>)> = [None]
             .into_iter()
             .chain(endpoints(definition).into_iter().map(Some))
             .map(|endpoint| (endpoint, Vec::new()))
             .collect();
-        for interface in self.bound_interfaces() {
+        let fewest_gangs = if adjustments.names_an_endpoint() { 1 } else { 2 };
+        for interface in self.program.interfaces() {
+            let is_offered = self.bind.contains_key(interface.name.as_str()) || is_stated(None, interface);
+            let is_named = adjustments.interfaces.iter().any(|(_, name)| *name == interface.name);
+            if !is_offered && !is_named {
+                continue;
+            }
             let fits: Vec<Result<Fit, String>> = interfaces_by_endpoint
                 .iter()
                 .map(|(endpoint, _)| self.fits(definition, *endpoint, interface))
@@ -66,13 +79,14 @@ impl Bindings {
             let fitting_endpoints = endpoint_fits.iter().filter(|fit| **fit == Ok(Fit::Endpoint)).count();
             // A switch with one gang is one entity. With several gangs, each is an entity of its own.
             let as_a_whole = *device_fit == Ok(Fit::WholeDevice)
-                || *device_fit == Ok(Fit::Endpoint) && fitting_endpoints < 2;
+                || *device_fit == Ok(Fit::Endpoint) && fitting_endpoints < fewest_gangs;
             let by_endpoint = !(as_a_whole && *device_fit == Ok(Fit::Endpoint));
             let mut refusal = device_fit.clone().err().filter(|_| fitting_endpoints == 0);
             for ((endpoint, interfaces), fit) in interfaces_by_endpoint.iter_mut().zip(&fits) {
                 let has_interface = match endpoint {
-                    None => as_a_whole,
-                    Some(_) => by_endpoint && *fit == Ok(Fit::Endpoint),
+                    None => is_offered && as_a_whole,
+                    Some(_) if is_stated(*endpoint, interface) => fit.is_ok(),
+                    Some(_) => is_offered && by_endpoint && *fit == Ok(Fit::Endpoint),
                 };
                 if has_interface {
                     interfaces.push(interface);
@@ -82,6 +96,10 @@ impl Bindings {
                     }
                 }
             }
+            let unmet = refusal.iter().filter(|_| is_named);
+            model
+                .warnings
+                .extend(unmet.map(|reason| format!("it is no `{}`, because {reason}", interface.name)));
             model.refusals.extend(refusal.map(|reason| (interface.name.clone(), reason)));
         }
         for (endpoint, interfaces) in interfaces_by_endpoint {
@@ -102,7 +120,7 @@ impl Bindings {
         let layout = |kind| (None, Arc::new(self.layout(definition, None, &interfaces, kind)));
         ModelEntities {
             layouts: self.program.kind(names).into_iter().map(layout).collect(),
-            refusals: Vec::new(),
+            ..ModelEntities::default()
         }
     }
 
@@ -218,7 +236,8 @@ impl<'a> LayoutBuilder<'a> {
             // A change can be seen only if the value before it is known.
             let properties = self.definition.properties.iter().filter(|property| property.access.readable);
             let controls = &self.layout.controls;
-            let asked = properties.filter(|property| controls.iter().any(|control| control.key == property.key));
+            let asked =
+                properties.filter(|property| controls.iter().any(|control| control.key == property.key));
             self.layout.watched.extend(asked.map(|property| property.key.clone()));
         }
         self.layout
@@ -226,6 +245,20 @@ impl<'a> LayoutBuilder<'a> {
 
     /// `binding` must have the form that `member` needs.
     fn bind(&mut self, member: &Member, binding: &MemberBinding, kind: Option<&str>) -> Result<(), String> {
+        let (uses_an_endpoint, written) = (self.uses_an_endpoint, self.written.len());
+        let Err(reason) = self.bind_first_choice(member, binding, kind) else { return Ok(()) };
+        let Some(otherwise) = &binding.otherwise else { return Err(reason) };
+        self.uses_an_endpoint = uses_an_endpoint;
+        self.written.truncate(written);
+        self.bind(member, otherwise, kind).map_err(|other| format!("{reason}, and {other}"))
+    }
+
+    fn bind_first_choice(
+        &mut self,
+        member: &Member,
+        binding: &MemberBinding,
+        kind: Option<&str>,
+    ) -> Result<(), String> {
         let is_touched = member.name == TOUCHED
             && (&member.role, &member.value_type) == (&Role::Event { momentary: true }, &Type::Boolean)
             && *binding == MemberBinding::plain(&TOUCHED);

@@ -1,6 +1,7 @@
 //! How a device's properties become an entity's members.
 
 mod control;
+mod device_tables;
 mod layout;
 mod names;
 mod reader;
@@ -15,13 +16,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub(crate) use control::{Control, DeviceClass, Scale};
+pub(crate) use device_tables::Adjustments;
+use device_tables::{DeviceTables, SWITCHED_KINDS};
 use lang::{Interface, Kind, Member, Program, Role, Type, spelling};
 pub(crate) use layout::{Layout, ModelEntities, TOUCHED, endpoints};
 pub use names::Pattern;
 use protocol::{Name, Value};
 pub(crate) use setters::setters;
 pub use settings::{Attributes, Settings};
-use settings::{Bind, MemberBinding};
+use settings::{Bind, DeviceEntry, DeviceTable, MemberBinding};
 pub use silence::SilenceLimit;
 pub(crate) use writer::PreparedWrite;
 
@@ -54,7 +57,9 @@ pub struct Bindings {
     pub(crate) program: Arc<Program>,
     bind: BTreeMap<String, Bind>,
     pub(crate) patterns: Vec<Pattern>,
+    /// The name or address of each declared entity's device, where the site file gives one.
     pub(crate) devices: BTreeMap<String, String>,
+    pub(crate) device_tables: DeviceTables,
     /// The software devices, by the name of their link.
     pub(crate) software: BTreeMap<Name, Software>,
     /// The `[[silence]]` tables, in the order of the site file.
@@ -68,7 +73,8 @@ impl Bindings {
             program,
             bind: settings.bind,
             patterns: Vec::new(),
-            devices: settings.devices,
+            devices: BTreeMap::new(),
+            device_tables: DeviceTables::default(),
             software: BTreeMap::new(),
             silence: Vec::new(),
         };
@@ -93,6 +99,12 @@ impl Bindings {
                 )),
             }
         }
+        for (key, entry) in settings.devices {
+            match entry {
+                DeviceEntry::Declared(device) => drop(bindings.devices.insert(key, device)),
+                DeviceEntry::Table(table) => bindings.add_device_table(&key, table, errors),
+            }
+        }
         for entity in bindings.devices.keys().filter(|entity| bindings.program.entity(entity).is_none()) {
             let hint =
                 spelling::hint(entity, bindings.program.entities().map(|declared| declared.name.as_str()));
@@ -103,6 +115,30 @@ impl Bindings {
             ));
         }
         bindings
+    }
+
+    fn add_device_table(&mut self, key: &str, table: DeviceTable, errors: &mut Vec<SettingsError>) {
+        if let Some(kind) = table.kind.as_deref().filter(|kind| !SWITCHED_KINDS.contains(kind)) {
+            let hint = match self.program.interface(kind) {
+                Some(_) => format!("for an interface, write `interface = \"{kind}\"`"),
+                None => format!("it can be {}", spelling::alternatives(&SWITCHED_KINDS)),
+            };
+            let message = format!("a device cannot be given the kind `{kind}`");
+            errors.push(SettingsError::new(&["devices", key, "kind"], message, Some(hint)));
+        }
+        let interfaces: Vec<Name> = table.interface.iter().map(Name::from).collect();
+        if let Some(error) = self.program.kind(&interfaces).err().filter(|_| !interfaces.is_empty()) {
+            errors.push(SettingsError::new(&["devices", key, "interface"], error.to_string(), None));
+        }
+        self.check_attributes(&["devices", key, "attributes"], &table.attributes, errors);
+        if let Err(message) = self.device_tables.add(key, table) {
+            errors.push(SettingsError::new(&["devices", key], message.into(), None));
+        }
+    }
+
+    /// Gives the keys of the tables under `[devices]` that fit none of these names and addresses.
+    pub fn unused_device_tables(&self, names: &[&str]) -> Vec<&str> {
+        self.device_tables.unused(names)
     }
 
     /// Gives the program that the bindings are for.
@@ -137,13 +173,24 @@ impl Bindings {
             let path = [path, &[name]].concat();
             match self.attribute_types(&path, name) {
                 Err(warning) => errors.push(warning),
-                Ok(types) if types.iter().any(|of| literal(json, of).is_some()) => {}
+                Ok(types) if types.iter().any(|of| self.attribute_value(json, of).is_some()) => {}
                 Ok(types) => errors.push(SettingsError::new(
                     &path,
                     format!("`{name}` holds {}, which {json} is not", types[0].in_words()),
                     None,
                 )),
             }
+        }
+    }
+
+    /// Gives an attribute's value from the site file, if it is of the type.
+    pub(crate) fn attribute_value(&self, json: &hw::Json, of: &Type) -> Option<Value> {
+        match (json.as_i64(), of) {
+            // The library's floors and rooms are text, and many buildings number theirs.
+            (Some(number), Type::String) if self.program.uses_standard() => {
+                Some(number.to_string().as_str().into())
+            }
+            _ => of.convert(&lang::trace::from_json(json)?),
         }
     }
 
@@ -259,6 +306,10 @@ fn device_members(members: &[Member]) -> impl Iterator<Item = &Member> {
 
 /// Says why no device could supply `member` through `binding`, if that is so.
 fn binding_problem(member: &Member, binding: &MemberBinding) -> Option<String> {
+    binding.alternatives().find_map(|alternative| alternative_problem(member, alternative))
+}
+
+fn alternative_problem(member: &Member, binding: &MemberBinding) -> Option<String> {
     let (name, given) = (&member.name, binding.properties.len());
     let types = match &member.role {
         Role::Action { parameters, .. } if parameters.is_empty() => {
@@ -285,15 +336,16 @@ fn binding_problem(member: &Member, binding: &MemberBinding) -> Option<String> {
         _ if source.invert && *of != Type::Boolean => {
             Some(format!("`invert` needs true or false, but `{name}` has {}", of.in_words()))
         }
+        _ if source.on.is_some() && *of != Type::Boolean => {
+            Some(format!("`on` needs true or false, but `{name}` has {}", of.in_words()))
+        }
+        _ if source.on.is_some() && source.off.is_none() && matches!(member.role, Role::Action { .. }) => {
+            Some(format!("`{name}` is an action, so it needs an `off` beside `on`"))
+        }
         Some(_) if !of.is_number() => {
             Some(format!("`scale` needs a number, but `{name}` has {}", of.in_words()))
         }
         Some(scale) if !scale.is_normal() => Some("`scale` must be a number other than zero".into()),
         _ => None,
     })
-}
-
-/// Gives a value from the site file, if it is of the type.
-pub(crate) fn literal(json: &hw::Json, of: &Type) -> Option<Value> {
-    of.convert(&lang::trace::from_json(json)?)
 }

@@ -15,6 +15,8 @@ pub(crate) struct PropertyMapping {
     pub shape: Shape,
     pub value_type: Type,
     pub invert: bool,
+    /// Whether a word that is neither of the shape's two is false, and not malformed.
+    pub other_words_are_off: bool,
     pub scale: Option<f64>,
 }
 
@@ -28,6 +30,16 @@ impl PropertyMapping {
         let path: Vec<Name> = chain.iter().map(|property| property.key.clone()).collect();
         let shape = chain.last().map_or(Shape::Text, |property| property.shape.clone());
         let shape = match (shape, value_type) {
+            (shape, _) if let Some(on) = &source.on => {
+                let has = |word: &str| match &shape {
+                    Shape::Enum(values) => values.contains(&word.into()),
+                    other => *other == Shape::Text,
+                };
+                if let Some(word) = source.on.iter().chain(&source.off).find(|word| !has(word)) {
+                    return Err(format!("its `{}` has no word \"{word}\"", path.join(".")));
+                }
+                Shape::Binary { on: on.as_str().into(), off: source.off.as_deref().into() }
+            }
             (Shape::Enum(values), Type::Boolean)
                 if values.contains(&"ON".into()) && values.contains(&"OFF".into()) =>
             {
@@ -59,7 +71,8 @@ impl PropertyMapping {
         if !fits {
             return Err(format!("`{}` is {holds}, not {}", path.join("."), value_type.in_words()));
         }
-        Ok(Self { path, shape, value_type: value_type.clone(), invert: source.invert, scale: source.scale })
+        let (invert, other_words_are_off, scale) = (source.invert, source.on.is_some(), source.scale);
+        Ok(Self { path, shape, value_type: value_type.clone(), invert, other_words_are_off, scale })
     }
 
     /// Says whether a scaled argument is rounded. From per cent to 0..254, say, the device's steps are the finer
@@ -124,7 +137,7 @@ impl Reader {
     /// Gives `Ok(None)` if the report says nothing of the event. A null says nothing, as some bridges pad every
     /// message with nulls.
     pub(crate) fn read(&self, properties: &Readings) -> Result<Option<Value>, String> {
-        let PropertyMapping { path, shape, value_type, invert, .. } = &self.mapping;
+        let PropertyMapping { path, shape, value_type, invert, other_words_are_off, .. } = &self.mapping;
         let top = path.first().and_then(|key| properties.get(key.as_str()));
         let json = top.and_then(|top| path.iter().skip(1).try_fold(top, |json, key| json.get(key.as_str())));
         let Some(json) = json.filter(|json| !json.is_null()) else { return Ok(None) };
@@ -132,7 +145,8 @@ impl Reader {
             (_, _, Json::String(text)) if text.is_empty() && self.property_is_momentary => return Ok(None),
             (Type::Boolean, _, Json::Bool(truth)) => Some(Value::Boolean(truth != invert)),
             (Type::Boolean, Shape::Binary { on, off }, _) => {
-                (json == on || json == off).then(|| Value::Boolean((json == on) != *invert))
+                (json == on || json == off || *other_words_are_off && json.is_string())
+                    .then(|| Value::Boolean((json == on) != *invert))
             }
             (Type::String, _, Json::String(text)) => Some(Value::String(text.into())),
             (Type::String, _, Json::Number(number)) => Some(Value::String(number.to_string().into())),

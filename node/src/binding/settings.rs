@@ -18,8 +18,31 @@ pub struct Settings {
     pub bind: BTreeMap<String, Bind>,
     /// The `[discovery]` table.
     pub discovery: Discovery,
-    /// The `[devices]` table, which gives a declared entity its device's address or name.
-    pub devices: BTreeMap<String, String>,
+    /// The `[devices]` table, by a declared entity's name, or else by a device's name, address or pattern.
+    pub devices: BTreeMap<String, DeviceEntry>,
+}
+
+/// One entry of the `[devices]` table.
+#[derive(Clone, Debug)]
+pub enum DeviceEntry {
+    /// The key is a declared entity, and this is its device's name or address.
+    Declared(String),
+    /// The key names devices.
+    Table(DeviceTable),
+}
+
+/// What the site file knows about a device that its link does not.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DeviceTable {
+    /// What it switches, such as `light` for a relay with a lamp on it.
+    pub kind: Option<String>,
+    /// It joins these interfaces too, though they have no `[bind]` table.
+    #[serde(default, deserialize_with = "one_or_more")]
+    pub interface: Vec<String>,
+    /// They go before those of its name and its link.
+    #[serde(default)]
+    pub attributes: Attributes,
 }
 
 /// The `[discovery]` table.
@@ -49,6 +72,8 @@ pub struct MemberBinding {
     pub properties: Vec<PropertyBinding>,
     /// An action sends these whatever its arguments.
     pub payload: Properties,
+    /// The binding for a device that cannot supply this one.
+    pub otherwise: Option<Box<MemberBinding>>,
 }
 
 /// One property behind a member.
@@ -60,21 +85,37 @@ pub struct PropertyBinding {
     pub invert: bool,
     /// The member's value is the device's value times this.
     pub scale: Option<f64>,
+    /// The one of the property's words that is true. Every other word is read as false.
+    pub on: Option<String>,
+    /// The word that is written for false.
+    pub off: Option<String>,
 }
 
 impl MemberBinding {
     pub(crate) fn plain(property: &str) -> Self {
         Self {
             properties: vec![PropertyBinding { property: property.into(), ..PropertyBinding::default() }],
-            payload: Properties::new(),
+            ..Self::default()
         }
     }
 
+    /// Gives this binding and then each that stands in for it.
+    pub(crate) fn alternatives(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |binding| binding.otherwise.as_deref())
+    }
+
     fn of_parts<E: de::Error>(parts: Vec<Self>, payload: Properties) -> Result<Self, E> {
-        if parts.iter().any(|part| part.properties.len() != 1 || !part.payload.is_empty()) {
+        if parts
+            .iter()
+            .any(|part| part.properties.len() != 1 || !part.payload.is_empty() || part.otherwise.is_some())
+        {
             return Err(E::custom("each entry of the list names one property"));
         }
-        Ok(Self { properties: parts.into_iter().flat_map(|part| part.properties).collect(), payload })
+        Ok(Self {
+            properties: parts.into_iter().flat_map(|part| part.properties).collect(),
+            payload,
+            otherwise: None,
+        })
     }
 }
 
@@ -85,8 +126,11 @@ struct Table {
     properties: Option<Vec<MemberBinding>>,
     invert: Option<bool>,
     scale: Option<f64>,
+    on: Option<String>,
+    off: Option<String>,
     #[serde(default)]
     payload: Properties,
+    otherwise: Option<Box<MemberBinding>>,
 }
 
 // It is written out, because serde's untagged enums lose the cause and the place of an error.
@@ -114,18 +158,62 @@ impl<'de> Visitor<'de> for MemberBindingVisitor {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<MemberBinding, A::Error> {
-        let Table { property, properties, invert, scale, payload } =
+        let Table { property, properties, invert, scale, on, off, payload, otherwise } =
             Table::deserialize(MapAccessDeserializer::new(table))?;
         match (property, properties) {
             (Some(_), Some(_)) => Err(de::Error::custom("give `property` or `properties`, not both")),
+            _ if off.is_some() && on.is_none() => Err(de::Error::custom("`off` goes with `on`")),
             (Some(property), None) => Ok(MemberBinding {
-                properties: vec![PropertyBinding { property, invert: invert.unwrap_or(false), scale }],
+                properties: vec![PropertyBinding {
+                    property,
+                    invert: invert.unwrap_or(false),
+                    scale,
+                    on,
+                    off,
+                }],
                 payload,
+                otherwise,
             }),
             (None, _) if invert.is_some() || scale.is_some() => {
                 Err(de::Error::custom("`invert` and `scale` go with `property`"))
             }
-            (None, parts) => MemberBinding::of_parts(parts.unwrap_or_default(), payload),
+            (None, _) if on.is_some() => Err(de::Error::custom("`on` and `off` go with `property`")),
+            (None, parts) => Ok(MemberBinding {
+                otherwise,
+                ..MemberBinding::of_parts(parts.unwrap_or_default(), payload)?
+            }),
         }
+    }
+}
+
+impl<'de> Deserialize<'de> for DeviceEntry {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(DeviceEntryVisitor)
+    }
+}
+
+struct DeviceEntryVisitor;
+
+impl<'de> Visitor<'de> for DeviceEntryVisitor {
+    type Value = DeviceEntry;
+
+    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("a device's name or address in quotes, or a table such as { kind = \"light\" }")
+    }
+
+    fn visit_str<E: de::Error>(self, device: &str) -> Result<DeviceEntry, E> {
+        Ok(DeviceEntry::Declared(device.into()))
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<DeviceEntry, A::Error> {
+        DeviceTable::deserialize(MapAccessDeserializer::new(table)).map(DeviceEntry::Table)
+    }
+}
+
+fn one_or_more<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    match Json::deserialize(deserializer)? {
+        Json::String(one) => Ok(vec![one]),
+        other => serde_json::from_value(other)
+            .map_err(|_| de::Error::custom("this must be text in quotes, or a list of such")),
     }
 }

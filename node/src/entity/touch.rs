@@ -80,11 +80,18 @@ impl TouchDetector {
     }
 
     /// Notes a command that is about to go out.
-    pub(super) fn expect(&mut self, controls: &[Control], command: CommandId, write: &Properties, now: Instant) {
+    pub(super) fn expect(
+        &mut self,
+        controls: &[Control],
+        command: CommandId,
+        write: &Properties,
+        now: Instant,
+    ) {
         self.forget_ended(now);
         if self.expectations.len() > MAX_EXPECTATIONS {
             self.expectations.clear();
-            let any = (0..controls.len()).map(|control| Expectation::new(command, control, Effect::Any, write));
+            let any =
+                (0..controls.len()).map(|control| Expectation::new(command, control, Effect::Any, write));
             self.expectations.extend(any);
         }
         let first_new = self.expectations.len();
@@ -99,7 +106,8 @@ impl TouchDetector {
         for (position, control) in controls.iter().enumerate() {
             if control.scale != Scale::OnOff && !write.contains_key(control.key.as_str()) {
                 // Nothing confirms a blind's `OPEN` but a bridge's echo, which comes before the blind moves.
-                let effect = if control.class == DeviceClass::Cover { Effect::Any } else { Effect::SideEffect };
+                let effect =
+                    if control.class == DeviceClass::Cover { Effect::Any } else { Effect::SideEffect };
                 self.expectations.push(Expectation::new(command, position, effect, write));
             }
         }
@@ -131,7 +139,8 @@ impl TouchDetector {
             None => return relative(&control.name, "_step").then_some(Effect::Once),
         };
         let start = self.levels[position];
-        let is_awaited = |earlier: &Expectation| earlier.control == position && earlier.confirmed_at.is_none();
+        let is_awaited =
+            |earlier: &Expectation| earlier.control == position && earlier.confirmed_at.is_none();
         (start != Some(target) || self.expectations.iter().any(is_awaited))
             .then_some(Effect::Reach { start, target })
     }
@@ -209,9 +218,12 @@ impl TouchDetector {
         if let Some(arrived) = arrived {
             // An unchanged level may be an old state said again, so the earlier commands can still be on their way.
             let first = if is_unchanged { arrived } else { 0 };
-            let is_awaited = |earlier: &Expectation| earlier.control == position && earlier.confirmed_at.is_none();
+            let is_awaited =
+                |earlier: &Expectation| earlier.control == position && earlier.confirmed_at.is_none();
             if !is_unchanged || !self.expectations[..arrived].iter().any(is_awaited) {
-                for expectation in self.expectations[first..=arrived].iter_mut().filter(|each| is_awaited(each)) {
+                for expectation in
+                    self.expectations[first..=arrived].iter_mut().filter(|each| is_awaited(each))
+                {
                     expectation.confirmed_at = Some(now);
                     confirmed.push(expectation.command);
                 }
@@ -250,7 +262,8 @@ impl TouchDetector {
 
 impl Expectation {
     fn new(command: CommandId, control: usize, effect: Effect, write: &Properties) -> Self {
-        let seconds = |key| write.get(key).and_then(hw::Json::as_f64).unwrap_or_default().clamp(0.0, 86_400.0);
+        let seconds =
+            |key| write.get(key).and_then(hw::Json::as_f64).unwrap_or_default().clamp(0.0, 86_400.0);
         let transition = Duration::from_secs_f64(seconds("transition") + seconds("on_time"));
         Self { command, control, effect, transition, until: None, confirmed_at: None }
     }

@@ -50,7 +50,11 @@ impl Device {
 
     fn says(&mut self, freshness: Freshness, state: Json) -> Touch {
         let properties = state.as_object().cloned().unwrap().into();
-        self.detector.judge(&self.layout.controls, &Report { device: "it".into(), properties, freshness }, self.now)
+        self.detector.judge(
+            &self.layout.controls,
+            &Report { device: "it".into(), properties, freshness },
+            self.now,
+        )
     }
 
     fn after(&mut self, seconds: u64, state: Json) -> Touch {
@@ -164,7 +168,8 @@ fn a_radiator_may_sleep_and_round_but_half_a_degree_at_the_knob_is_a_touch() {
 #[test]
 fn a_blind_travels_and_one_that_turns_back_is_noticed() {
     let at = |position: i64| json!({ "position": position });
-    let mut blind = Device::new(json!([{ "type": "cover", "features": [numeric("position", 7, 100)] }]), at(0));
+    let mut blind =
+        Device::new(json!([{ "type": "cover", "features": [numeric("position", 7, 100)] }]), at(0));
     blind.command(at(100));
     assert_eq!([30, 70, 100].map(|position| blind.after(20, at(position))), [No; 3]);
     assert_eq!([blind.after(1, at(60)), blind.after(1, at(0))], [Perhaps, Yes]);

@@ -1,13 +1,18 @@
-//! Devices that the site file defines: clocks, variables, the start-up event, notifiers and plain MQTT devices.
+//! Devices that the site file defines: clocks, calendars, variables, the start-up event, notifiers and plain MQTT devices.
 //!
 //! Their logic does no I/O, so [`SoftwareDriver`] and [`Simulation`](crate::Simulation) share it.
 
+mod calendar;
 mod clock;
 mod driver;
 mod variables;
+mod wall_clock;
 
+use std::sync::Arc;
 use std::time::Duration;
 
+pub(crate) use calendar::Agenda;
+pub use calendar::{CalendarDriver, CalendarError, CalendarSource, Schedule, calendar};
 pub(crate) use clock::Ticker;
 pub use clock::{Clock, Sun};
 pub use driver::SoftwareDriver;
@@ -31,6 +36,8 @@ pub struct Software {
 pub enum SoftwareKind {
     /// It reports the time and the sun.
     Clock(Clock),
+    /// It reports the events of an iCalendar file. The schedule is that of a file that was read for a simulation.
+    Calendar(Option<Arc<Schedule>>),
     /// It holds values that rules set.
     Variables(Variables),
     /// It fires once for each start, after waiting this long at most for links that are down.

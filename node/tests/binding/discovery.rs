@@ -129,3 +129,34 @@ fn likely_mistakes_are_warned_of() {
         ]
     );
 }
+
+#[test]
+fn the_site_file_gives_single_devices_a_kind_an_interface_and_attributes() {
+    let program = format!("{PROGRAM} interface Outdoor extends Light {{}}");
+    let mut tables = tables();
+    tables["bind"]["Light"]["kind"] = json!("light");
+    tables["devices"] = json!({
+        "0xAB": { "kind": "light", "attributes": { "room": 4 } },
+        "wall/left": { "kind": "light", "interface": "Outdoor", "attributes": { "floor": 0 } },
+        "light_*": { "interface": ["Outdoor"], "attributes": { "room": 8, "floor": 8 } },
+        "light_7_a": { "attributes": { "room": 9 } },
+    });
+    let gangs = model(&[state("switch", Some("left")), state("switch", Some("right"))]);
+    let devices = [
+        device("0xab", "relay", &model(&[state("switch", None)])),
+        device("0x2", "other relay", &model(&[state("switch", None)])),
+        device("0x3", "wall", &gangs),
+        device("0x4", "light_7_a", &model(&[state("light", None)])),
+        device("0x5", "light_remote", &model(&[action()])),
+    ];
+    let expected = [
+        r#"0xab Light name="relay" room=4 floor=3"#,
+        r#"0x3/left Light+Outdoor name="wall/left" floor=0"#,
+        r#"0x4 Light+Outdoor name="light_7_a" room=9 floor=8"#,
+        r#"0x5 Button name="light_remote""#,
+        "it is no `Outdoor`, because it is not of the kind `light`",
+    ];
+    let bindings = bindings(&program, tables);
+    assert_eq!(outcome(&bindings, &devices), expected);
+    assert_eq!(bindings.unused_device_tables(&["0xab", "wall/left", "light_1"]), ["light_7_a"]);
+}

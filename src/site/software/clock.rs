@@ -1,5 +1,7 @@
 //! The `[[clock]]` table.
 
+use std::hash::{BuildHasher, RandomState};
+
 use jiff::tz::TimeZone;
 use node::Attributes;
 use node::software::{Clock, SoftwareKind, Sun};
@@ -7,17 +9,19 @@ use serde::Deserialize;
 
 use super::link::{DeviceKeys, LinkBuilder, SoftwareLink};
 use crate::site::reader::SiteReader;
+use crate::site::scope::LoadMode;
 use crate::site::values::OneOrMore;
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as [[clock]]")]
 pub(in crate::site) struct ClockTable {
     name: Option<String>,
-    time_zone: Option<String>,
+    pub time_zone: Option<String>,
     latitude: Option<f64>,
     longitude: Option<f64>,
     sunrise_offset: Option<Offset>,
     sunset_offset: Option<Offset>,
+    seed: Option<u64>,
     #[serde(default)]
     interface: OneOrMore,
     #[serde(default)]
@@ -47,27 +51,14 @@ impl ClockTable {
     pub(in crate::site) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<SoftwareLink> {
         let Self { interface, attributes, node, .. } = self;
         let name = self.name.as_deref().unwrap_or("clock");
-        let zone = reader.check(path, "time_zone", self.zone());
+        let zone = reader.check(path, "time_zone", time_zone(self.time_zone.as_deref()));
         let sun = self.sun().map_err(|(key, message)| reader.error(&[path, &[key]].concat(), message));
-        let clock = Clock { zone: zone?, sun: sun.ok()? };
+        // A simulation must give the same result each time, and a building must not be foreseeable.
+        let fresh = || if reader.mode == LoadMode::Run { RandomState::new().hash_one(name) } else { 0 };
+        let clock = Clock { zone: zone?, sun: sun.ok()?, seed: self.seed.unwrap_or_else(fresh) };
         let device = clock.device(name);
         let keys = DeviceKeys { name, interface, attributes, node };
         LinkBuilder::in_process("clock", SoftwareKind::Clock(clock), device, self).build(keys, reader, path)
-    }
-
-    fn zone(&self) -> Result<TimeZone, String> {
-        let Some(name) = &self.time_zone else {
-            return TimeZone::try_system()
-                .map_err(|_| "this machine has no time zone, so set `time_zone`".into());
-        };
-        TimeZone::get(name).map_err(|_| {
-            let known: Vec<String> = jiff::tz::db().available().map(|zone| zone.to_string()).collect();
-            let near = lang::spelling::nearest(name, known.iter().map(String::as_str));
-            format!(
-                "there is no time zone called `{name}`; write it like \"{}\"",
-                near.unwrap_or("Europe/Paris")
-            )
-        })
     }
 
     /// The error is a key and a message about it.
@@ -86,4 +77,17 @@ impl ClockTable {
             _ => Err(("latitude", "the sun needs both `latitude` and `longitude`")),
         }
     }
+}
+
+/// Gives the zone of this name, or else the machine's.
+pub(super) fn time_zone(name: Option<&str>) -> Result<TimeZone, String> {
+    let Some(name) = name else {
+        return TimeZone::try_system()
+            .map_err(|_| "this machine has no time zone, so set `time_zone`".into());
+    };
+    TimeZone::get(name).map_err(|_| {
+        let known: Vec<String> = jiff::tz::db().available().map(|zone| zone.to_string()).collect();
+        let near = lang::spelling::nearest(name, known.iter().map(String::as_str));
+        format!("there is no time zone called `{name}`; write it like \"{}\"", near.unwrap_or("Europe/Paris"))
+    })
 }

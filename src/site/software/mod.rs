@@ -1,5 +1,6 @@
 //! The tables that declare software entities and plain MQTT devices.
 
+pub(super) mod calendar;
 pub(super) mod clock;
 mod link;
 pub(super) mod mqtt;

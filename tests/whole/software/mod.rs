@@ -1,9 +1,11 @@
-//! Clocks, variables, the start-up event, notifiers, plain MQTT devices and silence limits.
+//! Clocks, calendars, variables, the start-up event, notifiers, plain MQTT devices and silence limits.
 
+mod calendar;
 mod local;
 mod mqtt;
 mod settings;
 mod simulated;
+mod touched;
 mod variables;
 mod webhook;
 

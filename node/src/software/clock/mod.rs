@@ -30,13 +30,17 @@ pub struct Clock {
     pub zone: TimeZone,
     /// It is `None` if the table gives no latitude and longitude.
     pub sun: Option<Sun>,
+    /// With the minute, it decides `random`.
+    pub seed: u64,
 }
 
 impl Clock {
     /// Describes the clock as a device called `name`.
     pub fn device(&self, name: &str) -> Device {
-        let mut properties =
-            Vec::from(["time", "hour", "minute", "day", "month"].map(|key| readable_property(key, NUMBER)));
+        let mut properties = Vec::from(
+            ["time", "hour", "minute", "day", "month", "year", "random"]
+                .map(|key| readable_property(key, NUMBER)),
+        );
         properties.push(readable_property("weekday", Shape::Enum(WEEKDAYS.map(Json::from).into())));
         properties.push(readable_property("weekend", boolean()));
         let solar = [
@@ -79,6 +83,8 @@ impl Clock {
             "minute" => (time % 60).into(),
             "day" => date()?.day().into(),
             "month" => date()?.month().into(),
+            "year" => date()?.year().into(),
+            "random" => (scramble(scramble(self.seed).wrapping_add(at as u64)) % 1000).into(),
             "weekday" => WEEKDAYS[weekday].into(),
             "weekend" => (weekday >= 5).into(),
             "daylight" => self.sun.as_ref()?.is_daylight(at).into(),
@@ -87,4 +93,12 @@ impl Clock {
             _ => return None,
         })
     }
+}
+
+/// SplitMix64's output function. Scenarios expect the numbers that it gives, which a library is free to change.
+fn scramble(number: u64) -> u64 {
+    let number = number.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    let number = (number ^ (number >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let number = (number ^ (number >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    number ^ (number >> 31)
 }

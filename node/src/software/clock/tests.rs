@@ -3,7 +3,7 @@ use super::*;
 fn clock(zone: &str, place: Option<(f64, f64)>, offsets: [i64; 2]) -> Clock {
     let [sunrise_offset, sunset_offset] = offsets;
     let sun = place.map(|(latitude, longitude)| Sun { latitude, longitude, sunrise_offset, sunset_offset });
-    Clock { zone: TimeZone::get(zone).unwrap(), sun }
+    Clock { zone: TimeZone::get(zone).unwrap(), sun, seed: 0 }
 }
 
 fn instant(text: &str) -> i64 {
@@ -41,6 +41,30 @@ fn every_minute_comes_once_and_in_order_on_days_when_the_clocks_change() {
         let times = changes(&clock(zone, None, [0, 0]), "time", midnight, hours);
         assert!(times.into_iter().take(1439).map(|(_, time)| time).eq(1..1440), "{zone} {midnight}");
     }
+}
+
+#[test]
+fn the_year_turns_at_local_midnight() {
+    assert_eq!(
+        changes(&clock("Asia/Tokyo", None, [0, 0]), "year", "2026-12-31T14:00Z", 2),
+        [(60, 2027.into())]
+    );
+}
+
+#[test]
+fn random_is_even_and_differs_by_day_and_by_seed() {
+    let numbers = |seed, day: &str| {
+        let changes = changes(&Clock { seed, ..clock("UTC", None, [0, 0]) }, "random", day, 24);
+        changes.into_iter().map(|(_, number)| number.as_i64().unwrap()).collect::<Vec<_>>()
+    };
+    let first = numbers(0, "2026-01-05T00:00Z");
+    for tenth in 0..10 {
+        let count = first.iter().filter(|number| **number / 100 == tenth).count();
+        assert!((100..190).contains(&count), "{count} of {} are in tenth {tenth}", first.len());
+    }
+    assert_eq!(first, numbers(0, "2026-01-05T00:00Z"));
+    assert_ne!(first[..5], numbers(0, "2026-01-06T00:00Z")[..5]);
+    assert_ne!(first[..5], numbers(1, "2026-01-05T00:00Z")[..5]);
 }
 
 #[test]
