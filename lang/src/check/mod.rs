@@ -26,9 +26,8 @@ use crate::{Declared, Diagnostic, HashSet, IndexMap, Member, Program, Source, Sp
 pub fn compile(sources: &[Source]) -> Result<Arc<Program>, Vec<Diagnostic>> {
     let mut errors = Errors::default();
     let own = standard::own_sources(sources);
-    let library;
     let mut tree = syntax::parse(own, &mut errors);
-    library = Library::wanted_by(&tree, sources);
+    let library = Library::wanted_by(&tree, sources);
     library.iter().for_each(|library| library.add_to(&mut tree, &mut errors));
     let mut checker = Checker {
         errors,

@@ -14,6 +14,8 @@ pub(crate) struct Control {
     pub name: Name,
     pub class: DeviceClass,
     pub scale: Scale,
+    /// Whether it only configures a device that has other controls, as a child lock or a countdown does.
+    pub is_setting: bool,
     shape: Shape,
 }
 
@@ -54,7 +56,7 @@ const MAIN_CONTROLS: [&str; 10] = [
 ];
 
 impl Control {
-    pub(super) fn new(property: &Property) -> Option<Self> {
+    pub(super) fn new(property: &Property, is_setting: bool) -> Option<Self> {
         let class = match property.kind.as_deref() {
             Some("light") => DeviceClass::Light,
             Some("cover") => DeviceClass::Cover,
@@ -77,6 +79,7 @@ impl Control {
             name: name.clone(),
             class,
             scale,
+            is_setting,
             shape: shape.clone(),
         })
     }

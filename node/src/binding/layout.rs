@@ -231,7 +231,11 @@ impl<'a> LayoutBuilder<'a> {
             self.written.iter().any(|written| written.key == property.key)
                 || self.layout.has_touched && Control::is_main(property) && is_own(property)
         });
-        self.layout.controls = controls.filter_map(Control::new).collect();
+        let has_features = self.written.iter().any(|written| written.kind.is_some());
+        let control = |property| {
+            Control::new(property, has_features && property.kind.is_none() && !Control::is_main(property))
+        };
+        self.layout.controls = controls.filter_map(control).collect();
         if self.layout.has_touched {
             // A change can be seen only if the value before it is known.
             let properties = self.definition.properties.iter().filter(|property| property.access.readable);

@@ -12,7 +12,7 @@ use tokio::time::Instant;
 
 use crate::binding::{Control, DeviceClass, Scale};
 
-/// Past this many, an entity's expectations are merged into ones that explain any change.
+/// Past this many more than it has controls, an entity's expectations are merged into ones that explain any change.
 const MAX_EXPECTATIONS: usize = 32;
 /// A device may round a number by this much. Set points go in halves or wholes.
 const ROUNDING: f64 = 0.5;
@@ -55,7 +55,7 @@ enum Effect {
     /// The control changes once, to a level that we cannot tell: a toggle or a step.
     Once,
     /// The command is for another control, and this one may change with it.
-    SideEffect,
+    Incidental,
     /// The control may change in any way until the expectation ends.
     Any,
 }
@@ -88,7 +88,7 @@ impl TouchDetector {
         now: Instant,
     ) {
         self.forget_ended(now);
-        if self.expectations.len() > MAX_EXPECTATIONS {
+        if self.expectations.len() > controls.len() + MAX_EXPECTATIONS {
             self.expectations.clear();
             let any =
                 (0..controls.len()).map(|control| Expectation::new(command, control, Effect::Any, write));
@@ -104,10 +104,13 @@ impl TouchDetector {
             return;
         }
         for (position, control) in controls.iter().enumerate() {
-            if control.scale != Scale::OnOff && !write.contains_key(control.key.as_str()) {
+            if control.scale != Scale::OnOff
+                && !control.is_setting
+                && !write.contains_key(control.key.as_str())
+            {
                 // Nothing confirms a blind's `OPEN` but a bridge's echo, which comes before the blind moves.
                 let effect =
-                    if control.class == DeviceClass::Cover { Effect::Any } else { Effect::SideEffect };
+                    if control.class == DeviceClass::Cover { Effect::Any } else { Effect::Incidental };
                 self.expectations.push(Expectation::new(command, position, effect, write));
             }
         }
@@ -176,7 +179,7 @@ impl TouchDetector {
             let touch = explained.unwrap_or(match (before, report.freshness) {
                 // Some lamps report no brightness while they are off, and their level some time after they come on.
                 (Some(0.0), _) if control.name == "brightness" => Touch::Perhaps,
-                (Some(_), Freshness::Live) => Touch::Yes,
+                (Some(_), Freshness::Live) if !control.is_setting => Touch::Yes,
                 (Some(_), _) | (None, Freshness::Live) => Touch::Perhaps,
                 (None, _) => Touch::No,
             });
@@ -185,7 +188,7 @@ impl TouchDetector {
             *so_far = touch.max(*so_far);
         }
         for expectation in &mut self.expectations {
-            if expectation.effect == Effect::SideEffect && confirmed.contains(&expectation.command) {
+            if expectation.effect == Effect::Incidental && confirmed.contains(&expectation.command) {
                 expectation.confirmed_at.get_or_insert(now);
             }
         }
@@ -211,7 +214,7 @@ impl TouchDetector {
                     control.is_same(level, target) || !is_unchanged && distance(target) <= ROUNDING
                 }
                 Effect::Once => !is_unchanged,
-                Effect::SideEffect | Effect::Any => false,
+                Effect::Incidental | Effect::Any => false,
             };
             expectation.control == position && expectation.confirmed_at.is_none() && has_arrived
         });
@@ -238,7 +241,7 @@ impl TouchDetector {
             match *effect {
                 Effect::Any if control.class == DeviceClass::Cover => Some(Touch::Perhaps),
                 Effect::Any => Some(Touch::No),
-                Effect::SideEffect => is_within(*transition).then_some(Touch::No),
+                Effect::Incidental => is_within(*transition).then_some(Touch::No),
                 Effect::Once => (control.scale != Scale::OnOff && is_moving).then_some(after_arrival),
                 Effect::Reach { target, .. } if distance(target) < ROUNDING => Some(Touch::No),
                 Effect::Reach { start: None, .. } if confirmed_at.is_none() => Some(Touch::No),
