@@ -38,6 +38,8 @@ pub(crate) struct PausedWait {
     pub since: Millis,
     /// Its deadlines up to this time have had their rounds.
     pub paused_at: Millis,
+    /// Its length, if that is its own.
+    pub length: Option<Millis>,
 }
 
 impl Absences {
@@ -45,7 +47,8 @@ impl Absences {
     pub(crate) fn of_entities(world: &World, entities: &[Name], now: Millis) -> Self {
         let mut absences = Self::default();
         for (entity, kind) in entities.iter().filter_map(|entity| Some((entity, world.kind_of(entity)?))) {
-            kind.members().iter().for_each(|member| absences.keep_from(world, entity, &member.name, now));
+            let stored = kind.members().iter().filter(|member| !member.is_derived());
+            stored.for_each(|member| absences.keep_from(world, entity, &member.name, now));
         }
         absences
     }
@@ -79,27 +82,26 @@ impl Absences {
     /// `fingerprints` are those of the wait's program.
     pub(crate) fn keep_wait(
         &mut self,
-        RunningWait { rule, test, on, since }: RunningWait,
+        RunningWait { rule, test, on, since, length }: RunningWait,
         fingerprints: &[String],
         paused_at: Millis,
     ) {
         if let Some(fingerprint) = fingerprints.get(rule).cloned() {
-            self.waits.insert(WaitIdentity { fingerprint, test, on }, PausedWait { since, paused_at });
+            self.waits
+                .insert(WaitIdentity { fingerprint, test, on }, PausedWait { since, paused_at, length });
         }
     }
 
-    /// Keeps those of `waits` that may end with the loss of these values: the entities' own, and their groups'.
-    pub(crate) fn keep_dependent_waits(
-        &mut self,
-        waits: Vec<RunningWait>,
-        fingerprints: &[String],
-        paused_at: Millis,
-    ) {
+    /// Keeps those of `waits` that may end with the loss of these values: the entities' own, their rooms' and their groups'.
+    pub(crate) fn keep_dependent_waits(&mut self, waits: Vec<RunningWait>, world: &World, paused_at: Millis) {
+        let fingerprints = &world.program().fingerprints();
+        let containers: HashSet<&Name> =
+            self.values.keys().flat_map(|entity| world.containers_of(entity)).collect();
         let group_keys: HashSet<Value> =
             self.values.values().flat_map(|absent| absent.values.values()).cloned().collect();
         for wait in waits {
             let is_dependent = match &wait.on {
-                WaitsOn::Entity(entity) => self.values.contains_key(entity),
+                WaitsOn::Entity(entity) => self.values.contains_key(entity) || containers.contains(entity),
                 WaitsOn::Group(key) => key.as_ref().is_none_or(|key| group_keys.contains(key)),
             };
             if is_dependent {

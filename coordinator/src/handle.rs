@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use actix::{Message, Recipient};
-use lang::Program;
-use protocol::{Millis, Name};
+use lang::engine::InputError;
+use lang::{Program, Tick};
+use protocol::{CommandId, Input, Millis, Name};
 use tokio::sync::oneshot;
 
 use crate::clock::SiteClock;
@@ -21,10 +22,22 @@ pub struct Coordinator {
 /// A request waits for a pause between rounds, so it carries its own reply channel.
 pub(crate) enum Request {
     Reload { program: Arc<Program>, nodes: BTreeSet<Name>, done: oneshot::Sender<()> },
+    Input(Input, ManualReply),
     Commit(oneshot::Sender<()>),
     GetSnapshot(oneshot::Sender<Snapshot>),
     StoreSnapshot,
     Stop(oneshot::Sender<()>),
+}
+
+pub(crate) type ManualReply = oneshot::Sender<Result<ManualRound, InputError>>;
+
+/// What came of a person's input.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ManualRound {
+    /// The round's actions became commands, numbered in order from this one.
+    pub first_command: CommandId,
+    /// The ticks in which something happened. The first shows whether an `act` was blocked.
+    pub ticks: Vec<Tick>,
 }
 
 impl Message for Request {
@@ -40,6 +53,11 @@ impl Coordinator {
     /// Swaps the program between two rounds. Unchanged rules keep their waits.
     pub async fn reload(&self, program: Arc<Program>, nodes: BTreeSet<Name>) {
         self.ask(|done| Request::Reload { program, nodes, done }).await;
+    }
+
+    /// Checks a person's `act` or `release`, and gives it a round. It gives `None` if the coordinator has stopped.
+    pub async fn input(&self, input: Input) -> Option<Result<ManualRound, InputError>> {
+        self.ask(|reply| Request::Input(input, reply)).await
     }
 
     /// Waits until every update that it has received has had its round, and the journal has been given the records.

@@ -75,7 +75,11 @@ pub(crate) fn for_deviceless_entities(
 ) -> Option<Input> {
     warned.retain(|entity| state.owner(entity).is_none());
     let program = world.program();
-    let deviceless = || program.entities().filter(|declared| state.owner(&declared.name).is_none());
+    let deviceless = || {
+        program
+            .entities()
+            .filter(|declared| !declared.kind.is_computed() && state.owner(&declared.name).is_none())
+    };
     for declared in deviceless() {
         if warned.insert(declared.name.clone()) && warned.len() <= lang::limits::ERRORS {
             let (file, line) =

@@ -2,13 +2,15 @@
 //!
 //! What the new store has no place for goes into the [`Absences`], and what it has a place for again comes back.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::mem::discriminant;
 use std::sync::Arc;
 
-use lang::engine::{Engine, EntityRedefinition, EntitySnapshot, RunningWait, World, WorldSnapshot};
+use lang::engine::{
+    Engine, EntityRedefinition, EntitySnapshot, RunningWait, StateValues, World, WorldSnapshot,
+};
 use lang::{Conjunction, Program, Role};
-use protocol::{Arrival, Millis, Name};
+use protocol::{Arrival, Millis, Name, Value};
 
 use crate::absences::{Absences, WaitIdentity};
 use crate::state::CoordinatorState;
@@ -47,7 +49,7 @@ pub(crate) fn rebuild(
     if let Edit::Redefine(redefinitions) = edit {
         world.redefine_entities(redefinitions);
     }
-    let old_entities = world.entities.clone();
+    let (old_entities, old_per_state) = (world.entities.clone(), world.per_state.clone());
     match edit {
         Edit::Program(new) => {
             world.carry_over(in_force, &new);
@@ -68,7 +70,8 @@ pub(crate) fn rebuild(
 
     let engine = Engine::restore(program, Conjunction::OneEdge, &world);
     settle_waits(old_waits, &engine, &fingerprints, absences);
-    let set_aside = keep_lost_values(old_entities, engine.world(), absences);
+    let mut set_aside = keep_lost_values(old_entities, engine.world(), absences);
+    set_aside.extend(lost_per_state(old_per_state, in_force, engine.world()));
     Rebuilt { engine, set_aside }
 }
 
@@ -107,9 +110,8 @@ fn restore_events(world: &mut WorldSnapshot, program: &Program, absences: &mut A
         let Some(absent) = absences.values.get_mut(&entity.name) else { continue };
         let Ok(kind) = program.kind(&entity.interfaces) else { continue };
         let fitting = absent.values.extract_if(.., |name, value| {
-            kind.member(name).is_some_and(|member| {
-                member.role != Role::Attribute && member.value_type.convert(value).is_some()
-            })
+            kind.member(name)
+                .is_some_and(|member| member.role != Role::Attribute && member.convert(value).is_some())
         });
         for (member, kept) in fitting {
             match entity.values.iter_mut().find(|(name, _)| *name == member) {
@@ -139,7 +141,13 @@ fn offer_paused_waits(
     for (WaitIdentity { fingerprint, test, on }, paused) in &absences.waits {
         for rule in rules.get(fingerprint.as_str()).into_iter().flatten() {
             if !running.contains(&(*rule, *test, on.clone())) {
-                let wait = RunningWait { rule: *rule, test: *test, on: on.clone(), since: paused.since };
+                let wait = RunningWait {
+                    rule: *rule,
+                    test: *test,
+                    on: on.clone(),
+                    since: paused.since,
+                    length: paused.length,
+                };
                 world.resume_wait(program, wait, paused.paused_at, OVERDUE_WAIT_DELAY);
             }
         }
@@ -167,6 +175,32 @@ fn settle_waits(
     }
 }
 
+/// State that no longer fits has its initial value, and a derived event has its own, so a value there proves nothing.
+fn has_place(world: &World, entity: &str, member: &str, value: &Value) -> bool {
+    let member = world.kind_of(entity).and_then(|kind| kind.member(member));
+    member.is_some_and(|member| !member.is_derived() && member.convert_stored(value).is_some())
+}
+
+/// Finds the state of rooms and the like that `old` had a place for. The engine keeps what it can of it by itself.
+fn lost_per_state(per_state: BTreeMap<Name, StateValues>, old: &Program, world: &World) -> Vec<MemberOf> {
+    let fits = |program: &Program, entity: &str, member: &str, value: &Value| {
+        let interface = entity.split_once('/').and_then(|(interface, _)| program.interface(interface));
+        let member = interface.and_then(|interface| interface.kind.member(member));
+        member.is_some_and(|member| member.is_state() && member.convert_stored(value).is_some())
+    };
+    let mut lost = Vec::new();
+    for (entity, values) in per_state {
+        for (member, value) in values {
+            if value.is_some_and(|value| {
+                fits(old, &entity, &member, &value) && !fits(world.program(), &entity, &member, &value)
+            }) {
+                lost.push(MemberOf { entity: entity.clone(), member });
+            }
+        }
+    }
+    lost
+}
+
 fn keep_lost_values(
     old_entities: Vec<EntitySnapshot>,
     world: &World,
@@ -174,7 +208,9 @@ fn keep_lost_values(
 ) -> Vec<MemberOf> {
     let mut lost = Vec::new();
     for EntitySnapshot { name, values, .. } in old_entities {
-        for (member, value) in values.into_iter().filter(|(member, _)| world.value(&name, member).is_none()) {
+        for (member, value) in
+            values.into_iter().filter(|(member, value)| !has_place(world, &name, member, value))
+        {
             absences.keep_value(&name, member.clone(), value, world.time());
             lost.push(MemberOf { entity: name.clone(), member });
         }

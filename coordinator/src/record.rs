@@ -6,6 +6,7 @@ use protocol::{Arrival, CommandId, Cursor, Input, Millis, Name, Outcome, Setter}
 
 use crate::absences::Absences;
 use crate::clock::ClockAnchor;
+use crate::retries::Retry;
 
 /// One thing that a coordinator did or learnt.
 #[derive(Clone, Debug, PartialEq)]
@@ -64,6 +65,13 @@ pub enum Record {
         /// When that was.
         at: Millis,
     },
+    /// A first start's wait for the devices' state is over, so standing rules act from the next round on.
+    DevicesLearnt {
+        /// When that was.
+        at: Millis,
+    },
+    /// An `again` has been planned, or is no longer pending.
+    Retry(Retry),
     /// The records so far hold all of a node's updates up to a cursor.
     Cursor {
         /// The node's name.

@@ -94,6 +94,7 @@ impl Replayer {
                 };
                 self.rebuild(WorldSnapshot { at: *at, ..self.engine.snapshot() }, edit);
             }
+            Record::DevicesLearnt { .. } => self.engine.set_awaits_devices(false),
             Record::DeadlinesHeld => self.engine.hold_deadlines(),
             Record::Resumed { .. } => self.engine.release_deadlines(),
             _ => {}

@@ -56,7 +56,7 @@ impl Handler<Evaluate> for RuleActor {
         let span = debug_span!(parent: &tick, "rule", rule = %self.name, fired = tracing::field::Empty);
         let world = self.world.borrow();
         let contribution = self.evaluator.evaluate(&world);
-        let fired = contribution.partial_store().is_some_and(|store| !store.is_empty());
+        let fired = contribution.has_fired();
         span.record("fired", fired);
         if fired {
             self.firings.borrow_mut().count(world.time());

@@ -9,6 +9,7 @@ use crate::HashMap;
 use crate::absences::Absences;
 use crate::clock::ClockAnchor;
 use crate::record::{Listing, Record};
+use crate::retries::Retries;
 
 /// A node answers every command unless it is gone for good, and no link keeps one this long.
 const FORGET_AFTER: Millis = 7 * 86_400_000;
@@ -24,6 +25,7 @@ pub(crate) struct CoordinatorState {
     /// The listings of each entity that more nodes than its owner list.
     pub other_listings: HashMap<Name, Vec<Listing>>,
     pub absences: Absences,
+    pub retries: Retries,
     pub next_command: CommandId,
     /// The commands that have no receipt yet.
     pub unfinished: BTreeMap<CommandId, IssuedCommand>,
@@ -50,6 +52,7 @@ impl CoordinatorState {
                     self.owners.remove(entity);
                     self.setters.remove(entity);
                     self.other_listings.remove(entity);
+                    self.retries.remove(entity);
                 }
             }
             Record::Setters(entities) => {
@@ -71,7 +74,11 @@ impl CoordinatorState {
             Record::OtherListings(entity, listings) => {
                 _ = self.other_listings.insert(entity.clone(), listings.clone())
             }
-            Record::Rebuilt { .. } | Record::Resumed { .. } | Record::DeadlinesHeld => {}
+            Record::Retry(retry) => self.retries.set(retry.clone()),
+            Record::DevicesLearnt { .. }
+            | Record::Rebuilt { .. }
+            | Record::Resumed { .. }
+            | Record::DeadlinesHeld => {}
         }
     }
 

@@ -1,7 +1,7 @@
 //! What the process's log says about a tick or a rebuild.
 
 use lang::engine::World;
-use lang::{Conflict, Tick, Violation, limits};
+use lang::{Blocked, Conflict, Tick, Violation, limits};
 use protocol::{Millis, Name};
 use text::{Throttle, counted, printable};
 use tracing::{debug, warn};
@@ -17,6 +17,9 @@ const MAX_NAMED_VIOLATIONS: usize = 5;
 pub(crate) fn log_tick(tick: &Tick, world: &World, throttle: &mut Throttle) {
     for action in &tick.actions {
         debug!(target: ACTION_LOG, "rule {}: {}.{}", action.rule, printable_name(world, &action.entity), action.call());
+    }
+    for Blocked { entity, action, rule, by } in &tick.blocked {
+        debug!(target: ACTION_LOG, "rule {rule}: {}.{action} is blocked by rule {by}", printable_name(world, entity));
     }
     for conflict in &tick.conflicts {
         log_conflict(conflict, world, throttle);

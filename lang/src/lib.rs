@@ -57,9 +57,11 @@ pub mod verify;
 
 pub use check::compile;
 pub use diagnostic::{Diagnostic, Severity, Source, Span};
-pub use program::{Declared, Drawing, DrawnTest, Interface, Kind, KindError, Member, Program, Role, Type};
+pub use program::{
+    ClaimingCall, Declared, Drawing, DrawnTest, Enum, Interface, Kind, KindError, Member, Program, Role, Type,
+};
 pub use syntax::format;
-pub use tick::{Action, Arguments, Conflict, Tick, Violation};
+pub use tick::{Action, Arguments, Blocked, Conflict, MANUAL_PRIORITY, MANUAL_RULE, Tick, Violation};
 
 /// How `A and B` fires.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

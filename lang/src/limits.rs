@@ -13,6 +13,10 @@ pub(crate) const VARIABLES_IN_RULE: usize = 64;
 /// The most interfaces in a program.
 pub const INTERFACES: usize = 10_000;
 pub(crate) const MEMBERS_IN_INTERFACE: usize = 1_000;
+/// The highest priority of a rule.
+pub const PRIORITY: u8 = 100;
+/// The most decimals that `round` can keep.
+pub(crate) const DECIMALS: u32 = 6;
 /// The most errors reported in one run.
 pub const ERRORS: usize = 200;
 /// The most warnings of one kind.

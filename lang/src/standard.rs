@@ -36,7 +36,8 @@ impl Library {
     pub(crate) fn wanted_by(own: &Tree<'_>, sources: &[Source]) -> Option<Self> {
         let (directive, file) = (*own.uses.first()?, own_sources(sources).len());
         let built_in = || Source::new(SOURCE_NAME, include_str!("standard.pg"));
-        let names = own.interfaces.iter().map(|interface| interface.name.text);
+        let interfaces = own.interfaces.iter().map(|interface| interface.name.text);
+        let names = interfaces.chain(own.enums.iter().map(|enumeration| enumeration.name.text));
         let hidden = names.map(|name| (name.to_owned(), format!("{HIDDEN_PREFIX}{name}"))).collect();
         Some(Self { source: sources.get(file).cloned().unwrap_or_else(built_in), file, directive, hidden })
     }

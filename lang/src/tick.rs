@@ -8,6 +8,11 @@ use crate::limits;
 
 pub use protocol::Arguments;
 
+/// The name of the rule that a person's action counts as coming from.
+pub const MANUAL_RULE: &str = "(manual)";
+/// The priority of a person's action.
+pub const MANUAL_PRIORITY: u8 = 50;
+
 /// The result of evaluating the rules once.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tick {
@@ -19,6 +24,8 @@ pub struct Tick {
     pub actions: Vec<Action>,
     /// The conflicts, by entity and action.
     pub conflicts: Vec<Conflict>,
+    /// The offers that were outranked, by entity, action and order of rules.
+    pub blocked: Vec<Blocked>,
     /// The rules that gave nothing because they tried more than [`limits::BINDINGS_IN_TICK`] bindings.
     pub overruns: Vec<Name>,
     /// The violations that began in this tick, sorted.
@@ -38,7 +45,10 @@ impl Tick {
 
     /// Whether the tick has nothing to report.
     pub fn is_quiet(&self) -> bool {
-        self.actions.is_empty() && self.overruns.is_empty() && self.violations.is_empty()
+        self.actions.is_empty()
+            && self.blocked.is_empty()
+            && self.overruns.is_empty()
+            && self.violations.is_empty()
     }
 }
 
@@ -87,6 +97,19 @@ pub struct Conflict {
     pub action: Name,
     /// Every rule that gave arguments, in program order. The first won.
     pub rules: Vec<Name>,
+}
+
+/// A rule offered an action, and something of a higher priority stopped it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Blocked {
+    /// The entity that did not get it.
+    pub entity: Name,
+    /// The name of the action.
+    pub action: Name,
+    /// The rule that offered it.
+    pub rule: Name,
+    /// The rule that outranked it.
+    pub by: Name,
 }
 
 /// The condition of a property holds, though it never should.

@@ -70,6 +70,7 @@ impl Simulation {
                 attributes.any(|per| changes.iter().any(|change| change.member == *per))
             }
             Input::Join(_) | Input::Leave(_) => attributes.next().is_some(),
+            Input::Act(_) | Input::Release(_) | Input::Again(_) => false,
         }
     }
 

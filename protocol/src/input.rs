@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Name, Value};
+use crate::{Millis, Name, Value};
 
 /// One thing that happened to the building. Each input starts one round.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -15,6 +15,27 @@ pub enum Input {
     Join(Vec<Arrival>),
     /// These entities are gone.
     Leave(Vec<Name>),
+    /// A person asks for an action.
+    Act(Act),
+    /// This entity's holds end.
+    Release(Name),
+    /// This entity's kept and held commands are given again.
+    Again(Name),
+}
+
+/// An action that a person asks for. It is offered as if a rule of priority 50 had given it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Act {
+    /// The entity that is to act.
+    pub entity: Name,
+    /// The name of the action.
+    pub action: Name,
+    /// Its arguments.
+    pub arguments: Vec<Value>,
+    /// For how long it holds the entity, if it wins.
+    pub hold: Option<Millis>,
+    /// The person's name, which changes no result.
+    pub by: Option<Name>,
 }
 
 /// A new value for one member of one entity.

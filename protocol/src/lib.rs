@@ -31,7 +31,7 @@ mod value;
 pub mod wire;
 
 pub use command::{Command, Outcome};
-pub use input::{Arrival, Change, Input};
+pub use input::{Act, Arrival, Change, Input};
 pub use setter::{Assignment, Conversion, Operand, Setter, SetterLoop, SetterLoopGuard};
 pub use update::{Cursor, Freshness, Registration, Update};
 pub use value::{Arguments, Value};

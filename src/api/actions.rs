@@ -89,6 +89,9 @@ pub(super) enum CauseKind {
     Join,
     Leave,
     Wait,
+    Act,
+    Release,
+    Again,
 }
 
 /// A member's new value. For an entity that joined or left, `member` and `value` are absent.
@@ -167,6 +170,9 @@ impl Cause {
             RoundInput::Set(changes) => (CauseKind::Set, changes.iter().map(of_member).collect()),
             RoundInput::Baseline(changes) => (CauseKind::Baseline, changes.iter().map(of_member).collect()),
             RoundInput::Join(entities) => (CauseKind::Join, entities.iter().map(of_entity).collect()),
+            RoundInput::Act(entity) => (CauseKind::Act, vec![of_entity(entity)]),
+            RoundInput::Release(entity) => (CauseKind::Release, vec![of_entity(entity)]),
+            RoundInput::Again(entity) => (CauseKind::Again, vec![of_entity(entity)]),
             RoundInput::Leave(entities) => (CauseKind::Leave, entities.iter().map(of_entity).collect()),
             RoundInput::Wait => (CauseKind::Wait, Vec::new()),
         };

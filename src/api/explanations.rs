@@ -239,6 +239,9 @@ impl From<explain::Cause> for JournalCause {
             explain::CauseKind::Join => CauseKind::Join,
             explain::CauseKind::Leave => CauseKind::Leave,
             explain::CauseKind::Wait => CauseKind::Wait,
+            explain::CauseKind::Act => CauseKind::Act,
+            explain::CauseKind::Release => CauseKind::Release,
+            explain::CauseKind::Again => CauseKind::Again,
         };
         let changes = cause.changes.into_iter().map(|change| JournalChange {
             entity: change.entity.to_string(),

@@ -190,6 +190,9 @@ fn describe_cause(cause: &Cause) -> String {
         CauseKind::Join => format!("joined: {changes}"),
         CauseKind::Leave => format!("left: {changes}"),
         CauseKind::Wait => "a wait ended".into(),
+        CauseKind::Act => "a person asked for it".into(),
+        CauseKind::Release => "a person ended the holds".into(),
+        CauseKind::Again => "the kept commands were given again".into(),
     }
 }
 

@@ -36,7 +36,8 @@ export function openAction(first) {
  */
 function stages(action, earlier) {
   const { round, decided, released, finished } = action.microseconds;
-  const title = { set: "Report", baseline: "Learnt", join: "Joined", leave: "Left", wait: "Wait" }[action.cause.kind];
+  const others = { act: "By hand", release: "Released", again: "Given again" };
+  const title = { set: "Report", baseline: "Learnt", join: "Joined", leave: "Left", wait: "Wait", ...others }[action.cause.kind];
   /** @type {Stage[]} */
   const stageList = [{ kind: "report", title, detail: formatCause(action.cause), from: 0, to: round }];
   let from = round;

@@ -83,7 +83,7 @@ type CauseChange = NamedEntity & {
 };
 
 /** The kind of input that began a round, or `wait` if a wait ran out. */
-type CauseKind = "set" | "baseline" | "join" | "leave" | "wait";
+type CauseKind = "set" | "baseline" | "join" | "leave" | "wait" | "act" | "release" | "again";
 
 /** How one test or call of a rule came out. */
 type Check = {

@@ -4,14 +4,15 @@ use std::io;
 
 use lang::Tick;
 use lang::engine::{World, WorldSnapshot};
+use protocol::Input;
 
 pub(crate) trait Observer {
-    /// `world` has just taken an input.
-    fn input(&mut self, _world: &World, _visibility: Visibility) -> io::Result<()> {
+    /// `world` has just taken `input`.
+    fn input(&mut self, _input: &Input, _world: &World, _visibility: Visibility) -> io::Result<()> {
         Ok(())
     }
 
-    /// A tick has ended. `is_deadline` says that a wait began its round, and not an input.
+    /// A tick has ended. `is_deadline` says that a deadline began its round, and not an input.
     fn tick(&mut self, tick: &Tick, is_deadline: bool) -> io::Result<()>;
 
     /// A line of the trace has replaced the whole state.

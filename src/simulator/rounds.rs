@@ -26,6 +26,8 @@ pub(crate) struct Simulator<'a, O: ?Sized> {
     pub observer: &'a mut O,
     software: Option<SoftwareEntities>,
     conjunction: Conjunction,
+    /// Whether [`Self::begin_keeping`] has yet to be called.
+    awaits_devices: bool,
     profile: Option<&'a mut Profile>,
 }
 
@@ -37,11 +39,27 @@ impl<'a, O: Observer + ?Sized> Simulator<'a, O> {
         observer: &'a mut O,
         profile: Option<&'a mut Profile>,
     ) -> io::Result<Self> {
-        let mut simulator =
-            Self { engine: Engine::new(program, conjunction), observer, software, conjunction, profile };
+        let mut simulator = Self {
+            engine: Engine::new(program, conjunction),
+            observer,
+            software,
+            conjunction,
+            awaits_devices: true,
+            profile,
+        };
         simulator.observer.tick(&simulator.engine.world().violations_as_tick(), false)?;
+        simulator.engine.set_awaits_devices(true);
         simulator.sync_entities(0)?;
         Ok(simulator)
+    }
+
+    /// Ends the start's wait for the devices' state, and runs the round in which standing rules first act.
+    pub(crate) fn begin_keeping(&mut self) -> io::Result<()> {
+        if std::mem::take(&mut self.awaits_devices) {
+            self.engine.set_awaits_devices(false);
+            self.pass_time(self.engine.world().time())?;
+        }
+        Ok(())
     }
 
     pub(crate) fn apply_line(&mut self, line: Line) -> Result<(), StepError> {
@@ -53,6 +71,7 @@ impl<'a, O: Observer + ?Sized> Simulator<'a, O> {
             return Err(refuse("at", format!("time goes backwards, from {previous} to {at}")));
         }
         let is_initial_state = matches!(line.input, Some(Input::Baseline(_) | Input::Join(_)));
+        self.awaits_devices &= !matches!(line.jump, Some(Jump::State(_)));
         if at > previous || !is_initial_state && line.jump.is_none() {
             self.announce_start()?;
         }
@@ -73,7 +92,7 @@ impl<'a, O: Observer + ?Sized> Simulator<'a, O> {
             None => self.pass_time(at)?,
         }
         self.engine.begin(at, line.input.as_ref()).map_err(StepError::Refused)?;
-        self.finish_round(line.input.is_some(), Visibility::Always)?;
+        self.finish_round(line.input.as_ref(), Visibility::Always)?;
         Ok(self.run_consequences(line.input.as_ref())?)
     }
 
@@ -95,16 +114,16 @@ impl<'a, O: Observer + ?Sized> Simulator<'a, O> {
     /// Runs a round that no line of the trace asked for.
     fn run_round(&mut self, at: Millis, input: Option<&Input>, visibility: Visibility) -> io::Result<()> {
         self.engine.begin(at, input).map_err(io::Error::other)?;
-        self.finish_round(input.is_some(), visibility)
+        self.finish_round(input, visibility)
     }
 
-    fn finish_round(&mut self, has_input: bool, visibility: Visibility) -> io::Result<()> {
-        if has_input {
-            self.observer.input(self.engine.world(), visibility)?;
+    fn finish_round(&mut self, input: Option<&Input>, visibility: Visibility) -> io::Result<()> {
+        if let Some(input) = input {
+            self.observer.input(input, self.engine.world(), visibility)?;
         }
         loop {
             let tick = profile::tick(&mut self.engine, self.profile.as_deref_mut());
-            self.observer.tick(&tick, !has_input)?;
+            self.observer.tick(&tick, input.is_none())?;
             if let Some(software) = &mut self.software {
                 software.queue_assignments(&tick.actions);
             }
@@ -140,8 +159,9 @@ impl<O: Observer + ?Sized> Simulator<'_, O> {
         self.run_consequences(None)
     }
 
-    /// Fires the start-up event, unless it has fired already.
+    /// Lets standing rules act and fires the start-up event, unless that has been done.
     pub(crate) fn announce_start(&mut self) -> io::Result<()> {
+        self.begin_keeping()?;
         let Some(software) = self.software.as_mut().filter(|software| software.is_starting) else {
             return Ok(());
         };

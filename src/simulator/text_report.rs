@@ -4,8 +4,8 @@
 use std::io::{self, Write};
 
 use lang::engine::{Difference, World, WorldSnapshot};
-use lang::{Tick, duration, limits};
-use protocol::Millis;
+use lang::{Blocked, Tick, duration, limits};
+use protocol::{Act, Input, Millis};
 use text::printable;
 
 use super::observer::{Observer, Visibility};
@@ -58,7 +58,11 @@ impl<W: Write> Observer for TextReport<W> {
         self.new_state(&format_time(snapshot.at), &[line])
     }
 
-    fn input(&mut self, world: &World, visibility: Visibility) -> io::Result<()> {
+    fn input(&mut self, input: &Input, world: &World, visibility: Visibility) -> io::Result<()> {
+        if let Some(request) = describe_request(input) {
+            self.print_start()?;
+            return print_row(&mut self.out, "", &format_time(world.time()), &request);
+        }
         let (at, differences): (_, Vec<_>) = (world.time(), world.differences().collect());
         let all_learnt =
             differences.iter().all(|difference| matches!(difference, Difference::Value { learnt: true, .. }));
@@ -104,7 +108,8 @@ impl<W: Write> Observer for TextReport<W> {
             self.new_state(&format_time(tick.at), &lines)?;
         }
         if is_deadline && tick.number == 1 {
-            print_row(&mut self.out, "", &format_time(tick.at), "a wait ends")?;
+            let cause = if tick.at == 0 { "the site starts" } else { "a wait ends" };
+            print_row(&mut self.out, "", &format_time(tick.at), cause)?;
         }
         let mut lines: Vec<String> =
             tick.actions.iter().map(|action| format!("rule {}: {action}", action.rule)).collect();
@@ -115,6 +120,9 @@ impl<W: Write> Observer for TextReport<W> {
                 conflict.action,
                 conflict.rules.join(" and rule ")
             )
+        }));
+        lines.extend(tick.blocked.iter().map(|Blocked { entity, action, rule, by }| {
+            format!("blocked: {entity}.{action} from rule {rule}, as rule {by} outranks it")
         }));
         lines.extend(tick.overruns.iter().map(|rule| {
             format!(
@@ -133,6 +141,20 @@ impl<W: Write> Observer for TextReport<W> {
         tick.violations
             .iter()
             .try_for_each(|violation| print_row(&mut self.out, "", "", &violation.to_string()))
+    }
+}
+
+/// Describes an input that changes no value.
+fn describe_request(input: &Input) -> Option<String> {
+    match input {
+        Input::Act(Act { entity, action, hold, by, .. }) => {
+            let hold =
+                hold.map(|length| format!(", to hold for {}", duration::format(length))).unwrap_or_default();
+            Some(format!("{} asks for {entity}.{action}{hold}", by.as_deref().unwrap_or("a person")))
+        }
+        Input::Release(entity) => Some(format!("{entity} is released")),
+        Input::Again(entity) => Some(format!("{entity} is to get its kept commands again")),
+        Input::Set(_) | Input::Baseline(_) | Input::Join(_) | Input::Leave(_) => None,
     }
 }
 

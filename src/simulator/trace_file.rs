@@ -5,7 +5,7 @@ use std::io;
 use std::path::Path;
 
 use anyhow::Context;
-use lang::trace::{self, LineError};
+use lang::trace::{self, Jump, Line, LineError};
 use lang::{Diagnostic, Source, Span};
 
 use super::observer::Observer;
@@ -39,7 +39,12 @@ pub(crate) fn play<O: Observer + ?Sized>(
             continue;
         }
         on_line(&line);
-        let error = match trace::parse_line(&line).map(|parsed| simulator.apply_line(parsed)) {
+        let parsed = trace::parse_line(&line);
+        // A trace that begins with a state has its start behind it.
+        if !matches!(parsed, Ok(Line { jump: Some(Jump::State(_)), .. })) {
+            simulator.begin_keeping()?;
+        }
+        let error = match parsed.map(|parsed| simulator.apply_line(parsed)) {
             Ok(Ok(())) => continue,
             Ok(Err(StepError::Output(error))) => return Err(error.into()),
             Ok(Err(StepError::Refused(error))) => {
@@ -49,7 +54,7 @@ pub(crate) fn play<O: Observer + ?Sized>(
         };
         return Err(at_line(path, number, &line, error).into());
     }
-    Ok(())
+    Ok(simulator.begin_keeping()?)
 }
 
 fn at_line(path: &Path, number: usize, line: &str, error: LineError) -> Diagnostics {

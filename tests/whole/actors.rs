@@ -142,7 +142,7 @@ impl Script {
                     script.list(*at);
                     script.inputs.push((*at, Input::Join(arrivals)));
                 }
-                None => {}
+                Some(Input::Act(_) | Input::Release(_) | Input::Again(_)) | None => {}
             }
         }
         script

@@ -37,6 +37,18 @@ fn the_named_cases_pass() {
 }
 
 #[test]
+fn the_named_cases_of_state_and_priorities_pass() {
+    pass_all(&project("tests/conformance/additions"));
+}
+
+#[test]
+fn the_random_cases_of_state_and_priorities_pass() {
+    if let Some(cases) = shared("additions") {
+        pass_all(&cases);
+    }
+}
+
+#[test]
 fn the_random_cases_pass() {
     if let Some(cases) = shared("conformance") {
         pass_all(&cases);

@@ -1,6 +1,9 @@
 //! Actions that set variables. The coordinator carries them out itself, before any other input and in the same
 //! commit as their cause, so no rule reads an old value and no crash comes between the two.
+//!
+//! The engine has already carried out the `set_x` of a `state` member, which needs only its receipt.
 
+use lang::Member;
 use protocol::{Change, Command, CommandId, Freshness, Outcome, SetterLoop};
 use tracing::{Span, warn};
 
@@ -18,6 +21,16 @@ pub(super) struct PendingAssignment {
 impl CoordinatorActor {
     /// Keeps a command that sets variables, and dispatches any other to its node.
     pub(super) fn assign_or_dispatch(&mut self, command: Command, span: Span) {
+        let world = self.world.borrow();
+        let action = world.kind_of(&command.entity).and_then(|kind| kind.member(&command.action));
+        if action.is_some_and(Member::is_state_setter) {
+            return self.assignments.push_back(PendingAssignment {
+                command: command.id,
+                changes: Ok(Vec::new()),
+                span,
+            });
+        }
+        drop(world);
         let mut setters = self.state.setters_of(&command.entity).iter();
         let Some(setter) = setters.find(|setter| setter.action == command.action) else {
             return self.dispatch(command, span);

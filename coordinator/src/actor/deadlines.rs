@@ -128,7 +128,8 @@ impl CoordinatorActor {
             self.deadlines.lag.clear();
         }
         let next = self.hold_end().or(self.world.borrow().next_deadline());
-        let wake_at = next.into_iter().chain(self.deadlines.lag_reported_until).min();
+        let wake_at =
+            next.into_iter().chain(self.deadlines.lag_reported_until).chain(self.keeping_due()).min();
         if self.deadlines.timer.as_ref().map(|timer| timer.at) == wake_at {
             return;
         }

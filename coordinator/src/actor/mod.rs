@@ -7,6 +7,7 @@ mod assignments;
 mod commit;
 mod deadlines;
 mod entities;
+mod keeping;
 mod ownership;
 mod round;
 mod snapshots;
@@ -93,6 +94,10 @@ struct CoordinatorActor {
     nodes: BTreeSet<Name>,
     /// The nodes that have sent their list of entities.
     listed_nodes: BTreeSet<Name>,
+    /// The nodes that have learnt their devices' state.
+    settled_nodes: BTreeSet<Name>,
+    /// When this actor started, on the site's clock.
+    started_at: Millis,
     /// The declared entities that are known to have no device.
     deviceless: HashSet<Name>,
     throttle: Throttle,
@@ -102,6 +107,10 @@ enum Phase {
     BetweenRounds,
     /// The rule actors are evaluating a tick.
     Ticking(OpenRound),
+    /// The rule actors are following the state that a cut round has left.
+    Learning {
+        missing_replies: usize,
+    },
     /// The rule actors are listing their waits.
     TakingSnapshot(OpenSnapshot),
     Stopped,
@@ -151,6 +160,10 @@ impl CoordinatorSetup {
             None => AnchoredClock::resume(replayer.state.anchor.as_ref(), last_round),
         };
         let site_clock = clock.site;
+        let is_first_start = replayer.state.anchor.is_none();
+        if is_first_start && replayer.world().program().has_standing_rules() {
+            replayer.engine.set_awaits_devices(true);
+        }
         replayer.state.anchor = Some(clock.anchor().clone());
         journal.begin(replayer.snapshot());
         let (world, evaluators) = replayer.engine.into_parts();
@@ -176,6 +189,8 @@ impl CoordinatorSetup {
                 keep_absent,
                 nodes,
                 listed_nodes: BTreeSet::new(),
+                settled_nodes: BTreeSet::new(),
+                started_at: site_clock.now(),
                 deviceless: HashSet::default(),
                 throttle: Throttle::default(),
             };
@@ -244,7 +259,7 @@ impl CoordinatorActor {
                 self.do_work(work, context);
             } else if self.hold_end().is_some_and(|end| end <= self.horizon) {
                 self.resume_deadlines();
-            } else {
+            } else if !self.begin_keeping_round() {
                 if now > self.uncommitted.since + MAX_COMMIT_AGE || !self.has_more_work() {
                     self.commit_and_plan_snapshot();
                 }
@@ -283,6 +298,7 @@ impl CoordinatorActor {
                 }
                 SnapshotReason::Reload { program, done }
             }
+            Request::Input(input, reply) => return self.begin_manual_round(input, reply),
             Request::Commit(done) => {
                 self.commit_and_plan_snapshot();
                 let _ = done.send(());

@@ -8,6 +8,7 @@ use tracing::{Span, debug_span, warn};
 use transport::spans;
 
 use super::{CoordinatorActor, Phase};
+use crate::handle::{ManualReply, ManualRound};
 use crate::record::Record;
 use crate::rule_actor::Evaluate;
 use crate::tick_log::log_tick;
@@ -22,6 +23,8 @@ pub(super) struct OpenRound {
     tick_span: Span,
     /// How many rule actors have yet to reply in this tick.
     missing_replies: usize,
+    /// Whoever asked for the round.
+    reply: Option<ManualReply>,
 }
 
 impl CoordinatorActor {
@@ -39,6 +42,20 @@ impl CoordinatorActor {
             }
         }
         drop(world);
+        self.open_round(at, input, cause, None);
+    }
+
+    /// A person's input is refused whole if it does not fit, and they are told.
+    pub(super) fn begin_manual_round(&mut self, input: Input, reply: ManualReply) {
+        let begun = self.world.borrow_mut().begin(self.horizon, Some(&input));
+        match begun {
+            Ok(()) => self.open_round(self.horizon, Some(input), &Span::none(), Some(reply)),
+            Err(error) => drop(reply.send(Err(error))),
+        }
+    }
+
+    /// The store has taken `input`.
+    fn open_round(&mut self, at: Millis, input: Option<Input>, cause: &Span, reply: Option<ManualReply>) {
         self.monitor.write().begin_round(self.state.unix_ms(at), input.as_ref());
         self.begin_tick(OpenRound {
             input,
@@ -47,18 +64,30 @@ impl CoordinatorActor {
             span: debug_span!(parent: cause, "round", at),
             tick_span: Span::none(),
             missing_replies: 0,
+            reply,
         });
     }
 
     fn begin_tick(&mut self, mut round: OpenRound) {
         // Every tick but the last has actions, so `ticks` has all the earlier ones.
         round.tick_span = debug_span!(parent: &round.span, "tick", number = round.ticks.len() as u32 + 1);
-        let concerned = self.world.borrow().concerned_rules();
-        for rule in &concerned {
-            self.rules[*rule].do_send(Evaluate { tick: round.tick_span.clone() });
-        }
-        round.missing_replies = concerned.len();
+        round.missing_replies = self.wake_concerned_rules(&round.tick_span);
         self.end_tick_or_wait(round);
+    }
+
+    /// Says how many replies will come.
+    fn wake_concerned_rules(&self, tick: &Span) -> usize {
+        let concerned = self.world.borrow().concerned_rules();
+        concerned.iter().for_each(|rule| self.rules[*rule].do_send(Evaluate { tick: tick.clone() }));
+        concerned.len()
+    }
+
+    fn end_learning_or_wait(&mut self, missing_replies: usize) {
+        if missing_replies > 0 {
+            self.phase = Phase::Learning { missing_replies };
+        } else {
+            self.world.borrow_mut().finish_learning();
+        }
     }
 
     pub(super) fn gather_contribution(&mut self, contribution: Contribution) {
@@ -67,6 +96,10 @@ impl CoordinatorActor {
                 self.world.borrow_mut().gather(contribution);
                 round.missing_replies -= 1;
                 self.end_tick_or_wait(round);
+            }
+            Phase::Learning { missing_replies } => {
+                self.world.borrow_mut().gather(contribution);
+                self.end_learning_or_wait(missing_replies - 1);
             }
             other => self.phase = other,
         }
@@ -99,7 +132,13 @@ impl CoordinatorActor {
         if ends_round {
             spans::end(&round.span);
             let first_command = self.state.next_command;
+            if let Some(reply) = round.reply {
+                let _ = reply.send(Ok(ManualRound { first_command, ticks: round.ticks.clone() }));
+            }
             self.record(Record::Round { at, input: round.input, first_command, ticks: Some(round.ticks) });
+            if self.world.borrow().is_learning() {
+                self.end_learning_or_wait(self.wake_concerned_rules(&Span::none()));
+            }
         } else {
             self.begin_tick(round);
         }

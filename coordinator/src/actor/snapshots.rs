@@ -75,11 +75,7 @@ impl CoordinatorActor {
             }
             SnapshotReason::KeepAbsent(mut absent) => {
                 waits.extend(self.world.borrow().property_waits());
-                absent.keep_dependent_waits(
-                    waits,
-                    &self.world.borrow().program().fingerprints(),
-                    self.deadlines_met_through(),
-                );
+                absent.keep_dependent_waits(waits, &self.world.borrow(), self.deadlines_met_through());
                 self.record(Record::Absent(absent));
             }
             SnapshotReason::Store => {

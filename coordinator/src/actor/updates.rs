@@ -40,7 +40,8 @@ impl CoordinatorActor {
                 self.note_caught_up(&node);
                 self.apply_entity_list(node, &listed, &span, context);
             }
-            Update::Touched(_) | Update::Settled => {}
+            Update::Touched(entity) => self.retry_if_outranked(&entity),
+            Update::Settled => self.note_settled(node),
             Update::NodeSilent => {
                 self.note_caught_up(&node);
                 let input = inputs::for_silent_node(&self.world.borrow(), &self.state, &node);
@@ -51,6 +52,9 @@ impl CoordinatorActor {
 
     pub(super) fn record_receipt(&mut self, command: CommandId, outcome: Outcome, at: Millis) {
         self.monitor.write().note_receipt(command, &outcome, at, &self.state);
+        if outcome.failure().is_some() {
+            self.retry_if_kept(command, at);
+        }
         self.record(Record::Receipt { at, command, outcome });
     }
 

@@ -40,8 +40,14 @@ pub enum CauseKind {
     Join,
     /// Entities left.
     Leave,
-    /// A wait ended.
+    /// A wait or a hold ended, or something fell due.
     Wait,
+    /// A person asked for an action.
+    Act,
+    /// A person ended an entity's holds.
+    Release,
+    /// An entity's kept commands were to be given again.
+    Again,
 }
 
 /// One thing that an input changed.
@@ -69,6 +75,9 @@ impl Cause {
             Some(Input::Baseline(_)) => CauseKind::Baseline,
             Some(Input::Join(_)) => CauseKind::Join,
             Some(Input::Leave(_)) => CauseKind::Leave,
+            Some(Input::Act(_)) => CauseKind::Act,
+            Some(Input::Release(_)) => CauseKind::Release,
+            Some(Input::Again(_)) => CauseKind::Again,
             None => CauseKind::Wait,
         };
         let changes = world.differences().take(MAX_LISTED_CHANGES).map(|difference| {

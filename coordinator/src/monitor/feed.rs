@@ -81,6 +81,7 @@ impl EventFeed {
             Input::Leave(entities) => {
                 entities.iter().for_each(|entity| self.push(unix_ms, MonitorEvent::Leave(entity.clone())))
             }
+            Input::Act(_) | Input::Release(_) | Input::Again(_) => {}
         }
     }
 

@@ -66,6 +66,12 @@ pub enum RoundInput {
     Join(Vec<Name>),
     /// These entities left.
     Leave(Vec<Name>),
+    /// A person asked for an action of this entity.
+    Act(Name),
+    /// A person ended this entity's holds.
+    Release(Name),
+    /// This entity's kept commands were to be given again.
+    Again(Name),
     /// The round had no input, as a wait ended.
     Wait,
 }
@@ -90,6 +96,9 @@ impl RoundCause {
             Some(Input::Leave(entities)) => {
                 (RoundInput::Leave(entities.iter().take(MAX_PARTS).cloned().collect()), entities.len())
             }
+            Some(Input::Act(act)) => (RoundInput::Act(act.entity.clone()), 1),
+            Some(Input::Release(entity)) => (RoundInput::Release(entity.clone()), 1),
+            Some(Input::Again(entity)) => (RoundInput::Again(entity.clone()), 1),
             None => (RoundInput::Wait, 0),
         };
         Self {

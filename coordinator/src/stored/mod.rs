@@ -3,6 +3,7 @@
 //! Each conversion names every field and variant, so a change to a working type does not compile until someone has
 //! decided how it is stored.
 
+mod claims;
 mod record;
 mod shared;
 mod snapshot;

@@ -1,10 +1,10 @@
 //! Conversions of records.
 
 use lang::engine::EntityRedefinition;
-use lang::{Action, Conflict, Tick, Violation};
+use lang::{Action, Blocked, Conflict, Tick, Violation};
 use protocol::frozen::convert_all;
 use protocol::stored::{self, TickResult};
-use protocol::{Input, Millis};
+use protocol::{Act, Input, Millis};
 
 use super::shared::{freeze_cursor, freeze_setters, freeze_sources, thaw_cursor, thaw_setters, thaw_sources};
 use crate::record::{Rebuild, Record};
@@ -27,6 +27,8 @@ impl From<Record> for stored::Record {
             Record::Rebuilt { at, rebuild } => Self::Rebuilt { at, rebuild: rebuild.into() },
             Record::ClockAnchor(anchor) => Self::ClockAnchor(anchor.into()),
             Record::Resumed { at } => Self::Resumed { at },
+            Record::DevicesLearnt { at } => Self::DevicesLearnt { at },
+            Record::Retry(retry) => Self::Retry(retry.into()),
             Record::DeadlinesHeld => Self::DeadlinesHeld,
             Record::Absent(absences) => Self::Absent(absences.into()),
             Record::AbsencesExpired { through } => Self::AbsencesExpired { through },
@@ -56,6 +58,8 @@ impl From<stored::Record> for Record {
             stored::Record::Rebuilt { at, rebuild } => Self::Rebuilt { at, rebuild: rebuild.into() },
             stored::Record::ClockAnchor(anchor) => Self::ClockAnchor(anchor.into()),
             stored::Record::Resumed { at } => Self::Resumed { at },
+            stored::Record::DevicesLearnt { at } => Self::DevicesLearnt { at },
+            stored::Record::Retry(retry) => Self::Retry(retry.into()),
             stored::Record::DeadlinesHeld => Self::DeadlinesHeld,
             stored::Record::Absent(absences) => Self::Absent(absences.into()),
             stored::Record::AbsencesExpired { through } => Self::AbsencesExpired { through },
@@ -107,6 +111,11 @@ fn freeze_input(input: Input) -> stored::Input {
         Input::Baseline(changes) => stored::Input::Baseline(convert_all(changes)),
         Input::Join(arrivals) => stored::Input::Join(convert_all(arrivals)),
         Input::Leave(entities) => stored::Input::Leave(entities),
+        Input::Act(Act { entity, action, arguments, hold, by }) => {
+            stored::Input::Act { entity, action, arguments: convert_all(arguments), hold, by }
+        }
+        Input::Release(entity) => stored::Input::Release(entity),
+        Input::Again(entity) => stored::Input::Again(entity),
     }
 }
 
@@ -116,11 +125,18 @@ fn thaw_input(input: stored::Input) -> Input {
         stored::Input::Baseline(changes) => Input::Baseline(convert_all(changes)),
         stored::Input::Join(arrivals) => Input::Join(convert_all(arrivals)),
         stored::Input::Leave(entities) => Input::Leave(entities),
+        stored::Input::Act { entity, action, arguments, hold, by } => {
+            Input::Act(Act { entity, action, arguments: convert_all(arguments), hold, by })
+        }
+        stored::Input::Release(entity) => Input::Release(entity),
+        stored::Input::Again(entity) => Input::Again(entity),
     }
 }
 
 /// The tick's time is its round's, and is stored there.
-fn freeze_tick(Tick { at: _, number, actions, conflicts, overruns, violations }: Tick) -> stored::Tick {
+fn freeze_tick(
+    Tick { at: _, number, actions, conflicts, blocked, overruns, violations }: Tick,
+) -> stored::Tick {
     let actions = actions.into_iter().map(|Action { rule, entity, action, arguments }| TickResult::Action {
         rule,
         entity,
@@ -132,11 +148,20 @@ fn freeze_tick(Tick { at: _, number, actions, conflicts, overruns, violations }:
         action,
         rules,
     });
+    let blocked = blocked.into_iter().map(|Blocked { entity, action, rule, by }| TickResult::Blocked {
+        entity,
+        action,
+        rule,
+        by,
+    });
     let overruns = overruns.into_iter().map(|rule| TickResult::Overrun { rule });
     let violations = violations
         .into_iter()
         .map(|Violation { property, entities }| TickResult::Violation { property, entities });
-    stored::Tick { number, results: actions.chain(conflicts).chain(overruns).chain(violations).collect() }
+    stored::Tick {
+        number,
+        results: actions.chain(conflicts).chain(blocked).chain(overruns).chain(violations).collect(),
+    }
 }
 
 fn thaw_tick(at: Millis, stored::Tick { number, results }: stored::Tick) -> Tick {
@@ -148,6 +173,9 @@ fn thaw_tick(at: Millis, stored::Tick { number, results }: stored::Tick) -> Tick
             }
             TickResult::Conflict { entity, action, rules } => {
                 tick.conflicts.push(Conflict { entity, action, rules })
+            }
+            TickResult::Blocked { entity, action, rule, by } => {
+                tick.blocked.push(Blocked { entity, action, rule, by })
             }
             TickResult::Overrun { rule } => tick.overruns.push(rule),
             TickResult::Violation { property, entities } => {

@@ -79,12 +79,18 @@ impl From<Absences> for stored::Absences {
             let values = values.into_iter().map(|(member, value)| (member, value.into())).collect();
             stored::AbsentValues { entity, since, values }
         });
-        let waits =
-            waits.into_iter().map(
-                |(WaitIdentity { fingerprint, test, on }, PausedWait { since, paused_at })| {
-                    stored::PausedWait { fingerprint, test, subject: freeze_subject(on), since, paused_at }
-                },
-            );
+        let waits = waits.into_iter().map(
+            |(WaitIdentity { fingerprint, test, on }, PausedWait { since, paused_at, length })| {
+                stored::PausedWait {
+                    fingerprint,
+                    test,
+                    subject: freeze_subject(on),
+                    since,
+                    paused_at,
+                    length,
+                }
+            },
+        );
         Self { values: values.collect(), waits: waits.collect() }
     }
 }
@@ -95,13 +101,14 @@ impl From<stored::Absences> for Absences {
             let values = values.into_iter().map(|(member, value)| (member, value.into())).collect();
             (entity, AbsentValues { since, values })
         });
-        let waits =
-            waits.into_iter().map(|stored::PausedWait { fingerprint, test, subject, since, paused_at }| {
+        let waits = waits.into_iter().map(
+            |stored::PausedWait { fingerprint, test, subject, since, paused_at, length }| {
                 (
                     WaitIdentity { fingerprint, test, on: thaw_subject(subject) },
-                    PausedWait { since, paused_at },
+                    PausedWait { since, paused_at, length },
                 )
-            });
+            },
+        );
         Self { values: values.collect(), waits: waits.collect() }
     }
 }

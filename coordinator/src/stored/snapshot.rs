@@ -4,6 +4,7 @@ use lang::engine::{EntitySnapshot, RunningWait, WorldSnapshot};
 use protocol::frozen::convert_all;
 use protocol::stored::{self, Section, SnapshotCore};
 
+use super::claims::{freeze_claims, freeze_per_state, thaw_claims, thaw_per_state};
 use super::shared::{
     freeze_cursor, freeze_setters, freeze_sources, freeze_subject, thaw_cursor, thaw_setters, thaw_sources,
     thaw_subject,
@@ -13,12 +14,15 @@ use crate::state::{CoordinatorState, IssuedCommand};
 
 impl From<Snapshot> for stored::Snapshot {
     fn from(Snapshot { sources, fingerprints, world, state }: Snapshot) -> Self {
-        let WorldSnapshot { at, entities, waits } = world;
+        let WorldSnapshot { at, entities, waits, per_state, claims } = world;
+        let wait_lengths =
+            (0..).zip(&waits).filter_map(|(position, wait)| Some((position, wait.length?))).collect();
         let CoordinatorState {
             owners,
             setters,
             other_listings,
             absences,
+            retries,
             next_command,
             unfinished,
             anchor,
@@ -43,6 +47,10 @@ impl From<Snapshot> for stored::Snapshot {
             Section::Setters(setters),
             Section::Absences(absences.into()),
             Section::OtherListings(other_listings.collect()),
+            Section::WaitLengths(wait_lengths),
+            Section::PerState(per_state.into_iter().map(freeze_per_state).collect()),
+            Section::Claims(freeze_claims(claims)),
+            Section::Retries(retries.into_all().map(Into::into).collect()),
         ];
         Self { core, sections }
     }
@@ -56,12 +64,14 @@ impl From<stored::Snapshot> for Snapshot {
             at,
             entities: entities.into_iter().map(thaw_entity).collect(),
             waits: waits.into_iter().map(thaw_wait).collect(),
+            ..WorldSnapshot::default()
         };
         let state = CoordinatorState {
             owners: owners.into_iter().collect(),
             setters: Default::default(),
             other_listings: Default::default(),
             absences: Default::default(),
+            retries: Default::default(),
             next_command,
             unfinished: unfinished.into_iter().map(|(id, issued)| (id, issued.into())).collect(),
             anchor: anchor.map(Into::into),
@@ -71,6 +81,20 @@ impl From<stored::Snapshot> for Snapshot {
         for section in sections {
             match section {
                 Section::Fingerprints(fingerprints) => snapshot.fingerprints = fingerprints,
+                Section::WaitLengths(lengths) => {
+                    for (position, length) in lengths {
+                        if let Some(wait) = snapshot.world.waits.get_mut(position) {
+                            wait.length = Some(length);
+                        }
+                    }
+                }
+                Section::PerState(entities) => {
+                    snapshot.world.per_state = entities.into_iter().map(thaw_per_state).collect()
+                }
+                Section::Claims(claims) => snapshot.world.claims = thaw_claims(claims),
+                Section::Retries(retries) => {
+                    retries.into_iter().for_each(|retry| snapshot.state.retries.set(retry.into()))
+                }
                 Section::Absences(absences) => snapshot.state.absences = absences.into(),
                 Section::OtherListings(entities) => {
                     let thawed =
@@ -108,10 +132,11 @@ fn thaw_entity(stored::Entity { name, interfaces, values }: stored::Entity) -> E
     EntitySnapshot { name, interfaces, values }
 }
 
-fn freeze_wait(RunningWait { rule, test, on, since }: RunningWait) -> stored::Wait {
+/// Its length goes into a section.
+fn freeze_wait(RunningWait { rule, test, on, since, length: _ }: RunningWait) -> stored::Wait {
     stored::Wait { rule, test, subject: freeze_subject(on), since }
 }
 
 fn thaw_wait(stored::Wait { rule, test, subject, since }: stored::Wait) -> RunningWait {
-    RunningWait { rule, test, on: thaw_subject(subject), since }
+    RunningWait { rule, test, on: thaw_subject(subject), since, length: None }
 }

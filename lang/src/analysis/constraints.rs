@@ -40,6 +40,8 @@ pub(super) enum Term {
     Operation(Arithmetic, TermId, TermId),
     /// An Integer term converted to a Float.
     Widened(TermId),
+    /// A value of which nothing is known. The number tells it from the others.
+    Unknown(usize),
 }
 
 #[derive(Clone)]
@@ -83,6 +85,10 @@ impl Constraints {
         let id = entry.index();
         entry.or_insert(TermInfo { value_type: of, parent: next });
         id
+    }
+
+    pub(super) fn unknown(&mut self, of: Type) -> TermId {
+        self.term(Term::Unknown(self.terms.len()), of)
     }
 
     pub(super) fn literal(&mut self, value: Value) -> TermId {

@@ -301,6 +301,11 @@ impl FiringView<'_> {
             Expression::Binary(operator, operands) => {
                 (*operator, self.terms(constraints, &operands[0])[0], &operands[1])
             }
+            _ => {
+                return vec![
+                    constraints.unknown(self.hypothesis.program.type_of(self.firing.rule, expression)),
+                ];
+            }
         };
         let right = self.terms(constraints, right)[0];
         vec![constraints.operation(operator, left, right)]

@@ -6,8 +6,9 @@ use protocol::Name;
 
 use super::Checker;
 use super::members::ExpectedRole;
+use super::types::DeclaredType;
 use crate::syntax::ast::{self, Word};
-use crate::{Declared, Diagnostic, HashMap, Kind, Type};
+use crate::{Declared, Diagnostic, HashMap, Kind};
 
 impl<'a> Checker<'a> {
     pub(super) fn entities(&mut self, written: &[ast::Entity<'a>]) {
@@ -25,21 +26,17 @@ impl<'a> Checker<'a> {
                 continue;
             };
             let mut attributes: Vec<(Name, _)> = Vec::new();
-            for ast::Attribute { name: attribute, value, value_span } in &entity.attributes {
+            for ast::Attribute { name: attribute, value } in &entity.attributes {
                 let Some(member) = self.member_of(&kind, *attribute, ExpectedRole::Attribute) else {
                     continue;
                 };
                 if attributes.iter().any(|(earlier, _)| *earlier == member.name) {
                     let message = format!("`{}` is given twice for `{}`", member.name, name.text);
                     self.errors.push(Diagnostic::error("repeated-name", attribute.span, message));
-                } else if let Some(value) = member.value_type.convert(value) {
-                    attributes.push((member.name, value));
                 } else {
-                    self.report_mismatch(
-                        *value_span,
-                        &format!("`{}` holds", member.name),
-                        &member.value_type,
-                        &Type::of(value),
+                    let wanted = DeclaredType::of(&member, 0, &member.value_type);
+                    attributes.extend(
+                        self.stored_literal(value, &member.name, &wanted).map(|value| (member.name, value)),
                     );
                 }
             }
@@ -50,13 +47,13 @@ impl<'a> Checker<'a> {
     }
 
     fn entity_kind(&mut self, interfaces: &[Word<'a>]) -> Option<Arc<Kind>> {
-        let ids = super::collect_all(interfaces.iter().map(|name| self.interface_named(*name)))?;
+        let ids = super::collect_all(
+            interfaces.iter().map(|name| self.plain_interface(*name, "have declared entities")),
+        )?;
         let mut kind = Kind::built_in_only();
         for (id, name) in ids.iter().zip(interfaces) {
             kind.interfaces.push(name.text.into());
-            for clash in kind.merge(&self.schema.interface(*id).kind) {
-                self.report_clash(name.span, &clash);
-            }
+            self.merge(&mut kind, *id, name.span);
         }
         // With no interface, the declaration had a syntax error.
         (!ids.is_empty()).then(|| Arc::new(kind))

@@ -51,6 +51,9 @@ impl Checker<'_> {
                 error.related.extend(member.span.map(|span| (span, "declared here".to_owned())));
                 self.errors.push(error);
             }
+            // The `set_x` of state that could not be read raises no second error.
+            None if name.text.strip_prefix("set_").is_some_and(|state| self.faulty_names.contains(state)) => {
+            }
             None if kind.interface_ids.iter().any(|interface| self.incomplete.contains(interface)) => {}
             None => self.report_unknown(name, |checker| {
                 let descendant = checker.schema.interfaces.values().find(|interface| {

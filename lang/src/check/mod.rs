@@ -2,22 +2,29 @@
 //!
 //! One fault gives one error, so whatever depends on something already reported is passed over.
 
+mod aggregates;
+mod conditions;
+mod constants;
+mod derived;
 mod entities;
 mod expressions;
+mod filters;
 mod interfaces;
 mod members;
 mod rules;
 mod scope;
+mod types;
 
 use std::sync::Arc;
 
+use constants::ConstantValue;
 use protocol::Name;
 
 use crate::diagnostic::Errors;
-use crate::program::{InterfaceId, Schema};
+use crate::program::{InterfaceId, PerInterface, Schema};
 use crate::standard::{self, Library};
 use crate::syntax::{self, ast::Word};
-use crate::{Declared, Diagnostic, HashSet, IndexMap, Member, Program, Source, Span, Type};
+use crate::{Declared, Diagnostic, Enum, HashSet, IndexMap, Kind, Member, Program, Source, Span, Type};
 
 /// Reads and checks the files of one program.
 ///
@@ -35,10 +42,19 @@ pub fn compile(sources: &[Source]) -> Result<Arc<Program>, Vec<Diagnostic>> {
         entities: IndexMap::default(),
         faulty_names: tree.skipped_words,
         incomplete: HashSet::default(),
+        constants: IndexMap::default(),
+        constants_used: Vec::new(),
+        enums: IndexMap::default(),
+        per_names: HashSet::default(),
+        per_interfaces: Vec::new(),
+        aggregate_count: 0,
     };
+    checker.constants(&tree.constants);
+    checker.enums(&tree.enums, &tree.interfaces);
     checker.interfaces(&tree.interfaces);
     library.iter().for_each(|library| library.mark(&tree.interfaces, &mut checker.schema));
     checker.entities(&tree.entities);
+    let derived = checker.derived_events(&tree.interfaces);
     let rules = checker.rules(tree.rules, tree.properties);
     let mut errors = checker.errors.into_sorted();
     if !errors.is_empty() {
@@ -51,6 +67,8 @@ pub fn compile(sources: &[Source]) -> Result<Arc<Program>, Vec<Diagnostic>> {
         entities: checker.entities,
         rule_count: rules.partition_point(|rule| !rule.is_property()),
         rules,
+        derived,
+        per_interfaces: checker.per_interfaces,
     }))
 }
 
@@ -62,6 +80,15 @@ struct Checker<'a> {
     faulty_names: HashSet<&'a str>,
     /// Interfaces with a faulty parent, whose members are not all known.
     incomplete: HashSet<InterfaceId>,
+    /// A faulty constant has no value.
+    constants: IndexMap<&'a str, Option<ConstantValue>>,
+    /// The values of the constants that the current rule has used.
+    constants_used: Vec<ConstantValue>,
+    enums: IndexMap<&'a str, Arc<Enum>>,
+    /// The interfaces that are written with `per`, faulty or not.
+    per_names: HashSet<&'a str>,
+    per_interfaces: Vec<PerInterface>,
+    aggregate_count: usize,
 }
 
 impl Checker<'_> {
@@ -85,6 +112,29 @@ impl Checker<'_> {
             });
         }
         found.map(|index| InterfaceId(index as u32))
+    }
+
+    /// Looks up an interface that must not have `per`. `usage` ends the error's sentence.
+    fn plain_interface(&mut self, name: Word<'_>, usage: &str) -> Option<InterfaceId> {
+        if !self.per_names.contains(name.text) {
+            return self.interface_named(name);
+        }
+        let error = Diagnostic::error(
+            "misuse",
+            name.span,
+            format!("`{}` has `per`, so it cannot {usage}", name.text),
+        );
+        self.errors
+            .push(error.hint("its entities appear by themselves, one for each place that something is in"));
+        None
+    }
+
+    /// Adds an interface to `kind`, and reports at `span` the members that clash.
+    fn merge(&mut self, kind: &mut Kind, interface: InterfaceId, span: Span) {
+        let mut clashes = kind.merge(&self.schema.interface(interface).kind);
+        // State that clashes does so together with its `set_x`.
+        clashes.retain(|members| !members.iter().all(Member::is_state_setter));
+        clashes.iter().for_each(|clash| self.report_clash(span, clash));
     }
 
     fn report_repeated(&mut self, what: &str, name: &str, span: Span, first: Span) {
@@ -115,6 +165,10 @@ impl Checker<'_> {
             format!("`{}` means two different things here", one.name),
         )
         .hint(format!("one is `{one}` and the other `{other}`; make them the same, or rename one"));
+        if one.is_computed() || other.is_computed() {
+            error = error
+                .hint("state, its `set_` action and a derived event can be declared only once; rename one");
+        }
         if one.is_built_in() {
             error = error.hint(format!("every entity already has `{one}`; choose another name"));
         }

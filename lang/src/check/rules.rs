@@ -1,13 +1,15 @@
-//! Checks rules: their names, tests and calls.
+//! Checks rules: their names, heads and calls.
 
 use protocol::Name;
 
+use super::constants::ConstantValue;
 use super::members::ExpectedRole;
-use super::scope::Scope;
+use super::scope::{Owner, Place, STANDING_RULE, Scope};
+use super::types::DeclaredType;
 use super::{Checker, collect_all};
-use crate::program::{Argument, Call, Comparison, Group, Rule, Subject, Test};
+use crate::program::{Argument, Call, Each, Rule, Timing};
 use crate::syntax::ast;
-use crate::{Diagnostic, HashMap, Role, Span, Type};
+use crate::{Diagnostic, HashMap, Member, Role, Span, limits};
 
 /// Where a rule got its name.
 struct NameOrigin {
@@ -51,6 +53,8 @@ impl<'a> Checker<'a> {
 
 impl<'a> Scope<'_, 'a> {
     fn rule(mut self, name: Name, rule: ast::Rule<'a>) -> Option<Rule> {
+        self.checker.constants_used.clear();
+        rule.each.iter().for_each(|each| self.declare(each.range.variable, each.range.interface));
         let subjects =
             rule.tests.iter().map(|test| &test.subject).chain(rule.calls.iter().map(|call| &call.subject));
         for subject in subjects {
@@ -58,14 +62,27 @@ impl<'a> Scope<'_, 'a> {
                 self.declare(subject.name, interface);
             }
         }
-        let tests = collect_all(rule.tests.iter().map(|test| self.test(test)));
-        let calls = collect_all(rule.calls.iter().map(|call| self.call(call)));
-        let ast::Rule { whole, fingerprint, when, guard, order, .. } = rule;
+        let priority = rule.priority.as_ref().map_or(Some(0), |priority| {
+            self.checker.small_number(priority, "a priority", limits::PRIORITY.into())
+        });
+        let is_standing = rule.is_standing;
+        let each = collect_all(rule.each.iter().map(|each| self.each(each, is_standing)));
+        let tests = collect_all(rule.tests.iter().map(|test| self.test(test, is_standing)));
+        let calls = collect_all(rule.calls.iter().map(|call| self.call(call, is_standing)));
+        let ast::Rule { whole, mut fingerprint, when, guard, order, .. } = rule;
+        // A rule whose constant has another value is another rule, and its waits start again.
+        fingerprint.extend(self.checker.constants_used.iter().map(|value| match value {
+            ConstantValue::Literal(value) => format!("{value} "),
+            ConstantValue::Duration(length) => format!("{length}ms "),
+        }));
         Some(Rule {
             name,
             span: whole,
             fingerprint,
+            priority: priority? as u8,
+            is_standing,
             variables: self.variables,
+            each: each?,
             tests: tests?,
             when,
             guard,
@@ -74,103 +91,24 @@ impl<'a> Scope<'_, 'a> {
         })
     }
 
-    fn filter(&mut self, subject: Option<Subject>, filter: &[ast::Filter<'a>]) -> Option<Vec<Comparison>> {
-        collect_all(filter.iter().map(|part| {
-            let member = self.read(subject, part.member, ExpectedRole::Any);
-            self.comparison(subject.zip(member.as_ref()), &part.comparison)
-        }))
-    }
-
-    fn test(&mut self, test: &ast::Test<'a>) -> Option<Test> {
+    fn each(&mut self, each: &ast::Each<'a>, is_standing: bool) -> Option<Each> {
         self.reads.clear();
-        let subject = self.subject(test.subject.name);
-        let event = self.read(subject, test.event, ExpectedRole::Event);
-        let comparison =
-            test.comparison.as_ref().map(|written| self.comparison(subject.zip(event.as_ref()), written));
-        let compared = self.reads.len();
-        let filter = self.filter(subject, &test.filter);
-        let by = test
-            .groupby
-            .zip(subject)
-            .map(|(name, subject)| self.member(subject, name, ExpectedRole::Attribute));
-        let subject = subject?;
-        self.check_all_and_for(test, subject, compared);
-        let group = match (test.all, subject) {
-            (Some(_), Subject::Variable(variable)) => {
-                Some(Group { variable, by: optional_part(by)?.map(|member| member.id) })
-            }
-            _ => None,
-        };
-        let wait = test.wait.map(|(wait, _)| wait);
-        Some(Test {
-            span: test.span,
-            subject,
-            event: event?.id,
-            filter: filter?,
-            comparison: optional_part(comparison)?,
-            group,
-            wait,
-        })
+        let subject = self.subject(each.range.variable);
+        let filter = self.filter(subject, &each.range.filter)?;
+        if is_standing {
+            self.refuse_momentary(STANDING_RULE)?;
+        }
+        Some(Each { span: each.span, variable: subject?.variable()?, filter })
     }
 
-    /// Checks the limits on `all` and `for`. The first `compared` reads belong to the test's comparison, and
-    /// the rest to its filter.
-    fn check_all_and_for(&mut self, test: &ast::Test<'a>, subject: Subject, compared: usize) {
-        let mut misuse = |span, message: String, hint: &str| {
-            self.checker.errors.push(Diagnostic::error("misuse", span, message).hint(hint))
-        };
-        if let (Some(name), None) = (test.groupby, test.all) {
-            misuse(name.span, "`groupby` needs `all`".into(), "write `all` before `event`");
-        }
-        if let (Some(_), Subject::Entity(_)) = (test.all, subject) {
-            let message =
-                format!("`all` needs a variable, but `{}` is a single entity", test.subject.name.text);
-            misuse(
-                test.subject.name.span,
-                message,
-                "remove `all`, or name an interface, as in `from m:Motion`",
-            );
-        }
-        for (keyword, span) in [("all", test.all), ("for", test.wait.map(|(_, span)| span))] {
-            let Some(span) = span else { continue };
-            if test.comparison.is_none() {
-                misuse(
-                    span,
-                    format!("`{keyword}` cannot go with `changed`"),
-                    "a change lasts only an instant; compare the value instead, as in `value = true`",
-                );
-            } else if let Some(read) = self.reads.iter().find(|read| read.member.is_momentary()) {
-                let message =
-                    format!("`{keyword}` cannot look at `{}`, which lasts only an instant", read.member.name);
-                misuse(
-                    read.span,
-                    message,
-                    "presses and actions do not last; use an event that keeps its value",
-                );
-            }
-        }
-        let timed = if test.all.is_some() { &self.reads[..] } else { &self.reads[..compared] };
-        let foreign = timed.iter().find_map(|read| match read.subject {
-            Subject::Variable(other) if read.subject != subject && test.wait.is_some() => {
-                Some((read.span, other))
-            }
-            _ => None,
-        });
-        if let Some((span, other)) = foreign {
-            let message =
-                format!("what `for` waits on cannot depend on the variable `{}`", self.variables[other].name);
-            misuse(
-                span,
-                message,
-                &format!("it may mention `{}`, declared entities and fixed values", test.subject.name.text),
-            );
-        }
-    }
-
-    fn call(&mut self, call: &ast::Call<'a>) -> Option<Call> {
+    fn call(&mut self, call: &ast::Call<'a>, is_standing: bool) -> Option<Call> {
+        self.reads.clear();
         let subject = self.subject(call.subject.name);
-        let action = subject.and_then(|subject| self.member(subject, call.action, ExpectedRole::Action));
+        let action = subject
+            .and_then(|subject| self.member(Owner::Subject(subject), call.action, ExpectedRole::Action));
+        self.place = if is_standing { Place::KeepArgument } else { Place::TriggerArgument };
         let given: Vec<_> = call.arguments.iter().map(|argument| self.expression(argument)).collect();
+        self.place = Place::Condition;
         let filter = self.filter(subject, &call.filter);
         let action = action?;
         let Role::Action { cumulative, parameters } = &action.role else { return None };
@@ -186,21 +124,18 @@ impl<'a> Scope<'_, 'a> {
             self.checker.errors.push(error.hint(format!("it is declared as `{action}`")));
             return None;
         }
-        let arguments = collect_all(given.into_iter().zip(parameters).zip(&call.arguments).map(
-            |((given, wanted), written)| {
-                let (expression, found) = given?;
-                if found != *wanted && (&found, wanted) != (&Type::Integer, &Type::Float) {
-                    self.checker.report_mismatch(
-                        written.span,
-                        &format!("`{}` takes", action.name),
-                        wanted,
-                        &found,
-                    );
-                    return None;
-                }
-                Some(Argument { expression, parameter: wanted.clone() })
+        let arguments = collect_all(given.into_iter().zip(parameters).enumerate().map(
+            |(position, (given, parameter))| {
+                let ((expression, found), wanted) = (given?, DeclaredType::of(&action, position, parameter));
+                let place = format!("`{}` takes", action.name);
+                self.checker.check_fits(call.arguments[position].span, &place, &wanted, &found)?;
+                Some(Argument { expression, parameter: parameter.clone() })
             },
         ));
+        let timing = self.timing(call, &action, is_standing)?;
+        if is_standing {
+            self.refuse_momentary(STANDING_RULE)?;
+        }
         Some(Call {
             span: call.span,
             action_span: call.action_span,
@@ -209,11 +144,34 @@ impl<'a> Scope<'_, 'a> {
             cumulative: *cumulative,
             arguments: arguments?,
             filter: filter?,
+            timing,
         })
     }
-}
 
-/// Returns `None` if an optional part is there but faulty, and otherwise the part or its absence.
-fn optional_part<T>(part: Option<Option<T>>) -> Option<Option<T>> {
-    part.map_or(Some(None), |checked| checked.map(Some))
+    /// Checks a call's `after` or `for`, and that what it keeps or holds can be claimed.
+    fn timing(&mut self, call: &ast::Call<'a>, action: &Member, is_standing: bool) -> Option<Timing> {
+        let reason = if action.is_state_setter() { "it sets state" } else { "it is cumulative" };
+        let (span, message, hint) = match &call.timing {
+            ast::Timing::Hold(length) | ast::Timing::PutOff(length) if is_standing => (
+                length.span,
+                "a call in a standing rule cannot have `after` or `for`".to_owned(),
+                "it lasts as long as `while` holds; to begin later, put `for` on a test",
+            ),
+            _ if is_standing && !action.can_be_claimed() => (
+                call.action.span,
+                format!("`{}` cannot be kept, as {reason}", action.name),
+                "use `when … trigger`; for a value that follows others, use a derived event",
+            ),
+            ast::Timing::Hold(length) if !action.can_be_claimed() => (
+                length.span,
+                format!("`{}` cannot be held, as {reason}", action.name),
+                "remove `for`; to undo it later, add a second call with `after`",
+            ),
+            ast::Timing::AtOnce => return Some(Timing::AtOnce),
+            ast::Timing::Hold(length) => return self.checker.duration(length).map(Timing::Hold),
+            ast::Timing::PutOff(delay) => return self.checker.duration(delay).map(Timing::PutOff),
+        };
+        self.checker.errors.push(Diagnostic::error("misuse", span, message).hint(hint));
+        None
+    }
 }

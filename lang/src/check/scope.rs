@@ -1,14 +1,17 @@
-//! The names that one rule can use: its rule variables, and the declared entities.
+//! The names that one rule or definition can use: its rule variables, and the declared entities.
 
 use protocol::Name;
 
 use super::Checker;
 use super::members::ExpectedRole;
-use crate::program::{RuleVariable, Subject};
+use crate::program::{Expression, InterfaceId, MemberId, RuleVariable, Subject};
 use crate::syntax::ast::Word;
-use crate::{Diagnostic, Member, Span, limits, spelling};
+use crate::{Diagnostic, Kind, Member, Span, limits, spelling};
 
-/// The checker inside one rule.
+/// What errors call a rule with `keep`.
+pub(super) const STANDING_RULE: &str = "a standing rule";
+
+/// The checker inside one rule, or the definition of one derived event.
 pub(super) struct Scope<'c, 'a> {
     pub checker: &'c mut Checker<'a>,
     pub variables: Vec<RuleVariable>,
@@ -16,17 +19,66 @@ pub(super) struct Scope<'c, 'a> {
     faulty: Vec<&'a str>,
     /// The members that have been read since this list was last emptied.
     pub reads: Vec<MemberRead>,
+    pub place: Place,
+    /// The variable of the aggregate that is being checked.
+    pub element: Option<Element<'a>>,
+}
+
+/// Where the expression stands that is being checked.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Place {
+    /// It is in a test, or in the filter of a test, a call or an `each`.
+    Condition,
+    TriggerArgument,
+    KeepArgument,
+    Definition,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Element<'a> {
+    pub name: &'a str,
+    pub interface: InterfaceId,
+}
+
+/// Whose member is read.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Owner {
+    Subject(Subject),
+    /// The element of an aggregate over this interface.
+    Element(InterfaceId),
+}
+
+impl Owner {
+    pub(super) fn member(self, member: MemberId) -> Expression {
+        match self {
+            Self::Subject(subject) => Expression::Member(subject, member),
+            Self::Element(_) => Expression::Element(member),
+        }
+    }
 }
 
 pub(super) struct MemberRead {
-    pub subject: Subject,
+    pub owner: Owner,
     pub member: Member,
     pub span: Span,
 }
 
 impl<'c, 'a> Scope<'c, 'a> {
     pub(super) fn new(checker: &'c mut Checker<'a>) -> Self {
-        Self { checker, variables: Vec::new(), faulty: Vec::new(), reads: Vec::new() }
+        Self {
+            checker,
+            variables: Vec::new(),
+            faulty: Vec::new(),
+            reads: Vec::new(),
+            place: Place::Condition,
+            element: None,
+        }
+    }
+
+    /// The scope of a derived event of `interface`, whose name is at `span`.
+    pub(super) fn of_definition(checker: &'c mut Checker<'a>, interface: InterfaceId, span: Span) -> Self {
+        let variables = vec![RuleVariable { name: "this".into(), span, interface }];
+        Self { variables, place: Place::Definition, ..Self::new(checker) }
     }
 
     /// Declares the rule variable `name:interface`.
@@ -102,30 +154,47 @@ impl<'c, 'a> Scope<'c, 'a> {
         found
     }
 
-    pub(super) fn member(
-        &mut self,
-        subject: Subject,
-        name: Word<'a>,
-        wanted: ExpectedRole,
-    ) -> Option<Member> {
-        let kind = match subject {
-            Subject::Variable(index) => &self.checker.schema.interface(self.variables[index].interface).kind,
-            Subject::Entity(index) => &self.checker.entities[index].kind,
+    /// Looks up what stands before the `.` in an expression.
+    pub(super) fn owner(&mut self, name: Word<'a>) -> Option<Owner> {
+        match self.element {
+            Some(element) if element.name == name.text => Some(Owner::Element(element.interface)),
+            _ => self.subject(name).map(Owner::Subject),
         }
-        .clone();
+    }
+
+    pub(super) fn kind_of(&self, owner: Owner) -> Kind {
+        let interface = match owner {
+            Owner::Subject(Subject::Entity(index)) => return (*self.checker.entities[index].kind).clone(),
+            Owner::Subject(Subject::Variable(index)) => self.variables[index].interface,
+            Owner::Element(interface) => interface,
+        };
+        self.checker.schema.interface(interface).kind.clone()
+    }
+
+    pub(super) fn member(&mut self, owner: Owner, name: Word<'_>, wanted: ExpectedRole) -> Option<Member> {
+        let kind = self.kind_of(owner);
         self.checker.member_of(&kind, name, wanted)
     }
 
     /// Looks up a member whose value is used, and notes it in `reads`.
     pub(super) fn read(
         &mut self,
-        subject: Option<Subject>,
-        name: Word<'a>,
+        owner: Option<Owner>,
+        name: Word<'_>,
         wanted: ExpectedRole,
     ) -> Option<Member> {
-        let subject = subject?;
-        let member = self.member(subject, name, wanted)?;
-        self.reads.push(MemberRead { subject, member: member.clone(), span: name.span });
+        let owner = owner?;
+        let member = self.member(owner, name, wanted)?;
+        self.reads.push(MemberRead { owner, member: member.clone(), span: name.span });
         Some(member)
+    }
+
+    /// Reports the first momentary member in `reads`. `reader` begins the error's sentence.
+    pub(super) fn refuse_momentary(&mut self, reader: &str) -> Option<()> {
+        let Some(read) = self.reads.iter().find(|read| read.member.is_momentary()) else { return Some(()) };
+        let message = format!("{reader} cannot look at `{}`, which lasts only an instant", read.member.name);
+        let hint = "presses and actions do not last; use an event that keeps its value";
+        self.checker.errors.push(Diagnostic::error("misuse", read.span, message).hint(hint));
+        None
     }
 }

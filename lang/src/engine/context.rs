@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use protocol::{Millis, Name, Value};
 
+use super::derived::DerivedValues;
+use super::per_entities::PerEntities;
 use super::plan::Plan;
 use super::store::{Store, View};
 use crate::Program;
@@ -14,6 +16,8 @@ pub(super) struct TickContext {
     /// The plan of each rule and property, by position.
     pub plans: Vec<Plan>,
     pub store: Store,
+    pub per_entities: PerEntities,
+    pub derived: DerivedValues,
     /// The time of the current round, or between rounds of the last one.
     pub time: Millis,
     /// While deadlines are held, the time up to which they have had their rounds.
@@ -21,6 +25,14 @@ pub(super) struct TickContext {
 }
 
 impl TickContext {
+    /// Lets `write` change `now`, and then brings the `per` entities and derived values up to date.
+    pub(super) fn update(&mut self, write: impl FnOnce(&mut Store)) {
+        let first_mark = self.store.dirty.len();
+        write(&mut self.store);
+        self.per_entities.update(&mut self.store, first_mark);
+        self.derived.update(&self.program, &mut self.store, first_mark);
+    }
+
     /// No deadline after this time falls in the current round.
     pub(super) fn due_through(&self) -> Millis {
         self.deadlines_held_at.unwrap_or(self.time)

@@ -91,8 +91,13 @@ impl Groups {
         group
     }
 
-    /// Ends the tick's moves, and calls `visit` with the key of each changed group and whether it agrees.
-    pub(super) fn finish_tick(&mut self, mut visit: impl FnMut(GroupKey, bool)) {
+    /// The key of each group that has changed in this tick, and whether it agrees.
+    pub(super) fn changed(&self) -> impl Iterator<Item = (&GroupKey, bool)> {
+        self.changed.iter().map(|key| (key, self.agrees(key)))
+    }
+
+    /// Ends the tick's moves.
+    pub(super) fn finish_tick(&mut self) {
         // Clearing a set takes time in proportion to its capacity, so one large tick must not leave it large.
         self.newly_agreeing.clear();
         self.newly_agreeing.shrink_to(8);
@@ -105,7 +110,6 @@ impl Groups {
             if group.members.is_empty() {
                 self.groups.remove(&key);
             }
-            visit(key, agrees);
         }
     }
 }

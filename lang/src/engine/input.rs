@@ -2,11 +2,16 @@
 
 use std::sync::Arc;
 
-use protocol::{Arrival, Change, Input, Name, Value};
+use protocol::{Act, Arrival, Change, Input, Name, Value};
 use smallvec::SmallVec;
 
-use super::store::{EntityId, Store};
-use crate::{HashMap, HashSet, Kind, Program, Role, Type, spelling};
+use super::arbiter::Arbiter;
+use super::context::TickContext;
+use super::store::{EntityId, Store, View};
+use crate::program::MemberId;
+use crate::{Arguments, HashMap, HashSet, Kind, Program, Role, Type, spelling};
+
+const PER_ENTITIES: &str = "the entities of an interface with `per` follow from the attributes of others";
 
 /// Why an input does not fit the program or the entities that are present.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -28,44 +33,109 @@ fn input_error(culprit: &Name, message: String) -> InputError {
 pub(super) type KindCache = HashMap<Vec<Name>, Arc<Kind>>;
 
 pub(super) fn apply(
-    program: &Program,
+    context: &mut TickContext,
     kinds: &mut KindCache,
-    store: &mut Store,
+    arbiter: &mut Arbiter,
     input: &Input,
 ) -> Result<(), InputError> {
+    let (program, store) = (&*context.program, &context.store);
     match input {
         Input::Set(changes) | Input::Baseline(changes) => {
             let mut checked = SmallVec::<[_; 4]>::new();
             for change in changes {
                 checked.push(check_change(program, store, change)?);
             }
-            for (id, SlotValue { slot, value }) in checked {
-                if matches!(input, Input::Set(_)) {
-                    store.set(id, slot, value);
-                } else if !store.entity(id).kind.members[slot].is_momentary() {
-                    store.set_baseline(id, slot, value);
-                }
+            if matches!(input, Input::Baseline(_)) {
+                checked.retain(|(id, SlotValue { slot, .. })| {
+                    !store.entity(*id).kind.members[*slot].is_momentary()
+                });
+                let is_unknown =
+                    |(id, SlotValue { slot, .. }): &(_, _)| store.entity(*id).at(View::Now, *slot).is_none();
+                let learnt: SmallVec<[_; 4]>;
+                (learnt, checked) = checked.into_iter().partition(is_unknown);
+                set_all(context, learnt);
+                context.store.learn();
             }
+            set_all(context, checked);
         }
         Input::Join(arrivals) => {
             check_distinct(arrivals.iter().map(|arrival| &arrival.entity))?;
             let checked = arrivals.iter().map(|arrival| check_arrival(program, kinds, store, arrival));
-            for (arrival, (kind, attributes)) in arrivals.iter().zip(checked.collect::<Result<Vec<_>, _>>()?)
-            {
-                let id = store.add(&arrival.entity, kind);
-                for SlotValue { slot, value } in attributes {
-                    store.set_untracked(id, slot, value);
+            let checked = checked.collect::<Result<Vec<_>, _>>()?;
+            context.update(|store| {
+                for (arrival, (kind, attributes)) in arrivals.iter().zip(checked) {
+                    let id = store.add(&arrival.entity, kind);
+                    attributes
+                        .into_iter()
+                        .for_each(|SlotValue { slot, value }| store.set_untracked(id, slot, value));
                 }
-            }
+            });
         }
         Input::Leave(names) => {
             check_distinct(names.iter())?;
-            for id in names.iter().map(|name| find(program, store, name)).collect::<Result<Vec<_>, _>>()? {
-                store.remove(id);
-            }
+            let ids = names
+                .iter()
+                .map(|name| check_departure(program, store, name))
+                .collect::<Result<Vec<_>, _>>()?;
+            context.update(|store| ids.into_iter().for_each(|id| store.remove(id)));
         }
+        Input::Act(act) => {
+            let (id, action, arguments) = check_act(program, store, act)?;
+            arbiter.act(id, action, arguments, act.hold, act.by.clone());
+        }
+        Input::Release(name) => arbiter.claims.end_holds(find(program, store, name)?, |_| true),
+        Input::Again(name) => arbiter.claims.forget(find(program, store, name)?),
     }
     Ok(())
+}
+
+fn set_all(context: &mut TickContext, values: impl IntoIterator<Item = (EntityId, SlotValue)>) {
+    context.update(|store| {
+        values.into_iter().for_each(|(id, SlotValue { slot, value })| store.set(id, slot, value))
+    });
+}
+
+fn check_departure(program: &Program, store: &Store, name: &Name) -> Result<EntityId, InputError> {
+    if program.is_per_entity(name) {
+        return Err(input_error(
+            name,
+            format!("`{}` cannot be told to leave: {PER_ENTITIES}", name.escape_debug()),
+        ));
+    }
+    find(program, store, name)
+}
+
+fn check_act(
+    program: &Program,
+    store: &Store,
+    act: &Act,
+) -> Result<(EntityId, MemberId, Arguments), InputError> {
+    let (id, entity, name) = (find(program, store, &act.entity)?, act.entity.escape_debug(), &act.action);
+    let actions =
+        || store.entity(id).kind.members.iter().filter(|member| matches!(member.role, Role::Action { .. }));
+    let Some(action) = actions().find(|action| action.name == *name) else {
+        return Err(InputError {
+            hint: spelling::hint(name, actions().map(|action| action.name.as_str())),
+            ..input_error(name, format!("`{entity}` has no action called `{}`", name.escape_debug()))
+        });
+    };
+    let Some(arguments) = action.convert_arguments(&act.arguments) else {
+        let given: Vec<String> = act.arguments.iter().map(Value::to_string).collect();
+        return Err(InputError {
+            hint: action.enums.iter().flatten().next().map(|words| format!("write {}", words.in_words())),
+            ..input_error(
+                name,
+                format!("`{entity}` has `{action}`, which cannot take ({})", given.join(", ")),
+            )
+        });
+    };
+    match act.hold {
+        Some(0) => Err(input_error(name, "a hold must be longer than zero".into())),
+        Some(_) if !action.can_be_claimed() => {
+            Err(input_error(name, format!("`{name}` cannot be held, as it is cumulative or sets state")))
+        }
+        _ => Ok((id, action.id, arguments)),
+    }
 }
 
 fn check_distinct<'a>(mut names: impl Iterator<Item = &'a Name>) -> Result<(), InputError> {
@@ -94,6 +164,12 @@ fn check_change(
     let id = find(program, store, &change.entity)?;
     let checked =
         check_value(program, &store.entity(id).kind, &change.entity, &change.member, change.value.as_ref())?;
+    let member = &store.entity(id).kind.members[checked.slot];
+    if !member.is_state() && program.is_per_entity(&change.entity) {
+        let message =
+            format!("`{}.{}` cannot be set: {PER_ENTITIES}", change.entity.escape_debug(), member.name);
+        return Err(input_error(&change.member, message));
+    }
     Ok((id, checked))
 }
 
@@ -125,12 +201,15 @@ fn check_value(
     if matches!(member.role, Role::Action { .. }) {
         return Err(input_error(
             name,
-            format!("`{name}` is an action of `{entity}`; only a rule can trigger it"),
+            format!("`{name}` is an action of `{entity}`; only a rule or an `act` can trigger it"),
         ));
     }
+    if member.is_derived() {
+        return Err(input_error(name, format!("`{entity}.{name}` is derived from other values; set those")));
+    }
     let converted = value.map(|value| {
-        member.value_type.convert(value).ok_or_else(|| {
-            let (wanted, found) = (member.value_type.in_words(), Type::of(value).in_words());
+        member.convert(value).ok_or_else(|| {
+            let (wanted, found) = (member.type_in_words(), Type::of(value).in_words());
             input_error(name, format!("`{entity}.{name}` is {wanted}, but {value} is {found}"))
         })
     });
@@ -148,6 +227,10 @@ fn check_arrival(
         |cause: String| input_error(entity, format!("`{}` cannot join: {cause}", entity.escape_debug()));
     if store.find(entity).is_some() {
         return Err(cannot_join("it is already present".into()));
+    }
+    if program.is_per_entity(entity) || interfaces.iter().any(|interface| program.is_per_interface(interface))
+    {
+        return Err(cannot_join(PER_ENTITIES.into()));
     }
     let kind = intern(program, kinds, interfaces).map_err(|error| cannot_join(error.to_string()))?;
     if let Some(declared) =
@@ -199,22 +282,34 @@ pub(super) fn valid_parts(program: &Program, store: &Store, mut input: Input) ->
             arrivals.retain_mut(|arrival| {
                 match program.entity(&arrival.entity) {
                     Some(declared) => arrival.interfaces.clone_from(&declared.kind.interfaces),
-                    None => arrival.interfaces.retain(|interface| program.interface(interface).is_some()),
+                    None => arrival.interfaces.retain(|interface| {
+                        program.interface(interface).is_some() && !program.is_per_interface(interface)
+                    }),
                 }
                 let Ok(kind) = intern(program, &mut kinds, &arrival.interfaces) else { return false };
                 arrival.attributes.retain(|(name, value)| {
                     kind.member(name).is_some_and(|member| {
                         member.role == Role::Attribute
-                            && value.iter().all(|value| member.value_type.convert(value).is_some())
+                            && value.iter().all(|value| member.convert(value).is_some())
                     })
                 });
-                store.find(&arrival.entity).is_none() && seen.insert(arrival.entity.clone())
+                store.find(&arrival.entity).is_none()
+                    && !program.is_per_entity(&arrival.entity)
+                    && seen.insert(arrival.entity.clone())
             });
         }
         Input::Leave(names) => {
             let mut seen = HashSet::default();
-            names.retain(|name| store.find(name).is_some() && seen.insert(name.clone()));
+            names.retain(|name| {
+                store.find(name).is_some() && !program.is_per_entity(name) && seen.insert(name.clone())
+            });
         }
+        // These have only one part, so nothing is left of them.
+        Input::Act(act) if check_act(program, store, act).is_err() => return Input::Set(Vec::new()),
+        Input::Release(name) | Input::Again(name) if store.find(name).is_none() => {
+            return Input::Set(Vec::new());
+        }
+        Input::Act(_) | Input::Release(_) | Input::Again(_) => {}
     }
     input
 }

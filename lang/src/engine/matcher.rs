@@ -4,9 +4,11 @@ use std::cell::RefCell;
 
 use protocol::Value;
 
+use super::aggregates::FullEnvironment;
 use super::binding::{Binding, BoundStore};
 use super::context::TickContext;
 use super::groups::{GroupKey, Membership};
+use super::partial::Offer;
 use super::plan::{GoalId, Grouping, Partition, Plan, Predicate, TestMode};
 use super::store::{EntityId, View, index_key};
 use super::test_state::TestState;
@@ -31,6 +33,8 @@ struct GroupQuery {
 pub(super) struct Matcher<'a> {
     pub context: &'a TickContext,
     pub rule: &'a Rule,
+    /// The position of the rule in the program.
+    pub position: usize,
     pub plan: &'a Plan,
     pub test_states: &'a [TestState],
     /// Caches whether each searched group agrees, because each of its members asks.
@@ -44,6 +48,7 @@ impl<'a> Matcher<'a> {
         Self {
             context,
             rule: &context.program.rules[rule],
+            position: rule,
             plan: &context.plans[rule],
             test_states,
             agreements: RefCell::default(),
@@ -64,6 +69,11 @@ impl<'a> Matcher<'a> {
             Predicate::AnyOf(alternatives) => {
                 alternatives.iter().any(|goals| goals.iter().all(|goal| self.meets(*goal, binding)))
             }
+            Predicate::EachApplies(position) => {
+                let each = &self.rule.each[*position];
+                binding[each.variable].is_some()
+                    && self.bound_store(binding).all_true(View::Now, &each.filter)
+            }
             Predicate::CallApplies(call) => self.call_applies(*call, binding),
             Predicate::NotReplaced { call, later } => {
                 let entity = |place: usize| self.bound_store(binding).entity(self.rule.calls[place].subject);
@@ -76,12 +86,20 @@ impl<'a> Matcher<'a> {
 
     /// The arguments of the call at `place`, unless one is undefined.
     pub(super) fn arguments(&self, place: usize, binding: &Binding) -> Option<Arguments> {
-        let read = self.bound_store(binding).reader(View::Now);
+        let TickContext { store, derived, time, .. } = self.context;
+        let environment =
+            FullEnvironment { store, indexes: &derived.indexes, binding, element: None, time: *time };
         let mut arguments = Arguments::new();
         for Argument { expression, parameter } in &self.rule.calls[place].arguments {
-            arguments.push(parameter.convert(&expression.value(&read)?)?);
+            arguments.push(parameter.convert(&expression.value(&environment)?)?);
         }
         Some(arguments)
+    }
+
+    /// What the call at `place` gives, unless an argument is undefined.
+    pub(super) fn offer(&self, place: usize, binding: &Binding) -> Option<Offer> {
+        let entity = self.bound_store(binding).entity(self.rule.calls[place].subject)?;
+        Some(Offer::new(self.rule, self.position, place, entity, self.arguments(place, binding)?))
     }
 
     /// Whether the subject of the call at `place` is present and passes its filter.

@@ -8,23 +8,37 @@
 //! A change wakes only the rules that watch it (`watch`). It gives each of them a few *seeds*, which are
 //! bindings of one rule variable under which a test may fire (`rule_state`). A search extends each seed
 //! through the store's indexes (`search`), and checks it against the goals of the rule's plan (`plan`,
-//! `matcher`).
+//! `matcher`). A standing rule keeps its claims up to date in the same way (`standing`).
+//!
+//! Before the rules look, `per_entities` and `derived` add what follows from a change. After them, the `arbiter`
+//! weighs their offers against claims, holds and put-off calls.
 
+mod aggregates;
+mod arbiter;
 mod binding;
+mod claims;
+mod claims_snapshot;
 mod context;
+mod control;
+mod derived;
 mod evaluator;
 mod explain;
 mod groups;
 mod input;
 mod matcher;
 mod partial;
+mod per_entities;
 mod plan;
 mod profile;
 mod property;
+mod put_off;
 mod rule_state;
 mod search;
+mod seeds;
 mod snapshot;
+mod standing;
 mod store;
+mod tally;
 mod test_state;
 mod waits;
 mod watch;
@@ -32,10 +46,13 @@ mod world;
 
 use std::sync::Arc;
 
+pub use claims_snapshot::{ClaimsSnapshot, RememberedCall, TimedCall};
+pub use control::{Rank, StandingClaim};
 pub use evaluator::Evaluator;
 pub use explain::{BoundVariable, Check, Explanation, Part, Reading, Response, TickInspector};
 pub use input::InputError;
 pub use partial::{Contribution, PartialStore};
+pub use per_entities::StateValues;
 use profile::Evaluation;
 pub use profile::{Cost, Profile};
 use protocol::{Input, Millis};
@@ -105,6 +122,11 @@ impl Engine {
         self.world.release_deadlines();
     }
 
+    /// Does what [`World::set_awaits_devices`] does.
+    pub fn set_awaits_devices(&mut self, awaits: bool) {
+        self.world.set_awaits_devices(awaits);
+    }
+
     /// Starts a round, as [`World::begin`] does. Then call [`Self::tick`] until a tick ends it.
     pub fn begin(&mut self, at: Millis, input: Option<&Input>) -> Result<(), InputError> {
         self.world.begin(at, input)
@@ -113,7 +135,20 @@ impl Engine {
     /// Evaluates the rules that this tick concerns, and concludes it.
     pub fn tick(&mut self) -> Tick {
         self.evaluate();
-        self.world.conclude()
+        self.conclude()
+    }
+
+    fn conclude(&mut self) -> Tick {
+        let tick = self.world.conclude();
+        self.learn();
+        tick
+    }
+
+    fn learn(&mut self) {
+        if self.world.is_learning() {
+            self.evaluate();
+            self.world.finish_learning();
+        }
     }
 
     fn evaluate(&mut self) {
@@ -129,10 +164,8 @@ impl Engine {
         for rule in self.world.concerned_rules() {
             profile.measure(&program.rules[rule], || {
                 let contribution = self.evaluators[rule].evaluate(&self.world);
-                let evaluation = Evaluation {
-                    bindings: contribution.bindings,
-                    fired: contribution.partial_store().is_some_and(|store| !store.is_empty()),
-                };
+                let evaluation =
+                    Evaluation { bindings: contribution.bindings, fired: contribution.has_fired() };
                 self.world.gather(contribution);
                 evaluation
             });
@@ -140,7 +173,9 @@ impl Engine {
         for property in self.world.concerned_properties() {
             profile.measure(&program.rules[property], || self.world.evaluate_property(property));
         }
-        self.world.finish_tick()
+        let tick = self.world.finish_tick();
+        self.learn();
+        tick
     }
 
     /// Runs one whole round, and returns the ticks in which something happened.

@@ -3,15 +3,15 @@
 use protocol::{Millis, Name};
 use smallvec::SmallVec;
 
-use super::store::{EntityId, Store};
-use crate::program::MemberId;
-use crate::{Action, Arguments, Conflict, Program};
+use super::store::EntityId;
+use crate::program::{MemberId, Rule, Timing};
+use crate::{Arguments, IndexSet, MANUAL_RULE, Program};
 
-/// The actions that some rules propose in one tick.
+/// The actions that some rules offer in one tick.
 ///
-/// It is a sorted set. Conflicts are resolved only when the tick ends, so the join is a plain union.
+/// It is a sorted set. Priorities and conflicts are settled only when the tick ends, so the join is a plain union.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct PartialStore(ProposedActions);
+pub struct PartialStore(Offers);
 
 /// What one rule gives in one tick.
 #[derive(Debug)]
@@ -20,6 +20,8 @@ pub struct Contribution {
     pub(super) rule: usize,
     /// The rule's actions, or `None` if it tried too many bindings.
     pub(super) store: Option<PartialStore>,
+    /// How a standing rule's claims have changed.
+    pub(super) claims: ClaimChanges,
     /// When the rule's next wait ends.
     pub(super) deadline: Option<Millis>,
     /// How many bindings the rule tried.
@@ -27,47 +29,96 @@ pub struct Contribution {
 }
 
 impl Contribution {
-    /// The rule's actions, or `None` if it tried too many bindings.
+    /// The rule's actions, or `None` if it tried too many bindings. A standing rule's claims are not among them.
     pub fn partial_store(&self) -> Option<&PartialStore> {
         self.store.as_ref()
     }
+
+    /// Whether the rule offers an action, or makes a claim that it did not make before.
+    pub fn has_fired(&self) -> bool {
+        self.store.as_ref().is_some_and(|store| !store.is_empty())
+            || self.claims.iter().any(|(_, change)| *change > 0)
+    }
 }
 
-pub(super) type ProposedActions = SmallVec<[ProposedAction; 2]>;
+pub(super) type Offers = SmallVec<[Offer; 2]>;
 
-/// An action that one call gave. Of those for one entity and action, the least wins a conflict.
+/// Claims, each with how many more bindings than before make it.
+pub(super) type ClaimChanges = Vec<(Offer, i32)>;
+
+/// An action that one call gives. Of those for one entity and action, the least wins a conflict.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct ProposedAction {
+pub(super) struct Offer {
     pub entity: EntityId,
     pub action: MemberId,
-    pub rule: u32,
+    pub rule: RuleId,
     pub arguments: Arguments,
-    pub call_position: u32,
+    pub place: u32,
+    /// It comes after `place`, so that a claim loses to an offer that is the same in every other part.
+    pub is_claim: bool,
+    pub priority: u8,
+    pub timing: Timing,
 }
 
-impl ProposedAction {
-    pub(super) fn action(&self, program: &Program, store: &Store) -> Action {
-        Action {
-            rule: self.rule_name(program),
-            entity: store.entity(self.entity).name.clone(),
-            action: program.schema.member_name(self.action).clone(),
-            arguments: self.arguments.clone(),
+impl Offer {
+    /// What the call at `place` of the rule at `position` gives.
+    pub(super) fn new(
+        rule: &Rule,
+        position: usize,
+        place: usize,
+        entity: EntityId,
+        arguments: Arguments,
+    ) -> Self {
+        Self {
+            entity,
+            action: rule.calls[place].action,
+            rule: RuleId(position as u32 + 1),
+            arguments,
+            place: place as u32,
+            is_claim: rule.is_standing,
+            priority: rule.priority,
+            timing: rule.calls[place].timing,
         }
     }
 
-    fn rule_name(&self, program: &Program) -> Name {
-        program.rules[self.rule as usize].name.clone()
+    pub(super) fn has_same_target(&self, other: &Self) -> bool {
+        (self.entity, self.action) == (other.entity, other.action)
+    }
+}
+
+/// A position in [`RuleNames`]. The lower one wins a conflict.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct RuleId(u32);
+
+impl RuleId {
+    pub(super) const MANUAL: Self = Self(0);
+}
+
+/// `(manual)`, the program's rules, and then the rules of earlier programs whose holds or put-off calls are left.
+pub(super) struct RuleNames(IndexSet<Name>);
+
+impl RuleNames {
+    pub(super) fn new(program: &Program) -> Self {
+        Self([MANUAL_RULE.into()].into_iter().chain(program.rule_names().cloned()).collect())
+    }
+
+    pub(super) fn name(&self, rule: RuleId) -> &Name {
+        &self.0[rule.0 as usize]
+    }
+
+    pub(super) fn id(&mut self, name: &Name) -> RuleId {
+        RuleId(self.0.insert_full(name.clone()).0 as u32)
     }
 }
 
 impl PartialStore {
-    pub(super) fn new(mut proposals: ProposedActions) -> Self {
+    pub(super) fn new(mut offers: Offers) -> Self {
         // The stable sort merges runs that are in order already, as in a join.
-        if !proposals.is_sorted_by(|earlier, later| earlier < later) {
-            proposals.sort();
-            proposals.dedup();
+        if !offers.is_sorted_by(|earlier, later| earlier < later) {
+            offers.sort();
+            offers.dedup();
         }
-        Self(proposals)
+        Self(offers)
     }
 
     /// Whether it holds no action.
@@ -87,44 +138,8 @@ impl PartialStore {
         Self::new(self.0)
     }
 
-    /// Decides the conflicts. Returns the actions to deliver, in order, and the conflicts.
-    pub(super) fn resolve(mut self, program: &Program, store: &Store) -> (ProposedActions, Vec<Conflict>) {
-        if self.0.is_empty() {
-            return (self.0, Vec::new());
-        }
-        let have_same_target =
-            |a: &ProposedAction, b: &ProposedAction| (a.entity, a.action) == (b.entity, b.action);
-        let (mut delivered, mut conflicts) = (ProposedActions::new(), Vec::new());
-        if !self.0.windows(2).any(|pair| have_same_target(&pair[0], &pair[1])) {
-            delivered = std::mem::take(&mut self.0);
-        }
-        for same_target in self.0.chunk_by(have_same_target) {
-            let first = &same_target[0];
-            if program.rules[first.rule as usize].calls[first.call_position as usize].cumulative {
-                let mut seen = crate::HashSet::default();
-                delivered
-                    .extend(same_target.iter().filter(|proposal| seen.insert(&proposal.arguments)).cloned());
-                continue;
-            }
-            delivered.push(first.clone());
-            if same_target.iter().any(|proposal| proposal.arguments != first.arguments) {
-                let mut rules: Vec<Name> =
-                    same_target.iter().map(|proposal| proposal.rule_name(program)).collect();
-                rules.dedup();
-                let Action { entity, action, .. } = first.action(program, store);
-                conflicts.push(Conflict { entity, action, rules });
-            }
-        }
-        let name = |proposal: &ProposedAction| &store.entity(proposal.entity).name;
-        delivered.sort_unstable_by(|a, b| {
-            (name(a), a.rule, a.call_position, &a.arguments).cmp(&(
-                name(b),
-                b.rule,
-                b.call_position,
-                &b.arguments,
-            ))
-        });
-        conflicts.sort_unstable_by(|a, b| (&a.entity, &a.action).cmp(&(&b.entity, &b.action)));
-        (delivered, conflicts)
+    /// The offers, sorted.
+    pub(super) fn into_offers(self) -> Offers {
+        self.0
     }
 }

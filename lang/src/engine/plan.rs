@@ -2,10 +2,10 @@
 //! index, and the goals that a binding must meet.
 
 use super::store::EntityId;
-use super::watch::{Interest, Watch, WatchTarget};
+use super::watch::{Interest, RulePart, Watch, WatchTarget};
 use crate::Conjunction;
 use crate::program::{
-    CallTree, Comparison, Condition, Expression, InterfaceId, MemberId, Relation, Rule, Subject, Test,
+    Comparison, Condition, Each, Expression, InterfaceId, MemberId, Relation, Rule, Subject, Test,
 };
 
 /// A set of rule variables, with one bit for each.
@@ -100,6 +100,8 @@ pub(super) enum Predicate {
     GroupAgrees(usize),
     /// All the goals of at least one of these lists are met.
     AnyOf(Vec<Vec<GoalId>>),
+    /// The variable of the `each` at this position is bound and passes its filter.
+    EachApplies(usize),
     /// The subject of the call at this place is present and passes its filter.
     CallApplies(usize),
     /// The call at the place `call` is not replaced by the one at `later`, which follows it in a sequence.
@@ -128,11 +130,15 @@ impl Plan {
         }
         let guard =
             rule.guard.as_ref().map(|guard| planner.goals(guard, TestMode::Holds)).unwrap_or_default();
-        planner.triggers(&rule.when, guard);
-        for position in 0..rule.tests.len() {
-            planner.watches(position);
+        let mut shared_goals = planner.each();
+        if rule.is_standing {
+            planner.watch_levels();
+            shared_goals.extend(guard);
+        } else {
+            planner.triggers(&rule.when, guard);
+            (0..rule.tests.len()).for_each(|position| planner.watches(position));
         }
-        planner.calls(&rule.order, &[]);
+        (0..rule.calls.len()).for_each(|place| planner.call(place, &shared_goals));
         planner.plan
     }
 }
@@ -146,7 +152,6 @@ struct Planner<'a> {
 }
 
 impl Planner<'_> {
-    /// Plans a property. It is about a level and not an edge, so every write to what it reads matters.
     fn property(&mut self) {
         self.seeded = None;
         for side in self.rule.when.sides() {
@@ -154,11 +159,27 @@ impl Planner<'_> {
             let goals = self.goals(side, TestMode::Holds);
             self.plan.calls.push(CallPlan { goals, outputs });
         }
+        self.watch_levels();
+    }
+
+    /// A property or a standing rule is about a level and not an edge, so every write to what it reads matters.
+    fn watch_levels(&mut self) {
         for (position, test) in self.rule.tests.iter().enumerate() {
             for (subject, member) in test.reads() {
-                self.watch(position, subject, member, Interest::Always);
+                self.watch(RulePart::Test(position), subject, member, Interest::Always);
             }
         }
+    }
+
+    fn each(&mut self) -> Vec<GoalId> {
+        let goals = self.rule.each.iter().enumerate().map(|(position, each)| {
+            self.goal(
+                Predicate::EachApplies(position),
+                1 << each.variable | variables(&each.reads()),
+                &each.filter,
+            )
+        });
+        goals.collect()
     }
 
     fn test(&mut self, position: usize, test: &Test) {
@@ -189,7 +210,8 @@ impl Planner<'_> {
             self.rule.tests.iter().enumerate().filter(|(other, _)| *other != position).map(|(_, test)| test);
         let mut reads = (0..self.rule.calls.len())
             .flat_map(|place| self.rule.calls[place].reads())
-            .chain(others.clone().flat_map(Test::reads));
+            .chain(others.clone().flat_map(Test::reads))
+            .chain(self.rule.each.iter().flat_map(Each::reads));
         // A test that must fire too reads `before`, where the members may have differed.
         (self.conjunction == Conjunction::OneEdge || self.rule.tests.len() == 1)
             && self.rule.calls.iter().all(|call| call.subject != *subject)
@@ -267,65 +289,59 @@ impl Planner<'_> {
                 }
                 _ => None,
             });
+        let sees_undefined = test.comparison.as_ref().is_some_and(|part| part.right.sees_undefined());
         for (subject, member) in reads {
             let interest = match &literal_interest {
-                _ if keeps_state || test.group.is_some() => Interest::Always,
+                _ if keeps_state || test.group.is_some() || sees_undefined => Interest::Always,
                 Some(literal_interest) if subject == test.subject => literal_interest.clone(),
                 _ => Interest::Edge,
             };
-            self.watch(position, subject, member, interest);
+            self.watch(RulePart::Test(position), subject, member, interest);
         }
     }
 
-    fn watch(&mut self, test: usize, subject: Subject, member: MemberId, interest: Interest) {
+    fn watch(&mut self, part: RulePart, subject: Subject, member: MemberId, interest: Interest) {
         let target = match subject {
             Subject::Variable(variable) => WatchTarget::Interface(self.rule.variables[variable].interface),
             Subject::Entity(index) => WatchTarget::Entity(EntityId(index as u32)),
         };
-        self.plan.watches.push(Watch { test, subject, target, member, interest });
+        self.plan.watches.push(Watch { part, subject, target, member, interest });
     }
 
-    /// Plans the calls in order of place. `later` holds the places that follow `calls` in some sequence.
-    fn calls(&mut self, calls: &CallTree, later: &[usize]) {
-        match calls {
-            CallTree::Parallel(parts) => parts.iter().for_each(|part| self.calls(part, later)),
-            CallTree::Sequence(parts) => {
-                for (index, part) in parts.iter().enumerate() {
-                    let later: Vec<usize> = parts[index + 1..]
-                        .iter()
-                        .flat_map(CallTree::places)
-                        .chain(later.iter().copied())
-                        .collect();
-                    self.calls(part, &later);
-                }
-            }
-            CallTree::Call(place) => {
-                let call = &self.rule.calls[*place];
-                let filter_reads: Vec<_> = call.filter.iter().flat_map(Comparison::reads).collect();
-                let mut goals = vec![self.goal(
-                    Predicate::CallApplies(*place),
-                    bit(call.subject) | variables(&filter_reads),
-                    &call.filter,
-                )];
-                for other in later
-                    .iter()
-                    .copied()
-                    .filter(|other| !call.cumulative && self.rule.calls[*other].action == call.action)
-                {
-                    let variables = bit(call.subject)
-                        | bit(self.rule.calls[other].subject)
-                        | variables(&self.rule.calls[other].reads());
-                    goals.push(self.goal(
-                        Predicate::NotReplaced { call: *place, later: other },
-                        variables,
-                        [],
-                    ));
-                }
-                let outputs = call
-                    .arguments
-                    .iter()
-                    .fold(bit(call.subject), |all, argument| all | variables(&argument.expression.reads()));
-                self.plan.calls.push(CallPlan { goals, outputs });
+    /// Plans the call at `place`. Its bindings must meet `shared_goals` too.
+    fn call(&mut self, place: usize, shared_goals: &[GoalId]) {
+        let (rule, call) = (self.rule, &self.rule.calls[place]);
+        let filter_reads: Vec<_> = call.filter.iter().flat_map(Comparison::reads).collect();
+        let mut goals = shared_goals.to_vec();
+        goals.push(self.goal(
+            Predicate::CallApplies(place),
+            bit(call.subject) | variables(&filter_reads),
+            &call.filter,
+        ));
+        let replacing = rule.replacing_calls(place);
+        for later in replacing.iter().copied() {
+            let variables =
+                bit(call.subject) | bit(rule.calls[later].subject) | variables(&rule.calls[later].reads());
+            goals.push(self.goal(Predicate::NotReplaced { call: place, later }, variables, []));
+        }
+        let outputs = call
+            .arguments
+            .iter()
+            .fold(bit(call.subject), |all, argument| all | variables(&argument.expression.reads()));
+        self.plan.calls.push(CallPlan { goals, outputs });
+        if !rule.is_standing {
+            return;
+        }
+        // Every entity has a name, so a watch on that sees it join and leave.
+        let calls = replacing
+            .into_iter()
+            .chain([place])
+            .map(|place| (rule.calls[place].subject, rule.calls[place].reads()));
+        for (subject, reads) in
+            calls.chain(rule.each.iter().map(|each| (Subject::Variable(each.variable), each.reads())))
+        {
+            for (subject, member) in reads.into_iter().chain([(subject, MemberId::NAME)]) {
+                self.watch(RulePart::Call(place), subject, member, Interest::Always);
             }
         }
     }

@@ -1,16 +1,12 @@
 //! The bindings under which a property is violated, kept up to date as the stores change.
 
-use smallvec::smallvec;
-
 use super::binding::Binding;
 use super::context::TickContext;
-use super::groups::GroupKey;
 use super::matcher::Matcher;
-use super::plan::Grouping;
-use super::rule_state::{RuleState, Seeds, distinct_seeds, seed, watched_changes};
+use super::rule_state::RuleState;
 use super::search::{Search, Seed};
+use super::seeds::{distinct_seeds, level_seeds};
 use super::store::View;
-use super::waits::WaitKey;
 use crate::{HashSet, IndexSet, Violation};
 
 pub(super) struct PropertyState {
@@ -18,6 +14,8 @@ pub(super) struct PropertyState {
     sides: Vec<SideState>,
     /// Whether the property looks at something that lasts one tick, and so can cease to hold without a write.
     is_momentary: bool,
+    /// Whether a tick of this round has concerned it.
+    was_evaluated: bool,
 }
 
 /// One side of the property's outermost `or`.
@@ -48,7 +46,7 @@ impl PropertyState {
             let momentary = |(subject, member)| context.program.member(rule, subject, member).is_momentary();
             test.comparison.is_none() || test.reads().into_iter().any(momentary)
         });
-        let mut property = Self { rule_state, sides, is_momentary };
+        let mut property = Self { rule_state, sides, is_momentary, was_evaluated: false };
         for side in 0..property.sides.len() {
             property.find(context, side, &[None], &mut PropertyResult::default());
         }
@@ -59,9 +57,14 @@ impl PropertyState {
     pub(super) fn evaluate(&mut self, context: &TickContext) -> PropertyResult {
         self.rule_state.update_test_states(context);
         let mut result = PropertyResult::default();
+        self.was_evaluated = true;
         for side in 0..self.sides.len() {
+            if self.is_momentary {
+                self.forget_ended(context, side, |_| true);
+            }
+            let matcher = Matcher::new(context, self.rule_state.rule, &self.rule_state.test_states);
             let seeds = distinct_seeds(
-                self.sides[side].tests.iter().flat_map(|test| self.seeds(context, *test)).collect(),
+                self.sides[side].tests.iter().flat_map(|test| level_seeds(&matcher, *test)).collect(),
             );
             if seeds.is_empty() {
                 continue;
@@ -77,10 +80,22 @@ impl PropertyState {
         result
     }
 
-    /// Forgets the violations that held only through something that lasts one tick and has passed.
-    pub(super) fn forget_momentary(&mut self, context: &TickContext) {
-        if self.is_momentary {
-            (0..self.sides.len()).for_each(|side| self.forget_ended(context, side, |_| true));
+    /// Whether a violation may have ended with the last tick, though nothing was written.
+    pub(super) fn may_have_passed(&self) -> bool {
+        self.is_momentary && self.sides.iter().any(|side| !side.violating.is_empty())
+    }
+
+    /// Call it when a round has ended and momentary events are gone. What that changes is not reported.
+    pub(super) fn end_round(&mut self, context: &TickContext) {
+        if !std::mem::take(&mut self.was_evaluated) || !self.is_momentary {
+            return;
+        }
+        let rule = &context.program.rules[self.rule_state.rule];
+        for side in 0..self.sides.len() {
+            self.forget_ended(context, side, |_| true);
+            if rule.comparisons().any(|comparison| comparison.right.sees_undefined()) {
+                self.find(context, side, &[None], &mut PropertyResult::default());
+            }
         }
     }
 
@@ -134,57 +149,6 @@ impl PropertyState {
             .filter(|seed| seed.is_none_or(|(_, id)| context.store.entity(id).is_present(View::Now)));
         result.overran |= present.try_for_each(|seed| search.list(seed.as_slice(), &plan.goals)).is_err();
         result.bindings += search.bindings_tried();
-    }
-
-    /// The seeds of the test at `position`. Every binding under which it begins or ceases to hold extends one
-    /// of them.
-    fn seeds(&self, context: &TickContext, position: usize) -> Seeds {
-        let (rule, store) = (&context.program.rules[self.rule_state.rule], &context.store);
-        let (test, test_state) = (&rule.tests[position], &self.rule_state.test_states[position]);
-        let grouping = context.plans[self.rule_state.rule].tests[position].grouping;
-        let (mut seeds, mut keys) = (Seeds::new(), HashSet::<GroupKey>::default());
-        for wait_key in test_state.waits.iter().flat_map(|waits| &waits.due) {
-            match wait_key {
-                WaitKey::Entity(entity) => seeds.push(seed(test.subject, *entity)),
-                WaitKey::Group(key) => drop(keys.insert(key.clone())),
-            }
-        }
-        let shared = match grouping {
-            Grouping::Searched(partition) => partition.member(),
-            _ => test.group.and_then(|group| group.by),
-        };
-        for (watch, id) in watched_changes(context, self.rule_state.rule, position) {
-            // With its last entity gone, a rule variable is unbound, and that is a new binding.
-            if watch
-                .subject
-                .variable()
-                .is_some_and(|at| store.entities_of(rule.variables[at].interface).is_empty())
-            {
-                return smallvec![None];
-            }
-            seeds.push(seed(watch.subject, id));
-            if test.group.is_some() && watch.subject == test.subject {
-                match shared {
-                    None => return smallvec![None],
-                    Some(member) => {
-                        let values = View::BOTH.map(|view| store.entity(id).value(view, member).cloned());
-                        keys.extend(values.into_iter().filter(Option::is_some));
-                    }
-                }
-            }
-        }
-        for (group, key) in test.group.into_iter().cycle().zip(&keys) {
-            let seed = |member| seed(test.subject, member);
-            match (&test_state.groups, shared.zip(key.as_ref())) {
-                (Some(groups), _) => seeds.extend(groups.members(key).map(seed)),
-                (None, Some((member, value))) => {
-                    let members = store.lookup(rule.variables[group.variable].interface, member, value);
-                    seeds.extend(members.iter().copied().map(seed));
-                }
-                (None, None) => {}
-            }
-        }
-        seeds
     }
 }
 

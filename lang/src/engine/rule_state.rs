@@ -8,23 +8,25 @@ use super::groups::{GroupKey, Groups};
 use super::matcher::Matcher;
 use super::partial::{Contribution, PartialStore};
 use super::plan::{Grouping, Partition};
-use super::search::{Overrun, Search, Seed};
+use super::search::{Overrun, Search};
+use super::seeds::{Seeds, distinct_seeds, seed, watched_changes};
 use super::snapshot::{RunningWait, WaitsOn};
+use super::standing::{StandingClaims, StandingResult};
 use super::store::{EntityId, View};
 use super::test_state::TestState;
 use super::waits::{RunningWaits, WaitKey};
-use super::watch::Watch;
+use super::watch::RulePart;
 use crate::HashSet;
 use crate::program::{Rule, Subject, Test};
 
 type Entities = SmallVec<[EntityId; 4]>;
-pub(super) type Seeds = SmallVec<[Seed; 4]>;
 
 pub(super) struct RuleState {
     /// The position of the rule or property in the program.
     pub rule: usize,
     /// The state of each test, by position.
     pub test_states: Vec<TestState>,
+    standing: StandingClaims,
 }
 
 impl RuleState {
@@ -45,17 +47,28 @@ impl RuleState {
             }
             test_state
         });
-        Self { rule, test_states: test_states.collect() }
+        Self { rule, test_states: test_states.collect(), standing: StandingClaims::default() }
     }
 
     /// Finds the rule's actions. It must be called in each tick that concerns the rule.
     pub(super) fn evaluate(&mut self, context: &TickContext) -> Contribution {
         self.update_test_states(context);
         let matcher = Matcher::new(context, self.rule, &self.test_states);
-        let mut search = Search::new(&matcher, self.rule);
+        if matcher.rule.is_standing {
+            let StandingResult { changes, bindings, overran } = self.standing.update(&matcher);
+            let store = (!overran).then(PartialStore::default);
+            return Contribution {
+                rule: self.rule,
+                store,
+                claims: changes,
+                deadline: self.next_deadline(),
+                bindings,
+            };
+        }
+        let mut search = Search::new(&matcher);
         let (ended, bindings) = (self.search(&matcher, &mut search), search.bindings_tried());
-        let store = ended.ok().map(|()| PartialStore::new(search.proposals));
-        Contribution { rule: self.rule, store, deadline: self.next_deadline(), bindings }
+        let store = ended.ok().map(|()| PartialStore::new(search.offers));
+        Contribution { rule: self.rule, store, claims: Vec::new(), deadline: self.next_deadline(), bindings }
     }
 
     /// Brings the groups and waits up to this tick.
@@ -67,11 +80,11 @@ impl RuleState {
         {
             let test = &rule.tests[position];
             let mut affected = Entities::new();
-            for (watch, entity) in watched_changes(context, self.rule, position) {
+            for (watch, entity) in watched_changes(context, self.rule, RulePart::Test(position)) {
                 if watch.subject != test.subject {
                     affected.extend(subjects(context, rule, test));
                     affected.extend(
-                        watched_changes(context, self.rule, position)
+                        watched_changes(context, self.rule, RulePart::Test(position))
                             .filter(|(watch, _)| watch.subject == test.subject)
                             .map(|(_, id)| id),
                     );
@@ -88,12 +101,12 @@ impl RuleState {
         let mut running = Vec::new();
         for (test, test_state) in self.test_states.iter().enumerate() {
             running.extend(test_state.waits.iter().flat_map(RunningWaits::running).map(
-                |(wait_key, since)| {
+                |(wait_key, since, length)| {
                     let on = match wait_key {
                         WaitKey::Entity(id) => WaitsOn::Entity(context.store.entity(*id).name.clone()),
                         WaitKey::Group(key) => WaitsOn::Group(key.clone()),
                     };
-                    RunningWait { rule: self.rule, test, on, since }
+                    RunningWait { rule: self.rule, test, on, since, length }
                 },
             ));
         }
@@ -107,9 +120,12 @@ impl RuleState {
             WaitsOn::Entity(name) => context.store.find(name).map(WaitKey::Entity),
             WaitsOn::Group(key) => Some(WaitKey::Group(key.clone())),
         };
-        let waits = self.test_states.get_mut(wait.test).and_then(|test_state| test_state.waits.as_mut());
-        if let Some((waits, wait_key)) = waits.zip(wait_key) {
-            waits.backdate(wait_key, wait.since, context.time);
+        let rule = &context.program.rules[self.rule];
+        if let Some((test_state, wait_key)) = self.test_states.get_mut(wait.test).zip(wait_key)
+            && test_state.is_true(context, rule, &rule.tests[wait.test], &wait_key)
+            && let Some(waits) = &mut test_state.waits
+        {
+            waits.resume(wait_key, wait.since, wait.length, context.time);
         }
     }
 
@@ -121,7 +137,7 @@ impl RuleState {
         for (position, plan) in matcher.plan.tests.iter().enumerate() {
             let Some(trigger) = &plan.trigger else { continue };
             for seed in distinct_seeds(self.seeds(matcher.context, position)) {
-                search.propose_actions(seed, trigger)?;
+                search.offer_actions(seed, trigger)?;
             }
         }
         Ok(())
@@ -154,7 +170,7 @@ impl RuleState {
             groups.newly_agreeing.iter().for_each(|key| add_group(&mut seeds, key));
         } else {
             let mut changed_partitions = HashSet::default();
-            for (watch, id) in watched_changes(context, self.rule, position) {
+            for (watch, id) in watched_changes(context, self.rule, RulePart::Test(position)) {
                 let entity = context.store.entity(id);
                 match grouping {
                     Grouping::Searched(Partition::Whole) if watch.subject == test.subject => seeds.push(None),
@@ -167,7 +183,10 @@ impl RuleState {
                                 .filter_map(|view| Some((member, entity.value(view, member)?))),
                         );
                     }
-                    _ if entity.is_present(View::Now) => seeds.push(seed(watch.subject, id)),
+                    // A declared entity's leaving can make `otherwise` or `known` give another value.
+                    _ if entity.is_present(View::Now) || watch.subject.variable().is_none() => {
+                        seeds.push(seed(watch.subject, id))
+                    }
                     _ => {}
                 }
             }
@@ -182,23 +201,6 @@ impl RuleState {
     }
 }
 
-/// The dirty entities that one test watches, each with the watch that matches it.
-pub(super) fn watched_changes(
-    context: &TickContext,
-    rule: usize,
-    test: usize,
-) -> impl Iterator<Item = (&Watch, EntityId)> {
-    let watches = context.plans[rule].watches.iter().filter(move |watch| watch.test == test);
-    watches.flat_map(|watch| {
-        context
-            .store
-            .dirty
-            .iter()
-            .filter(|mark| watch.matches(&context.store, **mark))
-            .map(move |mark| (watch, mark.entity))
-    })
-}
-
 /// Every entity that the test's subject can be.
 fn subjects(context: &TickContext, rule: &Rule, test: &Test) -> Entities {
     match test.subject {
@@ -207,21 +209,4 @@ fn subjects(context: &TickContext, rule: &Rule, test: &Test) -> Entities {
         }
         Subject::Entity(index) => smallvec![EntityId(index as u32)],
     }
-}
-
-pub(super) fn seed(subject: Subject, entity: EntityId) -> Seed {
-    match subject {
-        Subject::Variable(variable) => Some((variable, entity)),
-        Subject::Entity(_) => None,
-    }
-}
-
-/// Removes repeated seeds, and all others if one binds nothing, since that one covers them.
-pub(super) fn distinct_seeds(mut seeds: Seeds) -> Seeds {
-    seeds.sort_unstable();
-    seeds.dedup();
-    if seeds.first() == Some(&None) {
-        seeds.truncate(1);
-    }
-    seeds
 }

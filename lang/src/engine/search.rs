@@ -8,7 +8,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::binding::Binding;
 use super::matcher::Matcher;
-use super::partial::{ProposedAction, ProposedActions};
+use super::partial::Offers;
 use super::plan::{Goal, GoalId, Predicate, VariableSet};
 use super::store::{EntityId, View};
 use crate::{IndexSet, limits};
@@ -27,12 +27,13 @@ pub(super) type Seed = Option<(usize, EntityId)>;
 /// A backtracking search over the bindings of one rule, in one tick.
 pub(super) struct Search<'a> {
     matcher: &'a Matcher<'a>,
-    rule: u32,
     binding: Binding,
+    /// The last entity that met the goals of each variable that needs only a witness.
+    witnesses: Binding,
     /// How many more bindings the search may try.
     budget: u32,
-    pub proposals: ProposedActions,
-    /// If this is set, the search lists bindings and proposes no actions.
+    pub offers: Offers,
+    /// If this is set, the search lists bindings and offers no actions.
     listing: Option<Listing<'a>>,
 }
 
@@ -46,7 +47,7 @@ struct Listing<'a> {
 struct SearchState {
     /// The rule variables that have their entity, or are known to stay unbound.
     decided: VariableSet,
-    /// The call to propose actions for. With `None`, the search ends at the first witness.
+    /// The call to offer actions for. With `None`, the search ends at the first witness.
     call_position: Option<usize>,
     /// How many `or`s have been split on the way here.
     splits: u8,
@@ -77,14 +78,14 @@ impl Candidates<'_> {
 }
 
 impl<'a> Search<'a> {
-    pub(super) fn new(matcher: &'a Matcher<'a>, rule: usize) -> Self {
-        let binding = smallvec![None; matcher.rule.variables.len()];
+    pub(super) fn new(matcher: &'a Matcher<'a>) -> Self {
+        let binding: Binding = smallvec![None; matcher.rule.variables.len()];
         Self {
             matcher,
-            rule: rule as u32,
+            witnesses: binding.clone(),
             binding,
             budget: limits::BINDINGS_IN_TICK,
-            proposals: ProposedActions::new(),
+            offers: Offers::new(),
             listing: None,
         }
     }
@@ -96,7 +97,12 @@ impl<'a> Search<'a> {
         outputs: VariableSet,
         visit: &'a mut dyn FnMut(&Binding) -> bool,
     ) -> Self {
-        Self { listing: Some(Listing { outputs, visit }), ..Self::new(matcher, 0) }
+        Self { listing: Some(Listing { outputs, visit }), ..Self::new(matcher) }
+    }
+
+    /// Counts the bindings that the rule has already tried in this tick.
+    pub(super) fn after(self, bindings: u32) -> Self {
+        Self { budget: self.budget - bindings, ..self }
     }
 
     /// Lists the bindings that extend `start` and meet `goals`. It gives [`Overrun`] also when `visit` stops
@@ -113,14 +119,15 @@ impl<'a> Search<'a> {
 
     fn start(&mut self, bound: &[(usize, EntityId)]) -> VariableSet {
         self.binding.fill(None);
+        self.witnesses.fill(None);
         bound.iter().fold(0, |decided, (variable, entity)| {
             self.binding[*variable] = Some(*entity);
             decided | 1 << variable
         })
     }
 
-    /// Proposes the actions of each binding that extends `seed` and meets the goals of `trigger`.
-    pub(super) fn propose_actions(&mut self, seed: Seed, trigger: &[GoalId]) -> Result<(), Overrun> {
+    /// Offers the actions of each binding that extends `seed` and meets the goals of `trigger`.
+    pub(super) fn offer_actions(&mut self, seed: Seed, trigger: &[GoalId]) -> Result<(), Overrun> {
         self.count_binding()?;
         let decided = self.start(seed.as_slice());
         let Some(open) = self.still_open(trigger, decided) else { return Ok(()) };
@@ -167,10 +174,14 @@ impl<'a> Search<'a> {
         if outputs != 0 {
             return self.branch(&output_goals, output_variables, outputs, state);
         }
-        match (state.call_position, &mut self.listing) {
+        let found = (self.listing.is_some() && state.call_position.is_some())
+            .then(|| self.with_witnesses(state.decided));
+        match (state.call_position, self.listing.as_mut().zip(found)) {
             (None, _) => {}
-            (Some(_), Some(listing)) => (listing.visit)(&self.binding).then_some(()).ok_or(Overrun)?,
-            (Some(call_position), None) => self.propose(call_position),
+            (Some(_), Some((listing, found))) => (listing.visit)(&found).then_some(()).ok_or(Overrun)?,
+            (Some(call_position), None) => {
+                self.offers.extend(self.matcher.offer(call_position, &self.binding))
+            }
         }
         Ok(true)
     }
@@ -231,6 +242,7 @@ impl<'a> Search<'a> {
             self.binding[variable] = candidates.get(index);
             found = self.solve(goals, SearchState { decided: state.decided | 1 << variable, ..state })?;
             if found && state.call_position.is_none() {
+                self.witnesses[variable] = candidates.get(index);
                 break;
             }
         }
@@ -267,18 +279,11 @@ impl<'a> Search<'a> {
         by_interface.min_by_key(|(_, candidates)| candidates.len())
     }
 
-    fn propose(&mut self, call_position: usize) {
-        let call = &self.matcher.rule.calls[call_position];
-        let entity = self.matcher.bound_store(&self.binding).entity(call.subject);
-        if let Some((entity, arguments)) = entity.zip(self.matcher.arguments(call_position, &self.binding)) {
-            self.proposals.push(ProposedAction {
-                entity,
-                action: call.action,
-                rule: self.rule,
-                arguments,
-                call_position: call_position as u32,
-            });
-        }
+    /// The binding, with the variables that needed only a witness bound to theirs.
+    fn with_witnesses(&self, decided: VariableSet) -> Binding {
+        let both = self.binding.iter().zip(&self.witnesses).enumerate();
+        both.map(|(variable, (bound, witness))| if decided & 1 << variable != 0 { *bound } else { *witness })
+            .collect()
     }
 
     fn count_binding(&mut self) -> Result<(), Overrun> {

@@ -1,23 +1,31 @@
 //! Snapshots: a world between rounds as plain data, from which a run can go on, also with another program.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use protocol::{Millis, Name, Value};
 use serde::{Deserialize, Serialize};
 
+use super::claims_snapshot::ClaimsSnapshot;
 use super::input::{self, KindCache};
+use super::per_entities::StateValues;
 use super::store::{Store, StoredEntity, View};
-use crate::{Declared, HashMap, HashSet, Program, Type};
+use crate::{Declared, HashMap, HashSet, Kind, Program};
 
 /// A snapshot of a world between rounds.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct WorldSnapshot {
     /// The time of the snapshot. Every deadline up to this time has had its round.
     pub at: Millis,
-    /// The entities that are present.
+    /// The entities that are present, apart from those of `per` interfaces, which follow from them.
     pub entities: Vec<EntitySnapshot>,
     /// The waits of `for` tests whose comparison is true.
     pub waits: Vec<RunningWait>,
+    /// The state of each entity of a `per` interface, present or not.
+    #[serde(default)]
+    pub per_state: BTreeMap<Name, StateValues>,
+    /// The holds, the put-off calls and what is remembered.
+    #[serde(default)]
+    pub claims: ClaimsSnapshot,
 }
 
 /// One entity in a snapshot.
@@ -27,7 +35,8 @@ pub struct EntitySnapshot {
     pub name: Name,
     /// Its interfaces, without their ancestors.
     pub interfaces: Vec<Name>,
-    /// The name and value of each member that is defined.
+    /// The name and value of each member that is defined, apart from derived events. State that is not here has its
+    /// initial value.
     pub values: Vec<(Name, Value)>,
 }
 
@@ -42,6 +51,9 @@ pub struct RunningWait {
     pub on: WaitsOn,
     /// When the comparison became true.
     pub since: Millis,
+    /// The length that a wait such as `for 1m * r.linger` got when it began.
+    #[serde(default)]
+    pub length: Option<Millis>,
 }
 
 /// What a wait is about.
@@ -67,7 +79,7 @@ pub struct EntityRedefinition {
 impl WorldSnapshot {
     /// The snapshot at the start of a run, which holds only the declared entities.
     pub fn declared(program: &Program, at: Millis) -> Self {
-        Self { at, entities: program.entities().map(EntitySnapshot::declared).collect(), waits: Vec::new() }
+        Self { at, entities: program.entities().map(EntitySnapshot::declared).collect(), ..Self::default() }
     }
 
     /// Turns a snapshot of a run of `old` into one of `new`.
@@ -76,6 +88,7 @@ impl WorldSnapshot {
     /// no longer declares stay.
     pub fn carry_over(&mut self, old: &Program, new: &Program) {
         self.move_waits(&old.fingerprints(), new);
+        self.rename_rules(old, new);
         self.redeclare_entities(Some(old), new);
     }
 
@@ -89,17 +102,19 @@ impl WorldSnapshot {
         self.redeclare_entities(None, new);
     }
 
-    /// Gives each wait to the rule of `new` that has its old rule's fingerprint, or else drops it.
-    /// Rules that share a fingerprint are paired in program order.
-    fn move_waits(&mut self, old_fingerprints: &[String], new: &Program) {
-        let mut unpaired: HashMap<&str, VecDeque<usize>> = HashMap::default();
-        for (position, rule) in new.rules.iter().enumerate() {
-            unpaired.entry(&rule.fingerprint).or_default().push_back(position);
+    /// Lets holds and put-off calls follow a rule that has only been moved or relabelled.
+    fn rename_rules(&mut self, old: &Program, new: &Program) {
+        let pairs = old.rules.iter().zip(new_positions(&old.fingerprints(), new));
+        let names: HashMap<&Name, &Name> =
+            pairs.filter_map(|(rule, position)| Some((&rule.name, &new.rules[position?].name))).collect();
+        for call in self.claims.holds.iter_mut().chain(&mut self.claims.put_off) {
+            call.rule = names.get(&call.rule).copied().unwrap_or(&call.rule).clone();
         }
-        let new_positions: Vec<Option<usize>> = old_fingerprints
-            .iter()
-            .map(|fingerprint| unpaired.get_mut(fingerprint.as_str())?.pop_front())
-            .collect();
+    }
+
+    /// Gives each wait to the rule of `new` that has its old rule's fingerprint, or else drops it.
+    fn move_waits(&mut self, old_fingerprints: &[String], new: &Program) {
+        let new_positions = new_positions(old_fingerprints, new);
         self.waits.retain_mut(|wait| {
             let Some(Some(position)) = new_positions.get(wait.rule) else { return false };
             wait.rule = *position;
@@ -111,7 +126,9 @@ impl WorldSnapshot {
     fn redeclare_entities(&mut self, old: Option<&Program>, new: &Program) {
         let old_declaration = |name: &str| old?.entity(name);
         for entity in &mut self.entities {
-            entity.interfaces.retain(|interface| new.interface(interface).is_some());
+            entity
+                .interfaces
+                .retain(|interface| new.interface(interface).is_some() && !new.is_per_interface(interface));
             if let Some(declared) = new.entity(&entity.name) {
                 entity.redeclare(old_declaration(&entity.name), declared);
             }
@@ -141,6 +158,7 @@ impl WorldSnapshot {
             }
             rename(&mut entity.name)
         });
+        self.claims.rename_entities(rename);
         self.waits.retain_mut(|wait| match &mut wait.on {
             WaitsOn::Entity(name) => rename(name),
             WaitsOn::Group(_) => true,
@@ -158,32 +176,36 @@ impl WorldSnapshot {
     ) {
         let test = program.rules.get(running.rule).and_then(|rule| rule.tests.get(running.test));
         let Some(wait) = test.and_then(|test| test.wait) else { return };
-        if let Some(missed) =
-            wait.next_deadline(running.since, paused_at).filter(|deadline| *deadline <= self.at)
+        if let Some(missed) = wait
+            .with_length(running.length)
+            .next_deadline(running.since, paused_at)
+            .filter(|deadline| *deadline <= self.at)
         {
             running.since = running.since.saturating_add(self.at - missed).saturating_add(delay);
         }
         self.waits.push(running);
     }
 
-    /// Puts the entities into both views of `store`, leaving out what does not fit `program`.
+    /// Puts the entities into `now`, leaving out what does not fit `program`.
     pub(super) fn load_into(&self, program: &Program, kinds: &mut KindCache, store: &mut Store) {
         for EntitySnapshot { name, interfaces, values } in &self.entities {
             let declared = program.entity(name).map(|declared| declared.kind.clone());
             let kind = declared.or_else(|| input::intern(program, kinds, interfaces).ok());
-            let Some(kind) = kind.filter(|_| store.find(name).is_none()) else { continue };
+            let Some(kind) =
+                kind.filter(|kind| store.find(name).is_none() && !is_reserved(program, name, kind))
+            else {
+                continue;
+            };
             let id = store.add(name, kind.clone());
             for (slot, member) in kind.members.iter().enumerate().filter(|(_, member)| !member.is_momentary())
             {
                 let value = values.iter().find(|(known, _)| *known == member.name);
-                store.set_untracked(
-                    id,
-                    slot,
-                    value.and_then(|(_, value)| convert_stored(&member.value_type, value)),
-                );
+                let value = value.and_then(|(_, value)| member.convert_stored(value));
+                if value.is_some() || !member.is_state() {
+                    store.set_untracked(id, slot, value);
+                }
             }
         }
-        store.copy_now_to_before();
     }
 
     /// The former name of [`Self::redefine_entities`].
@@ -193,19 +215,23 @@ impl WorldSnapshot {
     }
 }
 
-/// A member that was made a Float, and then an Integer again, keeps a whole number.
-fn convert_stored(to: &Type, value: &Value) -> Option<Value> {
-    match (to, value) {
-        (Type::Integer, Value::Float(number)) if number.fract() == 0.0 && number.abs() < i64::MAX as f64 => {
-            Some(Value::Integer(*number as i64))
-        }
-        _ => to.convert(value),
+/// The position in `new` of the rule that has each fingerprint. Rules that share one are paired in program order.
+fn new_positions(old_fingerprints: &[String], new: &Program) -> Vec<Option<usize>> {
+    let mut unpaired: HashMap<&str, VecDeque<usize>> = HashMap::default();
+    for (position, rule) in new.rules.iter().enumerate() {
+        unpaired.entry(&rule.fingerprint).or_default().push_back(position);
     }
+    old_fingerprints.iter().map(|fingerprint| unpaired.get_mut(fingerprint.as_str())?.pop_front()).collect()
+}
+
+/// Whether only the program itself may make an entity of this name or kind.
+fn is_reserved(program: &Program, name: &str, kind: &Kind) -> bool {
+    program.is_per_entity(name) || program.per_interfaces.iter().any(|per| kind.is_a(per.interface))
 }
 
 impl EntitySnapshot {
     pub(super) fn of(entity: &StoredEntity) -> Self {
-        let members = entity.kind.members.iter().enumerate();
+        let members = entity.kind.members.iter().enumerate().filter(|(_, member)| !member.is_derived());
         let values = members
             .filter_map(|(slot, member)| Some((member.name.clone(), entity.at(View::Now, slot)?.clone())));
         Self {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use protocol::{Name, Value};
 use smallvec::SmallVec;
 
-use crate::program::{InterfaceId, MemberId};
+use crate::program::{InterfaceId, MemberId, Origin};
 use crate::{HashMap, IndexSet, Kind, Program};
 
 /// A position in the store's table. A declared entity always has its position in the program as its id. The
@@ -43,6 +43,18 @@ impl StoredEntity {
 
     pub(super) fn value(&self, view: View, member: MemberId) -> Option<&Value> {
         self.at(view, self.kind.slot(member)?)
+    }
+
+    /// Lets `before` have what `now` has of one member, or with `None` of the whole entity.
+    fn copy_now_to_before(&mut self, member: Option<MemberId>) {
+        let slots = match member.and_then(|member| self.kind.slot(member)) {
+            Some(slot) => slot..slot + 1,
+            None => 0..self.cells.len(),
+        };
+        for [before, now] in &mut self.cells[slots] {
+            before.clone_from(now);
+        }
+        self.present[View::Before as usize] = self.is_present(View::Now);
     }
 
     /// The value of the member in this slot of the entity's kind.
@@ -126,10 +138,10 @@ impl Store {
         self.indexes[&(interface, member)].buckets.get(&index_key(value)).map_or(&[], |bucket| bucket)
     }
 
-    /// Makes an absent entity appear in `now`, with its name and as available.
+    /// Makes an absent entity appear in `now`, with its name and its initial state, and as available.
     pub(super) fn add(&mut self, name: &Name, kind: Arc<Kind>) -> EntityId {
         let cells = vec![[None, None]; kind.members.len()].into();
-        let entity = StoredEntity { name: name.clone(), kind, present: [false, true], cells };
+        let entity = StoredEntity { name: name.clone(), kind: kind.clone(), present: [false, true], cells };
         let id = match self.ids.get(name).copied().or_else(|| self.free_ids.pop()) {
             Some(id) => {
                 self.entities[id.0 as usize] = entity;
@@ -147,6 +159,11 @@ impl Store {
         // The built-in members have the lowest ids, so they are the first slots.
         self.set_untracked(id, MemberId::NAME.0 as usize, Some(Value::String(name.clone())));
         self.set_untracked(id, MemberId::AVAILABLE.0 as usize, Some(Value::Boolean(true)));
+        for (slot, member) in kind.members.iter().enumerate() {
+            if let Origin::State { initial } = &member.origin {
+                self.set_untracked(id, slot, initial.clone());
+            }
+        }
         self.dirty.push(DirtyMark { entity: id, member: None });
         id
     }
@@ -176,13 +193,12 @@ impl Store {
         self.set_untracked(id, slot, value);
     }
 
-    /// Sets a member to a learnt value, which goes into `before` too if the member was undefined.
-    pub(super) fn set_baseline(&mut self, id: EntityId, slot: usize, value: Option<Value>) {
-        if self.entity(id).at(View::Now, slot).is_none() {
-            self.entities[id.0 as usize].cells[slot][View::Before as usize].clone_from(&value);
-            self.has_learnt = true;
+    /// Puts all that is dirty into `before` too, so that it fires nothing. It stays dirty, as waits depend on it.
+    pub(super) fn learn(&mut self) {
+        self.has_learnt |= !self.dirty.is_empty();
+        for DirtyMark { entity, member } in &self.dirty {
+            self.entities[entity.0 as usize].copy_now_to_before(*member);
         }
-        self.set(id, slot, value);
     }
 
     /// Sets a member in `now` without a dirty mark, for an entity that is marked as joining or leaving.
@@ -202,15 +218,8 @@ impl Store {
         self.has_learnt = false;
         for DirtyMark { entity: id, member } in self.dirty.drain(..) {
             let entity = &mut self.entities[id.0 as usize];
-            let slots = match member.and_then(|member| entity.kind.slot(member)) {
-                Some(slot) => slot..slot + 1,
-                None => 0..entity.cells.len(),
-            };
-            for [before, now] in &mut entity.cells[slots] {
-                before.clone_from(now);
-            }
+            entity.copy_now_to_before(member);
             let present = entity.is_present(View::Now);
-            entity.present[View::Before as usize] = present;
             if !present && id.0 as usize >= self.declared && self.ids.remove(&entity.name).is_some() {
                 self.free_ids.push(id);
             }

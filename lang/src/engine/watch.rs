@@ -14,11 +14,27 @@ pub(super) enum WatchTarget {
     Entity(EntityId),
 }
 
-/// One member that a test reads.
+impl WatchTarget {
+    /// The targets that cover `entity`.
+    pub(super) fn all_of(store: &Store, entity: EntityId) -> impl Iterator<Item = Self> {
+        let own = store.is_declared(entity).then_some(Self::Entity(entity));
+        store.entity(entity).kind.interface_ids.iter().copied().map(Self::Interface).chain(own)
+    }
+}
+
+/// A part of a rule that reads members.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum RulePart {
+    /// The test at this position.
+    Test(usize),
+    /// The call at this place in a standing rule, with the rule's `each`.
+    Call(usize),
+}
+
+/// One member that a part of a rule reads.
 #[derive(Clone, Debug)]
 pub(super) struct Watch {
-    /// The position of the test in its rule.
-    pub test: usize,
+    pub part: RulePart,
     pub subject: Subject,
     pub target: WatchTarget,
     pub member: MemberId,
@@ -28,7 +44,7 @@ pub(super) struct Watch {
 /// Which writes to a watched member can matter to the test.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Interest {
-    /// Every write matters, because the test keeps state or looks at a group.
+    /// Every write matters, as when the test keeps state or looks at a group.
     Always,
     /// Only a new, defined value can make the test fire.
     Edge,
@@ -93,8 +109,7 @@ impl Watchers {
         let mut dedup_at = 1024;
         for mark in &store.dirty {
             let entity = store.entity(mark.entity);
-            let own = store.is_declared(mark.entity).then_some(WatchTarget::Entity(mark.entity));
-            for target in entity.kind.interface_ids.iter().copied().map(WatchTarget::Interface).chain(own) {
+            for target in WatchTarget::all_of(store, mark.entity) {
                 match mark.member {
                     Some(member) => self.add(&mut concerned, target, entity, member),
                     None => entity

@@ -10,9 +10,13 @@ use std::sync::Arc;
 use protocol::{Input, Millis, Name, Value};
 use smallvec::SmallVec;
 
+use super::arbiter::Arbiter;
+use super::claims_snapshot::ClaimsSnapshot;
 use super::context::TickContext;
+use super::derived::DerivedValues;
 use super::input::{self, InputError, KindCache};
-use super::partial::{Contribution, PartialStore};
+use super::partial::{Contribution, Offer, PartialStore};
+use super::per_entities::PerEntities;
 use super::plan::Plan;
 use super::profile::Evaluation;
 use super::property::PropertyState;
@@ -20,16 +24,20 @@ use super::rule_state::RuleState;
 use super::snapshot::{EntitySnapshot, RunningWait, WorldSnapshot};
 use super::store::{Store, View};
 use super::watch::Watchers;
-use crate::program::{MemberId, Rule};
+use crate::program::{MemberId, Origin, Rule};
 use crate::{Conjunction, HashSet, Kind, Program, Tick, Violation};
+
+/// The claims that a cut round leaves get a round this much later, if none comes sooner.
+const CLAIMS_DELAY_AFTER_CUT: Millis = 1_000;
 
 /// The state of a running program, apart from what each rule's evaluator keeps.
 ///
 /// A round starts with [`begin`](Self::begin). Then, for each tick, have the
 /// [`concerned_rules`](Self::concerned_rules) evaluated, [`gather`](Self::gather) what they give in any
-/// order, and [`conclude`](Self::conclude).
+/// order, and [`conclude`](Self::conclude). After the last tick, see [`is_learning`](Self::is_learning).
 pub struct World {
     pub(super) context: TickContext,
+    pub(super) arbiter: Arbiter,
     kinds: KindCache,
     /// Finds the rules that a change concerns.
     watchers: Watchers,
@@ -80,10 +88,18 @@ impl World {
         snapshot: &WorldSnapshot,
     ) -> (Self, Vec<RuleState>) {
         let plans: Vec<Plan> = program.rules.iter().map(|rule| Plan::new(rule, conjunction)).collect();
-        let mut store = Store::new(&program, plans.iter().flat_map(|plan| plan.indexed.iter().copied()));
+        let mut context = TickContext {
+            store: Store::new(&program, plans.iter().flat_map(|plan| plan.indexed.iter().copied())),
+            per_entities: PerEntities::new(&program, snapshot.per_state.clone().into_iter().collect()),
+            derived: DerivedValues::new(&program),
+            program: program.clone(),
+            plans,
+            time: snapshot.at,
+            deadlines_held_at: None,
+        };
         let mut kinds = KindCache::default();
-        snapshot.load_into(&program, &mut kinds, &mut store);
-        let context = TickContext { program, plans, store, time: snapshot.at, deadlines_held_at: None };
+        context.update(|store| snapshot.load_into(&program, &mut kinds, store));
+        context.store.copy_now_to_before();
         let TickContext { program, plans, .. } = &context;
 
         let mut rule_states: Vec<_> = (0..plans.len()).map(|rule| RuleState::new(&context, rule)).collect();
@@ -99,7 +115,8 @@ impl World {
         let watchers = |positions: Range<usize>| {
             Watchers::new(positions.map(|rule| (rule, plans[rule].watches.as_slice())))
         };
-        let world = Self {
+        let mut world = Self {
+            arbiter: snapshot.claims.load(&context),
             kinds,
             watchers: watchers(0..program.rule_count),
             members_read: program.rules.iter().flat_map(Rule::members_read).collect(),
@@ -116,6 +133,12 @@ impl World {
             new_violations: Vec::new(),
             context,
         };
+        for rule_state in &mut rule_states {
+            if world.context.program.rules[rule_state.rule].is_standing {
+                world.gather(rule_state.evaluate(&world.context));
+            }
+        }
+        world.arbiter.settle_claims_by(snapshot.at);
         (world, rule_states)
     }
 
@@ -123,10 +146,17 @@ impl World {
     /// evaluator.
     pub fn snapshot(&self, mut waits: Vec<RunningWait>) -> WorldSnapshot {
         waits.extend(self.property_waits());
+        let TickContext { program, store, per_entities, .. } = &self.context;
         WorldSnapshot {
             at: self.context.due_through(),
-            entities: self.context.store.present().map(EntitySnapshot::of).collect(),
+            entities: store
+                .present()
+                .filter(|entity| !program.is_per_entity(&entity.name))
+                .map(EntitySnapshot::of)
+                .collect(),
             waits,
+            per_state: per_entities.all_state(store).into_iter().collect(),
+            claims: ClaimsSnapshot::of(&self.arbiter, &self.context),
         }
     }
 
@@ -182,6 +212,11 @@ impl World {
         Some(&self.context.store.entity(self.context.store.find(entity)?).kind)
     }
 
+    /// The entities of `per` interfaces that `entity` is in, such as its room and its floor.
+    pub fn containers_of(&self, entity: &str) -> impl Iterator<Item = &Name> + use<'_> {
+        self.context.store.find(entity).into_iter().flat_map(|id| self.context.per_entities.containers_of(id))
+    }
+
     /// Drops the parts of `input` that would be refused. This serves for an input that was made for another
     /// program.
     pub fn valid_parts(&self, input: Input) -> Input {
@@ -208,9 +243,14 @@ impl World {
         self.context.value(entity, member)
     }
 
-    /// The earliest time at which a wait ends.
+    /// The earliest time at which a wait or a hold ends, or something falls due.
     pub fn next_deadline(&self) -> Option<Millis> {
-        self.deadlines.first().map(|(deadline, _)| *deadline)
+        self.deadlines
+            .first()
+            .map(|(deadline, _)| *deadline)
+            .into_iter()
+            .chain(self.arbiter.next_deadline())
+            .min()
     }
 
     /// The next deadline, if it is at or before `at`. Its round comes before an input at `at`.
@@ -238,7 +278,7 @@ impl World {
     /// in this one, each wait firing once. A refused input changes nothing.
     pub fn begin(&mut self, at: Millis, input: Option<&Input>) -> Result<(), InputError> {
         if let Some(input) = input {
-            input::apply(&self.context.program, &mut self.kinds, &mut self.context.store, input)?;
+            input::apply(&mut self.context, &mut self.kinds, &mut self.arbiter, input)?;
         }
         self.context.time = self.context.time.max(at);
         self.ticks = 0;
@@ -273,7 +313,17 @@ impl World {
     }
 
     pub(super) fn concerned_properties(&self) -> SmallVec<[usize; 4]> {
-        self.concerned(&self.property_watchers, self.context.program.rule_count..self.context.plans.len())
+        let positions = self.context.program.rule_count..self.context.plans.len();
+        let mut concerned = self.concerned(&self.property_watchers, positions.clone());
+        concerned.extend(
+            positions
+                .zip(&self.properties)
+                .filter(|(_, property)| property.may_have_passed())
+                .map(|(at, _)| at),
+        );
+        concerned.sort_unstable();
+        concerned.dedup();
+        concerned
     }
 
     fn concerned(&self, watchers: &Watchers, positions: Range<usize>) -> SmallVec<[usize; 4]> {
@@ -287,7 +337,8 @@ impl World {
 
     /// Joins what one rule gave into this tick's result, and notes the rule's next deadline.
     pub fn gather(&mut self, contribution: Contribution) {
-        let Contribution { rule, store, deadline, .. } = contribution;
+        let Contribution { rule, store, claims, deadline, .. } = contribution;
+        claims.into_iter().for_each(|(claim, change)| self.arbiter.claims.count(claim, change));
         self.schedule(rule, deadline);
         match store {
             Some(store) => self.gathered = std::mem::take(&mut self.gathered).join(store),
@@ -320,38 +371,67 @@ impl World {
     pub(super) fn finish_tick(&mut self) -> Tick {
         self.ticks += 1;
         self.overruns.sort_unstable();
+        self.overruns.dedup();
         let overruns =
             self.overruns.drain(..).map(|rule| self.context.program.rules[rule].name.clone()).collect();
-        let (delivered, conflicts) =
-            std::mem::take(&mut self.gathered).resolve(&self.context.program, &self.context.store);
+        let violations = sorted(std::mem::take(&mut self.new_violations));
+        let mut tick =
+            Tick { at: self.context.time, number: self.ticks, overruns, violations, ..Tick::default() };
+        let winners = self.arbiter.decide(&self.context, std::mem::take(&mut self.gathered), &mut tick);
         self.context.store.copy_now_to_before();
         self.context.store.clear_momentary();
-        let mut tick = Tick {
-            at: self.context.time,
-            number: self.ticks,
-            actions: Vec::with_capacity(delivered.len()),
-            conflicts,
-            overruns,
-            violations: Vec::new(),
-        };
-        for proposal in &delivered {
-            let action = proposal.action(&self.context.program, &self.context.store);
-            if self.members_read.contains(&proposal.action)
-                && let Some(slot) = self.context.store.entity(proposal.entity).kind.slot(proposal.action)
-            {
-                self.context.store.set(proposal.entity, slot, Some(action.event()));
-            }
-            tick.actions.push(action);
-        }
         if tick.ends_round() {
-            self.context.store.clear_momentary();
             self.context.store.copy_now_to_before();
         }
-        if !self.properties.is_empty() {
-            tick.violations = sorted(std::mem::take(&mut self.new_violations));
-            self.properties.iter_mut().for_each(|property| property.forget_momentary(&self.context));
+        if !winners.is_empty() {
+            self.carry_out(&winners, &tick);
+        }
+        if tick.ends_round() {
+            self.context.store.learn();
+            if !self.is_learning() {
+                self.end_round();
+            }
         }
         tick
+    }
+
+    /// Puts the state that the actions set into `now`, and their implicit events if another tick follows.
+    fn carry_out(&mut self, winners: &[Offer], tick: &Tick) {
+        self.context.update(|store| {
+            for (Offer { entity, action, .. }, given) in winners.iter().zip(&tick.actions) {
+                let kind = &store.entity(*entity).kind;
+                let Some(slot) = kind.slot(*action) else { continue };
+                if let Origin::SetterOf(state) = kind.members[slot].origin
+                    && let Some(state_slot) = kind.slot(state)
+                {
+                    store.set(*entity, state_slot, Some(given.event()));
+                }
+                if self.members_read.contains(action) && !tick.ends_round() {
+                    store.set(*entity, slot, Some(given.event()));
+                }
+            }
+        });
+    }
+
+    /// Whether a round has just been cut whose last tick set state. That fires nothing, but waits and claims follow
+    /// it. So have the concerned rules evaluated and gathered once more, and call [`Self::finish_learning`].
+    pub fn is_learning(&self) -> bool {
+        self.context.store.has_learnt && self.ticks > 0
+    }
+
+    /// Ends a round that [is learning](Self::is_learning).
+    pub fn finish_learning(&mut self) {
+        for property in self.concerned_properties() {
+            self.evaluate_property(property);
+        }
+        self.new_violations.clear();
+        self.context.store.copy_now_to_before();
+        self.end_round();
+    }
+
+    fn end_round(&mut self) {
+        self.properties.iter_mut().for_each(|property| property.end_round(&self.context));
+        self.arbiter.settle_claims_by(self.context.time.saturating_add(CLAIMS_DELAY_AFTER_CUT));
     }
 
     fn schedule(&mut self, rule: usize, deadline: Option<Millis>) {

@@ -3,7 +3,9 @@
 use protocol::{Millis, Name};
 use serde::Serialize;
 
-use super::{Arithmetic, Call, Comparison, Condition, Expression, Program, Rule, Subject, Test, Wait};
+use super::{
+    Arithmetic, Call, Comparison, Condition, Expression, Function, Program, Rule, Subject, Test, Wait,
+};
 use crate::{IndexSet, duration};
 
 /// A rule or property as the console draws it. Most of it is meant to be read as JSON.
@@ -167,7 +169,32 @@ impl RulePrinter<'_> {
     }
 
     fn expression(&self, expression: &Expression, is_operand: bool) -> String {
+        let infix = |word: &str, [left, right]: &[Expression; 2]| {
+            format!("{} {word} {}", self.expression(left, true), self.expression(right, true))
+        };
+        let bracketed = |text: String| if is_operand { format!("({text})") } else { text };
         match expression {
+            Expression::Element(member) => self.program.schema.member_name(*member).to_string(),
+            Expression::Now => "now".into(),
+            Expression::Compare(relation, sides) => bracketed(infix(relation.sign(), sides)),
+            Expression::Logic(connective, sides) => bracketed(infix(connective.word(), sides)),
+            Expression::Otherwise(alternatives) => bracketed(infix("otherwise", alternatives)),
+            Expression::Known(operand) => format!("known({})", self.expression(operand, false)),
+            Expression::Function(function, operand) => match function {
+                Function::Not => bracketed(format!("not {}", self.expression(operand, true))),
+                Function::Abs => format!("abs({})", self.expression(operand, false)),
+                Function::Round => format!("round({})", self.expression(operand, false)),
+                Function::RoundTo(decimals) => {
+                    format!("round({}, {decimals})", self.expression(operand, false))
+                }
+                Function::Widen => self.expression(operand, is_operand),
+            },
+            Expression::If(parts) => {
+                let [condition, when_true, when_false] =
+                    parts.each_ref().map(|part| self.expression(part, false));
+                bracketed(format!("if {condition} then {when_true} else {when_false}"))
+            }
+            Expression::Aggregate(aggregate) => aggregate.span.quote(&self.program.sources).to_string(),
             Expression::Literal(value) => value.to_string(),
             Expression::Member(subject, member) => {
                 format!("{}.{}", self.subject(*subject).name, self.program.schema.member_name(*member))
@@ -183,8 +210,7 @@ impl RulePrinter<'_> {
                     matches!(&operands[0], Expression::Binary(inner, _) if inner == operator);
                 let (left, right) =
                     (self.expression(&operands[0], !is_same_operator), self.expression(&operands[1], true));
-                let text = format!("{left} {} {right}", operator.sign());
-                if is_operand { format!("({text})") } else { text }
+                bracketed(format!("{left} {} {right}", operator.sign()))
             }
         }
     }

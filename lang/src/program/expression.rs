@@ -1,11 +1,12 @@
 //! Expressions and comparisons, and how the engine and the analyses evaluate them.
 
-use std::cmp::Ordering;
+use std::sync::Arc;
 
-use protocol::Value;
+use protocol::{Name, Value};
 
-use super::schema::MemberId;
-use crate::limits;
+use super::operators::{AggregateFunction, Arithmetic, Connective, Function, Relation};
+use super::schema::{InterfaceId, MemberId, Type};
+use crate::Span;
 
 /// What a test reads or a call acts on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -29,47 +30,175 @@ impl Subject {
 pub(crate) enum Expression {
     Literal(Value),
     Member(Subject, MemberId),
+    /// A member of the entity that the surrounding aggregate is looking at.
+    Element(MemberId),
+    /// The whole seconds on the site's clock.
+    Now,
     Tuple(Vec<Expression>),
     Negate(Box<Expression>),
     Binary(Arithmetic, Box<[Expression; 2]>),
+    Compare(Relation, Box<[Expression; 2]>),
+    Logic(Connective, Box<[Expression; 2]>),
+    Function(Function, Box<Expression>),
+    Known(Box<Expression>),
+    Otherwise(Box<[Expression; 2]>),
+    /// The condition, and the alternatives for true and for false.
+    If(Box<[Expression; 3]>),
+    Aggregate(Arc<Aggregate>),
+}
+
+/// What an expression reads. A closure that reads members is one, and serves for tests and filters.
+pub(crate) trait Environment {
+    fn member(&self, subject: Subject, member: MemberId) -> Option<Value>;
+
+    fn element(&self, _member: MemberId) -> Option<Value> {
+        None
+    }
+
+    fn now(&self) -> Option<Value> {
+        None
+    }
+
+    fn aggregate(&self, _aggregate: &Aggregate) -> Option<Value> {
+        None
+    }
+}
+
+impl<F: Fn(Subject, MemberId) -> Option<Value>> Environment for F {
+    fn member(&self, subject: Subject, member: MemberId) -> Option<Value> {
+        self(subject, member)
+    }
 }
 
 impl Expression {
-    /// Evaluates the expression. `None` is the undefined value, both in the result and from `read`.
-    pub(crate) fn value(&self, read: &impl Fn(Subject, MemberId) -> Option<Value>) -> Option<Value> {
+    /// Evaluates the expression. `None` is the undefined value.
+    pub(crate) fn value(&self, environment: &impl Environment) -> Option<Value> {
+        let value = |operand: &Self| operand.value(environment);
         match self {
             Self::Literal(value) => Some(value.clone()),
-            Self::Member(subject, member) => read(*subject, *member),
+            Self::Member(subject, member) => environment.member(*subject, *member),
+            Self::Element(member) => environment.element(*member),
+            Self::Now => environment.now(),
             Self::Tuple(parts) => {
-                let parts: Option<Vec<Value>> = parts.iter().map(|part| part.value(read)).collect();
-                Some(Value::Tuple(parts?.into()))
+                Some(Value::Tuple(parts.iter().map(value).collect::<Option<Vec<_>>>()?.into()))
             }
-            Self::Negate(operand) => Arithmetic::Subtract.apply(&Value::Integer(0), &operand.value(read)?),
-            Self::Binary(operator, operands) => {
-                operator.apply(&operands[0].value(read)?, &operands[1].value(read)?)
+            Self::Negate(operand) => Arithmetic::Subtract.apply(&Value::Integer(0), &value(operand)?),
+            Self::Binary(operator, operands) => operator.apply(&value(&operands[0])?, &value(&operands[1])?),
+            Self::Compare(relation, sides) => {
+                Some(relation.holds(&value(&sides[0])?, &value(&sides[1])?).into())
             }
+            Self::Logic(connective, sides) => {
+                // This truth value decides the result even if the other side is undefined.
+                let decisive = Some(Value::Boolean(*connective == Connective::Or));
+                let left = value(&sides[0]);
+                if left == decisive {
+                    return left;
+                }
+                value(&sides[1]).filter(|right| left.is_some() || Some(right) == decisive.as_ref())
+            }
+            Self::Function(function, operand) => function.apply(&value(operand)?),
+            Self::Known(operand) => Some(value(operand).is_some().into()),
+            Self::Otherwise(alternatives) => alternatives.iter().find_map(value),
+            Self::If(parts) => value(&parts[if value(&parts[0])? == true.into() { 1 } else { 2 }]),
+            Self::Aggregate(aggregate) => environment.aggregate(aggregate),
         }
+    }
+
+    /// The expression and all those within it, also inside aggregates, from left to right.
+    pub(crate) fn parts(&self) -> impl Iterator<Item = &Self> {
+        let mut unvisited = vec![self];
+        std::iter::from_fn(move || {
+            let next = unvisited.pop()?;
+            match next {
+                Self::Literal(_) | Self::Member(..) | Self::Element(_) | Self::Now => {}
+                Self::Tuple(parts) => unvisited.extend(parts.iter().rev()),
+                Self::Negate(only) | Self::Function(_, only) | Self::Known(only) => unvisited.push(only),
+                Self::Binary(_, pair)
+                | Self::Compare(_, pair)
+                | Self::Logic(_, pair)
+                | Self::Otherwise(pair) => unvisited.extend(pair.iter().rev()),
+                Self::If(parts) => unvisited.extend(parts.iter().rev()),
+                Self::Aggregate(aggregate) => unvisited.extend(aggregate.expressions().rev()),
+            }
+            Some(next)
+        })
     }
 
     pub(crate) fn literals(&self) -> Vec<&Value> {
-        match self {
-            Self::Literal(value) => vec![value],
-            Self::Member(..) => Vec::new(),
-            Self::Tuple(parts) => parts.iter().flat_map(Self::literals).collect(),
-            Self::Negate(operand) => operand.literals(),
-            Self::Binary(_, operands) => operands.iter().flat_map(Self::literals).collect(),
-        }
+        self.parts()
+            .filter_map(|part| if let Self::Literal(value) = part { Some(value) } else { None })
+            .collect()
     }
 
-    /// Every member that it reads, with repeats.
+    /// Every member that it reads, with repeats, apart from those of aggregates' elements.
     pub(crate) fn reads(&self) -> Vec<(Subject, MemberId)> {
-        match self {
-            Self::Literal(_) => Vec::new(),
-            Self::Member(subject, member) => vec![(*subject, *member)],
-            Self::Tuple(parts) => parts.iter().flat_map(Self::reads).collect(),
-            Self::Negate(operand) => operand.reads(),
-            Self::Binary(_, operands) => operands.iter().flat_map(Self::reads).collect(),
-        }
+        let read = |part: &Self| {
+            if let Self::Member(subject, member) = part { Some((*subject, *member)) } else { None }
+        };
+        self.parts().filter_map(read).collect()
+    }
+
+    /// Every member that it reads of an aggregate's element, with repeats.
+    pub(crate) fn element_reads(&self) -> impl Iterator<Item = MemberId> {
+        self.parts().filter_map(|part| if let Self::Element(member) = part { Some(*member) } else { None })
+    }
+
+    pub(crate) fn aggregates(&self) -> impl Iterator<Item = &Arc<Aggregate>> {
+        self.parts()
+            .filter_map(|part| if let Self::Aggregate(aggregate) = part { Some(aggregate) } else { None })
+    }
+
+    /// Whether it can take a new value because something that it reads becomes undefined.
+    pub(crate) fn sees_undefined(&self) -> bool {
+        self.parts().any(|part| matches!(part, Self::Known(_) | Self::Otherwise(_)))
+    }
+}
+
+/// An expression such as `avg(t.celsius from t:Thermometer in this)`. The entities of its range are its *elements*.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Aggregate {
+    /// It numbers the aggregates of a program, from 0.
+    pub id: usize,
+    pub span: Span,
+    pub function: AggregateFunction,
+    /// The name that stands for each element.
+    pub variable: Name,
+    pub interface: InterfaceId,
+    pub filter: Vec<ElementComparison>,
+    /// What is evaluated for each element. `count` has the literal 1.
+    pub term: Expression,
+    pub term_type: Type,
+}
+
+impl Aggregate {
+    /// Its term, and the right sides of its filter.
+    pub(crate) fn expressions(&self) -> impl DoubleEndedIterator<Item = &Expression> {
+        [&self.term].into_iter().chain(self.filter.iter().map(|part| &part.right))
+    }
+
+    /// Every member that it reads of its elements, with repeats.
+    pub(crate) fn element_reads(&self) -> impl Iterator<Item = MemberId> {
+        self.filter
+            .iter()
+            .map(|part| part.member)
+            .chain(self.expressions().flat_map(Expression::element_reads))
+    }
+}
+
+/// One comparison in an aggregate's filter. Its left side is a member of the element.
+#[derive(Debug, PartialEq)]
+pub(crate) struct ElementComparison {
+    pub member: MemberId,
+    pub relation: Relation,
+    pub right: Expression,
+    /// Whether either side is a Float, so that both are compared as Floats.
+    pub compares_floats: bool,
+}
+
+impl ElementComparison {
+    pub(crate) fn is_true(&self, environment: &impl Environment) -> bool {
+        let sides = environment.element(self.member).zip(self.right.value(environment));
+        sides.is_some_and(|(left, right)| self.relation.holds(&left, &right))
     }
 }
 
@@ -94,138 +223,5 @@ impl Comparison {
         let mut reads = vec![(self.subject, self.member)];
         reads.extend(self.right.reads());
         reads
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Relation {
-    Equal,
-    Unequal,
-    Less,
-    AtMost,
-    Greater,
-    AtLeast,
-}
-
-impl Relation {
-    pub(crate) const ALL: [Self; 6] =
-        [Self::Equal, Self::Unequal, Self::Less, Self::AtMost, Self::Greater, Self::AtLeast];
-
-    pub(crate) fn sign(self) -> &'static str {
-        match self {
-            Self::Equal => "=",
-            Self::Unequal => "!=",
-            Self::Less => "<",
-            Self::AtMost => "<=",
-            Self::Greater => ">",
-            Self::AtLeast => ">=",
-        }
-    }
-
-    /// What holds of two defined values when this does not.
-    pub(crate) fn opposite(self) -> Self {
-        match self {
-            Self::Equal => Self::Unequal,
-            Self::Unequal => Self::Equal,
-            Self::Less => Self::AtLeast,
-            Self::AtMost => Self::Greater,
-            Self::Greater => Self::AtMost,
-            Self::AtLeast => Self::Less,
-        }
-    }
-
-    /// The words that go before a value in a sentence, such as "above ".
-    pub(crate) fn in_words(self) -> &'static str {
-        match self {
-            Self::Equal => "",
-            Self::Unequal => "other than ",
-            Self::Less => "below ",
-            Self::AtMost => "at most ",
-            Self::Greater => "above ",
-            Self::AtLeast => "at least ",
-        }
-    }
-
-    pub(crate) fn holds(self, left: &Value, right: &Value) -> bool {
-        let order = order(left, right);
-        match self {
-            Self::Equal => order.is_eq(),
-            Self::Unequal => order.is_ne(),
-            Self::Less => order.is_lt(),
-            Self::AtMost => order.is_le(),
-            Self::Greater => order.is_gt(),
-            Self::AtLeast => order.is_ge(),
-        }
-    }
-}
-
-fn order(left: &Value, right: &Value) -> Ordering {
-    match (left, right) {
-        (Value::Integer(left), Value::Float(right)) => (*left as f64).total_cmp(right),
-        (Value::Float(left), Value::Integer(right)) => left.total_cmp(&(*right as f64)),
-        (Value::Tuple(left), Value::Tuple(right)) => {
-            let mut parts = left.iter().zip(right.iter()).map(|(left, right)| order(left, right));
-            parts.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
-        }
-        _ => left.cmp(right),
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Arithmetic {
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Min,
-    Max,
-}
-
-impl Arithmetic {
-    pub(crate) fn sign(self) -> &'static str {
-        match self {
-            Self::Add => "+",
-            Self::Subtract => "-",
-            Self::Multiply => "*",
-            Self::Divide => "/",
-            Self::Min => "min",
-            Self::Max => "max",
-        }
-    }
-
-    pub(crate) fn apply(self, left: &Value, right: &Value) -> Option<Value> {
-        match (left, right) {
-            (Value::String(_), _) | (_, Value::String(_)) => {
-                let text = as_text(left) + &as_text(right);
-                (text.len() <= limits::TEXT_BYTES).then(|| Value::String(text.into()))
-            }
-            (Value::Integer(left), Value::Integer(right)) => match self {
-                Self::Add => left.checked_add(*right),
-                Self::Subtract => left.checked_sub(*right),
-                Self::Multiply => left.checked_mul(*right),
-                Self::Divide => left.checked_div(*right),
-                Self::Min => Some(*left.min(right)),
-                Self::Max => Some(*left.max(right)),
-            }
-            .map(Value::Integer),
-            _ => {
-                let (left, right) = (left.as_float()?, right.as_float()?);
-                Value::float(match self {
-                    Self::Add => left + right,
-                    Self::Subtract => left - right,
-                    Self::Multiply => left * right,
-                    Self::Divide => left / right,
-                    Self::Min => left.min(right),
-                    Self::Max => left.max(right),
-                })
-            }
-        }
-    }
-}
-
-fn as_text(value: &Value) -> String {
-    match value {
-        Value::String(text) => text.to_string(),
-        other => other.to_string(),
     }
 }

@@ -1,18 +1,24 @@
 //! A checked program: every name is looked up and every type agrees.
 
+mod computed;
 mod drawing;
 mod expression;
+mod operators;
 mod rule;
 mod schema;
 
 use std::sync::Arc;
 
+pub(crate) use computed::{DerivedEvent, PerInterface};
 pub use drawing::{Drawing, DrawnTest};
-pub(crate) use expression::{Arithmetic, Comparison, Expression, Relation, Subject};
+pub(crate) use expression::{Aggregate, Comparison, ElementComparison, Environment, Expression, Subject};
+pub(crate) use operators::{AggregateFunction, Arithmetic, Connective, Function, Relation};
 use protocol::{Name, Value};
-pub(crate) use rule::{Argument, Call, CallTree, Condition, Group, Rule, RuleVariable, Test, Wait};
-pub use schema::{Interface, Kind, KindError, Member, Role, Type};
-pub(crate) use schema::{InterfaceId, MemberId, Schema};
+pub(crate) use rule::{
+    Argument, Call, CallTree, Condition, Each, Group, Rule, RuleVariable, Test, Timing, Wait,
+};
+pub use schema::{Enum, Interface, Kind, KindError, Member, Role, Type};
+pub(crate) use schema::{InterfaceId, MemberId, Origin, Schema};
 
 use crate::{IndexMap, Source, Span, Violation};
 
@@ -26,6 +32,26 @@ pub struct Program {
     pub(crate) rules: Vec<Rule>,
     /// How many of `rules` are not properties.
     pub(crate) rule_count: usize,
+    /// The derived events, each after those that it reads.
+    pub(crate) derived: Vec<DerivedEvent>,
+    pub(crate) per_interfaces: Vec<PerInterface>,
+}
+
+/// A call that makes a claim: one in a standing rule, or one with `for`.
+#[derive(Debug)]
+pub struct ClaimingCall<'a> {
+    /// The name of its rule.
+    pub rule: &'a Name,
+    /// Where it stands.
+    pub span: Span,
+    /// The declared entity that it is on, unless it is on a rule variable.
+    pub entity: Option<&'a Name>,
+    /// The interfaces and members that its subject is sure to have.
+    pub kind: &'a Kind,
+    /// The action.
+    pub action: &'a Member,
+    /// Whether it is a call with `for`, and not one in a standing rule.
+    pub is_hold: bool,
 }
 
 /// An entity that the program names.
@@ -100,6 +126,50 @@ impl Program {
         self.rules.iter().position(|rule| rule.name == name)
     }
 
+    /// The calls whose commands may be given again, and so must be safe to repeat.
+    pub fn claiming_calls(&self) -> impl Iterator<Item = ClaimingCall<'_>> {
+        let calls = self.rules.iter().flat_map(|rule| rule.calls.iter().map(move |call| (rule, call)));
+        calls.filter(|(rule, call)| rule.is_standing || matches!(call.timing, Timing::Hold(_))).map(
+            |(rule, call)| ClaimingCall {
+                rule: &rule.name,
+                span: call.span,
+                entity: match call.subject {
+                    Subject::Entity(index) => Some(&self.entities[index].name),
+                    Subject::Variable(_) => None,
+                },
+                kind: self.kind_of(rule, call.subject),
+                action: self.member(rule, call.subject, call.action),
+                is_hold: !rule.is_standing,
+            },
+        )
+    }
+
+    /// Whether any rule has `keep`.
+    pub fn has_standing_rules(&self) -> bool {
+        self.rules.iter().any(|rule| rule.is_standing)
+    }
+
+    /// Whether `interface` is declared with `per`, so that the program makes its entities itself.
+    pub fn is_per_interface(&self, interface: &str) -> bool {
+        self.per_interfaces.iter().any(|per| per.name == interface)
+    }
+
+    /// Whether `entity` is a name such as `Room/2/kitchen`, which only an entity of a `per` interface may have.
+    pub fn is_per_entity(&self, entity: &str) -> bool {
+        !self.per_interfaces.is_empty()
+            && entity.split_once('/').is_some_and(|(interface, _)| self.is_per_interface(interface))
+    }
+
+    /// Every aggregate in a derived event or in a call's arguments.
+    pub(crate) fn aggregates(&self) -> impl Iterator<Item = &Arc<Aggregate>> {
+        let arguments = self.rules.iter().flat_map(Rule::arguments);
+        self.derived
+            .iter()
+            .map(|derived| &derived.expression)
+            .chain(arguments)
+            .flat_map(Expression::aggregates)
+    }
+
     /// The interfaces and members that a subject of `rule` is sure to have.
     pub(crate) fn kind_of(&self, rule: &Rule, subject: Subject) -> &Kind {
         match subject {
@@ -112,6 +182,36 @@ impl Program {
     pub(crate) fn member(&self, rule: &Rule, subject: Subject, member: MemberId) -> &Member {
         let kind = self.kind_of(rule, subject);
         &kind.members[kind.slot(member).expect("the checker found it")]
+    }
+
+    /// The type of an expression that stands in `rule`, outside any aggregate.
+    pub(crate) fn type_of(&self, rule: &Rule, expression: &Expression) -> Type {
+        let of = |operand| self.type_of(rule, operand);
+        match expression {
+            Expression::Literal(value) => Type::of(value),
+            Expression::Member(subject, member) => self.member(rule, *subject, *member).value_type.clone(),
+            Expression::Tuple(parts) => Type::Tuple(parts.iter().map(of).collect()),
+            Expression::Negate(operand) | Expression::Function(Function::Abs, operand) => of(operand),
+            Expression::Binary(_, operands) => match operands.each_ref().map(of) {
+                [Type::String, _] | [_, Type::String] => Type::String,
+                [Type::Integer, Type::Integer] => Type::Integer,
+                _ => Type::Float,
+            },
+            Expression::Compare(..)
+            | Expression::Logic(..)
+            | Expression::Known(_)
+            | Expression::Function(Function::Not, _) => Type::Boolean,
+            Expression::Now | Expression::Element(_) | Expression::Function(Function::Round, _) => {
+                Type::Integer
+            }
+            Expression::Function(Function::RoundTo(_) | Function::Widen, _) => Type::Float,
+            Expression::Otherwise(alternatives) => of(&alternatives[0]),
+            Expression::If(parts) => of(&parts[1]),
+            Expression::Aggregate(aggregate) if aggregate.function == AggregateFunction::Average => {
+                Type::Float
+            }
+            Expression::Aggregate(aggregate) => aggregate.term_type.clone(),
+        }
     }
 
     /// Describes the violation of a property by one side of its `or`. `entity` gives each rule variable's

@@ -1,8 +1,9 @@
 //! A checked rule.
 
-use protocol::{Millis, Name};
+use protocol::{Millis, Name, Value};
 
 use super::expression::{Comparison, Expression, Subject};
+use super::operators::{Arithmetic, Function};
 use super::schema::{InterfaceId, MemberId, Type};
 use crate::Span;
 
@@ -14,9 +15,14 @@ pub(crate) struct Rule {
     pub span: Span,
     /// This is equal for two rules that differ only in label, spacing and comments.
     pub fingerprint: String,
+    pub priority: u8,
+    /// Whether it has `keep` and not `trigger`.
+    pub is_standing: bool,
     pub variables: Vec<RuleVariable>,
+    pub each: Vec<Each>,
     /// The tests of `when` and of `while`, in the order written.
     pub tests: Vec<Test>,
+    /// In a standing rule it is an `and` of no tests.
     pub when: Condition,
     /// The `while` part.
     pub guard: Option<Condition>,
@@ -31,16 +37,38 @@ impl Rule {
         self.calls.is_empty()
     }
 
-    /// The comparisons in its tests and in its calls' filters.
+    /// The comparisons in its tests, and in the filters of its calls and of `each`.
     pub(crate) fn comparisons(&self) -> impl Iterator<Item = &Comparison> {
         let tested = self.tests.iter().flat_map(|test| test.filter.iter().chain(&test.comparison));
-        tested.chain(self.calls.iter().flat_map(|call| &call.filter))
+        let called = self.calls.iter().flat_map(|call| &call.filter);
+        tested.chain(called).chain(self.each.iter().flat_map(|each| &each.filter))
+    }
+
+    /// The places of the calls that follow the one at `place` after a `,`, and can replace what it gives.
+    pub(crate) fn replacing_calls(&self, place: usize) -> Vec<usize> {
+        let call = &self.calls[place];
+        let mut later =
+            if call.cumulative || call.is_put_off() { Vec::new() } else { self.order.after(place) };
+        later.retain(|other| self.calls[*other].action == call.action && !self.calls[*other].is_put_off());
+        later
+    }
+
+    /// The arguments of all its calls.
+    pub(crate) fn arguments(&self) -> impl Iterator<Item = &Expression> {
+        self.calls.iter().flat_map(|call| &call.arguments).map(|argument| &argument.expression)
     }
 
     /// Every member that it looks at, with repeats.
     pub(crate) fn members_read(&self) -> impl Iterator<Item = MemberId> {
         let called = self.calls.iter().flat_map(Call::reads);
-        self.tests.iter().flat_map(Test::reads).chain(called).map(|(_, member)| member)
+        let reads = self
+            .tests
+            .iter()
+            .flat_map(Test::reads)
+            .chain(called)
+            .chain(self.each.iter().flat_map(Each::reads));
+        let aggregates = self.arguments().flat_map(Expression::aggregates);
+        reads.map(|(_, member)| member).chain(aggregates.flat_map(|aggregate| aggregate.element_reads()))
     }
 
     /// The rule variables that the tests of `condition` mention, in order.
@@ -59,6 +87,21 @@ pub(crate) struct RuleVariable {
     pub name: Name,
     pub span: Span,
     pub interface: InterfaceId,
+}
+
+/// An `each` before a rule's conditions. A binding counts only if the variable is bound and passes the filter.
+#[derive(Debug)]
+pub(crate) struct Each {
+    #[expect(dead_code, reason = "nothing shows it yet")]
+    pub span: Span,
+    pub variable: usize,
+    pub filter: Vec<Comparison>,
+}
+
+impl Each {
+    pub(crate) fn reads(&self) -> Vec<(Subject, MemberId)> {
+        self.filter.iter().flat_map(Comparison::reads).collect()
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -118,9 +161,12 @@ impl Test {
         reads
     }
 
-    /// The event, and the members that it is compared with.
+    /// The event, and the members that it is compared with or that scale its wait.
     pub(crate) fn compared(&self) -> Vec<(Subject, MemberId)> {
-        self.comparison.as_ref().map_or_else(|| vec![(self.subject, self.event)], Comparison::reads)
+        let mut reads =
+            self.comparison.as_ref().map_or_else(|| vec![(self.subject, self.event)], Comparison::reads);
+        reads.extend(self.wait.and_then(|wait| wait.factor));
+        reads
     }
 }
 
@@ -137,10 +183,28 @@ pub(crate) struct Group {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Wait {
     pub length: Millis,
+    /// The member that `length` is multiplied by when a wait begins.
+    pub factor: Option<(Subject, MemberId)>,
     pub every: Option<Millis>,
 }
 
 impl Wait {
+    /// The length of a wait that begins now, or `None` if it cannot begin.
+    pub(crate) fn length_now(self, read: &impl Fn(Subject, MemberId) -> Option<Value>) -> Option<Millis> {
+        let Some((subject, member)) = self.factor else { return Some(self.length) };
+        let product =
+            Arithmetic::Multiply.apply(&Value::Integer(self.length as i64), &read(subject, member)?)?;
+        match Function::Round.apply(&product)? {
+            Value::Integer(length) => Some(length.max(1) as Millis),
+            _ => None,
+        }
+    }
+
+    /// The same wait with the length that it got when it began, if that is known.
+    pub(crate) fn with_length(self, length: Option<Millis>) -> Self {
+        Self { length: length.unwrap_or(self.length), ..self }
+    }
+
     /// The first deadline later than `after`, of a wait that began at `since`.
     pub(crate) fn next_deadline(self, since: Millis, after: Millis) -> Option<Millis> {
         let first = since.checked_add(self.length)?;
@@ -195,6 +259,17 @@ pub(crate) struct Call {
     pub cumulative: bool,
     pub arguments: Vec<Argument>,
     pub filter: Vec<Comparison>,
+    pub timing: Timing,
+}
+
+/// The `after` or `for` of a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Timing {
+    AtOnce,
+    /// It has `for`, and holds the entity for this long if it wins.
+    Hold(Millis),
+    /// It has `after`, and is put off for this long.
+    PutOff(Millis),
 }
 
 #[derive(Debug)]
@@ -205,6 +280,10 @@ pub(crate) struct Argument {
 }
 
 impl Call {
+    pub(crate) fn is_put_off(&self) -> bool {
+        matches!(self.timing, Timing::PutOff(_))
+    }
+
     pub(crate) fn reads(&self) -> Vec<(Subject, MemberId)> {
         let arguments = self.arguments.iter().flat_map(|argument| argument.expression.reads());
         arguments.chain(self.filter.iter().flat_map(Comparison::reads)).collect()

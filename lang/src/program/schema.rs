@@ -1,8 +1,9 @@
 //! Interfaces, their members, and the kinds of entity that they make up.
 
 use std::fmt;
+use std::sync::Arc;
 
-use protocol::{Name, Value};
+use protocol::{Arguments, Name, Value};
 
 use crate::{IndexMap, IndexSet, Span, spelling};
 
@@ -111,6 +112,43 @@ pub enum Role {
     },
 }
 
+/// A declaration such as `enum Mode { "off", "armed" }`. Its values are Strings.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Enum {
+    /// The enum's name.
+    pub name: Name,
+    /// Its words, in the order declared.
+    pub words: Vec<Name>,
+}
+
+impl Enum {
+    /// Whether `value` is one of its words.
+    pub fn contains(&self, value: &Value) -> bool {
+        matches!(value, Value::String(word) if self.words.contains(word))
+    }
+
+    /// Names the enum for a sentence, as in `one of "off", "armed" (Mode)`.
+    pub fn in_words(&self) -> String {
+        let words: Vec<String> =
+            self.words.iter().map(|word| Value::String(word.clone()).to_string()).collect();
+        format!("one of {} ({})", words.join(", "), self.name)
+    }
+}
+
+/// Where a member's values come from, or where its calls go.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Origin {
+    /// A device, a declaration or the site file.
+    Outside,
+    /// It is declared with `state`.
+    State {
+        initial: Option<Value>,
+    },
+    /// It is the `set_x` of this state.
+    SetterOf(MemberId),
+    Derived,
+}
+
 /// An attribute, event or action of an interface.
 #[derive(Clone, Debug)]
 pub struct Member {
@@ -121,6 +159,9 @@ pub struct Member {
     /// The type of its value. For an action, this is the type of its implicit event.
     pub value_type: Type,
     pub(crate) id: MemberId,
+    pub(crate) origin: Origin,
+    /// The enum of its value, or of each parameter of an action.
+    pub(crate) enums: Vec<Option<Arc<Enum>>>,
     /// Where it is declared. The built-in `name` and `available` have no such place.
     pub(crate) span: Option<Span>,
 }
@@ -135,19 +176,100 @@ impl Member {
     pub fn is_momentary(&self) -> bool {
         matches!(self.role, Role::Event { momentary: true } | Role::Action { .. })
     }
+
+    /// Whether the program itself serves it, so that it needs no device: state, its `set_x`, or a derived event.
+    pub fn is_computed(&self) -> bool {
+        self.origin != Origin::Outside
+    }
+
+    /// Whether it is the event that `state` declares.
+    pub fn is_state(&self) -> bool {
+        matches!(self.origin, Origin::State { .. })
+    }
+
+    /// Whether it is the `set_x` that `state` declares.
+    pub fn is_state_setter(&self) -> bool {
+        matches!(self.origin, Origin::SetterOf(_))
+    }
+
+    /// Whether it is a derived event.
+    pub fn is_derived(&self) -> bool {
+        self.origin == Origin::Derived
+    }
+
+    /// Whether it is an action that a standing rule or a hold can claim.
+    pub fn can_be_claimed(&self) -> bool {
+        matches!(self.role, Role::Action { cumulative: false, .. }) && !self.is_state_setter()
+    }
+
+    /// The enum of its value (`position` 0), or of the parameter at `position`. The type there is String.
+    pub fn enum_at(&self, position: usize) -> Option<&Enum> {
+        self.enums.get(position)?.as_deref()
+    }
+
+    /// Converts `value` to this attribute's or event's type, if it fits. A word outside its enum does not.
+    pub fn convert(&self, value: &Value) -> Option<Value> {
+        self.value_type
+            .convert(value)
+            .filter(|value| self.enum_at(0).is_none_or(|words| words.contains(value)))
+    }
+
+    /// Converts a value that an earlier program stored. A member that was made a Float, and then an Integer again,
+    /// keeps a whole number.
+    pub fn convert_stored(&self, value: &Value) -> Option<Value> {
+        match (&self.value_type, value) {
+            (Type::Integer, Value::Float(number))
+                if number.fract() == 0.0 && number.abs() < i64::MAX as f64 =>
+            {
+                Some(Value::Integer(*number as i64))
+            }
+            _ => self.convert(value),
+        }
+    }
+
+    /// Converts `arguments` to this action's parameters, if they fit.
+    pub fn convert_arguments(&self, arguments: &[Value]) -> Option<Arguments> {
+        let Role::Action { parameters, .. } = &self.role else { return None };
+        let converted =
+            parameters.iter().zip(arguments).enumerate().map(|(position, (parameter, argument))| {
+                parameter
+                    .convert(argument)
+                    .filter(|value| self.enum_at(position).is_none_or(|words| words.contains(value)))
+            });
+        converted.collect::<Option<_>>().filter(|_| parameters.len() == arguments.len())
+    }
+
+    /// Names the type of this attribute or event for a sentence.
+    pub fn type_in_words(&self) -> String {
+        self.enum_at(0).map_or_else(|| self.value_type.in_words(), Enum::in_words)
+    }
+
+    /// Whether the two can be one member of one entity. State and derived events must be declared only once.
+    fn is_identical_to(&self, other: &Self) -> bool {
+        (&self.role, &self.value_type, &self.enums) == (&other.role, &other.value_type, &other.enums)
+            && (self.span == other.span || !self.is_computed() && !other.is_computed())
+    }
+
+    fn type_name(&self, position: usize, of: &Type) -> String {
+        self.enum_at(position).map_or_else(|| of.to_string(), |words| words.name.to_string())
+    }
 }
 
 /// Writes its declaration.
 impl fmt::Display for Member {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { name, value_type, .. } = self;
+        let (name, value_type) = (&self.name, self.type_name(0, &self.value_type));
         match &self.role {
+            _ if self.is_state() => write!(out, "state {name} : {value_type}"),
+            _ if self.is_derived() => write!(out, "event {name} : {value_type} = …"),
             Role::Attribute => write!(out, "attribute {name} : {value_type}"),
             Role::Event { momentary: false } => write!(out, "event {name} : {value_type}"),
             Role::Event { momentary: true } => write!(out, "momentary event {name} : {value_type}"),
             Role::Action { cumulative, parameters } => {
                 let prefix = if *cumulative { "cumulative " } else { "" };
-                write!(out, "{prefix}action {name}{}", Type::Tuple(parameters.clone()))
+                let types: Vec<String> =
+                    (0..).zip(parameters).map(|(at, of)| self.type_name(at, of)).collect();
+                write!(out, "{prefix}action {name}({})", types.join(", "))
             }
         }
     }
@@ -179,8 +301,15 @@ pub struct Kind {
 impl Kind {
     /// The kind that has no interface, and only the members that every entity has.
     pub(crate) fn built_in_only() -> Self {
-        let built_in =
-            |id, name: &str, role, value_type| Member { name: name.into(), role, value_type, id, span: None };
+        let built_in = |id, name: &str, role, value_type| Member {
+            name: name.into(),
+            role,
+            value_type,
+            id,
+            origin: Origin::Outside,
+            enums: vec![None],
+            span: None,
+        };
         let members = vec![
             built_in(MemberId::NAME, "name", Role::Attribute, Type::String),
             built_in(MemberId::AVAILABLE, "available", Role::Event { momentary: false }, Type::Boolean),
@@ -198,6 +327,17 @@ impl Kind {
         self.members.iter().find(|member| member.name == name)
     }
 
+    /// Whether the program serves all its events and actions itself, so that an entity of it needs no device.
+    pub fn is_computed(&self) -> bool {
+        let mut own =
+            self.members.iter().filter(|member| member.role != Role::Attribute && !member.is_built_in());
+        own.clone().next().is_some() && own.all(Member::is_computed)
+    }
+
+    pub(crate) fn member_by_id(&self, member: MemberId) -> Option<&Member> {
+        Some(&self.members[self.slot(member)?])
+    }
+
     /// Whether the two have the same interfaces, however those were listed.
     pub(crate) fn has_same_interfaces(&self, other: &Self) -> bool {
         self.interface_ids == other.interface_ids
@@ -212,7 +352,7 @@ impl Kind {
     pub(crate) fn is_compatible_with(&self, other: &Self) -> bool {
         other.members.iter().all(|member| {
             let own = self.slot(member.id).map(|slot| &self.members[slot]);
-            own.is_none_or(|own| own.role == member.role && own.value_type == member.value_type)
+            own.is_none_or(|own| own.is_identical_to(member))
         })
     }
 
@@ -232,7 +372,7 @@ impl Kind {
         match self.members.binary_search_by_key(&member.id, |known| known.id) {
             Ok(slot) => {
                 let known = &self.members[slot];
-                (known.role != member.role || known.value_type != member.value_type).then(|| known.clone())
+                (!known.is_identical_to(member)).then(|| known.clone())
             }
             Err(slot) => {
                 self.members.insert(slot, member.clone());

@@ -1,5 +1,6 @@
 //! Seeded random programs and traces for tests. They use few names and values, so that rules often meet.
 
+mod expressions;
 mod rules;
 mod values;
 
@@ -7,9 +8,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use fastrand::Rng;
-use protocol::{Arrival, Change, Input, Millis, Name};
+use protocol::{Act, Arrival, Change, Input, Millis, Name};
 use values::{Numbers, pick, value};
 
+use crate::engine::Engine;
+use crate::program::Origin;
 use crate::{Kind, Member, Program, Role, Source, Type};
 
 const INTERFACES: &str = "\
@@ -19,6 +22,21 @@ interface Probe extends Sensor { event heat : Float }
 interface Button extends Placed { momentary event action : String }
 interface Light extends Placed { event lit : Boolean  action switch(Boolean)  action dim(Integer) }
 interface Siren extends Placed { action ring()  action tone(Integer, String)  action gain(Float)  cumulative action say(String) }
+";
+
+/// The same with state and `per` interfaces. Each comment marks where that interface's derived events go.
+const FULL_INTERFACES: &str = "\
+const limit = 2
+const pause = 1s
+enum Mode { \"a\", \"b\" }
+interface Placed { attribute room : Integer  attribute zone : String }
+interface Sensor extends Placed { event detected : Boolean  event level : Integer /*Sensor*/ }
+interface Probe extends Sensor { event heat : Float }
+interface Button extends Placed { momentary event action : String }
+interface Light extends Placed { event lit : Boolean  action switch(Boolean)  action dim(Integer)  state saved : Integer /*Light*/ }
+interface Siren extends Placed { action ring()  action tone(Integer, String)  action gain(Float)  cumulative action say(String)  state mode : Mode = \"a\" /*Siren*/ }
+interface Room per room, zone of Placed { state busy : Boolean = false  state wish : Integer = 1 /*Room*/ }
+interface Zone per zone of Placed { state linger : Float = 1 /*Zone*/ }
 ";
 
 const CONCRETE: [&str; 5] = ["Sensor", "Probe", "Button", "Light", "Siren"];
@@ -38,7 +56,7 @@ impl Case {
     ///
     /// If the checker refuses the program, which is valid by construction.
     pub fn new(seed: u64) -> Self {
-        Self::generate(seed, Numbers::Small)
+        Self::generate(seed, Numbers::Small, INTERFACES)
     }
 
     /// A case with much arithmetic, on numbers that overflow, divide by zero and round when widened.
@@ -46,12 +64,21 @@ impl Case {
     /// # Panics
     /// As [`Self::new`] does.
     pub fn with_extreme_numbers(seed: u64) -> Self {
-        Self::generate(seed, Numbers::Extreme)
+        Self::generate(seed, Numbers::Extreme, INTERFACES)
     }
 
-    fn generate(seed: u64, numbers: Numbers) -> Self {
+    /// A case that also has state, rooms, derived events, standing rules, priorities and people's inputs. Every fourth
+    /// has extreme numbers.
+    ///
+    /// # Panics
+    /// As [`Self::new`] does.
+    pub fn with_every_construct(seed: u64) -> Self {
+        Self::generate(seed, if seed % 4 == 3 { Numbers::Extreme } else { Numbers::Small }, FULL_INTERFACES)
+    }
+
+    fn generate(seed: u64, numbers: Numbers, declared: &str) -> Self {
         let mut rng = Rng::with_seed(seed);
-        let mut text = INTERFACES.to_owned();
+        let (mut text, is_full) = (declared.to_owned(), declared == FULL_INTERFACES);
         for index in 0..rng.usize(4..10) {
             let interfaces = interfaces(&mut rng).join(", ");
             let room = if rng.u8(..8) == 0 {
@@ -64,8 +91,17 @@ impl Case {
                 value(&mut rng, numbers, &Type::String)
             );
         }
+        for number in 0..if is_full { rng.usize(1..7) } else { 0 } {
+            let interface = pick(&mut rng, &["Room", "Room", "Room", "Zone", "Light", "Sensor", "Siren"]);
+            let event =
+                rules::derived_event(&mut rng, numbers, &compile(&text), interface, &format!("d{number}"));
+            text = text.replace(&format!("/*{interface}*/"), &format!("\n  {event} /*{interface}*/"));
+        }
         let declarations = compile(&text);
         text += "rules\n";
+        if is_full && rng.u8(..4) == 0 {
+            text += &rules::counter(&mut rng);
+        }
         for _ in 0..rng.usize(2..8) {
             text += &rules::rule(&mut rng, numbers, &declarations);
         }
@@ -79,7 +115,10 @@ impl Case {
             text += &rules::tuple_comparison(&mut rng, numbers, &declarations);
         }
         let program = compile(&(text + "end\n"));
-        let trace = trace(&mut rng, numbers, &program);
+        let mut trace = trace(&mut rng, numbers, &program);
+        if is_full {
+            trace = with_people(&mut rng, numbers, declarations, trace);
+        }
         Self { program, trace }
     }
 
@@ -129,6 +168,45 @@ fn trace(rng: &mut Rng, numbers: Numbers, program: &Program) -> Vec<(Millis, Opt
     trace
 }
 
+/// Puts `act`, `release` and `again` between the lines. `declarations` is run to find which rooms there are.
+fn with_people(
+    rng: &mut Rng,
+    numbers: Numbers,
+    declarations: Arc<Program>,
+    lines: Vec<(Millis, Option<Input>)>,
+) -> Vec<(Millis, Option<Input>)> {
+    let (mut engine, mut trace) = (Engine::new(declarations, Default::default()), Vec::new());
+    for (at, input) in lines {
+        let _ = engine.run(at, input.as_ref());
+        trace.push((at, input));
+        let world = engine.world();
+        let members = world.entities().flat_map(|entity| {
+            world.kind_of(entity).into_iter().flat_map(Kind::members).map(move |member| (entity, member))
+        });
+        let mut actions: Vec<_> =
+            members.filter(|(_, member)| matches!(member.role, Role::Action { .. })).collect();
+        actions.sort_by_key(|(entity, _)| *entity);
+        if actions.is_empty() || rng.bool() {
+            continue;
+        }
+        let (entity, action) = pick(rng, &actions);
+        let Role::Action { parameters, .. } = &action.role else { continue };
+        let input = match rng.u8(..8) {
+            0 => Input::Release(entity.clone()),
+            1 => Input::Again(entity.clone()),
+            _ => Input::Act(Act {
+                entity: entity.clone(),
+                action: action.name.clone(),
+                arguments: parameters.iter().map(|of| value(rng, numbers, of)).collect(),
+                hold: pick(rng, &[None, Some(1000), Some(4000)]).filter(|_| action.can_be_claimed()),
+                by: None,
+            }),
+        };
+        trace.push((at, Some(input)));
+    }
+    trace
+}
+
 fn arrival(
     rng: &mut Rng,
     numbers: Numbers,
@@ -156,9 +234,11 @@ fn changes(
 ) -> Vec<Change> {
     let mut changes = Vec::new();
     for entity in entities {
-        for Member { name, role, value_type, .. } in present[entity].members() {
+        for Member { name, role, value_type, origin, .. } in present[entity].members() {
             let chance = match role {
                 Role::Action { .. } => 0,
+                _ if *origin == Origin::Derived => 0,
+                _ if *origin != Origin::Outside => 1,
                 Role::Event { .. } if name != "available" => 6,
                 _ => 1,
             };
@@ -166,7 +246,9 @@ fn changes(
                 // An input may give an Integer for a Float, which the store must widen.
                 let widens = numbers == Numbers::Extreme && *value_type == Type::Float && rng.u8(..3) == 0;
                 let given_type = if widens { &Type::Integer } else { value_type };
-                let value = (rng.u8(..12) > 0).then(|| value(rng, numbers, given_type));
+                // A snapshot cannot tell undefined state from new state, which gets its initial value.
+                let has_initial = matches!(origin, Origin::State { initial: Some(_) });
+                let value = (rng.u8(..12) > 0 || has_initial).then(|| value(rng, numbers, given_type));
                 changes.push(Change { entity: entity.clone(), member: name.clone(), value });
             }
         }

@@ -2,39 +2,64 @@
 
 use fastrand::Rng;
 
+use super::expressions::{EVERYTHING, HELD, Readable, RuleGenerator, SubjectInScope};
 use super::values::{Numbers, pick, value};
-use crate::{Kind, Member, Program, Role, Type};
-
-#[derive(Clone)]
-struct SubjectInScope<'a> {
-    name: String,
-    kind: &'a Kind,
-    is_variable: bool,
-}
-
-/// What an expression may read.
-#[derive(Clone, Copy)]
-struct Readable<'s> {
-    /// Whether it may read momentary events.
-    momentary: bool,
-    /// The only rule variable that it may read, if the others are ruled out.
-    only: Option<&'s str>,
-}
-
-impl Readable<'_> {
-    fn includes(self, subject: &SubjectInScope<'_>) -> bool {
-        !subject.is_variable || self.only.is_none_or(|only| only == subject.name)
-    }
-}
-
-const EVERYTHING: Readable<'static> = Readable { momentary: true, only: None };
+use crate::{Member, Program, Role, Type};
 
 pub(super) fn rule(rng: &mut Rng, numbers: Numbers, program: &Program) -> String {
     let mut generator = RuleGenerator::new(rng, numbers, program);
+    let is_standing = generator.is_full && generator.rng.u8(..5) < 2;
+    generator.readable = if is_standing { HELD } else { EVERYTHING };
+    let head = if generator.is_full { generator.head() } else { String::new() };
+    if is_standing {
+        let guard = if generator.rng.u8(..4) > 0 {
+            format!("while {}", generator.condition(1))
+        } else {
+            String::new()
+        };
+        return format!("  {head}{guard}\n  keep {} end\n", generator.calls(1));
+    }
     let when = generator.condition(2);
     let guard =
         if generator.rng.u8(..4) == 0 { format!(" while {}", generator.condition(1)) } else { String::new() };
-    format!("  when {when}{guard}\n  trigger {} end\n", generator.calls(2))
+    format!("  {head}when {when}{guard}\n  trigger {} end\n", generator.calls(2))
+}
+
+/// A rule that counts up for ever once it has begun, so that rounds are cut while state changes.
+pub(super) fn counter(rng: &mut Rng) -> String {
+    let (state, subject) = pick(rng, &[("wish", "Room"), ("saved", "Light")]);
+    let next = pick(rng, &["% 3 + 1", "% 2 + 1", "+ 1"]);
+    format!(
+        "  when event {state} from c:{subject} value changed\n  trigger action set_{state}(c.{state} {next}) on c end\n"
+    )
+}
+
+/// The declaration of a derived event of `interface`.
+pub(super) fn derived_event(
+    rng: &mut Rng,
+    numbers: Numbers,
+    program: &Program,
+    interface: &str,
+    name: &str,
+) -> String {
+    let mut generator = RuleGenerator::new(rng, numbers, program);
+    let this = program.interface(interface).map(|interface| SubjectInScope {
+        name: "this".into(),
+        kind: &interface.kind,
+        is_variable: true,
+    });
+    generator.subjects.extend(std::iter::repeat_n(this, 12).flatten());
+    let of = pick(
+        generator.rng,
+        &[Type::Boolean, Type::Boolean, Type::Integer, Type::Integer, Type::Float, Type::String],
+    );
+    let allowed = Readable { aggregates: true, ..HELD };
+    let definition = if generator.rng.bool() {
+        generator.aggregate(&of, allowed)
+    } else {
+        generator.expression(&of, allowed, 2)
+    };
+    format!("event {name} : {of} = {definition}")
 }
 
 /// A rule that answers an action with another, so that chains and loops come about.
@@ -76,22 +101,16 @@ pub(super) fn property(rng: &mut Rng, numbers: Numbers, program: &Program) -> St
     )
 }
 
-struct RuleGenerator<'a> {
-    rng: &'a mut Rng,
-    numbers: Numbers,
-    program: &'a Program,
-    subjects: Vec<SubjectInScope<'a>>,
-    variables: usize,
-}
-
 impl<'a> RuleGenerator<'a> {
-    fn new(rng: &'a mut Rng, numbers: Numbers, program: &'a Program) -> Self {
-        let entities = program.entities().map(|entity| SubjectInScope {
-            name: entity.name.to_string(),
-            kind: &entity.kind,
-            is_variable: false,
-        });
-        Self { subjects: entities.collect(), variables: 0, rng, numbers, program }
+    /// Gives a rule's `priority` and `each`, or neither.
+    fn head(&mut self) -> String {
+        let priority =
+            pick(self.rng, &["", "", "", "priority 10 ", "priority 50 ", "priority 50 ", "priority 90 "]);
+        let variable =
+            self.rng.bool().then(|| self.variable(&["Room", "Room", "Zone", "Light"], true)).flatten();
+        let each = variable
+            .map(|(subject, written)| format!("each {written}{} ", self.filter(&subject, self.readable)));
+        format!("{priority}{}", each.unwrap_or_default())
     }
 
     fn condition(&mut self, depth: u8) -> String {
@@ -103,12 +122,16 @@ impl<'a> RuleGenerator<'a> {
     }
 
     fn test(&mut self) -> String {
-        let (subject, written) = self.subject(
-            &["Sensor", "Sensor", "Probe", "Button", "Light", "Light", "Siren"],
-            &self.subjects.clone(),
-        );
+        let interfaces =
+            ["Sensor", "Sensor", "Probe", "Button", "Light", "Light", "Siren", "Room", "Room", "Zone"];
+        let (subject, written) =
+            self.subject(&interfaces[..if self.is_full { 10 } else { 7 }], &self.subjects.clone());
         let (all, waits) = (subject.is_variable && self.rng.u8(..3) == 0, self.rng.u8(..5) == 0);
-        let allowed = Readable { momentary: !all && !waits, only: waits.then_some(&subject.name) };
+        let allowed = Readable {
+            momentary: self.readable.momentary && !all && !waits,
+            only: waits.then_some(&subject.name),
+            ..HELD
+        };
         let event = self.member(subject.kind, |member| {
             member.role != Role::Attribute && (allowed.momentary || !member.is_momentary())
         });
@@ -119,16 +142,26 @@ impl<'a> RuleGenerator<'a> {
             self.comparison(&event.value_type, allowed)
         };
         let groupby = if all { pick(self.rng, &["", " groupby room", " groupby zone"]) } else { "" };
-        let wait = if waits {
-            pick(self.rng, &[" for 500ms", " for 1s", " for 2s", " for 1s every 1500ms"])
+        let groupby = if subject.kind.member("room").is_none() {
+            groupby.replace("room", "zone")
         } else {
-            ""
+            groupby.into()
         };
+        let wait = if waits { self.wait(&subject, all) } else { String::new() };
         format!(
             "{}event {} from {written}{filter} value {check}{groupby}{wait}",
             if all { "all " } else { "" },
             event.name
         )
+    }
+
+    fn wait(&mut self, subject: &SubjectInScope<'a>, all: bool) -> String {
+        let is_factor = |member: &Member| member.value_type.is_number() && !member.is_momentary();
+        if self.is_full && !all && self.rng.bool() && subject.kind.members.iter().any(is_factor) {
+            return format!(" for pause * {}.{}", subject.name, self.member(subject.kind, is_factor).name);
+        }
+        let waits = [" for 500ms", " for 1s", " for 2s", " for 1s every 1500ms"];
+        pick(self.rng, &waits[..if self.readable.momentary { 4 } else { 3 }]).into()
     }
 
     fn calls(&mut self, depth: u8) -> String {
@@ -141,14 +174,24 @@ impl<'a> RuleGenerator<'a> {
             Role::Action { parameters, .. } => parameters.as_slice(),
             _ => &[],
         };
-        let arguments: Vec<String> =
-            parameters.iter().map(|parameter| self.expression(parameter, EVERYTHING, 2)).collect();
+        let is_trigger = self.readable.momentary;
+        let allowed = Readable { aggregates: is_trigger, now: is_trigger, ..self.readable };
+        let arguments = parameters.iter().map(|parameter| match action.enum_at(0) {
+            Some(_) => format!("if {} then \"a\" else \"b\"", self.expression(&Type::Boolean, allowed, 1)),
+            None => self.expression(parameter, allowed, 2),
+        });
+        let arguments: Vec<String> = arguments.collect();
+        let timings = ["", "", "", " after 500ms", " after 2s", " for pause", " for 4s"];
+        let timing = match self.is_full && is_trigger {
+            true => pick(self.rng, &timings[..if action.can_be_claimed() { 7 } else { 5 }]),
+            false => "",
+        };
         format!(
             "action {}({}) on {written}{}",
             action.name,
             arguments.join(", "),
-            self.filter(&subject, EVERYTHING)
-        )
+            self.filter(&subject, self.readable)
+        ) + timing
     }
 
     fn implicit_test(&mut self) -> String {
@@ -163,10 +206,14 @@ impl<'a> RuleGenerator<'a> {
 
     /// Picks a subject and one of its actions. The string is the subject as the rule writes it.
     fn action(&mut self) -> (SubjectInScope<'a>, String, &'a Member) {
-        let is_action = |member: &Member| matches!(member.role, Role::Action { .. });
+        let is_trigger = self.readable.momentary;
+        let is_action = |member: &Member| {
+            member.can_be_claimed() || is_trigger && matches!(member.role, Role::Action { .. })
+        };
+        let interfaces = ["Light", "Light", "Siren", "Room"];
+        let interfaces = &interfaces[..if self.is_full && is_trigger { 4 } else { 3 }];
         let with_actions = self.subjects.iter().filter(|subject| subject.kind.members.iter().any(is_action));
-        let (subject, written) =
-            self.subject(&["Light", "Light", "Siren"], &with_actions.cloned().collect::<Vec<_>>());
+        let (subject, written) = self.subject(interfaces, &with_actions.cloned().collect::<Vec<_>>());
         let action = self.member(subject.kind, is_action);
         (subject, written, action)
     }
@@ -192,81 +239,5 @@ impl<'a> RuleGenerator<'a> {
         self.subjects.extend([subject.clone(), subject.clone()]);
         let written = format!("{}:{}", subject.name, interface.name);
         Some((subject, written))
-    }
-
-    fn member(&mut self, kind: &'a Kind, wanted: impl Fn(&Member) -> bool) -> &'a Member {
-        let weighted = kind.members.iter().filter(|member| wanted(member)).flat_map(|member| {
-            vec![
-                member;
-                if member.is_built_in() {
-                    1
-                } else if member.is_momentary() {
-                    3
-                } else {
-                    8
-                }
-            ]
-        });
-        pick(self.rng, &weighted.collect::<Vec<_>>())
-    }
-
-    fn filter(&mut self, subject: &SubjectInScope<'a>, allowed: Readable<'_>) -> String {
-        let parts: Vec<String> = (0..pick(self.rng, &[0, 0, 0, 1, 1, 1, 2]))
-            .map(|_| {
-                let other = pick(self.rng, &self.subjects);
-                if self.rng.bool() && allowed.includes(&other) {
-                    return format!("{0} = {1}.{0}", pick(self.rng, &["room", "zone"]), other.name);
-                }
-                let member = self.member(subject.kind, |member| allowed.momentary || !member.is_momentary());
-                format!("{} {}", member.name, self.comparison(&member.value_type, allowed))
-            })
-            .collect();
-        if parts.is_empty() { String::new() } else { format!(" with {}", parts.join(" and ")) }
-    }
-
-    fn comparison(&mut self, left: &Type, allowed: Readable<'_>) -> String {
-        let relations: &[&str] = if left.is_number() {
-            &["=", "=", "=", "=", "!=", "<", "<=", ">", ">="]
-        } else {
-            &["=", "=", "!="]
-        };
-        let right = if left.is_number() && self.rng.u8(..5) == 0 { &Type::Float } else { left };
-        format!("{} {}", pick(self.rng, relations), self.expression(right, allowed, 1))
-    }
-
-    fn expression(&mut self, of: &Type, allowed: Readable<'_>, depth: u8) -> String {
-        let of = if *of == Type::Float && self.rng.u8(..4) == 0 { &Type::Integer } else { of };
-        let subject = pick(self.rng, &self.subjects);
-        let visible = allowed.includes(&subject);
-        let readable =
-            |member: &Member| member.value_type == *of && (allowed.momentary || !member.is_momentary());
-        let is_extreme = self.numbers == Numbers::Extreme;
-        let roll = self.rng.u8(..10);
-        let has_operator = depth > 0 && (roll == 5 || is_extreme && roll > 5);
-        match of {
-            _ if roll < 3 && visible && subject.kind.members.iter().any(readable) => {
-                format!("{}.{}", subject.name, self.member(subject.kind, readable).name)
-            }
-            Type::Integer | Type::Float if has_operator => {
-                let (left, right) =
-                    (self.expression(of, allowed, depth - 1), self.expression(of, allowed, depth - 1));
-                match pick(self.rng, &["+", "-", "*", "/", "min", "max", "negate"]) {
-                    function @ ("min" | "max") => format!("{function}({left}, {right})"),
-                    "negate" => format!("-({left})"),
-                    operator => format!("({left} {operator} {right})"),
-                }
-            }
-            Type::String if has_operator => {
-                let other = pick(self.rng, &[Type::Boolean, Type::Integer, Type::Float]);
-                let text = self.expression(of, allowed, depth - 1);
-                let other = self.expression(&other, allowed, if is_extreme { depth } else { 0 });
-                if is_extreme && self.rng.bool() {
-                    format!("({other} + {text})")
-                } else {
-                    format!("({text} + {other})")
-                }
-            }
-            _ => value(self.rng, self.numbers, of).to_string(),
-        }
     }
 }

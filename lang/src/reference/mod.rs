@@ -2,23 +2,25 @@
 //!
 //! The engine is tested against it, so it stays simple and shares no evaluation code with the engine.
 
+mod computed;
 mod expression;
 mod partial;
+mod priorities;
 mod store;
 mod valuation;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 pub use partial::PartialStore;
-use protocol::{Input, Millis, Value};
+use partial::{ActionTarget, Proposal};
+use priorities::{Priorities, Situation};
+use protocol::{Act, Change, Input, Millis, Value};
 use store::Store;
-use valuation::{Valuation, ViolatingBinding, WaitKey};
+use valuation::{Valuation, ViolatingBinding, Waits};
 
-use crate::{Conjunction, Program, Tick, Violation};
-
-/// When each running wait began, by the positions of its rule and test and by what it waits on.
-type WaitStarts = BTreeMap<(usize, usize, WaitKey), Millis>;
+use crate::program::Timing;
+use crate::{Conjunction, MANUAL_PRIORITY, Program, Role, Tick, Violation};
 
 /// Runs a program slowly and plainly. Its inputs must be valid.
 #[derive(Clone)]
@@ -27,7 +29,12 @@ pub struct Reference {
     conjunction: Conjunction,
     before: Store,
     now: Store,
-    waits: WaitStarts,
+    /// The entities of `per` interfaces that have left.
+    departed: Store,
+    waits: Waits,
+    priorities: Priorities,
+    /// When the round at the start, or the one after a cut, is due.
+    next_round: Option<Millis>,
     /// The bindings that violate a property.
     violating: BTreeSet<ViolatingBinding>,
     /// When the previous tick was, apart from those in which deadlines were held.
@@ -45,12 +52,15 @@ impl Reference {
             conjunction,
             before: now.clone(),
             now,
-            waits: WaitStarts::new(),
+            departed: Store::default(),
+            waits: Waits::new(),
+            priorities: Priorities::default(),
+            next_round: Some(0),
             violating: BTreeSet::new(),
             time: 0,
             holds_deadlines: false,
         };
-        reference.waits = reference.valuation(0).waits();
+        reference.learn(0);
         reference.violating = reference.valuation(0).violating();
         reference
     }
@@ -58,8 +68,9 @@ impl Reference {
     /// Lets time pass until `at`, and then takes `input`. Returns the ticks in which something happened.
     pub fn run(&mut self, at: Millis, input: Option<&Input>) -> Vec<Tick> {
         let mut ticks = Vec::new();
-        while let Some(deadline) =
-            self.next_deadline().filter(|deadline| *deadline <= at && !self.holds_deadlines)
+        while let Some(deadline) = self
+            .next_deadline()
+            .filter(|deadline| *deadline <= if self.holds_deadlines { self.time } else { at })
         {
             ticks.extend(self.round(deadline, None));
         }
@@ -70,19 +81,21 @@ impl Reference {
     /// Runs one round at `at`, in which every deadline up to then falls.
     pub fn round(&mut self, at: Millis, input: Option<&Input>) -> Vec<Tick> {
         if let Some(input) = input {
-            self.apply(input);
+            self.apply(at, input);
         }
+        let mut manual = if let Some(Input::Act(act)) = input { self.manual_offer(act) } else { None };
         let mut ticks = Vec::new();
         for number in 1.. {
-            let tick = self.tick(at, number);
+            let tick = self.tick(at, number, manual.take());
+            self.next_round = tick.is_loop().then_some(at + 1000);
             let last = tick.ends_round();
             ticks.extend(Some(tick).filter(|tick| !tick.is_quiet()));
             if last {
                 break;
             }
         }
-        self.before.clear_momentary();
         self.now.clear_momentary();
+        self.learn(at);
         self.violating = self.valuation(at).violating();
         ticks
     }
@@ -106,52 +119,95 @@ impl Reference {
 
     /// What each rule gives in the first tick after `input`.
     pub fn partial_stores(mut self, input: &Input) -> Vec<PartialStore> {
-        self.apply(input);
+        self.apply(self.time, input);
         self.waits = self.valuation(self.time).waits();
         (0..self.program.rule_count).map(|rule| self.valuation(self.time).rule(rule)).collect()
     }
 
-    fn tick(&mut self, at: Millis, number: u32) -> Tick {
+    fn tick(&mut self, at: Millis, number: u32, manual: Option<(ActionTarget, Proposal)>) -> Tick {
         self.waits = self.valuation(at).waits();
-        let joined =
-            PartialStore::join_all((0..self.program.rule_count).map(|rule| self.valuation(at).rule(rule)));
-        let (actions, conflicts) = joined.resolve(&self.program);
+        let [mut given, claims] = [false, true].map(|is_standing| {
+            let rules = (0..self.program.rule_count)
+                .filter(|rule| self.program.rules[*rule].is_standing == is_standing);
+            PartialStore::join_all(rules.map(|rule| self.valuation(at).rule(rule))).into_pairs()
+        });
+        given.extend(manual);
         let violating = self.valuation(at).violating();
-        let violations = self.describe(violating.difference(&self.violating));
+        let mut tick = Tick {
+            at,
+            number,
+            violations: self.describe(violating.difference(&self.violating)),
+            ..Tick::default()
+        };
         self.violating = violating;
         if !self.holds_deadlines {
             self.time = at;
         }
+        let situation = Situation {
+            program: &self.program,
+            before: &self.before,
+            now: &self.now,
+            due_through: self.time,
+        };
+        self.priorities.decide(&situation, claims, given, &mut tick);
         self.before = self.now.clone();
         self.now.clear_momentary();
-        for action in &actions {
-            self.now.update(
-                &action.entity,
-                &action.action,
-                Some(&expression::implicit_event(&action.arguments)),
-            );
+        for action in &tick.actions {
+            let event = expression::implicit_event(&action.arguments);
+            self.now.update(&action.entity, &action.action, Some(&event));
+            if self.now.member(&action.entity, &action.action).is_some_and(|member| member.is_state_setter())
+            {
+                self.now.update(&action.entity, &action.action["set_".len()..].into(), Some(&event));
+            }
         }
-        Tick { at, number, actions, conflicts, overruns: Vec::new(), violations }
+        computed::complete(&self.program, &mut self.now, &mut self.departed);
+        tick
     }
 
-    fn apply(&mut self, input: &Input) {
+    /// Makes `before` what `now` is, and lets waits begin and end by it.
+    fn learn(&mut self, at: Millis) {
+        computed::complete(&self.program, &mut self.now, &mut self.departed);
+        self.before = self.now.clone();
+        self.waits = self.valuation(at).waits();
+    }
+
+    fn manual_offer(
+        &self,
+        Act { entity, action, arguments, hold, .. }: &Act,
+    ) -> Option<(ActionTarget, Proposal)> {
+        let Role::Action { cumulative, parameters } = &self.now.member(entity, action)?.role else {
+            return None;
+        };
+        let arguments =
+            arguments.iter().zip(parameters).map(|(value, of)| store::convert(value.clone(), of)).collect();
+        let timing = hold.map_or(Timing::AtOnce, Timing::Hold);
+        Some((
+            ActionTarget { entity: entity.clone(), action: action.clone(), cumulative: *cumulative },
+            Proposal { rule: None, arguments, place: 0, priority: MANUAL_PRIORITY, timing },
+        ))
+    }
+
+    fn set<'a>(&mut self, changes: impl IntoIterator<Item = &'a Change>) {
+        changes
+            .into_iter()
+            .for_each(|change| self.now.update(&change.entity, &change.member, change.value.as_ref()));
+    }
+
+    fn apply(&mut self, at: Millis, input: &Input) {
         match input {
-            Input::Set(changes) => {
-                for change in changes {
-                    self.now.update(&change.entity, &change.member, change.value.as_ref());
-                }
-            }
+            Input::Set(changes) => self.set(changes),
             Input::Baseline(changes) => {
-                for change in changes {
-                    if self.now.is_momentary(&change.entity, &change.member) {
-                        continue;
-                    }
-                    if self.now.access(&change.entity, &change.member).is_none() {
-                        self.before.update(&change.entity, &change.member, change.value.as_ref());
-                    }
-                    self.now.update(&change.entity, &change.member, change.value.as_ref());
-                }
+                let held =
+                    changes.iter().filter(|change| !self.now.is_momentary(&change.entity, &change.member));
+                let (learnt, rest): (Vec<_>, Vec<_>) =
+                    held.partition(|change| self.now.access(&change.entity, &change.member).is_none());
+                self.set(learnt);
+                self.learn(at);
+                self.set(rest);
             }
+            Input::Act(_) => {}
+            Input::Release(entity) => self.priorities.holds.retain(|target, _| target.entity != *entity),
+            Input::Again(entity) => self.priorities.remembered.retain(|target, _| target.entity != *entity),
             Input::Join(arrivals) => {
                 for arrival in arrivals {
                     if let Ok(kind) = self.program.kind(&arrival.interfaces) {
@@ -164,15 +220,15 @@ impl Reference {
             }
             Input::Leave(entities) => entities.iter().for_each(|entity| self.now.remove(entity)),
         }
+        computed::complete(&self.program, &mut self.now, &mut self.departed);
     }
 
     fn next_deadline(&self) -> Option<Millis> {
-        let deadlines = self.waits.iter().filter_map(|((rule, test, _), since)| {
-            let wait = self.program.rules[*rule].tests[*test].wait?;
-            let reached = valuation::deadlines_reached(wait, self.time.saturating_sub(*since));
+        let deadlines = self.waits.values().filter_map(|(since, wait)| {
+            let reached = valuation::deadlines_reached(*wait, self.time.saturating_sub(*since));
             Some(since + wait.length + if reached == 0 { 0 } else { reached * wait.every? })
         });
-        deadlines.min()
+        deadlines.chain(self.priorities.deadlines()).chain(self.next_round).min()
     }
 
     fn valuation(&self, at: Millis) -> Valuation<'_> {

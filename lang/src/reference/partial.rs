@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use protocol::Name;
 
-use crate::{Action, Arguments, Conflict, Program};
+use crate::Arguments;
+use crate::program::Timing;
 
 /// The arguments that rules propose for each action of each entity. Conflicts are resolved only when the tick
 /// ends, so the join is a plain union.
@@ -21,9 +22,18 @@ pub(super) struct ActionTarget {
 /// The arguments that one call gave. The least proposal wins a conflict.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Proposal {
-    pub rule: usize,
+    /// `None` is a person, who comes before all rules.
+    pub rule: Option<usize>,
     pub arguments: Arguments,
     pub place: usize,
+    pub priority: u8,
+    pub timing: Timing,
+}
+
+impl Proposal {
+    fn is_put_off(&self) -> bool {
+        matches!(self.timing, Timing::PutOff(_))
+    }
 }
 
 impl PartialStore {
@@ -46,45 +56,20 @@ impl PartialStore {
 
     /// The store of `self , later`, in which `later` replaces what `self` gave for the same action.
     pub(super) fn then(mut self, later: Self) -> Self {
-        self.0.retain(|target, _| target.cumulative || !later.0.contains_key(target));
+        for (target, proposals) in &mut self.0 {
+            if !target.cumulative
+                && later.0.get(target).is_some_and(|later| !later.iter().all(Proposal::is_put_off))
+            {
+                proposals.retain(Proposal::is_put_off);
+            }
+        }
         self.join(later)
     }
 
-    pub(super) fn resolve(&self, program: &Program) -> (Vec<Action>, Vec<Conflict>) {
-        let rule_name = |rule: usize| program.rules[rule].name.clone();
-        let mut delivered = BTreeMap::new();
-        let mut conflicts = Vec::new();
-        for (ActionTarget { entity, action, cumulative }, proposals) in &self.0 {
-            let distinct: BTreeSet<&Arguments> =
-                proposals.iter().map(|proposal| &proposal.arguments).collect();
-            let winners: Vec<&Proposal> = if *cumulative {
-                distinct
-                    .iter()
-                    .filter_map(|arguments| {
-                        proposals.iter().find(|proposal| proposal.arguments == **arguments)
-                    })
-                    .collect()
-            } else {
-                proposals.first().into_iter().collect()
-            };
-            for Proposal { rule, arguments, place } in winners {
-                let action = Action {
-                    rule: rule_name(*rule),
-                    entity: entity.clone(),
-                    action: action.clone(),
-                    arguments: arguments.clone(),
-                };
-                delivered.insert((entity, rule, place, arguments), action);
-            }
-            if !cumulative && distinct.len() > 1 {
-                let rules: BTreeSet<usize> = proposals.iter().map(|proposal| proposal.rule).collect();
-                conflicts.push(Conflict {
-                    entity: entity.clone(),
-                    action: action.clone(),
-                    rules: rules.into_iter().map(rule_name).collect(),
-                });
-            }
-        }
-        (delivered.into_values().collect(), conflicts)
+    pub(super) fn into_pairs(self) -> Vec<(ActionTarget, Proposal)> {
+        let pairs = self.0.into_iter().flat_map(|(target, proposals)| {
+            proposals.into_iter().map(move |proposal| (target.clone(), proposal))
+        });
+        pairs.collect()
     }
 }

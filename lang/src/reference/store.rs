@@ -5,9 +5,8 @@ use std::sync::Arc;
 
 use protocol::{Name, Value};
 
-use super::expression;
-use crate::program::InterfaceId;
-use crate::{Kind, Member, Program};
+use crate::program::{InterfaceId, Origin};
+use crate::{Kind, Member, Program, Type};
 
 #[derive(Clone, Default)]
 pub(super) struct Store(BTreeMap<Name, EntityState>);
@@ -33,11 +32,28 @@ impl Store {
     pub(super) fn add(&mut self, name: &Name, kind: Arc<Kind>) {
         let values =
             [("name".into(), Value::String(name.clone())), ("available".into(), Value::Boolean(true))];
-        self.0.insert(name.clone(), EntityState { kind, values: values.into() });
+        let initial_state = kind.members.iter().filter_map(|member| match &member.origin {
+            Origin::State { initial } => Some((member.name.clone(), initial.clone()?)),
+            _ => None,
+        });
+        let values = values.into_iter().chain(initial_state).collect();
+        self.0.insert(name.clone(), EntityState { kind, values });
     }
 
     pub(super) fn remove(&mut self, name: &str) {
         self.0.remove(name);
+    }
+
+    /// Moves an entity with all its values to `other`, and says whether it was here.
+    pub(super) fn move_to(&mut self, name: &str, other: &mut Self) -> bool {
+        let entity = self.0.remove_entry(name);
+        let was_here = entity.is_some();
+        other.0.extend(entity);
+        was_here
+    }
+
+    pub(super) fn member(&self, entity: &str, member: &str) -> Option<&Member> {
+        self.0.get(entity)?.kind.member(member)
     }
 
     pub(super) fn contains(&self, name: &str) -> bool {
@@ -59,16 +75,24 @@ impl Store {
             return;
         };
         let Some(declared) = kind.member(member) else { return };
-        values.insert(member.clone(), expression::convert(value.clone(), &declared.value_type));
+        values.insert(member.clone(), convert(value.clone(), &declared.value_type));
     }
 
     pub(super) fn is_momentary(&self, entity: &str, member: &str) -> bool {
-        self.0.get(entity).and_then(|entity| entity.kind.member(member)).is_some_and(Member::is_momentary)
+        self.member(entity, member).is_some_and(Member::is_momentary)
     }
 
     pub(super) fn clear_momentary(&mut self) {
         for EntityState { kind, values } in self.0.values_mut() {
             values.retain(|member, _| !kind.member(member).is_some_and(Member::is_momentary));
         }
+    }
+}
+
+/// `value` as a member or parameter of type `target` holds it: an Integer widens to a Float.
+pub(super) fn convert(value: Value, target: &Type) -> Value {
+    match (value, target) {
+        (Value::Integer(number), Type::Float) => Value::Float(number as f64),
+        (value, _) => value,
     }
 }

@@ -1,17 +1,20 @@
 //! The valuation functions: the paper's R is `rule`, W is `condition` and C is `calls`.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use protocol::{Millis, Name, Value};
 
+use super::expression::{self, Context};
 use super::partial::{ActionTarget, PartialStore, Proposal};
-use super::store::Store;
-use super::{WaitStarts, expression};
-use crate::program::{Argument, CallTree, Comparison, Condition, Group, MemberId, Rule, Subject, Test, Wait};
+use super::store::{Store, convert};
+use crate::program::{Argument, CallTree, Condition, Each, Group, Rule, Test, Wait};
 use crate::{Arguments, Conjunction, Program};
 
 /// The paper's ρ: the entity of each rule variable, or `None` while it is unbound.
 type Environment = Vec<Option<Name>>;
+
+/// When each running wait began and what it waits for, by the positions of its rule and test and by what it waits on.
+pub(super) type Waits = BTreeMap<(usize, usize, WaitKey), (Millis, Wait)>;
 
 /// A binding under which one side of a property's `or` holds. Only that side's variables are bound.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -40,7 +43,7 @@ pub(super) struct Valuation<'a> {
     pub conjunction: Conjunction,
     pub before: &'a Store,
     pub now: &'a Store,
-    pub waits: &'a WaitStarts,
+    pub waits: &'a Waits,
     /// The time of the previous tick.
     pub previous: Millis,
     pub at: Millis,
@@ -52,7 +55,12 @@ impl Valuation<'_> {
     pub(super) fn rule(&self, index: usize) -> PartialStore {
         let rule = &self.program.rules[index];
         let acting = self.instantiate(rule).into_iter().filter(|environment| {
-            self.condition(index, &rule.when, environment).fires
+            let passes = |each: &Each| {
+                environment[each.variable].is_some()
+                    && self.context(self.now, environment).all_true(&each.filter)
+            };
+            rule.each.iter().all(passes)
+                && (rule.is_standing || self.condition(index, &rule.when, environment).fires)
                 && rule.guard.as_ref().is_none_or(|guard| self.condition(index, guard, environment).holds)
         });
         PartialStore::join_all(acting.map(|environment| self.calls(index, &rule.order, &environment)))
@@ -117,24 +125,24 @@ impl Valuation<'_> {
     fn test(&self, rule: usize, position: usize, environment: &Environment) -> Option<Truth> {
         let definition = &self.program.rules[rule];
         let test = &definition.tests[position];
-        let passes = self.all_true(self.now, &test.filter, environment);
+        let passes = self.context(self.now, environment).all_true(&test.filter);
         let wait_key = self.wait_key(test, environment).filter(|_| passes)?;
         if test.comparison.is_none() {
-            let value = |store| self.reader(store, environment)(test.subject, test.event);
+            let value = |store| self.context(store, environment).read(test.subject, test.event);
             let changed = value(self.now).is_some_and(|now| {
                 value(self.before).is_none_or(|before| !expression::are_equal(&before, &now))
             });
             return Some(Truth { holds: changed, fires: changed });
         }
         let is_true = |store| self.is_true(store, definition, test, &wait_key, environment);
-        let Some(wait) = test.wait else {
+        if test.wait.is_none() {
             return Some(Truth {
                 holds: is_true(self.now),
                 fires: is_true(self.now) && !is_true(self.before),
             });
-        };
-        let since = self.waits.get(&(rule, position, wait_key))?;
-        let reached = |time: Millis| deadlines_reached(wait, time.saturating_sub(*since));
+        }
+        let (since, wait) = self.waits.get(&(rule, position, wait_key))?;
+        let reached = |time: Millis| deadlines_reached(*wait, time.saturating_sub(*since));
         Some(Truth {
             holds: reached(self.due_through) > 0,
             fires: reached(self.due_through) > reached(self.previous),
@@ -143,12 +151,15 @@ impl Valuation<'_> {
 
     /// What the test's comparison is about: its subject, or with `all` the subject's group.
     fn wait_key(&self, test: &Test, environment: &Environment) -> Option<WaitKey> {
-        let entity = self.entity(test.subject, environment).filter(|entity| self.now.contains(entity))?;
+        let entity = self
+            .context(self.now, environment)
+            .entity(test.subject)
+            .filter(|entity| self.now.contains(entity))?;
         Some(match test.group {
             None => WaitKey::Entity(entity),
             Some(Group { by: None, .. }) => WaitKey::Group(None),
             Some(Group { by: Some(by), .. }) => {
-                WaitKey::Group(Some(self.reader(self.now, environment)(test.subject, by)?))
+                WaitKey::Group(Some(self.context(self.now, environment).read(test.subject, by)?))
             }
         })
     }
@@ -163,20 +174,20 @@ impl Valuation<'_> {
         environment: &Environment,
     ) -> bool {
         let (Some(Group { variable, by }), WaitKey::Group(key)) = (test.group, wait_key) else {
-            return self.all_true(store, test.comparison.as_slice(), environment);
+            return self.context(store, environment).all_true(test.comparison.as_slice());
         };
         let members: Vec<Environment> = (store.entities_of(rule.variables[variable].interface))
             .map(|member| bind(environment, variable, member))
-            .filter(|member| self.all_true(store, &test.filter, member))
-            .filter(|member| by.is_none_or(|by| self.reader(store, member)(test.subject, by) == *key))
+            .filter(|member| self.context(store, member).all_true(&test.filter))
+            .filter(|member| by.is_none_or(|by| self.context(store, member).read(test.subject, by) == *key))
             .collect();
         !members.is_empty()
-            && members.iter().all(|member| self.all_true(store, test.comparison.as_slice(), member))
+            && members.iter().all(|member| self.context(store, member).all_true(test.comparison.as_slice()))
     }
 
     /// The waits after this tick's look at `now`: those that go on, and those that begin.
-    pub(super) fn waits(&self) -> WaitStarts {
-        let mut waits = WaitStarts::new();
+    pub(super) fn waits(&self) -> Waits {
+        let mut waits = Waits::new();
         for (index, rule) in self.program.rules.iter().enumerate() {
             for (position, test) in rule.tests.iter().enumerate().filter(|(_, test)| test.wait.is_some()) {
                 for environment in self.instantiate(rule) {
@@ -185,13 +196,23 @@ impl Valuation<'_> {
                         wait_key.filter(|wait_key| self.is_true(self.now, rule, test, wait_key, &environment))
                     {
                         let key = (index, position, wait_key);
-                        let since = self.waits.get(&key).copied().unwrap_or(self.at);
-                        waits.insert(key, since);
+                        let running =
+                            self.waits.get(&key).copied().or_else(|| self.new_wait(test, &environment));
+                        waits.extend(running.map(|running| (key, running)));
                     }
                 }
             }
         }
         waits
+    }
+
+    fn new_wait(&self, test: &Test, environment: &Environment) -> Option<(Millis, Wait)> {
+        let mut wait = test.wait?;
+        if let Some((subject, member)) = wait.factor {
+            wait.length =
+                expression::scaled(wait.length, &self.context(self.now, environment).read(subject, member)?)?;
+        }
+        Some((self.at, wait))
     }
 
     fn calls(&self, rule: usize, calls: &CallTree, environment: &Environment) -> PartialStore {
@@ -206,10 +227,12 @@ impl Valuation<'_> {
 
     fn call(&self, rule: usize, place: usize, environment: &Environment) -> Option<PartialStore> {
         let call = &self.program.rules[rule].calls[place];
-        let entity = self.entity(call.subject, environment).filter(|entity| self.now.contains(entity))?;
-        let read = self.reader(self.now, environment);
+        let entity = self
+            .context(self.now, environment)
+            .entity(call.subject)
+            .filter(|entity| self.now.contains(entity))?;
         let arguments = call.arguments.iter().map(|Argument { expression, parameter }| {
-            Some(expression::convert(expression::evaluate(expression, &read)?, parameter))
+            Some(convert(self.context(self.now, environment).evaluate(expression)?, parameter))
         });
         let arguments: Arguments = arguments.collect::<Option<_>>()?;
         let target = ActionTarget {
@@ -217,29 +240,22 @@ impl Valuation<'_> {
             action: self.program.schema.member_name(call.action).clone(),
             cumulative: call.cumulative,
         };
-        self.all_true(self.now, &call.filter, environment)
-            .then(|| PartialStore::single(target, Proposal { rule, arguments, place }))
+        self.context(self.now, environment).all_true(&call.filter).then(|| {
+            PartialStore::single(
+                target,
+                Proposal {
+                    rule: Some(rule),
+                    arguments,
+                    place,
+                    priority: self.program.rules[rule].priority,
+                    timing: call.timing,
+                },
+            )
+        })
     }
 
-    fn all_true(&self, store: &Store, comparisons: &[Comparison], environment: &Environment) -> bool {
-        comparisons.iter().all(|comparison| expression::is_true(comparison, &self.reader(store, environment)))
-    }
-
-    fn reader(
-        &self,
-        store: &Store,
-        environment: &Environment,
-    ) -> impl Fn(Subject, MemberId) -> Option<Value> {
-        move |subject, member| {
-            store.access(&self.entity(subject, environment)?, self.program.schema.member_name(member))
-        }
-    }
-
-    fn entity(&self, subject: Subject, environment: &Environment) -> Option<Name> {
-        match subject {
-            Subject::Variable(variable) => environment[variable].clone(),
-            Subject::Entity(index) => Some(self.program.entities[index].name.clone()),
-        }
+    fn context<'c>(&'c self, store: &'c Store, environment: &'c Environment) -> Context<'c> {
+        Context { program: self.program, store, environment, element: None, at: self.at }
     }
 }
 

@@ -7,7 +7,7 @@ use std::fmt;
 pub use parser::parse;
 use protocol::{Change, Input, Millis, Name, Value};
 
-use crate::{Arguments, Span, Tick};
+use crate::{Arguments, Blocked, Span, Tick};
 
 /// One test from a scenario file.
 #[derive(Clone, Debug)]
@@ -38,7 +38,7 @@ pub struct Step {
 pub enum StepKind {
     /// An input that sets the scene, written with `given`.
     Given(Input),
-    /// An input that is seen to happen, written with `when`.
+    /// An input that is seen to happen, written with `when`, `act`, `release` or `again`.
     When(Input),
     /// This much time passes.
     Wait(Millis),
@@ -77,6 +77,13 @@ pub enum Outcome {
     Overrun(Name),
     /// The round is cut.
     Loop,
+    /// Something of a higher priority stops an action.
+    Blocked {
+        /// The entity that does not get it.
+        entity: Name,
+        /// The name of the action.
+        action: Name,
+    },
 }
 
 impl Outcome {
@@ -94,13 +101,16 @@ impl Outcome {
                 format!("rules {}", conflict.rules.join(", ")),
             )
         });
+        let blocked = tick.blocked.iter().cloned().map(|Blocked { entity, action, rule, by }| {
+            (Self::Blocked { entity, action }, format!("rule {rule}, outranked by rule {by}"))
+        });
         let violations = tick.violations.iter().map(|violation| {
             (Self::Violation(violation.property.clone()), format!("by {}", violation.entities.join(", ")))
         });
         let overruns =
             tick.overruns.iter().map(|rule| (Self::Overrun(rule.clone()), "too many combinations".into()));
         let cut = tick.is_loop().then(|| (Self::Loop, "the round was cut".into()));
-        actions.chain(conflicts).chain(violations).chain(overruns).chain(cut)
+        actions.chain(conflicts).chain(blocked).chain(violations).chain(overruns).chain(cut)
     }
 
     /// Whether this is what `expected` says, where 16 stands for 16.0 too.
@@ -131,6 +141,7 @@ impl fmt::Display for Outcome {
                 write!(out, "{}.{action}({})", quote_if_needed(entity), arguments.join(", "))
             }
             Self::Conflict { entity, action } => write!(out, "conflict {}.{action}", quote_if_needed(entity)),
+            Self::Blocked { entity, action } => write!(out, "blocked {}.{action}", quote_if_needed(entity)),
             Self::Violation(property) => write!(out, "violation {}", quote_if_needed(property)),
             Self::Overrun(rule) => write!(out, "overrun {}", quote_if_needed(rule)),
             Self::Loop => out.write_str("loop"),

@@ -1,15 +1,17 @@
 //! Scenario files. They have the language's words, literals and comments.
 
-use protocol::{Arrival, Change, Input, Name, Value};
+use protocol::{Act, Arrival, Change, Input, Name, Value};
 
 use super::{Outcome, Scenario, Step, StepKind};
 use crate::diagnostic::Errors;
-use crate::syntax::ast::{Entity, Word};
+use crate::syntax::ast::{Entity, FixedKind, Word};
 use crate::syntax::lexer::{Lexer, TokenKind};
 use crate::syntax::parser::{Parsed, Parser};
 use crate::{Diagnostic, Source, Span};
 
-const STATEMENT_KEYWORDS: [&str; 7] = ["scenario", "start", "given", "when", "wait", "restart", "expect"];
+const STATEMENT_KEYWORDS: [&str; 10] =
+    ["scenario", "start", "given", "when", "act", "release", "again", "wait", "restart", "expect"];
+const VALUE_HINT: &str = "write true, false, a number, or text in quotes";
 
 /// Reads the scenarios of one file, or returns its errors.
 pub fn parse(source: &Source) -> Result<Vec<Scenario>, Vec<Diagnostic>> {
@@ -52,6 +54,15 @@ impl Parser<'_, '_> {
             StepKind::Given(self.input(Input::Baseline)?)
         } else if self.take("when") {
             StepKind::When(self.input(Input::Set)?)
+        } else if self.take("act") {
+            let (entity, action) = self.path()?;
+            let arguments = self.bracketed(Self::value)?;
+            let hold = if self.take("for") { Some(self.duration()?) } else { None };
+            StepKind::When(Input::Act(Act { entity, action, arguments, hold, by: None }))
+        } else if self.take("release") {
+            StepKind::When(Input::Release(self.name("an entity's name")?))
+        } else if self.take("again") {
+            StepKind::When(Input::Again(self.name("an entity's name")?))
         } else if self.take("wait") {
             if self.take("until") {
                 StepKind::WaitUntil(self.time_of_day()?)
@@ -96,14 +107,16 @@ impl Parser<'_, '_> {
             attributes: Vec::new(),
         };
         self.entity_body(&mut body)?;
+        let attributes = body.attributes.into_iter().map(|attribute| match attribute.value.kind {
+            FixedKind::Literal(value) => Ok((attribute.name.text.into(), Some(value))),
+            _ => Err(self.report(
+                Diagnostic::error("syntax", attribute.value.span, "expected a value").hint(VALUE_HINT),
+            )),
+        });
         Ok(Input::Join(vec![Arrival {
             entity,
             interfaces: body.interfaces.iter().map(|word| word.text.into()).collect(),
-            attributes: body
-                .attributes
-                .into_iter()
-                .map(|attribute| (attribute.name.text.into(), Some(attribute.value)))
-                .collect(),
+            attributes: attributes.collect::<Parsed<_>>()?,
         }]))
     }
 
@@ -122,6 +135,9 @@ impl Parser<'_, '_> {
         } else if self.take("conflict") {
             let (entity, action) = self.path()?;
             Some(Outcome::Conflict { entity, action })
+        } else if self.take("blocked") {
+            let (entity, action) = self.path()?;
+            Some(Outcome::Blocked { entity, action })
         } else if self.take("overrun") {
             Some(Outcome::Overrun(self.name("a rule's name")?))
         } else if self.take("loop") {
@@ -148,9 +164,7 @@ impl Parser<'_, '_> {
     }
 
     fn value(&mut self) -> Parsed<Value> {
-        self.literal()?.ok_or_else(|| {
-            self.missing("a value", Some("write true, false, a number, or text in quotes".into()))
-        })
+        self.literal()?.ok_or_else(|| self.missing("a value", Some(VALUE_HINT.into())))
     }
 
     fn path(&mut self) -> Parsed<(Name, Name)> {

@@ -1,8 +1,11 @@
-//! Interfaces and entities.
+//! Interfaces, entities, constants and enums.
 
-use super::ast::{Attribute, Entity, Interface, Member, MemberKind, Tree};
+use protocol::Name;
+
+use super::ast::{Attribute, Constant, Entity, Enum, Interface, Member, MemberKind, Per, Tree};
+use super::lexer::TokenKind;
 use super::parser::{Parsed, Parser};
-use crate::{Span, spelling};
+use crate::{Diagnostic, Span, spelling};
 
 impl<'a> Parser<'a, '_> {
     pub(super) fn file(&mut self, tree: &mut Tree<'a>) {
@@ -29,11 +32,23 @@ impl<'a> Parser<'a, '_> {
             self.expect("standard")?;
             tree.uses.push(start.to(self.previous));
             Ok(())
+        } else if self.take_unlisted("const") {
+            let name = self.word("the constant's name")?;
+            let value = self.expect("=").and_then(|()| self.fixed());
+            let value = value.inspect_err(|_| _ = tree.skipped_words.insert(name.text))?;
+            tree.constants.push(Constant { span: start.to(self.previous), name, value });
+            Ok(())
+        } else if self.take_unlisted("enum") {
+            let name = self.word("the enum's name")?;
+            let words = self.enum_words().inspect_err(|_| _ = tree.skipped_words.insert(name.text))?;
+            tree.enums.push(Enum { span: start.to(self.previous), name, words });
+            Ok(())
         } else if self.take_unlisted("rules") {
             self.rules(tree);
             Ok(())
         } else {
-            let near = spelling::nearest(self.peek(0).text, ["interface", "entity", "rules"]);
+            let near =
+                spelling::nearest(self.peek(0).text, ["interface", "entity", "rules", "const", "enum"]);
             let hint = if self.at_rule() {
                 Some("rules go between `rules` and a last `end`".to_owned())
             } else {
@@ -51,9 +66,20 @@ impl<'a> Parser<'a, '_> {
         }
     }
 
+    fn enum_words(&mut self) -> Parsed<Vec<(Name, Span)>> {
+        self.expect("{")?;
+        let words = self.separated(",", |parser| match parser.peek(0).kind.clone() {
+            TokenKind::String(word) => Ok((word, parser.advance().span)),
+            _ => Err(parser.missing("a word in quotes", Some("write it as `{ \"off\", \"armed\" }`".into()))),
+        })?;
+        self.expect("}")?;
+        Ok(words)
+    }
+
     fn interface(&mut self, start: Span, tree: &mut Tree<'a>) -> Parsed<()> {
         let name = self.word("the interface's name")?;
-        let mut interface = Interface { span: start, name, parents: Vec::new(), members: Vec::new() };
+        let mut interface =
+            Interface { span: start, name, parents: Vec::new(), per: None, members: Vec::new() };
         let parsed = self.interface_body(&mut interface, tree);
         tree.interfaces.push(Interface { span: start.to(self.previous), ..interface });
         parsed
@@ -62,6 +88,10 @@ impl<'a> Parser<'a, '_> {
     fn interface_body(&mut self, interface: &mut Interface<'a>, tree: &mut Tree<'a>) -> Parsed<()> {
         if self.take("extends") {
             interface.parents = self.separated(",", |parser| parser.word("an interface's name"))?;
+        } else if self.take("per") {
+            let attributes = self.separated(",", |parser| parser.word("an attribute's name"))?;
+            self.expect("of")?;
+            interface.per = Some(Per { attributes, source: self.word("an interface's name")? });
         }
         self.expect("{")?;
         while !self.take("}") {
@@ -94,12 +124,31 @@ impl<'a> Parser<'a, '_> {
             self.expect(":")?;
             return Ok(Member { start, name, kind: MemberKind::Attribute(self.word(TYPE)?) });
         }
+        if self.take("state") {
+            let name = self.word("the state's name")?;
+            self.expect(":")?;
+            let type_name = self.word(TYPE)?;
+            let initial = if self.take_unlisted("=") { Some(self.fixed()?) } else { None };
+            return Ok(Member { start, name, kind: MemberKind::State { type_name, initial } });
+        }
         let momentary = self.take("momentary");
         let cumulative = !momentary && self.take("cumulative");
         if !cumulative && self.take("event") {
             let name = self.word("the event's name")?;
             self.expect(":")?;
-            Ok(Member { start, name, kind: MemberKind::Event { momentary, type_name: self.word(TYPE)? } })
+            let type_name = self.word(TYPE)?;
+            if !self.take_unlisted("=") {
+                return Ok(Member { start, name, kind: MemberKind::Event { momentary, type_name } });
+            }
+            if momentary {
+                let error = Diagnostic::error("misuse", start, "a derived event cannot be momentary");
+                return Err(self.report(error.hint("it keeps its value; remove `momentary`")));
+            }
+            Ok(Member {
+                start,
+                name,
+                kind: MemberKind::Derived { type_name, definition: self.expression()? },
+            })
         } else if !momentary && self.take("action") {
             let name = self.word("the action's name")?;
             let parameters = self.bracketed(|parser| parser.word(TYPE))?;
@@ -129,11 +178,7 @@ impl<'a> Parser<'a, '_> {
             if !self.take(":") {
                 self.expect("=")?;
             }
-            let start = self.peek(0).span;
-            let Some(value) = self.literal()? else {
-                return Err(self.missing_value());
-            };
-            entity.attributes.push(Attribute { name: attribute, value, value_span: start.to(self.previous) });
+            entity.attributes.push(Attribute { name: attribute, value: self.fixed()? });
             let _ = self.take_unlisted(",") || self.take_unlisted(";");
         }
         Ok(())

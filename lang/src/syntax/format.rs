@@ -1,6 +1,6 @@
 //! One layout for programs. Only spacing and optional separators change; the tokens stay as written.
 
-use super::ast::{Entity, Interface, Rule, Tree};
+use super::ast::{Entity, Enum, Interface, MemberKind, Rule, Tree};
 use super::lexemes::{Lexeme, LexemeKind, lexemes};
 use crate::diagnostic::Errors;
 use crate::{Diagnostic, Source, Span};
@@ -68,6 +68,12 @@ impl Layout<'_> {
         for directive in &tree.uses {
             self.space_tokens(*directive, " ");
         }
+        for constant in &tree.constants {
+            self.space_tokens(constant.span, " ");
+            let start = self.range(constant.span).start;
+            self.spacings[start] = Spacing::Item(0);
+        }
+        tree.enums.iter().for_each(|enumeration| self.enumeration(enumeration));
         tree.interfaces.iter().for_each(|interface| self.interface(interface));
         tree.entities.iter().for_each(|entity| self.entity(entity));
         tree.rules.iter().flatten().chain(&tree.properties).for_each(|rule| self.rule(rule));
@@ -76,12 +82,29 @@ impl Layout<'_> {
     fn interface(&mut self, interface: &Interface<'_>) {
         let starts = interface.members.iter().map(|member| member.start);
         self.block(interface.span, starts.collect(), "  ");
+        for member in &interface.members {
+            if let MemberKind::Derived { definition, .. } = &member.kind {
+                self.definition(definition.span);
+            }
+        }
+    }
+
+    /// A derived event can be long, so it keeps the line breaks that it was written with.
+    fn definition(&mut self, span: Span) {
+        self.space_tokens(span, "");
+        for at in self.range(span).filter(|at| self.tokens[*at].newlines > 0) {
+            self.spacings[at] = Spacing::Line(4);
+        }
+    }
+
+    fn enumeration(&mut self, enumeration: &Enum<'_>) {
+        self.block(enumeration.span, enumeration.words.iter().map(|(_, span)| *span).collect(), " ");
     }
 
     fn entity(&mut self, entity: &Entity<'_>) {
         self.block(entity.span, entity.attributes.iter().map(|attribute| attribute.name.span).collect(), " ");
         for (position, attribute) in entity.attributes.iter().enumerate() {
-            let last = self.range(attribute.value_span).end - 1;
+            let last = self.range(attribute.value.span).end - 1;
             if self.tokens[last + 1].text == "," {
                 self.spacings[last + 1] = Spacing::Dropped;
             }
@@ -109,8 +132,18 @@ impl Layout<'_> {
 
     fn rule(&mut self, rule: &Rule<'_>) {
         let range = self.range(rule.whole);
-        let parts: Vec<Span> =
-            rule.tests.iter().map(|test| test.span).chain(rule.calls.iter().map(|call| call.span)).collect();
+        let (tests, calls) =
+            (rule.tests.iter().map(|test| test.span), rule.calls.iter().map(|call| call.span));
+        let head =
+            rule.priority.iter().map(|priority| priority.span).chain(rule.each.iter().map(|each| each.span));
+        // A wait after a property's brackets lies outside its tests.
+        let shared_waits = rule.tests.iter().filter_map(|test| {
+            test.wait.as_ref().filter(|wait| wait.span.bytes().start > test.span.bytes().end)
+        });
+        let mut parts: Vec<Span> =
+            head.chain(tests).chain(calls).chain(shared_waits.map(|wait| wait.span)).collect();
+        parts.sort_unstable();
+        parts.dedup();
         let (mut parts, mut at, mut depth) = (parts.into_iter().peekable(), range.start, 0);
         if rule.label.is_some() {
             self.spacings[at + 1..at + 3].fill(Spacing::Text(""));
@@ -123,9 +156,12 @@ impl Layout<'_> {
             if let Some(part) = parts.next_if(|part| part.bytes().start == token.span.bytes().start) {
                 self.space_tokens(part, "");
                 end = self.range(part).end;
+                if rule.each.iter().any(|each| each.span == part) {
+                    spacing = Spacing::Line(2);
+                }
             } else {
                 match token.text {
-                    "when" | "never" | "while" | "trigger" | "end" => spacing = Spacing::Line(2),
+                    "when" | "never" | "while" | "trigger" | "keep" | "end" => spacing = Spacing::Line(2),
                     "and" | "or" | "||" => spacing = Spacing::Line(4 + 2 * depth),
                     "," => (spacing, next) = (Spacing::Text(""), Spacing::Line(4 + 2 * depth)),
                     "(" => (depth, next) = (depth + 1, Spacing::Text("")),
@@ -150,18 +186,28 @@ impl Layout<'_> {
         for at in range.start + 1..range.end {
             let (previous, token) = (self.tokens[at - 1], self.tokens[at]);
             let negates = || {
+                let before = self.tokens[at.saturating_sub(2)];
                 previous.text == "-"
-                    && self.tokens[at - 2].kind == LexemeKind::Sign
-                    && self.tokens[at - 2].text != ")"
+                    && (before.kind == LexemeKind::Sign && before.text != ")"
+                        || self.is_operator_word(at - 2))
             };
             self.spacings[at] = match (previous.text, token.text) {
                 (_, ";") => Spacing::Dropped,
                 (":", _) | (_, ":") => Spacing::Text(colon),
                 ("(" | ".", _) | (_, ")" | "," | ".") => Spacing::Text(""),
-                (_, "(") if previous.kind == LexemeKind::Word => Spacing::Text(""),
+                (_, "(") if previous.kind == LexemeKind::Word && !self.is_operator_word(at - 1) => {
+                    Spacing::Text("")
+                }
                 _ => Spacing::Text(if negates() { "" } else { " " }),
             };
         }
+    }
+
+    /// Whether the token at this position is a word such as `and` or `then`, and not a name that is spelt like one.
+    fn is_operator_word(&self, at: usize) -> bool {
+        let is_name = at > 0 && matches!(self.tokens[at - 1].text, "." | "action");
+        !is_name
+            && matches!(self.tokens[at].text, "if" | "then" | "else" | "not" | "and" | "or" | "otherwise")
     }
 
     fn write(&self, lexemes: &[Lexeme<'_>]) -> String {

@@ -28,8 +28,8 @@ pub(crate) struct Token<'a> {
     pub span: Span,
 }
 
-const SIGNS: [&str; 19] =
-    ["||", "!=", "<=", ">=", "{", "}", "(", ")", ":", ";", ",", ".", "=", "<", ">", "+", "-", "*", "/"];
+const SIGNS: [&str; 20] =
+    ["||", "!=", "<=", ">=", "{", "}", "(", ")", ":", ";", ",", ".", "=", "<", ">", "+", "-", "*", "/", "%"];
 
 /// What people type for a sign, and the sign they mean.
 const LOOKALIKES: [(&str, &str); 11] = [

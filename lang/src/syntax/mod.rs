@@ -6,6 +6,7 @@ mod expressions;
 mod format;
 mod lexemes;
 pub(crate) mod lexer;
+mod literals;
 pub(crate) mod parser;
 mod recovery;
 mod rules;

@@ -21,6 +21,8 @@ pub(crate) struct Parser<'a, 'e> {
     errors: &'e mut Errors,
     /// The span of the last token taken.
     pub previous: Span,
+    /// Whether a rule can begin after the last token taken.
+    pub is_between_rules: bool,
     /// Keywords and signs that were tried at this token, for the error message.
     expected: Vec<&'static str>,
     depth: usize,
@@ -43,6 +45,7 @@ impl<'a, 'e> Parser<'a, 'e> {
             ahead,
             errors,
             previous,
+            is_between_rules: true,
             expected: Vec::new(),
             depth: 0,
             operators: 0,
@@ -73,6 +76,7 @@ impl<'a, 'e> Parser<'a, 'e> {
         self.expected.clear();
         if token.kind != TokenKind::End {
             self.previous = token.span;
+            self.is_between_rules = matches!(token.text, "end" | "rules" | "}" | ";");
         }
         if let Some(fingerprint) = &mut self.fingerprint {
             fingerprint.push_str(token.text);

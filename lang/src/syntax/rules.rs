@@ -1,12 +1,10 @@
 //! Rules: conditions and calls.
 
-use protocol::Millis;
-
-use super::ast::{Call, Comparison, Filter, Rule, Subject, Test, Tree, Word};
+use super::ast::{Call, Each, Rule, Subject, Test, Timing, Tree, Wait, Word};
 use super::lexer::TokenKind;
 use super::parser::{Parsed, Parser};
-use crate::program::{CallTree, Condition, Relation, Wait};
-use crate::{Diagnostic, Span, limits};
+use crate::program::{CallTree, Condition};
+use crate::{Diagnostic, limits};
 
 impl<'a> Parser<'a, '_> {
     /// Reads what follows `rules`, up to and including its `end`.
@@ -47,16 +45,22 @@ impl<'a> Parser<'a, '_> {
         let start = self.peek(0).span;
         let label = if self.take_unlisted("(") { Some(self.label()?) } else { None };
         self.fingerprint = Some(String::new());
-        self.in_property = !self.take("when");
-        if self.in_property {
-            self.expect("never")?;
+        let priority = if self.take("priority") { Some(self.fixed()?) } else { None };
+        let mut each = Vec::new();
+        while self.take("each") {
+            self.check_limit(each.len(), limits::VARIABLES_IN_RULE, "variables in one rule")?;
+            let (start, range) = (self.previous, self.range(Self::compared_expression)?);
+            each.push(Each { span: start.to(self.previous), range });
         }
+        let has_when = self.take("when");
+        self.in_property = !has_when && priority.is_none() && each.is_empty() && self.take("never");
+        let is_standing = !has_when && !self.in_property;
         let (mut tests, mut calls) = (Vec::new(), Vec::new());
-        let when = self.condition(&mut tests)?;
+        let when = if is_standing { Condition::And(Vec::new()) } else { self.condition(&mut tests)? };
         let (mut guard, mut order) = (None, CallTree::Parallel(Vec::new()));
         if !self.in_property {
             guard = if self.take("while") { Some(self.condition(&mut tests)?) } else { None };
-            self.expect("trigger")?;
+            self.verb(is_standing)?;
             order = self.calls(&mut calls)?;
         }
         self.expect("end")?;
@@ -66,12 +70,26 @@ impl<'a> Parser<'a, '_> {
             span: start,
             whole: start.to(self.previous),
             fingerprint,
+            priority,
+            each,
+            is_standing,
             tests,
             when,
             guard,
             calls,
             order,
         })
+    }
+
+    /// Reads `keep` or `trigger`, whichever belongs to the rule.
+    fn verb(&mut self, is_standing: bool) -> Parsed<()> {
+        let (verb, other) = if is_standing { ("keep", "trigger") } else { ("trigger", "keep") };
+        if self.is_at(0, other) {
+            let hint =
+                "write `when … trigger` to act at a moment, or `while … keep` to say what should stay so";
+            return Err(self.missing(&format!("`{verb}`"), Some(hint.into())));
+        }
+        self.expect(verb)
     }
 
     fn label(&mut self) -> Parsed<Word<'a>> {
@@ -107,6 +125,10 @@ impl<'a> Parser<'a, '_> {
             }
             return Ok(inner);
         }
+        if self.is_at(0, "not") {
+            let hint = "test for the opposite, as in `value = false` or `value != 3`";
+            return Err(self.misplaced_not(hint));
+        }
         self.check_limit(tests.len(), limits::PARTS_IN_RULE, "tests in one rule")?;
         tests.push(self.test()?);
         Ok(Condition::Test(tests.len() - 1))
@@ -114,16 +136,16 @@ impl<'a> Parser<'a, '_> {
 
     /// Gives the wait to each test, since `(A and B) for 5m` means `A for 5m and B for 5m`. That is not so
     /// for `or`.
-    fn share_wait(&mut self, wait: (Wait, Span), inner: &Condition, tests: &mut [Test<'a>]) -> Parsed<()> {
+    fn share_wait(&mut self, wait: Wait<'a>, inner: &Condition, tests: &mut [Test<'a>]) -> Parsed<()> {
         let (message, hint) = if inner.has_or() {
             ("`for` cannot follow brackets with `or` in them", "give each side of the `or` its own `for`")
         } else if tests.iter().any(|test| test.wait.is_some()) {
             ("a test in these brackets has a `for` already", "keep one of the two")
         } else {
-            tests.iter_mut().for_each(|test| test.wait = Some(wait));
+            tests.iter_mut().for_each(|test| test.wait = Some(wait.clone()));
             return Ok(());
         };
-        Err(self.report(Diagnostic::error("misuse", wait.1, message).hint(hint)))
+        Err(self.report(Diagnostic::error("misuse", wait.span, message).hint(hint)))
     }
 
     fn test(&mut self) -> Parsed<Test<'a>> {
@@ -133,32 +155,30 @@ impl<'a> Parser<'a, '_> {
         let event = self.word("an event's name")?;
         self.expect("from")?;
         let subject = self.subject()?;
-        let filter = self.filter()?;
+        let filter = self.filter(Self::compared_expression)?;
         self.expect("value")?;
-        let comparison = if self.take("changed") { None } else { Some(self.comparison()?) };
+        let comparison =
+            if self.take("changed") { None } else { Some(self.comparison(Self::compared_expression)?) };
         let groupby = if self.take("groupby") { Some(self.word("an attribute's name")?) } else { None };
         let wait = self.wait()?;
         Ok(Test { span: start.to(self.previous), all, event, subject, filter, comparison, groupby, wait })
     }
 
-    fn wait(&mut self) -> Parsed<Option<(Wait, Span)>> {
+    fn wait(&mut self) -> Parsed<Option<Wait<'a>>> {
         let start = self.peek(0).span;
         if !self.take("for") {
             return Ok(None);
         }
-        let length = self.duration()?;
+        let length = self.fixed_duration()?;
+        let mut factor = None;
+        if self.take_unlisted("*") {
+            let owner = self.word("a member such as `r.linger`")?;
+            self.expect(".")?;
+            factor = Some((owner, self.word("an attribute's or event's name")?));
+        }
         // A violation lasts, so there is nothing to repeat.
-        let every = if !self.in_property && self.take("every") { Some(self.duration()?) } else { None };
-        Ok(Some((Wait { length, every }, start.to(self.previous))))
-    }
-
-    pub(crate) fn duration(&mut self) -> Parsed<Millis> {
-        let TokenKind::Duration(millis) = self.peek(0).kind else {
-            let hint = "write the number and its unit (ms, s, m, h or d) with no space: 90s, 5m, 1h30m";
-            return Err(self.missing("a duration", Some(hint.into())));
-        };
-        self.advance();
-        Ok(millis)
+        let every = if !self.in_property && self.take("every") { Some(self.fixed_duration()?) } else { None };
+        Ok(Some(Wait { span: start.to(self.previous), length, factor, every }))
     }
 
     fn calls(&mut self, calls: &mut Vec<Call<'a>>) -> Parsed<CallTree> {
@@ -183,8 +203,23 @@ impl<'a> Parser<'a, '_> {
         let action_span = action.span.to(self.previous);
         self.expect("on")?;
         let subject = self.subject()?;
-        let filter = self.filter()?;
-        calls.push(Call { span: start.to(self.previous), action_span, action, arguments, subject, filter });
+        let filter = self.filter(Self::compared_expression)?;
+        let timing = if self.take("after") {
+            Timing::PutOff(self.fixed_duration()?)
+        } else if self.take("for") {
+            Timing::Hold(self.fixed_duration()?)
+        } else {
+            Timing::AtOnce
+        };
+        calls.push(Call {
+            span: start.to(self.previous),
+            action_span,
+            action,
+            arguments,
+            subject,
+            filter,
+            timing,
+        });
         Ok(CallTree::Call(calls.len() - 1))
     }
 
@@ -192,26 +227,6 @@ impl<'a> Parser<'a, '_> {
         let name = self.word("an entity's name, or a variable such as `l:Light`")?;
         let interface = if self.take_unlisted(":") { Some(self.word("an interface's name")?) } else { None };
         Ok(Subject { name, interface })
-    }
-
-    fn filter(&mut self) -> Parsed<Vec<Filter<'a>>> {
-        if !self.take("with") {
-            return Ok(Vec::new());
-        }
-        self.separated("and", |parser| {
-            Ok(Filter {
-                member: parser.word("an attribute's or event's name")?,
-                comparison: parser.comparison()?,
-            })
-        })
-    }
-
-    fn comparison(&mut self) -> Parsed<Comparison<'a>> {
-        let span = self.peek(0).span;
-        match Relation::ALL.into_iter().find(|relation| self.take(relation.sign())) {
-            Some(relation) => Ok(Comparison { relation, span, right: self.expression()? }),
-            None => Err(self.unexpected()),
-        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod read;
 mod state;
+mod state_claims;
 mod write;
 
 pub use read::{Jump, Line, LineError, parse_line};

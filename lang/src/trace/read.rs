@@ -1,6 +1,6 @@
 //! Reading a trace.
 
-use protocol::{Arrival, Change, Input, Millis, Name, Value};
+use protocol::{Act, Arrival, Change, Input, Millis, Name, Value};
 use serde_json::{Map, Value as Json};
 
 use super::state::State;
@@ -50,7 +50,8 @@ impl LineError {
 
 /// Reads one line of a trace. Whether its input fits a program is checked only when it is run.
 pub fn parse_line(text: &str) -> Result<Line, LineError> {
-    const KEYS: [&str; 7] = ["at", "set", "baseline", "join", "leave", "resume", "state"];
+    const KEYS: [&str; 10] =
+        ["at", "set", "baseline", "join", "leave", "act", "release", "again", "resume", "state"];
     let reader = LineReader(text);
     let json = serde_json::from_str(text).map_err(|error| not_json(text, &error))?;
     let mut line = Line::default();
@@ -73,12 +74,7 @@ pub fn parse_line(text: &str) -> Result<Line, LineError> {
                 continue;
             }
             "at" => {
-                let whole = value
-                    .as_f64()
-                    .filter(|at| at.fract() == 0.0 && (0.0..9e15).contains(at))
-                    .map(|at| at as Millis);
-                let at = value.as_u64().or(whole).filter(|at| *at <= Millis::MAX / 2);
-                line.at = Some(at.ok_or_else(|| {
+                line.at = Some(millis(&value).ok_or_else(|| {
                     reader.error("at", "`at` must be a whole number of milliseconds since the start")
                 })?);
                 continue;
@@ -99,10 +95,18 @@ pub fn parse_line(text: &str) -> Result<Line, LineError> {
                 )
             }
             "leave" => Input::Leave(reader.names("leave", value)?),
+            "act" => Input::Act(reader.act(value)?),
+            "release" => Input::Release(reader.name(&key, value)?),
+            "again" => Input::Again(reader.name(&key, value)?),
             _ => return Err(reader.unknown_key(&key, &KEYS)),
         });
     }
     Ok(line)
+}
+
+fn millis(json: &Json) -> Option<Millis> {
+    let whole = json.as_f64().filter(|number| number.fract() == 0.0 && (0.0..9e15).contains(number));
+    json.as_u64().or(whole.map(|number| number as Millis)).filter(|millis| *millis <= Millis::MAX / 2)
 }
 
 fn not_json(text: &str, error: &serde_json::Error) -> LineError {
@@ -141,6 +145,39 @@ impl LineReader<'_> {
             Json::Object(object) => Ok(object),
             _ => Err(self.error(culprit, expected_form)),
         }
+    }
+
+    fn name(&self, key: &str, json: Json) -> Result<Name, LineError> {
+        json.as_str()
+            .map(Name::from)
+            .ok_or_else(|| self.error(key, &format!("`{key}` must be a name in quotes")))
+    }
+
+    fn act(&self, json: Json) -> Result<Act, LineError> {
+        const FORM: &str = r#"`act` looks like {"entity": "lamp", "action": "dim", "args": [40]}"#;
+        let (mut entity, mut action, mut arguments, mut hold, mut by) = (None, None, Vec::new(), None, None);
+        for (key, value) in self.object(json, "act", FORM)? {
+            match key.as_str() {
+                "entity" => entity = Some(self.name(&key, value)?),
+                "action" => action = Some(self.name(&key, value)?),
+                "by" => by = Some(self.name(&key, value)?),
+                "args" => {
+                    let values = value.as_array().and_then(|values| values.iter().map(from_json).collect());
+                    arguments = values.ok_or_else(|| {
+                        self.error(&key, "`args` must be a list of true, false, numbers or text")
+                    })?;
+                }
+                "for" => {
+                    let length = millis(&value).filter(|length| *length > 0);
+                    hold = Some(length.ok_or_else(|| {
+                        self.error(&key, "`for` must be a whole number of milliseconds above zero")
+                    })?);
+                }
+                _ => return Err(self.unknown_key(&key, &["entity", "action", "args", "for", "by"])),
+            }
+        }
+        let (entity, action) = entity.zip(action).ok_or_else(|| self.error("act", FORM))?;
+        Ok(Act { entity, action, arguments, hold, by })
     }
 
     fn names(&self, key: &str, json: Json) -> Result<Vec<Name>, LineError> {

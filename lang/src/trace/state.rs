@@ -6,6 +6,7 @@ use protocol::{Millis, Name};
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
+use super::state_claims::ClaimsJson;
 use crate::Program;
 use crate::engine::{EntitySnapshot, RunningWait, WaitsOn, WorldSnapshot};
 use crate::json::{from_json, to_json};
@@ -17,6 +18,10 @@ pub struct State {
     entities: BTreeMap<Name, EntityJson>,
     #[serde(default)]
     waits: Vec<WaitJson>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    per_state: BTreeMap<Name, BTreeMap<Name, Json>>,
+    #[serde(default, skip_serializing_if = "ClaimsJson::is_empty")]
+    claims: ClaimsJson,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -37,6 +42,8 @@ struct WaitJson {
     #[serde(default, skip_serializing_if = "Json::is_null")]
     group: Json,
     since: Millis,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    length: Option<Millis>,
 }
 
 impl State {
@@ -51,7 +58,7 @@ impl State {
                 },
             )
         });
-        let waits = snapshot.waits.into_iter().filter_map(|RunningWait { rule, test, on, since }| {
+        let waits = snapshot.waits.into_iter().filter_map(|RunningWait { rule, test, on, since, length }| {
             let (entity, group) = match on {
                 WaitsOn::Entity(entity) => (Some(entity), Json::Null),
                 WaitsOn::Group(key) => (None, key.as_ref().map_or(Json::Null, to_json)),
@@ -62,9 +69,24 @@ impl State {
                 entity,
                 group,
                 since,
+                length,
             })
         });
-        Self { entities: entities.collect(), waits: waits.collect() }
+        let per_state = snapshot.per_state.into_iter().map(|(entity, values)| {
+            (
+                entity,
+                values
+                    .into_iter()
+                    .map(|(member, value)| (member, value.as_ref().map_or(Json::Null, to_json)))
+                    .collect(),
+            )
+        });
+        Self {
+            entities: entities.collect(),
+            waits: waits.collect(),
+            per_state: per_state.collect(),
+            claims: ClaimsJson::of(snapshot.claims),
+        }
     }
 
     /// Converts the state to a snapshot at time `at`, or says what does not fit `program`.
@@ -79,18 +101,34 @@ impl State {
                 let value = kind
                     .member(&member)
                     .zip(from_json(&json))
-                    .and_then(|(known, value)| known.value_type.convert(&value));
+                    .and_then(|(known, value)| known.convert(&value));
                 value
                     .map(|value| (member.clone(), value))
                     .ok_or_else(|| format!("`{name}` has no `{member}` that can be {json}"))
             });
             Ok(EntitySnapshot { values: values.collect::<Result<_, String>>()?, name, interfaces })
         });
-        let waits = self.waits.into_iter().filter_map(|WaitJson { rule, test, entity, group, since }| {
-            let on = entity.map_or_else(|| WaitsOn::Group(from_json(&group)), WaitsOn::Entity);
-            Some(RunningWait { rule: program.position(&rule)?, test: test.checked_sub(1)?, on, since })
+        let waits =
+            self.waits.into_iter().filter_map(|WaitJson { rule, test, entity, group, since, length }| {
+                let on = entity.map_or_else(|| WaitsOn::Group(from_json(&group)), WaitsOn::Entity);
+                Some(RunningWait {
+                    rule: program.position(&rule)?,
+                    test: test.checked_sub(1)?,
+                    on,
+                    since,
+                    length,
+                })
+            });
+        let per_state = self.per_state.into_iter().map(|(entity, values)| {
+            (entity, values.into_iter().map(|(member, json)| (member, from_json(&json))).collect())
         });
-        Ok(WorldSnapshot { at, entities: entities.collect::<Result<_, String>>()?, waits: waits.collect() })
+        Ok(WorldSnapshot {
+            at,
+            entities: entities.collect::<Result<_, String>>()?,
+            waits: waits.collect(),
+            per_state: per_state.collect(),
+            claims: self.claims.into_snapshot().ok_or("an argument must be true, false, a number or text")?,
+        })
     }
 
     /// The former name of [`Self::into_snapshot`].

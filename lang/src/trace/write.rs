@@ -1,11 +1,11 @@
 //! Writing traces and results.
 
-use protocol::{Change, Input, Millis, Name, Value};
+use protocol::{Act, Change, Input, Millis, Name, Value};
 use serde_json::{Map, Value as Json, json};
 
 use super::read::{Jump, Line};
-use crate::Tick;
 use crate::json::to_json;
+use crate::{Blocked, Tick};
 
 /// Writes the text that [`super::parse_line`] reads as `line`.
 pub fn format_line(line: &Line) -> String {
@@ -22,6 +22,14 @@ pub fn format_line(line: &Line) -> String {
         Input::Set(changes) => ("set", by_entity(changes)),
         Input::Baseline(changes) => ("baseline", by_entity(changes)),
         Input::Leave(entities) => ("leave", json!(entities)),
+        Input::Act(Act { entity, action, arguments, hold, by }) => {
+            let mut act = json!({ "entity": entity, "action": action, "args": arguments.iter().map(to_json).collect::<Json>() });
+            hold.iter().for_each(|length| act["for"] = json!(length));
+            by.iter().for_each(|person| act["by"] = json!(person));
+            ("act", act)
+        }
+        Input::Release(entity) => ("release", json!(entity)),
+        Input::Again(entity) => ("again", json!(entity)),
         Input::Join(arrivals) => {
             let entities = arrivals.iter().map(|arrival| {
                 let attributes: Map<_, _> = arrival
@@ -103,6 +111,19 @@ pub enum Row<'a> {
         /// The number of the tick in its round.
         tick: u32,
     },
+    /// Something of a higher priority stopped a rule's offer.
+    Blocked {
+        /// The time of the round, in milliseconds.
+        at: Millis,
+        /// The number of the tick in its round.
+        tick: u32,
+        /// The entity that did not get it.
+        entity: &'a str,
+        /// The name of the action.
+        action: &'a str,
+        /// The rule that offered it.
+        rule: &'a str,
+    },
 }
 
 /// The rows that report a tick, in the order in which they are printed.
@@ -123,6 +144,13 @@ pub fn rows(whole: &Tick) -> impl Iterator<Item = Row<'_>> {
         action: &conflict.action,
         rules: &conflict.rules,
     });
+    let blocked = whole.blocked.iter().map(move |Blocked { entity, action, rule, .. }| Row::Blocked {
+        at,
+        tick,
+        entity,
+        action,
+        rule,
+    });
     let overruns = whole.overruns.iter().map(move |rule| Row::Overrun { at, tick, rule });
     let violations = whole.violations.iter().map(move |violation| Row::Violation {
         at,
@@ -132,6 +160,7 @@ pub fn rows(whole: &Tick) -> impl Iterator<Item = Row<'_>> {
     });
     actions
         .chain(conflicts)
+        .chain(blocked)
         .chain(violations)
         .chain(overruns)
         .chain(whole.is_loop().then_some(Row::Loop { at, tick }))

@@ -11,16 +11,21 @@ use lang::{Conjunction, Source};
 use crate::seeds;
 
 /// How much happened in all the cases together, to show that they are not too tame.
+#[derive(Debug, Default)]
 struct Totals {
     actions: usize,
     conflicts: usize,
     loops: usize,
     violations: usize,
+    blocked: usize,
+    /// The lines after which some entity was held.
+    holds: usize,
+    put_off: usize,
 }
 
 #[test]
 fn the_engine_gives_what_the_reference_gives() {
-    let Totals { actions, conflicts, loops, violations } = assert_evaluators_agree(seeds(), Case::new);
+    let Totals { actions, conflicts, loops, violations, .. } = assert_evaluators_agree(seeds(), Case::new);
     assert!(actions > 10_000 && conflicts > 500 && loops > 20, "too tame: {actions}, {conflicts}, {loops}");
     assert!(violations > 2000, "only {violations} violations");
 }
@@ -32,8 +37,19 @@ fn the_engine_gives_what_the_reference_gives_on_extreme_numbers() {
     assert!(actions > 5000 && violations > 500, "too tame: {actions}, {violations}");
 }
 
+#[test]
+fn the_engine_gives_what_the_reference_gives_with_every_construct() {
+    let totals = assert_evaluators_agree(seeds(), Case::with_every_construct);
+    let Totals { actions, conflicts, loops, violations, blocked, holds, put_off } = totals;
+    assert!(
+        [conflicts, loops, violations, blocked, holds, put_off].iter().all(|count| *count > 1000),
+        "too tame: {totals:?}"
+    );
+    assert!(actions > 50_000, "too tame: {totals:?}");
+}
+
 fn assert_evaluators_agree(seeds: Range<u64>, case_of: fn(u64) -> Case) -> Totals {
-    let (mut actions, mut conflicts, mut loops, mut violations) = (0, 0, 0, 0);
+    let mut totals = Totals::default();
     for seed in seeds {
         let case = case_of(seed);
         let conjunction = if seed % 5 == 0 { Conjunction::Simultaneous } else { Conjunction::OneEdge };
@@ -60,7 +76,7 @@ fn assert_evaluators_agree(seeds: Range<u64>, case_of: fn(u64) -> Case) -> Total
             assert_eq!(
                 got.as_ref(),
                 Ok(&expected),
-                "seed {seed}\n{}\n{:#?}",
+                "seed {seed}\n{}\n{:?}",
                 case.text(),
                 &case.trace[..=line]
             );
@@ -71,14 +87,33 @@ fn assert_evaluators_agree(seeds: Range<u64>, case_of: fn(u64) -> Case) -> Total
                 case.text()
             );
             for tick in expected {
-                violations += tick.violations.len();
-                actions += tick.actions.len();
-                conflicts += tick.conflicts.len();
-                loops += usize::from(tick.is_loop());
+                totals.violations += tick.violations.len();
+                totals.actions += tick.actions.len();
+                totals.conflicts += tick.conflicts.len();
+                totals.blocked += tick.blocked.len();
+                totals.loops += usize::from(tick.is_loop());
             }
+            let world = engine.world();
+            for (entity, kind) in world.entities().filter_map(|entity| Some((entity, world.kind_of(entity)?)))
+            {
+                for member in kind.members().iter().filter(|member| member.is_computed()) {
+                    let (got, expected) =
+                        (world.value(entity, &member.name), reference.value(entity, &member.name));
+                    assert_eq!(
+                        got,
+                        expected.as_ref(),
+                        "seed {seed}, line {line}, {entity}.{}\n{}",
+                        member.name,
+                        case.text()
+                    );
+                }
+            }
+            totals.holds += usize::from(world.entities().any(|entity| !world.holds(entity).is_empty()));
+            totals.put_off +=
+                usize::from(world.entities().any(|entity| !world.put_off_calls(entity).is_empty()));
         }
     }
-    Totals { actions, conflicts, loops, violations }
+    totals
 }
 
 /// Checks the laws on the stores that are not empty, and says how many triples there were.
@@ -157,7 +192,8 @@ fn mangled_programs_are_refused_or_run_but_never_panic() {
     let mut refused = 0;
     for seed in 0..1500 {
         let mut rng = fastrand::Rng::with_seed(seed);
-        let mut text = Case::new(seed % 50).text().to_owned();
+        let case_of = if seed % 2 == 0 { Case::new } else { Case::with_every_construct };
+        let mut text = case_of(seed % 100).text().to_owned();
         for _ in 0..rng.usize(1..5) {
             let start = text.floor_char_boundary(rng.usize(..text.len()));
             let end = text.floor_char_boundary(start + rng.usize(..12));

@@ -34,7 +34,8 @@ end"
 fn on_random_programs_it_keeps_meaning_and_comments_and_is_idempotent() {
     let mut actions = 0;
     for seed in 0..400 {
-        let (case, mut rng) = (Case::new(seed), fastrand::Rng::with_seed(seed));
+        let case = if seed % 2 == 0 { Case::new(seed) } else { Case::with_every_construct(seed) };
+        let mut rng = fastrand::Rng::with_seed(seed);
         let (mut text, mut comments) = (String::new(), Vec::new());
         // The random programs' texts have no spaces in them.
         for word in case.text().replace('(', "( ").replace(')', " )").replace(',', " ,").split_whitespace() {

@@ -5,18 +5,18 @@
 //!
 //! | New | Goes at the end of |
 //! | --- | --- |
-//! | A cause of a round, such as a person's action, or the state of a floor that ran on its own | [`Input`] |
-//! | A result of a tick, such as an action that was outranked or delayed | [`TickResult`] |
+//! | A cause of a round, such as the state of a floor that ran on its own | [`Input`] |
+//! | A result of a tick | [`TickResult`] |
 //! | A fact between rounds, such as an acknowledged alarm | [`Record`] |
-//! | State that outlasts a round, such as manual overrides, delayed actions and alarms | [`Section`] |
-//!
-//! A member that holds state is one more value of its [`Entity`], and needs nothing new.
+//! | State that outlasts a round, such as alarms | [`Section`] |
 #![allow(missing_docs, reason = "the working types in `coordinator` and `lang` explain the fields")]
 
+mod claims;
 mod parts;
 mod record;
 mod snapshot;
 
+pub use claims::{Claims, PerState, RememberedCall, Retry, TimedCall};
 pub use parts::{Absences, AbsentValues, Listing, PausedWait, WaitSubject};
 pub use record::{ClockAnchor, Cursor, EntityRedefinition, Input, Rebuild, Record, Tick, TickResult};
 use serde::{Deserialize, Serialize};

@@ -31,6 +31,7 @@ pub struct PausedWait {
     pub subject: WaitSubject,
     pub since: Millis,
     pub paused_at: Millis,
+    pub length: Option<Millis>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::claims::Retry;
 use super::parts::{Absences, Listing};
 use crate::frozen::{Arrival, Change, Outcome, Setter, Source, Value};
 use crate::{CommandId, Millis, Name};
@@ -54,6 +55,12 @@ pub enum Record {
     },
     /// Format 2 added it.
     OtherListings(Name, Vec<Listing>),
+    /// Format 2 added it.
+    DevicesLearnt {
+        at: Millis,
+    },
+    /// Format 2 added it.
+    Retry(Retry),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -62,6 +69,18 @@ pub enum Input {
     Baseline(Vec<Change>),
     Join(Vec<Arrival>),
     Leave(Vec<Name>),
+    /// Format 2 added it.
+    Act {
+        entity: Name,
+        action: Name,
+        arguments: Vec<Value>,
+        hold: Option<Millis>,
+        by: Option<Name>,
+    },
+    /// Format 2 added it.
+    Release(Name),
+    /// Format 2 added it.
+    Again(Name),
 }
 
 /// A tick in which something happened.
@@ -91,6 +110,12 @@ pub enum TickResult {
     Violation {
         property: Name,
         entities: Vec<Name>,
+    },
+    Blocked {
+        entity: Name,
+        action: Name,
+        rule: Name,
+        by: Name,
     },
 }
 

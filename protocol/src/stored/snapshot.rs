@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::claims::{Claims, PerState, Retry};
 use super::parts::{Absences, Listing, WaitSubject};
 use super::record::{ClockAnchor, Cursor};
 use crate::codec::{self, CodecError};
@@ -41,6 +42,11 @@ pub enum Section {
     Absences(Absences),
     /// Each entity that more nodes than its owner list, with their listings.
     OtherListings(Vec<(Name, Vec<Listing>)>),
+    /// The position among the core's waits of each that has a length of its own, with that length.
+    WaitLengths(Vec<(usize, Millis)>),
+    PerState(Vec<PerState>),
+    Claims(Claims),
+    Retries(Vec<Retry>),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

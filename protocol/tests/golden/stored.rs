@@ -2,9 +2,9 @@
 
 use protocol::frozen::{Outcome, Value};
 use protocol::stored::{
-    Absences, AbsentValues, ClockAnchor, Cursor, Entity, EntityRedefinition, Input, IssuedCommand, Listing,
-    LogEntry, PausedWait, Rebuild, Receipt, Record, Section, SegmentHeader, Snapshot, SnapshotCore,
-    SnapshotMarker, Tick, TickResult, Wait, WaitSubject,
+    Absences, AbsentValues, Claims, ClockAnchor, Cursor, Entity, EntityRedefinition, Input, IssuedCommand,
+    Listing, LogEntry, PausedWait, PerState, Rebuild, Receipt, Record, RememberedCall, Retry, Section,
+    SegmentHeader, Snapshot, SnapshotCore, SnapshotMarker, Tick, TickResult, TimedCall, Wait, WaitSubject,
 };
 
 use crate::Golden;
@@ -43,9 +43,54 @@ fn command() -> IssuedCommand {
 
 fn absences() -> Absences {
     let values = AbsentValues { entity: "lamp".into(), since: 1, values: entity().values };
-    let wait =
-        PausedWait { fingerprint: "print".into(), test: 2, subject: wait().subject, since: 3, paused_at: 4 };
+    let wait = PausedWait {
+        fingerprint: "print".into(),
+        test: 2,
+        subject: wait().subject,
+        since: 3,
+        paused_at: 4,
+        length: Some(5),
+    };
     Absences { values: vec![values], waits: vec![wait] }
+}
+
+fn claims() -> Claims {
+    let IssuedCommand { entity, action, arguments, .. } = command();
+    let remembered = RememberedCall {
+        entity: entity.clone(),
+        action: action.clone(),
+        rank: 1,
+        arguments: arguments.clone(),
+    };
+    let hold = TimedCall {
+        entity,
+        action,
+        arguments,
+        rule: "r".into(),
+        place: 2,
+        priority: 3,
+        deadline: 4,
+        by: Some("warden".into()),
+    };
+    let put_off = TimedCall { by: None, ..hold.clone() };
+    Claims {
+        holds: vec![hold],
+        put_off: vec![put_off],
+        remembered: vec![remembered],
+        due: Some(5),
+        awaits_devices: true,
+    }
+}
+
+fn retry() -> Retry {
+    Retry { entity: "lamp".into(), due: 1, earlier: 2, is_pending: true }
+}
+
+fn per_state() -> PerState {
+    PerState {
+        entity: "Room/hall".into(),
+        values: vec![("scene".into(), Some(Value::Integer(2))), ("saved".into(), None)],
+    }
 }
 
 fn listing() -> Listing {
@@ -89,12 +134,23 @@ fn every_stored_variant_has_its_golden_bytes() {
         Record::Absent(absences()),
         Record::AbsencesExpired { through: 1 },
         Record::OtherListings("lamp".into(), vec![listing()]),
+        Record::DevicesLearnt { at: 1 },
+        Record::Retry(retry()),
     ]);
     golden.check(&[
         Input::Set(vec![change()]),
         Input::Baseline(vec![change()]),
         Input::Join(vec![arrival()]),
         Input::Leave(vec!["lamp".into()]),
+        Input::Act {
+            entity: "lamp".into(),
+            action: "dim".into(),
+            arguments: vec![Value::Integer(50)],
+            hold: Some(1),
+            by: Some("warden".into()),
+        },
+        Input::Release("lamp".into()),
+        Input::Again("lamp".into()),
     ]);
     golden.check(&[tick()]);
     golden.check(&[
@@ -111,6 +167,7 @@ fn every_stored_variant_has_its_golden_bytes() {
         },
         TickResult::Overrun { rule: "r".into() },
         TickResult::Violation { property: "p".into(), entities: vec!["lamp".into()] },
+        TickResult::Blocked { entity: "lamp".into(), action: "dim".into(), rule: "r".into(), by: "s".into() },
     ]);
     golden.check(&[
         Rebuild::Program(vec![source()]),
@@ -127,6 +184,10 @@ fn every_stored_variant_has_its_golden_bytes() {
         Section::Setters(vec![("house".into(), vec![setter()])]),
         Section::Absences(absences()),
         Section::OtherListings(vec![("lamp".into(), vec![listing()])]),
+        Section::WaitLengths(vec![(1, 2)]),
+        Section::PerState(vec![per_state()]),
+        Section::Claims(claims()),
+        Section::Retries(vec![retry()]),
     ]);
     golden.check(&[entity()]);
     golden.check(&[wait()]);
@@ -145,5 +206,10 @@ fn every_stored_variant_has_its_golden_bytes() {
     golden.check(&absences().values);
     golden.check(&absences().waits);
     golden.check(&[listing()]);
+    golden.check(&[claims()]);
+    golden.check(&claims().holds);
+    golden.check(&claims().remembered);
+    golden.check(&[retry()]);
+    golden.check(&[per_state()]);
     golden.finish(&["frozen", "stored"]);
 }

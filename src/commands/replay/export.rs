@@ -9,7 +9,7 @@ use anyhow::Context;
 use lang::Program;
 use lang::engine::{Engine, WaitsOn};
 use lang::trace::{Jump, Line, State, format_line};
-use protocol::{Input, Millis, Name, Value};
+use protocol::{Act, Input, Millis, Name, Value};
 
 pub(super) struct TraceExport {
     out: BufWriter<Box<dyn Write>>,
@@ -38,6 +38,11 @@ impl TraceExport {
                 self.rename(entity);
             }
         }
+        let claims = &mut snapshot.claims;
+        let timed = claims.holds.iter_mut().chain(&mut claims.put_off).map(|call| &mut call.entity);
+        timed
+            .chain(claims.remembered.iter_mut().map(|call| &mut call.entity))
+            .for_each(|entity| self.rename(entity));
         self.write(snapshot.at, None, Some(Jump::State(State::of(snapshot, world.program()))))
     }
 
@@ -66,6 +71,9 @@ impl TraceExport {
                         self.assign_alias(&arrival.entity, name.unwrap_or(&arrival.entity), program);
                 }
             }
+            Some(Input::Act(Act { entity, .. }) | Input::Release(entity) | Input::Again(entity)) => {
+                self.rename(entity)
+            }
             None => {}
         }
         self.write(at, input, None)
@@ -80,6 +88,8 @@ impl TraceExport {
             if program.entity(entity).is_some() {
                 return entity.clone();
             }
+            // A device that is named like a room's entity would be refused.
+            let name = if program.is_per_entity(name) { entity } else { name };
             let numbered = (2..).map(|number| Name::from(format!("{name} ({number})")));
             let mut choices = [name.clone()].into_iter().chain(numbered);
             choices

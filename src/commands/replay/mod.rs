@@ -163,6 +163,7 @@ impl HistoryPass {
         match record {
             Record::Round { at, input, .. } => self.shadow_step(|shadow| shadow.input(*at, input.clone())),
             Record::Resumed { at } => self.shadow_step(|shadow| shadow.resume(*at)),
+            Record::DevicesLearnt { at } => self.shadow_step(|shadow| shadow.begin_keeping(*at)),
             Record::DeadlinesHeld => {
                 let held_at = replayer.world().deadlines_held_at().unwrap_or_default();
                 self.shadow_step(|shadow| shadow.hold_deadlines(held_at))

@@ -85,6 +85,19 @@ impl ShadowStep<'_> {
         Ok(())
     }
 
+    /// Ends a first start's wait for the devices' state.
+    pub(super) fn begin_keeping(&mut self, at: Millis) -> anyhow::Result<()> {
+        let at = at.max(self.engine.world().time());
+        let ticks =
+            self.engine.run_by(at, None, |engine| profile::tick(engine, self.profile.as_deref_mut()))?;
+        self.compare(ticks);
+        if let Some(export) = &mut self.export {
+            export.input(at, None, self.engine.world().program())?;
+        }
+        self.engine.set_awaits_devices(false);
+        self.export.as_mut().map_or(Ok(()), |export| export.state(self.engine))
+    }
+
     pub(super) fn redefine(
         &mut self,
         at: Millis,

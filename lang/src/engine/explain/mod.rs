@@ -51,7 +51,7 @@ impl Engine {
         }
         self.evaluate();
         look(&TickInspector(self));
-        self.world.conclude()
+        self.conclude()
     }
 
     /// Explains how near the rule or property at position `rule` is to acting, for `entity` if one is given.

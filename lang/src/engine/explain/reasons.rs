@@ -86,9 +86,10 @@ impl<'a> ReasonWriter<'a> {
                 GroupReason::Disagrees(reason) => return reason,
             },
         };
-        let since =
-            self.matcher.test_states[position].waits.as_ref().and_then(|waits| waits.since(&wait_key));
-        match test.wait.zip(since.map(|since| self.matcher.context.time.saturating_sub(since))) {
+        let waits = self.matcher.test_states[position].waits.as_ref();
+        let since = waits.and_then(|waits| waits.since(&wait_key));
+        let wait = test.wait.map(|wait| wait.with_length(waits.and_then(|waits| waits.length(&wait_key))));
+        match wait.zip(since.map(|since| self.matcher.context.time.saturating_sub(since))) {
             None => state,
             Some((wait, lasted)) if lasted >= wait.length => {
                 format!("{state}, and has been for {}", duration::format(lasted))
