@@ -42,8 +42,8 @@ function stages(action, earlier) {
   const stageList = [{ kind: "report", title, detail: formatCause(action.cause), from: 0, to: round }];
   let from = round;
   for (const tick of new Set(earlier.map((other) => other.tick))) {
-    const [one, ...others] = earlier.filter((other) => other.tick === tick);
-    const detail = `rule ${one.rule}: ${one.name} ${formatCall(one)}${others.length ? `, and ${others.length} more` : ""}`;
+    const [one, ...rest] = earlier.filter((other) => other.tick === tick);
+    const detail = `rule ${one.rule}: ${one.name} ${formatCall(one)}${rest.length ? `, and ${rest.length} more` : ""}`;
     stageList.push({ kind: "tick", title: `Tick ${tick}`, detail, from, to: one.microseconds.decided });
     from = one.microseconds.decided;
   }
