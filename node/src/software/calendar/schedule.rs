@@ -56,7 +56,8 @@ impl Schedule {
         if bytes.len() > MAX_BYTES {
             return Err(CalendarError::TooLarge);
         }
-        let text = decode(&unfold(bytes))?;
+        // The library would not know `BEGIN:VEVENT` with a space after it.
+        let text = decode(&unfold(bytes))?.lines().map(str::trim_end).collect::<Vec<_>>().join("\n");
         // The library takes a file that was cut short, whose lost events would then seem not to be there.
         if !text.trim_end().rsplit('\n').next().is_some_and(|last| last.eq_ignore_ascii_case("END:VCALENDAR"))
         {

@@ -118,8 +118,8 @@ fn a_page_half_a_file_and_endless_repetition_are_refused() {
 }
 
 #[test]
-fn a_line_may_be_folded_within_a_character() {
-    let mut bytes = file(&["SUMMARY:Fête|DTSTART;VALUE=DATE:20260101"]).into_bytes();
+fn a_line_may_be_folded_within_a_character_and_end_in_spaces() {
+    let mut bytes = file(&["SUMMARY:Fête|DTSTART;VALUE=DATE:20260101"]).replace('\r', " \r").into_bytes();
     let middle = bytes.iter().position(|byte| !byte.is_ascii()).unwrap() + 1;
     bytes.splice(middle..middle, *b"\r\n ");
     assert_eq!(parse(&bytes).unwrap().occurrences(0, 1 << 42).unwrap()[0].title, "Fête");
