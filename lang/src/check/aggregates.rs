@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::scope::{Element, Owner, Place, Scope};
 use super::types::FoundType;
-use crate::program::{Aggregate, AggregateFunction, Expression};
+use crate::program::{Aggregate, AggregateFunction, Expression, RuleVariable};
 use crate::syntax::ast::{self, Word};
 use crate::{Diagnostic, Span, Type};
 
@@ -36,6 +36,7 @@ impl<'a> Scope<'_, 'a> {
                 return None;
             }
             AggregateFunction::List => {}
+            AggregateFunction::Min | AggregateFunction::Max if term_type == Type::String => {}
             _ => {
                 self.check_operand(function.word(), term_span, &term_type, "numbers", term_type.is_number())?
             }
@@ -72,7 +73,14 @@ impl<'a> Scope<'_, 'a> {
     fn check_name_is_free(&mut self, name: Word<'_>) -> Option<()> {
         let variable =
             self.variables.iter().find(|variable| variable.name == name.text).map(|variable| variable.span);
-        let Some(other) = variable.or_else(|| Some(self.checker.entities.get(name.text)?.span)) else {
+        // The standard library cannot know what a program calls its entities.
+        let is_standard = |this: &RuleVariable| {
+            matches!(self.place, Place::Definition)
+                && self.checker.schema.interface(this.interface).standard_name.is_some()
+        };
+        let entity =
+            self.checker.entities.get(name.text).filter(|_| !self.variables.first().is_some_and(is_standard));
+        let Some(other) = variable.or(entity.map(|entity| entity.span)) else {
             return Some(());
         };
         let error =

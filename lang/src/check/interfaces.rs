@@ -122,7 +122,16 @@ impl<'a> Checker<'a> {
     fn members(&mut self, written: &ast::Member<'a>) -> Option<Vec<Member>> {
         let held = Role::Event { momentary: false };
         let (role, origin, type_name) = match &written.kind {
-            MemberKind::Attribute(type_name) => (Role::Attribute, Origin::Outside, type_name),
+            MemberKind::Attribute { type_name, default } => {
+                let of = [self.type_named(*type_name)?];
+                let default = default
+                    .as_ref()
+                    .and_then(|default| self.stored_literal(default, written.name.text, &of[0]));
+                return Some(vec![Member {
+                    default,
+                    ..self.new_member(written.name, Role::Attribute, Origin::Outside, &of)
+                }]);
+            }
             MemberKind::Event { momentary, type_name } => {
                 (Role::Event { momentary: *momentary }, Origin::Outside, type_name)
             }
@@ -163,6 +172,7 @@ impl<'a> Checker<'a> {
             role,
             value_type,
             id,
+            default: None,
             origin,
             enums,
             span: Some(name.span),

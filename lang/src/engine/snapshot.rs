@@ -201,7 +201,7 @@ impl WorldSnapshot {
             {
                 let value = values.iter().find(|(known, _)| *known == member.name);
                 let value = value.and_then(|(_, value)| member.convert_stored(value));
-                if value.is_some() || !member.is_state() {
+                if value.is_some() || !member.is_state() && member.default.is_none() {
                     store.set_untracked(id, slot, value);
                 }
             }
@@ -252,6 +252,9 @@ impl EntitySnapshot {
     fn redeclare(&mut self, old: Option<&Declared>, new: &Declared) {
         let stated = old.into_iter().chain([new]).flat_map(|declared| &declared.attributes);
         self.values.retain(|(member, _)| !stated.clone().any(|(attribute, _)| attribute == member));
+        // What came from a default follows the new program's.
+        let old_default = |member: &str| old?.kind.member(member)?.default.as_ref();
+        self.values.retain(|(member, value)| old_default(member) != Some(value));
         self.values.extend(new.attributes.iter().cloned());
         if !self.values.iter().any(|(member, _)| member == "name") {
             self.values.push((arcstr::literal!("name"), Value::String(self.name.clone())));

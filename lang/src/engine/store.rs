@@ -138,7 +138,7 @@ impl Store {
         self.indexes[&(interface, member)].buckets.get(&index_key(value)).map_or(&[], |bucket| bucket)
     }
 
-    /// Makes an absent entity appear in `now`, with its name and its initial state, and as available.
+    /// Makes an absent entity appear in `now`, with its name, initial state and defaults, and as available.
     pub(super) fn add(&mut self, name: &Name, kind: Arc<Kind>) -> EntityId {
         let cells = vec![[None, None]; kind.members.len()].into();
         let entity = StoredEntity { name: name.clone(), kind: kind.clone(), present: [false, true], cells };
@@ -162,6 +162,8 @@ impl Store {
         for (slot, member) in kind.members.iter().enumerate() {
             if let Origin::State { initial } = &member.origin {
                 self.set_untracked(id, slot, initial.clone());
+            } else if member.default.is_some() {
+                self.set_untracked(id, slot, member.default.clone());
             }
         }
         self.dirty.push(DirtyMark { entity: id, member: None });

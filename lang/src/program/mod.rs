@@ -20,7 +20,7 @@ pub(crate) use rule::{
 pub use schema::{Enum, Interface, Kind, KindError, Member, Role, Type};
 pub(crate) use schema::{InterfaceId, MemberId, Origin, Schema};
 
-use crate::{IndexMap, Source, Span, Violation};
+use crate::{HashSet, IndexMap, IndexSet, Source, Span, Violation};
 
 /// A program that has passed the checker. [`compile`](crate::compile) makes one.
 #[derive(Debug)]
@@ -50,6 +50,8 @@ pub struct ClaimingCall<'a> {
     pub kind: &'a Kind,
     /// The action.
     pub action: &'a Member,
+    /// Each argument that is a literal.
+    pub literal_arguments: Vec<Option<&'a Value>>,
     /// Whether it is a call with `for`, and not one in a standing rule.
     pub is_hold: bool,
 }
@@ -139,9 +141,39 @@ impl Program {
                 },
                 kind: self.kind_of(rule, call.subject),
                 action: self.member(rule, call.subject, call.action),
+                literal_arguments: (call.arguments.iter())
+                    .map(|argument| match &argument.expression {
+                        Expression::Literal(value) => Some(value),
+                        _ => None,
+                    })
+                    .collect(),
                 is_hold: !rule.is_standing,
             },
         )
+    }
+
+    /// The interfaces that rule variables and aggregates range over.
+    ///
+    /// An aggregate of the standard library counts only if its derived event is read.
+    pub fn ranged_interfaces(&self) -> Vec<&Interface> {
+        let mut read: HashSet<MemberId> = self.rules.iter().flat_map(|rule| rule.members_read()).collect();
+        let variables = self.rules.iter().flat_map(|rule| &rule.variables).map(|variable| variable.interface);
+        let arguments = self.rules.iter().flat_map(|rule| rule.arguments()).flat_map(Expression::aggregates);
+        let mut ranged: IndexSet<_> =
+            variables.chain(arguments.map(|aggregate| aggregate.interface)).collect();
+        // Readers come after what they read.
+        for derived in self.derived.iter().rev() {
+            if read.contains(&derived.member.id)
+                || self.schema.interface(derived.interface).standard_name.is_none()
+            {
+                read.extend(derived.expression.reads().into_iter().map(|(_, member)| member));
+                for aggregate in derived.expression.aggregates() {
+                    read.extend(aggregate.element_reads());
+                    ranged.insert(aggregate.interface);
+                }
+            }
+        }
+        ranged.into_iter().map(|interface| self.schema.interface(interface)).collect()
     }
 
     /// Whether any rule has `keep`.

@@ -158,6 +158,8 @@ pub struct Member {
     pub role: Role,
     /// The type of its value. For an action, this is the type of its implicit event.
     pub value_type: Type,
+    /// The value that an attribute has when its entity appears, unless it is given one.
+    pub default: Option<Value>,
     pub(crate) id: MemberId,
     pub(crate) origin: Origin,
     /// The enum of its value, or of each parameter of an action.
@@ -247,6 +249,7 @@ impl Member {
     /// Whether the two can be one member of one entity. State and derived events must be declared only once.
     fn is_identical_to(&self, other: &Self) -> bool {
         (&self.role, &self.value_type, &self.enums) == (&other.role, &other.value_type, &other.enums)
+            && self.default.iter().zip(&other.default).all(|(one, other)| one == other)
             && (self.span == other.span || !self.is_computed() && !other.is_computed())
     }
 
@@ -262,6 +265,9 @@ impl fmt::Display for Member {
         match &self.role {
             _ if self.is_state() => write!(out, "state {name} : {value_type}"),
             _ if self.is_derived() => write!(out, "event {name} : {value_type} = …"),
+            _ if let Some(default) = &self.default => {
+                write!(out, "attribute {name} : {value_type} = {default}")
+            }
             Role::Attribute => write!(out, "attribute {name} : {value_type}"),
             Role::Event { momentary: false } => write!(out, "event {name} : {value_type}"),
             Role::Event { momentary: true } => write!(out, "momentary event {name} : {value_type}"),
@@ -306,6 +312,7 @@ impl Kind {
             role,
             value_type,
             id,
+            default: None,
             origin: Origin::Outside,
             enums: vec![None],
             span: None,
@@ -371,8 +378,12 @@ impl Kind {
     pub(crate) fn add(&mut self, member: &Member) -> Option<Member> {
         match self.members.binary_search_by_key(&member.id, |known| known.id) {
             Ok(slot) => {
-                let known = &self.members[slot];
-                (!known.is_identical_to(member)).then(|| known.clone())
+                let known = &mut self.members[slot];
+                if !known.is_identical_to(member) {
+                    return Some(known.clone());
+                }
+                known.default = known.default.take().or_else(|| member.default.clone());
+                None
             }
             Err(slot) => {
                 self.members.insert(slot, member.clone());

@@ -152,7 +152,10 @@ impl<'a> RuleGenerator<'a> {
         let text = match (of, self.rng.u8(..4)) {
             (Type::Boolean, _) => format!("(count({range}) > {})", self.rng.u8(..2)),
             (Type::Integer, 0) => format!("count({range})"),
-            (Type::String, _) => format!("list({} from {range})", self.expression(of, allowed, 1)),
+            (Type::String, roll) => {
+                let function = ["list", "list", "min", "max"][usize::from(roll)];
+                format!("{function}({} from {range})", self.expression(of, allowed, 1))
+            }
             (Type::Float, 0) => format!("avg({} from {range})", self.expression(of, allowed, 1)),
             _ => format!(
                 "{}({} from {range})",

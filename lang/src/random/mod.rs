@@ -29,7 +29,7 @@ const FULL_INTERFACES: &str = "\
 const limit = 2
 const pause = 1s
 enum Mode { \"a\", \"b\" }
-interface Placed { attribute room : Integer  attribute zone : String }
+interface Placed { attribute room : Integer = 1  attribute zone : String }
 interface Sensor extends Placed { event detected : Boolean  event level : Integer /*Sensor*/ }
 interface Probe extends Sensor { event heat : Float }
 interface Button extends Placed { momentary event action : String }
@@ -234,7 +234,7 @@ fn changes(
 ) -> Vec<Change> {
     let mut changes = Vec::new();
     for entity in entities {
-        for Member { name, role, value_type, origin, .. } in present[entity].members() {
+        for Member { name, role, value_type, origin, default, .. } in present[entity].members() {
             let chance = match role {
                 Role::Action { .. } => 0,
                 _ if *origin == Origin::Derived => 0,
@@ -247,7 +247,7 @@ fn changes(
                 let widens = numbers == Numbers::Extreme && *value_type == Type::Float && rng.u8(..3) == 0;
                 let given_type = if widens { &Type::Integer } else { value_type };
                 // A snapshot cannot tell undefined state from new state, which gets its initial value.
-                let has_initial = matches!(origin, Origin::State { initial: Some(_) });
+                let has_initial = matches!(origin, Origin::State { initial: Some(_) }) || default.is_some();
                 let value = (rng.u8(..12) > 0 || has_initial).then(|| value(rng, numbers, given_type));
                 changes.push(Change { entity: entity.clone(), member: name.clone(), value });
             }

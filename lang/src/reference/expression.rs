@@ -191,6 +191,7 @@ pub(super) fn are_equal(left: &Value, right: &Value) -> bool {
 fn is_less(left: &Value, right: &Value) -> bool {
     match (left, right) {
         (Value::Integer(left), Value::Integer(right)) => left < right,
+        (Value::String(left), Value::String(right)) => left.chars().lt(right.chars()),
         _ => widened(left) < widened(right),
     }
 }

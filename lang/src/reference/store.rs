@@ -34,7 +34,7 @@ impl Store {
             [("name".into(), Value::String(name.clone())), ("available".into(), Value::Boolean(true))];
         let initial_state = kind.members.iter().filter_map(|member| match &member.origin {
             Origin::State { initial } => Some((member.name.clone(), initial.clone()?)),
-            _ => None,
+            _ => Some((member.name.clone(), member.default.clone()?)),
         });
         let values = values.into_iter().chain(initial_state).collect();
         self.0.insert(name.clone(), EntityState { kind, values });

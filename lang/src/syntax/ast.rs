@@ -76,7 +76,7 @@ pub(crate) struct Member<'a> {
 }
 
 pub(crate) enum MemberKind<'a> {
-    Attribute(Word<'a>),
+    Attribute { type_name: Word<'a>, default: Option<Fixed<'a>> },
     Event { momentary: bool, type_name: Word<'a> },
     Derived { type_name: Word<'a>, definition: Expression<'a> },
     State { type_name: Word<'a>, initial: Option<Fixed<'a>> },

@@ -122,7 +122,9 @@ impl<'a> Parser<'a, '_> {
         if self.take("attribute") {
             let name = self.word("the attribute's name")?;
             self.expect(":")?;
-            return Ok(Member { start, name, kind: MemberKind::Attribute(self.word(TYPE)?) });
+            let type_name = self.word(TYPE)?;
+            let default = if self.take_unlisted("=") { Some(self.fixed()?) } else { None };
+            return Ok(Member { start, name, kind: MemberKind::Attribute { type_name, default } });
         }
         if self.take("state") {
             let name = self.word("the state's name")?;

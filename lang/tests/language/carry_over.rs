@@ -135,3 +135,17 @@ fn a_redefined_entity_takes_its_values_and_waits_along() {
     assert!(engine.world().kind_of("a").is_none());
     assert_eq!(rest_of(engine), ["10000 1 study.stop()"]);
 }
+
+#[test]
+fn an_attribute_that_was_not_given_follows_the_programs_default() {
+    let text = |default: u8| {
+        format!(
+            "interface Tall {{ attribute floor : Integer = {default} }}  a : Tall {{}}  b : Tall {{ floor : 7 }}"
+        )
+    };
+    let floors =
+        |engine: &Engine| ["a", "b"].map(|name| engine.world().value(name, "floor").unwrap().to_string());
+    let engine = Engine::new(program(&text(1)), Conjunction::OneEdge);
+    assert_eq!(floors(&engine), ["1", "7"]);
+    assert_eq!(floors(&reload(&engine, &text(2))), ["2", "7"]);
+}

@@ -36,6 +36,36 @@ fn a_programs_own_declaration_hides_the_librarys_which_goes_on_using_its_own() {
 }
 
 #[test]
+fn a_program_may_use_any_name_for_its_entities_and_constants() {
+    let names = ('a'..='z').map(String::from).chain(["this", "room", "floor", "lit"].map(String::from));
+    let declarations: String = names.map(|name| format!("{name} : Light {{}}  const {name} = 1\n")).collect();
+    assert_eq!(program(&format!("use standard\n{declarations}")).entities().len(), 30);
+}
+
+/// `standard-1.pg` is the first text that was released. It must never be edited.
+#[test]
+fn the_library_only_adds_to_its_first_text() {
+    let (first, today) = (include_str!("standard-1.pg"), program("use standard"));
+    let code = |text: &'_ str| -> Vec<String> {
+        text.lines()
+            .map(str::trim)
+            .filter(|line| !line.is_empty() && !line.starts_with("//"))
+            .map(Into::into)
+            .collect()
+    };
+    let mut lines_today = code(&today.sources()[1].text).into_iter();
+    for line in code(first) {
+        assert!(lines_today.any(|kept| kept == line), "this line has changed or moved: {line}");
+    }
+    // A new member could clash with one that a program has added in an interface of its own.
+    let first = program(first);
+    for interface in first.interfaces().filter(|interface| !first.is_per_interface(&interface.name)) {
+        let count = today.interface(&interface.name).unwrap().kind.members().len();
+        assert_eq!(count, interface.kind.members().len(), "{} has gained a member", interface.name);
+    }
+}
+
+#[test]
 fn an_error_points_only_at_the_files_that_were_given() {
     let sources = [Source::new("a.pg", "use standard\ninterface Lamp extends Light { event lit : Integer }")];
     let message = compile(&sources).unwrap_err()[0].render(&sources, false);
