@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use hw::{Definition, Device};
 use lang::analysis::Range;
-use lang::{Declared, Kind, Role};
+use lang::{Declared, Interface, Kind, Role, spelling};
 use protocol::{Arrival, Name, Setter, Value};
 
+use crate::HashMap;
 use crate::binding::{Adjustments, Attributes, Bindings, Layout, ModelEntities, Pattern, endpoints, setters};
 use crate::software::SoftwareKind;
 use crate::state_file::{Claim, NodeStateFile};
-use crate::{HashMap, HashSet};
 
 /// The devices that one link has listed.
 #[derive(Clone, Copy)]
@@ -65,6 +65,13 @@ pub struct DiscoveredEntity {
 }
 
 impl DiscoveredEntity {
+    /// Says whether a member is bound to the device's property of this key, or to a part of it.
+    pub fn binds(&self, key: &str) -> bool {
+        let read = self.layout.readers.iter().map(|reader| &reader.mapping);
+        let written = self.layout.writers.iter().flat_map(|writer| &writer.arguments);
+        read.chain(written).any(|mapping| mapping.path.first().is_some_and(|top| top == key))
+    }
+
     /// Gives the values that each event and action can have, where the device says so.
     pub fn ranges(&self) -> BTreeMap<Name, Range> {
         let events =
@@ -154,7 +161,11 @@ impl<'a> Matcher<'a, '_> {
     fn claim(&mut self) -> (Vec<Claimed<'a>>, Vec<(&'a Declared, String)>) {
         let (mut claimed, mut deviceless) = (Vec::new(), Vec::new());
         self.claims.retain(|entity, _| self.bindings.program.entity(entity).is_some());
-        for declared in self.bindings.program.entities() {
+        // An entity that has only state and derived events has a device only if the site file gives it one.
+        let wants_device = |declared: &&Declared| {
+            !declared.kind.is_computed() || self.bindings.devices.contains_key(declared.name.as_str())
+        };
+        for declared in self.bindings.program.entities().filter(wants_device) {
             let wanted = self
                 .bindings
                 .devices
@@ -205,7 +216,7 @@ impl<'a> Matcher<'a, '_> {
         let formerly = |device: &Device, endpoint: Option<&Name>| {
             released.get(&(&device.id, endpoint)).map(|entity| Name::clone(entity))
         };
-        let mut taken = HashSet::default();
+        let mut taken: HashMap<_, Vec<&Declared>> = HashMap::default();
         let mut layouts = HashMap::default();
         for Claimed { declared, index, endpoint } in claimed {
             let device = self.devices[index].device;
@@ -224,8 +235,9 @@ impl<'a> Matcher<'a, '_> {
                 .unwrap_or_else(|| suffixed(&self.identity(index), endpoint.as_ref()));
             let name = &declared.name;
             self.add((index, endpoint.as_ref()), name.clone(), name.clone(), layout.clone(), Some(formerly));
-            taken.insert((index, endpoint));
+            taken.entry((index, endpoint)).or_default().push(declared);
         }
+        let ranged_over = self.bindings.program.ranged_interfaces();
         let mut models: HashMap<(*const Definition, Adjustments), Arc<ModelEntities>> = HashMap::default();
         for index in 0..self.devices.len() {
             let device = self.devices[index].device;
@@ -254,7 +266,7 @@ impl<'a> Matcher<'a, '_> {
                 );
             }
             for (endpoint, layout) in
-                model.layouts.iter().filter(|(endpoint, _)| !taken.contains(&(index, endpoint.clone())))
+                model.layouts.iter().filter(|(endpoint, _)| !taken.contains_key(&(index, endpoint.clone())))
             {
                 let (entity, name) =
                     (suffixed(&identity, endpoint.as_ref()), suffixed(&device.name, endpoint.as_ref()));
@@ -266,6 +278,15 @@ impl<'a> Matcher<'a, '_> {
                         layout.clone(),
                         formerly(device, endpoint.as_ref()),
                     );
+                }
+            }
+            for (endpoint, layout) in &model.layouts {
+                if let Some(declared) = taken.get(&(index, endpoint.clone())) {
+                    self.devices[index].warnings.extend(lost_interfaces(
+                        declared,
+                        &layout.kind,
+                        &ranged_over,
+                    ));
                 }
             }
             self.devices[index].model = Some(model);
@@ -338,12 +359,16 @@ impl<'a> Matcher<'a, '_> {
         };
         let attributes =
             kind.members().iter().filter(|member| member.role == Role::Attribute).map(|member| {
-                let (attribute, of) = (&member.name, &member.value_type);
+                let attribute = &member.name;
                 let in_name = || {
                     let (_, text) = parts.iter().find(|(named, _)| attribute == named)?;
-                    let value = Pattern::value(text, of);
+                    let value =
+                        Pattern::value(text, &member.value_type).and_then(|value| member.convert(&value));
                     warnings.extend(value.is_none().then(|| {
-                        format!("its name gives `{text}` for `{attribute}`, which holds {}", of.in_words())
+                        format!(
+                            "its name gives `{text}` for `{attribute}`, which holds {}",
+                            member.type_in_words()
+                        )
                     }));
                     value
                 };
@@ -354,21 +379,38 @@ impl<'a> Matcher<'a, '_> {
                     .or_else(|| {
                         self.bindings.attribute_value(
                             self.bindings.device_tables.attribute(device, endpoint, attribute)?,
-                            of,
+                            member,
                         )
                     })
                     .or_else(in_name);
                 let value = value.or_else(|| {
                     self.bindings
-                        .attribute_value(self.listings[*link].attributes.get(attribute.as_str())?, of)
+                        .attribute_value(self.listings[*link].attributes.get(attribute.as_str())?, member)
                 });
                 (
                     attribute.clone(),
-                    value.or_else(|| member.is_built_in().then(|| Value::String(name.clone()))),
+                    value
+                        .or_else(|| member.default.clone())
+                        .or_else(|| member.is_built_in().then(|| Value::String(name.clone()))),
                 )
             });
         attributes.collect()
     }
+}
+
+/// Warns if rules would have covered the device as one of `discovered`, and do not because it is declared.
+fn lost_interfaces(declared: &[&Declared], discovered: &Kind, ranged_over: &[&Interface]) -> Option<String> {
+    let is_lost = |interface: &&&Interface| {
+        discovered.includes(&interface.kind)
+            && !declared.iter().any(|entity| entity.kind.includes(&interface.kind))
+    };
+    let lost: Vec<&str> =
+        ranged_over.iter().filter(is_lost).map(|interface| interface.name.as_str()).collect();
+    let entity = &declared.first().filter(|_| !lost.is_empty())?.name;
+    Some(format!(
+        "as the entity `{entity}` it is no {}, so rules for those pass it by; add to its declaration what it should be",
+        spelling::alternatives(&lost)
+    ))
 }
 
 fn suffixed(name: &Name, endpoint: Option<&Name>) -> Name {

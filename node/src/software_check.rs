@@ -34,8 +34,8 @@ impl Bindings {
                     ..SettingsError::new(&[&path[..], &[key]].concat(), message, hint)
                 });
             };
-            if let Some(error) = self.program.kind(interfaces).err().filter(|_| !interfaces.is_empty()) {
-                add_error("interface", false, error.to_string(), None);
+            if let Some(message) = self.interfaces_problem(interfaces) {
+                add_error("interface", false, message, None);
             } else if software.per().is_some()
                 && (interfaces.is_empty() || self.program.entity(name).is_some())
             {
@@ -74,7 +74,7 @@ fn software_problems(software: &Software, layout: &Layout) -> Vec<(&'static str,
     let members = || layout.kind.members().iter();
     match &software.kind {
         SoftwareKind::Notifier => members()
-            .filter(|member| matches!(member.role, Role::Action { cumulative: false, .. }))
+            .filter(|member| member.can_be_claimed())
             .map(|member| {
                 let action = &member.name;
                 (
@@ -93,8 +93,9 @@ fn software_problems(software: &Software, layout: &Layout) -> Vec<(&'static str,
                 lacking.map(|per| ("per", format!("its interface needs an attribute called `{per}`")));
             let rounded = layout.readers.iter().filter_map(|reader| {
                 let initial = variables.initial.get(reader.member.as_str())?;
-                let of = &layout.kind.member(&reader.member)?.value_type;
-                let message = format!("`{}` holds {}, which {initial} is not", reader.member, of.in_words());
+                let of = layout.kind.member(&reader.member)?;
+                let message =
+                    format!("`{}` holds {}, which {initial} is not", reader.member, of.type_in_words());
                 lang::trace::from_json(initial)
                     .and_then(|value| of.convert(&value))
                     .is_none()

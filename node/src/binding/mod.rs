@@ -1,5 +1,6 @@
 //! How a device's properties become an entity's members.
 
+mod claims;
 mod control;
 mod device_tables;
 mod layout;
@@ -88,7 +89,7 @@ impl Bindings {
                     errors.extend(
                         pattern
                             .attributes()
-                            .filter_map(|attribute| bindings.attribute_types(&path, attribute).err()),
+                            .filter_map(|attribute| bindings.attribute_declarations(&path, attribute).err()),
                     );
                     bindings.patterns.push(pattern);
                 }
@@ -114,6 +115,7 @@ impl Bindings {
                 hint,
             ));
         }
+        bindings.check_claims(errors);
         bindings
     }
 
@@ -127,13 +129,24 @@ impl Bindings {
             errors.push(SettingsError::new(&["devices", key, "kind"], message, Some(hint)));
         }
         let interfaces: Vec<Name> = table.interface.iter().map(Name::from).collect();
-        if let Some(error) = self.program.kind(&interfaces).err().filter(|_| !interfaces.is_empty()) {
-            errors.push(SettingsError::new(&["devices", key, "interface"], error.to_string(), None));
+        if let Some(message) = self.interfaces_problem(&interfaces) {
+            errors.push(SettingsError::new(&["devices", key, "interface"], message, None));
         }
         self.check_attributes(&["devices", key, "attributes"], &table.attributes, errors);
         if let Err(message) = self.device_tables.add(key, table) {
             errors.push(SettingsError::new(&["devices", key], message.into(), None));
         }
+    }
+
+    /// Says why no device can be of these interfaces, if that is so.
+    pub(crate) fn interfaces_problem(&self, interfaces: &[Name]) -> Option<String> {
+        let per = interfaces.iter().find(|name| self.program.is_per_interface(name));
+        per.map(|name| {
+            format!(
+                "`{name}` is declared with `per`, so the program makes its entities and no device can be one"
+            )
+        })
+        .or_else(|| Some(self.program.kind(interfaces).err().filter(|_| !interfaces.is_empty())?.to_string()))
     }
 
     /// Gives the keys of the tables under `[devices]` that fit none of these names and addresses.
@@ -171,12 +184,12 @@ impl Bindings {
     pub fn check_attributes(&self, path: &[&str], attributes: &Attributes, errors: &mut Vec<SettingsError>) {
         for (name, json) in attributes {
             let path = [path, &[name]].concat();
-            match self.attribute_types(&path, name) {
+            match self.attribute_declarations(&path, name) {
                 Err(warning) => errors.push(warning),
-                Ok(types) if types.iter().any(|of| self.attribute_value(json, of).is_some()) => {}
-                Ok(types) => errors.push(SettingsError::new(
+                Ok(members) if members.iter().any(|member| self.attribute_value(json, member).is_some()) => {}
+                Ok(members) => errors.push(SettingsError::new(
                     &path,
-                    format!("`{name}` holds {}, which {json} is not", types[0].in_words()),
+                    format!("`{name}` holds {}, which {json} is not", members[0].type_in_words()),
                     None,
                 )),
             }
@@ -184,27 +197,26 @@ impl Bindings {
     }
 
     /// Gives an attribute's value from the site file, if it is of the type.
-    pub(crate) fn attribute_value(&self, json: &hw::Json, of: &Type) -> Option<Value> {
-        match (json.as_i64(), of) {
+    pub(crate) fn attribute_value(&self, json: &hw::Json, attribute: &Member) -> Option<Value> {
+        match (json.as_i64(), &attribute.value_type) {
             // The library's floors and rooms are text, and many buildings number theirs.
             (Some(number), Type::String) if self.program.uses_standard() => {
-                Some(number.to_string().as_str().into())
+                attribute.convert(&number.to_string().as_str().into())
             }
-            _ => of.convert(&lang::trace::from_json(json)?),
+            _ => attribute.convert(&lang::trace::from_json(json)?),
         }
     }
 
-    /// Gives the types that interfaces give an attribute, or a warning if none has it.
-    fn attribute_types(&self, path: &[&str], name: &str) -> Result<Vec<&Type>, SettingsError> {
+    /// Gives each declaration of an attribute, or a warning if none has it.
+    fn attribute_declarations(&self, path: &[&str], name: &str) -> Result<Vec<&Member>, SettingsError> {
         let attributes = || {
             self.program
                 .interfaces()
                 .flat_map(|interface| interface.kind.members())
                 .filter(|member| member.role == Role::Attribute)
         };
-        let types: Vec<&Type> =
-            attributes().filter(|member| member.name == name).map(|member| &member.value_type).collect();
-        if types.is_empty() {
+        let declarations: Vec<&Member> = attributes().filter(|member| member.name == name).collect();
+        if declarations.is_empty() {
             let near = spelling::nearest(name, attributes().map(|member| member.name.as_str()));
             let message = format!("no interface has an attribute called `{name}`, so it is not used");
             return Err(SettingsError {
@@ -212,7 +224,7 @@ impl Bindings {
                 ..SettingsError::new(path, message, near.map(|near| format!("did you mean `{near}`?")))
             });
         }
-        Ok(types)
+        Ok(declarations)
     }
 
     fn check_bind(&self, name: &str, bind: &Bind, errors: &mut Vec<SettingsError>) {
@@ -225,6 +237,9 @@ impl Bindings {
                 hint,
             ));
         };
+        if let Some(message) = self.interfaces_problem(std::slice::from_ref(&interface.name)) {
+            return errors.push(SettingsError::new(&["bind", name], message, None));
+        }
         if let Some(kind) = bind.kind.as_deref().filter(|kind| !KINDS.contains(kind)) {
             errors.push(SettingsError::new(
                 &["bind", name, "kind"],
@@ -242,6 +257,9 @@ impl Bindings {
                     let hint = match interface.kind.member(member) {
                         Some(known) if known.role == Role::Attribute => {
                             Some("attributes come from `[discovery] names` and `attributes`".into())
+                        }
+                        Some(known) if known.is_computed() => {
+                            Some("the program computes it, so it needs no device".into())
                         }
                         _ => spelling::hint(
                             member,
@@ -301,7 +319,9 @@ impl Bindings {
 
 /// Gives the members that a device must supply.
 fn device_members(members: &[Member]) -> impl Iterator<Item = &Member> {
-    members.iter().filter(|member| member.role != Role::Attribute && !member.is_built_in())
+    members
+        .iter()
+        .filter(|member| member.role != Role::Attribute && !member.is_built_in() && !member.is_computed())
 }
 
 /// Says why no device could supply `member` through `binding`, if that is so.

@@ -101,7 +101,9 @@ pub(crate) struct Reader {
     pub member_is_momentary: bool,
     /// Each report of the property is an occurrence, not a state said again.
     pub property_is_momentary: bool,
-    pub(super) mapping: PropertyMapping,
+    pub mapping: PropertyMapping,
+    /// The words of the member's enum, if it has one.
+    words: Option<Vec<Name>>,
 }
 
 impl Reader {
@@ -121,6 +123,7 @@ impl Reader {
             member_is_momentary: member.is_momentary(),
             property_is_momentary,
             mapping,
+            words: member.enum_at(0).map(|of| of.words.clone()),
         })
     }
 
@@ -156,9 +159,17 @@ impl Reader {
             },
             _ => None,
         };
-        value.map(Some).ok_or_else(|| {
+        let is_listed = |value: &Value| match (&self.words, value) {
+            (Some(words), Value::String(word)) => words.contains(word),
+            _ => true,
+        };
+        value.filter(is_listed).map(Some).ok_or_else(|| {
+            let wanted = self
+                .words
+                .as_ref()
+                .map_or_else(|| value_type.in_words(), |words| format!("one of {words:?}"));
             let shown: String = json.to_string().chars().take(60).collect();
-            format!("`{}` is {shown}, which is not {}", path.join("."), value_type.in_words())
+            format!("`{}` is {shown}, which is not {wanted}", path.join("."))
         })
     }
 

@@ -34,8 +34,11 @@ fn exposes() -> Json {
 
 /// The layout of an entity with the one member `m`.
 fn layout(member: &str, binding: Json) -> Layout {
-    let program =
-        lang::compile(&[Source::new("test.pg", format!("interface I {{ {member} }} it : I {{}}"))]).unwrap();
+    let program = lang::compile(&[Source::new(
+        "test.pg",
+        format!("enum Mode {{ \"auto\" }} interface I {{ {member} }} it : I {{}}"),
+    )])
+    .unwrap();
     let bind = serde_json::from_value(json!({ "I": { "members": { "m": binding } } })).unwrap();
     let bindings = Bindings::new(program.clone(), Settings { bind, ..Settings::default() }, &mut Vec::new());
     let definition =
@@ -52,6 +55,8 @@ fn reports_become_values() {
         ("Boolean", json!("contact"), json!({ "contact": true }), "true"),
         ("Boolean", json!({ "property": "mode", "on": "auto" }), json!({ "mode": "auto" }), "true"),
         ("Boolean", json!({ "property": "mode", "on": "auto" }), json!({ "mode": "eco" }), "false"),
+        ("Mode", json!("mode"), json!({ "mode": "auto" }), "\"auto\""),
+        ("Mode", json!("mode"), json!({ "mode": "off" }), "malformed"),
         ("Boolean", json!({ "property": "gone", "otherwise": "state" }), json!({ "state": "ON" }), "true"),
         ("Boolean", json!({ "property": "contact", "invert": true }), json!({ "contact": true }), "false"),
         ("Integer", json!("temperature"), json!({ "temperature": 29.5 }), "30"),

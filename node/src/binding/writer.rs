@@ -36,7 +36,7 @@ pub(crate) struct Writer {
     is_one_shot: bool,
     /// These properties are sent whatever the arguments.
     pub(super) fixed: Properties,
-    pub(super) arguments: Vec<PropertyMapping>,
+    pub arguments: Vec<PropertyMapping>,
     /// The payloads for false and for true are made once, as most commands switch something.
     boolean_payloads: [Option<PreparedWrite>; 2],
 }
@@ -166,11 +166,11 @@ impl Writer {
     }
 }
 
-fn is_toggle(value: &Json) -> bool {
+pub(super) fn is_toggle(value: &Json) -> bool {
     value.as_str().is_some_and(|text| text.eq_ignore_ascii_case("toggle"))
 }
 
-fn is_relative(key: &str) -> bool {
+pub(super) fn is_relative(key: &str) -> bool {
     key.contains("_step") || key.contains("_move")
 }
 

@@ -160,3 +160,26 @@ fn the_site_file_gives_single_devices_a_kind_an_interface_and_attributes() {
     assert_eq!(outcome(&bindings, &devices), expected);
     assert_eq!(bindings.unused_device_tables(&["0xab", "wall/left", "light_1"]), ["light_7_a"]);
 }
+
+#[test]
+fn what_the_program_computes_needs_no_device() {
+    let program = format!(
+        "{PROGRAM} interface Lamp extends Light {{ state saved : Boolean  event twice : Integer = this.room * 2 }}
+         interface House {{ state away : Boolean }}  house : House {{}}"
+    );
+    let mut tables = tables();
+    tables["bind"]["Lamp"] = json!({});
+    let devices = [device("0x1", "house", &model(&[state("light", None)]))];
+    assert_eq!(outcome(&bindings(&program, tables), &devices), [r#"0x1 Light+Lamp name="house" floor=3"#]);
+}
+
+#[test]
+fn a_declared_device_is_warned_of_only_the_lost_interfaces_that_rules_range_over() {
+    let program = format!(
+        r#"{PROGRAM} desk : Light {{}}
+        rules when event action from b:Button value = "single" trigger action switch(true) on desk end end"#
+    );
+    let devices = [device("0x1", "desk", &model(&[state("light", None), brightness(), action()]))];
+    let warning = "as the entity `desk` it is no `Button`, so rules for those pass it by; add to its declaration what it should be";
+    assert_eq!(outcome(&bindings(&program, tables()), &devices)[1..], [warning]);
+}

@@ -45,3 +45,48 @@ fn check_names_each_fault_and_its_line() {
         assert!(log.contains(words) && log.contains(&place) && !log.contains("s3cret"), "{tables}\n{log}");
     }
 }
+
+#[test]
+fn a_toggle_or_a_step_cannot_be_kept_or_held_and_a_room_cannot_be_bound() {
+    let declarations = "
+        interface Lamp { attribute room : String  action switch(Boolean)  action flip()  action up()  action set(String) }
+        interface Odd extends Lamp {}  interface Room per room of Lamp { state n : Integer }";
+    let members = r#"{ switch = "state", set = "state", flip = { payload = { state = "TOGGLE" } }, up = { payload = { brightness_step = 9 } } }"#;
+    let when = "when event started from startup value = true trigger";
+    for (rule, tables, refusal) in [
+        (
+            "keep action flip() on l:Lamp".into(),
+            "",
+            "`flip` is a toggle, so the rule `r` (building.pg:7) cannot keep it",
+        ),
+        (
+            format!("{when} action up() on l:Odd for 1m"),
+            "",
+            "`up` is a step, so the rule `r` (building.pg:7) cannot hold it",
+        ),
+        ("keep action set(\"TOGGLE\") on l:Lamp".into(), "", "`set` is a toggle"),
+        (
+            "keep action switch(true) on l:Lamp".into(),
+            "[bind.Odd]\nmembers.switch = \"hue_step\"",
+            "`switch` is a step",
+        ),
+        ("keep action set(\"ON\") on l:Lamp".into(), "[bind.Room]", "`Room` is declared with `per`"),
+        (
+            "keep action set(\"ON\") on l:Lamp".into(),
+            "[devices]\na.interface = \"Room\"",
+            "`Room` is declared with `per`",
+        ),
+        (format!("{when} action flip() on l:Lamp after 1m"), "", ""),
+    ] {
+        let folder = site(
+            &format!("{declarations}\nrules (r) {rule} end end"),
+            &format!("[bind.Lamp]\nmembers = {members}\n{tables}"),
+        );
+        let checked = folder.pantagruel(&["check", "site.toml"]);
+        assert!(
+            checked.log.contains(refusal) && (checked.code == Some(0)) == refusal.is_empty(),
+            "{rule}: {}",
+            checked.log
+        );
+    }
+}
