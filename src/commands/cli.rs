@@ -11,7 +11,7 @@ use super::{
 #[derive(Parser)]
 #[command(name = "pantagruel", version)]
 pub(crate) enum CommandLine {
-    /// Write a first program and site file for the devices of a zigbee2mqtt
+    /// Write a first program and site file for the devices of a zigbee2mqtt or a dongle
     Init(init::InitCommand),
     /// Check a program or a site file for errors, conflicts and loops
     Check(check::CheckCommand),

@@ -22,3 +22,4 @@ mod zigbee2mqtt;
 pub(crate) use http::{HttpSettings, check_token, parse_listen};
 pub(crate) use load::{Site, load_dongles, load_http};
 pub(crate) use scope::{LoadMode, SiteScope};
+pub(crate) use standard::with_standard_bindings;

@@ -1,9 +1,13 @@
 //! `init`, and then the commands that it suggests.
 
+use hw::emulator::Chip;
 use serde_json::{Value as Json, json};
 
+use crate::dongle::Stick;
 use crate::support::devices::{binary, device, light, motion, occupied, off, on};
-use crate::support::{Bridge, Finished, Folder, Mosquitto, Process, guarded_broker, json_lines, shared};
+use crate::support::{
+    Bridge, Finished, Folder, Mosquitto, Process, eventually, guarded_broker, json_lines, shared,
+};
 
 /// A folder in which `init` has run, and what it said.
 fn initialized(devices: &[Json]) -> (Mosquitto, Bridge, Folder, String) {
@@ -11,6 +15,7 @@ fn initialized(devices: &[Json]) -> (Mosquitto, Bridge, Folder, String) {
     let bridge = Bridge::online(&broker, devices);
     let said = folder.pantagruel(&["init", "--mqtt", &broker.url()]).succeeded();
     assert_checks(&folder);
+    assert!(folder.pantagruel(&["test"]).succeeded().ends_with("2 passed, 0 failed\nevery rule fired\n"));
     (broker, bridge, folder, said)
 }
 
@@ -38,6 +43,8 @@ fn edit(folder: &Folder, from: &str, to: &str) {
 
 fn assert_ideas_check(folder: &Folder) {
     folder.pantagruel(&["fmt", "--check"]).succeeded();
+    folder.write("building.pg", folder.read("building.pg").replace("// keep ", "keep "));
+    edit(folder, "// (", "(");
     edit(folder, "// when ", "when ");
     edit(folder, "// trigger ", "trigger ");
     assert_checks(folder);
@@ -151,10 +158,76 @@ fn a_real_buildings_devices_all_find_an_interface_and_the_right_room() {
         assert_eq!(rooms[name], room);
     }
     assert_eq!(rooms["Panic Button"], Json::Null);
+    let listing = folder.pantagruel(&["devices", "site.toml"]).succeeded();
+    for interface in ["Lock", "ModeThermostat", "HeatDemand", "Cover", "TunableLight", "Siren", "ChildLock"] {
+        assert!(listing.contains(&format!(" {interface}")), "no device is a {interface}: {listing}");
+    }
     let _site = folder.run();
     bridge.report("lobby/motion", occupied(true));
     bridge.expect(&[("lobby/ceiling", on()), ("lobby/desk lamp", on())]);
     assert_ideas_check(&folder);
+}
+
+#[test]
+fn init_pairs_a_dongles_devices_which_work_once_they_are_named() {
+    let names = [
+        "hall/motion",
+        "hall/color-light",
+        "a/thermostat",
+        "a/lock",
+        "a/cover",
+        "a/fan",
+        "a/plug",
+        "a/climate",
+        "a/leak",
+    ];
+    let (stick, folder) = (Stick::new(Chip::Ember(13), &names), Folder::new());
+    let init = Process::spawn(folder.command(&[
+        "init",
+        "--dongle",
+        &stick.port,
+        "--pair",
+        "1m",
+        "--adapter",
+        "ember",
+    ]));
+    init.wait_for_count("ready  ", names.len());
+    init.signal(rustix::process::Signal::INT);
+    assert!(init.finish().succeeded().contains("for 9 devices"));
+    assert_checks(&folder);
+    for name in names {
+        let address = stick.device(name).ieee();
+        folder.write(
+            "site.toml",
+            folder.read("site.toml").replace(&format!("\"{address}\""), &format!("{name:?}")),
+        );
+    }
+    let listing = folder.pantagruel(&["devices", "site.toml"]).succeeded();
+    for entity in [
+        "light : Light, DimmableLight, TunableLight, ColorLight",
+        "thermostat : Thermostat, ModeThermostat",
+        "lock : LockState, Voltage, Lock",
+        "cover : Cover",
+        "fan : FanMode, Fan",
+        "plug : Current, Voltage, Switch, PowerMeter",
+        "climate : Voltage, Thermometer, Hygrometer",
+        "leak : BatteryLow, Tamper, Voltage, LeakSensor",
+    ] {
+        assert!(listing.contains(entity), "{entity}: {listing}");
+    }
+    let site = folder.run();
+    stick.device("hall/motion").set("occupancy", true).unwrap();
+    eventually(
+        || site.log(),
+        || (stick.device("hall/color-light").get("state").unwrap() == true).then_some(()),
+    );
+}
+
+#[test]
+fn with_no_dongle_at_the_port_init_says_so_and_writes_no_site() {
+    let folder = Folder::new();
+    let log = folder.pantagruel(&["init", "--dongle", "no-such-port"]).refused();
+    assert!(log.contains("no-such-port") && !folder.path("site.toml").exists(), "{log}");
 }
 
 #[test]

@@ -150,6 +150,7 @@ fn every_command_works() {
                 count += 1;
                 let line = line.split(" #").next().unwrap().replace("mqtt://127.0.0.1:1883", &broker.url());
                 match line.split_whitespace().nth(1).unwrap() {
+                    "init" if line.contains("--dongle") => format!("{line} --help"),
                     "init" => format!("cd \"$(mktemp -d -p .)\"\n{line}"),
                     "verify" => format!("! {line}"),
                     // Its words are at least parsed.

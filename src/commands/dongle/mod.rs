@@ -10,7 +10,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use target::{DongleTarget, with_driver};
+pub(super) use permit_join::permit_join;
+use target::DongleTarget;
+pub(super) use target::with_driver;
 
 use super::executor::block_on;
 use super::flags::parse_duration;
@@ -92,7 +94,7 @@ impl DongleCommand {
                 Self::List { format } => describe::ports(out, format),
                 Self::Info { target, format } => info(out, &target, format).await,
                 Self::PermitJoin { target, time, close } => {
-                    permit_join::run(out, target.one()?, (!close).then_some(time)).await
+                    permit_join(out, target.one()?, (!close).then_some(time)).await
                 }
                 Self::Remove { target, device, force } => {
                     with_driver(target.one()?, async |handle| Ok(handle.remove(&device, force).await?))

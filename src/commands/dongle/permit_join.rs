@@ -13,7 +13,7 @@ use super::target::with_driver;
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Opens the network for `time`, or closes it.
-pub(super) async fn run(
+pub(in crate::commands) async fn permit_join(
     out: &mut impl Write,
     mut settings: DongleSettings,
     time: Option<Duration>,

@@ -73,7 +73,7 @@ fn ports(dongles: &[DongleSettings]) -> String {
 }
 
 /// Does `work` with the running site's driver, or else with one that lives only that long.
-pub(super) async fn with_driver<T>(
+pub(in crate::commands) async fn with_driver<T>(
     settings: DongleSettings,
     work: impl AsyncFnOnce(&DongleHandle) -> anyhow::Result<T>,
 ) -> anyhow::Result<T> {

@@ -14,8 +14,8 @@ const PASSWORD_VARIABLE: &str = "MQTT_PASSWORD";
 #[derive(clap::Args)]
 pub(super) struct BrokerFlags {
     /// The broker that zigbee2mqtt uses, such as mqtt://127.0.0.1:1883
-    #[arg(long, value_name = "URL")]
-    mqtt: String,
+    #[arg(long, value_name = "URL", required_unless_present = "dongle")]
+    mqtt: Option<String>,
     /// zigbee2mqtt's mqtt.base_topic
     #[arg(long, default_value = "zigbee2mqtt", value_name = "TOPIC")]
     pub(super) base_topic: String,
@@ -44,7 +44,7 @@ impl BrokerFlags {
         let read = |path: &Path| {
             FileTracker::default().bytes(path).with_context(|| format!("cannot read {}", path.display()))
         };
-        let mut broker = Broker::new(&self.mqtt)?;
+        let mut broker = Broker::new(self.mqtt.as_deref().unwrap_or_default())?;
         if let Some(username) = &self.username {
             broker.set_username(username)?;
         }

@@ -1,157 +1,99 @@
-//! The text of `building.pg`.
+//! The texts of `building.pg` and `building.scenario`.
 
-use std::collections::BTreeSet;
-
-use text::counted;
-
-use super::interfaces::{LIGHT, MOTION, PRESENCE, located};
 use super::quote::quoted;
-use super::survey::{Survey, places};
+use super::survey::Survey;
 
 pub(super) const PROGRAM_FILE: &str = "building.pg";
+pub(super) const SCENARIO_FILE: &str = "building.scenario";
 
-const HEADING: &str = "\
-// The building's rules. Devices join these interfaces by themselves, as site.toml
-// describes, so a rule also covers the devices that you pair later.
+const BEGINNING: &str = "\
+// The building's rules. Devices join the standard library's interfaces by themselves, so a rule
+// also covers those that you pair later. A device's room is read from its name; see site.toml.
 //
-// After a change: pantagruel check site.toml
+// After a change: pantagruel check site.toml, and pantagruel test
 
-// A device's room is read from its name; see [discovery] in site.toml.
+use standard
+
+rules
+  // Lights come on with motion or presence in their room.
+  (lights_on) when event occupied from r:Room value = true
+  trigger action switch(true) on l:Light in r end
+
+  // They go off when none of its sensors has seen anybody for five minutes.
+  (lights_off) when event occupied from r:Room value = false for 5m
+  trigger action switch(false) on l:Light in r end
 ";
 
+pub(super) const SCENARIO: &str = r#"// `pantagruel test` plays these in virtual time, with made-up devices.
+given sensor : Motion { room : "hall" }
+given lamp : Light { room : "hall" }
+given other_lamp : Light { room : "office" }
+
+scenario "Motion lights its own room, until five minutes after it ends"
+  when sensor.occupancy = true
+  expect lamp.switch(true)
+  when sensor.occupancy = false
+  wait 4m
+  expect nothing
+  wait 1m
+  expect lamp.switch(false)
+
+scenario "A sensor that goes offline does not hold the light on"
+  when sensor.occupancy = true
+  when sensor.available = false
+  wait 5m
+  expect lamp.switch(false)
+"#;
+
 pub(super) fn text(survey: &Survey) -> String {
-    let mut text = format!("{HEADING}{}", located(survey.has_floors()));
-    for starter in survey.starters() {
-        let mut entities = survey.all(starter.name);
-        let found = match (entities.next(), entities.count()) {
-            (None, _) => "None yet.".into(),
-            (Some(first), 0) => quoted(&first.name),
-            (Some(first), more) => {
-                format!("{} and {}", quoted(&first.name), counted(more, "other", "others"))
-            }
-        };
-        text += &format!("\n// {found}\n{}", starter.declaration());
-    }
-    let rules = RuleWriter { survey, by_floor: survey.rooms_repeat() };
-    let mut blocks = rules.lighting(MOTION, "occupancy", "motion");
-    if rules.has(PRESENCE) {
-        blocks.extend(rules.lighting(PRESENCE, "presence", "presence"));
-    }
-    blocks.extend(rules.suggestions());
-    let source = lang::Source::new("", format!("{text}\nrules\n{}end\n", blocks.join("\n\n") + "\n"));
+    let source = lang::Source::new("", format!("{BEGINNING}{}end\n", suggestions(survey)));
     lang::format(&source).unwrap_or(source.text)
 }
 
-struct RuleWriter<'a> {
-    survey: &'a Survey,
-    by_floor: bool,
-}
-
-impl RuleWriter<'_> {
-    fn has(&self, interface: &str) -> bool {
-        self.survey.all(interface).next().is_some()
+/// Suggests rules that only the building's people can judge, and so leaves them as comments.
+fn suggestions(survey: &Survey) -> String {
+    let has = |interface| survey.all(interface).next().is_some();
+    let mut text = String::new();
+    let mut add = |what: &str, rule: &str| {
+        text += &format!(
+            "\n// To try: {what}. Remove the // before the rule.\n// {}\n",
+            rule.replace('\n', "\n// ")
+        );
+    };
+    let button = survey.all("Button").find_map(|button| Some((&button.name, button.press.as_ref()?)));
+    if let (Some((button, press)), Some(light)) = (button, survey.all("Light").next()) {
+        let (button, press, light) = (quoted(button), quoted(press), quoted(&light.name));
+        let rule = format!(
+            "(button)\n\
+             when event pressed from b:Button with name = {button} value = {press}\n\
+             trigger action switch(true) on l:Light with name = {light} end"
+        );
+        add("one button for one light", &rule);
     }
-
-    fn same_room(&self) -> &'static str {
-        if self.by_floor { "floor = s.floor and room = s.room" } else { "room = s.room" }
+    if has("Contact") {
+        add(
+            "light when a door opens",
+            "(door)\n\
+             when event open from c:Contact value = true\n\
+             trigger action switch(true) on l:Light with floor = c.floor and room = c.room end",
+        );
     }
-
-    fn lighting(&self, sensor: &str, event: &str, word: &str) -> Vec<String> {
-        let lights = format!("l:{LIGHT} with {}", self.same_room());
-        let mut blocks = vec![format!(
-            "// Lights come on with {word} in their room.\n\
-             ({word}_on)\n\
-             when event {event} from s:{sensor} value = true\n\
-             trigger action switch(true) on {lights} end"
-        )];
-        // A group has one attribute, so rooms of the same name need a rule for each floor.
-        let floors: BTreeSet<Option<&str>> = match self.by_floor {
-            true => places(self.survey.entities.iter()).iter().map(|(floor, _)| Some(*floor)).collect(),
-            false => [None].into(),
-        };
-        let with_motion = places(self.survey.all(MOTION));
-        let with_presence = places(self.survey.all(PRESENCE));
-        for (floor, number) in floors.into_iter().zip(1..) {
-            let mut filter: Vec<String> =
-                floor.iter().map(|floor| format!("floor = {}", quoted(floor))).collect();
-            let mut comment = format!("// They go off after five minutes without {word}.");
-            let shared = (with_motion.intersection(&with_presence))
-                .filter(|(at, _)| sensor == MOTION && floor.is_none_or(|floor| floor == *at));
-            let shared: Vec<String> = shared.map(|(_, room)| format!("room != {}", quoted(room))).collect();
-            if !shared.is_empty() {
-                comment += "\n// A presence sensor also sees people who sit still, so where there is one it decides.";
-                filter.extend(shared);
-            }
-            let filter =
-                if filter.is_empty() { String::new() } else { format!(" with {}", filter.join(" and ")) };
-            let suffix = floor.map(|_| format!("_{number}")).unwrap_or_default();
-            blocks.push(format!(
-                "{comment}\n\
-                 ({word}_off{suffix})\n\
-                 when all event {event} from s:{sensor}{filter} value = false groupby room for 5m\n\
-                 trigger action switch(false) on {lights} end"
-            ));
-        }
-        blocks
+    if has("Contact") && has("Thermostat") {
+        add(
+            "20 degrees, and 12 while a window is open. Say under [devices] which sensors are on windows",
+            "(heating) each r:Room\n\
+             keep action heatTo(if r.window_open then 12 else 20) on t:Thermostat in r end",
+        );
     }
-
-    /// Suggests rules that only the building's people can judge, and so leaves them as comments.
-    fn suggestions(&self) -> Vec<String> {
-        let same_room = self.same_room();
-        let mut suggestions = Vec::new();
-        let mut add = |what: &str, rule: String| {
-            suggestions.push(format!(
-                "// To try: {what}. Remove the // before the rule.\n// {}",
-                rule.replace('\n', "\n// ")
-            ))
-        };
-        let button =
-            self.survey.all("Button").find_map(|button| Some((&button.name, button.press.as_ref()?)));
-        if let (Some((button, press)), Some(light)) = (button, self.survey.all(LIGHT).next()) {
-            let (button, press, light) = (quoted(button), quoted(press), quoted(&light.name));
-            add(
-                "one button for one light",
-                format!(
-                    "when event pressed from b:Button with name = {button} value = {press}\n\
-                 trigger action switch(true) on l:{LIGHT} with name = {light} end"
-                ),
+    for (interface, event, what) in [("SmokeAlarm", "smoke", "smoke"), ("LeakSensor", "leak", "a leak")] {
+        if has(interface) {
+            let rule = format!(
+                "({event}) priority 100\n\
+                 when event {event} from s:{interface} value = true\n\
+                 trigger action switch(true) on l:Light end // allow(product): every room is meant"
             );
+            add(&format!("every light on at {what}"), &rule);
         }
-        if self.has("Contact") {
-            add(
-                "light when a door opens",
-                format!(
-                    "when event open from s:Contact value = true\n\
-                 trigger action switch(true) on l:{LIGHT} with {same_room} end"
-                ),
-            );
-        }
-        for (interface, action) in [("Thermostat", "heatTo"), ("Heater", "warmTo")] {
-            if self.has("Contact") && self.has(interface) {
-                add(
-                    "less heat while a window is open",
-                    format!(
-                        "when event open from s:Contact value = true for 2m\n\
-                     trigger action {action}(12) on t:{interface} with {same_room} end\n\
-                     when event open from s:Contact value = false\n\
-                     trigger action {action}(20) on t:{interface} with {same_room} end"
-                    ),
-                );
-            }
-        }
-        for (interface, event, what) in
-            [("SmokeAlarm", "smoke", "smoke"), ("LeakSensor", "water_leak", "a leak")]
-        {
-            if self.has(interface) {
-                add(
-                    &format!("every light on at {what}"),
-                    format!(
-                        "when event {event} from s:{interface} value = true\n\
-                     trigger action switch(true) on l:{LIGHT} end // allow(product): every room is meant"
-                    ),
-                );
-            }
-        }
-        suggestions
     }
+    text
 }

@@ -1,19 +1,21 @@
 //! What the devices would become, found by the same discovery that `run` uses.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use hw::{Device, Shape};
 use lang::Source;
-use node::settings::{Bind, Discovery};
+use node::settings::Discovery;
 use node::{Attributes, Bindings, Listing, NodeStateFile, Settings, discover};
 use protocol::{Arrival, Name, Value};
 
-use super::interfaces::{LIGHT, MOTION, STARTERS, StarterInterface, located};
+use super::extras::{self, Extra};
 use super::patterns;
+use crate::site::with_standard_bindings;
 
 pub(super) struct Survey {
     pub(super) patterns: Vec<String>,
     pub(super) entities: Vec<SurveyedEntity>,
+    pub(super) extras: Vec<Extra>,
     /// How many devices become no entity.
     pub(super) unbound_devices: usize,
 }
@@ -27,53 +29,45 @@ pub(super) struct SurveyedEntity {
     interfaces: Vec<Name>,
 }
 
-#[derive(serde::Deserialize)]
-struct BindTables {
-    bind: BTreeMap<String, Bind>,
-}
-
 impl Survey {
     pub(super) fn of(devices: &[Device]) -> anyhow::Result<Self> {
         let usable = devices.iter().filter(|device| device.definition.is_ok());
         let patterns = patterns::infer(&usable.map(|device| device.name.as_str()).collect::<Vec<_>>());
-        let text = located(true) + &STARTERS.iter().map(StarterInterface::declaration).collect::<String>();
-        let program = crate::files::compile(vec![Source::new("starters", text)])?;
-        let BindTables { bind } =
-            toml::from_str(&STARTERS.iter().map(StarterInterface::table).collect::<String>())?;
-        let settings =
-            Settings { bind, discovery: Discovery { names: patterns.clone() }, ..Settings::default() };
-        let mut errors = Vec::new();
-        let bindings = Bindings::new(program, settings, &mut errors);
-        anyhow::ensure!(errors.is_empty(), "the starter bindings are faulty: {errors:?}");
-        let listing = Listing { link: &Name::new(), attributes: &Attributes::new(), devices };
+        let (library, listing) = (
+            Source::new("building.pg", "use standard"),
+            Listing { link: &Name::new(), attributes: &Attributes::new(), devices },
+        );
+        let bindings = bindings_for(vec![library.clone()], "", &patterns)?;
+        let extras = extras::find(
+            &discover(&bindings, &[listing], &NodeStateFile::default(), |_| None).devices,
+            bindings.program(),
+        );
+        let sources = vec![library, Source::new(extras::EXTRAS_FILE, extras::text(&extras))];
+        let bindings =
+            bindings_for(sources, &extras.iter().map(Extra::binding).collect::<String>(), &patterns)?;
         let devices = discover(&bindings, &[listing], &NodeStateFile::default(), |_| None).devices;
         let entities = devices.iter().flat_map(|found| {
             found.entities.iter().map(|entity| SurveyedEntity::new(&entity.arrival, found.device))
         });
         let unbound_devices = devices.iter().filter(|found| found.entities.is_empty()).count();
-        Ok(Self { patterns, entities: entities.collect(), unbound_devices })
+        Ok(Self { patterns, entities: entities.collect(), extras, unbound_devices })
     }
 
     pub(super) fn all(&self, interface: &str) -> impl Iterator<Item = &SurveyedEntity> {
         self.entities.iter().filter(move |entity| entity.interfaces.iter().any(|name| name == interface))
     }
+}
 
-    /// Gives the interfaces that some device has. Those of the first rules are always there, for devices paired later.
-    pub(super) fn starters(&self) -> impl Iterator<Item = &'static StarterInterface> {
-        (STARTERS.iter()).filter(|starter| {
-            [LIGHT, MOTION].contains(&starter.name) || self.all(starter.name).next().is_some()
-        })
-    }
-
-    pub(super) fn has_floors(&self) -> bool {
-        self.patterns.iter().any(|pattern| pattern.contains("{floor}"))
-    }
-
-    /// Whether rooms on different floors have the same name, so that rules must look at both.
-    pub(super) fn rooms_repeat(&self) -> bool {
-        let places = places(self.entities.iter());
-        places.iter().map(|(_, room)| room).collect::<BTreeSet<_>>().len() < places.len()
-    }
+/// `bind` is the lines of the site file's `[bind]` table.
+fn bindings_for(sources: Vec<Source>, bind: &str, patterns: &[String]) -> anyhow::Result<Bindings> {
+    let program = crate::files::compile(sources)?;
+    let bind = with_standard_bindings(&program, toml::from_str(bind)?);
+    let settings =
+        Settings { bind, discovery: Discovery { names: patterns.to_vec() }, ..Settings::default() };
+    let mut errors = Vec::new();
+    let bindings = Bindings::new(program, settings, &mut errors);
+    anyhow::ensure!(errors.is_empty(), "the bindings that init makes are faulty: {errors:?}");
+    Ok(bindings)
 }
 
 /// Gives the floor and room of each entity that has a room.

@@ -41,7 +41,7 @@ pub(crate) const ROOMS: [&str; 5] =
 /// An emulator on a loopback port, until this is dropped.
 pub(crate) struct Stick {
     pub emulator: Emulator,
-    port: String,
+    pub port: String,
     devices: Vec<(&'static str, VirtualDevice)>,
     _plug: oneshot::Sender<()>,
 }
