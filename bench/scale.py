@@ -90,6 +90,39 @@ def with_idle_rules(count: int) -> str:
     return PAPER.rstrip().removesuffix("end") + rules + "end\n"
 
 
+AGGREGATE = """
+interface Thermometer { attribute room : Integer  event celsius : Float }
+interface Display { attribute room : Integer  action show(Float) }
+interface Room per room of Thermometer { event mean : Float = avg(t.celsius from t:Thermometer in this) }
+rules each r:Room keep action show(r.mean) on d:Display in r end end
+"""
+
+
+def thermometers(count: int) -> Iterator[Line]:
+    yield join("display", "Display", 1)
+    for number in range(count):
+        yield join(detector(number), "Thermometer", 1)
+        yield {"baseline": {detector(number): {"celsius": 20}}}
+
+
+def readings(count: int) -> Iterator[Line]:
+    """Each changes the mean, and so gives a command."""
+    chance = random.Random(1)
+    for _ in range(EVENTS):
+        yield {"set": {detector(chance.randrange(count)): {"celsius": chance.uniform(15, 25)}}}
+
+
+def with_idle_standing_rules(count: int) -> str:
+    """Half make a claim all the time, and half wait for a temperature that never comes."""
+    rules = "".join(
+        f"while event temperature from thermo value {'>' if number % 2 else '<'} {100 + number} "
+        f"keep action show({number}) on board end\n"
+        for number in range(count)
+    )
+    board = "interface Board { action show(Integer) } board : Board {}\n"
+    return board + PAPER.rstrip().removesuffix("end") + rules + "end\n"
+
+
 def measure() -> Figures:
     with rig() as scratch:
         recipes = {
@@ -98,6 +131,9 @@ def measure() -> Figures:
             "1000_more_rules": (with_idle_rules(1000), building(250), toggles(250)),
             "group_of_10": (PAPER, building(1, 10), blips(10)),
             "group_of_10000": (PAPER, building(1, 10_000), blips(10_000)),
+            "aggregate_of_10": (AGGREGATE, thermometers(10), readings(10)),
+            "aggregate_of_10000": (AGGREGATE, thermometers(10_000), readings(10_000)),
+            "1000_standing_rules": (with_idle_standing_rules(1000), building(250), toggles(250)),
         }
         cases = {name: write_case(scratch.folder / name, *recipe) for name, recipe in recipes.items()}
         runs = [{name: case.cpu_us_per_event() for name, case in cases.items()} for _ in range(RUNS)]

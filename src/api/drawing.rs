@@ -11,12 +11,16 @@ pub(super) struct RuleDrawing {
     name: String,
     /// Whether it is a `never` property.
     property: bool,
+    /// Whether it is a rule with `keep`. Its `when` is then an `and` of nothing.
+    standing: bool,
+    priority: u8,
     file: String,
     /// The line on which it starts, from 1.
     line: usize,
     source: String,
     /// What its tests read.
     sensors: Vec<DrawnSubject>,
+    each: Vec<DrawnTest>,
     tests: Vec<DrawnTest>,
     when: DrawnCondition,
     #[schema(required)]
@@ -32,7 +36,7 @@ struct DrawnSubject {
     interface: Option<String>,
 }
 
-/// One test of a rule's conditions.
+/// One test of a rule's conditions, or one `each`.
 #[derive(Serialize, ToSchema)]
 struct DrawnTest {
     /// Positions in the rule's `sensors`.
@@ -52,7 +56,7 @@ enum DrawnCondition {
     Or(Vec<DrawnCondition>),
 }
 
-/// One call of a rule's `trigger`.
+/// One call of a rule's `trigger` or `keep`.
 #[derive(Serialize, ToSchema)]
 struct DrawnCall {
     on: DrawnSubject,

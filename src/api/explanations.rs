@@ -71,9 +71,12 @@ struct JournalCause {
     changes: Vec<JournalChange>,
     /// How many further changes there were.
     more: usize,
+    /// The person who asked for an action.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    by: Option<String>,
 }
 
-/// A member's new value. For an entity that joined or left, `member` and `value` are null.
+/// A member's new value. For an input about a whole entity, `member` and `value` are null.
 #[derive(Serialize, ToSchema)]
 struct JournalChange {
     entity: String,
@@ -127,6 +130,9 @@ struct Miss {
     /// The rule that won a conflict against it.
     #[schema(required)]
     lost_to: Option<String>,
+    /// The rule of a higher priority that blocked it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    outranked_by: Option<String>,
     /// Whether it had too many bindings to try.
     overran: bool,
 }
@@ -178,6 +184,8 @@ enum RulePart {
     While,
     Trigger,
     Never,
+    Each,
+    Keep,
 }
 
 /// The value of a member that a check reads.
@@ -218,6 +226,7 @@ impl From<explain::WhyNot> for WhyNot {
                 tick: miss.tick,
                 explanation: miss.explanation.into(),
                 lost_to: miss.lost_to.map(|rule| rule.to_string()),
+                outranked_by: miss.outranked_by.map(|rule| rule.to_string()),
                 overran: miss.overran,
             }),
             standing: why_not.standing.into(),
@@ -248,7 +257,12 @@ impl From<explain::Cause> for JournalCause {
             member: change.member.map(|member| member.to_string()),
             value: RuleValue(change.value),
         });
-        Self { kind, changes: changes.collect(), more: cause.more }
+        Self {
+            kind,
+            changes: changes.collect(),
+            more: cause.more,
+            by: cause.by.map(|person| person.to_string()),
+        }
     }
 }
 
@@ -297,6 +311,8 @@ impl From<engine::Check> for Check {
             engine::Part::While => RulePart::While,
             engine::Part::Trigger => RulePart::Trigger,
             engine::Part::Never => RulePart::Never,
+            engine::Part::Each => RulePart::Each,
+            engine::Part::Keep => RulePart::Keep,
         };
         let values = check.values.into_iter().map(|reading| Reading {
             entity: reading.entity.to_string(),

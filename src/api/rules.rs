@@ -99,7 +99,9 @@ impl Rule {
         let from_own = &all_waits[all_waits.partition_point(|wait| wait.rule < position)..];
         // A wait that has run out and does not repeat has no deadline.
         let mut waits: Vec<_> = (from_own.iter().take_while(|wait| wait.rule == position))
-            .filter_map(|wait| Some((drawing.tests.get(wait.test)?.next_deadline(wait.since, now)?, wait)))
+            .filter_map(|wait| {
+                Some((drawing.tests.get(wait.test)?.next_deadline_with(wait.since, wait.length, now)?, wait))
+            })
             .collect();
         waits.sort_unstable();
         let soonest = waits.iter().take(MAX_WAITS_PER_RULE);

@@ -113,6 +113,7 @@ fn describe_outcome(step: &ExplainedAction) -> String {
 
 fn why_not(answer: &explain::WhyNot) -> Vec<String> {
     let is_property = answer.standing.checks.iter().any(|check| check.part == Part::Never);
+    let is_standing = answer.standing.checks.iter().any(|check| check.part == Part::Keep);
     let about = answer.entity.as_ref().map(|entity| format!(" for {entity}")).unwrap_or_default();
     let mut lines = Vec::new();
     lines.extend(
@@ -120,6 +121,7 @@ fn why_not(answer: &explain::WhyNot) -> Vec<String> {
     );
     if let Some(miss) = &answer.missed {
         let outcome = match (&miss.lost_to, blockers(&miss.explanation)) {
+            _ if let Some(rule) = &miss.outranked_by => format!("it was outranked by rule {rule}"),
             (_, Some(blockers)) => format!("it was blocked: {blockers}"),
             (Some(winner), _) => format!("it lost a conflict to rule {winner}"),
             _ if miss.overran => "it had too many combinations of entities to try".into(),
@@ -131,7 +133,7 @@ fn why_not(answer: &explain::WhyNot) -> Vec<String> {
         ];
         let place = if answer.acted.is_some_and(|acted| acted.at > miss.moment.at) { 0 } else { lines.len() };
         lines.splice(place..place, missed.into_iter().chain(explanation_lines(&miss.explanation, "ready")));
-    } else if answer.acted.is_none() && !is_property {
+    } else if answer.acted.is_none() && !is_property && !is_standing {
         lines.push(format!(
             "nothing that rule {} waits for has happened{about} in the history that is kept",
             answer.rule
@@ -139,6 +141,7 @@ fn why_not(answer: &explain::WhyNot) -> Vec<String> {
     }
     let verdict = match (blockers(&answer.standing), is_property) {
         (Some(blockers), false) => format!("rule {} is held back{about}: {blockers}", answer.rule),
+        (None, false) if is_standing => format!("rule {} is in force{about}", answer.rule),
         (None, false) => format!(
             "the conditions of rule {} hold{about}, but it acts only when one becomes true",
             answer.rule
@@ -168,6 +171,7 @@ fn explanation_lines(explanation: &Explanation, call_mark: &str) -> Vec<String> 
         let mark = match (check.fires, check.holds, check.blocks) {
             (true, ..) => "fires",
             (_, true, _) if check.part == Part::Trigger => call_mark,
+            (_, true, _) if check.part == Part::Keep => "keeps",
             (_, true, _) => "holds",
             (.., true) => "BLOCKS",
             _ => "no",
@@ -190,9 +194,9 @@ fn describe_cause(cause: &Cause) -> String {
         CauseKind::Join => format!("joined: {changes}"),
         CauseKind::Leave => format!("left: {changes}"),
         CauseKind::Wait => "a wait ended".into(),
-        CauseKind::Act => "a person asked for it".into(),
-        CauseKind::Release => "a person ended the holds".into(),
-        CauseKind::Again => "the kept commands were given again".into(),
+        CauseKind::Act => format!("{} acted on {changes}", cause.by.as_deref().unwrap_or("a person")),
+        CauseKind::Release => format!("released: {changes}"),
+        CauseKind::Again => format!("given its kept commands again: {changes}"),
     }
 }
 

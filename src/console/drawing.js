@@ -6,7 +6,7 @@ import { iconFor } from "./icons.js";
 /** @param {Rule} rule */
 export function drawing(rule) {
   const sensors = rule.sensors.map((subject) => box("sensor", subjectLine(subject), []));
-  const tests = rule.tests.map(({ text, notes }) => box("test", el("code", "", text), notes));
+  const [each, tests] = [rule.each, rule.tests].map((parts) => parts.map(({ text, notes }) => box("test", el("code", "", text), notes)));
   const calls = rule.calls.map(({ on, text, notes }) => box("call", el("div", "", subjectLine(on), el("code", "", text)), notes));
   const results = rule.property ? [box("never", el("b", "", "Must never be"), [])] : calls;
 
@@ -22,23 +22,27 @@ export function drawing(rule) {
   }
   const guard = rule.while ? [el("span", "joint", "while"), condition(rule.while, true)] : [];
   const wires = svg("svg", { class: "wires", "aria-hidden": "true" });
-  const conditions = el("div", "logic", condition(rule.when), ...guard);
+  const always = rule.while ? [] : [box("test", el("b", "", "Always"), [])];
+  const when = rule.standing ? always : [condition(rule.when)];
+  const conditions = el("div", "logic", ...each, ...when, ...guard);
+  const actuators = (rule.standing ? "Keeps" : "Actuators") + (rule.priority > 0 ? `, priority ${rule.priority}` : "");
   const root = el(
     "div",
     "drawing",
     wires,
     column("Sensors", ...sensors),
     column("Conditions", conditions),
-    column(rule.property ? "Property" : "Actuators", ...results),
+    column(rule.property ? "Property" : actuators, ...results),
   );
   new ResizeObserver(() => {
     const origin = root.getBoundingClientRect();
-    const inward = rule.tests.flatMap((test, index) => test.sensors.map((sensor) => wire(origin, sensors[sensor], tests[index])));
+    const boxes = [...each, ...tests];
+    const inward = [...rule.each, ...rule.tests].flatMap((test, index) => test.sensors.map((sensor) => wire(origin, sensors[sensor], boxes[index])));
     // The conditions act together, so one wire leaves them for each actuator.
     const outward = results.map((result) => wire(origin, conditions, result));
     fill(wires, ...inward, ...outward);
   }).observe(root);
-  conditions.classList.toggle("inner", tests.length > 1);
+  conditions.classList.toggle("inner", each.length + tests.length > 1);
   return root;
 }
 

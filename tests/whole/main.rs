@@ -13,6 +13,7 @@ mod files;
 mod http;
 mod init;
 mod interruptions;
+mod keeping;
 mod kills;
 mod layers;
 mod limits;

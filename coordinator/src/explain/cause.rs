@@ -27,6 +27,8 @@ pub struct Cause {
     pub changes: Vec<ExplainedChange>,
     /// How many more it changed.
     pub more: usize,
+    /// The person who asked for an action, if that is known.
+    pub by: Option<Name>,
 }
 
 /// The kind of an [`Input`], or the lack of one.
@@ -55,7 +57,7 @@ pub enum CauseKind {
 pub struct ExplainedChange {
     /// The entity that changed.
     pub entity: Name,
-    /// The member that changed, or `None` if the entity joined or left.
+    /// The member that changed, or `None` if the input is about the whole entity.
     pub member: Option<Name>,
     /// The member's new value.
     pub value: Json,
@@ -91,9 +93,20 @@ impl Cause {
                 value: value.as_ref().map_or(Json::Null, to_json),
             }
         });
+        let (addressed, by) = match input {
+            Some(Input::Act(act)) => (Some(&act.entity), act.by.clone()),
+            Some(Input::Release(entity) | Input::Again(entity)) => (Some(entity), None),
+            _ => (None, None),
+        };
+        let addressed = addressed.map(|entity| ExplainedChange {
+            entity: world.display_name(entity).clone(),
+            member: None,
+            value: Json::Null,
+        });
         Self {
             kind,
-            changes: changes.collect(),
+            by,
+            changes: changes.chain(addressed).collect(),
             more: world.differences().count().saturating_sub(MAX_LISTED_CHANGES),
         }
     }

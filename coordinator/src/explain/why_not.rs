@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use lang::engine::{Engine, Explanation, Response, World, WorldSnapshot};
-use lang::{Conflict, Program, Tick, spelling};
+use lang::{Blocked, Conflict, Program, Tick, spelling};
 use protocol::{Millis, Name};
 
 use super::cause::{Cause, Moment};
@@ -42,6 +42,8 @@ pub struct Miss {
     pub explanation: Explanation,
     /// The rule that won a conflict against it.
     pub lost_to: Option<Name>,
+    /// The rule of a higher priority that blocked it.
+    pub outranked_by: Option<Name>,
     /// Whether it had too many bindings to try.
     pub overran: bool,
 }
@@ -84,7 +86,9 @@ impl WhyNotExplainer {
             let (entity, mut explanation) = (find_own_name(self.entity.as_ref(), None, engine.world()), None);
             let tick = engine.inspected_tick(Some(position), |inspector| {
                 if Some(number) == self.missed_tick {
-                    explanation = inspector.explain(position, entity.as_ref());
+                    // No trigger is behind a claim or a put-off call that was blocked.
+                    let nearest = || inspector.nearest(position, entity.as_ref());
+                    explanation = Some(inspector.explain(position, entity.as_ref()).unwrap_or_else(nearest));
                 }
             });
             if let Some(explanation) = explanation {
@@ -92,7 +96,14 @@ impl WhyNotExplainer {
                     .filter(|_| explanation.blockers().next().is_none());
                 let lost_to = lost.and_then(|conflict| conflict.rules.first().cloned());
                 let overran = tick.overruns.contains(&self.rule);
-                miss = Some(Miss { moment, cause, tick: number, explanation, lost_to, overran });
+                // An offer for another entity is no reason if the rule gave this one none.
+                let blocked = blocked_offer(&self.rule, entity.as_ref(), &tick).filter(|blocked| {
+                    entity.iter().all(|entity| *entity == blocked.entity)
+                        || explanation.blockers().next().is_none()
+                });
+                let outranked_by = blocked.map(|blocked| blocked.by.clone());
+                miss =
+                    Some(Miss { moment, cause, tick: number, explanation, lost_to, outranked_by, overran });
             }
             tick
         });
@@ -114,7 +125,14 @@ impl Explainer for WhyNotExplainer {
             let (asked, mut response) = (own_name.as_ref().or(entity.as_ref()), Response::default());
             let tick = engine
                 .inspected_tick(Some(position), |inspector| response = inspector.response(position, asked));
-            let failed = tick.overruns.contains(rule) || lost_conflict(rule, asked, &tick).is_some();
+            let blocked = blocked_offer(rule, asked, &tick);
+            let failed = tick.overruns.contains(rule)
+                || lost_conflict(rule, asked, &tick).is_some()
+                || blocked.is_some();
+            // A claim or a put-off call is offered with no trigger, so only the tick's result shows it.
+            let is_asked = |entity: &Name| asked.is_none_or(|asked| asked == entity);
+            response.acted |= blocked.is_some_and(|blocked| is_asked(&blocked.entity))
+                || tick.actions.iter().any(|action| action.rule == *rule && is_asked(&action.entity));
             if response.missed || response.acted && failed {
                 missed_tick = Some(tick.number);
             }
@@ -198,4 +216,13 @@ fn lost_conflict<'a>(rule: &Name, entity: Option<&Name>, tick: &'a Tick) -> Opti
         conflict.rules.iter().skip(1).any(|loser| loser == rule)
             && (!reached_entity || Some(&conflict.entity) == entity)
     })
+}
+
+/// Finds an offer of `rule` that was blocked, by preference one for `entity`. If it did give `entity` an action, only
+/// one for that entity counts.
+fn blocked_offer<'a>(rule: &Name, entity: Option<&Name>, tick: &'a Tick) -> Option<&'a Blocked> {
+    let reached_entity =
+        tick.actions.iter().any(|action| action.rule == *rule && Some(&action.entity) == entity);
+    let of_rule = || tick.blocked.iter().filter(|blocked| blocked.rule == *rule);
+    of_rule().find(|blocked| Some(&blocked.entity) == entity).or(of_rule().next().filter(|_| !reached_entity))
 }

@@ -65,6 +65,17 @@ impl EntityClaims {
         claims.sort_unstable();
         claims
     }
+
+    /// What each action comes to, with all the claims on it. With `only_held`, standing rules are left out.
+    fn winners(&self, rank: u8, only_held: bool) -> Vec<(Remembered, Vec<&Offer>)> {
+        let mut claims = self.in_force(rank);
+        claims.retain(|claim| !only_held || self.holds.iter().any(|hold| hold.claim.action == claim.action));
+        let winners = claims.chunk_by(|one, other| one.action == other.action).map(|of_action| {
+            let Offer { action, arguments, .. } = of_action[0];
+            (Remembered { action: *action, rank, arguments: arguments.clone() }, of_action.to_vec())
+        });
+        winners.collect()
+    }
 }
 
 impl Claims {
@@ -72,8 +83,16 @@ impl Claims {
         self.by_entity.is_empty()
     }
 
+    /// Whether the next tick would find nothing to offer, end or forget.
     pub(super) fn is_settled(&self) -> bool {
-        self.unsettled.is_empty()
+        self.unsettled.iter().filter_map(|entity| self.of(*entity)).all(|claims| {
+            let rank = claims.rank().map_or(0, |(rank, _)| rank);
+            let winners: Vec<_> =
+                claims.winners(rank, self.awaits_devices).into_iter().map(|(winner, _)| winner).collect();
+            claims.holds.iter().all(|hold| hold.claim.priority == rank)
+                && winners.len() == claims.remembered.len()
+                && winners.iter().all(|winner| claims.remembered.contains(winner))
+        })
     }
 
     pub(super) fn of(&self, entity: EntityId) -> Option<&EntityClaims> {
@@ -167,14 +186,9 @@ impl Claims {
         self.end_holds(entity, |hold| hold.claim.priority < rank);
         let Some(claims) = self.by_entity.get_mut(&entity) else { return };
         let mut remembered = Vec::new();
-        for of_action in claims.in_force(rank).chunk_by(|one, other| one.action == other.action) {
-            let Offer { action, arguments, .. } = of_action[0];
-            if self.awaits_devices && !claims.holds.iter().any(|hold| hold.claim.action == *action) {
-                continue;
-            }
-            let winner = Remembered { action: *action, rank, arguments: arguments.clone() };
+        for (winner, of_action) in claims.winners(rank, self.awaits_devices) {
             if !claims.remembered.contains(&winner) {
-                offers.extend(of_action.iter().map(|claim| (*claim).clone()));
+                offers.extend(of_action.into_iter().cloned());
             }
             remembered.push(winner);
         }

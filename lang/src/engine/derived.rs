@@ -4,8 +4,10 @@
 //! depend on it, and doing a step can put work on later ones.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use super::aggregates::{AggregateIndex, BucketKey, FullEnvironment};
+use super::profile::Cost;
 use super::store::{EntityId, Store, View};
 use super::watch::WatchTarget;
 use crate::program::{DerivedEvent, InterfaceId, MemberId, Subject};
@@ -21,6 +23,10 @@ pub(super) struct DerivedValues {
     dependents: HashMap<(WatchTarget, Option<MemberId>), Vec<Dependent>>,
     /// The work on each step, by position. It is empty between updates.
     work: BTreeMap<usize, Work>,
+    /// While there is a clock, each step's cost is added up.
+    pub clock: Option<fn() -> Duration>,
+    /// The costs since they were last taken, by step.
+    costs: BTreeMap<usize, Cost>,
 }
 
 enum Step {
@@ -69,6 +75,8 @@ impl DerivedValues {
             steps: Vec::new(),
             dependents: HashMap::default(),
             work: BTreeMap::new(),
+            clock: None,
+            costs: BTreeMap::new(),
         };
         for (position, DerivedEvent { interface, expression, .. }) in program.derived.iter().enumerate() {
             let aggregates: Vec<usize> = expression.aggregates().map(|aggregate| aggregate.id).collect();
@@ -122,13 +130,41 @@ impl DerivedValues {
             }
             entities.sort_unstable();
             entities.dedup();
+            let (start, count) = (self.clock.map(|clock| clock()), entities.len() as u64);
             match self.steps[step] {
                 Step::Aggregate { id, event_step } => self.update_aggregate(store, id, event_step, &entities),
                 Step::Event { .. } => {
                     entities.into_iter().for_each(|entity| self.update_event(program, store, step, entity))
                 }
             }
+            if let Some((clock, start)) = self.clock.zip(start) {
+                self.note_cost(step, count, store.dirty.len() - first_mark, clock().saturating_sub(start));
+            }
         }
+    }
+
+    /// An aggregate's cost counts towards the derived event that it stands in.
+    fn note_cost(&mut self, step: usize, entities: u64, changes: usize, time: Duration) {
+        let (step, evaluations, bindings) = match self.steps[step] {
+            Step::Aggregate { event_step: None, .. } => return,
+            Step::Aggregate { event_step: Some(step), .. } => (step, 0, entities),
+            Step::Event { .. } => (step, entities, 0),
+        };
+        self.costs.entry(step).or_default().add(Cost {
+            evaluations,
+            bindings,
+            firings: changes as u64,
+            time,
+            is_property: false,
+        });
+    }
+
+    /// Takes the costs, each with its derived event's position in [`Program::derived`].
+    pub(super) fn take_costs(&mut self) -> impl Iterator<Item = (usize, Cost)> {
+        std::mem::take(&mut self.costs).into_iter().filter_map(|(step, cost)| match self.steps[step] {
+            Step::Event { position, .. } => Some((position, cost)),
+            Step::Aggregate { .. } => None,
+        })
     }
 
     fn note_marks(&mut self, store: &Store, first_mark: usize) {

@@ -173,8 +173,14 @@ impl Engine {
         for property in self.world.concerned_properties() {
             profile.measure(&program.rules[property], || self.world.evaluate_property(property));
         }
+        self.world.context.derived.clock = profile.derived_clock;
         let tick = self.world.finish_tick();
         self.learn();
+        self.world
+            .context
+            .derived
+            .take_costs()
+            .for_each(|(position, cost)| profile.add_derived(&program, position, cost));
         tick
     }
 

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use protocol::Name;
 
-use crate::program::Rule;
+use crate::program::{DerivedEvent, Rule};
 use crate::{IndexMap, Program};
 
 /// Adds up what each rule and property costs, through
@@ -14,6 +14,9 @@ pub struct Profile {
     clock: Box<dyn Fn() -> Duration>,
     /// The costs are kept by name, so that a profile can span changes of program.
     costs: IndexMap<Name, Cost>,
+    /// The engine times derived events by itself, so their clock can hold no state.
+    pub(super) derived_clock: Option<fn() -> Duration>,
+    derived_costs: IndexMap<Name, Cost>,
 }
 
 /// What one rule or property has cost so far.
@@ -31,6 +34,15 @@ pub struct Cost {
     pub time: Duration,
 }
 
+impl Cost {
+    pub(super) fn add(&mut self, more: Self) {
+        self.evaluations += more.evaluations;
+        self.bindings += more.bindings;
+        self.firings += more.firings;
+        self.time += more.time;
+    }
+}
+
 /// What one evaluation of a rule or property did.
 pub(super) struct Evaluation {
     /// How many bindings it tried.
@@ -42,7 +54,31 @@ pub(super) struct Evaluation {
 impl Profile {
     /// Makes an empty profile. `clock` gives the time since any fixed moment.
     pub fn new(clock: impl Fn() -> Duration + 'static) -> Self {
-        Self { clock: Box::new(clock), costs: IndexMap::default() }
+        Self {
+            clock: Box::new(clock),
+            costs: IndexMap::default(),
+            derived_clock: None,
+            derived_costs: IndexMap::default(),
+        }
+    }
+
+    /// Makes an empty profile that measures derived events too, from the first profiled tick on.
+    pub fn with_derived_events(clock: fn() -> Duration) -> Self {
+        Self { derived_clock: Some(clock), ..Self::new(clock) }
+    }
+
+    /// The name, such as `Room.occupied`, and the cost of each derived event that has been computed.
+    ///
+    /// Its evaluations are the times that it was computed for an entity, its bindings are the elements that its
+    /// aggregates took in, and its firings are the changes of its value.
+    pub fn derived_costs(&self) -> impl Iterator<Item = (&Name, &Cost)> {
+        self.derived_costs.iter()
+    }
+
+    pub(super) fn add_derived(&mut self, program: &Program, position: usize, cost: Cost) {
+        let DerivedEvent { interface, member, .. } = &program.derived[position];
+        let name = format!("{}.{}", program.schema.interface(*interface).name, member.name);
+        self.derived_costs.entry(name.into()).or_default().add(cost);
     }
 
     /// Lists the rules and properties of `program`, including those that will never be evaluated.
@@ -62,11 +98,13 @@ impl Profile {
         let start = (self.clock)();
         let Evaluation { bindings, fired } = evaluate();
         let time = (self.clock)().saturating_sub(start);
-        let cost = self.cost_of(rule);
-        cost.evaluations += 1;
-        cost.bindings += u64::from(bindings);
-        cost.firings += u64::from(fired);
-        cost.time += time;
+        self.cost_of(rule).add(Cost {
+            evaluations: 1,
+            bindings: bindings.into(),
+            firings: fired.into(),
+            time,
+            is_property: false,
+        });
     }
 
     fn cost_of(&mut self, rule: &Rule) -> &mut Cost {

@@ -4,7 +4,8 @@ use protocol::{Millis, Name};
 use serde::Serialize;
 
 use super::{
-    Arithmetic, Call, Comparison, Condition, Expression, Function, Program, Rule, Subject, Test, Wait,
+    Arithmetic, Call, Comparison, Condition, Each, Expression, Function, Program, Relation, Rule, Subject,
+    Test, Timing, Wait,
 };
 use crate::{IndexSet, duration};
 
@@ -14,10 +15,13 @@ pub struct Drawing {
     /// The name of the rule or property.
     pub name: Name,
     property: bool,
+    standing: bool,
+    priority: u8,
     file: String,
     line: usize,
     source: String,
     sensors: Vec<DrawnSubject>,
+    each: Vec<DrawnTest>,
     /// Its tests, in the order written.
     pub tests: Vec<DrawnTest>,
     when: DrawnCondition,
@@ -48,6 +52,11 @@ impl DrawnTest {
     /// When a wait that began at `since` will next run out.
     pub fn next_deadline(&self, since: Millis, now: Millis) -> Option<Millis> {
         self.wait?.next_deadline(since, now)
+    }
+
+    /// The same for a wait that may have a `length` of its own, as one with `* r.linger` does.
+    pub fn next_deadline_with(&self, since: Millis, length: Option<Millis>, now: Millis) -> Option<Millis> {
+        self.wait?.with_length(length).next_deadline(since, now)
     }
 }
 
@@ -83,9 +92,12 @@ impl Program {
         Drawing {
             name: rule.name.clone(),
             property: rule.is_property(),
+            standing: rule.is_standing,
+            priority: rule.priority,
             file: file.name.clone(),
             line: rule.span.line(&self.sources),
             source: lines.collect::<Vec<_>>().join("\n"),
+            each: rule.each.iter().map(|each| printer.each(each, &mut sensors)).collect(),
             tests: rule.tests.iter().map(|test| printer.test(test, &mut sensors)).collect(),
             sensors: sensors.into_iter().map(|subject| printer.subject(subject)).collect(),
             when: draw_condition(&rule.when),
@@ -122,6 +134,16 @@ impl RulePrinter<'_> {
         }
     }
 
+    fn each(&self, each: &Each, sensors: &mut IndexSet<Subject>) -> DrawnTest {
+        let subject = Subject::Variable(each.variable);
+        DrawnTest {
+            sensors: vec![sensors.insert_full(subject).0],
+            text: format!("each {}", self.subject(subject).name),
+            notes: self.filter(&each.filter).collect(),
+            wait: None,
+        }
+    }
+
     fn test(&self, test: &Test, sensors: &mut IndexSet<Subject>) -> DrawnTest {
         let member = |member| self.program.schema.member_name(member);
         let own: IndexSet<usize> =
@@ -132,7 +154,15 @@ impl RulePrinter<'_> {
         });
         let wait = test.wait.map(|wait| {
             let every = wait.every.map(|every| format!(", then every {}", duration::format(every)));
-            format!("for {}{}", duration::format(wait.length), every.unwrap_or_default())
+            let factor = wait
+                .factor
+                .map(|(subject, factor)| format!(" * {}.{}", self.subject(subject).name, member(factor)));
+            format!(
+                "for {}{}{}",
+                duration::format(wait.length),
+                factor.unwrap_or_default(),
+                every.unwrap_or_default()
+            )
         });
         let text = match &test.comparison {
             Some(comparison) => self.comparison(comparison),
@@ -148,15 +178,37 @@ impl RulePrinter<'_> {
 
     fn call(&self, call: &Call) -> DrawnCall {
         let arguments = self.list(call.arguments.iter().map(|argument| &argument.expression));
+        let timing = match call.timing {
+            Timing::AtOnce => None,
+            Timing::Hold(length) => Some(format!("holds for {}", duration::format(length))),
+            Timing::PutOff(delay) => Some(format!("after {}", duration::format(delay))),
+        };
         DrawnCall {
             on: self.subject(call.subject),
             text: format!("{}{arguments}", self.program.schema.member_name(call.action)),
-            notes: self.filter(&call.filter).collect(),
+            notes: self.filter(&call.filter).chain(timing).collect(),
         }
     }
 
     fn filter(&self, filter: &[Comparison]) -> impl Iterator<Item = String> {
-        filter.iter().map(|comparison| format!("with {}", self.comparison(comparison)))
+        let container = self.container(filter);
+        let within = container.map(|(variable, _)| format!("in {}", self.subject(variable).name));
+        let rest = &filter[container.map_or(0, |(_, equalities)| equalities)..];
+        within
+            .into_iter()
+            .chain(rest.iter().map(|comparison| format!("with {}", self.comparison(comparison))))
+    }
+
+    /// The `r` of `in r`, if the filter begins with what that stands for, and how many equalities that is.
+    fn container(&self, filter: &[Comparison]) -> Option<(Subject, usize)> {
+        let Expression::Member(container, _) = filter.first()?.right else { return None };
+        let kind = self.program.kind_of(self.rule, container);
+        let attributes = &self.program.per_interfaces.iter().find(|per| kind.is_a(per.interface))?.attributes;
+        let is_within = filter.get(..attributes.len())?.iter().zip(attributes).all(|(part, attribute)| {
+            (part.member, part.relation, &part.right)
+                == (*attribute, Relation::Equal, &Expression::Member(container, *attribute))
+        });
+        is_within.then_some((container, attributes.len()))
     }
 
     fn comparison(&self, comparison: &Comparison) -> String {
@@ -221,6 +273,31 @@ mod tests {
     use serde_json::json;
 
     use crate::{Source, compile};
+
+    #[test]
+    fn a_standing_rule_shows_its_priority_its_each_and_its_rooms() {
+        let text = "interface Lamp { attribute room : Integer  action dim(Integer) }
+            interface Room per room of Lamp { state busy : Boolean  state linger : Integer }
+            rules priority 7 each r:Room with room > 1 while event busy from r value = false for 1m * r.linger
+              keep action dim(if not r.busy then 1 else r.linger otherwise 2) on l:Lamp in r with name != \"x\" end
+              when event busy from r:Room value changed trigger action dim(count(x:Lamp in r)) on l:Lamp after 5s end
+            end";
+        let program = compile(&[Source::new("a.pg", text)]).unwrap();
+        let drawing = json!(program.drawing(0));
+        assert_eq!((&drawing["standing"], &drawing["priority"]), (&json!(true), &json!(7)));
+        assert_eq!(
+            drawing["each"],
+            json!([{ "sensors": [0], "text": "each r", "notes": ["with room > 1"] }])
+        );
+        assert_eq!(drawing["tests"][0]["notes"], json!(["for 1m * r.linger"]));
+        assert_eq!(drawing["calls"][0]["text"], "dim(if not r.busy then 1 else r.linger otherwise 2)");
+        assert_eq!(drawing["calls"][0]["notes"], json!(["in r", "with name != \"x\""]));
+        let call = &json!(program.drawing(1))["calls"][0];
+        assert_eq!(
+            (&call["text"], &call["notes"]),
+            (&json!("dim(count(x:Lamp in r))"), &json!(["after 5s"]))
+        );
+    }
 
     #[test]
     fn a_rule_comes_apart_into_what_it_reads_tests_and_does() {

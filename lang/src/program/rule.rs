@@ -53,6 +53,13 @@ impl Rule {
         later
     }
 
+    /// The subject and the filter of each `each`, test and call.
+    pub(crate) fn filters(&self) -> impl Iterator<Item = (Subject, &Vec<Comparison>)> + Clone {
+        let each = self.each.iter().map(|each| (Subject::Variable(each.variable), &each.filter));
+        let tests = self.tests.iter().map(|test| (test.subject, &test.filter));
+        each.chain(tests).chain(self.calls.iter().map(|call| (call.subject, &call.filter)))
+    }
+
     /// The arguments of all its calls.
     pub(crate) fn arguments(&self) -> impl Iterator<Item = &Expression> {
         self.calls.iter().flat_map(|call| &call.arguments).map(|argument| &argument.expression)
@@ -92,7 +99,6 @@ pub(crate) struct RuleVariable {
 /// An `each` before a rule's conditions. A binding counts only if the variable is bound and passes the filter.
 #[derive(Debug)]
 pub(crate) struct Each {
-    #[expect(dead_code, reason = "nothing shows it yet")]
     pub span: Span,
     pub variable: usize,
     pub filter: Vec<Comparison>,

@@ -1,6 +1,6 @@
 //! A tick costs what changed. The cost is counted in rules woken and bindings tried, not in time.
 
-use lang::engine::Engine;
+use lang::engine::{Engine, Profile};
 use lang::{Conjunction, Tick};
 use protocol::{Change, Input};
 
@@ -91,4 +91,32 @@ fn only_the_rules_that_a_change_concerns_are_woken() {
     let mut engine = building(|index| index, &rules);
     engine.begin(0, Some(&set("m", "detected", 1, true))).unwrap();
     assert_eq!(engine.world().concerned_rules().as_slice(), [0]);
+}
+
+#[test]
+fn one_report_costs_one_element_of_an_aggregate_and_a_few_bindings_of_a_standing_rule() {
+    let mut engine = building(
+        |index| index,
+        "each r:Room keep action switch(r.busy) on l:Light in r end
+         while event open from w:Window value = true keep action run(false) on f:Fan with room = w.room end
+         priority 9 while event moving from all value > 5 keep action run(true) on f:Fan end
+         when event moving from all value = 2 trigger action switch(avg(x.room from x:Motion) > 1) on l0 end
+         end
+         interface Room per room of Motion { event busy : Boolean = count(x:Motion in this with detected = true) > 0 }
+         interface Site { event moving : Integer = sum(1 from x:Motion with detected = true) }
+         all : Site {}
+         rules",
+    );
+    let mut profile = Profile::with_derived_events(Default::default);
+    engine.round(0, None).unwrap();
+    engine.round_by(0, None, |engine| engine.profiled_tick(&mut profile)).unwrap();
+    let ticks =
+        engine.round_by(0, Some(&set("m", "detected", 1, true)), |engine| engine.profiled_tick(&mut profile));
+    assert_eq!(ticks.unwrap()[0].actions[0].to_string(), "l0.switch(true)");
+    let costs: Vec<_> = profile
+        .costs()
+        .chain(profile.derived_costs())
+        .map(|(name, cost)| (name.as_str(), cost.evaluations, cost.bindings))
+        .collect();
+    assert_eq!(costs, [("1", 1, 2), ("3", 1, 0), ("Room.busy", 1, 1), ("Site.moving", 1, 1)]);
 }

@@ -5,6 +5,7 @@ mod campus;
 mod damage;
 mod faults;
 mod floors;
+mod keeping;
 mod moves;
 mod network;
 mod observed;

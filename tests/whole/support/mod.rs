@@ -4,6 +4,7 @@ mod bridge;
 pub(crate) mod browser;
 pub(crate) mod collector;
 pub(crate) mod devices;
+pub(crate) mod fire;
 pub(crate) mod heaters;
 pub(crate) mod http;
 #[path = "../../../hw/tests/bridge/mosquitto.rs"]

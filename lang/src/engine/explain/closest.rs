@@ -52,8 +52,13 @@ pub(super) fn complete(matcher: &Matcher<'_>, start: &[(usize, EntityId)]) -> Bi
 
 pub(super) fn distance(matcher: &Matcher<'_>, binding: &Binding) -> Distance {
     let tests = (0..matcher.rule.tests.len()).filter(|test| !matcher.test(*test, binding, TestMode::Holds));
+    let each = matcher
+        .rule
+        .each
+        .iter()
+        .filter(|each| !matcher.bound_store(binding).all_true(View::Now, &each.filter));
     let calls = (0..matcher.rule.calls.len()).filter(|place| !matcher.call_applies(*place, binding));
-    Distance { failing_tests: tests.count(), failing_calls: calls.count() }
+    Distance { failing_tests: each.count() + tests.count(), failing_calls: calls.count() }
 }
 
 /// Each entity that `variable` can be, with the comparisons that it would make false.

@@ -6,11 +6,12 @@ use serde_json::Value as Json;
 
 use super::reasons::ReasonWriter;
 use crate::engine::binding::Binding;
+use crate::engine::context::TickContext;
 use crate::engine::matcher::Matcher;
 use crate::engine::plan::TestMode;
 use crate::engine::store::{EntityId, View};
 use crate::json::to_json;
-use crate::program::{Condition, MemberId, Subject};
+use crate::program::{Condition, Each, MemberId, Subject};
 use crate::{IndexSet, Role, Span};
 
 /// Why a rule acts or does not act under one binding. Entities have their display names.
@@ -24,9 +25,9 @@ pub struct Explanation {
     pub line: usize,
     /// The entity of each rule variable.
     pub bindings: Vec<BoundVariable>,
-    /// Its tests and then its calls, in the order written.
+    /// Its `each`, its tests and then its calls, in the order written.
     pub checks: Vec<Check>,
-    /// The implicit events that it relied on, each as an entity's own name and the name of an action.
+    /// The actions of the previous tick that it relied on, each as an entity's own name and the name of an action.
     #[serde(skip)]
     pub follows: Vec<(Name, Name)>,
 }
@@ -40,7 +41,7 @@ pub struct BoundVariable {
     pub entity: Option<Name>,
 }
 
-/// How one test or call of a rule came out.
+/// How one `each`, test or call of a rule came out.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Check {
     /// The part of the rule that it is in.
@@ -73,6 +74,10 @@ pub enum Part {
     Trigger,
     /// The condition of a property.
     Never,
+    /// An `each` before the conditions.
+    Each,
+    /// The calls of a standing rule.
+    Keep,
 }
 
 /// The value of one member in `now`.
@@ -108,13 +113,16 @@ impl Explanation {
             binding.iter().enumerate().filter_map(|(at, entity)| Some((at, (*entity)?))).collect();
         let mut explanation = Self::in_tick(matcher, binding, &given);
         // The other calls are dropped, because their rule variables were bound to arbitrary entities.
-        let call = explanation.checks.swap_remove(matcher.rule.tests.len() + place);
-        explanation.checks.truncate(matcher.rule.tests.len());
-        explanation.checks.push(call);
         let (rule, program) = (matcher.rule, &matcher.context.program);
-        let held = rule.tests.iter().zip(&explanation.checks).filter(|(_, check)| check.holds);
+        let first_call = rule.each.len() + rule.tests.len();
+        let call = explanation.checks.swap_remove(first_call + place);
+        explanation.checks.truncate(first_call);
+        explanation.checks.push(call);
+        let held =
+            rule.tests.iter().zip(&explanation.checks[rule.each.len()..]).filter(|(_, check)| check.holds);
         let mut reads: Vec<_> =
             held.flat_map(|(test, _)| test.reads()).chain(rule.calls[place].reads()).collect();
+        reads.extend(rule.each.iter().flat_map(Each::reads));
         reads.dedup();
         for (subject, member) in &reads {
             let member = program.member(rule, *subject, *member);
@@ -126,11 +134,56 @@ impl Explanation {
                     .push((matcher.context.store.entity(entity).name.clone(), member.name.clone()));
             }
         }
+        let aggregates =
+            rule.calls[place].arguments.iter().flat_map(|argument| argument.expression.aggregates());
+        let members = reads
+            .iter()
+            .map(|(_, member)| *member)
+            .chain(aggregates.flat_map(|aggregate| aggregate.element_reads()));
+        explanation.follows.extend(setters_behind(matcher.context, members.collect()));
         let mut used = (0..).map(Subject::Variable).map(|variable| {
             rule.calls[place].subject == variable || reads.iter().any(|(subject, _)| *subject == variable)
         });
         explanation.bindings.retain(|_| used.next() == Some(true));
         explanation
+    }
+
+    /// Explains an action that the call at `place` gave in an earlier round.
+    pub(super) fn of_earlier_call(matcher: &Matcher<'_>, place: usize, reason: String) -> Self {
+        let (rule, sources) = (matcher.rule, &matcher.context.program.sources);
+        let span = rule.calls[place].span;
+        let check = Check {
+            part: Part::Trigger,
+            text: span.quote(sources),
+            line: span.line(sources),
+            holds: true,
+            fires: false,
+            blocks: false,
+            reason,
+            values: Vec::new(),
+        };
+        Self {
+            rule: rule.name.clone(),
+            file: sources[rule.span.file()].name.clone(),
+            line: rule.span.line(sources),
+            bindings: Vec::new(),
+            checks: vec![check],
+            follows: Vec::new(),
+        }
+    }
+
+    /// Says of each call what stops it once it is given. `obstacle` takes the call's place.
+    pub(super) fn with_obstacles(mut self, calls: usize, obstacle: impl Fn(usize) -> Option<String>) -> Self {
+        let first_call = self.checks.len() - calls;
+        for (place, check) in
+            self.checks[first_call..].iter_mut().enumerate().filter(|(_, check)| check.holds)
+        {
+            if let Some(obstacle) = obstacle(place) {
+                check.reason = format!("{} {obstacle}", check.reason);
+                (check.holds, check.blocks) = (false, true);
+            }
+        }
+        self
     }
 
     /// Explains `binding`. `given` holds the rule variables that were fixed, and not chosen for coming
@@ -161,7 +214,14 @@ impl Explanation {
         });
         let calls = rule.calls.iter().enumerate().map(|(place, call)| {
             let gives = matcher.call_applies(place, binding) && matcher.arguments(place, binding).is_some();
-            check(Part::Trigger, call.span, gives, false, writer.of_call(place), call.reads())
+            check(
+                if rule.is_standing { Part::Keep } else { Part::Trigger },
+                call.span,
+                gives,
+                false,
+                writer.of_call(place),
+                call.reads(),
+            )
         });
         let mut checks: Vec<Check> = tests.chain(calls).collect();
         let mut blockers: Vec<usize> =
@@ -170,6 +230,11 @@ impl Explanation {
             blockers.extend(rule.tests.len()..checks.len());
         }
         blockers.into_iter().for_each(|position| checks[position].blocks = true);
+        let each = rule.each.iter().map(|each| {
+            let (passes, reason) = writer.of_each(each);
+            Check { blocks: !passes, ..check(Part::Each, each.span, passes, false, reason, each.reads()) }
+        });
+        checks.splice(..0, each);
         let bindings = rule.variables.iter().enumerate().map(|(position, variable)| BoundVariable {
             variable: variable.name.clone(),
             entity: writer.entity(Subject::Variable(position)).cloned(),
@@ -183,6 +248,23 @@ impl Explanation {
             follows: Vec::new(),
         }
     }
+}
+
+/// The `set_x` behind each state that has just changed and is one of `members`, or is read through derived events.
+fn setters_behind(context: &TickContext, mut members: IndexSet<MemberId>) -> Vec<(Name, Name)> {
+    // Each derived event comes after those that it reads, so one pass backwards finds them all.
+    for derived in context.program.derived.iter().rev() {
+        if members.contains(&derived.member.id) {
+            members.extend(derived.expression.reads().into_iter().map(|(_, member)| member));
+            members.extend(derived.expression.aggregates().flat_map(|aggregate| aggregate.element_reads()));
+        }
+    }
+    let setters = context.store.dirty.iter().filter_map(|mark| {
+        let entity = context.store.entity(mark.entity);
+        let member = entity.kind.member_by_id(mark.member.filter(|member| members.contains(member))?)?;
+        member.is_state().then(|| (entity.name.clone(), format!("set_{}", member.name).into()))
+    });
+    setters.collect()
 }
 
 /// The tests that keep `condition` from holding.

@@ -2,6 +2,7 @@
 
 mod closest;
 mod explanation;
+mod obstacles;
 mod reasons;
 
 pub use explanation::{BoundVariable, Check, Explanation, Part, Reading};
@@ -15,8 +16,8 @@ use super::plan::{GoalId, VariableSet};
 use super::search::{Search, Seed};
 use super::store::{EntityId, View};
 use super::world::World;
-use crate::program::{Comparison, Subject};
-use crate::{Action, Role, Tick};
+use crate::program::{Comparison, Subject, Timing};
+use crate::{Action, Role, Tick, duration};
 
 /// Some of a rule's variables, each with its entity.
 type PartialBinding = SmallVec<[(usize, EntityId); 2]>;
@@ -59,19 +60,11 @@ impl Engine {
     pub fn explain(&self, rule: usize, entity: Option<&Name>) -> Explanation {
         let inspector = TickInspector(self);
         let matcher = inspector.matcher(rule);
-        let focus = entity.and_then(|entity| self.world.context.store.find(entity));
-        let mut starts = focus.map(|focus| bindings_with(&matcher, focus)).unwrap_or_default();
-        if starts.is_empty() {
-            starts = closest::first_candidates(&matcher);
-        }
-        let explanations = starts.iter().map(|start| {
-            let binding = closest::complete(&matcher, start);
-            (closest::distance(&matcher, &binding), start, binding)
-        });
-        match explanations.min_by_key(|(distance, ..)| *distance) {
-            Some((_, start, binding)) => Explanation::between_rounds(&matcher, &binding, start),
-            None => Explanation::between_rounds(&matcher, &closest::complete(&matcher, &[]), &[]),
-        }
+        let (start, binding) = inspector.nearest_binding(&matcher, entity);
+        Explanation::between_rounds(&matcher, &binding, &start)
+            .with_obstacles(matcher.rule.calls.len(), |place| {
+                obstacles::obstacle(&self.world.arbiter, &matcher, place, &binding)
+            })
     }
 
     /// Whether the rule or property at this position can be about `entity`.
@@ -102,24 +95,82 @@ impl<'a> TickInspector<'a> {
         &self.0.world
     }
 
-    /// Explains `action` by a binding under which its rule gives it in this tick.
+    /// Explains `action` by a binding under which its rule gives it in this tick, or else by the put-off call or
+    /// the hold that it comes from.
     pub fn witness(&self, action: &Action) -> Option<Explanation> {
-        let context = &self.world().context;
-        let matcher = self.matcher(context.program.position(&action.rule)?);
+        let matcher = self.matcher(self.world().context.program.position(&action.rule)?);
+        self.present_witness(&matcher, action).or_else(|| self.earlier_witness(&matcher, action))
+    }
+
+    fn present_witness(&self, matcher: &Matcher<'_>, action: &Action) -> Option<Explanation> {
+        let context = matcher.context;
         let (target, member) =
             (context.store.find(&action.entity)?, context.program.schema.member_id(&action.action)?);
         let everything = u64::MAX.checked_shr(64 - matcher.rule.variables.len() as u32).unwrap_or(0);
-        for (place, call) in matcher.rule.calls.iter().enumerate().filter(|(_, call)| call.action == member) {
-            let Some(start) = binding_of(&matcher, call.subject, target) else { continue };
-            for trigger in matcher.plan.tests.iter().filter_map(|test| test.trigger.as_ref()) {
+        let triggers = matcher.plan.tests.iter().filter_map(|test| test.trigger.as_deref());
+        // A standing rule's conditions are among the goals of each call.
+        let triggers = triggers.chain(matcher.rule.is_standing.then_some(&[][..]));
+        for (place, call) in matcher
+            .rule
+            .calls
+            .iter()
+            .enumerate()
+            .filter(|(_, call)| call.action == member && !call.is_put_off())
+        {
+            let Some(start) = binding_of(matcher, call.subject, target) else { continue };
+            for trigger in triggers.clone() {
                 let gives =
                     |binding: &Binding| matcher.arguments(place, binding).as_ref() == Some(&action.arguments);
-                if let Some(binding) = first_binding(&matcher, &start, trigger, place, everything, gives) {
-                    return Some(Explanation::of_action(&matcher, &binding, place));
+                if let Some(binding) = first_binding(matcher, &start, trigger, place, everything, gives) {
+                    return Some(Explanation::of_action(matcher, &binding, place));
                 }
             }
         }
         None
+    }
+
+    fn earlier_witness(&self, matcher: &Matcher<'_>, action: &Action) -> Option<Explanation> {
+        let (world, now) = (self.world(), matcher.context.time);
+        let due = world.put_off_calls(&action.entity).into_iter().filter(|call| call.deadline <= now);
+        let earlier = due.chain(world.holds(&action.entity)).find(|call| {
+            (&call.rule, &call.action, &call.arguments[..])
+                == (&action.rule, &action.action, &action.arguments[..])
+        })?;
+        let reason = match matcher.rule.calls.get(earlier.place as usize)?.timing {
+            Timing::PutOff(delay) => {
+                format!(
+                    "it was put off {} earlier",
+                    duration::format(now.saturating_sub(earlier.deadline) + delay)
+                )
+            }
+            Timing::Hold(_) => {
+                format!("its hold goes on for {}", duration::format(earlier.deadline.saturating_sub(now)))
+            }
+            // The rule has been edited since.
+            Timing::AtOnce => return None,
+        };
+        Some(Explanation::of_earlier_call(matcher, earlier.place as usize, reason))
+    }
+
+    /// Explains the binding that comes nearest to making the rule act in this tick.
+    pub fn nearest(&self, rule: usize, entity: Option<&Name>) -> Explanation {
+        let matcher = self.matcher(rule);
+        let (start, binding) = self.nearest_binding(&matcher, entity);
+        Explanation::in_tick(&matcher, &binding, &start)
+    }
+
+    /// Gives the variables that were fixed first, and the whole binding.
+    fn nearest_binding(&self, matcher: &Matcher<'_>, entity: Option<&Name>) -> (PartialBinding, Binding) {
+        let focus = entity.and_then(|entity| matcher.context.store.find(entity));
+        let mut starts = focus.map(|focus| bindings_with(matcher, focus)).unwrap_or_default();
+        if starts.is_empty() {
+            starts = closest::first_candidates(matcher);
+        }
+        let bindings = starts.into_iter().map(|start| (closest::complete(matcher, &start), start));
+        let nearest = bindings.min_by_key(|(binding, _)| closest::distance(matcher, binding));
+        let (binding, start) =
+            nearest.unwrap_or_else(|| (closest::complete(matcher, &[]), PartialBinding::new()));
+        (start, binding)
     }
 
     /// What the rule at position `rule` did in this tick. With `entity`, only what bears on that entity
@@ -225,12 +276,21 @@ fn binding_of(matcher: &Matcher<'_>, subject: Subject, entity: EntityId) -> Opti
     }
 }
 
-/// The ways in which `entity` can take part in the rule.
+/// The ways in which `entity` can take part in the rule. A sensor that the rule does not name does so through its room.
 fn bindings_with(matcher: &Matcher<'_>, entity: EntityId) -> Vec<PartialBinding> {
-    let tested = matcher.rule.tests.iter().flat_map(|test| test.reads()).map(|(subject, _)| subject);
-    let subjects = matcher.rule.calls.iter().map(|call| call.subject).chain(tested);
-    let starts: crate::IndexSet<PartialBinding> =
-        subjects.filter_map(|subject| binding_of(matcher, subject, entity)).collect();
+    let of_entity = |entity: EntityId| {
+        let tested = matcher.rule.tests.iter().flat_map(|test| test.reads()).map(|(subject, _)| subject);
+        let subjects = matcher.rule.calls.iter().map(|call| call.subject).chain(tested);
+        let subjects = subjects.chain(matcher.rule.each.iter().map(|each| Subject::Variable(each.variable)));
+        subjects.filter_map(move |subject| binding_of(matcher, subject, entity))
+    };
+    let mut starts: crate::IndexSet<PartialBinding> = of_entity(entity).collect();
+    if starts.is_empty() {
+        let containers = matcher.context.per_entities.containers_of(entity);
+        starts.extend(
+            containers.filter_map(|container| matcher.context.store.find(container)).flat_map(of_entity),
+        );
+    }
     starts.into_iter().collect()
 }
 
@@ -273,9 +333,8 @@ fn relevant_binding(
         on_attributes.all(|part| part.is_true(&bound.reader(View::Now)))
     };
     let is_near = focused.iter().all(|(variable, _)| {
-        let tests = rule.tests.iter().map(|test| (test.subject, &test.filter));
-        let mut filters = tests.chain(rule.calls.iter().map(|call| (call.subject, &call.filter)));
-        filters.any(|(subject, filter)| subject == Subject::Variable(*variable) && attributes_match(filter))
+        rule.filters()
+            .any(|(subject, filter)| subject == Subject::Variable(*variable) && attributes_match(filter))
     });
     (has_edge && attributes_match(&test.filter) && is_near).then_some(start)
 }

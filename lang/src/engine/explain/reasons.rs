@@ -7,7 +7,7 @@ use crate::engine::groups::GroupKey;
 use crate::engine::matcher::Matcher;
 use crate::engine::store::{EntityId, View};
 use crate::engine::waits::WaitKey;
-use crate::program::{Comparison, MemberId, Subject, Test};
+use crate::program::{Comparison, Each, MemberId, Subject, Test, Timing};
 use crate::{Type, duration};
 
 /// How many of a group's disagreeing members a reason names.
@@ -31,15 +31,13 @@ enum GroupReason {
 impl<'a> ReasonWriter<'a> {
     pub(super) fn new(matcher: &'a Matcher<'a>, binding: &Binding, given: &[(usize, EntityId)]) -> Self {
         let rule = matcher.rule;
-        let tests = rule.tests.iter().map(|test| (test.subject, &test.filter));
-        let filters = tests.chain(rule.calls.iter().map(|call| (call.subject, &call.filter)));
         let read = matcher.bound_store(binding).reader(View::Now);
         let is_false_on_attribute = |part: &Comparison| {
             matcher.context.program.member(rule, part.subject, part.member).role == crate::Role::Attribute
                 && !part.is_true(&read)
         };
         let is_unnamed = (0..rule.variables.len()).map(|variable| {
-            let mut own = filters.clone().filter(|(subject, _)| *subject == Subject::Variable(variable));
+            let mut own = rule.filters().filter(|(subject, _)| *subject == Subject::Variable(variable));
             given.iter().all(|(fixed, _)| *fixed != variable)
                 && own.all(|(_, filter)| filter.iter().any(is_false_on_attribute))
         });
@@ -57,6 +55,15 @@ impl<'a> ReasonWriter<'a> {
 
     pub(super) fn value(&self, view: View, subject: Subject, member: MemberId) -> Option<Value> {
         self.matcher.bound_store(&self.binding).reader(view)(subject, member)
+    }
+
+    /// Whether the variable passes, and why.
+    pub(super) fn of_each(&self, each: &Each) -> (bool, String) {
+        let subject = Subject::Variable(each.variable);
+        match self.why_not_applicable(subject, &each.filter) {
+            Some(reason) => (false, reason),
+            None => (true, format!("it is {}", self.entity(subject).map_or("", Name::as_str))),
+        }
     }
 
     pub(super) fn of_test(&self, position: usize) -> String {
@@ -90,7 +97,12 @@ impl<'a> ReasonWriter<'a> {
         let since = waits.and_then(|waits| waits.since(&wait_key));
         let wait = test.wait.map(|wait| wait.with_length(waits.and_then(|waits| waits.length(&wait_key))));
         match wait.zip(since.map(|since| self.matcher.context.time.saturating_sub(since))) {
-            None => state,
+            None => match test.wait.and_then(|wait| wait.factor) {
+                Some((subject, member)) => {
+                    format!("{state}, but the wait cannot begin: {}", self.state(subject, member))
+                }
+                None => state,
+            },
             Some((wait, lasted)) if lasted >= wait.length => {
                 format!("{state}, and has been for {}", duration::format(lasted))
             }
@@ -114,7 +126,12 @@ impl<'a> ReasonWriter<'a> {
             return self.undefined(reads).unwrap_or_else(|| "its argument comes to no value".into());
         };
         let arguments: Vec<String> = arguments.iter().map(Value::to_string).collect();
-        format!("{}({})", self.member(call.subject, call.action), arguments.join(", "))
+        let timing = match call.timing {
+            Timing::AtOnce => String::new(),
+            Timing::Hold(length) => format!(" for {}", duration::format(length)),
+            Timing::PutOff(delay) => format!(" after {}", duration::format(delay)),
+        };
+        format!("{}({}){timing}", self.member(call.subject, call.action), arguments.join(", "))
     }
 
     fn of_group(&self, test: &Test) -> GroupReason {
