@@ -24,7 +24,7 @@ pub(crate) struct VerifyCommand {
     /// Search for a violation of this property only
     #[arg(long, value_name = "NAME")]
     property: Option<Name>,
-    /// The longest run to try; a step is one report, or time passing
+    /// The longest run to try; a step is one report, one command by hand, or time passing
     #[arg(long, default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..))]
     steps: u16,
     /// Stop after trying this many steps in all
@@ -36,6 +36,9 @@ pub(crate) struct VerifyCommand {
     /// Devices obey ACTION by reporting its argument as EVENT; a site file's bindings say so by themselves
     #[arg(long, value_name = "ACTION=EVENT", value_parser = parse_answer)]
     answer: Vec<(Name, Name)>,
+    /// People may call ACTION by hand, also with a hold of an hour
+    #[arg(long, value_name = "ACTION")]
+    by_hand: Vec<Name>,
     /// Go on from the end of this trace
     #[arg(long, value_name = "TRACE")]
     input: Option<PathBuf>,
@@ -64,7 +67,7 @@ impl VerifyCommand {
             .as_ref()
             .map_or_else(|| files::program(&self.paths), |bindings| Ok(bindings.program().clone()))?;
         let properties = self.properties(&program)?;
-        self.check_answers(&program)?;
+        self.check_names(&program)?;
         let mut software =
             site.and_then(|site| SoftwareEntities::new(site, None)).map(|(software, _)| software);
 
@@ -75,6 +78,7 @@ impl VerifyCommand {
                 trace.push(line.to_owned())
             })?;
         }
+        simulator.begin_keeping()?;
         let mut engine = simulator.engine;
         trace.extend(self.add_entities(&mut engine, software.as_mut())?);
         let mut answers = software.map(|software| software.simulation.answers()).unwrap_or_default();
@@ -98,7 +102,9 @@ impl VerifyCommand {
         let bound = Bound { steps: self.steps.into(), tries: self.tries };
         let mut line = ProgressLine::new(self.tries);
         let finding =
-            verify::search_with_progress(&engine, &properties, &answers, &bound, &mut |now| line.update(now));
+            verify::search_with_people(&engine, &properties, &answers, &self.by_hand, &bound, &mut |now| {
+                line.update(now)
+            });
         line.erase();
         match finding {
             Finding::Violated { violation, steps, trace: found } => {
@@ -148,13 +154,21 @@ impl VerifyCommand {
         Ok(positions)
     }
 
-    fn check_answers(&self, program: &Program) -> anyhow::Result<()> {
+    fn check_names(&self, program: &Program) -> anyhow::Result<()> {
         let kinds = || {
             program
                 .interfaces()
                 .map(|interface| &interface.kind)
                 .chain(program.entities().map(|entity| &*entity.kind))
         };
+        for action in &self.by_hand {
+            let mut members = kinds().filter_map(|kind| kind.member(action));
+            ensure!(
+                members.any(|member| matches!(member.role, Role::Action { .. })),
+                "--by-hand: no interface has an action `{}`",
+                action.escape_debug()
+            );
+        }
         for (action, event) in &self.answer {
             let fits = kinds().filter_map(|kind| kind.member(action).zip(kind.member(event))).any(
                 |(action, event)| {

@@ -136,7 +136,7 @@ type DemoState = {
   story: boolean;
 };
 
-/** One call of a rule's `trigger`. */
+/** One call of a rule's `trigger` or `keep`. */
 type DrawnCall = {
   notes: string[];
   on: DrawnSubject;
@@ -158,7 +158,7 @@ type DrawnSubject = {
   name: string;
 };
 
-/** One test of a rule's conditions. */
+/** One test of a rule's conditions, or one `each`. */
 type DrawnTest = {
   /** Its filter, grouping and wait, in words. */
   notes: string[];
@@ -272,6 +272,8 @@ type IncidentDetails = NamedEntity & {
 
 /** What began a round in the journal. */
 type JournalCause = {
+  /** The person who asked for an action. */
+  by?: string | null;
   /** The first few changes. */
   changes: JournalChange[];
   kind: CauseKind;
@@ -279,7 +281,7 @@ type JournalCause = {
   more: number;
 };
 
-/** A member's new value. For an entity that joined or left, `member` and `value` are null. */
+/** A member's new value. For an input about a whole entity, `member` and `value` are null. */
 type JournalChange = {
   entity: string;
   member: string | null;
@@ -312,6 +314,8 @@ type Miss = Moment & {
   cause: JournalCause;
   /** The rule that won a conflict against it. */
   lost_to: string | null;
+  /** The rule of a higher priority that blocked it. */
+  outranked_by?: string | null;
   /** Whether it had too many bindings to try. */
   overran: boolean;
   tick: number;
@@ -430,15 +434,19 @@ type Rule = RuleDrawing & {
 /** A rule or property, taken apart for drawing. */
 type RuleDrawing = {
   calls: DrawnCall[];
+  each: DrawnTest[];
   file: string;
   /** The line on which it starts, from 1. */
   line: number;
   name: string;
+  priority: number;
   /** Whether it is a `never` property. */
   property: boolean;
   /** What its tests read. */
   sensors: DrawnSubject[];
   source: string;
+  /** Whether it is a rule with `keep`. Its `when` is then an `and` of nothing. */
+  standing: boolean;
   tests: DrawnTest[];
   when: DrawnCondition;
   while: DrawnCondition | null;
@@ -454,7 +462,7 @@ type RuleList = {
 };
 
 /** A part of a rule or property, named for its keyword. */
-type RulePart = "when" | "while" | "trigger" | "never";
+type RulePart = "when" | "while" | "trigger" | "never" | "each" | "keep";
 
 /** A value of the rule language. An undefined value is null, and a tuple is an array. */
 type RuleValue = boolean | number | string | null | RuleValue[];

@@ -118,3 +118,65 @@ fn a_search_of_a_thousand_rules_takes_little_memory_and_shows_its_progress() {
     println!("{peak_kib} KiB after {}", search.log());
     assert!(peak_kib < 100 << 10, "{peak_kib} KiB");
 }
+
+/// Checks that `faulty` has a violation of so many steps, and that it has none once `mend` is applied to its text.
+fn found_and_mended(faulty: &str, flags: &[&str], steps: &str, mend: (&str, &str)) {
+    let (folder, arguments) = (Folder::new(), [&["building.pg", "--steps", "5"], flags].concat());
+    folder.write("building.pg", faulty);
+    let said = violated(&folder, &arguments);
+    assert!(said.contains(&format!(" after {steps};")), "{said}");
+    folder.write("building.pg", faulty.replace(mend.0, mend.1));
+    let said = folder.pantagruel(&[&["verify"], &arguments[..]].concat()).succeeded();
+    assert!(said.contains("no violation in any run of up to 5 steps"), "{said}");
+}
+
+const ESCAPE: &str = "
+interface Placed { attribute room : Integer }
+interface Smoke extends Placed { event smoke : Boolean }
+interface Light extends Placed { event lit : Boolean  action switch(Boolean) }
+interface Room per room of Placed { event burning : Boolean = count(s:Smoke in this with smoke = true) > 0 }
+rules
+  keep action switch(false) on l:Light end
+  priority 40 while event burning from r:Room value = true keep action switch(true) on l:Light in r end
+  never (event burning from r:Room value = true and event lit from l:Light in r value = false) for 5s end
+end";
+
+#[test]
+fn it_makes_up_rooms_and_knows_that_only_a_rank_above_fifty_undoes_the_wall_switch() {
+    found_and_mended(ESCAPE, &["--answer", "switch=lit"], "3 steps", ("priority 40", "priority 60"));
+}
+
+#[test]
+fn it_finds_the_hold_by_hand_that_blocks_a_safety_rule() {
+    let program = "
+        interface Sensor { event leak : Boolean }
+        interface Valve { state is_shut : Boolean = false  action open(Boolean)  action rinse() }
+        rules
+          priority 40 when event leak from s:Sensor value = true trigger action open(false) on v:Valve end
+          when event open from v:Valve value = false trigger action set_is_shut(true) on v end
+          never (event leak from s:Sensor value = true and event is_shut from v:Valve value = false) for 1s end
+        end";
+    found_and_mended(program, &["--by-hand", "rinse"], "3 steps", ("priority 40", "priority 60"));
+    let folder = Folder::new();
+    folder.write("building.pg", program);
+    folder.pantagruel(&["verify", "building.pg"]).succeeded();
+    let said = folder.pantagruel(&["verify", "building.pg", "--by-hand", "leak"]).refused();
+    assert!(said.contains("no interface has an action `leak`"), "{said}");
+}
+
+#[test]
+fn it_waits_for_holds_and_put_off_calls_and_tries_settings_and_thresholds_behind_averages() {
+    let program = r#"
+        enum Mode { "off", "eco", "boost" }
+        interface Probe { event celsius : Float }
+        interface House { state mode : Mode = "off"  event mean : Float = avg(p.celsius from p:Probe) }
+        interface Heater { action heat(Integer)  action sound() }
+        house : House {}
+        rules
+          keep action heat(0) on h:Heater end
+          when event mode from house value = "boost" while event mean from house value > 61.5 trigger action heat(1) on h:Heater for 1h end
+          when event heat from h:Heater value = 0 while event mode from house value = "boost" trigger action sound() on h after 5m end
+          never event sound from h:Heater value = true end
+        end"#;
+    found_and_mended(program, &[], "4 steps", ("heat(1) on h:Heater for 1h", "heat(1) on h:Heater"));
+}

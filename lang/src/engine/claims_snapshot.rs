@@ -27,7 +27,7 @@ pub struct ClaimsSnapshot {
 }
 
 /// A hold or a put-off call.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct TimedCall {
     /// The entity that it is on.
     pub entity: Name,
@@ -48,7 +48,7 @@ pub struct TimedCall {
 }
 
 /// The winning claim on one action of one entity.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct RememberedCall {
     /// The entity that it is on.
     pub entity: Name,

@@ -104,30 +104,30 @@ impl Expression {
         }
     }
 
+    /// The expressions that its operator is applied to. An aggregate has none.
+    pub(crate) fn operands(&self) -> &[Self] {
+        match self {
+            Self::Literal(_) | Self::Member(..) | Self::Element(_) | Self::Now | Self::Aggregate(_) => &[],
+            Self::Tuple(parts) => parts,
+            Self::Negate(only) | Self::Function(_, only) | Self::Known(only) => std::slice::from_ref(only),
+            Self::Binary(_, pair) | Self::Compare(_, pair) | Self::Logic(_, pair) | Self::Otherwise(pair) => {
+                &pair[..]
+            }
+            Self::If(parts) => &parts[..],
+        }
+    }
+
     /// The expression and all those within it, also inside aggregates, from left to right.
     pub(crate) fn parts(&self) -> impl Iterator<Item = &Self> {
         let mut unvisited = vec![self];
         std::iter::from_fn(move || {
             let next = unvisited.pop()?;
             match next {
-                Self::Literal(_) | Self::Member(..) | Self::Element(_) | Self::Now => {}
-                Self::Tuple(parts) => unvisited.extend(parts.iter().rev()),
-                Self::Negate(only) | Self::Function(_, only) | Self::Known(only) => unvisited.push(only),
-                Self::Binary(_, pair)
-                | Self::Compare(_, pair)
-                | Self::Logic(_, pair)
-                | Self::Otherwise(pair) => unvisited.extend(pair.iter().rev()),
-                Self::If(parts) => unvisited.extend(parts.iter().rev()),
                 Self::Aggregate(aggregate) => unvisited.extend(aggregate.expressions().rev()),
+                _ => unvisited.extend(next.operands().iter().rev()),
             }
             Some(next)
         })
-    }
-
-    pub(crate) fn literals(&self) -> Vec<&Value> {
-        self.parts()
-            .filter_map(|part| if let Self::Literal(value) = part { Some(value) } else { None })
-            .collect()
     }
 
     /// Every member that it reads, with repeats, apart from those of aggregates' elements.

@@ -1,121 +1,125 @@
-//! The reports that are worth trying.
+//! The reports and the commands by hand that are worth trying.
 
 use std::collections::BTreeSet;
 
-use protocol::{Change, Value};
+use protocol::{Act, Change, Millis, Name, Value};
 
 use super::Answer;
+use super::relevance::{Read, Relevance};
 use crate::engine::World;
-use crate::program::{Comparison, Expression, MemberId, Rule, Subject};
-use crate::{HashSet, Member, Program, Role, Type};
+use crate::program::Origin;
+use crate::{HashSet, Kind, Member, Program, Role, Type};
 
 /// How many more values are tried for an event that is not only compared with literals.
 const MAX_EXTRA_VALUES: usize = 8;
+/// The length of the holds that people are taken to begin.
+const MANUAL_HOLD: Millis = 3_600_000;
 
-/// The properties searched for, and the rules that can bear on them.
-pub(super) struct Relevance {
-    /// Whether each rule or property is relevant, by position.
-    pub rules: Vec<bool>,
-}
-
-impl Relevance {
-    pub(super) fn of(program: &Program, properties: &[usize], answers: &[Answer]) -> Self {
-        let (mut rules, mut read) = (vec![false; program.rules.len()], HashSet::<MemberId>::default());
-        let mut found = properties.to_vec();
-        while !found.is_empty() {
-            for rule in found {
-                rules[rule] = true;
-                read.extend(reads(&program.rules[rule]).map(|(_, member)| member));
-            }
-            let id = |name| program.schema.member_id(name);
-            let answered =
-                answers.iter().filter(|answer| id(&answer.event).is_some_and(|event| read.contains(&event)));
-            read.extend(answered.filter_map(|answer| id(&answer.action)).collect::<Vec<_>>());
-            let is_relevant = |rule: &usize| {
-                !rules[*rule] && program.rules[*rule].calls.iter().any(|call| read.contains(&call.action))
-            };
-            found = (0..program.rule_count).filter(is_relevant).collect();
-        }
-        Self { rules }
-    }
-}
-
-fn reads(rule: &Rule) -> impl Iterator<Item = (Subject, MemberId)> {
-    rule.tests.iter().flat_map(|test| test.reads()).chain(rule.calls.iter().flat_map(|call| call.reads()))
-}
-
-/// Reports of each event that a relevant rule reads, with the values that its comparisons tell apart.
+/// Reports of each event that is relevant, with the values that its comparisons tell apart.
 pub(super) fn candidate_reports(world: &World, relevance: &Relevance, answers: &[Answer]) -> Vec<Change> {
     let program = world.program();
-    let rules: Vec<&Rule> = program
-        .rules
-        .iter()
-        .zip(&relevance.rules)
-        .filter_map(|(rule, is_relevant)| is_relevant.then_some(rule))
-        .collect();
-    let mut candidate_reports = Vec::new();
+    let mut reports = Vec::new();
     for (entity, kind) in world.entities().filter_map(|entity| Some((entity, world.kind_of(entity)?))) {
-        for member in kind.members.iter().filter(|member| matches!(member.role, Role::Event { .. })) {
-            let is_this_event = |rule: &Rule, (subject, read): (Subject, MemberId)| {
-                read == member.id
-                    && match subject {
-                        Subject::Entity(index) => program.entities[index].name == *entity,
-                        Subject::Variable(variable) => kind.is_a(rule.variables[variable].interface),
-                    }
-            };
-            let uses: usize =
-                rules.iter().map(|rule| reads(rule).filter(|read| is_this_event(rule, *read)).count()).sum();
-            if uses == 0
-                || answers.iter().any(|answer| {
-                    answer.is_only_cause && (&answer.entity, &answer.event) == (entity, &member.name)
-                })
-            {
-                continue;
-            }
-            let compared = rules.iter().flat_map(|rule| {
-                rule.comparisons().filter(|part| is_this_event(rule, (part.subject, part.member)))
+        for member in kind.members.iter().filter(|member| changes_from_outside(program, kind, member)) {
+            let is_this_event = |read: &&Read| read.member == member.id && read.is_of(program, entity, kind);
+            let reads: Vec<&Read> = relevance.reads.iter().filter(is_this_event).collect();
+            let is_only_answered = answers.iter().any(|answer| {
+                answer.is_only_cause && (&answer.entity, &answer.event) == (entity, &member.name)
             });
-            let with_literals: Vec<&Comparison> =
-                compared.filter(|part| matches!(part.right, Expression::Literal(_))).collect();
-            let values = values(member, &with_literals, (with_literals.len() < uses).then_some(&rules[..]));
-            candidate_reports.extend(values.into_iter().map(|value| Change {
-                entity: entity.clone(),
-                member: member.name.clone(),
-                value: Some(value),
-            }));
+            if !reads.is_empty() && !is_only_answered {
+                let report = |value| Change {
+                    entity: entity.clone(),
+                    member: member.name.clone(),
+                    value: Some(value),
+                };
+                reports.extend(event_values(member, &reads, &relevance.literals).into_iter().map(report));
+            }
         }
     }
-    candidate_reports
+    reports
 }
 
-/// The values to try for `member`, given its comparisons with literals. If it is used in other ways too, the
-/// caller passes `rules`, any of whose literals may matter.
-fn values(member: &Member, with_literals: &[&Comparison], rules: Option<&[&Rule]>) -> Vec<Value> {
+/// State that no rule sets is a setting, which people change.
+fn changes_from_outside(program: &Program, kind: &Kind, member: &Member) -> bool {
+    match member.origin {
+        Origin::State { .. } => {
+            let setter = kind.members.iter().find(|setter| setter.origin == Origin::SetterOf(member.id));
+            !program
+                .rules
+                .iter()
+                .flat_map(|rule| &rule.calls)
+                .any(|call| Some(call.action) == setter.map(|setter| setter.id))
+        }
+        Origin::Outside => {
+            matches!(member.role, Role::Event { .. })
+                && !program.per_interfaces.iter().any(|per| kind.is_a(per.interface))
+        }
+        Origin::SetterOf(_) | Origin::Derived => false,
+    }
+}
+
+/// Each of `actions` on each entity that has it, with and without a hold.
+pub(super) fn candidate_acts(world: &World, relevance: &Relevance, actions: &[Name]) -> Vec<Act> {
+    let mut acts = Vec::new();
+    for entity in world.entities() {
+        for action in actions.iter().filter_map(|action| world.kind_of(entity)?.member(action)) {
+            let Role::Action { parameters, .. } = &action.role else { continue };
+            let choices: Vec<Vec<Value>> = (0..)
+                .zip(parameters)
+                .map(|(position, parameter)| {
+                    words(action, position).unwrap_or_else(|| spread(parameter, &relevance.literals))
+                })
+                .collect();
+            // The parameters take their values side by side, as all combinations could be too many.
+            for turn in 0..choices.iter().map(Vec::len).max().unwrap_or(1) {
+                let arguments = || choices.iter().map(|values| values[turn % values.len()].clone()).collect();
+                let holds = [None].into_iter().chain(action.can_be_claimed().then_some(Some(MANUAL_HOLD)));
+                let act = |hold| Act {
+                    entity: entity.clone(),
+                    action: action.name.clone(),
+                    arguments: arguments(),
+                    hold,
+                    by: None,
+                };
+                acts.extend(holds.map(act));
+            }
+        }
+    }
+    acts
+}
+
+/// One value for each outcome of the comparisons with literals. If the event is used in other ways too, any of
+/// `literals` may matter.
+fn event_values(member: &Member, reads: &[&Read], literals: &[Value]) -> Vec<Value> {
+    let thresholds = || reads.iter().flat_map(|read| &read.thresholds);
+    let words = words(member, 0);
+    let mut values = words
+        .clone()
+        .unwrap_or_else(|| values_around(&member.value_type, thresholds().map(|(_, literal)| literal)));
     let mut outcomes = HashSet::default();
-    let mut values =
-        values_around(&member.value_type, with_literals.iter().flat_map(|part| part.right.literals()));
     values.retain(|value| {
-        let truths = with_literals.iter().flat_map(|part| {
-            part.right.literals().into_iter().map(|right| part.relation.holds(value, right))
-        });
-        outcomes.insert(truths.collect::<Vec<bool>>())
+        outcomes.insert(
+            thresholds().map(|(relation, literal)| relation.holds(value, literal)).collect::<Vec<bool>>(),
+        )
     });
-    if let Some(rules) = rules {
-        let arguments = rules
-            .iter()
-            .flat_map(|rule| &rule.calls)
-            .flat_map(|call| &call.arguments)
-            .map(|argument| &argument.expression);
-        let expressions =
-            rules.iter().flat_map(|rule| rule.comparisons()).map(|part| &part.right).chain(arguments);
-        let others = values_around(&member.value_type, expressions.flat_map(Expression::literals));
-        let last = others.len() - 1;
-        let spread: BTreeSet<&Value> =
-            (0..MAX_EXTRA_VALUES).map(|step| &others[step * last / (MAX_EXTRA_VALUES - 1)]).collect();
-        values
-            .extend(spread.into_iter().filter(|value| !values.contains(value)).cloned().collect::<Vec<_>>());
+    if reads.iter().any(|read| !read.is_only_compared) {
+        let mut others = words.unwrap_or_else(|| spread(&member.value_type, literals));
+        others.retain(|value| !values.contains(value));
+        values.extend(others);
     }
     values
+}
+
+/// The words of the enum at this position of the member's type.
+pub(super) fn words(member: &Member, position: usize) -> Option<Vec<Value>> {
+    Some(member.enum_at(position)?.words.iter().cloned().map(Value::String).collect())
+}
+
+/// A few values, spread evenly over those around the literals.
+fn spread(of: &Type, literals: &[Value]) -> Vec<Value> {
+    let all = values_around(of, literals.iter());
+    let chosen = (0..MAX_EXTRA_VALUES).map(|step| &all[step * (all.len() - 1) / (MAX_EXTRA_VALUES - 1)]);
+    chosen.collect::<BTreeSet<&Value>>().into_iter().cloned().collect()
 }
 
 /// At least two values of the type: the literals, and some between and beyond them.

@@ -107,13 +107,15 @@ fn whatever_any_trace_can_report_was_warned_of_when_strict() {
 #[test]
 fn what_verify_finds_is_a_violation_in_the_reference_and_needs_all_its_steps() {
     let mut found = 0;
-    for case in (0..150).map(Case::new) {
+    for case in (0..150).flat_map(|seed| [Case::new(seed), Case::with_every_construct(seed)]) {
         let properties: Vec<usize> =
             case.program.property_names().filter_map(|name| case.program.position(name)).collect();
-        let engine = Engine::new(case.program.clone(), Conjunction::OneEdge);
+        let mut engine = Engine::new(case.program.clone(), Conjunction::OneEdge);
+        engine.run(0, None).unwrap();
         let within = |steps| search(&engine, &properties, &[], &Bound { steps, tries: 300 });
         let Finding::Violated { violation, steps: steps @ 1.., trace } = within(3) else { continue };
         let mut reference = lang::reference::Reference::new(case.program.clone(), Conjunction::OneEdge);
+        reference.run(0, None);
         let last = trace
             .iter()
             .map(|line| reference.run(line.at.unwrap(), line.input.as_ref()))
@@ -124,5 +126,5 @@ fn what_verify_finds_is_a_violation_in_the_reference_and_needs_all_its_steps() {
         assert!(steps == 1 || matches!(within(steps - 1), Finding::NoneWithin { is_cut: false, .. }));
         found += 1;
     }
-    assert!(found > 20, "only {found}");
+    assert!(found > 40, "only {found}");
 }

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use lang::engine::{Profile, World};
 use lang::trace::{self, Row};
-use lang::{Action, Tick};
+use lang::{Action, Blocked, Tick};
 use protocol::Millis;
 use serde_json::json;
 use text::{counted, printable};
@@ -54,9 +54,10 @@ impl ReplayOutput {
         tick.actions =
             tick.actions.into_iter().map(|action| with_display_name(replayer.world(), action)).collect();
         tick.actions.sort_by(|a, b| a.entity.cmp(&b.entity));
-        tick.conflicts
-            .iter_mut()
-            .for_each(|conflict| conflict.entity = replayer.world().display_name(&conflict.entity).clone());
+        let conflicting = tick.conflicts.iter_mut().map(|conflict| &mut conflict.entity);
+        for entity in conflicting.chain(tick.blocked.iter_mut().map(|blocked| &mut blocked.entity)) {
+            *entity = replayer.world().display_name(entity).clone();
+        }
         tick.violations
             .iter_mut()
             .for_each(|violation| *violation = replayer.world().display_violation(violation));
@@ -76,6 +77,13 @@ impl ReplayOutput {
                 printable(&conflict.entity),
                 conflict.action,
                 conflict.rules.join(", ")
+            )?;
+        }
+        for Blocked { entity, action, rule, by } in &tick.blocked {
+            writeln!(
+                self.out,
+                "{time}  blocked: {}.{action} from rule {rule}, as rule {by} outranks it",
+                printable(entity)
             )?;
         }
         for violation in &tick.violations {

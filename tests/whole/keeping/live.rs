@@ -107,6 +107,7 @@ fn why_why_not_and_replay_know_claims_priorities_and_put_off_calls() {
         &["why-not", "fire", "--entity", "light_1"],
         &["rule fire last acted for light_1", "rule fire is in force"],
     );
+    expect(&["replay"], &["blocked: light_1.dim from rule boost, as rule fire outranks it"]);
     expect(&["replay", "--profile"], &["Room.burning (derived)"]);
 
     let rows = |text: String| -> Vec<Json> {
