@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import cluster
 import flood
+import groupcast
 import peers
 import scale
 import size
@@ -20,6 +21,7 @@ USUAL: dict[str, Callable[[], Figures]] = {
     "flood": flood.measure,
     "soak": soak.measure,
     "cluster": cluster.measure,
+    "groupcast": groupcast.measure,
 }
 PARTS = USUAL | {"million": size.million}
 

@@ -20,6 +20,20 @@ pub struct Device {
     pub definition: Result<Arc<Definition>, Name>,
 }
 
+/// A group's id is this and its number.
+pub(crate) const GROUP_PREFIX: &str = "group-";
+
+pub(crate) fn is_group_id(id: &str) -> bool {
+    id.strip_prefix(GROUP_PREFIX).is_some_and(|number| number.parse::<u16>().is_ok())
+}
+
+impl Device {
+    /// Whether it stands for a zigbee2mqtt group, whose members are listed too.
+    pub fn is_group(&self) -> bool {
+        is_group_id(&self.id)
+    }
+}
+
 /// What devices of one model can report and be told.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Definition {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use protocol::Name;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::Instant;
 use tracing::Span;
 
@@ -17,6 +17,23 @@ pub trait Driver {
     /// Runs until `port.requests` is closed. It waits out every outside fault
     /// by itself, and shares the node's thread, so it must not block.
     fn run(self: Box<Self>, port: Port) -> Pin<Box<dyn Future<Output = ()>>>;
+
+    /// Where the node should say which devices are commanded together, if the driver has a use for that.
+    fn device_sets(&self) -> Option<DeviceSetSender> {
+        None
+    }
+}
+
+/// The channel for a link's [`DeviceSet`]s. It holds `None` until the node knows them.
+pub type DeviceSetSender = watch::Sender<Option<Vec<DeviceSet>>>;
+
+/// Devices that often get one command, such as the lights of a room.
+#[derive(Clone, Debug, PartialEq)]
+pub struct DeviceSet {
+    /// It stays the same while devices come and go.
+    pub name: Name,
+    /// The devices' ids.
+    pub devices: Vec<Name>,
 }
 
 /// A driver's connection to its node.

@@ -57,6 +57,7 @@ mod download;
 mod driver;
 mod driver_files;
 pub mod emulator;
+mod groupcast;
 pub mod http;
 mod json;
 pub mod mqtt;
@@ -73,7 +74,10 @@ pub mod zigbee2mqtt;
 
 pub use device::{Access, Definition, Device, Property, Shape, Skipped};
 pub use download::{Download, DownloadError};
-pub use driver::{Consent, Driver, Event, Freshness, Outcome, Port, Report, Request, Ticket, Write};
+pub use driver::{
+    Consent, DeviceSet, DeviceSetSender, Driver, Event, Freshness, Outcome, Port, Report, Request, Ticket,
+    Write,
+};
 pub use json::{Json, Properties};
 pub use private_file::{create_state_folder, inherit_owner, write_private, write_state_file};
 pub use readings::Readings;

@@ -135,6 +135,7 @@ pub fn discover<'a>(
     let released = released.map(|(entity, old)| ((&old.device, old.endpoint.as_ref()), entity)).collect();
     matcher.place(claimed, &released);
     matcher.add_setters();
+    matcher.devices.retain(|found| !found.device.is_group() || !found.entities.is_empty());
     Discovered { devices: matcher.devices, deviceless, claims: matcher.claims }
 }
 
@@ -241,6 +242,10 @@ impl<'a> Matcher<'a, '_> {
         let mut models: HashMap<(*const Definition, Adjustments), Arc<ModelEntities>> = HashMap::default();
         for index in 0..self.devices.len() {
             let device = self.devices[index].device;
+            // A group is an entity only if it is declared, or its members would get each command twice.
+            if device.is_group() {
+                continue;
+            }
             let Ok(definition) = &device.definition else { continue };
             let adjustments = self.bindings.device_tables.adjustments(device, &endpoints(definition));
             let model = models

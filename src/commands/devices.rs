@@ -196,24 +196,31 @@ impl DevicesCommand {
     }
 }
 
-/// Runs a driver until it gives its first device list. The error is the last reason why it has not.
+/// A bridge's groups come in a message of their own, just before or after its devices.
+const GROUP_LIST_WAIT: Duration = Duration::from_millis(100);
+
+/// Runs a driver until it gives its device list. The error is the last reason why it has not.
 pub(super) async fn list(driver: Box<dyn Driver + Send>, timeout: Duration) -> Result<Vec<Device>, String> {
     let (events, mut inbox) = mpsc::channel(64);
     let (_requests, requests) = mpsc::unbounded_channel();
     let mut driver = driver.run(Port { events, requests });
     let mut last_error = format!("none came within {}", lang::duration::format(timeout.as_millis() as u64));
+    let mut listed = None;
     let mut timeout = std::pin::pin!(tokio::time::sleep(timeout));
     loop {
         tokio::select! {
-            Some(event) = inbox.recv() => match event {
-                Event::Devices(devices) => return Ok(devices),
-                Event::Down { reason, bars_list: true } => return Err(reason),
-                Event::Down { reason, .. } | Event::Malformed { reason } => last_error = reason,
-                _ => {}
-            },
-            () = &mut driver => return Err(last_error),
-            () = &mut timeout => return Err(last_error),
+                    Some(event) = inbox.recv() => match event {
+                        Event::Devices(devices) => {
+         timeout.as_mut().reset(tokio::time::Instant::now() + GROUP_LIST_WAIT);
+         listed = Some(devices);
         }
+                        Event::Down { reason, bars_list: true } => return listed.ok_or(reason),
+                        Event::Down { reason, .. } | Event::Malformed { reason } => last_error = reason,
+                        _ => {}
+                    },
+                    () = &mut driver => return listed.ok_or(last_error),
+                    () = &mut timeout => return listed.ok_or(last_error),
+                }
     }
 }
 

@@ -27,6 +27,7 @@ pub(super) struct DongleTable {
     pan_id: Option<u16>,
     extended_pan_id: Option<Ieee>,
     groups: Option<Vec<u16>>,
+    groupcast: Option<bool>,
     mains_silence: Option<Duration>,
     battery_silence: Option<Duration>,
     command_expiry: Option<Duration>,
@@ -77,6 +78,7 @@ impl DongleTable {
             extended_pan_id: self.extended_pan_id,
             names,
             groups: self.groups.clone().unwrap_or(defaults.groups),
+            groupcast: self.groupcast.unwrap_or(defaults.groupcast),
             mains_silence: self.mains_silence.map_or(defaults.mains_silence, Into::into),
             battery_silence: self.battery_silence.map_or(defaults.battery_silence, Into::into),
             ..defaults

@@ -218,7 +218,7 @@ fn smoke_from_before_the_first_start_lights_and_unlocks_and_the_wall_switch_cann
     bridge.retain("hall/smoke", json!({ "smoke": true }));
     let folder = live("fire-override", &broker, &[]);
     let _site = folder.run();
-    let full = [("hall/lamp", on()), ("hall/lamp", brightness(254))];
+    let full = [("hall/lamp", json!({ "state": "ON", "brightness": 254 }))];
     bridge.expect(&[&full[..], &[("hall/lock", json!({ "state": "UNLOCK" }))]].concat());
     bridge.report("hall/lamp", json!({ "state": "ON", "brightness": 254 }));
     bridge.report("hall/lamp", off());

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use tokio::sync::Notify;
 use tokio::time::Instant;
 
+use super::air::Air;
 use super::device::DeviceState;
 use super::dongle::{Chip, EmulatedDongle, new_firmware};
 use super::firmware::Board;
@@ -87,6 +88,16 @@ impl Emulator {
     /// The most undeliverable frames that have awaited their confirmation at one time.
     pub fn most_in_flight(&self) -> usize {
         self.dongle().board.most_in_flight
+    }
+
+    /// From now on frames take time, routers have room for few broadcasts, and the share `loss` of frames is lost.
+    pub fn model_air(&self, loss: f64, seed: u64) {
+        self.update(|dongle| dongle.board.medium.air = Some(Air::new(loss, seed)));
+    }
+
+    /// How many broadcasts have found the routers' tables full since [`Self::model_air`].
+    pub fn dropped_broadcasts(&self) -> usize {
+        self.dongle().board.medium.air.as_ref().map_or(0, |air| air.dropped_broadcasts)
     }
 
     /// Restarts the chip, as a watchdog or a dip in power would.
@@ -193,6 +204,26 @@ impl VirtualDevice {
     /// The next frames to it are lost.
     pub fn drop_frames(&self, count: usize) {
         self.update(|device| device.faults.frames_to_drop = count);
+    }
+
+    /// It misses the next broadcasts and groupcasts.
+    pub fn drop_broadcasts(&self, count: usize) {
+        self.update(|device| device.faults.broadcasts_to_drop = count);
+    }
+
+    /// The groups that it is in.
+    pub fn groups(&self) -> Vec<u16> {
+        self.read(|device| device.groups.iter().copied().collect())
+    }
+
+    /// Puts it in a group, as a remote or another program would.
+    pub fn join_group(&self, group: u16) {
+        self.update(|device| device.groups.insert(group));
+    }
+
+    /// When the last frame that changed something reached it. With [`Emulator::model_air`] that can lie just ahead.
+    pub fn obeyed_at(&self) -> Option<Instant> {
+        self.read(|device| device.obeyed_at)
     }
 
     /// It obeys the next frames, but their acknowledgements are lost.

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use super::air::Air;
 use super::descriptors::ZdoNode;
 use super::device::DeviceState;
 use super::network::Network;
@@ -24,6 +25,8 @@ pub(super) enum Destination {
 #[derive(Default)]
 pub(super) struct RadioMedium {
     pub(super) devices: Vec<DeviceState>,
+    /// Without it, every frame arrives, and at once.
+    pub(super) air: Option<Air>,
     open_until: Option<Instant>,
     /// The coordinator's answers to itself.
     loopback: Vec<Transmission>,
@@ -74,7 +77,10 @@ impl RadioMedium {
             Destination::Address(address @ ..FIRST_BROADCAST) => {
                 let mut devices = self.devices.iter_mut().filter(|device| device.address == address);
                 let device = devices.find(|device| device.is_on(network));
-                device.is_some_and(|device| device.receive(network, packet, false))
+                let mut carry = || self.air.as_mut().map_or(Some(Instant::now()), Air::carry);
+                // The acknowledgement is a frame too.
+                device.zip(carry()).is_some_and(|(device, at)| device.receive_at(at, network, packet, false))
+                    && carry().is_some()
             }
             Destination::Address(_) | Destination::Group(_) => {
                 let is_meant = |device: &&mut DeviceState| match to {
@@ -83,8 +89,13 @@ impl RadioMedium {
                         !device.model.is_sleepy || packet.cluster == zdo::NwkAddrRequest::ID
                     }
                 };
+                let routers =
+                    self.devices.iter().filter(|it| it.is_on(network) && !it.model.is_sleepy).count();
+                let arrival = self.air.as_mut().map_or(Some(Instant::now()), |air| air.broadcast(routers));
                 for device in self.devices.iter_mut().filter(is_meant) {
-                    device.receive(network, packet, true);
+                    if let Some(at) = arrival.filter(|_| self.air.as_mut().is_none_or(Air::is_heard)) {
+                        device.receive_at(at, network, packet, true);
+                    }
                 }
                 true
             }
@@ -100,8 +111,8 @@ impl RadioMedium {
                 self.devices[index].join(network, address);
             }
             let device = &mut self.devices[index];
-            transmissions
-                .extend(device.sent.drain(..).filter_map(|(on, sent)| network?.is_same(&on).then_some(sent)));
+            let sent = device.sent.drain(..).filter_map(|(on, sent)| network?.is_same(&on).then_some(sent));
+            transmissions.extend(sent.filter(|_| self.air.as_mut().is_none_or(|air| air.carry().is_some())));
         }
         transmissions
     }

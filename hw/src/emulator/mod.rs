@@ -4,6 +4,7 @@
 //! `serve` carries bytes, `zstack` and `ember` are the firmwares, `medium` is the radio between a chip and
 //! the devices, and `models` says what each device has. The [crate's front page](crate) shows it in use.
 
+mod air;
 mod descriptors;
 mod device;
 mod dongle;

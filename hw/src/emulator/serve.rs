@@ -12,6 +12,7 @@ use rustix::termios::{self, OptionalActions};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpListener;
 use tokio::net::unix::pipe;
+use tokio::time::{Instant, sleep_until};
 
 use super::handle::Emulator;
 use crate::timer::until_deadline;
@@ -92,10 +93,20 @@ impl Emulator {
     ) -> io::Result<()> {
         let mut buffer = [0; 1024];
         loop {
-            let (deadline, output) = {
+            let (deadline, output, air_free_at) = {
                 let mut dongle = self.dongle();
-                (dongle.run_due(), std::mem::take(&mut dongle.board.output))
+                let deadline = dongle.run_due();
+                let board = &mut dongle.board;
+                (
+                    deadline,
+                    std::mem::take(&mut board.output),
+                    board.medium.air.as_ref().map(|air| air.free_at),
+                )
             };
+            // The host hears of nothing before the air has carried it.
+            if let Some(at) = air_free_at.filter(|at| *at > Instant::now()) {
+                sleep_until(at).await;
+            }
             host.write_all(&output).await?;
             tokio::select! {
                 biased;

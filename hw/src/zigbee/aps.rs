@@ -7,6 +7,8 @@ use super::zdo::SimpleDescriptor;
 /// Our only endpoint. With more, a broadcast report would arrive once for each.
 pub(crate) const ENDPOINT: u8 = 1;
 
+pub(crate) const ALL_ENDPOINTS: u8 = 0xff;
+
 /// The most hops that a frame may take.
 pub(crate) const RADIUS: u8 = 30;
 

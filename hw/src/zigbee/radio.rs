@@ -77,6 +77,11 @@ impl Radio {
         either!(self, chip => chip.send(address, packet).await)
     }
 
+    /// Sends once to a group. Nobody confirms that.
+    pub(crate) async fn send_to_group(&self, group: u16, packet: &ApsPacket) -> Result<(), DeliveryError> {
+        either!(self, chip => chip.send_to_group(group, packet).await)
+    }
+
     /// Opens the whole network for at most 254 seconds; 0 closes it.
     pub(crate) async fn permit_join(&self, seconds: u8) -> Result<(), DongleError> {
         either!(self, chip => chip.permit_join(seconds).await)

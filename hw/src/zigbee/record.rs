@@ -20,6 +20,27 @@ pub(crate) struct DeviceRecord {
     pub(crate) endpoints: BTreeMap<u8, EndpointRecord>,
     #[serde(rename = "stage")]
     pub(crate) interview_state: InterviewState,
+    #[serde(skip_serializing_if = "GroupTable::is_empty")]
+    pub(crate) groups: GroupTable,
+}
+
+/// The Zigbee groups that a device is in, or may be.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct GroupTable {
+    /// We added these, and so may remove them.
+    pub(crate) own: BTreeSet<u16>,
+    pub(crate) others: BTreeSet<u16>,
+}
+
+impl GroupTable {
+    pub(crate) fn contains(&self, group: u16) -> bool {
+        self.own.contains(&group) || self.others.contains(&group)
+    }
+
+    fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

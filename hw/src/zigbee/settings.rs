@@ -41,6 +41,8 @@ pub struct DongleSettings {
     pub names: BTreeMap<Ieee, Name>,
     /// Groups whose commands are received, for remotes that only send to a group.
     pub groups: Vec<u16>,
+    /// Whether the driver keeps groups of its own, and sends to them. Without, it takes its groups out of the devices.
+    pub groupcast: bool,
     /// After this much silence a device that always listens is asked whether it is there.
     pub mains_silence: Duration,
     /// After this much silence any other device is unavailable.
@@ -63,6 +65,7 @@ impl DongleSettings {
             names: BTreeMap::new(),
             // Remotes send to group 0 before they are bound, and zigbee2mqtt binds them to 901.
             groups: vec![0, 901],
+            groupcast: true,
             mains_silence: Duration::from_secs(10 * 60),
             battery_silence: Duration::from_secs(25 * 3600),
         }

@@ -9,6 +9,7 @@ use tokio::time::{Instant, sleep_until};
 use super::device_list_cache::DeviceListCache;
 use super::session::BridgeSession;
 use crate::driver::all_taken;
+use crate::groupcast::gather_rest;
 use crate::mqtt::{Broker, BrokerConnection, BrokerError, ConnectOptions, MqttSubscription};
 use crate::{Driver, Port};
 
@@ -21,6 +22,7 @@ pub struct Bridge {
     options: ConnectOptions,
     base_topic: String,
     cache_path: Option<PathBuf>,
+    groupcast: bool,
 }
 
 /// Why a bridge's settings cannot be used.
@@ -51,9 +53,15 @@ impl Bridge {
                 broker: broker.to_string(),
                 base_topic: base_topic.to_owned(),
                 cache_path,
+                groupcast: true,
             });
         };
         Err(BridgeError::BaseTopic(problem))
+    }
+
+    /// Says whether a command for all members of a group may go to the group. By default it may.
+    pub fn with_groupcast(self, groupcast: bool) -> Self {
+        Self { groupcast, ..self }
     }
 
     async fn serve(self, port: Port) {
@@ -61,6 +69,7 @@ impl Bridge {
             MqttSubscription { filters: vec![format!("{}/#", self.base_topic)], no_local: true };
         let mut connection = BrokerConnection::new(self.options, subscription);
         let mut session = BridgeSession::new(self.broker, self.base_topic);
+        session.groupcasts.is_disabled = !self.groupcast;
         let cache = match self.cache_path {
             Some(path) => Some(open_cache(path, &mut session).await),
             None => None,
@@ -104,7 +113,7 @@ async fn run_session(
         if let (true, Some(cache)) = (std::mem::take(&mut session.output.list_changed), cache) {
             cache.save(session.listed_devices());
         }
-        for event in session.output.events.drain(..) {
+        for event in session.output.take_events() {
             // `try_send` comes first, as it saves making a future for each event.
             if let Err(unsent) = port.events.try_send(event)
                 && port.events.send(unsent.into_inner()).await.is_err()
@@ -123,8 +132,10 @@ async fn run_session(
                 if count == 0 {
                     return;
                 }
-                let now = Instant::now();
-                requests.drain(..).for_each(|request| session.on_request(request, now));
+                if session.groupcasts.has_groups() {
+                    gather_rest(&mut port.requests, &mut requests).await;
+                }
+                session.on_requests(requests.drain(..), Instant::now());
             }
             () = &mut timer, if deadline.is_some() => session.on_deadline(Instant::now()),
             () = all_taken(&port.events), if connection.can_release_backlog() && session.has_room() => {

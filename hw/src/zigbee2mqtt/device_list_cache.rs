@@ -12,6 +12,7 @@ use text::Degradation;
 use tokio::task::{JoinHandle, spawn_blocking};
 
 use super::device_list::{ListedDevice, ParsedDefinition, is_address};
+use crate::device::is_group_id;
 use crate::driver_files::{ContentError, DriverFiles, FaultSummaries};
 
 const VERSION: u64 = 1;
@@ -135,7 +136,7 @@ fn decode(content: &[u8]) -> Option<Vec<ListedDevice>> {
     (file.devices.into_iter())
         .map(|stored| {
             Some(ListedDevice {
-                id: Some(stored.id).filter(|id| is_address(id))?,
+                id: Some(stored.id).filter(|id| is_address(id) || is_group_id(id))?,
                 name: stored.name,
                 is_mains_powered: stored.is_mains_powered,
                 model: match stored.definition {

@@ -12,6 +12,7 @@ use super::freshness::{DeviceHistory, FreshnessClassifier, FreshnessHints};
 use super::payloads::{PayloadError, parse_state};
 use super::reads::DeviceReads;
 use super::unlisted::BridgeMessage;
+use crate::device::GROUP_PREFIX;
 use crate::{Freshness, Json, Report};
 
 /// A message that waited longer than this for the device list no longer counts as live.
@@ -23,14 +24,20 @@ pub(super) struct BridgeDevice {
     pub(super) history: DeviceHistory,
     pub(super) reads: DeviceReads,
     pub(super) is_offline: bool,
+    /// When it was last sent a write of its own.
+    pub(super) last_write: Option<Instant>,
     /// Its name is fit for a command's topic, and no rename can have been missed since it was listed.
     pub(super) is_name_trusted: bool,
 }
 
 impl BridgeDevice {
     /// What a command's topic calls it. The name is preferred, as people and their tools watch for that.
-    pub(super) fn command_target(&self) -> &Name {
-        if self.is_name_trusted { &self.listed.name } else { &self.listed.id }
+    pub(super) fn command_target(&self) -> Name {
+        match self.listed.id.strip_prefix(GROUP_PREFIX) {
+            _ if self.is_name_trusted => self.listed.name.clone(),
+            Some(number) => number.into(),
+            None => self.listed.id.clone(),
+        }
     }
 
     /// The bridge ignores a name that begins with "bridge", and can read slashes and numbers in other ways.
@@ -128,11 +135,19 @@ impl BridgeDevices {
                     history: DeviceHistory::new(awaits_burst),
                     reads: DeviceReads::default(),
                     is_offline: false,
+                    last_write: None,
                     is_name_trusted: false,
                 },
             });
         }
         self.by_id = self.listed().map(|it| it.id.clone()).zip(0..).collect();
-        self.by_name = self.listed().map(|it| it.name.clone()).zip(0..).collect();
+        // Groups come last, and a name that one shares with a device is the device's.
+        self.by_name = self
+            .devices
+            .iter()
+            .enumerate()
+            .rev()
+            .map(|(index, it)| (it.listed.name.clone(), index))
+            .collect();
     }
 }

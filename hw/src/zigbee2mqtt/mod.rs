@@ -10,6 +10,8 @@ mod device_list_cache;
 mod device_table;
 mod exposes;
 mod freshness;
+mod groupcasts;
+mod groups;
 mod payloads;
 mod permit_join;
 mod reads;

@@ -23,6 +23,8 @@ pub(super) enum PayloadError {
     NotInfo(serde_json::Error),
     #[error("is not a device list ({0})")]
     NotDeviceList(serde_json::Error),
+    #[error("is not a list of groups ({0})")]
+    NotGroupList(serde_json::Error),
 }
 
 pub(super) fn parse_state(payload: &[u8]) -> Result<Readings, PayloadError> {

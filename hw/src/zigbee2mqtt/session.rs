@@ -2,17 +2,22 @@
 
 use std::time::Duration;
 
+use foldhash::HashMap;
 use tokio::time::Instant;
 
 use super::bridge_status::{BridgeStatus, OutageCause};
 use super::device_list::{ListedDevice, parse_list};
 use super::device_table::{BridgeDevice, BridgeDevices};
 use super::freshness::FreshnessClassifier;
+use super::groupcasts::{BridgeGroupcasts, Outlets};
+use super::groups::parse_groups;
 use super::payloads::{PayloadError, parse_info, parse_online};
 use super::permit_join::PendingPermitJoin;
 use super::reads::ReadQueue;
 use super::unlisted::{BridgeMessage, UnlistedMessages};
 use super::write_queue::{BridgeWriteQueue, write_ended};
+use crate::device::is_group_id;
+use crate::groupcast::MergedWrites;
 use crate::mqtt::{BrokerFault, ConnectionEvent, FaultKind, Publication};
 use crate::{Event, Outcome, Request, Write};
 
@@ -22,10 +27,20 @@ const LIST_TIMEOUT: Duration = Duration::from_secs(5);
 /// What the session wants done. Its owner empties this after each call.
 #[derive(Default)]
 pub(super) struct SessionOutput {
-    pub(super) events: Vec<Event>,
+    events: Vec<Event>,
+    merged: MergedWrites,
     pub(super) warnings: Vec<String>,
     /// `BridgeSession::listed_devices` should be saved.
     pub(super) list_changed: bool,
+}
+
+impl SessionOutput {
+    pub(super) fn take_events(&mut self) -> impl Iterator<Item = Event> {
+        self.events.drain(..).flat_map(|event| {
+            let following = self.merged.following(&event);
+            [event].into_iter().chain(following)
+        })
+    }
 }
 
 /// Turns one bridge's MQTT messages into driver events, and the node's requests into publications.
@@ -38,6 +53,7 @@ pub(super) struct BridgeSession {
     bridge_cache: FreshnessClassifier,
     unlisted: UnlistedMessages,
     commands: BridgeWriteQueue,
+    pub(super) groupcasts: BridgeGroupcasts,
     reads: ReadQueue,
     devices: BridgeDevices,
     /// The node has had a device list, even if only a cached one.
@@ -65,6 +81,7 @@ impl BridgeSession {
             status: BridgeStatus::default(),
             bridge_cache: FreshnessClassifier::default(),
             unlisted: UnlistedMessages::default(),
+            groupcasts: BridgeGroupcasts::default(),
             reads: ReadQueue::default(),
             devices: BridgeDevices::default(),
             has_list: false,
@@ -86,7 +103,7 @@ impl BridgeSession {
 
     /// The topics on which the bridge may have retained something that we read.
     pub(super) fn retained_topics(&self) -> impl Iterator<Item = String> {
-        let bridge = ["bridge/state", "bridge/info", "bridge/devices"].map(String::from);
+        let bridge = ["bridge/state", "bridge/info", "bridge/devices", "bridge/groups"].map(String::from);
         let devices =
             self.devices.listed().flat_map(|it| [it.name.to_string(), format!("{}/availability", it.name)]);
         bridge.into_iter().chain(devices).map(|topic| format!("{}/{topic}", self.base_topic))
@@ -126,9 +143,20 @@ impl BridgeSession {
         }
     }
 
-    pub(super) fn on_request(&mut self, request: Request, now: Instant) {
+    /// Takes the requests that have arrived together.
+    pub(super) fn on_requests(&mut self, requests: impl Iterator<Item = Request>, now: Instant) {
+        let mut writes = Vec::new();
+        requests.for_each(|request| self.on_request(request, &mut writes, now));
+        if self.status.is_up() {
+            let outlets = Outlets { commands: &mut self.commands, events: &mut self.output.events, now };
+            self.groupcasts.send(&mut writes, &mut self.devices, outlets);
+        }
+        writes.into_iter().for_each(|write| self.write(write, now));
+    }
+
+    fn on_request(&mut self, request: Request, writes: &mut Vec<Write>, now: Instant) {
         match request {
-            Request::Write(write) => self.write(write, now),
+            Request::Write(write) => self.output.merged.push(writes, write),
             Request::Settled => {}
             Request::PermitJoin(time, reply_to) if self.can_send() => {
                 self.permit_join = Some(PendingPermitJoin::send(time, reply_to, &mut self.commands));
@@ -151,13 +179,21 @@ impl BridgeSession {
             ListWait::Until(at) => Some(at),
             _ => None,
         };
-        [self.status.assume_up_at(), self.read_deadline(), list].into_iter().flatten().min()
+        [self.status.assume_up_at(), self.read_deadline(), self.groupcasts.deadline(), list]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     pub(super) fn on_deadline(&mut self, now: Instant) {
         if self.status.assume_up_at().is_some_and(|at| at <= now) {
             self.go_up(now);
         }
+        self.groupcasts.on_deadline(Outlets {
+            commands: &mut self.commands,
+            events: &mut self.output.events,
+            now,
+        });
         if self.read_deadline().is_some_and(|at| at <= now) {
             self.read_next(now);
         }
@@ -190,6 +226,7 @@ impl BridgeSession {
             }
             "bridge/state" => self.on_bridge_state(message),
             "bridge/devices" => self.on_device_list(message),
+            "bridge/groups" => self.on_group_list(message),
             "bridge/info" => self.on_bridge_info(message),
             "bridge/response/permit_join" => {
                 self.permit_join = self.permit_join.take().and_then(|it| it.on_response(message.payload));
@@ -239,20 +276,53 @@ impl BridgeSession {
         self.list_wait = ListWait::Over;
         self.output.events.extend(list.entry_errors.into_iter().map(|reason| Event::Malformed { reason }));
         let awaits_burst = self.bridge_cache.note_list(now);
-        if !self.has_list || !self.devices.listed().eq(&list.listed_devices) {
+        self.relist(list.listed_devices, awaits_burst, message);
+        self.devices.iter_mut().for_each(BridgeDevice::trust_name_if_safe);
+        Ok(())
+    }
+
+    fn on_group_list(&mut self, message: BridgeMessage) -> Result<(), PayloadError> {
+        // If the new list cannot be read, the old one may name the wrong members.
+        self.groupcasts.groups = None;
+        self.groupcasts.groups = Some(parse_groups(message.payload).map_err(PayloadError::NotGroupList)?);
+        if self.has_list {
+            self.relist(
+                self.devices.listed().filter(|it| !is_group_id(&it.id)).cloned().collect(),
+                false,
+                message,
+            );
+            let groups = self.devices.iter_mut().filter(|it| is_group_id(&it.listed.id));
+            groups.for_each(BridgeDevice::trust_name_if_safe);
+        }
+        Ok(())
+    }
+
+    /// Lists these devices, and after them the groups.
+    fn relist(&mut self, mut list: Vec<ListedDevice>, awaits_burst: bool, message: BridgeMessage) {
+        let now = message.arrived;
+        let groups: Vec<ListedDevice> = match &self.groupcasts.groups {
+            Some(groups) if groups.is_empty() => Vec::new(),
+            Some(groups) => {
+                let by_id: HashMap<_, _> = list.iter().map(|device| (&device.id, device)).collect();
+                groups.iter().map(|group| group.as_device(|id| by_id.get(id).copied())).collect()
+            }
+            None => self.devices.listed().filter(|it| is_group_id(&it.id)).cloned().collect(),
+        };
+        list.extend(groups);
+        if !self.has_list || !self.devices.listed().eq(&list) {
             self.output.list_changed = true;
-            self.devices.replace(list.listed_devices, awaits_burst, (!message.retained).then_some(now));
+            self.devices.replace(list, awaits_burst, (!message.retained).then_some(now));
             self.publish_list();
             for held in self.unlisted.take(now) {
                 self.on_message(held.message(), now);
             }
         }
-        self.devices.iter_mut().for_each(BridgeDevice::trust_name_if_safe);
-        Ok(())
     }
 
     fn publish_list(&mut self) {
         self.has_list = true;
+        // The groups mostly come just after the devices, and the node then sees one list with both.
+        self.output.events.pop_if(|last| matches!(last, Event::Devices(_)));
         self.output.events.push(Event::Devices(self.devices.listed().map(ListedDevice::device).collect()));
     }
 
@@ -264,7 +334,11 @@ impl BridgeSession {
             let report = device.on_state(message, &mut self.bridge_cache, now);
             self.go_up_if_live(message, now);
             match report? {
-                Some(report) => self.output.events.push(Event::Report(report)),
+                Some(report) => {
+                    let outlets =
+                        Outlets { commands: &mut self.commands, events: &mut self.output.events, now };
+                    self.groupcasts.on_report(report, outlets)
+                }
                 // A device sends its first values while it is interviewed.
                 None => self.unlisted.push(message),
             }
@@ -309,6 +383,7 @@ impl BridgeSession {
                 matches!(cause, OutageCause::Broker(fault) if fault.kind == FaultKind::Misconfigured);
             self.output.events.push(Event::Down { reason: cause.describe(), bars_list });
         }
+        self.groupcasts.interrupt(&mut self.output.events);
         self.commands.interrupt(&mut self.output.events);
         self.devices.iter_mut().for_each(|device| device.reads.forget());
     }
@@ -316,6 +391,7 @@ impl BridgeSession {
     fn on_connection_lost(&mut self, fault: BrokerFault) {
         self.go_down(&OutageCause::Broker(fault));
         self.commands.disconnect();
+        self.groupcasts.groups = None;
         self.unlisted = UnlistedMessages::default();
         for device in self.devices.iter_mut() {
             device.history.disconnect();
@@ -332,7 +408,9 @@ impl BridgeSession {
             _ if !self.status.is_up() => events.push(write_ended(write.ticket, Outcome::Interrupted)),
             Some(device) => {
                 device.reads.note_write();
-                self.commands.set(device.command_target().clone(), write, now, events);
+                device.last_write = Some(now);
+                self.groupcasts.before_write(&write, Outlets { commands: &mut self.commands, events, now });
+                self.commands.set(device.command_target(), write, now, events);
             }
             None => {
                 let reason = "zigbee2mqtt no longer lists the device".to_owned();

@@ -67,6 +67,13 @@ impl BridgeWriteQueue {
         self.start_waiting(now, events);
     }
 
+    /// Publishes a write's properties to `GROUP/set`. Its members' states show whether that worked.
+    pub(super) fn set_group(&mut self, group: &str, write: &Write, expires: Instant) {
+        let (topic, payload) = (self.topic([group, "/set"]), self.payload(write.properties.clone()));
+        self.ready.push(Publication { topic, payload, expires: Some(expires), device: None });
+        self.in_flight.push_back(None);
+    }
+
     /// Asks for these keys on `DEVICE/get`.
     pub(super) fn get(&mut self, device: &str, keys: &Properties) {
         self.publish_unawaited([device, "/get"], encode(keys));

@@ -8,7 +8,10 @@ use std::time::Duration;
 
 use hw::emulator::{Chip, Emulator, Model, Pty, VirtualDevice};
 use hw::zigbee::{Dongle, DongleHandle, DongleSettings, PortAddress};
-use hw::{Definition, Device, Driver, Event, Json, Outcome, Port, Report, Request, Ticket, Write};
+use hw::{
+    Definition, Device, DeviceSet, DeviceSetSender, Driver, Event, Json, Outcome, Port, Report, Request,
+    Ticket, Write,
+};
 
 use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, LocalSet, spawn_local};
@@ -156,6 +159,7 @@ struct RunningDongle {
     events: mpsc::Receiver<Event>,
     requests: mpsc::UnboundedSender<Request>,
     handle: DongleHandle,
+    device_sets: DeviceSetSender,
     task: JoinHandle<()>,
 }
 
@@ -214,10 +218,10 @@ impl DongleFixture {
         let (event_sender, events) = mpsc::channel(16);
         let (requests, request_receiver) = mpsc::unbounded_channel();
         let dongle = Box::new(Dongle::new(self.settings.clone()));
-        let handle = dongle.handle();
+        let (handle, device_sets) = (dongle.handle(), dongle.device_sets().unwrap());
         let task = spawn_local(dongle.run(Port { events: event_sender, requests: request_receiver }));
         self.observed = ObservedEvents::default();
-        self.running = Some(RunningDongle { events, requests, handle, task });
+        self.running = Some(RunningDongle { events, requests, handle, device_sets, task });
     }
 
     pub(crate) async fn start(&mut self) {
@@ -233,6 +237,10 @@ impl DongleFixture {
 
     pub(crate) fn handle(&self) -> DongleHandle {
         self.running.as_ref().unwrap().handle.clone()
+    }
+
+    pub(crate) fn send_device_sets(&self, sets: Vec<DeviceSet>) {
+        self.running.as_ref().unwrap().device_sets.send_replace(Some(sets));
     }
 
     pub(crate) fn request(&self, request: Request) {

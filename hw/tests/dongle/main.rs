@@ -5,6 +5,7 @@ mod clusters;
 mod control_socket;
 mod disk;
 mod fixture;
+mod groups;
 mod joining;
 mod link;
 mod networks;

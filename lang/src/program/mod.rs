@@ -95,6 +95,15 @@ impl Program {
         self.schema.kind(interfaces)
     }
 
+    /// The interfaces through which rules command all entities like one of this kind, each once.
+    pub fn commanded_interfaces(&self, kind: &Kind) -> impl Iterator<Item = &Name> + use<'_> {
+        let calls = self.rules.iter().flat_map(|rule| rule.calls.iter().map(move |call| (rule, call)));
+        let ranges =
+            calls.filter_map(|(rule, call)| Some(rule.variables[call.subject.variable()?].interface));
+        let own: IndexSet<InterfaceId> = ranges.filter(|interface| kind.is_a(*interface)).collect();
+        own.into_iter().map(|interface| &self.schema.interface(interface).name)
+    }
+
     /// The declared entities, in the order declared.
     pub fn entities(&self) -> impl ExactSizeIterator<Item = &Declared> {
         self.entities.values()

@@ -24,7 +24,7 @@ pub(super) struct HostedEntity {
     pub link: usize,
     pub attached: AttachedDevice,
     /// The coordinator was last told this arrival and these setters.
-    arrival: Arrival,
+    pub arrival: Arrival,
     setters: Vec<Setter>,
 }
 
@@ -76,6 +76,7 @@ impl NodeActor {
         self.send_availability(&changes.bound);
         self.report_initial_values(&changes.bound);
         self.send_watch_lists(&changes.bound);
+        self.send_device_sets();
         // After a reload a device may be on a link that has yet to list it, so the full list decides.
         if cause == RediscoveryCause::DeviceList && !gone.is_empty() {
             self.sequencer.push(Update::Unregister(gone));
@@ -83,7 +84,13 @@ impl NodeActor {
         if !self.has_listed_entities && self.all_links_have_listed() {
             self.has_listed_entities = true;
             self.sequencer.push(Update::EntityList(self.entity_keys.keys().cloned().collect()));
-            let devices: usize = self.links.iter().flat_map(|link| &link.devices).map(Vec::len).sum();
+            let devices = self
+                .links
+                .iter()
+                .flat_map(|link| &link.devices)
+                .flatten()
+                .filter(|it| !it.is_group())
+                .count();
             info!("devices: {devices}, entities: {}", self.entities.len());
         }
         self.update_silence_limits();

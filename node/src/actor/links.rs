@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use actix::{Addr, AsyncContext, Context, Handler, Message};
-use hw::{Device, Event, Port, Report};
+use hw::{Device, DeviceSetSender, Event, Port, Report};
 use protocol::{Freshness, Name};
 use smallvec::SmallVec;
 use text::printable;
@@ -37,6 +37,7 @@ pub(super) struct Link {
     /// It is `None` until the driver has listed them.
     pub devices: Option<Vec<Device>>,
     pub entities_by_device: HashMap<Name, SmallVec<[EntityKey; 2]>>,
+    pub device_sets: Option<DeviceSetSender>,
     settings_hash: u64,
     driver_task: JoinHandle<()>,
 }
@@ -60,6 +61,7 @@ impl Link {
         let LinkSetup { name, attributes, command_expiry, settings_hash, driver } = setup;
         let (event_sender, events) = mpsc::channel(EVENT_QUEUE);
         let (requests, request_receiver) = mpsc::unbounded_channel();
+        let device_sets = driver.device_sets();
         let driver_task = actix::spawn(driver.run(Port { events: event_sender, requests: request_receiver }));
         actix::spawn(forward_events(driver_id, events, node, updates));
         Self {
@@ -72,6 +74,7 @@ impl Link {
             driver_id,
             attributes,
             settings_hash,
+            device_sets,
             driver_task,
         }
     }

@@ -3,6 +3,7 @@
 //! Each submodule adds one concern to [`NodeActor`].
 
 mod commands;
+mod device_sets;
 mod entities;
 mod handle;
 mod links;

@@ -3,6 +3,7 @@
 mod commands;
 mod disk;
 pub(crate) mod emulate;
+mod groups;
 mod site;
 mod zigbee2mqtt;
 mod zigpy;

@@ -11,7 +11,7 @@ use crate::support::{Bridge, Folder, Mosquitto, Process, eventually};
 
 const OTHERS: [&str; 7] = ["plug", "climate", "contact", "cover", "thermostat", "lock", "double-switch"];
 
-fn configure(folder: &Folder, broker: &Mosquitto, stick: &Stick, adapter: &str) {
+pub(super) fn configure(folder: &Folder, broker: &Mosquitto, stick: &Stick, adapter: &str) {
     let names = stick
         .devices
         .iter()
@@ -30,14 +30,14 @@ fn configure(folder: &Folder, broker: &Mosquitto, stick: &Stick, adapter: &str) 
 }
 
 #[track_caller]
-fn wait_for(bridge: &Process, words: &str, count: usize) {
+pub(super) fn wait_for(bridge: &Process, words: &str, count: usize) {
     eventually(
         || format!("{count} of `{words}` in:\n{}", bridge.out()),
         || (bridge.out().matches(words).count() >= count).then_some(()),
     );
 }
 
-fn start(folder: &Folder) -> Process {
+pub(super) fn start(folder: &Folder) -> Process {
     let mut command = Command::new(peer("nodejs-22/bin/node"));
     command.arg(peer("zigbee2mqtt/node_modules/zigbee2mqtt/index.js"));
     command.env("ZIGBEE2MQTT_DATA", folder.path("")).env("Z2M_ONBOARD_NO_SERVER", "1");

@@ -2,6 +2,7 @@
 //! the interview gets no reports.
 
 mod controls;
+mod groups;
 mod receiver;
 mod state;
 mod zcl_server;

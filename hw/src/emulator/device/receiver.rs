@@ -15,8 +15,23 @@ use crate::zigbee::zdo::{self, SimpleDescriptor};
 const MAX_LOG: usize = 256;
 
 impl DeviceState {
-    /// Receives a frame, and returns whether it acknowledged it.
-    pub(crate) fn receive(&mut self, network: &Network, packet: &ApsPacket, was_broadcast: bool) -> bool {
+    /// Receives a frame that the air brings at `arrival`, and returns whether it acknowledged it.
+    pub(crate) fn receive_at(
+        &mut self,
+        arrival: Instant,
+        network: &Network,
+        packet: &ApsPacket,
+        was_broadcast: bool,
+    ) -> bool {
+        let before = self.values.clone();
+        let is_acknowledged = self.receive(network, packet, was_broadcast);
+        if self.values != before {
+            self.obeyed_at = Some(arrival);
+        }
+        is_acknowledged
+    }
+
+    fn receive(&mut self, network: &Network, packet: &ApsPacket, was_broadcast: bool) -> bool {
         let is_unreachable = self.faults.is_out_of_range
             || self.model.is_report_only
             || (self.faults.is_asleep && Instant::now() > self.awake_until);
@@ -24,7 +39,11 @@ impl DeviceState {
         if is_unreachable
             || is_replay
             || !self.is_on(network)
-            || (!was_broadcast && count_down(&mut self.faults.frames_to_drop))
+            || count_down(if was_broadcast {
+                &mut self.faults.broadcasts_to_drop
+            } else {
+                &mut self.faults.frames_to_drop
+            })
         {
             return false;
         }

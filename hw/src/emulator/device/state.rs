@@ -28,6 +28,7 @@ pub(crate) struct InjectedFaults {
     pub(crate) is_out_of_range: bool,
     pub(crate) is_asleep: bool,
     pub(crate) frames_to_drop: usize,
+    pub(crate) broadcasts_to_drop: usize,
     pub(crate) acks_to_drop: usize,
     pub(crate) refuses_enrolment: bool,
     pub(crate) refuses_reporting: bool,
@@ -40,6 +41,8 @@ pub(crate) struct DeviceState {
     pub(crate) faults: InjectedFaults,
     pub(crate) wants_to_join: bool,
     pub(crate) groups: BTreeSet<u16>,
+    /// When the last frame that changed something reached it.
+    pub(crate) obeyed_at: Option<Instant>,
     /// What it has sent and the medium has not yet taken, each with the network that it was sent on.
     pub(crate) sent: Vec<(Network, Transmission)>,
     /// The latest frames it was sent.
@@ -77,6 +80,7 @@ impl DeviceState {
             faults: InjectedFaults::default(),
             wants_to_join: true,
             groups: BTreeSet::new(),
+            obeyed_at: None,
             sent: Vec::new(),
             received: VecDeque::new(),
             network: None,

@@ -178,14 +178,10 @@ impl DeviceState {
                     self.store((endpoint, IAS_ZONE, attribute::ZONE_STATE), 1);
                 }
             }
-            (GROUPS, 0 | 3) => {
-                let group = u16::decode(payload)?;
-                if command == 0 {
-                    self.groups.insert(group)
-                } else {
-                    self.groups.remove(&group)
-                };
-                return Ok(Respond(ZclFrame::cluster_specific(command, &(0u8, group))));
+            (GROUPS, _) => {
+                return Ok(self
+                    .serve_groups(command, payload)?
+                    .map_or(Status(status::UNSUPPORTED_COMMAND), Respond));
             }
             _ => return Ok(Status(status::UNSUPPORTED_COMMAND)),
         }

@@ -6,11 +6,12 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use protocol::Name;
-use tokio::sync::Mutex;
+use tokio::sync::{Mutex, oneshot};
 use tokio::time::Instant;
 
 use super::maintenance_schedule::MaintenanceSchedule;
 use super::write_queue::WriteQueue;
+use crate::groupcast::ExpectedState;
 use crate::zigbee::aps::ApsPacket;
 use crate::zigbee::clusters::Converter;
 use crate::zigbee::record::{DeviceRecord, InterviewState};
@@ -38,6 +39,12 @@ pub(super) struct ReceivedFrame {
     pub(super) freshness: Freshness,
 }
 
+/// What a device has yet to report to confirm a groupcast.
+pub(super) struct AwaitedReport {
+    pub(super) expected: ExpectedState,
+    pub(super) done: oneshot::Sender<()>,
+}
+
 struct RecentPayload {
     received_at: Instant,
     payload: Vec<u8>,
@@ -54,6 +61,7 @@ pub(super) struct ZigbeeDevice {
     /// It is held while a frame to the device awaits its confirmation.
     pub(super) send_lock: Mutex<()>,
     pub(super) writes: RefCell<WriteQueue>,
+    pub(super) awaited_report: RefCell<Option<AwaitedReport>>,
     pub(super) schedule: RefCell<MaintenanceSchedule>,
     /// When it last sent something, or else when the link came up.
     pub(super) last_seen: Cell<Instant>,
@@ -82,6 +90,7 @@ impl ZigbeeDevice {
             record: RefCell::new(record),
             send_lock: Mutex::new(()),
             writes: RefCell::default(),
+            awaited_report: RefCell::default(),
             schedule: RefCell::default(),
             last_seen: Cell::new(Instant::now()),
             has_been_seen: Cell::new(false),

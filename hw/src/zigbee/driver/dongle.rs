@@ -10,9 +10,10 @@ use tracing::warn;
 
 use super::state::DriverState;
 use super::supervisor::DongleSupervisor;
+use crate::groupcast::gather_rest;
 use crate::zigbee::control::{self, ControlCall};
 use crate::zigbee::{DongleHandle, DongleSettings};
-use crate::{Driver, Event, Port, Request};
+use crate::{DeviceSetSender, Driver, Event, Port, Request};
 
 /// The control socket cannot be made while the disk is read-only.
 const LISTEN_RETRY_INTERVAL: Duration = Duration::from_secs(5);
@@ -24,13 +25,14 @@ pub struct Dongle {
     settings: DongleSettings,
     call_sender: mpsc::Sender<ControlCall>,
     calls: mpsc::Receiver<ControlCall>,
+    device_sets: DeviceSetSender,
 }
 
 impl Dongle {
     /// Nothing is opened before `run`.
     pub fn new(settings: DongleSettings) -> Self {
         let (call_sender, calls) = mpsc::channel(16);
-        Self { settings, call_sender, calls }
+        Self { settings, call_sender, calls, device_sets: DeviceSetSender::default() }
     }
 
     /// A handle for control requests, which are served once the driver runs.
@@ -40,10 +42,12 @@ impl Dongle {
 
     async fn serve(self, Port { events, mut requests }: Port) {
         let handle = self.handle();
-        let Self { settings, call_sender, mut calls } = self;
+        let Self { settings, call_sender, mut calls, device_sets } = self;
         // A driver that this one replaces lets go of the port and the socket first.
         tokio::time::sleep(Duration::from_millis(10)).await;
-        let state = Rc::new(DriverState::new(settings));
+        let mut state = DriverState::new(settings);
+        state.device_sets = device_sets;
+        let state = Rc::new(state);
         let supervisor = DongleSupervisor::new(state.clone());
         let listen = async {
             let mut has_warned = false;
@@ -56,18 +60,24 @@ impl Dongle {
             pending().await
         };
         let take_requests = async {
-            while let Some(request) = requests.recv().await {
-                match request {
-                    Request::Write(write) => supervisor.write(write),
-                    Request::Watch { device, keys } => supervisor.watch(&device, keys),
-                    Request::Settled => {}
-                    Request::PermitJoin(time, reply_to) => {
-                        let handle = handle.clone();
-                        tokio::task::spawn_local(async move {
-                            reply_to.send(handle.permit_join(time).await.map_err(|error| error.to_string()))
-                        });
+            while let Some(first) = requests.recv().await {
+                let (mut batch, mut writes) = (vec![first], Vec::new());
+                gather_rest(&mut requests, &mut batch).await;
+                for request in batch {
+                    match request {
+                        Request::Write(write) => state.events.merged.borrow_mut().push(&mut writes, write),
+                        Request::Watch { device, keys } => supervisor.watch(&device, keys),
+                        Request::Settled => {}
+                        Request::PermitJoin(time, reply_to) => {
+                            let handle = handle.clone();
+                            tokio::task::spawn_local(async move {
+                                reply_to
+                                    .send(handle.permit_join(time).await.map_err(|error| error.to_string()))
+                            });
+                        }
                     }
                 }
+                supervisor.write(writes);
             }
         };
         tokio::select! {
@@ -85,6 +95,10 @@ impl Dongle {
 impl Driver for Dongle {
     fn run(self: Box<Self>, port: Port) -> Pin<Box<dyn Future<Output = ()>>> {
         Box::pin(self.serve(port))
+    }
+
+    fn device_sets(&self) -> Option<DeviceSetSender> {
+        Some(self.device_sets.clone())
     }
 }
 

@@ -6,6 +6,7 @@ use std::collections::VecDeque;
 use tokio::sync::{Notify, mpsc};
 
 use crate::Event;
+use crate::groupcast::MergedWrites;
 
 /// With this many events waiting, no more is taken from the dongle until the node has caught up.
 const MAX_EVENTS: usize = 256;
@@ -14,6 +15,7 @@ const MAX_EVENTS: usize = 256;
 #[derive(Default)]
 pub(super) struct EventQueue {
     events: RefCell<VecDeque<Event>>,
+    pub(super) merged: RefCell<MergedWrites>,
     has_events: Notify,
     has_room: Notify,
 }
@@ -25,7 +27,9 @@ impl EventQueue {
         if matches!((events.back(), &event), (Some(Event::Devices(_)), Event::Devices(_))) {
             events.pop_back();
         }
+        let following = self.merged.borrow_mut().following(&event);
         events.push_back(event);
+        events.extend(following);
         self.has_events.notify_one();
     }
 

@@ -6,6 +6,7 @@ use tracing::info;
 
 use super::backups::BackupScheduler;
 use super::device::{EndpointCluster, ReceivedFrame, ZigbeeDevice};
+use super::groups::GroupKeeper;
 use super::maintenance::{DeviceActivity, Maintenance};
 use super::maintenance_schedule::MaintenanceJob;
 use super::pending_replies::ZigbeeTransaction;
@@ -30,6 +31,7 @@ pub(super) struct IndicationHandler {
     pub(super) transmitter: Rc<Transmitter>,
     pub(super) reporter: Rc<DeviceReporter>,
     pub(super) maintenance: Rc<Maintenance>,
+    pub(super) groups: Rc<GroupKeeper>,
     pub(super) unknown_senders: Rc<UnknownSenders>,
     pub(super) join_window: Rc<JoinWindow>,
     pub(super) backups: BackupScheduler,
@@ -85,6 +87,7 @@ impl IndicationHandler {
         }
         let device = self.state.devices.get_or_add(ieee, Some(address))?;
         self.maintenance.on_activity(&device, DeviceActivity::Unsolicited);
+        self.groups.read_again(ieee);
         self.unknown_senders.release(address).into_iter().for_each(|packet| self.handle(packet));
         Some(device)
     }
@@ -159,8 +162,9 @@ impl IndicationHandler {
 /// This goes by the command, as a device's own frame may happen to have the sequence number of one of ours.
 fn activity_of(cluster: u16, frame: &ZclFrame) -> DeviceActivity {
     let is_reply = if frame.cluster_specific {
-        // Only a lock replies with commands of its own cluster, to "lock" and "unlock".
-        cluster == cluster::DOOR_LOCK && frame.from_server && frame.command <= 1
+        // Only these reply with commands of their own cluster: a table of groups, and a lock to "lock" and "unlock".
+        frame.from_server
+            && (cluster == cluster::GROUPS || cluster == cluster::DOOR_LOCK && frame.command <= 1)
     } else {
         !frame.is::<ReportAttributes>() && !frame.is::<ReadAttributes>()
     };

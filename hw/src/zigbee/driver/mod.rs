@@ -5,7 +5,8 @@
 //! | `dongle`, `supervisor` | Implement [`Driver`](crate::Driver), and connect again after every error |
 //! | `session` | Puts the parts below together, for one connection to a running network |
 //! | `inbound`, `control`, `writes` | Take the dongle's indications, the user's requests and the node's writes |
-//! | `maintenance`, `unknown_senders`, `permit_join`, `backups` | Work in the background |
+//! | `groupcasts` | Sends one frame for many writes |
+//! | `maintenance`, `groups`, `unknown_senders`, `permit_join`, `backups` | Work in the background |
 //! | `interview`, `reports`, `network` | Learn what a device has, report its values, and bring a network up |
 //! | `transmitter`, `pending_replies`, `zcl_server`, `tasks` | Send frames, and run a session's tasks |
 //! | `state`, `device_table`, `device`, `event_queue` | Hold what outlasts a connection |
@@ -17,6 +18,8 @@ mod device;
 mod device_table;
 mod dongle;
 mod event_queue;
+mod groupcasts;
+mod groups;
 mod inbound;
 mod interview;
 mod maintenance;

@@ -160,6 +160,11 @@ impl DeviceReporter {
 
     fn report(&self, device: &ZigbeeDevice, properties: Properties, freshness: Freshness) {
         let report = Report { device: device.id.clone(), properties: properties.into(), freshness };
+        if let Some(awaited) =
+            device.awaited_report.borrow_mut().take_if(|it| it.expected.cross_off(&report.properties))
+        {
+            awaited.done.send(()).ok();
+        }
         self.state.events.push(Event::Report(report));
     }
 }

@@ -9,6 +9,7 @@ use tracing::debug;
 
 use super::backups::BackupScheduler;
 use super::control::{ControlHandler, NetworkReplacement};
+use super::groups::GroupKeeper;
 use super::inbound::IndicationHandler;
 use super::maintenance::Maintenance;
 use super::permit_join::JoinWindow;
@@ -19,7 +20,7 @@ use super::transmitter::Transmitter;
 use super::unknown_senders::UnknownSenders;
 use super::writes::WriteHandler;
 use crate::zigbee::DongleError;
-use crate::zigbee::aps::ApsPacket;
+use crate::zigbee::aps::{ALL_ENDPOINTS, ApsPacket};
 use crate::zigbee::backup::NetworkBackup;
 use crate::zigbee::control::ControlCall;
 use crate::zigbee::radio::Radio;
@@ -33,7 +34,6 @@ const IDLE_TIMEOUT: Duration = Duration::from_secs(300);
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 /// The pause before each discovery broadcast. Replies to a broadcast collide, so one is not enough.
 const DISCOVERY_PAUSES: [Duration; 3] = [Duration::ZERO, Duration::from_secs(30), Duration::from_secs(120)];
-const ALL_ENDPOINTS: u8 = 0xff;
 
 pub(super) struct NetworkSession {
     pub(super) writes: WriteHandler,
@@ -62,6 +62,10 @@ impl NetworkSession {
             reporter.clone(),
             coordinator,
         );
+        let groups = Rc::new(GroupKeeper::new(state.clone(), transmitter.clone()));
+        if !state.settings.is_passive {
+            tasks.spawn(groups.clone().run());
+        }
         let knows_no_device =
             state.devices.all().iter().all(|it| it.interview_state() == InterviewState::New);
         if knows_no_device && !state.settings.is_passive {
@@ -79,6 +83,7 @@ impl NetworkSession {
                 transmitter: transmitter.clone(),
                 reporter,
                 maintenance: maintenance.clone(),
+                groups,
                 unknown_senders: Rc::new(UnknownSenders::new(
                     state.events.clone(),
                     tasks.clone(),

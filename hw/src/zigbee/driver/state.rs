@@ -1,6 +1,6 @@
 //! What lasts as long as the driver, and the saving and loading of its devices.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -8,6 +8,8 @@ use tokio::time::sleep;
 
 use super::device_table::ZigbeeDevices;
 use super::event_queue::EventQueue;
+use crate::DeviceSetSender;
+use crate::groupcast::BroadcastBudget;
 use crate::zigbee::store::DongleStore;
 use crate::zigbee::{DongleError, DongleSettings};
 
@@ -20,6 +22,8 @@ pub(super) struct DriverState {
     pub(super) events: Rc<EventQueue>,
     pub(super) devices: ZigbeeDevices,
     pub(super) has_warned_of_groups: Cell<bool>,
+    pub(super) device_sets: DeviceSetSender,
+    pub(super) broadcast_budget: RefCell<BroadcastBudget>,
     saved_revision: Cell<u64>,
 }
 
@@ -32,6 +36,8 @@ impl DriverState {
             settings,
             events,
             has_warned_of_groups: Cell::new(false),
+            device_sets: DeviceSetSender::default(),
+            broadcast_budget: RefCell::default(),
             saved_revision: Cell::new(0),
         }
     }

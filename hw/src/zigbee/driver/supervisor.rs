@@ -61,10 +61,12 @@ impl DongleSupervisor {
         }
     }
 
-    pub(super) fn write(&self, write: Write) {
+    pub(super) fn write(&self, writes: Vec<Write>) {
         match &*self.session.borrow() {
-            Some(session) => session.writes.handle(write),
-            None => report_outcome(&write, Outcome::Interrupted, &self.state.events),
+            Some(session) => session.writes.handle(writes),
+            None => writes
+                .iter()
+                .for_each(|write| report_outcome(write, Outcome::Interrupted, &self.state.events)),
         }
     }
 

@@ -175,6 +175,10 @@ impl Transmitter {
         self.radio.send(BROADCAST_RX_ON_WHEN_IDLE, packet).await
     }
 
+    pub(super) async fn send_to_group(&self, group: u16, packet: &ApsPacket) -> Result<(), DeliveryError> {
+        self.radio.send_to_group(group, packet).await
+    }
+
     /// Asks whoever has this network address for its IEEE address. The response comes as an indication.
     pub(super) async fn request_ieee_address(&self, address: u16) {
         let _class_permit = self.limits.background.acquire().await;

@@ -42,6 +42,14 @@ impl WriteQueue {
         while self.finish_current(outcome.clone(), events).is_some() {}
     }
 
+    pub(super) fn is_idle(&self) -> bool {
+        self.current.is_none()
+    }
+
+    pub(super) fn has_waiting(&self) -> bool {
+        !self.waiting.is_empty()
+    }
+
     /// Whether a waiting write makes this one pointless.
     pub(super) fn is_superseded(&self, write: &Write) -> bool {
         self.waiting.iter().any(|newer| supersedes(newer, write))

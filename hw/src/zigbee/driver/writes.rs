@@ -7,6 +7,7 @@ use tokio::time::{Instant, timeout};
 use tracing::Instrument;
 
 use super::device::{EndpointCluster, ZigbeeDevice};
+use super::groupcasts::{self, Groupcast};
 use super::pending_replies::ZigbeeTransaction;
 use super::state::DriverState;
 use super::tasks::SessionTasks;
@@ -30,20 +31,37 @@ pub(super) struct WriteHandler {
 }
 
 impl WriteHandler {
-    pub(super) fn handle(&self, write: Write) {
+    pub(super) fn handle(&self, writes: Vec<Write>) {
+        let groupcasts = groupcasts::plan(&self.state, &writes);
+        writes.into_iter().zip(groupcasts).for_each(|(write, groupcast)| self.queue(write, groupcast));
+    }
+
+    fn queue(&self, write: Write, groupcast: Option<Rc<Groupcast>>) {
         let Some(device) = self.state.devices.with_id(&write.device) else {
             let outcome = Outcome::Failed("the device is not on this dongle".into());
             return report_outcome(&write, outcome, &self.state.events);
         };
         if let Some(first) = device.writes.borrow_mut().push(write, &self.state.events) {
-            self.tasks.spawn(self.clone().run_queue(device.clone(), first));
+            self.tasks.spawn(self.clone().run_queue(device.clone(), first, groupcast));
         }
     }
 
-    async fn run_queue(self, device: Rc<ZigbeeDevice>, first: Rc<Write>) {
+    /// `groupcast` carries the first write, which is sent by itself only if that has missed the device.
+    async fn run_queue(
+        self,
+        device: Rc<ZigbeeDevice>,
+        first: Rc<Write>,
+        mut groupcast: Option<Rc<Groupcast>>,
+    ) {
         let mut next = Some(first);
         while let Some(write) = next {
-            let result = self.send(&device, &write).instrument(write.span.clone()).await;
+            let deliver = async {
+                match groupcast.take() {
+                    Some(groupcast) if groupcast.reaches(&device, &write, &self.transmitter).await => Ok(()),
+                    _ => self.send(&device, &write).await,
+                }
+            };
+            let result = deliver.instrument(write.span.clone()).await;
             // If the device has left meanwhile, its queue is empty and this reports nothing.
             let outcome = result.err().unwrap_or(Outcome::Done);
             next = device.writes.borrow_mut().finish_current(outcome, &self.state.events);

@@ -3,7 +3,9 @@
 use super::commands::{self as ezsp, config};
 use super::frame::{EzspStatus, MessageTag, encoding};
 use super::serial_protocol::{EzspProtocol, delivery_result};
-use crate::zigbee::aps::{ApsPacket, BROADCAST_ROUTERS, ENDPOINT, FIRST_BROADCAST, RADIUS, own_endpoint};
+use crate::zigbee::aps::{
+    ApsPacket, BROADCAST_ROUTERS, BROADCAST_RX_ON_WHEN_IDLE, ENDPOINT, FIRST_BROADCAST, RADIUS, own_endpoint,
+};
 use crate::zigbee::byte_stream::ByteStream;
 use crate::zigbee::ncp::{DeliveryError, NcpClient, NcpProtocol};
 use crate::zigbee::wire::{Ieee, Repeated, SecurityKey, WireMessage};
@@ -13,6 +15,8 @@ use crate::zigbee::{DongleError, zcl, zdo};
 const JOIN_KEY: SecurityKey = SecurityKey(*b"ZigBeeAlliance09");
 /// The APS options for retries, route discovery and address discovery.
 const UNICAST_OPTIONS: u16 = 0x1140;
+/// With this, routers outside a group repeat its frames however far they have come.
+const UNLIMITED_RADIUS: u8 = 7;
 
 /// A firmware whose value is already larger refuses some of these, which does no harm.
 const CONFIGURATION: [(u8, u16); 6] = [
@@ -98,13 +102,7 @@ impl EmberAdapter {
     pub(crate) async fn send(&self, address: u16, packet: &ApsPacket) -> Result<(), DeliveryError> {
         let confirm = self.ncp.expect_confirm(address);
         let (tag, data) = (MessageTag(confirm.tag.into()), packet.payload.clone().into());
-        let mut aps = ezsp::ApsFrame {
-            profile: if packet.endpoint == 0 { 0 } else { zcl::HOME_AUTOMATION },
-            cluster: packet.cluster,
-            source_endpoint: packet.own_endpoint(),
-            endpoint: packet.endpoint,
-            ..Default::default()
-        };
+        let mut aps = aps_frame(packet);
         if address >= FIRST_BROADCAST {
             let (alias, alias_sequence) = (0xffff.into(), 0.into());
             let request =
@@ -115,6 +113,21 @@ impl EmberAdapter {
         let request = ezsp::SendUnicast { kind: 0, address, aps, tag, data };
         delivery_result(self.ncp.submit(&request).await?.status)?;
         confirm.wait().await
+    }
+
+    pub(crate) async fn send_to_group(&self, group: u16, packet: &ApsPacket) -> Result<(), DeliveryError> {
+        let confirm = self.ncp.expect_confirm(BROADCAST_RX_ON_WHEN_IDLE);
+        let request = ezsp::SendMulticast {
+            aps: ezsp::ApsFrame { group, ..aps_frame(packet) },
+            hops: RADIUS,
+            outside_radius: UNLIMITED_RADIUS.into(),
+            address: BROADCAST_RX_ON_WHEN_IDLE.into(),
+            alias: 0xffff.into(),
+            alias_sequence: 0.into(),
+            tag: MessageTag(confirm.tag.into()),
+            data: packet.payload.clone().into(),
+        };
+        delivery_result(self.ncp.submit(&request).await?.status)
     }
 
     pub(crate) async fn permit_join(&self, seconds: u8) -> Result<(), DongleError> {
@@ -143,5 +156,15 @@ impl EmberAdapter {
         };
         let entry = ezsp::MulticastTableEntry { group, endpoint: ENDPOINT, network: 0 };
         Ok(self.ncp.call(&ezsp::SetMulticastTableEntry { index, entry }).await? == EzspStatus::OK)
+    }
+}
+
+fn aps_frame(packet: &ApsPacket) -> ezsp::ApsFrame {
+    ezsp::ApsFrame {
+        profile: if packet.endpoint == 0 { 0 } else { zcl::HOME_AUTOMATION },
+        cluster: packet.cluster,
+        source_endpoint: packet.own_endpoint(),
+        endpoint: packet.endpoint,
+        ..Default::default()
     }
 }

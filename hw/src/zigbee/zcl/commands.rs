@@ -24,6 +24,9 @@ pub(crate) const ZONE_STATUS_CHANGE: u8 = 0x00;
 pub(crate) const ENROL_REQUEST: u8 = 0x01;
 pub(crate) const ENROL_RESPONSE: u8 = 0x00;
 pub(crate) const MOVE_TO_LEVEL_WITH_ON_OFF: u8 = 0x04;
+pub(crate) const ADD_GROUP: u8 = 0x00;
+pub(crate) const GET_GROUP_MEMBERSHIP: u8 = 0x02;
+pub(crate) const REMOVE_GROUP: u8 = 0x03;
 pub(crate) const TUYA_REPORTS: [u8; 3] = [0x01, 0x02, 0x06];
 
 records! {

@@ -46,6 +46,9 @@ pub(crate) mod status {
     pub(crate) const UNSUPPORTED_COMMAND: u8 = 0x81;
     pub(crate) const UNSUPPORTED_ATTRIBUTE: u8 = 0x86;
     pub(crate) const INVALID_VALUE: u8 = 0x87;
+    pub(crate) const INSUFFICIENT_SPACE: u8 = 0x89;
+    pub(crate) const DUPLICATE_EXISTS: u8 = 0x8a;
+    pub(crate) const NOT_FOUND: u8 = 0x8b;
     pub(crate) const UNREPORTABLE: u8 = 0x8c;
     pub(crate) const INVALID_TYPE: u8 = 0x8d;
     pub(crate) const NO_IMAGE: u8 = 0x98;

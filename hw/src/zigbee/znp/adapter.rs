@@ -73,25 +73,15 @@ impl ZStackAdapter {
     }
 
     pub(crate) async fn send(&self, address: u16, packet: &ApsPacket) -> Result<(), DeliveryError> {
-        let confirm = self.ncp.expect_confirm(address);
         let ApsPacket { endpoint, cluster, .. } = *packet;
-        let (tag, radius) = (confirm.tag, RADIUS);
         let is_broadcast = address >= FIRST_BROADCAST;
         // Z-Stack confirms neither ZDO requests nor broadcasts reliably.
         if endpoint == 0 || is_broadcast {
-            let request = znp::AfDataRequestExt {
-                mode: if is_broadcast { mode::BROADCAST } else { mode::UNICAST },
-                address: znp::PaddedAddress(address),
-                source_endpoint: packet.own_endpoint(),
-                data: packet.payload.clone().into(),
-                endpoint,
-                cluster,
-                tag,
-                radius,
-                ..Default::default()
-            };
-            return delivery_result(self.ncp.submit(&request).await?);
+            let mode = if is_broadcast { mode::BROADCAST } else { mode::UNICAST };
+            return self.send_unconfirmed(mode, address, packet).await;
         }
+        let confirm = self.ncp.expect_confirm(address);
+        let (tag, radius) = (confirm.tag, RADIUS);
         let data = packet.payload.clone().into();
         let request = znp::AfDataRequest {
             address,
@@ -105,6 +95,32 @@ impl ZStackAdapter {
         };
         delivery_result(self.ncp.submit(&request).await?)?;
         confirm.wait().await
+    }
+
+    pub(crate) async fn send_to_group(&self, group: u16, packet: &ApsPacket) -> Result<(), DeliveryError> {
+        self.send_unconfirmed(mode::GROUP, group, packet).await
+    }
+
+    async fn send_unconfirmed(
+        &self,
+        mode: u8,
+        address: u16,
+        packet: &ApsPacket,
+    ) -> Result<(), DeliveryError> {
+        // It has a tag of its own, so that a confirmation is not taken for another frame's.
+        let confirm = self.ncp.expect_confirm(address);
+        let request = znp::AfDataRequestExt {
+            mode,
+            address: znp::PaddedAddress(address),
+            source_endpoint: packet.own_endpoint(),
+            data: packet.payload.clone().into(),
+            endpoint: packet.endpoint,
+            cluster: packet.cluster,
+            tag: confirm.tag,
+            radius: RADIUS,
+            ..Default::default()
+        };
+        delivery_result(self.ncp.submit(&request).await?)
     }
 
     pub(crate) async fn discover_route(&self, address: u16) -> Result<(), DongleError> {

@@ -3,6 +3,7 @@
 mod commands;
 mod discovery;
 mod freshness;
+mod groups;
 mod link;
 mod reads;
 mod transcript;
@@ -122,11 +123,11 @@ impl SessionFixture {
             expires: self.now + Duration::from_secs(10),
             span: tracing::Span::none(),
         };
-        self.session.on_request(Request::Write(write), self.now);
+        self.session.on_requests([Request::Write(write)].into_iter(), self.now);
     }
 
     fn events(&mut self) -> Vec<Event> {
-        std::mem::take(&mut self.session.output.events)
+        self.session.output.take_events().collect()
     }
 
     /// The events since the last call, in short.

@@ -3,7 +3,7 @@ use super::*;
 impl SessionFixture {
     fn watch(&mut self, device: &str, keys: &[&str]) {
         let (device, keys) = (device.into(), keys.iter().map(|&key| key.into()).collect());
-        self.session.on_request(Request::Watch { device, keys }, self.now);
+        self.session.on_requests([Request::Watch { device, keys }].into_iter(), self.now);
     }
 
     fn with_plug_asked() -> Self {
