@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::{Value as Json, json};
 
-use crate::support::devices::{binary, device, light, motion, numeric, occupied, off, on};
+use crate::support::devices::{binary, device, light, motion, numeric, occupied, off};
 use crate::support::{Bridge, Folder, Mosquitto, project};
 
 const PRESENT: &str = "examples";
