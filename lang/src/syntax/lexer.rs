@@ -124,7 +124,9 @@ impl<'a> Lexer<'a> {
             return Err(Diagnostic::error("syntax", span, "`#` does not start a comment").hint("write `//`"));
         }
         self.take_while(|c| c == first);
-        Err(self.error(start, format!("the character `{}` cannot be used here", first.escape_debug())))
+        let error =
+            self.error(start, format!("the character `{}` cannot be used here", first.escape_debug()));
+        Err(error.maybe_hint((first == '!').then(|| "write `not`, or compare with `!=`".into())))
     }
 
     fn number(&mut self) -> Result<TokenKind, Diagnostic> {

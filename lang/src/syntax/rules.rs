@@ -6,6 +6,8 @@ use super::parser::{Parsed, Parser};
 use crate::program::{CallTree, Condition};
 use crate::{Diagnostic, limits};
 
+const OPPOSITE_TEST: &str = "test for the opposite, as in `value = false` or `value != 3`";
+
 impl<'a> Parser<'a, '_> {
     /// Reads what follows `rules`, up to and including its `end`.
     pub(super) fn rules(&mut self, tree: &mut Tree<'a>) {
@@ -126,8 +128,7 @@ impl<'a> Parser<'a, '_> {
             return Ok(inner);
         }
         if self.is_at(0, "not") {
-            let hint = "test for the opposite, as in `value = false` or `value != 3`";
-            return Err(self.misplaced_not(hint));
+            return Err(self.misplaced_not(OPPOSITE_TEST));
         }
         self.check_limit(tests.len(), limits::PARTS_IN_RULE, "tests in one rule")?;
         tests.push(self.test()?);
@@ -152,6 +153,9 @@ impl<'a> Parser<'a, '_> {
         let start = self.peek(0).span;
         let all = self.take("all").then_some(start);
         self.expect("event")?;
+        if self.is_at(0, "not") && self.is_at(2, "from") && !self.is_at(1, "from") {
+            return Err(self.misplaced_not(OPPOSITE_TEST));
+        }
         let event = self.word("an event's name")?;
         self.expect("from")?;
         let subject = self.subject()?;

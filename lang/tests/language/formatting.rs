@@ -31,6 +31,21 @@ end"
 }
 
 #[test]
+fn it_lays_out_state_rooms_and_standing_rules() {
+    insta::assert_snapshot!(format(
+        r#"use standard const LINGER=5m const LOW=-20 enum Mode{"off","armed"}
+interface Zone per floor,room of Light{state mode:Mode="off" state linger:Float
+event lights:Integer=count(l:Light in this with available=true and lit=true)
+event level:Integer=if not(this.lights>0)then-LOW else(round(this.linger)%3)otherwise-1}
+interface Tall{attribute floor:Integer=1}
+rules(night)priority 60 each z:Zone with mode="armed" each l:Light in z while event lights from z value>0 for 1m*z.linger
+keep action switch(false)on l end
+keep action dim(min(1,2))on d:DimmableLight||action switch(true)on d end
+(linger)when event occupied from r:Room value=true trigger action switch(true)on l:Light in r for LINGER,action run(false)on f:Fan in r after 1m end end"#
+    ));
+}
+
+#[test]
 fn on_random_programs_it_keeps_meaning_and_comments_and_is_idempotent() {
     let mut actions = 0;
     for seed in 0..400 {

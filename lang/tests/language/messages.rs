@@ -32,6 +32,51 @@ macro_rules! snapshots {
 }
 
 snapshots! {
+    unknown_functions_get_what_to_write, 5: "\
+interface House {
+  event a : Float = mean(t.celsius from t:Thermometer)
+  event b : Boolean = any(m:Motion with detected = true)
+  event c : Integer = cuont(m:Motion)
+  event d : Float = sqrt(2.0)
+  event e : Integer = floor(2.5)
+}";
+    a_misplaced_not_gets_what_to_write, 6: "\
+rules
+  when not event detected from hall value = true trigger action switch(true) on lamp end
+  when event detected from hall value not true trigger action switch(true) on lamp end
+  when event detected from hall value = not hall.detected trigger action switch(true) on lamp end
+  when event detected from m:Motion with not available value = true trigger action switch(true) on lamp end
+  when event not detected from hall value = true trigger action switch(true) on lamp end
+  when event detected from hall value = true trigger action switch(!hall.detected) on lamp end
+end";
+    standing_rules_have_their_limits, 6: "\
+interface Memory { state level : Integer  cumulative action say(String) }
+rules
+  while event action from b:Button value = \"on\" keep action switch(true) on lamp end
+  while event detected from hall value changed keep action switch(true) on lamp end
+  keep action switch(true) on lamp for 1m end
+  keep action set_level(1) on m:Memory end
+  keep action dim(count(m:Motion)) on lamp end
+  priority 101 keep action switch(true) on lamp end
+end";
+    derived_events_and_state_are_checked, 5: "\
+interface House {
+  event a : Integer = this.b + 1
+  event b : Integer = this.a
+  event pressed : Integer = count(b:Button with action = \"on\")
+  event late : Boolean = now > 5
+  state away : Boolean = 3
+  attribute storeys : Integer = \"two\"
+}";
+    rooms_enums_and_constants_are_checked, 5: "\
+const A = B  const B = A
+enum Mode { \"off\", \"armed\" }
+interface Room per room of Placed { state mode : Mode = \"armd\" }
+interface Hall extends Room {}
+kitchen : Room {}
+rules
+  when event detected from m:Motion value = true trigger action switch(true) on l:Light in m end
+end";
     misspelt_names_get_the_nearest, 7: "\
 porch : Motoin { room : 1 }
 desk : Light { rom : 1 }
