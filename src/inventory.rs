@@ -45,9 +45,17 @@ pub(crate) struct EntityRow {
     /// What the device says that its events can be and its actions take.
     #[serde(default)]
     pub ranges: BTreeMap<Name, Range>,
+    /// For a declared entity, the interfaces that rules range over and that its device would otherwise have.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub lost_interfaces: Vec<Name>,
 }
 
 impl Inventory {
+    pub(crate) fn lost_interfaces(&self) -> BTreeMap<Name, Vec<Name>> {
+        let entities = self.devices.iter().flat_map(|device| &device.entities);
+        entities.map(|entity| (entity.id.clone(), entity.lost_interfaces.clone())).collect()
+    }
+
     pub(crate) fn into_site_entities(self) -> Vec<SiteEntity> {
         let entities = self.devices.into_iter().flat_map(|device| device.entities).map(|mut entity| {
             entity
@@ -87,6 +95,7 @@ fn device_row((link, node): (Name, Option<Name>), found: &DiscoveredDevice<'_>) 
         id: entity.arrival.entity.clone(),
         interfaces: entity.arrival.interfaces.clone(),
         ranges: entity.ranges(),
+        lost_interfaces: entity.lost_interfaces.clone(),
         attributes: entity
             .arrival
             .attributes

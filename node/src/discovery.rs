@@ -49,6 +49,16 @@ pub struct DiscoveredDevice<'a> {
 }
 
 impl DiscoveredDevice<'_> {
+    fn note_lost_interfaces(&mut self, entity: &Name, lost: Vec<Name>) {
+        let own = self.entities.iter_mut().find(|own| own.arrival.entity == *entity);
+        let Some(own) = own.filter(|_| !lost.is_empty()) else { return };
+        self.warnings.push(format!(
+            "as the entity `{entity}` it is no {}, so rules for those pass it by; add to its declaration what it should be",
+            spelling::alternatives(&lost.iter().map(Name::as_str).collect::<Vec<_>>())
+        ));
+        own.lost_interfaces = lost;
+    }
+
     /// Gives each bound interface that the device does not fit, with the reason.
     pub fn refusals(&self) -> &[(Name, String)] {
         self.model.as_ref().map_or(&[], |model| &model.refusals)
@@ -62,6 +72,8 @@ pub struct DiscoveredEntity {
     pub(crate) formerly: Option<Name>,
     pub(crate) layout: Arc<Layout>,
     pub(crate) setters: Vec<Setter>,
+    /// For a declared entity, the interfaces that rules range over and that its device would otherwise have.
+    pub lost_interfaces: Vec<Name>,
 }
 
 impl DiscoveredEntity {
@@ -162,16 +174,8 @@ impl<'a> Matcher<'a, '_> {
     fn claim(&mut self) -> (Vec<Claimed<'a>>, Vec<(&'a Declared, String)>) {
         let (mut claimed, mut deviceless) = (Vec::new(), Vec::new());
         self.claims.retain(|entity, _| self.bindings.program.entity(entity).is_some());
-        // An entity that has only state and derived events has a device only if the site file gives it one.
-        let wants_device = |declared: &&Declared| {
-            !declared.kind.is_computed() || self.bindings.devices.contains_key(declared.name.as_str())
-        };
-        for declared in self.bindings.program.entities().filter(wants_device) {
-            let wanted = self
-                .bindings
-                .devices
-                .get(declared.name.as_str())
-                .map_or(declared.name.as_str(), String::as_str);
+        for declared in self.bindings.program.entities() {
+            let Some(wanted) = self.bindings.wanted_device(declared) else { continue };
             let remembered = self.claims.get(&declared.name).filter(|claim| claim.wanted == wanted);
             let remembered = remembered
                 .and_then(|claim| Some((*self.by_id.get(claim.device.as_str())?, claim.endpoint.clone())));
@@ -287,11 +291,8 @@ impl<'a> Matcher<'a, '_> {
             }
             for (endpoint, layout) in &model.layouts {
                 if let Some(declared) = taken.get(&(index, endpoint.clone())) {
-                    self.devices[index].warnings.extend(lost_interfaces(
-                        declared,
-                        &layout.kind,
-                        &ranged_over,
-                    ));
+                    let lost = lost_interfaces(declared, &layout.kind, &ranged_over);
+                    self.devices[index].note_lost_interfaces(&declared[0].name, lost);
                 }
             }
             self.devices[index].model = Some(model);
@@ -339,7 +340,13 @@ impl<'a> Matcher<'a, '_> {
             }
         }
         let arrival = Arrival { entity, interfaces: layout.kind.interfaces.clone(), attributes };
-        found.entities.push(DiscoveredEntity { arrival, formerly, layout, setters: Vec::new() });
+        found.entities.push(DiscoveredEntity {
+            arrival,
+            formerly,
+            layout,
+            setters: Vec::new(),
+            lost_interfaces: Vec::new(),
+        });
     }
 
     /// An attribute's value comes from the program, or else `[devices]`, the device's name or the link's table.
@@ -403,19 +410,14 @@ impl<'a> Matcher<'a, '_> {
     }
 }
 
-/// Warns if rules would have covered the device as one of `discovered`, and do not because it is declared.
-fn lost_interfaces(declared: &[&Declared], discovered: &Kind, ranged_over: &[&Interface]) -> Option<String> {
+/// Gives the interfaces by which rules would have covered the device as one of `discovered`, and do not because it is
+/// declared.
+fn lost_interfaces(declared: &[&Declared], discovered: &Kind, ranged_over: &[&Interface]) -> Vec<Name> {
     let is_lost = |interface: &&&Interface| {
         discovered.includes(&interface.kind)
             && !declared.iter().any(|entity| entity.kind.includes(&interface.kind))
     };
-    let lost: Vec<&str> =
-        ranged_over.iter().filter(is_lost).map(|interface| interface.name.as_str()).collect();
-    let entity = &declared.first().filter(|_| !lost.is_empty())?.name;
-    Some(format!(
-        "as the entity `{entity}` it is no {}, so rules for those pass it by; add to its declaration what it should be",
-        spelling::alternatives(&lost)
-    ))
+    ranged_over.iter().filter(is_lost).map(|interface| interface.name.clone()).collect()
 }
 
 fn suffixed(name: &Name, endpoint: Option<&Name>) -> Name {

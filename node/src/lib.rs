@@ -26,6 +26,7 @@ mod binding;
 mod config;
 mod discovery;
 mod entity;
+mod message_sources;
 mod rooms;
 mod simulation;
 pub mod software;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::ensure;
-use lang::analysis::{self, Options, Rigour, SiteEntity};
+use lang::analysis::{self, Options, Rigour, SiteEntity, SiteFacts};
 use lang::{Diagnostic, Program, Severity, Source, Span};
 use protocol::Name;
 use serde_json::json;
@@ -14,6 +14,7 @@ use text::counted;
 use super::devices;
 use crate::diagnostics::Diagnostics;
 use crate::files::{self, FileTracker};
+use crate::inventory::Inventory;
 use crate::output::{Format, write_json};
 use crate::site::{LoadMode, Site};
 
@@ -25,22 +26,31 @@ pub(crate) struct CheckCommand {
     /// Fail if there is a warning
     #[arg(long)]
     deny_warnings: bool,
-    /// Also warn of two sensors that pass opposite limits in one message
+    /// Warn of every conflict that any input could cause, such as two sensors that pass opposite limits at once
     #[arg(long, conflicts_with = "lenient")]
     strict: bool,
     /// Do not warn of conflicts that need several entities to report in one message
     #[arg(long)]
     lenient: bool,
-    /// With a site file: ask its links for their devices, and warn of values that none of them has
+    /// With a site file: ask its links for their devices, and warn of values that none has and of lost interfaces
     #[arg(long)]
     devices: bool,
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
 }
 
+/// The program, and what its site file adds if one was given.
+struct Loaded {
+    program: Arc<Program>,
+    site_warnings: Diagnostics,
+    site: Option<SiteFacts>,
+    /// The site's entities, with `--devices`.
+    suppliers: Vec<SiteEntity>,
+}
+
 impl CheckCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let (program, site_warnings, suppliers) = match self.load() {
+        let Loaded { program, site_warnings, site, suppliers } = match self.load() {
             Err(error) if self.format == Format::Json => {
                 let report: Diagnostics = error.downcast()?;
                 self.print(&report, &[])?;
@@ -55,7 +65,11 @@ impl CheckCommand {
             (_, true) => Rigour::Lenient,
             _ => Rigour::Usual,
         };
-        let warnings = analysis::analyse(&program, Options { rigour, suppliers: &suppliers });
+        let options = Options { rigour, suppliers: &suppliers };
+        let warnings = match &site {
+            Some(site) => analysis::analyse_on_site(&program, options, site),
+            None => analysis::analyse(&program, options),
+        };
         let (diagnostics, rules): (Vec<_>, Vec<_>) =
             warnings.into_iter().map(|warning| (warning.diagnostic, warning.rules)).unzip();
         let count = site_warnings.diagnostics.len() + diagnostics.len();
@@ -81,19 +95,31 @@ impl CheckCommand {
         Ok(())
     }
 
-    /// Gives the program, the site file's warnings and, with `--devices`, the site's entities.
-    fn load(&self) -> anyhow::Result<(Arc<Program>, Diagnostics, Vec<SiteEntity>)> {
+    fn load(&self) -> anyhow::Result<Loaded> {
         let Some(path) = files::as_site_file(&self.paths) else {
             ensure!(
                 !self.devices,
                 "--devices needs a site file, as in `pantagruel check site.toml --devices`"
             );
-            return Ok((files::program(&self.paths)?, Diagnostics::default(), Vec::new()));
+            let program = files::program(&self.paths)?;
+            return Ok(Loaded {
+                program,
+                site_warnings: Diagnostics::default(),
+                site: None,
+                suppliers: Vec::new(),
+            });
         };
         let site = Site::load(path, LoadMode::Check, &mut FileTracker::default())?;
-        let suppliers =
-            if self.devices { devices::inventory(path, &site)?.into_site_entities() } else { Vec::new() };
-        Ok((site.bindings.program().clone(), site.warnings, suppliers))
+        let inventory = if self.devices { devices::inventory(path, &site)? } else { Inventory::default() };
+        Ok(Loaded {
+            program: site.bindings.program().clone(),
+            site: Some(SiteFacts {
+                sources: site.bindings.message_sources(),
+                lost_interfaces: inventory.lost_interfaces(),
+            }),
+            suppliers: inventory.into_site_entities(),
+            site_warnings: site.warnings,
+        })
     }
 
     /// `rules` names the rules that each diagnostic is about. It may be empty.

@@ -123,3 +123,43 @@ fn fmt_rewrites_in_place_through_a_link_and_leaves_a_broken_file_alone() {
     assert_eq!(fs::metadata(folder.path("real")).unwrap().permissions().mode() & 0o777, 0o640);
     assert_eq!(folder.pantagruel(&["fmt", "--check", "building.pg"]).succeeded(), "");
 }
+
+#[test]
+fn a_site_file_tells_which_entities_cannot_report_in_one_message() {
+    let program = "use standard  clock : Clock {}  a : Motion {}  b : Motion {}  lamp : DimmableLight {}
+        rules when event occupancy from a value = true trigger action dim(1) on lamp end
+        when event occupancy from b value = true trigger action dim(2) on lamp end
+        when event time from clock value >= 23:00 trigger action dim(3) on lamp end end";
+    let folder = with(program);
+    assert!(folder.pantagruel(&["check", "building.pg"]).succeeded().ends_with("3 warnings\n"));
+    for (devices, ending) in [
+        ("", "3 rules\n"),
+        ("a = \"hall/one\"\nb = \"porch/one\"", "3 rules\n"),
+        ("a = \"hall/left\"\nb = \"hall/right\"", "1 warning\n"),
+        ("a = \"0x01\"", "1 warning\n"),
+    ] {
+        let tables = "program = \"building.pg\"\n[[zigbee2mqtt]]\nurl = \"mqtt://127.0.0.1\"\n[[clock]]\ntime_zone = \"UTC\"";
+        folder.write("site.toml", format!("{tables}\n[devices]\n{devices}"));
+        let said = folder.pantagruel(&["check", "site.toml"]).succeeded();
+        assert!(said.ends_with(ending), "{devices}: {said}");
+    }
+}
+
+#[test]
+#[ignore = "needs mosquitto; run tests/run"]
+fn a_declared_device_that_rules_pass_by_is_warned_of() {
+    let broker = Mosquitto::open();
+    let _bridge = Bridge::online(&broker, &[light(1, "desk")]);
+    let program = "use standard\ndesk : Light {}\nrules keep action dim(50) on l:DimmableLight end end";
+    let folder = with(program);
+    folder
+        .write("site.toml", format!("program = \"building.pg\"\n[[zigbee2mqtt]]\nurl = {:?}", broker.url()));
+    let command = ["check", "site.toml", "--devices", "--deny-warnings"];
+    let log = folder.pantagruel(&command).refused();
+    assert!(
+        log.contains("`desk` is declared, so it is no `DimmableLight`") && log.contains("building.pg:2"),
+        "{log}"
+    );
+    folder.write("building.pg", program.replace(": Light", ": DimmableLight"));
+    folder.pantagruel(&command).succeeded();
+}

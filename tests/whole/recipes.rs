@@ -52,7 +52,7 @@ fn every_recipe_is_listed_and_formatted_has_no_warning_and_fires_each_rule_in_it
     for name in names {
         assert!(manual.contains(&format!("examples/{name}")), "{name} is not in the manual");
         let folder = recipe(&name);
-        folder.pantagruel(&["check", "site.toml"]).succeeded();
+        folder.pantagruel(&["check", "site.toml", "--deny-warnings"]).succeeded();
         assert!(!folder.read("building.pg").contains("allow(conflict"), "{name}");
         assert_is_formatted_and_fires_each_rule(&name, &folder);
     }

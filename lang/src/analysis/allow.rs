@@ -1,12 +1,20 @@
-//! `// allow(conflict)` and `// allow(conflict with night)`: comments that silence a warning on one rule.
+//! `// allow(conflict)` and `// allow(conflict with night)`: comments that silence a warning on one declaration.
 
 use super::CODES;
 use crate::syntax::{Lexeme, LexemeKind, lexemes};
 use crate::{Diagnostic, HashMap, Program, Span, spelling};
 
-/// What the comments allow, by the position of their rule.
+/// What the comments allow.
 #[derive(Default)]
-pub(super) struct Allowances(HashMap<usize, Vec<Allowance>>);
+pub(super) struct Allowances(HashMap<Declaration, Vec<Allowance>>);
+
+/// What a comment can belong to, with its position in the program's list of those.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Declaration {
+    Rule(usize),
+    DerivedEvent(usize),
+    Entity(usize),
+}
 
 /// What one comment allows.
 struct Allowance {
@@ -32,7 +40,8 @@ impl Allowances {
                 let preceding = lexemes[..at].last().filter(|_| comment.newlines == 0);
                 let next = lexemes[at..].iter().find(|lexeme| lexeme.kind != LexemeKind::Comment);
                 let rule = preceding.into_iter().chain(next).find_map(|lexeme| rule_at(program, lexeme.span));
-                faults.extend(allowances.add(program, rule, comment).err());
+                let owner = rule.map(Declaration::Rule).or_else(|| named_near(program, &lexemes, at));
+                faults.extend(allowances.add(program, owner, comment).err());
             }
         }
         (allowances, faults)
@@ -43,21 +52,26 @@ impl Allowances {
         rules.iter().enumerate().any(|(position, rule)| {
             let is_party =
                 |other| rules.iter().enumerate().any(|(at, rule)| at != position && *rule == other);
-            self.0.get(rule).is_some_and(|own| {
+            self.0.get(&Declaration::Rule(*rule)).is_some_and(|own| {
                 own.iter().any(|allowance| allowance.code == code && allowance.with.is_none_or(is_party))
             })
         })
     }
 
+    /// Whether a comment on `declaration` allows warnings of this code.
+    pub(super) fn cover_declaration(&self, code: &str, declaration: Declaration) -> bool {
+        self.0.get(&declaration).is_some_and(|own| own.iter().any(|allowance| allowance.code == code))
+    }
+
     fn add(
         &mut self,
         program: &Program,
-        rule: Option<usize>,
+        owner: Option<Declaration>,
         comment: &Lexeme<'_>,
     ) -> Result<(), Diagnostic> {
         let fault =
             |message: String, hint| Diagnostic::warning("allow", comment.span, message).maybe_hint(hint);
-        let rule = rule.ok_or_else(|| {
+        let owner = owner.ok_or_else(|| {
             fault("this comment belongs to no rule".into(), Some("put it just above the rule".into()))
         })?;
         let inside = comment.text.split(['(', ')']).nth(1).unwrap_or_default();
@@ -79,9 +93,21 @@ impl Allowances {
                 .position(name)
                 .ok_or_else(|| fault(format!("there is no rule called `{}`", name.escape_debug()), hint()))
         });
-        self.0.entry(rule).or_default().push(Allowance { code, with: other.transpose()? });
+        self.0.entry(owner).or_default().push(Allowance { code, with: other.transpose()? });
         Ok(())
     }
+}
+
+/// The derived event or entity whose name is on the line that the comment at `at` ends, or else just after it.
+fn named_near(program: &Program, lexemes: &[Lexeme<'_>], at: usize) -> Option<Declaration> {
+    let line_start = lexemes[..=at].iter().rposition(|lexeme| lexeme.newlines > 0).unwrap_or(0);
+    // A keyword may come before the name.
+    let following = lexemes[at..].iter().filter(|lexeme| lexeme.kind != LexemeKind::Comment).take(2);
+    lexemes[line_start..at].iter().rev().chain(following).find_map(|Lexeme { span, .. }| {
+        let derived = program.derived.iter().position(|derived| derived.member.span == Some(*span));
+        let entity = || program.entities().position(|declared| declared.span == *span);
+        derived.map(Declaration::DerivedEvent).or_else(|| entity().map(Declaration::Entity))
+    })
 }
 
 fn rule_at(program: &Program, span: Span) -> Option<usize> {

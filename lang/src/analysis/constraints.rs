@@ -15,7 +15,7 @@ const MAX_ORDERED_TERMS: usize = 48;
 const MAX_EXACT_INTEGER: f64 = (1_u64 << 52) as f64;
 
 /// An entity of a hypothesis.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum SymbolicEntity {
     /// The declared entity at this position in the program.
     Declared(usize),
@@ -40,6 +40,8 @@ pub(super) enum Term {
     Operation(Arithmetic, TermId, TermId),
     /// An Integer term converted to a Float.
     Widened(TermId),
+    /// An expression of which only one thing is known: it equals those that have the same description.
+    Opaque(String),
     /// A value of which nothing is known. The number tells it from the others.
     Unknown(usize),
 }
@@ -157,7 +159,13 @@ impl Constraints {
         self.terms
             .keys()
             .skip(known.terms.len())
-            .any(|term| matches!(term, Term::Member { .. } | Term::Operation(..)))
+            .any(|term| !matches!(term, Term::Literal(_) | Term::Widened(_)))
+    }
+
+    /// Whether both terms are mentioned, and have been found equal.
+    pub(super) fn are_equal(&self, one: &Term, other: &Term) -> bool {
+        let [one, other] = [one, other].map(|term| Some(self.root(self.terms.get_index_of(term)?)));
+        one.is_some() && one == other
     }
 
     pub(super) fn constant(&self, term: TermId) -> Option<&Value> {

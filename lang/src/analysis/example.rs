@@ -1,6 +1,7 @@
 //! Puts a hypothesis into words, as the example in a warning.
 
 use super::constraints::SymbolicEntity;
+use super::firing_path::Offer;
 use super::hypothesis::{Firing, Hypothesis};
 use crate::program::{Expression, MemberId, Relation};
 use crate::{IndexSet, duration};
@@ -20,7 +21,16 @@ fn describe_trigger(
     firing: Firing<'_>,
     described: &mut IndexSet<(SymbolicEntity, MemberId)>,
 ) -> Option<String> {
-    let test = &firing.rule.tests[firing.path.fires?];
+    let Some(test) = firing.path.fires.map(|test| &firing.rule.tests[test]) else {
+        let name = &firing.rule.name;
+        return Some(match firing.path.offer {
+            Offer::Now => format!("rule {name} comes into force"),
+            Offer::Later if firing.rule.calls[firing.path.call?].is_put_off() => {
+                format!("the `after` of rule {name} ends")
+            }
+            Offer::Later => format!("an entity that rule {name} holds comes back"),
+        });
+    };
     let what = match &test.comparison {
         None => "changes".into(),
         Some(comparison) => {
@@ -61,8 +71,14 @@ fn describe_trigger(
     Some(format!("`{event}` of {owner} {what}"))
 }
 
+/// Describes the entity that the first firing acts on.
+pub(super) fn describe_target(hypothesis: &Hypothesis<'_>) -> String {
+    let target = hypothesis.target(hypothesis.firings[0]);
+    target.map(|entity| describe_entity(hypothesis, entity)).unwrap_or_default()
+}
+
 /// Describes an entity, as in "lamp", "some Light" or "an entity that is both Light and Fan".
-pub(super) fn describe_entity(hypothesis: &Hypothesis<'_>, entity: SymbolicEntity) -> String {
+fn describe_entity(hypothesis: &Hypothesis<'_>, entity: SymbolicEntity) -> String {
     if let SymbolicEntity::Declared(index) = entity {
         return hypothesis.program.entities[index].name.to_string();
     }

@@ -1,51 +1,48 @@
 //! The paths along which a rule can act, and the kinds of tick in which each can be taken.
 
-use crate::program::{Condition, InterfaceId, MemberId, Rule, Subject, Test};
+use super::causes::{Causes, DEADLINE, DISCOVERY, FOLLOW_UP, Owner, REPORT, TickKinds};
+use super::site::Site;
+use crate::program::{Condition, MemberId, Rule, Subject, Test};
 use crate::{Program, Role};
 
 /// A condition with more alternatives than this is weakened, so that it rules out less than it could.
 const MAX_ALTERNATIVES: usize = 16;
-
-/// A set of kinds of tick.
-pub(super) type TickKinds = u8;
-/// The first tick after entities' events, attributes or availability changed.
-pub(super) const REPORT: TickKinds = 1;
-/// The first tick after any number of entities joined or left, or their attributes or availability changed.
-pub(super) const DISCOVERY: TickKinds = 2;
-/// The first tick after waits ended.
-pub(super) const DEADLINE: TickKinds = 4;
-/// A later tick of a round, in which only implicit events change.
-pub(super) const FOLLOW_UP: TickKinds = 8;
 
 /// One way for a rule to act: one test fires, some tests hold, and one call gives an action.
 #[derive(Clone)]
 pub(super) struct FiringPath {
     /// The position of the rule or property in the program.
     pub rule: usize,
-    /// The position of the test that fires. A property has none.
+    /// The position of the test that fires. A property or a standing rule has none.
     pub fires: Option<usize>,
     /// The positions of the tests that hold, including the one that fires.
     pub holds: Vec<usize>,
     /// The place of the call. A property has none.
     pub call: Option<usize>,
+    pub offer: Offer,
     /// The kinds of tick in which the path can be taken.
     pub tick_kinds: TickKinds,
-    /// If only one entity changes in a [`REPORT`] tick, it must be among the entries of each of these lists.
-    pub reporters: Vec<Vec<Reporter>>,
-    /// The implicit events that it reads, starting with those that make it fire.
+    /// In a [`REPORT`] tick, an entity of each of these lists has reported.
+    pub reporters: Vec<Vec<Owner>>,
+    /// The implicit events that it needs, starting with those that make it fire.
     pub implicit_events: Vec<(Subject, MemberId)>,
+    /// In a [`FOLLOW_UP`] tick, an action of each of these lists has just been given too.
+    pub prompting_actions: Vec<Vec<(Owner, MemberId)>>,
 }
 
-/// An entity whose report can make a test fire.
+/// When a path's call is looked at.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Reporter {
-    Subject(Subject),
-    AnyOf(InterfaceId),
+pub(super) enum Offer {
+    /// In the tick in which its rule acts.
+    Now,
+    /// When it falls due, or its hold is offered again. What made the rule act need no longer be so.
+    Later,
 }
 
 /// One choice of sides for the `or`s in a rule's conditions.
+#[derive(Clone)]
 pub(super) struct Alternative {
-    /// The position of the test that fires. A property has none.
+    /// The position of the test that fires. A property or a standing rule has none.
     pub fires: Option<usize>,
     /// The positions of the tests that hold, including the one that fires.
     pub holds: Vec<usize>,
@@ -60,6 +57,9 @@ pub(super) fn alternatives(rule: &Rule) -> Vec<Alternative> {
             .collect();
     }
     let guard = rule.guard.as_ref().map_or_else(|| vec![Vec::new()], holding_sets);
+    if rule.is_standing {
+        return guard.into_iter().map(|holds| Alternative { fires: None, holds }).collect();
+    }
     let mut found = Vec::new();
     collect_alternatives(&rule.when, guard, &mut found);
     found
@@ -113,29 +113,28 @@ fn conjoin(left: Vec<Vec<usize>>, right: &[Vec<usize>]) -> Vec<Vec<usize>> {
 impl FiringPath {
     pub(super) fn new(
         program: &Program,
+        site: Option<&Site<'_>>,
         rule: usize,
-        fires: Option<usize>,
-        holds: Vec<usize>,
+        Alternative { fires, holds }: Alternative,
         call: Option<usize>,
     ) -> Self {
         let definition = &program.rules[rule];
-        let mut path = Self {
-            rule,
-            fires,
-            holds: holds.clone(),
-            call,
-            tick_kinds: TickKinds::MAX,
-            reporters: Vec::new(),
-            implicit_events: Vec::new(),
-        };
+        let mut path = Self { fires, holds: holds.clone(), ..Self::unconditional(rule, call) };
         let tests = holds.iter().map(|test| (*test, &definition.tests[*test]));
-        for (_, test) in
-            tests.clone().filter(|(position, test)| fires == Some(*position) || test.comparison.is_none())
-        {
-            path.needs_edge(program, definition, test);
-        }
-        let called = call.into_iter().flat_map(|place| definition.calls[place].reads());
-        for (subject, member) in tests.flat_map(|(_, test)| test.reads()).chain(called) {
+        let of_call = call.map(|place| &definition.calls[place]);
+        let filters = (definition.each.iter().flat_map(|each| &each.filter))
+            .chain(of_call.iter().flat_map(|call| &call.filter));
+        let compared =
+            tests.clone().flat_map(|(_, test)| test.comparison.iter().chain(&test.filter)).chain(filters);
+        let events = tests.clone().map(|(_, test)| (test.subject, test.event));
+        let arguments = of_call.iter().flat_map(|call| &call.arguments);
+        let needed = events
+            .chain(
+                compared
+                    .flat_map(|part| [vec![(part.subject, part.member)], part.right.needed_reads()].concat()),
+            )
+            .chain(arguments.flat_map(|argument| argument.expression.needed_reads()));
+        for (subject, member) in needed {
             match program.member(definition, subject, member).role {
                 Role::Action { .. } if !path.implicit_events.contains(&(subject, member)) => {
                     path.tick_kinds &= FOLLOW_UP;
@@ -143,37 +142,107 @@ impl FiringPath {
                 }
                 Role::Event { momentary: true } => {
                     path.tick_kinds &= REPORT;
-                    path.reporters.push(vec![Reporter::Subject(subject)]);
+                    path.reporters.push(vec![Owner::Subject(subject)]);
                 }
                 _ => {}
             }
         }
+        for (_, test) in
+            tests.filter(|(position, test)| fires == Some(*position) || test.comparison.is_none())
+        {
+            path.needs_edge(program, site, test);
+        }
         path
+    }
+
+    /// The path on which the call at `place` falls due, or its hold is offered again.
+    pub(super) fn later(rule: usize, place: usize, tick_kinds: TickKinds) -> Self {
+        Self { offer: Offer::Later, tick_kinds, ..Self::unconditional(rule, Some(place)) }
+    }
+
+    fn unconditional(rule: usize, call: Option<usize>) -> Self {
+        Self {
+            rule,
+            fires: None,
+            holds: Vec::new(),
+            call,
+            offer: Offer::Now,
+            tick_kinds: TickKinds::MAX,
+            reporters: Vec::new(),
+            implicit_events: Vec::new(),
+            prompting_actions: Vec::new(),
+        }
+    }
+
+    /// Narrows the path to ticks in which one of these causes is at work.
+    pub(super) fn needs_one_of(&mut self, causes: &Causes<'_>) {
+        self.tick_kinds &= causes.tick_kinds;
+        self.reporters.push(causes.reporters.iter().copied().collect());
+        let is_needed_anyway = |(subject, action): &(Subject, MemberId)| {
+            causes.actions.contains(&(Owner::Subject(*subject), *action))
+        };
+        if !self.implicit_events.iter().any(is_needed_anyway) {
+            self.prompting_actions.push(causes.actions.iter().copied().collect());
+        }
     }
 
     /// Narrows the path to ticks in which something that `test` compares has just changed, or its wait has
     /// ended.
-    fn needs_edge(&mut self, program: &Program, rule: &Rule, test: &Test) {
+    fn needs_edge(&mut self, program: &Program, site: Option<&Site<'_>>, test: &Test) {
         if test.wait.is_some() {
             self.tick_kinds &= DEADLINE;
             return;
         }
-        let (mut tick_kinds, mut reporters) = (0, Vec::new());
+        let (rule, mut causes) = (&program.rules[self.rule], Causes::new(program, site));
+        let owner = |subject| match test.group {
+            Some(group) if subject == test.subject => Owner::AnyOf(rule.variables[group.variable].interface),
+            _ => Owner::Subject(subject),
+        };
         for (subject, member) in if test.group.is_some() { test.reads() } else { test.compared() } {
-            tick_kinds |= match program.member(rule, subject, member).role {
-                Role::Action { .. } => FOLLOW_UP,
-                Role::Event { .. } if member != MemberId::AVAILABLE && test.group.is_none() => REPORT,
-                _ => REPORT | DISCOVERY,
-            };
-            let reporter = match test.group {
-                Some(group) if subject == test.subject => {
-                    Reporter::AnyOf(rule.variables[group.variable].interface)
-                }
-                _ => Reporter::Subject(subject),
-            };
-            reporters.extend((!reporters.contains(&reporter)).then_some(reporter));
+            causes.add(owner(subject), program.kind_of(rule, subject), member);
         }
-        self.tick_kinds &= tick_kinds;
-        self.reporters.push(reporters);
+        if test.group.is_some() {
+            causes.add_arrival(owner(test.subject), program.kind_of(rule, test.subject));
+        }
+        if let Some(comparison) = test.comparison.as_ref().filter(|part| part.right.sees_undefined()) {
+            causes.tick_kinds |= DISCOVERY;
+            // A momentary value that goes can make it true, in any later tick of the round.
+            let mut reads = comparison.right.reads().into_iter();
+            if reads.any(|(subject, member)| program.member(rule, subject, member).is_momentary()) {
+                return;
+            }
+        }
+        self.needs_one_of(&causes);
     }
+}
+
+/// What can make a claim of this priority on `action` be offered: a change to it, or to a claim that it competes with.
+pub(super) fn claim_causes<'a>(
+    program: &'a Program,
+    site: Option<&'a Site<'a>>,
+    priority: u8,
+    action: MemberId,
+) -> Causes<'a> {
+    let mut causes = Causes::new(program, site);
+    // Its entity can come back, and a hold can end.
+    causes.tick_kinds = DISCOVERY | DEADLINE;
+    let competes = |rule: &&Rule| {
+        rule.priority > priority
+            || rule.priority == priority && rule.calls.iter().any(|call| call.action == action)
+    };
+    for rule in program.rules.iter().filter(|rule| rule.is_standing).filter(competes) {
+        let owner = |subject| match subject {
+            Subject::Variable(variable) => Owner::AnyOf(rule.variables[variable].interface),
+            Subject::Entity(_) => Owner::Subject(subject),
+        };
+        let reads = (rule.tests.iter().flat_map(Test::reads))
+            .chain(rule.each.iter().flat_map(|each| each.reads()))
+            .chain(rule.calls.iter().flat_map(|call| call.reads()));
+        reads
+            .for_each(|(subject, member)| causes.add(owner(subject), program.kind_of(rule, subject), member));
+        for variable in (0..rule.variables.len()).map(Subject::Variable) {
+            causes.add_arrival(owner(variable), program.kind_of(rule, variable));
+        }
+    }
+    causes
 }

@@ -3,12 +3,20 @@
 //! Rule variables stand for different entities unless they are unified. That loses nothing, since two copies
 //! of an entity can do whatever it can do in two roles.
 
-use super::constraints::{Constraints, SymbolicEntity, Term, TermId};
-use super::firing_path::FiringPath;
+use protocol::Value;
+
+use super::causes::{Owner, definition, per_source};
+use super::constraints::{Constraints, MemberTerm, SymbolicEntity, Term, TermId};
+use super::firing_path::{FiringPath, Offer};
+use super::site::Site;
+use super::translation::{Translator, varies};
 use crate::program::{
-    Argument, Arithmetic, Comparison, Expression, InterfaceId, MemberId, Relation, Rule, Subject,
+    Argument, Comparison, DerivedEvent, Expression, InterfaceId, MemberId, Origin, Relation, Rule, Subject,
 };
-use crate::{IndexSet, Kind, Program, Type};
+use crate::{HashSet, IndexSet, Member, Program, Type};
+
+/// The constraints of one hypothesis take in the definitions of at most this many derived events.
+const MAX_DEFINITIONS: usize = 32;
 
 /// One binding of one rule that takes one firing path.
 #[derive(Clone, Copy)]
@@ -25,6 +33,7 @@ pub(super) struct Firing<'a> {
 #[derive(Clone)]
 pub(super) struct Hypothesis<'a> {
     pub program: &'a Program,
+    site: Option<&'a Site<'a>>,
     pub firings: Vec<Firing<'a>>,
     unknowns: Vec<Unknown>,
     /// Whether the first two firings give different arguments.
@@ -51,9 +60,10 @@ struct FiringView<'a> {
 }
 
 impl<'a> Hypothesis<'a> {
-    pub(super) fn of(program: &'a Program, path: &'a FiringPath) -> Self {
+    pub(super) fn of(program: &'a Program, site: Option<&'a Site<'a>>, path: &'a FiringPath) -> Self {
         let mut hypothesis = Self {
             program,
+            site,
             firings: Vec::new(),
             unknowns: Vec::new(),
             is_conflict: false,
@@ -82,7 +92,7 @@ impl<'a> Hypothesis<'a> {
         firing
     }
 
-    pub(super) fn new_unknown(&mut self, interface: InterfaceId) -> SymbolicEntity {
+    fn new_unknown(&mut self, interface: InterfaceId) -> SymbolicEntity {
         let entity = SymbolicEntity::Unknown(self.unknowns.len());
         self.unknowns.push(Unknown { interface, representative: entity });
         entity
@@ -92,6 +102,14 @@ impl<'a> Hypothesis<'a> {
         match subject {
             Subject::Entity(index) => SymbolicEntity::Declared(index),
             Subject::Variable(variable) => self.unknowns[firing.first_unknown + variable].representative,
+        }
+    }
+
+    /// The entity that `owner` is in `firing`. Any entity of an interface is a new unknown.
+    pub(super) fn owner(&mut self, firing: Firing<'_>, owner: Owner) -> SymbolicEntity {
+        match owner {
+            Owner::Subject(subject) => self.entity(firing, subject),
+            Owner::AnyOf(interface) => self.new_unknown(interface),
         }
     }
 
@@ -107,14 +125,21 @@ impl<'a> Hypothesis<'a> {
             .map(|unknown| unknown.interface)
     }
 
-    pub(super) fn is_momentary(&self, entity: SymbolicEntity, member: MemberId) -> bool {
-        let is_in = |kind: &Kind| kind.slot(member).is_some_and(|slot| kind.members[slot].is_momentary());
-        match entity {
-            SymbolicEntity::Declared(index) => is_in(&self.program.entities[index].kind),
-            SymbolicEntity::Unknown(_) => {
-                self.interfaces(entity).any(|own| is_in(&self.program.schema.interface(own).kind))
-            }
-        }
+    /// The declaration of a member that `entity` is known to have.
+    pub(super) fn member(&self, entity: SymbolicEntity, member: MemberId) -> &'a Member {
+        let program = self.program;
+        let found = match self.representative(entity) {
+            SymbolicEntity::Declared(index) => program.entities[index].kind.member_by_id(member),
+            unknown => self
+                .interfaces(unknown)
+                .find_map(|own| program.schema.interface(own).kind.member_by_id(member)),
+        };
+        found.expect("the checker found it in one of the entity's interfaces")
+    }
+
+    /// Whether a member can have another value in each tick of a round.
+    pub(super) fn varies(&self, entity: SymbolicEntity, member: MemberId) -> bool {
+        varies(self.member(entity, member))
     }
 
     fn is_a(&self, entity: SymbolicEntity, interface: InterfaceId) -> bool {
@@ -128,28 +153,51 @@ impl<'a> Hypothesis<'a> {
 
     /// Makes the two the same entity, and returns whether one entity can be both.
     pub(super) fn unify(&mut self, one: SymbolicEntity, other: SymbolicEntity) -> bool {
-        let [one, other] = [one, other].map(|entity| match entity {
-            SymbolicEntity::Unknown(position) => self.unknowns[position].representative,
-            declared => declared,
-        });
+        let [one, other] = [one, other].map(|entity| self.representative(entity));
         let (gone, kept) =
             if matches!(one, SymbolicEntity::Declared(_)) { (other, one) } else { (one, other) };
-        let kind = |interface| &self.program.schema.interface(interface).kind;
         let fits = match (gone, kept) {
             _ if gone == kept => true,
             (SymbolicEntity::Declared(_), _) => false,
             (_, SymbolicEntity::Declared(_)) => {
                 self.interfaces(gone).all(|interface| self.is_a(kept, interface))
             }
-            _ => self.interfaces(gone).all(|one| {
-                self.interfaces(kept).all(|other| one == other || kind(one).is_compatible_with(kind(other)))
-            }),
+            _ => self.can_be_one_entity(self.interfaces(gone).chain(self.interfaces(kept)).collect()),
         };
         self.unknowns
             .iter_mut()
             .filter(|unknown| unknown.representative == gone)
             .for_each(|unknown| unknown.representative = kept);
         fits
+    }
+
+    fn can_be_one_entity(&self, interfaces: IndexSet<InterfaceId>) -> bool {
+        let interfaces: Vec<InterfaceId> = interfaces.into_iter().collect();
+        let kinds = interfaces.iter().map(|interface| &self.program.schema.interface(*interface).kind);
+        interfaces.len() == 1
+            || kinds.clone().all(|one| {
+                per_source(self.program, one).is_none()
+                    && kinds.clone().all(|other| one.is_compatible_with(other))
+            }) && self.site.is_none_or(|site| site.can_have_entity(&interfaces))
+    }
+
+    /// Whether one message can be about an entity of each of these lists.
+    pub(super) fn can_report_together(&self, lists: &[Vec<SymbolicEntity>]) -> bool {
+        let Some(site) = self.site else { return true };
+        site.sources.iter().any(|source| {
+            let is_in_source = |entity: &SymbolicEntity| match self.representative(*entity) {
+                SymbolicEntity::Declared(index) => source.declared.contains(&index),
+                unknown => site.can_report(source, &self.interfaces(unknown).collect::<Vec<_>>()),
+            };
+            lists.iter().all(|list| list.iter().any(is_in_source))
+        })
+    }
+
+    fn representative(&self, entity: SymbolicEntity) -> SymbolicEntity {
+        match entity {
+            SymbolicEntity::Unknown(position) => self.unknowns[position].representative,
+            declared => declared,
+        }
     }
 
     /// Everything that must be true, and the arguments of the first firing. `None` means that the hypothesis
@@ -167,6 +215,12 @@ impl<'a> Hypothesis<'a> {
             constraints.assert(&given[0], Relation::Unequal, &given[1]);
         }
         constraints.are_consistent().then_some(())?;
+        if let Some([one, other]) = self.same_per_entities(&constraints) {
+            let mut unified = self.clone();
+            unified.unify(one, other);
+            return unified.constraints();
+        }
+        self.assert_definitions(&mut constraints)?;
         let targets = self.firings.iter().filter_map(|firing| self.target(*firing));
         let present: IndexSet<SymbolicEntity> =
             constraints.members().map(|term| term.entity).chain(targets).collect();
@@ -176,6 +230,56 @@ impl<'a> Hypothesis<'a> {
                 .into_iter()
                 .all(|view| !view.is_replaced(&constraints) && !view.has_no_edge(&constraints));
         is_possible.then(|| (constraints, given.swap_remove(0)))
+    }
+
+    /// Finds two unknowns of an interface with `per` that agree on all its attributes, and so are one entity.
+    fn same_per_entities(&self, constraints: &Constraints) -> Option<[SymbolicEntity; 2]> {
+        self.program.per_interfaces.iter().find_map(|per| {
+            let own = self.unknowns.iter().filter(|unknown| unknown.interface == per.interface);
+            let own = own.map(|unknown| unknown.representative);
+            let mut pairs = own.clone().flat_map(|one| own.clone().map(move |other| [one, other]));
+            pairs.find(|pair| {
+                let agree = |member: &MemberId| {
+                    let [one, other] =
+                        pair.map(|entity| Term::Member { entity, member: *member, ticks_ago: 0, part: 0 });
+                    constraints.are_equal(&one, &other)
+                };
+                pair[0] != pair[1] && per.attributes.iter().all(agree)
+            })
+        })
+    }
+
+    /// Adds what follows from the definitions of the derived events that are mentioned. `None` is a contradiction.
+    fn assert_definitions(&self, constraints: &mut Constraints) -> Option<()> {
+        let mut done = HashSet::default();
+        while done.len() < MAX_DEFINITIONS && !self.program.derived.is_empty() {
+            let next = constraints.members().filter(|known| !done.contains(&known.term)).find_map(|known| {
+                let derived = definition(self.program, self.member(known.entity, known.member))?;
+                // Little follows from a Boolean until its value is known.
+                (derived.member.value_type != Type::Boolean || constraints.constant(known.term).is_some())
+                    .then_some((known, derived))
+            });
+            let Some((MemberTerm { entity, ticks_ago, term, .. }, derived)) = next else { break };
+            done.insert(term);
+            let resolve = |subject, member| {
+                let owner = match subject {
+                    Subject::Entity(index) => SymbolicEntity::Declared(index),
+                    Subject::Variable(_) => entity,
+                };
+                (owner, self.member(owner, member))
+            };
+            let DerivedEvent { member, expression, .. } = derived;
+            let translator = Translator { resolve: &resolve, ticks_ago };
+            if let Some(&Value::Boolean(truth)) = constraints.constant(term) {
+                translator.assume(constraints, expression, truth);
+            } else {
+                let value = translator.terms(constraints, expression)[0];
+                let value = constraints.convert(value, &member.value_type);
+                constraints.assert(&[term], Relation::Equal, &[value]);
+            }
+            constraints.are_consistent().then_some(())?;
+        }
+        Some(())
     }
 }
 
@@ -189,20 +293,26 @@ impl FiringView<'_> {
                 self.member(constraints, test.subject, member);
             }
         }
-        let Some(place) = path.call else { return Vec::new() };
-        let call = &rule.calls[place];
-        call.filter.iter().for_each(|part| self.assert(constraints, part));
+        let call = path.call.map(|place| &rule.calls[place]);
+        if path.offer == Offer::Now {
+            let filters = rule.each.iter().map(|each| &each.filter).chain(call.map(|call| &call.filter));
+            filters.flatten().for_each(|part| self.assert(constraints, part));
+        }
+        let Some((place, call)) = path.call.zip(call) else { return Vec::new() };
         let arguments = self.arguments(constraints, place);
         // An earlier firing is in the hypothesis because a later one reads what it gives.
         if ticks_ago > 0 {
-            let event = Self { firing: Firing { ticks_ago: ticks_ago - 1, ..self.firing }, ..self }.member(
-                constraints,
-                call.subject,
-                call.action,
-            );
+            let next = Self { firing: Firing { ticks_ago: ticks_ago - 1, ..self.firing }, ..self };
             let value =
                 if arguments.is_empty() { vec![constraints.literal(true.into())] } else { arguments.clone() };
-            constraints.assert(&event, Relation::Equal, &value);
+            let state = match self.hypothesis.program.member(rule, call.subject, call.action).origin {
+                Origin::SetterOf(state) => Some(state),
+                _ => None,
+            };
+            for member in [call.action].into_iter().chain(state) {
+                let event = next.member(constraints, call.subject, member);
+                constraints.assert(&event, Relation::Equal, &value);
+            }
         }
         arguments
     }
@@ -237,25 +347,26 @@ impl FiringView<'_> {
         let Some((place, call)) = self.firing.path.call.map(|place| (place, &rule.calls[place])) else {
             return false;
         };
-        rule.order.after(place).into_iter().any(|place| {
-            let later = &rule.calls[place];
-            let has_arguments = || {
-                let mut trial = constraints.clone();
-                self.arguments(&mut trial, place);
-                !trial.has_terms_beyond(constraints)
-            };
-            !call.cumulative
-                && (later.action, self.entity(later.subject)) == (call.action, self.entity(call.subject))
-                && later.filter.iter().all(|part| self.entails(constraints, part))
-                && has_arguments()
-        })
+        self.firing.path.offer == Offer::Now
+            && rule.replacing_calls(place).into_iter().any(|place| {
+                let later = &rule.calls[place];
+                let has_arguments = || {
+                    let mut trial = constraints.clone();
+                    self.arguments(&mut trial, place);
+                    !trial.has_terms_beyond(constraints)
+                };
+                self.entity(later.subject) == self.entity(call.subject)
+                    && later.filter.iter().all(|part| self.entails(constraints, part))
+                    && has_arguments()
+            })
     }
 
     /// Whether the test that is to fire was surely just as true a tick earlier.
     fn has_no_edge(self, constraints: &Constraints) -> bool {
         let Firing { rule, path, ticks_ago, .. } = self.firing;
         let has_earlier_tick = self.hypothesis.firings.iter().any(|firing| firing.ticks_ago > ticks_ago);
-        let Some(test) = path.fires.filter(|_| has_earlier_tick).map(|test| &rule.tests[test]) else {
+        let test = path.fires.map(|test| &rule.tests[test]);
+        let Some(test) = test.filter(|test| has_earlier_tick && test.group.is_none()) else {
             return false;
         };
         let earlier = Self { firing: Firing { ticks_ago: ticks_ago + 1, ..self.firing }, ..self };
@@ -281,49 +392,29 @@ impl FiringView<'_> {
     }
 
     fn arguments(self, constraints: &mut Constraints, place: usize) -> Vec<TermId> {
-        let arguments =
-            self.firing.rule.calls[place].arguments.iter().map(|Argument { expression, parameter }| {
-                let term = self.terms(constraints, expression)[0];
-                constraints.convert(term, parameter)
-            });
+        let call = &self.firing.rule.calls[place];
+        let arguments = call.arguments.iter().map(|Argument { expression, parameter }| {
+            // A hold takes the arguments of later winners.
+            let is_as_written = self.firing.path.offer == Offer::Now
+                || call.is_put_off() && matches!(expression, Expression::Literal(_));
+            if !is_as_written {
+                return constraints.unknown(parameter.clone());
+            }
+            let term = self.terms(constraints, expression)[0];
+            constraints.convert(term, parameter)
+        });
         arguments.collect()
     }
 
-    /// Translates an expression to one term, or to one for each part of a tuple.
     fn terms(self, constraints: &mut Constraints, expression: &Expression) -> Vec<TermId> {
-        let (operator, left, right) = match expression {
-            Expression::Literal(value) => return vec![constraints.literal(value.clone())],
-            Expression::Member(subject, member) => return self.member(constraints, *subject, *member),
-            Expression::Tuple(parts) => {
-                return parts.iter().flat_map(|part| self.terms(constraints, part)).collect();
-            }
-            Expression::Negate(operand) => (Arithmetic::Subtract, constraints.literal(0.into()), &**operand),
-            Expression::Binary(operator, operands) => {
-                (*operator, self.terms(constraints, &operands[0])[0], &operands[1])
-            }
-            _ => {
-                return vec![
-                    constraints.unknown(self.hypothesis.program.type_of(self.firing.rule, expression)),
-                ];
-            }
+        let resolve = |subject, member| {
+            (self.entity(subject), self.hypothesis.program.member(self.firing.rule, subject, member))
         };
-        let right = self.terms(constraints, right)[0];
-        vec![constraints.operation(operator, left, right)]
+        Translator { resolve: &resolve, ticks_ago: self.firing.ticks_ago }.terms(constraints, expression)
     }
 
     fn member(self, constraints: &mut Constraints, subject: Subject, member: MemberId) -> Vec<TermId> {
-        let (entity, declared) =
-            (self.entity(subject), self.hypothesis.program.member(self.firing.rule, subject, member));
-        let ticks_ago = if declared.is_momentary() { self.firing.ticks_ago } else { 0 };
-        let types = match &declared.value_type {
-            Type::Tuple(parts) => parts,
-            simple => std::slice::from_ref(simple),
-        };
-        types
-            .iter()
-            .enumerate()
-            .map(|(part, of)| constraints.term(Term::Member { entity, member, ticks_ago, part }, of.clone()))
-            .collect()
+        self.terms(constraints, &Expression::Member(subject, member))
     }
 
     fn entity(self, subject: Subject) -> SymbolicEntity {

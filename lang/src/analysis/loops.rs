@@ -1,10 +1,9 @@
 //! Rules that can go on answering each other's actions until the round is cut.
 
 use super::Findings;
-use super::firing_path::FOLLOW_UP;
-use super::hypothesis::Hypothesis;
+use super::causes::FOLLOW_UP;
 use super::path_summary::{EventRequirement, PathSummary};
-use super::solver::Solver;
+use super::solver::{Solver, preceding_actions};
 use crate::{Diagnostic, HashMap, IndexSet, limits};
 
 /// How many links of a chain a warning spells out.
@@ -19,8 +18,11 @@ struct Chain {
 }
 
 pub(super) fn find(solver: &Solver<'_>, findings: &mut Findings<'_>) {
-    let followers =
-        solver.summaries.values().flatten().filter(|summary| summary.path.tick_kinds & FOLLOW_UP != 0);
+    let followers = solver
+        .summaries
+        .values()
+        .flatten()
+        .filter(|summary| summary.offers() && summary.path.tick_kinds & FOLLOW_UP != 0);
     let mut summaries: Vec<&PathSummary<'_>> =
         followers.filter(|summary| findings.wants("loop", &[summary.path.rule])).collect();
     summaries.sort_by_key(|summary| summary.path.rule);
@@ -48,33 +50,30 @@ fn predecessors(solver: &Solver<'_>, summaries: &[&PathSummary<'_>]) -> Vec<Vec<
         .enumerate()
         .for_each(|(position, summary)| by_action.entry(summary.call.action).or_default().push(position));
     let predecessors = summaries.iter().map(|follower| {
-        let hypothesis = Hypothesis::of(solver.program, &follower.path);
-        let Some(((subject, action), (constraints, _))) = follower
-            .path
-            .implicit_events
-            .first()
-            .filter(|_| !solver.is_exhausted())
-            .and_then(|read| Some((read, hypothesis.constraints()?)))
+        let mut hypothesis = solver.suppose(&follower.path);
+        let firing = hypothesis.firings[0];
+        let choices = preceding_actions(&mut hypothesis, firing);
+        let Some((constraints, _)) = (!solver.is_exhausted()).then(|| hypothesis.constraints()).flatten()
         else {
             return Vec::new();
         };
-        let requirement = EventRequirement::new(
-            &hypothesis,
-            &constraints,
-            hypothesis.entity(hypothesis.firings[0], *subject),
-            *action,
-            0,
-        );
-        let producers = by_action.get(action).map_or(&[][..], Vec::as_slice);
-        solver.charge_summary_checks(producers.len());
-        let precedes = |predecessor: &PathSummary<'_>| {
-            predecessor.may_give(&requirement)
-                && !solver.is_exhausted()
-                && hypothesis
-                    .with(&predecessor.path, 1, requirement.entity)
-                    .is_some_and(|hypothesis| solver.is_consistent(&hypothesis))
-        };
-        producers.iter().copied().filter(|predecessor| precedes(summaries[*predecessor])).collect()
+        // It fires when a momentary value goes, whatever action keeps the round going.
+        let Some(actions) = choices.first() else { return (0..summaries.len()).collect() };
+        let mut found = Vec::new();
+        for (entity, action) in actions {
+            let requirement = EventRequirement::new(&hypothesis, &constraints, *entity, *action, 0);
+            let producers = by_action.get(action).map_or(&[][..], Vec::as_slice);
+            solver.charge_summary_checks(producers.len());
+            let precedes = |predecessor: &PathSummary<'_>| {
+                predecessor.may_give(&requirement)
+                    && !solver.is_exhausted()
+                    && hypothesis
+                        .with(&predecessor.path, 1, requirement.entity)
+                        .is_some_and(|hypothesis| solver.is_consistent(&hypothesis))
+            };
+            found.extend(producers.iter().copied().filter(|predecessor| precedes(summaries[*predecessor])));
+        }
+        found
     });
     predecessors.collect()
 }
@@ -120,8 +119,13 @@ fn warning(solver: &Solver<'_>, chain: &[&PathSummary<'_>], is_cycle: bool) -> D
             chain.len()
         ),
     };
-    let mut warning = Diagnostic::warning("loop", first.call.span, format!("loop: {links}, {ending}"))
-        .hint(format!("unless it settles, the round is cut after {} ticks; to follow a device, test the state that it reports", limits::TICKS_IN_ROUND));
+    let advice = match program.member(first.rule, first.call.subject, first.call.action).is_state_setter() {
+        true => "to take one step at a time, test with `for`",
+        false => "to follow a device, test the state that it reports",
+    };
+    let mut warning = Diagnostic::warning("loop", first.call.span, format!("loop: {links}, {ending}")).hint(
+        format!("unless it settles, the round is cut after {} ticks; {advice}", limits::TICKS_IN_ROUND),
+    );
     for summary in chain.iter().take(MAX_LINKS_SHOWN) {
         let tests = summary.path.fires.map(|test| &program.rules[summary.path.rule].tests[test]);
         warning

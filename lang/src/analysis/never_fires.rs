@@ -2,7 +2,6 @@
 
 use super::Findings;
 use super::firing_path::{self, Alternative, FiringPath};
-use super::hypothesis::Hypothesis;
 use super::solver::Solver;
 use crate::Diagnostic;
 
@@ -10,16 +9,16 @@ pub(super) fn find(solver: &Solver<'_>, findings: &mut Findings<'_>) {
     let program = solver.program;
     let is_possible = |path: &FiringPath| match path.rule < program.rule_count {
         _ if solver.is_exhausted() => true,
-        true => solver.solve(Hypothesis::of(program, path)).is_some(),
+        true => solver.solve(solver.suppose(path)).is_some(),
         // A property that these rules keep is fine. It is at fault only if no rules at all could violate it.
-        false => path.tick_kinds != 0 && solver.is_consistent(&Hypothesis::of(program, path)),
+        false => path.tick_kinds != 0 && solver.is_consistent(&solver.suppose(path)),
     };
     for (position, rule) in program.rules.iter().enumerate() {
         let alternatives = firing_path::alternatives(rule);
         let calls: Vec<Option<usize>> =
             if rule.is_property() { vec![None] } else { (0..rule.calls.len()).map(Some).collect() };
-        let mut all = alternatives.iter().flat_map(|Alternative { fires, holds }| {
-            calls.iter().map(|call| FiringPath::new(program, position, *fires, holds.clone(), *call))
+        let mut all = alternatives.iter().flat_map(|alternative| {
+            calls.iter().map(|call| FiringPath::new(program, None, position, alternative.clone(), *call))
         });
         let Some(mut path) =
             all.next().filter(|first| !is_possible(first) && !all.any(|path| is_possible(&path)))
@@ -30,8 +29,13 @@ pub(super) fn find(solver: &Solver<'_>, findings: &mut Findings<'_>) {
         let mut try_without = |test: Option<usize>| {
             let holds = path.holds.iter().copied().filter(|held| Some(*held) != test).collect();
             let fires = path.fires.filter(|fires| Some(*fires) != test);
-            let smaller =
-                FiringPath::new(program, position, fires, holds, path.call.filter(|_| test.is_some()));
+            let smaller = FiringPath::new(
+                program,
+                None,
+                position,
+                Alternative { fires, holds },
+                path.call.filter(|_| test.is_some()),
+            );
             if !is_possible(&smaller) {
                 path = smaller;
             }
@@ -39,7 +43,8 @@ pub(super) fn find(solver: &Solver<'_>, findings: &mut Findings<'_>) {
         try_without(None);
         alternatives[0].holds.iter().for_each(|test| try_without(Some(*test)));
         let tests = path.holds.iter().map(|test| rule.tests[*test].span);
-        let mut places = tests.chain(path.call.map(|place| rule.calls[place].span));
+        let filtered = rule.each.iter().filter(|each| !each.filter.is_empty()).map(|each| each.span);
+        let mut places = tests.chain(filtered).chain(path.call.map(|place| rule.calls[place].span));
         let verdict = if rule.is_property() {
             format!("property {} can never be violated", rule.name)
         } else {
@@ -61,7 +66,7 @@ fn reason(solver: &Solver<'_>, path: &FiringPath) -> String {
         .iter()
         .map(|(_, action)| format!("`{}`", solver.program.schema.member_name(*action)));
     let actions: Vec<String> = actions.collect();
-    if !solver.is_consistent(&Hypothesis::of(solver.program, path)) {
+    if !solver.is_consistent(&solver.suppose(path)) {
         "what it asks for contradicts itself".into()
     } else if path.tick_kinds == 0 {
         "it needs things that are never in one tick; a report or the end of a wait comes first, and actions follow a tick later".into()

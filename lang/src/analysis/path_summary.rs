@@ -3,16 +3,19 @@
 use protocol::Value;
 
 use super::Rigour;
+use super::causes::{Owner, REPORT};
 use super::constraints::{Constraints, MemberTerm, SymbolicEntity};
-use super::firing_path::{FiringPath, REPORT, Reporter};
+use super::firing_path::{FiringPath, Offer};
 use super::hypothesis::Hypothesis;
 use super::interval::Interval;
-use crate::program::{Call, Expression, MemberId, Relation, Subject};
+use super::site::Site;
+use crate::program::{Call, Expression, MemberId, Relation, Rule, Subject};
 use crate::{Program, Role};
 
 /// A firing path that has a call, and the values that it needs and gives.
 pub(super) struct PathSummary<'a> {
     pub path: FiringPath,
+    pub rule: &'a Rule,
     pub call: &'a Call,
     /// The value of each argument, if that is always the same.
     arguments: Vec<Option<Value>>,
@@ -44,12 +47,18 @@ pub(super) struct EventRequirement {
 
 impl<'a> PathSummary<'a> {
     /// Summarises a path, or returns `None` if the path is impossible by itself.
-    pub(super) fn new(program: &Program, path: FiringPath, call: &'a Call, rigour: Rigour) -> Option<Self> {
-        let hypothesis = Hypothesis::of(program, &path);
+    pub(super) fn new(
+        program: &'a Program,
+        site: Option<&Site<'_>>,
+        path: FiringPath,
+        rigour: Rigour,
+    ) -> Option<Self> {
+        let rule = &program.rules[path.rule];
+        let (call, hypothesis) = (&rule.calls[path.call?], Hypothesis::of(program, site, &path));
         let ((constraints, arguments), firing) =
             (hypothesis.constraints().filter(|_| path.tick_kinds != 0)?, hypothesis.firings[0]);
         let reporter = path.reporters.iter().find_map(|choices| match choices[..] {
-            [Reporter::Subject(only)] if path.tick_kinds == REPORT && rigour == Rigour::Lenient => {
+            [Owner::Subject(only)] if path.tick_kinds == REPORT && rigour == Rigour::Lenient => {
                 Some(hypothesis.entity(firing, only))
             }
             _ => None,
@@ -75,14 +84,21 @@ impl<'a> PathSummary<'a> {
         let arguments =
             arguments.into_iter().map(|argument| constraints.constant(argument).cloned()).collect();
         let threshold = threshold(&hypothesis, &constraints).filter(|_| rigour != Rigour::Strict);
-        Some(Self { known, threshold, arguments, path, call })
+        Some(Self { known, threshold, arguments, path, rule, call })
+    }
+
+    /// Whether the path offers its action, as it does unless it only puts it off.
+    pub(super) fn offers(&self) -> bool {
+        !self.call.is_put_off() || self.path.offer == Offer::Later
+    }
+
+    /// Whether the two always give the same arguments.
+    pub(super) fn agrees_with(&self, other: &Self) -> bool {
+        self.arguments.iter().zip(&other.arguments).all(|(own, theirs)| own.is_some() && own == theirs)
     }
 
     /// Whether the two can give one entity different arguments in one tick.
     pub(super) fn may_conflict(&self, other: &Self) -> bool {
-        let agree = || {
-            self.arguments.iter().zip(&other.arguments).all(|(own, theirs)| own.is_some() && own == theirs)
-        };
         let differs = |(owner, member, own): &(_, _, Interval)| {
             other.known.iter().any(|(whose, which, theirs)| {
                 (owner, member) == (whose, which) && own.is_disjoint_from(theirs)
@@ -92,10 +108,11 @@ impl<'a> PathSummary<'a> {
         let thresholds = self.threshold.as_ref().zip(other.threshold.as_ref());
         let opposite = thresholds
             .is_some_and(|((one, own), (another, theirs))| one == another && own.is_disjoint_from(theirs));
-        self.path.tick_kinds & other.path.tick_kinds != 0
+        self.rule.priority == other.rule.priority
+            && self.path.tick_kinds & other.path.tick_kinds != 0
             && !apart
             && !opposite
-            && !agree()
+            && !self.agrees_with(other)
             && !self.known.iter().any(differs)
     }
 
@@ -108,7 +125,8 @@ impl<'a> PathSummary<'a> {
                     .iter()
                     .any(|(which, theirs)| member == which && own.is_disjoint_from(theirs))
         };
-        !matches!((self.call.subject, requirement.entity), (Subject::Entity(own), SymbolicEntity::Declared(theirs)) if own != theirs)
+        self.offers()
+            && !matches!((self.call.subject, requirement.entity), (Subject::Entity(own), SymbolicEntity::Declared(theirs)) if own != theirs)
             && self
                 .arguments
                 .first()
@@ -124,12 +142,11 @@ fn threshold(hypothesis: &Hypothesis<'_>, constraints: &Constraints) -> Option<(
     let firing = hypothesis.firings[0];
     let test = &firing.rule.tests[firing.path.fires?];
     let comparison = test.comparison.as_ref().filter(|_| test.group.is_none() && test.wait.is_none())?;
+    let event = hypothesis.program.member(firing.rule, test.subject, test.event);
     let is_threshold = !matches!(comparison.relation, Relation::Equal | Relation::Unequal)
         && matches!((test.subject, &comparison.right), (Subject::Variable(_), Expression::Literal(_)))
-        && matches!(
-            hypothesis.program.member(firing.rule, test.subject, test.event).role,
-            Role::Event { .. }
-        );
+        && matches!(event.role, Role::Event { .. })
+        && !event.is_computed();
     if !is_threshold {
         return None;
     }
@@ -152,7 +169,7 @@ impl EventRequirement {
         {
             if (member, when) == (action, ticks_ago) {
                 requirement.value = constraints.interval(term);
-            } else if !hypothesis.is_momentary(entity, member) {
+            } else if !hypothesis.varies(entity, member) {
                 requirement.known.push((member, constraints.interval(term)));
             }
         }

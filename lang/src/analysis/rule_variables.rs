@@ -1,7 +1,8 @@
 //! Rule variables that range over more of the building than was probably meant.
 
 use super::Findings;
-use crate::program::{Comparison, Condition, Rule, Subject};
+use super::causes::per_source;
+use crate::program::{Call, Comparison, Condition, Rule, Subject};
 use crate::{Diagnostic, Program, Role};
 
 pub(super) fn find(program: &Program, findings: &mut Findings<'_>) {
@@ -31,7 +32,34 @@ pub(super) fn find(program: &Program, findings: &mut Findings<'_>) {
         if let Some(warning) = product(program, rule).filter(|_| loose.is_empty()) {
             findings.add(&[position], warning);
         }
+        for warning in (0..rule.variables.len()).filter_map(|variable| unfiltered(program, rule, variable)) {
+            findings.add(&[position], warning);
+        }
     }
+}
+
+/// Warns of a rule variable that only a call's filter narrows down, and that another call uses without one.
+fn unfiltered(program: &Program, rule: &Rule, variable: usize) -> Option<Diagnostic> {
+    let subject = Subject::Variable(variable);
+    let mentions = |part: &Comparison| part.reads().iter().any(|(read, _)| *read == subject);
+    let is_in_conditions = rule.each.iter().any(|each| each.variable == variable)
+        || rule.tests.iter().any(|test| test.subject == subject);
+    let filtered = rule.calls.iter().find(|call| call.subject == subject && !call.filter.is_empty());
+    let filtered = filtered.filter(|_| !is_in_conditions)?;
+    let is_bare = |call: &&Call| match call.subject == subject {
+        true => call.filter.is_empty(),
+        false => call.reads().iter().any(|(read, _)| *read == subject) && !call.filter.iter().any(mentions),
+    };
+    let (bare, own) = (rule.calls.iter().find(is_bare)?, &rule.variables[variable]);
+    let (name, interface) = (&own.name, &program.schema.interface(own.interface).name);
+    let message = format!(
+        "`{name}` has no filter in this call, so here it stands for every {interface} in the building"
+    );
+    let warning = Diagnostic::warning("unfiltered", bare.span, message)
+        .related(filtered.span, "this filter holds only for its own call");
+    Some(warning.hint(format!(
+        "repeat the filter, or move it to an `each {name}:{interface}` at the start of the rule"
+    )))
 }
 
 /// Finds each rule variable that one side of an `or` narrows down, that another side does not mention, and
@@ -49,7 +77,8 @@ fn one_sided(rule: &Rule, condition: &Condition, scope: &[usize], found: &mut Ve
         let Some(side) = parts.iter().find(|part| !rule.variables_of(part).contains(&variable)) else {
             continue;
         };
-        let is_tested = outside().any(|test| test.subject == subject);
+        let is_tested = outside().any(|test| test.subject == subject)
+            || rule.each.iter().any(|each| each.variable == variable);
         let is_read = outside().any(|test| test.reads().iter().any(|(read, _)| *read == subject));
         let is_called = rule.calls.iter().any(|call| match call.subject == subject {
             true => call.filter.is_empty(),
@@ -73,6 +102,7 @@ fn product(program: &Program, rule: &Rule) -> Option<Diagnostic> {
         let mut tests = rule.tests.iter().filter(|test| test.subject == subject);
         tests.all(|test| test.filter.is_empty() && test.group.is_none_or(|group| group.by.is_some()))
             && rule.calls.iter().all(|call| call.subject != subject || call.filter.is_empty())
+            && rule.each.iter().all(|each| each.variable != *variable || each.filter.is_empty())
             && comparisons
                 .iter()
                 .map(|part| variables(part))
@@ -97,6 +127,9 @@ fn product(program: &Program, rule: &Rule) -> Option<Diagnostic> {
             second.name, first.name, left.name, right.name
         );
         let hint = match shared {
+            Some(_) if per_source(program, &left.kind).is_some() => {
+                format!("add the filter `in {}`", first.name)
+            }
             Some(shared) => format!("add a filter such as `with {0} = {1}.{0}`", shared.name, first.name),
             None => "give both an attribute such as `room`, and compare it in a filter".into(),
         };

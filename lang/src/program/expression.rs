@@ -138,6 +138,44 @@ impl Expression {
         self.parts().filter_map(read).collect()
     }
 
+    /// The members without which it is undefined.
+    pub(crate) fn needed_reads(&self) -> Vec<(Subject, MemberId)> {
+        let operands = match self {
+            Self::Member(subject, member) => return vec![(*subject, *member)],
+            Self::Tuple(parts) => &parts[..],
+            Self::Negate(only) | Self::Function(_, only) => std::slice::from_ref(&**only),
+            Self::Binary(_, pair) | Self::Compare(_, pair) => &pair[..],
+            Self::If(parts) => &parts[..1],
+            _ => &[],
+        };
+        operands.iter().flat_map(Self::needed_reads).collect()
+    }
+
+    /// Its type, outside any aggregate. `member` gives the types of the members that it reads.
+    pub(crate) fn value_type(&self, member: &impl Fn(Subject, MemberId) -> Type) -> Type {
+        let of = |operand: &Self| operand.value_type(member);
+        match self {
+            Self::Literal(value) => Type::of(value),
+            Self::Member(subject, id) => member(*subject, *id),
+            Self::Tuple(parts) => Type::Tuple(parts.iter().map(of).collect()),
+            Self::Negate(operand) | Self::Function(Function::Abs, operand) => of(operand),
+            Self::Binary(_, operands) => match operands.each_ref().map(of) {
+                [Type::String, _] | [_, Type::String] => Type::String,
+                [Type::Integer, Type::Integer] => Type::Integer,
+                _ => Type::Float,
+            },
+            Self::Compare(..) | Self::Logic(..) | Self::Known(_) | Self::Function(Function::Not, _) => {
+                Type::Boolean
+            }
+            Self::Now | Self::Element(_) | Self::Function(Function::Round, _) => Type::Integer,
+            Self::Function(Function::RoundTo(_) | Function::Widen, _) => Type::Float,
+            Self::Otherwise(alternatives) => of(&alternatives[0]),
+            Self::If(parts) => of(&parts[1]),
+            Self::Aggregate(aggregate) if aggregate.function == AggregateFunction::Average => Type::Float,
+            Self::Aggregate(aggregate) => aggregate.term_type.clone(),
+        }
+    }
+
     /// Every member that it reads of an aggregate's element, with repeats.
     pub(crate) fn element_reads(&self) -> impl Iterator<Item = MemberId> {
         self.parts().filter_map(|part| if let Self::Element(member) = part { Some(*member) } else { None })

@@ -225,36 +225,6 @@ impl Program {
         &kind.members[kind.slot(member).expect("the checker found it")]
     }
 
-    /// The type of an expression that stands in `rule`, outside any aggregate.
-    pub(crate) fn type_of(&self, rule: &Rule, expression: &Expression) -> Type {
-        let of = |operand| self.type_of(rule, operand);
-        match expression {
-            Expression::Literal(value) => Type::of(value),
-            Expression::Member(subject, member) => self.member(rule, *subject, *member).value_type.clone(),
-            Expression::Tuple(parts) => Type::Tuple(parts.iter().map(of).collect()),
-            Expression::Negate(operand) | Expression::Function(Function::Abs, operand) => of(operand),
-            Expression::Binary(_, operands) => match operands.each_ref().map(of) {
-                [Type::String, _] | [_, Type::String] => Type::String,
-                [Type::Integer, Type::Integer] => Type::Integer,
-                _ => Type::Float,
-            },
-            Expression::Compare(..)
-            | Expression::Logic(..)
-            | Expression::Known(_)
-            | Expression::Function(Function::Not, _) => Type::Boolean,
-            Expression::Now | Expression::Element(_) | Expression::Function(Function::Round, _) => {
-                Type::Integer
-            }
-            Expression::Function(Function::RoundTo(_) | Function::Widen, _) => Type::Float,
-            Expression::Otherwise(alternatives) => of(&alternatives[0]),
-            Expression::If(parts) => of(&parts[1]),
-            Expression::Aggregate(aggregate) if aggregate.function == AggregateFunction::Average => {
-                Type::Float
-            }
-            Expression::Aggregate(aggregate) => aggregate.term_type.clone(),
-        }
-    }
-
     /// Describes the violation of a property by one side of its `or`. `entity` gives each rule variable's
     /// entity.
     pub(crate) fn violation(

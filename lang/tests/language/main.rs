@@ -12,7 +12,9 @@ mod meaning;
 mod messages;
 mod properties;
 mod soundness;
+mod soundness_with_state;
 mod standard;
+mod traps;
 
 use std::sync::Arc;
 

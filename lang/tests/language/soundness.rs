@@ -8,7 +8,7 @@ use lang::{Conjunction, Role};
 use protocol::{Change, Input, Value};
 
 /// Splits an input so that each entity's events come in a round of their own.
-fn one_at_a_time(engine: &Engine, input: &Input) -> Vec<Input> {
+pub(crate) fn one_at_a_time(engine: &Engine, input: &Input) -> Vec<Input> {
     let (Input::Set(changes) | Input::Baseline(changes)) = input else { return vec![input.clone()] };
     let is_own_event = |change: &Change| {
         let member = engine.world().kind_of(&change.entity).unwrap().member(&change.member).unwrap();
@@ -20,7 +20,7 @@ fn one_at_a_time(engine: &Engine, input: &Input) -> Vec<Input> {
     all.map(if matches!(input, Input::Set(_)) { Input::Set } else { Input::Baseline }).collect()
 }
 
-fn has_one_reading_of_two_entities(input: &Input) -> bool {
+pub(crate) fn has_one_reading_of_two_entities(input: &Input) -> bool {
     let (Input::Set(changes) | Input::Baseline(changes)) = input else { return false };
     let readings =
         changes.iter().filter(|change| matches!(change.value, Some(Value::Integer(_) | Value::Float(_))));

@@ -169,7 +169,7 @@ impl NodeActor {
         changes: &mut EntityChanges,
         context: &Context<Self>,
     ) -> EntityKey {
-        let DiscoveredEntity { arrival, formerly, layout, setters } = discovered;
+        let DiscoveredEntity { arrival, formerly, layout, setters, .. } = discovered;
         let attached = AttachedDevice { id: device.clone(), layout, driver: self.links[link].driver.clone() };
         let registration = || Registration { arrival: arrival.clone(), formerly, setters: setters.clone() };
         let Some(key) = self.entity_keys.get(&arrival.entity).copied() else {

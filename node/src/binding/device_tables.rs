@@ -78,6 +78,12 @@ impl DeviceTables {
         adjustments
     }
 
+    /// Gives the interfaces that any table states, with repeats.
+    pub(crate) fn interfaces(&self) -> impl Iterator<Item = Name> {
+        let tables = self.exact.values().chain(self.patterns.iter().map(|(.., table)| table));
+        tables.flat_map(|table| &table.interface).map(Name::from)
+    }
+
     /// Gives the keys that fit none of these names and addresses.
     pub(crate) fn unused(&self, names: &[&str]) -> Vec<&str> {
         let exact = self.exact.keys().filter(|key| !names.contains(&key.as_str()));

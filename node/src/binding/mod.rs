@@ -19,7 +19,7 @@ use std::sync::Arc;
 pub(crate) use control::{Control, DeviceClass, Scale};
 pub(crate) use device_tables::Adjustments;
 use device_tables::{DeviceTables, SWITCHED_KINDS};
-use lang::{Interface, Kind, Member, Program, Role, Type, spelling};
+use lang::{Declared, Interface, Kind, Member, Program, Role, Type, spelling};
 pub(crate) use layout::{Layout, ModelEntities, TOUCHED, endpoints};
 pub use names::Pattern;
 use protocol::{Name, Value};
@@ -159,6 +159,13 @@ impl Bindings {
         &self.program
     }
 
+    /// Gives the name or address of a declared entity's device. One that has only state and derived events has a
+    /// device only if the site file gives it one.
+    pub(crate) fn wanted_device<'a>(&'a self, declared: &'a Declared) -> Option<&'a str> {
+        let stated = self.devices.get(declared.name.as_str()).map(String::as_str);
+        stated.or((!declared.kind.is_computed()).then_some(&declared.name))
+    }
+
     pub(crate) fn software(&self, link: &str) -> Option<&Software> {
         self.software.get(link)
     }
@@ -289,7 +296,7 @@ impl Bindings {
     }
 
     /// Gives the interfaces that discovered devices can join, in program order.
-    fn bound_interfaces(&self) -> impl Iterator<Item = &Interface> {
+    pub(crate) fn bound_interfaces(&self) -> impl Iterator<Item = &Interface> {
         self.program.interfaces().filter(|interface| self.bind.contains_key(interface.name.as_str()))
     }
 
