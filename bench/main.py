@@ -7,6 +7,7 @@ from collections.abc import Callable
 import cluster
 import flood
 import groupcast
+import history
 import peers
 import scale
 import size
@@ -20,6 +21,7 @@ USUAL: dict[str, Callable[[], Figures]] = {
     "idle": size.idle,
     "flood": flood.measure,
     "soak": soak.measure,
+    "history": history.measure,
     "cluster": cluster.measure,
     "groupcast": groupcast.measure,
 }

@@ -1,18 +1,23 @@
 //! A site's journal, in its state folder or in its cluster's log. It can be read while the site runs.
 
 use std::io::Write;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::ensure;
 use coordinator::explain::{Explainer, Why, WhyExplainer, WhyNot, WhyNotExplainer};
 use coordinator::journal::{History, JournalEntry};
+use coordinator::monitor::PastRounds;
+use coordinator::series::{Series, SeriesReader, ValueSource};
 use jiff::Timestamp;
 use lang::Program;
 use protocol::{CommandId, Name};
 use transport::cluster::{ClusterSettings, Nats};
 
 use crate::site::Site;
+
+const DAY_MS: i64 = 86_400_000;
 
 /// Where a site's journal is. Its methods block and can take seconds, so a running site calls them on a thread of their own.
 #[derive(Clone)]
@@ -57,6 +62,16 @@ impl JournalSource {
         unix_ms: i64,
         visit: impl FnMut(JournalEntry) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
+        self.read(unix_ms, None, visit)
+    }
+
+    /// With `entity`, it may pass over the records that do not name it.
+    fn read(
+        &self,
+        unix_ms: i64,
+        entity: Option<&str>,
+        visit: impl FnMut(JournalEntry) -> anyhow::Result<()>,
+    ) -> anyhow::Result<()> {
         match &self.location {
             JournalLocation::Folder(state) => {
                 ensure!(
@@ -64,7 +79,8 @@ impl JournalSource {
                     "there is nothing to replay: the state folder {} does not exist, so this site has not run",
                     state.display()
                 );
-                let history = History::open(state)?;
+                let mut history = History::open(state)?;
+                entity.into_iter().for_each(|entity| history.narrow_to(entity));
                 let visited = history.since(unix_ms, visit);
                 if self.prints_damage {
                     for damage in history.damage() {
@@ -83,6 +99,42 @@ impl JournalSource {
                 Ok(())
             }),
         }
+    }
+
+    /// Gives what one member did in a period of Unix milliseconds. It stops early once it is no longer wanted.
+    pub(crate) fn series(
+        &self,
+        entity: &Name,
+        member: &Name,
+        source: ValueSource,
+        period: RangeInclusive<i64>,
+        is_wanted: &dyn Fn() -> bool,
+    ) -> anyhow::Result<Series> {
+        let (start, mut has_enough) = (*period.start(), false);
+        let mut reader =
+            SeriesReader::new(entity.clone(), member.clone(), source, period, self.fallback.clone());
+        let read = self.read(start, (source != ValueSource::Computed).then_some(entity), |entry| {
+            has_enough = !(is_wanted() && reader.read(entry));
+            ensure!(!has_enough, "nothing more is needed");
+            Ok(())
+        });
+        read.or_else(|error| if has_enough { Ok(()) } else { Err(error) })?;
+        Ok(reader.finish())
+    }
+
+    /// Gives the last rounds that gave actions, from up to a week ago.
+    pub(crate) fn past_rounds(&self) -> anyhow::Result<PastRounds> {
+        let mut past = PastRounds::default();
+        for duration in [0, DAY_MS / 24, DAY_MS, 7 * DAY_MS] {
+            if !past.is_full() {
+                past = PastRounds::default();
+                self.since(Timestamp::now().as_millisecond() - duration, |entry| {
+                    past.read(entry);
+                    Ok(())
+                })?;
+            }
+        }
+        Ok(past)
     }
 
     /// Explains an entity's last command up to `at`, which is in Unix milliseconds and is now by default.
@@ -110,7 +162,6 @@ impl JournalSource {
 
     /// Reads further and further back, as the answer is mostly recent.
     fn explain<E: Explainer>(&self, until: i64, new_explainer: impl Fn() -> E) -> anyhow::Result<E::Answer> {
-        const DAY_MS: i64 = 86_400_000;
         let read_back = |duration: i64| {
             let mut explainer = new_explainer();
             let since = until.min(Timestamp::now().as_millisecond()).saturating_sub(duration);

@@ -115,7 +115,7 @@ fn device_row((link, node): (Name, Option<Name>), found: &DiscoveredDevice<'_>) 
         link,
         node,
         id: found.device.id.clone(),
-        name: found.device.name.clone(),
+        name: found.name().clone(),
         model: definition
             .map(|definition| format!("{} {}", definition.vendor, definition.model).trim().to_owned()),
         entities: entities.collect(),
@@ -126,7 +126,7 @@ fn device_row((link, node): (Name, Option<Name>), found: &DiscoveredDevice<'_>) 
     }
 }
 
-fn unbound_reason(found: &DiscoveredDevice<'_>) -> Option<String> {
+pub(crate) fn unbound_reason(found: &DiscoveredDevice<'_>) -> Option<String> {
     found.entities.is_empty().then(|| match &found.device.definition {
         Err(reason) => reason.to_string(),
         Ok(_) if found.is_software => {

@@ -12,6 +12,8 @@
 //! | `server` | HTTP on axum: probes, metrics, the API's routes and OpenAPI document, and the console's files. |
 //! | `api` | The API's typed answers, and their relay between the processes of a cluster. |
 //! | `process_state` | What a running process knows about itself. |
+//! | `accounts`, `alarms` | Who may do what, and what needs a person. |
+//! | `documents` | Typed access to the JSON documents in the journal. |
 //! | `backup` | Carrying a site's whole state in one file. |
 //! | `simulator`, `history` | A program in virtual time, and reading a site's journal. |
 //! | `site`, `inventory`, `profile` | The site file, the device list, and what each rule costs. |
@@ -33,10 +35,13 @@
 
 #![warn(missing_docs)]
 
+mod accounts;
+mod alarms;
 mod api;
 mod backup;
 mod commands;
 mod diagnostics;
+mod documents;
 mod files;
 mod history;
 mod inventory;

@@ -3,12 +3,14 @@
 use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
-use std::time::Instant;
+use std::sync::Arc;
 
+use coordinator::Coordinator;
 use coordinator::monitor::Monitor;
 use jiff::Timestamp;
 use node::{Inspector, NodeStatus};
 use protocol::Name;
+use tokio::sync::{Mutex, Notify};
 use transport::cluster::{Nats, UplinkStatus};
 
 use crate::history::JournalSource;
@@ -30,8 +32,15 @@ pub(crate) struct ProcessState {
     pub declared: RefCell<DeclaredNames>,
     /// A cluster's connection, once it is made.
     pub nats: RefCell<Option<Nats>>,
-    /// For each link, until when the API has permitted devices to join.
-    pub join_deadlines: RefCell<BTreeMap<Name, Instant>>,
+    /// It is held from reading the documents until the edits that follow from them are stored.
+    pub document_turn: Arc<Mutex<()>>,
+    pub hazard_raised: Notify,
+    /// It tells this process's node to ask for the choices that were made in commissioning.
+    pub choices_changed: Notify,
+    /// When someone last dismissed the incidents.
+    pub incidents_dismissed: Cell<Option<Timestamp>>,
+    /// How often this process had become active when it last read the timeline back from the journal.
+    pub timeline_restored_in_term: Cell<u64>,
     pub journal: OnceCell<JournalSource>,
     /// Only `pantagruel demo` sets this.
     pub demo: OnceCell<Rc<dyn DemoControls>>,
@@ -74,6 +83,7 @@ pub(crate) struct DeclaredNames {
     pub rules: Vec<Name>,
     pub properties: Vec<Name>,
     pub nodes: Vec<Name>,
+    pub alarm_notifiers: Vec<Name>,
 }
 
 impl ProcessState {
@@ -88,7 +98,11 @@ impl ProcessState {
             reloads: RefCell::default(),
             declared: RefCell::default(),
             nats: RefCell::default(),
-            join_deadlines: RefCell::default(),
+            document_turn: Arc::default(),
+            hazard_raised: Notify::new(),
+            choices_changed: Notify::new(),
+            incidents_dismissed: Cell::default(),
+            timeline_restored_in_term: Cell::default(),
             journal: OnceCell::new(),
             demo: OnceCell::new(),
         })
@@ -97,6 +111,10 @@ impl ProcessState {
     /// Whether this process runs the rules.
     pub(crate) fn is_active(&self) -> bool {
         self.monitor.read().active.is_some()
+    }
+
+    pub(crate) fn coordinator(&self) -> Option<Coordinator> {
+        Some(self.monitor.read().active.as_ref()?.coordinator.clone())
     }
 
     pub(crate) fn apply_site(&self, site: &Site) {
@@ -108,6 +126,7 @@ impl ProcessState {
             rules: site.bindings.program().rule_names().cloned().collect(),
             properties: site.bindings.program().property_names().cloned().collect(),
             nodes: site.nodes.iter().cloned().collect(),
+            alarm_notifiers: site.alarm_notifiers.clone(),
         });
     }
 

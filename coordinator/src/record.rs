@@ -6,6 +6,7 @@ use protocol::{Arrival, CommandId, Cursor, Input, Millis, Name, Outcome, Setter}
 
 use crate::absences::Absences;
 use crate::clock::ClockAnchor;
+use crate::documents::DocumentEdit;
 use crate::retries::Retry;
 
 /// One thing that a coordinator did or learnt.
@@ -31,6 +32,10 @@ pub enum Record {
         /// How it ended.
         outcome: Outcome,
     },
+    /// Their devices have confirmed these commands, by an acknowledgement or a report.
+    Confirmed(Vec<CommandId>),
+    /// The site's documents have changed.
+    Documents(Vec<DocumentEdit>),
     /// Entities have a new owner.
     Ownership {
         /// The node that has them now, or `None` if they are gone.

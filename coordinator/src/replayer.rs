@@ -6,6 +6,7 @@ use lang::engine::{Engine, World, WorldSnapshot};
 use lang::{Conjunction, Program, Source, Tick};
 use protocol::{CommandId, Input, Millis};
 
+use crate::documents::Documents;
 use crate::rebuild::{Edit, MemberOf, Rebuilt, rebuild};
 use crate::record::{Rebuild, Record};
 use crate::snapshot::Snapshot;
@@ -174,6 +175,11 @@ impl Replayer {
     /// Gives the store, with the program and the deadlines.
     pub fn world(&self) -> &World {
         self.engine.world()
+    }
+
+    /// Gives what the site stores beside the rules' state.
+    pub fn documents(&self) -> &Documents {
+        &self.state.documents
     }
 
     /// Counts the commands that have no receipt yet.

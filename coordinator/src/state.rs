@@ -8,6 +8,7 @@ use protocol::{Arguments, Command, CommandId, Cursor, Millis, Name, Setter};
 use crate::HashMap;
 use crate::absences::Absences;
 use crate::clock::ClockAnchor;
+use crate::documents::Documents;
 use crate::record::{Listing, Record};
 use crate::retries::Retries;
 
@@ -26,6 +27,7 @@ pub(crate) struct CoordinatorState {
     pub other_listings: HashMap<Name, Vec<Listing>>,
     pub absences: Absences,
     pub retries: Retries,
+    pub documents: Documents,
     pub next_command: CommandId,
     /// The commands that have no receipt yet.
     pub unfinished: BTreeMap<CommandId, IssuedCommand>,
@@ -64,6 +66,7 @@ impl CoordinatorState {
                     }
                 }
             }
+            Record::Documents(edits) => self.documents.apply(edits.iter().cloned()),
             Record::ClockAnchor(anchor) => self.anchor = Some(anchor.clone()),
             Record::Cursor { node, cursor } => _ = self.cursors.insert(node.clone(), *cursor),
             Record::Absent(absences) => self.absences.merge(absences.clone()),
@@ -78,7 +81,8 @@ impl CoordinatorState {
             Record::DevicesLearnt { .. }
             | Record::Rebuilt { .. }
             | Record::Resumed { .. }
-            | Record::DeadlinesHeld => {}
+            | Record::DeadlinesHeld
+            | Record::Confirmed(_) => {}
         }
     }
 

@@ -23,7 +23,8 @@ pub struct Device {
 /// A group's id is this and its number.
 pub(crate) const GROUP_PREFIX: &str = "group-";
 
-pub(crate) fn is_group_id(id: &str) -> bool {
+/// Says whether a device's id stands for a zigbee2mqtt group.
+pub fn is_group_id(id: &str) -> bool {
     id.strip_prefix(GROUP_PREFIX).is_some_and(|number| number.parse::<u16>().is_ok())
 }
 

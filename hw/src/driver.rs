@@ -10,13 +10,18 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::Instant;
 use tracing::Span;
 
-use crate::{Device, Properties, Readings};
+use crate::{Device, Management, Properties, Readings};
 
 /// A way to reach some devices: a bridge, a dongle, a clock.
 pub trait Driver {
     /// Runs until `port.requests` is closed. It waits out every outside fault
     /// by itself, and shares the node's thread, so it must not block.
     fn run(self: Box<Self>, port: Port) -> Pin<Box<dyn Future<Output = ()>>>;
+
+    /// Gives the way to commission its devices, if it has one.
+    fn management(&self) -> Option<Management> {
+        None
+    }
 
     /// Where the node should say which devices are commanded together, if the driver has a use for that.
     fn device_sets(&self) -> Option<DeviceSetSender> {

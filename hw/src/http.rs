@@ -1,9 +1,10 @@
-//! The HTTP client that webhooks, the trace exporter and the command line share.
+//! The HTTP client that webhooks, the trace exporter and the command line share, and the server's TLS.
 
 use std::time::Duration;
 
 use reqwest::{Client, Url};
 
+pub use crate::tls::server_tls;
 use crate::tls::{TlsError, TlsSettings};
 
 /// Why an HTTP client cannot be made.

@@ -60,6 +60,8 @@ pub mod emulator;
 mod groupcast;
 pub mod http;
 mod json;
+pub mod local_socket;
+mod management;
 pub mod mqtt;
 pub mod plain;
 mod private_file;
@@ -72,13 +74,14 @@ pub mod webhook;
 pub mod zigbee;
 pub mod zigbee2mqtt;
 
-pub use device::{Access, Definition, Device, Property, Shape, Skipped};
+pub use device::{Access, Definition, Device, Property, Shape, Skipped, is_group_id};
 pub use download::{Download, DownloadError};
 pub use driver::{
     Consent, DeviceSet, DeviceSetSender, Driver, Event, Freshness, Outcome, Port, Report, Request, Ticket,
     Write,
 };
 pub use json::{Json, Properties};
+pub use management::{DeviceOperation, LoggedError, Management, ManagementRequest, NetworkStatus};
 pub use private_file::{create_state_folder, inherit_owner, write_private, write_state_file};
 pub use readings::Readings;
 pub use software_device::{notifier_device, software_device};

@@ -1,4 +1,4 @@
-//! TLS settings for the MQTT and HTTP clients. Certificates are read early, so that a bad one is an error
+//! TLS settings for the MQTT and HTTP clients and the HTTP server. Certificates are read early, so that a bad one is an error
 //! in the site file and not an outage.
 
 use std::sync::Arc;
@@ -7,7 +7,7 @@ use rumqttc::tokio_rustls::rustls::crypto::{CryptoProvider, ring};
 use rumqttc::tokio_rustls::rustls::pki_types::pem::PemObject;
 use rumqttc::tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rumqttc::tokio_rustls::rustls::sign::{CertifiedKey, SingleCertAndKey};
-use rumqttc::tokio_rustls::rustls::{ClientConfig, RootCertStore};
+use rumqttc::tokio_rustls::rustls::{ClientConfig, RootCertStore, ServerConfig};
 
 /// Why certificates or keys cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -18,6 +18,9 @@ pub enum TlsError {
     /// The key does not fit the certificate, or is of an unknown kind.
     #[error("the client certificate and key cannot be used together: {0}")]
     Identity(String),
+    /// The same, for the server's own.
+    #[error("the certificate and key cannot be used together: {0}")]
+    ServerIdentity(String),
     /// No CA certificate was given, and the system has none.
     #[error("this system has no trusted certificates; name a CA certificate, in a site file with `ca_file`")]
     NoRoots,
@@ -69,6 +72,19 @@ impl TlsSettings {
             None => builder.with_no_client_auth(),
         })
     }
+}
+
+/// The settings of a server that shows this PEM certificate chain.
+pub fn server_tls(certificate: &[u8], key: &[u8]) -> Result<ServerConfig, TlsError> {
+    let chain = certificates("certificate", certificate)?;
+    let key = PrivateKeyDer::from_pem_slice(without_bom(key))
+        .map_err(|_| TlsError::Pem("key (which must not be encrypted)"))?;
+    ServerConfig::builder_with_provider(Arc::new(provider()))
+        .with_safe_default_protocol_versions()
+        .map_err(|error| TlsError::Config(error.to_string()))?
+        .with_no_client_auth()
+        .with_single_cert(chain, key)
+        .map_err(|error| TlsError::ServerIdentity(error.to_string()))
 }
 
 #[allow(deprecated, reason = "ring lacks only post-quantum key exchange")]

@@ -10,6 +10,7 @@ use protocol::{Arrival, Name, Setter, Value};
 
 use crate::HashMap;
 use crate::binding::{Adjustments, Attributes, Bindings, Layout, ModelEntities, Pattern, endpoints, setters};
+use crate::settings::DeviceTable;
 use crate::software::SoftwareKind;
 use crate::state_file::{Claim, NodeStateFile};
 
@@ -39,6 +40,8 @@ pub struct DiscoveredDevice<'a> {
     pub link: usize,
     /// The device as its link describes it.
     pub device: &'a Device,
+    /// What commissioning and the site file say about it as a whole.
+    pub table: DeviceTable,
     /// It is empty if the device fits no interface.
     pub entities: Vec<DiscoveredEntity>,
     /// What the user should be told about the device.
@@ -57,6 +60,11 @@ impl DiscoveredDevice<'_> {
             spelling::alternatives(&lost.iter().map(Name::as_str).collect::<Vec<_>>())
         ));
         own.lost_interfaces = lost;
+    }
+
+    /// Gives the name that was chosen for it, or else its link's name for it.
+    pub fn name(&self) -> &Name {
+        self.table.name.as_ref().unwrap_or(&self.device.name)
     }
 
     /// Gives each bound interface that the device does not fit, with the reason.
@@ -116,6 +124,7 @@ pub fn discover<'a>(
         .map(|(link, device)| DiscoveredDevice {
             link,
             device,
+            table: bindings.device_tables.joined(device, &state.choices),
             entities: Vec::new(),
             warnings: Vec::new(),
             is_software: bindings.software(listings[link].link).is_some(),
@@ -131,11 +140,15 @@ pub fn discover<'a>(
         claims: state.claims.clone(),
     };
     for (index, DiscoveredDevice { link, device, .. }) in matcher.devices.iter().enumerate() {
-        matcher.by_name.entry(&device.name).or_insert(index);
+        matcher.by_name.entry(device.name.clone()).or_insert(index);
         let first = matcher.by_id.entry(&device.id).or_insert(index);
         if previous_link(&device.id) == Some(*link) {
             *first = index;
         }
+    }
+    for (index, found) in matcher.devices.iter().enumerate() {
+        // A name that is given later takes no declared entity from the device that has it.
+        found.table.name.iter().for_each(|name| _ = matcher.by_name.entry(name.clone()).or_insert(index));
     }
     let (claimed, deviceless) = matcher.claim();
     let released = state.claims.iter().filter(|(entity, old)| {
@@ -165,7 +178,7 @@ struct Matcher<'a, 'l> {
     listings: &'l [Listing<'a>],
     devices: Vec<DiscoveredDevice<'a>>,
     by_id: HashMap<&'a str, usize>,
-    by_name: HashMap<&'a str, usize>,
+    by_name: HashMap<Name, usize>,
     claims: BTreeMap<Name, Claim>,
 }
 
@@ -226,7 +239,11 @@ impl<'a> Matcher<'a, '_> {
         for Claimed { declared, index, endpoint } in claimed {
             let device = self.devices[index].device;
             let Ok(definition) = &device.definition else { continue };
-            let adjustments = self.bindings.device_tables.adjustments(device, &endpoints(definition));
+            let adjustments = self.bindings.device_tables.adjustments(
+                device,
+                &self.devices[index].table,
+                &endpoints(definition),
+            );
             let shared =
                 (Arc::as_ptr(definition), Arc::as_ptr(&declared.kind), endpoint.clone(), adjustments);
             let layout = layouts.entry(shared).or_insert_with_key(|(.., adjustments)| {
@@ -251,7 +268,11 @@ impl<'a> Matcher<'a, '_> {
                 continue;
             }
             let Ok(definition) = &device.definition else { continue };
-            let adjustments = self.bindings.device_tables.adjustments(device, &endpoints(definition));
+            let adjustments = self.bindings.device_tables.adjustments(
+                device,
+                &self.devices[index].table,
+                &endpoints(definition),
+            );
             let model = models
                 .entry((Arc::as_ptr(definition), adjustments))
                 .or_insert_with_key(|(_, adjustments)| {
@@ -277,8 +298,10 @@ impl<'a> Matcher<'a, '_> {
             for (endpoint, layout) in
                 model.layouts.iter().filter(|(endpoint, _)| !taken.contains_key(&(index, endpoint.clone())))
             {
-                let (entity, name) =
-                    (suffixed(&identity, endpoint.as_ref()), suffixed(&device.name, endpoint.as_ref()));
+                let (entity, name) = (
+                    suffixed(&identity, endpoint.as_ref()),
+                    suffixed(self.devices[index].name(), endpoint.as_ref()),
+                );
                 if self.bindings.program.entity(&entity).is_none() {
                     self.add(
                         (index, endpoint.as_ref()),
@@ -358,15 +381,12 @@ impl<'a> Matcher<'a, '_> {
         name: Name,
         kind: &Kind,
     ) -> Vec<(Name, Option<Value>)> {
-        let DiscoveredDevice { link, device, warnings, .. } = &mut self.devices[index];
+        let DiscoveredDevice { link, device, table, warnings, .. } = &mut self.devices[index];
         let stated = self.bindings.program.entity(entity).map_or(&[][..], |declared| &declared.attributes);
         let parts = match self.bindings.software(self.listings[*link].link).filter(|own| !own.is_physical()) {
             Some(software) => software.room_of(device).into_iter().collect(),
-            None => self
-                .bindings
-                .patterns
-                .iter()
-                .find_map(|pattern| pattern.read(&device.name))
+            None => (table.name.iter().chain([&device.name]))
+                .find_map(|name| self.bindings.patterns.iter().find_map(|pattern| pattern.read(name)))
                 .unwrap_or_default(),
         };
         let attributes =
@@ -390,7 +410,7 @@ impl<'a> Matcher<'a, '_> {
                     .map(|(_, value)| value.clone())
                     .or_else(|| {
                         self.bindings.attribute_value(
-                            self.bindings.device_tables.attribute(device, endpoint, attribute)?,
+                            self.bindings.device_tables.attribute(device, table, endpoint, attribute)?,
                             member,
                         )
                     })

@@ -32,14 +32,19 @@ mod simulation;
 pub mod software;
 mod software_check;
 mod state_file;
+mod vitals;
 
-pub use actor::{Inspector, LinkStatus, Node, NodeCounters, NodeStatus};
-pub use binding::{Attributes, Bindings, Pattern, Settings, SettingsError, SilenceLimit, settings};
+pub use actor::{BoundModel, Inspector, LinkStatus, Node, NodeCounters, NodeStatus, SurveyedDevice};
+pub use binding::{
+    Attributes, BindingDescription, Bindings, BoundAction, BoundProperty, Pattern, Settings, SettingsError,
+    SilenceLimit, settings,
+};
 pub use config::{LinkSetup, NodeConfig};
 pub use discovery::{Discovered, DiscoveredDevice, DiscoveredEntity, Listing, discover};
 pub use rooms::room_devices;
 pub use simulation::Simulation;
 pub use state_file::{NodeStateError, NodeStateFile};
+pub use vitals::{HazardNotice, Notices, Vitals, hazard_of};
 
 type HashMap<K, V> = std::collections::HashMap<K, V, foldhash::fast::RandomState>;
 type HashSet<T> = std::collections::HashSet<T, foldhash::fast::RandomState>;

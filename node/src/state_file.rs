@@ -14,6 +14,8 @@ use tokio::sync::watch;
 use tokio::task::JoinHandle;
 use tracing::{error, info, warn};
 
+use crate::binding::settings::DeviceChoices;
+
 const FORMAT: u32 = 1;
 /// A write that failed is tried again after this time.
 const RETRY: Duration = Duration::from_secs(30);
@@ -28,6 +30,9 @@ pub struct NodeStateFile {
     /// These offline devices passed their silence limit, and come back only by reporting.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub(crate) silent: BTreeSet<Name>,
+    /// A copy of the choices in the site's state, so that a node starts with them before it hears a coordinator.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) choices: DeviceChoices,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -94,6 +99,12 @@ impl NodeStateFile {
         self.claims.extend(other.claims);
         self.offline.extend(other.offline);
         self.silent.extend(other.silent);
+        self.choices.extend(other.choices);
+    }
+
+    /// Takes the choices that were made in commissioning, and says whether they differ from those that it had.
+    pub fn set_choices(&mut self, choices: DeviceChoices) -> bool {
+        std::mem::replace(&mut self.choices, choices) != self.choices
     }
 
     /// Replaces the file at `path`. It waits for the disk.

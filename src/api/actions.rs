@@ -1,14 +1,19 @@
 //! The answer to `/api/actions`.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use coordinator::monitor::{self, RoundInput, TimelineEntry};
 use protocol::{Change, Name};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::journal::{SearchKind, search_journal};
 use super::site_view::SiteView;
 use super::values::{NamedEntity, RuleValue, Time};
+use crate::process_state::ProcessState;
+
+/// An answer waits this long for the journal. If that takes longer, readers are told to ask again when it is done.
+const RESTORE_WAIT: Duration = Duration::from_secs(3);
 
 /// The latest actions, newest first.
 #[derive(Serialize, ToSchema)]
@@ -29,7 +34,14 @@ pub(crate) struct Action {
     round: u64,
     /// The tick within the round, from 1.
     tick: u32,
+    /// The rule's name now. One with no label is named by its position, which an edit can change.
     pub rule: String,
+    /// Whether the rule had no label and has since been changed or removed, so that `rule` is its old name.
+    #[serde(default)]
+    rule_gone: bool,
+    /// The person who gave it, if `rule` is `(manual)`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub by: Option<String>,
     pub action: String,
     pub args: Vec<RuleValue>,
     cause: Cause,
@@ -37,6 +49,12 @@ pub(crate) struct Action {
     /// Null until the command has ended.
     #[schema(required)]
     outcome: Option<Outcome>,
+    /// Whether the device has confirmed it. Through a broker, a command that is `done` is only sent until then.
+    #[serde(default)]
+    confirmed: bool,
+    /// Whether it is from before the last restart or takeover. Then only `finished` of its `microseconds` is known.
+    #[serde(default)]
+    from_journal: bool,
     /// Why the command failed, if it did.
     #[schema(required)]
     reason: Option<String>,
@@ -107,6 +125,26 @@ struct CauseChange {
     value: Option<RuleValue>,
 }
 
+/// Reads the actions from before this process became active back from the journal, when they are first asked for.
+pub(super) async fn restore_timeline(process: &ProcessState) {
+    let term = process.monitor.read().totals.times_active;
+    if process.timeline_restored_in_term.replace(term) == term {
+        return;
+    }
+    let (monitor, journal, began) = (process.monitor.clone(), process.journal.get().cloned(), Instant::now());
+    let restore = actix::spawn(async move {
+        if let Ok(past) =
+            search_journal(journal, SearchKind::Timeline, |journal, _| journal.past_rounds()).await
+        {
+            monitor.restore_timeline(past);
+            if began.elapsed() >= RESTORE_WAIT {
+                monitor.reset_readers();
+            }
+        }
+    });
+    let _ = tokio::time::timeout(RESTORE_WAIT, restore).await;
+}
+
 impl ActionList {
     pub(super) fn new(site: SiteView<'_>) -> Self {
         Self {
@@ -117,7 +155,8 @@ impl ActionList {
 
 impl Action {
     pub(super) fn new(site: SiteView<'_>, record: &TimelineEntry) -> Self {
-        let TimelineEntry { id, action, tick, cause, decided, released, finished } = record;
+        let TimelineEntry { id, action, tick, cause, decided, released, finished, is_confirmed } = record;
+        let rule = site.monitor.rule_of(record);
         let since_cause = |instant: &Instant| (*instant - cause.start()).as_micros() as u64;
         let outcome = finished.as_ref().map(|(_, outcome)| outcome);
         Self {
@@ -126,7 +165,16 @@ impl Action {
             time: Time::from_unix_ms(cause.unix_ms),
             round: cause.first_command,
             tick: *tick,
-            rule: action.rule.to_string(),
+            rule: rule.unwrap_or(&action.rule).to_string(),
+            rule_gone: rule.is_none(),
+            by: match &cause.input {
+                RoundInput::Act { by, .. } if action.rule == lang::MANUAL_RULE => {
+                    by.as_deref().map(Into::into)
+                }
+                _ => None,
+            },
+            confirmed: *is_confirmed,
+            from_journal: cause.is_from_journal,
             action: action.action.to_string(),
             args: action.arguments.iter().map(RuleValue::from).collect(),
             cause: Cause::new(site, cause),
@@ -170,7 +218,7 @@ impl Cause {
             RoundInput::Set(changes) => (CauseKind::Set, changes.iter().map(of_member).collect()),
             RoundInput::Baseline(changes) => (CauseKind::Baseline, changes.iter().map(of_member).collect()),
             RoundInput::Join(entities) => (CauseKind::Join, entities.iter().map(of_entity).collect()),
-            RoundInput::Act(entity) => (CauseKind::Act, vec![of_entity(entity)]),
+            RoundInput::Act { entity, .. } => (CauseKind::Act, vec![of_entity(entity)]),
             RoundInput::Release(entity) => (CauseKind::Release, vec![of_entity(entity)]),
             RoundInput::Again(entity) => (CauseKind::Again, vec![of_entity(entity)]),
             RoundInput::Leave(entities) => (CauseKind::Leave, entities.iter().map(of_entity).collect()),

@@ -68,8 +68,17 @@ pub(super) async fn permit_join(
     }
 }
 
+/// Says which of these devices any link lists, or gives `None` if a node cannot tell.
+pub(super) async fn listed_among(process: &ProcessState, devices: Vec<Name>) -> Option<Vec<Name>> {
+    let answers = ask_all(process, NodeQuery::ListedAmong(devices)).await;
+    let lists: Option<Vec<Vec<Name>>> =
+        answers.into_iter().map(|(_, answer)| parse::<Option<_>>(answer)).collect();
+    // A new coordinator has not heard of its nodes yet.
+    Some(lists.filter(|lists| !lists.is_empty())?.concat())
+}
+
 /// Joins the lists with which the nodes answer.
-async fn concatenate<T: DeserializeOwned>(process: &ProcessState, query: NodeQuery) -> Vec<T> {
+pub(super) async fn concatenate<T: DeserializeOwned>(process: &ProcessState, query: NodeQuery) -> Vec<T> {
     let lists = process.pacer.map(ask_all(process, query).await, |(_, answer)| parse::<Vec<T>>(answer));
     lists.await.into_iter().flatten().collect()
 }

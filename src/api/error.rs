@@ -3,6 +3,7 @@
 use axum::http::StatusCode;
 use coordinator::explain::ExplainError;
 
+use crate::accounts::AccountError;
 use crate::process_state::DemoError;
 
 #[derive(Debug, thiserror::Error)]
@@ -14,6 +15,21 @@ pub(crate) enum ApiError {
     /// Every link failed. Each text names a link and its reason.
     #[error("{}", .0.join("; "))]
     PermitJoinFailed(Vec<String>),
+    #[error("no dongle or bridge that can be reached has the device {0:?}")]
+    NoSuchDevice(protocol::Name),
+    /// The text is the link's.
+    #[error("{0}")]
+    DeviceFailed(String),
+    #[error("no alarm with the id {0} stands")]
+    NoSuchAlarm(u64),
+    /// The text names the entity or member, and any that is spelt alike.
+    #[error("{0}")]
+    NotFound(String),
+    /// The text says which value does not fit the site, and why.
+    #[error("{0}")]
+    Refused(String),
+    #[error(transparent)]
+    Account(#[from] AccountError),
     #[error(transparent)]
     NothingToExplain(ExplainError),
     #[error("{0:#}")]
@@ -30,10 +46,15 @@ pub(crate) enum ApiError {
 impl ApiError {
     pub(crate) fn status(&self) -> StatusCode {
         match self {
-            Self::Demo(_) => StatusCode::BAD_REQUEST,
-            Self::NoSuchLink | Self::NothingToExplain(_) => StatusCode::NOT_FOUND,
+            Self::Account(AccountError::Unknown(..)) => StatusCode::NOT_FOUND,
+            Self::Demo(_) | Self::Refused(_) | Self::Account(_) => StatusCode::BAD_REQUEST,
+            Self::NoSuchLink
+            | Self::NoSuchDevice(_)
+            | Self::NoSuchAlarm(_)
+            | Self::NotFound(_)
+            | Self::NothingToExplain(_) => StatusCode::NOT_FOUND,
             Self::Json(_) => StatusCode::INTERNAL_SERVER_ERROR,
-            Self::PermitJoinFailed(_) => StatusCode::BAD_GATEWAY,
+            Self::PermitJoinFailed(_) | Self::DeviceFailed(_) => StatusCode::BAD_GATEWAY,
             Self::NoCoordinator | Self::JournalUnreadable(_) => StatusCode::SERVICE_UNAVAILABLE,
             Self::Relayed { status, .. } => *status,
         }

@@ -27,6 +27,8 @@ pub(crate) enum StreamStatus {
     Reset,
     /// No coordinator answers. A `reset` follows when one does.
     Stalled { reason: String },
+    /// Nothing has happened for two seconds, and the rules still run. Only a stream that asks for it gets it.
+    Heartbeat,
 }
 
 /// An event of the site's normal running.
@@ -57,6 +59,8 @@ pub(crate) enum Activity {
     Action(Box<Action>),
     /// An action's command has ended.
     Outcome(Box<Action>),
+    /// A device has confirmed an action's command.
+    Confirmation(Box<Action>),
 }
 
 /// The answer to a query for events. It is relayed as JSON, so every release must be able to read it.
@@ -82,6 +86,7 @@ impl SiteEvent {
             MonitorEvent::Leave(entity) => Activity::Leave { entity: site.named(entity), time },
             MonitorEvent::Action(record) => Activity::Action(Box::new(Action::new(site, record))),
             MonitorEvent::Outcome(record) => Activity::Outcome(Box::new(Action::new(site, record))),
+            MonitorEvent::Confirmation(record) => Activity::Confirmation(Box::new(Action::new(site, record))),
             MonitorEvent::Incident(kind) => return Self::Incident(Incident::new(site, unix_ms, kind)),
         })
     }

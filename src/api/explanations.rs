@@ -113,6 +113,8 @@ struct ExplainedAction {
 struct Receipt {
     after_ms: u64,
     outcome: Outcome,
+    /// Whether its device is known to have confirmed it.
+    confirmed: bool,
     /// Why it failed, if it did.
     #[schema(required)]
     reason: Option<String>,
@@ -270,6 +272,7 @@ impl From<explain::ExplainedAction> for ExplainedAction {
     fn from(step: explain::ExplainedAction) -> Self {
         let receipt = step.receipt.map(|receipt| Receipt {
             after_ms: receipt.after_ms,
+            confirmed: receipt.is_confirmed,
             outcome: (&receipt.outcome).into(),
             reason: if let protocol::Outcome::Failed(reason) = receipt.outcome { Some(reason) } else { None },
         });

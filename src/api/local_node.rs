@@ -3,21 +3,27 @@
 //! They reach the coordinator as JSON, also from a node of an older release, so a new field needs a default.
 
 use std::collections::BTreeMap;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use hw::DeviceOperation;
 use node::LinkStatus;
 use protocol::Name;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::degradations::{self, DegradationEntry};
-use super::query::{JsonText, NodeQuery, PermitJoinRequest};
-use super::values::RuleValue;
+use super::device_models::DeviceModel;
+use super::device_rows::Device;
+use super::query::{DeviceRequest, JsonText, NodeQuery, PermitJoinRequest};
+use super::values::{RuleValue, Time, strings};
 use crate::inventory::{DeviceRow, Inventory};
 use crate::process_state::ProcessState;
 use crate::role::ProcessRole;
 
 const PERMIT_JOIN_TIMEOUT: Duration = Duration::from_secs(5);
+/// A device that sleeps takes long to answer.
+const DEVICE_TIMEOUT: Duration = Duration::from_secs(25);
+const MAX_UNANSWERED: usize = 200;
 
 /// What a node says about itself.
 #[derive(Default, Serialize, Deserialize, ToSchema)]
@@ -50,8 +56,24 @@ struct LinkHealth {
     offline: usize,
     /// How many of them are no entity.
     unbound: usize,
-    /// How much longer devices may join, if this API permitted it.
+    /// How much longer devices may join.
     open_seconds: u64,
+    /// How many of its devices have not been heard since their node started.
+    #[serde(default)]
+    unheard: usize,
+    /// The names of the first 200 devices that have said nothing since a command that they should have answered.
+    #[serde(default)]
+    unanswered: Vec<String>,
+    /// The last few errors that a bridge has logged, newest first.
+    #[serde(default)]
+    errors: Vec<BridgeError>,
+}
+
+/// An error in a bridge's own log.
+#[derive(Serialize, Deserialize, ToSchema)]
+struct BridgeError {
+    time: Time,
+    message: String,
 }
 
 /// A device that is no entity, as `pantagruel devices --format json` prints it.
@@ -101,17 +123,46 @@ pub(super) async fn answer(process: &ProcessState, name: &Name, query: NodeQuery
             process.pacer.run(move || JsonText::of(&devices)).await
         }
         NodeQuery::PermitJoin(request) => JsonText::of(&permit_join(process, name, request).await?),
+        NodeQuery::Models => {
+            let models = process.pacer.ask(process.inspector()?.models()).await?;
+            process
+                .pacer
+                .run(move || JsonText::of(&models.into_iter().map(DeviceModel::from).collect::<Vec<_>>()))
+                .await
+        }
+        NodeQuery::Devices => {
+            let name = name.clone();
+            let devices = process
+                .pacer
+                .ask(process.inspector()?.survey(move |device| Device::new(&name, device)))
+                .await?;
+            process.pacer.run(move || JsonText::of(&devices)).await
+        }
+        NodeQuery::ManageDevice { device, operation } => {
+            JsonText::of(&[manage(process, device, operation).await?])
+        }
+        NodeQuery::ListedAmong(devices) => JsonText::of(&process.inspector()?.listed_among(devices).await?),
+        NodeQuery::ChoicesChanged => {
+            process.choices_changed.notify_one();
+            return None;
+        }
     }
     .ok()
 }
 
+async fn manage(process: &ProcessState, device: Name, request: DeviceRequest) -> Option<Result<(), String>> {
+    let operation = match request {
+        DeviceRequest::Identify => DeviceOperation::Identify,
+        DeviceRequest::Remove { force } => DeviceOperation::Remove { force },
+    };
+    let answer =
+        tokio::time::timeout(DEVICE_TIMEOUT, process.inspector()?.manage(device, operation).await?).await;
+    Some(answer.ok().and_then(Result::ok).unwrap_or_else(|| Err("no answer came in time".into())))
+}
+
 async fn report(process: &ProcessState) -> Option<NodeReport> {
     let links = process.inspector()?.status().await?.links.into_iter().filter(|link| link.remote || !link.up);
-    let links = links.map(|link| {
-        let join_deadline = process.join_deadlines.borrow().get(&link.name).copied();
-        LinkHealth::new(link, join_deadline)
-    });
-    let links = links.collect();
+    let links = links.map(LinkHealth::new).collect();
     Some(match process.role {
         // The coordinator's part of the answer already has what concerns the whole process.
         ProcessRole::Run => NodeReport { links, ..NodeReport::default() },
@@ -148,19 +199,19 @@ async fn permit_join(
             Ok(Ok(result)) => result.err().map(|error| error.to_string()),
             _ => Some("it did not answer".into()),
         };
-        if error.is_none() {
-            process.join_deadlines.borrow_mut().insert(link.clone(), Instant::now() + duration);
-        }
         results.push(PermitJoinResult { node: name.to_string(), link: link.to_string(), error });
     }
     Some(results)
 }
 
 impl LinkHealth {
-    fn new(link: LinkStatus, join_deadline: Option<Instant>) -> Self {
-        let time_left = join_deadline
-            .filter(|_| link.up)
-            .map(|deadline| deadline.saturating_duration_since(Instant::now()));
+    fn new(link: LinkStatus) -> Self {
+        let errors = link.errors.into_iter().rev().map(|error| BridgeError {
+            time: Time::from_unix_ms(
+                jiff::Timestamp::try_from(error.time).unwrap_or_default().as_millisecond(),
+            ),
+            message: error.message,
+        });
         Self {
             name: link.name.to_string(),
             pairs: link.pairs,
@@ -170,7 +221,10 @@ impl LinkHealth {
             devices: link.devices,
             offline: link.offline,
             unbound: link.unbound,
-            open_seconds: time_left.unwrap_or_default().as_secs_f64().ceil() as u64,
+            open_seconds: link.open_for.as_secs_f64().ceil() as u64,
+            unheard: link.unheard,
+            unanswered: strings(&link.unanswered[..link.unanswered.len().min(MAX_UNANSWERED)]),
+            errors: errors.collect(),
         }
     }
 }

@@ -26,7 +26,7 @@ async fn answer_as_node(process: &Rc<ProcessState>, name: &Name, nats: &Nats) ->
         let (query, Some(reply)) = queries.next_with_reply().await else { continue };
         let (process, nats, name) = (process.clone(), nats.clone(), name.clone());
         actix::spawn(async move {
-            let answer = local_node::answer(&process, &name, query.into()).await;
+            let answer = async { local_node::answer(&process, &name, query.try_into().ok()?).await }.await;
             let text = answer.map_or_else(|| "null".into(), |JsonText(text)| text);
             nats.send_to(reply, &wire::NodeAnswer(text)).await;
         });
@@ -41,7 +41,8 @@ async fn answer_as_coordinator(process: &Rc<ProcessState>, nats: &Nats) -> Resul
         if process.is_active() {
             let (process, nats) = (process.clone(), nats.clone());
             actix::spawn(async move {
-                nats.send_to(reply, &freeze_answer(dispatch::answer(&process, query.into()).await)).await;
+                let answer = async { dispatch::answer(&process, query.try_into()?).await }.await;
+                nats.send_to(reply, &freeze_answer(answer)).await;
             });
         }
     }

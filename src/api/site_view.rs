@@ -4,10 +4,12 @@ use std::cell::RefCell;
 
 use coordinator::monitor::MonitorState;
 use lang::engine::World;
+use lang::spelling;
 use protocol::Name;
 use serde::Serialize;
 use serde_json::value::{RawValue, to_raw_value};
 
+use super::error::ApiError;
 use super::query::JsonText;
 use super::values::NamedEntity;
 use crate::process_state::ProcessState;
@@ -42,6 +44,18 @@ impl LiveSite<'_> {
     fn view<T>(self, read: impl FnOnce(SiteView<'_>) -> T) -> T {
         read(SiteView { world: &self.world.borrow(), monitor: &self.process.monitor.read() })
     }
+}
+
+/// Gives the id of the entity that has this id or name.
+pub(super) fn find_entity<'a>(world: &'a World, name: &str) -> Result<&'a Name, ApiError> {
+    let found = world.entity_called(name).ok_or_else(|| {
+        let hint = spelling::hint(name, world.entities().map(|entity| world.display_name(entity).as_str()));
+        ApiError::NotFound(spelling::with_hint(format!("there is no entity called `{name}`"), hint))
+    })?;
+    if found != name && world.entities().any(|other| other != found && world.display_name(other) == name) {
+        return Err(ApiError::Refused(format!("several entities are called `{name}`; give the id of one")));
+    }
+    Ok(found)
 }
 
 /// The site, as the active coordinator sees it at this moment.

@@ -29,7 +29,7 @@ impl Time {
 }
 
 /// A value of the rule language, as JSON. utoipa would take a type called `Value` to mean any JSON.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct RuleValue(pub Json);
 
 impl From<&protocol::Value> for RuleValue {

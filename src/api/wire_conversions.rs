@@ -16,13 +16,16 @@ impl From<CoordinatorQuery> for wire::CoordinatorQuery {
             CoordinatorQuery::Unbound => Self::Unbound,
             CoordinatorQuery::PermitJoin(request) => Self::PermitJoin(request.into()),
             CoordinatorQuery::Events { cursor } => Self::Events { cursor },
+            later => Self::Json(serde_json::to_string(&later).unwrap_or_default()),
         }
     }
 }
 
-impl From<wire::CoordinatorQuery> for CoordinatorQuery {
-    fn from(query: wire::CoordinatorQuery) -> Self {
-        match query {
+impl TryFrom<wire::CoordinatorQuery> for CoordinatorQuery {
+    type Error = serde_json::Error;
+
+    fn try_from(query: wire::CoordinatorQuery) -> serde_json::Result<Self> {
+        Ok(match query {
             wire::CoordinatorQuery::Entities => Self::Entities,
             wire::CoordinatorQuery::Rules { search, limit } => Self::Rules { search, limit },
             wire::CoordinatorQuery::Actions => Self::Actions,
@@ -30,7 +33,8 @@ impl From<wire::CoordinatorQuery> for CoordinatorQuery {
             wire::CoordinatorQuery::Unbound => Self::Unbound,
             wire::CoordinatorQuery::PermitJoin(request) => Self::PermitJoin(request.into()),
             wire::CoordinatorQuery::Events { cursor } => Self::Events { cursor },
-        }
+            wire::CoordinatorQuery::Json(text) => serde_json::from_str(&text)?,
+        })
     }
 }
 
@@ -40,17 +44,21 @@ impl From<NodeQuery> for wire::NodeQuery {
             NodeQuery::Links => Self::Links,
             NodeQuery::Unbound => Self::Unbound,
             NodeQuery::PermitJoin(request) => Self::PermitJoin(request.into()),
+            later => Self::Json(serde_json::to_string(&later).unwrap_or_default()),
         }
     }
 }
 
-impl From<wire::NodeQuery> for NodeQuery {
-    fn from(query: wire::NodeQuery) -> Self {
-        match query {
+impl TryFrom<wire::NodeQuery> for NodeQuery {
+    type Error = serde_json::Error;
+
+    fn try_from(query: wire::NodeQuery) -> serde_json::Result<Self> {
+        Ok(match query {
             wire::NodeQuery::Links => Self::Links,
             wire::NodeQuery::Unbound => Self::Unbound,
             wire::NodeQuery::PermitJoin(request) => Self::PermitJoin(request.into()),
-        }
+            wire::NodeQuery::Json(text) => serde_json::from_str(&text)?,
+        })
     }
 }
 

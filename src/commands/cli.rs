@@ -3,8 +3,8 @@
 use clap::{CommandFactory, Parser};
 
 use super::{
-    backup, check, cluster, completions, demo, devices, dongle, emulate, fmt, init, replay, run, simulate,
-    test, verify, watch, why,
+    accounts, act, backup, check, cluster, completions, demo, devices, dongle, emulate, fmt, init, replay,
+    run, simulate, test, verify, watch, why,
 };
 
 /// Runs a building by typed rules that are checked before they run.
@@ -33,6 +33,10 @@ pub(crate) enum CommandLine {
     Status(cluster::StatusCommand),
     /// Show a running site's changes and actions as they happen
     Watch(watch::WatchCommand),
+    /// Give an entity of a running site a command
+    Act(act::ActCommand),
+    /// End the holds on an entity of a running site
+    Release(act::ReleaseCommand),
     /// List a site's devices and the entities that they become
     Devices(devices::DevicesCommand),
     /// Show what a site did, or what another program would have done
@@ -41,6 +45,12 @@ pub(crate) enum CommandLine {
     Why(why::WhyCommand),
     /// Show what kept a rule from acting
     WhyNot(why::WhyNotCommand),
+    /// Manage the people who can sign in to a running site's console
+    #[command(subcommand)]
+    User(accounts::UserCommand),
+    /// Manage a running site's API tokens
+    #[command(subcommand)]
+    Token(accounts::TokenCommand),
     /// Write a site's whole state to a file, also while it runs
     Backup(backup::BackupCommand),
     /// Put a backup into a site's state folder or cluster
@@ -70,10 +80,14 @@ impl CommandLine {
             Self::Coordinator(command) => command.execute(),
             Self::Status(command) => command.execute(),
             Self::Watch(command) => command.execute(),
+            Self::Act(command) => command.execute(),
+            Self::Release(command) => command.execute(),
             Self::Devices(command) => command.execute(),
             Self::Replay(command) => command.execute(),
             Self::Why(command) => command.execute(),
             Self::WhyNot(command) => command.execute(),
+            Self::User(command) => command.execute(),
+            Self::Token(command) => command.execute(),
             Self::Backup(command) => command.execute(),
             Self::Restore(command) => command.execute(),
             Self::Dongle(command) => command.execute(),

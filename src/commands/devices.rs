@@ -15,6 +15,7 @@ use transport::cluster::SiteSubject;
 use super::cluster;
 use super::executor::block_on;
 use super::flags::parse_duration;
+use crate::api::{CoordinatorQuery, choices_as_site_text};
 use crate::files::FileTracker;
 use crate::inventory::{DeviceRow, EntityRow, Inventory};
 use crate::output::{Format, write_json};
@@ -38,20 +39,33 @@ pub(crate) struct DevicesCommand {
     /// Ask the links from here, though the site has a [cluster] whose nodes could be asked
     #[arg(long)]
     local: bool,
+    /// Print what was chosen for devices in the running site's console, as text for the site file
+    #[arg(long, conflicts_with_all = ["verbose", "format", "local"])]
+    choices: bool,
 }
 
 /// Gives what `devices` would list for `site`, whose file is at `path`. An incomplete list is an error.
 pub(super) fn inventory(path: &Path, site: &Site) -> anyhow::Result<Inventory> {
     let timeout = parse_duration(DEFAULT_TIMEOUT)?;
-    let inventory =
-        DevicesCommand { site: path.into(), verbose: false, timeout, format: Format::Json, local: false }
-            .ask(site)?;
+    let inventory = DevicesCommand {
+        site: path.into(),
+        verbose: false,
+        timeout,
+        format: Format::Json,
+        local: false,
+        choices: false,
+    }
+    .ask(site)?;
     anyhow::ensure!(inventory.gaps.is_empty(), "{}", inventory.gaps.join("\n       "));
     Ok(inventory)
 }
 
 impl DevicesCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
+        if self.choices {
+            let choices = super::remote::ask_site(&self.site, CoordinatorQuery::DeviceChoices)?.parse()?;
+            return Ok(write!(io::stdout(), "{}", choices_as_site_text(&choices))?);
+        }
         let site = Site::load_scoped(
             &self.site,
             LoadMode::Check,

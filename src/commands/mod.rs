@@ -1,5 +1,7 @@
 //! The subcommands, one module each. `cli` lists them.
 
+mod accounts;
+mod act;
 mod backup;
 mod check;
 mod cli;
@@ -13,6 +15,7 @@ mod executor;
 mod flags;
 mod fmt;
 mod init;
+mod remote;
 mod replay;
 mod run;
 mod simulate;

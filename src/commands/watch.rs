@@ -11,13 +11,16 @@ use text::printable;
 use url::Url;
 
 use super::executor::block_on;
-use crate::api::{Activity, IncidentDetails, SiteEvent, StreamStatus};
+use crate::api::{
+    Activity, CoordinatorQuery, EventBatch, IncidentDetails, SiteClient, SiteEvent, StreamStatus,
+};
 use crate::output::Format;
 use crate::server::ErrorBody;
 use crate::{server, site};
 
 /// The HTTP client wants a timeout for the whole response, and the stream has no end.
 const STREAM_TIMEOUT: Duration = Duration::from_secs(10 * 365 * 86_400);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
 pub(crate) struct WatchCommand {
@@ -30,7 +33,7 @@ pub(crate) struct WatchCommand {
 
 impl WatchCommand {
     pub(super) fn execute(self) -> anyhow::Result<()> {
-        let (console, token) = self.console()?;
+        let Some((console, token)) = self.console()? else { return block_on(self.poll_events()) };
         let origin = console.origin().ascii_serialization();
         block_on(self.print_events(console, token)).map_err(|error| match error.is::<io::Error>() {
             true => error,
@@ -38,13 +41,14 @@ impl WatchCommand {
         })
     }
 
-    fn console(&self) -> anyhow::Result<(Url, Option<String>)> {
+    /// Gives the console's address and token, or `None` if the site file has not all that HTTP would need.
+    fn console(&self) -> anyhow::Result<Option<(Url, Option<String>)>> {
         if self.target.starts_with("http://") || self.target.starts_with("https://") {
             let url = format!("{}/", self.target.trim_end_matches('/')).parse();
-            return Ok((
+            return Ok(Some((
                 url.with_context(|| format!("{} is no address", self.target))?,
                 server::token(None)?,
-            ));
+            )));
         }
         let settings = site::load_http(Path::new(&self.target))?.with_context(|| {
             format!(
@@ -52,9 +56,36 @@ impl WatchCommand {
                 self.target
             )
         })?;
+        let token = server::token(Some(&settings))?;
+        if settings.tls.is_some() || settings.needs_account && token.is_none() {
+            return Ok(None);
+        }
         let address = server::local_address(settings.listen.unwrap_or(server::DEFAULT_ADDRESS));
         anyhow::ensure!(address.port() != 0, "the site takes a free port; give the address that it logged");
-        Ok((format!("http://{address}/").parse()?, server::token(Some(&settings))?))
+        Ok(Some((format!("http://{address}/").parse()?, token)))
+    }
+
+    async fn poll_events(&self) -> anyhow::Result<()> {
+        let (client, mut cursor, mut has_begun) =
+            (SiteClient::connect(Path::new(&self.target)).await?, None, false);
+        loop {
+            let batch: EventBatch = client.ask(CoordinatorQuery::Events { cursor }).await?.parse()?;
+            batch.events.iter().try_for_each(|event| self.print_event(event.get(), &mut has_begun))?;
+            cursor = Some(batch.cursor);
+            tokio::time::sleep(POLL_INTERVAL).await;
+        }
+    }
+
+    fn print_event(&self, data: &str, has_begun: &mut bool) -> anyhow::Result<()> {
+        let event: Json = serde_json::from_str(data)?;
+        let line = match self.format {
+            Format::Json => Some(event.to_string()),
+            // An event of a kind that only a newer release knows is left out.
+            Format::Text => serde_json::from_value(event)
+                .ok()
+                .and_then(|event| describe(event, std::mem::replace(has_begun, true))),
+        };
+        Ok(line.map_or(Ok(()), |line| writeln!(io::stdout(), "{line}"))?)
     }
 
     async fn print_events(&self, console: Url, token: Option<String>) -> anyhow::Result<()> {
@@ -80,15 +111,7 @@ impl WatchCommand {
                 .lines()
                 .filter_map(|line| line.strip_prefix("data: "))
             {
-                let event: Json = serde_json::from_str(data)?;
-                let line = match self.format {
-                    Format::Json => Some(event.to_string()),
-                    // An event of a kind that only a newer release knows is left out.
-                    Format::Text => serde_json::from_value(event)
-                        .ok()
-                        .and_then(|event| describe(event, std::mem::replace(&mut has_begun, true))),
-                };
-                line.map_or(Ok(()), |line| writeln!(io::stdout(), "{line}"))?;
+                self.print_event(data, &mut has_begun)?;
             }
             pending.drain(..line_end);
         }
@@ -129,9 +152,11 @@ fn describe(event: SiteEvent, has_begun: bool) -> Option<String> {
         SiteEvent::Activity(Activity::Action(action)) => {
             let arguments: Vec<_> = action.args.iter().map(ToString::to_string).collect();
             let call = format!("{}.{}({})", action.target.name, action.action, arguments.join(", "));
-            (Some(action.time), format!("rule {}: {call}", action.rule))
+            let author = action.by.unwrap_or_else(|| format!("rule {}", action.rule));
+            (Some(action.time), format!("{author}: {call}"))
         }
-        SiteEvent::Activity(Activity::Outcome(_)) => return None,
+        SiteEvent::Status(StreamStatus::Heartbeat)
+        | SiteEvent::Activity(Activity::Outcome(_) | Activity::Confirmation(_)) => return None,
         SiteEvent::Incident(incident) => (Some(incident.time), describe_incident(incident.details)),
     };
     let time = time.and_then(|time| time.0.parse().ok()).unwrap_or_else(Timestamp::now);

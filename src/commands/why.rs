@@ -104,7 +104,8 @@ fn describe_outcome(step: &ExplainedAction) -> String {
     let Some(receipt) = &step.receipt else { return "not confirmed yet".into() };
     let after = receipt.after_ms;
     match &receipt.outcome {
-        Outcome::Done => format!("confirmed after {after}ms"),
+        Outcome::Done if receipt.is_confirmed => format!("confirmed after {after}ms"),
+        Outcome::Done => format!("sent after {after}ms"),
         Outcome::Superseded => format!("replaced by a newer one after {after}ms"),
         Outcome::Expired => format!("expired after {after}ms"),
         Outcome::Failed(reason) => format!("failed after {after}ms: {reason}"),

@@ -37,15 +37,19 @@ export function svg(tag, attributes, ...children) {
 const renderedData = new WeakMap();
 
 /**
- * Fills `parent` only if `data` has changed, so that focus and selection last.
+ * Fills `parent` only if `data` has changed. The focus then goes to the control at the same position.
  * @param {Element} parent
  * @param {unknown} data
  * @param {() => Child[]} children
  */
 export function fillIfChanged(parent, data, children) {
   const key = JSON.stringify(data);
-  if (renderedData.get(parent) !== key) fill(parent, ...children());
+  if (renderedData.get(parent) === key) return;
+  const controls = () => /** @type {HTMLElement[]} */ ([...parent.querySelectorAll("a, button, input, select, summary")]);
+  const focused = parent.contains(document.activeElement) ? controls().findIndex((control) => control === document.activeElement) : -1;
+  fill(parent, ...children());
   renderedData.set(parent, key);
+  if (focused >= 0) controls()[focused]?.focus({ preventScroll: true });
 }
 
 /** @param {string} selector */
@@ -70,38 +74,105 @@ export function searchBox(label, oninput, value = "") {
 }
 
 /**
- * Gives a function that says whether a text has every word of `query`.
- * @param {string} query
- * @returns {(lowerCase: string) => boolean}
+ * Makes `nodes` the children of `parent`, and moves none that is in its place already, so that focus lasts.
+ * @param {Element} parent
+ * @param {Child[]} children
  */
-export function matcher(query) {
-  const words = query.toLowerCase().split(/\s+/).filter(Boolean);
-  return (text) => words.every((word) => text.includes(word));
+export function arrange(parent, children) {
+  const nodes = children.filter((child) => child instanceof Node);
+  const wanted = new Set(nodes);
+  const focused = document.activeElement;
+  for (const child of [...parent.childNodes]) if (!wanted.has(child)) child.remove();
+  let next = parent.firstChild;
+  for (const node of nodes) {
+    if (node === next) next = node.nextSibling;
+    else parent.insertBefore(node, next);
+  }
+  if (focused instanceof HTMLElement && focused !== document.activeElement && parent.contains(focused)) focused.focus({ preventScroll: true });
 }
-
-const dialog = /** @type {HTMLDialogElement} */ (find("dialog"));
-/** @type {View | undefined} */
-let sheet;
-
-dialog.addEventListener("click", (event) => event.target === dialog && dialog.close());
 
 /**
- * Shows details over the page.
- * @param {string} title
- * @param {View} view
+ * Makes a change, and scrolls so that the item which has the focus or is first in sight stays where it was.
+ * @param {string} selector what counts as an item
+ * @param {() => void} change
  */
-export function openSheet(title, view) {
-  sheet = view;
-  const head = el("div", "sheet-head", el("h2", { id: "sheet-title" }, title), button("Close", closeSheet));
-  fill(dialog, el("div", "sheet", head, view.root));
-  if (!dialog.open) dialog.showModal();
+export function keepingPlace(selector, change) {
+  const inSight = [...document.querySelectorAll(selector)]
+    .map((item) => ({ item, box: item.getBoundingClientRect() }))
+    .filter(({ box }) => box.bottom > 0 && box.top < innerHeight);
+  const inUse = inSight.filter(({ item }) => item.matches(":hover, :focus-within"));
+  const scrolled = scrollY;
+  change();
+  if (scrolled === 0 && !inUse.length) return;
+  const anchor = [...inUse, ...inSight].find(({ item }) => item.isConnected);
+  scrollTo(0, anchor ? scrollY + anchor.item.getBoundingClientRect().top - anchor.box.top : scrolled);
 }
 
-export function closeSheet() {
-  dialog.close();
+/**
+ * Keeps what is made for each key from one drawing to the next.
+ * @template T
+ */
+export class Reused {
+  /** @type {Map<string, T>} */
+  #earlier = new Map();
+  /** @type {Map<string, T>} */
+  current = new Map();
+
+  /** Begins a drawing. What it does not ask for is then dropped at the next. */
+  begin() {
+    [this.#earlier, this.current] = [this.current, new Map()];
+  }
+
+  /**
+   * @param {string} key
+   * @param {() => T} make
+   */
+  get(key, make) {
+    const item = this.current.get(key) ?? this.#earlier.get(key) ?? make();
+    this.current.set(key, item);
+    return item;
+  }
 }
 
-/** @param {SiteChanges} news */
-export function updateSheet(news) {
-  if (dialog.open) sheet?.update(news);
+/**
+ * @param {string} label
+ * @param {[string, string][]} options each value with its words
+ * @param {string} chosen
+ * @param {(value: string) => void} onChoice
+ */
+export function choice(label, options, chosen, onChoice) {
+  const select = el("select", { ariaLabel: label }, ...options.map(([value, words]) => el("option", { value, selected: value === chosen }, words)));
+  select.onchange = () => onChoice(select.value);
+  return select;
+}
+
+/**
+ * @param {string} label
+ * @param {HTMLElement} input
+ */
+export function field(label, input) {
+  return el("label", "field", el("span", "", label), input);
+}
+
+/** @param {[string, Child][]} rows A row with no value is left out. */
+export function factRows(rows) {
+  return rows.flatMap(([term, value]) => (value ? [el("dt", "", term), el("dd", "", value)] : []));
+}
+
+/**
+ * @param {string} title
+ * @param {string} emptyText
+ * @param {HTMLElement[]} rows
+ */
+export function listCard(title, emptyText, rows, count = rows.length) {
+  const more = count > rows.length && el("li", "quiet", `and ${(count - rows.length).toLocaleString()} more`);
+  return [el("h3", "", title), rows.length ? el("ul", "rows", ...rows, more) : el("p", "empty", emptyText)];
+}
+
+/**
+ * @param {Child} title
+ * @param {...Child} details
+ */
+export function labelled(title, ...details) {
+  return el("span", "label", el("b", "", title), ...details.map((detail) => detail && el("span", "", detail)));
 }

@@ -1,70 +1,97 @@
-// One entity: its row in a room, and its details.
+// An entity's details: its controls, its history, and why it got its commands.
 
-import { button, el, fill, openSheet, fillIfChanged } from "./dom.js";
-import { whyView } from "./explain.js";
-import { iconFor } from "./icons.js";
-import { submit, site } from "./site.js";
+import { openSheet } from "./address.js";
+import { controlsOf, paintClaims } from "./controls.js";
+import { button, choice, el, factRows, fill, fillIfChanged } from "./dom.js";
+import { rowKey } from "./entity-row.js";
+import { actionsOf, readingsOf } from "./everyday.js";
+import { whyPanel } from "./explain.js";
+import { historyPanel } from "./history.js";
+import { nameOf, placeOf } from "./naming.js";
+import { presentMember } from "./readings.js";
+import { site } from "./site.js";
 import { actionList } from "./timeline.js";
-import { formatCall, formatValue } from "./words.js";
+import { capitalize, counted, formatDuration, formatInterfaces } from "./words.js";
 
-/** @param {Entity} entity */
-export function nameOf(entity) {
-  return formatValue(entity.attributes.name ?? entity.id);
-}
+const HOLD_MINUTES = [15, 60, 120, 480, 1440];
 
-/** @param {Entity} entity */
-export function entityRow(entity) {
-  const [name, room] = [nameOf(entity), `${entity.attributes.room}/`];
-  const [mark, values] = [el("span", "mark", iconFor(entity.interfaces.join())), el("span", "values")];
-  // The card already names the room.
-  const shortName = name.slice(name.includes(room) ? name.indexOf(room) + room.length : 0) || name;
-  const label = el("span", "label", el("b", "", shortName), values);
-  const open = el("button", { className: "entity", title: name, onclick: () => openEntity(entity.id) }, mark, label);
-  const controls = site.demo && Object.hasOwn(site.demo.controls, entity.id) ? site.demo.controls[entity.id] : [];
-  const buttons = controls.map((each) => button(each, () => submit("demo", { control: { entity: entity.id, label: each } }), "small"));
+/**
+ * @param {string} id
+ * @returns {View}
+ */
+export function entitySheet(id) {
+  const [about, controlPanel, claims, facts] = [el("p", "quiet"), el("div", "stack"), el("div", "claims"), el("dl", "facts")];
+  const minorFacts = el("dl", "facts");
+  const moreReadings = el("details", { hidden: true }, el("summary", "", "Other readings"), minorFacts);
+  const actions = actionList(() => [...site.actions.values()].filter((action) => action.entity === id).slice(-5).reverse());
+  const [history, why] = [historyPanel(id), whyPanel(id)];
+  /** @type {import("./controls.js").Control[]} */
+  let controls = [];
+  let [holdMs, name] = [0, nameOf(id)];
 
-  function render() {
-    const { available, ...events } = entity.events;
-    const last = site.lastActions.get(entity.id);
-    const readings = Object.entries(events).map(([member, value]) => el("span", "", `${member} `, el("em", "", formatValue(value))));
-    const fallback = last ? `last told ${formatCall(last)}` : entity.interfaces.join(", ");
-    fill(values, available === false && el("span", "bad", "offline"), ...readings, !readings.length && fallback);
-    mark.classList.toggle("on", available !== false && Object.values(events).includes(true));
-    mark.classList.toggle("off", available === false);
+  function makeControls() {
+    const [everyday, settings] = [controlsOf(id, actionsOf(id).everyday, () => holdMs || undefined), controlsOf(id, actionsOf(id).rest)];
+    controls = [...everyday, ...settings];
+    /** @type {[string, string][]} */
+    const times = HOLD_MINUTES.map((minutes) => [String(minutes * 60_000), `For ${formatDuration(minutes * 60_000)}`]);
+    const hold = choice("Hold the next command against rules", [["0", "Not at all"], ...times], String(holdMs), (value) => (holdMs = Number(value)));
+    const canHold = actionsOf(id).everyday.some((action) => action.can_hold);
+    return [
+      everyday.length > 0 && el("div", "panel", ...everyday.map(controlRow), canHold && el("div", "control", el("span", "", "Hold against rules"), hold)),
+      settings.length > 0 && el("details", "", el("summary", "", counted(settings.length, "setting")), el("div", "panel", ...settings.map(controlRow))),
+    ];
   }
-  render();
-  return { root: el("li", "", open, ...buttons), paint: render };
-}
 
-/** @param {string} id */
-export function openEntity(id) {
-  const entity = site.entities.get(id);
-  if (!entity) return;
-  const members = el("dl", "facts");
-  const actions = actionList(() => [...site.actions.values()].filter((action) => action.entity === id).slice(-8).reverse());
-  const [time, explanation] = [el("input", { type: "datetime-local", ariaLabel: "Up to this time" }), el("div")];
-  const ask = () => {
-    // Include the whole of the minute that was chosen.
-    const at = time.value ? { at: new Date(Date.parse(time.value) + 59_999).toISOString() } : undefined;
-    fill(explanation, whyView({ entity: id, ...at }));
-  };
   /** @param {SiteChanges} changes */
   function update(changes) {
-    const { interfaces, attributes, events } = site.entities.get(id) ?? { interfaces: ["it has left"], attributes: {}, events: {} };
-    const facts = [["id", id], ["interfaces", interfaces], ...Object.entries(attributes), ...Object.entries(events)];
-    fillIfChanged(members, facts, () => facts.flatMap(([key, value]) => [el("dt", "", String(key)), el("dd", "", formatValue(value))]));
-    actions.update(changes);
+    const entity = site.entities.get(id);
+    name = nameOf(id, name);
+    const { model, kind } = site.profiles.get(id) ?? {};
+    fill(about, entity ? [placeOf(entity), formatInterfaces(entity.interfaces)].filter(Boolean).join(" · ") : site.isLoaded ? "It is not in the site now." : "");
+    fillIfChanged(controlPanel, entity ? rowKey(entity) : null, makeControls);
+    controls.forEach((control) => control.paint());
+    paintClaims(claims, id);
+    const values = Object.entries({ ...entity?.events, ...entity?.attributes }).filter(
+      ([member]) => !["name", "floor", "room"].includes(member) && !kind?.events.some((event) => event.momentary && event.name === member),
+    );
+    const address = /^0x[0-9a-f]{16}/.exec(id)?.[0];
+    const isMinor = (/** @type {[string, RuleValue]} */ [member]) => readingsOf(id).rest.some((event) => event.name === member);
+    const [main, minor] = [values.filter((each) => !isMinor(each)), values.filter(isMinor)];
+    /** @type {(reading: [string, RuleValue]) => [string, string]} */
+    const inWords = ([member, value]) => {
+      const { label, format } = presentMember(id, member);
+      return [label, typeof value === "string" ? value : capitalize(format(value))];
+    };
+    moreReadings.hidden = !minor.length;
+    fillIfChanged(minorFacts, minor, () => factRows(minor.map(inWords)));
+    fillIfChanged(facts, [main, model?.model], () =>
+      factRows([
+        ...main.map(inWords),
+        ["Model", model?.model],
+        ["Device", address && button("Battery, signal and settings", () => openSheet({ device: address }), "small")],
+      ]),
+    );
+    for (const part of [actions, history, why]) part.update(changes);
   }
-  update({ layout: true, entities: new Set(), actions: true });
   const root = el(
     "div",
     "stack",
-    members,
-    el("h3", "", "Latest actions"),
+    about,
+    controlPanel,
+    claims,
+    facts,
+    moreReadings,
+    el("h3", "", "History"),
+    history.root,
+    el("h3", "", "Latest commands"),
     actions.root,
-    el("h3", "", "Its last command, now or at an earlier time"),
-    el("div", "toolbar", time, button("Why?", ask)),
-    explanation,
+    el("h3", "", "Why did it get a command?"),
+    why.root,
   );
-  openSheet(nameOf(entity), { root, update });
+  return { root, update, title: () => name, close: history.close };
+}
+
+/** @param {import("./controls.js").Control} control */
+function controlRow({ form, label, root }) {
+  return el("div", "control", el("span", "", form === "button" ? "" : label), root);
 }

@@ -1,68 +1,100 @@
-// What needs someone's attention, and pairing.
+// What needs someone's attention.
 
-import { whenLoaded, get } from "./api.js";
-import { button, el, fillIfChanged } from "./dom.js";
-import { openEntity } from "./entity.js";
-import { ruleLink } from "./explain.js";
-import { submit, site } from "./site.js";
-import { formatTime, counted, formatDuration } from "./words.js";
+import { openSheet } from "./address.js";
+import { get, poll } from "./api.js";
+import { button, el, fillIfChanged, labelled, listCard } from "./dom.js";
+import { linkName, paintLinks } from "./links.js";
+import { nameInsteadOfAddress, nameOf, plainWords, ruleLink, ruleName } from "./naming.js";
+import { presentArgument } from "./readings.js";
+import { may, site, siteNow, submit } from "./site.js";
+import { capitalize, counted, formatTime } from "./words.js";
 
-const JOIN_SECONDS = 120;
 const RECENT_MS = 15 * 60_000;
 const MAX_UNBOUND = 200;
 
-/** How many things are wrong now, or went wrong lately. Unbound devices do not count, as they may be intended. */
-export function problemCount() {
+/**
+ * Gives each thing that needs attention, in words. One cause counts once, however many entities it concerns.
+ * Unbound devices do not count, as they may be intended.
+ */
+export function problems() {
   const { health } = site;
-  if (!health) return 0;
-  const linksDown = health.nodes.flatMap((node) => (node.present ? node.links.filter((link) => !link.up) : []));
-  const recent = health.troubles.filter(({ kind, time }) => kind !== "violation" && Date.now() - Date.parse(time) < RECENT_MS);
-  return alarms(health).length + linksDown.length + recent.length + health.unavailable.count + health.violations.count;
+  if (!health) return [];
+  const links = health.nodes.flatMap((node) => node.links);
+  const down = links.filter((link) => !link.up);
+  const isExplained = down.length > 0 || health.nodes.some((node) => !node.present);
+  const offline = isExplained ? sum(links.map((link) => (link.up ? link.offline : 0))) : health.unavailable.count;
+  const unanswered = sum(links.map((link) => (link.up && link.unanswered?.length) || 0));
+  const incidents = health.troubles.filter((incident) => incident.kind !== "violation" && needsAttention(incident, health));
+  const failures = incidents.filter((incident) => incident.kind === "failure");
+  // A violation is an alarm within a moment.
+  const alarms = Math.max(site.alarms.length, Math.min(1, health.violations.count));
+  return [
+    ...Array.from({ length: alarms }, (_, index) => (site.alarms[index] ? `${site.alarms[index].title} alarm` : "A violated property")),
+    ...faults(health).map(([title]) => title),
+    ...down.map((link) => `${linkName(link.name)} is down`),
+    offline > 0 && `${counted(offline, "entity is", "entities are")} offline`,
+    unanswered > 0 && `${counted(unanswered, "device has", "devices have")} not answered a command`,
+    !isExplained && Boolean(health.overdue_commands) && `${counted(health.overdue_commands ?? 0, "command is", "commands are")} still waiting`,
+    !isExplained && failures.length > 0 && `${counted(failures.length, "command")} failed`,
+    ...incidents.filter((incident) => incident.kind !== "failure").map((incident) => describeIncident(incident)[0]),
+    ...links.filter((link) => link.errors?.some((error) => needsAttention(error, health))).map((link) => `${linkName(link.name)} has logged an error`),
+  ].filter((problem) => typeof problem === "string");
+}
+
+/** @param {number[]} numbers */
+function sum(numbers) {
+  return numbers.reduce((total, each) => total + each, 0);
+}
+
+/**
+ * @param {{ time: string, mended?: boolean }} incident
+ * @param {Health} health
+ */
+function needsAttention({ time, mended }, health) {
+  return !mended && siteNow() - Date.parse(time) < RECENT_MS && time > (health.dismissed ?? "");
 }
 
 /** @returns {View} */
 export function healthPage() {
-  const [summary, alarmList] = [el("div", "summary"), el("div", "stack")];
-  const [links, violations, offline, unbound, incidents] = Array.from({ length: 5 }, () => el("section", "card"));
-  const cards = el("div", "stack", alarmList, links, el("div", "health-cards", violations, offline, incidents, unbound));
+  const [summary, faultList] = [el("div", "summary"), el("div", "stack")];
+  const [links, violations, reach, unbound, incidents] = Array.from({ length: 5 }, () => el("section", "card"));
+  const cards = el("div", "stack", faultList, links, el("div", "health-cards", reach, incidents, violations, unbound));
   function update() {
     const { health, process } = site;
-    const problems = problemCount();
-    const verdict = !health ? "Waiting for the site" : problems ? `${counted(problems, "thing needs", "things need")} attention` : "All is well";
+    const found = problems();
+    const verdict = !health ? "The site's health is not known" : found.length ? `${counted(found.length, "thing needs", "things need")} attention` : "All is well";
+    const detail = [...new Set(found)].slice(0, 6).join(" · ");
     const about = health && `${counted(health.entities, "entity", "entities")} · rules run on ${health.coordinator} · version ${process?.version}`;
-    fillIfChanged(summary, [verdict, about], () => [
-      el("span", `dot ${health && !problems ? "good" : "bad"}`),
-      el("span", "label", el("h2", "", verdict), el("span", "", about)),
+    fillIfChanged(summary, [verdict, detail, about], () => [
+      el("span", `dot ${!health ? "quiet" : found.length ? "bad" : "good"}`),
+      el("span", "label", el("h2", "", verdict), detail && el("span", "", detail), el("span", "", about)),
     ]);
     cards.hidden = !health;
     if (!health) return;
-    fillIfChanged(alarmList, alarms(health), () =>
-      alarms(health).map(([title, detail]) => el("section", "card alarm", el("h3", "", title), el("pre", "source", detail))),
-    );
-    fillIfChanged(links, health.nodes, () => listCard("Links", "The site has no links.", health.nodes.flatMap(linkRows)));
-    fillIfChanged(violations, health.violations, () => {
-      const { count, standing } = health.violations;
-      return listCard("Violated properties", "None is violated.", standing.map(violationRow), count);
-    });
-    fillIfChanged(offline, health.unavailable, () => {
-      const { count, entities } = health.unavailable;
-      const rows = entities.map(({ entity, name }) => el("li", "", el("span", "label", name), button("Show", () => openEntity(entity), "small")));
-      return listCard("Offline", "Every entity can be reached.", rows, count);
-    });
-    fillIfChanged(incidents, health.troubles, () =>
-      listCard("Conflicts, failed commands and other faults", "None since the start.", health.troubles.map(incidentRow)),
-    );
-    const counts = health.nodes.flatMap((node) => node.links.map((link) => link.unbound));
-    fillIfChanged(unbound, counts, () => unboundCard(counts.some(Boolean)));
+    fillIfChanged(faultList, faults(health), () => faults(health).map(faultCard));
+    paintLinks(links, "Links");
+    const { count, standing } = health.violations;
+    fillIfChanged(violations, [count, standing, standing.map(({ property }) => ruleName(property))], () => listCard("Violated properties", "None is violated.", standing.map(violationRow), count));
+    fillIfChanged(reach, [health.unavailable, health.overdue_commands, health.nodes], () => reachCard(health));
+    const listed = incidentsOf(health);
+    fillIfChanged(incidents, [listed, may("operate")], () => [
+      listed.some((incident) => incident.isOpen) && may("operate") && button("Dismiss", () => submit("dismiss"), "small corner"),
+      ...listCard("Conflicts, failed commands and other faults", "None since the start.", listed.map(incidentRow)),
+    ]);
   }
-  return { root: el("div", "stack", summary, cards), update };
+  const close = poll(3000, async () => {
+    const hasAny = site.health?.nodes.some((node) => node.links.some((link) => link.unbound)) ?? true;
+    const { devices } = hasAny ? /** @type {UnboundDevices} */ (await get("unbound")) : { devices: [] };
+    fillIfChanged(unbound, devices, () => listCard("Devices that no rule can use", "Every device is an entity.", devices.slice(0, MAX_UNBOUND).map(unboundRow), devices.length));
+  });
+  return { root: el("div", "stack", summary, cards), update, close };
 }
 
 /**
- * Gives the problems of the whole site, each as a title and its details.
+ * Gives the faults of the whole site, each as a title and its details.
  * @param {Health} health
  */
-function alarms(health) {
+export function faults(health) {
   const refused = "reload was refused, so what ran before still runs";
   const isStandby = site.process?.role === "coordinator" && !site.process.active;
   /** @type {[string, string | null | undefined | false][]} */
@@ -82,36 +114,22 @@ function alarms(health) {
   return possible.flatMap(([title, detail]) => (detail ? [[title, detail]] : []));
 }
 
-/**
- * @param {string} title
- * @param {string} emptyText
- * @param {HTMLElement[]} rows
- */
-function listCard(title, emptyText, rows, count = rows.length) {
-  const more = count > rows.length && el("li", "quiet", `and ${(count - rows.length).toLocaleString()} more`);
-  return [el("h3", "", title), rows.length ? el("ul", "rows", ...rows, more) : el("p", "empty", emptyText)];
+/** @param {string[]} fault */
+export function faultCard([title, detail]) {
+  return el("section", "card fault", el("h3", "", title), el("pre", "source", detail));
 }
 
-/** @param {NodeHealth} node */
-function linkRows(node) {
-  return node.links.map((link) => {
-    const facts = [
-      site.process?.role !== "run" && `on the node ${node.name}`,
-      link.up ? "connected" : (link.reason ?? "connecting"),
-      counted(link.devices, "device"),
-      link.offline && `${link.offline} offline`,
-      link.unbound && `${link.unbound} unbound`,
-    ];
-    const permit = () => submit("permit-join", { node: node.name, link: link.name, seconds: link.open_seconds ? 0 : JOIN_SECONDS });
-    return el(
-      "li",
-      "",
-      el("span", `dot ${link.up ? "good" : "bad"}`),
-      el("span", "label", el("b", "", link.name), el("span", "", facts.filter(Boolean).join(" · "))),
-      link.open_seconds > 0 && el("span", "good", `Devices can join for ${formatDuration(1000 * link.open_seconds)}`),
-      link.pairs && link.up && button(link.open_seconds ? "Stop joining" : "Permit join", permit),
-    );
-  });
+/** @param {Health} health */
+function reachCard({ unavailable, nodes, overdue_commands: overdue }) {
+  const links = nodes.flatMap((node) => node.links).filter((link) => link.up);
+  const offline = unavailable.entities.map(({ entity, name }) => el("li", "", labelled(nameOf(entity, name), "offline"), button("Show", () => openSheet({ entity }), "small")));
+  const unanswered = links.flatMap((link) => link.unanswered ?? []).map((name) => el("li", "", labelled(plainWords(name), "has not answered its last command")));
+  const unheard = sum(links.map((link) => link.unheard ?? 0));
+  return [
+    ...listCard("Offline or not answering", "None is known to be offline.", [...unanswered, ...offline], unanswered.length + unavailable.count),
+    Boolean(overdue) && el("p", "empty", `${counted(overdue ?? 0, "command is", "commands are")} still waiting for a link or a device.`),
+    unheard > 0 && el("p", "empty", el("a", { href: "#devices?sort=last_report" }, `${counted(unheard, "device has", "devices have")} not reported since the start`), "."),
+  ];
 }
 
 /** @param {Violation} violation */
@@ -121,44 +139,44 @@ function violationRow({ property, entities }) {
 
 /** @param {NamedEntity[]} entities */
 function names(entities) {
-  return entities.map(({ name }) => name).join(", ");
+  return entities.map(({ entity, name }) => nameOf(entity, name)).join(", ");
 }
 
-/** @param {CountedIncident} incident */
-function incidentRow(incident) {
-  const [title, detail] = describeIncident(incident);
-  const when = formatTime(incident.time) + (incident.count > 1 ? ` · ${counted(incident.count, "time")}` : "");
-  return el("li", "", el("span", "label", el("b", "", title), el("span", "", detail)), el("span", "quiet", when));
+/** Gives the incidents and the bridges' errors together, newest first. @param {Health} health */
+function incidentsOf(health) {
+  const own = health.troubles.map((incident) => ({ ...incident, words: describeIncident(incident), isOpen: incident.kind !== "violation" && needsAttention(incident, health) }));
+  const logged = health.nodes
+    .flatMap((node) => node.links)
+    .flatMap((link) => (link.errors ?? []).map((error) => ({ time: error.time, count: 1, mended: false, words: [`${linkName(link.name)} logged an error`, error.message], isOpen: needsAttention(error, health) })));
+  return [...own, ...logged].sort((a, b) => b.time.localeCompare(a.time));
+}
+
+/** @param {ReturnType<typeof incidentsOf>[number]} incident */
+function incidentRow({ words: [title, detail], time, count, mended, isOpen }) {
+  const when = [formatTime(time), count > 1 && counted(count, "time"), mended && "mended since"].filter(Boolean).join(" · ");
+  return el("li", "", el("span", `dot ${isOpen ? "bad" : "faint"}`), labelled(title, detail), el("span", "quiet", when));
 }
 
 /** @param {IncidentDetails} incident */
 function describeIncident(incident) {
   switch (incident.kind) {
     case "conflict": {
-      const winner = incident.rules.length > 1 ? `${incident.rules[0]} won` : "the smallest won";
-      return [`Conflict over ${incident.name}`, `${incident.rules.join(" and ")} gave different values for ${incident.action}; ${winner}`];
+      const [rules, what] = [incident.rules.map(ruleName), presentArgument(incident.entity, incident.action).label.toLowerCase()];
+      return [`Conflict over ${nameOf(incident.entity, incident.name)}`, `${rules.join(" and ")} gave different values for ${what}; ${rules.length > 1 ? rules[0] : "the smallest"} won`];
     }
     case "failure":
-      return [`${incident.name}: ${incident.action} was not carried out`, incident.reason];
+      return [`${nameOf(incident.entity, incident.name)}: ${incident.action} was not carried out`, plainWords(incident.reason)];
     case "violation":
-      return [`Property ${incident.property} was violated`, `by ${names(incident.entities)}`];
+      return [`${capitalize(ruleName(incident.property))} was violated`, `by ${names(incident.entities)}`];
     case "loop":
-      return [`Loop in rule ${incident.rule}`, "rules kept answering each other, so the round was cut"];
+      return [`Loop in ${ruleName(incident.rule)}`, "rules kept answering each other, so the round was cut"];
     case "overrun":
-      return [`Rule ${incident.rule} did nothing`, "it had too many combinations of entities to try"];
+      return [`${capitalize(ruleName(incident.rule))} did nothing`, "it had too many combinations of entities to try"];
   }
 }
 
-/** @param {boolean} hasAny */
-function unboundCard(hasAny) {
-  /** @param {UnboundDevices} answer */
-  const card = ({ devices }) => {
-    const rows = devices.slice(0, MAX_UNBOUND).map(({ name, model, reason, refusals }) => {
-      const others = Object.entries(refusals).map(([kind, why]) => el("div", "", `not ${kind}: ${why}`));
-      const details = el("details", "", el("summary", "", reason), ...others);
-      return el("li", "", el("span", "label", el("b", "", model ? `${name} (${model})` : name), others.length ? details : el("span", "", reason)));
-    });
-    return listCard("Devices that no rule can use", "Every device is an entity.", rows, devices.length);
-  };
-  return hasAny ? [whenLoaded(get("unbound"), card)] : card({ devices: [] });
+/** @param {UnboundDevice} device */
+function unboundRow({ id, name, model, reason }) {
+  const title = nameInsteadOfAddress(name, "device");
+  return el("li", "", labelled(model ? `${title} (${model})` : title, reason), id.startsWith("0x") && button("Show", () => openSheet({ device: id }), "small"));
 }

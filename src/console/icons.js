@@ -17,21 +17,32 @@ const PATHS = {
   power: "M12 3v8M7 6.5a7.5 7.5 0 1 0 10 0",
   alarm: "M5 17h14l-2-3v-4a5 5 0 0 0-10 0v4zm5 3h4",
   clock: "M12 3a9 9 0 1 0 .01 0M12 7v5l3 2",
+  smoke: "M12 21c-4 0-6-2.5-6-6 0-3 2.5-4.5 3-8 1.5 1 2 2.5 2 4 1.5-1.5 2-4.5 1.5-8C16 5.5 18 10 18 15c0 3.5-2 6-6 6z",
+  sun: "M12 8a4 4 0 1 0 .01 0M12 2v2m0 16v2M2 12h2m16 0h2M5 5l1.5 1.5m11 11L19 19M5 19l1.5-1.5m11-11L19 5",
+  lock: "M6 11h12v10H6zm2.5 0V7a3.5 3.5 0 0 1 7 0v4M12 15v2",
+  room: "M4 11l8-7 8 7M6 9.5V20h12V9.5",
+  devices: "M12 13v8M8.5 14.5a5 5 0 1 1 7 0M5.6 17.4a9 9 0 1 1 12.8 0M12 10.5v1",
+  person: "M12 4a4 4 0 1 0 .01 0M4.5 21c0-4 3-6 7.5-6s7.5 2 7.5 6",
   thing: "M5 5h14v14H5zm5 5h4v4h-4z",
 };
 
-/** Interfaces are the user's own, so this is a guess from their names. @type {[RegExp, keyof PATHS][]} */
+/** Interfaces are the user's own, so this is a guess from their names. The first that fits counts. @type {[RegExp, keyof PATHS][]} */
 const GUESSES = [
-  [/light|lamp|bulb|dimmer/i, "light"],
+  [/smoke|fire|\bgas|carbon|co ?alarm/i, "smoke"],
+  [/leak|flood/i, "water"],
   [/motion|presence|occupancy/i, "motion"],
-  [/door|window|contact|lock/i, "door"],
+  [/light ?(meter|sensor|level)|lux|illuminance/i, "sun"],
+  [/(?<!back)light|lamp|bulb|dimmer/i, "light"],
+  [/(?<!child )\block/i, "lock"],
+  [/door|window|contact/i, "door"],
+  [/alarm|siren|bell|notif|\bsos|\bcall/i, "alarm"],
   [/remote|button/i, "remote"],
-  [/therm|temp|climate|heat|radiator/i, "climate"],
-  [/leak|water|humid/i, "water"],
+  [/therm|temp|climate|heat|radiator|valve/i, "climate"],
+  [/water|humid|hygro/i, "water"],
   [/blind|cover|shade|shutter/i, "blind"],
   [/plug|pump|switch|fan|power/i, "power"],
-  [/alarm|siren|smoke|bell|notif/i, "alarm"],
-  [/clock|timer/i, "clock"],
+  [/clock|timer|calendar/i, "clock"],
+  [/room|floor|house|zone|building/i, "room"],
 ];
 
 /** @param {keyof PATHS} name */
@@ -40,6 +51,11 @@ export function icon(name) {
 }
 
 /** @param {string} words */
+export function iconName(words) {
+  return GUESSES.find(([pattern]) => pattern.test(words))?.[1] ?? "thing";
+}
+
+/** @param {string} words */
 export function iconFor(words) {
-  return icon(GUESSES.find(([pattern]) => pattern.test(words))?.[1] ?? "thing");
+  return icon(iconName(words));
 }

@@ -1,74 +1,87 @@
 // Lists of actions.
 
-import { openAction } from "./action.js";
-import { el, fill, matcher, searchBox } from "./dom.js";
-import { site } from "./site.js";
-import { formatCause, formatMicroseconds, formatCall, formatTime, formatOutcome } from "./words.js";
+import { openSheet, parameter, remember, rememberPlace, shownBefore } from "./address.js";
+import { Reused, arrange, button, el, searchBox } from "./dom.js";
+import { authorOf, nameOf, placeOf } from "./naming.js";
+import { formatCause, formatCommand } from "./readings.js";
+import { matcher, searchable } from "./search.js";
+import { MAX_ACTIONS, site } from "./site.js";
+import { counted, formatOutcome, formatTime } from "./words.js";
 
-const MAX_ROWS = 200;
+const PAGE_SIZE = 200;
 
-/**
- * @param {string} initialSearch
- * @returns {View}
- */
-export function timelinePage(initialSearch) {
-  const search = searchBox("Search entities, rules and outcomes", () => list.draw(), initialSearch);
+/** @returns {View} */
+export function timelinePage() {
+  let limit = shownBefore(PAGE_SIZE);
+  const search = searchBox("Search entities, rules, people and outcomes", () => (remember({ search: search.value }), list.draw()), parameter("search"));
+  const count = el("span", "quiet count");
+  const more = button("Show more", () => (rememberPlace({ shown: (limit += PAGE_SIZE) }), list.draw()));
   const list = actionList(() => {
     const matches = matcher(search.value);
-    const found = [...site.actions.values()].filter((action) =>
-      matches([action.name, formatCall(action), action.rule, formatCause(action.cause), formatOutcome(action.outcome)].join(" ").toLowerCase()),
-    );
-    return found.slice(-MAX_ROWS).reverse();
+    const all = [...site.actions.values()];
+    const found = search.value ? all.filter((action) => matches(searchable([...wordsOf(action), ...placeOf(site.entities.get(action.entity)).split(" · ")]), action.entity)) : all;
+    const total = all.length < MAX_ACTIONS ? counted(all.length, "action") : `the last ${counted(all.length, "action")}`;
+    const shown = Math.min(limit, found.length);
+    count.textContent = shown < all.length ? `${shown.toLocaleString()} of ${total}` : total;
+    more.hidden = found.length <= limit;
+    return found.slice(-limit).reverse();
   });
-  const toolbar = el("div", "toolbar", search, el("span", "quiet count", "Choose an action to see why it happened"));
-  return { root: el("div", "timeline", toolbar, el("div", "card", list.root)), update: list.update };
+  return { root: el("div", "timeline", el("div", "toolbar", search, count), el("div", "card", list.root), more), update: list.update };
 }
 
 /**
- * Gives a list of actions. It does not update under the mouse, so that a row can be clicked.
+ * Gives a list of actions. No row moves while the mouse is over it, so that one can be clicked, and it says so.
  * @param {() => Action[]} getActions newest first
  */
 export function actionList(getActions) {
-  const root = el("div", "actions");
-  /** @type {WeakMap<Action, HTMLElement>} */
-  const rows = new WeakMap();
-  let isFrozen = false;
+  const [list, empty] = [el("div", "actions"), el("p", "empty", "No actions to show.")];
+  const paused = el("p", { className: "paused", role: "status", hidden: true }, "Paused while you point at it. There are newer actions.");
+  /** @type {Reused<ReturnType<typeof actionRow>>} */
+  const rows = new Reused();
+  let isPointedAt = false;
 
   function draw() {
-    const focused = document.activeElement;
-    const chosen = getActions().map((action) => {
-      const row = rows.get(action) ?? actionRow(action);
-      rows.set(action, row);
-      return row;
-    });
-    fill(root, ...chosen, site.isLoaded && !chosen.length && el("p", "empty", "No actions to show."));
-    chosen.find((row) => row === focused)?.focus({ preventScroll: true });
+    paused.hidden = true;
+    rows.begin();
+    const chosen = getActions().map((action) => rows.get(String(action.id), () => actionRow(action)));
+    chosen.forEach((row) => row.paint());
+    arrange(list, [...chosen.map((row) => row.root), site.isLoaded && !chosen.length && empty]);
   }
-  root.onpointermove = (event) => (isFrozen = event.pointerType === "mouse");
-  root.onpointerdown = () => (isFrozen = true);
-  root.onpointerleave = () => {
-    isFrozen = false;
+  list.onpointermove = (event) => (isPointedAt = event.pointerType === "mouse");
+  list.onpointerdown = () => (isPointedAt = true);
+  list.onpointerleave = () => {
+    isPointedAt = false;
     // Wait for the click that a lifted finger is about to make.
-    setTimeout(() => isFrozen || draw(), 300);
+    setTimeout(() => isPointedAt || draw(), 300);
   };
   /** @param {SiteChanges} changes */
   const update = (changes) => {
-    if (changes.actions && !isFrozen) draw();
+    if (!changes.actions) return;
+    if (!isPointedAt) return draw();
+    rows.current.forEach((row) => row.paint());
+    paused.hidden = getActions().every((action) => rows.current.has(String(action.id)));
   };
-  return { root, draw, update };
+  return { root: el("div", "action-list", paused, list), draw, update };
 }
 
 /** @param {Action} action */
-function actionRow(action) {
-  const { finished } = action.microseconds;
-  const outcome = action.outcome === "done" && finished !== null ? `✓ ${formatMicroseconds(finished)}` : formatOutcome(action.outcome);
-  return el(
-    "button",
-    { className: "action", onclick: () => openAction(action) },
-    el("time", { dateTime: action.time }, formatTime(action.time)),
-    el("span", "what", el("b", "", action.name), " ", el("code", "", formatCall(action))),
-    el("span", "rule", action.rule),
-    el("span", "cause", formatCause(action.cause)),
-    el("span", { className: `outcome ${action.outcome ?? "waiting"}`, title: formatOutcome(action.outcome) }, outcome),
-  );
+function wordsOf(action) {
+  return [nameOf(action.entity, action.name), formatCommand(action), authorOf(action), formatCause(action.cause), formatOutcome(action)];
+}
+
+/** @param {Action} first */
+function actionRow(first) {
+  const parts = [el("b"), el("span", "command"), el("span", "rule"), el("span", "cause"), el("span")];
+  const [name, command, author, cause, outcome] = parts;
+  const time = el("time", { dateTime: first.time }, formatTime(first.time));
+  const root = el("button", { className: "action", onclick: () => openSheet({ action: String(first.id) }) }, time, el("span", "what", name, " ", command), author, cause, outcome);
+  /** @type {Action | undefined} */
+  let painted;
+  function paint() {
+    const action = site.actions.get(first.id) ?? first;
+    if (action === painted && author.textContent === authorOf(action)) return;
+    wordsOf((painted = action)).forEach((words, index) => (parts[index].textContent = words));
+    outcome.className = `outcome ${formatOutcome(action)}`;
+  }
+  return { root, paint };
 }

@@ -13,9 +13,20 @@ interface SiteChanges {
 /** A page, or the sheet of details over one. */
 interface View {
   root: HTMLElement;
+  /** A sheet's heading, which is asked for again at each update. */
+  title?(): string;
   update(changes: SiteChanges): void;
   close?(): void;
 }
 
 /** A child of an element. One that is false, null or undefined is left out. */
 type Child = Node | string | false | null | undefined;
+
+/** What the program and the device say about one entity. */
+interface EntityProfile {
+  kind: EntityKind;
+  model?: DeviceModel;
+}
+
+/** One command that a person gives. */
+type Command = Omit<ActRequest, "key">;

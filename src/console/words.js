@@ -1,4 +1,4 @@
-// Formatting values, times and causes for people.
+// Formatting values and times for people.
 
 /**
  * @param {RuleValue | undefined} value
@@ -7,13 +7,27 @@
 export function formatValue(value) {
   if (value === null || value === undefined) return "–";
   if (typeof value === "boolean") return value ? "yes" : "no";
-  if (typeof value === "number") return value.toLocaleString(undefined, { maximumFractionDigits: 3, useGrouping: false });
+  if (typeof value === "number") return value.toLocaleString(undefined, { maximumFractionDigits: 2, useGrouping: false });
   return Array.isArray(value) ? value.map(formatValue).join(", ") : value;
 }
 
-/** @param {Action} action */
-export function formatCall(action) {
-  return `${action.action}(${action.args.map((value) => JSON.stringify(value)).join(", ")})`;
+/**
+ * Gives a name from the program as words, such as "Local temperature" for `local_temperature` or `localTemperature`.
+ * @param {string} name
+ */
+export function humanize(name) {
+  return capitalize(name.replace(/([a-z])([A-Z][a-z])/g, (_, end, start) => `${end} ${start.toLowerCase()}`).replaceAll("_", " "));
+}
+
+/** Gives an entity's interfaces in words. Of many, the last are mostly the standard library's. @param {string[]} interfaces */
+export function formatInterfaces(interfaces) {
+  const words = interfaces.map(humanize);
+  return words.length > 5 ? `${words.slice(-4).join(", ")} and ${words.length - 4} more` : words.join(", ");
+}
+
+/** @param {string} text */
+export function capitalize(text) {
+  return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
 /**
@@ -44,22 +58,26 @@ export function formatDuration(milliseconds) {
   const seconds = Math.ceil(milliseconds / 1000);
   const minutes = Math.floor(seconds / 60);
   if (minutes === 0) return `${seconds} s`;
-  return minutes < 60 ? `${minutes} min ${seconds % 60} s` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  const [large, small] = minutes < 60 ? [`${minutes} min`, seconds % 60 && `${seconds % 60} s`] : [`${Math.floor(minutes / 60)} h`, minutes % 60 && `${minutes % 60} min`];
+  return small ? `${large} ${small}` : large;
 }
 
-/** @param {Action["outcome"]} outcome */
-export function formatOutcome(outcome) {
-  return outcome ? { done: "confirmed", superseded: "replaced", expired: "expired", failed: "failed" }[outcome] : "waiting";
+/**
+ * Gives a time that has passed, roughly.
+ * @param {number} milliseconds
+ */
+export function formatAgo(milliseconds) {
+  const minutes = Math.floor(milliseconds / 60_000);
+  if (minutes < 1) return "just now";
+  if (minutes < 60) return `${minutes} min ago`;
+  return minutes < 48 * 60 ? `${Math.floor(minutes / 60)} h ago` : `${Math.floor(minutes / 1440)} days ago`;
 }
 
-/** @param {Cause | JournalCause} cause */
-export function formatCause({ kind, changes, more }) {
-  if (kind === "wait") return "a wait ran out";
-  const names = changes.map((change) => ("name" in change ? change.name : change.entity));
-  const parts = changes.map(({ member, value }, index) => {
-    if (!member) return `${names[index]} ${kind === "join" ? "joined" : "left"}`;
-    const verb = kind === "set" ? "reported" : "was found to have";
-    return `${names[index] === names[index - 1] ? "" : `${names[index]} ${verb} `}${member} = ${JSON.stringify(value)}`;
-  });
-  return parts.join(", ") + (more ? `, and ${more} more` : "");
+/**
+ * Says how far a command has got. It is "confirmed" only once its device has said so.
+ * @param {{ outcome: Action["outcome"], confirmed?: boolean } | null} ending
+ */
+export function formatOutcome(ending) {
+  if (ending?.confirmed) return "confirmed";
+  return ending?.outcome ? { done: "sent", superseded: "replaced", expired: "expired", failed: "failed" }[ending.outcome] : "waiting";
 }

@@ -31,6 +31,7 @@ pub(crate) async fn run_coordinator(
             _ = stop.changed() => return Ok(()),
         };
         actix::spawn(crate::api::serve_on_nats(process.clone(), connection.nats().clone()));
+        actix::spawn(crate::api::work_for_coordinator(process.clone()));
         let monitor = process.monitor.clone();
         CoordinatorProcess {
             connection,

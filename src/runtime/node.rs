@@ -115,6 +115,7 @@ async fn serve(
         node_state_file,
     );
     process.node.replace(Some(node.inspector()));
+    let background = actix::spawn(crate::api::work_for_node(process.clone(), node.inspector()));
     let (connected, connection) = tokio::sync::oneshot::channel();
     let responder = actix::spawn(answer_queries(
         process.clone(),
@@ -175,6 +176,7 @@ async fn serve(
     }
     uplink.abort();
     responder.abort();
+    background.abort();
     log_totals(node.stop().await);
     Ok(exit_reason)
 }

@@ -14,7 +14,7 @@ use super::signals::{Signal, Signals};
 use crate::files::FileTracker;
 use crate::process_state::ProcessState;
 use crate::server::Server;
-use crate::site::{LoadMode, Site, SiteScope};
+use crate::site::{LoadMode, Site, SiteScope, load_http};
 
 /// As much as the main thread has, for which the language's limits on nesting were set.
 const STACK_BYTES: usize = 8 << 20;
@@ -129,7 +129,13 @@ impl SiteReloader {
                 site.warnings.print();
                 self.process.apply_site(site);
             }
-            Err(cause) => error!("reload refused; the previous program keeps running\n{cause:#}"),
+            Err(cause) => {
+                // A token or a certificate that has been replaced must not wait for the program to be mended.
+                if let Ok(http) = load_http(&self.path) {
+                    let _ = self.server.reload(http.as_ref());
+                }
+                error!("reload refused; the previous program keeps running\n{cause:#}");
+            }
         }
         self.process.count_reload(site.as_ref().err().map(|cause| format!("{cause:#}")));
         site.ok()

@@ -16,6 +16,7 @@ use transport::channel;
 
 use super::reloader::{ProcessEvent, SiteReloader};
 use super::shutdown::{DRAIN_TIMEOUT, log_totals};
+use crate::api;
 use crate::process_state::ProcessState;
 use crate::role::SINGLE_NODE;
 use crate::site::{Site, SiteScope};
@@ -28,7 +29,11 @@ pub(crate) async fn run(
     until: impl Future<Output = ()>,
 ) -> anyhow::Result<()> {
     let (mut reloader, site) = SiteReloader::start(path, &SiteScope::Whole, process, listen)?;
-    let running = RunningSite::start(site, &reloader.process)?;
+    let (state_folder, process) = (site.state.clone(), reloader.process.clone());
+    let running = RunningSite::start(site, &process)?;
+    actix::spawn(api::work_for_coordinator(process.clone()));
+    actix::spawn(api::work_for_node(process.clone(), running.node.inspector()));
+    let socket = actix::spawn(api::serve_on_socket(process, state_folder));
     let mut until = std::pin::pin!(until);
     loop {
         let event = tokio::select! {
@@ -36,6 +41,7 @@ pub(crate) async fn run(
             event = reloader.next() => event,
         };
         if event == ProcessEvent::Stop {
+            socket.abort();
             running.stop().await;
             return Ok(());
         }
@@ -61,7 +67,7 @@ impl RunningSite {
         let (node_end, coordinator_end) = channel::pair();
         let folder = StateFolder::lock(&site.state)?;
         let node_state_file = site.node_state_file(&SINGLE_NODE.into());
-        let node_state = NodeStateFile::load_or_set_aside(&node_state_file)?;
+        let mut node_state = NodeStateFile::load_or_set_aside(&node_state_file)?;
         let program = site.bindings.program().clone();
         let (journal, replayer) =
             DiskJournal::open(folder, site.retention, coordinator_end.commands, &program)?;
@@ -72,6 +78,7 @@ impl RunningSite {
             site.state.display()
         );
         let replayer = replayer.unwrap_or_else(|| Replayer::new(program.clone()));
+        node_state.set_choices(api::device_choices(replayer.documents()));
         let coordinator = CoordinatorSetup {
             replayer,
             program,

@@ -4,6 +4,7 @@
 //! this drives hyper itself.
 
 use std::io::{self, ErrorKind};
+use std::net::IpAddr;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{Context, Poll, ready};
@@ -17,17 +18,28 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::watch;
 use tokio::task::JoinHandle;
-use tokio::time::{Instant, Sleep, sleep};
+use tokio::time::{Instant, Sleep, sleep, timeout};
+use tokio_rustls::TlsAcceptor;
 
+use super::access::{AccessPolicy, Peer};
 use super::limits::{CLIENT_TIMEOUT, MAX_CONNECTIONS, MAX_HEADER_BYTES};
 use super::overload::Overload;
 
+/// The first byte of a TLS connection, which begins no HTTP request.
+const TLS_HANDSHAKE: u8 = 0x16;
+
 /// A new connection is always taken, as it may be a probe. At the limit, the one that has been idle longest is closed.
-pub(super) async fn accept(listener: TcpListener, router: Router, overload: &Overload) {
+pub(super) async fn accept(
+    listener: TcpListener,
+    access: watch::Receiver<AccessPolicy>,
+    router: Router,
+    overload: &Overload,
+) {
     let mut connections: Vec<OpenConnection> = Vec::new();
     loop {
-        let Ok((stream, _)) = listener.accept().await else {
+        let Ok((stream, address)) = listener.accept().await else {
             // Most likely the process has no file descriptor left.
             sleep(Duration::from_millis(100)).await;
             continue;
@@ -40,15 +52,16 @@ pub(super) async fn accept(listener: TcpListener, router: Router, overload: &Ove
             overload.count_closed_connection();
         }
         let usage = SharedUsage(Arc::new(Mutex::new(ConnectionUsage::IdleSince(Instant::now()))));
-        connections
-            .push(OpenConnection { task: tokio::spawn(serve(stream, router.clone(), usage.clone())), usage });
+        let tls = access.borrow().tls.clone().map(TlsAcceptor::from);
+        let task = tokio::spawn(open(stream, address.ip(), tls, router.clone(), usage.clone()));
+        connections.push(OpenConnection { task, usage });
         // Its request is read before a flood of further connections can make it the oldest.
         tokio::task::yield_now().await;
     }
 }
 
 struct OpenConnection {
-    task: JoinHandle<()>,
+    task: JoinHandle<io::Result<()>>,
     usage: SharedUsage,
 }
 
@@ -74,10 +87,34 @@ impl SharedUsage {
     }
 }
 
-async fn serve(stream: TcpStream, router: Router, usage: SharedUsage) {
+/// With `tls`, a client can still come without it, as probes do. The router gives such a client nothing else.
+async fn open(
+    stream: TcpStream,
+    address: IpAddr,
+    tls: Option<TlsAcceptor>,
+    router: Router,
+    usage: SharedUsage,
+) -> io::Result<()> {
     let _ = stream.set_nodelay(true);
+    let mut first = [0];
+    if tls.is_some() {
+        timeout(CLIENT_TIMEOUT, stream.peek(&mut first)).await??;
+    }
+    let stream = WriteTimeout { stream, timer: None };
+    match tls.filter(|_| first == [TLS_HANDSHAKE]) {
+        Some(tls) => {
+            let stream = timeout(CLIENT_TIMEOUT, tls.accept(stream)).await??;
+            serve(stream, Peer { address, uses_tls: true }, router, usage).await;
+        }
+        None => serve(stream, Peer { address, uses_tls: false }, router, usage).await,
+    }
+    Ok(())
+}
+
+async fn serve(stream: impl AsyncRead + AsyncWrite + Unpin, peer: Peer, router: Router, usage: SharedUsage) {
     let router = TowerToHyperService::new(router);
-    let service = service_fn(move |request| {
+    let service = service_fn(move |mut request: hyper::Request<_>| {
+        request.extensions_mut().insert(peer);
         usage.set(ConnectionUsage::AnsweringSince(Instant::now()));
         let (response, usage) = (router.call(request), usage.clone());
         async move {
@@ -94,7 +131,7 @@ async fn serve(stream: TcpStream, router: Router, usage: SharedUsage) {
         .timer(TokioTimer::new())
         .header_read_timeout(CLIENT_TIMEOUT)
         .max_buf_size(MAX_HEADER_BYTES)
-        .serve_connection(TokioIo::new(WriteTimeout { stream, timer: None }), service)
+        .serve_connection(TokioIo::new(stream), service)
         .await;
 }
 

@@ -8,7 +8,9 @@ use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::caller::Permission;
 use super::limits::{MAX_BODY_BYTES, MAX_EVENT_STREAMS};
+use crate::accounts::PasswordError;
 use crate::api::{ApiError, MAX_JOIN_SECONDS};
 
 #[derive(Debug, thiserror::Error)]
@@ -20,8 +22,20 @@ pub(super) enum HttpError {
     InvalidBody(serde_json::Error),
     #[error("`seconds` is at most {MAX_JOIN_SECONDS}")]
     JoinTooLong,
-    #[error("this needs the site's token, as `Authorization: Bearer TOKEN`")]
-    TokenRequired,
+    #[error("this needs the site's token or an API token, as `Authorization: Bearer TOKEN`")]
+    SignInRequired,
+    #[error("that name and password do not fit")]
+    WrongPassword,
+    #[error("there have been too many wrong guesses; try again in {seconds} s")]
+    TooManyGuesses { seconds: u64 },
+    #[error("this needs an account that may {}", if *.0 == Permission::Pair { "administer" } else { .0.word() })]
+    Forbidden(Permission),
+    #[error("this site uses TLS; write https:// before its address")]
+    TlsRequired,
+    #[error(transparent)]
+    Password(#[from] PasswordError),
+    #[error("no random numbers can be had: {0}")]
+    Random(getrandom::Error),
     #[error("this site is not known as {0:?}; use its address, or add the name to `hosts` in [http]")]
     UnknownHost(String),
     #[error("a page of another site cannot change anything here")]
@@ -56,12 +70,24 @@ pub(crate) struct ErrorBody {
     pub error: String,
 }
 
+impl From<getrandom::Error> for HttpError {
+    fn from(error: getrandom::Error) -> Self {
+        Self::Random(error)
+    }
+}
+
 impl HttpError {
     fn status(&self) -> StatusCode {
         match self {
-            Self::InvalidParameter(_) | Self::InvalidBody(_) | Self::JoinTooLong => StatusCode::BAD_REQUEST,
-            Self::TokenRequired => StatusCode::UNAUTHORIZED,
-            Self::UnknownHost(_) | Self::CrossOrigin => StatusCode::FORBIDDEN,
+            Self::InvalidParameter(_)
+            | Self::InvalidBody(_)
+            | Self::JoinTooLong
+            | Self::Password(_)
+            | Self::TlsRequired => StatusCode::BAD_REQUEST,
+            Self::SignInRequired | Self::WrongPassword => StatusCode::UNAUTHORIZED,
+            Self::TooManyGuesses { .. } => StatusCode::TOO_MANY_REQUESTS,
+            Self::Random(_) => StatusCode::INTERNAL_SERVER_ERROR,
+            Self::UnknownHost(_) | Self::CrossOrigin | Self::Forbidden(_) => StatusCode::FORBIDDEN,
             Self::NotFound => StatusCode::NOT_FOUND,
             Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             Self::BodyIncomplete => StatusCode::REQUEST_TIMEOUT,
@@ -76,7 +102,13 @@ impl HttpError {
 
 impl IntoResponse for HttpError {
     fn into_response(self) -> Response {
-        let challenge = matches!(self, Self::TokenRequired).then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
-        (self.status(), challenge, Json(ErrorBody { error: self.to_string() })).into_response()
+        let challenge =
+            matches!(self, Self::SignInRequired).then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
+        let wait = if let Self::TooManyGuesses { seconds } = self {
+            Some([(header::RETRY_AFTER, seconds)])
+        } else {
+            None
+        };
+        (self.status(), challenge, wait, Json(ErrorBody { error: self.to_string() })).into_response()
     }
 }

@@ -1,10 +1,13 @@
 //! Extractors that hold to the server's limits, and that refuse with an [`HttpError`].
 
+use std::str::FromStr;
+
 use axum::body::{Bytes, HttpBody};
 use axum::extract::{FromRequest, FromRequestParts, Query, Request};
 use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, Error};
+use serde::{Deserialize, Deserializer};
 
 use super::error::HttpError;
 use super::limits::{CLIENT_TIMEOUT, MAX_BODY_BYTES};
@@ -20,6 +23,14 @@ impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Parameters<T> {
         let Query(map) = Query::try_from_uri(&parts.uri).map_err(invalid_parameter)?;
         T::deserialize(serde_json::Value::Object(map)).map(Self).map_err(invalid_parameter)
     }
+}
+
+/// Reads a parameter that is no text, for serde's `deserialize_with`.
+pub(super) fn parse_parameter<'de, D: Deserializer<'de>, T: FromStr>(
+    parameter: D,
+    error: &str,
+) -> Result<Option<T>, D::Error> {
+    String::deserialize(parameter)?.parse().map(Some).map_err(|_| Error::custom(error))
 }
 
 fn invalid_parameter(error: impl ToString) -> HttpError {

@@ -60,10 +60,13 @@ impl Server {
         listener.set_nonblocking(true)?;
         let address = listener.local_addr()?;
         let all = if address.ip().is_unspecified() { ", and on every address of this machine" } else { "" };
-        info!("the console is at http://{}{all}", local_address(address));
+        let scheme = if access.borrow().tls.is_some() { "https" } else { "http" };
+        info!("the console is at {scheme}://{}{all}", local_address(address));
         let state = ServerState {
             process: ProcessHandle::start(process),
             access: access.subscribe(),
+            accounts: Arc::default(),
+            guesses: Arc::default(),
             event_streams: Arc::new(Semaphore::new(MAX_EVENT_STREAMS)),
             requests: Arc::new(Semaphore::new(MAX_REQUESTS)),
             overload: Arc::new(Overload::new()),
@@ -73,7 +76,7 @@ impl Server {
         Ok(Self { listen_flag, listen, access: Some(access) })
     }
 
-    /// Applies a new token and host names at once.
+    /// Applies a new token, certificate and host names at once.
     pub(crate) fn reload(&self, settings: Option<&HttpSettings>) -> anyhow::Result<()> {
         if let Some(access) = &self.access {
             access.send_replace(access_policy(settings, self.listen)?);
@@ -95,7 +98,7 @@ fn spawn_thread(listener: TcpListener, state: ServerState) -> std::io::Result<()
                 let listener = tokio::net::TcpListener::from_std(listener)?;
                 started.send(Ok(())).ok();
                 tokio::select! {
-                    () = connection::accept(listener, router(state), &overload) => {}
+                    () = connection::accept(listener, state.access.clone(), router(state), &overload) => {}
                     () = overload.watch() => {}
                     () = async { while access.changed().await.is_ok() {} } => {}
                 }
@@ -109,18 +112,15 @@ fn spawn_thread(listener: TcpListener, state: ServerState) -> std::io::Result<()
 }
 
 fn access_policy(settings: Option<&HttpSettings>, listen: Listen) -> anyhow::Result<AccessPolicy> {
-    let token = token(settings)?;
+    let policy = AccessPolicy::new(token(settings)?.as_deref(), settings.cloned().unwrap_or_default());
     if let Listen::At(address) = listen {
         ensure!(
-            token.is_some() || address.ip().is_loopback(),
+            policy.is_guarded || address.ip().is_loopback(),
             "other machines can reach {address}, so it needs a token: \
-             set `token` in [http], or the variable {TOKEN_VARIABLE}"
+             set `token` or `accounts = true` in [http], or the variable {TOKEN_VARIABLE}"
         );
     }
-    Ok(AccessPolicy::new(
-        token.as_deref(),
-        settings.map(|settings| settings.hosts.clone()).unwrap_or_default(),
-    ))
+    Ok(policy)
 }
 
 /// Gives the site file's token, or else the environment's.

@@ -8,6 +8,8 @@ use node::NodeStatus;
 use text::Degradation;
 
 use super::overload::Overload;
+use crate::alarms::StoredAlarm;
+use crate::documents::Document;
 use crate::process_state::ProcessState;
 use crate::role::ProcessRole;
 use crate::telemetry;
@@ -22,6 +24,7 @@ pub(super) fn render(process: &ProcessState, node: &NodeStatus, overload: &Overl
         .metric("http_overloads_total", "Connections closed and requests refused, as there were too many.")
         .labelled("limit", overload.counts());
     exposition.rules(process, &monitor);
+    exposition.alarms(&monitor);
     exposition.traffic(process, &monitor, node);
     exposition.availability(process, &monitor, node);
     exposition.text
@@ -96,6 +99,15 @@ impl Exposition {
         let count = |name: &str| counts.get(name).copied().unwrap_or(0);
         self.metric("standing_violations", "Violations of a property that stand now.")
             .labelled("property", properties.iter().map(|name| (name.as_str(), count(name))));
+    }
+
+    fn alarms(&mut self, monitor: &MonitorState) {
+        let mut counts = [("unacknowledged", 0), ("acknowledged", 0), ("cleared", 0)];
+        for (_, alarm) in monitor.active.iter().flat_map(|active| StoredAlarm::all(&active.documents)) {
+            counts[if alarm.cleared.is_some() { 2 } else { usize::from(alarm.acknowledged.is_some()) }].1 +=
+                1;
+        }
+        self.metric("alarms", "Alarms that stand.").labelled("state", counts);
     }
 
     fn traffic(&mut self, process: &ProcessState, monitor: &MonitorState, node: &NodeStatus) {

@@ -1,10 +1,13 @@
 //! What happens to requests before their handlers, and to responses after.
 
+use axum::Extension;
 use axum::extract::{Request, State};
 use axum::http::{HeaderValue, Method, header};
 use axum::middleware::Next;
-use axum::response::Response;
+use axum::response::{IntoResponse, Redirect, Response};
 
+use super::access::{Peer, check_origin, header_text};
+use super::caller::Permission;
 use super::error::HttpError;
 use super::state::ServerState;
 
@@ -12,17 +15,41 @@ use super::state::ServerState;
 const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
                       connect-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'";
 
-/// Lets a request through if it may read or, for a POST, change the site.
+/// Lets a request through if its caller has the permission, and tells the handler who that is.
 pub(super) async fn authorize(
-    State(state): State<ServerState>,
-    request: Request,
+    State((state, permission)): State<(ServerState, Permission)>,
+    Extension(peer): Extension<Peer>,
+    mut request: Request,
 ) -> Result<Request, HttpError> {
-    let access = state.access.borrow();
-    match *request.method() {
-        Method::POST => access.may_change(request.headers())?,
-        _ => access.may_read(request.headers())?,
+    let headers = request.headers().clone();
+    let caller = state.identify(&headers, peer).await?;
+    if request.method() == Method::POST {
+        state.access.borrow().check_host(&headers)?;
+        check_origin(&headers)?;
     }
+    if !caller.may(permission) {
+        return Err(HttpError::Forbidden(permission));
+    }
+    request.extensions_mut().insert(caller);
     Ok(request)
+}
+
+/// Where `[http]` has a certificate, it sends a browser that comes without TLS to the same address with it.
+pub(super) async fn require_tls(
+    State(state): State<ServerState>,
+    Extension(peer): Extension<Peer>,
+    request: Request,
+    next: Next,
+) -> Response {
+    if peer.uses_tls || state.access.borrow().tls.is_none() {
+        return next.run(request).await;
+    }
+    let is_front_page = request.method() == Method::GET && request.uri().path() == "/";
+    let is_own_host = state.access.borrow().check_host(request.headers()).is_ok();
+    match header_text(request.headers(), header::HOST).filter(|_| is_front_page && is_own_host) {
+        Some(host) => Redirect::temporary(&format!("https://{host}/")).into_response(),
+        None => HttpError::TlsRequired.into_response(),
+    }
 }
 
 /// Refuses a request while too many are being answered.

@@ -4,9 +4,15 @@
 //! [`process_handle`], once for all who ask at the same time.
 
 mod access;
+mod account_cache;
+mod answers;
+mod authentication;
+mod caller;
 mod connection;
+mod cookies;
 mod error;
 mod extract;
+mod guesses;
 mod limits;
 mod listener;
 mod metrics;

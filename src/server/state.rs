@@ -7,16 +7,19 @@ use axum::http::StatusCode;
 use tokio::sync::{Semaphore, watch};
 
 use super::access::AccessPolicy;
+use super::account_cache::AccountCache;
+use super::guesses::GuessLimiter;
 use super::overload::Overload;
 use super::process_handle::ProcessHandle;
 use super::shared_job::SharedJob;
-use crate::api::CoordinatorQuery;
 
 #[derive(Clone)]
 pub(super) struct ServerState {
     pub process: ProcessHandle,
     /// A reload replaces it.
     pub access: watch::Receiver<AccessPolicy>,
+    pub accounts: Arc<AccountCache>,
+    pub guesses: Arc<GuessLimiter>,
     /// Each open event stream holds a permit.
     pub event_streams: Arc<Semaphore>,
     /// Each request that is being answered holds a permit, unless it is a probe.
@@ -36,6 +39,11 @@ pub(super) struct SharedJobs {
     pub actions: SharedQuery,
     pub health: SharedQuery,
     pub unbound: SharedQuery,
+    pub alarms: SharedQuery,
+    pub claims: SharedQuery,
+    pub capabilities: SharedQuery,
+    pub devices: SharedQuery,
 }
 
-pub(super) type SharedQuery = Arc<SharedJob<CoordinatorQuery, Bytes>>;
+/// Its key is the query as JSON.
+pub(super) type SharedQuery = Arc<SharedJob<String, Bytes>>;

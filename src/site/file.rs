@@ -12,7 +12,7 @@ use super::link::SiteLink;
 use super::reader::{self, SiteReader};
 use super::software::{self, SoftwareLink};
 use super::values::OneOrMore;
-use super::{cluster, dongle, http, journal, silence, zigbee2mqtt};
+use super::{alarms, cluster, dongle, http, journal, silence, zigbee2mqtt};
 use crate::files::FileTracker;
 use crate::source_text;
 
@@ -36,7 +36,7 @@ pub(super) struct SiteFile {
     #[serde(default)]
     startup: Vec<software::startup::StartupTable>,
     #[serde(default)]
-    notify: software::notify::NotifyTables,
+    pub notify: software::notify::NotifyTables,
     #[serde(default)]
     pub silence: Vec<silence::SilenceTable>,
     #[serde(default)]
@@ -47,6 +47,8 @@ pub(super) struct SiteFile {
     pub discovery: Discovery,
     #[serde(default)]
     pub devices: BTreeMap<String, DeviceEntry>,
+    #[serde(default)]
+    pub alarms: alarms::AlarmsTable,
     pub cluster: Option<cluster::ClusterTable>,
     pub http: Option<http::HttpTable>,
 }

@@ -1,8 +1,11 @@
 //! The `[http]` table.
 
 use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::sync::Arc;
 
 use serde::Deserialize;
+use tokio_rustls::rustls::ServerConfig;
 
 use super::reader::SiteReader;
 use super::scope::LoadMode;
@@ -17,6 +20,10 @@ pub(super) struct HttpTable {
     token: Option<Secret>,
     #[serde(default)]
     hosts: OneOrMore,
+    #[serde(default)]
+    accounts: bool,
+    cert_file: Option<PathBuf>,
+    key_file: Option<PathBuf>,
 }
 
 #[derive(Clone, Default)]
@@ -25,16 +32,20 @@ pub(crate) struct HttpSettings {
     pub token: Option<String>,
     /// Names that the console is reached by, in lower case.
     pub hosts: Vec<String>,
+    /// Whether everyone must sign in, also while there is no token and no user.
+    pub needs_account: bool,
+    pub tls: Option<Arc<ServerConfig>>,
 }
 
 impl HttpTable {
     pub(super) fn settings(&self, reader: &mut SiteReader<'_>) -> HttpSettings {
         let listen = self.listen.as_ref().and_then(|text| reader.check(PATH, "listen", parse_listen(text)));
-        if listen.is_some_and(|address| !address.ip().is_loopback()) && self.token.is_none() {
+        if listen.is_some_and(|address| !address.ip().is_loopback()) && self.token.is_none() && !self.accounts
+        {
             reader.error(
                 &["http", "listen"],
                 "other machines can reach this address, so [http] needs a `token`, such as \
-                 token = { env = \"PANTAGRUEL_HTTP_TOKEN\" }",
+                 token = { env = \"PANTAGRUEL_HTTP_TOKEN\" }, or `accounts = true`",
             );
         }
         // Commands that only look at a site need not have its token.
@@ -44,7 +55,29 @@ impl HttpTable {
             reader.check(PATH, "token", check_token(&text))
         });
         let hosts = self.hosts.0.iter().filter_map(|name| reader.check(PATH, "hosts", host(name)));
-        HttpSettings { listen, token, hosts: hosts.collect() }
+        HttpSettings {
+            listen,
+            token,
+            hosts: hosts.collect(),
+            needs_account: self.accounts,
+            tls: self.tls(reader),
+        }
+    }
+
+    fn tls(&self, reader: &mut SiteReader<'_>) -> Option<Arc<ServerConfig>> {
+        let (certificate, key) = match (&self.cert_file, &self.key_file) {
+            (Some(certificate), Some(key)) if reader.mode == LoadMode::Run => (certificate, key),
+            (Some(_), None) => {
+                return reader.check(PATH, "cert_file", Err("`cert_file` needs a `key_file` beside it"));
+            }
+            (None, Some(_)) => {
+                return reader.check(PATH, "key_file", Err("`key_file` needs a `cert_file` beside it"));
+            }
+            _ => return None,
+        };
+        let (certificate, key) =
+            (reader.bytes(PATH, "cert_file", certificate), reader.bytes(PATH, "key_file", key));
+        reader.check(PATH, "cert_file", hw::http::server_tls(&certificate?, &key?)).map(Arc::new)
     }
 }
 

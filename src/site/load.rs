@@ -29,6 +29,8 @@ pub(crate) struct Site {
     pub links: Vec<SiteLink>,
     pub cluster: Option<ClusterSettings>,
     pub http: Option<HttpSettings>,
+    /// The notifiers that alarms are sent to.
+    pub alarm_notifiers: Vec<Name>,
     /// The nodes that its links name.
     pub nodes: BTreeSet<Name>,
     pub warnings: Diagnostics,
@@ -60,6 +62,7 @@ impl Site {
         let retention = file.journal.retention(&mut reader);
         let cluster = file.cluster.as_ref().and_then(|table| table.settings(&mut reader));
         let http = file.http.as_ref().map(|table| table.settings(&mut reader));
+        let alarm_notifiers = file.alarms.notifiers(&file.notify.names(), &mut reader);
         let links = file.device_links(&mut reader);
         let software = file.software_links(&mut reader);
         if sources.len() < file.program.0.len() {
@@ -92,6 +95,7 @@ impl Site {
             links: all_links,
             cluster,
             http,
+            alarm_notifiers,
             nodes: owners.nodes(),
             warnings: diagnostics,
         })
@@ -108,6 +112,18 @@ impl Site {
             return Ok((site, None));
         }
         Ok((site, Some(load(LoadMode::Inspect)?.cluster_settings()?)))
+    }
+
+    /// Reads only where its state folder is.
+    pub(crate) fn state_folder(path: &Path) -> anyhow::Result<PathBuf> {
+        load_part(path, LoadMode::Inspect, &SiteScope::Whole, |_, reader| reader.state.to_owned())
+    }
+
+    /// Reads only its `[cluster]` table.
+    pub(crate) fn cluster_only(path: &Path) -> anyhow::Result<Option<ClusterSettings>> {
+        load_part(path, LoadMode::Inspect, &SiteScope::Coordinator, |file, reader| {
+            file.cluster.as_ref()?.settings(reader)
+        })
     }
 
     pub(crate) fn cluster_settings(&self) -> anyhow::Result<ClusterSettings> {
@@ -133,7 +149,7 @@ impl Site {
 
 /// Loads only a site's dongles, so that an error in its program cannot stand in the way of a backup.
 pub(crate) fn load_dongles(path: &Path) -> anyhow::Result<Vec<hw::zigbee::DongleSettings>> {
-    load_part(path, LoadMode::Inspect, |file, reader| {
+    load_part(path, LoadMode::Inspect, &SiteScope::Whole, |file, reader| {
         let tables = file.dongle.iter().enumerate();
         tables
             .filter_map(|(position, table)| table.settings(reader, &["dongle", &position.to_string()]))
@@ -143,18 +159,21 @@ pub(crate) fn load_dongles(path: &Path) -> anyhow::Result<Vec<hw::zigbee::Dongle
 
 /// Loads only a site's `[http]` table, with its token.
 pub(crate) fn load_http(path: &Path) -> anyhow::Result<Option<HttpSettings>> {
-    load_part(path, LoadMode::Run, |file, reader| file.http.as_ref().map(|table| table.settings(reader)))
+    load_part(path, LoadMode::Run, &SiteScope::Whole, |file, reader| {
+        file.http.as_ref().map(|table| table.settings(reader))
+    })
 }
 
 fn load_part<T>(
     path: &Path,
     mode: LoadMode,
+    scope: &SiteScope,
     read: impl FnOnce(&SiteFile, &mut SiteReader<'_>) -> T,
 ) -> anyhow::Result<T> {
     let files = &mut FileTracker::default();
     let (source, file) = SiteFile::read(path, files)?;
     let (folder, state) = file.folders(path);
-    let (scope, owners) = (&SiteScope::Whole, &scope::Owners::of(&source.text));
+    let owners = &scope::Owners::of(&source.text);
     let mut reader = SiteReader { folder, state: &state, mode, scope, owners, files, errors: Vec::new() };
     let tables = read(&file, &mut reader);
     if reader.errors.is_empty() {

@@ -3,6 +3,7 @@
 //! `file` parses the TOML. Each table has a module that turns it into settings, with the help of a
 //! `reader::SiteReader`, and `load` puts these together with the program as a [`Site`].
 
+mod alarms;
 mod broker;
 mod cluster;
 mod dongle;

@@ -78,4 +78,12 @@ function entityRow(page, device) {
   return page.locator(".room li").filter({ has: page.getByTitle(device, { exact: true }) });
 }
 
-module.exports = { DESKTOP, PHONE, browse, openTab, entityRow, waitForText, instruct };
+/**
+ * @param {Page} page
+ * @param {string} name
+ */
+async function press(page, name) {
+  await page.getByRole("button", { name, exact: true }).click();
+}
+
+module.exports = { DESKTOP, PHONE, browse, openTab, entityRow, waitForText, instruct, press };

@@ -12,6 +12,9 @@ browse(async (open) => {
   await signIn(page, "a guess");
   await waitForText(page, "[role=alert]", "not this site's token");
   await signIn(page);
+  await waitForText(page, "#connection", "Live");
+  await page.goBack();
+  await waitForText(page, "#connection", "Live");
   /**
    * @param {string} device
    * @param {string} name
@@ -21,27 +24,27 @@ browse(async (open) => {
    * @param {string} device
    * @param {string} text
    */
-  const shows = (device, text) => entityRow(page, device).getByText(text).waitFor();
+  const shows = (device, text) => entityRow(page, device).getByText(text, { exact: true }).first().waitFor();
 
   await waitForText(page, ".floor", "Floor 3", "studio", "climate");
   await press("studio/motion", "Walk out");
   await waitForText(page, ".note", "The building is yours");
-  await shows("studio/light", "lit no");
+  await shows("studio/light", "Off");
   await press("studio/motion", "Walk in");
-  await shows("studio/light", "lit yes");
+  await shows("studio/light", "On");
   await press("boardroom/remote", "Dim");
-  await shows("boardroom/light", "brightness 40");
+  await shows("boardroom/light", "16 %");
   await press("boardroom/remote", "Brighten");
-  await shows("boardroom/light", "brightness 254");
+  await shows("boardroom/light", "100 %");
 
   await page.getByRole("searchbox").fill("LIGHT kitchen");
-  await waitForText(page, ".count", /^1 of 1\d entities/);
+  await waitForText(page, ".count", /^1 of \d+ entities/);
   await page.getByRole("searchbox").fill("");
   await page.getByLabel("Floor").selectOption("Floor 3");
   assert.deepEqual(await page.locator(".room h3").allTextContents(), ["studio"]);
 
   await openTab(page, "Timeline");
-  await (await waitForText(page, ".action", "studio/light", "switch(true)", "✓")).click();
+  await (await waitForText(page, ".action", "studio/light", "On", "confirmed")).click();
   await waitForText(page, "dialog .checks", "fires", "studio/motion.occupancy changed from false to true");
   const stages = await page.locator(".waterfall b").allTextContents();
   assert.deepEqual(stages, ["Report", "Tick 1", "Journal", "Command", "Confirmed"]);
@@ -57,15 +60,15 @@ browse(async (open) => {
   const phone = await open(PHONE);
   await signIn(phone);
   await entityRow(phone, "kitchen/leak").getByRole("button", { name: "Spill" }).tap();
-  await entityRow(phone, "kitchen/pump").getByText("running yes").waitFor();
+  await entityRow(phone, "kitchen/pump").getByText("On", { exact: true }).waitFor();
   const overflow = () =>
     phone.locator("html, dialog").evaluateAll((parts) => Math.max(...parts.map((part) => part.scrollWidth)) - screen.width);
-  for (const [name, selector] of [["Building", ".room"], ["Rules", ".box"], ["Health", ".rows"], ["Timeline", ".action"]]) {
+  for (const [name, selector] of [["Building", ".room"], ["Alarms", ".rows"], ["Devices", "td"], ["Rules", ".box"], ["Health", ".rows"], ["Timeline", ".action"]]) {
     await openTab(phone, name);
     await waitForText(phone, selector);
     assert.equal(await overflow(), 0, name);
   }
   await (await waitForText(phone, ".action", "kitchen/pump")).tap();
-  await waitForText(phone, "dialog", "kitchen/leak reported water_leak = true", "Confirmed", "fires");
+  await waitForText(phone, "dialog", "kitchen/leak reported leak", "Confirmed", "fires");
   assert.equal(await overflow(), 0);
 });

@@ -1,5 +1,5 @@
 const assert = require("node:assert/strict");
-const { browse, entityRow, waitForText, instruct } = require("./browser.cjs");
+const { browse, entityRow, openTab, waitForText, instruct } = require("./browser.cjs");
 
 browse(async (open) => {
   const page = await open();
@@ -14,10 +14,10 @@ browse(async (open) => {
   assert.ok((await drawn()) <= 600);
 
   // A change redraws its own row and no other, and one out of sight is not lost.
-  const untouched = await entityRow(page, "1/1/motion").locator("em").elementHandle();
+  const untouched = await entityRow(page, "1/1/motion").locator(".values span").first().elementHandle();
   instruct("4999");
   instruct("0");
-  await entityRow(page, "1/0/motion").getByText("occupancy yes").waitFor();
+  await entityRow(page, "1/0/motion").getByText("Occupied").waitFor();
   assert.ok(await untouched?.evaluate((element) => element.isConnected));
 
   const times = await page.getByRole("searchbox").evaluate((/** @type {HTMLInputElement} */ box) =>
@@ -30,6 +30,12 @@ browse(async (open) => {
     }),
   );
   console.error(`searches took ${times.join(", ")} ms`);
-  await waitForText(page, ".floor", "Floor 20", "Room 4999", "occupancy yes");
+  await waitForText(page, ".floor", "Floor 20", "Room 4999", "Occupied");
   assert.equal(await drawn(), 1);
+
+  const began = Date.now();
+  await openTab(page, "Devices");
+  await waitForText(page, ".count", "10,000 devices");
+  console.error(`the devices took ${Date.now() - began} ms`);
+  assert.equal(await page.locator("tbody tr").count(), 200);
 });

@@ -4,7 +4,9 @@ use hw::emulator::Chip;
 use serde_json::{Value as Json, json};
 
 use crate::dongle::Stick;
+use crate::support::browser::browse;
 use crate::support::devices::{binary, device, light, motion, occupied, off, on};
+use crate::support::http::Http;
 use crate::support::{
     Bridge, Finished, Folder, Mosquitto, Process, eventually, guarded_broker, json_lines, shared,
 };
@@ -275,4 +277,14 @@ fn the_site_says_where_the_password_and_certificates_are_and_holds_neither() {
         assert!(!format!("{init:?}{}", folder.read(&site)).contains("s3cret"));
         assert!(run(format!("devices {site}")).succeeded().contains("entity lamp"));
     }
+}
+
+#[test]
+#[ignore = "needs Chromium and mosquitto; run tests/run"]
+fn the_console_keeps_a_real_devices_settings_apart_from_its_everyday_controls() {
+    let Some(path) = shared("zigbee2mqtt/bridge-devices.json") else { return };
+    let devices: Vec<Json> = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+    let (_broker, _bridge, folder, _) = initialized(&devices);
+    let site = Process::spawn(folder.command(&["run", "site.toml", "--listen", "127.0.0.1:0"]));
+    browse("settings", &Http::of(&site), |instruction| panic!("{instruction}"));
 }

@@ -28,6 +28,7 @@ mod replay;
 mod restart;
 mod scenarios;
 mod software;
+mod staff;
 mod stored;
 mod support;
 mod traces;

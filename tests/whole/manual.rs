@@ -28,8 +28,21 @@ rules
 end
 "#;
 
-/// These run until they are stopped, or need a dongle or a cluster. Other tests run them.
-const NOT_ENDING: [&str; 8] = ["run", "node", "coordinator", "status", "emulate", "dongle", "watch", "demo"];
+/// These run until they are stopped, or need a running site, a dongle or a cluster. Other tests run them.
+const NOT_ENDING: [&str; 12] = [
+    "run",
+    "node",
+    "coordinator",
+    "status",
+    "emulate",
+    "dongle",
+    "watch",
+    "demo",
+    "act",
+    "release",
+    "user",
+    "token",
+];
 
 fn pages() -> Vec<(PathBuf, String)> {
     let docs = fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path());
@@ -81,7 +94,7 @@ fn every_program_and_site_file_passes_check() {
     folder.write("building.pg", PROGRAM);
     let authority = Mosquitto::new();
     authority.make_certificates();
-    for name in ["ca.pem", "client.pem", "client.key"] {
+    for name in ["ca.pem", "client.pem", "client.key", "server.pem", "server.key"] {
         folder.write(name, authority.file(name));
     }
     for (_, page) in pages() {

@@ -56,6 +56,9 @@ impl CoordinatorActor {
             span.record("otel.status_description", reason);
         }
         self.record_receipt(command, outcome, at);
+        if changes.is_ok() {
+            self.record_confirmations(vec![command]);
+        }
         let input = inputs::for_report(&self.world.borrow(), Freshness::Live, changes.unwrap_or_default());
         if input.is_some() {
             self.begin_round(at, input, &span);

@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::mem::take;
 
 use protocol::{Command, Cursor, Millis, Name};
+use tokio::sync::oneshot;
 use tracing::Span;
 use transport::channel::CommandEnvelope;
 
 use super::{CoordinatorActor, Work};
+use crate::documents::DocumentEdit;
 use crate::handle::Request;
 use crate::record::Record;
 
@@ -20,6 +22,8 @@ const MAX_COMMANDS: usize = 4_096;
 pub(super) struct Uncommitted {
     pub records: Vec<Record>,
     commands: Vec<CommandEnvelope>,
+    /// Each is told when the journal has `records`.
+    pub waiting: Vec<oneshot::Sender<()>>,
     /// The last update of each node that `records` hold.
     pub cursors: BTreeMap<Name, Cursor>,
     /// When the first of `records` was made.
@@ -36,6 +40,15 @@ impl CoordinatorActor {
     pub(super) fn record(&mut self, record: Record) {
         self.state.apply(&record);
         self.uncommitted.records.push(record);
+    }
+
+    /// With no edits, call it only while there are records to commit.
+    pub(super) fn edit_documents(&mut self, edits: Vec<DocumentEdit>, stored: oneshot::Sender<()>) {
+        if !edits.is_empty() {
+            self.record(Record::Documents(edits));
+            self.monitor.write().set_documents(self.state.documents.clone());
+        }
+        self.uncommitted.waiting.push(stored);
     }
 
     /// The command leaves with the next commit.
@@ -67,6 +80,7 @@ impl CoordinatorActor {
         let first_and_last = commands.first().zip(commands.last()).filter(|_| self.journal.stores_at_once());
         let ids = first_and_last.map(|(first, last)| first.command.id..=last.command.id);
         self.journal.commit(records, commands);
+        self.uncommitted.waiting.drain(..).for_each(|stored| self.journal.tell_when_stored(stored));
         self.monitor.write().note_commit(ids, &self.state, self.journal.is_failing());
         true
     }

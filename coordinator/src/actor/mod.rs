@@ -166,6 +166,7 @@ impl CoordinatorSetup {
         }
         replayer.state.anchor = Some(clock.anchor().clone());
         journal.begin(replayer.snapshot());
+        let documents = replayer.documents().clone();
         let (world, evaluators) = replayer.engine.into_parts();
         let world = Rc::new(RefCell::new(world));
         let address = CoordinatorActor::create(|context| {
@@ -202,7 +203,7 @@ impl CoordinatorSetup {
             actor
         });
         let coordinator = Coordinator { actor: address.recipient(), clock: site_clock };
-        monitor.write().become_active(coordinator.clone(), world);
+        monitor.write().become_active(coordinator.clone(), world, documents);
         coordinator
     }
 }
@@ -304,6 +305,8 @@ impl CoordinatorActor {
                 let _ = done.send(());
                 return;
             }
+            Request::EditDocuments { edits, stored } => return self.edit_documents(edits, stored),
+            Request::Confirm(commands) => return self.record_confirmations(commands),
             Request::GetSnapshot(reply) => SnapshotReason::Reply(reply),
             Request::StoreSnapshot => SnapshotReason::Store,
             Request::Stop(done) => SnapshotReason::Stop(done),

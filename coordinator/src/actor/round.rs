@@ -50,13 +50,14 @@ impl CoordinatorActor {
         let begun = self.world.borrow_mut().begin(self.horizon, Some(&input));
         match begun {
             Ok(()) => self.open_round(self.horizon, Some(input), &Span::none(), Some(reply)),
-            Err(error) => drop(reply.send(Err(error))),
+            Err(error) => drop(reply.round.send(Err(error))),
         }
     }
 
     /// The store has taken `input`.
     fn open_round(&mut self, at: Millis, input: Option<Input>, cause: &Span, reply: Option<ManualReply>) {
         self.monitor.write().begin_round(self.state.unix_ms(at), input.as_ref());
+        self.monitor.write().note_computed(self.state.unix_ms(at), &self.world.borrow());
         self.begin_tick(OpenRound {
             input,
             ticks: Vec::new(),
@@ -116,6 +117,7 @@ impl CoordinatorActor {
         round.tick_span.in_scope(|| log_tick(&tick, &self.world.borrow(), &mut self.throttle));
         let unix_ms = self.state.unix_ms(tick.at);
         self.monitor.write().note_tick(&tick, round.input.as_ref(), round.next_command, unix_ms, &round.span);
+        self.monitor.write().note_computed(unix_ms, &self.world.borrow());
         for Action { rule, entity, action, arguments } in tick.actions.iter().cloned() {
             let span = debug_span!(parent: &round.tick_span, "dispatch", %rule, %entity, %action, outcome = Empty, otel.status_description = Empty);
             self.assign_or_dispatch(
@@ -132,10 +134,13 @@ impl CoordinatorActor {
         if ends_round {
             spans::end(&round.span);
             let first_command = self.state.next_command;
-            if let Some(reply) = round.reply {
-                let _ = reply.send(Ok(ManualRound { first_command, ticks: round.ticks.clone() }));
-            }
+            let manual =
+                round.reply.map(|reply| (reply, ManualRound { first_command, ticks: round.ticks.clone() }));
             self.record(Record::Round { at, input: round.input, first_command, ticks: Some(round.ticks) });
+            if let Some((reply, round)) = manual {
+                self.edit_documents((reply.edits)(&round), reply.stored);
+                let _ = reply.round.send(Ok(round));
+            }
             if self.world.borrow().is_learning() {
                 self.end_learning_or_wait(self.wake_concerned_rules(&Span::none()));
             }

@@ -58,6 +58,11 @@ impl CoordinatorActor {
         self.record(Record::Receipt { at, command, outcome });
     }
 
+    pub(super) fn record_confirmations(&mut self, commands: Vec<CommandId>) {
+        self.monitor.write().note_confirmations(&commands, self.state.unix_ms(self.horizon));
+        self.record(Record::Confirmed(commands));
+    }
+
     /// Puts a round for each input at the front of the work queue, in the order given.
     pub(super) fn queue_rounds_first(
         &mut self,

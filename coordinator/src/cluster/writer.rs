@@ -41,6 +41,7 @@ const FORMATS: Formats = Formats { written: stored::VERSION, sender_reads: store
 pub(super) enum WriteJob {
     Commit(Vec<Record>, Vec<CommittedCommand>),
     Snapshot(Box<Snapshot>),
+    TellWhenStored(oneshot::Sender<()>),
 }
 
 pub(super) struct CommittedCommand {
@@ -97,6 +98,10 @@ impl Journal for LogJournal {
 
     fn stores_at_once(&self) -> bool {
         false
+    }
+
+    fn tell_when_stored(&mut self, stored: oneshot::Sender<()>) {
+        self.send(WriteJob::TellWhenStored(stored));
     }
 
     fn wants_snapshot(&self) -> bool {
@@ -172,6 +177,10 @@ impl LogWriter {
                         if self.records.len() >= MAX_ENTRY_RECORDS {
                             self.write_records().await?;
                         }
+                    }
+                    WriteJob::TellWhenStored(stored) => {
+                        self.write_records().await?;
+                        let _ = stored.send(());
                     }
                     WriteJob::Snapshot(snapshot) => {
                         self.write_records().await?;

@@ -80,6 +80,8 @@ pub struct ExplainedReceipt {
     pub after_ms: Millis,
     /// How it ended.
     pub outcome: Outcome,
+    /// Whether its device is known to have confirmed it. A command that is done may only have reached a broker.
+    pub is_confirmed: bool,
 }
 
 /// Finds a [`Why`].
@@ -98,6 +100,7 @@ struct FoundRound {
     asked: BTreeSet<CommandId>,
     /// It has a key for each of the round's commands.
     receipts: BTreeMap<CommandId, Option<(Millis, Outcome)>>,
+    confirmed: BTreeSet<CommandId>,
 }
 
 impl WhyExplainer {
@@ -120,6 +123,11 @@ impl Explainer for WhyExplainer {
                     receipt.get_or_insert((*at, outcome.clone()));
                 }
             }
+            JournalEntry::Record(Record::Confirmed(commands)) => {
+                if let Some(FoundRound { receipts, confirmed, .. }) = &mut self.found {
+                    confirmed.extend(commands.iter().filter(|command| receipts.contains_key(command)));
+                }
+            }
             _ => {}
         }
         let replayed = self.replay.apply(entry, Engine::tick);
@@ -132,7 +140,8 @@ impl Explainer for WhyExplainer {
         let asked: BTreeSet<CommandId> = asked.map(|(id, ..)| id).collect();
         if !asked.is_empty() {
             let receipts = commands().map(|(id, ..)| (id, None)).collect();
-            self.found = Some(FoundRound { replayed, first_command, asked, receipts });
+            self.found =
+                Some(FoundRound { replayed, first_command, asked, receipts, confirmed: BTreeSet::new() });
             self.replay.set_bookmark();
         }
     }
@@ -236,9 +245,12 @@ impl FoundRound {
         entity: Name,
         explanation: Option<Explanation>,
     ) -> ExplainedAction {
-        let receipt = self.receipts.get(&command).and_then(Option::as_ref).map(|(at, outcome)| {
-            ExplainedReceipt { after_ms: at.saturating_sub(tick.at), outcome: outcome.clone() }
-        });
+        let receipt =
+            self.receipts.get(&command).and_then(Option::as_ref).map(|(at, outcome)| ExplainedReceipt {
+                after_ms: at.saturating_sub(tick.at),
+                outcome: outcome.clone(),
+                is_confirmed: self.confirmed.contains(&command),
+            });
         let conflict = tick
             .conflicts
             .iter()

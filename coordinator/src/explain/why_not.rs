@@ -56,6 +56,8 @@ pub struct WhyNotExplainer {
     /// The same entity's own name, as it was last found.
     own_name: Option<Name>,
     replay: RewindableReplay,
+    /// The fingerprint of the rule that has the name, if the name is a number and so can pass to another rule.
+    fingerprint: Option<String>,
     acted: Option<Moment>,
     /// The tick of the last miss. The replay's bookmark is on its round.
     missed_tick: Option<u32>,
@@ -70,15 +72,27 @@ impl WhyNotExplainer {
             entity,
             own_name: None,
             replay: RewindableReplay::new(until, fallback),
+            fingerprint: None,
             acted: None,
             missed_tick: None,
+        }
+    }
+
+    /// Call it when the program may have changed.
+    fn forget_if_renumbered(&mut self) {
+        let program = self.replay.replayer.as_ref().map(|replayer| replayer.world().program());
+        let numbered = program.filter(|_| self.rule.parse::<u64>().is_ok());
+        let fingerprint = numbered
+            .and_then(|program| Some(program.fingerprints().swap_remove(program.position(&self.rule)?)));
+        if std::mem::replace(&mut self.fingerprint, fingerprint) != self.fingerprint {
+            (self.acted, self.missed_tick) = (None, None);
         }
     }
 
     fn explain_miss(&self) -> Option<Miss> {
         let record @ Record::Round { at, input, .. } = self.replay.bookmarked_record()? else { return None };
         let mut replayer = self.replay.rewind(drop)?;
-        let position = replayer.world().program().position(&self.rule)?;
+        let position = self.missed_tick.and(replayer.world().program().position(&self.rule))?;
         let (moment, mut number, mut cause, mut miss) = (Moment::new(&replayer, *at), 0, None, None);
         replayer.apply_by(record, |engine| {
             number += 1;
@@ -116,6 +130,8 @@ impl Explainer for WhyNotExplainer {
 
     fn read(&mut self, entry: JournalEntry) {
         let (mut acted_at, mut missed_tick) = (None, None);
+        let may_renumber =
+            matches!(entry, JournalEntry::Snapshot(_) | JournalEntry::Record(Record::Rebuilt { .. }));
         let Self { rule, entity, own_name, replay, .. } = self;
         let replayed = replay.apply(entry, |engine| {
             let Some(position) = engine.world().program().rule_names().position(|name| name == rule) else {
@@ -157,6 +173,9 @@ impl Explainer for WhyNotExplainer {
         if missed_tick.is_some() {
             self.missed_tick = missed_tick;
             self.replay.set_bookmark();
+        }
+        if may_renumber {
+            self.forget_if_renumbered();
         }
     }
 

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use lang::Program;
+use memchr::memmem::Finder;
 use protocol::codec::{self, CodecError};
 use protocol::stored::{self, SegmentHeader};
 
@@ -25,6 +26,8 @@ pub struct History {
     /// The segments that begin with a snapshot.
     headers: BTreeMap<u64, SegmentHeader>,
     damage: RefCell<Vec<Damage>>,
+    /// It finds the name that a commit must hold to be worth decoding.
+    wanted_name: Option<Finder<'static>>,
 }
 
 impl History {
@@ -37,6 +40,7 @@ impl History {
             parts: BTreeSet::new(),
             headers: BTreeMap::new(),
             damage: RefCell::default(),
+            wanted_name: None,
         };
         if let FormatFile::Damaged(damage) = history.paths.read_format()? {
             history.note(damage);
@@ -58,6 +62,18 @@ impl History {
             }
         }
         Ok(history)
+    }
+
+    /// Lets it pass over the records that do not hold `name`, which is many times faster. No clock anchor is lost.
+    pub fn narrow_to(&mut self, name: &str) {
+        self.wanted_name = Some(Finder::new(name).into_owned());
+    }
+
+    /// Says whether the wall clock is known not to have jumped during a segment.
+    fn has_steady_clock(&self, segment: u64) -> bool {
+        let offset =
+            |segment| self.headers.get(&segment).map(|header| header.unix_ms.wrapping_sub(header.at as i64));
+        offset(segment).is_some_and(|before| Some(before) == offset(segment + 1))
     }
 
     fn load_format_1_archive(&mut self) -> Result<(), StateError> {
@@ -175,7 +191,8 @@ impl History {
                 continue;
             }
             previous = Some((segment, frames.length as u64));
-            for body in bodies {
+            let wanted_name = self.wanted_name.as_ref().filter(|_| self.has_steady_clock(segment));
+            for body in bodies.filter(|body| wanted_name.is_none_or(|name| name.find(body).is_some())) {
                 let records =
                     self.accept(segment, part, codec::decode::<Vec<stored::Record>>(stored::VERSION, body))?;
                 records

@@ -1,5 +1,6 @@
 //! What the journal on disk and a cluster's log have in common.
 
+use tokio::sync::oneshot;
 use transport::channel::CommandEnvelope;
 
 use crate::record::Record;
@@ -18,6 +19,11 @@ pub trait Journal {
     /// Says whether [`Self::commit`] has stored and sent everything when it returns.
     fn stores_at_once(&self) -> bool {
         true
+    }
+
+    /// Answers once all that has been committed is stored.
+    fn tell_when_stored(&mut self, stored: oneshot::Sender<()>) {
+        let _ = stored.send(());
     }
 
     /// Says whether it is time to start a new segment.

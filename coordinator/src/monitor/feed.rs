@@ -4,6 +4,7 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use lang::engine::{Difference, World};
 use protocol::{Change, Input, Name};
 
 use super::incidents::IncidentKind;
@@ -27,6 +28,8 @@ pub enum MonitorEvent {
     Action(Box<TimelineEntry>),
     /// An action's command has ended.
     Outcome(Box<TimelineEntry>),
+    /// A device has confirmed an action's command.
+    Confirmation(Box<TimelineEntry>),
     /// Something has gone wrong.
     Incident(Box<IncidentKind>),
 }
@@ -52,6 +55,11 @@ impl EventFeed {
         if self.wanted_until.take_if(|until| *until < now).is_some() {
             self.invalidate_cursors();
         }
+        self.wanted_until.is_some()
+    }
+
+    /// As the last call of [`Self::is_wanted`] found.
+    pub(super) fn has_readers(&self) -> bool {
         self.wanted_until.is_some()
     }
 
@@ -82,6 +90,30 @@ impl EventFeed {
                 entities.iter().for_each(|entity| self.push(unix_ms, MonitorEvent::Leave(entity.clone())))
             }
             Input::Act(_) | Input::Release(_) | Input::Again(_) => {}
+        }
+    }
+
+    pub(super) fn push_computed(&mut self, unix_ms: i64, world: &World) {
+        let is_computed = |entity: &Name, member: &Name| {
+            world
+                .kind_of(entity)
+                .and_then(|kind| kind.member(member))
+                .is_some_and(|member| member.is_state() || member.is_derived())
+        };
+        for difference in world.differences() {
+            let event = match difference {
+                Difference::Joined(entity) if world.program().is_per_entity(&entity) => {
+                    MonitorEvent::Join(entity)
+                }
+                Difference::Left(entity) if world.program().is_per_entity(&entity) => {
+                    MonitorEvent::Leave(entity)
+                }
+                Difference::Value { entity, member, value, .. } if is_computed(&entity, &member) => {
+                    MonitorEvent::Change(truncate_change(&Change { entity, member, value }))
+                }
+                _ => continue,
+            };
+            self.push(unix_ms, event);
         }
     }
 

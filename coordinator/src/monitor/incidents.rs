@@ -56,6 +56,8 @@ pub struct Incident {
     pub count: u64,
     /// The Unix time of the last repeat, in milliseconds.
     pub unix_ms: i64,
+    /// Whether a later command of the same kind has gone through, if it is a failed command.
+    pub is_mended: bool,
 }
 
 /// The latest incidents.
@@ -72,6 +74,13 @@ impl Incidents {
         let earlier = self.0.iter().position(|incident| incident.kind == kind);
         let count = earlier.and_then(|place| self.0.remove(place)).map_or(0, |incident| incident.count);
         self.0.truncate(MAX_INCIDENTS - 1);
-        self.0.push_front(Incident { kind, count: count + 1, unix_ms });
+        self.0.push_front(Incident { kind, count: count + 1, unix_ms, is_mended: false });
+    }
+
+    pub(super) fn note_command_done(&mut self, done_entity: &Name, done_action: &Name) {
+        for incident in &mut self.0 {
+            incident.is_mended |= matches!(&incident.kind, IncidentKind::Command { entity, action, .. }
+                if entity == done_entity && action == done_action);
+        }
     }
 }

@@ -6,6 +6,8 @@ mod feed;
 mod firings;
 mod histogram;
 mod incidents;
+mod past_rounds;
+mod rule_names;
 mod state;
 mod timeline;
 
@@ -13,5 +15,6 @@ pub use feed::{EventsSince, MonitorEvent};
 pub use firings::Firings;
 pub use histogram::Histogram;
 pub use incidents::{Incident, IncidentKind, Incidents};
+pub use past_rounds::PastRounds;
 pub use state::{ActiveCoordinator, Monitor, MonitorState, Totals};
 pub use timeline::{RoundCause, RoundInput, Timeline, TimelineEntry};

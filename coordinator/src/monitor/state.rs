@@ -4,24 +4,30 @@ use std::cell::{Ref, RefCell, RefMut};
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use lang::engine::World;
-use lang::{Program, Tick};
+use lang::{Program, Tick, Violation};
 use protocol::wire::NodePresence;
 use protocol::{CommandId, Input, Millis, Name, Outcome};
+use tokio::sync::Notify;
 use tracing::Span;
 
 use super::feed::{EventFeed, EventsSince, MonitorEvent};
 use super::firings::Firings;
 use super::histogram::Histogram;
 use super::incidents::{IncidentKind, Incidents};
+use super::past_rounds::PastRounds;
+use super::rule_names::RuleNames;
 use super::timeline::{RoundCause, Timeline, TimelineEntry, truncate};
 use crate::HashMap;
+use crate::documents::Documents;
 use crate::handle::Coordinator;
 use crate::state::CoordinatorState;
 
 const MAX_DEPARTED: usize = 256;
+const MAX_NEW_VIOLATIONS: usize = 10_000;
 
 /// A shared handle to a [`MonitorState`]. It outlives each active coordinator, and stays on the actors' thread.
 #[derive(Clone, Default)]
@@ -40,6 +46,23 @@ impl Monitor {
     /// Stops timing and keeping rounds and commands. It serves a process that has no HTTP server to ask.
     pub fn switch_off(&self) {
         self.write().is_off = true;
+    }
+
+    /// Waits until a violation has begun or the store has been built anew, and takes the violations that began.
+    pub async fn next_violations(&self) -> Vec<Violation> {
+        let has_news = self.read().has_new_violations.clone();
+        has_news.notified().await;
+        std::mem::take(&mut self.write().new_violations)
+    }
+
+    /// Adds the actions from before this process became active.
+    pub fn restore_timeline(&self, past: PastRounds) {
+        self.write().timeline.prepend(past.into_entries());
+    }
+
+    /// Makes every reader of events fetch anew what it keeps.
+    pub fn reset_readers(&self) {
+        self.write().feed.invalidate_cursors();
     }
 
     /// Gives what has happened since `cursor`. Events are kept only while someone keeps asking.
@@ -69,6 +92,9 @@ pub struct MonitorState {
     pub is_log_full: bool,
     is_off: bool,
     firings: HashMap<Name, Rc<RefCell<Firings>>>,
+    rule_names: Arc<RuleNames>,
+    new_violations: Vec<Violation>,
+    has_new_violations: Arc<Notify>,
     feed: EventFeed,
     /// The last entities to leave, newest first.
     departed: VecDeque<DepartedEntity>,
@@ -114,6 +140,8 @@ pub struct ActiveCoordinator {
     pub coordinator: Coordinator,
     /// The coordinator's store, which may be in the middle of a round.
     pub world: Rc<RefCell<World>>,
+    /// What the site stores beside the rules' state.
+    pub documents: Documents,
     /// How many commands have no receipt.
     pub unfinished_commands: usize,
     /// Whether records are being lost.
@@ -142,6 +170,11 @@ impl MonitorState {
         Some(self.firings.get(rule)?.borrow())
     }
 
+    /// Gives the present name of the rule that gave an action, unless it had no label and is gone.
+    pub fn rule_of<'a>(&'a self, entry: &'a TimelineEntry) -> Option<&'a Name> {
+        self.rule_names.follow(&entry.cause.rule_names, &entry.action.rule)
+    }
+
     /// Gives the name that people know an entity by, also for a while after it has left.
     pub fn display_name<'a>(&'a self, world: &'a World, entity: &'a Name) -> &'a Name {
         let departed = || self.departed.iter().find(|departed| departed.entity == *entity);
@@ -160,12 +193,20 @@ impl MonitorState {
         }
     }
 
-    pub(crate) fn become_active(&mut self, coordinator: Coordinator, world: Rc<RefCell<World>>) {
+    pub(crate) fn become_active(
+        &mut self,
+        coordinator: Coordinator,
+        world: Rc<RefCell<World>>,
+        documents: Documents,
+    ) {
+        // Another coordinator may have been active since its last entry.
+        self.timeline = Timeline::default();
         self.totals.times_active += 1;
         self.is_standing_by = false;
         self.active = Some(ActiveCoordinator {
             coordinator,
             world,
+            documents,
             unfinished_commands: 0,
             is_journal_failing: false,
             nodes: Vec::new(),
@@ -173,9 +214,19 @@ impl MonitorState {
         });
     }
 
-    /// Call it when the store has been built anew. A rule keeps its count as long as it keeps its name.
+    pub(crate) fn set_documents(&mut self, documents: Documents) {
+        if let Some(active) = &mut self.active {
+            active.documents = documents;
+        }
+    }
+
+    /// Call it when the store has been built anew. A rule keeps its count with its label, or else with its fingerprint.
     pub(crate) fn set_program(&mut self, program: &Program) {
-        let mut old = std::mem::take(&mut self.firings);
+        let earlier = std::mem::replace(&mut self.rule_names, Arc::new(RuleNames::of(program)));
+        let renamed = (self.firings.drain())
+            .filter_map(|(name, firings)| Some((self.rule_names.follow(&earlier, &name)?.clone(), firings)));
+        let mut old: HashMap<_, _> = renamed.collect();
+        self.has_new_violations.notify_one();
         self.firings =
             program.rule_names().map(|name| (name.clone(), old.remove(name).unwrap_or_default())).collect();
         self.feed.invalidate_cursors();
@@ -203,6 +254,13 @@ impl MonitorState {
         }
     }
 
+    /// Call it after an input and after each tick, for the state, derived values and `per` entities that followed.
+    pub(crate) fn note_computed(&mut self, unix_ms: i64, world: &World) {
+        if self.feed.has_readers() {
+            self.feed.push_computed(unix_ms, world);
+        }
+    }
+
     /// The tick's actions become commands numbered from `first_command`. `input` and `span` are the round's.
     pub(crate) fn note_tick(
         &mut self,
@@ -213,11 +271,24 @@ impl MonitorState {
         span: &Span,
     ) {
         self.totals.ticks += 1;
+        if !tick.violations.is_empty() {
+            let room = MAX_NEW_VIOLATIONS.saturating_sub(self.new_violations.len());
+            self.new_violations.extend(tick.violations.iter().take(room).cloned());
+            self.has_new_violations.notify_one();
+        }
         let Some(round) = &mut self.round else { return };
         let now = Instant::now();
         for (id, action) in (first_command..).zip(&tick.actions) {
             let cause = round.cause.get_or_insert_with(|| {
-                Rc::new(RoundCause::new(id, input, unix_ms, round.report_received_at, round.began, span))
+                Rc::new(RoundCause::new(
+                    id,
+                    input,
+                    unix_ms,
+                    round.report_received_at,
+                    round.began,
+                    span,
+                    self.rule_names.clone(),
+                ))
             });
             let entry = TimelineEntry::new(id, action, tick.number, cause.clone(), now);
             if self.feed.is_wanted(now) {
@@ -273,6 +344,7 @@ impl MonitorState {
                 self.command_time
                     .observe(entry.map_or_else(by_site_clock, |entry| now - entry.cause.start()));
                 self.totals.commands_done += 1;
+                self.incidents.note_command_done(&command.entity, &command.action);
             }
             Outcome::Superseded => self.totals.commands_superseded += 1,
             Outcome::Expired => self.totals.commands_expired += 1,
@@ -284,6 +356,15 @@ impl MonitorState {
                 unix_ms,
                 IncidentKind::Command { entity, action, reason: truncate(reason).into() },
             );
+        }
+    }
+
+    pub(crate) fn note_confirmations(&mut self, commands: &[CommandId], unix_ms: i64) {
+        let is_wanted = self.feed.is_wanted(Instant::now());
+        for id in commands {
+            if let Some(entry) = self.timeline.confirm(*id).filter(|_| is_wanted) {
+                self.feed.push(unix_ms, MonitorEvent::Confirmation(Box::new(entry.clone())));
+            }
         }
     }
 

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Instant;
 
 use lang::Action;
@@ -10,7 +11,9 @@ use protocol::{Change, CommandId, Input, Name, Outcome, Value};
 use tracing::Span;
 use transport::spans::{self, TraceId};
 
-const MAX_ACTIONS: usize = 1_000;
+use super::rule_names::RuleNames;
+
+pub(super) const MAX_ACTIONS: usize = 1_000;
 /// A cause keeps this many of its input's changes or entities.
 const MAX_PARTS: usize = 8;
 const MAX_TEXT_BYTES: usize = 256;
@@ -36,6 +39,8 @@ pub struct TimelineEntry {
     pub released: Option<Instant>,
     /// When and how the command ended.
     pub finished: Option<(Instant, Outcome)>,
+    /// Whether its device has confirmed it.
+    pub is_confirmed: bool,
 }
 
 /// What began a round, and when.
@@ -54,6 +59,10 @@ pub struct RoundCause {
     pub began: Instant,
     /// It is `None` unless spans are exported.
     pub trace_id: Option<TraceId>,
+    /// Whether it was read back from the journal, which has none of the times within a round.
+    pub is_from_journal: bool,
+    /// The rules of the program that ran it.
+    pub(super) rule_names: Arc<RuleNames>,
 }
 
 /// The first few parts of a round's [`Input`].
@@ -66,8 +75,13 @@ pub enum RoundInput {
     Join(Vec<Name>),
     /// These entities left.
     Leave(Vec<Name>),
-    /// A person asked for an action of this entity.
-    Act(Name),
+    /// A person asked for an action.
+    Act {
+        /// The entity that was to act.
+        entity: Name,
+        /// The person's name.
+        by: Option<Name>,
+    },
     /// A person ended this entity's holds.
     Release(Name),
     /// This entity's kept commands were to be given again.
@@ -84,6 +98,7 @@ impl RoundCause {
         received_at: Option<Instant>,
         began: Instant,
         span: &Span,
+        rule_names: Arc<RuleNames>,
     ) -> Self {
         let few = |changes: &[Change]| changes.iter().take(MAX_PARTS).map(truncate_change).collect();
         let (input, parts) = match input {
@@ -96,7 +111,7 @@ impl RoundCause {
             Some(Input::Leave(entities)) => {
                 (RoundInput::Leave(entities.iter().take(MAX_PARTS).cloned().collect()), entities.len())
             }
-            Some(Input::Act(act)) => (RoundInput::Act(act.entity.clone()), 1),
+            Some(Input::Act(act)) => (RoundInput::Act { entity: act.entity.clone(), by: act.by.clone() }, 1),
             Some(Input::Release(entity)) => (RoundInput::Release(entity.clone()), 1),
             Some(Input::Again(entity)) => (RoundInput::Again(entity.clone()), 1),
             None => (RoundInput::Wait, 0),
@@ -109,6 +124,8 @@ impl RoundCause {
             received_at,
             began,
             trace_id: spans::trace_id(span),
+            is_from_journal: false,
+            rule_names,
         }
     }
 
@@ -128,7 +145,7 @@ impl TimelineEntry {
     ) -> Self {
         let mut action = action.clone();
         action.arguments.iter_mut().for_each(truncate_value);
-        Self { id, action, tick, cause, decided, released: None, finished: None }
+        Self { id, action, tick, cause, decided, released: None, finished: None, is_confirmed: false }
     }
 }
 
@@ -149,6 +166,28 @@ impl Timeline {
         self.0.push_back(entry);
     }
 
+    /// Puts before its own entries those of `earlier` that lead up to them.
+    pub(super) fn prepend(&mut self, earlier: Vec<TimelineEntry>) {
+        for entry in earlier.into_iter().rev() {
+            if self.0.len() < MAX_ACTIONS
+                && self.0.front().is_none_or(|first| entry.id.wrapping_add(1) == first.id)
+            {
+                self.0.push_front(entry);
+            }
+        }
+    }
+
+    pub(super) fn confirm(&mut self, id: CommandId) -> Option<&TimelineEntry> {
+        let entry = self.get_mut(id)?;
+        entry.is_confirmed = true;
+        Some(entry)
+    }
+
+    fn get_mut(&mut self, id: CommandId) -> Option<&mut TimelineEntry> {
+        let place = usize::try_from(id.checked_sub(self.0.front()?.id)?).ok()?;
+        self.0.get_mut(place)
+    }
+
     pub(crate) fn release(&mut self, ids: RangeInclusive<CommandId>) {
         let now = Instant::now();
         let entries = self.0.iter_mut().rev().skip_while(|entry| entry.id > *ids.end());
@@ -164,8 +203,7 @@ impl Timeline {
         outcome: &Outcome,
         now: Instant,
     ) -> Option<&TimelineEntry> {
-        let place = usize::try_from(id.checked_sub(self.0.front()?.id)?).ok()?;
-        let entry = self.0.get_mut(place)?;
+        let entry = self.get_mut(id)?;
         let outcome = match outcome {
             Outcome::Failed(reason) => Outcome::Failed(truncate(reason).into()),
             other => other.clone(),
@@ -212,7 +250,7 @@ mod tests {
             id,
             &action,
             1,
-            Rc::new(RoundCause::new(id, None, 0, None, now, &Span::none())),
+            Rc::new(RoundCause::new(id, None, 0, None, now, &Span::none(), Arc::default())),
             now,
         )
     }

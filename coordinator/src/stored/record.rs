@@ -22,6 +22,8 @@ impl From<Record> for stored::Record {
             Record::Receipt { at, command, outcome } => {
                 Self::Receipt { at, command, outcome: outcome.into() }
             }
+            Record::Confirmed(commands) => Self::Confirmed(commands),
+            Record::Documents(edits) => Self::Documents(convert_all(edits)),
             Record::Ownership { node, entities } => Self::Ownership { node, entities },
             Record::Setters(entities) => Self::Setters(entities.into_iter().map(freeze_setters).collect()),
             Record::Rebuilt { at, rebuild } => Self::Rebuilt { at, rebuild: rebuild.into() },
@@ -51,6 +53,8 @@ impl From<stored::Record> for Record {
             stored::Record::Receipt { at, command, outcome } => {
                 Self::Receipt { at, command, outcome: outcome.into() }
             }
+            stored::Record::Confirmed(commands) => Self::Confirmed(commands),
+            stored::Record::Documents(edits) => Self::Documents(convert_all(edits)),
             stored::Record::Ownership { node, entities } => Self::Ownership { node, entities },
             stored::Record::Setters(entities) => {
                 Self::Setters(entities.into_iter().map(thaw_setters).collect())

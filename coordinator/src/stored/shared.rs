@@ -7,6 +7,7 @@ use protocol::{Cursor, Name, Setter, stored};
 
 use crate::absences::{Absences, AbsentValues, PausedWait, WaitIdentity};
 use crate::clock::{ClockAnchor, MachineTime};
+use crate::documents::DocumentEdit;
 use crate::record::Listing;
 
 pub(crate) fn freeze_sources(sources: Vec<Source>) -> Vec<frozen::Source> {
@@ -58,6 +59,18 @@ pub(super) fn thaw_subject(subject: stored::WaitSubject) -> WaitsOn {
     match subject {
         stored::WaitSubject::Entity(entity) => WaitsOn::Entity(entity),
         stored::WaitSubject::Group(key) => WaitsOn::Group(key.map(Into::into)),
+    }
+}
+
+impl From<DocumentEdit> for stored::DocumentEdit {
+    fn from(DocumentEdit { collection, key, json }: DocumentEdit) -> Self {
+        Self { collection, key, json }
+    }
+}
+
+impl From<stored::DocumentEdit> for DocumentEdit {
+    fn from(stored::DocumentEdit { collection, key, json }: stored::DocumentEdit) -> Self {
+        Self { collection, key, json }
     }
 }
 

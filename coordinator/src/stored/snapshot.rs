@@ -23,6 +23,7 @@ impl From<Snapshot> for stored::Snapshot {
             other_listings,
             absences,
             retries,
+            documents,
             next_command,
             unfinished,
             anchor,
@@ -51,6 +52,7 @@ impl From<Snapshot> for stored::Snapshot {
             Section::PerState(per_state.into_iter().map(freeze_per_state).collect()),
             Section::Claims(freeze_claims(claims)),
             Section::Retries(retries.into_all().map(Into::into).collect()),
+            Section::Documents(convert_all(documents.as_edits())),
         ];
         Self { core, sections }
     }
@@ -72,6 +74,7 @@ impl From<stored::Snapshot> for Snapshot {
             other_listings: Default::default(),
             absences: Default::default(),
             retries: Default::default(),
+            documents: Default::default(),
             next_command,
             unfinished: unfinished.into_iter().map(|(id, issued)| (id, issued.into())).collect(),
             anchor: anchor.map(Into::into),
@@ -94,6 +97,9 @@ impl From<stored::Snapshot> for Snapshot {
                 Section::Claims(claims) => snapshot.world.claims = thaw_claims(claims),
                 Section::Retries(retries) => {
                     retries.into_iter().for_each(|retry| snapshot.state.retries.set(retry.into()))
+                }
+                Section::Documents(edits) => {
+                    snapshot.state.documents.apply(edits.into_iter().map(Into::into))
                 }
                 Section::Absences(absences) => snapshot.state.absences = absences.into(),
                 Section::OtherListings(entities) => {

@@ -4,14 +4,16 @@ use std::future::Future;
 use std::path::PathBuf;
 use std::pin::{Pin, pin};
 
+use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until};
 
 use super::device_list_cache::DeviceListCache;
 use super::session::BridgeSession;
 use crate::driver::all_taken;
 use crate::groupcast::gather_rest;
+use crate::management::ManagementPort;
 use crate::mqtt::{Broker, BrokerConnection, BrokerError, ConnectOptions, MqttSubscription};
-use crate::{Driver, Port};
+use crate::{Driver, Management, ManagementRequest, Port};
 
 const MAX_BASE_TOPIC: usize = 1024;
 const REQUEST_BATCH: usize = 256;
@@ -23,6 +25,8 @@ pub struct Bridge {
     base_topic: String,
     cache_path: Option<PathBuf>,
     groupcast: bool,
+    management: Management,
+    management_port: ManagementPort,
 }
 
 /// Why a bridge's settings cannot be used.
@@ -48,7 +52,10 @@ impl Bridge {
         } else if base_topic.ends_with('/') {
             "must not end with /"
         } else {
+            let (management, management_port) = Management::pair(false);
             return Ok(Self {
+                management,
+                management_port,
                 options: broker.options()?,
                 broker: broker.to_string(),
                 base_topic: base_topic.to_owned(),
@@ -70,11 +77,12 @@ impl Bridge {
         let mut connection = BrokerConnection::new(self.options, subscription);
         let mut session = BridgeSession::new(self.broker, self.base_topic);
         session.groupcasts.is_disabled = !self.groupcast;
+        session.network.status = self.management_port.status;
         let cache = match self.cache_path {
             Some(path) => Some(open_cache(path, &mut session).await),
             None => None,
         };
-        run_session(&mut session, &mut connection, cache.as_ref(), port).await;
+        run_session(&mut session, &mut connection, cache.as_ref(), port, self.management_port.requests).await;
         connection.close().await;
         if let Some(cache) = cache {
             cache.close().await;
@@ -85,6 +93,10 @@ impl Bridge {
 impl Driver for Bridge {
     fn run(self: Box<Self>, port: Port) -> Pin<Box<dyn Future<Output = ()>>> {
         Box::pin(self.serve(port))
+    }
+
+    fn management(&self) -> Option<Management> {
+        Some(self.management.clone())
     }
 }
 
@@ -102,6 +114,7 @@ async fn run_session(
     connection: &mut BrokerConnection,
     cache: Option<&DeviceListCache>,
     mut port: Port,
+    mut management: mpsc::UnboundedReceiver<ManagementRequest>,
 ) {
     let (mut requests, mut received) = (Vec::new(), Vec::new());
     let mut timer = pin!(sleep_until(Instant::now()));
@@ -137,6 +150,7 @@ async fn run_session(
                 }
                 session.on_requests(requests.drain(..), Instant::now());
             }
+            Some(request) = management.recv() => session.on_management_request(request),
             () = &mut timer, if deadline.is_some() => session.on_deadline(Instant::now()),
             () = all_taken(&port.events), if connection.can_release_backlog() && session.has_room() => {
                 connection.release_backlog(&mut received);

@@ -129,12 +129,13 @@ impl BridgeGroupcasts {
         let is_right = awaited.expected.clone().cross_off(&report.properties);
         let settled =
             (!is_right || awaited.answers_left == 0).then(|| self.unconfirmed.remove(&report.device));
-        out.events.push(Event::Report(report));
         match settled.flatten() {
             Some(done) if is_right => out.events.push(write_ended(done.write.ticket, Outcome::Done)),
             Some(missed) => out.commands.set(missed.target, missed.write, out.now, out.events),
             None => {}
         }
+        // A command is confirmed by a report that follows the end of its write.
+        out.events.push(Event::Report(report));
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {

@@ -12,8 +12,8 @@ mod exposes;
 mod freshness;
 mod groupcasts;
 mod groups;
+mod network;
 mod payloads;
-mod permit_join;
 mod reads;
 mod session;
 #[cfg(test)]

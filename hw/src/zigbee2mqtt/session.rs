@@ -11,18 +11,19 @@ use super::device_table::{BridgeDevice, BridgeDevices};
 use super::freshness::FreshnessClassifier;
 use super::groupcasts::{BridgeGroupcasts, Outlets};
 use super::groups::parse_groups;
+use super::network::{BridgeNetwork, identify_payload};
 use super::payloads::{PayloadError, parse_info, parse_online};
-use super::permit_join::PendingPermitJoin;
 use super::reads::ReadQueue;
 use super::unlisted::{BridgeMessage, UnlistedMessages};
 use super::write_queue::{BridgeWriteQueue, write_ended};
 use crate::device::is_group_id;
 use crate::groupcast::MergedWrites;
 use crate::mqtt::{BrokerFault, ConnectionEvent, FaultKind, Publication};
-use crate::{Event, Outcome, Request, Write};
+use crate::{DeviceOperation, Event, ManagementRequest, Outcome, Request, Write};
 
 /// If no device list has come this long after connecting, the user is warned.
 const LIST_TIMEOUT: Duration = Duration::from_secs(5);
+const UNREACHABLE: &str = "the bridge cannot be reached just now";
 
 /// What the session wants done. Its owner empties this after each call.
 #[derive(Default)]
@@ -60,7 +61,7 @@ pub(super) struct BridgeSession {
     has_list: bool,
     list_wait: ListWait,
     has_attribute_output: bool,
-    permit_join: Option<PendingPermitJoin>,
+    pub(super) network: BridgeNetwork,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -87,7 +88,7 @@ impl BridgeSession {
             has_list: false,
             list_wait: ListWait::NotConnected,
             has_attribute_output: false,
-            permit_join: None,
+            network: BridgeNetwork::default(),
         }
     }
 
@@ -159,18 +160,34 @@ impl BridgeSession {
             Request::Write(write) => self.output.merged.push(writes, write),
             Request::Settled => {}
             Request::PermitJoin(time, reply_to) if self.can_send() => {
-                self.permit_join = Some(PendingPermitJoin::send(time, reply_to, &mut self.commands));
+                self.network.permit_join(time, reply_to, &mut self.commands);
             }
-            Request::PermitJoin(_, reply_to) => {
-                drop(reply_to.send(Err("the bridge cannot be reached just now".into())))
-            }
+            Request::PermitJoin(_, reply_to) => drop(reply_to.send(Err(UNREACHABLE.into()))),
             Request::Watch { device, keys } => {
                 if let Some(device) = self.devices.with_id(&device) {
-                    device.reads.watched = keys.into();
+                    device.reads.watch(keys, now);
                     plan_read(&mut self.reads, device, now);
                 }
             }
         }
+    }
+
+    pub(super) fn on_management_request(&mut self, request: ManagementRequest) {
+        let ManagementRequest { device, operation, reply_to } = request;
+        let can_send = self.can_send();
+        let result = match (operation, self.devices.with_id(&device)) {
+            _ if !can_send => Err(UNREACHABLE),
+            (DeviceOperation::Remove { force }, _) => {
+                return self.network.remove(&device, force, reply_to, &mut self.commands);
+            }
+            (DeviceOperation::Identify, Some(found)) if found.is_offline => {
+                Err("zigbee2mqtt lists it as offline")
+            }
+            (DeviceOperation::Identify, found) => (found.and_then(|found| found.listed.definition()))
+                .map(|definition| self.commands.tell(&device, &identify_payload(definition)))
+                .ok_or("zigbee2mqtt does not know yet what it is"),
+        };
+        reply_to.send(result.map_err(Into::into)).ok();
     }
 
     /// When `on_deadline` has something to do. An idle session has no deadline.
@@ -228,8 +245,12 @@ impl BridgeSession {
             "bridge/devices" => self.on_device_list(message),
             "bridge/groups" => self.on_group_list(message),
             "bridge/info" => self.on_bridge_info(message),
-            "bridge/response/permit_join" => {
-                self.permit_join = self.permit_join.take().and_then(|it| it.on_response(message.payload));
+            "bridge/logging" if !message.retained => {
+                self.network.on_log_line(message.payload);
+                Ok(())
+            }
+            "bridge/response/permit_join" | "bridge/response/device/remove" if !message.retained => {
+                self.network.on_response(message.payload, now);
                 Ok(())
             }
             _ => self.on_device_message(message, now),
@@ -250,6 +271,7 @@ impl BridgeSession {
             }
             false => {
                 self.bridge_cache.stop();
+                self.network.close();
                 self.go_down(&OutageCause::BridgeOffline);
             }
         }
@@ -258,6 +280,7 @@ impl BridgeSession {
 
     fn on_bridge_info(&mut self, message: BridgeMessage) -> Result<(), PayloadError> {
         let info = parse_info(message.payload)?;
+        self.network.on_info(message.payload, message.arrived);
         self.bridge_cache.sends_no_burst = info.sends_no_burst;
         if info.has_attribute_output && !self.has_attribute_output {
             self.output.warnings.push(format!(

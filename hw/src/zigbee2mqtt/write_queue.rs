@@ -79,6 +79,11 @@ impl BridgeWriteQueue {
         self.publish_unawaited([device, "/get"], encode(keys));
     }
 
+    /// Publishes to `DEVICE/set` something that no write waits for.
+    pub(super) fn tell(&mut self, device: &str, body: &Json) {
+        self.publish_unawaited([device, "/set"], encode(body));
+    }
+
     /// Publishes to `bridge/request/WHAT`.
     pub(super) fn request(&mut self, what: &str, body: &Json) {
         self.publish_unawaited(["bridge/request/", what], encode(body));

@@ -32,6 +32,11 @@ impl World {
         self.arbiter.claims.of(self.context.store.find(entity)?)
     }
 
+    /// The entities that a standing rule or a hold claims, in no order.
+    pub fn claimed_entities(&self) -> impl Iterator<Item = &Name> {
+        self.arbiter.claims.all().map(|(id, _)| &self.context.store.entity(id).name)
+    }
+
     /// The entity's rank, if anything claims it.
     pub fn rank(&self, entity: &str) -> Option<Rank> {
         let (priority, rule) = self.claims_on(entity)?.rank()?;

@@ -18,7 +18,8 @@ pub struct Drawing {
     standing: bool,
     priority: u8,
     file: String,
-    line: usize,
+    /// The line on which it starts, from 1.
+    pub line: usize,
     source: String,
     sensors: Vec<DrawnSubject>,
     each: Vec<DrawnTest>,

@@ -104,20 +104,27 @@ impl NodeActor {
 
     fn give_up(&mut self, ReceivedCommand { command, span, .. }: ReceivedCommand, outcome: Outcome) {
         let Command { id, entity, action, .. } = command;
-        self.send_receipt(FinishedCommand { id, entity, action, outcome, span });
+        self.send_receipt(FinishedCommand { id, entity, action, outcome, written: None, span });
     }
 
     /// Passes the end of a write to the entity actor that sent it.
     pub(super) fn end_write(&mut self, Ticket { owner, serial: command }: Ticket, outcome: hw::Outcome) {
         if let Some(entity) = self.entities.get(KeyData::from_ffi(owner).into()) {
+            if outcome == hw::Outcome::Done && self.links[entity.link].confirms_by_report(&entity.attached.id)
+            {
+                self.device_watch.vitals_of(&entity.attached.id).note_write_done();
+            }
             entity.actor.do_send(EntityMessage::Written { command, outcome });
         }
     }
 
     pub(super) fn send_receipt(
         &mut self,
-        FinishedCommand { id, entity, action, outcome, span }: FinishedCommand,
+        FinishedCommand { id, entity, action, outcome, written, span }: FinishedCommand,
     ) {
+        if let Some(properties) = written {
+            self.note_written(&entity, id, properties);
+        }
         *match outcome {
             Outcome::Done => &mut self.counters.commands_done,
             Outcome::Superseded => &mut self.counters.commands_superseded,

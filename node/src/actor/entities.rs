@@ -28,6 +28,12 @@ pub(super) struct HostedEntity {
     setters: Vec<Setter>,
 }
 
+impl HostedEntity {
+    pub(super) fn name(&self) -> &Name {
+        &self.arrival.entity
+    }
+}
+
 /// An entity that there should be an actor for.
 struct WantedEntity {
     link: usize,

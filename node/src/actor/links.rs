@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use actix::{Addr, AsyncContext, Context, Handler, Message};
-use hw::{Device, DeviceSetSender, Event, Port, Report};
+use hw::{Device, DeviceSetSender, Event, Management, Port, Report};
 use protocol::{Freshness, Name};
 use smallvec::SmallVec;
 use text::printable;
@@ -31,6 +31,9 @@ pub(super) struct Link {
     driver_id: u64,
     pub attributes: Attributes,
     pub driver: Arc<DriverHandle>,
+    pub management: Option<Management>,
+    /// Whether it is a bridge, dongle or broker.
+    pub is_remote: bool,
     pub state: LinkState,
     /// Why it is down, as the log has said.
     pub down_reason: Option<String>,
@@ -49,6 +52,16 @@ impl Drop for Link {
 }
 
 impl Link {
+    /// Says whether a write that is done was acknowledged by the device itself.
+    pub(super) fn confirms_writes(&self) -> bool {
+        self.management.as_ref().is_some_and(|management| management.confirms_writes)
+    }
+
+    /// Says whether only the device's report can confirm a write. A group's report is the bridge's guess.
+    pub(super) fn confirms_by_report(&self, device: &str) -> bool {
+        self.is_remote && !self.confirms_writes() && !hw::is_group_id(device)
+    }
+
     pub(super) fn listing(&self) -> Listing<'_> {
         Listing {
             link: &self.name,
@@ -62,6 +75,7 @@ impl Link {
         let (event_sender, events) = mpsc::channel(EVENT_QUEUE);
         let (requests, request_receiver) = mpsc::unbounded_channel();
         let device_sets = driver.device_sets();
+        let management = driver.management();
         let driver_task = actix::spawn(driver.run(Port { events: event_sender, requests: request_receiver }));
         actix::spawn(forward_events(driver_id, events, node, updates));
         Self {
@@ -70,6 +84,8 @@ impl Link {
             down_reason: None,
             devices: None,
             entities_by_device: HashMap::default(),
+            management,
+            is_remote: false,
             name,
             driver_id,
             attributes,
@@ -147,6 +163,7 @@ impl NodeActor {
             self.links.push(link);
         }
         self.bindings = config.bindings;
+        (0..self.links.len()).for_each(|link| self.links[link].is_remote = self.is_remote(link));
         self.rediscover_after_reload(context);
     }
 
@@ -159,7 +176,7 @@ impl NodeActor {
             Event::Down { reason, .. } => self.set_link_state(link, Some(reason)),
             Event::Devices(devices) if self.links[link].devices.as_ref() == Some(&devices) => {}
             Event::Devices(devices) => {
-                self.links[link].devices = Some(devices);
+                self.replace_devices(link, devices);
                 self.rediscover_after_listing(context);
             }
             // A variable's report finishes the work of a command, so it is accepted even while the node drains.
@@ -180,6 +197,7 @@ impl NodeActor {
     /// Hands a report to each entity actor of its device. Their answers become one update.
     pub(super) fn deliver_report(&mut self, link: usize, report: Report, received_at: Instant) {
         self.counters.reports += 1;
+        self.note_vitals(link, &report, received_at);
         let freshness = match report.freshness {
             hw::Freshness::Live => Freshness::Live,
             hw::Freshness::Learnt => Freshness::Learnt,

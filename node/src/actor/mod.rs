@@ -4,6 +4,7 @@
 
 mod commands;
 mod device_sets;
+mod devices;
 mod entities;
 mod handle;
 mod links;
@@ -16,6 +17,7 @@ use std::sync::Arc;
 
 use actix::{Actor, ActorFutureExt, AsyncContext, Context, Handler, WrapFuture};
 use commands::UnroutedCommands;
+use devices::DeviceWatch;
 use entities::HostedEntity;
 pub use handle::Node;
 use links::Link;
@@ -23,7 +25,7 @@ use protocol::Name;
 use sequencer::Sequencer;
 use silence::SilenceWatch;
 use slotmap::SlotMap;
-pub use status::{Inspector, LinkStatus, NodeStatus};
+pub use status::{BoundModel, Inspector, LinkStatus, NodeStatus, SurveyedDevice};
 use text::Throttle;
 use tokio::sync::watch;
 use transport::channel::UpdateSender;
@@ -80,6 +82,7 @@ struct NodeActor {
     counters: NodeCounters,
     throttle: Throttle,
     silence: SilenceWatch,
+    device_watch: DeviceWatch,
     /// How many reports were not live. Start-up is over when this stops rising.
     non_live_reports: u64,
 }
@@ -135,6 +138,7 @@ impl NodeActor {
             counters: NodeCounters::default(),
             throttle: Throttle::default(),
             silence: SilenceWatch::default(),
+            device_watch: DeviceWatch::default(),
             non_live_reports: 0,
             bindings,
             updates,

@@ -1,16 +1,23 @@
 //! Looks at a running node from outside its actor.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use actix::{Addr, Handler, Message};
-use hw::Request;
+use hw::{Definition, DeviceOperation, LoggedError, Request};
 use protocol::Name;
 use tokio::sync::oneshot;
 
+use super::devices::SetChoices;
 use super::links::Link;
 use super::{NodeActor, NodeCounters};
+use crate::HashMap;
+use crate::binding::BindingDescription;
+use crate::binding::settings::DeviceChoices;
+use crate::discovery::DiscoveredDevice;
 use crate::discovery::{Discovered, discover};
 use crate::entity::LinkState;
+use crate::vitals::{Notices, Vitals};
 
 /// A handle that does not keep the node running. It gives `None` once the node has stopped.
 #[derive(Clone)]
@@ -51,6 +58,37 @@ pub struct LinkStatus {
     pub offline: usize,
     /// How many of them are no entity.
     pub unbound: usize,
+    /// How many of them have not been heard since the node started.
+    pub unheard: usize,
+    /// The names of those that have said nothing since a command that they should have answered.
+    pub unanswered: Vec<Name>,
+    /// How much longer devices may join.
+    pub open_for: Duration,
+    /// The last few errors that a bridge has logged, oldest first.
+    #[serde(skip)]
+    pub errors: Vec<LoggedError>,
+}
+
+/// All that a node knows of one device.
+pub struct SurveyedDevice<'a> {
+    /// What it has become.
+    pub found: &'a DiscoveredDevice<'a>,
+    /// The link that lists it.
+    pub link: &'a LinkStatus,
+    /// What its reports have shown.
+    pub vitals: &'a Vitals,
+    /// Whether neither it nor its link is known to be down.
+    pub is_online: bool,
+}
+
+/// The entities that are bound in one way to devices of one model.
+pub struct BoundModel {
+    /// The model.
+    pub definition: Option<Arc<Definition>>,
+    /// How their members are tied to it.
+    pub binding: BindingDescription,
+    /// The entities' own names.
+    pub entities: Vec<Name>,
 }
 
 pub(super) struct Inspect(Box<dyn FnOnce(&mut NodeActor) + Send>);
@@ -93,6 +131,86 @@ impl Inspector {
         .await
     }
 
+    /// Gives what `describe` makes of each device behind a bridge, dongle or broker.
+    pub async fn survey<T: Send + 'static>(
+        &self,
+        describe: impl Fn(SurveyedDevice<'_>) -> T + Send + 'static,
+    ) -> Option<Vec<T>> {
+        self.inspect(move |node| {
+            let listings: Vec<_> = node.links.iter().map(Link::listing).collect();
+            let links: Vec<_> = (0..node.links.len()).map(|link| node.link_status(link)).collect();
+            let (state, unknown) = (node.state_file.borrow(), Vitals::default());
+            let discovered = discover(&node.bindings, &listings, &state, |_| None);
+            let remote = discovered.devices.iter().filter(|found| links[found.link].remote);
+            let rows = remote.map(|found| {
+                let (link, id) = (&links[found.link], &found.device.id);
+                let vitals = node.device_watch.vitals.get(id).unwrap_or(&unknown);
+                describe(SurveyedDevice {
+                    found,
+                    link,
+                    vitals,
+                    is_online: link.up && !state.offline.contains(id),
+                })
+            });
+            rows.collect()
+        })
+        .await
+    }
+
+    /// Says which of these devices its links list. It gives `None` if one that has not listed its own may have the others.
+    pub async fn listed_among(&self, mut devices: Vec<Name>) -> Option<Vec<Name>> {
+        self.inspect(move |node| {
+            let listed = || node.links.iter().flat_map(|link| link.devices.iter().flatten());
+            let asked = devices.len();
+            devices.retain(|id| listed().any(|device| device.id == *id));
+            (devices.len() == asked || node.all_links_have_listed()).then_some(devices)
+        })
+        .await?
+    }
+
+    /// Describes how every entity is bound.
+    pub async fn models(&self) -> Option<Vec<BoundModel>> {
+        self.inspect(|node| {
+            let devices = node.links.iter().flat_map(|link| link.devices.iter().flatten());
+            let definitions: HashMap<_, _> = devices.map(|device| (&device.id, &device.definition)).collect();
+            let mut models: HashMap<_, BoundModel> = HashMap::default();
+            for entity in node.entities.values() {
+                let model =
+                    models.entry(Arc::as_ptr(&entity.attached.layout)).or_insert_with(|| BoundModel {
+                        definition: definitions
+                            .get(&entity.attached.id)
+                            .and_then(|found| found.as_ref().ok())
+                            .cloned(),
+                        binding: entity.attached.layout.describe(),
+                        entities: Vec::new(),
+                    });
+                model.entities.push(entity.name().clone());
+            }
+            models.into_values().collect()
+        })
+        .await
+    }
+
+    /// Asks a device's dongle or bridge to do something to it. Gives the coming answer, if this node has the device.
+    pub async fn manage(
+        &self,
+        device: Name,
+        operation: DeviceOperation,
+    ) -> Option<oneshot::Receiver<Result<(), String>>> {
+        self.inspect(move |node| node.manage(device, operation)).await?
+    }
+
+    /// Replaces the choices that were made in commissioning, and binds the devices anew if they differ.
+    pub async fn set_choices(&self, choices: DeviceChoices) {
+        let _ = self.0.send(SetChoices(choices)).await;
+    }
+
+    /// Waits for notices, and takes all that there are.
+    pub async fn next_notices(&self) -> Option<Notices> {
+        self.inspect(|node| node.device_watch.has_notices.clone()).await?.notified().await;
+        self.inspect(|node| std::mem::take(&mut node.device_watch.notices)).await
+    }
+
     /// Asks every Zigbee link, or only the named one, to let devices join. Gives each link with its coming answer.
     pub async fn permit_join(
         &self,
@@ -131,7 +249,21 @@ impl NodeActor {
     fn link_status(&self, position: usize) -> LinkStatus {
         let (link, state) = (&self.links[position], self.state_file.borrow());
         let (devices, up) = (link.devices.as_deref().unwrap_or_default(), link.state == LinkState::Up);
+        let network =
+            link.management.as_ref().map(|management| management.status.borrow().clone()).unwrap_or_default();
+        let vitals = |device: &hw::Device| self.device_watch.vitals.get(&device.id);
+        let unanswered = devices.iter().filter(|device| vitals(device).is_some_and(Vitals::has_not_answered));
         LinkStatus {
+            unheard: devices
+                .iter()
+                .filter(|device| {
+                    !device.is_group() && vitals(device).is_none_or(|known| known.last_heard.is_none())
+                })
+                .count(),
+            unanswered: unanswered.map(|device| self.device_name(device)).collect(),
+            open_for: (network.open_until.filter(|_| up))
+                .map_or(Duration::ZERO, |until| until.saturating_duration_since(tokio::time::Instant::now())),
+            errors: network.errors,
             name: link.name.clone(),
             remote: self.is_remote(position),
             pairs: self.software_kind(position).is_none(),

@@ -6,7 +6,7 @@ use hw::{Definition, Device, Json};
 use protocol::Name;
 use regex_lite::Regex;
 
-use super::settings::DeviceTable;
+use super::settings::{DeviceChoices, DeviceTable};
 
 /// The kinds of device that are only switched, and that can therefore stand in for each other.
 pub(super) const SWITCHED_KINDS: [&str; 3] = ["light", "switch", "fan"];
@@ -29,6 +29,9 @@ pub(crate) struct Adjustments {
 impl DeviceTables {
     pub(super) fn add(&mut self, key: &str, table: DeviceTable) -> Result<(), &'static str> {
         if key.contains('*') {
+            if table.name.is_some() {
+                return Err("a `name` is for one device, and this pattern can fit many");
+            }
             let regex = Regex::new(&format!("(?s)^{}$", regex_lite::escape(key).replace(r"\*", ".*")));
             let place = self.patterns.partition_point(|(earlier, ..)| earlier.len() >= key.len());
             self.patterns.insert(place, (key.into(), regex.map_err(|_| "this pattern is too long")?, table));
@@ -55,18 +58,42 @@ impl DeviceTables {
         exact.chain(fitting.map(|(.., table)| table)).collect()
     }
 
-    pub(crate) fn attribute(&self, device: &Device, endpoint: Option<&Name>, name: &str) -> Option<&Json> {
-        let mut tables = self.naming(device, endpoint);
-        if endpoint.is_some() {
-            tables.extend(self.naming(device, None));
+    /// Joins all that holds for the whole device. What was chosen in commissioning goes before the site file.
+    pub(crate) fn joined(&self, device: &Device, choices: &DeviceChoices) -> DeviceTable {
+        let mut joined = choices.get(&device.id).cloned().unwrap_or_default();
+        for table in self.naming(device, None) {
+            joined.name = joined.name.or_else(|| table.name.clone());
+            joined.kind = joined.kind.or_else(|| table.kind.clone());
+            joined.interface.extend(table.interface.iter().cloned());
+            for (attribute, value) in &table.attributes {
+                joined.attributes.entry(attribute.clone()).or_insert_with(|| value.clone());
+            }
         }
-        tables.into_iter().find_map(|table| table.attributes.get(name))
+        joined
     }
 
-    pub(crate) fn adjustments(&self, device: &Device, endpoints: &[&Name]) -> Adjustments {
+    /// `whole` is the device's [joined](Self::joined) table.
+    pub(crate) fn attribute<'a>(
+        &'a self,
+        device: &Device,
+        whole: &'a DeviceTable,
+        endpoint: Option<&Name>,
+        name: &str,
+    ) -> Option<&'a Json> {
+        let of_endpoint = endpoint.map(|endpoint| self.naming(device, Some(endpoint))).unwrap_or_default();
+        of_endpoint.into_iter().chain([whole]).find_map(|table| table.attributes.get(name))
+    }
+
+    /// `whole` is the device's [joined](Self::joined) table.
+    pub(crate) fn adjustments(
+        &self,
+        device: &Device,
+        whole: &DeviceTable,
+        endpoints: &[&Name],
+    ) -> Adjustments {
         let mut adjustments = Adjustments::default();
         for endpoint in [None].into_iter().chain(endpoints.iter().copied().map(Some)) {
-            let tables = self.naming(device, endpoint);
+            let tables = if endpoint.is_some() { self.naming(device, endpoint) } else { vec![whole] };
             let kind = tables.iter().find_map(|table| table.kind.as_deref());
             adjustments.kinds.extend(kind.map(|kind| (endpoint.cloned(), kind.into())));
             for interface in tables.iter().flat_map(|table| &table.interface) {

@@ -2,6 +2,7 @@
 
 mod claims;
 mod control;
+mod description;
 mod device_tables;
 mod layout;
 mod names;
@@ -17,6 +18,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub(crate) use control::{Control, DeviceClass, Scale};
+pub use description::{BindingDescription, BoundAction, BoundProperty};
 pub(crate) use device_tables::Adjustments;
 use device_tables::{DeviceTables, SWITCHED_KINDS};
 use lang::{Declared, Interface, Kind, Member, Program, Role, Type, spelling};

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use hw::{Json, Properties};
-use serde::Deserialize;
+use protocol::Name;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
+use serde::{Deserialize, Serialize};
 
 /// Values that every entity behind a link gets.
 pub type Attributes = BTreeMap<String, Json>;
@@ -31,17 +32,24 @@ pub enum DeviceEntry {
     Table(DeviceTable),
 }
 
-/// What the site file knows about a device that its link does not.
-#[derive(Clone, Debug, Default, Deserialize)]
+/// What people have chosen for each device when they commissioned it, by its address.
+pub type DeviceChoices = BTreeMap<Name, DeviceTable>;
+
+/// What people know about a device that its link does not. Commissioning stores it as JSON, so its keys are frozen.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct DeviceTable {
+    /// It takes the place of the name that the link gives.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name: Option<Name>,
     /// What it switches, such as `light` for a relay with a lamp on it.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub kind: Option<String>,
     /// It joins these interfaces too, though they have no `[bind]` table.
-    #[serde(default, deserialize_with = "one_or_more")]
+    #[serde(default, deserialize_with = "one_or_more", skip_serializing_if = "Vec::is_empty")]
     pub interface: Vec<String>,
     /// They go before those of its name and its link.
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub attributes: Attributes,
 }
 

@@ -107,6 +107,8 @@ pub(crate) struct FinishedCommand {
     pub entity: Name,
     pub action: Name,
     pub outcome: Outcome,
+    /// What its link has written, if it is done.
+    pub written: Option<Arc<hw::Properties>>,
     pub span: Span,
 }
 

@@ -156,6 +156,7 @@ impl EntityActor {
                     entity,
                     action,
                     outcome,
+                    written: None,
                     span,
                 }));
             }
@@ -231,12 +232,13 @@ impl EntityActor {
             self.outbox.next_expiry().map(|expiry| context.run_later(expiry - now, Self::send_waiting));
     }
 
-    fn finish(&self, PendingCommand { id, action, span, .. }: PendingCommand, outcome: Outcome) {
+    fn finish(&self, PendingCommand { id, action, write, span, .. }: PendingCommand, outcome: Outcome) {
         let entity = self.name.clone();
         self.node.do_send(EntityEvent::CommandFinished(FinishedCommand {
             id,
             entity,
             action,
+            written: (outcome == Outcome::Done).then_some(write.properties),
             outcome,
             span,
         }));

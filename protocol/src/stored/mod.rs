@@ -7,8 +7,11 @@
 //! | --- | --- |
 //! | A cause of a round, such as the state of a floor that ran on its own | [`Input`] |
 //! | A result of a tick | [`TickResult`] |
-//! | A fact between rounds, such as an acknowledged alarm | [`Record`] |
-//! | State that outlasts a round, such as alarms | [`Section`] |
+//! | A fact between rounds, such as a command's end | [`Record`] |
+//! | State that outlasts a round, such as holds | [`Section`] |
+//!
+//! A member that holds state is one more value of its [`Entity`], and needs nothing new. Neither does what the rules never
+//! read, such as an account or an alarm, which is a JSON document in a [`DocumentEdit`].
 #![allow(missing_docs, reason = "the working types in `coordinator` and `lang` explain the fields")]
 
 mod claims;
@@ -17,7 +20,7 @@ mod record;
 mod snapshot;
 
 pub use claims::{Claims, PerState, RememberedCall, Retry, TimedCall};
-pub use parts::{Absences, AbsentValues, Listing, PausedWait, WaitSubject};
+pub use parts::{Absences, AbsentValues, DocumentEdit, Listing, PausedWait, WaitSubject};
 pub use record::{ClockAnchor, Cursor, EntityRedefinition, Input, Rebuild, Record, Tick, TickResult};
 use serde::{Deserialize, Serialize};
 pub use snapshot::{Entity, IssuedCommand, Section, Snapshot, SnapshotCore, Wait};

@@ -39,3 +39,10 @@ pub struct Listing {
     pub node: Name,
     pub arrival: Arrival,
 }
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DocumentEdit {
+    pub collection: Name,
+    pub key: Name,
+    pub json: Option<Name>,
+}

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::claims::Retry;
-use super::parts::{Absences, Listing};
+use super::parts::{Absences, DocumentEdit, Listing};
 use crate::frozen::{Arrival, Change, Outcome, Setter, Source, Value};
 use crate::{CommandId, Millis, Name};
 
@@ -61,6 +61,10 @@ pub enum Record {
     },
     /// Format 2 added it.
     Retry(Retry),
+    /// Format 2 added it.
+    Documents(Vec<DocumentEdit>),
+    /// Format 2 added it.
+    Confirmed(Vec<CommandId>),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

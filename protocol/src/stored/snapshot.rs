@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::claims::{Claims, PerState, Retry};
-use super::parts::{Absences, Listing, WaitSubject};
+use super::parts::{Absences, DocumentEdit, Listing, WaitSubject};
 use super::record::{ClockAnchor, Cursor};
 use crate::codec::{self, CodecError};
 use crate::frozen::{Setter, Source, Value};
@@ -47,6 +47,8 @@ pub enum Section {
     PerState(Vec<PerState>),
     Claims(Claims),
     Retries(Vec<Retry>),
+    /// The edits that make the documents out of none.
+    Documents(Vec<DocumentEdit>),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

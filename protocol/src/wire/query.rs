@@ -29,6 +29,8 @@ pub enum CoordinatorQuery {
         /// The cursor in the previous answer, if there was one.
         cursor: Option<u64>,
     },
+    /// Any later query, as JSON. Format 2 added it, and a coordinator of format 1 does not answer it.
+    Json(String),
 }
 
 /// The answer to a [`CoordinatorQuery`].
@@ -54,6 +56,8 @@ pub enum NodeQuery {
     Unbound,
     /// Passes on a request to `/api/permit-join`.
     PermitJoin(PermitJoinRequest),
+    /// Any later query, as JSON. Format 2 added it, and a node of format 1 does not answer it.
+    Json(String),
 }
 
 /// The answer to a [`NodeQuery`] as JSON text. It is `null` if the node has nothing to add.

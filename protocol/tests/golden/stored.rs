@@ -2,9 +2,10 @@
 
 use protocol::frozen::{Outcome, Value};
 use protocol::stored::{
-    Absences, AbsentValues, Claims, ClockAnchor, Cursor, Entity, EntityRedefinition, Input, IssuedCommand,
-    Listing, LogEntry, PausedWait, PerState, Rebuild, Receipt, Record, RememberedCall, Retry, Section,
-    SegmentHeader, Snapshot, SnapshotCore, SnapshotMarker, Tick, TickResult, TimedCall, Wait, WaitSubject,
+    Absences, AbsentValues, Claims, ClockAnchor, Cursor, DocumentEdit, Entity, EntityRedefinition, Input,
+    IssuedCommand, Listing, LogEntry, PausedWait, PerState, Rebuild, Receipt, Record, RememberedCall, Retry,
+    Section, SegmentHeader, Snapshot, SnapshotCore, SnapshotMarker, Tick, TickResult, TimedCall, Wait,
+    WaitSubject,
 };
 
 use crate::Golden;
@@ -97,6 +98,10 @@ fn listing() -> Listing {
     Listing { node: "floor2".into(), arrival: arrival() }
 }
 
+fn edit() -> DocumentEdit {
+    DocumentEdit { collection: "users".into(), key: "ann".into(), json: Some("{}".into()) }
+}
+
 fn core() -> SnapshotCore {
     SnapshotCore {
         sources: vec![source()],
@@ -136,6 +141,8 @@ fn every_stored_variant_has_its_golden_bytes() {
         Record::OtherListings("lamp".into(), vec![listing()]),
         Record::DevicesLearnt { at: 1 },
         Record::Retry(retry()),
+        Record::Documents(vec![edit()]),
+        Record::Confirmed(vec![5]),
     ]);
     golden.check(&[
         Input::Set(vec![change()]),
@@ -188,6 +195,7 @@ fn every_stored_variant_has_its_golden_bytes() {
         Section::PerState(vec![per_state()]),
         Section::Claims(claims()),
         Section::Retries(vec![retry()]),
+        Section::Documents(vec![edit()]),
     ]);
     golden.check(&[entity()]);
     golden.check(&[wait()]);
@@ -211,5 +219,6 @@ fn every_stored_variant_has_its_golden_bytes() {
     golden.check(&claims().remembered);
     golden.check(&[retry()]);
     golden.check(&[per_state()]);
+    golden.check(&[edit()]);
     golden.finish(&["frozen", "stored"]);
 }

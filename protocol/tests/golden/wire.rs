@@ -107,12 +107,18 @@ fn every_sent_variant_has_its_golden_bytes() {
         CoordinatorQuery::Unbound,
         CoordinatorQuery::PermitJoin(request()),
         CoordinatorQuery::Events { cursor: Some(1 << 32) },
+        CoordinatorQuery::Json("{}".into()),
     ]);
     golden.check(&[
         CoordinatorAnswer::Json("{}".into()),
         CoordinatorAnswer::Error { status: 503, message: "no".into() },
     ]);
-    golden.check(&[NodeQuery::Links, NodeQuery::Unbound, NodeQuery::PermitJoin(request())]);
+    golden.check(&[
+        NodeQuery::Links,
+        NodeQuery::Unbound,
+        NodeQuery::PermitJoin(request()),
+        NodeQuery::Json("{}".into()),
+    ]);
     golden.check(&[NodeAnswer("null".into())]);
     golden.check(&[request()]);
     let file = || StateFile { path: "a.json".into(), bytes: b"{}".into() };

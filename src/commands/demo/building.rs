@@ -12,19 +12,25 @@ use tracing::error;
 /// The device that comes and goes, and the index of its floor.
 pub(super) const GUEST: (&str, usize) = ("office/guest_lamp", 1);
 
+/// The device that waits for a visitor to let it join. The site does not know this name.
+pub(super) const NEWCOMER: &str = "newcomer";
+
 /// Each floor's chip, and the names and models of its devices.
 #[rustfmt::skip]
 const FLOORS: [(Chip, &[(&str, &str)]); 3] = [
     (Chip::Cc2652, &[
         ("lobby/motion", "motion"), ("lobby/light", "light"), ("lobby/door", "contact"),
         ("kitchen/motion", "motion"), ("kitchen/light", "light"), ("kitchen/leak", "leak"), ("kitchen/pump", "plug"),
+        ("kitchen/smoke", "smoke"),
     ]),
     (Chip::Ember(13), &[
         ("office/motion", "motion"), ("office/light", "light"), (GUEST.0, "color-light"),
+        ("office/radiator", "thermostat"),
         ("boardroom/motion", "intruder"), ("boardroom/light", "color-light"), ("boardroom/remote", "remote"),
     ]),
     (Chip::Ember(19), &[
         ("studio/motion", "motion"), ("studio/light", "light"), ("studio/climate", "climate"), ("studio/blind", "cover"),
+        (NEWCOMER, "plug"),
     ]),
 ];
 
@@ -48,7 +54,9 @@ impl Building {
             );
             for &(name, model) in floor_devices {
                 let device = emulator.add(Model::named(model).map_err(anyhow::Error::msg)?);
-                site += &format!("{} = \"{name}\"\n", device.ieee());
+                if name != NEWCOMER {
+                    site += &format!("{} = \"{name}\"\n", device.ieee());
+                }
                 devices.push((name, device));
             }
             let pty = Pty::open(Some(&folder.join(format!("floor{floor}"))))
@@ -62,6 +70,7 @@ impl Building {
         let building =
             Self { site: folder.join("site.toml"), devices, is_story_running: watch::Sender::new(true) };
         building.device(GUEST.0)?.vanish();
+        building.device(NEWCOMER)?.vanish();
         fs::write(folder.join("building.pg"), include_str!("building.pg"))?;
         fs::write(&building.site, site)?;
         Ok(building)

@@ -24,6 +24,10 @@ fn controls(device: &VirtualDevice) -> &'static [Control] {
             ("Spill", |device| device.set("water_leak", true)),
             ("Mop up", |device| device.set("water_leak", false)),
         ],
+        "smoke" => &[
+            ("Burn toast", |device| device.set("smoke", true)),
+            ("Air", |device| device.set("smoke", false)),
+        ],
         "climate" => &[
             ("Sun", |device| device.set("temperature", 27.5)),
             ("Clouds", |device| device.set("temperature", 21.5)),

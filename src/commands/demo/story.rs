@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::Context;
-use hw::zigbee::DongleHandle;
+use hw::zigbee::{DongleHandle, Ieee};
 use tokio::time::sleep;
 use tracing::info;
 
-use super::building::{Building, GUEST};
+use super::building::{Building, GUEST, NEWCOMER};
 use super::wait::{SETUP_TIMEOUT, eventually};
 
 const SCENE_INTERVAL: Duration = Duration::from_millis(450);
@@ -63,12 +63,14 @@ pub(super) async fn run(building: &Building) -> anyhow::Result<()> {
     );
     let drivers = building.drivers().await?;
     for (floor, driver) in (1..).zip(&drivers) {
-        let count = pair(driver).await?;
+        let count = pair(driver, None).await?;
         info!(
             "floor {floor}: {count} devices have joined a dongle that runs {}",
             driver.info().await?.firmware
         );
     }
+    building.device(NEWCOMER)?.reappear();
+    info!("a new plug on floor 3 waits until someone permits joining there");
     let mut locations = BTreeMap::new();
     loop {
         for scene in &DAY {
@@ -121,7 +123,8 @@ async fn play(
             let lamp = building.device(GUEST.0)?;
             lamp.pair();
             lamp.reappear();
-            pair(drivers.get(GUEST.1).context("a floor's [[dongle]] table is gone")?).await?;
+            pair(drivers.get(GUEST.1).context("a floor's [[dongle]] table is gone")?, Some(lamp.ieee()))
+                .await?;
             info!("{} joins the network, and no rule names it", GUEST.0);
         }
         GuestLeaves => {
@@ -133,12 +136,12 @@ async fn play(
 }
 
 /// Opens a floor's network until the devices that were waiting are set up. Returns how many it has.
-async fn pair(driver: &DongleHandle) -> anyhow::Result<usize> {
-    let before = driver.info().await?.devices.len();
+async fn pair(driver: &DongleHandle, awaited: Option<Ieee>) -> anyhow::Result<usize> {
     driver.permit_join(SETUP_TIMEOUT).await?;
     let count = eventually("the devices' interviews", async || {
         let devices = driver.info().await?.devices;
-        Ok((devices.len() > before && devices.iter().all(|device| device.ready)).then_some(devices.len()))
+        let has_come = devices.iter().any(|device| awaited.is_none_or(|ieee| ieee == device.ieee));
+        Ok((has_come && devices.iter().all(|device| device.ready)).then_some(devices.len()))
     })
     .await?;
     driver.permit_join(Duration::ZERO).await?;

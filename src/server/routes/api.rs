@@ -1,28 +1,20 @@
-//! The routes of the JSON API, but for the event stream.
-
-use std::str::FromStr;
+//! The routes that look at entities, rules and health, and those for pairing and the demo.
 
 use axum::Json;
-use axum::body::Bytes;
 use axum::extract::State;
-use axum::http::header;
-use axum::response::{IntoResponse, Response};
 use jiff::Timestamp;
 use protocol::Name;
-use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 use utoipa::IntoParams;
 
 use crate::api::{
-    self, ActionList, CoordinatorQuery, DemoRequest, DemoState, EntityList, Health, JsonText,
-    MAX_JOIN_SECONDS, PermitJoinRequest, PermitJoinResults, ProcessInfo, RuleList, UnboundDevices, Why,
-    WhyNot,
+    ActionList, Capabilities, CoordinatorQuery, DemoRequest, DemoState, EntityList, Health, MAX_JOIN_SECONDS,
+    PermitJoinRequest, PermitJoinResults, ProcessInfo, RuleList, SearchKind, UnboundDevices, Why, WhyNot,
 };
-use crate::history::JournalSource;
+use crate::server::answers::JsonBytes;
 use crate::server::error::{ErrorBody, HttpError};
-use crate::server::extract::{JsonBody, Parameters};
-use crate::server::process_handle::ProcessHandle;
-use crate::server::state::{ServerState, SharedQuery};
+use crate::server::extract::{JsonBody, Parameters, parse_parameter};
+use crate::server::state::ServerState;
 
 /// Every entity, with its interfaces and values.
 #[utoipa::path(get, path = "/api/entities", responses(
@@ -30,7 +22,18 @@ use crate::server::state::{ServerState, SharedQuery};
     (status = 503, description = "No coordinator answers.", body = ErrorBody),
 ))]
 pub(in crate::server) async fn entities(State(state): State<ServerState>) -> Result<JsonBytes, HttpError> {
-    ask_shared(&state, &state.jobs.entities, CoordinatorQuery::Entities).await
+    state.ask_shared(&state.jobs.entities, CoordinatorQuery::Entities).await
+}
+
+/// What the entities can be told, with their devices' models and ranges.
+#[utoipa::path(get, path = "/api/capabilities", responses(
+    (status = 200, description = "The capabilities.", body = Capabilities),
+    (status = 503, description = "No coordinator answers.", body = ErrorBody),
+))]
+pub(in crate::server) async fn capabilities(
+    State(state): State<ServerState>,
+) -> Result<JsonBytes, HttpError> {
+    state.ask_shared(&state.jobs.capabilities, CoordinatorQuery::Capabilities).await
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -53,12 +56,12 @@ pub(in crate::server) async fn rules(
     State(state): State<ServerState>,
     Parameters(RulesParameters { search, limit }): Parameters<RulesParameters>,
 ) -> Result<JsonBytes, HttpError> {
-    ask_shared(
-        &state,
-        &state.jobs.rules,
-        CoordinatorQuery::Rules { search: search.unwrap_or_default(), limit: limit.unwrap_or(u32::MAX) },
-    )
-    .await
+    state
+        .ask_shared(
+            &state.jobs.rules,
+            CoordinatorQuery::Rules { search: search.unwrap_or_default(), limit: limit.unwrap_or(u32::MAX) },
+        )
+        .await
 }
 
 /// The last 1,000 actions.
@@ -67,7 +70,7 @@ pub(in crate::server) async fn rules(
     (status = 503, description = "No coordinator answers.", body = ErrorBody),
 ))]
 pub(in crate::server) async fn actions(State(state): State<ServerState>) -> Result<JsonBytes, HttpError> {
-    ask_shared(&state, &state.jobs.actions, CoordinatorQuery::Actions).await
+    state.ask_shared(&state.jobs.actions, CoordinatorQuery::Actions).await
 }
 
 /// The nodes and links, and what has gone wrong.
@@ -76,7 +79,7 @@ pub(in crate::server) async fn actions(State(state): State<ServerState>) -> Resu
     (status = 503, description = "No coordinator answers.", body = ErrorBody),
 ))]
 pub(in crate::server) async fn health(State(state): State<ServerState>) -> Result<JsonBytes, HttpError> {
-    ask_shared(&state, &state.jobs.health, CoordinatorQuery::Health).await
+    state.ask_shared(&state.jobs.health, CoordinatorQuery::Health).await
 }
 
 /// The devices that are no entity, and why.
@@ -85,7 +88,7 @@ pub(in crate::server) async fn health(State(state): State<ServerState>) -> Resul
     (status = 503, description = "No coordinator answers.", body = ErrorBody),
 ))]
 pub(in crate::server) async fn unbound(State(state): State<ServerState>) -> Result<JsonBytes, HttpError> {
-    ask_shared(&state, &state.jobs.unbound, CoordinatorQuery::Unbound).await
+    state.ask_shared(&state.jobs.unbound, CoordinatorQuery::Unbound).await
 }
 
 /// The role and version of the process that is asked.
@@ -124,7 +127,11 @@ pub(in crate::server) async fn why(
     State(state): State<ServerState>,
     Parameters(WhyParameters { entity, at, command }): Parameters<WhyParameters>,
 ) -> Result<Json<Why>, HttpError> {
-    search_journal(&state, move |journal| Ok(journal.why(&entity, at, command)?.into())).await
+    state
+        .search_journal(SearchKind::Explanation, move |journal, _| {
+            Ok(Json(journal.why(&entity, at, command)?.into()))
+        })
+        .await
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -153,7 +160,11 @@ pub(in crate::server) async fn why_not(
     State(state): State<ServerState>,
     Parameters(WhyNotParameters { rule, entity, at }): Parameters<WhyNotParameters>,
 ) -> Result<Json<WhyNot>, HttpError> {
-    search_journal(&state, move |journal| Ok(journal.why_not(&rule, entity.as_ref(), at)?.into())).await
+    state
+        .search_journal(SearchKind::Explanation, move |journal, _| {
+            Ok(Json(journal.why_not(&rule, entity.as_ref(), at)?.into()))
+        })
+        .await
 }
 
 /// Open or close Zigbee networks for new devices.
@@ -171,7 +182,7 @@ pub(in crate::server) async fn permit_join(
     if request.seconds > MAX_JOIN_SECONDS {
         return Err(HttpError::JoinTooLong);
     }
-    ask(state.process, CoordinatorQuery::PermitJoin(request)).await.map(JsonBytes)
+    state.ask(CoordinatorQuery::PermitJoin(request)).await
 }
 
 /// The controls of the demo's devices.
@@ -203,49 +214,16 @@ pub(in crate::server) async fn operate_demo(
     operated.await?
 }
 
-async fn ask_shared(
-    state: &ServerState,
-    job: &SharedQuery,
-    query: CoordinatorQuery,
-) -> Result<JsonBytes, HttpError> {
-    job.run(query.clone(), ask(state.process.clone(), query)).await.map(JsonBytes)
-}
-
-async fn ask(process: ProcessHandle, query: CoordinatorQuery) -> Result<Bytes, HttpError> {
-    let JsonText(text) = process.call(async |process| api::ask(process, query).await).await??;
-    Ok(text.into())
-}
-
-async fn search_journal<T: Send + 'static>(
-    state: &ServerState,
-    search: impl FnOnce(&JournalSource) -> anyhow::Result<T> + Send + 'static,
-) -> Result<Json<T>, HttpError> {
-    let journal = state.process.call(async |process| process.journal.get().cloned()).await?;
-    Ok(Json(api::search_journal(journal, search).await?))
-}
-
-/// A JSON answer, of which many responses can share one copy.
-pub(in crate::server) struct JsonBytes(Bytes);
-
-impl IntoResponse for JsonBytes {
-    fn into_response(self) -> Response {
-        ([(header::CONTENT_TYPE, "application/json")], self.0).into_response()
-    }
-}
-
 fn parse_limit<'de, D: Deserializer<'de>>(parameter: D) -> Result<Option<u32>, D::Error> {
-    parse(parameter, "`limit` must be a whole number")
+    parse_parameter(parameter, "`limit` must be a whole number")
 }
 
 fn parse_command<'de, D: Deserializer<'de>>(parameter: D) -> Result<Option<u64>, D::Error> {
-    parse(parameter, "`command` must be a whole number")
+    parse_parameter(parameter, "`command` must be a whole number")
 }
 
 /// Gives Unix time in milliseconds.
 fn parse_at<'de, D: Deserializer<'de>>(parameter: D) -> Result<Option<i64>, D::Error> {
-    Ok(parse(parameter, "`at` must be a time such as 2026-12-20T07:30:00Z")?.map(Timestamp::as_millisecond))
-}
-
-fn parse<'de, D: Deserializer<'de>, T: FromStr>(parameter: D, error: &str) -> Result<Option<T>, D::Error> {
-    String::deserialize(parameter)?.parse().map(Some).map_err(|_| Error::custom(error))
+    Ok(parse_parameter(parameter, "`at` must be a time such as 2026-12-20T07:30:00Z")?
+        .map(Timestamp::as_millisecond))
 }

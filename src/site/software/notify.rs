@@ -30,6 +30,14 @@ pub(in crate::site) struct NotifyTables {
     pub(in crate::site) mqtt: Vec<MqttTable>,
 }
 
+impl NotifyTables {
+    pub(in crate::site) fn names(&self) -> Vec<&str> {
+        let (log, webhook) =
+            (self.log.iter().map(|table| &table.name), self.webhook.iter().map(|table| &table.name));
+        log.chain(webhook).chain(self.mqtt.iter().map(|table| &table.name)).map(String::as_str).collect()
+    }
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table such as [[notify.log]]")]
 pub(in crate::site) struct LogTable {

@@ -12,6 +12,7 @@ mod observed;
 mod proxy;
 mod recovery;
 mod servers;
+mod staff;
 mod stalls;
 mod stored;
 mod upgrade;

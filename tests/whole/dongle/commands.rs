@@ -20,6 +20,8 @@ fn the_demo_shows_every_rule_at_work_and_leaves_nothing_behind() {
         "rule welcome: lobby/light.dim(254)",
         "rule lights_on: office/guest_lamp.switch(true)",
         "rule lights_off: lobby/light.switch(false)",
+        "rule heating: office/radiator.heatTo(21.0)",
+        "alarm 1: Water leak: kitchen/leak (floor 1, kitchen)",
         "rule leak: kitchen/pump.power(true)",
         "rule shade: studio/blind.position(20)",
         "rule presentation: boardroom/light.dim(40)",
@@ -31,7 +33,8 @@ fn the_demo_shows_every_rule_at_work_and_leaves_nothing_behind() {
     }
     demo.signal(rustix::process::Signal::INT);
     let out = demo.finish().succeeded();
-    assert!(out.contains("0 expired, 0 failed") && !out.contains("WARN"), "{out}");
+    let mut warnings = out.lines().filter(|line| line.contains("WARN"));
+    assert!(out.contains("0 expired, 0 failed") && warnings.all(|line| line.contains("Water leak")), "{out}");
     assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 0);
 }
 

@@ -5,6 +5,7 @@ use serde_json::json;
 
 use super::zigbee2mqtt::{configure, start, wait_for};
 use super::{BINDINGS, PROGRAM, Stick};
+use crate::support::http::Http;
 use crate::support::{Bridge, Folder, Mosquitto, eventually};
 
 const LIGHTS: [&str; 4] = ["hall/1/light", "hall/2/light", "hall/3/light", "desk/light"];
@@ -58,12 +59,17 @@ fn a_site_uses_a_group_of_zigbee2mqtt_and_can_declare_it_as_an_entity() {
         client.report("bridge/request/group/members/add", json!({ "group": "hall lights", "device": name }));
         wait_for(&bridge, "bridge/response/group/members/add", count);
     }
-    let site_file = format!("{}[[zigbee2mqtt]]\nurl = {:?}\n", bindings(), broker.url());
+    let site_file = format!(
+        "{}[[zigbee2mqtt]]\nurl = {:?}\n[http]\nlisten = \"127.0.0.1:0\"\n",
+        bindings(),
+        broker.url()
+    );
     folder.write("building.pg", PROGRAM);
     folder.write("site.toml", &site_file);
     let site = folder.run();
     site.wait_for("devices: 5, entities: 5");
     motion_lights_the_hall(&stick);
+    Http::of(&site).when("/api/actions", |list| (0..3).all(|at| list["actions"][at]["confirmed"] == true));
     site.stop();
 
     let rule = "when event occupancy from m:Motion value = false trigger action dim(7) on row end";

@@ -5,7 +5,7 @@ mod disk;
 pub(crate) mod emulate;
 mod groups;
 mod site;
-mod zigbee2mqtt;
+pub(crate) mod zigbee2mqtt;
 mod zigpy;
 
 use std::net::TcpListener;

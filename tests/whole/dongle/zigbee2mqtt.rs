@@ -11,7 +11,7 @@ use crate::support::{Bridge, Folder, Mosquitto, Process, eventually};
 
 const OTHERS: [&str; 7] = ["plug", "climate", "contact", "cover", "thermostat", "lock", "double-switch"];
 
-pub(super) fn configure(folder: &Folder, broker: &Mosquitto, stick: &Stick, adapter: &str) {
+pub(crate) fn configure(folder: &Folder, broker: &Mosquitto, stick: &Stick, adapter: &str) {
     let names = stick
         .devices
         .iter()
@@ -37,7 +37,7 @@ pub(super) fn wait_for(bridge: &Process, words: &str, count: usize) {
     );
 }
 
-pub(super) fn start(folder: &Folder) -> Process {
+pub(crate) fn start(folder: &Folder) -> Process {
     let mut command = Command::new(peer("nodejs-22/bin/node"));
     command.arg(peer("zigbee2mqtt/node_modules/zigbee2mqtt/index.js"));
     command.env("ZIGBEE2MQTT_DATA", folder.path("")).env("Z2M_ONBOARD_NO_SERVER", "1");

@@ -5,10 +5,8 @@ use serde_json::json;
 
 use super::{ANY_PORT, bare_site, serve};
 use crate::dongle::Stick;
-use crate::support::http::Http;
+use crate::support::http::{FORM, Http};
 use crate::support::{Process, eventually};
-
-const FORM: &str = "application/x-www-form-urlencoded";
 
 #[test]
 fn a_token_guards_all_but_the_probes_and_metrics_and_a_new_one_ends_what_the_old_let_in() {

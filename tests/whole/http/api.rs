@@ -41,6 +41,7 @@ fn the_answers_keep_their_shape() {
     let times = ["round", "decided", "released", "finished"]
         .map(|key| actions["actions"][0]["microseconds"][key].as_u64().unwrap());
     assert!(times.is_sorted() && times[0] > 0, "{times:?}");
+    office.http.when("/api/health", |health| health["alarms"] == 1);
     let paths = ["entities", "actions", "health", "unbound", "rules?search=NIGHT", "rules?limit=1"];
     let answers = paths.map(|path| {
         let answer = redacted(office.http.get(&format!("/api/{path}")).json()).to_string();

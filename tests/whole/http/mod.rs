@@ -16,7 +16,7 @@ use crate::support::devices::{binary, device, light, motion};
 use crate::support::http::Http;
 use crate::support::{Bridge, Folder, Mosquitto, Process};
 
-const ANY_PORT: &str = "[http]\nlisten = \"127.0.0.1:0\"\n";
+pub(crate) const ANY_PORT: &str = "[http]\nlisten = \"127.0.0.1:0\"\n";
 
 /// Gives a site with no devices, whose file ends with `settings`.
 pub(crate) fn bare_site(settings: &str) -> Folder {
@@ -27,7 +27,7 @@ pub(crate) fn bare_site(settings: &str) -> Folder {
 }
 
 /// Starts the site, and waits until it is ready.
-fn serve(folder: &Folder) -> (Process, Http) {
+pub(crate) fn serve(folder: &Folder) -> (Process, Http) {
     let site = folder.start();
     let http = Http::of(&site);
     http.await_status("/readyz", 200);

@@ -52,9 +52,29 @@ fn the_demos_answers_on_every_route_conform_to_the_document() {
     for path in lists.into_iter().chain(others).chain([why.as_str()]) {
         client.get(path, 200);
     }
-    client.check_events(&watch);
+    let alarm =
+        http.when("/api/alarms", |alarms| alarms["standing"][0].is_object())["standing"][0]["id"].clone();
     client.post("/api/demo", json!({ "story": false }), 200);
+    client.post(
+        "/api/act",
+        json!({ "entity": "lobby/light", "action": "dim", "args": [9], "for": 60_000 }),
+        200,
+    );
+    let history = ["history", "history.csv"].map(|route| format!("{route}?entity=lobby/light&member=lit"));
+    let lists = ["capabilities", "claims", "alarms", "devices", "devices.toml", "me"];
+    for route in lists.into_iter().chain(history.iter().map(String::as_str)) {
+        client.get(&format!("/api/{route}"), 200);
+    }
+    client.check_events(&watch);
+    let device = http.get("/api/history?entity=studio/light&member=lit").json()["entity"].clone();
+    client.post("/api/release", json!({ "entity": "lobby/light" }), 200);
+    client.post("/api/alarms/acknowledge", json!({ "id": alarm }), 200);
+    client.post("/api/dismiss", Json::Null, 200);
     client.post("/api/permit-join", json!({ "seconds": 1 }), 200);
+    client.post("/api/devices", json!({ "device": device, "name": "easel" }), 200);
+    client.post("/api/devices/identify", json!({ "device": device }), 200);
+    client.post("/api/devices/remove", json!({ "device": device }), 200);
+    use_the_routes_of_accounts(&mut client, &http);
     assert_eq!(client.succeeded, client.operations());
 
     client.get("/api/rules?limit=x", 400);
@@ -64,6 +84,23 @@ fn the_demos_answers_on_every_route_conform_to_the_document() {
     client.post("/api/permit-join", json!({ "seconds": 1, "link": "none" }), 404);
     client.http = http.with("Host: other.test");
     client.get("/api/entities", 403);
+}
+
+/// It leaves the site with no user, as it found it.
+fn use_the_routes_of_accounts(client: &mut CheckedClient, anonymous: &Http) {
+    let sign_in = |password| anonymous.with(&anonymous.sign_in(&format!("name=ann&password={password}")));
+    client.post("/api/users", json!({ "name": "ann", "role": "administer", "password": "the-first" }), 200);
+    client.get("/api/me", 401);
+    client.http = sign_in("the-first");
+    client.post("/api/password", json!({ "current": "the-first", "new": "the-second" }), 200);
+    client.http = sign_in("the-second");
+    client.post("/api/sign-out", Json::Null, 200);
+    client.http = sign_in("the-second");
+    client.post("/api/tokens", json!({ "name": "panel", "role": "view" }), 200);
+    client.get("/api/accounts", 200);
+    client.post("/api/tokens/revoke", json!({ "name": "panel" }), 200);
+    client.post("/api/users/change", json!({ "name": "ann", "role": "administer" }), 200);
+    client.post("/api/users/remove", json!({ "name": "ann" }), 200);
 }
 
 #[test]
@@ -150,7 +187,10 @@ impl CheckedClient {
 
     fn post(&mut self, path: &str, body: Json, status: u16) {
         let request = &self.document["paths"][path]["post"]["requestBody"]["content"]["application/json"];
-        self.assert_conforms(&request["schema"], &body);
+        assert_eq!(request.is_null(), body.is_null(), "{path}");
+        if !body.is_null() {
+            self.assert_conforms(&request["schema"], &body);
+        }
         let answer = self.http.post(path, body);
         self.check("post", path, &answer, status);
     }

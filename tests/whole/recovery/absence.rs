@@ -23,7 +23,8 @@ fn a_blank_device_list_changes_nothing_even_over_a_restart() {
     drop(process);
     office.bridge.list(&devices());
     let process = office.folder.run();
-    process.wait_for("display has joined");
+    // The kill may have come before the blank list was cached, and then no device is logged as joining.
+    eventually(|| process.log(), || office.state().deadline);
     assert_eq!((office.commands_so_far(), office.state()), (vec![], before));
 }
 

@@ -8,6 +8,8 @@ use serde_json::Value as Json;
 
 use super::{Folder, Process, TIMEOUT, eventually, json_lines};
 
+pub(crate) const FORM: &str = "application/x-www-form-urlencoded";
+
 /// A listener of a process that the test started.
 #[derive(Clone)]
 pub(crate) struct Http {
@@ -30,7 +32,7 @@ impl Http {
             || format!("an address in:\n{}", process.log()),
             || {
                 let said = process.log() + &process.out();
-                let line = said.split_once("the console is at http://")?.1.split_once('\n')?.0;
+                let line = said.split_once("the console is at ")?.1.split_once("://")?.1.split_once('\n')?.0;
                 Some(line.split(['"', ',']).next()?.to_owned())
             },
         );
@@ -81,6 +83,16 @@ impl Http {
 
     pub(crate) fn post(&self, path: &str, body: Json) -> Answer {
         self.post_as("application/json", path, &body.to_string())
+    }
+
+    /// Sends the sign-in form, and gives the `Cookie` header that a browser would then send.
+    #[track_caller]
+    pub(crate) fn sign_in(&self, form: &str) -> String {
+        let answer = self.post_as(FORM, "/", form);
+        assert_eq!(answer.status, 303, "{answer:?}");
+        let cookies =
+            answer.head.lines().filter_map(|line| line.strip_prefix("set-cookie: ")?.split(';').next());
+        format!("Cookie: {}", cookies.collect::<Vec<_>>().join("; "))
     }
 
     /// The JSON at `path`, once it meets `condition`.

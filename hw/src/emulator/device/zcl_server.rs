@@ -143,6 +143,8 @@ impl DeviceState {
         let has_cluster = self.values.keys().any(|path| path.1 == cluster);
         let mut set = |cluster, id, number: u16| self.change((endpoint, cluster, id), number.into());
         match (cluster, command) {
+            // Every device can identify itself, which a test sees among the frames that it received.
+            (IDENTIFY, 0) => {}
             _ if !has_cluster => return Ok(Status(status::UNSUPPORTED_COMMAND)),
             (ON_OFF, 0 | 1) => set(ON_OFF, 0, command.into()),
             (ON_OFF, 2) => set(ON_OFF, 0, (!is_on).into()),

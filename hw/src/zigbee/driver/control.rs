@@ -7,16 +7,21 @@ use tokio::sync::{mpsc, oneshot};
 use tracing::info;
 
 use super::backups::BackupScheduler;
+use super::device::{EndpointCluster, ZigbeeDevice};
 use super::network::{self, NoNetwork};
 use super::permit_join::JoinWindow;
 use super::state::DriverState;
 use super::tasks::SessionTasks;
 use super::transmitter::Transmitter;
-use crate::Json;
+use crate::management::IDENTIFY_SECONDS;
 use crate::zigbee::backup::NetworkBackup;
 use crate::zigbee::control::{ControlCall, ControlRequest, ControlResponse, MAX_JOIN_TIME};
 use crate::zigbee::radio::Radio;
+use crate::zigbee::zcl::{ZclFrame, cluster, status};
 use crate::zigbee::{DongleError, DongleInfo, NetworkInfo, zdo};
+use crate::{DeviceOperation, Freshness, Json, ManagementRequest};
+
+const IDENTIFY_COMMAND: u8 = 0x00;
 
 /// An accepted request to put another network on the dongle. The session must end before it is carried out.
 pub(super) struct NetworkReplacement {
@@ -110,6 +115,40 @@ impl ControlHandler {
         std::future::pending().await
     }
 
+    pub(super) fn manage(
+        self: &Rc<Self>,
+        ManagementRequest { device, operation, reply_to }: ManagementRequest,
+    ) {
+        let handler = self.clone();
+        self.tasks.spawn(async move {
+            let result = match (handler.state.devices.with_id(&device), operation) {
+                (None, _) => Err("the device is not on this dongle".into()),
+                (Some(device), DeviceOperation::Identify) => handler.identify(&device).await,
+                (Some(device), DeviceOperation::Remove { force }) => {
+                    handler.ask_to_leave(&device, force).await
+                }
+            };
+            reply_to.send(result).ok();
+        });
+    }
+
+    async fn identify(&self, device: &ZigbeeDevice) -> Result<(), String> {
+        let endpoint = {
+            let endpoints = &device.record.borrow().endpoints;
+            let serving =
+                endpoints.iter().find(|(_, endpoint)| endpoint.inputs.contains_key(&cluster::IDENTIFY));
+            *serving.or(endpoints.first_key_value()).ok_or("its interview has not ended")?.0
+        };
+        let target = EndpointCluster { endpoint, cluster: cluster::IDENTIFY };
+        let frame = ZclFrame::cluster_specific(IDENTIFY_COMMAND, &IDENTIFY_SECONDS);
+        let reply = self.transmitter.request_zcl(device, target, frame, Freshness::Learnt).await;
+        // The reply is a default response: the command's number, and then its status.
+        match reply.map_err(|error| error.to_string())?.payload[..] {
+            [_, refusal @ 1..=u8::MAX] => Err(format!("it refused ({})", status::describe(refusal))),
+            _ => Ok(()),
+        }
+    }
+
     /// Checks that the running network may be replaced, and takes a last backup of it.
     async fn prepare_replacement(&self, requested: RequestedNetwork) -> Result<NetworkBackup, DongleError> {
         let mut backup = requested.backup?;
@@ -170,18 +209,25 @@ impl ControlHandler {
         let device = (self.state.devices.all().into_iter())
             .find(|device| device.name == name || name.parse() == Ok(device.ieee))
             .ok_or_else(|| DongleError(format!("there is no device {name:?} on this dongle")))?;
+        self.ask_to_leave(&device, force).await.map_err(|why| {
+            DongleError(format!(
+                "{} did not leave: {why}; wake it, or add --force to forget it anyway",
+                device.name
+            ))
+        })
+    }
+
+    /// The error says why the device stays.
+    async fn ask_to_leave(&self, device: &ZigbeeDevice, force: bool) -> Result<(), String> {
         let request = zdo::MgmtLeaveRequest { ieee: device.ieee, options: 0 };
-        let refusal = match self.transmitter.request_zdo(&device, &request).await {
+        let refusal = match self.transmitter.request_zdo(device, &request).await {
             Ok(0) => None,
             Ok(status) => Some(format!("it refused with status {status:#04x}")),
             Err(error) => Some(error.to_string()),
         };
         // Some devices leave without answering.
         if let Some(why) = refusal.filter(|_| !force && !device.has_left.get()) {
-            return Err(DongleError(format!(
-                "{} did not leave: {why}; wake it, or add --force to forget it anyway",
-                device.name
-            )));
+            return Err(why);
         }
         self.state.devices.remove(device.ieee);
         self.backups.request();

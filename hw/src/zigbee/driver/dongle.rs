@@ -11,9 +11,10 @@ use tracing::warn;
 use super::state::DriverState;
 use super::supervisor::DongleSupervisor;
 use crate::groupcast::gather_rest;
+use crate::management::ManagementPort;
 use crate::zigbee::control::{self, ControlCall};
 use crate::zigbee::{DongleHandle, DongleSettings};
-use crate::{DeviceSetSender, Driver, Event, Port, Request};
+use crate::{DeviceSetSender, Driver, Event, Management, Port, Request};
 
 /// The control socket cannot be made while the disk is read-only.
 const LISTEN_RETRY_INTERVAL: Duration = Duration::from_secs(5);
@@ -26,13 +27,23 @@ pub struct Dongle {
     call_sender: mpsc::Sender<ControlCall>,
     calls: mpsc::Receiver<ControlCall>,
     device_sets: DeviceSetSender,
+    management: Management,
+    management_port: ManagementPort,
 }
 
 impl Dongle {
     /// Nothing is opened before `run`.
     pub fn new(settings: DongleSettings) -> Self {
         let (call_sender, calls) = mpsc::channel(16);
-        Self { settings, call_sender, calls, device_sets: DeviceSetSender::default() }
+        let (management, management_port) = Management::pair(true);
+        Self {
+            settings,
+            call_sender,
+            calls,
+            device_sets: DeviceSetSender::default(),
+            management,
+            management_port,
+        }
     }
 
     /// A handle for control requests, which are served once the driver runs.
@@ -42,13 +53,13 @@ impl Dongle {
 
     async fn serve(self, Port { events, mut requests }: Port) {
         let handle = self.handle();
-        let Self { settings, call_sender, mut calls, device_sets } = self;
+        let Self { settings, call_sender, mut calls, device_sets, mut management_port, .. } = self;
         // A driver that this one replaces lets go of the port and the socket first.
         tokio::time::sleep(Duration::from_millis(10)).await;
         let mut state = DriverState::new(settings);
         state.device_sets = device_sets;
         let state = Rc::new(state);
-        let supervisor = DongleSupervisor::new(state.clone());
+        let supervisor = DongleSupervisor::new(state.clone(), management_port.status);
         let listen = async {
             let mut has_warned = false;
             while let Err(error) = control::listen(&state.settings, call_sender.clone()).await {
@@ -80,7 +91,14 @@ impl Dongle {
                 supervisor.write(writes);
             }
         };
+        let manage = async {
+            while let Some(request) = management_port.requests.recv().await {
+                supervisor.manage(request);
+            }
+            pending().await
+        };
         tokio::select! {
+            () = manage => {}
             () = take_requests => {}
             () = state.events.forward_to(&events) => {}
             () = supervisor.run(&mut calls) => {}
@@ -99,6 +117,10 @@ impl Driver for Dongle {
 
     fn device_sets(&self) -> Option<DeviceSetSender> {
         Some(self.device_sets.clone())
+    }
+
+    fn management(&self) -> Option<Management> {
+        Some(self.management.clone())
     }
 }
 

@@ -9,6 +9,7 @@ use tokio::time::{Instant, sleep, timeout};
 use tracing::debug;
 
 use super::tasks::SessionTasks;
+use crate::NetworkStatus;
 use crate::zigbee::radio::Radio;
 use crate::zigbee::{DongleError, Ieee};
 
@@ -26,14 +27,19 @@ pub(super) struct JoinWindow {
     radio: Rc<Radio>,
     tasks: Rc<SessionTasks>,
     open_until: watch::Sender<Instant>,
+    status: watch::Sender<NetworkStatus>,
     has_aqara_code: Cell<bool>,
 }
 
 impl JoinWindow {
-    pub(super) fn start(radio: Rc<Radio>, tasks: Rc<SessionTasks>) -> Rc<Self> {
+    pub(super) fn start(
+        radio: Rc<Radio>,
+        tasks: Rc<SessionTasks>,
+        status: watch::Sender<NetworkStatus>,
+    ) -> Rc<Self> {
         let open_until = watch::Sender::new(Instant::now());
         let changes = open_until.subscribe();
-        let window = Rc::new(Self { radio, tasks, open_until, has_aqara_code: Cell::new(false) });
+        let window = Rc::new(Self { radio, tasks, open_until, status, has_aqara_code: Cell::new(false) });
         window.tasks.spawn(window.clone().keep_renewed(changes));
         window
     }
@@ -41,7 +47,9 @@ impl JoinWindow {
     /// Lets devices join for this long from now. Zero closes the network.
     pub(super) async fn open_for(&self, seconds: u64) -> Result<(), DongleError> {
         self.tell_dongle(seconds).await?;
-        self.open_until.send_replace(Instant::now() + Duration::from_secs(seconds));
+        let until = Instant::now() + Duration::from_secs(seconds);
+        self.open_until.send_replace(until);
+        self.status.send_modify(|status| status.open_until = Some(until));
         Ok(())
     }
 

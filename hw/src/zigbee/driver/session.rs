@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 use tokio::time::{sleep, timeout};
 use tracing::debug;
 
@@ -19,6 +19,7 @@ use super::tasks::SessionTasks;
 use super::transmitter::Transmitter;
 use super::unknown_senders::UnknownSenders;
 use super::writes::WriteHandler;
+use crate::NetworkStatus;
 use crate::zigbee::DongleError;
 use crate::zigbee::aps::{ALL_ENDPOINTS, ApsPacket};
 use crate::zigbee::backup::NetworkBackup;
@@ -39,7 +40,7 @@ pub(super) struct NetworkSession {
     pub(super) writes: WriteHandler,
     pub(super) maintenance: Rc<Maintenance>,
     indications: IndicationHandler,
-    control: Rc<ControlHandler>,
+    pub(super) control: Rc<ControlHandler>,
     join_window: Rc<JoinWindow>,
     state: Rc<DriverState>,
     radio: Rc<Radio>,
@@ -47,11 +48,16 @@ pub(super) struct NetworkSession {
 }
 
 impl NetworkSession {
-    pub(super) fn start(state: Rc<DriverState>, radio: Rc<Radio>, network: NetworkBackup) -> Self {
+    pub(super) fn start(
+        state: Rc<DriverState>,
+        radio: Rc<Radio>,
+        network: NetworkBackup,
+        status: watch::Sender<NetworkStatus>,
+    ) -> Self {
         let coordinator = network.coordinator;
         let tasks = Rc::new(SessionTasks::new());
         let transmitter = Rc::new(Transmitter::new(radio.clone()));
-        let join_window = JoinWindow::start(radio.clone(), tasks.clone());
+        let join_window = JoinWindow::start(radio.clone(), tasks.clone(), status);
         let backups = BackupScheduler::start(state.clone(), radio.clone(), &tasks);
         let reporter = Rc::new(DeviceReporter::new(state.clone()));
         tasks.spawn(reporter.clone().run_occupancy_timers());

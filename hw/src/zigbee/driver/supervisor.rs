@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use protocol::Name;
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep};
 
 use super::control::{self, NetworkReplacement};
@@ -19,7 +19,7 @@ use crate::zigbee::DongleError;
 use crate::zigbee::backup::NetworkBackup;
 use crate::zigbee::control::ControlCall;
 use crate::zigbee::radio::Radio;
-use crate::{Event, Json, Outcome, Write};
+use crate::{Event, Json, ManagementRequest, NetworkStatus, Outcome, Write};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(250);
 const MAX_BACKOFF: Duration = Duration::from_secs(5);
@@ -31,11 +31,12 @@ pub(super) struct DongleSupervisor {
     session: RefCell<Option<Rc<NetworkSession>>>,
     /// What the node was last told about this outage.
     reported_reason: RefCell<Option<String>>,
+    status: watch::Sender<NetworkStatus>,
 }
 
 impl DongleSupervisor {
-    pub(super) fn new(state: Rc<DriverState>) -> Self {
-        Self { state, session: RefCell::default(), reported_reason: RefCell::default() }
+    pub(super) fn new(state: Rc<DriverState>, status: watch::Sender<NetworkStatus>) -> Self {
+        Self { state, session: RefCell::default(), reported_reason: RefCell::default(), status }
     }
 
     /// Connects again after every error. It never returns.
@@ -67,6 +68,13 @@ impl DongleSupervisor {
             None => writes
                 .iter()
                 .for_each(|write| report_outcome(write, Outcome::Interrupted, &self.state.events)),
+        }
+    }
+
+    pub(super) fn manage(&self, request: ManagementRequest) {
+        match &*self.session.borrow() {
+            Some(session) => session.control.manage(request),
+            None => drop(request.reply_to.send(Err("the dongle is not connected".into()))),
         }
     }
 
@@ -122,7 +130,8 @@ impl DongleSupervisor {
     }
 
     fn go_up(&self, radio: &Rc<Radio>, network: NetworkBackup) -> Rc<NetworkSession> {
-        let session = Rc::new(NetworkSession::start(self.state.clone(), radio.clone(), network));
+        let session =
+            Rc::new(NetworkSession::start(self.state.clone(), radio.clone(), network, self.status.clone()));
         self.session.replace(Some(session.clone()));
         self.reported_reason.take();
         self.state.events.push(Event::Up);
@@ -135,6 +144,8 @@ impl DongleSupervisor {
             self.state.events.push(Event::Down { reason, bars_list: false });
         }
         self.session.take();
+        // The next session begins with a reset, which closes the network.
+        self.status.send_modify(|status| status.open_until = None);
         for device in self.state.devices.all() {
             device.writes.borrow_mut().finish_all(&Outcome::Interrupted, &self.state.events);
         }

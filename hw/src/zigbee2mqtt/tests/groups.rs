@@ -69,7 +69,7 @@ fn the_bridges_guess_confirms_nothing_and_who_missed_it_or_is_silent_gets_its_ow
     assert_eq!(published(&mut fixture), ["c/set {state:ON}"]);
     assert_eq!(
         fixture.event_lines(),
-        ["Live 0xa {state:ON}", "0 Done", "Live 0xb {state:OFF}", "1 Done", "2 Done"]
+        ["0 Done", "Live 0xa {state:ON}", "Live 0xb {state:OFF}", "1 Done", "2 Done"]
     );
     assert_eq!(fixture.session.deadline(), None);
 }
