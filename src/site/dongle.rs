@@ -39,8 +39,14 @@ pub(super) struct DongleTable {
 }
 
 impl DongleTable {
-    pub(super) fn link(&self, reader: &mut SiteReader<'_>, path: &[&str]) -> Option<SiteLink> {
-        let settings = self.settings(reader, path)?;
+    pub(super) fn link(
+        &self,
+        time_zone: Option<&str>,
+        reader: &mut SiteReader<'_>,
+        path: &[&str],
+    ) -> Option<SiteLink> {
+        let settings =
+            DongleSettings { time_zone: time_zone.map(Into::into), ..self.settings(reader, path)? };
         let setup = LinkSetup {
             name: format!("the dongle at {}", settings.port).into(),
             attributes: self.attributes.clone(),

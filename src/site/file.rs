@@ -102,9 +102,14 @@ impl SiteFile {
             add(reader, "zigbee2mqtt", position, &|reader, path| table.link(reader, path));
         }
         for (position, table) in self.dongle.iter().enumerate() {
-            add(reader, "dongle", position, &|reader, path| table.link(reader, path));
+            add(reader, "dongle", position, &|reader, path| table.link(self.time_zone(), reader, path));
         }
         links
+    }
+
+    /// The first clock's zone is the site's.
+    fn time_zone(&self) -> Option<&str> {
+        self.clock.first().and_then(|clock| clock.time_zone.as_deref())
     }
 
     pub(super) fn software_links(&self, reader: &mut SiteReader<'_>) -> Vec<SoftwareLink> {
@@ -119,7 +124,7 @@ impl SiteFile {
             };
             tables.iter().enumerate().filter_map(one).collect()
         }
-        let clock_zone = self.clock.first().and_then(|clock| clock.time_zone.as_deref());
+        let clock_zone = self.time_zone();
         let links = [
             each(&self.clock, &["clock"], reader, software::clock::ClockTable::link),
             each(&self.calendar, &["calendar"], reader, |table, reader, path| {

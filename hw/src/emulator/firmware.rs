@@ -27,6 +27,11 @@ pub(super) trait Firmware: Send {
     fn is_running(&self) -> bool;
     fn set_frame_counter(&mut self, frames: u32);
 
+    /// The counter of frames under link keys, on a chip that has one for all of them.
+    fn aps_frame_counter(&self) -> Option<u32> {
+        None
+    }
+
     fn deadline(&self) -> Option<Instant> {
         None
     }
@@ -48,6 +53,8 @@ pub(super) struct Board {
     pub(super) medium: RadioMedium,
     pub(super) output: Vec<u8>,
     pub(super) most_in_flight: usize,
+    /// So many of the host's next resets get an ASH error.
+    pub(super) resets_to_fail: usize,
     pub(super) delayed_confirms: VecDeque<DelayedConfirm>,
 }
 

@@ -1,12 +1,13 @@
 //! Handles on an emulator and its devices. They can be cloned and used from any thread.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use tokio::sync::Notify;
 use tokio::time::Instant;
 
 use super::air::Air;
-use super::device::DeviceState;
+use super::device::{DeviceState, Route};
 use super::dongle::{Chip, EmulatedDongle, new_firmware};
 use super::firmware::Board;
 use super::models::Model;
@@ -15,6 +16,7 @@ use super::transmission::TransmissionKind;
 use crate::Json;
 use crate::zigbee::Ieee;
 use crate::zigbee::aps::ApsPacket;
+use crate::zigbee::zcl::{TypedValue, attribute, cluster};
 
 /// Locally administered, so no real device has such an address.
 const OWN_ADDRESSES: u64 = 0x0250_4700_0000_0000;
@@ -116,6 +118,16 @@ impl Emulator {
     /// Overwrites the stored network's frame counter.
     pub fn set_frame_counter(&self, frames: u32) {
         self.update(|dongle| dongle.firmware.set_frame_counter(frames));
+    }
+
+    /// The counter of frames under link keys, which only an EmberZNet chip has.
+    pub fn aps_frame_counter(&self) -> Option<u32> {
+        self.dongle().firmware.aps_frame_counter()
+    }
+
+    /// Makes an EmberZNet chip answer the host's next resets with an error, as one in its failed state does.
+    pub fn fail_resets(&self, count: usize) {
+        self.update(|dongle| dongle.board.resets_to_fail = count);
     }
 
     /// Puts bytes on the line to the host, as they are.
@@ -239,6 +251,56 @@ impl VirtualDevice {
     /// Makes it refuse to configure attribute reporting.
     pub fn refuse_reporting(&self, refuses: bool) {
         self.update(|device| device.faults.refuses_reporting = refuses);
+    }
+
+    /// Makes it deny that it is enrolled as an IAS zone, though it sends its alarms.
+    pub fn hide_enrolment(&self) {
+        self.update(|device| device.faults.hides_enrolment = true);
+    }
+
+    /// Makes it acknowledge reads of a cluster and never answer them.
+    pub fn ignore_reads(&self, cluster: u16) {
+        self.update(|device| device.faults.unanswered_clusters.insert(cluster));
+    }
+
+    /// Makes it send to this endpoint of the coordinator, as when another program has set it up.
+    pub fn send_to_endpoint(&self, endpoint: u8) {
+        self.update(|device| device.faults.destination_endpoint = Some(endpoint));
+    }
+
+    /// Gives a sleeping device a router as its parent. A Z-Stack chip goes on holding frames for it.
+    pub fn change_parent(&self) {
+        self.update(|device| device.faults.has_other_parent = true);
+    }
+
+    /// Nothing reaches it until this long after the chip has begun to search for a route.
+    pub fn lose_route(&self, search_time: Duration) {
+        self.update(|device| device.faults.route = Route::Lost(search_time));
+    }
+
+    /// Rejoins its network, with all its bindings.
+    pub fn rejoin(&self) {
+        self.update(|device| {
+            device.transmit(TransmissionKind::Rejoined);
+            device.announce();
+        });
+    }
+
+    /// Checks in, if it has the Poll Control cluster and that is bound. It stays awake only if it is asked to.
+    pub fn check_in(&self) {
+        self.update(DeviceState::check_in);
+    }
+
+    /// Makes it give the manufacturer's and the model's name of a real product.
+    pub fn imitate(&self, vendor: &str, model: &str) {
+        for (id, text) in [(attribute::MANUFACTURER, vendor), (attribute::MODEL, model)] {
+            self.update(|device| device.define((1, cluster::BASIC, id), TypedValue::text(text)));
+        }
+    }
+
+    /// Gives its first endpoint an integer attribute of a ZCL data type, and with that the cluster. It is not reported.
+    pub fn define(&self, cluster: u16, attribute: u16, data_type: u8, value: i64) {
+        self.update(|device| device.define((1, cluster, attribute), TypedValue::integer(data_type, value)));
     }
 
     /// Takes a new network address. With `announces` it leaves to rejoin and announces itself; without, it

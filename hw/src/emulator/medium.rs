@@ -54,6 +54,10 @@ impl RadioMedium {
         address
     }
 
+    pub(super) fn device_at(&mut self, address: u16) -> Option<&mut DeviceState> {
+        self.devices.iter_mut().find(|device| device.address == address)
+    }
+
     /// Sends a frame, and returns whether it was acknowledged. `endpoints` are the coordinator's own.
     pub(super) fn transmit(
         &mut self,
@@ -69,6 +73,7 @@ impl RadioMedium {
                     self.loopback.push(Transmission {
                         address: 0,
                         ieee: node.ieee,
+                        endpoint: 0,
                         content: TransmissionKind::Packet { packet, group: None },
                     });
                 }

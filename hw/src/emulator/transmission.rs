@@ -9,14 +9,25 @@ use crate::zigbee::{Ieee, zdo};
 pub(super) struct Transmission {
     pub(super) address: u16,
     pub(super) ieee: Ieee,
+    /// The coordinator's endpoint that a ZCL packet is for.
+    pub(super) endpoint: u8,
     pub(super) content: TransmissionKind,
 }
 
 #[derive(Clone, Debug)]
 pub(super) enum TransmissionKind {
-    Packet { packet: ApsPacket, group: Option<u16> },
-    Joined { is_child: bool },
-    Left { rejoins: bool },
+    Packet {
+        packet: ApsPacket,
+        group: Option<u16>,
+    },
+    Joined {
+        is_child: bool,
+    },
+    /// It has found the network again, and has kept all that it knew.
+    Rejoined,
+    Left {
+        rejoins: bool,
+    },
 }
 
 /// The announcement in a packet, if it is one.

@@ -4,10 +4,14 @@ use super::wire::{CountedList, WireFormat, WireMessage};
 use super::zcl::{self, ZclFrame, cluster};
 use super::zdo::SimpleDescriptor;
 
-/// Our only endpoint. With more, a broadcast report would arrive once for each.
+/// The endpoint that we send from and bind to.
 pub(crate) const ENDPOINT: u8 = 1;
 
 pub(crate) const ALL_ENDPOINTS: u8 = 0xff;
+
+/// Devices go on sending to the endpoint of the program that set them up, and a dongle drops what comes for an
+/// endpoint that it lacks. These are zigbee2mqtt's and ZHA's. zigbee2mqtt's alarm zones send to 11.
+const INHERITED_ENDPOINTS: [u8; 8] = [2, 3, 8, 10, 11, 13, 47, 110];
 
 /// The most hops that a frame may take.
 pub(crate) const RADIUS: u8 = 30;
@@ -20,7 +24,18 @@ pub(crate) const BROADCAST_ROUTERS: u16 = 0xfffc;
 /// The broadcast address of every device whose receiver is always on.
 pub(crate) const BROADCAST_RX_ON_WHEN_IDLE: u16 = 0xfffd;
 
-pub(crate) fn own_endpoint() -> SimpleDescriptor {
+/// The inherited endpoints list no cluster, so that no device that looks for one chooses them.
+pub(crate) fn own_endpoints() -> impl Iterator<Item = SimpleDescriptor> {
+    let inherited = INHERITED_ENDPOINTS.map(|endpoint| SimpleDescriptor {
+        endpoint,
+        inputs: CountedList::default(),
+        outputs: CountedList::default(),
+        ..main_endpoint()
+    });
+    std::iter::once(main_endpoint()).chain(inherited)
+}
+
+fn main_endpoint() -> SimpleDescriptor {
     use cluster::*;
     SimpleDescriptor {
         endpoint: ENDPOINT,

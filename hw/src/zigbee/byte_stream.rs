@@ -9,9 +9,11 @@ use std::time::Duration;
 use rustix::net::sockopt;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
-use tokio::time::{Instant, sleep, timeout, timeout_at};
+use tokio::time::{Instant, timeout, timeout_at};
 use tokio_serial::{SerialPort, SerialPortBuilderExt, SerialStream};
+use tracing::debug;
 
+use super::modem_lines::ModemLines;
 use super::{DongleError, FlowControl, PortAddress};
 
 const IO_TIMEOUT: Duration = Duration::from_secs(10);
@@ -87,16 +89,18 @@ impl ByteStream {
         tuned.map_err(|error| DongleError(format!("the port cannot be set to {baud} baud: {error}")))
     }
 
-    /// Restarts a stick whose reset and boot pins are wired to RTS and DTR.
+    /// Restarts a stick whose reset and boot pins are wired to the port's modem lines.
     pub(crate) async fn pulse_reset(&mut self) {
-        let Self::Serial(port) = self else { return };
-        for level in [false, true, false] {
-            // Pseudo-terminals and some adapters have no such pins.
-            if port.write_data_terminal_ready(false).and_then(|()| port.write_request_to_send(level)).is_err()
-            {
-                return;
-            }
-            sleep(Duration::from_millis(150)).await;
+        if let Self::Serial(port) = self {
+            debug!("pulsing the reset line");
+            port.pulse_reset().await;
+        }
+    }
+
+    /// Sets the modem lines as they were before [`Self::pulse_reset`].
+    pub(crate) fn restore_lines(&mut self) {
+        if let Self::Serial(port) = self {
+            port.restore_levels();
         }
     }
 }

@@ -5,7 +5,7 @@
 //! | Modules | Job |
 //! | --- | --- |
 //! | `wire`, `zdo`, `zcl`, `aps` | Byte layouts, and the messages that devices send |
-//! | `byte_stream`, `ncp` | The link to the network co-processor (NCP), which is the dongle's chip |
+//! | `modem_lines`, `byte_stream`, `ncp` | The link to the network co-processor (NCP), which is the dongle's chip |
 //! | `znp`, `ezsp` | The commands of the two families of dongle |
 //! | `probe`, `radio` | Finding the family, and one interface to both |
 //! | `clusters` | Converting between ZCL frames and properties |
@@ -21,6 +21,7 @@ mod decode;
 mod driver;
 mod error;
 pub(crate) mod ezsp;
+mod modem_lines;
 mod ncp;
 mod ports;
 mod probe;

@@ -11,7 +11,7 @@ use super::DongleError;
 const HINTS: [(u16, u16, &str); 8] = [
     (0x10c4, 0xea60, "Sonoff, SMLIGHT or SkyConnect; zstack or ember"),
     (0x1a86, 0x55d4, "Sonoff ZBDongle-E; ember"),
-    (0x303a, 0x4001, "Home Assistant ZBT-2; ember at 460800 baud, hardware flow control"),
+    (0x303a, 0x4001, "Home Assistant ZBT-2; ember at 460800 baud"),
     (0x303a, 0x831a, "Home Assistant ZBT-2; ember at 460800 baud, hardware flow control"),
     (0x0403, 0x6015, "zzh, which is zstack, or ConBee III, which is not supported"),
     (0x0451, 0x16a8, "CC2531; zstack"),

@@ -28,13 +28,18 @@ pub(super) async fn open_and_probe(settings: &DongleSettings) -> Result<(ByteStr
     }
     for (attempt, &baud) in bauds.iter().enumerate() {
         stream.configure(baud, flow)?;
-        if attempt == 1 && settings.adapter != Some(Adapter::Ember) {
+        let pulses_reset = attempt == 1 && settings.adapter != Some(Adapter::Ember);
+        if pulses_reset {
             stream.pulse_reset().await;
             stream.write(&SKIP_BOOTLOADER).await?;
         }
         // The other family is only tried last, to tell the user what is wrong.
         let only = settings.adapter.filter(|_| attempt != 2);
-        let Some(adapter) = handshake(&mut stream, only).await? else {
+        let answer = handshake(&mut stream, only).await?;
+        if pulses_reset && answer != Some(Adapter::ZStack) {
+            stream.restore_lines();
+        }
+        let Some(adapter) = answer else {
             continue;
         };
         if let Some(wanted) = settings.adapter.filter(|wanted| *wanted != adapter) {
@@ -75,7 +80,11 @@ async fn handshake(stream: &mut ByteStream, only: Option<Adapter>) -> Result<Opt
         if znp.feed(&bytes).iter().any(is_pong) {
             return Ok(Some(Adapter::ZStack));
         }
-        if ash.feed(&bytes).iter().any(|frame| matches!(frame, Ok(ash::AshFrame::HasReset { .. }))) {
+        // A chip that is in its failed state answers the first reset with an error, which shows its family as well.
+        let is_answer = |frame: &ash::AshFrame| {
+            matches!(frame, ash::AshFrame::HasReset { .. } | ash::AshFrame::Error { .. })
+        };
+        if ash.feed(&bytes).iter().flatten().any(is_answer) {
             return Ok(Some(Adapter::Ember));
         }
     }

@@ -3,15 +3,18 @@
 use super::aps::ApsPacket;
 use super::backup::{BackupDevice, NetworkBackup, StoredNetwork};
 use super::ezsp::{self, EmberAdapter};
-use super::ncp::{DeliveryError, NcpClient};
+use super::ncp::{DeliveryError, Indication, NcpClient};
 use super::znp::{self, ZStackAdapter};
-use super::{Adapter, DongleError, DongleSettings, probe};
+use super::{Adapter, DongleError, DongleSettings, Ieee, probe};
 
 /// A connected dongle of either family.
 pub(crate) enum Radio {
     ZStack(ZStackAdapter),
     Ember(EmberAdapter),
 }
+
+/// What is needed to make a device the dongle's child again.
+pub(crate) struct RemovedChild(znp::commands::AssocAdd);
 
 /// Calls the method of that name on either family.
 macro_rules! either {
@@ -100,6 +103,28 @@ impl Radio {
             Self::ZStack(chip) => chip.discover_route(address).await,
             // EmberZNet discovers routes with every frame.
             Self::Ember(_) => Ok(()),
+        }
+    }
+
+    /// Makes a Z-Stack dongle forget that a device is its child. Until then it holds the device's frames, even
+    /// if that has moved to another parent.
+    pub(crate) async fn remove_child(&self, ieee: Ieee, address: u16) -> Option<RemovedChild> {
+        match self {
+            Self::ZStack(chip) => chip.remove_child(ieee, address).await.map(RemovedChild),
+            Self::Ember(_) => None,
+        }
+    }
+
+    pub(crate) async fn restore_child(&self, child: RemovedChild) -> Result<(), DongleError> {
+        self.ncp().call(&child.0).await.map(drop)
+    }
+
+    /// Asks the dongle who has this address. If it knows, the answer comes as an indication.
+    pub(crate) async fn look_up_ieee(&self, address: u16) {
+        if let Self::Ember(chip) = self
+            && let Some(ieee) = chip.look_up_ieee(address).await
+        {
+            chip.ncp.indicate(Indication::AddressFound { address, ieee }).await;
         }
     }
 

@@ -108,6 +108,11 @@ impl DeviceRecord {
         self.endpoints.get(&endpoint)?.inputs.get(&cluster)
     }
 
+    /// The first endpoint that has this input cluster.
+    pub(crate) fn endpoint_with(&self, cluster: u16) -> Option<u8> {
+        self.endpoints.iter().find(|(_, endpoint)| endpoint.inputs.contains_key(&cluster)).map(|(id, _)| *id)
+    }
+
     pub(crate) fn cluster_mut(&mut self, endpoint: u8, cluster: u16) -> &mut ClusterRecord {
         self.endpoints.entry(endpoint).or_default().inputs.entry(cluster).or_default()
     }

@@ -7,6 +7,8 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
+use jiff::tz::TimeZone;
+use jiff::{Timestamp, ZonedDateTime};
 use protocol::Name;
 use serde::{Deserialize, Serialize};
 
@@ -47,6 +49,8 @@ pub struct DongleSettings {
     pub mains_silence: Duration,
     /// After this much silence any other device is unavailable.
     pub battery_silence: Duration,
+    /// The IANA name of the time zone that devices are told. Without one it is the system's.
+    pub time_zone: Option<String>,
 }
 
 impl DongleSettings {
@@ -68,7 +72,14 @@ impl DongleSettings {
             groupcast: true,
             mains_silence: Duration::from_secs(10 * 60),
             battery_silence: Duration::from_secs(25 * 3600),
+            time_zone: None,
         }
+    }
+
+    /// The time as devices are told it.
+    pub(crate) fn now(&self) -> ZonedDateTime {
+        let named = self.time_zone.as_deref().and_then(|name| TimeZone::get(name).ok());
+        Timestamp::now().to_zoned_datetime(named.unwrap_or_else(TimeZone::system))
     }
 }
 

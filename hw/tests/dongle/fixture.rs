@@ -257,6 +257,13 @@ impl DongleFixture {
         }
     }
 
+    /// Records the events that have come, and waits for none.
+    pub(crate) fn take_events(&mut self) {
+        while let Ok(event) = self.running.as_mut().unwrap().events.try_recv() {
+            self.observed.record(event);
+        }
+    }
+
     pub(crate) async fn until_down(&mut self, words: &str) {
         self.until(|observed| !observed.is_up && observed.last_down().contains(words)).await;
     }

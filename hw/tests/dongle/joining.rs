@@ -161,7 +161,9 @@ fn a_sleeping_device_takes_a_write_only_once_it_has_woken() {
     on_one(async |mut fixture| {
         let [lock] = fixture.join(["lock"]).await;
         lock.set_asleep(true);
-        assert!(matches!(fixture.write(&lock, json!({"state": "UNLOCK"})).await, Outcome::Failed(_)));
+        let soon = tokio::time::Instant::now() + Duration::from_secs(1);
+        let write = fixture.send_write_with(&lock, json!({"state": "UNLOCK"}), |write| write.expires = soon);
+        assert_eq!(fixture.outcome(write).await, Outcome::Expired);
         let write = fixture.send_write(&lock, json!({"state": "UNLOCK"}));
         lock.set("battery", 50).unwrap();
         assert_eq!(fixture.outcome(write).await, Outcome::Done);
@@ -203,7 +205,9 @@ fn sleepers_that_rules_look_at_hold_up_no_write_and_are_read_when_they_wake() {
         assert_eq!(fixture.outcome(write).await, Outcome::Done);
         // By the time that this has failed, so has the first sensor's read.
         lock.vanish();
-        fixture.write(&lock, json!({"state": "LOCK"})).await;
+        let soon = tokio::time::Instant::now() + Duration::from_secs(3);
+        let write = fixture.send_write_with(&lock, json!({"state": "LOCK"}), |write| write.expires = soon);
+        fixture.outcome(write).await;
         sensors[0].set("temperature", 5).unwrap();
         fixture.expect(&sensors[0], "humidity", 45).await;
     });

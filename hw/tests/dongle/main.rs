@@ -6,6 +6,7 @@ mod control_socket;
 mod disk;
 mod fixture;
 mod groups;
+mod habits;
 mod joining;
 mod link;
 mod networks;

@@ -7,4 +7,4 @@ mod receiver;
 mod state;
 mod zcl_server;
 
-pub(super) use state::DeviceState;
+pub(super) use state::{DeviceState, Route};

@@ -32,9 +32,12 @@ impl DeviceState {
     }
 
     fn receive(&mut self, network: &Network, packet: &ApsPacket, was_broadcast: bool) -> bool {
+        let is_awaited = packet.cluster == zcl::cluster::POLL_CONTROL
+            && std::mem::take(&mut self.awaits_check_in_response);
         let is_unreachable = self.faults.is_out_of_range
+            || (!was_broadcast && !self.has_route())
             || self.model.is_report_only
-            || (self.faults.is_asleep && Instant::now() > self.awake_until);
+            || (self.faults.is_asleep && Instant::now() > self.awake_until && !is_awaited);
         let is_replay = self.network.is_some_and(|own| network.frame_counter <= own.frame_counter);
         if is_unreachable
             || is_replay

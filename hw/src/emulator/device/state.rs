@@ -11,7 +11,7 @@ use crate::emulator::network::Network;
 use crate::emulator::transmission::{Transmission, TransmissionKind};
 use crate::zigbee::Ieee;
 use crate::zigbee::aps::ApsPacket;
-use crate::zigbee::wire::Repeated;
+use crate::zigbee::wire::{Repeated, TrailingBytes};
 use crate::zigbee::zcl::commands::{self, AttributeRecord, ReportAttributes};
 use crate::zigbee::zcl::{TypedValue, ZclFrame, ZclValue, attribute, cluster, data_type};
 use crate::zigbee::zdo::{self, BindingDestination};
@@ -20,7 +20,7 @@ use crate::zigbee::zdo::{self, BindingDestination};
 const AWAKE_TIME: Duration = Duration::from_secs(3);
 
 /// An endpoint, a cluster and an attribute.
-pub(super) type AttributePath = (u8, u16, u16);
+pub(crate) type AttributePath = (u8, u16, u16);
 
 /// The ways in which a device is told to misbehave.
 #[derive(Default)]
@@ -32,6 +32,25 @@ pub(crate) struct InjectedFaults {
     pub(crate) acks_to_drop: usize,
     pub(crate) refuses_enrolment: bool,
     pub(crate) refuses_reporting: bool,
+    /// It is enrolled as a zone, but its state says that it is not.
+    pub(crate) hides_enrolment: bool,
+    /// It acknowledges reads of these clusters, and never answers them.
+    pub(crate) unanswered_clusters: BTreeSet<u16>,
+    /// The coordinator's endpoint that it sends to, if that is not the first.
+    pub(crate) destination_endpoint: Option<u8>,
+    /// It has taken another parent, and the coordinator was not told.
+    pub(crate) has_other_parent: bool,
+    pub(crate) route: Route,
+}
+
+/// Whether the coordinator knows a way to a device.
+#[derive(Clone, Copy, Default)]
+pub(crate) enum Route {
+    #[default]
+    Known,
+    /// A search will take this long.
+    Lost(Duration),
+    FoundAt(Instant),
 }
 
 pub(crate) struct DeviceState {
@@ -50,6 +69,8 @@ pub(crate) struct DeviceState {
     /// The network that it has joined, with the highest frame counter that it has seen.
     pub(super) network: Option<Network>,
     pub(crate) awake_until: Instant,
+    /// After a check-in it listens for the response alone, which may ask it to stay awake.
+    pub(super) awaits_check_in_response: bool,
     sequence: u8,
     pub(super) values: BTreeMap<AttributePath, TypedValue>,
     pub(super) bindings: BTreeMap<(u8, u16), BindingDestination>,
@@ -85,6 +106,7 @@ impl DeviceState {
             received: VecDeque::new(),
             network: None,
             awake_until: Instant::now(),
+            awaits_check_in_response: false,
             sequence: 0,
             values,
             bindings: BTreeMap::new(),
@@ -121,6 +143,36 @@ impl DeviceState {
         self.send_packet(packet, None);
     }
 
+    /// Gives it an attribute, or another value for one.
+    pub(crate) fn define(&mut self, path: AttributePath, value: TypedValue) {
+        self.values.insert(path, value);
+    }
+
+    /// Checks in, if its Poll Control cluster is bound.
+    pub(crate) fn check_in(&mut self) {
+        if self.is_bound(1, cluster::POLL_CONTROL) {
+            let awake_until = self.awake_until;
+            let frame =
+                ZclFrame { from_server: true, ..ZclFrame::cluster_specific(0, &TrailingBytes(Vec::new())) };
+            self.send(1, cluster::POLL_CONTROL, frame, None);
+            (self.awake_until, self.awaits_check_in_response) = (awake_until, true);
+        }
+    }
+
+    pub(crate) fn has_route(&self) -> bool {
+        match self.faults.route {
+            Route::Known => true,
+            Route::Lost(_) => false,
+            Route::FoundAt(time) => time <= Instant::now(),
+        }
+    }
+
+    pub(crate) fn search_route(&mut self) {
+        if let Route::Lost(time) = self.faults.route {
+            self.faults.route = Route::FoundAt(Instant::now() + time);
+        }
+    }
+
     pub(crate) fn leave(&mut self) {
         self.transmit(TransmissionKind::Left { rejoins: false });
         self.forget_network();
@@ -138,7 +190,9 @@ impl DeviceState {
 
     pub(crate) fn transmit(&mut self, content: TransmissionKind) {
         if let Some(network) = self.network.filter(|_| !self.faults.is_out_of_range) {
-            self.sent.push((network, Transmission { address: self.address, ieee: self.ieee, content }));
+            let endpoint = self.faults.destination_endpoint.unwrap_or(1);
+            self.sent
+                .push((network, Transmission { address: self.address, ieee: self.ieee, endpoint, content }));
         }
     }
 

@@ -1,11 +1,15 @@
 //! A virtual device's ZCL server, which serves attributes and carries out commands.
 
+use std::time::Duration;
+
+use tokio::time::Instant;
+
 use super::state::{AttributePath, DeviceState};
 use crate::zigbee::aps::ApsPacket;
 use crate::zigbee::wire::{DecodeError, Repeated, WireFormat, WireMessage};
 use crate::zigbee::zcl::cluster::*;
 use crate::zigbee::zcl::commands::*;
-use crate::zigbee::zcl::{ZclFrame, ZclValue, attribute, status};
+use crate::zigbee::zcl::{TypedValue, ZclFrame, ZclValue, attribute, status};
 
 const MALFORMED: u8 = 0x80;
 
@@ -27,6 +31,9 @@ impl DeviceState {
         let earlier = self.sent.len();
         let reaction = match request.cluster_specific {
             _ if request.from_server || request.is::<DefaultResponse>() => return,
+            false if request.is::<ReadAttributes>() && self.faults.unanswered_clusters.contains(&cluster) => {
+                return;
+            }
             true => self.serve_command(endpoint, cluster, &request),
             false => self.serve_attributes(endpoint, cluster, &request),
         };
@@ -56,6 +63,10 @@ impl DeviceState {
                         .get(&(endpoint, cluster, id))
                         .filter(|_| request.manufacturer.is_none())
                         .cloned();
+                    let is_hidden =
+                        self.faults.hides_enrolment && (cluster, id) == (IAS_ZONE, attribute::ZONE_STATE);
+                    let value = value
+                        .map(|value| if is_hidden { TypedValue::integer(value.data_type, 0) } else { value });
                     ReadRecord {
                         id,
                         status: if value.is_some() { 0 } else { status::UNSUPPORTED_ATTRIBUTE },
@@ -178,6 +189,11 @@ impl DeviceState {
             (IAS_ZONE, ENROL_RESPONSE) => {
                 if EnrolResponse::decode(payload)?.status == 0 && !self.faults.refuses_enrolment {
                     self.store((endpoint, IAS_ZONE, attribute::ZONE_STATE), 1);
+                }
+            }
+            (POLL_CONTROL, 0) => {
+                if let (1u8, quarters) = <(u8, u16)>::decode(payload)? {
+                    self.awake_until = Instant::now() + Duration::from_millis(250) * quarters.into();
                 }
             }
             (GROUPS, _) => {

@@ -15,6 +15,9 @@ pub(super) struct Flash {
     pub(super) address: Ieee,
     pub(super) network: Option<(ezsp::NetworkParameters, ezsp::SetInitialSecurityState)>,
     pub(super) frame_counter: u32,
+    pub(super) aps_frame_counter: u32,
+    /// The children that the host has written, by index. Those that it has marked count from the next reset on.
+    pub(super) written_children: BTreeMap<u8, ezsp::StoredChild>,
     pub(super) children: BTreeMap<Ieee, u16>,
     pub(super) link_keys: BTreeMap<u8, (Ieee, SecurityKey)>,
 }
@@ -27,6 +30,10 @@ impl Flash {
     pub(super) fn boot(&mut self) {
         self.address =
             self.written_address.filter(|address| address.is_real()).unwrap_or(self.factory_address);
+        let marked = std::mem::take(&mut self.written_children)
+            .into_values()
+            .filter(|it| it.flags & ezsp::CHILD_IS_PRESENT != 0);
+        self.children.extend(marked.map(|child| (child.ieee, child.address)));
     }
 
     pub(super) fn network(&self) -> Option<Network> {

@@ -37,7 +37,10 @@ impl EmberFirmware {
 impl Firmware for EmberFirmware {
     fn receive(&mut self, bytes: &[u8], board: &mut Board) {
         for frame in self.deframer.feed(bytes) {
-            if frame == Ok(ash::AshFrame::Reset) {
+            if frame == Ok(ash::AshFrame::Reset) && board.resets_to_fail > 0 {
+                board.resets_to_fail -= 1;
+                board.output.extend(ash::AshFrame::Error { code: TOO_MANY_TIMEOUTS }.to_bytes());
+            } else if frame == Ok(ash::AshFrame::Reset) {
                 self.boot(ash::SOFTWARE_RESET, board);
             } else if let Some(link) = &mut self.ram.link
                 && let Some(payload) = link.receive(frame, &mut board.output)
@@ -72,6 +75,10 @@ impl Firmware for EmberFirmware {
 
     fn set_frame_counter(&mut self, frames: u32) {
         self.flash.frame_counter = frames;
+    }
+
+    fn aps_frame_counter(&self) -> Option<u32> {
+        Some(self.flash.aps_frame_counter)
     }
 
     fn deadline(&self) -> Option<Instant> {

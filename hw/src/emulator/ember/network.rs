@@ -13,7 +13,6 @@ pub(super) const KEY_TABLE_SIZE: u8 = 12;
 const SECURITY_STATE: u16 = 0x0069;
 const FACTORY_RESET: u16 = 0x0077;
 const JOINED: u8 = 2;
-const SLEEPY_CHILD: u8 = 4;
 /// A global, hashed trust center key.
 const SECURITY_IN_USE: u16 = 0x0094;
 
@@ -55,7 +54,9 @@ impl EmberFirmware {
                 if security.options & ezsp::KEEP_COUNTER == 0 {
                     self.flash.frame_counter = 0;
                 }
-                self.flash.network = Some((WireFormat::decode(data)?, security));
+                // The update id can only be set through its token.
+                self.flash.network =
+                    Some((ezsp::NetworkParameters { update_id: 0, ..WireFormat::decode(data)? }, security));
                 return Ok(Some(self.set_running(true)));
             }
             ezsp::LeaveNetwork::ID => {
@@ -74,14 +75,30 @@ impl EmberFirmware {
                     self.ram.allows_joins = decision & ezsp::ALLOW_JOINS != 0;
                 }
             }
-            ezsp::SetValue::ID => {
-                if let ezsp::SetValue { id: ezsp::FRAME_COUNTER_VALUE, value } = WireFormat::decode(data)? {
-                    self.flash.frame_counter = u32::decode(&value.0)?;
+            ezsp::SetValue::ID => match WireFormat::decode(data)? {
+                ezsp::SetValue { id: ezsp::FRAME_COUNTER_VALUE, value } => {
+                    self.flash.frame_counter = u32::decode(&value.0)?
                 }
+                ezsp::SetValue { id: ezsp::APS_FRAME_COUNTER_VALUE, value } => {
+                    self.flash.aps_frame_counter = u32::decode(&value.0)?
+                }
+                _ => {}
+            },
+            ezsp::SetChildData::ID => {
+                let (index, ezsp::ChildData { ieee, address, .. }) = WireFormat::decode(data)?;
+                self.flash.written_children.insert(index, ezsp::StoredChild { ieee, address, flags: 0 });
             }
             ezsp::SetTokenData::ID => match WireFormat::decode(data)? {
                 ezsp::SetTokenData { token: ezsp::IEEE_TOKEN, value, .. } => {
                     self.flash.written_address = Some(Ieee::decode(&value.0)?)
+                }
+                ezsp::SetTokenData { token: ezsp::CHILD_TABLE_TOKEN, index, value } => {
+                    self.flash.written_children.insert(index as u8, WireFormat::decode(&value.0)?);
+                }
+                ezsp::SetTokenData { token: ezsp::NETWORK_MANAGEMENT_TOKEN, value, .. }
+                    if let Some((network, _)) = &mut self.flash.network =>
+                {
+                    network.update_id = ezsp::NetworkManagement::decode(&value.0)?.update_id;
                 }
                 _ => return Ok(Some(EzspStatus::NOT_FOUND)),
             },
@@ -161,17 +178,37 @@ impl EmberFirmware {
             }
             ezsp::GetChildData::ID => {
                 let child = self.flash.children.iter().nth(u8::decode(data)?.into());
-                let child =
-                    child.map(|(&ieee, &address)| ezsp::ChildData { ieee, role: SLEEPY_CHILD, address });
+                let child = child.map(|(&ieee, &address)| ezsp::ChildData {
+                    ieee,
+                    role: ezsp::SLEEPY_END_DEVICE,
+                    address,
+                });
                 let status = if child.is_some() { EzspStatus::OK } else { EzspStatus::NOT_JOINED };
                 (status, child.unwrap_or_default(), [0; 7]).encode_in(encoding)
             }
-            ezsp::GetTokenData::ID if u32::decode(data)? == ezsp::IEEE_TOKEN => (
-                EzspStatus::OK,
-                CountedBytes::<u32>::from(self.flash.written_address.unwrap_or(Ieee::ANY).encode()),
-            )
-                .encode_in(encoding),
-            ezsp::GetTokenData::ID => EzspStatus::NOT_FOUND.encode_in(encoding),
+            ezsp::LookupEui64ByNodeId::ID => {
+                let wanted = u16::decode(data)?;
+                let child = self.flash.children.iter().find(|(_, address)| **address == wanted);
+                child
+                    .map_or((EzspStatus::FAILED, Ieee(0)), |(ieee, _)| (EzspStatus::OK, *ieee))
+                    .encode_in(encoding)
+            }
+            ezsp::GetTokenData::ID => {
+                let ezsp::GetTokenData { token, index } = WireFormat::decode(data)?;
+                let ezsp::NetworkParameters { channels, manager, update_id, .. } = network;
+                let value = match token {
+                    ezsp::IEEE_TOKEN => Some(self.flash.written_address.unwrap_or(Ieee::ANY).encode()),
+                    ezsp::CHILD_TABLE_TOKEN => {
+                        self.flash.written_children.get(&(index as u8)).map(WireFormat::encode)
+                    }
+                    ezsp::NETWORK_MANAGEMENT_TOKEN => {
+                        Some(ezsp::NetworkManagement { channels, manager, update_id, padding: 0 }.encode())
+                    }
+                    _ => None,
+                };
+                let status = if value.is_some() { EzspStatus::OK } else { EzspStatus::NOT_FOUND };
+                (status, value.map(CountedBytes::<u32>::from)).encode_in(encoding)
+            }
             FACTORY_RESET => {
                 self.flash = Flash::new(self.flash.factory_address);
                 vec![]

@@ -43,6 +43,8 @@ impl EmberFirmware {
         aps.sequence = self.ram.aps_sequence;
         let to = if kind == TO_GROUP { Destination::Group(aps.group) } else { Destination::Address(address) };
         let packet = ApsPacket { endpoint: aps.endpoint, cluster: aps.cluster, payload: data.0 };
+        // EmberZNet searches for a route by itself.
+        board.medium.device_at(address).into_iter().for_each(|device| device.search_route());
         let is_delivered = board.medium.transmit(&network, &self.ram.endpoints, to, &packet);
         let status = if is_delivered { EzspStatus::OK } else { EzspStatus::DELIVERY_FAILED };
         let sent = ezsp::MessageSentHandler {
@@ -62,7 +64,10 @@ impl EmberFirmware {
         Ok(SendResponse { status: EzspStatus::OK, sequence: self.ram.aps_sequence })
     }
 
-    pub(super) fn forward_to_host(&mut self, Transmission { address, ieee, content }: Transmission) {
+    pub(super) fn forward_to_host(
+        &mut self,
+        Transmission { address, ieee, endpoint, content }: Transmission,
+    ) {
         match content {
             TransmissionKind::Joined { is_child } => {
                 self.flash.children.extend(is_child.then_some((ieee, address)));
@@ -73,7 +78,13 @@ impl EmberFirmware {
                     ..Default::default()
                 });
             }
+            TransmissionKind::Rejoined => {
+                self.notify(&ezsp::TrustCenterJoinHandler { address, ieee, ..Default::default() })
+            }
             TransmissionKind::Left { rejoins: true } => {}
+            TransmissionKind::Packet { packet, group: None }
+                if packet.endpoint != 0
+                    && self.ram.endpoints.iter().all(|known| known.endpoint != endpoint) => {}
             TransmissionKind::Left { rejoins: false } => {
                 self.flash.children.remove(&ieee);
                 self.notify(&ezsp::TrustCenterJoinHandler {
@@ -99,7 +110,7 @@ impl EmberFirmware {
                         profile: if is_zdo { 0 } else { HOME_AUTOMATION },
                         cluster: packet.cluster,
                         source_endpoint: packet.endpoint,
-                        endpoint: (!is_zdo).into(),
+                        endpoint: if is_zdo { 0 } else { endpoint },
                         group: group.unwrap_or(0),
                         ..ApsFrame::default()
                     },

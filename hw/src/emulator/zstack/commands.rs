@@ -11,7 +11,7 @@ use crate::zigbee::znp::nv_items::item;
 const SUBSYSTEMS: u16 = 0x0659;
 const FIND_CHILD: u16 = 0x2749;
 /// Commands that only need to succeed: the LED, the power, and whether a route exists.
-const NO_OP_COMMANDS: [u16; 5] = [0x270a, 0x2114, 0x2546, znp::StackTune::ID, znp::ZdoRouteDiscovery::ID];
+const NO_OP_COMMANDS: [u16; 4] = [0x270a, 0x2114, 0x2546, znp::StackTune::ID];
 
 impl ZStackFirmware {
     pub(super) fn state(&self) -> u8 {
@@ -101,6 +101,28 @@ impl ZStackFirmware {
             }
             znp::ZdoAddGroup::ID => {
                 vec![if self.ram.groups.insert(WireFormat::decode(data)?) { 0 } else { status::DUPLICATE }]
+            }
+            znp::ZdoRouteDiscovery::ID => {
+                board
+                    .medium
+                    .device_at(u16::decode(data)?)
+                    .into_iter()
+                    .for_each(|device| device.search_route());
+                vec![0]
+            }
+            znp::AssocGetWithAddress::ID => {
+                let znp::AssocGetWithAddress { ieee, address } = WireFormat::decode(data)?;
+                let is_child = board.medium.device_at(address).is_some_and(|device| device.model.is_sleepy)
+                    && !self.ram.removed_children.contains(&ieee);
+                let mut entry = if is_child { (address, 0u16, 1u8) } else { (0xfffe, 0xfffe, 0xff) }.encode();
+                entry.resize(if self.memory.is_arm { 36 } else { 28 }, 0);
+                entry
+            }
+            znp::AssocRemove::ID => {
+                vec![u8::from(!self.ram.removed_children.insert(WireFormat::decode(data)?))]
+            }
+            znp::AssocAdd::ID => {
+                vec![u8::from(!self.ram.removed_children.remove(&WireFormat::decode(data)?))]
             }
             _ if NO_OP_COMMANDS.contains(&command) => vec![0],
             _ if (0x2400..0x2600).contains(&command) => {

@@ -28,6 +28,8 @@ pub(super) struct ZStackRam {
     pub(super) endpoints: Vec<SimpleDescriptor>,
     pub(super) groups: BTreeSet<(u8, u16)>,
     pub(super) forwards_zdo: bool,
+    /// The sleeping devices that the host has taken out of the table of children.
+    pub(super) removed_children: BTreeSet<Ieee>,
 }
 
 impl ZStackFirmware {

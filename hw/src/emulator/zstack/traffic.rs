@@ -82,16 +82,26 @@ impl ZStackFirmware {
         let Some(network) = self.next_frame() else {
             return status::NO_NETWORK;
         };
-        let is_delivered = board.medium.transmit(&network, &self.ram.endpoints, to, packet);
-        let is_asleep = |address| {
-            board.medium.devices.iter().any(|device| device.address == address && device.model.is_sleepy)
+        let device = match to {
+            Destination::Address(address) => board.medium.device_at(address),
+            Destination::Group(_) => None,
         };
-        let status = match to {
-            _ if endpoint == 0 => return 0,
-            _ if is_delivered => 0,
-            Destination::Address(address) if is_asleep(address) => status::EXPIRED,
-            _ => status::NO_MAC_ACK,
-        };
+        let (failure, is_misrouted) = device.map_or((status::NO_MAC_ACK, false), |device| {
+            let is_listed = device.model.is_sleepy && !self.ram.removed_children.contains(&device.ieee);
+            let is_child = device.model.is_sleepy && !device.faults.has_other_parent;
+            // A listed child's frames are held for it, and any other device's are routed.
+            let failure = match (is_listed, device.has_route() && !is_child) {
+                (true, _) => status::EXPIRED,
+                (false, true) => status::NO_MAC_ACK,
+                (false, false) => status::NO_ROUTE,
+            };
+            (failure, is_listed != is_child)
+        });
+        let is_delivered = !is_misrouted && board.medium.transmit(&network, &self.ram.endpoints, to, packet);
+        if endpoint == 0 {
+            return 0;
+        }
+        let status = if is_delivered { 0 } else { failure };
         let confirm = znp::AfDataConfirm { status, endpoint, tag };
         if is_delivered {
             self.notify(&confirm);
@@ -101,11 +111,17 @@ impl ZStackFirmware {
         0
     }
 
-    pub(super) fn forward_to_host(&mut self, Transmission { address, ieee, content }: Transmission) {
+    pub(super) fn forward_to_host(
+        &mut self,
+        Transmission { address, ieee, endpoint: destination, content }: Transmission,
+    ) {
         match content {
             TransmissionKind::Joined { is_child } => {
                 self.memory.set_device(ieee, Some(JoinedDevice { address, is_child }));
                 self.notify(&znp::ZdoTrustCenterDevice { address, ieee, parent: 0 });
+            }
+            TransmissionKind::Rejoined => {
+                self.notify(&znp::ZdoTrustCenterDevice { address, ieee, parent: 0 })
             }
             TransmissionKind::Left { rejoins } => {
                 if !rejoins {
@@ -124,7 +140,9 @@ impl ZStackFirmware {
             TransmissionKind::Packet { packet, group } => {
                 let endpoints = self.ram.endpoints.iter().map(|known| known.endpoint);
                 let is_meant = |endpoint: &u8| {
-                    group.map_or(*endpoint == 1, |group| self.ram.groups.contains(&(*endpoint, group)))
+                    group.map_or(*endpoint == destination, |group| {
+                        self.ram.groups.contains(&(*endpoint, group))
+                    })
                 };
                 for endpoint in endpoints.filter(is_meant).collect::<Vec<_>>() {
                     self.notify(&znp::AfIncomingMessage {

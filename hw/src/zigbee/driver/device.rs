@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use protocol::Name;
-use tokio::sync::{Mutex, oneshot};
+use tokio::sync::{Mutex, Notify, oneshot};
 use tokio::time::Instant;
 
 use super::maintenance_schedule::MaintenanceSchedule;
@@ -67,6 +67,7 @@ pub(super) struct ZigbeeDevice {
     pub(super) last_seen: Cell<Instant>,
     /// It has sent something since the link came up.
     pub(super) has_been_seen: Cell<bool>,
+    seen: Notify,
     pub(super) is_online: Cell<bool>,
     pub(super) last_send_failed: Cell<bool>,
     pub(super) has_left: Cell<bool>,
@@ -94,6 +95,7 @@ impl ZigbeeDevice {
             schedule: RefCell::default(),
             last_seen: Cell::new(Instant::now()),
             has_been_seen: Cell::new(false),
+            seen: Notify::new(),
             is_online: Cell::new(true),
             last_send_failed: Cell::new(false),
             has_left: Cell::new(false),
@@ -128,6 +130,25 @@ impl ZigbeeDevice {
     /// Whether it answers no request, and only sends reports.
     pub(super) fn is_report_only(&self) -> bool {
         self.converter().quirk.is_report_only
+    }
+
+    /// Notes that it has sent something.
+    pub(super) fn mark_seen(&self) {
+        self.last_seen.set(Instant::now());
+        self.has_been_seen.set(true);
+        self.last_send_failed.set(false);
+        self.seen.notify_waiters();
+    }
+
+    /// Waits until it next sends something.
+    pub(super) async fn until_seen(&self) {
+        self.seen.notified().await;
+    }
+
+    /// Whether a write, an interview or a read waits for it.
+    pub(super) fn has_waiting_work(&self) -> bool {
+        let schedule = self.schedule.borrow();
+        !self.writes.borrow().is_idle() || schedule.has_task || schedule.read_on_waking
     }
 
     pub(super) fn may_be_asleep(&self) -> bool {

@@ -16,7 +16,7 @@ use super::state::DriverState;
 use super::tasks::SessionTasks;
 use super::transmitter::{SendOptions, SendPriority, Transmitter};
 use super::unknown_senders::UnknownSenders;
-use super::zcl_server;
+use super::zcl_server::{self, ResponseContext};
 use crate::zigbee::aps::{ApsPacket, FIRST_BROADCAST};
 use crate::zigbee::ncp::Indication;
 use crate::zigbee::wire::{WireFormat, WireMessage};
@@ -47,7 +47,16 @@ impl IndicationHandler {
                 self.backups.request();
             }
             Indication::Joined { address, ieee } => self.on_joined(ieee, address),
-            Indication::Rejoined { address, ieee } => self.on_rejoined(ieee, address),
+            // Nobody can join a closed network afresh.
+            Indication::Admitted { address, ieee }
+                if self.join_window.seconds_left() > 0 || self.state.devices.get(ieee).is_none() =>
+            {
+                self.on_joined(ieee, address)
+            }
+            Indication::Admitted { address, ieee } | Indication::Rejoined { address, ieee } => {
+                self.on_rejoined(ieee, address)
+            }
+            Indication::AddressFound { address, ieee } => drop(self.on_address_learnt(ieee, address)),
             // Our own broadcasts come back.
             Indication::Packet { from: 0, .. } => {}
             Indication::Packet { from, ref packet, .. } if packet.endpoint == 0 => self.on_zdo(from, packet),
@@ -146,7 +155,9 @@ impl IndicationHandler {
     }
 
     fn respond(&self, device: &Rc<ZigbeeDevice>, source: EndpointCluster, request: &ZclFrame) {
-        let Some(response) = zcl_server::respond_to(source.cluster, request) else {
+        let context =
+            ResponseContext { now: self.state.settings.now(), has_waiting_work: device.has_waiting_work() };
+        let Some(response) = zcl_server::respond_to(source.cluster, request, &context) else {
             return;
         };
         let packet = ApsPacket::zcl(source.endpoint, source.cluster, &response);

@@ -1,19 +1,21 @@
 //! Learns what a device is, and configures it to report to us.
 
+use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::time::Duration;
 
 use tokio::time::sleep;
-use tracing::debug;
+use tracing::{debug, warn};
 
 use super::device::{EndpointCluster, ZigbeeDevice};
 use super::device_table::ZigbeeDevices;
+use super::reports::DeviceReporter;
 use super::transmitter::{SendError, SendOptions, Transmitter};
 use super::zcl_server::zone_enrol_response;
 use crate::Freshness;
 use crate::zigbee::aps::{ApsPacket, ENDPOINT};
 use crate::zigbee::clusters::{CONSTANTS, EndpointMapping, ReportingPolicy};
-use crate::zigbee::record::{DeviceRecord, EndpointType};
+use crate::zigbee::record::{DeviceRecord, EndpointType, InterviewState};
 use crate::zigbee::wire::{Repeated, WireMessage};
 use crate::zigbee::zcl::commands::{
     AttributeRecord, ConfigureReporting, ConfigureReportingResponse, ReadRecord, ReportingConfiguration,
@@ -26,7 +28,9 @@ use crate::zigbee::{Ieee, zdo};
 const GREEN_POWER_ENDPOINT: u8 = 242;
 /// Small devices fail on longer reads.
 const MAX_ATTRIBUTES_PER_READ: usize = 4;
-const ENROL_ATTEMPTS: usize = 6;
+const ENROL_ATTEMPTS: usize = 2;
+/// After this many interviews, what a device acknowledges but never answers or confirms is no longer asked for.
+const MAX_INSISTING_INTERVIEWS: u32 = 2;
 const ENROL_PAUSE: Duration = Duration::from_millis(500);
 
 #[derive(Debug, thiserror::Error)]
@@ -47,6 +51,9 @@ pub(super) struct Interview<'a> {
     pub(super) transmitter: &'a Transmitter,
     /// The address that the device is to send its reports to.
     pub(super) coordinator: Ieee,
+    pub(super) reporter: &'a DeviceReporter,
+    /// The first step that failed without ending the attempt.
+    pub(super) setback: Cell<Option<InterviewError>>,
 }
 
 impl Interview<'_> {
@@ -61,12 +68,37 @@ impl Interview<'_> {
         if self.device.is_report_only() {
             return Ok(());
         }
+        // Alarms come first, as a sensor may fall asleep at any moment.
+        self.enrol_zones().await?;
         self.probe_attributes().await?;
-        // Alarms come first, as a sensor may fall asleep at any moment. But one that will not enrol must
-        // still report its battery.
-        let enrolled = self.enrol_zones().await;
         self.configure_reporting().await?;
-        enrolled
+        self.bind_check_ins().await?;
+        self.setback.take().map_or(Ok(()), Err)
+    }
+
+    /// Lets the interview go on past a request that the device took and did not answer. Returns whether the
+    /// step is over, which it also is once it has been tried often enough.
+    fn tolerate(&self, result: Result<(), impl Into<InterviewError>>) -> Result<bool, InterviewError> {
+        let error = match result.map_err(Into::into) {
+            Ok(()) => return Ok(true),
+            Err(
+                error @ (InterviewError::NotEnrolled
+                | InterviewError::Send(SendError::NoReply | SendError::MalformedReply)),
+            ) => error,
+            Err(error) => return Err(error),
+        };
+        // What it has sent so far must not wait for the rest.
+        if self.device.interview_state() == InterviewState::New && matches!(error, InterviewError::Send(_)) {
+            self.reporter.on_interview_ended(self.device, InterviewState::Unfinished);
+        }
+        // A device that has not even given its model may only be asleep behind a parent that acknowledges for it.
+        let is_known = self.device.record.borrow().model.is_some();
+        if is_known && self.device.schedule.borrow().failed_interviews >= MAX_INSISTING_INTERVIEWS {
+            warn!(device = %self.device.name, "a step of its set-up is given up, so test that it reports: {error}");
+            return Ok(true);
+        }
+        self.setback.set(self.setback.take().or(Some(error)));
+        Ok(false)
     }
 
     async fn read_descriptors(&self) -> Result<(), InterviewError> {
@@ -105,26 +137,25 @@ impl Interview<'_> {
         Ok(())
     }
 
-    async fn read_model(&self) -> Result<(), SendError> {
+    async fn read_model(&self) -> Result<(), InterviewError> {
         let record = self.device.record.borrow().clone();
-        let endpoint = record.endpoints.keys().find(|id| record.cluster(**id, cluster::BASIC).is_some());
-        let Some(&endpoint) = endpoint else {
+        let Some(endpoint) = record.endpoint_with(cluster::BASIC) else {
             return Ok(());
         };
         let basic = EndpointCluster { endpoint, cluster: cluster::BASIC };
         for (id, known) in [(attribute::MODEL, record.model), (attribute::MANUFACTURER, record.vendor)] {
             if known.is_none() {
-                self.read(basic, &[id]).await?;
+                self.tolerate(self.read(basic, &[id]).await.map(drop))?;
             }
         }
         match self.device.converter().quirk.initial_read {
             [] => Ok(()),
-            attributes => self.read(basic, attributes).await.map(drop),
+            attributes => self.tolerate(self.read(basic, attributes).await.map(drop)).map(drop),
         }
     }
 
     /// Finds out which optional attributes the device has, and its first values.
-    async fn probe_attributes(&self) -> Result<(), SendError> {
+    async fn probe_attributes(&self) -> Result<(), InterviewError> {
         let (endpoints, converter) = (self.device.record.borrow().endpoints.clone(), self.device.converter());
         for (endpoint, known) in endpoints {
             for (cluster, _) in known.inputs.into_iter().filter(|(_, known)| !known.is_probed) {
@@ -132,40 +163,72 @@ impl Interview<'_> {
                 let mappings = converter.mappings().filter(|it| it.cluster == cluster && it.is_readable());
                 let attributes: Vec<u16> =
                     constants.copied().chain(BTreeSet::from_iter(mappings.map(|it| it.attribute))).collect();
+                let mut is_probed = true;
                 for attributes in attributes.chunks(MAX_ATTRIBUTES_PER_READ) {
-                    self.read(EndpointCluster { endpoint, cluster }, attributes).await?;
+                    is_probed &= self.tolerate(
+                        self.read(EndpointCluster { endpoint, cluster }, attributes).await.map(drop),
+                    )?;
                 }
-                self.update(|record| record.cluster_mut(endpoint, cluster).is_probed = true);
+                self.update(|record| record.cluster_mut(endpoint, cluster).is_probed = is_probed);
             }
         }
         Ok(())
     }
 
-    async fn configure_reporting(&self) -> Result<(), SendError> {
+    async fn configure_reporting(&self) -> Result<(), InterviewError> {
         let converter = self.device.converter();
         for &(endpoint, cluster) in &converter.action_clusters {
-            self.bind(EndpointCluster { endpoint, cluster }).await?;
+            self.tolerate(self.bind(EndpointCluster { endpoint, cluster }).await.map(drop))?;
         }
         for &EndpointMapping { endpoint, mapping, .. } in &converter.endpoint_mappings {
             let Some(ReportingPolicy { min_seconds, max_seconds, change }) = mapping.reporting else {
                 continue;
             };
-            let (cluster, id) = (mapping.cluster, mapping.attribute);
-            let was_asked = (self.device.record.borrow().cluster(endpoint, cluster))
-                .is_some_and(|known| known.reporting_accepted.contains_key(&id));
-            if was_asked {
-                continue;
+            let change = TypedValue::integer(mapping.data_type, change);
+            let configuration =
+                ReportingConfiguration { id: mapping.attribute, min_seconds, max_seconds, change };
+            self.ask_for_reports(EndpointCluster { endpoint, cluster: mapping.cluster }, configuration)
+                .await?;
+        }
+        Ok(())
+    }
+
+    async fn ask_for_reports(
+        &self,
+        target: EndpointCluster,
+        configuration: ReportingConfiguration,
+    ) -> Result<(), InterviewError> {
+        let (EndpointCluster { endpoint, cluster }, id) = (target, configuration.id);
+        let was_asked = (self.device.record.borrow().cluster(endpoint, cluster))
+            .is_some_and(|known| known.reporting_accepted.contains_key(&id));
+        if was_asked {
+            return Ok(());
+        }
+        let mut is_accepted = false;
+        let ask = async {
+            if self.bind(target).await? {
+                let reply = self
+                    .request_zcl(target, &ConfigureReporting { records: Repeated(vec![configuration]) })
+                    .await?;
+                is_accepted = reply.is::<ConfigureReportingResponse>() && reply.payload.first() == Some(&0);
             }
-            let target = EndpointCluster { endpoint, cluster };
-            let is_accepted = self.bind(target).await? && {
-                let change = TypedValue::integer(mapping.data_type, change);
-                let records = Repeated(vec![ReportingConfiguration { id, min_seconds, max_seconds, change }]);
-                let reply = self.request_zcl(target, &ConfigureReporting { records }).await?;
-                reply.is::<ConfigureReportingResponse>() && reply.payload.first() == Some(&0)
-            };
+            Ok::<(), SendError>(())
+        };
+        if self.tolerate(ask.await)? {
             self.update(|record| {
                 record.cluster_mut(endpoint, cluster).reporting_accepted.insert(id, is_accepted);
             });
+        }
+        Ok(())
+    }
+
+    /// A sleeping device checks in only with those who are bound, and can then be kept awake.
+    async fn bind_check_ins(&self) -> Result<(), InterviewError> {
+        let endpoint = self.device.record.borrow().endpoint_with(cluster::POLL_CONTROL);
+        if let Some(endpoint) = endpoint.filter(|_| !self.device.is_rx_on_when_idle()) {
+            self.tolerate(
+                self.bind(EndpointCluster { endpoint, cluster: cluster::POLL_CONTROL }).await.map(drop),
+            )?;
         }
         Ok(())
     }
@@ -192,8 +255,11 @@ impl Interview<'_> {
         for (endpoint, known) in endpoints {
             let zone = EndpointCluster { endpoint, cluster: cluster::IAS_ZONE };
             if known.inputs.contains_key(&zone.cluster) && !self.is_bound(zone) {
-                self.enrol(zone).await?;
-                self.mark_bound(zone);
+                if self.tolerate(self.enrol(zone).await)? {
+                    self.mark_bound(zone);
+                }
+                // Its alarms have no name before its type is known.
+                self.tolerate(self.read(zone, &[attribute::ZONE_TYPE]).await.map(drop))?;
             }
         }
         Ok(())
@@ -202,12 +268,12 @@ impl Interview<'_> {
     async fn enrol(&self, zone: EndpointCluster) -> Result<(), InterviewError> {
         let value = TypedValue::integer(data_type::IEEE, self.coordinator.0);
         let records = Repeated(vec![AttributeRecord { id: attribute::IAS_CIE_ADDRESS, value }]);
-        self.request_zcl(zone, &WriteAttributes { records }).await?;
+        // A sensor that does not answer the write may still have taken it.
+        match self.request_zcl(zone, &WriteAttributes { records }).await {
+            Ok(_) | Err(SendError::NoReply) => {}
+            Err(error) => return Err(error.into()),
+        }
         for attempt in 0..ENROL_ATTEMPTS {
-            let state = self.read(zone, &[attribute::ZONE_STATE]).await?;
-            if state.iter().any(|record| record.value.as_ref().and_then(TypedValue::number) == Some(1.0)) {
-                return Ok(());
-            }
             // Some sensors never ask to be enrolled, and wait to be told.
             let response =
                 ZclFrame { sequence: self.transmitter.replies.next_sequence(), ..zone_enrol_response() };
@@ -215,6 +281,10 @@ impl Interview<'_> {
             self.transmitter.send(self.device, &packet, &SendOptions::BACKGROUND).await?;
             if attempt > 0 {
                 sleep(ENROL_PAUSE).await;
+            }
+            let state = self.read(zone, &[attribute::ZONE_STATE]).await?;
+            if state.iter().any(|record| record.value.as_ref().and_then(TypedValue::number) == Some(1.0)) {
+                return Ok(());
             }
         }
         Err(InterviewError::NotEnrolled)

@@ -1,6 +1,7 @@
 //! Background work for each device: interviewing it, reading what rules look at, and checking that it is
 //! still there. A device has at most one task for all of this, so its jobs never overlap.
 
+use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem::{replace, take};
 use std::rc::Rc;
@@ -93,9 +94,7 @@ impl Maintenance {
 
     /// Marks a device as online, and starts the jobs that waited for it to wake.
     pub(super) fn on_activity(self: &Rc<Self>, device: &Rc<ZigbeeDevice>, activity: DeviceActivity) {
-        device.last_seen.set(Instant::now());
-        device.has_been_seen.set(true);
-        device.last_send_failed.set(false);
+        device.mark_seen();
         let missed_read = take(&mut device.schedule.borrow_mut().read_on_waking);
         if missed_read || !device.is_online.get() {
             self.state.devices.set_online(device, true);
@@ -132,7 +131,11 @@ impl Maintenance {
         }
         device.schedule.borrow_mut().is_interviewing = true;
         let (devices, transmitter) = (&self.state.devices, &*self.transmitter);
-        let result = Interview { device, devices, transmitter, coordinator: self.coordinator }.run().await;
+        let (reporter, coordinator) = (&*self.reporter, self.coordinator);
+        let result =
+            Interview { device, devices, transmitter, coordinator, reporter, setback: Cell::default() }
+                .run()
+                .await;
         let is_complete = result.is_ok() || device.is_report_only();
         device.schedule.borrow_mut().end_interview(is_complete);
         match result {

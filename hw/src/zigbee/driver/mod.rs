@@ -9,6 +9,7 @@
 //! | `maintenance`, `groups`, `unknown_senders`, `permit_join`, `backups` | Work in the background |
 //! | `interview`, `reports`, `network` | Learn what a device has, report its values, and bring a network up |
 //! | `transmitter`, `pending_replies`, `zcl_server`, `tasks` | Send frames, and run a session's tasks |
+//! | `time_server` | Tells devices the time |
 //! | `state`, `device_table`, `device`, `event_queue` | Hold what outlasts a connection |
 //! | `write_queue`, `maintenance_schedule` | Hold the work that waits for one device |
 
@@ -32,6 +33,7 @@ mod session;
 mod state;
 mod supervisor;
 mod tasks;
+mod time_server;
 mod transmitter;
 mod unknown_senders;
 mod write_queue;

@@ -79,8 +79,29 @@ pub(super) async fn replace(
             DongleError(format!("no network is formed, as its keys would have no backup: {error}"))
         })?;
     }
+    let former = state.devices.extended_pan_id();
+    write_and_start(state, radio, &backup).await.map_err(|error| match former {
+        None => error,
+        Some(former) => {
+            let remedy = match state.settings.folder {
+                Some(_) => format!(
+                    "`pantagruel dongle restore` with {} brings it back",
+                    state.store.backup_path(former).display()
+                ),
+                None => "no backup of it was stored, as a bare port has no state folder".into(),
+            };
+            DongleError(format!("{error}; network {former} may be gone from the dongle, and {remedy}"))
+        }
+    })
+}
+
+async fn write_and_start(
+    state: &DriverState,
+    radio: &Radio,
+    backup: &NetworkBackup,
+) -> Result<NetworkBackup, DongleError> {
     let port = &state.settings.port;
-    match radio.write_network(&backup).await? {
+    match radio.write_network(backup).await? {
         0 => {}
         count => {
             warn!(%port, "the dongle has no room for {count} link keys; those devices work, but must be paired again if they lose the network")
@@ -89,7 +110,7 @@ pub(super) async fn replace(
     let StoredNetwork::Running(network) = radio.start().await? else {
         return Err(DongleError("the dongle did not keep the network that was written to it".into()));
     };
-    if let Some(field) = first_difference(&backup, &network) {
+    if let Some(field) = first_difference(backup, &network) {
         return Err(DongleError(format!("the dongle did not take the network's {field}")));
     }
     info!(%port, channel = network.channel, "the dongle now holds network {}", network.extended_pan_id);
@@ -121,7 +142,11 @@ async fn adopt(
     if state.devices.extended_pan_id() != Some(id) {
         let records = state.store.devices(id)?;
         if let Some(former) = state.devices.extended_pan_id() {
-            warn!(%port, "the extended PAN ID on this port was {former} and is now {id}; the files of both networks are kept");
+            let files = match state.settings.folder {
+                Some(_) => "the files of both networks are kept",
+                None => "nothing of either is stored, as a bare port has no state folder",
+            };
+            warn!(%port, "the extended PAN ID on this port was {former} and is now {id}; {files}");
             state.save_devices();
         }
         let mut entries = Vec::new();

@@ -109,6 +109,14 @@ impl DeviceReporter {
                 record.endpoints.entry(endpoint).or_default().outputs.insert(cluster);
             });
         }
+        // Only a zone that is enrolled sends alarms, whatever it says of its state.
+        let is_alarm =
+            cluster == cluster::IAS_ZONE && received.frame.cluster_specific && !attributes.values.is_empty();
+        if is_alarm && device.schedule.borrow().failed_interviews > 0 {
+            devices.update(device, |record| {
+                record.endpoints.entry(endpoint).or_default().bound.insert(cluster);
+            });
+        }
         for &AttributeValue { cluster, id, ref value } in &attributes.values {
             let is_known = (device.record.borrow().cluster(endpoint, cluster))
                 .is_some_and(|known| known.supported_attributes.contains(&id));

@@ -21,9 +21,12 @@ use crate::zigbee::zcl::ZclFrame;
 use crate::zigbee::zcl::commands::{ReadAttributes, ReadAttributesResponse, ReadRecord};
 use crate::zigbee::{Ieee, zdo};
 
-/// The pause after each failed attempt. There is one attempt more than there are pauses.
-const RETRY_PAUSES: [Duration; 3] =
-    [Duration::from_millis(100), Duration::from_millis(500), Duration::from_secs(1)];
+const ATTEMPTS: usize = 4;
+/// One lost frame is common, so the first retry comes soon.
+const FIRST_RETRY_PAUSE: Duration = Duration::from_millis(100);
+const BUSY_PAUSE: Duration = Duration::from_millis(500);
+/// How long a search for a route or an address takes to cross a mesh.
+const SEARCH_TIME: Duration = Duration::from_millis(1500);
 const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
 /// A parent holds a frame for its sleeping child for 7.68 s.
 const SLEEPY_REPLY_TIMEOUT: Duration = Duration::from_secs(10);
@@ -122,28 +125,66 @@ impl Transmitter {
         packet: &ApsPacket,
         options: &SendOptions<'_>,
     ) -> Result<(), SendError> {
-        let mut pauses = RETRY_PAUSES.iter().enumerate();
+        let mut attempts = 0;
         loop {
-            let error = match self.send_once(device, packet, options).await {
-                Err(SendError::Undelivered(error)) => error,
-                result => return result,
+            attempts += 1;
+            let result = match self.send_once(device, packet, options).await {
+                Err(SendError::Undelivered(DeliveryError::NotPolled)) if attempts == 2 => {
+                    self.send_by_another_parent(device, packet, options).await
+                }
+                result => result,
+            };
+            let Err(SendError::Undelivered(error)) = result else {
+                return result;
             };
             // Background work for a sleeping device can wait until it next sends something.
             let can_wait = options.priority == SendPriority::Background && device.may_be_asleep();
-            let may_retry = error != DeliveryError::NoAck || (options.is_idempotent && !can_wait);
-            let Some((attempt, pause)) = pauses.next().filter(|_| may_retry) else {
-                return Err(SendError::Undelivered(error));
+            let may_retry = match error {
+                DeliveryError::NoAck => options.is_idempotent && !can_wait,
+                DeliveryError::NotPolled => !can_wait,
+                _ => true,
             };
-            match (attempt, device.address()) {
-                _ if error == DeliveryError::Busy => {}
-                (0, Some(address)) => drop(self.radio.discover_route(address).await),
-                _ => self.search_for_address(device).await,
+            if !may_retry || attempts == ATTEMPTS {
+                return result;
             }
-            sleep(*pause).await;
+            let pause = match (error, attempts, device.address()) {
+                (DeliveryError::Busy | DeliveryError::NoAck | DeliveryError::NotPolled, 1, _) => {
+                    FIRST_RETRY_PAUSE
+                }
+                (DeliveryError::Busy, ..) => BUSY_PAUSE,
+                (DeliveryError::NoRoute, 1, Some(address)) | (DeliveryError::NoAck, 2, Some(address)) => {
+                    self.radio.discover_route(address).await.ok();
+                    SEARCH_TIME
+                }
+                _ => {
+                    self.search_for_address(device).await;
+                    SEARCH_TIME
+                }
+            };
+            timeout(pause, until_woken_or_moved(device)).await.ok();
         }
     }
 
-    async fn send_once(
+    /// Tries once as if the device were not the dongle's own child. If that fails too, it only sleeps, and is a child again.
+    async fn send_by_another_parent(
+        &self,
+        device: &ZigbeeDevice,
+        packet: &ApsPacket,
+        options: &SendOptions<'_>,
+    ) -> Result<(), SendError> {
+        let not_polled = SendError::Undelivered(DeliveryError::NotPolled);
+        let address = device.address().ok_or(not_polled)?;
+        let child = self.radio.remove_child(device.ieee, address).await.ok_or(not_polled)?;
+        self.radio.discover_route(address).await.ok();
+        sleep(SEARCH_TIME).await;
+        let result = self.send_once(device, packet, options).await;
+        if result.is_err() {
+            self.radio.restore_child(child).await.ok();
+        }
+        result
+    }
+
+    pub(super) async fn send_once(
         &self,
         device: &ZigbeeDevice,
         packet: &ApsPacket,
@@ -163,7 +204,9 @@ impl Transmitter {
         match sent {
             // The session is about to end, and with it this task.
             Err(DeliveryError::LinkDown) => pending().await,
-            Err(DeliveryError::NoAck | DeliveryError::NoRoute) => device.last_send_failed.set(true),
+            Err(DeliveryError::NoAck | DeliveryError::NoRoute | DeliveryError::NotPolled) => {
+                device.last_send_failed.set(true)
+            }
             Ok(()) => device.last_send_failed.set(false),
             Err(DeliveryError::Busy) => {}
         }
@@ -179,8 +222,9 @@ impl Transmitter {
         self.radio.send_to_group(group, packet).await
     }
 
-    /// Asks whoever has this network address for its IEEE address. The response comes as an indication.
+    /// Asks the dongle, and whoever has this network address, for its IEEE address. The answers come as indications.
     pub(super) async fn request_ieee_address(&self, address: u16) {
+        self.radio.look_up_ieee(address).await;
         let _class_permit = self.limits.background.acquire().await;
         let _permit = self.limits.total.acquire().await;
         let request = zdo::IeeeAddrRequest { address, ..Default::default() };
@@ -273,5 +317,14 @@ impl Transmitter {
             .ok()
             .filter(|_| reply.is::<ReadAttributesResponse>());
         Ok(response.map(|response| response.records.0).unwrap_or_default())
+    }
+}
+
+/// Ends when a sleeping device has sent something, or any device has turned up at another address.
+async fn until_woken_or_moved(device: &ZigbeeDevice) {
+    let address = device.address();
+    device.until_seen().await;
+    while device.is_rx_on_when_idle() && device.address() == address {
+        device.until_seen().await;
     }
 }

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use tokio::time::{Instant, timeout};
+use tokio::time::{Instant, timeout, timeout_at};
 use tracing::Instrument;
 
 use super::device::{EndpointCluster, ZigbeeDevice};
@@ -15,6 +15,7 @@ use super::transmitter::{SendError, SendOptions, SendPriority, Transmitter};
 use super::write_queue::report_outcome;
 use crate::zigbee::aps::ApsPacket;
 use crate::zigbee::clusters::OutgoingFrame;
+use crate::zigbee::ncp::DeliveryError;
 use crate::zigbee::wire::WireFormat;
 use crate::zigbee::zcl::commands::{DefaultResponse, WriteAttributesResponse};
 use crate::zigbee::zcl::{ZclFrame, cluster, status};
@@ -22,6 +23,8 @@ use crate::{Freshness, Outcome, Write};
 
 /// Some devices acknowledge a command but never send its status, so the wait for that is short.
 const STATUS_TIMEOUT: Duration = Duration::from_secs(1);
+/// A sleeping device may ask its parent for messages without our hearing of it, so a write is offered again and again.
+const SLEEPER_RETRY_PAUSE: Duration = Duration::from_secs(3);
 
 #[derive(Clone)]
 pub(super) struct WriteHandler {
@@ -86,8 +89,14 @@ impl WriteHandler {
             let transaction =
                 ZigbeeTransaction { device: device.ieee, is_zdo: false, cluster, sequence: frame.sequence };
             let mut reply = self.transmitter.replies.expect(transaction, Freshness::Live);
-            let sent =
-                self.transmitter.send(device, &ApsPacket::zcl(endpoint, cluster, &frame), &options).await;
+            let packet = ApsPacket::zcl(endpoint, cluster, &frame);
+            let mut sent = self.transmitter.send(device, &packet, &options).await;
+            while reply.is_empty() && can_wait_for_waking(device, write, sent) {
+                timeout_at(write.expires.min(Instant::now() + SLEEPER_RETRY_PAUSE), device.until_seen())
+                    .await
+                    .ok();
+                sent = self.transmitter.send_once(device, &packet, &options).await;
+            }
             let reply = match (reply.try_recv(), sent) {
                 // A reply shows that the frame arrived, even if its acknowledgement was lost.
                 (Ok(reply), _) => Some(reply),
@@ -118,6 +127,16 @@ impl WriteHandler {
             });
         }
     }
+}
+
+/// Whether a frame may have failed only because the device sleeps, and can be sent again.
+fn can_wait_for_waking(device: &ZigbeeDevice, write: &Write, sent: Result<(), SendError>) -> bool {
+    !device.is_rx_on_when_idle()
+        && match sent {
+            Err(SendError::Undelivered(DeliveryError::NoAck)) => write.supersedes,
+            Err(SendError::Undelivered(_)) => true,
+            _ => false,
+        }
 }
 
 fn status_of(reply: &[u8]) -> Option<u8> {

@@ -1,41 +1,55 @@
 //! The coordinator's responses to devices' requests. Some devices leave the network, or drain their
 //! battery, if they get none.
 
-use std::time::UNIX_EPOCH;
+use jiff::ZonedDateTime;
 
-use crate::zigbee::wire::{Repeated, WireFormat};
+use super::time_server::{time_attribute, tuya_time};
+use crate::zigbee::wire::{Repeated, TrailingBytes, WireFormat};
 use crate::zigbee::zcl::commands::{
     DefaultResponse, ENROL_REQUEST, ENROL_RESPONSE, EnrolResponse, ReadAttributes, ReadAttributesResponse,
     ReadRecord, ReportAttributes,
 };
 use crate::zigbee::zcl::{TypedValue, ZclFrame, attribute, cluster, data_type, status};
 
-/// Zigbee counts seconds from the year 2000.
-const ZIGBEE_EPOCH: u64 = 946_684_800;
 const QUERY_NEXT_IMAGE: u8 = 0x01;
 const QUERY_NEXT_IMAGE_RESPONSE: u8 = 0x02;
 const CHECK_IN: u8 = 0x00;
 
 const POWER_SOURCE: u16 = 0x0007;
 const MAINS_POWER: u8 = 1;
-const TIME: u16 = 0x0000;
-const TIME_STATUS: u16 = 0x0001;
-const MASTER_CLOCK: u8 = 1;
+const TUYA_TIME: u8 = 0x24;
+const TUYA_GATEWAY_STATUS: u8 = 0x25;
+/// A length, and the status "connected".
+const GATEWAY_IS_CONNECTED: (u16, u8) = (1, 1);
+/// How long a device that checks in is asked to stay awake for waiting work, in quarters of a second.
+const FAST_POLL_TIME: u16 = 40;
+
+/// What responses depend on, beside the request.
+pub(super) struct ResponseContext {
+    pub(super) now: ZonedDateTime,
+    pub(super) has_waiting_work: bool,
+}
 
 /// The response to a device's frame, if it needs one.
-pub(super) fn respond_to(cluster: u16, request: &ZclFrame) -> Option<ZclFrame> {
+pub(super) fn respond_to(cluster: u16, request: &ZclFrame, context: &ResponseContext) -> Option<ZclFrame> {
     let response = match (request.cluster_specific, cluster, request.command) {
         (true, cluster::IAS_ZONE, ENROL_REQUEST) if request.from_server => zone_enrol_response(),
         (true, cluster::OTA_UPGRADE, QUERY_NEXT_IMAGE) => {
             ZclFrame::cluster_specific(QUERY_NEXT_IMAGE_RESPONSE, &status::NO_IMAGE)
         }
-        // The response says that the device need not stay awake.
         (true, cluster::POLL_CONTROL, CHECK_IN) if request.from_server => {
-            ZclFrame::cluster_specific(CHECK_IN, &(0u8, 0u16))
+            let fast_poll = if context.has_waiting_work { (1u8, FAST_POLL_TIME) } else { (0, 0) };
+            ZclFrame::cluster_specific(CHECK_IN, &fast_poll)
+        }
+        (true, cluster::TUYA, TUYA_TIME) => {
+            ZclFrame::cluster_specific(TUYA_TIME, &TrailingBytes(tuya_time(&context.now, 0)))
+        }
+        (true, cluster::TUYA, TUYA_GATEWAY_STATUS) => {
+            ZclFrame::cluster_specific(TUYA_GATEWAY_STATUS, &GATEWAY_IS_CONNECTED)
         }
         _ if request.is::<ReadAttributes>() => {
-            let ids = ReadAttributes::decode(&request.payload).ok()?.attributes.0.into_iter().take(8);
-            let records = Repeated(ids.map(|id| own_attribute(cluster, id)).collect());
+            let ids = ReadAttributes::decode(&request.payload).ok()?.attributes.0.into_iter().take(10);
+            let records = Repeated(ids.map(|id| own_attribute(cluster, id, &context.now)).collect());
             ZclFrame::global(&ReadAttributesResponse { records })
         }
         _ if request.disable_default_response || request.is::<DefaultResponse>() => return None,
@@ -51,15 +65,11 @@ pub(super) fn zone_enrol_response() -> ZclFrame {
     ZclFrame { disable_default_response: true, ..response }
 }
 
-fn own_attribute(cluster: u16, id: u16) -> ReadRecord {
+fn own_attribute(cluster: u16, id: u16, now: &ZonedDateTime) -> ReadRecord {
     let value = match (cluster, id) {
         (cluster::BASIC, attribute::ZCL_VERSION) => Some(TypedValue::integer(data_type::U8, 8)),
         (cluster::BASIC, POWER_SOURCE) => Some(TypedValue::integer(data_type::ENUM8, MAINS_POWER)),
-        (cluster::TIME, TIME) => {
-            let now = UNIX_EPOCH.elapsed().ok().and_then(|now| now.as_secs().checked_sub(ZIGBEE_EPOCH));
-            now.map(|now| TypedValue::integer(data_type::UTC, now))
-        }
-        (cluster::TIME, TIME_STATUS) => Some(TypedValue::integer(data_type::MAP8, MASTER_CLOCK)),
+        (cluster::TIME, _) => time_attribute(id, now),
         _ => None,
     };
     ReadRecord { id, status: if value.is_some() { 0 } else { status::UNSUPPORTED_ATTRIBUTE }, value }

@@ -4,7 +4,7 @@ use super::commands::{self as ezsp, config};
 use super::frame::{EzspStatus, MessageTag, encoding};
 use super::serial_protocol::{EzspProtocol, delivery_result};
 use crate::zigbee::aps::{
-    ApsPacket, BROADCAST_ROUTERS, BROADCAST_RX_ON_WHEN_IDLE, ENDPOINT, FIRST_BROADCAST, RADIUS, own_endpoint,
+    ApsPacket, BROADCAST_ROUTERS, BROADCAST_RX_ON_WHEN_IDLE, ENDPOINT, FIRST_BROADCAST, RADIUS, own_endpoints,
 };
 use crate::zigbee::byte_stream::ByteStream;
 use crate::zigbee::ncp::{DeliveryError, NcpClient, NcpProtocol};
@@ -82,21 +82,30 @@ impl EmberAdapter {
         for (id, decision) in POLICIES {
             self.call_checked(&ezsp::SetPolicy { id, decision }).await?;
         }
-        let zdo::SimpleDescriptor { endpoint, profile, device_type, version, inputs, outputs } =
-            own_endpoint();
-        let (input_count, output_count) = (inputs.0.len() as u8, outputs.0.len() as u8);
-        let clusters = Repeated([inputs.0, outputs.0].concat());
-        let add = ezsp::AddEndpoint {
-            endpoint,
-            profile,
-            device_type,
-            version,
-            input_count,
-            output_count,
-            clusters,
-        };
-        // Some firmwares have the endpoint built in, and refuse a second.
-        self.ncp.call(&add).await.map(drop)
+        for zdo::SimpleDescriptor { endpoint, profile, device_type, version, inputs, outputs } in
+            own_endpoints()
+        {
+            let (input_count, output_count) = (inputs.0.len() as u8, outputs.0.len() as u8);
+            let clusters = Repeated([inputs.0, outputs.0].concat());
+            let add = ezsp::AddEndpoint {
+                endpoint,
+                profile,
+                device_type,
+                version,
+                input_count,
+                output_count,
+                clusters,
+            };
+            // Some firmwares have an endpoint built in, and refuse a second of its number.
+            self.ncp.call(&add).await?;
+        }
+        Ok(())
+    }
+
+    /// Looks in the dongle's tables of children, neighbours and addresses.
+    pub(crate) async fn look_up_ieee(&self, address: u16) -> Option<Ieee> {
+        let (status, ieee) = self.ncp.call(&ezsp::LookupEui64ByNodeId { address }).await.ok()?;
+        (status == EzspStatus::OK && ieee.is_real()).then_some(ieee)
     }
 
     pub(crate) async fn send(&self, address: u16, packet: &ApsPacket) -> Result<(), DeliveryError> {

@@ -23,6 +23,14 @@ pub(crate) const ALLOW_JOINS: u8 = 0x01;
 pub(crate) const ALLOW_REJOINS: u8 = 0x02;
 
 pub(crate) const FRAME_COUNTER_VALUE: u8 = 0x23;
+pub(crate) const APS_FRAME_COUNTER_VALUE: u8 = 0x24;
+/// The token that holds a `NetworkManagement`.
+pub(crate) const NETWORK_MANAGEMENT_TOKEN: u32 = 0x0001_e125;
+/// The token that holds a `StoredChild` at each index.
+pub(crate) const CHILD_TABLE_TOKEN: u32 = 0x0001_0580;
+/// The flag without which the stack ignores a `StoredChild`.
+pub(crate) const CHILD_IS_PRESENT: u8 = 0x80;
+pub(crate) const SLEEPY_END_DEVICE: u8 = 4;
 /// The token that overrides the factory's IEEE address, and can be written again.
 pub(crate) const IEEE_TOKEN: u32 = 0xe12a;
 pub(crate) const NETWORK_KEY: u8 = 1;
@@ -84,6 +92,7 @@ messages! {
     SetPolicy = 0x0055 { id: u8, decision: u8 } -> EzspStatus;
     InvalidCommand = 0x0058 {} -> EzspStatus;
     SetSourceRouteDiscoveryMode = 0x005a { mode: u8 } -> u32;
+    LookupEui64ByNodeId = 0x0061 { address: u16 } -> (EzspStatus, Ieee);
     GetMulticastTableEntry = 0x0063 { index: u8 } -> (EzspStatus, MulticastTableEntry);
     SetMulticastTableEntry = 0x0064 { index: u8, entry: MulticastTableEntry } -> EzspStatus;
     SetInitialSecurityState = 0x0068 {
@@ -94,6 +103,8 @@ messages! {
     SetExtendedTimeout = 0x007e { ieee: Ieee, on: u8 } -> SinceEzsp14<EzspStatus>;
     GetValue = 0x00aa { id: u8 } -> (EzspStatus, CountedBytes);
     SetValue = 0x00ab { id: u8, value: CountedBytes } -> EzspStatus;
+    /// The fields after the child's address are not used.
+    SetChildData = 0x00ac { index: u8, child: ChildData, unused: [u8; 7] } -> EzspStatus;
     ClearKeyTable = 0x00b1 {} -> EzspStatus;
     GetTokenData = 0x0102 { token: u32, index: u32 } -> (EzspStatus, Option<CountedBytes<u32>>);
     SetTokenData = 0x0103 { token: u32, index: u32, value: CountedBytes<u32> } -> EzspStatus;
@@ -119,6 +130,8 @@ records! {
         update_id: u8, channels: u32,
     }
     ChildData { ieee: Ieee, role: u8, address: u16 }
+    StoredChild { ieee: Ieee, address: u16, flags: u8 }
+    NetworkManagement { channels: u32, manager: u16, update_id: u8, padding: u8 }
     MulticastTableEntry { group: u16, endpoint: u8, network: u8 }
     KeyContext { kind: u8, index: u8, derived: u16, ieee: Ieee, network: u8, flags: u8, permissions: u32 }
     NetworkKeyInfo { is_set: u8, has_alternate: u8, sequence: u8, alternate_sequence: u8, frame_counter: u32 }

@@ -1,5 +1,7 @@
 //! The network that an EmberZNet dongle stores: resuming, reading and replacing it.
 
+use tracing::warn;
+
 use super::adapter::EmberAdapter;
 use super::commands::{self as ezsp, config};
 use super::frame::EzspStatus;
@@ -137,8 +139,10 @@ impl EmberAdapter {
         }
         self.ncp.reset().await?;
         self.configure().await?;
-        let value = backup.frame_counter.encode().into();
-        self.call_checked(&ezsp::SetValue { id: ezsp::FRAME_COUNTER_VALUE, value }).await?;
+        // Backups have no APS counter. Every frame that raised it also raised the network's, so that one is high enough.
+        for id in [ezsp::FRAME_COUNTER_VALUE, ezsp::APS_FRAME_COUNTER_VALUE] {
+            self.call_checked(&ezsp::SetValue { id, value: backup.frame_counter.encode().into() }).await?;
+        }
         self.call_checked(&ezsp::SetInitialSecurityState {
             options: SECURITY | ezsp::KEEP_COUNTER,
             trust_center_key: backup.secrets.hashed_tclk.unwrap_or(SecurityKey(random()?)),
@@ -159,7 +163,68 @@ impl EmberAdapter {
         };
         self.call_checked(&ezsp::FormNetwork { network }).await?;
         self.ncp.until_running(true).await?;
+        let has_children = self.write_children(&backup.devices).await?;
+        // The stack ignores the update id when it forms a network.
+        let update_id = backup.update_id;
+        if update_id != 0 {
+            let change = |old| Some(ezsp::NetworkManagement { update_id, ..old });
+            if !self.edit_token(ezsp::NETWORK_MANAGEMENT_TOKEN, 0, change).await {
+                warn!("the dongle's firmware cannot take the network's update id, {update_id}");
+            }
+        }
+        // Tokens take effect at a reset.
+        if has_children || update_id != 0 {
+            self.ncp.reset().await?;
+            self.configure().await?;
+        }
         Ok(dropped_keys)
+    }
+
+    /// A dongle tells a child that it does not know to leave, and many sensors then stay away. Returns whether
+    /// any child was written.
+    async fn write_children(&self, devices: &[BackupDevice]) -> Result<bool, DongleError> {
+        let children = devices.iter().filter(|it| it.is_child).filter_map(|it| Some((it.ieee, it.address?)));
+        let mut has_children = false;
+        for (index, (ieee, address)) in (0..self.size_of(config::MAX_CHILDREN).await?).zip(children) {
+            let child = ezsp::ChildData { ieee, role: ezsp::SLEEPY_END_DEVICE, address };
+            if let Err(error) = self.call_checked(&ezsp::SetChildData { index, child, unused: [0; 7] }).await
+            {
+                warn!("{ieee} may have to be paired again: {error}");
+                continue;
+            }
+            has_children = true;
+            // The command leaves this flag out.
+            let mark = |old: ezsp::StoredChild| {
+                (old.ieee == ieee)
+                    .then_some(ezsp::StoredChild { flags: old.flags | ezsp::CHILD_IS_PRESENT, ..old })
+            };
+            self.edit_token(ezsp::CHILD_TABLE_TOKEN, index.into(), mark).await;
+        }
+        Ok(has_children)
+    }
+
+    /// Changes a token if it has the expected layout, and returns whether it did.
+    async fn edit_token<T: WireFormat>(
+        &self,
+        token: u32,
+        index: u32,
+        change: impl FnOnce(T) -> Option<T>,
+    ) -> bool {
+        let Ok((EzspStatus::OK, Some(old))) = self.ncp.call(&ezsp::GetTokenData { token, index }).await
+        else {
+            return false;
+        };
+        match T::decode(&old.0)
+            .ok()
+            .and_then(change)
+            .map(|new| new.encode())
+            .filter(|new| new.len() == old.0.len())
+        {
+            Some(new) => {
+                self.call_checked(&ezsp::SetTokenData { token, index, value: new.into() }).await.is_ok()
+            }
+            None => false,
+        }
     }
 
     /// Returns how many keys found no room.

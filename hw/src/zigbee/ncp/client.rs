@@ -25,6 +25,8 @@ const START_TIMEOUT: Duration = Duration::from_secs(60);
 pub(crate) struct NcpClient {
     requests: mpsc::Sender<IoRequest>,
     indications: Mutex<mpsc::Receiver<Indication>>,
+    /// It is weak, so that the channel closes with the I/O task.
+    own_indications: mpsc::WeakSender<Indication>,
     running: watch::Receiver<bool>,
     shared: Rc<IoState>,
     encoding: Encoding,
@@ -38,6 +40,7 @@ impl NcpClient {
         let (indication_sender, indications) = mpsc::channel(MAX_INDICATIONS);
         let (set_running, running) = watch::channel(false);
         let shared = Rc::<IoState>::default();
+        let own_indications = indication_sender.downgrade();
         let io_task = IoTask {
             stream,
             requests: request_receiver,
@@ -49,6 +52,7 @@ impl NcpClient {
         Self {
             requests,
             indications: Mutex::new(indications),
+            own_indications,
             running,
             shared,
             encoding,
@@ -127,6 +131,13 @@ impl NcpClient {
             count => {
                 Ok(Indication::Unreadable(format!("{count} messages came faster than they were handled")))
             }
+        }
+    }
+
+    /// Queues an indication as if the dongle had sent it.
+    pub(crate) async fn indicate(&self, indication: Indication) {
+        if let Some(sender) = self.own_indications.upgrade() {
+            sender.send(indication).await.ok();
         }
     }
 

@@ -22,6 +22,16 @@ pub(crate) enum Indication {
         address: u16,
         ieee: Ieee,
     },
+    /// The device has joined or rejoined. Z-Stack does not say which.
+    Admitted {
+        address: u16,
+        ieee: Ieee,
+    },
+    /// The dongle's own tables have this address for the device.
+    AddressFound {
+        address: u16,
+        ieee: Ieee,
+    },
     Left {
         ieee: Ieee,
     },
@@ -34,7 +44,10 @@ pub(crate) enum DeliveryError {
     Busy,
     #[error("there is no route to the device")]
     NoRoute,
-    /// Unlike with the two errors above, the device may have received the frame.
+    /// The dongle held the frame for a child of its own, which never asked for it.
+    #[error("the device did not ask for its messages")]
+    NotPolled,
+    /// Unlike with the errors above, the device may have received the frame.
     #[error("the device did not acknowledge")]
     NoAck,
     #[error("the link to the dongle is down")]

@@ -27,7 +27,7 @@ pub(crate) const MOVE_TO_LEVEL_WITH_ON_OFF: u8 = 0x04;
 pub(crate) const ADD_GROUP: u8 = 0x00;
 pub(crate) const GET_GROUP_MEMBERSHIP: u8 = 0x02;
 pub(crate) const REMOVE_GROUP: u8 = 0x03;
-pub(crate) const TUYA_REPORTS: [u8; 3] = [0x01, 0x02, 0x06];
+pub(crate) const TUYA_REPORTS: [u8; 4] = [0x01, 0x02, 0x05, 0x06];
 
 records! {
     ZoneStatusChange { status: u16, extended: Option<u8>, zone: Option<u8>, delay: Option<u16> }

@@ -13,6 +13,7 @@ pub(crate) mod data_type {
     pub(crate) const U48: u8 = 0x25;
     pub(crate) const I16: u8 = 0x29;
     pub(crate) const I24: u8 = 0x2a;
+    pub(crate) const I32: u8 = 0x2b;
     pub(crate) const ENUM8: u8 = 0x30;
     pub(crate) const ENUM16: u8 = 0x31;
     pub(crate) const FLOAT: u8 = 0x39;

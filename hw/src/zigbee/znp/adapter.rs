@@ -1,15 +1,21 @@
 //! Starts a Z-Stack dongle, sends through it and lets devices join.
 
+use tracing::warn;
+
 use super::commands::{self as znp, mode, status};
 use super::nv_items::item;
 use super::serial_protocol::{ZnpProtocol, delivery_result};
 use crate::zigbee::DongleError;
-use crate::zigbee::aps::{ApsPacket, BROADCAST_ROUTERS, ENDPOINT, FIRST_BROADCAST, RADIUS, own_endpoint};
+use crate::zigbee::aps::{ApsPacket, BROADCAST_ROUTERS, ENDPOINT, FIRST_BROADCAST, RADIUS, own_endpoints};
 use crate::zigbee::byte_stream::ByteStream;
 use crate::zigbee::ncp::{DeliveryError, NcpClient};
-use crate::zigbee::wire::{Encoding, TrailingBytes, WireMessage};
+use crate::zigbee::wire::{Encoding, Ieee, TrailingBytes, WireMessage};
 
 const ASK_FOR_ACK: u8 = 0x10;
+/// Earlier firmware never answers the commands that edit the table of children.
+const FIRST_REVISION_WITH_CHILD_COMMANDS: u32 = 20_201_026;
+/// The relations of a child that is an end device.
+const END_DEVICE_RELATIONS: [u8; 2] = [1, 2];
 
 pub(crate) struct ZStackAdapter {
     pub(crate) ncp: NcpClient,
@@ -66,10 +72,19 @@ impl ZStackAdapter {
             self.ncp.call(&znp::ZdoStartupFromApp { delay: 100 }).await?;
             self.ncp.until_running(true).await?;
         }
-        match self.ncp.call(&znp::AfRegister::from(own_endpoint())).await? {
-            0 | status::DUPLICATE => self.call_checked(&znp::ZdoRegisterCallback { cluster: 0xffff }).await,
-            status => Err(DongleError::refused(znp::AfRegister::NAME, status.into())),
+        for descriptor in own_endpoints() {
+            let is_needed = descriptor.endpoint == ENDPOINT;
+            match self.ncp.call(&znp::AfRegister::from(descriptor)).await? {
+                0 | status::DUPLICATE => {}
+                status if is_needed => {
+                    return Err(DongleError::refused(znp::AfRegister::NAME, status.into()));
+                }
+                status => warn!(
+                    "the dongle refused a further endpoint (status {status:#04x}); pair alarm sensors again that another program set up"
+                ),
+            }
         }
+        self.call_checked(&znp::ZdoRegisterCallback { cluster: 0xffff }).await
     }
 
     pub(crate) async fn send(&self, address: u16, packet: &ApsPacket) -> Result<(), DeliveryError> {
@@ -125,6 +140,19 @@ impl ZStackAdapter {
 
     pub(crate) async fn discover_route(&self, address: u16) -> Result<(), DongleError> {
         self.call_checked(&znp::ZdoRouteDiscovery { address, options: 0, radius: RADIUS }).await
+    }
+
+    /// Takes a device out of the dongle's table of children, and returns the command that puts it back.
+    pub(crate) async fn remove_child(&self, ieee: Ieee, address: u16) -> Option<znp::AssocAdd> {
+        if !self.has_tables() || self.version_info.revision? < FIRST_REVISION_WITH_CHILD_COMMANDS {
+            return None;
+        }
+        let (address, _, relation) = self.ncp.call(&znp::AssocGetWithAddress { ieee, address }).await.ok()?;
+        if address >= FIRST_BROADCAST || !END_DEVICE_RELATIONS.contains(&relation) {
+            return None;
+        }
+        self.ncp.call(&znp::AssocRemove { ieee }).await.ok()?;
+        Some(znp::AssocAdd { ieee, address, relation })
     }
 
     /// This needs Z-Stack's own command. A plain ZDO broadcast would open the routers, but no key would be

@@ -80,6 +80,10 @@ messages! {
         from: u16, was_broadcast: u8, cluster: u16, secured: u8, sequence: u8, to: u16, data: TrailingBytes,
     };
     UtilGetDeviceInfo = 0x2700 {} -> DeviceInfoResponse;
+    /// The reply begins with the child's address, its index and its relation.
+    AssocGetWithAddress = 0x274a { ieee: Ieee, address: u16 } -> (u16, u16, u8);
+    AssocRemove = 0x2763 { ieee: Ieee } -> u8;
+    AssocAdd = 0x2764 { ieee: Ieee, address: u16, relation: u8 } -> u8;
     BdbStartCommissioning = 0x2f05 { mode: u8 } -> u8;
     BdbSetChannel = 0x2f08 { primary: u8, mask: u32 } -> u8;
     BdbCommissioningNotification = 0x4f80 { status: u8, mode: u8, remaining: u8 };

@@ -8,7 +8,7 @@ use super::nv_items::{
 use crate::zigbee::DongleError;
 use crate::zigbee::aps::FIRST_BROADCAST;
 use crate::zigbee::backup::{BackupDevice, DeviceLinkKey};
-use crate::zigbee::wire::{SecurityKey, WireFormat};
+use crate::zigbee::wire::{Ieee, SecurityKey, WireFormat};
 
 const UNKNOWN_ADDRESS: u16 = 0xfffe;
 const VERIFIED: u8 = 2;
@@ -124,4 +124,22 @@ impl ZStackAdapter {
         let wanted = devices.iter().filter(|device| device.link_key.is_some());
         Ok(wanted.count() - seeded.len() - stored.len())
     }
+}
+
+/// The seed from which the most link keys derive, as the dongle has room for few others. A key with its device's
+/// address gives a rotation of its seed, which serves as well. `preferred` wins a tie.
+pub(super) fn best_seed(devices: &[BackupDevice], preferred: SecurityKey) -> SecurityKey {
+    // Deriving with no shift undoes itself.
+    let seeds: Vec<_> =
+        devices.iter().filter_map(|it| Some(derive_link_key(it.link_key?.key, 0, it.ieee))).collect();
+    let lowest_rotation =
+        |seed: &SecurityKey| (0..16).map(|shift| derive_link_key(*seed, shift, Ieee(0)).0).min();
+    let families: Vec<_> = seeds.iter().map(lowest_rotation).collect();
+    let count = |seed: &SecurityKey| {
+        let own = lowest_rotation(seed);
+        families.iter().filter(|family| **family == own).count()
+    };
+    // A single key fits a seed of its own, which proves nothing and would give its secret to every new device.
+    let shared = seeds.iter().copied().filter(|seed| count(seed) > 1);
+    shared.chain([preferred]).max_by_key(count).unwrap_or(preferred)
 }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::adapter::ZStackAdapter;
 use super::commands as znp;
+use super::keys::best_seed;
 use super::nv_items::{COUNTERS, FrameCounterEntry, NetworkKey, Nib, item};
 use crate::zigbee::DongleError;
 use crate::zigbee::backup::{NetworkBackup, StackSecrets, StoredNetwork};
@@ -60,7 +61,8 @@ impl ZStackAdapter {
             ..self.form_temporary_network(channels).await?
         };
         let key = NetworkKey { sequence: backup.key_sequence, key: backup.key };
-        let tclk_seed = backup.secrets.tclk_seed.unwrap_or(SecurityKey(random()?));
+        let tclk_seed =
+            best_seed(&backup.devices, backup.secrets.tclk_seed.unwrap_or(SecurityKey(random()?)));
         if backup.coordinator.is_real() {
             self.write(item::IEEE, &backup.coordinator.encode()).await?;
         }

@@ -118,7 +118,7 @@ fn decode_indication(frame: &ZnpFrame) -> Result<Option<NcpMessage>, DecodeError
         }
         znp::ZdoTrustCenterDevice::ID => {
             let znp::ZdoTrustCenterDevice { address, ieee, .. } = WireFormat::decode(data)?;
-            Indication::Joined { address, ieee }
+            Indication::Admitted { address, ieee }
         }
         znp::ZdoDeviceAnnounce::ID => {
             let znp::ZdoDeviceAnnounce { address, ieee, .. } = WireFormat::decode(data)?;
@@ -140,6 +140,7 @@ pub(super) fn delivery_result(status: u8) -> Result<(), DeliveryError> {
             Err(DeliveryError::Busy)
         }
         status::NO_ROUTE => Err(DeliveryError::NoRoute),
+        status::EXPIRED => Err(DeliveryError::NotPolled),
         _ => Err(DeliveryError::NoAck),
     }
 }
