@@ -32,6 +32,9 @@ pub(crate) struct DeviceRow {
     /// For each bound interface that the device does not fit, the reason.
     pub refusals: BTreeMap<Name, String>,
     pub warnings: Vec<String>,
+    /// What the program would ask of it, and only its link cannot send.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub beyond_link: Vec<String>,
     /// What the device offers, in words.
     pub properties: Vec<String>,
 }
@@ -68,8 +71,12 @@ impl Inventory {
 
     /// `link` gives a link's name and node by its position.
     pub(crate) fn of(discovered: &Discovered<'_>, link: impl Fn(usize) -> (Name, Option<Name>)) -> Self {
+        let row = |found: &DiscoveredDevice<'_>| DeviceRow {
+            beyond_link: found.beyond_link(discovered.bindings),
+            ..device_row(link(found.link), found)
+        };
         Self {
-            devices: discovered.devices.iter().map(|found| device_row(link(found.link), found)).collect(),
+            devices: discovered.devices.iter().map(row).collect(),
             deviceless: discovered
                 .deviceless
                 .iter()
@@ -122,6 +129,7 @@ fn device_row((link, node): (Name, Option<Name>), found: &DiscoveredDevice<'_>) 
         reason: unbound_reason(found),
         refusals: found.refusals().iter().cloned().collect(),
         warnings: found.warnings.clone(),
+        beyond_link: Vec::new(),
         properties: bindable.chain(skipped).collect(),
     }
 }

@@ -25,7 +25,7 @@ impl Readings {
         self.0.iter().map(|(key, value)| (key.as_str(), value))
     }
 
-    pub(crate) fn retain(&mut self, keep: impl Fn(&str, &Json) -> bool) {
+    pub(crate) fn retain(&mut self, mut keep: impl FnMut(&str, &Json) -> bool) {
         self.0.retain(|(key, value)| keep(key, value));
     }
 }

@@ -27,10 +27,12 @@ pub struct Listing<'a> {
 
 /// The result of [`discover`].
 pub struct Discovered<'a> {
-    /// It has one entry for each device, in the order listed.
+    /// It has one entry for each device and each declared group, in the order listed.
     pub devices: Vec<DiscoveredDevice<'a>>,
     /// Each declared entity for which no usable device is listed, with the reason.
     pub deviceless: Vec<(&'a Declared, String)>,
+    /// What the devices were matched with.
+    pub bindings: &'a Bindings,
     pub(crate) claims: BTreeMap<Name, Claim>,
 }
 
@@ -65,6 +67,21 @@ impl DiscoveredDevice<'_> {
     /// Gives the name that was chosen for it, or else its link's name for it.
     pub fn name(&self) -> &Name {
         self.table.name.as_ref().unwrap_or(&self.device.name)
+    }
+
+    /// Says what the program would ask of the device, and only its link cannot send.
+    pub fn beyond_link(&self, bindings: &Bindings) -> Vec<String> {
+        let Some(definition) = self.device.definition.as_ref().ok().filter(|it| !it.skipped.is_empty())
+        else {
+            return Vec::new();
+        };
+        let mut wanted = bindings.program.ranged_interfaces();
+        wanted.retain(|interface| self.refusals().iter().any(|(name, _)| *name == interface.name));
+        let own = self.entities.iter().flat_map(|entity| &entity.arrival.interfaces);
+        wanted.extend(own.filter_map(|name| bindings.program.interface(name)));
+        let mut reasons = bindings.beyond_link(definition, &wanted);
+        reasons.dedup();
+        reasons
     }
 
     /// Gives each bound interface that the device does not fit, with the reason.
@@ -161,7 +178,7 @@ pub fn discover<'a>(
     matcher.place(claimed, &released);
     matcher.add_setters();
     matcher.devices.retain(|found| !found.device.is_group() || !found.entities.is_empty());
-    Discovered { devices: matcher.devices, deviceless, claims: matcher.claims }
+    Discovered { devices: matcher.devices, deviceless, bindings, claims: matcher.claims }
 }
 
 /// A declared entity and the device that it is.

@@ -9,7 +9,7 @@ use lang::analysis::{self, Options, Rigour, SiteEntity, SiteFacts};
 use lang::{Diagnostic, Program, Severity, Source, Span};
 use protocol::Name;
 use serde_json::json;
-use text::counted;
+use text::{counted, printable};
 
 use super::devices;
 use crate::diagnostics::Diagnostics;
@@ -32,7 +32,7 @@ pub(crate) struct CheckCommand {
     /// Do not warn of conflicts that need several entities to report in one message
     #[arg(long)]
     lenient: bool,
-    /// With a site file: ask its links for their devices, and warn of values that none has and of lost interfaces
+    /// With a site file: ask its links for their devices, warn of values that none has and of lost interfaces, and refuse what a link cannot send
     #[arg(long)]
     devices: bool,
     #[arg(long, value_enum, default_value = "text")]
@@ -111,6 +111,14 @@ impl CheckCommand {
         };
         let site = Site::load(path, LoadMode::Check, &mut FileTracker::default())?;
         let inventory = if self.devices { devices::inventory(path, &site)? } else { Inventory::default() };
+        let refusals = inventory.devices.iter().flat_map(|device| {
+            device
+                .beyond_link
+                .iter()
+                .map(|reason| printable(&format!("{} on {}: {reason}", device.name, device.link)))
+        });
+        let refusals: Vec<_> = refusals.collect();
+        ensure!(refusals.is_empty(), "{}", refusals.join("\n       "));
         Ok(Loaded {
             program: site.bindings.program().clone(),
             site: Some(SiteFacts {

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::targets::PlainTargets;
+use super::unmatched::UnmatchedFields;
 use crate::driver::all_taken;
 use crate::mqtt::{
     BrokerConnection, BrokerFault, ConnectOptions, ConnectionEvent, MqttSubscription, Publication,
@@ -16,6 +17,7 @@ struct PlainSession<'a> {
     connection: BrokerConnection,
     /// For each topic, the positions of the devices that use it.
     devices_by_topic: BTreeMap<&'a str, BTreeSet<usize>>,
+    unmatched: UnmatchedFields,
     is_up: bool,
     /// What the node was last told about this outage.
     reported_fault: Option<BrokerFault>,
@@ -46,6 +48,7 @@ pub(super) async fn serve(options: ConnectOptions, broker: String, targets: Plai
         // A device may be set and read on one topic, so our own messages must come back.
         connection: BrokerConnection::new(options, MqttSubscription { filters, no_local: false }),
         devices_by_topic,
+        unmatched: UnmatchedFields::default(),
         is_up: false,
         reported_fault: None,
         pending: VecDeque::new(),
@@ -87,7 +90,13 @@ impl PlainSession<'_> {
                 let topic = String::from_utf8_lossy(&message.topic);
                 for position in self.devices_by_topic.get(&*topic).into_iter().flatten() {
                     let device = &self.targets.plain_devices()[*position];
-                    device.on_message(&topic, &message.payload, message.retained, &mut self.events);
+                    device.on_message(
+                        &topic,
+                        &message.payload,
+                        message.retained,
+                        &mut self.unmatched,
+                        &mut self.events,
+                    );
                 }
             }
             ConnectionEvent::Dropped { topic, count } => {

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use protocol::Name;
 
+use super::payload::{find, parse_json};
+use super::unmatched::UnmatchedFields;
 use crate::software_device::software_device;
 use crate::{Access, Device, Event, Freshness, Json, Properties, Property, Report, Shape};
 
@@ -84,7 +86,14 @@ impl PlainDevice {
         properties.chain(self.availability.iter().map(|availability| availability.topic.as_str()))
     }
 
-    pub(super) fn on_message(&self, topic: &str, payload: &[u8], retained: bool, events: &mut Vec<Event>) {
+    pub(super) fn on_message(
+        &self,
+        topic: &str,
+        payload: &[u8],
+        retained: bool,
+        unmatched: &mut UnmatchedFields,
+        events: &mut Vec<Event>,
+    ) {
         let malformed = |what| Event::Malformed { reason: format!("the message on {topic} {what}") };
         let text = match std::str::from_utf8(payload) {
             _ if payload.len() > MAX_PAYLOAD_BYTES => return events.push(malformed("is over 256 KiB")),
@@ -103,12 +112,19 @@ impl PlainDevice {
                 [online, _] => Event::Availability { device: self.name.clone(), online },
             });
         }
-        let json: Option<Json> = serde_json::from_str(text).ok();
+        let json = parse_json(text);
         let mut properties = Properties::new();
         for property in self.properties.iter().filter(|property| property.topic.as_deref() == Some(topic)) {
             let value = match &json {
                 _ if property.path.is_empty() => Some(text.into()),
-                Some(json) => property.path.iter().try_fold(json, json_child).cloned(),
+                Some(json) => {
+                    let found = find(json, &property.path).cloned();
+                    match found {
+                        Some(_) => unmatched.note_match(&self.name, &property.key),
+                        None => unmatched.note_miss(&self.name, &property.key, &property.path, json),
+                    }
+                    found
+                }
                 None => return events.push(malformed("is not JSON")),
             };
             properties.extend(value.map(|value| (property.key.to_string(), property.normalise(value))));
@@ -158,10 +174,6 @@ impl PlainProperty {
             .find(|(word, _)| unquoted(word).eq_ignore_ascii_case(&unquoted(&value)));
         matching.map_or(value, |(_, truth)| truth.into())
     }
-}
-
-fn json_child<'a>(json: &'a Json, key: &String) -> Option<&'a Json> {
-    json.get(key).or_else(|| json.get(key.parse::<usize>().ok()?))
 }
 
 fn unquoted(value: &Json) -> String {

@@ -7,13 +7,15 @@ use protocol::Name;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::exposes::parse_definition;
+use super::exposes::{parse_definition, parse_steps};
+use super::steps::ValueStep;
 use crate::{Definition, Device};
 
 /// A definition, with the text that it can be read from again.
 #[derive(Debug)]
 pub(super) struct ParsedDefinition {
     pub(super) definition: Arc<Definition>,
+    pub(super) steps: Vec<ValueStep>,
     pub(super) source: Box<RawValue>,
 }
 
@@ -21,6 +23,7 @@ impl ParsedDefinition {
     pub(super) fn parse(source: &RawValue) -> Result<Self, serde_json::Error> {
         Ok(Self {
             definition: Arc::new(parse_definition(source.get().as_bytes())?),
+            steps: parse_steps(source.get()),
             source: source.to_owned(),
         })
     }
@@ -28,7 +31,8 @@ impl ParsedDefinition {
 
 impl PartialEq for ParsedDefinition {
     fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.definition, &other.definition) || self.definition == other.definition
+        Arc::ptr_eq(&self.definition, &other.definition)
+            || (self.definition == other.definition && self.steps == other.steps)
     }
 }
 

@@ -13,7 +13,8 @@ use super::payloads::{PayloadError, parse_state};
 use super::reads::DeviceReads;
 use super::unlisted::BridgeMessage;
 use crate::device::GROUP_PREFIX;
-use crate::{Freshness, Json, Report};
+use crate::plausibility::{describe_impossible, is_impossible};
+use crate::{Event, Freshness, Json, Property, Report};
 
 /// A message that waited longer than this for the device list no longer counts as live.
 const MAX_LIVE_AGE: Duration = Duration::from_secs(2);
@@ -26,6 +27,8 @@ pub(super) struct BridgeDevice {
     pub(super) is_offline: bool,
     /// When it was last sent a write of its own.
     pub(super) last_write: Option<Instant>,
+    /// A report that may be a guess, and when it came. It counts if the bridge then says that the device is back.
+    pub(super) held_report: Option<Box<(Report, Instant)>>,
     /// Its name is fit for a command's topic, and no rename can have been missed since it was listed.
     pub(super) is_name_trusted: bool,
 }
@@ -38,6 +41,17 @@ impl BridgeDevice {
             Some(number) => number.into(),
             None => self.listed.id.clone(),
         }
+    }
+
+    /// After a command to a group, the bridge publishes a guessed state for each member, even one that it has
+    /// given up. It looks like any other report.
+    pub(super) fn may_be_guessed(&self, report: &Report) -> bool {
+        let has_state = |it: &Property| {
+            it.access.settable && it.kind.is_some() && report.properties.get(&it.key).is_some()
+        };
+        self.is_offline
+            && report.freshness == Freshness::Live
+            && self.listed.definition().is_some_and(|it| it.properties.iter().any(has_state))
     }
 
     /// The bridge ignores a name that begins with "bridge", and can read slashes and numbers in other ways.
@@ -56,11 +70,20 @@ impl BridgeDevice {
         message: BridgeMessage,
         cache: &mut FreshnessClassifier,
         now: Instant,
+        events: &mut Vec<Event>,
     ) -> Result<Option<Report>, PayloadError> {
         let Some(definition) = self.listed.definition() else {
             return Ok(None);
         };
-        let properties = parse_state(message.payload)?;
+        let mut properties = parse_state(message.payload)?;
+        properties.retain(|key, value| {
+            let is_impossible = is_impossible(definition, key, value);
+            events
+                .extend(is_impossible.then(|| Event::Malformed {
+                    reason: describe_impossible(&self.listed.name, key, value),
+                }));
+            !is_impossible
+        });
         let is_replayed = message.retained || now > message.arrived + MAX_LIVE_AGE;
         let mut presses = definition.properties.iter().filter(|it| it.momentary && is_press(&it.name));
         let hints = FreshnessHints {
@@ -136,6 +159,7 @@ impl BridgeDevices {
                     reads: DeviceReads::default(),
                     is_offline: false,
                     last_write: None,
+                    held_report: None,
                     is_name_trusted: false,
                 },
             });

@@ -4,6 +4,7 @@ use protocol::Name;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
+use super::steps::ValueStep;
 use crate::{Access, Definition, Json, Property, Shape, Skipped};
 
 /// Real definitions nest three deep.
@@ -29,6 +30,7 @@ struct Expose<'a> {
     value_off: Option<Json>,
     value_min: Option<f64>,
     value_max: Option<f64>,
+    value_step: Option<Json>,
     values: Option<Vec<Json>>,
     #[serde(borrow)]
     features: Option<Vec<&'a RawValue>>,
@@ -58,6 +60,33 @@ pub fn parse_definition(json: &[u8]) -> Result<Definition, serde_json::Error> {
         properties,
         skipped,
     })
+}
+
+/// The steps of a definition's settable numbers.
+pub(super) fn parse_steps(json: &str) -> Vec<ValueStep> {
+    fn collect(exposes: &[&RawValue], outer: &[Name], depth: usize, steps: &mut Vec<ValueStep>) {
+        for expose in exposes.iter().filter_map(|raw| serde_json::from_str::<Expose>(raw.get()).ok()) {
+            let is_level = matches!(expose.kind.as_str(), "numeric" | "composite");
+            let path: Vec<Name> = outer.iter().cloned().chain(expose.property.filter(|_| is_level)).collect();
+            if let Some(features) = expose.features.filter(|_| depth < MAX_DEPTH) {
+                collect(&features, &path, depth + 1, steps);
+            } else if let Some(step) = expose.value_step.and_then(|it| it.as_f64()).filter(|step| *step > 0.0)
+            {
+                let (min, max) = (
+                    expose.value_min,
+                    expose.value_max.filter(|max| expose.value_min.is_none_or(|min| min <= *max)),
+                );
+                steps.push(ValueStep { path, step, min, max });
+            }
+        }
+    }
+    let mut steps = Vec::new();
+    if json.contains("value_step")
+        && let Ok(source) = serde_json::from_str::<RawDefinition>(json)
+    {
+        collect(&source.exposes, &[], 0, &mut steps);
+    }
+    steps
 }
 
 fn flatten(

@@ -16,6 +16,7 @@ mod network;
 mod payloads;
 mod reads;
 mod session;
+mod steps;
 #[cfg(test)]
 mod tests;
 mod unlisted;

@@ -1,9 +1,10 @@
 //! Reads the payloads of state, availability and `bridge/info` messages.
 
+use foldhash::HashMap;
 use serde::Deserialize;
 
 use super::exposes::is_press;
-use crate::Readings;
+use crate::{Json, Readings};
 
 /// Real state takes a few kilobytes at most.
 const MAX_STATE_BYTES: usize = 1 << 20;
@@ -69,24 +70,54 @@ pub(super) struct BridgeInfo {
     pub(super) sends_no_burst: bool,
     /// It publishes each property on a topic of its own, and no JSON.
     pub(super) has_attribute_output: bool,
+    pub(super) availability: AvailabilitySettings,
+}
+
+/// For which devices the bridge keeps `availability` up to date. For the others a retained one is a leftover.
+#[derive(Default)]
+pub(super) struct AvailabilitySettings {
+    is_off: bool,
+    /// The devices that have a setting of their own.
+    by_device: HashMap<String, bool>,
+}
+
+impl AvailabilitySettings {
+    pub(super) fn is_on_for(&self, id: &str) -> bool {
+        self.by_device.get(id).copied().unwrap_or(!self.is_off)
+    }
+}
+
+/// It is a Boolean, or a table that may say `enabled`.
+fn is_enabled(setting: &Json) -> bool {
+    setting != false && setting["enabled"] != false
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct RawInfo {
+    version: Json,
     config: RawConfig,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct RawConfig {
+    availability: Option<Json>,
+    devices: Option<HashMap<String, RawDeviceConfig>>,
     advanced: RawConfigSection,
     /// Early 1.x has `output` here.
     experimental: RawConfigSection,
 }
 
+#[derive(Deserialize)]
+struct RawDeviceConfig {
+    availability: Option<Json>,
+}
+
 #[derive(Default, Deserialize)]
 struct RawConfigSection {
+    /// It is 1.x's older way to switch availability on.
+    availability_timeout: Option<f64>,
     output: Option<String>,
     cache_state: Option<bool>,
     cache_state_persistent: Option<bool>,
@@ -94,11 +125,22 @@ struct RawConfigSection {
 }
 
 pub(super) fn parse_info(payload: &[u8]) -> Result<BridgeInfo, PayloadError> {
-    let RawInfo { config: RawConfig { advanced, experimental } } =
+    let RawInfo { version, config: RawConfig { availability, devices, advanced, experimental } } =
         serde_json::from_slice(payload).map_err(PayloadError::NotInfo)?;
     let cache_settings =
         [advanced.cache_state, advanced.cache_state_persistent, advanced.cache_state_send_on_startup];
+    let is_off = match availability {
+        _ if advanced.availability_timeout.is_some_and(|seconds| seconds > 0.0) => false,
+        Some(setting) => !is_enabled(&setting),
+        None => version.as_str().is_some_and(|version| version.starts_with("1.")),
+    };
+    let by_device = devices
+        .into_iter()
+        .flatten()
+        .filter_map(|(id, it)| Some((id, is_enabled(&it.availability?))))
+        .collect();
     Ok(BridgeInfo {
+        availability: AvailabilitySettings { is_off, by_device },
         sends_no_burst: cache_settings.contains(&Some(false)),
         has_attribute_output: advanced.output.or(experimental.output).as_deref() == Some("attribute"),
     })

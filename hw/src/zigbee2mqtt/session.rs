@@ -12,8 +12,9 @@ use super::freshness::FreshnessClassifier;
 use super::groupcasts::{BridgeGroupcasts, Outlets};
 use super::groups::parse_groups;
 use super::network::{BridgeNetwork, identify_payload};
-use super::payloads::{PayloadError, parse_info, parse_online};
+use super::payloads::{AvailabilitySettings, PayloadError, parse_info, parse_online};
 use super::reads::ReadQueue;
+use super::steps::round_to_steps;
 use super::unlisted::{BridgeMessage, UnlistedMessages};
 use super::write_queue::{BridgeWriteQueue, write_ended};
 use crate::device::is_group_id;
@@ -24,6 +25,8 @@ use crate::{DeviceOperation, Event, ManagementRequest, Outcome, Request, Write};
 /// If no device list has come this long after connecting, the user is warned.
 const LIST_TIMEOUT: Duration = Duration::from_secs(5);
 const UNREACHABLE: &str = "the bridge cannot be reached just now";
+/// A device's return is announced within this time of the report that shows it.
+const RETURN_WAIT: Duration = Duration::from_secs(2);
 
 /// What the session wants done. Its owner empties this after each call.
 #[derive(Default)]
@@ -47,6 +50,7 @@ impl SessionOutput {
 /// Turns one bridge's MQTT messages into driver events, and the node's requests into publications.
 pub(super) struct BridgeSession {
     pub(super) output: SessionOutput,
+    availability: AvailabilitySettings,
     /// The broker's address, for messages.
     broker: String,
     base_topic: String,
@@ -76,6 +80,7 @@ impl BridgeSession {
     pub(super) fn new(broker: String, base_topic: String) -> Self {
         Self {
             output: SessionOutput::default(),
+            availability: AvailabilitySettings::default(),
             broker,
             commands: BridgeWriteQueue::new(format!("{base_topic}/")),
             base_topic,
@@ -157,7 +162,12 @@ impl BridgeSession {
 
     fn on_request(&mut self, request: Request, writes: &mut Vec<Write>, now: Instant) {
         match request {
-            Request::Write(write) => self.output.merged.push(writes, write),
+            Request::Write(mut write) => {
+                if let Some(Ok(model)) = self.devices.with_id(&write.device).map(|it| &it.listed.model) {
+                    round_to_steps(&model.steps, &mut write.properties);
+                }
+                self.output.merged.push(writes, write);
+            }
             Request::Settled => {}
             Request::PermitJoin(time, reply_to) if self.can_send() => {
                 self.network.permit_join(time, reply_to, &mut self.commands);
@@ -290,6 +300,14 @@ impl BridgeSession {
             ));
         }
         self.has_attribute_output = info.has_attribute_output;
+        self.availability = info.availability;
+        for device in
+            self.devices.iter_mut().filter(|it| it.is_offline && !self.availability.is_on_for(&it.listed.id))
+        {
+            device.is_offline = false;
+            plan_read(&mut self.reads, device, message.arrived);
+            self.output.events.push(Event::Availability { device: device.listed.id.clone(), online: true });
+        }
         Ok(())
     }
 
@@ -354,7 +372,14 @@ impl BridgeSession {
         let topic = message.topic;
         // The whole topic is looked up first, as a device may be called "door/set".
         if let Some(device) = self.devices.with_name(topic) {
-            let report = device.on_state(message, &mut self.bridge_cache, now);
+            let report = device.on_state(message, &mut self.bridge_cache, now, &mut self.output.events);
+            if let Ok(Some(report)) = &report
+                && device.may_be_guessed(report)
+            {
+                device.held_report = Some(Box::new((report.clone(), now)));
+                self.go_up_if_live(message, now);
+                return Ok(());
+            }
             self.go_up_if_live(message, now);
             match report? {
                 Some(report) => {
@@ -371,11 +396,14 @@ impl BridgeSession {
             self.go_up_if_live(message, now);
             match self.devices.with_name(name) {
                 Some(device) => {
-                    let online = parse_online(message.payload)?;
+                    let is_leftover = message.retained && !self.availability.is_on_for(&device.listed.id);
+                    let online = parse_online(message.payload)? || is_leftover;
                     if std::mem::replace(&mut device.is_offline, !online) && online {
                         plan_read(&mut self.reads, device, now);
                     }
                     self.output.events.push(Event::Availability { device: device.listed.id.clone(), online });
+                    let held = device.held_report.take().filter(|held| online && now < held.1 + RETURN_WAIT);
+                    self.output.events.extend(held.map(|held| Event::Report(held.0)));
                 }
                 None => self.unlisted.push(message),
             }

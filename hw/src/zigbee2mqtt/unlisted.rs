@@ -8,7 +8,7 @@ use tokio::time::Instant;
 pub(super) const MAX_MESSAGES: usize = 16_384;
 const MAX_BYTES: usize = 4 << 20;
 const MAX_MESSAGE_BYTES: usize = 64 << 10;
-/// Groups publish state too, and no list will ever name them.
+/// Some topics, such as those of empty groups, are never listed.
 const MAX_AGE: Duration = Duration::from_secs(60);
 
 /// A message, with its topic relative to the base topic.

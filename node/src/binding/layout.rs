@@ -10,6 +10,7 @@ use super::control::Control;
 use super::device_tables::Adjustments;
 use super::reader::Reader;
 use super::settings::MemberBinding;
+use super::unlisted::BindableDevice;
 use super::writer::Writer;
 use super::{Bindings, device_members};
 
@@ -54,14 +55,14 @@ enum Fit {
 
 impl Bindings {
     pub(crate) fn model_entities(&self, definition: &Definition, adjustments: &Adjustments) -> ModelEntities {
-        let definition = &adjustments.apply(definition);
+        let definition = &BindableDevice::new(&adjustments.apply(definition));
         let is_stated = |endpoint: Option<&Name>, interface: &Interface| {
             adjustments.interfaces.contains(&(endpoint.cloned(), interface.name.clone()))
         };
         let mut model = ModelEntities::default();
         let mut interfaces_by_endpoint: Vec<(Option<&Name>, Vec<&Interface>)> = [None]
             .into_iter()
-            .chain(endpoints(definition).into_iter().map(Some))
+            .chain(endpoints(&definition.definition).into_iter().map(Some))
             .map(|endpoint| (endpoint, Vec::new()))
             .collect();
         let fewest_gangs = if adjustments.names_an_endpoint() { 1 } else { 2 };
@@ -117,7 +118,8 @@ impl Bindings {
     pub(crate) fn named_model_entities(&self, definition: &Definition, names: &[Name]) -> ModelEntities {
         let interfaces: Vec<&Interface> =
             names.iter().filter_map(|name| self.program.interface(name)).collect();
-        let layout = |kind| (None, Arc::new(self.layout(definition, None, &interfaces, kind)));
+        let layout =
+            |kind| (None, Arc::new(self.layout(&BindableDevice::new(definition), None, &interfaces, kind)));
         ModelEntities {
             layouts: self.program.kind(names).into_iter().map(layout).collect(),
             ..ModelEntities::default()
@@ -133,12 +135,29 @@ impl Bindings {
     ) -> Layout {
         let interfaces: Vec<&Interface> =
             declared.kind.interfaces.iter().filter_map(|name| self.program.interface(name)).collect();
-        self.layout(definition, endpoint, &interfaces, Kind::clone(&declared.kind))
+        self.layout(&BindableDevice::new(definition), endpoint, &interfaces, Kind::clone(&declared.kind))
+    }
+
+    /// Says for each of these interfaces why the device is not of it, if it would be on a link that can send every key.
+    pub(crate) fn beyond_link(&self, definition: &Definition, interfaces: &[&Interface]) -> Vec<String> {
+        if definition.skipped.is_empty() {
+            return Vec::new();
+        }
+        let as_linked = BindableDevice::new(definition);
+        let ideal = BindableDevice::new(&Definition { skipped: Vec::new(), ..definition.clone() });
+        let places: Vec<_> = [None].into_iter().chain(endpoints(definition).into_iter().map(Some)).collect();
+        let refusal = |interface: &&Interface| {
+            let mut ideal_places =
+                places.iter().filter(|place| self.fits(&ideal, **place, interface).is_ok());
+            let reason = ideal_places.find_map(|place| self.fits(&as_linked, *place, interface).err())?;
+            Some(format!("it is no `{}`, because {reason}", interface.name))
+        };
+        interfaces.iter().filter_map(refusal).collect()
     }
 
     fn fits(
         &self,
-        definition: &Definition,
+        device: &BindableDevice,
         endpoint: Option<&Name>,
         interface: &Interface,
     ) -> Result<Fit, String> {
@@ -147,10 +166,10 @@ impl Bindings {
             property.kind.as_deref() == kind
                 && endpoint.is_none_or(|own| property.endpoint.as_ref() == Some(own))
         };
-        if let Some(kind) = kind.filter(|_| !definition.properties.iter().any(is_of_kind)) {
+        if let Some(kind) = kind.filter(|_| !device.definition.properties.iter().any(is_of_kind)) {
             return Err(format!("it is not of the kind `{kind}`"));
         }
-        let mut builder = LayoutBuilder::new(definition, endpoint, interface.kind.clone());
+        let mut builder = LayoutBuilder::new(device, endpoint, interface.kind.clone());
         device_members(interface.kind.members())
             .try_for_each(|member| builder.bind(member, &self.member_binding(&[interface], member), kind))?;
         Ok(if builder.uses_an_endpoint { Fit::Endpoint } else { Fit::WholeDevice })
@@ -158,12 +177,12 @@ impl Bindings {
 
     fn layout(
         &self,
-        definition: &Definition,
+        device: &BindableDevice,
         endpoint: Option<&Name>,
         interfaces: &[&Interface],
         kind: Kind,
     ) -> Layout {
-        let mut builder = LayoutBuilder::new(definition, endpoint, kind.clone());
+        let mut builder = LayoutBuilder::new(device, endpoint, kind.clone());
         for member in device_members(kind.members()) {
             // Of the interfaces that have the member, the first that no other refines decides.
             let having = || {
@@ -200,7 +219,7 @@ pub(crate) fn endpoints(definition: &Definition) -> Vec<&Name> {
 }
 
 struct LayoutBuilder<'a> {
-    definition: &'a Definition,
+    device: &'a BindableDevice,
     endpoint: Option<&'a Name>,
     uses_an_endpoint: bool,
     /// The top-level properties that actions write.
@@ -209,7 +228,7 @@ struct LayoutBuilder<'a> {
 }
 
 impl<'a> LayoutBuilder<'a> {
-    fn new(definition: &'a Definition, endpoint: Option<&'a Name>, kind: Kind) -> Self {
+    fn new(device: &'a BindableDevice, endpoint: Option<&'a Name>, kind: Kind) -> Self {
         let layout = Layout {
             kind,
             readers: Vec::new(),
@@ -219,7 +238,7 @@ impl<'a> LayoutBuilder<'a> {
             watched: Vec::new(),
             warnings: Vec::new(),
         };
-        Self { definition, endpoint, uses_an_endpoint: false, written: Vec::new(), layout }
+        Self { device, endpoint, uses_an_endpoint: false, written: Vec::new(), layout }
     }
 
     fn finish(mut self) -> Layout {
@@ -227,7 +246,7 @@ impl<'a> LayoutBuilder<'a> {
             property.endpoint.as_ref() == self.endpoint
                 || self.written.iter().any(|written| written.endpoint == property.endpoint)
         };
-        let controls = self.definition.properties.iter().filter(|property| {
+        let controls = self.device.definition.properties.iter().filter(|property| {
             self.written.iter().any(|written| written.key == property.key)
                 || self.layout.has_touched && Control::is_main(property) && is_own(property)
         });
@@ -238,7 +257,8 @@ impl<'a> LayoutBuilder<'a> {
         self.layout.controls = controls.filter_map(control).collect();
         if self.layout.has_touched {
             // A change can be seen only if the value before it is known.
-            let properties = self.definition.properties.iter().filter(|property| property.access.readable);
+            let properties =
+                self.device.definition.properties.iter().filter(|property| property.access.readable);
             let controls = &self.layout.controls;
             let asked =
                 properties.filter(|property| controls.iter().any(|control| control.key == property.key));
@@ -298,18 +318,9 @@ impl<'a> LayoutBuilder<'a> {
         let mut writer = Writer::new(member.name.clone(), *cumulative);
         let mut tops: Vec<&Property> = chains.iter().filter_map(|chain| chain.first().copied()).collect();
         for (key, value) in &binding.payload {
-            match (self.top_level(key, kind), Writer::needed_by(key)) {
-                (Err(_), Some(needed)) => {
-                    let needed = self.top_level(needed, kind)?;
-                    writer.add_unlisted(key, needed, value);
-                    self.written.push(needed);
-                }
-                (found, _) => {
-                    let property = found?;
-                    writer.add_fixed(property, value)?;
-                    tops.push(property);
-                }
-            }
+            let property = self.top_level(key, kind)?;
+            writer.add_fixed(property, value)?;
+            tops.push(property);
         }
         if parameters.is_empty() {
             sources.try_for_each(|(chain, source)| writer.add_without_argument(chain, source))?;
@@ -324,6 +335,14 @@ impl<'a> LayoutBuilder<'a> {
                 member.name
             ));
         }
+        let acted_on = self
+            .device
+            .unlisted
+            .iter()
+            .filter(|it| !it.is_part && tops.iter().any(|top| top.key == it.property.key));
+        let properties = &self.device.definition.properties;
+        self.written
+            .extend(acted_on.filter_map(|it| properties.iter().find(|listed| listed.key == it.acts_on)));
         self.written.extend(tops);
         self.layout.writers.push(writer.finish());
         Ok(())
@@ -344,14 +363,19 @@ impl<'a> LayoutBuilder<'a> {
                     .or_else(|| inner.iter().find(|inner| inner.name == part)),
                 _ => None,
             });
-            chain.push(inner.ok_or_else(|| format!("it has no `{wanted}`"))?);
+            let absence =
+                || match self.device.definition.skipped.iter().find(|skipped| skipped.what == wanted) {
+                    Some(skipped) => format!("its `{wanted}` cannot be used: {}", skipped.reason),
+                    None => format!("it has no `{wanted}`"),
+                };
+            chain.push(inner.ok_or_else(absence)?);
         }
         Ok(chain)
     }
 
     /// Finds a property by key or by name. One of the wanted kind and of this endpoint is preferred.
     fn top_level(&mut self, wanted: &str, kind: Option<&str>) -> Result<&'a Property, String> {
-        let Definition { properties, skipped, .. } = self.definition;
+        let Definition { properties, skipped, .. } = &self.device.definition;
         let in_reach = |property: &&Property| {
             self.endpoint.is_none()
                 || property.endpoint.is_none()

@@ -12,6 +12,7 @@ pub mod settings;
 mod silence;
 #[cfg(test)]
 mod tests;
+mod unlisted;
 mod writer;
 
 use std::collections::BTreeMap;

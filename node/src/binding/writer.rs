@@ -10,22 +10,8 @@ use protocol::{Name, Value};
 use super::reader::{PropertyMapping, number};
 use super::settings::PropertyBinding;
 
-/// zigbee2mqtt takes these keys though no device lists them. Each comes with the property that it needs.
-const UNLISTED: [(&str, &str); 13] = [
-    ("transition", "brightness"),
-    ("on_time", "state"),
-    ("off_wait_time", "state"),
-    ("brightness_step", "brightness"),
-    ("brightness_step_onoff", "brightness"),
-    ("brightness_move", "brightness"),
-    ("brightness_move_onoff", "brightness"),
-    ("color_temp_step", "color_temp"),
-    ("color_temp_move", "color_temp"),
-    ("hue_step", "color"),
-    ("hue_move", "color"),
-    ("saturation_step", "color"),
-    ("saturation_move", "color"),
-];
+/// zigbee2mqtt takes these words for a colour temperature.
+const COLOR_TEMP_PRESETS: [&str; 5] = ["coolest", "cool", "neutral", "warm", "warmest"];
 
 /// Makes the payloads of one action.
 #[derive(Debug, PartialEq)]
@@ -96,20 +82,6 @@ impl Writer {
     pub(super) fn add_fixed(&mut self, property: &Property, value: &Json) -> Result<(), String> {
         self.fixed.insert(property.key.to_string(), fit_fixed(property, value)?);
         Ok(())
-    }
-
-    /// Gives the property that `key` needs, if it is one of the unlisted keys.
-    pub(super) fn needed_by(key: &str) -> Option<&'static str> {
-        UNLISTED.iter().find(|(unlisted, _)| *unlisted == key).map(|(_, needed)| *needed)
-    }
-
-    pub(super) fn add_unlisted(&mut self, key: &str, needed: &Property, value: &Json) {
-        // A step is addressed to an endpoint by its suffix; options go with the other keys.
-        let suffix = needed.endpoint.as_ref().filter(|_| is_relative(key));
-        self.fixed.insert(
-            suffix.map_or_else(|| key.to_owned(), |endpoint| format!("{key}_{endpoint}")),
-            value.clone(),
-        );
     }
 
     /// Call it when every argument and fixed value has been added.
@@ -204,6 +176,22 @@ fn fit_fixed(property: &Property, value: &Json) -> Result<Json, String> {
                 Ok((key.clone(), fit_fixed(part, value)?))
             });
             checked.collect::<Result<_, _>>().map(Json::Object)
+        }
+        (Shape::Composite(_), Json::String(text))
+            if property.key.starts_with("color") && text.starts_with('#') =>
+        {
+            Ok(value.clone())
+        }
+        (Shape::Numeric { .. }, Json::String(word))
+            if property.name == "color_temp" && COLOR_TEMP_PRESETS.contains(&word.as_str()) =>
+        {
+            Ok(value.clone())
+        }
+        // A move also takes words, such as "stop".
+        (Shape::Numeric { .. }, _)
+            if is_relative(&property.name) && !property.access.reported && !value.is_number() =>
+        {
+            Ok(value.clone())
         }
         (shape, _) => {
             settable(&[property])?;

@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::support::devices::{off, on};
+use crate::support::eventually;
 
 const RULES: &str = r#"
   when event action from b:Button value = "on" trigger action switch(true) on l:Light end
@@ -80,4 +81,61 @@ fn a_mains_device_is_asked_for_its_state() {
     let gets = Bridge::listen(&building.broker, "zigbee2mqtt", "get");
     let _site = building.run();
     assert_eq!(gets.command(), ("0x0000000000000003".into(), json!({ "state": "" })));
+}
+
+#[test]
+#[ignore = "needs mosquitto; run tests/run"]
+fn a_declared_group_takes_one_message_for_a_tick_and_no_other_group_is_an_entity() {
+    let lamps = [crate::support::devices::light(1, "one"), crate::support::devices::light(2, "two")];
+    let broker = Mosquitto::open();
+    let program = r#"
+        interface Button { momentary event action : String }
+        interface Light { action switch(Boolean)  action dim(Integer)  action nudge(Integer) }
+        row : Light {}
+        rules
+          when event action from b:Button value = "on" trigger action switch(true) on row || action dim(80) on row end
+          when event action from b:Button value = "off" trigger action nudge(-5) on l:Light end
+        end"#;
+    let settings = r#"[bind.Button]
+        [bind.Light]
+        members = { switch = "state", dim = "brightness", nudge = "brightness_step" }
+        [devices]
+        row = "floor1 lights""#;
+    let folder = Folder::site(&broker, program, settings);
+    let bridge = Bridge::online(&broker, &[&lamps[..], &[button(3, "button")]].concat());
+    let members: Json =
+        lamps.iter().map(|lamp| json!({ "ieee_address": lamp["ieee_address"], "endpoint": 1 })).collect();
+    let group = |id: u8, name: &str| json!({ "id": id, "friendly_name": name, "members": members });
+    bridge.retain("bridge/groups", json!([group(1, "floor1 lights"), group(2, "unused")]));
+    eventually(
+        || "the group".into(),
+        || folder.pantagruel(&["devices", "site.toml"]).out.contains("entity row").then_some(()),
+    );
+    let _site = folder.run();
+    bridge.report("button", press("on"));
+    bridge.expect(&[("floor1 lights", json!({ "state": "ON", "brightness": 80 }))]);
+    bridge.report("button", press("off"));
+    let step = json!({ "brightness_step": -5 });
+    bridge.expect(&[("floor1 lights", step.clone()), ("one", step.clone()), ("two", step)]);
+}
+
+#[test]
+#[ignore = "needs mosquitto; run tests/run"]
+fn a_field_that_no_message_has_is_warned_of() {
+    let broker = Mosquitto::open();
+    let meter = format!(
+        "[[mqtt]]\nurl = \"{}\"\n[[mqtt.device]]\nname = \"meter\"\ntopic = \"zigbee2mqtt/p1\"\n\
+         properties.power = {{ type = \"number\", field = \"1.7.O\" }}",
+        broker.url()
+    );
+    let folder = Folder::site(&broker, "interface Meter { event power : Integer } meter : Meter {}", &meter);
+    let bridge = Bridge::online(&broker, &[]);
+    let site = folder.run();
+    let warned = || {
+        bridge.report("p1", json!({ "1.7.0": "4100" }));
+        site.log()
+            .contains(r#"no message so far has the field "1.7.O" of `power`; the last one has ["1.7.0"]"#)
+            .then_some(())
+    };
+    eventually(|| site.log(), warned);
 }

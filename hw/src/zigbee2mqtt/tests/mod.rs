@@ -4,6 +4,7 @@ mod commands;
 mod discovery;
 mod freshness;
 mod groups;
+mod habits;
 mod link;
 mod reads;
 mod transcript;
