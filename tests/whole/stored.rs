@@ -73,6 +73,19 @@ fn a_folder_of_format_2_replays_and_goes_on() {
 }
 
 #[test]
+fn a_folder_of_format_2_keeps_state_holds_and_put_off_calls() {
+    let folder = Folder::copy_of("state-2-claims");
+    let site = folder.start();
+    site.wait_for("log: start 3");
+    site.stop();
+    let state = folder.latest_state();
+    let (holds, put_off) = (state.world().holds("heater"), state.world().put_off_calls("log"));
+    assert_eq!(state.world().value("Room/hall", "starts"), Some(&3.into()));
+    assert_eq!((&holds[0].arguments[..], holds[0].priority), (&[21.into()][..], 10));
+    assert_eq!((put_off.len(), &put_off[0].arguments[..]), (1, &["a century".into()][..]));
+}
+
+#[test]
 fn a_stored_program_that_no_longer_compiles_costs_a_warning() {
     let folder = Folder::copy_of("state-2");
     let state = folder.latest_state();

@@ -117,6 +117,8 @@ fn is_unchanged(matcher: &Matcher<'_>, test: &Test, subject: Subject, entity: En
     let bound = matcher.bound_store(&binding);
     let is_true =
         |view| bound.all_true(view, &test.filter) && bound.all_true(view, test.comparison.as_slice());
-    // An entity that has left must cease to be anyone's witness, as its id is used again.
-    bound.store.entity(entity).is_present(View::Now) && is_true(View::Before) == is_true(View::Now)
+    // One that has left must cease to be a witness. One that has joined makes new bindings, even where `otherwise`
+    // gives the test the same truth without it.
+    View::BOTH.iter().all(|view| bound.store.entity(entity).is_present(*view))
+        && is_true(View::Before) == is_true(View::Now)
 }

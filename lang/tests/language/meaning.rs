@@ -129,3 +129,18 @@ fn a_refused_input_changes_nothing() {
     assert!(engine.run(0, line.input.as_ref()).is_err());
     assert_eq!(engine.world().value("p", "go"), None);
 }
+
+#[test]
+fn an_entity_that_joins_makes_a_claim_even_if_its_test_would_be_true_without_it() {
+    let program = r#"
+        interface Zone { attribute code : String  event hot : Boolean }
+        interface Light { attribute code : String  action dim(Integer) }
+        b : Zone { code : "b" }  lamp : Light { code : "b" }
+        rules
+          while event hot from z:Zone value = true or event available from lamp with code != (z.code otherwise "a") value = true
+          keep action dim(9) on lamp end
+        end"#;
+    assert_eq!(run(program, &["{}"]), Ok(vec![]));
+    let join = r#"{"at":5,"join":{"a":{"interfaces":["Zone"],"attributes":{"code":"a"}}}}"#;
+    assert_eq!(run(program, &["{}", join]), Ok(vec!["lamp.dim(9)".into()]));
+}
