@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use hw::zigbee::{Adapter, CHANNELS, Dongle, DongleSettings, FlowControl, Ieee, PortAddress, StoredDevices};
+use hw::zigbee::{
+    Adapter, CHANNELS, Dongle, DongleSettings, FlowControl, Ieee, PortAddress, StoredDevices, TuyaPoint,
+    TuyaPoints,
+};
 use node::{Attributes, LinkSetup};
 use protocol::Name;
 use serde::Deserialize;
@@ -30,7 +33,11 @@ pub(super) struct DongleTable {
     groupcast: Option<bool>,
     mains_silence: Option<Duration>,
     battery_silence: Option<Duration>,
+    poll_interval: Option<Duration>,
     command_expiry: Option<Duration>,
+    /// The data points of each manufacturer's name, by their keys.
+    #[serde(default)]
+    tuya: BTreeMap<String, BTreeMap<String, TuyaPoint>>,
     #[serde(default)]
     names: BTreeMap<String, String>,
     #[serde(default)]
@@ -65,6 +72,12 @@ impl DongleTable {
             reader.error(&[path, &[key]].concat(), message);
         }
         let names = self.names(reader, path);
+        let mut tuya_points = TuyaPoints::default();
+        for (vendor, points) in &self.tuya {
+            for (key, point) in points {
+                reader.check(&[path, &["tuya", vendor]].concat(), key, tuya_points.add(vendor, key, point));
+            }
+        }
         let port = match reader.check(path, "port", self.port.parse())? {
             // The path is made absolute, as the port's files and socket must be found by it from any folder.
             PortAddress::Serial(port) => {
@@ -87,6 +100,8 @@ impl DongleTable {
             groupcast: self.groupcast.unwrap_or(defaults.groupcast),
             mains_silence: self.mains_silence.map_or(defaults.mains_silence, Into::into),
             battery_silence: self.battery_silence.map_or(defaults.battery_silence, Into::into),
+            poll_interval: self.poll_interval.map_or(defaults.poll_interval, Into::into),
+            tuya_points,
             ..defaults
         })
     }
@@ -115,6 +130,7 @@ impl DongleTable {
                 "an extended PAN ID cannot be all zeros or all ones",
             ),
             ("mains_silence", is_short(self.mains_silence), "this must be at least 1s"),
+            ("poll_interval", is_short(self.poll_interval), "this must be at least 1s"),
             ("battery_silence", is_short(self.battery_silence), "this must be at least 1s"),
         ];
         checks.into_iter().filter_map(|(key, is_wrong, message)| is_wrong.then_some((key, message)))

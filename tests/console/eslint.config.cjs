@@ -18,4 +18,5 @@ module.exports = [
   },
   // Some of a test's functions run in the page.
   { files: ["tests/console/*.cjs"], languageOptions: { globals: { ...globals.node, ...globals.browser } } },
+  { files: ["tools/catalog/*.cjs"], languageOptions: { globals: globals.node } },
 ];

@@ -167,6 +167,11 @@ impl VirtualDevice {
         self.read(DeviceState::is_joined)
     }
 
+    /// Whether a cluster of one of its endpoints is bound to the coordinator.
+    pub fn is_bound(&self, endpoint: u8, cluster: u16) -> bool {
+        self.read(|device| device.is_bound(endpoint, cluster))
+    }
+
     /// One of the model's properties, as the device itself has it.
     pub fn get(&self, property: &str) -> Result<Json, String> {
         self.read(|device| device.get(property))
@@ -298,9 +303,11 @@ impl VirtualDevice {
         }
     }
 
-    /// Gives its first endpoint an integer attribute of a ZCL data type, and with that the cluster. It is not reported.
-    pub fn define(&self, cluster: u16, attribute: u16, data_type: u8, value: i64) {
-        self.update(|device| device.define((1, cluster, attribute), TypedValue::integer(data_type, value)));
+    /// Gives its first endpoint a numeric attribute of a ZCL data type, and with that the cluster. It is not reported.
+    pub fn define(&self, cluster: u16, attribute: u16, data_type: u8, value: impl Into<f64>) {
+        self.update(|device| {
+            device.define((1, cluster, attribute), TypedValue::numeric(data_type, value.into()))
+        });
     }
 
     /// Takes a new network address. With `announces` it leaves to rejoin and announces itself; without, it

@@ -14,12 +14,18 @@ use tokio_serial::{SerialPort, SerialPortBuilderExt, SerialStream};
 use tracing::debug;
 
 use super::modem_lines::ModemLines;
+use super::recording::{Traffic, TrafficRecording};
 use super::{DongleError, FlowControl, PortAddress};
 
 const IO_TIMEOUT: Duration = Duration::from_secs(10);
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
 
-pub(crate) enum ByteStream {
+pub(crate) struct ByteStream {
+    line: Transport,
+    recording: Option<TrafficRecording>,
+}
+
+enum Transport {
     Serial(SerialStream),
     Tcp(TcpStream),
 }
@@ -29,30 +35,44 @@ impl ByteStream {
         address: &PortAddress,
         baud: u32,
         flow: FlowControl,
+        recording: Option<TrafficRecording>,
     ) -> Result<Self, DongleError> {
-        match address {
+        let line = match address {
             PortAddress::Serial(path) => {
                 let port = tokio_serial::new(path, baud).flow_control(flow.into());
-                port.open_native_async().map(Self::Serial).map_err(|error| cannot_open(path, &error))
+                port.open_native_async().map(Transport::Serial).map_err(|error| cannot_open(path, &error))
             }
             PortAddress::Tcp(host_and_port) => {
                 let stream = timeout(IO_TIMEOUT, connect(host_and_port)).await;
                 let stream = stream.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()));
-                stream.map(Self::Tcp).map_err(|error| DongleError(format!("cannot connect: {error}")))
+                stream.map(Transport::Tcp).map_err(|error| DongleError(format!("cannot connect: {error}")))
             }
+        }?;
+        let stream = Self { line, recording };
+        stream.record(|| Traffic::Opened);
+        stream.record(|| Traffic::Note("the port is open".into()));
+        Ok(stream)
+    }
+
+    pub(super) fn record(&self, traffic: impl FnOnce() -> Traffic) {
+        if let Some(recording) = &self.recording {
+            recording.record(traffic());
         }
     }
 
     /// Waits for bytes. It can be cancelled without losing any.
     pub(crate) async fn read(&mut self) -> Result<Vec<u8>, DongleError> {
         let mut buffer = [0; 1024];
-        let read = match self {
-            Self::Serial(port) => port.read(&mut buffer).await,
-            Self::Tcp(stream) => stream.read(&mut buffer).await,
+        let read = match &mut self.line {
+            Transport::Serial(port) => port.read(&mut buffer).await,
+            Transport::Tcp(stream) => stream.read(&mut buffer).await,
         };
         match read.map_err(|error| self.lost(&error))? {
             0 => Err(self.lost(&"closed")),
-            count => Ok(buffer[..count].to_vec()),
+            count => {
+                self.record(|| Traffic::FromDongle(buffer[..count].into()));
+                Ok(buffer[..count].to_vec())
+            }
         }
     }
 
@@ -65,9 +85,13 @@ impl ByteStream {
     }
 
     pub(crate) async fn write(&mut self, bytes: &[u8]) -> Result<(), DongleError> {
-        let written = match self {
-            Self::Serial(port) => timeout(IO_TIMEOUT, port.write_all(bytes)).await,
-            Self::Tcp(stream) => timeout(IO_TIMEOUT, stream.write_all(bytes)).await,
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        self.record(|| Traffic::ToDongle(bytes.into()));
+        let written = match &mut self.line {
+            Transport::Serial(port) => timeout(IO_TIMEOUT, port.write_all(bytes)).await,
+            Transport::Tcp(stream) => timeout(IO_TIMEOUT, stream.write_all(bytes)).await,
         };
         written
             .map_err(|_| DongleError("the dongle takes no bytes; check `flow_control`".into()))?
@@ -75,31 +99,33 @@ impl ByteStream {
     }
 
     fn lost(&self, cause: &dyn fmt::Display) -> DongleError {
-        match self {
-            Self::Serial(_) => DongleError(format!("the dongle was unplugged ({cause})")),
-            Self::Tcp(_) => DongleError(format!("the connection was lost ({cause})")),
+        match self.line {
+            Transport::Serial(_) => DongleError(format!("the dongle was unplugged ({cause})")),
+            Transport::Tcp(_) => DongleError(format!("the connection was lost ({cause})")),
         }
     }
 
     pub(crate) fn configure(&mut self, baud: u32, flow: FlowControl) -> Result<(), DongleError> {
-        let Self::Serial(port) = self else {
+        let Transport::Serial(port) = &mut self.line else {
             return Ok(());
         };
         let tuned = port.set_baud_rate(baud).and_then(|()| port.set_flow_control(flow.into()));
+        self.record(|| Traffic::Note(format!("{baud} baud, flow control {flow:?}")));
         tuned.map_err(|error| DongleError(format!("the port cannot be set to {baud} baud: {error}")))
     }
 
     /// Restarts a stick whose reset and boot pins are wired to the port's modem lines.
     pub(crate) async fn pulse_reset(&mut self) {
-        if let Self::Serial(port) = self {
+        if let Transport::Serial(port) = &mut self.line {
             debug!("pulsing the reset line");
             port.pulse_reset().await;
+            self.record(|| Traffic::Note("the reset line was pulsed".into()));
         }
     }
 
     /// Sets the modem lines as they were before [`Self::pulse_reset`].
     pub(crate) fn restore_lines(&mut self) {
-        if let Self::Serial(port) = self {
+        if let Transport::Serial(port) = &mut self.line {
             port.restore_levels();
         }
     }

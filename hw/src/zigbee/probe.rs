@@ -6,6 +6,7 @@ use tokio::time::Instant;
 
 use crate::zigbee::byte_stream::ByteStream;
 use crate::zigbee::ezsp::ash;
+use crate::zigbee::recording::Traffic;
 use crate::zigbee::wire::WireMessage;
 use crate::zigbee::znp::commands::Ping;
 use crate::zigbee::znp::frame as znp;
@@ -20,7 +21,7 @@ const SKIP_BOOTLOADER: [u8; 256] = [0xef; 256];
 pub(super) async fn open_and_probe(settings: &DongleSettings) -> Result<(ByteStream, Adapter), DongleError> {
     let first = settings.baud.unwrap_or(USUAL_BAUD);
     let flow = settings.flow_control.unwrap_or(FlowControl::None);
-    let mut stream = ByteStream::open(&settings.port, first, flow).await?;
+    let mut stream = ByteStream::open(&settings.port, first, flow, settings.recording.clone()).await?;
     let is_serial = matches!(settings.port, PortAddress::Serial(_));
     let mut bauds = vec![first; 3];
     if is_serial && settings.baud.is_none() && settings.adapter != Some(Adapter::ZStack) {
@@ -54,6 +55,9 @@ pub(super) async fn open_and_probe(settings: &DongleSettings) -> Result<(ByteStr
             }
             _ => {}
         }
+        stream.record(|| {
+            if adapter == Adapter::ZStack { Traffic::AnswersAsZStack } else { Traffic::AnswersAsEmber }
+        });
         return Ok((stream, adapter));
     }
     bauds.dedup();

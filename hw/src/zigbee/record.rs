@@ -5,6 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+/// It rises when the interview gains steps, which devices that are already paired then take.
+const INTERVIEW_REVISION: u8 = 1;
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct DeviceRecord {
@@ -15,6 +22,20 @@ pub(crate) struct DeviceRecord {
     pub(crate) rx_on_when_idle: Option<bool>,
     pub(crate) vendor: Option<String>,
     pub(crate) model: Option<String>,
+    /// This and the next are asked for only where the catalog tells versions apart.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) application_version: Option<u8>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) software_build: Option<String>,
+    /// Which [`INTERVIEW_REVISION`] its interview had.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) revision: u8,
+    /// It was paired before the catalog had words for its buttons, and rules may rely on the standard ones.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) keeps_standard_actions: bool,
+    /// It has been sent its profile's set-up frames.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) has_setup_frames: bool,
     #[serde(rename = "listed")]
     pub(crate) has_all_endpoints: bool,
     pub(crate) endpoints: BTreeMap<u8, EndpointRecord>,
@@ -104,6 +125,23 @@ pub(crate) struct ClusterRecord {
 }
 
 impl DeviceRecord {
+    /// The record of a device that has just turned up.
+    pub(crate) fn new() -> Self {
+        Self { revision: INTERVIEW_REVISION, ..Self::default() }
+    }
+
+    /// Brings a stored record up to today's interview.
+    pub(crate) fn upgraded(mut self) -> Self {
+        if self.revision < INTERVIEW_REVISION {
+            self.keeps_standard_actions = self.interview_state != InterviewState::New;
+            self.revision = INTERVIEW_REVISION;
+            if self.interview_state == InterviewState::Ready {
+                self.interview_state = InterviewState::Unfinished;
+            }
+        }
+        self
+    }
+
     pub(crate) fn cluster(&self, endpoint: u8, cluster: u16) -> Option<&ClusterRecord> {
         self.endpoints.get(&endpoint)?.inputs.get(&cluster)
     }
@@ -119,6 +157,7 @@ impl DeviceRecord {
 
     /// A device that joins afresh has forgotten its bindings.
     pub(crate) fn forget_bindings(&mut self) {
+        self.has_setup_frames = false;
         for endpoint in self.endpoints.values_mut() {
             endpoint.bound.clear();
             endpoint.inputs.values_mut().for_each(|cluster| cluster.reporting_accepted.clear());

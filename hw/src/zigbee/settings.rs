@@ -12,7 +12,7 @@ use jiff::{Timestamp, ZonedDateTime};
 use protocol::Name;
 use serde::{Deserialize, Serialize};
 
-use super::Ieee;
+use super::{Ieee, TrafficRecording, TuyaPoints};
 
 /// Zigbee's radio channels.
 pub const CHANNELS: RangeInclusive<u8> = 11..=26;
@@ -51,6 +51,12 @@ pub struct DongleSettings {
     pub battery_silence: Duration,
     /// The IANA name of the time zone that devices are told. Without one it is the system's.
     pub time_zone: Option<String>,
+    /// How often a mains device is asked for the values that it does not report.
+    pub poll_interval: Duration,
+    /// Data points that come before the catalog's.
+    pub tuya_points: TuyaPoints,
+    /// Where the traffic with the dongle is recorded, if it is.
+    pub recording: Option<TrafficRecording>,
 }
 
 impl DongleSettings {
@@ -73,6 +79,9 @@ impl DongleSettings {
             mains_silence: Duration::from_secs(10 * 60),
             battery_silence: Duration::from_secs(25 * 3600),
             time_zone: None,
+            poll_interval: Duration::from_secs(60),
+            tuya_points: TuyaPoints::default(),
+            recording: None,
         }
     }
 

@@ -1,6 +1,7 @@
 //! The dongle driver from outside, against the emulator over ptys and TCP.
 #![allow(clippy::unwrap_used)]
 
+mod catalog;
 mod clusters;
 mod control_socket;
 mod disk;

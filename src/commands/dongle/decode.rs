@@ -43,8 +43,10 @@ impl DecodeCommand {
             let (mut lines, mut number) = (Lines::new(io::stdin().lock())?, 0);
             while let Some(line) = lines.next()? {
                 number += 1;
-                if !line.trim().is_empty() {
-                    unreadable += self.explain(out, &line).with_context(|| format!("line {number}"))?;
+                // A line of `diagnose` is a note, or has a time and an arrow before its bytes.
+                let bytes = line.rsplit(['<', '>']).next().unwrap_or_default();
+                if !bytes.trim().is_empty() && !line.starts_with('#') {
+                    unreadable += self.explain(out, bytes).with_context(|| format!("line {number}"))?;
                 }
             }
         } else {

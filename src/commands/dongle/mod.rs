@@ -2,7 +2,9 @@
 
 mod decode;
 mod describe;
+mod diagnose;
 mod permit_join;
+mod supports;
 mod target;
 
 use std::io::{self, Write};
@@ -11,8 +13,8 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 pub(super) use permit_join::permit_join;
-use target::DongleTarget;
 pub(super) use target::with_driver;
+use target::{DongleTarget, ensure_replaceable};
 
 use super::executor::block_on;
 use super::flags::parse_duration;
@@ -81,6 +83,10 @@ pub(crate) enum DongleCommand {
         #[arg(long)]
         force: bool,
     },
+    /// Say what the driver makes of a model, before you buy one
+    Supports(supports::SupportsCommand),
+    /// Record the traffic with a dongle, without its keys, for a bug report
+    Diagnose(diagnose::DiagnoseCommand),
     /// Explain captured frames
     Decode(decode::DecodeCommand),
 }
@@ -120,6 +126,8 @@ impl DongleCommand {
                     });
                     Ok(describe::dongle(out, &info.await?)?)
                 }
+                Self::Supports(supports) => supports.execute(out),
+                Self::Diagnose(diagnose) => diagnose.execute(out).await,
                 Self::Decode(decode) => decode.execute(out),
             }
         })
@@ -147,14 +155,7 @@ async fn back_up(
     force: bool,
 ) -> anyhow::Result<()> {
     let shown = file.display();
-    // The file is replaced by renaming, which would take the place of a device or a link.
-    match file.symlink_metadata() {
-        Ok(found) if !found.is_file() => anyhow::bail!("{shown} is not a plain file"),
-        Ok(_) => {
-            ensure!(force, "{shown} exists, and may hold another network's keys; add --force to replace it")
-        }
-        Err(_) => {}
-    }
+    ensure_replaceable(file, force, ", and may hold another network's keys")?;
     let backup = with_driver(target.one()?, async |handle| Ok(handle.backup().await?)).await?;
     hw::write_private(file, backup.as_bytes()).with_context(|| format!("cannot write {shown}"))?;
     Ok(writeln!(out, "saved {shown}; it holds the network's keys, so keep it private")?)

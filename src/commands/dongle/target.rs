@@ -93,3 +93,13 @@ pub(in crate::commands) async fn with_driver<T>(
     let ignore_events = async { while ignored_events.recv().await.is_some() {} };
     tokio::join!(work, dongle.run(Port { events, requests }), ignore_events).0.context(name)
 }
+
+/// Checks that a command may write its result to `file`. `risk` can follow "it exists".
+pub(super) fn ensure_replaceable(file: &Path, force: bool, risk: &str) -> anyhow::Result<()> {
+    // The file is replaced by renaming, which would take the place of a device or a link.
+    if let Ok(found) = file.symlink_metadata() {
+        ensure!(found.is_file(), "{} is not a plain file", file.display());
+        ensure!(force, "{} exists{risk}; add --force to replace it", file.display());
+    }
+    Ok(())
+}

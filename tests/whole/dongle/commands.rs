@@ -145,3 +145,101 @@ fn listing_ports_gives_one_object_for_each() {
     let ports = json_lines(&Folder::new().pantagruel(&["dongle", "list", "--format", "json"]).succeeded());
     assert_eq!(ports.len(), hw::zigbee::usb_ports().unwrap().len());
 }
+
+#[test]
+fn supports_answers_by_the_name_on_the_box_or_the_one_that_the_device_gives() {
+    let supports = |model: &str| Folder::new().pantagruel(&["dongle", "supports", model]);
+    let thermostat = supports("_tze200_aoclfnxz").succeeded();
+    assert!(
+        thermostat.contains("BHT-002") && thermostat.contains("current_heating_setpoint"),
+        "{thermostat}"
+    );
+    assert!(
+        supports("snzb 02")
+            .succeeded()
+            .contains("SONOFF SNZB-02 (Temperature and humidity sensor): supported\n")
+    );
+    assert!(supports("ikea styrbar").succeeded().contains("action"));
+    assert!(supports("PTM 216Z").succeeded().contains("not "), "Green Power");
+    assert!(supports("flux capacitor").refused().contains("the catalog has no `flux capacitor`"));
+}
+
+#[test]
+fn a_diagnosis_holds_the_traffic_and_no_key_or_code() {
+    for (chip, ezsp) in
+        [(Chip::Cc2652, "13"), (Chip::Cc2531, "13"), (Chip::Ember(13), "13"), (Chip::Ember(14), "14")]
+    {
+        let (stick, folder) = (Stick::new(chip, &["door/lock"]), Folder::new());
+        let diagnosis = Process::spawn(folder.command(&[
+            "dongle",
+            "diagnose",
+            &stick.port,
+            "trace.txt",
+            "--permit-join",
+            "--for",
+            "5m",
+        ]));
+        let lock = stick.device("door/lock");
+        eventually(|| diagnosis.log(), || (!lock.received(0x0101).is_empty()).then_some(()));
+        lock.send_raw(1, 0x0101, b"\x09\xee\x20\x00\x02\x01\x00\x08SESAME42", None);
+        eventually(
+            || "its answer".into(),
+            || lock.received(0x0101).iter().any(|frame| frame[1] == 0xee).then_some(()),
+        );
+        diagnosis.stop();
+        folder.pantagruel(&["dongle", "backup", &stick.port, "backup.json"]).succeeded();
+        let backup: hw::Json = serde_json::from_str(&folder.read("backup.json")).unwrap();
+        let mut decode = folder.command(&["dongle", "decode", "--ezsp", ezsp]);
+        let decoded =
+            decode.stdin(std::fs::File::open(folder.path("trace.txt")).unwrap()).output().unwrap().stdout;
+        let text = folder.read("trace.txt") + &String::from_utf8_lossy(&decoded);
+        assert!(
+            text.contains("ReadAttributesResponse") && text.contains(" > ") && text.contains("virtual-lock"),
+            "{text}"
+        );
+        let stack = &backup["stack_specific"];
+        let secrets =
+            [&backup["network_key"]["key"], &stack["zstack"]["tclk_seed"], &stack["ezsp"]["hashed_tclk"]];
+        for secret in
+            secrets.iter().filter_map(|it| it.as_str()).chain([hw::zigbee::hex(b"SESAME42").as_str()])
+        {
+            assert!(!text.contains(secret), "{chip:?}: {secret}");
+        }
+    }
+}
+
+#[test]
+fn a_failure_is_saved_in_the_diagnosis() {
+    let folder = Folder::new();
+    assert!(
+        folder.pantagruel(&["dongle", "diagnose", "missing"]).refused().contains("there is no such port")
+    );
+    assert!(
+        folder.read("dongle-diagnosis.txt").contains("# error: the dongle at missing: there is no such port")
+    );
+    assert!(folder.pantagruel(&["dongle", "diagnose", "missing"]).refused().contains("--force"));
+}
+
+#[test]
+fn a_site_files_data_points_are_properties_and_what_they_cannot_do_is_refused_by_check() {
+    let stick = Stick::new(Chip::Cc2652, &["hall/climate"]);
+    stick.device("hall/climate").imitate("_TZE200_newmodel", "TS0601");
+    let folder = stick.site();
+    let points = "[dongle.tuya._TZE200_newmodel]\nstate = { point = 1, type = \"boolean\", kind = \"light\", settable = true }\n\
+                  brightness = { point = 2, kind = \"light\", min = 0, max = 254, settable = true }\n";
+    let site = folder.read("site.toml") + points;
+    folder.write("site.toml", &site);
+    stick.pair(&folder).stop();
+    assert!(folder.pantagruel(&["devices", "site.toml"]).succeeded().contains("entity hall/climate : Light"));
+    folder.pantagruel(&["check", "site.toml", "--devices"]).succeeded();
+    folder.write("site.toml", site.replace("dim = \"brightness\"", "dim = \"brightness_step\""));
+    let refusal = folder.pantagruel(&["check", "site.toml", "--devices"]).refused();
+    assert!(
+        refusal.contains(
+            "it is no `Light`, because its `brightness_step` cannot be used: the dongle driver cannot send it"
+        ),
+        "{refusal}"
+    );
+    folder.write("site.toml", site.replace("min = 0", "divisor = 0"));
+    assert!(folder.pantagruel(&["check", "site.toml"]).refused().contains("must be above zero"));
+}

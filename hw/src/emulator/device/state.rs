@@ -252,7 +252,7 @@ impl DeviceState {
         }
     }
 
-    pub(super) fn is_bound(&self, endpoint: u8, cluster: u16) -> bool {
+    pub(crate) fn is_bound(&self, endpoint: u8, cluster: u16) -> bool {
         let coordinator = self.network.map(|network| network.coordinator);
         let binding = self.bindings.get(&(endpoint, cluster));
         matches!(binding, Some(BindingDestination::Endpoint(ieee, _)) if Some(*ieee) == coordinator)

@@ -126,6 +126,10 @@ impl DeviceState {
                 }
                 0
             }
+            (0, ZclValue::Float(_)) => {
+                self.define(path, write.value.clone());
+                0
+            }
             (0, _) => status::INVALID_VALUE,
             (refusal, _) => refusal,
         }
@@ -151,6 +155,7 @@ impl DeviceState {
     ) -> Result<CommandResult, DecodeError> {
         let (command, payload) = (request.command, &request.payload[..]);
         let is_on = self.number((endpoint, ON_OFF, 0)) == Some(1);
+        let level = self.number((endpoint, LEVEL, 0)).unwrap_or_default();
         let has_cluster = self.values.keys().any(|path| path.1 == cluster);
         let mut set = |cluster, id, number: u16| self.change((endpoint, cluster, id), number.into());
         match (cluster, command) {
@@ -166,6 +171,20 @@ impl DeviceState {
                     set(ON_OFF, 0, (level > 0).into());
                 }
             }
+            (ON_OFF, 0x42) => set(ON_OFF, 0, 1),
+            // A step takes no time here, and a move goes to its end at once.
+            (LEVEL, 0x01 | 0x02 | 0x05 | 0x06) => {
+                let (mode, size): (u8, u8) = WireFormat::decode(payload)?;
+                let size = if command & 3 == 1 { 254 } else { i128::from(size) };
+                let target = if mode == 0 { level + size } else { level - size };
+                set(LEVEL, 0, target.clamp(1, 254) as u16);
+                if command > 4 && (mode == 0 || target <= 1) {
+                    set(ON_OFF, 0, (mode == 0).into());
+                }
+            }
+            (LEVEL, 0x03 | 0x07)
+            | (COLOR, 0x01 | 0x02 | 0x04 | 0x05 | 0x4b | 0x4c)
+            | (IAS_WARNING | TUYA, _) => {}
             (COLOR, 0x06) => {
                 let (hue, saturation, _): (u8, u8, u16) = WireFormat::decode(payload)?;
                 set(COLOR, 0, hue.into());

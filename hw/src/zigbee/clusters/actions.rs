@@ -44,6 +44,8 @@ pub(super) static STANDARD: &[ActionMapping] = &[
     action(WINDOW_COVERING, &[0x00], Fixed("open")),
     action(WINDOW_COVERING, &[0x01], Fixed("close")),
     action(WINDOW_COVERING, &[0x02], Fixed("stop")),
+    action(IAS_ACE, &[0x00], Chosen(&[(0, "disarm"), (1, "arm_day_zones"), (2, "arm_night_zones"), (3, "arm_all_zones")])),
+    action(IAS_ACE, &[0x03], Fixed("fire")),
     action(IAS_ACE, &[0x02], Fixed("emergency")),
     action(IAS_ACE, &[0x04], Fixed("panic")),
 ];

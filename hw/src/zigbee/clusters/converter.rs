@@ -1,28 +1,43 @@
-//! Finds which mappings apply to one device, and the definition that follows from them.
+//! Finds which mappings, and which entries of the catalog, apply to one device.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::time::Duration;
 
 use protocol::Name;
 
 use super::actions::{self, ActionMapping};
-use super::mapping::{
-    ACTION, AQARA_TAGS, Applicability, AttributeMapping, EnumNames, ValueConversion, WriteMethod,
-};
-use super::quirks::{self, Quirk};
-use super::standard::{KINDS, MAPPINGS, PLAIN_LIGHTS, UTILITY_CLUSTERS};
-use crate::zigbee::record::{ClusterRecord, DeviceRecord, EndpointRecord};
-use crate::zigbee::zcl::{attribute, cluster};
-use crate::{Access, Definition, Json, Property, Shape, Skipped};
+use super::kinds::{EndpointRole, role_of};
+use super::mapping::{ACTION, AQARA_TAGS, Applicability, AttributeMapping, ValueConversion};
+use super::quirks::{self, Dialect, Quirk};
+use super::standard::MAPPINGS;
+use crate::Definition;
+use crate::zigbee::catalog::{ActionRule, CatalogProperty, ModelProfile, ValueSource};
+use crate::zigbee::record::{ClusterRecord, DeviceRecord};
+use crate::zigbee::zcl::{TypedValue, attribute, cluster};
 
 pub(super) const LINK_QUALITY: &str = "linkquality";
+pub(super) const OCCUPANCY: &str = "occupancy";
+pub(super) const PRESENCE: &str = "presence";
+pub(super) const STEP_SIZE: &str = "action_step_size";
+const BATTERY_PERCENT: (u16, u16) = (cluster::POWER_CONFIGURATION, 0x0021);
+/// The longest that IKEA's motion sensor can be set to.
+const LONGEST_TIMED_ON: Duration = Duration::from_secs(600);
 
 /// Converts between one device's ZCL frames and its properties.
 pub(crate) struct Converter {
     pub(crate) quirk: &'static Quirk,
+    pub(crate) profile: Option<Arc<ModelProfile>>,
     pub(crate) endpoint_mappings: Vec<EndpointMapping>,
+    /// The site file's data points, and the profile's properties that they leave.
+    pub(super) catalog_properties: Vec<Arc<CatalogProperty>>,
     /// The endpoints and clusters whose commands are actions.
     pub(crate) action_clusters: BTreeSet<(u8, u16)>,
+    pub(super) siren_endpoint: Option<u8>,
+    pub(super) keypad_endpoint: Option<u8>,
+    /// The first endpoint with Tuya's cluster, or else 1.
+    pub(crate) tuya_endpoint: u8,
+    has_standard_actions: bool,
     pub(crate) definition: Arc<Definition>,
 }
 
@@ -32,30 +47,69 @@ pub(crate) struct EndpointMapping {
     pub(crate) key: Name,
     pub(crate) endpoint: u8,
     pub(crate) mapping: &'static AttributeMapping,
+    pub(super) kind: Option<&'static str>,
     /// What the raw value is multiplied by, where the device says so.
     pub(super) factor: f64,
+    /// A cover's percentage says how far it is open.
+    pub(super) is_inverted: bool,
+    /// The catalog knows better what the cluster's values mean, so this only has them reported.
+    pub(super) is_read_by_catalog: bool,
     /// The suffix, such as `l2`, of a property that several endpoints have.
-    endpoint_suffix: Option<Name>,
+    pub(super) endpoint_suffix: Option<Name>,
+}
+
+impl EndpointMapping {
+    /// The least change of the attribute that is to be reported, in its own type.
+    pub(crate) fn reportable_change(&self) -> TypedValue {
+        let change = self.mapping.reporting.map_or(0.0, |policy| policy.change);
+        let raw = match self.mapping.conversion {
+            // The narrowest of a meter's attributes has fifteen bits.
+            ValueConversion::Scaled(..) => (change / self.factor).clamp(1.0, 32767.0),
+            _ => change,
+        };
+        TypedValue::numeric(self.mapping.data_type, raw)
+    }
 }
 
 impl Converter {
-    pub(crate) fn new(record: &DeviceRecord) -> Self {
-        let (vendor, model) = (record.vendor.as_deref(), record.model.as_deref());
-        let quirk = quirks::find(vendor.unwrap_or_default(), model.unwrap_or_default());
+    /// Everything but the definition's properties, which are described from this.
+    pub(super) fn select(
+        record: &DeviceRecord,
+        profile: Option<Arc<ModelProfile>>,
+        own_points: &[Arc<CatalogProperty>],
+    ) -> Self {
+        let (vendor, model) =
+            (record.vendor.as_deref().unwrap_or_default(), record.model.as_deref().unwrap_or_default());
+        let is_replaced =
+            |property: &&Arc<CatalogProperty>| own_points.iter().any(|own| own.key == property.key);
+        let listed = profile.iter().flat_map(|profile| &profile.properties).filter(|it| !is_replaced(it));
+        let catalog_properties: Vec<_> = own_points.iter().chain(listed).cloned().collect();
+        let quirk = quirks::find(vendor, model);
+        let has_own_actions = profile.as_ref().is_some_and(|profile| !profile.rules.is_empty())
+            || catalog_properties.iter().any(|it| it.key == ACTION)
+            || quirk.dialect == Dialect::MotionAsTimedOn;
         let mut converter = Self {
             quirk,
+            profile,
             endpoint_mappings: Vec::new(),
+            catalog_properties,
             action_clusters: BTreeSet::new(),
-            definition: Arc::default(),
+            siren_endpoint: record.endpoint_with(cluster::IAS_WARNING),
+            keypad_endpoint: record
+                .endpoints
+                .iter()
+                .find(|(_, it)| it.outputs.contains(&cluster::IAS_ACE))
+                .map(|(id, _)| *id),
+            tuya_endpoint: record.endpoint_with(cluster::TUYA).unwrap_or(1),
+            has_standard_actions: record.keeps_standard_actions || !has_own_actions,
+            definition: Arc::new(Definition {
+                vendor: vendor.into(),
+                model: model.into(),
+                ..Definition::default()
+            }),
         };
         converter.find_endpoint_mappings(record);
         converter.find_action_clusters(record);
-        converter.definition = Arc::new(Definition {
-            vendor: vendor.unwrap_or_default().into(),
-            model: model.unwrap_or_default().into(),
-            properties: converter.properties(record),
-            skipped: converter.skipped(record),
-        });
         converter
     }
 
@@ -67,22 +121,82 @@ impl Converter {
     /// Every mapping that could apply, with the quirk's first.
     pub(crate) fn mappings(&self) -> impl Iterator<Item = &'static AttributeMapping> + use<> {
         let quirk = self.quirk;
-        let standard = MAPPINGS
-            .iter()
-            .filter(|mapping| !quirk.is_report_only && !quirk.ignores.contains(&mapping.cluster));
+        let knows_model = self
+            .profile
+            .as_ref()
+            .is_some_and(|it| !it.kinds.is_empty() || !it.properties.is_empty() || !it.rules.is_empty());
+        let standard = MAPPINGS.iter().filter(move |mapping| {
+            let is_superseded = knows_model && matches!(mapping.applicability, Applicability::Generic);
+            !quirk.is_report_only && !quirk.ignores.contains(&mapping.cluster) && !is_superseded
+        });
         quirk.mappings.iter().copied().flatten().chain(standard)
     }
 
     pub(super) fn action_mappings(&self) -> impl Iterator<Item = &'static ActionMapping> + use<> {
-        let quirk = self.quirk;
+        let (quirk, applies) = (self.quirk, self.has_standard_actions);
         let standard = actions::STANDARD.iter().filter(|action_mapping| {
             !quirk.is_report_only && !quirk.ignores.contains(&action_mapping.cluster)
         });
-        quirk.action_mappings.iter().chain(standard)
+        quirk.action_mappings.iter().chain(standard).filter(move |_| applies)
+    }
+
+    pub(super) fn rules(&self) -> &[ActionRule] {
+        self.profile.as_ref().map_or(&[], |profile| &profile.rules)
+    }
+
+    /// Each source of the catalog's properties, with its property.
+    pub(crate) fn sources(&self) -> impl Iterator<Item = (&CatalogProperty, &ValueSource)> {
+        self.catalog_properties
+            .iter()
+            .flat_map(|property| property.sources.iter().map(move |source| (&**property, source)))
+    }
+
+    /// Whether a source can be asked for. A press or a motion that is read back would seem to have just happened.
+    pub(crate) fn is_readable(&self, source: &ValueSource) -> bool {
+        let comes_with_it = |other: &ValueSource| {
+            other.cluster == source.cluster && (other.id == source.id || source.cluster == cluster::TUYA)
+        };
+        let is_event = self.sources().any(|(property, other)| {
+            comes_with_it(other) && (property.key == ACTION || other.reset_seconds.is_some())
+        });
+        source.cluster != AQARA_TAGS && !self.quirk.is_report_only && !is_event
+    }
+
+    /// Whether it is asked for all its data points at once.
+    pub(crate) fn takes_tuya_query(&self) -> bool {
+        self.sources()
+            .find(|(_, source)| source.cluster == cluster::TUYA)
+            .is_some_and(|(_, source)| self.is_readable(source))
+    }
+
+    /// The properties that the device only ever says are true, each with the time after which it is false.
+    pub(crate) fn resets(&self) -> impl Iterator<Item = (Name, Duration)> {
+        let timeout = self
+            .quirk
+            .occupancy_timeout
+            .or((self.quirk.dialect == Dialect::MotionAsTimedOn).then_some(LONGEST_TIMED_ON));
+        let listed = self.sources().filter_map(|(property, source)| {
+            Some((property.key.clone(), Duration::from_secs(source.reset_seconds?)))
+        });
+        listed.chain(timeout.map(|timeout| (OCCUPANCY.into(), timeout)))
+    }
+
+    pub(super) fn is_aqara(&self) -> bool {
+        self.definition.model.starts_with("lumi.")
+    }
+
+    /// zigbee2mqtt calls it `presence` on Aqara's radar sensors, and ZHA calls it `occupancy`, so they have both.
+    pub(super) fn has_presence_as_occupancy(&self) -> bool {
+        let has = |key: &str| self.catalog_properties.iter().any(|it| it.key == key);
+        self.is_aqara() && has(PRESENCE) && !has(OCCUPANCY)
+    }
+
+    pub(super) fn has_step_size(&self) -> bool {
+        self.rules().iter().any(|rule| rule.cluster == cluster::LEVEL && [0x02, 0x06].contains(&rule.command))
     }
 
     fn find_endpoint_mappings(&mut self, record: &DeviceRecord) {
-        let unknown = ClusterRecord::default();
+        let (unknown, profile) = (ClusterRecord::default(), self.profile.as_deref());
         let quirk_count = self.quirk.mappings.iter().copied().flatten().count();
         for (index, mapping) in self.mappings().enumerate() {
             let has_cluster = |endpoint: &&u8| record.cluster(**endpoint, mapping.cluster).is_some();
@@ -102,12 +216,23 @@ impl Converter {
                         == (endpoint, mapping.key, mapping.part)
                         && mapped.mapping.cluster != AQARA_TAGS
                 });
+                let EndpointRole::Feature(kind) = role_of(mapping, record, endpoint, profile) else {
+                    continue;
+                };
                 if is_present(mapping, known) && (index < quirk_count || !is_taken) {
+                    let has_whole_percent = (mapping.cluster, mapping.attribute) == BATTERY_PERCENT
+                        && is_before(
+                            record.software_build.as_deref(),
+                            profile.and_then(|it| it.whole_percent_before.as_deref()),
+                        );
                     self.endpoint_mappings.push(EndpointMapping {
                         key: mapping.key.into(),
                         endpoint,
                         mapping,
-                        factor: factor(mapping, known),
+                        kind,
+                        factor: if has_whole_percent { 1.0 } else { factor(mapping, known, profile) },
+                        is_inverted: profile.is_some_and(|it| it.is_cover_inverted),
+                        is_read_by_catalog: false,
                         endpoint_suffix: None,
                     });
                 }
@@ -121,114 +246,57 @@ impl Converter {
                 mapped.key = format!("{}_l{}", mapped.mapping.key, mapped.endpoint).into();
                 mapped.endpoint_suffix = Some(format!("l{}", mapped.endpoint).into());
             }
+            let mut sources =
+                self.catalog_properties.iter().filter(|it| it.key == mapped.key).flat_map(|it| &it.sources);
+            mapped.is_read_by_catalog = sources.any(|source| source.cluster == mapped.mapping.cluster);
         }
     }
 
     fn find_action_clusters(&mut self, record: &DeviceRecord) {
+        let mut found = BTreeSet::new();
         for (&id, endpoint) in &record.endpoints {
-            for action_mapping in self.action_mappings() {
-                let is_listed_as_input = self.quirk.ignores.contains(&action_mapping.cluster)
-                    && endpoint.inputs.contains_key(&action_mapping.cluster);
-                if endpoint.outputs.contains(&action_mapping.cluster) || is_listed_as_input {
-                    self.action_clusters.insert((id, action_mapping.cluster));
+            let standard =
+                self.action_mappings().map(|it| (it.cluster, self.quirk.ignores.contains(&it.cluster)));
+            let rules = self.rules().iter().filter(|rule| rule.endpoint.is_none_or(|own| own == id));
+            let listed = rules.map(|rule| {
+                (
+                    rule.cluster,
+                    rule.cluster >= cluster::FIRST_PROPRIETARY || self.quirk.ignores.contains(&rule.cluster),
+                )
+            });
+            let motion = (self.quirk.dialect == Dialect::MotionAsTimedOn).then_some((cluster::ON_OFF, false));
+            for (cluster, may_be_input) in standard.chain(listed).chain(motion) {
+                if endpoint.outputs.contains(&cluster)
+                    || (may_be_input && endpoint.inputs.contains_key(&cluster))
+                {
+                    found.insert((id, cluster));
                 }
             }
         }
+        self.action_clusters = found;
     }
 
-    pub(super) fn action(&self, endpoint: u8, name: &str) -> Json {
+    /// The word for a standard action on one endpoint.
+    pub(super) fn action(&self, endpoint: u8, name: &str) -> String {
+        let is_standard = |cluster: u16| self.action_mappings().any(|it| it.cluster == cluster);
         if self.quirk.numbers_buttons {
-            format!("{endpoint}_{name}").into()
+            format!("{endpoint}_{name}")
         } else if self.quirk.action_mappings.is_empty()
-            && self.action_clusters.iter().any(|(other, _)| *other != endpoint)
+            && self.action_clusters.iter().any(|(other, cluster)| *other != endpoint && is_standard(*cluster))
         {
-            format!("{name}_{endpoint}").into()
+            format!("{name}_{endpoint}")
         } else {
             name.into()
         }
     }
+}
 
-    fn properties(&self, record: &DeviceRecord) -> Vec<Property> {
-        let mut properties: Vec<Property> = Vec::new();
-        for mapped in &self.endpoint_mappings {
-            let mut property = self.property(mapped, record);
-            if let Some(part) = mapped.mapping.part {
-                let part = Property {
-                    key: part.into(),
-                    name: part.into(),
-                    kind: None,
-                    endpoint: None,
-                    ..property.clone()
-                };
-                property.shape = Shape::Composite(vec![part]);
-            }
-            match (properties.iter_mut().find(|known| known.key == mapped.key), property) {
-                (None, property) => properties.push(property),
-                (
-                    Some(Property { shape: Shape::Composite(parts), .. }),
-                    Property { shape: Shape::Composite(more), .. },
-                ) => {
-                    parts.extend(more);
-                }
-                (Some(_), _) => {}
-            }
-        }
-        if !self.action_clusters.is_empty() && properties.iter().all(|known| known.key != ACTION) {
-            let mut names = Vec::new();
-            for &(endpoint, cluster) in &self.action_clusters {
-                let action_mappings = self.action_mappings().filter(|it| it.cluster == cluster);
-                names.extend(
-                    action_mappings.flat_map(ActionMapping::names).map(|name| self.action(endpoint, name)),
-                );
-            }
-            properties.push(reported(ACTION, Shape::Enum(names)));
-        }
-        properties.push(reported(LINK_QUALITY, Shape::Numeric { min: Some(0.0), max: Some(255.0) }));
-        properties
-    }
-
-    fn property(&self, mapped: &EndpointMapping, record: &DeviceRecord) -> Property {
-        let mapping = mapped.mapping;
-        let settable = !matches!(mapping.write_method, WriteMethod::None);
-        let is_light = record.endpoints.get(&mapped.endpoint).is_some_and(is_light);
-        let kind = match KINDS.iter().find(|kind| kind.0 == mapping.cluster) {
-            Some((cluster::ON_OFF, _)) if mapping.key != "state" => None,
-            Some((cluster::ON_OFF, _)) if is_light => Some("light"),
-            kind => kind.map(|kind| kind.1),
-        };
-        Property {
-            key: mapped.key.clone(),
-            name: mapping.key.strip_prefix("fan_").unwrap_or(mapping.key).into(),
-            kind: kind.map(Name::from),
-            endpoint: mapped.endpoint_suffix.clone(),
-            access: Access {
-                reported: true,
-                settable,
-                readable: mapping.is_readable() && !self.quirk.is_report_only,
-            },
-            momentary: mapping.key == ACTION,
-            shape: shape(mapping, record.cluster(mapped.endpoint, mapping.cluster)),
-        }
-    }
-
-    fn skipped(&self, record: &DeviceRecord) -> Vec<Skipped> {
-        let is_known = |id: &u16| {
-            *id == AQARA_TAGS
-                || UTILITY_CLUSTERS.contains(id)
-                || self.quirk.ignores.contains(id)
-                || self.mappings().any(|mapping| mapping.cluster == *id)
-        };
-        let mut skipped = Vec::new();
-        for (id, endpoint) in &record.endpoints {
-            skipped.extend(endpoint.inputs.keys().filter(|cluster| !is_known(cluster)).map(|cluster| {
-                Skipped {
-                    what: format!("cluster {cluster:#06x} on endpoint {id}").into(),
-                    reason: "the dongle driver does not know it".into(),
-                }
-            }));
-        }
-        skipped
-    }
+/// Whether both are versions such as `2.3.087`, and the first is the earlier.
+fn is_before(version: Option<&str>, limit: Option<&str>) -> bool {
+    let numbers = |text: Option<&str>| {
+        text?.split('.').map(|part| part.parse::<u32>().ok()).collect::<Option<Vec<_>>>()
+    };
+    numbers(version).zip(numbers(limit)).is_some_and(|(version, limit)| version < limit)
 }
 
 fn is_present(mapping: &AttributeMapping, known: &ClusterRecord) -> bool {
@@ -238,56 +306,21 @@ fn is_present(mapping: &AttributeMapping, known: &ClusterRecord) -> bool {
         _ => false,
     };
     match mapping.applicability {
-        Applicability::Always => true,
+        Applicability::Always | Applicability::Generic | Applicability::LevelCovers => true,
         Applicability::IfSupported => known.supported_attributes.contains(&mapping.attribute),
         Applicability::Zones(_) => covers(mapping),
         Applicability::OtherZones => !MAPPINGS.iter().any(covers),
     }
 }
 
-fn factor(mapping: &AttributeMapping, known: &ClusterRecord) -> f64 {
-    let constant = |id| known.constants.get(&id).copied().filter(|value| *value > 0.0).unwrap_or(1.0);
+fn factor(mapping: &AttributeMapping, known: &ClusterRecord, profile: Option<&ModelProfile>) -> f64 {
+    let listed =
+        |id| profile?.constants.iter().find(|it| (it.0, it.1) == (mapping.cluster, id)).map(|it| it.2);
+    let constant =
+        |id| listed(id).or(known.constants.get(&id).copied()).filter(|value| *value > 0.0).unwrap_or(1.0);
     match mapping.conversion {
         ValueConversion::Scaled(times, over, unit) => unit * constant(times) / constant(over),
         ValueConversion::Divided(divisor) => 1.0 / divisor,
         _ => 1.0,
-    }
-}
-
-fn is_light(endpoint: &EndpointRecord) -> bool {
-    endpoint.inputs.contains_key(&cluster::LEVEL)
-        || endpoint.endpoint_type.is_some_and(|it| PLAIN_LIGHTS.contains(&it.into()))
-}
-
-fn shape(mapping: &AttributeMapping, known: Option<&ClusterRecord>) -> Shape {
-    let words = |names: EnumNames| Shape::Enum(names.iter().map(|name| name.1.into()).collect());
-    match (mapping.conversion, mapping.write_method) {
-        (ValueConversion::Switch(on, off) | ValueConversion::Is(_, on, off), _) => {
-            Shape::Binary { on: on.into(), off: off.into() }
-        }
-        (ValueConversion::Bit(_), _) => Shape::Binary { on: true.into(), off: false.into() },
-        (ValueConversion::ClearBit(_), _) => Shape::Binary { on: false.into(), off: true.into() },
-        (ValueConversion::Named(names) | ValueConversion::Flags(names), _)
-        | (ValueConversion::Cover, WriteMethod::Commands(names, _)) => words(names),
-        _ => {
-            let stated = mapping.limits.zip(known).and_then(|((min, max), known)| {
-                let limit = |id| Some(known.constants.get(&id)? * factor(mapping, known));
-                limit(min).zip(limit(max)).filter(|(min, max)| 0.0 < *min && min < max)
-            });
-            let (min, max) = stated.or(mapping.range).unzip();
-            Shape::Numeric { min, max }
-        }
-    }
-}
-
-fn reported(key: &'static str, shape: Shape) -> Property {
-    Property {
-        key: key.into(),
-        name: key.into(),
-        kind: None,
-        endpoint: None,
-        access: Access { reported: true, settable: false, readable: false },
-        momentary: key == ACTION,
-        shape,
     }
 }

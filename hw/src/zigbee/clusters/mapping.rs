@@ -1,6 +1,6 @@
 //! The entries of the tables: how one attribute is read, written and reported.
 
-use crate::zigbee::zcl::cluster;
+use crate::Json;
 
 /// The key of the property that tells what was pressed.
 pub(super) const ACTION: &str = "action";
@@ -35,8 +35,8 @@ pub(crate) struct AttributeMapping {
 pub(crate) struct ReportingPolicy {
     pub(crate) min_seconds: u16,
     pub(crate) max_seconds: u16,
-    /// The least change of the raw value that is reported.
-    pub(crate) change: u32,
+    /// The least change that is reported. It is of the raw value, unless the device states its own scale.
+    pub(super) change: f64,
 }
 
 /// How an attribute's raw value becomes a property's value.
@@ -46,10 +46,12 @@ pub(super) enum ValueConversion {
     Switch(&'static str, &'static str),
     /// The result is the first word if the value is this number, else the second.
     Is(i64, &'static str, &'static str),
-    /// The result is true if this bit is set.
-    Bit(u8),
-    /// The result is true if this bit is clear.
-    ClearBit(u8),
+    /// The result is true if any of these bits is set.
+    AnyBit(u16),
+    /// The result is true if none of these bits is set.
+    NoBit(u16),
+    /// The value is a fraction, and the result is in parts of so many. Some devices send that result.
+    PartsPer(f64),
     Divided(f64),
     /// The value is multiplied by the first attribute, divided by the second, and multiplied by the number.
     Scaled(u16, u16, f64),
@@ -63,6 +65,8 @@ pub(super) enum ValueConversion {
     Flags(EnumNames),
     /// A cover is open unless it is wholly closed.
     Cover,
+    /// A cover that is worked like a dimmer is open unless its level is zero.
+    LevelCover,
 }
 
 /// How a property is written.
@@ -74,10 +78,14 @@ pub(super) enum WriteMethod {
     Choice(EnumNames),
     /// The word's number is the command to send, with this payload.
     Commands(EnumNames, &'static [u8]),
-    /// This command is sent, with the value and then these bytes.
-    Command(u8, &'static [u8]),
-    /// This command is sent, with the value, that of the named other part, and then these bytes.
-    Pair(u8, &'static str, &'static [u8]),
+    /// This command is sent, with the value.
+    Command(u8),
+    /// This command is sent, with the value and the transition time.
+    Fade(u8),
+    /// This command is sent, with the value, that of the named other part, and the transition time.
+    Pair(u8, &'static str),
+    /// The word's number is the level to go to.
+    Levels(EnumNames),
     /// The value is sent in the `Pair` command of the named part.
     SecondOfPair(&'static str),
 }
@@ -93,6 +101,10 @@ pub(super) enum Applicability {
     Zones(&'static [u16]),
     /// IAS zones of a type that no `Zones` mapping lists have it.
     OtherZones,
+    /// Devices with the cluster have it if nothing better is known of their model.
+    Generic,
+    /// Covers that are worked like dimmers have it.
+    LevelCovers,
 }
 
 pub(super) const fn mapping(
@@ -131,7 +143,7 @@ impl AttributeMapping {
     }
 
     /// Has it reported on this change, at most every `min_seconds` and at least hourly.
-    pub(super) const fn reported(self, min_seconds: u16, change: u32) -> Self {
+    pub(super) const fn reported(self, min_seconds: u16, change: f64) -> Self {
         Self { reporting: Some(ReportingPolicy { min_seconds, max_seconds: 3600, change }), ..self }
     }
 
@@ -149,10 +161,15 @@ impl AttributeMapping {
 
     /// Whether a device can be asked for it.
     pub(crate) fn is_readable(&self) -> bool {
-        ![AQARA_TAGS, cluster::TUYA].contains(&self.cluster) && self.key != ACTION
+        self.cluster != AQARA_TAGS && self.key != ACTION
     }
 }
 
 pub(super) fn name_of(names: EnumNames, number: i64) -> Option<&'static str> {
     names.iter().find(|name| name.0 == number).map(|name| name.1)
+}
+
+pub(super) fn number_of(names: EnumNames, word: &Json) -> Option<i64> {
+    let word = word.as_str()?;
+    names.iter().find(|name| name.1.eq_ignore_ascii_case(word)).map(|name| name.0)
 }

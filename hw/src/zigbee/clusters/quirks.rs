@@ -27,6 +27,19 @@ pub(crate) struct Quirk {
     pub(crate) occupancy_timeout: Option<Duration>,
     /// Attributes of the basic cluster that must be read before it behaves.
     pub(crate) initial_read: &'static [u16],
+    pub(super) dialect: Dialect,
+}
+
+/// Ways of speaking that depend on time, which no table can describe.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Dialect {
+    Plain,
+    /// It tells of motion by switching lights on for a time.
+    MotionAsTimedOn,
+    /// It reports that its button is down or up, and the time between tells a click from a hold.
+    DownAndUp,
+    /// When an arrow is held, it first sends an "on" that nobody pressed.
+    OnAfterArrow,
 }
 
 const NONE: Quirk = Quirk {
@@ -38,6 +51,7 @@ const NONE: Quirk = Quirk {
     numbers_buttons: false,
     occupancy_timeout: None,
     initial_read: &[],
+    dialect: Dialect::Plain,
 };
 
 const fn aqara(names: &'static [&'static str], mappings: &'static [&'static [AttributeMapping]]) -> Quirk {
@@ -46,10 +60,6 @@ const fn aqara(names: &'static [&'static str], mappings: &'static [&'static [Att
 
 const fn aqara_tag(key: &'static str, tag: u16, conversion: ValueConversion) -> AttributeMapping {
     mapping(key, AQARA_TAGS, tag, U16, conversion)
-}
-
-const fn tuya_point(key: &'static str, data_point: u16, conversion: ValueConversion) -> AttributeMapping {
-    mapping(key, TUYA, data_point, U32, conversion)
 }
 
 const AQARA_BATTERY: &[AttributeMapping] = &[
@@ -63,7 +73,7 @@ const AQARA_CLIMATE: &[AttributeMapping] = &[
     aqara_tag("temperature", 100, Divided(100.0)),
     aqara_tag("humidity", 101, Divided(100.0)),
 ];
-const AQARA_MOTION: &[AttributeMapping] = &[mapping("occupancy", OCCUPANCY, 0, MAP8, Bit(0))];
+const AQARA_MOTION: &[AttributeMapping] = &[mapping("occupancy", OCCUPANCY, 0, MAP8, AnyBit(1))];
 const AQARA_PRESSES: EnumNames =
     &[(0, "hold"), (1, "single"), (2, "double"), (3, "triple"), (255, "release")];
 const AQARA_OCCUPANCY_TIMEOUT: Option<Duration> = Some(Duration::from_secs(90));
@@ -73,7 +83,7 @@ const TUYA_INITIAL_READ: &[u16] = &[0x0004, 0x0000, 0x0001, 0x0005, 0x0007, 0xff
 #[rustfmt::skip]
 static QUIRKS: &[Quirk] = &[
     aqara(&["lumi.sensor_magnet"], &[
-        &[mapping("contact", ON_OFF, 0, BOOL, ClearBit(0)), aqara_tag("contact", 100, ClearBit(0))],
+        &[mapping("contact", ON_OFF, 0, BOOL, NoBit(1)), aqara_tag("contact", 100, NoBit(1))],
         AQARA_BATTERY,
     ]),
     Quirk { occupancy_timeout: AQARA_OCCUPANCY_TIMEOUT, ..aqara(&["lumi.sensor_motion.aq2"], &[
@@ -92,14 +102,19 @@ static QUIRKS: &[Quirk] = &[
         AQARA_CLIMATE, AQARA_BATTERY, &[aqara_tag("pressure", 102, Divided(1.0))],
     ]) },
     aqara(&["lumi.sensor_ht"], &[AQARA_CLIMATE, AQARA_BATTERY]),
-    aqara(&["lumi.sensor_wleak"], &[&[zone("water_leak", Bit(0)), zone("battery_low", Bit(3))], AQARA_BATTERY]),
+    aqara(&["lumi.sensor_wleak"], &[&[zone("water_leak", AnyBit(1)), zone("battery_low", AnyBit(8))], AQARA_BATTERY]),
     aqara(&["lumi.remote.b1acn01"], &[
         &[mapping(ACTION, MULTISTATE, 0x0055, U16, Named(AQARA_PRESSES))], AQARA_BATTERY,
     ]),
+    aqara(&["lumi.sensor_switch.", "lumi.sensor_86sw", "lumi.sensor_cube", "lumi.vibration.aq1"], &[AQARA_BATTERY]),
+    Quirk { dialect: Dialect::DownAndUp, ..aqara(&["lumi.sensor_switch"], &[AQARA_BATTERY]) },
     Quirk { names: &["lumi."], mappings: &[&[
         aqara_tag("battery", 1, BatteryPercent(2850.0, 3000.0)).within(0.0, 100.0).optional(),
         aqara_tag("device_temperature", 3, Divided(1.0)).optional(),
     ]], ..NONE },
+
+    Quirk { names: &["TRADFRI motion sensor"], dialect: Dialect::MotionAsTimedOn, ..NONE },
+    Quirk { names: &["Remote Control N2"], dialect: Dialect::OnAfterArrow, ..NONE },
 
     Quirk {
         names: &["TS0041"], ignores: &[ON_OFF], action_mappings: TUYA_BUTTONS,
@@ -109,16 +124,8 @@ static QUIRKS: &[Quirk] = &[
         names: &["TS0042", "TS0043", "TS0044"], ignores: &[ON_OFF], action_mappings: TUYA_BUTTONS,
         numbers_buttons: true, initial_read: TUYA_INITIAL_READ, ..NONE
     },
-    Quirk { names: &["TS011F"], ignores: &[METERING], initial_read: TUYA_INITIAL_READ, mappings: &[&[
-        mapping("current", ELECTRICAL, 0x0508, U16, Divided(1000.0)).reported(10, 50).optional(),
-        mapping("energy", METERING, 0x0000, U48, Divided(100.0)).reported(10, 1).optional(),
-    ]], ..NONE },
-    // Without the initial read, these switch every gang together.
-    Quirk { names: &["TS000", "TS001"], initial_read: TUYA_INITIAL_READ, ..NONE },
-    Quirk { names: &["_TZE200_bjawzodf", "_TZE200_zl1kmjqx"], initial_read: TUYA_INITIAL_READ, mappings: &[&[
-        tuya_point("temperature", 1, Divided(10.0)), tuya_point("humidity", 2, Divided(10.0)),
-        tuya_point("battery", 4, Divided(1.0)),
-    ]], ..NONE },
+    // Without the initial read, some switch every gang together and others report nothing.
+    Quirk { names: &["TS0", "TS1", "_TZ"], initial_read: TUYA_INITIAL_READ, ..NONE },
 ];
 
 pub(super) fn find(vendor: &str, model: &str) -> &'static Quirk {

@@ -13,11 +13,11 @@ use super::maintenance_schedule::MaintenanceSchedule;
 use super::write_queue::WriteQueue;
 use crate::groupcast::ExpectedState;
 use crate::zigbee::aps::ApsPacket;
-use crate::zigbee::clusters::Converter;
+use crate::zigbee::clusters::{ConversionMemory, Converter};
 use crate::zigbee::record::{DeviceRecord, InterviewState};
 use crate::zigbee::zcl::ZclFrame;
-use crate::zigbee::{DeviceInfo, Ieee};
-use crate::{Device, Freshness, Properties};
+use crate::zigbee::{DeviceInfo, Ieee, TuyaPoints};
+use crate::{Device, Freshness};
 
 /// How long a battery device is taken to listen after it has sent something.
 const AWAKE_TIME: Duration = Duration::from_secs(5);
@@ -75,19 +75,23 @@ pub(super) struct ZigbeeDevice {
     pub(super) watched: RefCell<Vec<Name>>,
     /// Frames from during its first interview, which cannot be converted until that has ended.
     pub(super) held_frames: RefCell<VecDeque<ReceivedFrame>>,
-    /// The known parts of composite properties, which arrive one by one.
-    pub(super) composites: RefCell<Properties>,
+    pub(super) memory: RefCell<ConversionMemory>,
     recent_payloads: RefCell<HashMap<EndpointCluster, RecentPayload>>,
 }
 
 impl ZigbeeDevice {
-    pub(super) fn new(ieee: Ieee, name: Option<&Name>, record: DeviceRecord) -> Self {
+    pub(super) fn new(
+        ieee: Ieee,
+        name: Option<&Name>,
+        record: DeviceRecord,
+        tuya_points: &TuyaPoints,
+    ) -> Self {
         let id = Name::from(ieee.to_string());
         Self {
             ieee,
             name: name.unwrap_or(&id).clone(),
             id,
-            converter: RefCell::new(Rc::new(Converter::new(&record))),
+            converter: RefCell::new(Rc::new(Converter::new(&record, tuya_points))),
             record: RefCell::new(record),
             send_lock: Mutex::new(()),
             writes: RefCell::default(),
@@ -101,13 +105,13 @@ impl ZigbeeDevice {
             has_left: Cell::new(false),
             watched: RefCell::default(),
             held_frames: RefCell::default(),
-            composites: RefCell::default(),
+            memory: RefCell::default(),
             recent_payloads: RefCell::default(),
         }
     }
 
-    pub(super) fn set_record(&self, record: DeviceRecord) {
-        self.converter.replace(Rc::new(Converter::new(&record)));
+    pub(super) fn set_record(&self, record: DeviceRecord, tuya_points: &TuyaPoints) {
+        self.converter.replace(Rc::new(Converter::new(&record, tuya_points)));
         self.record.replace(record);
     }
 
@@ -191,7 +195,12 @@ impl ZigbeeDevice {
             online: self.is_online.get(),
             ready: self.interview_state() == InterviewState::Ready,
             properties: definition.properties.iter().map(|property| property.key.to_string()).collect(),
-            skipped: definition.skipped.iter().map(|skipped| skipped.what.to_string()).collect(),
+            skipped: definition
+                .skipped
+                .iter()
+                .map(|skipped| skipped.what.to_string())
+                .filter(|what| what.starts_with("cluster "))
+                .collect(),
         }
     }
 }

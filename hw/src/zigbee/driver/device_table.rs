@@ -10,9 +10,9 @@ use tracing::info;
 
 use super::device::ZigbeeDevice;
 use super::event_queue::EventQueue;
-use crate::zigbee::Ieee;
 use crate::zigbee::record::DeviceRecord;
 use crate::zigbee::store::DeviceRecords;
+use crate::zigbee::{DongleSettings, Ieee, TuyaPoints};
 use crate::{Device, Event, Outcome};
 
 const MAX_DEVICES: usize = 2000;
@@ -20,6 +20,7 @@ const MAX_DEVICES: usize = 2000;
 pub(super) struct ZigbeeDevices {
     events: Rc<EventQueue>,
     names: BTreeMap<Ieee, Name>,
+    tuya_points: TuyaPoints,
     extended_pan_id: Cell<Option<Ieee>>,
     by_ieee: RefCell<BTreeMap<Ieee, Rc<ZigbeeDevice>>>,
     by_address: RefCell<HashMap<u16, Ieee>>,
@@ -28,10 +29,11 @@ pub(super) struct ZigbeeDevices {
 }
 
 impl ZigbeeDevices {
-    pub(super) fn new(names: BTreeMap<Ieee, Name>, events: Rc<EventQueue>) -> Self {
+    pub(super) fn new(settings: &DongleSettings, events: Rc<EventQueue>) -> Self {
         Self {
             events,
-            names,
+            names: settings.names.clone(),
+            tuya_points: settings.tuya_points.clone(),
             extended_pan_id: Cell::new(None),
             by_ieee: RefCell::default(),
             by_address: RefCell::default(),
@@ -75,7 +77,7 @@ impl ZigbeeDevices {
         self.extended_pan_id.set(Some(extended_pan_id));
         self.by_address
             .replace(records.iter().filter_map(|(ieee, record)| Some((record.address?, *ieee))).collect());
-        let entry = |(ieee, record)| (ieee, self.new_device(ieee, record));
+        let entry = |(ieee, record): (Ieee, DeviceRecord)| (ieee, self.new_device(ieee, record.upgraded()));
         self.by_ieee.replace(records.into_iter().map(entry).collect());
         self.publish();
     }
@@ -87,7 +89,7 @@ impl ZigbeeDevices {
             Some(device) => device,
             None if !ieee.is_real() || self.by_ieee.borrow().len() >= MAX_DEVICES => return None,
             None => {
-                let device = self.new_device(ieee, DeviceRecord::default());
+                let device = self.new_device(ieee, DeviceRecord::new());
                 self.by_ieee.borrow_mut().insert(ieee, device.clone());
                 self.publish();
                 self.mark_changed();
@@ -127,7 +129,7 @@ impl ZigbeeDevices {
             return;
         }
         let before = device.describe();
-        device.set_record(record);
+        device.set_record(record, &self.tuya_points);
         if device.describe() != before {
             self.publish();
         }
@@ -155,7 +157,7 @@ impl ZigbeeDevices {
     }
 
     fn new_device(&self, ieee: Ieee, record: DeviceRecord) -> Rc<ZigbeeDevice> {
-        Rc::new(ZigbeeDevice::new(ieee, self.names.get(&ieee), record))
+        Rc::new(ZigbeeDevice::new(ieee, self.names.get(&ieee), record, &self.tuya_points))
     }
 
     fn publish(&self) {

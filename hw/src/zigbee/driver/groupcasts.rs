@@ -85,10 +85,13 @@ fn own_groups(state: &DriverState) -> Vec<(u16, Vec<Name>)> {
 fn group_frames(device: &ZigbeeDevice, write: &Write) -> Option<Vec<(u16, ZclFrame)>> {
     let (converter, member) =
         (device.converter(), member_endpoint(device).filter(|_| device.writes.borrow().is_idle())?);
-    ExpectedState::of(&write.properties, &converter.definition)?;
-    let frames = converter.to_frames(&write.properties).ok()?.into_iter();
+    ExpectedState::of(&write.properties, &converter.definition)
+        .filter(|_| !device.memory.borrow().is_faded_out())?;
+    let frames = converter.to_frames(&write.properties, &mut device.memory.borrow_mut()).ok()?.into_iter();
     frames
-        .map(|OutgoingFrame { endpoint, cluster, frame }| (endpoint == member).then_some((cluster, frame)))
+        .map(|OutgoingFrame { endpoint, cluster, frame, .. }| {
+            (endpoint == member).then_some((cluster, frame))
+        })
         .collect()
 }
 

@@ -155,8 +155,16 @@ impl IndicationHandler {
     }
 
     fn respond(&self, device: &Rc<ZigbeeDevice>, source: EndpointCluster, request: &ZclFrame) {
-        let context =
-            ResponseContext { now: self.state.settings.now(), has_waiting_work: device.has_waiting_work() };
+        let context = ResponseContext {
+            now: self.state.settings.now(),
+            has_waiting_work: device.has_waiting_work(),
+            counts_from_2000: device
+                .converter()
+                .profile
+                .as_ref()
+                .is_some_and(|profile| profile.epoch == Some(2000)),
+            panel_status: device.memory.borrow().panel_status,
+        };
         let Some(response) = zcl_server::respond_to(source.cluster, request, &context) else {
             return;
         };

@@ -14,9 +14,10 @@ use super::transmitter::{SendError, SendOptions, Transmitter};
 use super::zcl_server::zone_enrol_response;
 use crate::Freshness;
 use crate::zigbee::aps::{ApsPacket, ENDPOINT};
+use crate::zigbee::catalog::depends_on_firmware;
 use crate::zigbee::clusters::{CONSTANTS, EndpointMapping, ReportingPolicy};
 use crate::zigbee::record::{DeviceRecord, EndpointType, InterviewState};
-use crate::zigbee::wire::{Repeated, WireMessage};
+use crate::zigbee::wire::{Repeated, WireFormat, WireMessage, unhex};
 use crate::zigbee::zcl::commands::{
     AttributeRecord, ConfigureReporting, ConfigureReportingResponse, ReadRecord, ReportingConfiguration,
     WriteAttributes,
@@ -70,6 +71,7 @@ impl Interview<'_> {
         }
         // Alarms come first, as a sensor may fall asleep at any moment.
         self.enrol_zones().await?;
+        self.send_setup_frames().await?;
         self.probe_attributes().await?;
         self.configure_reporting().await?;
         self.bind_check_ins().await?;
@@ -148,10 +150,51 @@ impl Interview<'_> {
                 self.tolerate(self.read(basic, &[id]).await.map(drop))?;
             }
         }
+        let record = self.device.record.borrow().clone();
+        if record.application_version.is_none()
+            && record.software_build.is_none()
+            && depends_on_firmware(&record)
+        {
+            self.tolerate(
+                self.read(basic, &[attribute::APPLICATION_VERSION, attribute::SOFTWARE_BUILD])
+                    .await
+                    .map(drop),
+            )?;
+        }
         match self.device.converter().quirk.initial_read {
             [] => Ok(()),
             attributes => self.tolerate(self.read(basic, attributes).await.map(drop)).map(drop),
         }
+    }
+
+    /// Puts the device in the mode that its profile describes, and has a Tuya device tell its data points.
+    async fn send_setup_frames(&self) -> Result<(), InterviewError> {
+        let (converter, record) = (self.device.converter(), self.device.record.borrow().clone());
+        if record.has_setup_frames {
+            return Ok(());
+        }
+        let mut is_done = true;
+        for setup in converter.profile.iter().flat_map(|profile| &profile.setup) {
+            let target = EndpointCluster { endpoint: setup.endpoint, cluster: setup.cluster };
+            // In another mode a remote would stop sending the standard commands that rules rely on.
+            let applies = record.endpoints.contains_key(&setup.endpoint)
+                && (setup.cluster == cluster::BASIC || !record.keeps_standard_actions);
+            if let Some(frame) =
+                unhex(&setup.frame).and_then(|bytes| ZclFrame::decode(&bytes).ok()).filter(|_| applies)
+            {
+                is_done &= self.tolerate(
+                    self.transmitter
+                        .request_zcl(self.device, target, frame, Freshness::Learnt)
+                        .await
+                        .map(drop),
+                )?;
+            }
+        }
+        if converter.takes_tuya_query() {
+            self.transmitter.query_data_points(self.device).await?;
+        }
+        self.update(|record| record.has_setup_frames = is_done);
+        Ok(())
     }
 
     /// Finds out which optional attributes the device has, and its first values.
@@ -177,18 +220,41 @@ impl Interview<'_> {
 
     async fn configure_reporting(&self) -> Result<(), InterviewError> {
         let converter = self.device.converter();
-        for &(endpoint, cluster) in &converter.action_clusters {
+        let endpoints = self.device.record.borrow().endpoints.clone();
+        let listed =
+            converter.profile.iter().flat_map(|profile| &profile.binds).filter(|(endpoint, cluster)| {
+                endpoints
+                    .get(endpoint)
+                    .is_some_and(|it| it.inputs.contains_key(cluster) || it.outputs.contains(cluster))
+            });
+        for &(endpoint, cluster) in BTreeSet::from_iter(converter.action_clusters.iter().chain(listed)) {
             self.tolerate(self.bind(EndpointCluster { endpoint, cluster }).await.map(drop))?;
         }
-        for &EndpointMapping { endpoint, mapping, .. } in &converter.endpoint_mappings {
-            let Some(ReportingPolicy { min_seconds, max_seconds, change }) = mapping.reporting else {
+        for mapped @ &EndpointMapping { endpoint, mapping, .. } in &converter.endpoint_mappings {
+            let Some(ReportingPolicy { min_seconds, max_seconds, .. }) = mapping.reporting else {
                 continue;
             };
-            let change = TypedValue::integer(mapping.data_type, change);
+            let change = mapped.reportable_change();
             let configuration =
                 ReportingConfiguration { id: mapping.attribute, min_seconds, max_seconds, change };
-            self.ask_for_reports(EndpointCluster { endpoint, cluster: mapping.cluster }, configuration)
+            self.ask_for_reports(EndpointCluster { endpoint, cluster: mapping.cluster }, None, configuration)
                 .await?;
+        }
+        for (_, source) in converter.sources() {
+            let reporting = source.reporting.filter(|it| endpoints.contains_key(&it.endpoint));
+            let (Some(reporting), Some(data_type)) = (reporting, source.data_type) else { continue };
+            let (min_seconds, max_seconds, change) = (
+                reporting.min_seconds,
+                reporting.max_seconds,
+                TypedValue::numeric(data_type, reporting.change),
+            );
+            let target = EndpointCluster { endpoint: reporting.endpoint, cluster: source.cluster };
+            self.ask_for_reports(
+                target,
+                source.manufacturer,
+                ReportingConfiguration { id: source.id, min_seconds, max_seconds, change },
+            )
+            .await?;
         }
         Ok(())
     }
@@ -196,6 +262,7 @@ impl Interview<'_> {
     async fn ask_for_reports(
         &self,
         target: EndpointCluster,
+        manufacturer: Option<u16>,
         configuration: ReportingConfiguration,
     ) -> Result<(), InterviewError> {
         let (EndpointCluster { endpoint, cluster }, id) = (target, configuration.id);
@@ -207,8 +274,11 @@ impl Interview<'_> {
         let mut is_accepted = false;
         let ask = async {
             if self.bind(target).await? {
+                let request =
+                    ZclFrame::global(&ConfigureReporting { records: Repeated(vec![configuration]) });
                 let reply = self
-                    .request_zcl(target, &ConfigureReporting { records: Repeated(vec![configuration]) })
+                    .transmitter
+                    .request_zcl(self.device, target, ZclFrame { manufacturer, ..request }, Freshness::Learnt)
                     .await?;
                 is_accepted = reply.is::<ConfigureReportingResponse>() && reply.payload.first() == Some(&0);
             }

@@ -2,9 +2,9 @@
 //! still there. A device has at most one task for all of this, so its jobs never overlap.
 
 use std::cell::Cell;
-use std::collections::{BTreeMap, BTreeSet};
 use std::mem::{replace, take};
 use std::rc::Rc;
+use std::time::Duration;
 
 use tokio::sync::Notify;
 use tokio::time::Instant;
@@ -13,13 +13,13 @@ use tracing::{debug, info, warn};
 use super::device::{EndpointCluster, ZigbeeDevice};
 use super::interview::Interview;
 use super::maintenance_schedule::MaintenanceJob;
+use super::reads::PlannedReads;
 use super::reports::DeviceReporter;
 use super::state::DriverState;
 use super::tasks::SessionTasks;
 use super::transmitter::Transmitter;
 use crate::Freshness;
 use crate::timer::until_deadline;
-use crate::zigbee::clusters::EndpointMapping;
 use crate::zigbee::record::{DeviceRecord, InterviewState};
 use crate::zigbee::zcl::{attribute, cluster};
 use crate::zigbee::{Ieee, zdo};
@@ -119,8 +119,12 @@ impl Maintenance {
                 MaintenanceJob::Interview => self.interview(&device).await,
                 MaintenanceJob::Ping => self.ping(&device).await,
                 MaintenanceJob::ReadWatched => self.read_watched(&device).await,
+                MaintenanceJob::Poll => drop(
+                    PlannedReads::polled(&device).send(&device, &self.transmitter, Freshness::Live).await,
+                ),
             }
         }
+        self.plan_poll(&device);
         device.schedule.borrow_mut().has_task = false;
         self.deadlines_changed.notify_one();
     }
@@ -171,25 +175,28 @@ impl Maintenance {
         }
     }
 
-    /// Stops at the first read that fails, since the device is asleep or gone.
     async fn read_watched(&self, device: &ZigbeeDevice) {
-        if device.is_report_only() {
-            return;
+        let may_be_asleep = device.may_be_asleep();
+        if PlannedReads::watched(device).send(device, &self.transmitter, Freshness::Learnt).await.is_err() {
+            device.schedule.borrow_mut().read_on_waking = may_be_asleep || device.may_be_asleep();
         }
-        let mut reads: BTreeMap<EndpointCluster, BTreeSet<u16>> = BTreeMap::new();
-        for &EndpointMapping { ref key, endpoint, mapping, .. } in &device.converter().endpoint_mappings {
-            if mapping.is_readable() && device.watched.borrow().contains(key) {
-                let target = EndpointCluster { endpoint, cluster: mapping.cluster };
-                reads.entry(target).or_default().insert(mapping.attribute);
-            }
-        }
-        for (target, attributes) in reads {
-            let (may_be_asleep, attributes) = (device.may_be_asleep(), Vec::from_iter(attributes));
-            if self.transmitter.read_attributes(device, target, &attributes, Freshness::Learnt).await.is_err()
-            {
-                device.schedule.borrow_mut().read_on_waking = may_be_asleep;
-                return;
-            }
+    }
+
+    /// Plans the next poll, if the device has values that it does not report.
+    fn plan_poll(&self, device: &ZigbeeDevice) {
+        let stated = device
+            .converter()
+            .profile
+            .as_ref()
+            .and_then(|profile| profile.query_seconds)
+            .map(Duration::from_secs);
+        // A battery device is asked only as often as its profile says.
+        let interval = stated.or(device.is_rx_on_when_idle().then_some(self.state.settings.poll_interval));
+        if let Some(interval) =
+            interval.filter(|_| device.is_online.get() && !PlannedReads::polled(device).is_empty())
+        {
+            let mut schedule = device.schedule.borrow_mut();
+            schedule.next_poll = schedule.next_poll.or(Instant::now().checked_add(interval));
         }
     }
 
@@ -210,6 +217,9 @@ impl Maintenance {
         if device.schedule.borrow_mut().next_interview.take_if(|at| *at <= now).is_some() {
             self.request(device, MaintenanceJob::Interview);
         }
+        if device.schedule.borrow_mut().next_poll.take_if(|at| *at <= now).is_some() {
+            self.request(device, MaintenanceJob::Poll);
+        }
         if self.silence_deadline(device).is_some_and(|at| at <= now) {
             if device.is_rx_on_when_idle() {
                 device.schedule.borrow_mut().last_ping = Some(now);
@@ -218,7 +228,11 @@ impl Maintenance {
                 self.state.devices.set_online(device, false);
             }
         }
-        device.schedule.borrow().next_interview.into_iter().chain(self.silence_deadline(device)).min()
+        let schedule = device.schedule.borrow();
+        [schedule.next_interview, schedule.next_poll, self.silence_deadline(device)]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     /// When a silent mains device is to be pinged, or a silent battery device to count as offline.

@@ -16,6 +16,8 @@ pub(super) enum MaintenanceJob {
     Ping,
     /// Reads the properties that rules look at.
     ReadWatched,
+    /// Reads the values that the device does not report.
+    Poll,
 }
 
 /// It starts afresh with each session.
@@ -27,6 +29,7 @@ pub(super) struct MaintenanceSchedule {
     pub(super) is_interviewing: bool,
     pub(super) failed_interviews: u32,
     pub(super) next_interview: Option<Instant>,
+    pub(super) next_poll: Option<Instant>,
     pub(super) last_ping: Option<Instant>,
     /// The device slept through a read, which is repeated when it next sends something.
     pub(super) read_on_waking: bool,

@@ -7,7 +7,7 @@
 //! | `inbound`, `control`, `writes` | Take the dongle's indications, the user's requests and the node's writes |
 //! | `groupcasts` | Sends one frame for many writes |
 //! | `maintenance`, `groups`, `unknown_senders`, `permit_join`, `backups` | Work in the background |
-//! | `interview`, `reports`, `network` | Learn what a device has, report its values, and bring a network up |
+//! | `interview`, `reports`, `reads`, `network` | Learn what a device has, report and ask for its values, and bring a network up |
 //! | `transmitter`, `pending_replies`, `zcl_server`, `tasks` | Send frames, and run a session's tasks |
 //! | `time_server` | Tells devices the time |
 //! | `state`, `device_table`, `device`, `event_queue` | Hold what outlasts a connection |
@@ -28,6 +28,7 @@ mod maintenance_schedule;
 mod network;
 mod pending_replies;
 mod permit_join;
+mod reads;
 mod reports;
 mod session;
 mod state;

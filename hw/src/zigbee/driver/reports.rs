@@ -4,31 +4,35 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use protocol::Name;
 use tokio::sync::Notify;
 use tokio::time::Instant;
 
 use super::device::{EndpointCluster, ReceivedFrame, ZigbeeDevice};
 use super::state::DriverState;
+use crate::plausibility::describe_impossible;
 use crate::timer::until_deadline;
-use crate::zigbee::clusters::{AttributeValue, AttributeValues, CONSTANTS, extract_attributes};
+use crate::zigbee::clusters::{
+    AttributeValue, AttributeValues, CONSTANTS, ConvertedFrame, DelayedValue, IncomingFrame,
+    extract_attributes,
+};
 use crate::zigbee::record::InterviewState;
 use crate::zigbee::zcl::{attribute, cluster};
 use crate::zigbee::{DecodeError, Ieee};
-use crate::{Event, Freshness, Properties, Report};
+use crate::{Event, Freshness, Json, Properties, Report};
 
 const MAX_HELD_FRAMES: usize = 64;
-const OCCUPANCY: &str = "occupancy";
 
 pub(super) struct DeviceReporter {
     state: Rc<DriverState>,
-    /// When occupancy ends, for each sensor that reports motion but never its end.
-    occupancy_ends: RefCell<BTreeMap<Ieee, Instant>>,
-    occupancy_ends_changed: Notify,
+    /// The values that follow by themselves, such as the end of motion, by device and key, each with its time.
+    delayed: RefCell<BTreeMap<(Ieee, Name), (Instant, Json)>>,
+    delayed_changed: Notify,
 }
 
 impl DeviceReporter {
     pub(super) fn new(state: Rc<DriverState>) -> Self {
-        Self { state, occupancy_ends: RefCell::default(), occupancy_ends_changed: Notify::new() }
+        Self { state, delayed: RefCell::default(), delayed_changed: Notify::new() }
     }
 
     /// Reports a frame's values, or holds it if the device's first interview has not ended.
@@ -66,35 +70,42 @@ impl DeviceReporter {
         self.state.events.push(Event::Malformed { reason });
     }
 
-    /// Reports the end of occupancy for the sensors that do not. It runs as long as the session.
-    pub(super) async fn run_occupancy_timers(self: Rc<Self>) {
+    /// Reports the delayed values when they are due. It runs as long as the session.
+    pub(super) async fn run_timers(self: Rc<Self>) {
         // The timers of the last session were lost with it.
         for device in self.state.devices.all() {
-            self.restart_occupancy_timer(&device);
+            for (key, after) in device.converter().resets() {
+                self.delay(&device, key, Some(DelayedValue { after, value: false.into() }));
+            }
         }
         loop {
-            let next = self.occupancy_ends.borrow().values().min().copied();
+            let next = self.delayed.borrow().values().map(|(due, _)| *due).min();
             tokio::select! {
-                () = until_deadline(next) => self.end_occupancies(Instant::now()),
-                () = self.occupancy_ends_changed.notified() => {}
+                () = until_deadline(next) => self.report_due(Instant::now()),
+                () = self.delayed_changed.notified() => {}
             }
         }
     }
 
-    fn restart_occupancy_timer(&self, device: &ZigbeeDevice) {
-        if let Some(timeout) = device.converter().quirk.occupancy_timeout {
-            self.occupancy_ends.borrow_mut().insert(device.ieee, Instant::now() + timeout);
-            self.occupancy_ends_changed.notify_one();
-        }
+    fn delay(&self, device: &ZigbeeDevice, key: Name, delayed: Option<DelayedValue>) {
+        let mut timers = self.delayed.borrow_mut();
+        match delayed {
+            Some(DelayedValue { after, value }) => {
+                timers.insert((device.ieee, key), (Instant::now() + after, value))
+            }
+            None => timers.remove(&(device.ieee, key)),
+        };
+        self.delayed_changed.notify_one();
     }
 
-    fn end_occupancies(&self, now: Instant) {
-        let mut ends = self.occupancy_ends.borrow_mut();
-        let due =
-            ends.extract_if(.., |_, end| *end <= now).filter_map(|(ieee, _)| self.state.devices.get(ieee));
-        // A sensor that has left and joined again cannot report before its new interview has ended.
-        for device in due.filter(|device| device.interview_state() != InterviewState::New) {
-            self.report(&device, Properties::from_iter([(OCCUPANCY.into(), false.into())]), Freshness::Live);
+    fn report_due(&self, now: Instant) {
+        for ((ieee, key), (_, value)) in self.delayed.borrow_mut().extract_if(.., |_, (due, _)| *due <= now) {
+            // A sensor that has left and joined again cannot report before its new interview has ended.
+            if let Some(device) =
+                self.state.devices.get(ieee).filter(|it| it.interview_state() != InterviewState::New)
+            {
+                self.report(&device, Properties::from_iter([(key.to_string(), value)]), Freshness::Live);
+            }
         }
     }
 
@@ -117,7 +128,9 @@ impl DeviceReporter {
                 record.endpoints.entry(endpoint).or_default().bound.insert(cluster);
             });
         }
-        for &AttributeValue { cluster, id, ref value } in &attributes.values {
+        for &AttributeValue { cluster, id, ref value, .. } in
+            attributes.values.iter().filter(|it| !it.is_proprietary)
+        {
             let is_known = (device.record.borrow().cluster(endpoint, cluster))
                 .is_some_and(|known| known.supported_attributes.contains(&id));
             if cluster == cluster::BASIC {
@@ -127,6 +140,14 @@ impl DeviceReporter {
                     }
                     (attribute::MANUFACTURER, text @ Some(_)) => {
                         devices.update(device, |record| record.vendor = text);
+                    }
+                    (attribute::SOFTWARE_BUILD, text @ Some(_)) => {
+                        devices.update(device, |record| record.software_build = text)
+                    }
+                    (attribute::APPLICATION_VERSION, _) => {
+                        devices.update(device, |record| {
+                            record.application_version = value.number().map(|it| it as u8)
+                        });
                     }
                     _ => {}
                 }
@@ -148,19 +169,21 @@ impl DeviceReporter {
 
     fn report_frame(&self, device: &ZigbeeDevice, received: &ReceivedFrame, attributes: &AttributeValues) {
         let ReceivedFrame { source, ref frame, link_quality, freshness } = *received;
-        let converter = device.converter();
-        let mut properties =
-            converter.to_properties(source.endpoint, attributes, &mut device.composites.borrow_mut());
-        converter.add_action_and_link_quality(
-            &mut properties,
-            source.endpoint,
-            source.cluster,
+        let incoming = IncomingFrame {
+            endpoint: source.endpoint,
+            cluster: source.cluster,
             frame,
+            attributes,
             link_quality,
-        );
-        if properties.contains_key(OCCUPANCY) {
-            self.restart_occupancy_timer(device);
+        };
+        let ConvertedFrame { properties, impossible, delayed } =
+            device.converter().convert(&incoming, &mut device.memory.borrow_mut());
+        for (key, value) in &impossible {
+            self.state
+                .events
+                .push(Event::Malformed { reason: describe_impossible(&device.name, key, value) });
         }
+        delayed.into_iter().for_each(|(key, value)| self.delay(device, key, value));
         if !properties.is_empty() {
             self.report(device, properties, freshness);
         }
@@ -217,7 +240,7 @@ mod tests {
         let collect = async {
             while let Some(event) = events.recv().await {
                 if let Event::Report(report) = event {
-                    reports.push((start.elapsed().as_secs(), report.properties[OCCUPANCY] == true));
+                    reports.push((start.elapsed().as_secs(), report.properties["occupancy"] == true));
                 }
             }
         };
@@ -225,7 +248,7 @@ mod tests {
         () = script => {}
         () = collect => {}
         () = state.events.forward_to(&node) => {}
-        () = reporter.clone().run_occupancy_timers() => {}
+        () = reporter.clone().run_timers() => {}
         }
         assert_eq!(reports, [(90, false), (100, true), (160, true), (250, false)]);
     }

@@ -60,7 +60,7 @@ impl NetworkSession {
         let join_window = JoinWindow::start(radio.clone(), tasks.clone(), status);
         let backups = BackupScheduler::start(state.clone(), radio.clone(), &tasks);
         let reporter = Rc::new(DeviceReporter::new(state.clone()));
-        tasks.spawn(reporter.clone().run_occupancy_timers());
+        tasks.spawn(reporter.clone().run_timers());
         let maintenance = Maintenance::start(
             state.clone(),
             tasks.clone(),

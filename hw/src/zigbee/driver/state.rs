@@ -32,7 +32,7 @@ impl DriverState {
         let events = Rc::<EventQueue>::default();
         Self {
             store: DongleStore::new(&settings),
-            devices: ZigbeeDevices::new(settings.names.clone(), events.clone()),
+            devices: ZigbeeDevices::new(&settings, events.clone()),
             settings,
             events,
             has_warned_of_groups: Cell::new(false),

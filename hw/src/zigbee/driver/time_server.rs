@@ -59,8 +59,9 @@ pub(super) fn time_attribute(id: u16, now: &ZonedDateTime) -> Option<TypedValue>
     Some(TypedValue::integer(data_type, value))
 }
 
-/// The answer to Tuya's request for the time: a length, then UTC and local time in seconds from `epoch`.
-pub(super) fn tuya_time(now: &ZonedDateTime, epoch: i64) -> Vec<u8> {
+/// The answer to Tuya's request for the time: a length, then UTC and local time in seconds from 1970 or 2000.
+pub(super) fn tuya_time(now: &ZonedDateTime, counts_from_2000: bool) -> Vec<u8> {
+    let epoch = if counts_from_2000 { ZIGBEE_EPOCH } else { 0 };
     let utc = now.timestamp().as_second() - epoch;
     let [utc, local] = [utc, utc + i64::from(now.offset().seconds())].map(|it| (it as u32).to_be_bytes());
     [&[8, 0][..], &utc, &local].concat()

@@ -16,9 +16,9 @@ use crate::Freshness;
 use crate::zigbee::aps::{ApsPacket, BROADCAST_RX_ON_WHEN_IDLE};
 use crate::zigbee::ncp::DeliveryError;
 use crate::zigbee::radio::Radio;
-use crate::zigbee::wire::{Repeated, WireFormat, WireMessage};
-use crate::zigbee::zcl::ZclFrame;
-use crate::zigbee::zcl::commands::{ReadAttributes, ReadAttributesResponse, ReadRecord};
+use crate::zigbee::wire::{Repeated, TrailingBytes, WireFormat, WireMessage};
+use crate::zigbee::zcl::commands::{ReadAttributes, ReadAttributesResponse, ReadRecord, TUYA_QUERY};
+use crate::zigbee::zcl::{ZclFrame, cluster};
 use crate::zigbee::{Ieee, zdo};
 
 const ATTEMPTS: usize = 4;
@@ -301,6 +301,19 @@ impl Transmitter {
         let packet = ApsPacket::zcl(target.endpoint, target.cluster, &frame);
         let reply = self.request(device, &packet, frame.sequence, freshness).await?;
         ZclFrame::decode(&reply).map_err(|_| SendError::MalformedReply)
+    }
+
+    /// Asks a Tuya device for all its data points. They come as reports, and nothing else answers.
+    pub(super) async fn query_data_points(&self, device: &ZigbeeDevice) -> Result<(), SendError> {
+        let query = ZclFrame::cluster_specific(TUYA_QUERY, &TrailingBytes(Vec::new()));
+        let query =
+            ZclFrame { sequence: self.replies.next_sequence(), disable_default_response: true, ..query };
+        self.send(
+            device,
+            &ApsPacket::zcl(device.converter().tuya_endpoint, cluster::TUYA, &query),
+            &SendOptions::BACKGROUND,
+        )
+        .await
     }
 
     /// The values are also reported to the node like any others, so most callers can drop them.

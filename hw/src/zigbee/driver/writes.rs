@@ -82,10 +82,12 @@ impl WriteHandler {
         };
         let frames = device
             .converter()
-            .to_frames(&write.properties)
+            .to_frames(&write.properties, &mut device.memory.borrow_mut())
             .map_err(|error| Outcome::Failed(error.to_string()))?;
-        for OutgoingFrame { endpoint, cluster, mut frame } in frames {
-            frame.sequence = self.transmitter.replies.next_sequence();
+        for OutgoingFrame { endpoint, cluster, mut frame, is_response } in frames {
+            if !is_response {
+                frame.sequence = self.transmitter.replies.next_sequence();
+            }
             let transaction =
                 ZigbeeTransaction { device: device.ieee, is_zdo: false, cluster, sequence: frame.sequence };
             let mut reply = self.transmitter.replies.expect(transaction, Freshness::Live);

@@ -17,6 +17,8 @@ const CHECK_IN: u8 = 0x00;
 
 const POWER_SOURCE: u16 = 0x0007;
 const MAINS_POWER: u8 = 1;
+const GET_PANEL_STATUS: u8 = 0x07;
+const PANEL_STATUS_RESPONSE: u8 = 0x05;
 const TUYA_TIME: u8 = 0x24;
 const TUYA_GATEWAY_STATUS: u8 = 0x25;
 /// A length, and the status "connected".
@@ -28,6 +30,10 @@ const FAST_POLL_TIME: u16 = 40;
 pub(super) struct ResponseContext {
     pub(super) now: ZonedDateTime,
     pub(super) has_waiting_work: bool,
+    /// The device is one of Tuya's whose clock does.
+    pub(super) counts_from_2000: bool,
+    /// What a keypad was last told to show.
+    pub(super) panel_status: Option<u8>,
 }
 
 /// The response to a device's frame, if it needs one.
@@ -41,11 +47,16 @@ pub(super) fn respond_to(cluster: u16, request: &ZclFrame, context: &ResponseCon
             let fast_poll = if context.has_waiting_work { (1u8, FAST_POLL_TIME) } else { (0, 0) };
             ZclFrame::cluster_specific(CHECK_IN, &fast_poll)
         }
-        (true, cluster::TUYA, TUYA_TIME) => {
-            ZclFrame::cluster_specific(TUYA_TIME, &TrailingBytes(tuya_time(&context.now, 0)))
-        }
+        (true, cluster::TUYA, TUYA_TIME) => ZclFrame::cluster_specific(
+            TUYA_TIME,
+            &TrailingBytes(tuya_time(&context.now, context.counts_from_2000)),
+        ),
         (true, cluster::TUYA, TUYA_GATEWAY_STATUS) => {
             ZclFrame::cluster_specific(TUYA_GATEWAY_STATUS, &GATEWAY_IS_CONNECTED)
+        }
+        // The panel is a rule, so until that has spoken its status is not known.
+        (true, cluster::IAS_ACE, GET_PANEL_STATUS) if let Some(status) = context.panel_status => {
+            ZclFrame::cluster_specific(PANEL_STATUS_RESPONSE, &[status, 0, 0, 0])
         }
         _ if request.is::<ReadAttributes>() => {
             let ids = ReadAttributes::decode(&request.payload).ok()?.attributes.0.into_iter().take(10);

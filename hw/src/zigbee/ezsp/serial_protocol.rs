@@ -186,21 +186,23 @@ pub(super) fn delivery_result(status: EzspStatus) -> Result<(), DeliveryError> {
 #[cfg(test)]
 mod tests {
     use tokio::io::AsyncWriteExt;
-    use tokio::net::{TcpListener, TcpStream};
+    use tokio::net::TcpListener;
 
     use super::*;
     use crate::zigbee::ezsp::frame::{CALLBACK, MessageTag};
     use crate::zigbee::ncp::NcpClient;
     use crate::zigbee::wire::Encoding;
+    use crate::zigbee::{FlowControl, PortAddress};
 
     /// zigpy/bellows issue 432.
     #[tokio::test]
     async fn a_confirmation_of_a_frame_we_never_sent_completes_no_request() {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let stream = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
+        let address = PortAddress::Tcp(listener.local_addr().unwrap().to_string());
+        let stream = ByteStream::open(&address, 0, FlowControl::None, None).await.unwrap();
         let mut dongle = listener.accept().await.unwrap().0;
         let test = async {
-            let ncp = NcpClient::start(ByteStream::Tcp(stream), EzspProtocol::default(), Encoding::Packed);
+            let ncp = NcpClient::start(stream, EzspProtocol::default(), Encoding::Packed);
             let confirm = ncp.expect_confirm(0x1234);
             let ours = confirm.tag.into();
             let confirmations = [

@@ -40,6 +40,11 @@ macro_rules! messages {
             type Reply = ($($reply)?);
         })*
 
+        #[allow(dead_code, reason = "only the dongles' own protocols are asked")]
+        pub(crate) fn is_declared(id: u16) -> bool {
+            [$($id),*].contains(&id)
+        }
+
         pub(crate) fn decode_part(
             id: u16,
             is_reply: bool,

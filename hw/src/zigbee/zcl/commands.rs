@@ -28,6 +28,16 @@ pub(crate) const ADD_GROUP: u8 = 0x00;
 pub(crate) const GET_GROUP_MEMBERSHIP: u8 = 0x02;
 pub(crate) const REMOVE_GROUP: u8 = 0x03;
 pub(crate) const TUYA_REPORTS: [u8; 4] = [0x01, 0x02, 0x05, 0x06];
+pub(crate) const TUYA_QUERY: u8 = 0x03;
+
+/// The types of Tuya's data points.
+pub(crate) mod tuya_type {
+    pub(crate) const RAW: u8 = 0;
+    pub(crate) const BOOLEAN: u8 = 1;
+    pub(crate) const VALUE: u8 = 2;
+    pub(crate) const TEXT: u8 = 3;
+    pub(crate) const ENUM: u8 = 4;
+}
 
 records! {
     ZoneStatusChange { status: u16, extended: Option<u8>, zone: Option<u8>, delay: Option<u16> }
@@ -169,7 +179,8 @@ pub(crate) struct DataPoint {
 impl DataPoint {
     /// The value, unless it is raw bytes or text.
     pub(crate) fn number(&self) -> Option<i32> {
-        let is_number = !matches!(self.data_type, 0 | 3) && (1..=4).contains(&self.data.len());
+        let is_number =
+            !matches!(self.data_type, tuya_type::RAW | tuya_type::TEXT) && (1..=4).contains(&self.data.len());
         is_number.then(|| self.data.iter().fold(0, |sum, byte| sum << 8 | i32::from(*byte)))
     }
 }

@@ -12,6 +12,10 @@ pub(crate) mod cluster {
     pub(crate) const ON_OFF: u16 = 0x0006;
     pub(crate) const LEVEL: u16 = 0x0008;
     pub(crate) const TIME: u16 = 0x000a;
+    pub(crate) const ANALOG_INPUT: u16 = 0x000c;
+    pub(crate) const ANALOG_OUTPUT: u16 = 0x000d;
+    pub(crate) const BINARY_INPUT: u16 = 0x000f;
+    pub(crate) const BINARY_OUTPUT: u16 = 0x0010;
     pub(crate) const MULTISTATE: u16 = 0x0012;
     pub(crate) const OTA_UPGRADE: u16 = 0x0019;
     pub(crate) const POLL_CONTROL: u16 = 0x0020;
@@ -25,15 +29,25 @@ pub(crate) mod cluster {
     pub(crate) const PRESSURE: u16 = 0x0403;
     pub(crate) const HUMIDITY: u16 = 0x0405;
     pub(crate) const OCCUPANCY: u16 = 0x0406;
+    pub(crate) const SOIL_MOISTURE: u16 = 0x0408;
+    pub(crate) const CO: u16 = 0x040c;
+    pub(crate) const CO2: u16 = 0x040d;
+    pub(crate) const PM25: u16 = 0x042a;
+    pub(crate) const VOC: u16 = 0x042e;
     pub(crate) const IAS_ZONE: u16 = 0x0500;
     pub(crate) const IAS_ACE: u16 = 0x0501;
+    pub(crate) const IAS_WARNING: u16 = 0x0502;
     pub(crate) const METERING: u16 = 0x0702;
     pub(crate) const ELECTRICAL: u16 = 0x0b04;
     pub(crate) const TUYA: u16 = 0xef00;
+    /// The clusters from this one on are the makers' own.
+    pub(crate) const FIRST_PROPRIETARY: u16 = 0xfc00;
 }
 
 pub(crate) mod attribute {
     pub(crate) const ZCL_VERSION: u16 = 0x0000;
+    pub(crate) const APPLICATION_VERSION: u16 = 0x0001;
+    pub(crate) const SOFTWARE_BUILD: u16 = 0x4000;
     pub(crate) const MANUFACTURER: u16 = 0x0004;
     pub(crate) const MODEL: u16 = 0x0005;
     pub(crate) const ZONE_STATE: u16 = 0x0000;

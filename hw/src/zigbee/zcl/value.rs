@@ -101,6 +101,14 @@ impl TypedValue {
         Self { data_type, value: ZclValue::Integer(number.into()) }
     }
 
+    /// A number of any numeric type, rounded if that is an integer's.
+    pub(crate) fn numeric(data_type: u8, number: f64) -> Self {
+        match data_type {
+            data_type::FLOAT | data_type::DOUBLE => Self { data_type, value: ZclValue::Float(number) },
+            _ => Self::integer(data_type, number.round() as i64),
+        }
+    }
+
     pub(crate) fn text(text: &str) -> Self {
         Self { data_type: data_type::TEXT, value: ZclValue::Bytes(text.into()) }
     }
