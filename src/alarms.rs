@@ -203,3 +203,22 @@ impl<'a> StandingAlarms<'a> {
         edits
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::documents::assert_stored_as;
+
+    #[test]
+    fn stored_alarms_keep_their_keys() {
+        let words = r#""words":{"title":"t","source":"s","entities":[["e","n"]]}"#;
+        let times =
+            r#""raised":1,"count":2,"cleared":3,"acknowledged":4,"acknowledged_by":"Ann","is_unsent":false"#;
+        let alarm = |subject| format!(r#"{{"id":7,"subject":{subject},{words},{times}}}"#);
+        assert_stored_as::<StoredAlarm>("alarms", &alarm(r#"{"hazard":{"device":"d","hazard":"smoke"}}"#));
+        assert_stored_as::<PastAlarm>(
+            "past_alarms",
+            &alarm(r#"{"property":{"property":"p","entities":["e"]}}"#),
+        );
+    }
+}

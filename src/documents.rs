@@ -33,3 +33,20 @@ pub(crate) trait Document: Serialize + DeserializeOwned {
 impl Document for node::settings::DeviceTable {
     const COLLECTION: &'static str = "devices";
 }
+
+/// Checks that a document which a release has stored is still found, read and written the same.
+#[cfg(test)]
+#[track_caller]
+pub(crate) fn assert_stored_as<T: Document>(collection: &str, json: &str) {
+    let edit = serde_json::from_str::<T>(json).expect("it can be read").put("key");
+    assert_eq!((edit.collection.as_str(), edit.json.as_deref()), (collection, Some(json)));
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_devices_stored_choices_keep_their_keys() {
+        let json = r#"{"name":"lamp","kind":"light","attributes":{"floor":2}}"#;
+        super::assert_stored_as::<node::settings::DeviceTable>("devices", json);
+    }
+}

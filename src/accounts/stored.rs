@@ -104,3 +104,22 @@ impl Accounts {
         self.users.get(&self.sessions.get(digest).filter(|session| unix_ms < session.expires_unix_ms)?.user)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::documents::assert_stored_as;
+
+    #[test]
+    fn stored_accounts_keep_their_keys() {
+        assert_stored_as::<User>(
+            "users",
+            r#"{"name":"Ann","role":"administer","password_hash":"$argon2id$"}"#,
+        );
+        assert_stored_as::<ApiToken>(
+            "tokens",
+            r#"{"name":"t","role":"view","created_by":"Ann","created_unix_ms":1}"#,
+        );
+        assert_stored_as::<Session>("sessions", r#"{"user":"ann","expires_unix_ms":2}"#);
+    }
+}

@@ -40,7 +40,7 @@ impl AlarmSender {
             Some(name) if !ids.is_empty() => {
                 let detail = format!(
                     "alarms cannot be sent to `{name}`, as it is no entity; its node must run, and the program \
-                     needs an interface with `cumulative action notify(String)`"
+                     must declare it with an interface that has `cumulative action notify(String)`"
                 );
                 if self.missing_notifier.set(&detail) {
                     warn!("{detail}");

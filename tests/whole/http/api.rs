@@ -3,8 +3,8 @@
 use serde_json::{Value as Json, json};
 
 use super::{MARKUP, Office};
-use crate::support::devices::motion;
-use crate::support::http::await_event;
+use crate::support::devices::{device, light, motion};
+use crate::support::http::{Http, await_event};
 use crate::support::{Bridge, Process, eventually, json_lines};
 
 /// Replaces the values that differ between runs.
@@ -99,4 +99,25 @@ fn permit_join_gives_a_bridges_own_answer_to_our_own_request() {
     assert!(answer.status == 502 && answer.body.contains("adapter busy"), "{answer:?}");
     assert_eq!(office.http.get("/api/health").json()["nodes"][0]["links"][0]["open_seconds"], 0);
     assert_eq!(office.http.post("/api/permit-join", json!({ "seconds": 60, "link": "none" })).status, 404);
+}
+
+#[test]
+#[ignore = "needs mosquitto; run tests/run"]
+fn health_follows_a_mended_failure_a_late_answer_to_permit_join_and_a_rename() {
+    let mut office = Office::open();
+    let switch = json!({ "entity": "ghost", "action": "switch", "args": [true] });
+    let await_mended = |http: &Http, is_mended: bool| {
+        assert_eq!(http.post("/api/act", switch.clone()).status, 200);
+        http.when("/api/health", |health| health["troubles"][0]["mended"] == is_mended);
+    };
+    await_mended(&office.http, false);
+    office.bridge.list(&[light(7, "ghost"), device(6, "renamed", json!([]))]);
+    office.http.when("/api/health", |health| health["unavailable"]["count"] == 0);
+    await_mended(&office.http, true);
+    assert_eq!(office.http.get("/api/unbound").json()["devices"][0]["name"], "renamed");
+
+    office.bridge.report("bridge/response/permit_join", json!({ "status": "ok", "data": { "time": 200 } }));
+    office
+        .http
+        .when("/api/health", |health| health["nodes"][0]["links"][0]["open_seconds"].as_u64() > Some(100));
 }
