@@ -7,7 +7,7 @@ const { browse, openTab, waitForText } = require("./browser.cjs");
 const picture = (name) => ({ path: join(__dirname, "../../docs/images", name) });
 
 browse(async (open) => {
-  const page = await open({ viewport: { width: 1360, height: 1000 }, deviceScaleFactor: 1.25 });
+  const page = await open({ viewport: { width: 1280, height: 980 }, deviceScaleFactor: 1.25 });
   await waitForText(page, ".action", "Brightness 16 %", "confirmed");
   await page.request.post(`${process.argv[2]}/api/act`, { data: { entity: "lobby/light", action: "dim", args: [152], for: 3_600_000 } });
   await waitForText(page, ".claims", "held by");
