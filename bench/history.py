@@ -8,11 +8,10 @@ import json
 import random
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
+from multiprocessing import Process
 from pathlib import Path
 from statistics import median
-from threading import Event
 from urllib.parse import urlencode
 from urllib.request import ProxyHandler, build_opener
 
@@ -23,7 +22,7 @@ from rig import BINDINGS, PROGRAM, RUNS, Figures, free_port, percentile, rig
 ROOMS, DAYS = 250, 30
 # A room's thermometer reports every 5 minutes, and its motion sensor switches two lights every 15.
 STEPS_IN_DAY, TEMPERATURES_IN_STEP = 96, 3
-LONE_EVENTS = 5000
+LONE_EVENTS = 20_000
 THERMOMETER = {"model": "thermometer", "exposes": [expose("numeric", "temperature", 1)]}
 INTERFACES = """
 interface Thermometer { attribute room : Integer  event temperature : Float }
@@ -59,20 +58,22 @@ def live_a_month(campus: Campus) -> list[datetime]:
     return starts
 
 
+def ask_for_ever(port: int, since: datetime) -> None:
+    while True:
+        chart(port, DERIVED, since)
+
+
 def latencies_beside_charts(campus: Campus, port: int, since: datetime) -> list[float]:
-    is_done = Event()
-
-    def ask() -> None:
-        while not is_done.is_set():
-            chart(port, DERIVED, since)
-
-    with ThreadPoolExecutor() as pool:
-        asking = pool.submit(ask)
-        try:
-            return campus.toggle(LONE_EVENTS, 1)
-        finally:
-            is_done.set()
-            asking.result()
+    # A thread would hold this one up, through Python's global lock.
+    asker = Process(target=ask_for_ever, args=(port, since), daemon=True)
+    asker.start()
+    try:
+        latencies = campus.toggle(LONE_EVENTS, 1)
+        if not asker.is_alive():
+            raise RuntimeError("a chart has failed")
+        return latencies
+    finally:
+        asker.terminate()
 
 
 def mib(folder: Path) -> float:
