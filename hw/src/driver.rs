@@ -131,7 +131,8 @@ pub enum Request {
     /// Sets properties of a device.
     Write(Write),
     /// Rules look at these readable properties. The driver reads them when it
-    /// can and after each outage. Replaces the device's previous list.
+    /// can and after each outage. Replaces the device's previous list. An empty one answers a
+    /// report that the node had no use for.
     Watch {
         /// The device's id.
         device: Name,

@@ -95,7 +95,7 @@ impl BridgeDevice {
         };
         let freshness = cache.classify_and_record(&mut self.history, &hints);
         if self.listed.is_mains_powered && freshness != Freshness::Stale {
-            self.reads.note_report(definition, &properties, now);
+            self.reads.note_report(definition, &properties);
         }
         Ok(Some(Report { device: self.listed.id.clone(), properties, freshness }))
     }

@@ -54,7 +54,6 @@ pub(super) struct DeviceReads {
     /// A bit for each property that was reported since the last outage. Reports
     /// can come before the watch list does. Properties past the 64th are always read.
     reported: u64,
-    last_report: Option<Instant>,
     pending_get: Option<Box<PendingGet>>,
 }
 
@@ -68,9 +67,9 @@ fn has_value(properties: &Readings, key: &str) -> bool {
 }
 
 impl DeviceReads {
-    /// A device can become an entity long after it was listed, and then the node has kept none of its reports.
-    pub(super) fn watch(&mut self, keys: Vec<Name>, now: Instant) {
-        if self.watched.is_empty() && self.last_report.is_some_and(|at| now > at + RETAINED_WAIT) {
+    /// With no keys, the node has kept none of the device's reports, so all must be read if it becomes an entity.
+    pub(super) fn watch(&mut self, keys: Vec<Name>) {
+        if keys.is_empty() {
             self.forget();
         }
         self.watched = keys.into();
@@ -86,8 +85,7 @@ impl DeviceReads {
         self.pending_get = None;
     }
 
-    pub(super) fn note_report(&mut self, definition: &Definition, properties: &Readings, now: Instant) {
-        self.last_report = Some(now);
+    pub(super) fn note_report(&mut self, definition: &Definition, properties: &Readings) {
         for (index, property) in definition.properties.iter().take(64).enumerate() {
             let wanted = property.access.readable && self.reported >> index & 1 == 0;
             if wanted && has_value(properties, &property.key) {

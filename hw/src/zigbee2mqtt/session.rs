@@ -175,7 +175,7 @@ impl BridgeSession {
             Request::PermitJoin(_, reply_to) => drop(reply_to.send(Err(UNREACHABLE.into()))),
             Request::Watch { device, keys } => {
                 if let Some(device) = self.devices.with_id(&device) {
-                    device.reads.watch(keys, now);
+                    device.reads.watch(keys);
                     plan_read(&mut self.reads, device, now);
                 }
             }

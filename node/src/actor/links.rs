@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use actix::{Addr, AsyncContext, Context, Handler, Message};
-use hw::{Device, DeviceSetSender, Event, Management, Port, Report};
+use hw::{Device, DeviceSetSender, Event, Management, Port, Report, Request};
 use protocol::{Freshness, Name};
 use smallvec::SmallVec;
 use text::printable;
@@ -209,7 +209,13 @@ impl NodeActor {
         } else {
             self.non_live_reports += 1;
         }
-        let Some(keys) = self.links[link].entities_by_device.get(&report.device) else { return };
+        let Some(keys) = self.links[link].entities_by_device.get(&report.device) else {
+            let _ = self.links[link]
+                .driver
+                .requests
+                .send(Request::Watch { device: report.device, keys: Vec::new() });
+            return;
+        };
         let span = debug_span!(parent: None, "report", device = %report.device, basis = span_word(freshness));
         let sequence = self.sequencer.reserve(freshness, keys.len(), received_at, span.clone());
         for (key, (report, span)) in keys.iter().zip(std::iter::repeat_n((report, span), keys.len())) {

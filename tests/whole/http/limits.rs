@@ -54,14 +54,20 @@ fn streams_are_counted_and_their_slots_are_freed() {
 #[ignore = "needs mosquitto; run tests/run"]
 fn a_stream_that_is_not_read_holds_up_nothing_and_says_that_it_has_missed_some() {
     let office = Office::open();
-    let mut lines = BufReader::new(office.http.send("GET /api/events", "")).lines().map_while(Result::ok);
+    let began = Instant::now();
+    let lines = BufReader::new(office.http.send("GET /api/events", "")).lines().map_while(Result::ok);
+    // Keep-alives would make a wait for a reset that never comes endless.
+    let mut lines = lines.inspect(|_| assert!(began.elapsed() < Duration::from_secs(180), "no reset"));
     let mut read_to_reset = || lines.find(|line| line == r#"data: {"kind":"reset"}"#);
     read_to_reset().unwrap();
-    let began = Instant::now();
     // Control characters are six bytes in JSON, so few events fill the sockets' buffers.
     let topic = format!("2/{MARKUP}/panel");
     let filler = "\u{1}".repeat(240);
-    (0..16_000).for_each(|count| office.bridge.report(&topic, json!({ "text": format!("{count}{filler}") })));
+    // Some of a flood is dropped, so it goes on until the site has taken more than the buffers and the feed hold.
+    let mut texts = (0..).map(|count| format!("{count}{filler}"));
+    while office.http.metrics()["reports_total"] < 20_000.0 {
+        texts.by_ref().take(1000).for_each(|text| office.bridge.report(&topic, json!({ "text": text })));
+    }
     office.occupy("2/attic", true);
     assert_eq!(office.bridge.command().1, json!({ "state": "ON" }));
     // It ends without a reset only if the machine was so slow that the server gave up first.

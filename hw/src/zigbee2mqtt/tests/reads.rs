@@ -71,3 +71,13 @@ fn values_are_read_again_after_an_outage_once_the_burst_is_over() {
     fixture.advance(1);
     assert_eq!(fixture.published(), ["site/z2m/0xa/get {power:}"]);
 }
+
+#[test]
+fn a_device_that_becomes_an_entity_just_after_its_report_is_read() {
+    let mut fixture = SessionFixture::running();
+    fixture.live("plug", json!({"state": "ON"}));
+    fixture.watch("0xa", &[]);
+    fixture.watch("0xa", &["state"]);
+    fixture.advance(1000);
+    assert_eq!(fixture.published(), ["site/z2m/0xa/get {state:}"]);
+}
