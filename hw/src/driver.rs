@@ -166,6 +166,13 @@ pub struct Write {
     pub span: Span,
 }
 
+impl Write {
+    /// Whether this write makes `older`, which has not gone out yet, pointless.
+    pub(crate) fn replaces(&self, older: &Self) -> bool {
+        self.supersedes && older.supersedes && self.properties.keys().eq(older.properties.keys())
+    }
+}
+
 /// Pairs a write with its outcome. Only the node knows what the numbers mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Ticket {

@@ -41,8 +41,15 @@ struct UnconfirmedWrite {
     give_up_at: Instant,
 }
 
+impl UnconfirmedWrite {
+    /// Sends the write to its device alone.
+    fn unicast(self, parts: &mut SessionParts) {
+        parts.commands.set(self.target, self.write, parts.now, parts.events);
+    }
+}
+
 /// The parts of the session that a groupcast works through.
-pub(super) struct Outlets<'a> {
+pub(super) struct SessionParts<'a> {
     pub(super) commands: &'a mut BridgeWriteQueue,
     pub(super) events: &'a mut Vec<Event>,
     pub(super) now: Instant,
@@ -54,11 +61,11 @@ impl BridgeGroupcasts {
     }
 
     /// Sends what groups can carry, and leaves the other writes in the batch.
-    pub(super) fn send(&mut self, batch: &mut Vec<Write>, devices: &mut BridgeDevices, out: Outlets) {
+    pub(super) fn send(&mut self, batch: &mut Vec<Write>, devices: &mut BridgeDevices, parts: SessionParts) {
         if batch.len() < 2 || !self.has_groups() {
             return;
         }
-        let now = out.now;
+        let now = parts.now;
         let mut candidates = GroupCandidates::of(batch, |write| {
             let device =
                 devices.with_id(&write.device).filter(|_| !self.unconfirmed.contains_key(&write.device));
@@ -72,10 +79,10 @@ impl BridgeGroupcasts {
             let first = &batch[positions[0]];
             if let Some(target) = devices.with_id(&group.id).map(|group| group.command_target())
                 && positions.iter().all(|position| batch[*position].expires > give_up_at)
-                && out.commands.has_room()
+                && parts.commands.has_room()
                 && self.budget.try_spend(first.properties.len(), now)
             {
-                out.commands.set_group(&target, first, now + SETTLE_TIME);
+                parts.commands.set_group(&target, first, now + SETTLE_TIME);
                 candidates.remove(&group.members);
                 positions.into_iter().for_each(|position| give_up_times[position] = Some(give_up_at));
             }
@@ -96,32 +103,30 @@ impl BridgeGroupcasts {
     }
 
     /// Call it before any write of a device's own. An unconfirmed one must then go first, unless it is pointless.
-    pub(super) fn before_write(&mut self, write: &Write, out: Outlets) {
+    pub(super) fn before_write(&mut self, write: &Write, mut parts: SessionParts) {
         if let Some(group) = self.groups.iter().flatten().find(|group| group.id == write.device) {
-            self.budget.spend(out.now);
+            self.budget.spend(parts.now);
             for earlier in group.members.iter().filter_map(|member| self.unconfirmed.remove(member)) {
-                out.commands.set(earlier.target, earlier.write, out.now, out.events);
+                earlier.unicast(&mut parts);
             }
         }
         match self.unconfirmed.remove(&write.device) {
-            Some(earlier)
-                if write.supersedes && earlier.write.properties.keys().eq(write.properties.keys()) =>
-            {
-                out.events.push(write_ended(earlier.write.ticket, Outcome::Superseded));
+            Some(earlier) if write.replaces(&earlier.write) => {
+                parts.events.push(write_ended(earlier.write.ticket, Outcome::Superseded));
             }
-            Some(earlier) => out.commands.set(earlier.target, earlier.write, out.now, out.events),
+            Some(earlier) => earlier.unicast(&mut parts),
             None => {}
         }
     }
 
     /// Passes a report on unless it is the bridge's guess, and ends the write that it settles.
-    pub(super) fn on_report(&mut self, report: Report, out: Outlets) {
+    pub(super) fn on_report(&mut self, report: Report, mut parts: SessionParts) {
         let Some(awaited) = self.unconfirmed.get_mut(&report.device) else {
-            return out.events.push(Event::Report(report));
+            return parts.events.push(Event::Report(report));
         };
         if awaited.read_at.is_some() {
             // The answer to the read repeats every state, but not a press.
-            return out
+            return parts
                 .events
                 .extend(report.properties.get("action").is_some().then_some(Event::Report(report)));
         }
@@ -130,27 +135,29 @@ impl BridgeGroupcasts {
         let settled =
             (!is_right || awaited.answers_left == 0).then(|| self.unconfirmed.remove(&report.device));
         match settled.flatten() {
-            Some(done) if is_right => out.events.push(write_ended(done.write.ticket, Outcome::Done)),
-            Some(missed) => out.commands.set(missed.target, missed.write, out.now, out.events),
+            Some(done) if is_right => parts.events.push(write_ended(done.write.ticket, Outcome::Done)),
+            Some(missed) => missed.unicast(&mut parts),
             None => {}
         }
         // A command is confirmed by a report that follows the end of its write.
-        out.events.push(Event::Report(report));
+        parts.events.push(Event::Report(report));
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
         self.unconfirmed.values().map(|it| it.read_at.unwrap_or(it.give_up_at)).min()
     }
 
-    pub(super) fn on_deadline(&mut self, out: Outlets) {
+    pub(super) fn on_deadline(&mut self, mut parts: SessionParts) {
+        let now = parts.now;
         for (device, awaited) in &mut self.unconfirmed {
-            if awaited.read_at.take_if(|at| *at <= out.now).is_some() {
-                out.commands
+            if awaited.read_at.take_if(|at| *at <= now).is_some() {
+                parts
+                    .commands
                     .get(device, &awaited.expected.keys().map(|key| (key.into(), "".into())).collect());
             }
         }
-        for (_, silent) in self.unconfirmed.extract_if(.., |_, it| it.give_up_at <= out.now) {
-            out.commands.set(silent.target, silent.write, out.now, out.events);
+        for (_, silent) in self.unconfirmed.extract_if(.., |_, it| it.give_up_at <= now) {
+            silent.unicast(&mut parts);
         }
     }
 
@@ -161,7 +168,7 @@ impl BridgeGroupcasts {
     }
 }
 
-/// Gives `None` if no group may carry the write. That could overtake one that the bridge is still sending.
+/// Gives `None` if no group may carry the write, as when it could overtake one that the bridge is still sending.
 fn expected_state(device: &BridgeDevice, write: &Write, now: Instant) -> Option<ExpectedState> {
     let definition = device.listed.definition()?;
     let is_fit = device.listed.is_mains_powered

@@ -9,7 +9,7 @@ use super::bridge_status::{BridgeStatus, OutageCause};
 use super::device_list::{ListedDevice, parse_list};
 use super::device_table::{BridgeDevice, BridgeDevices};
 use super::freshness::FreshnessClassifier;
-use super::groupcasts::{BridgeGroupcasts, Outlets};
+use super::groupcasts::{BridgeGroupcasts, SessionParts};
 use super::groups::parse_groups;
 use super::network::{BridgeNetwork, identify_payload};
 use super::payloads::{AvailabilitySettings, PayloadError, parse_info, parse_online};
@@ -154,8 +154,8 @@ impl BridgeSession {
         let mut writes = Vec::new();
         requests.for_each(|request| self.on_request(request, &mut writes, now));
         if self.status.is_up() {
-            let outlets = Outlets { commands: &mut self.commands, events: &mut self.output.events, now };
-            self.groupcasts.send(&mut writes, &mut self.devices, outlets);
+            let parts = SessionParts { commands: &mut self.commands, events: &mut self.output.events, now };
+            self.groupcasts.send(&mut writes, &mut self.devices, parts);
         }
         writes.into_iter().for_each(|write| self.write(write, now));
     }
@@ -216,7 +216,7 @@ impl BridgeSession {
         if self.status.assume_up_at().is_some_and(|at| at <= now) {
             self.go_up(now);
         }
-        self.groupcasts.on_deadline(Outlets {
+        self.groupcasts.on_deadline(SessionParts {
             commands: &mut self.commands,
             events: &mut self.output.events,
             now,
@@ -383,9 +383,9 @@ impl BridgeSession {
             self.go_up_if_live(message, now);
             match report? {
                 Some(report) => {
-                    let outlets =
-                        Outlets { commands: &mut self.commands, events: &mut self.output.events, now };
-                    self.groupcasts.on_report(report, outlets)
+                    let parts =
+                        SessionParts { commands: &mut self.commands, events: &mut self.output.events, now };
+                    self.groupcasts.on_report(report, parts)
                 }
                 // A device sends its first values while it is interviewed.
                 None => self.unlisted.push(message),
@@ -460,7 +460,8 @@ impl BridgeSession {
             Some(device) => {
                 device.reads.note_write();
                 device.last_write = Some(now);
-                self.groupcasts.before_write(&write, Outlets { commands: &mut self.commands, events, now });
+                self.groupcasts
+                    .before_write(&write, SessionParts { commands: &mut self.commands, events, now });
                 self.commands.set(device.command_target(), write, now, events);
             }
             None => {

@@ -60,9 +60,10 @@ impl GroupKeeper {
             sleep(QUIET_TIME).await;
             let wanted = sets.borrow_and_update().clone();
             let is_done = match wanted {
-                Some(wanted) if self.state.settings.groupcast => self.update_tables(&wanted).await,
-                _ if self.state.settings.groupcast => true,
-                _ => self.update_tables(&[]).await,
+                _ if !self.state.settings.groupcast => self.update_tables(&[]).await,
+                Some(wanted) => self.update_tables(&wanted).await,
+                // The tables stay as they are until the node has named its sets.
+                None => true,
             };
             backoff = tokio::select! {
                 _ = sets.changed() => FIRST_BACKOFF,

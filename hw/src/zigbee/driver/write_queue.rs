@@ -18,7 +18,7 @@ pub(super) struct WriteQueue {
 impl WriteQueue {
     /// Queues a write. If the queue was idle it returns the write, and the caller must start a task for it.
     pub(super) fn push(&mut self, write: Write, events: &EventQueue) -> Option<Rc<Write>> {
-        if let Some(index) = self.waiting.iter().position(|older| supersedes(&write, older))
+        if let Some(index) = self.waiting.iter().position(|older| write.replaces(older))
             && let Some(older) = self.waiting.remove(index)
         {
             report_outcome(&older, Outcome::Superseded, events);
@@ -52,7 +52,7 @@ impl WriteQueue {
 
     /// Whether a waiting write makes this one pointless.
     pub(super) fn is_superseded(&self, write: &Write) -> bool {
-        self.waiting.iter().any(|newer| supersedes(newer, write))
+        self.waiting.iter().any(|newer| newer.replaces(write))
     }
 
     fn start_next(&mut self) -> Option<Rc<Write>> {
@@ -63,8 +63,4 @@ impl WriteQueue {
 
 pub(super) fn report_outcome(write: &Write, outcome: Outcome, events: &EventQueue) {
     events.push(Event::Written { ticket: write.ticket, outcome });
-}
-
-fn supersedes(newer: &Write, older: &Write) -> bool {
-    newer.supersedes && older.supersedes && newer.properties.keys().eq(older.properties.keys())
 }
